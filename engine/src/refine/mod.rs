@@ -1,0 +1,1 @@
+//! Exact predicates on candidate pairs.

@@ -1,0 +1,1 @@
+//! Stored shapes, read in place.

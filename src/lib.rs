@@ -1,0 +1,3 @@
+//! A spatial join operator for PostgreSQL.
+
+pgrx::pg_module_magic!(name, version);
