@@ -1,0 +1,45 @@
+# PG_CONFIG chooses the PostgreSQL, SJ_SCRATCH the folder for private servers, and ARGS is passed on.
+export PG_CONFIG SJ_SCRATCH
+
+SUITES := test-engine test-pg test-regress test-isolation test-differential
+
+.PHONY: help demo install installcheck test $(SUITES) lint bench fuzz
+.NOTPARALLEL:
+
+help: ## List the targets
+	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-18s %s\n", $$1, $$2 }' Makefile
+
+demo: ## Join real counties and places on a private server, with and without the extension
+	@scripts/setup demo
+	@scripts/demo
+
+install: ## Build a release and install it in the PostgreSQL that PG_CONFIG names
+	@scripts/setup
+	@scripts/install
+
+installcheck: ## Run the regress and isolation suites on the running server that PG* names
+	@scripts/test installcheck
+
+test: $(SUITES) ## Run the five suites below, on private servers
+
+test-engine: ## The engine's tests, which need no server
+test-pg: ## The pg_test suites, inside a backend
+test-regress: ## tests/regress; ARGS names tests
+test-isolation: ## tests/isolation; ARGS names tests
+test-differential: ## Generated joins, compared with stock; try ARGS=--help
+
+$(SUITES): test-%:
+	@scripts/setup test
+	@scripts/test $* $(ARGS)
+
+lint: ## Run rustfmt, clippy, ruff and mypy
+	@scripts/setup lint
+	@scripts/lint $(ARGS)
+
+bench: ## Time the workloads against PostGIS, SedonaDB and DuckDB; try ARGS=--help
+	@scripts/setup bench
+	@scripts/bench $(ARGS)
+
+fuzz: ## Fuzz the geometry reader for a bounded time
+	@scripts/setup
+	@fuzz/run $(ARGS)
