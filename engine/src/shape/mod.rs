@@ -1,1 +1,14 @@
 //! Stored shapes, read in place.
+//!
+//! `bytes` is always a stored PostGIS geometry without its varlena header. It may be unaligned,
+//! and nothing about it is trusted: every length is checked, and no function here recurses.
+
+mod bounds;
+mod header;
+mod layout;
+mod path;
+
+pub use bounds::Bounds;
+pub use header::{Extent, HEADER_BYTES, Header, header, header_from_prefix};
+pub use layout::{Chain, Kind, Role, Shape, point};
+pub use path::Path;

@@ -1,0 +1,41 @@
+//! A run of stored vertices.
+
+use geo_types::Coord;
+
+/// Consecutive vertices, of which only X and Y are read.
+#[derive(Clone, Copy, Debug)]
+pub struct Path<'a> {
+    bytes: &'a [u8],
+    stride: usize,
+}
+
+impl<'a> Path<'a> {
+    /// `bytes` holds whole vertices of `stride` bytes each.
+    #[inline]
+    pub fn new(bytes: &'a [u8], stride: usize) -> Self {
+        Self { bytes, stride }
+    }
+
+    /// # Panics
+    /// If there is no such vertex.
+    #[inline]
+    pub fn vertex(&self, index: usize) -> Coord {
+        coord(self.bytes[index * self.stride..].first_chunk().expect("a vertex of the path"))
+    }
+
+    #[inline]
+    pub fn vertices(&self) -> impl Iterator<Item = Coord> + use<'a> {
+        let Self { mut bytes, stride } = *self;
+        std::iter::from_fn(move || {
+            let (vertex, rest) = bytes.split_at_checked(stride.max(16))?;
+            bytes = rest;
+            vertex.first_chunk().map(coord)
+        })
+    }
+}
+
+#[inline]
+pub(super) fn coord(bytes: &[u8; 16]) -> Coord {
+    let (words, _) = bytes.as_chunks();
+    Coord { x: f64::from_ne_bytes(words[0]), y: f64::from_ne_bytes(words[1]) }
+}
