@@ -1,0 +1,1 @@
+"""Generated joins, run with the extension and without it. README.md has the method."""
