@@ -1,6 +1,18 @@
 //! The join engine: shapes, filters and refinement, with no PostgreSQL in it.
+//!
+//! Rows come from two [`join::Source`]s as records with a box. A [`filter::Algorithm`] finds the
+//! pairs whose boxes meet, a [`join::Matcher`] tests them, and [`join::Join`] makes the result.
+//! Files, other processes and cancellation come from the host, in an [`env::Env`].
 
 pub mod bbox;
+pub mod env;
+pub mod filter;
+pub mod index;
 pub mod interrupt;
+pub mod join;
+pub mod memory;
 pub mod refine;
 pub mod shape;
+pub mod side;
+pub mod storage;
+pub mod team;

@@ -1,0 +1,59 @@
+//! The filter step: finding the pairs of rows whose boxes meet.
+//!
+//! An algorithm gives each such pair exactly once, in batches, within the memory limit. It knows
+//! nothing of join types, except that it may skip the rows that `Inputs` calls retired.
+
+pub mod parts;
+mod pbsm;
+mod probe;
+
+use std::rc::Rc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::join::Inputs;
+use crate::side::{Both, Side};
+use crate::storage::{Block, RowRef};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Algorithm {
+    Probe,
+    Pbsm,
+}
+
+impl Algorithm {
+    pub const ALL: [Self; 2] = [Self::Probe, Self::Pbsm];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Probe => "probe",
+            Self::Pbsm => "pbsm",
+        }
+    }
+
+    /// Reads what must be read before the first batch. All of a team's rounds happen here.
+    pub fn start(self, inputs: &mut Inputs) -> Box<dyn Filter> {
+        match self {
+            Self::Probe => probe::start(inputs),
+            Self::Pbsm => pbsm::start(inputs),
+        }
+    }
+}
+
+pub trait Filter {
+    /// The algorithm that runs, which need not be the one that was started.
+    fn algorithm(&self) -> Algorithm;
+
+    /// The caller drops each batch before it asks for the next.
+    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch>;
+}
+
+/// A candidate: one row of each block of its batch.
+pub type Pair = Both<RowRef>;
+
+pub struct Batch {
+    pub rows: Both<Rc<Block>>,
+    pub pairs: Vec<Pair>,
+    /// Set in the last batch on a block from `Inputs::stream`, which must come even without pairs.
+    pub completes: Option<Side>,
+}

@@ -1,0 +1,54 @@
+//! A block nested loop over two tapes: the way to join what no longer splits.
+
+use std::rc::Rc;
+
+use super::SIDE_SHARE;
+use crate::env::Env;
+use crate::side::{Both, Side};
+use crate::storage::{Block, Tape, TapeReader};
+
+/// Holds one block of one side at a time, and reads the other side past it.
+pub struct BlockLoop {
+    tapes: Both<Tape>,
+    readers: Both<TapeReader>,
+    held_side: Side,
+    held: Option<Rc<Block>>,
+}
+
+impl BlockLoop {
+    pub fn new(tapes: Both<Tape>, held_side: Side) -> Self {
+        Self { readers: Both::from_fn(|side| tapes[side].reader()), tapes, held_side, held: None }
+    }
+
+    /// The caller drops each pair of blocks before it asks for the next.
+    pub fn next_blocks(&mut self, env: &Env) -> Option<Both<Rc<Block>>> {
+        let passing_side = self.held_side.other();
+        loop {
+            if self.held.is_none() {
+                self.held = Some(self.read(env, self.held_side)?);
+                self.readers[passing_side] = self.tapes[passing_side].reader();
+            }
+            match self.read(env, passing_side) {
+                Some(passing) => {
+                    return Some(Both::with(self.held_side, self.held.clone()?, passing));
+                }
+                None => self.held = None,
+            }
+        }
+    }
+
+    fn read(&mut self, env: &Env, side: Side) -> Option<Rc<Block>> {
+        let max_weight = if self.tapes[side].is_in_memory() {
+            usize::MAX
+        } else {
+            env.budget.percent(SIDE_SHARE)
+        };
+        self.readers[side].next_block(env, max_weight)
+    }
+}
+
+/// The side to hold: one that is in memory already, or else the lighter.
+pub fn side_to_hold(tapes: &Both<Tape>) -> Side {
+    let burden = |side: Side| (!tapes[side].is_in_memory(), tapes[side].weight());
+    if burden(Side::Probe) < burden(Side::Build) { Side::Probe } else { Side::Build }
+}

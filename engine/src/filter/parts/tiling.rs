@@ -1,0 +1,120 @@
+//! Cutting a region into rectangular tiles of about equal load.
+//!
+//! The cuts follow a sample, first into columns and then each column into tiles. An equidistant
+//! grid would put a whole city, or everything but one stray point, into a single tile.
+
+use crate::bbox::BBox;
+
+/// A rectangle that holds its lower edges but not its upper ones, so that tiles share no point.
+#[derive(Clone, Copy, Debug)]
+pub struct Region(BBox);
+
+impl Region {
+    pub const PLANE: Self =
+        Self(BBox::new(f32::NEG_INFINITY, f32::NEG_INFINITY, f32::INFINITY, f32::INFINITY));
+
+    /// The reference-point method. Two boxes that meet each other may both reach into many
+    /// regions, but only one of those holds the lower left corner of their intersection.
+    #[inline]
+    pub fn reports(&self, a: &BBox, b: &BBox) -> bool {
+        // Both boxes start below the upper edges, or they would not be in this region.
+        ((a.xmin >= self.0.xmin) | (b.xmin >= self.0.xmin))
+            & ((a.ymin >= self.0.ymin) | (b.ymin >= self.0.ymin))
+    }
+}
+
+struct Column {
+    first_tile: usize,
+    cuts: Vec<f32>,
+}
+
+pub struct Tiling {
+    cuts: Vec<f32>,
+    columns: Vec<Column>,
+    regions: Vec<Region>,
+}
+
+impl Tiling {
+    /// At most about `tiles` tiles, each with the same number of `sample`'s centres.
+    pub fn new(region: Region, sample: &[BBox], tiles: usize) -> Self {
+        let Region(bounds) = region;
+        let mut centres: Vec<(f32, f32)> =
+            sample.iter().map(|bbox| bbox.intersection(&bounds).center()).collect();
+        centres.retain(|(x, _)| !x.is_nan());
+        centres.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let xs: Vec<f32> = centres.iter().map(|centre| centre.0).collect();
+        let cuts = quantiles(&xs, tiles.isqrt(), bounds.xmax);
+        let (mut columns, mut regions) = (Vec::new(), Vec::new());
+        for (xmin, xmax) in intervals(bounds.xmin, &cuts, bounds.xmax) {
+            let inside =
+                &centres[xs.partition_point(|&x| x < xmin)..xs.partition_point(|&x| x < xmax)];
+            let mut ys: Vec<f32> = inside.iter().map(|centre| centre.1).collect();
+            ys.sort_unstable_by(f32::total_cmp);
+            let cuts =
+                quantiles(&ys, (tiles * ys.len() + xs.len() / 2) / xs.len().max(1), bounds.ymax);
+            let first_tile = regions.len();
+            let rows = intervals(bounds.ymin, &cuts, bounds.ymax);
+            regions.extend(rows.map(|(ymin, ymax)| Region(BBox::new(xmin, ymin, xmax, ymax))));
+            columns.push(Column { first_tile, cuts });
+        }
+        Self { cuts, columns, regions }
+    }
+
+    /// The finest tiling of at most about `tiles` tiles that `is_cheap` accepts, or a single tile.
+    pub fn finest(
+        region: Region,
+        sample: &[BBox],
+        mut tiles: usize,
+        is_cheap: impl Fn(&Self) -> bool,
+    ) -> Self {
+        loop {
+            let tiling = Self::new(region, sample, tiles);
+            if tiles <= 1 || is_cheap(&tiling) {
+                return tiling;
+            }
+            tiles = tiles.div_ceil(3);
+        }
+    }
+
+    pub fn regions(&self) -> &[Region] {
+        &self.regions
+    }
+
+    /// Visits the tiles that a non-empty box reaches into.
+    #[inline]
+    pub fn for_each_tile(&self, bbox: &BBox, mut visit: impl FnMut(usize)) {
+        for column in &self.columns[span(&self.cuts, bbox.xmin, bbox.xmax)] {
+            span(&column.cuts, bbox.ymin, bbox.ymax)
+                .for_each(|tile| visit(column.first_tile + tile));
+        }
+    }
+
+    /// How many copies the non-empty `boxes` would make.
+    pub fn copies<'a>(&self, boxes: impl IntoIterator<Item = &'a BBox>) -> usize {
+        let in_box = |bbox: &BBox| -> usize {
+            let columns = &self.columns[span(&self.cuts, bbox.xmin, bbox.xmax)];
+            columns.iter().map(|column| span(&column.cuts, bbox.ymin, bbox.ymax).len()).sum()
+        };
+        boxes.into_iter().map(in_box).sum()
+    }
+}
+
+/// The intervals between `cuts` that `low..=high` reaches into.
+#[inline]
+fn span(cuts: &[f32], low: f32, high: f32) -> std::ops::Range<usize> {
+    let first = cuts.partition_point(|&cut| cut <= low);
+    first..first + 1 + cuts[first..].iter().take_while(|&&cut| cut <= high).count()
+}
+
+/// Distinct cuts below `limit` that split `sorted` into at most `parts`, none of them empty.
+fn quantiles(sorted: &[f32], parts: usize, limit: f32) -> Vec<f32> {
+    let parts = parts.min(sorted.len());
+    let mut cuts: Vec<f32> = (1..parts).map(|part| sorted[part * sorted.len() / parts]).collect();
+    cuts.dedup();
+    cuts.retain(|&cut| sorted[0] < cut && cut < limit);
+    cuts
+}
+
+fn intervals(low: f32, cuts: &[f32], high: f32) -> impl Iterator<Item = (f32, f32)> {
+    [low].into_iter().chain(cuts.iter().copied()).zip(cuts.iter().copied().chain([high]))
+}

@@ -1,0 +1,93 @@
+//! Ordering boxes along a Hilbert curve, so that neighbours in the order are neighbours in space.
+
+use super::lanes::LANES;
+use super::radix::{self, Keyed};
+use crate::bbox::BBox;
+use crate::interrupt::Interrupts;
+use crate::storage::Entry;
+
+/// For each of the curve's four orientations and each 16 by 16 cell: its position, and above that
+/// the orientation of the curve within it. Bit 0 of an orientation swaps the axes; bit 1 flips both.
+static STEPS: [u16; 1024] = {
+    let mut steps = [0; 1024];
+    let mut input = 0;
+    while input < 1024 {
+        let (mut orientation, mut position, mut bit) = (input >> 8, 0, 4);
+        while bit > 0 {
+            bit -= 1;
+            let flip = orientation >> 1;
+            let (x, y) = ((input >> (4 + bit) & 1) ^ flip, (input >> bit & 1) ^ flip);
+            let (x, y) = if orientation & 1 == 1 { (y, x) } else { (x, y) };
+            position = position << 2 | x << 1 | (x ^ y);
+            if y == 0 {
+                orientation ^= x << 1 | 1;
+            }
+        }
+        steps[input] = (orientation << 8 | position) as u16;
+        input += 1;
+    }
+    steps
+};
+
+/// The position of a cell along the curve through a square of 65,536 cells a side.
+#[inline]
+pub fn position(x: u16, y: u16) -> u32 {
+    let (mut step, mut position) = (0, 0);
+    for shift in [12, 8, 4, 0] {
+        step = STEPS[usize::from(step & 0x300 | (x >> shift & 15) << 4 | y >> shift & 15)];
+        position = position << 8 | u32::from(step & 0xff);
+    }
+    position
+}
+
+/// The entries that have a box, by the position of their centres within `extent`.
+pub fn coarse_order(entries: &[Entry], extent: &BBox, interrupts: Interrupts) -> Vec<Keyed> {
+    let mut order = Vec::with_capacity(entries.len());
+    order.extend(
+        entries
+            .iter()
+            .enumerate()
+            .filter(|(_, entry)| entry.bbox.meets(extent))
+            .map(|(index, _)| Keyed::new(0, index)),
+    );
+    sort_within(&mut order, entries, extent, interrupts);
+    order
+}
+
+/// The entries that have a box, in an order that stays fine however skewed they are.
+pub fn order(entries: &[Entry], interrupts: Interrupts) -> Vec<Keyed> {
+    let boxed = entries.iter().enumerate().filter(|(_, entry)| !entry.bbox.is_empty());
+    let mut order = Vec::with_capacity(entries.len());
+    order.extend(boxed.map(|(index, _)| Keyed::new(0, index)));
+    refine(&mut order, entries, interrupts);
+    order
+}
+
+/// Sorts, then sorts each crowded cell again within its own extent. Every level narrows the extent
+/// by 2^16, so the range of `f32` allows fewer than twenty.
+fn refine(order: &mut [Keyed], entries: &[Entry], interrupts: Interrupts) {
+    let extent = order.iter().enumerate().fold(BBox::EMPTY, |extent, (step, item)| {
+        interrupts.check_at(step);
+        let (x, y) = entries[item.index()].bbox.center();
+        extent.union(&BBox::new(x, y, x, y))
+    });
+    sort_within(order, entries, &extent, interrupts);
+    let all = order.len();
+    for cell in order.chunk_by_mut(|a, b| a.key() == b.key()) {
+        if LANES < cell.len() && cell.len() < all {
+            refine(cell, entries, interrupts);
+        }
+    }
+}
+
+fn sort_within(order: &mut [Keyed], entries: &[Entry], extent: &BBox, interrupts: Interrupts) {
+    // Square cells make square nodes. An extent of one point makes every product NaN, which casts to 0.
+    let scale = f64::from(u16::MAX) / extent.width().max(extent.height());
+    let cell = |value: f32, least: f32| ((f64::from(value) - f64::from(least)) * scale) as u16;
+    for (step, item) in order.iter_mut().enumerate() {
+        interrupts.check_at(step);
+        let (x, y) = entries[item.index()].bbox.center();
+        *item = Keyed::new(position(cell(x, extent.xmin), cell(y, extent.ymin)), item.index());
+    }
+    radix::sort(order, interrupts);
+}

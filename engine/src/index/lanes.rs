@@ -1,0 +1,82 @@
+//! The vector kernel of every filter: one box against sixteen.
+
+use fearless_simd::{f32x16, prelude::*};
+
+use crate::bbox::BBox;
+
+pub const LANES: usize = 16;
+
+/// Sixteen boxes, one bound to a cache line.
+#[derive(Clone, Copy)]
+#[repr(C, align(64))]
+pub struct Lanes([[f32; LANES]; 4]);
+
+impl Lanes {
+    pub const EMPTY: Self = {
+        let BBox { xmin, ymin, xmax, ymax } = BBox::EMPTY;
+        Self([[xmin; LANES], [ymin; LANES], [xmax; LANES], [ymax; LANES]])
+    };
+
+    #[inline]
+    pub fn get(&self, lane: usize) -> BBox {
+        bytemuck::cast(self.0.each_ref().map(|bound| bound[lane]))
+    }
+
+    #[inline]
+    pub fn set(&mut self, lane: usize, bbox: BBox) {
+        for (bound, value) in self.0.iter_mut().zip(bytemuck::cast::<BBox, [f32; 4]>(bbox)) {
+            bound[lane] = value;
+        }
+    }
+
+    pub fn union(&self) -> BBox {
+        (0..LANES).fold(BBox::EMPTY, |all, lane| all.union(&self.get(lane)))
+    }
+
+    #[inline(always)]
+    pub fn meeting<S: Simd>(&self, simd: S, query: &BBox) -> Hits {
+        meeting(simd, self.0.each_ref(), query)
+    }
+}
+
+/// Which of sixteen boxes, given as xmin, ymin, xmax and ymax, meet `query`.
+#[inline(always)]
+pub fn meeting<S: Simd>(
+    simd: S,
+    [xmin, ymin, xmax, ymax]: [&[f32; LANES]; 4],
+    query: &BBox,
+) -> Hits {
+    let across = f32x16::from_slice(simd, xmin).simd_le(query.xmax)
+        & f32x16::from_slice(simd, xmax).simd_ge(query.xmin);
+    let along = f32x16::from_slice(simd, ymin).simd_le(query.ymax)
+        & f32x16::from_slice(simd, ymax).simd_ge(query.ymin);
+    Hits((across & along).to_bitmask() as u32)
+}
+
+/// A set of lanes, which yields the lowest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hits(pub u32);
+
+impl Iterator for Hits {
+    type Item = usize;
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<usize> {
+        let lane = (self.0 != 0).then(|| self.0.trailing_zeros() as usize);
+        self.0 &= self.0.wrapping_sub(1);
+        lane
+    }
+}
+
+/// Starts to load the cache line of `value`, on processors where stable Rust can ask for that.
+#[inline(always)]
+pub fn prefetch<T>(value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch neither faults nor changes memory.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = value;
+}

@@ -1,0 +1,6 @@
+//! Searching and ordering boxes in memory.
+
+pub mod hilbert;
+pub mod lanes;
+pub mod packed;
+pub mod radix;

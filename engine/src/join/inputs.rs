@@ -1,0 +1,110 @@
+//! The inputs as an algorithm sees them.
+//!
+//! An algorithm reads a side in one of two ways, and either way the join can find the rows without
+//! a match afterwards. A *spooled* side is stored whole, and stays until the end if it is preserved.
+//! A *streamed* side comes in blocks, each of which the algorithm completes before the next.
+
+use std::rc::Rc;
+
+use super::flags::{self, Flags};
+use super::{JoinKind, Spool};
+use crate::env::Env;
+use crate::side::{Both, Side};
+use crate::storage::{Block, BlockBuilder, Record, RecordBuf, RowRef, Tape};
+
+/// The rows of one side; in a team, this member's share of them.
+pub trait Source {
+    /// Writes the next row into `row`, or returns false at the end.
+    fn next(&mut self, row: &mut RecordBuf) -> bool;
+}
+
+pub(super) struct Input {
+    /// None after the last row.
+    source: Option<Box<dyn Source>>,
+    row: RecordBuf,
+    next_id: u64,
+    keeps_empty: bool,
+    pub flags: Flags,
+    /// All rows of a side that is spooled and preserved.
+    pub kept: Option<Tape>,
+}
+
+impl Input {
+    /// Skips the rows that can be in no result.
+    #[inline]
+    pub fn next(&mut self) -> Option<Record<'_>> {
+        while self.source.as_mut()?.next(&mut self.row) {
+            if self.keeps_empty || !self.row.record().bbox().is_empty() {
+                self.row.set_id(self.next_id);
+                self.next_id += 1;
+                return Some(self.row.record());
+            }
+        }
+        (self.source, self.row) = (None, RecordBuf::default());
+        None
+    }
+}
+
+pub struct Inputs {
+    pub env: Rc<Env>,
+    pub(super) kind: JoinKind,
+    pub(super) sides: Both<Input>,
+}
+
+impl Inputs {
+    pub(super) fn new(env: Rc<Env>, kind: JoinKind, sources: Both<Box<dyn Source>>) -> Self {
+        let mut sources = sources.map(Some);
+        let sides = Both::from_fn(|side| Input {
+            source: sources[side].take(),
+            row: RecordBuf::default(),
+            next_id: flags::row_id(env.member(), 0),
+            keeps_empty: kind.preserves(side),
+            flags: Flags::Untracked,
+            kept: None,
+        });
+        Self { env, kind, sides }
+    }
+
+    /// Stores the whole side: in memory if that takes at most `allowance`, or else on disk.
+    pub fn spool(&mut self, side: Side, allowance: usize) -> Spool {
+        let input = &mut self.sides[side];
+        let spool = Spool::read(&self.env, input, allowance, self.kind.tracks(side));
+        input.kept = self.kind.preserves(side).then(|| spool.all.clone());
+        spool
+    }
+
+    /// The next rows of the side, until they weigh `weight`.
+    pub fn stream(&mut self, side: Side, weight: usize) -> Option<Rc<Block>> {
+        let input = &mut self.sides[side];
+        let first_id = input.next_id;
+        let mut block = BlockBuilder::new(&self.env);
+        while block.weight() < weight
+            && let Some(record) = input.next()
+        {
+            block.push(record);
+        }
+        if self.kind.tracks(side) {
+            input.flags = Flags::private(&self.env, first_id, input.next_id - first_id);
+        }
+        (block.weight() > 0).then(|| block.finish())
+    }
+
+    /// Says that no row of the side can have a match, so that it need not be read for that.
+    pub fn skip_unless_needed(&mut self, side: Side) {
+        if !self.kind.preserves(side) {
+            self.sides[side].source = None;
+        }
+    }
+
+    /// Whether any row of the side can become retired.
+    #[inline]
+    pub fn retires(&self, side: Side) -> bool {
+        self.kind.retires(side)
+    }
+
+    /// Whether the row needs no more candidates.
+    #[inline]
+    pub fn is_retired(&self, side: Side, block: &Block, row: RowRef) -> bool {
+        self.retires(side) && self.sides[side].flags.is_set(block.record(row).id())
+    }
+}

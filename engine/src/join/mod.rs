@@ -1,0 +1,258 @@
+//! A running join: candidates from a filter, tested by the host, turned into rows by join type.
+//!
+//! Each batch goes through up to three stages. `Settled` returns the pairs that were certain
+//! matches. `Unsure` asks the user's clause about the others, one complex shape after another so
+//! that PostGIS can keep it prepared. `Unmatched` returns the preserved rows of a block that has
+//! had all its candidates: a streamed block at once, and a spooled side after the filter's end,
+//! by the last member of a team.
+
+mod flags;
+mod inputs;
+mod kind;
+mod spool;
+
+use std::rc::Rc;
+
+pub use inputs::{Inputs, Source};
+pub use kind::JoinKind;
+pub use spool::Spool;
+
+use crate::env::Env;
+use crate::filter::{Algorithm, Batch, Filter, Pair};
+use crate::refine::Verdict;
+use crate::side::{Both, Side};
+use crate::storage::{Block, Record, RowRef, TapeReader};
+
+/// The host's test of the whole join condition.
+pub trait Matcher {
+    /// Settles a candidate if that is cheap and certain.
+    fn test(&mut self, pair: Both<Record<'_>>) -> Verdict;
+
+    /// Settles a candidate that `test` was unsure of.
+    fn recheck(&mut self, pair: Both<Record<'_>>) -> bool;
+
+    /// None of the side's rows so far will come again.
+    fn forget(&mut self, side: Side);
+
+    /// Called once in a team, when every member has tested its last candidate.
+    fn finish(&mut self);
+}
+
+/// How many candidates ahead records are fetched into the cache.
+const PREFETCH_DISTANCE: usize = 8;
+
+/// A row of the result, in the blocks of the current batch.
+type Output = Both<Option<RowRef>>;
+
+enum Stage {
+    Settled { next: usize },
+    Unsure,
+    Unmatched { side: Side, next: usize },
+    NextBatch,
+}
+
+pub struct Join {
+    inputs: Inputs,
+    algorithm: Algorithm,
+    filter: Option<Box<dyn Filter>>,
+    /// The spooled sides that are yet to be searched for rows without a match.
+    leftovers: Vec<(Side, TapeReader)>,
+    batch: Option<Batch>,
+    unsure: Vec<Pair>,
+    stage: Stage,
+}
+
+impl Join {
+    /// Reads as much of the inputs as the algorithm needs for its first candidates.
+    pub fn start(
+        env: Rc<Env>,
+        algorithm: Algorithm,
+        kind: JoinKind,
+        sources: Both<Box<dyn Source>>,
+    ) -> Self {
+        let mut inputs = Inputs::new(env, kind, sources);
+        let filter = algorithm.start(&mut inputs);
+        Self {
+            inputs,
+            algorithm: filter.algorithm(),
+            filter: Some(filter),
+            leftovers: Vec::new(),
+            batch: None,
+            unsure: Vec::new(),
+            stage: Stage::NextBatch,
+        }
+    }
+
+    /// The algorithm that runs, which need not be the one that was asked for.
+    pub fn algorithm(&self) -> Algorithm {
+        self.algorithm
+    }
+
+    /// The next row of the result. A side is `None` where it is null-extended or left out.
+    #[inline]
+    pub fn next(&mut self, matcher: &mut impl Matcher) -> Option<Both<Option<Record<'_>>>> {
+        let output = loop {
+            if let Some(output) = self.next_in_batch(matcher) {
+                break output;
+            }
+            self.next_batch(matcher)?;
+        };
+        let rows = &self.batch.as_ref()?.rows;
+        Some(Both::from_fn(|side| output[side].map(|row| rows[side].record(row))))
+    }
+
+    #[inline]
+    fn next_in_batch(&mut self, matcher: &mut impl Matcher) -> Option<Output> {
+        let (batch, inputs) = (self.batch.as_ref()?, &self.inputs);
+        loop {
+            match &mut self.stage {
+                Stage::Settled { next } => match batch.pairs.get(*next) {
+                    Some(&pair) => {
+                        *next += 1;
+                        return Some(inputs.output(pair));
+                    }
+                    None => self.stage = Stage::Unsure,
+                },
+                Stage::Unsure => match self.unsure.pop() {
+                    Some(pair) => {
+                        inputs.env.interrupts.check();
+                        let records = batch.records(pair);
+                        if inputs.wants(records)
+                            && matcher.recheck(records)
+                            && inputs.note_match(records)
+                        {
+                            return Some(inputs.output(pair));
+                        }
+                    }
+                    None => {
+                        batch.completes.inspect(|&side| matcher.forget(side));
+                        let preserved = batch.completes.filter(|&side| inputs.kind.preserves(side));
+                        self.stage = preserved
+                            .map_or(Stage::NextBatch, |side| Stage::Unmatched { side, next: 0 });
+                    }
+                },
+                Stage::Unmatched { side, next } => match batch.rows[*side].entries().get(*next) {
+                    Some(entry) => {
+                        *next += 1;
+                        if !inputs.sides[*side]
+                            .flags
+                            .is_set(batch.rows[*side].record(entry.row).id())
+                        {
+                            return Some(Both::with(*side, Some(entry.row), None));
+                        }
+                    }
+                    None => self.stage = Stage::NextBatch,
+                },
+                Stage::NextBatch => return None,
+            }
+        }
+    }
+
+    fn next_batch(&mut self, matcher: &mut impl Matcher) -> Option<()> {
+        self.batch = None;
+        self.inputs.env.interrupts.check();
+        let mut batch = self.next_candidates(matcher).or_else(|| self.next_leftovers())?;
+        self.settle(&mut batch, matcher);
+        (self.batch, self.stage) = (Some(batch), Stage::Settled { next: 0 });
+        Some(())
+    }
+
+    fn next_candidates(&mut self, matcher: &mut impl Matcher) -> Option<Batch> {
+        if let Some(batch) = self.filter.as_mut()?.next_batch(&mut self.inputs) {
+            return Some(batch);
+        }
+        self.filter = None;
+        Side::BOTH.into_iter().for_each(|side| matcher.forget(side));
+        let kept = Both::from_fn(|side| {
+            self.inputs.sides[side].kept.take().map(|tape| (side, TapeReader::new(tape)))
+        });
+        if self.inputs.env.team.as_ref().is_none_or(|team| team.leave()) {
+            matcher.finish();
+            self.leftovers.extend(kept.0.into_iter().flatten());
+        }
+        None
+    }
+
+    fn next_leftovers(&mut self) -> Option<Batch> {
+        let env = &self.inputs.env;
+        loop {
+            let (side, reader) = self.leftovers.last_mut()?;
+            if let Some(block) = reader.next_block(env, env.page_bytes()) {
+                let rows = Both::with(*side, block, Rc::new(Block::empty(env)));
+                return Some(Batch { rows, pairs: Vec::new(), completes: Some(*side) });
+            }
+            self.leftovers.pop();
+        }
+    }
+
+    /// Leaves in the batch the matches that make a row, and sets aside the pairs that are unsure.
+    fn settle(&mut self, batch: &mut Batch, matcher: &mut impl Matcher) {
+        let (inputs, mut matches) = (&self.inputs, 0);
+        for at in 0..batch.pairs.len() {
+            if at % 32 == 0 {
+                inputs.env.interrupts.check();
+            }
+            if let Some(ahead) = batch.pairs.get(at + PREFETCH_DISTANCE) {
+                Side::BOTH.into_iter().for_each(|side| batch.rows[side].prefetch(ahead[side]));
+            }
+            let pair = batch.pairs[at];
+            let records = batch.records(pair);
+            if inputs.wants(records) {
+                match matcher.test(records) {
+                    Verdict::Yes if inputs.note_match(records) => {
+                        batch.pairs[matches] = pair;
+                        matches += 1;
+                    }
+                    Verdict::Unsure => self.unsure.push(pair),
+                    _ => (),
+                }
+            }
+        }
+        batch.pairs.truncate(matches);
+        self.unsure.sort_by_cached_key(|&pair| {
+            let weights = batch.records(pair).map(Record::weight);
+            let complex =
+                if weights[Side::Probe] > weights[Side::Build] { Side::Probe } else { Side::Build };
+            (complex as u8, pair[complex])
+        });
+    }
+}
+
+impl Batch {
+    #[inline]
+    fn records(&self, pair: Pair) -> Both<Record<'_>> {
+        Both::from_fn(|side| self.rows[side].record(pair[side]))
+    }
+}
+
+impl Inputs {
+    /// Whether a match of this pair could still change the result.
+    #[inline]
+    fn wants(&self, pair: Both<Record<'_>>) -> bool {
+        match self.kind {
+            JoinKind::Semi(side) | JoinKind::Anti(side) => {
+                !self.sides[side].flags.is_set(pair[side].id())
+            }
+            _ => true,
+        }
+    }
+
+    /// Whether this match makes a row of the result.
+    #[inline]
+    fn note_match(&self, pair: Both<Record<'_>>) -> bool {
+        let is_first = Both::from_fn(|side| self.sides[side].flags.set(pair[side].id()));
+        match self.kind {
+            JoinKind::Semi(side) => is_first[side],
+            JoinKind::Anti(_) => false,
+            _ => true,
+        }
+    }
+
+    #[inline]
+    fn output(&self, pair: Pair) -> Output {
+        match self.kind {
+            JoinKind::Semi(side) => Both::with(side, Some(pair[side]), None),
+            _ => pair.map(Some),
+        }
+    }
+}

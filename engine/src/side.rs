@@ -1,0 +1,68 @@
+//! The two inputs of a join.
+
+use std::ops::{Index, IndexMut};
+
+/// `Build` is the input that the planner expects to be smaller.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Side {
+    Build,
+    Probe,
+}
+
+impl Side {
+    pub const BOTH: [Self; 2] = [Self::Build, Self::Probe];
+
+    #[must_use]
+    pub fn other(self) -> Self {
+        match self {
+            Self::Build => Self::Probe,
+            Self::Probe => Self::Build,
+        }
+    }
+}
+
+/// One value for each side.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Both<T>(pub [T; 2]);
+
+impl<T> Both<T> {
+    pub fn new(build: T, probe: T) -> Self {
+        Self([build, probe])
+    }
+
+    /// Calls `make` for the build side, then for the probe side.
+    #[inline]
+    pub fn from_fn(make: impl FnMut(Side) -> T) -> Self {
+        Self(Side::BOTH.map(make))
+    }
+
+    /// `this` on `side`, and `other` on the other.
+    #[inline]
+    pub fn with(side: Side, this: T, other: T) -> Self {
+        match side {
+            Side::Build => Self([this, other]),
+            Side::Probe => Self([other, this]),
+        }
+    }
+
+    #[inline]
+    pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Both<U> {
+        Both(self.0.map(convert))
+    }
+}
+
+impl<T> Index<Side> for Both<T> {
+    type Output = T;
+
+    #[inline]
+    fn index(&self, side: Side) -> &T {
+        &self.0[side as usize]
+    }
+}
+
+impl<T> IndexMut<Side> for Both<T> {
+    #[inline]
+    fn index_mut(&mut self, side: Side) -> &mut T {
+        &mut self.0[side as usize]
+    }
+}

@@ -1,0 +1,131 @@
+//! Rows in memory, with random access.
+
+use std::rc::Rc;
+
+use super::Record;
+use super::page::{MAX_PAGE_BYTES, Page};
+use crate::bbox::BBox;
+use crate::env::Env;
+use crate::index::lanes::prefetch;
+use crate::memory::Lease;
+
+const OFFSET_BITS: u32 = (MAX_PAGE_BYTES / 8).ilog2();
+
+/// The place of a record in its block: a page, and a word in it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub struct RowRef(u32);
+
+impl RowRef {
+    #[inline]
+    fn split(self) -> (usize, usize) {
+        ((self.0 >> OFFSET_BITS) as usize, (self.0 & ((1 << OFFSET_BITS) - 1)) as usize)
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Entry {
+    pub bbox: BBox,
+    pub row: RowRef,
+}
+
+pub struct Block {
+    pages: Vec<Rc<Page>>,
+    entries: Vec<Entry>,
+    weight: usize,
+    lease: Lease,
+}
+
+impl Block {
+    pub fn empty(env: &Env) -> Self {
+        Self { pages: Vec::new(), entries: Vec::new(), weight: 0, lease: env.budget.lease(0) }
+    }
+
+    /// Every row, also those with an empty box.
+    #[inline]
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    pub fn weight(&self) -> usize {
+        self.weight
+    }
+
+    #[inline]
+    pub fn record(&self, row: RowRef) -> Record<'_> {
+        let (page, offset) = row.split();
+        self.pages[page].record(offset)
+    }
+
+    /// Starts to load the first cache lines of a record that is needed soon.
+    #[inline]
+    pub fn prefetch(&self, row: RowRef) {
+        let (page, offset) = row.split();
+        self.pages[page].words()[offset..].iter().step_by(8).take(4).for_each(prefetch);
+    }
+
+    pub(super) fn reserve(&mut self, rows: usize) {
+        self.entries.reserve_exact(rows);
+    }
+
+    #[inline]
+    pub(super) fn add(&mut self, page: &Rc<Page>, offset: usize) {
+        if !self.pages.last().is_some_and(|last| Rc::ptr_eq(last, page)) {
+            self.pages.push(Rc::clone(page));
+        }
+        self.add_entry(page.record(offset), self.pages.len() - 1, offset);
+    }
+
+    #[inline]
+    fn add_entry(&mut self, record: Record<'_>, page: usize, offset: usize) {
+        let row =
+            u32::try_from(page << OFFSET_BITS | offset).expect("a block has fewer than 2^19 pages");
+        self.entries.push(Entry { bbox: record.bbox(), row: RowRef(row) });
+        self.weight += record.weight();
+    }
+
+    pub(super) fn sealed(mut self) -> Rc<Self> {
+        self.entries.shrink_to_fit();
+        self.lease.resize(size_of_val(&self.entries[..]));
+        Rc::new(self)
+    }
+}
+
+/// Copies records into a new block.
+pub struct BlockBuilder<'a> {
+    env: &'a Env,
+    block: Block,
+    open: Vec<u64>,
+}
+
+impl<'a> BlockBuilder<'a> {
+    pub fn new(env: &'a Env) -> Self {
+        Self { env, block: Block::empty(env), open: Vec::new() }
+    }
+
+    #[inline]
+    pub fn weight(&self) -> usize {
+        self.block.weight
+    }
+
+    #[inline]
+    pub fn push(&mut self, record: Record<'_>) {
+        let words = record.words();
+        if self.open.len() + words.len() > self.open.capacity() {
+            self.close_page();
+            self.open.reserve_exact(words.len().max(self.env.page_bytes() / 8));
+        }
+        self.block.add_entry(record, self.block.pages.len(), self.open.len());
+        self.open.extend_from_slice(words);
+    }
+
+    pub fn finish(mut self) -> Rc<Block> {
+        self.close_page();
+        self.block.sealed()
+    }
+
+    fn close_page(&mut self) {
+        if !self.open.is_empty() {
+            self.block.pages.push(Page::private(std::mem::take(&mut self.open), &self.env.budget));
+        }
+    }
+}

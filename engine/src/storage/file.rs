@@ -1,0 +1,117 @@
+//! Temporary files.
+
+use std::cell::{Cell, OnceCell};
+use std::rc::Rc;
+
+use super::{Record, RecordBuf};
+
+/// The host's temporary files. A failure unwinds.
+pub trait Disk {
+    /// A private file goes away when dropped. A shared one stays until the team is done.
+    fn create(&self, shared: bool) -> Rc<dyn File>;
+
+    /// A shared file of any member, or a private one that is still open.
+    fn open(&self, name: u64) -> Rc<dyn File>;
+}
+
+pub trait File {
+    fn name(&self) -> u64;
+    fn write(&self, offset: u64, bytes: &[u8]);
+    fn read(&self, offset: u64, bytes: &mut [u8]);
+}
+
+#[derive(Default)]
+struct Usage {
+    now: Cell<u64>,
+    peak: Cell<u64>,
+}
+
+/// The files of one join in one process.
+pub struct Files {
+    disk: Rc<dyn Disk>,
+    in_team: bool,
+    usage: Rc<Usage>,
+    huge_records: OnceCell<Rc<SpillFile>>,
+}
+
+impl Files {
+    /// No row that a table stores in line is larger.
+    const HUGE_RECORD_BYTES: usize = 8 << 10;
+
+    pub(crate) fn new(disk: Rc<dyn Disk>, in_team: bool) -> Self {
+        Self { disk, in_team, usage: Rc::default(), huge_records: OnceCell::new() }
+    }
+
+    /// A file for this process alone.
+    pub fn create(&self) -> Rc<SpillFile> {
+        self.wrap(self.disk.create(false))
+    }
+
+    /// A file whose tapes may be sent to the team, if there is one.
+    pub fn create_shared(&self) -> Rc<SpillFile> {
+        self.wrap(self.disk.create(self.in_team))
+    }
+
+    pub(super) fn open(&self, name: u64) -> Rc<SpillFile> {
+        self.wrap(self.disk.open(name))
+    }
+
+    /// The most bytes that this process had on disk at once.
+    pub fn peak_bytes(&self) -> u64 {
+        self.usage.peak.get()
+    }
+
+    /// What to write for a record that goes onto several tapes: itself, or, if it is huge, a stub
+    /// that points to a single copy. `TapeReader::next_block` puts the record back.
+    pub fn replicable<'a>(&self, record: Record<'a>, stub: &'a mut RecordBuf) -> Record<'a> {
+        let words = record.words();
+        if size_of_val(words) <= Self::HUGE_RECORD_BYTES {
+            return record;
+        }
+        let file = self.huge_records.get_or_init(|| self.create_shared());
+        let at = file.allocate(words.len());
+        file.write(at, words);
+        stub.make_stub(record, [file.name(), at, words.len() as u64]);
+        stub.record()
+    }
+
+    fn wrap(&self, file: Rc<dyn File>) -> Rc<SpillFile> {
+        Rc::new(SpillFile { file, end: Cell::new(0), usage: Rc::clone(&self.usage) })
+    }
+}
+
+/// A file of words that many tapes grow in at once.
+pub struct SpillFile {
+    file: Rc<dyn File>,
+    end: Cell<u64>,
+    usage: Rc<Usage>,
+}
+
+impl SpillFile {
+    pub(super) fn name(&self) -> u64 {
+        self.file.name()
+    }
+
+    pub(super) fn allocate(&self, words: usize) -> u64 {
+        let usage = &*self.usage;
+        usage.now.set(usage.now.get() + words as u64 * 8);
+        usage.peak.set(usage.peak.get().max(usage.now.get()));
+        self.end.replace(self.end.get() + words as u64)
+    }
+
+    pub(super) fn write(&self, at: u64, words: &[u64]) {
+        self.file.write(at * 8, bytemuck::cast_slice(words));
+    }
+
+    pub(super) fn read(&self, at: u64, words: u64) -> Vec<u64> {
+        let mut buffer = vec![0; words as usize];
+        self.file.read(at * 8, bytemuck::cast_slice_mut(&mut buffer));
+        buffer
+    }
+}
+
+impl Drop for SpillFile {
+    fn drop(&mut self) {
+        self.usage.now.set(self.usage.now.get() - self.end.get() * 8);
+    }
+}

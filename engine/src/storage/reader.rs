@@ -1,0 +1,91 @@
+//! Reading a tape, in the order in which it was written.
+
+use std::rc::Rc;
+use std::vec;
+
+use super::page::Page;
+use super::tape::{Chain, Extent, Piece, TRAILER_WORDS, Trailer};
+use super::{Block, Record, SpillFile, Tape};
+use crate::env::Env;
+
+pub struct TapeReader {
+    pieces: vec::IntoIter<Piece>,
+    /// What is left of the chain being read.
+    chain: Option<(Rc<SpillFile>, Chain)>,
+    page: Option<Rc<Page>>,
+    offset: usize,
+    rows: usize,
+    weight: usize,
+}
+
+impl TapeReader {
+    /// Frees each page and file that it has passed, unless the tape has a clone.
+    pub fn new(tape: Tape) -> Self {
+        let (rows, weight) = (tape.summary.rows as usize, tape.weight());
+        Self { pieces: tape.pieces.into_iter(), chain: None, page: None, offset: 0, rows, weight }
+    }
+
+    /// The current record. It may be a stub, which is good for its box and for other tapes only.
+    #[inline]
+    pub fn peek(&mut self, env: &Env) -> Option<Record<'_>> {
+        if self.page.as_ref().is_none_or(|page| self.offset == page.words().len()) {
+            self.turn_page(env);
+        }
+        Some(self.page.as_ref()?.record(self.offset))
+    }
+
+    /// Steps over the record that `peek` gave.
+    #[inline]
+    pub fn advance(&mut self) {
+        self.offset +=
+            self.page.as_ref().expect("peek comes first").record(self.offset).words().len();
+    }
+
+    /// The next records, as many as weigh at most `max_weight` together, and at least one.
+    pub fn next_block(&mut self, env: &Env, max_weight: usize) -> Option<Rc<Block>> {
+        self.peek(env)?;
+        let mut block = Block::empty(env);
+        block.reserve(
+            (self.rows as f64 * (max_weight as f64 / self.weight as f64).min(1.0)) as usize,
+        );
+        while let Some(record) = self.peek(env) {
+            if block.weight() > 0 && block.weight() + record.weight() > max_weight {
+                break;
+            }
+            if record.is_stub() {
+                let &[file, at, words] = record.payload() else {
+                    unreachable!("a stub has three words")
+                };
+                block.add(&Page::private(env.files.open(file).read(at, words), &env.budget), 0);
+            } else {
+                block.add(self.page.as_ref()?, self.offset);
+            }
+            self.advance();
+        }
+        Some(block.sealed())
+    }
+
+    #[cold]
+    fn turn_page(&mut self, env: &Env) {
+        env.interrupts.check();
+        (self.page, self.offset) = (None, 0);
+        let (file, chain) = match self.chain.take() {
+            Some(rest) => rest,
+            None => match self.pieces.next() {
+                Some(Piece::Chain(file, chain)) => (file, chain),
+                Some(Piece::Page(page)) => return self.page = Some(page),
+                None => return,
+            },
+        };
+        let is_last = chain.first.at == chain.last.at;
+        let Extent { at, words } = if is_last { chain.last } else { chain.first };
+        let mut words = file.read(at, words);
+        let trailer: Trailer =
+            bytemuck::cast(*words.last_chunk::<TRAILER_WORDS>().expect("a page has a trailer"));
+        words.truncate(trailer.used_words as usize);
+        self.page = Some(Page::private(words, &env.budget));
+        if !is_last {
+            self.chain = Some((file, Chain { first: trailer.next, ..chain }));
+        }
+    }
+}

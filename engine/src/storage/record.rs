@@ -1,0 +1,119 @@
+//! One row as the engine carries it: a box, an id, and a payload that only the host can read.
+
+use bytemuck::{Pod, Zeroable};
+
+use crate::bbox::BBox;
+
+/// The most that any algorithm spends on one row in memory, beside the record itself.
+pub const INDEX_BYTES_PER_ROW: usize = 60;
+
+const HEADER_WORDS: usize = size_of::<Header>() / 8;
+
+/// Marks a record whose payload says where the real record is.
+const STUB: u32 = 1 << 31;
+
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+struct Header {
+    bbox: BBox,
+    id: u64,
+    words_and_stub: u32,
+    shape_bytes: u32,
+}
+
+#[derive(Clone, Copy)]
+pub struct Record<'a>(&'a [u64]);
+
+impl<'a> Record<'a> {
+    /// The record that `words` starts with.
+    #[inline]
+    pub(super) fn at(words: &'a [u64]) -> Self {
+        Self(&words[..(Self(words).header().words_and_stub & !STUB) as usize])
+    }
+
+    #[inline]
+    fn header(self) -> &'a Header {
+        bytemuck::from_bytes(bytemuck::cast_slice(&self.0[..HEADER_WORDS]))
+    }
+
+    /// `BBox::EMPTY` for a row that can match nothing.
+    #[inline]
+    pub fn bbox(self) -> BBox {
+        self.header().bbox
+    }
+
+    /// Unique within its side, and the same in every copy.
+    #[inline]
+    pub fn id(self) -> u64 {
+        self.header().id
+    }
+
+    #[inline]
+    pub fn payload(self) -> &'a [u64] {
+        &self.0[HEADER_WORDS..]
+    }
+
+    #[inline]
+    pub fn words(self) -> &'a [u64] {
+        self.0
+    }
+
+    /// The memory that its shape takes elsewhere once it is fetched and prepared.
+    #[inline]
+    pub fn shape_bytes(self) -> usize {
+        self.header().shape_bytes as usize
+    }
+
+    /// All the memory that the row needs while it is being joined.
+    #[inline]
+    pub fn weight(self) -> usize {
+        size_of_val(self.0) + self.shape_bytes() + INDEX_BYTES_PER_ROW
+    }
+
+    #[inline]
+    pub(super) fn is_stub(self) -> bool {
+        self.header().words_and_stub & STUB != 0
+    }
+}
+
+/// A record under construction.
+#[derive(Default)]
+pub struct RecordBuf(Vec<u64>);
+
+impl RecordBuf {
+    /// Starts a new record. The payload holds whatever an earlier one left there.
+    #[inline]
+    pub fn start(&mut self, bbox: BBox, shape_bytes: usize, payload_words: usize) -> &mut [u64] {
+        let words = HEADER_WORDS + payload_words;
+        assert!(words < STUB as usize, "a row of {words} words is too large");
+        if self.0.len() < words {
+            self.0.resize(words, 0);
+        }
+        let shape_bytes = u32::try_from(shape_bytes).unwrap_or(u32::MAX);
+        *self.header_mut() = Header { bbox, id: 0, words_and_stub: words as u32, shape_bytes };
+        &mut self.0[HEADER_WORDS..words]
+    }
+
+    #[inline]
+    pub fn set_id(&mut self, id: u64) {
+        self.header_mut().id = id;
+    }
+
+    #[inline]
+    pub fn record(&self) -> Record<'_> {
+        Record::at(&self.0)
+    }
+
+    /// Becomes a stand-in for `record` that is at least as heavy.
+    pub(super) fn make_stub(&mut self, record: Record<'_>, place: [u64; 3]) {
+        self.start(record.bbox(), record.shape_bytes() + size_of_val(record.0), place.len())
+            .copy_from_slice(&place);
+        self.set_id(record.id());
+        self.header_mut().words_and_stub |= STUB;
+    }
+
+    #[inline]
+    fn header_mut(&mut self) -> &mut Header {
+        bytemuck::from_bytes_mut(bytemuck::cast_slice_mut(&mut self.0[..HEADER_WORDS]))
+    }
+}

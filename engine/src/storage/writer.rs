@@ -1,0 +1,132 @@
+//! Writing a tape.
+
+use std::rc::Rc;
+
+use super::page::{MAX_PAGE_BYTES, Page};
+use super::tape::{Chain, Extent, Piece, TRAILER_WORDS, Trailer};
+use super::{Record, SpillFile, Summary, Tape};
+use crate::env::Env;
+use crate::memory::Lease;
+
+enum Target {
+    Memory,
+    SharedMemory,
+    /// The chain's last extent is the one that the open page will go to.
+    Disk(Rc<SpillFile>, Chain),
+}
+
+pub struct TapeWriter {
+    tape: Tape,
+    target: Target,
+    page_words: usize,
+    open: Vec<u64>,
+    /// How many words of records the open page takes; 0 before the first.
+    room: usize,
+    lease: Lease,
+}
+
+impl TapeWriter {
+    pub fn in_memory(env: &Env) -> Self {
+        Self::new(env, Target::Memory, env.page_bytes())
+    }
+
+    /// A tape in memory that may be sent to the team, if there is one.
+    pub fn in_shared_memory(env: &Env) -> Self {
+        Self::new(
+            env,
+            if env.team.is_some() { Target::SharedMemory } else { Target::Memory },
+            env.page_bytes(),
+        )
+    }
+
+    /// Holds one page of `page_bytes` in memory, from the first record on.
+    pub fn on_disk(env: &Env, file: &Rc<SpillFile>, page_bytes: usize) -> Self {
+        Self::new(env, Target::Disk(Rc::clone(file), Chain::default()), page_bytes)
+    }
+
+    fn new(env: &Env, target: Target, page_bytes: usize) -> Self {
+        // Whole sectors, because the kernel is slower to write parts of them.
+        let page_words = (1 << page_bytes.min(MAX_PAGE_BYTES).ilog2()) / 8;
+        Self {
+            tape: Tape::default(),
+            target,
+            page_words,
+            open: Vec::new(),
+            room: 0,
+            lease: env.budget.lease(0),
+        }
+    }
+
+    #[inline]
+    pub fn summary(&self) -> &Summary {
+        &self.tape.summary
+    }
+
+    #[inline]
+    pub fn push(&mut self, env: &Env, record: Record<'_>) {
+        let words = record.words();
+        if self.open.len() + words.len() > self.room {
+            self.turn_page(env, words.len());
+        }
+        self.open.extend_from_slice(words);
+        self.tape.summary.add(record);
+    }
+
+    pub fn finish(mut self, env: &Env) -> Tape {
+        if self.open.is_empty() {
+            return self.tape;
+        }
+        if let Target::Disk(file, mut chain) = self.target {
+            chain.last.words = (self.open.len() + TRAILER_WORDS) as u64;
+            write_page(&file, chain.last, &mut self.open, Extent::default());
+            self.tape.pieces.push(Piece::Chain(file, chain));
+        } else {
+            self.open.shrink_to_fit();
+            self.keep_page(env);
+        }
+        self.tape
+    }
+
+    #[cold]
+    fn turn_page(&mut self, env: &Env, record_words: usize) {
+        env.interrupts.check();
+        let page_words = self.page_words.max(record_words + TRAILER_WORDS);
+        if let Target::Disk(file, chain) = &mut self.target {
+            let next = Extent { at: file.allocate(page_words), words: page_words as u64 };
+            if self.open.is_empty() {
+                chain.first = next;
+            } else {
+                write_page(file, chain.last, &mut self.open, next);
+            }
+            chain.last = next;
+        } else if !self.open.is_empty() {
+            self.keep_page(env);
+        }
+        if self.open.capacity() != page_words {
+            self.lease.resize(page_words * 8);
+            self.open = Vec::with_capacity(page_words);
+        }
+        self.room = page_words - TRAILER_WORDS;
+    }
+
+    fn keep_page(&mut self, env: &Env) {
+        let page = if let (Target::SharedMemory, Some(team)) = (&self.target, env.team.as_deref()) {
+            let lease = env.budget.lease(size_of_val(&self.open[..]));
+            let page = Page::shared(team, team.share(&self.open), Some(lease));
+            self.open.clear();
+            page
+        } else {
+            self.lease.resize(0);
+            Page::private(std::mem::take(&mut self.open), &env.budget)
+        };
+        self.tape.pieces.push(Piece::Page(page));
+    }
+}
+
+fn write_page(file: &SpillFile, extent: Extent, page: &mut Vec<u64>, next: Extent) {
+    let trailer = Trailer { used_words: page.len() as u64, next };
+    page.resize(extent.words as usize - TRAILER_WORDS, 0);
+    page.extend(bytemuck::cast::<Trailer, [u64; TRAILER_WORDS]>(trailer));
+    file.write(extent.at, page);
+    page.clear();
+}

@@ -1,0 +1,196 @@
+//! Runs a join on made-up rows, and works out by brute force what it should return.
+
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+use spatial_join_engine::bbox::BBox;
+use spatial_join_engine::env::Env;
+use spatial_join_engine::filter::Algorithm;
+use spatial_join_engine::interrupt::Interrupts;
+use spatial_join_engine::join::{Join, JoinKind, Matcher, Source};
+use spatial_join_engine::memory::Budget;
+use spatial_join_engine::refine::Verdict;
+use spatial_join_engine::side::{Both, Side};
+use spatial_join_engine::storage::{Record, RecordBuf};
+use spatial_join_engine::team::Team;
+
+use crate::host::{Folder, Meeting, Member, MemoryDisk};
+
+#[derive(Clone, Copy, Debug)]
+pub struct Row {
+    pub bbox: BBox,
+    pub words: usize,
+    pub shape_bytes: usize,
+}
+
+impl From<BBox> for Row {
+    fn from(bbox: BBox) -> Self {
+        Self { bbox, words: 2, shape_bytes: 0 }
+    }
+}
+
+/// The numbers of the two rows.
+pub type Output = Both<Option<u64>>;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Setup {
+    pub algorithm: Algorithm,
+    pub kind: JoinKind,
+    pub limit: usize,
+    /// 0 for no team at all.
+    pub members: usize,
+    /// One more member comes when the others have left.
+    pub has_straggler: bool,
+}
+
+impl Setup {
+    pub fn serial(algorithm: Algorithm, kind: JoinKind, limit: usize) -> Self {
+        Self { algorithm, kind, limit, members: 0, has_straggler: false }
+    }
+}
+
+#[derive(Default)]
+pub struct Outcome {
+    pub rows: Vec<Output>,
+    pub tested: usize,
+    pub finishes: usize,
+    pub peak_memory: usize,
+    pub peak_disk: u64,
+    pub algorithm: Option<Algorithm>,
+}
+
+struct Table {
+    rows: Arc<[Row]>,
+    next: Arc<AtomicUsize>,
+}
+
+impl Source for Table {
+    fn next(&mut self, record: &mut RecordBuf) -> bool {
+        let number = self.next.fetch_add(1, SeqCst);
+        let Some(row) = self.rows.get(number) else { return false };
+        record.start(row.bbox, row.shape_bytes, row.words).fill(number as u64);
+        true
+    }
+}
+
+fn number(record: Record<'_>) -> u64 {
+    let payload = record.payload();
+    assert_eq!(payload.first(), payload.last(), "the payload is damaged");
+    payload[0]
+}
+
+/// Stands for the exact predicate: it drops a quarter of the candidates.
+fn is_match(Both([build, probe]): Both<u64>) -> bool {
+    (build * 7 + probe * 13 + build / 3) % 4 != 0
+}
+
+impl Matcher for Outcome {
+    fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
+        assert!(pair[Side::Build].bbox().meets(&pair[Side::Probe].bbox()));
+        self.tested += 1;
+        match pair.map(number) {
+            Both([build, probe]) if (build + probe) % 5 == 0 => Verdict::Unsure,
+            numbers if is_match(numbers) => Verdict::Yes,
+            _ => Verdict::No,
+        }
+    }
+
+    fn recheck(&mut self, pair: Both<Record<'_>>) -> bool {
+        is_match(pair.map(number))
+    }
+
+    fn forget(&mut self, _: Side) {}
+
+    fn finish(&mut self) {
+        self.finishes += 1;
+    }
+}
+
+pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
+    let tables = Both::from_fn(|side| {
+        (Arc::<[Row]>::from(&tables[side][..]), Arc::<AtomicUsize>::default())
+    });
+    let (folder, meeting) = (Arc::<Folder>::default(), Arc::<Meeting>::default());
+    let run_member = |number: usize| {
+        let team = (setup.members > 0)
+            .then(|| Rc::new(Member::arrive(Arc::clone(&meeting), number)) as Rc<dyn Team>);
+        let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
+        let env = Rc::new(Env::new(Budget::new(setup.limit), disk, team, Interrupts::NONE));
+        let sources =
+            tables.clone().map(|(rows, next)| Box::new(Table { rows, next }) as Box<dyn Source>);
+        let mut join = Join::start(Rc::clone(&env), setup.algorithm, setup.kind, sources);
+        let mut outcome = Outcome { algorithm: Some(join.algorithm()), ..Outcome::default() };
+        while let Some(row) = join.next(&mut outcome) {
+            outcome.rows.push(row.map(|record| record.map(self::number)));
+        }
+        drop(join);
+        assert_eq!(env.budget.used(), 0, "a lease outlived the join");
+        Outcome { peak_memory: env.budget.peak(), peak_disk: env.files.peak_bytes(), ..outcome }
+    };
+    let mut outcomes: Vec<Outcome> = std::thread::scope(|scope| {
+        let threads: Vec<_> = (0..setup.members.max(1))
+            .map(|number| scope.spawn(move || run_member(number)))
+            .collect();
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    });
+    if setup.members > 0 && setup.has_straggler {
+        outcomes.push(run_member(setup.members));
+    }
+    let mut all = Outcome::default();
+    for outcome in outcomes {
+        all.rows.extend(outcome.rows);
+        all.tested += outcome.tested;
+        all.finishes += outcome.finishes;
+        all.peak_memory = all.peak_memory.max(outcome.peak_memory);
+        all.peak_disk += outcome.peak_disk;
+        all.algorithm = outcome.algorithm;
+    }
+    all.rows.sort_unstable();
+    all
+}
+
+pub fn brute_force(kind: JoinKind, tables: &Both<Vec<Row>>) -> Vec<Output> {
+    let mut matched = Both::from_fn(|side| vec![false; tables[side].len()]);
+    let mut rows = Vec::new();
+    for (build, a) in tables[Side::Build].iter().enumerate() {
+        for (probe, b) in tables[Side::Probe].iter().enumerate() {
+            let numbers = Both::new(build as u64, probe as u64);
+            if a.bbox.meets(&b.bbox) && is_match(numbers) {
+                (matched[Side::Build][build], matched[Side::Probe][probe]) = (true, true);
+                if !matches!(kind, JoinKind::Semi(_) | JoinKind::Anti(_)) {
+                    rows.push(numbers.map(Some));
+                }
+            }
+        }
+    }
+    for side in Side::BOTH {
+        for (number, &has_match) in matched[side].iter().enumerate() {
+            let alone = match kind {
+                JoinKind::Inner => false,
+                JoinKind::Full => !has_match,
+                JoinKind::Outer(kept) | JoinKind::Anti(kept) => kept == side && !has_match,
+                JoinKind::Semi(kept) => kept == side && has_match,
+            };
+            if alone {
+                rows.push(Both::with(side, Some(number as u64), None));
+            }
+        }
+    }
+    rows.sort_unstable();
+    rows
+}
+
+/// Runs the join, and checks it against brute force.
+pub fn check(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
+    let outcome = run(setup, tables);
+    let expected = brute_force(setup.kind, tables);
+    assert!(
+        outcome.rows == expected,
+        "{setup:?} gave {} rows for {}",
+        outcome.rows.len(),
+        expected.len()
+    );
+    assert_eq!(outcome.finishes, 1, "{setup:?}");
+    outcome
+}

@@ -1,0 +1,90 @@
+//! Inputs that would break a naive join's bounds on memory, disk or work.
+
+use spatial_join_engine::bbox::BBox;
+use spatial_join_engine::filter::Algorithm;
+use spatial_join_engine::join::JoinKind;
+use spatial_join_engine::side::{Both, Side};
+
+use crate::data::Random;
+use crate::harness::{Row, Setup, check, run};
+
+const LIMIT: usize = 256 << 10;
+
+fn scattered(seed: u64, count: usize) -> Vec<Row> {
+    let mut random = Random(seed);
+    (0..count).map(|_| random.lattice_box(2000, 10).into()).collect()
+}
+
+#[test]
+fn probe_turns_into_pbsm_only_when_the_build_side_overflows() {
+    let setup = Setup::serial(Algorithm::Probe, JoinKind::Inner, LIMIT);
+    let small = check(setup, &Both::new(scattered(1, 1000), scattered(2, 8000)));
+    assert_eq!((small.algorithm, small.peak_disk), (Some(Algorithm::Probe), 0));
+    let large = check(setup, &Both::new(scattered(1, 8000), scattered(2, 8000)));
+    assert_eq!(large.algorithm, Some(Algorithm::Pbsm));
+    assert!(large.peak_disk > 0);
+}
+
+#[test]
+fn memory_stays_within_the_limit() {
+    let tables = Both::new(scattered(1, 150_000), scattered(2, 150_000));
+    let expected = run(Setup::serial(Algorithm::Probe, JoinKind::Full, usize::MAX), &tables).rows;
+    for algorithm in Algorithm::ALL {
+        for members in [0, 2] {
+            let setup = Setup { members, ..Setup::serial(algorithm, JoinKind::Full, LIMIT) };
+            let outcome = run(setup, &tables);
+            assert!(outcome.rows == expected, "{setup:?}");
+            assert!(outcome.peak_memory <= LIMIT, "{setup:?} took {} bytes", outcome.peak_memory);
+        }
+    }
+}
+
+#[test]
+fn identical_boxes_and_a_box_over_everything_finish() {
+    let identical = vec![Row::from(BBox::new(1.0, 1.0, 2.0, 2.0)); 30_000];
+    let mut other = scattered(3, 8000);
+    other.push(BBox::EVERYWHERE.into());
+    for algorithm in Algorithm::ALL {
+        for side in Side::BOTH {
+            let setup = Setup::serial(algorithm, JoinKind::Full, LIMIT);
+            let outcome = check(setup, &Both::with(side, identical.clone(), other.clone()));
+            assert!(outcome.peak_memory <= LIMIT, "{setup:?} took {} bytes", outcome.peak_memory);
+        }
+    }
+}
+
+#[test]
+fn semi_and_anti_joins_stop_at_the_first_match() {
+    const ROWS: usize = 10_000;
+    let identical = vec![Row::from(BBox::new(1.0, 1.0, 2.0, 2.0)); ROWS];
+    let tables = Both::new(identical.clone(), identical);
+    for algorithm in Algorithm::ALL {
+        for (side, limit) in
+            Side::BOTH.into_iter().flat_map(|side| [(side, LIMIT), (side, usize::MAX)])
+        {
+            for (kind, rows) in [(JoinKind::Semi(side), ROWS), (JoinKind::Anti(side), 0)] {
+                let setup = Setup::serial(algorithm, kind, limit);
+                let outcome = run(setup, &tables);
+                assert_eq!(outcome.rows.len(), rows, "{setup:?}");
+                assert!(outcome.tested < 20 * ROWS, "{setup:?} tested {} pairs", outcome.tested);
+            }
+        }
+    }
+}
+
+#[test]
+fn a_huge_row_is_not_copied_into_every_partition() {
+    const HUGE_WORDS: usize = 1 << 18;
+    let mut tables = Both::new(scattered(1, 10_000), scattered(2, 10_000));
+    for algorithm in Algorithm::ALL {
+        let setup = Setup::serial(algorithm, JoinKind::Inner, LIMIT);
+        let without = run(setup, &tables).peak_disk;
+        tables[Side::Probe].push(Row { words: HUGE_WORDS, ..BBox::EVERYWHERE.into() });
+        let with = check(setup, &tables).peak_disk;
+        tables[Side::Probe].pop();
+        assert!(
+            with <= without + 4 * 8 * HUGE_WORDS as u64,
+            "{setup:?} went from {without} to {with} bytes"
+        );
+    }
+}

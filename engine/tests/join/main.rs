@@ -1,0 +1,73 @@
+//! Every algorithm and join type against brute force: in memory and spilled, alone and as a team.
+
+mod data;
+mod harness;
+mod host;
+mod kernels;
+mod limits;
+
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::RngSeed;
+use spatial_join_engine::filter::Algorithm;
+use spatial_join_engine::join::JoinKind;
+use spatial_join_engine::side::{Both, Side};
+
+use data::{Layout, Random};
+use harness::{Setup, check};
+
+const KINDS: [JoinKind; 8] = [
+    JoinKind::Inner,
+    JoinKind::Full,
+    JoinKind::Outer(Side::Build),
+    JoinKind::Outer(Side::Probe),
+    JoinKind::Semi(Side::Build),
+    JoinKind::Semi(Side::Probe),
+    JoinKind::Anti(Side::Build),
+    JoinKind::Anti(Side::Probe),
+];
+
+fn seeded(cases: u32) -> ProptestConfig {
+    ProptestConfig {
+        cases,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        max_shrink_iters: 64,
+        ..ProptestConfig::default()
+    }
+}
+
+fn setups() -> impl Strategy<Value = Setup> {
+    let limits = select(vec![64 << 10, 200 << 10, 1 << 20, 64 << 20]);
+    (
+        select(Algorithm::ALL.to_vec()),
+        select(KINDS.to_vec()),
+        limits,
+        select(vec![0, 0, 0, 1, 2, 3]),
+        any::<bool>(),
+    )
+        .prop_map(|(algorithm, kind, limit, members, has_straggler)| Setup {
+            algorithm,
+            kind,
+            limit,
+            members,
+            has_straggler,
+        })
+}
+
+fn tables() -> impl Strategy<Value = (Layout, usize)> {
+    (
+        select(Layout::ALL.to_vec()),
+        prop_oneof![1 => 0..3usize, 1 => 0..100usize, 4 => 300..2500usize],
+    )
+}
+
+proptest! {
+    #![proptest_config(seeded(250 * Algorithm::ALL.len() as u32))]
+
+    #[test]
+    fn joins_agree_with_brute_force(setup in setups(), build in tables(), probe in tables(), seed in any::<u64>()) {
+        let mut random = Random(seed);
+        check(setup, &Both::new(build, probe).map(|(layout, rows)| layout.rows(&mut random, rows)));
+    }
+}
