@@ -1,9 +1,34 @@
 //! Exact predicates on candidate pairs.
+//!
+//! A pair is settled only where PostGIS is certain to give the same answer. Throughout this
+//! module, `None` stands for "not certain", so that `?` hands a pair back to the user's clause.
 
+mod boxes;
+mod contact;
+mod context;
+mod corner;
+mod distance;
+mod figure;
+mod intersects;
+mod locate;
+mod outline;
+mod prepared;
+mod raster;
+mod relate;
+mod relation;
+mod side;
+mod tree;
+mod validity;
+
+use fearless_simd::Level;
 use geo_types::Coord;
 
 use crate::interrupt::Interrupts;
-use crate::shape::{self, Bounds, Kind, Role, Shape};
+use crate::shape::{self, Kind};
+use context::Context;
+pub use prepared::Prepared;
+use prepared::Reuse;
+use relation::Relation;
 
 /// Shorter values are tested with no `Prepared`.
 pub const PREPARE_FROM_BYTES: usize = 512;
@@ -27,78 +52,89 @@ pub enum Predicate {
 pub enum Verdict {
     Yes,
     No,
+    /// Only PostGIS can tell.
     Unsure,
 }
 
-/// What is known of one value from earlier pairs.
-#[derive(Default)]
-pub struct Prepared {
-    allowance: usize,
-}
-
-impl Prepared {
-    pub fn heap_bytes(&self) -> usize {
-        0
-    }
-
-    pub fn allow(&mut self, bytes: usize) {
-        self.allowance = self.allowance.max(bytes);
-    }
-}
-
+/// One side of a pair.
 pub struct Operand<'a> {
+    /// A stored geometry without its varlena header.
     pub bytes: &'a [u8],
+    /// Always comes with the same value, though the bytes may move between calls.
     pub prepared: Option<&'a mut Prepared>,
 }
 
+/// Tests pairs, and keeps the buffers for operands that bring no `Prepared`.
 pub struct Refiner {
-    interrupts: Interrupts,
+    context: Context,
+    scratch: [Prepared; 2],
 }
 
 impl Refiner {
     pub fn new(interrupts: Interrupts) -> Self {
-        Self { interrupts }
+        Self::with_level(interrupts, Level::new())
     }
 
+    /// Uses the given vector instructions instead of the best at hand.
+    pub fn with_level(interrupts: Interrupts, level: Level) -> Self {
+        Self { context: Context::new(interrupts, level), scratch: Default::default() }
+    }
+
+    /// Answers `ST_Predicate(a, b)` for two values of the same SRID.
+    #[inline]
     pub fn test(&mut self, predicate: Predicate, a: Operand<'_>, b: Operand<'_>) -> Verdict {
-        use Predicate::*;
         let answer = match (predicate, shape::point(a.bytes), shape::point(b.bytes)) {
-            (DWithin(limit), Some(p), Some(q)) if (0.0..1e18).contains(&limit) => {
-                let distance = ((p.x - q.x).powi(2) + (p.y - q.y).powi(2)).sqrt();
-                ((distance - limit).abs() > limit * 1e-14).then_some(distance < limit)
-            }
-            (Intersects | Within | CoveredBy, Some(p), None) => self.inside(p, b.bytes),
-            (Intersects | Contains | Covers, None, Some(p)) => self.inside(p, a.bytes),
-            _ => None,
+            (Predicate::DWithin(limit), Some(a), Some(b)) => distance::points_within(a, b, limit),
+            (_, Some(point), None) => self.test_point(predicate, point, b, true),
+            (_, None, Some(point)) => self.test_point(predicate, point, a, false),
+            _ => self.test_shapes(predicate, a, b),
         };
-        answer.map_or(Verdict::Unsure, |yes| if yes { Verdict::Yes } else { Verdict::No })
+        match answer {
+            Some(true) => Verdict::Yes,
+            Some(false) => Verdict::No,
+            None => Verdict::Unsure,
+        }
     }
 
-    fn inside(&self, p: Coord, bytes: &[u8]) -> Option<bool> {
-        let shape = Shape::read(bytes).filter(|shape| shape.kind == Kind::Polygons)?;
-        let (mut found, mut in_member) = (false, false);
-        shape.visit_chains(|chain| {
-            let path = chain.path(bytes, shape.stride);
-            let mut winding = 0;
-            for (step, (a, b)) in path.vertices().zip(path.vertices().skip(1)).enumerate() {
-                self.interrupts.check_at(step);
-                let edge = Bounds::between(a, b);
-                if a != b && !(p.y < edge.min.y || edge.max.y < p.y) {
-                    let (left, right) = ((b.x - a.x) * (p.y - a.y), (p.x - a.x) * (b.y - a.y));
-                    let clear = (left - right).abs() > 1e-14 * (left.abs() + right.abs()) + 1e-200;
-                    clear.then_some(())?;
-                    winding += i32::from(a.y <= p.y && p.y < b.y && left > right);
-                    winding -= i32::from(b.y <= p.y && p.y < a.y && left < right);
+    fn test_point(
+        &mut self,
+        predicate: Predicate,
+        point: Coord,
+        other: Operand<'_>,
+        point_is_first: bool,
+    ) -> Option<bool> {
+        if !outline::is_moderate(point) {
+            return None;
+        }
+        let scratch = &mut self.scratch[0];
+        if let Predicate::DWithin(limit) = predicate {
+            let figure = other.figure(scratch, Reuse::OneProbe, &self.context)?;
+            return distance::point_within(point, &figure, limit);
+        }
+        // The commonest pair of all is settled without a look at the polygon's bytes.
+        let (location, kind) = match other.prepared.as_ref().and_then(|it| it.raster.at(point)) {
+            Some(location) => (location, Kind::Polygons),
+            None => {
+                let figure = other.figure(scratch, Reuse::OneProbe, &self.context)?;
+                if figure.kind() == Kind::Points {
+                    return relate::point_and_points(point, &figure)
+                        .flipped_if(!point_is_first)
+                        .satisfies(predicate);
                 }
+                (figure.locate(point)?, figure.kind())
             }
-            if chain.role == Role::Shell {
-                found |= in_member;
-                in_member = winding != 0;
-            } else {
-                in_member &= winding == 0;
-            }
-            Some(())
-        })?;
-        (p.x.is_finite() && p.y.is_finite()).then_some(found | in_member)
+        };
+        Relation::of_point(location, kind).flipped_if(!point_is_first).satisfies(predicate)
+    }
+
+    fn test_shapes(&mut self, predicate: Predicate, a: Operand, b: Operand) -> Option<bool> {
+        let [scratch_a, scratch_b] = &mut self.scratch;
+        let a = a.figure(scratch_a, Reuse::ManyProbes, &self.context)?;
+        let b = b.figure(scratch_b, Reuse::ManyProbes, &self.context)?;
+        match predicate {
+            Predicate::Intersects => intersects::intersects(&a, &b),
+            Predicate::DWithin(limit) => distance::within(&a, &b, limit),
+            _ => relate::test(predicate, &a, &b),
+        }
     }
 }

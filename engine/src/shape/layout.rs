@@ -91,6 +91,8 @@ pub enum Role {
 pub struct Chain {
     pub offset: u32,
     pub vertices: u32,
+    /// Which member of a multi form it belongs to.
+    pub member: u32,
     pub role: Role,
 }
 
@@ -137,7 +139,7 @@ impl<'a> Shape<'a> {
     #[inline(always)]
     pub fn visit_chains(&self, mut visit: impl FnMut(Chain) -> Option<()>) -> Option<()> {
         let mut at = self.first_member;
-        for _ in 0..self.members {
+        for member in 0..self.members {
             let (code, count) = type_and_count(self.bytes, at).filter(|&(_, count)| count > 0)?;
             // Outside a polygon, the count is the size of the only chain.
             let (mut role, sizes_at, chains, padded) = match (self.kind, code) {
@@ -154,7 +156,7 @@ impl<'a> Shape<'a> {
                 if vertices == 0 || end > self.bytes.len() {
                     return None;
                 }
-                visit(Chain { offset: at as u32, vertices, role })?;
+                visit(Chain { offset: at as u32, vertices, member, role })?;
                 (at, role) = (end, Role::Hole);
             }
         }

@@ -23,6 +23,14 @@ impl<'a> Path<'a> {
         coord(self.bytes[index * self.stride..].first_chunk().expect("a vertex of the path"))
     }
 
+    /// # Panics
+    /// If the path ends before `count` vertices from `first` on.
+    #[inline]
+    #[must_use]
+    pub fn part(&self, first: usize, count: usize) -> Self {
+        Self::new(&self.bytes[first * self.stride..][..count * self.stride], self.stride)
+    }
+
     #[inline]
     pub fn vertices(&self) -> impl Iterator<Item = Coord> + use<'a> {
         let Self { mut bytes, stride } = *self;

@@ -1,0 +1,153 @@
+//! ST_DWithin, which PostGIS computes itself, in plain floating point.
+
+use std::ops::ControlFlow::{Break, Continue};
+
+use geo_types::Coord;
+
+use super::contact::{Contact, contact, edges_meet};
+use super::figure::{Edge, Figure};
+use super::intersects::{Search, chain_inside};
+use super::locate::Location;
+use super::outline::LARGEST;
+use super::side::{cross, dot, is_plainly_parallel, slack};
+use crate::shape::{Bounds, Kind};
+
+#[inline]
+pub fn points_within(a: Coord, b: Coord, limit: f64) -> Option<bool> {
+    let distance = dot(a - b, a - b).sqrt();
+    // PostGIS does the same sum, but a compiler may fuse it. NaN fails both tests.
+    let is_within = distance <= limit * (1.0 - 4.0 * f64::EPSILON);
+    let is_beyond = distance > limit * (1.0 + 4.0 * f64::EPSILON);
+    ((is_within | is_beyond) & (0.0..=LARGEST).contains(&limit)).then_some(is_within)
+}
+
+/// The distances on either side of a limit that rounding cannot carry across it.
+struct Limit {
+    /// Negative if no computed distance is certain to be within the limit.
+    inner: f64,
+    outer: f64,
+}
+
+impl Limit {
+    #[inline]
+    fn new(limit: f64, coordinate_slack: f64) -> Option<Self> {
+        let slack = coordinate_slack + slack(limit);
+        (0.0..=LARGEST)
+            .contains(&limit)
+            .then_some(Self { inner: limit - slack, outer: limit + slack })
+    }
+
+    #[inline]
+    fn admits(&self, squared_distance: f64) -> Option<bool> {
+        let is_within = squared_distance < self.inner * self.inner.abs();
+        (is_within | (squared_distance > self.outer * self.outer)).then_some(is_within)
+    }
+}
+
+pub fn point_within(point: Coord, figure: &Figure, limit: f64) -> Option<bool> {
+    let window = Bounds::at(point);
+    let limit = Limit::new(limit, figure.outline().slack.max(slack(window.magnitude())))?;
+    let location = match figure.kind() {
+        Kind::Polygons => figure.locate(point),
+        _ => Some(Location::Outside),
+    };
+    if location == Some(Location::Inside) {
+        return Some(true);
+    }
+    if figure.prepared.raster.over(&window.expanded(limit.outer)) == Some(Location::Outside) {
+        return Some(false);
+    }
+    let is_near = Search::run(|search| {
+        figure.runs_near(&window, limit.outer, |run| {
+            let squared = run.edges().map(|edge| squared_distance(point, &edge));
+            let least = squared.fold(f64::INFINITY, |a, b| if a < b { a } else { b });
+            search.consider(limit.admits(least))
+        })
+    })?;
+    if is_near {
+        every_ring_counts(figure, &limit).then_some(true)
+    } else {
+        location.map(|_| false)
+    }
+}
+
+pub fn within(a: &Figure, b: &Figure, limit: f64) -> Option<bool> {
+    if a.kind() == Kind::Points || b.kind() == Kind::Points {
+        let (points, other) = if a.kind() == Kind::Points { (a, b) } else { (b, a) };
+        let window = other.bounds().expanded(Limit::new(limit, a.slack_with(b))?.outer);
+        return Search::run(|search| {
+            points.starts_in(&window, |point| search.consider(point_within(point, other, limit)))
+        });
+    }
+    let slack = a.slack_with(b);
+    let limit = Limit::new(limit, slack)?;
+    let is_near = Search::run(|search| {
+        if a.prepared.raster.over(b.bounds()) == Some(Location::Inside)
+            || b.prepared.raster.over(a.bounds()) == Some(Location::Inside)
+        {
+            return Break(());
+        }
+        a.edge_pairs(b, limit.outer, |e, f| search.consider(edges_within(e, f, &limit, slack)))?;
+        // A start on an edge is certain only if the search above has said so.
+        if search.has_doubt() {
+            return Continue(());
+        }
+        chain_inside(a, b, search)?;
+        chain_inside(b, a, search)
+    })?;
+    let is_certain = if is_near {
+        every_ring_counts(a, &limit) && every_ring_counts(b, &limit)
+    } else {
+        !a.stored_bounds().meets(&b.stored_bounds()) || !have_edges_in_line(a, b)
+    };
+    is_certain.then_some(is_near)
+}
+
+/// PostGIS measures to only the ring that it takes to be nearest. That is right for a valid
+/// polygon, though only up to rounding.
+fn every_ring_counts(figure: &Figure, limit: &Limit) -> bool {
+    !figure.outline().has_holes || (limit.inner > 0.0 && figure.validity().is_some())
+}
+
+#[inline]
+fn squared_distance(point: Coord, edge: &Edge) -> f64 {
+    let (direction, offset) = (edge.to - edge.from, point - edge.from);
+    let along = dot(offset, direction) / (dot(direction, direction) + f64::MIN_POSITIVE);
+    let gap = offset - direction * along.clamp(0.0, 1.0);
+    dot(gap, gap)
+}
+
+fn edges_within(e: &Edge, f: &Edge, limit: &Limit, slack: f64) -> Option<bool> {
+    let ends = [(e.from, f), (e.to, f), (f.from, e), (f.to, e)];
+    let least =
+        ends.map(|(end, edge)| squared_distance(end, edge)).into_iter().fold(f64::MAX, f64::min);
+    let by_ends = limit.admits(least);
+    if by_ends == Some(true) || edges_meet(e, f, slack) == Some(false) {
+        return by_ends;
+    }
+    // PostGIS gets exactly zero for a common vertex or a clear crossing.
+    let share_a_vertex = [e.from, e.to].iter().any(|end| [f.from, f.to].contains(end));
+    (share_a_vertex || matches!(contact(e, f, slack), Contact::Crossing)).then_some(true)
+}
+
+/// Where two boxes meet, PostGIS intersects the lines through every two edges. If those are one
+/// line, it divides rounding errors, and may find that edges cross however far apart they are.
+fn have_edges_in_line(a: &Figure, b: &Figure) -> bool {
+    let (small, large) = if a.outline().edges < b.outline().edges { (a, b) } else { (b, a) };
+    let slack = a.slack_with(b);
+    let in_line = |e: &Edge, f: &Edge| {
+        let (u, v) = (e.to - e.from, f.to - f.from);
+        let (length_u, length_v) = (u.x.abs() + u.y.abs(), v.x.abs() + v.y.abs());
+        cross(u, f.from - e.from).abs() <= slack * length_u
+            && cross(u, v).abs() <= slack * length_u.min(length_v)
+            && !is_plainly_parallel(u, v)
+    };
+    let search = small.all_runs(|run| {
+        run.edges().filter(|e| e.from.x != e.to.x && e.from.y != e.to.y).try_for_each(|e| {
+            large.runs_in_line_with(&e, 2.0 * slack, |near| {
+                if near.edges().any(|f| in_line(&e, &f)) { Break(()) } else { Continue(()) }
+            })
+        })
+    });
+    search.is_break()
+}

@@ -1,0 +1,240 @@
+//! A value together with its preparation, and the searches over its edges.
+
+use std::ops::ControlFlow::{self, Continue};
+
+use geo_types::Coord;
+
+use super::boxes::{Frame, LANES, near_edges};
+use super::context::Context;
+use super::outline::{Outline, edge_count};
+use super::prepared::Prepared;
+use crate::shape::{Bounds, Chain, Kind, Path};
+
+/// The chain and the first edge of a run.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct RunId {
+    pub chain: u32,
+    pub first: u32,
+}
+
+/// Up to `LANES` consecutive edges of one chain.
+pub struct Run<'a> {
+    pub id: RunId,
+    pub path: Path<'a>,
+    pub edges: usize,
+    /// 1, or 0 for a point, whose only edge ends where it starts.
+    step: usize,
+}
+
+impl<'a> Run<'a> {
+    #[inline]
+    pub fn new(bytes: &'a [u8], outline: &Outline, id: RunId) -> Self {
+        let (chain, first) = (&outline.chains[id.chain as usize], id.first as usize);
+        let (edges, step) = (LANES.min(edge_count(chain) - first), usize::from(chain.vertices > 1));
+        Self { id, path: chain.path(bytes, outline.stride).part(first, edges + step), edges, step }
+    }
+
+    #[inline]
+    pub fn edge(&self, index: usize) -> Edge {
+        let (from, to) = (self.path.vertex(index), self.path.vertex(index + self.step));
+        Edge { from, to, chain: self.id.chain as usize, index: self.id.first as usize + index }
+    }
+
+    #[inline]
+    pub fn edges(&self) -> impl Iterator<Item = Edge> {
+        (0..self.edges).map(|index| self.edge(index))
+    }
+
+    #[inline]
+    pub fn bounds(&self) -> Bounds {
+        self.path.vertices().fold(Bounds::EMPTY, |all, vertex| all.union(&Bounds::at(vertex)))
+    }
+}
+
+pub struct Edge {
+    pub from: Coord,
+    pub to: Coord,
+    pub chain: usize,
+    /// The position of `from` in the chain.
+    pub index: usize,
+}
+
+impl Edge {
+    #[inline]
+    pub fn bounds(&self) -> Bounds {
+        Bounds::between(self.from, self.to)
+    }
+
+    #[inline]
+    pub fn has_length(&self) -> bool {
+        self.from != self.to
+    }
+}
+
+/// Its searches find everything within their reach, and may find more.
+pub struct Figure<'a> {
+    pub bytes: &'a [u8],
+    pub prepared: &'a Prepared,
+    pub context: &'a Context,
+}
+
+impl<'a> Figure<'a> {
+    #[inline]
+    pub fn outline(&self) -> &'a Outline {
+        &self.prepared.outline
+    }
+
+    #[inline]
+    pub fn kind(&self) -> Kind {
+        self.outline().kind
+    }
+
+    #[inline]
+    pub fn bounds(&self) -> &'a Bounds {
+        &self.outline().bounds
+    }
+
+    /// Covers the single-precision box that PostGIS has for the figure.
+    #[inline]
+    pub fn stored_bounds(&self) -> Bounds {
+        let rounding = self.bounds().magnitude() * f64::from(f32::EPSILON);
+        self.bounds().expanded(rounding + f64::from(f32::MIN_POSITIVE))
+    }
+
+    #[inline]
+    pub fn path(&self, chain: &Chain) -> Path<'a> {
+        chain.path(self.bytes, self.outline().stride)
+    }
+
+    /// The slack for arithmetic on the coordinates of both figures.
+    #[inline]
+    pub fn slack_with(&self, other: &Self) -> f64 {
+        self.outline().slack.max(other.outline().slack)
+    }
+
+    #[inline]
+    fn run(&self, id: RunId) -> Run<'a> {
+        self.context.tick();
+        Run::new(self.bytes, self.outline(), id)
+    }
+
+    #[inline]
+    pub fn all_runs<B>(&self, mut visit: impl FnMut(&Run) -> ControlFlow<B>) -> ControlFlow<B> {
+        for (number, chain) in self.outline().chains.iter().enumerate() {
+            for first in (0..edge_count(chain)).step_by(LANES) {
+                visit(&self.run(RunId { chain: number as u32, first: first as u32 }))?;
+            }
+        }
+        Continue(())
+    }
+
+    /// Visits runs in the order of the chains.
+    #[inline]
+    pub fn runs_near<B>(
+        &self,
+        window: &Bounds,
+        reach: f64,
+        mut visit: impl FnMut(&Run) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        let tree = &self.prepared.tree;
+        if !tree.is_built() {
+            return self.all_runs(visit);
+        }
+        let (offsets, squared_reach) =
+            (tree.frame.offsets(window), tree.frame.squared_reach(reach));
+        tree.visit(
+            |boxes| {
+                self.context.tick();
+                boxes.near(self.context.level, offsets, squared_reach)
+            },
+            |id| visit(&self.run(id)),
+        )
+    }
+
+    /// Visits the runs near the endless line through an edge.
+    pub fn runs_in_line_with<B>(
+        &self,
+        edge: &Edge,
+        reach: f64,
+        mut visit: impl FnMut(&Run) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        let tree = &self.prepared.tree;
+        if !tree.is_built() {
+            return self.all_runs(visit);
+        }
+        tree.visit(
+            |boxes| {
+                self.context.tick();
+                boxes.near_line(&tree.frame, edge.from, edge.to - edge.from, reach)
+            },
+            |id| visit(&self.run(id)),
+        )
+    }
+
+    /// Visits the first vertex of each chain that starts in the window.
+    #[inline]
+    pub fn starts_in<B>(
+        &self,
+        window: &Bounds,
+        mut visit: impl FnMut(Coord) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        let mut visit = |start| if window.holds(start) { visit(start) } else { Continue(()) };
+        if let [only] = &self.outline().chains[..] {
+            return visit(self.path(only).vertex(0));
+        }
+        self.runs_near(window, 0.0, |run| match run.id.first {
+            0 => visit(run.path.vertex(0)),
+            _ => Continue(()),
+        })
+    }
+
+    /// Visits pairs of an edge of this figure and one of the other.
+    #[inline]
+    pub fn edge_pairs<B>(
+        &self,
+        other: &Self,
+        reach: f64,
+        mut visit: impl FnMut(&Edge, &Edge) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        let swapped = other.outline().edges < self.outline().edges;
+        let (small, large) = if swapped { (other, self) } else { (self, other) };
+        let is_one_run = |run: &Run| run.edges == small.outline().edges;
+        small.runs_near(large.bounds(), reach, |run| {
+            let bounds = if is_one_run(run) { *small.bounds() } else { run.bounds() };
+            let frame = Frame::of(&bounds);
+            large.runs_near(&bounds, reach, |near| {
+                near_edges(self.context.level, run, near, &frame, reach).try_for_each(|(i, j)| {
+                    let (e, f) = (&run.edge(i), &near.edge(j));
+                    let (ours, theirs) = if swapped { (f, e) } else { (e, f) };
+                    visit(ours, theirs)
+                })
+            })
+        })
+    }
+
+    /// Visits pairs of this figure's own edges once each, the earlier edge first.
+    pub fn own_edge_pairs<B>(
+        &self,
+        reach: f64,
+        mut visit: impl FnMut(&Edge, &Edge) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        self.all_runs(|run| {
+            let bounds = run.bounds();
+            let frame = Frame::of(&bounds);
+            self.runs_near(&bounds, reach, |near| {
+                if near.id < run.id {
+                    return Continue(());
+                }
+                near_edges(self.context.level, run, near, &frame, reach)
+                    .filter(|(i, j)| near.id != run.id || i < j)
+                    .try_for_each(|(i, j)| visit(&run.edge(i), &near.edge(j)))
+            })
+        })
+    }
+}
+
+/// Ends a search at a step that is not certain.
+#[inline]
+pub fn stop_if_unsure(step: Option<()>) -> ControlFlow<()> {
+    step.map_or(ControlFlow::Break(()), Continue)
+}

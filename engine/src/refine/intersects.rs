@@ -1,0 +1,68 @@
+//! ST_Intersects, which needs no nodes and so is exact in GEOS.
+
+use std::ops::ControlFlow::{self, Break, Continue};
+
+use super::contact::edges_meet;
+use super::figure::Figure;
+use super::locate::Location;
+use crate::shape::Kind;
+
+/// A search for one witness, which goes on past candidates that are not certain.
+#[derive(Default)]
+pub struct Search {
+    has_doubt: bool,
+}
+
+impl Search {
+    #[inline]
+    pub fn consider(&mut self, is_witness: Option<bool>) -> ControlFlow<()> {
+        self.has_doubt |= is_witness.is_none();
+        if is_witness == Some(true) { Break(()) } else { Continue(()) }
+    }
+
+    pub fn has_doubt(&self) -> bool {
+        self.has_doubt
+    }
+
+    #[inline]
+    pub fn run(search: impl FnOnce(&mut Self) -> ControlFlow<()>) -> Option<bool> {
+        let mut state = Self::default();
+        let found = search(&mut state).is_break();
+        (found || !state.has_doubt).then_some(found)
+    }
+}
+
+pub fn intersects(a: &Figure, b: &Figure) -> Option<bool> {
+    let slack = a.slack_with(b);
+    if a.kind() == Kind::Points || b.kind() == Kind::Points {
+        let (points, other) = if a.kind() == Kind::Points { (a, b) } else { (b, a) };
+        return Search::run(|search| {
+            points.starts_in(&other.bounds().expanded(slack), |point| {
+                search.consider(other.locate(point).map(|it| it != Location::Outside))
+            })
+        });
+    }
+    if let Some(location) = a.prepared.raster.over(b.bounds()) {
+        return Some(location == Location::Inside);
+    }
+    if let Some(location) = b.prepared.raster.over(a.bounds()) {
+        return Some(location == Location::Inside);
+    }
+    Search::run(|search| {
+        a.edge_pairs(b, 0.0, |e, f| search.consider(edges_meet(e, f, slack)))?;
+        chain_inside(a, b, search)?;
+        chain_inside(b, a, search)
+    })
+}
+
+/// Where no edges meet, a chain is inside polygons if its first vertex is.
+#[inline]
+pub fn chain_inside(inner: &Figure, outer: &Figure, search: &mut Search) -> ControlFlow<()> {
+    let may_fit = inner.outline().chains.len() > 1 || outer.bounds().covers(inner.bounds());
+    if outer.kind() != Kind::Polygons || !may_fit {
+        return Continue(());
+    }
+    inner.starts_in(outer.bounds(), |start| {
+        search.consider(outer.locate(start).map(|it| it != Location::Outside))
+    })
+}

@@ -1,0 +1,193 @@
+//! Where a point lies in a figure.
+//!
+//! PostGIS counts windings ring by ring; GEOS counts crossings, ring by ring or all at once. They
+//! agree at every point of a valid polygon, and at most points of an invalid one. We keep enough
+//! of a tally to see where they would not, and so need not know whether a polygon is valid.
+
+use std::ops::ControlFlow::{Break, Continue};
+
+use geo_types::Coord;
+
+use super::figure::{Edge, Figure, Run, stop_if_unsure};
+use super::side::{dot, is_plainly_parallel, side};
+use crate::shape::{Bounds, Kind, Role};
+
+/// PostGIS's cached point-in-polygon skips edges that are shorter than 1e-12.
+const SHORT_EDGE_SQUARED: f64 = 2e-24;
+
+/// About the nanoseconds that a search takes before it reads an edge.
+const SEARCH_WORK: usize = 60;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Location {
+    Inside,
+    Boundary,
+    Outside,
+}
+
+impl Figure<'_> {
+    #[inline]
+    pub fn locate(&self, point: Coord) -> Option<Location> {
+        if !self.bounds().expanded(self.outline().slack).holds(point) {
+            return Some(Location::Outside);
+        }
+        match self.kind() {
+            Kind::Points => Some(self.locate_in_points(point)),
+            Kind::Lines => self.locate_on_lines(point),
+            Kind::Polygons => {
+                self.prepared.raster.at(point).or_else(|| Some(self.tally(point, None)?.location()))
+            }
+        }
+    }
+
+    pub fn locate_in_points(&self, point: Coord) -> Location {
+        let search = self.starts_in(&Bounds::at(point), |_| Break(()));
+        if search.is_break() { Location::Inside } else { Location::Outside }
+    }
+
+    /// The boundary of lines is where an odd number of them end.
+    fn locate_on_lines(&self, point: Coord) -> Option<Location> {
+        let slack = self.outline().slack;
+        let (mut is_on, mut is_end) = (false, false);
+        let mut visit = |edge: Edge| {
+            if edge.bounds().expanded(slack).holds(point) {
+                let side = side(edge.from, edge.to, point, slack)?;
+                let on_edge = side.sign == 0 && edge.bounds().holds(point);
+                (side.clear || on_edge).then_some(())?;
+                let last = self.outline().chains[edge.chain].vertices as usize - 2;
+                is_on |= on_edge;
+                is_end ^= edge.index == 0 && edge.from == point;
+                is_end ^= edge.index == last && edge.to == point;
+            }
+            Some(())
+        };
+        self.runs_near(&Bounds::at(point), slack, |run| {
+            stop_if_unsure(run.edges().try_for_each(&mut visit))
+        })
+        .continue_value()?;
+        Some(match (is_on, is_end) {
+            (false, _) => Location::Outside,
+            (true, false) => Location::Inside,
+            (true, true) => Location::Boundary,
+        })
+    }
+
+    /// Follows a ray from the point through the rings of polygons, all but `ignored`.
+    pub fn tally(&self, point: Coord, ignored: Option<usize>) -> Option<Tally> {
+        let Bounds { min, max } = *self.bounds();
+        // The shorter way out meets fewer edges.
+        let ray = Ray { from: point, leftward: point.x - min.x < max.x - point.x };
+        let end = Coord { x: if ray.leftward { min.x } else { max.x }, y: point.y };
+        let slack = self.outline().slack;
+        let mut tally = Tally::default();
+        let mut ring = Ring::default();
+        let mut work = SEARCH_WORK;
+        let search = self.runs_near(&Bounds::between(point, end), slack, |run| {
+            let chain = run.id.chain as usize;
+            if Some(chain) == ignored {
+                return Continue(());
+            }
+            if chain != ring.chain {
+                stop_if_unsure(tally.add(&ring, self))?;
+                ring = Ring { chain, ..Ring::default() };
+            }
+            work += 2 * run.edges;
+            stop_if_unsure(ring.wind(run, &ray, slack))
+        });
+        self.prepared.charge(work);
+        search.continue_value()?;
+        tally.add(&ring, self)?;
+        tally.close_member()?;
+        Some(tally)
+    }
+}
+
+struct Ray {
+    from: Coord,
+    leftward: bool,
+}
+
+/// How one ring winds around a point.
+#[derive(Default)]
+struct Ring {
+    chain: usize,
+    winding: i32,
+    passes_through: bool,
+}
+
+impl Ring {
+    #[inline]
+    fn wind(&mut self, run: &Run, ray: &Ray, slack: f64) -> Option<()> {
+        let point = ray.from;
+        let (mut above, mut below) = (0_u32, 0_u32);
+        for (index, vertex) in run.path.vertices().enumerate() {
+            above |= u32::from(vertex.y > point.y) << index;
+            below |= u32::from(vertex.y < point.y) << index;
+        }
+        let mut level_with_point =
+            !(above & above >> 1 | below & below >> 1) & ((1 << run.edges) - 1);
+        while level_with_point != 0 {
+            let edge = run.edge(level_with_point.trailing_zeros() as usize);
+            level_with_point &= level_with_point - 1;
+            let direction = edge.to - edge.from;
+            let rise = i32::from(edge.to.y > point.y) - i32::from(edge.from.y > point.y);
+            let side = side(edge.from, edge.to, point, slack)?;
+            let is_short = dot(direction, direction) < SHORT_EDGE_SQUARED;
+            if side.clear && !is_short {
+                let is_to_the_right = i32::from(side.sign) == rise;
+                self.winding += rise * i32::from(is_to_the_right != ray.leftward);
+            } else if edge.bounds().holds(point) && edge.has_length() {
+                let is_plain =
+                    point == edge.to || is_plainly_parallel(direction, point - edge.from);
+                (side.sign == 0 && is_plain && !is_short).then_some(())?;
+                self.passes_through = true;
+            } else if rise != 0 {
+                return None;
+            }
+        }
+        Some(())
+    }
+}
+
+/// The rings that hold a point, as far as they nest like those of a valid polygon.
+#[derive(Default)]
+pub struct Tally {
+    /// The shell of the one member that holds the point, and the location in that member.
+    pub found: Option<(usize, Location)>,
+    /// The same for the member whose holes are still to come.
+    open: Option<(usize, Location)>,
+}
+
+impl Tally {
+    pub fn location(&self) -> Location {
+        self.found.map_or(Location::Outside, |(_, location)| location)
+    }
+
+    fn add(&mut self, ring: &Ring, figure: &Figure) -> Option<()> {
+        let location = match (ring.passes_through, ring.winding) {
+            (true, _) => Location::Boundary,
+            (false, 0) => return Some(()),
+            (false, -1 | 1) => Location::Inside,
+            _ => return None,
+        };
+        let chain = &figure.outline().chains[ring.chain];
+        if chain.role == Role::Shell {
+            self.close_member()?;
+            self.open = Some((ring.chain, location));
+            return Some(());
+        }
+        let (shell, so_far) = self.open?;
+        (figure.outline().chains[shell].member == chain.member).then_some(())?;
+        self.open = match (so_far, location) {
+            (Location::Inside, Location::Inside) => None,
+            (_, Location::Boundary) => Some((shell, location)),
+            _ => return None,
+        };
+        Some(())
+    }
+
+    fn close_member(&mut self) -> Option<()> {
+        let Some(member) = self.open.take() else { return Some(()) };
+        self.found.replace(member).is_none().then_some(())
+    }
+}

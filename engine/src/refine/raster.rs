@@ -1,0 +1,192 @@
+//! A grid over polygons, whose cells are wholly inside, wholly outside, or mixed.
+
+use std::ops::ControlFlow::Continue;
+use std::ops::RangeInclusive;
+
+use geo_types::Coord;
+
+use super::figure::Figure;
+use super::locate::Location;
+use crate::shape::Bounds;
+
+/// An edge marks every cell that it comes this near, in cells. It is far more than the slack.
+const MARGIN: f64 = 1.0 / 256.0;
+
+/// A taller box is cheaper to search for in the tree.
+const MOST_ROWS_SCANNED: usize = 48;
+
+const WORD: usize = u64::BITS as usize;
+
+/// A bit for each of 64 cells in a row.
+#[derive(Clone, Copy, Default)]
+struct Cells {
+    mixed: u64,
+    inside: u64,
+}
+
+/// Its outermost cells reach beyond the polygons, and stand for everything farther out.
+#[derive(Default)]
+pub struct Raster {
+    origin: Coord,
+    /// Cells per unit of length.
+    scale: Coord,
+    columns: u32,
+    rows: u32,
+    words: Box<[Cells]>,
+}
+
+impl Raster {
+    pub const CELLS_PER_BYTE: usize = WORD / size_of::<Cells>();
+
+    pub fn heap_bytes(&self) -> usize {
+        size_of_val(&*self.words)
+    }
+
+    /// The location of a point, unless its cell is mixed or the raster is not built.
+    #[inline]
+    pub fn at(&self, point: Coord) -> Option<Location> {
+        let (column, row) = self.cell(self.to_grid(point));
+        let cells = self.words.get(self.word(column, row))?;
+        let bit = 1 << (column % WORD);
+        let location = if cells.inside & bit != 0 { Location::Inside } else { Location::Outside };
+        (cells.mixed & bit == 0).then_some(location)
+    }
+
+    /// The location that all points of a box share, if the raster shows one.
+    #[inline]
+    pub fn over(&self, bounds: &Bounds) -> Option<Location> {
+        if self.words.is_empty() {
+            return None;
+        }
+        let (left, bottom) = self.cell(self.to_grid(bounds.min));
+        let (right, top) = self.cell(self.to_grid(bounds.max));
+        if top - bottom >= MOST_ROWS_SCANNED {
+            return None;
+        }
+        for row in bottom..top + 1 {
+            if masks(left..=right)
+                .any(|(at, mask)| self.words[self.word(at, row)].mixed & mask != 0)
+            {
+                return None;
+            }
+        }
+        self.at(bounds.min)
+    }
+
+    /// Builds a raster of at most `cells` cells. `None` if rounding would blur cells so small.
+    pub fn build(figure: &Figure, cells: usize) -> Option<Self> {
+        let size = figure.bounds().max - figure.bounds().min;
+        let square_columns = (cells as f64 * size.x / size.y).sqrt();
+        let words_per_row = ((square_columns / WORD as f64).round() as usize).min(cells / WORD / 8);
+        let columns = words_per_row.max(1) * WORD;
+        let rows = cells / columns;
+        let cell = Coord { x: size.x / (columns as f64 - 3.0), y: size.y / (rows as f64 - 3.0) };
+        if cell.x.min(cell.y) * MARGIN <= 4.0 * figure.outline().slack {
+            return None;
+        }
+        let mut raster = Self {
+            origin: figure.bounds().min - cell * 1.5,
+            scale: Coord { x: 1.0 / cell.x, y: 1.0 / cell.y },
+            columns: columns as u32,
+            rows: rows as u32,
+            words: vec![Cells::default(); rows * columns / WORD].into(),
+        };
+        let _ = figure.all_runs::<()>(|run| {
+            let mut from = raster.to_grid(run.path.vertex(0));
+            for vertex in run.path.vertices().skip(1) {
+                let to = raster.to_grid(vertex);
+                raster.mark_edge(from, to, figure);
+                from = to;
+            }
+            Continue(())
+        });
+        (1..rows - 1).for_each(|row| raster.fill_row(row, figure));
+        Some(raster)
+    }
+
+    #[inline]
+    fn mark_edge(&mut self, from: Coord, to: Coord, figure: &Figure) {
+        let bounds = Bounds::between(from, to).expanded(MARGIN);
+        let ((left, bottom), (right, top)) = (self.cell(bounds.min), self.cell(bounds.max));
+        if (bottom == top) | (left == right) | (from.y == to.y) {
+            return (bottom..top + 1).for_each(|row| self.mark(left..=right, row));
+        }
+        let x_at =
+            |y: f64| from.x + (to.x - from.x) * ((y - from.y) / (to.y - from.y)).clamp(0.0, 1.0);
+        for row in bottom..top + 1 {
+            figure.context.tick();
+            let (a, b) = (x_at(row as f64 - MARGIN), x_at(row as f64 + 1.0 + MARGIN));
+            self.mark((a.min(b) - MARGIN) as usize..=(a.max(b) + MARGIN) as usize, row);
+        }
+    }
+
+    #[inline]
+    fn mark(&mut self, columns: RangeInclusive<usize>, row: usize) {
+        for (at, mask) in masks(columns) {
+            self.words[self.word(at, row)].mixed |= mask;
+        }
+    }
+
+    /// No edge parts the cells of a stretch between mixed cells from each other, or from unmixed
+    /// cells below them. So few stretches need a search of their own.
+    fn fill_row(&mut self, row: usize, figure: &Figure) {
+        let mut end = 0;
+        while let Some(start) = self.next(end, row, |cells| !cells.mixed) {
+            figure.context.tick();
+            end = self.next(start, row, |cells| cells.mixed).unwrap_or(self.columns as usize);
+            let inherited = masks(start..=end - 1).find_map(|(at, mask)| {
+                let below = self.words[self.word(at, row - 1)];
+                (!below.mixed & mask != 0).then_some(below.inside & mask != 0)
+            });
+            let is_inside = inherited.or_else(|| {
+                let (x, y) =
+                    ((start as f64 + 0.5) / self.scale.x, (row as f64 + 0.5) / self.scale.y);
+                Some(figure.tally(self.origin + Coord { x, y }, None)?.found.is_some())
+            });
+            for (at, mask) in masks(start..=end - 1) {
+                let cells = &mut self.words[self.word(at, row)];
+                match is_inside {
+                    Some(true) => cells.inside |= mask,
+                    Some(false) => {}
+                    None => cells.mixed |= mask,
+                }
+            }
+        }
+    }
+
+    /// The first column from `start` on whose bit is set.
+    fn next(&self, start: usize, row: usize, bits: impl Fn(Cells) -> u64) -> Option<usize> {
+        masks(start..=self.columns as usize - 1).find_map(|(at, mask)| {
+            let found = bits(self.words[self.word(at, row)]) & mask;
+            (found != 0).then(|| at + found.trailing_zeros() as usize)
+        })
+    }
+
+    #[inline]
+    fn to_grid(&self, point: Coord) -> Coord {
+        let offset = point - self.origin;
+        Coord { x: offset.x * self.scale.x, y: offset.y * self.scale.y }
+    }
+
+    #[inline]
+    fn cell(&self, on_grid: Coord) -> (usize, usize) {
+        let clamp = |value: f64, count: u32| (value as u32).min(count.wrapping_sub(1)) as usize;
+        (clamp(on_grid.x, self.columns), clamp(on_grid.y, self.rows))
+    }
+
+    #[inline]
+    fn word(&self, column: usize, row: usize) -> usize {
+        (row * self.columns as usize + column) / WORD
+    }
+}
+
+/// The first column of each word that the columns fall in, and their bits in it.
+#[inline]
+fn masks(columns: RangeInclusive<usize>) -> impl Iterator<Item = (usize, u64)> {
+    let (first, last) = columns.into_inner();
+    (first / WORD..last / WORD + 1).map(move |word| {
+        let at = word * WORD;
+        let spare = (at + WORD - 1).saturating_sub(last);
+        (at, u64::MAX << first.saturating_sub(at) & u64::MAX >> spare)
+    })
+}

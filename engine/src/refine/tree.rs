@@ -1,0 +1,151 @@
+//! A packed hierarchy of boxes over the runs of a shape.
+//!
+//! Consecutive edges are neighbours already, so only whole chains are sorted. Each ring's runs
+//! stay together and each shell stays before its holes, which point location relies on.
+
+use std::ops::ControlFlow;
+
+use super::boxes::{Boxes, Frame, LANES};
+use super::context::Context;
+use super::figure::{Run, RunId};
+use super::outline::{Outline, edge_count, run_count};
+use crate::shape::{Chain, Role};
+
+/// Enough for as many runs as a `u32` can count.
+const MAX_HEIGHT: usize = 8;
+
+#[derive(Default)]
+pub struct Tree {
+    pub frame: Frame,
+    /// Zero until the tree is complete.
+    height: usize,
+    /// Where each level starts in `nodes`, from the leaves up.
+    levels: [u32; MAX_HEIGHT],
+    nodes: Vec<Boxes>,
+    runs: Vec<RunId>,
+}
+
+impl Tree {
+    #[inline]
+    pub fn is_built(&self) -> bool {
+        self.height > 0
+    }
+
+    #[inline]
+    pub fn clear(&mut self) {
+        self.height = 0;
+    }
+
+    pub fn heap_bytes(&self) -> usize {
+        self.nodes.capacity() * size_of::<Boxes>() + self.runs.capacity() * size_of::<RunId>()
+    }
+
+    pub fn bytes_for(runs: usize) -> usize {
+        node_count(runs) * size_of::<Boxes>() + runs * size_of::<RunId>()
+    }
+
+    /// Builds the tree, and may reorder the outline's chains for it.
+    pub fn build(&mut self, bytes: &[u8], outline: &mut Outline, context: &Context) {
+        self.frame = Frame::of(&outline.bounds);
+        if outline.chains.len() > LANES * LANES {
+            outline.chains = in_z_order(bytes, outline, context);
+        }
+        let runs = outline.chains.iter().map(run_count).sum();
+        self.runs.clear();
+        self.runs.reserve_exact(runs);
+        self.nodes.clear();
+        self.nodes.reserve_exact(node_count(runs));
+
+        for (number, chain) in outline.chains.iter().enumerate() {
+            for first in (0..edge_count(chain)).step_by(LANES) {
+                context.tick();
+                let id = RunId { chain: number as u32, first: first as u32 };
+                let offsets = self.frame.offsets(&Run::new(bytes, outline, id).bounds());
+                self.append(self.runs.len(), offsets);
+                self.runs.push(id);
+            }
+        }
+        let (mut height, mut below) = (1, 0..self.nodes.len());
+        while below.len() > 1 {
+            for (position, child) in below.clone().enumerate() {
+                context.tick();
+                self.append(position, self.nodes[child].union());
+            }
+            self.levels[height] = below.end as u32;
+            (height, below) = (height + 1, below.end..self.nodes.len());
+        }
+        self.height = height;
+    }
+
+    /// Adds the box at `position` of the level that is being built.
+    fn append(&mut self, position: usize, offsets: [f32; 4]) {
+        if position.is_multiple_of(LANES) {
+            self.nodes.push(Boxes::EMPTY);
+        }
+        let last = self.nodes.len() - 1;
+        self.nodes[last].set(position % LANES, offsets);
+    }
+
+    /// Visits, in order, the runs under the boxes that `select` sets a bit for.
+    #[inline]
+    pub fn visit<B>(
+        &self,
+        select: impl Fn(&Boxes) -> u64,
+        mut visit: impl FnMut(RunId) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        let selected = |level: usize, node| select(&self.nodes[self.levels[level] as usize + node]);
+        let (mut level, mut node) = (self.height - 1, 0);
+        let mut pending = [0; MAX_HEIGHT];
+        pending[level] = selected(level, node);
+        while level < self.height {
+            let lanes = pending[level];
+            if lanes == 0 {
+                (level, node) = (level + 1, node / LANES);
+                continue;
+            }
+            pending[level] = lanes & (lanes - 1);
+            let child = node * LANES + lanes.trailing_zeros() as usize;
+            if level == 0 {
+                visit(self.runs[child])?;
+            } else {
+                (level, node) = (level - 1, child);
+                pending[level] = selected(level, node);
+            }
+        }
+        ControlFlow::Continue(())
+    }
+}
+
+fn node_count(runs: usize) -> usize {
+    let above = |&nodes: &usize| (nodes > 1).then(|| nodes.div_ceil(LANES));
+    std::iter::successors(Some(runs.div_ceil(LANES)), above).sum()
+}
+
+/// Sorts the members, and the holes within each, along a Z-curve through their first vertices.
+fn in_z_order(bytes: &[u8], outline: &Outline, context: &Context) -> Vec<Chain> {
+    let (origin, size) = (outline.bounds.min, outline.bounds.max - outline.bounds.min);
+    let scale = f64::from(u16::MAX) / size.x.max(size.y);
+    let mut member = (0, 0);
+    let keyed = outline.chains.iter().map(|chain| {
+        context.tick();
+        let cell = (chain.path(bytes, outline.stride).vertex(0) - origin) * scale;
+        let place = spread(cell.x as u16) | spread(cell.y as u16) << 1;
+        if chain.role != Role::Hole {
+            member = (place, chain.member);
+        }
+        ((member, chain.role == Role::Hole, place), *chain)
+    });
+    let mut keyed: Vec<_> = keyed.collect();
+    keyed.sort_unstable_by(|(a, _), (b, _)| {
+        context.tick();
+        a.cmp(b)
+    });
+    keyed.iter().map(|&(_, chain)| chain).collect()
+}
+
+/// Moves each bit to twice its position.
+fn spread(value: u16) -> u32 {
+    [(8, 0x00ff_00ff), (4, 0x0f0f_0f0f), (2, 0x3333_3333), (1, 0x5555_5555)]
+        .into_iter()
+        .fold(u32::from(value), |bits, (shift, mask)| (bits | bits << shift) & mask)
+}
