@@ -1,3 +1,26 @@
 //! A spatial join operator for PostgreSQL.
+//!
+//! `planner` offers a custom path for each join on a spatial clause, and `executor` runs it on the
+//! `engine` crate, to which `storage` lends PostgreSQL's files and workers. Raw calls into the
+//! server are wrapped in `pg`.
+
+mod executor;
+mod pg;
+mod planner;
+mod settings;
+mod shapes;
+mod spec;
+mod storage;
+
+use pgrx::prelude::*;
 
 pgrx::pg_module_magic!(name, version);
+
+extension_sql_file!("../sql/welcome.sql", finalize);
+
+#[pg_guard]
+pub extern "C-unwind" fn _PG_init() {
+    settings::define();
+    executor::register();
+    planner::install_hooks();
+}

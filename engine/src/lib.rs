@@ -6,6 +6,7 @@
 
 pub mod bbox;
 pub mod env;
+pub mod estimate;
 pub mod filter;
 pub mod index;
 pub mod interrupt;

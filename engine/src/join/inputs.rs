@@ -18,6 +18,14 @@ pub trait Source {
     fn next(&mut self, row: &mut RecordBuf) -> bool;
 }
 
+/// `None` has no rows.
+impl<S: Source> Source for Option<S> {
+    #[inline]
+    fn next(&mut self, row: &mut RecordBuf) -> bool {
+        self.as_mut().is_some_and(|source| source.next(row))
+    }
+}
+
 pub(super) struct Input {
     /// None after the last row.
     source: Option<Box<dyn Source>>,

@@ -1,8 +1,10 @@
 //! Join types, as what they do with pairs and with single rows.
 
+use serde::{Deserialize, Serialize};
+
 use crate::side::Side;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum JoinKind {
     Inner,
     /// The pairs, and the rows of one side that have no match.

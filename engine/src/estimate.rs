@@ -1,0 +1,175 @@
+//! The size of a spatial join, from a histogram of each input.
+//!
+//! Within a cell of area A, two boxes placed at random meet with probability
+//! (w1 + w2)(h1 + h2) / A. The histograms give how many boxes each cell has, and a few example
+//! shapes give w and h. Two things are added to that textbook model. ANALYZE keeps no example of
+//! a complex shape, so those are taken to tile the cells that they are in, as borders do. And real
+//! data clusters at every scale, so the clustering seen between cells is carried on within them.
+
+use crate::bbox::BBox;
+
+/// ANALYZE keeps no value that is larger than this.
+const LARGEST_EXAMPLE_BYTES: f64 = 1024.0;
+
+/// The most cells along one axis in which two histograms are compared.
+const MOST_CELLS: usize = 128;
+
+/// How many halvings of the cell size the clustering is assumed to go on for.
+const CLUSTERED_OCTAVES: f64 = 3.0;
+
+/// Rows in the cells of a grid, row by row from the lower left.
+pub struct Histogram {
+    extent: BBox,
+    size: [usize; 2],
+    rows: Vec<f64>,
+}
+
+impl Histogram {
+    pub fn new(extent: BBox, size: [usize; 2], rows: Vec<f64>) -> Option<Self> {
+        let is_sound = extent.area() > 0.0
+            && extent.area().is_finite()
+            && size[0].checked_mul(size[1]) == Some(rows.len());
+        (is_sound && !rows.is_empty() && rows.iter().all(|rows| rows.is_finite() && *rows >= 0.0))
+            .then_some(Self { extent, size, rows })
+    }
+
+    /// Reads PostGIS's `ND_STATS`, and scales it to a table of `table_rows`.
+    pub fn from_postgis(numbers: &[f32], table_rows: f64) -> Option<Self> {
+        let (
+            &[_dimensions, columns, rows, _, _, xmin, ymin, _, _, xmax, ymax, _, _, _, sampled, ..],
+            cells,
+        ) = numbers.split_first_chunk::<19>()?;
+        let cells = cells.iter().map(|&count| f64::from(count) * table_rows / f64::from(sampled));
+        Self::new(
+            BBox::new(xmin, ymin, xmax, ymax),
+            [columns as usize, rows as usize],
+            cells.collect(),
+        )
+    }
+
+    fn cell(&self) -> [f64; 2] {
+        [self.extent.width() / self.size[0] as f64, self.extent.height() / self.size[1] as f64]
+    }
+
+    /// The same rows on another grid, each cell's spread evenly over it.
+    fn regridded(&self, extent: BBox, size: [usize; 2]) -> Self {
+        let mut target = Self { extent, size, rows: vec![0.0; size[0] * size[1]] };
+        let shift = [
+            f64::from(self.extent.xmin) - f64::from(extent.xmin),
+            f64::from(self.extent.ymin) - f64::from(extent.ymin),
+        ];
+        // For each old cell along an axis: the new cells that it overlaps, and its share in each.
+        let [across, along] = [0, 1].map(|axis| {
+            let (old, new) = (self.cell()[axis], target.cell()[axis]);
+            let shares = |index: usize| {
+                let (low, high) = (
+                    (shift[axis] + index as f64 * old) / new,
+                    (shift[axis] + (index + 1) as f64 * old) / new,
+                );
+                let share = |cell: usize| {
+                    (
+                        cell,
+                        (high.min(cell as f64 + 1.0) - low.max(cell as f64)).max(0.0) * new / old,
+                    )
+                };
+                (low as usize..(high.ceil() as usize).min(size[axis]))
+                    .map(share)
+                    .collect::<Vec<_>>()
+            };
+            (0..self.size[axis]).map(shares).collect::<Vec<_>>()
+        });
+        for (index, &rows) in self.rows.iter().enumerate().filter(|(_, rows)| **rows > 0.0) {
+            for &(y, y_share) in &along[index / self.size[0]] {
+                for &(x, x_share) in &across[index % self.size[0]] {
+                    target.rows[y * size[0] + x] += rows * x_share * y_share;
+                }
+            }
+        }
+        target
+    }
+
+    /// The pairs that two histograms on one grid give for each unit of meeting area.
+    fn pair_density(&self, other: &Self) -> f64 {
+        self.rows.iter().zip(&other.rows).map(|(a, b)| a * b).sum::<f64>()
+            / self.cell().iter().product::<f64>()
+    }
+}
+
+pub struct Profile {
+    histogram: Histogram,
+    /// The root mean square of a simple shape's width and height.
+    simple_size: [f64; 2],
+    complex_share: f64,
+}
+
+impl Profile {
+    /// `examples` are boxes and lengths of a fair sample of the shapes that ANALYZE keeps.
+    pub fn new(histogram: Histogram, examples: &[(BBox, usize)], mean_bytes: f64) -> Self {
+        let mean = |of: &dyn Fn(&(BBox, usize)) -> f64| {
+            examples.iter().map(of).sum::<f64>() / examples.len().max(1) as f64
+        };
+        let simple_size = [
+            mean(&|(bbox, _)| bbox.width().powi(2)).sqrt(),
+            mean(&|(bbox, _)| bbox.height().powi(2)).sqrt(),
+        ];
+        // Bytes that the examples do not account for belong to shapes of a few times their limit.
+        let unseen_bytes = mean_bytes - 1.25 * mean(&|&(_, bytes)| bytes as f64 + 4.0);
+        let complex_share = if examples.is_empty() {
+            1.0
+        } else {
+            (unseen_bytes / (4.0 * LARGEST_EXAMPLE_BYTES)).clamp(0.0, 1.0)
+        };
+        Self { histogram, simple_size, complex_share }
+    }
+
+    /// The number and the size of the simple and of the complex shapes among a cell's `rows`.
+    fn classes(&self, rows: f64, cell_area: f64) -> [(f64, [f64; 2]); 2] {
+        let complex = rows * self.complex_share;
+        [(rows - complex, self.simple_size), (complex, [(cell_area / complex).sqrt(); 2])]
+    }
+}
+
+/// How many pairs have boxes within `distance` of each other.
+pub fn box_pairs(a: &Profile, b: &Profile, distance: f64) -> f64 {
+    let distance = distance.min(f64::from(f32::MAX));
+    let totals = [a, b].map(|profile| profile.histogram.rows.iter().sum::<f64>());
+    let extent =
+        a.histogram.extent.expanded(distance).intersection(&b.histogram.extent.expanded(distance));
+    if extent.area() == 0.0 {
+        return 0.0;
+    }
+    // Cells no finer than either histogram's, nor than the reach of a shape.
+    let size = [0, 1].map(|axis| {
+        let cell = a.histogram.cell()[axis].max(b.histogram.cell()[axis]).max(2.0 * distance);
+        (([extent.width(), extent.height()][axis] / cell).round() as usize).clamp(1, MOST_CELLS)
+    });
+    let grids = [a, b].map(|profile| profile.histogram.regridded(extent, size));
+    let cell_area: f64 = grids[0].cell().iter().product();
+    let [coarse_a, coarse_b] =
+        grids.each_ref().map(|grid| grid.regridded(extent, size.map(|cells| cells.div_ceil(4))));
+    let per_octave =
+        (grids[0].pair_density(&grids[1]) / coarse_a.pair_density(&coarse_b)).sqrt().max(1.0);
+
+    let mut pairs = 0.0;
+    for (&rows_a, &rows_b) in
+        grids[0].rows.iter().zip(&grids[1].rows).filter(|(a, b)| **a > 0.0 && **b > 0.0)
+    {
+        for (class_a, (count_a, size_a)) in a.classes(rows_a, cell_area).into_iter().enumerate() {
+            for (class_b, (count_b, size_b)) in b.classes(rows_b, cell_area).into_iter().enumerate()
+            {
+                if count_a > 0.0 && count_b > 0.0 {
+                    let chance = (size_a[0] + size_b[0] + 2.0 * distance)
+                        * (size_a[1] + size_b[1] + 2.0 * distance)
+                        / cell_area;
+                    let octaves = if class_a + class_b == 0 {
+                        (-chance.log2() / 2.0).clamp(0.0, CLUSTERED_OCTAVES)
+                    } else {
+                        0.0
+                    };
+                    pairs += count_a * count_b * chance * per_octave.powf(octaves);
+                }
+            }
+        }
+    }
+    pairs.min(totals[0] * totals[1])
+}

@@ -1,0 +1,65 @@
+//! The figures of `EXPLAIN ANALYZE`.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use bytemuck::{Pod, Zeroable};
+use engine::filter::Algorithm;
+
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Counters {
+    pub candidates: u64,
+    pub settled: u64,
+    pub rechecked: u64,
+    /// Pairs that the other join conditions removed.
+    pub filtered: u64,
+    pub partitions: u64,
+    /// How many scans each of `Algorithm::ALL` ran.
+    pub scans: [u64; Algorithm::ALL.len()],
+    pub peak_memory: u64,
+    pub peak_disk: u64,
+}
+
+const WORDS: usize = size_of::<Counters>() / 8;
+
+impl Counters {
+    pub fn run_by(self, algorithm: Algorithm) -> Self {
+        Self { scans: Algorithm::ALL.map(|each| u64::from(each == algorithm)), ..self }
+    }
+
+    /// Adds what ran at the same time.
+    pub fn add_process(&mut self, other: &Self) {
+        let sums: &mut [u64; WORDS] = bytemuck::cast_mut(self);
+        sums.iter_mut()
+            .zip(bytemuck::cast::<Self, [u64; WORDS]>(*other))
+            .for_each(|(sum, count)| *sum += count);
+    }
+
+    /// Adds what ran before or after.
+    pub fn add_scan(&mut self, other: &Self) {
+        let peaks = (self.peak_memory.max(other.peak_memory), self.peak_disk.max(other.peak_disk));
+        self.add_process(other);
+        (self.peak_memory, self.peak_disk) = peaks;
+    }
+}
+
+/// The sum over a team's workers.
+#[repr(transparent)]
+pub struct SharedCounters([AtomicU64; WORDS]);
+
+impl SharedCounters {
+    /// The leader, member 0, keeps its own.
+    pub fn post(&self, counters: &Counters, member: usize) {
+        if member > 0 {
+            for (sum, count) in
+                self.0.iter().zip(bytemuck::cast::<Counters, [u64; WORDS]>(*counters))
+            {
+                sum.fetch_add(count, Relaxed);
+            }
+        }
+    }
+
+    pub fn of_workers(&self) -> Counters {
+        bytemuck::cast(self.0.each_ref().map(|sum| sum.load(Relaxed)))
+    }
+}

@@ -1,0 +1,43 @@
+//! The node's properties in `EXPLAIN`.
+
+use engine::filter::Algorithm;
+use engine::join::JoinKind;
+use engine::side::Side;
+
+use super::node::JoinNode;
+use crate::pg::explain::Explain;
+
+pub fn describe(node: &JoinNode, output: &Explain) {
+    let (spec, counters) = (&node.spec, node.counters());
+    let mut ran = Algorithm::ALL.into_iter().zip(counters.scans).filter(|&(_, scans)| scans > 0);
+    if let Some((fallback, _)) = ran.find(|&(algorithm, _)| algorithm != spec.algorithm) {
+        output.text(c"Algorithm", fallback.name());
+        output.text(c"Original Algorithm", spec.algorithm.name());
+    } else {
+        output.text(c"Algorithm", spec.algorithm.name());
+    }
+    let join_type = match spec.kind {
+        JoinKind::Inner => "Inner",
+        JoinKind::Outer(_) => "Left",
+        JoinKind::Full => "Full",
+        JoinKind::Semi(_) => "Semi",
+        JoinKind::Anti(_) => "Anti",
+    };
+    output.text(c"Join Type", join_type);
+    output.text(c"Build Side", if spec.sides()[0] == Side::Build { "Outer" } else { "Inner" });
+    output.conditions(c"Spatial Cond", &[node.exprs.clause]);
+    let join_filter = [&node.exprs.early[..], &node.exprs.late].concat();
+    output.conditions(c"Join Filter", &join_filter);
+    if !output.is_analyze() {
+        return;
+    }
+    if !join_filter.is_empty() {
+        output.count(c"Rows Removed by Join Filter", counters.filtered);
+    }
+    output.count(c"Candidates", counters.candidates);
+    output.count(c"Settled Natively", counters.settled);
+    output.count(c"Rechecked", counters.rechecked);
+    output.count(c"Partitions", counters.partitions);
+    output.kilobytes(c"Peak Memory Usage", counters.peak_memory);
+    output.kilobytes(c"Disk Usage", counters.peak_disk);
+}

@@ -1,0 +1,151 @@
+//! Testing a candidate pair against the whole join condition.
+
+use std::rc::Rc;
+
+use engine::env::Env;
+use engine::join::Matcher;
+use engine::refine::{Refiner, Verdict};
+use engine::side::{Both, Side};
+use engine::storage::Record;
+use pgrx::FromDatum;
+
+use super::counters::Counters;
+use super::row::Layout;
+use super::shape_cache::ShapeCache;
+use super::source::{Distance, Input};
+use super::srid::SridCheck;
+use crate::pg::context::Context;
+use crate::pg::exec::{Program, Scan};
+use crate::pg::varlena::Varlena;
+use crate::shapes::Condition;
+use crate::spec::{JoinExprs, JoinSpec};
+
+/// The lists of `JoinExprs`, compiled.
+#[derive(Clone, Copy)]
+pub struct Conditions {
+    early: Option<Program>,
+    late: Option<Program>,
+    recheck: Option<Program>,
+}
+
+impl Conditions {
+    pub fn compile(exprs: &JoinExprs, scan: Scan) -> Self {
+        let [early, late, recheck] =
+            [&exprs.early, &exprs.late, &exprs.recheck].map(|list| scan.compile_all(list));
+        Self { early, late, recheck }
+    }
+}
+
+pub struct PairMatcher {
+    pub counters: Counters,
+    condition: Condition,
+    first: Side,
+    distance_side: Side,
+    inputs: Rc<Both<Input>>,
+    conditions: Conditions,
+    srids: SridCheck,
+    shapes: Rc<ShapeCache>,
+    refiner: Refiner,
+}
+
+impl PairMatcher {
+    pub fn new(
+        spec: &JoinSpec,
+        inputs: Rc<Both<Input>>,
+        conditions: Conditions,
+        srids: SridCheck,
+        env: &Env,
+        context: Context,
+    ) -> Self {
+        Self {
+            counters: Counters::default(),
+            condition: spec.condition,
+            first: spec.first,
+            distance_side: spec.distance_side,
+            inputs,
+            conditions,
+            srids,
+            shapes: ShapeCache::new(&env.budget, context),
+            refiner: Refiner::new(env.interrupts),
+        }
+    }
+
+    #[inline]
+    fn passes(&self, conditions: Option<Program>, pair: Both<Record<'_>>) -> bool {
+        conditions.is_none_or(|conditions| {
+            let scan = self.inputs[Side::Build].scan;
+            Side::BOTH
+                .into_iter()
+                .for_each(|side| self.inputs[side].layout.load(scan, Some(pair[side])));
+            scan.holds(conditions)
+        })
+    }
+
+    #[inline]
+    fn distance(&self, pair: Both<Record<'_>>) -> f64 {
+        let input = &self.inputs[self.distance_side];
+        match input.distance {
+            None => 0.0,
+            Some(Distance::Constant(distance)) => distance,
+            Some(Distance::PerRow(distance)) => {
+                let datum = input.layout.datum(pair[self.distance_side], distance.column);
+                // SAFETY: the column is a float8, and not null in a row that has a box.
+                unsafe { f64::from_datum(datum, false) }.unwrap_or_default()
+            }
+        }
+    }
+
+    #[inline]
+    fn refine(&mut self, pair: Both<Record<'_>>) -> Verdict {
+        let (a, b) = (pair[self.first], pair[self.first.other()]);
+        if Layout::srid(a) != Layout::srid(b) && self.condition.checks_srid() {
+            return Verdict::Unsure;
+        }
+        if let Some(verdict) = self.condition.by_boxes(&a.bbox(), &b.bbox()) {
+            return verdict;
+        }
+        let Some(predicate) = self.condition.predicate(self.distance(pair)) else {
+            return Verdict::Unsure;
+        };
+        let rows = Both::from_fn(|side| {
+            let input = &self.inputs[side];
+            // SAFETY: only geometries have a predicate, and a row that has a box has a shape.
+            (pair[side].id(), unsafe {
+                Varlena::new(input.layout.datum(pair[side], input.key.column))
+            })
+        });
+        self.shapes.with_operands(rows, |Both([build, probe])| {
+            let (a, b) = if self.first == Side::Build { (build, probe) } else { (probe, build) };
+            self.refiner.test(predicate, a, b)
+        })
+    }
+}
+
+impl Matcher for PairMatcher {
+    #[inline]
+    fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
+        self.counters.candidates += 1;
+        if self.passes(self.conditions.early, pair) {
+            let verdict = self.refine(pair);
+            self.counters.settled += u64::from(verdict != Verdict::Unsure);
+            if verdict != Verdict::Yes || self.passes(self.conditions.late, pair) {
+                return verdict;
+            }
+        }
+        self.counters.filtered += 1;
+        Verdict::No
+    }
+
+    fn recheck(&mut self, pair: Both<Record<'_>>) -> bool {
+        self.counters.rechecked += 1;
+        self.passes(self.conditions.recheck, pair)
+    }
+
+    fn forget(&mut self, side: Side) {
+        self.shapes.forget(side);
+    }
+
+    fn finish(&mut self) {
+        self.srids.verify(self.first);
+    }
+}

@@ -1,0 +1,212 @@
+//! The state of one `Custom Scan (SpatialJoin)`.
+//!
+//! The node does not go through `ExecScan`. Like a hash join, it only ever pulls from its children,
+//! which is also what makes it right under EvalPlanQual, where they return the rows to recheck.
+
+use std::rc::Rc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
+
+use engine::env::Env;
+use engine::join::{Join, Source};
+use engine::memory::Budget;
+use engine::side::{Both, Side};
+use engine::team::Team;
+use pgrx::pg_sys;
+
+use super::counters::{Counters, SharedCounters};
+use super::matcher::{Conditions, PairMatcher};
+use super::source::{ChildSource, Input};
+use super::srid::{SeenSrids, SridCheck};
+use crate::pg::context::Context;
+use crate::pg::exec::{Child, Scan};
+use crate::pg::expr::Expr;
+use crate::pg::{guard, guc, list};
+use crate::spec::{JoinExprs, JoinSpec};
+use crate::storage::disk::TempDisk;
+use crate::storage::team::Membership;
+
+/// What the members of a team share beside the engine's state.
+#[repr(C)]
+pub struct Notes {
+    pub srids: SeenSrids,
+    counters: SharedCounters,
+    is_build_taken: AtomicBool,
+}
+
+// SAFETY: it holds nothing but atomic integers and flags.
+unsafe impl bytemuck::Zeroable for Notes {}
+
+/// One scan, from its first row to a rescan or the end.
+struct Run {
+    join: Join,
+    matcher: PairMatcher,
+    env: Rc<Env>,
+}
+
+pub struct JoinNode {
+    pub spec: JoinSpec,
+    pub exprs: JoinExprs,
+    scan: Scan,
+    inputs: Rc<Both<Input>>,
+    conditions: Conditions,
+    context: Context,
+    team: Option<Rc<Membership<Notes>>>,
+    disk: Option<Rc<TempDisk>>,
+    run: Option<Run>,
+    is_exhausted: bool,
+    /// Of this process's finished scans, and of the workers of past teams.
+    own_counters: Counters,
+    worker_counters: Counters,
+}
+
+impl JoinNode {
+    /// # Safety
+    /// `state` must be the argument of `BeginCustomScan`, and the node must not outlive `context`.
+    pub unsafe fn begin(state: *mut pg_sys::CustomScanState, context: Context, flags: i32) -> Self {
+        // SAFETY: `planner::plan` made this plan.
+        let (spec, exprs, scan, children) = unsafe {
+            let plan = &*(*state).ss.ps.plan.cast::<pg_sys::CustomScan>();
+            let start = |child| Child::start(child, (*state).ss.ps.state, flags);
+            let children: Vec<Child> = list::items(plan.custom_plans).map(start).collect();
+            (*state).custom_ps = list::of(children.iter().map(|child| child.as_ptr()));
+            let spec = JoinSpec::from_node(Expr::all_in(plan.custom_private)[0]);
+            (spec, JoinExprs::from_list(plan.custom_exprs), Scan::new(state.cast()), children)
+        };
+        let [outer, inner] = spec.sides();
+        let outer_input = Input::new(&spec, &exprs, outer, scan, children[0], 0);
+        let inner_input =
+            Input::new(&spec, &exprs, inner, scan, children[1], outer_input.layout.child_columns());
+        Self {
+            conditions: Conditions::compile(&exprs, scan),
+            inputs: Rc::new(Both::with(outer, outer_input, inner_input)),
+            spec,
+            exprs,
+            scan,
+            context,
+            team: None,
+            disk: None,
+            run: None,
+            is_exhausted: false,
+            own_counters: Counters::default(),
+            worker_counters: Counters::default(),
+        }
+    }
+
+    #[inline]
+    pub fn next_row(&mut self) -> Option<*mut pg_sys::TupleTableSlot> {
+        self.scan.reclaim();
+        if self.run.is_none() && !self.is_exhausted {
+            self.run = Some(self.start());
+        }
+        let run = self.run.as_mut()?;
+        while let Some(row) = run.join.next(&mut run.matcher) {
+            for side in Side::BOTH {
+                self.inputs[side].layout.load(self.scan, row[side]);
+            }
+            if let Some(slot) = self.scan.project() {
+                return Some(slot);
+            }
+            guard::check_for_interrupts();
+        }
+        self.stop();
+        self.is_exhausted = true;
+        None
+    }
+
+    #[cold]
+    fn start(&mut self) -> Run {
+        // SAFETY: without a team there is no file set.
+        let disk = Rc::new(
+            self.team
+                .as_ref()
+                .map_or_else(|| unsafe { TempDisk::new(0, None) }, |team| team.arrive()),
+        );
+        self.disk = Some(Rc::clone(&disk));
+        let team = self.team.clone().map(|team| team as Rc<dyn Team>);
+        let env =
+            Rc::new(Env::new(Budget::new(guc::memory_limit()), disk, team, guard::INTERRUPTS));
+        let srids = SridCheck::new(self.spec.condition, self.team.clone());
+        let is_taken =
+            |team: &Rc<Membership<Notes>>| team.notes().is_build_taken.swap(true, SeqCst);
+        let skips_build = !self.spec.is_build_partial && self.team.as_ref().is_some_and(is_taken);
+        let sources = Both::from_fn(|side| -> Box<dyn Source> {
+            let source =
+                ChildSource::new(Rc::clone(&self.inputs), side, srids.clone(), &env.budget);
+            Box::new((side == Side::Probe || !skips_build).then_some(source))
+        });
+        let matcher = PairMatcher::new(
+            &self.spec,
+            Rc::clone(&self.inputs),
+            self.conditions,
+            srids,
+            &env,
+            self.context,
+        );
+        Run {
+            join: Join::start(Rc::clone(&env), self.spec.algorithm, self.spec.kind, sources),
+            matcher,
+            env,
+        }
+    }
+
+    /// Frees the memory and the files of the current scan.
+    fn stop(&mut self) {
+        if let Some(run) = self.run.take() {
+            self.own_counters.add_scan(&run.counters());
+        }
+        (self.disk, self.is_exhausted) = (None, false);
+    }
+
+    /// # Safety
+    /// `changed` must be this node's `chgParam`.
+    pub unsafe fn rescan(&mut self, changed: *mut pg_sys::Bitmapset) {
+        self.stop();
+        for input in &self.inputs.0 {
+            // SAFETY: as the caller promised.
+            unsafe { input.child.rescan(changed) };
+        }
+    }
+
+    pub fn change_team(&mut self, enter: impl FnOnce() -> Option<Membership<Notes>>) {
+        self.stop();
+        if let Some(team) = self.team.take() {
+            team.notes().counters.post(&self.own_counters, team.member());
+            self.worker_counters.add_scan(&team.notes().counters.of_workers());
+            // SAFETY: every view was in the scan that has just stopped.
+            unsafe { Rc::into_inner(team).expect("only a scan shares the team").resign() };
+        }
+        self.team = self.context.run(enter).map(Rc::new);
+    }
+
+    pub fn end(&mut self) {
+        self.change_team(|| None);
+        self.inputs.0.iter().for_each(|input| input.child.end());
+    }
+
+    /// Summed over the processes.
+    pub fn counters(&self) -> Counters {
+        let (mut own, mut workers) = (self.own_counters, self.worker_counters);
+        self.run.iter().for_each(|run| own.add_scan(&run.counters()));
+        self.team.iter().for_each(|team| workers.add_scan(&team.notes().counters.of_workers()));
+        own.add_process(&workers);
+        own
+    }
+}
+
+impl Drop for JoinNode {
+    fn drop(&mut self) {
+        // Only a failed query ends with a disk, and by now its files are closed.
+        self.disk.iter().for_each(|disk| disk.abandon());
+    }
+}
+
+impl Run {
+    fn counters(&self) -> Counters {
+        Counters {
+            partitions: self.env.partitions(),
+            peak_memory: self.env.budget.peak() as u64,
+            peak_disk: self.env.files.peak_bytes(),
+            ..self.matcher.counters.run_by(self.join.algorithm())
+        }
+    }
+}

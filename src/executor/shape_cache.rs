@@ -1,0 +1,183 @@
+//! Detoasted and prepared shapes, kept in whatever memory the algorithm leaves free.
+
+use std::cell::RefCell;
+use std::rc::{Rc, Weak};
+
+use engine::filter::parts::SIDE_SHARE;
+use engine::memory::{Budget, Lease, Reclaim};
+use engine::refine::{Operand, PREPARE_FROM_BYTES, Prepared};
+use engine::side::{Both, Side};
+use rustc_hash::FxHashMap;
+
+use crate::pg::context::Context;
+use crate::pg::varlena::{Detoasted, Varlena};
+
+/// Shapes grow as they are prepared, so the cache stops this many percent short of the limit.
+const HEADROOM: usize = 4;
+
+struct Shape {
+    detoasted: Option<Detoasted>,
+    prepared: Prepared,
+    last_used: u64,
+    lease: Lease,
+}
+
+impl Shape {
+    #[inline]
+    fn bytes(&self) -> usize {
+        size_of::<Self>()
+            + 32
+            + self.detoasted.as_deref().map_or(0, <[u8]>::len)
+            + self.prepared.heap_bytes()
+    }
+}
+
+/// The shapes of one side, by row id.
+#[derive(Default)]
+struct Shelf {
+    shapes: FxHashMap<u64, Box<Shape>>,
+    /// The shape in use, which is never evicted.
+    latest: Option<u64>,
+}
+
+pub struct ShapeCache {
+    shelves: RefCell<Both<Shelf>>,
+    clock: std::cell::Cell<u64>,
+    budget: Rc<Budget>,
+    context: Context,
+}
+
+impl ShapeCache {
+    /// The cache must be dropped before `context` is.
+    pub fn new(budget: &Rc<Budget>, context: Context) -> Rc<Self> {
+        let cache = Rc::new(Self {
+            shelves: RefCell::default(),
+            clock: 0.into(),
+            budget: Rc::clone(budget),
+            context,
+        });
+        budget.lend_to(Rc::downgrade(&cache) as Weak<dyn Reclaim>);
+        cache
+    }
+
+    /// Calls `test` on the shapes of two rows, given by id and value.
+    #[inline]
+    pub fn with_operands<T>(
+        &self,
+        rows: Both<(u64, Varlena<'_>)>,
+        test: impl FnOnce(Both<Operand<'_>>) -> T,
+    ) -> T {
+        let small =
+            rows.map(|(_, value)| value.plain().filter(|bytes| bytes.len() < PREPARE_FROM_BYTES));
+        if let Both([Some(build), Some(probe)]) = small {
+            return test(Both::new(build, probe).map(|bytes| Operand { bytes, prepared: None }));
+        }
+        let mut shelves = self.shelves.borrow_mut();
+        for side in Side::BOTH {
+            let (id, value) = rows[side];
+            if small[side].is_none()
+                && shelves[side].latest.replace(id) != Some(id)
+                && !shelves[side].shapes.contains_key(&id)
+            {
+                self.load(&mut shelves, side, id, value);
+            }
+        }
+        self.clock.set(self.clock.get() + 1);
+        let [build, probe] = &mut shelves.0;
+        let find =
+            |shelf, side: Side| small[side].is_none().then(|| Shelf::get(shelf, rows[side].0));
+        let mut shapes = Both::new(find(build, Side::Build), find(probe, Side::Probe));
+        let [build, probe] = &mut shapes.0;
+        let result = test(Both::new(
+            operand(build, rows[Side::Build].1),
+            operand(probe, rows[Side::Probe].1),
+        ));
+        let mut has_grown = false;
+        for shape in shapes.0.into_iter().flatten() {
+            shape.last_used = self.clock.get();
+            if shape.bytes() != shape.lease.bytes() {
+                shape.lease.resize(shape.bytes());
+                has_grown = true;
+            }
+        }
+        if has_grown {
+            self.make_room(&mut shelves, 0);
+        }
+        result
+    }
+
+    pub fn forget(&self, side: Side) {
+        self.shelves.borrow_mut()[side] = Shelf::default();
+    }
+
+    #[cold]
+    fn load(&self, shelves: &mut Both<Shelf>, side: Side, id: u64, value: Varlena<'_>) {
+        let is_toasted = value.plain().is_none();
+        self.make_room(shelves, if is_toasted { value.len() } else { 0 });
+        let detoasted = is_toasted.then(|| value.detoast(self.context));
+        let mut shape = Shape {
+            detoasted,
+            prepared: Prepared::default(),
+            last_used: 0,
+            lease: self.budget.lease(0),
+        };
+        let generous = 4 * value.len() + (16 << 10);
+        if self.budget.used() + 4 * generous < self.budget.percent(50) {
+            shape.prepared.allow(generous);
+        }
+        shape.lease.resize(shape.bytes());
+        shelves[side].shapes.insert(id, Box::new(shape));
+    }
+
+    /// Evicts the shapes that were used longest ago until `wanted` more bytes fit, and then some.
+    fn make_room(&self, shelves: &mut Both<Shelf>, wanted: usize) {
+        // A shape that is larger than its side's share must not push out the other side's.
+        let share = self.budget.percent(SIDE_SHARE);
+        let excess = |shelf: &Shelf| {
+            Some(shelf.shapes.get(&shelf.latest?)?.lease.bytes().saturating_sub(share))
+        };
+        let allowed = self.budget.percent(100 - HEADROOM)
+            + shelves.0.iter().filter_map(excess).sum::<usize>();
+        let shortfall = || (self.budget.used() + wanted.min(share)).saturating_sub(allowed);
+        if shortfall() == 0 {
+            return;
+        }
+        let goal = self.budget.used().saturating_sub(shortfall() + self.budget.percent(HEADROOM));
+        let mut by_age = Vec::new();
+        for side in Side::BOTH {
+            let idle =
+                shelves[side].shapes.iter().filter(|&(&id, _)| Some(id) != shelves[side].latest);
+            by_age.extend(idle.map(|(&id, shape)| (shape.last_used, side, id)));
+        }
+        by_age.sort_unstable_by_key(|&(last_used, ..)| last_used);
+        for (_, side, id) in by_age.into_iter().take_while(|_| self.budget.used() > goal) {
+            shelves[side].shapes.remove(&id);
+        }
+    }
+}
+
+impl Shelf {
+    #[inline]
+    fn get(&mut self, id: u64) -> &mut Shape {
+        self.shapes.get_mut(&id).expect("the latest shape is never evicted")
+    }
+}
+
+#[inline]
+fn operand<'a>(shape: &'a mut Option<&mut Shape>, value: Varlena<'a>) -> Operand<'a> {
+    let (detoasted, prepared) =
+        shape.as_mut().map(|shape| (shape.detoasted.as_deref(), &mut shape.prepared)).unzip();
+    Operand {
+        bytes: detoasted.flatten().or(value.plain()).expect("a toasted shape is in the cache"),
+        prepared,
+    }
+}
+
+impl Reclaim for ShapeCache {
+    fn reclaim(&self) {
+        // When the cache itself is growing, it makes room on its own.
+        if let Ok(mut shelves) = self.shelves.try_borrow_mut() {
+            self.make_room(&mut shelves, 0);
+        }
+    }
+}

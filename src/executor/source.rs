@@ -1,0 +1,160 @@
+//! Turning a child plan's rows into records with a box.
+
+use std::rc::Rc;
+
+use engine::bbox::BBox;
+use engine::filter::parts::SIDE_SHARE;
+use engine::join::Source;
+use engine::memory::Budget;
+use engine::shape::Extent;
+use engine::side::{Both, Side};
+use engine::storage::RecordBuf;
+use pgrx::FromDatum;
+use pgrx::pg_sys::Datum;
+
+use super::row::{Layout, Value};
+use super::srid::SridCheck;
+use crate::pg::exec::{Child, Columns, Passing, Program, Scan};
+use crate::pg::expr::Expr;
+use crate::shapes::{Condition, ShapeType};
+use crate::spec::{JoinExprs, JoinSpec};
+
+/// An argument of the spatial clause: the column of the record that holds it, and how to compute it
+/// if the child does not.
+#[derive(Clone, Copy)]
+pub struct Argument {
+    pub column: usize,
+    program: Option<Program>,
+}
+
+#[derive(Clone, Copy)]
+pub enum Distance {
+    Constant(f64),
+    PerRow(Argument),
+}
+
+/// One side of the join.
+pub struct Input {
+    pub child: Child,
+    pub layout: Layout,
+    pub key: Argument,
+    pub distance: Option<Distance>,
+    pub scan: Scan,
+    shape: ShapeType,
+    condition: Condition,
+}
+
+impl Input {
+    pub fn new(
+        spec: &JoinSpec,
+        exprs: &JoinExprs,
+        side: Side,
+        scan: Scan,
+        child: Child,
+        first_in_scan: usize,
+    ) -> Self {
+        let mut layout =
+            Layout::new(child.column_types().into_iter().map(Passing::of).collect(), first_in_scan);
+        let mut argument = |expr: Expr| match expr.as_var() {
+            Some(var) => {
+                Argument { column: var.varattno as usize - 1 - first_in_scan, program: None }
+            }
+            None => Argument {
+                column: layout.add_column(Passing::of(expr.type_oid())),
+                program: Some(scan.compile(expr)),
+            },
+        };
+        let key = argument(exprs.keys[side]);
+        let distance = exprs.distance.filter(|_| side == spec.distance_side);
+        let distance = distance.map(|expr| {
+            expr.as_f64().map_or_else(|| Distance::PerRow(argument(expr)), Distance::Constant)
+        });
+        Self {
+            child,
+            layout,
+            key,
+            distance,
+            scan,
+            shape: spec.shapes[side],
+            condition: spec.condition,
+        }
+    }
+}
+
+pub struct ChildSource {
+    inputs: Rc<Both<Input>>,
+    side: Side,
+    srids: SridCheck,
+    /// A shape that fills its side's share of memory weighs no more than that: it is joined alone.
+    most_shape_bytes: usize,
+    /// Holds nothing between rows.
+    values: Vec<Value<'static>>,
+}
+
+impl ChildSource {
+    pub fn new(inputs: Rc<Both<Input>>, side: Side, srids: SridCheck, budget: &Budget) -> Self {
+        Self {
+            inputs,
+            side,
+            srids,
+            most_shape_bytes: budget.percent(SIDE_SHARE),
+            values: Vec::new(),
+        }
+    }
+
+    /// Writes a row that has the child's columns.
+    #[inline]
+    fn write(&mut self, row: Columns<'_>, record: &mut RecordBuf) {
+        let input = &self.inputs[self.side];
+        let (layout, scan, values) = (&input.layout, input.scan, &mut self.values);
+        scan.reset_row_memory();
+        // SAFETY: each datum has its column's type, and lives until the next row.
+        let value = |column, datum| unsafe { layout.value(column, datum, scan.row_memory()) };
+        let column = |column: usize| (!row.nulls[column]).then(|| row.values[column]);
+        values.extend((0..row.values.len()).map(|index| value(index, column(index))));
+        let mut argument = |argument: Argument| -> Option<Datum> {
+            let Some(program) = argument.program else { return column(argument.column) };
+            scan.fill(layout.first_in_scan, |values, nulls| {
+                values[..row.values.len()].copy_from_slice(row.values);
+                nulls[..row.nulls.len()].copy_from_slice(row.nulls);
+            });
+            let datum = scan.evaluate(program);
+            values.push(value(argument.column, datum));
+            datum
+        };
+
+        // SAFETY: the planner checked the key's type.
+        let footprint =
+            argument(input.key).map(|key| unsafe { input.shape.footprint(key, scan.row_memory()) });
+        let mut bbox = footprint
+            .map_or(BBox::EMPTY, |footprint| input.condition.filter_box(footprint.header.extent));
+        if let Some(distance) = input.distance {
+            let distance = match distance {
+                Distance::Constant(distance) => Some(distance),
+                // SAFETY: the planner made the distance a float8.
+                Distance::PerRow(distance) => {
+                    argument(distance).and_then(|datum| unsafe { f64::from_datum(datum, false) })
+                }
+            };
+            bbox = distance.map_or(BBox::EMPTY, |distance| input.condition.reach(bbox, distance));
+        }
+        let (mut srid, mut shape_bytes) = (0, 0);
+        if let Some(footprint) = footprint.filter(|_| !bbox.is_empty()) {
+            (srid, shape_bytes) =
+                (footprint.header.srid, footprint.shape_bytes.min(self.most_shape_bytes));
+            if !matches!(footprint.header.extent, Extent::Empty) {
+                self.srids.note(self.side, srid);
+            }
+        }
+        layout.write(values, bbox, srid, shape_bytes, record);
+        values.clear();
+    }
+}
+
+impl Source for ChildSource {
+    #[inline]
+    fn next(&mut self, record: &mut RecordBuf) -> bool {
+        let mut child = self.inputs[self.side].child;
+        child.next().map(|row| self.write(row, record)).is_some()
+    }
+}

@@ -1,0 +1,78 @@
+//! The error for inputs in different coordinate systems.
+//!
+//! PostGIS raises its own for a pair whose boxes meet. Boxes in different systems seldom do, and
+//! a silently empty result would hide the mistake.
+
+use std::rc::Rc;
+use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
+
+use engine::side::{Both, Side};
+use pgrx::pg_sys::panic::ErrorReport;
+use pgrx::{PgLogLevel, PgSqlErrorCode, function_name};
+
+use super::node::Notes;
+use crate::shapes::Condition;
+use crate::storage::team::Membership;
+
+/// An input with this many SRIDs mixes them on purpose.
+const MOST_SRIDS: usize = 32;
+
+/// No SRID is this, so a slot of zero is free.
+const BIAS: i32 = i32::MIN;
+
+/// The SRIDs of each side.
+#[derive(Default)]
+#[repr(transparent)]
+pub struct SeenSrids(Both<[AtomicI32; MOST_SRIDS]>);
+
+#[derive(Clone)]
+pub struct SridCheck {
+    is_wanted: bool,
+    own: Rc<SeenSrids>,
+    team: Option<Rc<Membership<Notes>>>,
+    latest: Option<(Side, i32)>,
+}
+
+impl SridCheck {
+    pub fn new(condition: Condition, team: Option<Rc<Membership<Notes>>>) -> Self {
+        Self { is_wanted: condition.checks_srid(), own: Rc::default(), team, latest: None }
+    }
+
+    fn slots(&self, side: Side) -> &[AtomicI32] {
+        &self.team.as_ref().map_or(&*self.own, |team| &team.notes().srids).0[side]
+    }
+
+    #[inline]
+    pub fn note(&mut self, side: Side, srid: i32) {
+        if self.latest.replace((side, srid)) != Some((side, srid)) {
+            let holds = |slot: &AtomicI32| {
+                slot.compare_exchange(0, srid ^ BIAS, SeqCst, SeqCst)
+                    .err()
+                    .is_none_or(|held| held == srid ^ BIAS)
+            };
+            self.slots(side).iter().any(holds);
+        }
+    }
+
+    /// To be called when both inputs are read. `first` is the side of the clause's first argument.
+    pub fn verify(&self, first: Side) {
+        let [a, b] = [first, first.other()].map(|side| {
+            let held = self.slots(side).iter().map(|slot| slot.load(SeqCst));
+            held.filter(|&held| held != 0).map(|held| held ^ BIAS).collect::<Vec<_>>()
+        });
+        let is_known = |srids: &[i32]| (1..MOST_SRIDS).contains(&srids.len());
+        if self.is_wanted && is_known(&a) && is_known(&b) && !a.iter().any(|srid| b.contains(srid))
+        {
+            let [a, b] = [a, b].map(|srids| srids.into_iter().min().unwrap_or_default());
+            let message = format!("operation on mixed SRID geometries ({a} != {b})");
+            ErrorReport::new(
+                PgSqlErrorCode::ERRCODE_INVALID_PARAMETER_VALUE,
+                message,
+                function_name!(),
+            )
+            .set_detail("The two inputs of the spatial join have no SRID in common.")
+            .set_hint("Convert one side with ST_Transform, or correct its SRID with ST_SetSRID.")
+            .report(PgLogLevel::ERROR);
+        }
+    }
+}

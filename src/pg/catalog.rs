@@ -1,0 +1,64 @@
+//! Identifying functions and types.
+
+use std::ffi::{CStr, c_char};
+
+use pgrx::pg_sys::{self, Oid};
+
+/// Whether PostgreSQL itself defines the object.
+pub fn is_built_in(oid: Oid) -> bool {
+    oid.to_u32() < pg_sys::FirstNormalObjectId
+}
+
+pub fn function_name(function: Oid) -> Option<String> {
+    // SAFETY: the result is null or a new C string.
+    unsafe { take_string(pg_sys::get_func_name(function)) }
+}
+
+pub fn extension_of_function(function: Oid) -> Option<String> {
+    extension_of(pg_sys::ProcedureRelationId, function)
+}
+
+/// The extension and the name of a type, or of the type under a domain.
+pub fn extension_type(type_oid: Oid) -> Option<(String, String)> {
+    let type_oid = base_type(type_oid);
+    let extension = extension_of(pg_sys::TypeRelationId, type_oid)?;
+    // SAFETY: the tuple is a row of pg_type, read before it is released.
+    unsafe {
+        let tuple =
+            pg_sys::SearchSysCache1(pg_sys::SysCacheIdentifier::TYPEOID as i32, type_oid.into())
+                .as_mut()?;
+        let name = pgrx::name_data_to_str(
+            &(*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_type>(tuple)).typname,
+        )
+        .to_owned();
+        pg_sys::ReleaseSysCache(tuple);
+        Some((extension, name))
+    }
+}
+
+pub fn base_type(type_oid: Oid) -> Oid {
+    // SAFETY: a lookup by value.
+    unsafe { pg_sys::getBaseType(type_oid) }
+}
+
+fn extension_of(catalog: Oid, object: Oid) -> Option<String> {
+    if is_built_in(object) {
+        return None;
+    }
+    // SAFETY: lookups by value; the name is null or a new C string.
+    unsafe {
+        let extension = pg_sys::getExtensionOfObject(catalog, object);
+        (extension != Oid::INVALID).then(|| take_string(pg_sys::get_extension_name(extension)))?
+    }
+}
+
+/// # Safety
+/// `string` must be null, or a palloc'd C string that nothing else uses.
+unsafe fn take_string(string: *mut c_char) -> Option<String> {
+    // SAFETY: as the caller promised.
+    (!string.is_null()).then(|| unsafe {
+        let copy = CStr::from_ptr(string).to_string_lossy().into_owned();
+        pg_sys::pfree(string.cast());
+        copy
+    })
+}

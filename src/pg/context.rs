@@ -1,0 +1,101 @@
+//! Memory contexts, and Rust values that live as long as one.
+
+use std::ffi::{CStr, c_void};
+
+use pgrx::pg_sys;
+
+use super::guard;
+
+#[derive(Clone, Copy)]
+pub struct Context(pg_sys::MemoryContext);
+
+impl Context {
+    /// # Safety
+    /// The context must outlive the handle.
+    pub unsafe fn new(context: pg_sys::MemoryContext) -> Self {
+        Self(context)
+    }
+
+    pub fn current() -> Self {
+        // SAFETY: a backend has one thread.
+        Self(unsafe { pg_sys::CurrentMemoryContext })
+    }
+
+    pub fn child(self, name: &'static CStr) -> Self {
+        let (first, largest) =
+            (pg_sys::ALLOCSET_DEFAULT_INITSIZE as usize, pg_sys::ALLOCSET_DEFAULT_MAXSIZE as usize);
+        // SAFETY: the parent is live, and the name is static.
+        Self(unsafe {
+            pg_sys::AllocSetContextCreateInternal(self.0, name.as_ptr(), 0, first, largest)
+        })
+    }
+
+    /// Runs `body` with this as the current context. After an error, the server picks its own.
+    #[inline]
+    pub fn run<T>(self, body: impl FnOnce() -> T) -> T {
+        let switch = |to: Self| {
+            // SAFETY: a backend has one thread, and both contexts are live.
+            unsafe { pg_sys::CurrentMemoryContext = to.0 }
+        };
+        let before = Self::current();
+        switch(self);
+        let result = body();
+        switch(before);
+        result
+    }
+
+    /// # Safety
+    /// Nothing in the context may be used again.
+    #[inline]
+    pub unsafe fn reset(self) {
+        // SAFETY: the context is live.
+        unsafe {
+            if !(*self.0).isReset || !(*self.0).firstchild.is_null() {
+                pg_sys::MemoryContextReset(self.0);
+            }
+        }
+    }
+
+    /// Drops `value` just before the context is freed, which also happens after an error.
+    pub fn adopt<T>(self, value: T) -> *mut T {
+        unsafe extern "C-unwind" fn drop_value<T>(value: *mut c_void) {
+            // SAFETY: `adopt` made the box. A process that is exiting may have stopped in the midst
+            // of changing the value, and has no need to free it.
+            guard::callback(|| unsafe {
+                if !pg_sys::proc_exit_inprogress {
+                    drop(Box::from_raw(value.cast::<T>()));
+                }
+            });
+        }
+        // SAFETY: the callback's record lives in the context that it is registered with.
+        unsafe {
+            let record =
+                pg_sys::MemoryContextAlloc(self.0, size_of::<pg_sys::MemoryContextCallback>())
+                    .cast::<pg_sys::MemoryContextCallback>();
+            let value = Box::into_raw(Box::new(value));
+            record.write(pg_sys::MemoryContextCallback {
+                func: Some(drop_value::<T>),
+                arg: value.cast(),
+                next: std::ptr::null_mut(),
+            });
+            pg_sys::MemoryContextRegisterResetCallback(self.0, record);
+            value
+        }
+    }
+}
+
+/// A zeroed node in the current context.
+pub fn new_node<'a, T>(tag: pg_sys::NodeTag) -> &'a mut T {
+    // SAFETY: nodes are C structs that start with their tag and are valid when zeroed.
+    unsafe {
+        let node = pg_sys::palloc0(size_of::<T>());
+        node.cast::<pg_sys::NodeTag>().write(tag);
+        &mut *node.cast()
+    }
+}
+
+/// A table of callbacks in a `static`.
+pub struct Methods<T>(pub T);
+
+// SAFETY: the tables hold only pointers to functions and constant strings.
+unsafe impl<T> Sync for Methods<T> {}

@@ -1,0 +1,242 @@
+//! Child plans, expressions and slots. Most of this is C's inline functions, ported, because a
+//! call through pgrx for each row would cost more than the work.
+
+use std::slice;
+
+use pgrx::pg_sys::{self, Datum, PlanState, TupleTableSlot};
+
+use super::context::Context;
+use super::expr::Expr;
+use super::guard;
+
+unsafe extern "C-unwind" {
+    fn ExecReScan(node: *mut PlanState);
+    fn ExecEndNode(node: *mut PlanState);
+    fn ExecInitNode(
+        plan: *mut pg_sys::Plan,
+        estate: *mut pg_sys::EState,
+        flags: i32,
+    ) -> *mut PlanState;
+    fn slot_getsomeattrs_int(slot: *mut TupleTableSlot, count: i32);
+}
+
+const EMPTY: u16 = pg_sys::TTS_FLAG_EMPTY as u16;
+
+/// The columns of a row, valid until their slot changes.
+#[derive(Clone, Copy)]
+pub struct Columns<'a> {
+    pub values: &'a [Datum],
+    pub nulls: &'a [bool],
+}
+
+/// How a type's values are passed: in the datum, or by a pointer to so many bytes.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Passing {
+    ByValue,
+    Fixed(usize),
+    Varlena,
+    CString,
+}
+
+impl Passing {
+    pub fn of(type_oid: pg_sys::Oid) -> Self {
+        let (mut length, mut by_value) = (0, false);
+        // SAFETY: it writes the two outputs, or raises an error.
+        unsafe { pg_sys::get_typlenbyval(type_oid, &raw mut length, &raw mut by_value) };
+        match length {
+            _ if by_value => Self::ByValue,
+            -1 => Self::Varlena,
+            -2 => Self::CString,
+            _ => Self::Fixed(length as usize),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Child(*mut PlanState);
+
+impl Child {
+    /// # Safety
+    /// `plan` must belong to the query of `estate`.
+    pub unsafe fn start(plan: *mut pg_sys::Plan, estate: *mut pg_sys::EState, flags: i32) -> Self {
+        // We read a child once, forwards.
+        let flags = flags & !((pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK) as i32);
+        // SAFETY: as the caller promised.
+        Self(unsafe { guard::call(|| ExecInitNode(plan, estate, flags)) })
+    }
+
+    pub fn as_ptr(self) -> *mut PlanState {
+        self.0
+    }
+
+    pub fn column_types(self) -> Vec<pg_sys::Oid> {
+        // SAFETY: a started node has a result type, which lives as long as the query.
+        let columns =
+            unsafe { pgrx::PgTupleDesc::from_pg_unchecked(pg_sys::ExecGetResultType(self.0)) };
+        columns.iter().map(|column| column.atttypid).collect()
+    }
+
+    /// `ExecProcNode` and `slot_getallattrs`. The row is good until the next call.
+    #[inline]
+    pub fn next(&mut self) -> Option<Columns<'_>> {
+        let node = self.0;
+        // SAFETY: the node is started, and the slot's arrays are as long as its descriptor says.
+        unsafe {
+            guard::call(|| {
+                if !(*node).chgParam.is_null() {
+                    ExecReScan(node);
+                }
+                let slot = (*node).ExecProcNode?(node);
+                if slot.is_null() || (*slot).tts_flags & EMPTY != 0 {
+                    return None;
+                }
+                let count = (*(*slot).tts_tupleDescriptor).natts;
+                if i32::from((*slot).tts_nvalid) < count {
+                    slot_getsomeattrs_int(slot, count);
+                }
+                let values = slice::from_raw_parts((*slot).tts_values, count as usize);
+                Some(Columns {
+                    values,
+                    nulls: slice::from_raw_parts((*slot).tts_isnull, count as usize),
+                })
+            })
+        }
+    }
+
+    /// # Safety
+    /// `changed` must be the parent's `chgParam`.
+    pub unsafe fn rescan(self, changed: *mut pg_sys::Bitmapset) {
+        // SAFETY: the node is started. One with changed parameters rescans in `next`.
+        unsafe {
+            pg_sys::UpdateChangedParamSet(self.0, changed);
+            if (*self.0).chgParam.is_null() {
+                guard::call(|| ExecReScan(self.0));
+            }
+        }
+    }
+
+    pub fn end(self) {
+        // SAFETY: the node is started.
+        unsafe { guard::call(|| ExecEndNode(self.0)) }
+    }
+}
+
+/// An expression that is ready to run on the scan tuple.
+#[derive(Clone, Copy)]
+pub struct Program(*mut pg_sys::ExprState);
+
+/// Our node's scan tuple, which holds both children's columns, and what is computed from it.
+#[derive(Clone, Copy)]
+pub struct Scan {
+    node: *mut PlanState,
+    slot: *mut TupleTableSlot,
+    context: *mut pg_sys::ExprContext,
+}
+
+impl Scan {
+    /// # Safety
+    /// `node` must be a scan that `ExecInitCustomScan` has set up, and outlive the handle.
+    pub unsafe fn new(node: *mut pg_sys::ScanState) -> Self {
+        // SAFETY: such a scan has a virtual slot and an expression context.
+        unsafe {
+            let (slot, context) = ((*node).ss_ScanTupleSlot, (*node).ps.ps_ExprContext);
+            (*context).ecxt_scantuple = slot;
+            Self { node: node.cast(), slot, context }
+        }
+    }
+
+    pub fn compile(self, expr: Expr) -> Program {
+        // SAFETY: the expression is from this node's plan.
+        Program(unsafe { pg_sys::ExecInitExpr(expr.as_ptr().cast(), self.node) })
+    }
+
+    /// None for no conditions at all.
+    pub fn compile_all(self, conditions: &[Expr]) -> Option<Program> {
+        // SAFETY: the expressions are from this node's plan.
+        (!conditions.is_empty())
+            .then(|| Program(unsafe { pg_sys::ExecInitQual(Expr::list(conditions), self.node) }))
+    }
+
+    /// Takes the slot back from the parent node, which may have cleared or materialized it.
+    #[inline]
+    pub fn reclaim(self) {
+        // SAFETY: the slot is virtual, so its arrays are all there is to it.
+        unsafe {
+            if (*self.slot).tts_flags & (EMPTY | pg_sys::TTS_FLAG_SHOULDFREE as u16) != 0 {
+                pg_sys::ExecClearTuple(self.slot);
+                pg_sys::ExecStoreVirtualTuple(self.slot);
+            }
+        }
+    }
+
+    /// Hands `fill` the values and null flags of the scan tuple, from column `first` on.
+    #[inline]
+    pub fn fill(self, first: usize, fill: impl FnOnce(&mut [Datum], &mut [bool])) {
+        // SAFETY: the arrays are as long as the descriptor says, and nothing else runs meanwhile.
+        let (values, nulls) = unsafe {
+            let slot = &*self.slot;
+            let count = (*slot.tts_tupleDescriptor).natts as usize;
+            (
+                slice::from_raw_parts_mut(slot.tts_values, count),
+                slice::from_raw_parts_mut(slot.tts_isnull, count),
+            )
+        };
+        fill(&mut values[first..], &mut nulls[first..]);
+    }
+
+    /// Where `evaluate` leaves its results.
+    #[inline]
+    pub fn row_memory(self) -> Context {
+        // SAFETY: the context lives as long as the node.
+        unsafe { Context::new((*self.context).ecxt_per_tuple_memory) }
+    }
+
+    /// Ends the life of all earlier results.
+    #[inline]
+    pub fn reset_row_memory(self) {
+        // SAFETY: results are datums, and whoever follows one must do so before the next row.
+        unsafe { self.row_memory().reset() }
+    }
+
+    /// `ExecEvalExprSwitchContext`. The columns that the program reads must be filled.
+    #[inline]
+    pub fn evaluate(self, Program(state): Program) -> Option<Datum> {
+        let mut is_null = false;
+        // SAFETY: the program was compiled for this node.
+        let value = self.row_memory().run(|| unsafe {
+            guard::call(|| Some((*state).evalfunc?(state, self.context, &raw mut is_null)))
+        });
+        value.filter(|_| !is_null)
+    }
+
+    /// `ExecQual`.
+    #[inline]
+    pub fn holds(self, conditions: Program) -> bool {
+        self.reset_row_memory();
+        self.evaluate(conditions).is_some_and(|value| value.value() != 0)
+    }
+
+    /// Applies the plan's filter and projection to the scan tuple, as `ExecScan` would.
+    #[inline]
+    pub fn project(self) -> Option<*mut TupleTableSlot> {
+        // SAFETY: this is `ExecProject`, on the node's own virtual result slot.
+        unsafe {
+            let node = &*self.node;
+            if !node.qual.is_null() && !self.holds(Program(node.qual)) {
+                node.instrument.as_mut().into_iter().for_each(|counts| counts.nfiltered1 += 1.0);
+                return None;
+            }
+            if node.ps_ProjInfo.is_null() {
+                return Some(self.slot);
+            }
+            let state = &raw mut (*node.ps_ProjInfo).pi_state;
+            let result = (*state).resultslot;
+            (*(*result).tts_ops).clear?(result);
+            self.reset_row_memory();
+            self.evaluate(Program(state));
+            (*result).tts_flags &= !EMPTY;
+            (*result).tts_nvalid = (*(*result).tts_tupleDescriptor).natts as i16;
+            Some(result)
+        }
+    }
+}

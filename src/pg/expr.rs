@@ -1,0 +1,133 @@
+//! Expression trees.
+
+use std::ptr::NonNull;
+
+use pgrx::pg_sys::{self, NodeTag, Oid};
+use pgrx::{FromDatum, IntoDatum};
+
+use super::{list, varlena::Varlena};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Expr(NonNull<pg_sys::Node>);
+
+/// A call of a function, written as such or as an operator.
+pub struct Call {
+    pub function: Oid,
+    pub args: Vec<Expr>,
+}
+
+impl Expr {
+    /// # Safety
+    /// `node` must be an expression that outlives the handle.
+    pub unsafe fn new<T>(node: *mut T) -> Self {
+        Self(NonNull::new(node.cast()).expect("an expression is not null"))
+    }
+
+    /// # Safety
+    /// `exprs` must be a list of expressions that outlive the handles.
+    pub unsafe fn all_in(exprs: *mut pg_sys::List) -> Vec<Self> {
+        // SAFETY: as the caller promised.
+        unsafe { list::items::<pg_sys::Node>(exprs).map(|node| Self::new(node)).collect() }
+    }
+
+    pub fn list(exprs: &[Self]) -> *mut pg_sys::List {
+        list::of(exprs.iter().map(|expr| expr.as_ptr()))
+    }
+
+    pub fn as_ptr(self) -> *mut pg_sys::Node {
+        self.0.as_ptr()
+    }
+
+    /// A `bytea` constant, which is a node that the server can copy and send to workers.
+    pub fn from_bytes(bytes: &[u8]) -> Self {
+        let datum = bytes.into_datum().expect("bytes are not null");
+        // SAFETY: the datum is a bytea in the current memory context, like the new node.
+        unsafe {
+            Self::new(pg_sys::makeConst(
+                pg_sys::BYTEAOID,
+                -1,
+                Oid::INVALID,
+                -1,
+                datum,
+                false,
+                false,
+            ))
+        }
+    }
+
+    pub fn as_bytes<'a>(self) -> Option<&'a [u8]> {
+        // SAFETY: the constant's type says that it is a varlena.
+        unsafe { Varlena::new(self.constant(pg_sys::BYTEAOID)?) }.plain()
+    }
+
+    pub fn as_f64(self) -> Option<f64> {
+        // SAFETY: the constant's type says that it is a float8.
+        unsafe { f64::from_datum(self.constant(pg_sys::FLOAT8OID)?, false) }
+    }
+
+    fn constant(self, type_oid: Oid) -> Option<pg_sys::Datum> {
+        let constant = self.cast::<pg_sys::Const>(NodeTag::T_Const)?;
+        (constant.consttype == type_oid && !constant.constisnull).then_some(constant.constvalue)
+    }
+
+    /// Looks through casts that change no bits.
+    pub fn as_var<'a>(self) -> Option<&'a pg_sys::Var> {
+        match self.cast::<pg_sys::RelabelType>(NodeTag::T_RelabelType) {
+            // SAFETY: a node's argument lives as long as the node.
+            Some(relabel) => unsafe { Self::new(relabel.arg) }.as_var(),
+            None => self.cast(NodeTag::T_Var),
+        }
+    }
+
+    /// Whether it stands for `ctid` or the like of whichever partition an updated row is in.
+    pub fn is_row_identity(self) -> bool {
+        self.cast::<pg_sys::Var>(NodeTag::T_Var).is_some_and(|var| var.varno == pg_sys::ROWID_VAR)
+    }
+
+    pub fn as_call(self) -> Option<Call> {
+        let (function, args) = match self.cast::<pg_sys::FuncExpr>(NodeTag::T_FuncExpr) {
+            Some(call) => (call.funcid, call.args),
+            None => self
+                .cast::<pg_sys::OpExpr>(NodeTag::T_OpExpr)
+                .map(|call| (call.opfuncid, call.args))?,
+        };
+        // SAFETY: a node's arguments live as long as the node.
+        Some(Call { function, args: unsafe { Self::all_in(args) } })
+    }
+
+    pub fn type_oid(self) -> Oid {
+        // SAFETY: the handle is an expression.
+        unsafe { pg_sys::exprType(self.as_ptr()) }
+    }
+
+    pub fn is_volatile(self) -> bool {
+        // SAFETY: the handle is an expression.
+        unsafe { pg_sys::contain_volatile_functions(self.as_ptr()) }
+    }
+
+    /// An expression of type `float4` or `float8`, as `float8`.
+    pub fn widened(self) -> Self {
+        if super::catalog::base_type(self.type_oid()) != pg_sys::FLOAT4OID {
+            return self;
+        }
+        let (cast, form) =
+            (Oid::from(pg_sys::F_FLOAT8_FLOAT4), pg_sys::CoercionForm::COERCE_IMPLICIT_CAST);
+        // SAFETY: the argument has the type that the function takes.
+        unsafe {
+            Self::new(pg_sys::makeFuncExpr(
+                cast,
+                pg_sys::FLOAT8OID,
+                Self::list(&[self]),
+                Oid::INVALID,
+                Oid::INVALID,
+                form,
+            ))
+        }
+    }
+
+    /// `tag` must be that of `T`.
+    fn cast<'a, T>(self, tag: NodeTag) -> Option<&'a T> {
+        // SAFETY: every node starts with its tag, which says what struct it is.
+        unsafe { (self.0.as_ref().type_ == tag).then(|| self.0.cast().as_ref()) }
+    }
+}

@@ -1,0 +1,69 @@
+//! Carrying an error across Rust frames unchanged.
+//!
+//! pgrx catches an error, copies some of its fields, and raises a new one. That loses the context
+//! lines and the names of tables and constraints, which users of our child plans and expressions
+//! must get as from any other node. Here the error stays on PostgreSQL's stack while Rust unwinds,
+//! and is rethrown as it is.
+
+use std::mem::MaybeUninit;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
+
+use engine::interrupt::Interrupts;
+use pgrx::pg_sys;
+
+/// The payload of an unwind whose error is waiting on PostgreSQL's stack.
+struct PendingError;
+
+unsafe extern "C-unwind" {
+    fn pg_re_throw() -> !;
+    fn ProcessInterrupts();
+}
+
+/// Runs C code that may raise an error, under `callback`.
+///
+/// # Safety
+/// An error jumps out of `body`, so it must own nothing that needs dropping. It must not unwind,
+/// so it must not call through `pg_sys`.
+#[inline]
+pub unsafe fn call<T>(body: impl FnOnce() -> T) -> T {
+    // SAFETY: this is PG_TRY, and the result is read only if `body` returned.
+    unsafe {
+        let (exceptions, contexts) = (pg_sys::PG_exception_stack, pg_sys::error_context_stack);
+        let mut result = MaybeUninit::uninit();
+        let jumped = cee_scape::call_with_sigsetjmp(false, |buffer| {
+            pg_sys::PG_exception_stack = std::ptr::from_ref(buffer).cast_mut().cast();
+            result.write(body());
+            0
+        });
+        (pg_sys::PG_exception_stack, pg_sys::error_context_stack) = (exceptions, contexts);
+        if jumped != 0 {
+            resume_unwind(Box::new(PendingError));
+        }
+        result.assume_init()
+    }
+}
+
+/// The whole body of a callback from PostgreSQL: `#[pg_guard]`, and the other end of `call`.
+#[inline]
+pub fn callback<T>(body: impl FnOnce() -> T) -> T {
+    let caught = || match catch_unwind(AssertUnwindSafe(body)) {
+        Ok(result) => Some(result),
+        Err(payload) if payload.is::<PendingError>() => None,
+        Err(payload) => resume_unwind(payload),
+    };
+    // SAFETY: the caller is C code, and no frame between it and here has anything left to drop.
+    unsafe { pg_sys::panic::pgrx_extern_c_guard(caught).unwrap_or_else(|| pg_re_throw()) }
+}
+
+/// `CHECK_FOR_INTERRUPTS`, under `callback`.
+#[inline]
+pub fn check_for_interrupts() {
+    // SAFETY: the flag is a volatile that signal handlers set, and the closure owns nothing.
+    unsafe {
+        if (&raw const pg_sys::InterruptPending).read_volatile() != 0 {
+            call(|| ProcessInterrupts());
+        }
+    }
+}
+
+pub const INTERRUPTS: Interrupts = Interrupts(check_for_interrupts);

@@ -1,0 +1,93 @@
+//! Settings: PostgreSQL's own, and a kind that pgrx lacks.
+
+use std::ffi::{CStr, CString};
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
+
+use pgrx::pg_sys;
+
+/// An enum setting whose names are listed at run time. The first is the default.
+pub struct Choice(AtomicI32);
+
+impl Choice {
+    pub const fn new() -> Self {
+        Self(AtomicI32::new(0))
+    }
+
+    pub fn get(&self) -> usize {
+        self.0.load(Relaxed) as usize
+    }
+
+    pub fn define<'a>(
+        &'static self,
+        name: &CStr,
+        description: &'static CStr,
+        names: impl Iterator<Item = &'a str>,
+    ) {
+        let entry = |(name, val): (&str, i32)| {
+            let name = CString::new(name).expect("a name has no NUL").into_raw();
+            pg_sys::config_enum_entry { name, val, hidden: false }
+        };
+        let entries = names.zip(0..).map(entry).chain([pg_sys::config_enum_entry::default()]);
+        // SAFETY: the variable and the terminated list of entries live as long as the process.
+        unsafe {
+            pg_sys::DefineCustomEnumVariable(
+                name.as_ptr(),
+                description.as_ptr(),
+                std::ptr::null(),
+                self.0.as_ptr(),
+                0,
+                entries.collect::<Vec<_>>().leak().as_ptr(),
+                pg_sys::GucContext::PGC_USERSET,
+                pg_sys::GUC_EXPLAIN as i32,
+                None,
+                None,
+                None,
+            );
+        }
+    }
+}
+
+/// Makes a misspelt setting an error.
+pub fn reserve_prefix(prefix: &CStr) {
+    // SAFETY: the server copies the string.
+    unsafe { pg_sys::MarkGUCPrefixReserved(prefix.as_ptr()) }
+}
+
+/// `work_mem` times `hash_mem_multiplier`, in bytes.
+pub fn memory_limit() -> usize {
+    // SAFETY: it only reads two settings.
+    unsafe { pg_sys::get_hash_memory_limit() }
+}
+
+/// The server's settings that the planner goes by.
+pub struct PlannerSettings {
+    pub cpu_operator_cost: f64,
+    pub cpu_tuple_cost: f64,
+    pub leader_participates: bool,
+    pub enable_hashjoin: bool,
+    pub enable_nestloop: bool,
+    pub max_workers: i32,
+}
+
+impl PlannerSettings {
+    pub fn current() -> Self {
+        // SAFETY: a backend has one thread.
+        unsafe {
+            Self {
+                cpu_operator_cost: pg_sys::cpu_operator_cost,
+                cpu_tuple_cost: pg_sys::cpu_tuple_cost,
+                leader_participates: pg_sys::parallel_leader_participation,
+                enable_hashjoin: pg_sys::enable_hashjoin,
+                enable_nestloop: pg_sys::enable_nestloop,
+                max_workers: pg_sys::max_parallel_workers_per_gather,
+            }
+        }
+    }
+}
+
+pub fn has_assertions() -> bool {
+    // SAFETY: every server has this setting, and its value is a C string.
+    unsafe {
+        CStr::from_ptr(pg_sys::GetConfigOption(c"debug_assertions".as_ptr(), false, false)) == c"on"
+    }
+}

@@ -1,0 +1,18 @@
+//! Small wrappers around PostgreSQL's C interface.
+//!
+//! Handles such as `Expr` and `Rel` are pointers to nodes that the server owns. Making one is
+//! unsafe; it promises that the node outlives the handle, which holds for everything that a
+//! planner or executor callback is given.
+
+pub mod catalog;
+pub mod context;
+pub mod exec;
+pub mod explain;
+pub mod expr;
+pub mod guard;
+pub mod guc;
+pub mod list;
+pub mod plan;
+pub mod shared;
+pub mod statistics;
+pub mod varlena;

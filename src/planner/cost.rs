@@ -1,0 +1,209 @@
+//! What a spatial join costs, in the planner's units.
+//!
+//! The figures are nanoseconds as measured on the benchmark's machine. There a sequential scan
+//! runs at about ten nanoseconds for each `cpu_operator_cost`, which is the rate of exchange.
+
+use engine::filter::Algorithm;
+use engine::side::{Both, Side};
+use engine::storage::INDEX_BYTES_PER_ROW;
+use pgrx::pg_sys;
+
+use super::estimate;
+use super::join::SpatialJoin;
+use crate::pg::guc::{self, PlannerSettings};
+use crate::pg::plan::{Clause, Path};
+use crate::shapes::Condition;
+use crate::spec::JoinSpec;
+
+const NANOS_PER_OPERATOR: f64 = 10.0;
+
+/// Setting the node up, so that a nested loop keeps the joins of a few rows.
+const START: f64 = 20_000.0;
+/// Making a record of a row.
+const READ_ROW: f64 = 20.0;
+/// Keeping a byte in fresh memory, and writing and reading one in a temporary file.
+const KEEP_BYTE: f64 = 0.4;
+const SPILL_BYTE: f64 = 0.7;
+/// Fetching and preparing a byte of a complex shape.
+const PREPARE_BYTE: f64 = 2.0;
+/// A candidate in native refinement, and in one of PostgreSQL's own operators.
+const REFINE: f64 = 60.0;
+/// Finding a row's place in a tree, for each doubling of the tree's rows.
+const TREE_LEVEL: f64 = 4.0;
+/// A row's way through tiles and a sweep.
+const SWEEP_ROW: f64 = 90.0;
+
+/// Work that makes one more worker worth its start.
+const WORKER_NANOS: f64 = 20e6;
+
+#[derive(Clone, Copy)]
+pub struct Cost {
+    pub startup: f64,
+    pub total: f64,
+}
+
+impl Cost {
+    /// The cost of fetching a share of the rows.
+    pub fn up_to(self, share: f64) -> f64 {
+        self.startup + share * (self.total - self.startup)
+    }
+}
+
+pub fn units(nanos: f64) -> f64 {
+    nanos / NANOS_PER_OPERATOR * PlannerSettings::current().cpu_operator_cost
+}
+
+/// `get_parallel_divisor`: how many processes' worth of work a partial path gets.
+pub fn processes(workers: i32) -> f64 {
+    let leader = if workers == 0 || PlannerSettings::current().leader_participates {
+        1.0 - 0.3 * f64::from(workers)
+    } else {
+        0.0
+    };
+    f64::from(workers) + leader.max(0.0)
+}
+
+/// The sizes that a join's cost depends on.
+pub struct Workload<'a> {
+    pub join: &'a SpatialJoin,
+    pub rows: Both<f64>,
+    /// The mean size of a shape.
+    pub shape_bytes: Both<f64>,
+    /// The pairs whose boxes meet.
+    pub candidates: f64,
+}
+
+impl<'a> Workload<'a> {
+    pub fn of(join: &'a SpatialJoin) -> Self {
+        let rows = join.rels.map(|rel| rel.rows);
+        let shape_bytes =
+            join.by_side(join.spatial.args).map(|key| estimate::mean_bytes(join.planner, key));
+        let matching = estimate::selectivity(join.planner, join.driver, &join.spatial);
+        let candidates = rows[Side::Build]
+            * rows[Side::Probe]
+            * (matching / estimate::hit_rate(join.spatial.condition)).min(1.0);
+        Self { join, rows, shape_bytes, candidates }
+    }
+
+    pub fn workers_worth_having(&self) -> i32 {
+        let nanos =
+            self.preparing(Side::Build) + self.preparing(Side::Probe) + self.candidates * REFINE;
+        // Like a scan, one more worker for each tripling.
+        ((nanos / WORKER_NANOS).log(3.0) + 1.0) as i32
+    }
+
+    pub fn cost(&self, spec: &JoinSpec, inputs: Both<Path>, workers: i32) -> Cost {
+        let (planner, processes) = (self.join.planner, processes(workers));
+        let readers = Both::new(if spec.is_build_partial { processes } else { 1.0 }, processes);
+        let keys = self.join.by_side(self.join.spatial.args);
+        let reading = Both::from_fn(|side| {
+            let per_row = units(READ_ROW) + planner.cost_of(keys[side]).per_tuple;
+            inputs[side].total_cost + per_row * self.rows[side] / readers[side]
+        });
+        let (before, during) = self.filtering(spec.algorithm, processes);
+        let startup = units(START + before) + reading[Side::Build];
+        let total = startup + reading[Side::Probe] + units(during) + self.refining() / processes;
+        let streams = spec.algorithm == Algorithm::Probe
+            && self.fits(self.weight(Side::Build, processes), 0.8);
+        Cost {
+            startup: startup
+                + if streams { inputs[Side::Probe].startup_cost } else { reading[Side::Probe] },
+            total,
+        }
+    }
+
+    /// One process's time in the filter, before the first row and after it.
+    fn filtering(&self, algorithm: Algorithm, processes: f64) -> (f64, f64) {
+        let [build, probe] = self.rows.0;
+        let level = TREE_LEVEL * (build + 2.0).log2();
+        if algorithm == Algorithm::Probe && self.fits(self.weight(Side::Build, processes), 0.8) {
+            return (
+                self.bytes(Side::Build) * KEEP_BYTE / processes + build * level / 2.0,
+                probe * level / processes,
+            );
+        }
+        let fits = Both::from_fn(|side| self.fits(self.weight(side, processes), 0.4));
+        let passes = if fits.0.contains(&true) { 1.0 } else { 2.0 };
+        let storing =
+            |side| self.bytes(side) * if fits[side] { KEEP_BYTE } else { SPILL_BYTE * passes };
+        // A probe that is known to overflow has read its build side for nothing.
+        let detour = if algorithm == Algorithm::Probe { 1.05 } else { 1.0 };
+        (
+            detour * (storing(Side::Build) + storing(Side::Probe)) / processes,
+            (build + probe) * SWEEP_ROW / processes,
+        )
+    }
+
+    /// Everything after the filter, in planner units.
+    fn refining(&self) -> f64 {
+        let join = self.join;
+        let (early, late) = join.other_conditions();
+        let (mut pairs, mut cost) = (
+            self.wanted_candidates(),
+            units(self.preparing(Side::Build) + self.preparing(Side::Probe)),
+        );
+        for &clause in &early {
+            cost += pairs * self.cost_of(clause);
+            pairs *= self.selectivity(clause);
+        }
+        cost += pairs * units(REFINE);
+        pairs *= estimate::hit_rate(join.spatial.condition);
+        for &clause in late.iter().chain(&join.filters) {
+            cost += pairs * self.cost_of(clause);
+            pairs *= self.selectivity(clause);
+        }
+        let pg_sys::QualCost { startup, per_tuple } = join.joined.target().cost;
+        cost + startup + join.joined.rows * (per_tuple + PlannerSettings::current().cpu_tuple_cost)
+    }
+
+    /// A row that retires at its first match takes only a few candidates.
+    pub fn wanted_candidates(&self) -> f64 {
+        let retiring = Side::BOTH.into_iter().find(|&side| self.join.kind.retires(side));
+        retiring.map_or(self.candidates, |side| self.candidates.min(4.0 * self.rows[side]))
+    }
+
+    pub fn cost_of(&self, clause: Clause) -> f64 {
+        self.join.planner.cost_of(clause.expr()).per_tuple
+    }
+
+    pub fn selectivity(&self, clause: Clause) -> f64 {
+        clause.selectivity(
+            self.join.planner,
+            self.join.rels[Side::Probe],
+            self.join.rels[Side::Build],
+        )
+    }
+
+    /// Whether a test of the clause reads more of a shape than its box.
+    pub fn reads_coordinates(&self) -> bool {
+        self.join.spatial.condition.predicate(0.0).is_some()
+            || self.join.spatial.condition == Condition::BuiltIn
+    }
+
+    fn preparing(&self, side: Side) -> f64 {
+        let is_complex = self.reads_coordinates() && self.shape_bytes[side] >= 512.0;
+        if is_complex {
+            self.rows[side].min(self.candidates) * self.shape_bytes[side] * PREPARE_BYTE
+        } else {
+            0.0
+        }
+    }
+
+    /// The size of a side's records. A large shape is in them as a pointer.
+    fn bytes(&self, side: Side) -> f64 {
+        let rel = self.join.rels[side];
+        let in_line = f64::from(rel.target().width).min(4096.0);
+        self.rows[side] * (40.0 + 8.0 * rel.columns().len() as f64 + in_line)
+    }
+
+    /// The memory that one process needs to hold a side.
+    fn weight(&self, side: Side, processes: f64) -> f64 {
+        let prepared =
+            if self.shape_bytes[side] >= 512.0 { 1.5 * self.shape_bytes[side] } else { 0.0 };
+        self.bytes(side) / processes + self.rows[side] * (INDEX_BYTES_PER_ROW as f64 + prepared)
+    }
+
+    fn fits(&self, weight: f64, share: f64) -> bool {
+        weight <= share * guc::memory_limit() as f64
+    }
+}

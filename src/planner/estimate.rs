@@ -1,0 +1,111 @@
+//! The selectivity of a spatial join clause, from ANALYZE's statistics.
+
+use engine::estimate::{self, Histogram, Profile};
+use engine::shape::Extent;
+use pgrx::pg_sys;
+
+use super::clause::SpatialClause;
+use crate::pg::context::Context;
+use crate::pg::expr::Expr;
+use crate::pg::plan::{Clause, Planner, Rel};
+use crate::pg::statistics::Statistics;
+use crate::pg::varlena::Varlena;
+use crate::shapes::{Condition, ShapeType};
+
+/// PostGIS's kind of statistics slot for a two-dimensional histogram.
+const STATISTIC_KIND_2D: u32 = 103;
+
+/// Stores our estimate where the planner caches its own, before it sizes any join.
+pub fn correct_selectivities(planner: Planner, rel: Rel) {
+    for clause in rel.join_clauses().into_iter().filter(|clause| clause.norm_selec < 0.0) {
+        if let Some(spatial) =
+            SpatialClause::recognize(clause.expr()).filter(|spatial| is_join(planner, spatial))
+        {
+            let pairs = selectivity(planner, clause, &spatial);
+            // For a semi or anti join, it is the share of outer rows with a match.
+            let partners = semi_join_partners(planner, &spatial);
+            let outer = partners.map_or(pairs, |rows| 1.0 - (-2.0 * pairs * rows).exp());
+            clause.update(|clause| {
+                (clause.norm_selec, clause.outer_selec) = (pairs, outer.min(0.95))
+            });
+        }
+    }
+}
+
+fn is_join(planner: Planner, spatial: &SpatialClause) -> bool {
+    let [a, b] = spatial.args.map(|arg| planner.relids_of(arg));
+    !a.is_within(b) && !b.is_within(a)
+}
+
+/// The rows of the inner side, if the clause belongs to a semi or anti join.
+fn semi_join_partners(planner: Planner, spatial: &SpatialClause) -> Option<f64> {
+    let relids = spatial.args.map(|arg| planner.relids_of(arg));
+    let inner = planner.semi_join_inner_sides().find_map(|inner| {
+        match relids.map(|arg| arg.is_within(inner)) {
+            [true, false] => Some(relids[0]),
+            [false, true] => Some(relids[1]),
+            _ => None,
+        }
+    })?;
+    planner.base_rels(inner).map(|rel| rel.rows).reduce(f64::max)
+}
+
+/// The share of all pairs that match.
+pub fn selectivity(planner: Planner, clause: Clause, spatial: &SpatialClause) -> f64 {
+    if (0.0..=1.0).contains(&clause.norm_selec) {
+        return clause.norm_selec;
+    }
+    let table_rows = spatial.args.map(|arg| {
+        planner
+            .base_rels(planner.relids_of(arg))
+            .map(|rel| rel.tuples.max(rel.rows))
+            .fold(1.0, f64::max)
+    });
+    let profile = |arg: usize| {
+        self::profile(planner, spatial.args[arg], spatial.shapes[arg], table_rows[arg])
+    };
+    let distance =
+        spatial.distance.map_or(Some(0.0), |distance| planner.estimated_value(distance).as_f64());
+    let pairs = table_rows[0] * table_rows[1];
+    let matches = match (profile(0), profile(1), distance) {
+        (Some(a), Some(b), Some(distance)) => {
+            estimate::box_pairs(&a, &b, distance.max(0.0)) * hit_rate(spatial.condition)
+        }
+        // Most spatial joins give each row of the larger table about one partner.
+        _ => table_rows[0].max(table_rows[1]),
+    };
+    (matches.max(1.0) / pairs).min(1.0)
+}
+
+/// The share of the pairs whose boxes meet that satisfy the condition, on typical data.
+pub fn hit_rate(condition: Condition) -> f64 {
+    match condition {
+        Condition::BoxesMeet => 1.0,
+        Condition::Touches | Condition::Crosses | Condition::Overlaps => 0.5,
+        Condition::Equals | Condition::SameBox => 0.2,
+        _ => 0.7,
+    }
+}
+
+/// The mean size of a shape as it is stored.
+pub fn mean_bytes(planner: Planner, key: Expr) -> f64 {
+    Statistics::of(planner, key).map_or(64.0, |statistics| statistics.width())
+}
+
+fn profile(planner: Planner, key: Expr, shape: ShapeType, rows: f64) -> Option<Profile> {
+    let statistics = Statistics::of(planner, key).filter(|_| shape == ShapeType::Geometry)?;
+    let histogram = statistics
+        .with_numbers(STATISTIC_KIND_2D, |numbers| Histogram::from_postgis(numbers, rows))??;
+    let example = |&value: &pg_sys::Datum| {
+        // SAFETY: these are values of the column, which is a geometry.
+        let (footprint, bytes) =
+            unsafe { (shape.footprint(value, Context::current()), Varlena::new(value).len()) };
+        if let Extent::Box(bbox) = footprint.header.extent { Some((bbox, bytes)) } else { None }
+    };
+    let examples = |kind| {
+        statistics.with_values(kind, |values| values.iter().filter_map(example).collect::<Vec<_>>())
+    };
+    let examples =
+        examples(pg_sys::STATISTIC_KIND_HISTOGRAM).or_else(|| examples(pg_sys::STATISTIC_KIND_MCV));
+    Some(Profile::new(histogram, &examples.unwrap_or_default(), statistics.width()))
+}

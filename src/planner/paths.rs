@@ -1,0 +1,106 @@
+//! Offering our paths for a join.
+
+use engine::filter::Algorithm;
+use engine::side::{Both, Side};
+
+use super::cost::{Cost, Workload};
+use super::join::SpatialJoin;
+use super::{plan, rivals};
+use crate::pg::guc::PlannerSettings;
+use crate::pg::plan::{Path, Rel};
+use crate::settings;
+use crate::spec::JoinSpec;
+
+/// One way to run a join.
+pub struct Offer<'a> {
+    pub join: &'a SpatialJoin,
+    pub spec: JoinSpec,
+    pub inputs: Both<Path>,
+    /// 0 unless the path is partial.
+    pub workers: i32,
+    pub cost: Cost,
+}
+
+/// Adds the cheapest plain and the cheapest partial path among the ways to see one join.
+pub fn offer(joins: &[SpatialJoin]) {
+    let workloads: Vec<Workload<'_>> = joins.iter().map(Workload::of).collect();
+    let cheapest = |offers: Vec<Offer<'_>>| {
+        let best = offers.into_iter().min_by(|a, b| a.cost.total.total_cmp(&b.cost.total))?;
+        Some((best.cost, plan::path(&best)))
+    };
+    let Some((cost, plain)) = cheapest(workloads.iter().flat_map(plain_offers).collect()) else {
+        return;
+    };
+    let joined = joins[0].joined;
+    if settings::FORCE.get() {
+        joined.retain_paths(plan::is_ours);
+    } else if workloads.iter().any(|workload| rivals::is_stock_faster(workload, cost)) {
+        return;
+    }
+    joined.add_path(plain, false);
+    if let Some((_, partial)) = cheapest(workloads.iter().flat_map(partial_offers).collect()) {
+        joined.add_path(partial, true);
+    }
+}
+
+fn plain_offers<'a>(workload: &Workload<'a>) -> Vec<Offer<'a>> {
+    match workload.join.rels.map(|rel| rel.cheapest_path(|_| true)) {
+        Both([Some(build), Some(probe)]) => offers(workload, Both::new(build, probe), 0, false),
+        _ => Vec::new(),
+    }
+}
+
+/// The probe side is always partial. A build side that is not is read by one member for all.
+fn partial_offers<'a>(workload: &Workload<'a>) -> Vec<Offer<'a>> {
+    let join = workload.join;
+    if !join.joined.consider_parallel {
+        return Vec::new();
+    }
+    let Some(probe) = partial_path(workload, join.rels[Side::Probe]) else { return Vec::new() };
+    let shared = partial_path(workload, join.rels[Side::Build]).map(|build| (build, true));
+    let whole =
+        join.rels[Side::Build].cheapest_path(|path| path.parallel_safe).map(|build| (build, false));
+    let offers = |(build, is_partial): (Path, bool)| {
+        let workers =
+            probe.parallel_workers.max(if is_partial { build.parallel_workers } else { 0 });
+        offers(workload, Both::new(build, probe), workers, is_partial)
+    };
+    shared.into_iter().chain(whole).flat_map(offers).collect()
+}
+
+fn partial_path(workload: &Workload<'_>, rel: Rel) -> Option<Path> {
+    // The planner finds a table too small for workers by its heap, but the work is in its shapes.
+    let planner = workload.join.planner;
+    let workers = workload.workers_worth_having().min(PlannerSettings::current().max_workers);
+    let may_share = rel.consider_parallel
+        && rel.rel_parallel_workers < 0
+        && rel.is_plain_table(planner)
+        && !rel.is_lateral();
+    rel.partial_paths()
+        .first()
+        .copied()
+        .or_else(|| (may_share && workers > 0).then(|| rel.seq_scan(planner, workers)))
+}
+
+fn offers<'a>(
+    workload: &Workload<'a>,
+    inputs: Both<Path>,
+    workers: i32,
+    is_build_partial: bool,
+) -> Vec<Offer<'a>> {
+    let join = workload.join;
+    let offer = |algorithm| {
+        let spec = JoinSpec {
+            algorithm,
+            kind: join.kind,
+            condition: join.spatial.condition,
+            shapes: join.by_side(join.spatial.shapes),
+            first: join.first,
+            distance_side: join.distance_side,
+            is_build_partial,
+        };
+        Offer { cost: workload.cost(&spec, inputs, workers), join, spec, inputs, workers }
+    };
+    settings::algorithm()
+        .map_or_else(|| Algorithm::ALL.map(offer).into(), |named| vec![offer(named)])
+}

@@ -1,0 +1,105 @@
+//! What stock's best plans really cost.
+//!
+//! PostGIS declares `ST_Intersects` to cost 10,000 operators, some fifty times its usual time. Our
+//! honest cost would beat every plan that calls it, also an index nested loop over ten rows. So we
+//! price stock's good plans by the same measure as our own, and stand back where one of them wins.
+
+use engine::side::Side;
+
+use super::cost::{Cost, Workload, units};
+use crate::pg::guc::PlannerSettings;
+use crate::pg::plan::Path;
+
+/// Nanoseconds for a descent of a GiST index, for each doubling of its rows.
+const INDEX_LEVEL: f64 = 250.0;
+/// For fetching a row through it.
+const FETCH_ROW: f64 = 400.0;
+/// For a call of a PostGIS predicate, and for each byte that it parses.
+const CALL: f64 = 600.0;
+const PARSE_BYTE: f64 = 1.0;
+/// For a row on either side of a hash join.
+const HASH_ROW: f64 = 50.0;
+
+/// `ours` is the cost of our best plan in one process.
+pub fn is_stock_faster(workload: &Workload<'_>, ours: Cost) -> bool {
+    let settings = PlannerSettings::current();
+    let beats = |(outer, theirs): (Path, Cost)| {
+        let share = share_wanted(workload, outer);
+        // Our rows come in no order, so a sort above us needs them all.
+        theirs.up_to(share)
+            < ours.up_to(if workload.join.planner.query_pathkeys.is_null() { share } else { 1.0 })
+    };
+    (settings.enable_nestloop && index_loops(workload).into_iter().any(beats))
+        || (settings.enable_hashjoin && hash_join(workload).is_some_and(|cost| cost < ours.total))
+}
+
+/// Loops over the build side that look each row up in an index of the probe side.
+fn index_loops(workload: &Workload<'_>) -> Vec<(Path, Cost)> {
+    let join = workload.join;
+    let (outer, inner) = (join.rels[Side::Build], join.rels[Side::Probe]);
+    let looks_up = |path: &Path| {
+        let is_indexed = path.pathtype != pgrx::pg_sys::NodeTag::T_SeqScan;
+        path.parameters().is_some_and(|(needed, _)| is_indexed && needed.is_within(outer.relids()))
+    };
+    let has_equality = join.conditions.iter().any(|clause| clause.hashable_sides().is_some());
+    if join.kind.tracks(Side::Probe) || !inner.paths().iter().any(looks_up) {
+        return Vec::new();
+    }
+    let by_box = workload.wanted_candidates() * (inner.tuples / inner.rows).max(1.0);
+    let fetched =
+        if has_equality { by_box.min(equal_pairs(workload).unwrap_or(by_box)) } else { by_box };
+    let descents = outer.rows * INDEX_LEVEL * (inner.tuples.max(inner.rows) + 2.0).log2();
+    let work = units(
+        descents + fetched * FETCH_ROW + fetched.min(workload.wanted_candidates()) * call(workload),
+    );
+    let plain = outer.paths().into_iter().filter(|path| path.param_info.is_null());
+    plain
+        .map(|path| (path, Cost { startup: path.startup_cost, total: path.total_cost + work }))
+        .collect()
+}
+
+fn hash_join(workload: &Workload<'_>) -> Option<f64> {
+    let pairs = equal_pairs(workload)?;
+    let inputs: Option<f64> =
+        workload.join.rels.0.iter().map(|rel| Some(rel.cheapest_path(|_| true)?.total_cost)).sum();
+    // Most such pairs are far apart, which PostGIS sees from their boxes.
+    let calls = pairs * CALL / 4.0 + pairs.min(workload.candidates) * call(workload);
+    Some(inputs? + units(workload.rows.0.iter().sum::<f64>() * HASH_ROW + calls))
+}
+
+/// The pairs that pass the equalities between the sides, if there are any.
+fn equal_pairs(workload: &Workload<'_>) -> Option<f64> {
+    let join = workload.join;
+    let [build, probe] = join.rels.0.map(|rel| rel.relids());
+    let equalities = join.conditions.iter().filter(|clause| {
+        clause.hashable_sides().is_some_and(|[a, b]| {
+            (a.is_within(build) && b.is_within(probe)) || (a.is_within(probe) && b.is_within(build))
+        })
+    });
+    let share = equalities.map(|&clause| workload.selectivity(clause)).reduce(|a, b| a * b)?;
+    Some(share * workload.rows[Side::Build] * workload.rows[Side::Probe])
+}
+
+/// PostGIS keeps the outer row's shape prepared, and parses the other for each pair.
+fn call(workload: &Workload<'_>) -> f64 {
+    if workload.reads_coordinates() {
+        CALL + workload.shape_bytes[Side::Probe] * PARSE_BYTE
+    } else {
+        0.0
+    }
+}
+
+/// The share of the join's rows that the query will fetch from a loop over `outer`.
+fn share_wanted(workload: &Workload<'_>, outer: Path) -> f64 {
+    let planner = workload.join.planner;
+    let query = planner.query();
+    let needs_all = query.hasAggs
+        || query.hasWindowFuncs
+        || !query.groupClause.is_null()
+        || !query.distinctClause.is_null();
+    match planner.tuple_fraction {
+        wanted if wanted <= 0.0 || needs_all || !planner.is_in_query_order(outer) => 1.0,
+        share if share < 1.0 => share,
+        rows => (rows / workload.join.joined.rows).min(1.0),
+    }
+}

@@ -1,0 +1,38 @@
+//! Boxes of PostgreSQL's own geometric types.
+
+use engine::bbox::BBox;
+use pgrx::pg_sys::{BOX, Point};
+
+use crate::pg::context::Context;
+use crate::pg::varlena::Varlena;
+
+/// Their operators take values within 1e-6 of each other as equal. Each side is padded by all of it.
+const FUZZ: f64 = 1e-6;
+
+pub fn of_box(bounds: &BOX) -> BBox {
+    BBox::covering(
+        bounds.low.x - FUZZ,
+        bounds.low.y - FUZZ,
+        bounds.high.x + FUZZ,
+        bounds.high.y + FUZZ,
+    )
+}
+
+pub fn of_point(point: Point) -> BBox {
+    of_box(&BOX { low: point, high: point })
+}
+
+pub fn of_polygon(polygon: Varlena<'_>, scratch: Context) -> BBox {
+    // The count of points comes first, and then their box.
+    const BOX_AT: std::ops::Range<usize> = 4..4 + size_of::<BOX>();
+    let read = |bytes: &[u8]| {
+        let [xmax, ymax, xmin, ymin]: [f64; 4] = bytemuck::pod_read_unaligned(&bytes[BOX_AT]);
+        // With an infinite corner, the operators compute NaN and may answer anything.
+        if (xmax - xmin + ymax - ymin).is_finite() {
+            of_box(&BOX { low: Point { x: xmin, y: ymin }, high: Point { x: xmax, y: ymax } })
+        } else {
+            BBox::EVERYWHERE
+        }
+    };
+    polygon.plain().map_or_else(|| read(&polygon.prefix(BOX_AT.end, scratch)), read)
+}

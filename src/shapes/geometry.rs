@@ -1,0 +1,32 @@
+//! Boxes of PostGIS geometries.
+
+use engine::refine::PREPARE_FROM_BYTES;
+use engine::shape::{self, Extent, HEADER_BYTES, Header};
+
+use super::Footprint;
+use crate::pg::context::Context;
+use crate::pg::varlena::Varlena;
+
+#[inline]
+pub fn footprint(geometry: Varlena<'_>, scratch: Context) -> Footprint {
+    let (header, shape_bytes) = match geometry.plain() {
+        Some(bytes) => (shape::header(bytes), prepared_bytes(bytes.len())),
+        None => {
+            (toasted_header(geometry, scratch), geometry.len() + prepared_bytes(geometry.len()))
+        }
+    };
+    // What we cannot read, PostGIS may.
+    Footprint { header: header.unwrap_or(Header { srid: 0, extent: Extent::Unknown }), shape_bytes }
+}
+
+#[cold]
+fn toasted_header(geometry: Varlena<'_>, scratch: Context) -> Option<Header> {
+    shape::header_from_prefix(&geometry.prefix(HEADER_BYTES, scratch))
+        .or_else(|| shape::header(&geometry.detoast(scratch)))
+}
+
+/// About the most that a prepared shape takes when memory is short.
+#[inline]
+fn prepared_bytes(length: usize) -> usize {
+    if length < PREPARE_FROM_BYTES { 0 } else { length / 2 + 512 }
+}

@@ -1,0 +1,100 @@
+//! The description of a join that travels from the planner to the executor and its workers.
+
+use engine::filter::Algorithm;
+use engine::join::JoinKind;
+use engine::side::{Both, Side};
+use pgrx::pg_sys;
+use serde::{Deserialize, Serialize};
+
+use crate::pg::expr::Expr;
+use crate::pg::list;
+use crate::shapes::{Condition, ShapeType};
+
+/// What `custom_private` holds.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct JoinSpec {
+    pub algorithm: Algorithm,
+    pub kind: JoinKind,
+    pub condition: Condition,
+    pub shapes: Both<ShapeType>,
+    /// The side of the condition's first argument.
+    pub first: Side,
+    /// The side on whose rows the distance is computed.
+    pub distance_side: Side,
+    /// False when one member of a team must read the build side for all.
+    pub is_build_partial: bool,
+}
+
+impl JoinSpec {
+    /// The sides in the order of the child plans and of the scan tuple: as in the SQL, the side that
+    /// a left, semi or anti join keeps comes first.
+    pub fn sides(&self) -> [Side; 2] {
+        match self.kind {
+            JoinKind::Outer(side) | JoinKind::Semi(side) | JoinKind::Anti(side) => {
+                [side, side.other()]
+            }
+            JoinKind::Inner | JoinKind::Full => [Side::Probe, Side::Build],
+        }
+    }
+
+    pub fn to_node(&self) -> Expr {
+        Expr::from_bytes(
+            &bincode::serde::encode_to_vec(self, bincode::config::standard())
+                .expect("a spec is plain data"),
+        )
+    }
+
+    pub fn from_node(node: Expr) -> Self {
+        let bytes = node.as_bytes().expect("a spec is a constant");
+        bincode::serde::decode_from_slice(bytes, bincode::config::standard())
+            .expect("this library wrote the spec")
+            .0
+    }
+}
+
+/// What `custom_exprs` holds, where the planner points the Vars at our scan tuple.
+#[derive(Clone)]
+pub struct JoinExprs {
+    /// The spatial clause as the user wrote it.
+    pub clause: Expr,
+    pub keys: Both<Expr>,
+    pub distance: Option<Expr>,
+    /// Other join conditions that are cheaper than refinement, and come before it.
+    pub early: Vec<Expr>,
+    /// The other join conditions, for pairs that refinement accepts.
+    pub late: Vec<Expr>,
+    /// `late` and `clause`, in the order in which stock runs them, so that it raises the same errors.
+    pub recheck: Vec<Expr>,
+}
+
+impl JoinExprs {
+    pub fn to_list(&self) -> *mut pg_sys::List {
+        let parts: [&[Expr]; 6] = [
+            &[self.clause],
+            &self.keys.0,
+            self.distance.as_slice(),
+            &self.early,
+            &self.late,
+            &self.recheck,
+        ];
+        list::of(parts.map(Expr::list))
+    }
+
+    /// # Safety
+    /// `exprs` must be a live list from `to_list`.
+    pub unsafe fn from_list(exprs: *mut pg_sys::List) -> Self {
+        // SAFETY: `to_list` made a list of lists of expressions.
+        let parts: Vec<Vec<Expr>> =
+            unsafe { list::items(exprs).map(|part| Expr::all_in(part)).collect() };
+        let [clause, keys, distance, early, late, recheck] =
+            parts.try_into().ok().expect("six lists of expressions");
+        Self {
+            clause: clause[0],
+            keys: Both([keys[0], keys[1]]),
+            distance: distance.first().copied(),
+            early,
+            late,
+            recheck,
+        }
+    }
+}
