@@ -1,0 +1,100 @@
+"""Run generated joins with the extension and without it, on the server that PG* names.
+
+Replaces the databases differential_postgis and differential_plain there.
+"""
+
+import argparse
+import sys
+import time
+from collections import Counter
+from dataclasses import replace
+from functools import cache
+from random import Random
+
+from .case import Case
+from .families import FAMILIES
+from .plans import required_situations
+from .runner import Failure, run_case
+from .session import Session
+from .settings import draw_settings
+from .shrink import shrink
+
+SHRINK_SECONDS = 20
+
+
+@cache
+def session(postgis: bool) -> Session:
+    return Session(postgis)
+
+
+def generate(seed: int, family: str, number: int, algorithms: list[str]) -> Case:
+    """Each case has its own random stream, so that it can be run alone."""
+    rng = Random(f"{seed} {family} {number}")
+    case = FAMILIES[family].draw(rng)
+    return replace(case, settings=draw_settings(rng, algorithms) | case.settings)
+
+
+def print_reproduction(case: Case, failure: Failure) -> None:
+    def still_fails(candidate: Case) -> bool:
+        nonlocal failure
+        found = run_case(session(case.postgis), candidate).failure
+        if not found or found.kind != failure.kind:
+            return False
+        failure = found
+        return True
+
+    script = shrink(case, still_fails, SHRINK_SECONDS).script()
+    print(f"-- {failure.kind}: {' '.join(failure.detail.split())}\n{script}")
+
+
+def parse_arguments() -> argparse.Namespace:
+    parser = argparse.ArgumentParser(prog="differential", description=__doc__)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--family", choices=FAMILIES, action="append", help="only this one; may be repeated")
+    parser.add_argument("--count", type=int, help="cases for each family, instead of its own number")
+    parser.add_argument("--case", type=int, help="only the case of this number")
+    parser.add_argument("--scripts", type=int, default=3, help="how many failures to shrink and print as SQL")
+    args = parser.parse_args()
+    if args.count is not None and args.count < 1:
+        parser.error("--count must be positive")
+    return args
+
+
+def main() -> int:
+    args = parse_arguments()
+    algorithms = session(True).algorithms()
+    passed = failed = 0
+    reached: Counter[str] = Counter()
+    for family in args.family or FAMILIES:
+        numbers = range(args.count or FAMILIES[family].cases) if args.case is None else [args.case]
+        start, with_rows = time.monotonic(), 0
+        for number in numbers:
+            case = generate(args.seed, family, number, algorithms)
+            verdict = run_case(session(case.postgis), case)
+            reached.update(verdict.reached)
+            with_rows += "rows" in verdict.reached
+            if not verdict.failure:
+                passed += 1
+                continue
+            failed += 1
+            print(f"FAILED --seed {args.seed} --family {family} --case {number}: {verdict.failure.kind}")
+            if failed <= args.scripts:
+                print_reproduction(case, verdict.failure)
+            else:
+                print(f"  {verdict.failure.detail}")
+        print(f"{family:12}{len(numbers):5} cases{with_rows:5} with rows{time.monotonic() - start:6.1f} s", flush=True)
+        if len(numbers) >= FAMILIES[family].cases and with_rows < len(numbers) / 3:
+            failed += 1
+            print(f"FAILED: too few cases of {family} passed with rows")
+
+    print("Reached:", ", ".join(f"{name} ({count})" for name, count in sorted(reached.items())))
+    if not (args.family or args.count) and args.case is None:
+        for name in sorted((required_situations(algorithms) | {"expected error"}) - set(reached)):
+            failed += 1
+            print(f"FAILED: no passing case reached: {name}")
+    print(f"{passed} passed, {failed} failed")
+    return int(failed > 0)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

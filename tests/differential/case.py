@@ -1,0 +1,47 @@
+"""One test case, and the SQL script that reproduces it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from .clauses import Clause
+from .queries import Join
+from .settings import FORCED, STOCK, Settings, set_statements
+from .tables import Table
+
+SCHEMA = ["DROP SCHEMA IF EXISTS differential CASCADE", "CREATE SCHEMA differential"]
+SESSION = ["SET search_path = differential, public", "SET jit = off"]
+
+
+@dataclass(frozen=True)
+class Pairwise:
+    """Judge by stock's outcomes for each pair, as stock has no single answer to the whole query."""
+
+    clause: Clause
+    kind: str
+
+
+@dataclass(frozen=True)
+class Case:
+    tables: list[Table]
+    statements: list[str]  # the rows of each are compared; they must leave the tables unchanged
+    stock_statements: list[str] | None = None  # where stock needs other words, statement for statement
+    pairwise: Pairwise | None = None
+    joins: int = 1  # how many of our nodes the plan must have
+    postgis: bool = True
+    settings: Settings = field(default_factory=dict)
+    stock_settings: Settings = field(default_factory=dict)
+
+    def setup(self) -> list[str]:
+        return [*SCHEMA, *SESSION, *(sql for table in self.tables for sql in table.create())]
+
+    def script(self) -> str:
+        extensions = ["CREATE EXTENSION IF NOT EXISTS postgis"] * self.postgis + ["LOAD 'spatial_join'"]
+        stock = [*set_statements(STOCK | self.stock_settings), *(self.stock_statements or self.statements)]
+        ours = ["RESET ALL", *SESSION, *set_statements(FORCED | self.settings), *self.statements]
+        sections = {"Tables": extensions + self.setup(), "Stock": stock, "With the extension": ours}
+        return "\n".join(f"-- {title}\n" + "".join(f"{sql};\n" for sql in part) for title, part in sections.items())
+
+
+def join_case(tables: list[Table], join: Join, wrap: Callable[[str], list[str]] = lambda sql: [sql]) -> Case:
+    """A case of the statements that `wrap` makes of the join's SELECT."""
+    return Case(tables, wrap(join.sql()), wrap(join.stock_sql()))

@@ -1,0 +1,34 @@
+"""The families of cases. To add one, write a function from a random stream to a case, and list it here."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from random import Random
+
+from ..case import Case
+from . import builtin, contexts, data, dirty, joins, statements
+
+
+@dataclass(frozen=True)
+class Family:
+    draw: Callable[[Random], Case]
+    cases: int  # in a default run
+
+
+FAMILIES = {
+    "joins": Family(joins.two_tables, 200),
+    "self": Family(joins.self_join, 20),
+    "chains": Family(joins.chain, 40),
+    "distances": Family(joins.special_distance, 40),
+    "prepared": Family(data.many_vertices, 25),
+    "toast": Family(data.toasted, 15),
+    "skew": Family(data.skewed, 12),
+    "large": Family(data.large, 10),
+    "dirty": Family(dirty.odd_shapes, 120),
+    "refusals": Family(dirty.bad_arguments, 40),
+    "builtin": Family(builtin.geometric_types, 70),
+    "inputs": Family(contexts.derived_inputs, 30),
+    "partitions": Family(contexts.partitioned, 15),
+    "cursors": Family(contexts.cursor, 15),
+    "rescans": Family(contexts.rescan, 25),
+    "statements": Family(statements.statement, 45),
+}

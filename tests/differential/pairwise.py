@@ -1,0 +1,119 @@
+"""The oracle for data on which stock has more than one outcome.
+
+Stock's answer for a pair can depend on whether PostGIS has cached one of the shapes, and on whether
+an index dropped the pair first. So each pair is put to stock in all these ways. A pair that always
+matches must be in our result, and one that never does must not.
+"""
+
+from collections import Counter
+from dataclasses import dataclass, field, replace
+
+import psycopg
+
+from .case import Pairwise
+from .clauses import Clause
+from .session import Outcome, Session
+from .settings import STOCK
+
+Pair = tuple[int, int]
+
+MIXED_SRID = "mixed SRID"
+# These refuse the arguments. Any other error is a computation that failed, and may succeed in our code.
+REFUSALS = (MIXED_SRID, "Tolerance cannot be less than zero")
+
+# EXECUTE starts with an empty cache, which the first of two equal calls fills.
+FUNCTION = """
+CREATE FUNCTION outcomes(query text, a a, b b, OUT results bool[], OUT error text) LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE query INTO results USING a, b;
+EXCEPTION WHEN OTHERS THEN
+    error := SQLERRM;
+END $$"""
+TWICE = """
+SELECT array_agg(({clause}) IS TRUE) FROM unnest(ARRAY[$1, $1]) a, unnest(ARRAY[$2]) b"""
+PAIRS = """
+SELECT a.id, b.id, ({index_condition}) IS TRUE, a.g && b.g, NOT (ST_IsEmpty(a.g) OR ST_IsEmpty(b.g)), o.*
+FROM a, b, unnest(%s::text[]) query, outcomes(query, a, b) o"""
+SHARED_SRID = "SELECT ST_SRID(g) FROM a WHERE g IS NOT NULL INTERSECT SELECT ST_SRID(g) FROM b"
+
+
+@dataclass
+class Bounds:
+    left_ids: set[int]
+    right_ids: set[int]
+    must: set[Pair] = field(default_factory=set)
+    may: set[Pair] = field(default_factory=set)
+    errors: set[str] = field(default_factory=set)
+    required_error: str | None = None
+
+
+def variants(clause: Clause) -> list[Clause]:
+    """ST_Intersects may cache either argument, but two equal calls cache the first."""
+    swapped = replace(clause, first=clause.second, second=clause.first)
+    return [clause, swapped] if clause.predicate == "ST_Intersects" else [clause]
+
+
+def find_bounds(session: Session, pairwise: Pairwise) -> Bounds:
+    session.reset(STOCK)
+    db, clause = session.db, pairwise.clause
+    db.execute(FUNCTION)
+    left_ids, right_ids = ({id for (id,) in db.execute(f"SELECT id FROM {table}")} for table in "ab")
+    bounds = Bounds(left_ids, right_ids)
+    srids_disjoint = not db.execute(SHARED_SRID).fetchall()
+    # A semi or anti join may stop before it comes to a given pair.
+    visits_every_pair = "EXISTS" not in pairwise.kind
+
+    missed: set[Pair] = set()
+    queries = [TWICE.format(clause=variant) for variant in variants(clause)]
+    rows = db.execute(PAIRS.format(index_condition=clause.index_condition()), [queries])
+    for left, right, reached, boxes_meet, have_boxes, results, error in rows:
+        if error:
+            bounds.errors.add(error)
+            refusal = next((refusal for refusal in REFUSALS if refusal in error), None)
+            unavoidable = reached and boxes_meet and visits_every_pair
+            if refusal and (unavoidable or (refusal == MIXED_SRID and srids_disjoint and have_boxes)):
+                bounds.required_error = refusal
+            results = [False] if refusal else [False, True]
+        if any(results):
+            bounds.may.add((left, right))
+        if not (reached and all(results)):
+            missed.add((left, right))
+    bounds.must = bounds.may - missed
+    return bounds
+
+
+def is_allowed(error: psycopg.Error, bounds: Bounds) -> bool:
+    message = error.diag.message_primary or ""
+    if error.sqlstate == "22023" and MIXED_SRID in message:
+        return any(MIXED_SRID in known for known in bounds.errors)
+    # The wording of a GEOS failure depends on which shape was cached.
+    return message in bounds.errors or ("GEOS" in message and any("GEOS" in known for known in bounds.errors))
+
+
+def compare(
+    what: str, found: set[Pair] | set[int], must: set[Pair] | set[int], may: set[Pair] | set[int]
+) -> str | None:
+    missing, extra = [item for item in must if item not in found], [item for item in found if item not in may]
+    return f"{what}: missing {missing[:5]}, extra {extra[:5]}" if missing or extra else None
+
+
+def judge_rows(kind: str, outcome: Outcome, bounds: Bounds) -> str | None:
+    """The rows start with a.id and, unless the join is semi or anti, b.id."""
+    width = 1 if "EXISTS" in kind else 2
+    rows = Counter(tuple(id and int(id) for id in values[:width]) for _, values in outcome.rows.elements())
+    if repeated := [row for row, count in rows.items() if count > 1]:
+        return f"repeated rows: {repeated[:5]}"
+    if "EXISTS" in kind:
+        returned = {int(row[0]) for row in rows if row[0] is not None}
+        matched = returned if kind == "EXISTS" else bounds.left_ids ^ returned
+        return compare("matched rows of a", matched, {a for a, _ in bounds.must}, {a for a, _ in bounds.may})
+
+    pairs = {(int(a), int(b)) for a, b in rows if a is not None and b is not None}
+    unmatched: set[tuple[int | None, int | None]] = set()
+    if kind in ("LEFT", "FULL"):
+        unmatched |= {(a, None) for a in bounds.left_ids - {a for a, _ in pairs}}
+    if kind in ("RIGHT", "FULL"):
+        unmatched |= {(None, b) for b in bounds.right_ids - {b for _, b in pairs}}
+    if wrong := list(unmatched ^ {row for row in rows if None in row}):
+        return f"null-extended rows, missing or extra: {wrong[:5]}"
+    return compare("pairs", pairs, bounds.must, bounds.may)

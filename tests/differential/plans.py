@@ -1,0 +1,54 @@
+"""What a plan shows about our node."""
+
+from collections.abc import Iterator
+
+from .session import Plan
+
+PROPERTIES = ("Algorithm", "Join Type", "Spatial Cond")
+JOIN_TYPES = ("Inner", "Left", "Right", "Full", "Semi", "Anti")
+
+
+def nodes(plans: list[Plan]) -> Iterator[Plan]:
+    for plan in plans:
+        yield plan
+        yield from nodes(plan.get("Plans", []))
+
+
+def our_nodes(plans: list[Plan]) -> list[Plan]:
+    return [node for node in nodes(plans) if node.get("Custom Plan Provider") == "SpatialJoin"]
+
+
+def check_plans(plans: list[Plan], joins: int) -> str | None:
+    ours = our_nodes(plans)
+    if len(ours) < joins:
+        return f"{len(ours)} SpatialJoin nodes instead of {joins}, among {[n['Node Type'] for n in nodes(plans)]}"
+    missing = [name for node in ours for name in PROPERTIES if name not in node]
+    return f"the node lacks the properties {missing}" if missing else None
+
+
+def situations(plans: list[Plan]) -> set[str]:
+    reached = set()
+    for node in our_nodes(plans):
+        reached |= {f"algorithm {node['Algorithm'].lower()}", f"{node['Join Type'].split()[-1]} join"}
+        shown = {
+            "spill": node.get("Disk Usage"),
+            "pairs settled natively": node.get("Settled Natively"),
+            "pairs rechecked": node.get("Rechecked"),
+            "rescan": node.get("Actual Loops", 0) > 4,  # more than the processes of a parallel plan
+        }
+        reached |= {name for name, value in shown.items() if value}
+    for node in nodes(plans):
+        below = our_nodes(node.get("Plans", []))
+        if below and node.get("Workers Launched"):
+            reached.add("parallel workers")
+            if any(join.get("Disk Usage") for join in below):
+                reached.add("parallel spill")
+    return reached
+
+
+def required_situations(algorithms: list[str]) -> set[str]:
+    return {
+        *(f"algorithm {name}" for name in algorithms if name != "auto"),
+        *(f"{kind} join" for kind in JOIN_TYPES),
+        *("spill", "parallel workers", "parallel spill", "rescan", "pairs settled natively", "pairs rechecked"),
+    }

@@ -1,0 +1,39 @@
+"""The settings under which a case runs."""
+
+from random import Random
+
+Settings = dict[str, str]
+
+# The clause alone defines the answer. GiST departs from it for EMPTY under ~, @ and ~=, so stock
+# uses no index unless a case asks for one.
+STOCK: Settings = {
+    "spatial_join.enabled": "off",
+    "enable_indexscan": "off",
+    "enable_bitmapscan": "off",
+    "max_parallel_workers_per_gather": "0",
+}
+FORCED: Settings = {"spatial_join.enabled": "on", "spatial_join.force": "on"}
+
+
+def draw_settings(rng: Random, algorithms: list[str]) -> Settings:
+    settings = {
+        "work_mem": rng.choice(["64kB", "64kB", "100kB", "256kB", "1MB", "4MB", "64MB"]),
+        "hash_mem_multiplier": rng.choice(["1", "2"]),
+        "max_parallel_workers_per_gather": rng.choice(["0", "0", "0", "1", "2", "3"]),
+        # Counting rows is another code path, in workers above all.
+        "auto_explain.log_analyze": rng.choice(["on", "on", "off"]),
+    }
+    if settings["max_parallel_workers_per_gather"] != "0":
+        settings |= {
+            "parallel_setup_cost": "0",
+            "parallel_tuple_cost": "0",
+            "min_parallel_table_scan_size": "0",
+            "parallel_leader_participation": rng.choice(["on", "off"]),
+            # At 0, a parallel plan gets no workers.
+            "max_parallel_workers": rng.choice(["8"] * 7 + ["0"]),
+        }
+    return settings | {"spatial_join.algorithm": rng.choice(algorithms)}
+
+
+def set_statements(settings: Settings) -> list[str]:
+    return [f"SET {name} = '{value}'" for name, value in settings.items()]
