@@ -1,10 +1,11 @@
 //! A spatial join operator for PostgreSQL.
 //!
 //! `planner` offers a custom path for each join on a spatial clause, and `executor` runs it on the
-//! `engine` crate, to which `storage` lends PostgreSQL's files and workers. Raw calls into the
-//! server are wrapped in `pg`.
+//! `engine` crate, to which `storage` lends PostgreSQL's files and workers. The SQL `functions`
+//! plan queries through the same path. Raw calls into the server are wrapped in `pg`.
 
 mod executor;
+mod functions;
 mod pg;
 mod planner;
 mod settings;
@@ -20,6 +21,7 @@ extension_sql_file!("../sql/welcome.sql", finalize);
 
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {
+    pg::guard::keep_backtraces_for_bugs();
     settings::define();
     executor::register();
     planner::install_hooks();

@@ -1,5 +1,6 @@
 //! The `spatial_join.*` settings.
 
+use std::cell::RefCell;
 use std::ffi::CStr;
 
 use engine::filter::Algorithm;
@@ -7,15 +8,55 @@ use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 use crate::pg::guc::{self, Choice};
 
-pub static ENABLED: GucSetting<bool> = GucSetting::<bool>::new(true);
-pub static FORCE: GucSetting<bool> = GucSetting::<bool>::new(false);
+static ENABLED: GucSetting<bool> = GucSetting::<bool>::new(true);
+static FORCE: GucSetting<bool> = GucSetting::<bool>::new(false);
 
 /// 0 for `auto`, or one more than a place in `Algorithm::ALL`.
 static ALGORITHM: Choice = Choice::new();
 
-/// The algorithm that the user has named.
-pub fn algorithm() -> Option<Algorithm> {
-    ALGORITHM.get().checked_sub(1).map(|index| Algorithm::ALL[index])
+/// What one of our functions wants while its query is planned, whatever the settings say.
+struct Demand {
+    algorithm: Option<Algorithm>,
+    applicable: Vec<Algorithm>,
+}
+
+thread_local! {
+    static DEMAND: RefCell<Option<Demand>> = const { RefCell::new(None) };
+}
+
+pub fn is_enabled() -> bool {
+    ENABLED.get() || DEMAND.with_borrow(Option::is_some)
+}
+
+pub fn is_forced() -> bool {
+    FORCE.get() || DEMAND.with_borrow(Option::is_some)
+}
+
+/// Of the algorithms that can run a join, those that the planner may pick from.
+pub fn permitted(applicable: &[Algorithm]) -> Vec<Algorithm> {
+    let named = DEMAND.with_borrow_mut(|demand| match demand {
+        Some(demand) => {
+            demand.applicable.extend(applicable);
+            demand.algorithm
+        }
+        None => ALGORITHM.get().checked_sub(1).map(|index| Algorithm::ALL[index]),
+    });
+    named
+        .filter(|named| applicable.contains(named))
+        .map_or_else(|| applicable.to_vec(), |named| vec![named])
+}
+
+/// Runs `plan` with every spatial join forced, and tells which algorithms could have run one.
+/// The settings themselves stay as they are, so there is nothing for an error to leave behind.
+pub fn demanding<T>(algorithm: Option<Algorithm>, plan: impl FnOnce() -> T) -> (T, Vec<Algorithm>) {
+    struct Restore(Option<Demand>);
+    impl Drop for Restore {
+        fn drop(&mut self) {
+            DEMAND.set(self.0.take());
+        }
+    }
+    let _restore = Restore(DEMAND.replace(Some(Demand { algorithm, applicable: Vec::new() })));
+    (plan(), DEMAND.take().map(|demand| demand.applicable).unwrap_or_default())
 }
 
 pub fn define() {

@@ -7,10 +7,9 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
 
 use engine::side::{Both, Side};
-use pgrx::pg_sys::panic::ErrorReport;
-use pgrx::{PgLogLevel, PgSqlErrorCode, function_name};
 
 use super::node::Notes;
+use crate::pg::error;
 use crate::shapes::Condition;
 use crate::storage::team::Membership;
 
@@ -64,15 +63,10 @@ impl SridCheck {
         if self.is_wanted && is_known(&a) && is_known(&b) && !a.iter().any(|srid| b.contains(srid))
         {
             let [a, b] = [a, b].map(|srids| srids.into_iter().min().unwrap_or_default());
-            let message = format!("operation on mixed SRID geometries ({a} != {b})");
-            ErrorReport::new(
-                PgSqlErrorCode::ERRCODE_INVALID_PARAMETER_VALUE,
-                message,
-                function_name!(),
-            )
-            .set_detail("The two inputs of the spatial join have no SRID in common.")
-            .set_hint("Convert one side with ST_Transform, or correct its SRID with ST_SetSRID.")
-            .report(PgLogLevel::ERROR);
+            error::invalid_parameter(
+                format!("operation on mixed SRID geometries ({a} != {b})"),
+                "The join's inputs have no SRID in common. Convert one with ST_Transform, or correct it with ST_SetSRID.",
+            );
         }
     }
 }

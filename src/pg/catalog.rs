@@ -36,6 +36,26 @@ pub fn extension_type(type_oid: Oid) -> Option<(String, String)> {
     }
 }
 
+/// The quoted name of the schema that a type is in, or the type under a domain.
+pub fn schema_of_type(type_oid: Oid) -> String {
+    let address = pg_sys::ObjectAddress {
+        classId: pg_sys::TypeRelationId,
+        objectId: base_type(type_oid),
+        objectSubId: 0,
+    };
+    // SAFETY: lookups by value; the name is null or a new C string.
+    let name = unsafe {
+        take_string(pg_sys::get_namespace_name(pg_sys::get_object_namespace(&raw const address)))
+    };
+    pgrx::spi::quote_identifier(name.expect("a type has a schema"))
+}
+
+/// A type's name, qualified if the search path needs that.
+pub fn type_name(type_oid: Oid) -> String {
+    // SAFETY: the result is a new C string.
+    unsafe { take_string(pg_sys::format_type_be(type_oid)) }.unwrap_or_default()
+}
+
 pub fn base_type(type_oid: Oid) -> Oid {
     // SAFETY: a lookup by value.
     unsafe { pg_sys::getBaseType(type_oid) }

@@ -55,6 +55,17 @@ pub fn callback<T>(body: impl FnOnce() -> T) -> T {
     unsafe { pg_sys::panic::pgrx_extern_c_guard(caught).unwrap_or_else(|| pg_re_throw()) }
 }
 
+/// With RUST_BACKTRACE set, pgrx puts a backtrace into the detail of every SQL error that passes
+/// through Rust. This keeps that for real panics.
+pub fn keep_backtraces_for_bugs() {
+    let record_backtrace = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if panic.payload_as_str().is_some() {
+            record_backtrace(panic);
+        }
+    }));
+}
+
 /// `CHECK_FOR_INTERRUPTS`, under `callback`.
 #[inline]
 pub fn check_for_interrupts() {

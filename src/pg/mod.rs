@@ -6,6 +6,8 @@
 
 pub mod catalog;
 pub mod context;
+pub mod cursor;
+pub mod error;
 pub mod exec;
 pub mod explain;
 pub mod expr;
@@ -13,6 +15,7 @@ pub mod guard;
 pub mod guc;
 pub mod list;
 pub mod plan;
+pub mod select;
 pub mod shared;
 pub mod statistics;
 pub mod varlena;

@@ -45,7 +45,7 @@ unsafe extern "C-unwind" fn on_base_rel(
         unsafe { previous(root, rel, index, entry) };
     }
     guard::callback(|| {
-        if settings::ENABLED.get() {
+        if settings::is_enabled() {
             // SAFETY: the planner passes its own nodes.
             unsafe { estimate::correct_selectivities(Planner::new(root), Rel::new(rel)) };
         }
@@ -65,7 +65,7 @@ unsafe extern "C-unwind" fn on_join(
         unsafe { previous(root, joined, outer, inner, join_type, extra) };
     }
     guard::callback(|| {
-        if !settings::ENABLED.get() {
+        if !settings::is_enabled() {
             return;
         }
         // SAFETY: the planner passes its own nodes.

@@ -32,7 +32,7 @@ pub fn offer(joins: &[SpatialJoin]) {
         return;
     };
     let joined = joins[0].joined;
-    if settings::FORCE.get() {
+    if settings::is_forced() {
         joined.retain_paths(plan::is_ours);
     } else if workloads.iter().any(|workload| rivals::is_stock_faster(workload, cost)) {
         return;
@@ -101,6 +101,5 @@ fn offers<'a>(
         };
         Offer { cost: workload.cost(&spec, inputs, workers), join, spec, inputs, workers }
     };
-    settings::algorithm()
-        .map_or_else(|| Algorithm::ALL.map(offer).into(), |named| vec![offer(named)])
+    settings::permitted(&Algorithm::ALL).into_iter().map(offer).collect()
 }

@@ -10,7 +10,7 @@ pub enum JoinKind {
     /// The pairs, and the rows of one side that have no match.
     Outer(Side),
     Full,
-    /// The rows of one side that have a match.
+    /// The rows of one side that have a match, each with one partner, which EvalPlanQual needs.
     Semi(Side),
     /// The rows of one side that have no match.
     Anti(Side),

@@ -88,7 +88,7 @@ impl Join {
         self.algorithm
     }
 
-    /// The next row of the result. A side is `None` where it is null-extended or left out.
+    /// The next row of the result. A side is `None` where it is null-extended.
     #[inline]
     pub fn next(&mut self, matcher: &mut impl Matcher) -> Option<Both<Option<Record<'_>>>> {
         let output = loop {
@@ -109,7 +109,7 @@ impl Join {
                 Stage::Settled { next } => match batch.pairs.get(*next) {
                     Some(&pair) => {
                         *next += 1;
-                        return Some(inputs.output(pair));
+                        return Some(pair.map(Some));
                     }
                     None => self.stage = Stage::Unsure,
                 },
@@ -121,7 +121,7 @@ impl Join {
                             && matcher.recheck(records)
                             && inputs.note_match(records)
                         {
-                            return Some(inputs.output(pair));
+                            return Some(pair.map(Some));
                         }
                     }
                     None => {
@@ -245,14 +245,6 @@ impl Inputs {
             JoinKind::Semi(side) => is_first[side],
             JoinKind::Anti(_) => false,
             _ => true,
-        }
-    }
-
-    #[inline]
-    fn output(&self, pair: Pair) -> Output {
-        match self.kind {
-            JoinKind::Semi(side) => Both::with(side, Some(pair[side]), None),
-            _ => pair.map(Some),
         }
     }
 }

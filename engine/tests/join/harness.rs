@@ -122,7 +122,12 @@ pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
         let mut join = Join::start(Rc::clone(&env), setup.algorithm, setup.kind, sources);
         let mut outcome = Outcome { algorithm: Some(join.algorithm()), ..Outcome::default() };
         while let Some(row) = join.next(&mut outcome) {
-            outcome.rows.push(row.map(|record| record.map(self::number)));
+            let mut row = row.map(|record| record.map(self::number));
+            if let JoinKind::Semi(side) = setup.kind {
+                assert!(is_match(row.map(Option::unwrap)));
+                row[side.other()] = None;
+            }
+            outcome.rows.push(row);
         }
         drop(join);
         assert_eq!(env.budget.used(), 0, "a lease outlived the join");

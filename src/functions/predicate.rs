@@ -1,0 +1,125 @@
+//! A predicate's name, and the SQL clause that it stands for between two inputs.
+
+use pgrx::PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH;
+
+use super::arguments;
+use super::input::Input;
+use crate::pg::{catalog, error};
+use crate::shapes::ShapeType;
+
+const NAMES: [&str; 12] = [
+    "intersects",
+    "contains",
+    "containsproperly",
+    "within",
+    "covers",
+    "coveredby",
+    "touches",
+    "crosses",
+    "overlaps",
+    "equals",
+    "dwithin",
+    "bbox",
+];
+
+#[derive(Clone, Copy)]
+pub struct Predicate(&'static str);
+
+impl Predicate {
+    /// `argument` is the name of the argument that `name` came in.
+    pub fn parse(argument: &str, name: &str) -> Self {
+        let known = NAMES.into_iter().find(|known| known.eq_ignore_ascii_case(name.trim()));
+        Self(known.unwrap_or_else(|| {
+            error::invalid_parameter(
+                format!("invalid value for {argument}: \"{name}\""),
+                error::available(NAMES),
+            )
+        }))
+    }
+
+    /// The distance, which `dwithin` needs and no other predicate takes.
+    pub fn check_distance(self, distance: Option<f64>) -> Option<f64> {
+        match (self.0, distance) {
+            ("dwithin", None) => error::invalid_parameter(
+                "predicate \"dwithin\" needs a distance",
+                "Pass it as in distance => 100.",
+            ),
+            ("dwithin", _) | (_, None) => {
+                distance.map(|distance| arguments::distance("distance", distance))
+            }
+            (name, Some(_)) => error::invalid_parameter(
+                format!("distance does not apply to predicate \"{name}\""),
+                "Leave it out, or pass predicate => 'dwithin'.",
+            ),
+        }
+    }
+
+    /// "`left` predicate `right`". A distance is the parameter `$1`.
+    pub fn clause(self, left: &Input, right: &Input) -> String {
+        self.try_clause(left, right).unwrap_or_else(|| {
+            let [a, b] = [left, right].map(|input| catalog::type_name(input.shape_oid));
+            let available: Vec<_> = NAMES
+                .into_iter()
+                .filter(|name| Self(name).try_clause(left, right).is_some())
+                .collect();
+            if available.is_empty() {
+                let message = format!(
+                    "cannot join {} of type {a} with {} of type {b}",
+                    left.name, right.name
+                );
+                error::raise(
+                    ERRCODE_DATATYPE_MISMATCH,
+                    message,
+                    "Cast one shape to the type of the other.",
+                );
+            }
+            error::invalid_parameter(
+                format!("predicate \"{}\" does not apply to types {a} and {b}", self.0),
+                error::available(available),
+            )
+        })
+    }
+
+    fn try_clause(self, left: &Input, right: &Input) -> Option<String> {
+        use ShapeType::*;
+        match (left.shape, right.shape) {
+            (Geometry, Geometry) => Some(self.postgis_clause(left, right)),
+            (Box | Point | Polygon, Box | Point | Polygon) => self.built_in_clause(left, right),
+            _ => None,
+        }
+    }
+
+    fn postgis_clause(self, left: &Input, right: &Input) -> String {
+        let (schema, a, b) = (catalog::schema_of_type(left.shape_oid), left.shape(), right.shape());
+        match self.0 {
+            "bbox" => format!("{a} OPERATOR({schema}.&&) {b}"),
+            "dwithin" => format!("{schema}.st_dwithin({a}, {b}, $1)"),
+            name => format!("{schema}.st_{name}({a}, {b})"),
+        }
+    }
+
+    /// PostgreSQL's operators count the boundary in, so `contains` is `covers`.
+    fn built_in_clause(self, left: &Input, right: &Input) -> Option<String> {
+        use ShapeType::{Box, Point, Polygon};
+        let operator =
+            match (self.0, left.shape, right.shape) {
+                ("contains" | "covers", Box | Polygon, _)
+                | ("intersects", Box | Polygon, Point) => "@>",
+                ("within" | "coveredby", _, Box | Polygon)
+                | ("intersects", Point, Box | Polygon) => "<@",
+                ("intersects" | "bbox", ..) => "&&",
+                _ => return None,
+            };
+        let operand = |this: &Input, other: &Input| match (this.shape, other.shape) {
+            (Point | Polygon, _) if self.0 == "bbox" => format!("pg_catalog.box({})", this.shape()),
+            (Point, Point) => format!("pg_catalog.box({})", this.shape()),
+            (Box, Polygon) if self.0 != "bbox" => format!("pg_catalog.polygon({})", this.shape()),
+            _ => this.shape(),
+        };
+        Some(format!(
+            "{} OPERATOR(pg_catalog.{operator}) {}",
+            operand(left, right),
+            operand(right, left)
+        ))
+    }
+}

@@ -1,0 +1,22 @@
+//! Errors of our own.
+
+use pgrx::pg_sys::panic::ErrorReport;
+use pgrx::{PgLogLevel, PgSqlErrorCode};
+
+#[track_caller]
+pub fn raise(code: PgSqlErrorCode, message: impl Into<String>, hint: impl Into<String>) -> ! {
+    ErrorReport::new(code, message.into(), "spatial_join")
+        .set_hint(hint.into())
+        .report(PgLogLevel::ERROR);
+    unreachable!("an ERROR does not return")
+}
+
+#[track_caller]
+pub fn invalid_parameter(message: impl Into<String>, hint: impl Into<String>) -> ! {
+    raise(PgSqlErrorCode::ERRCODE_INVALID_PARAMETER_VALUE, message, hint)
+}
+
+/// The hint of PostgreSQL's own error for a wrong enum value.
+pub fn available<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
+    format!("Available values: {}.", names.into_iter().collect::<Vec<_>>().join(", "))
+}

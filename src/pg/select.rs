@@ -1,0 +1,108 @@
+//! Parsing a user's SELECT without running it.
+
+use std::ffi::{CStr, CString};
+
+use pgrx::pg_sys::{self, NodeTag, Oid};
+
+use super::expr::Expr;
+use super::list;
+
+/// One read-only SELECT.
+pub struct Select {
+    /// Without the semicolons around it. It may end in a `--` comment.
+    pub text: String,
+    pub column_types: Vec<Oid>,
+}
+
+pub enum NotASelect {
+    Statements(usize),
+    OtherCommand,
+    Writes,
+}
+
+impl Select {
+    /// Raises PostgreSQL's own error for bad syntax or unknown names.
+    pub fn parse(sql: &str) -> Result<Self, NotASelect> {
+        let source = to_server(sql);
+        // SAFETY: the parser returns a list of raw statements, and analysis a query with target entries.
+        unsafe {
+            let statements: Vec<*mut pg_sys::RawStmt> =
+                list::items(pg_sys::pg_parse_query(source.as_ptr())).collect();
+            let &[raw] = &statements[..] else {
+                return Err(NotASelect::Statements(statements.len()));
+            };
+            if (*(*raw).stmt).type_ != NodeTag::T_SelectStmt {
+                return Err(NotASelect::OtherCommand);
+            }
+            let text = part_of(&source, (*raw).stmt_location as usize, (*raw).stmt_len as usize);
+            let query = pg_sys::parse_analyze_fixedparams(
+                raw,
+                source.as_ptr(),
+                std::ptr::null(),
+                0,
+                std::ptr::null_mut(),
+            );
+            if (*query).commandType != pg_sys::CmdType::CMD_SELECT
+                || (*query).hasModifyingCTE
+                || locks_rows(query.cast(), std::ptr::null_mut())
+            {
+                return Err(NotASelect::Writes);
+            }
+            let columns = list::items::<pg_sys::TargetEntry>((*query).targetList)
+                .filter(|&entry| !(*entry).resjunk);
+            Ok(Self {
+                text,
+                column_types: columns.map(|entry| Expr::new((*entry).expr).type_oid()).collect(),
+            })
+        }
+    }
+}
+
+/// A tree walker: whether any query in the tree says FOR UPDATE or FOR SHARE.
+#[pgrx::pg_guard]
+unsafe extern "C-unwind" fn locks_rows(
+    node: *mut pg_sys::Node,
+    context: *mut std::ffi::c_void,
+) -> bool {
+    // SAFETY: the tag says which walker takes the node.
+    unsafe {
+        match node.as_ref().map(|node| node.type_) {
+            None => false,
+            Some(NodeTag::T_Query) => {
+                !(*node.cast::<pg_sys::Query>()).rowMarks.is_null()
+                    || pg_sys::query_tree_walker(node.cast(), Some(locks_rows), context, 0)
+            }
+            Some(_) => pg_sys::expression_tree_walker(node, Some(locks_rows), context),
+        }
+    }
+}
+
+/// `length` bytes from `start`, or all the rest if it is 0.
+fn part_of(source: &CStr, start: usize, length: usize) -> String {
+    let rest = &source.to_bytes()[start..];
+    from_server(if length == 0 { rest } else { &rest[..length] })
+}
+
+/// Text in the database's encoding, as a Rust string.
+pub fn from_server(text: &[u8]) -> String {
+    convert(text, pg_sys::pg_server_to_any)
+        .into_string()
+        .expect("the server converts to valid UTF-8")
+}
+
+/// A Rust string in the database's encoding.
+pub fn to_server(text: &str) -> CString {
+    convert(text.as_bytes(), pg_sys::pg_any_to_server)
+}
+
+fn convert(
+    text: &[u8],
+    convert: unsafe fn(*const std::ffi::c_char, i32, i32) -> *mut std::ffi::c_char,
+) -> CString {
+    let source = CString::new(text).expect("SQL text has no NUL");
+    // SAFETY: the result is a C string: a new one, or `source` itself.
+    unsafe {
+        CStr::from_ptr(convert(source.as_ptr(), text.len() as i32, pg_sys::pg_enc::PG_UTF8 as i32))
+    }
+    .to_owned()
+}
