@@ -5,6 +5,7 @@ Replaces the databases differential_postgis and differential_plain there.
 
 import argparse
 import sys
+import textwrap
 import time
 from collections import Counter
 from dataclasses import replace
@@ -87,7 +88,7 @@ def main() -> int:
             failed += 1
             print(f"FAILED: too few cases of {family} passed with rows")
 
-    print("Reached:", ", ".join(f"{name} ({count})" for name, count in sorted(reached.items())))
+    print(textwrap.fill("Reached: " + ", ".join(f"{name} ({n})" for name, n in sorted(reached.items())), 100))
     if not (args.family or args.count) and args.case is None:
         for name in sorted((required_situations(algorithms) | {"expected error"}) - set(reached)):
             failed += 1

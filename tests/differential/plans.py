@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from .session import Plan
 
-PROPERTIES = ("Algorithm", "Join Type", "Spatial Cond")
-JOIN_TYPES = ("Inner", "Left", "Right", "Full", "Semi", "Anti")
+PROPERTIES = ("Algorithm", "Join Type", "Build Side", "Spatial Cond")
+SIDED_JOINS = ("Left", "Semi", "Anti")  # a right join shows as Left
 
 
 def nodes(plans: list[Plan]) -> Iterator[Plan]:
@@ -29,8 +29,11 @@ def check_plans(plans: list[Plan], joins: int) -> str | None:
 def situations(plans: list[Plan]) -> set[str]:
     reached = set()
     for node in our_nodes(plans):
-        reached |= {f"algorithm {node['Algorithm'].lower()}", f"{node['Join Type'].split()[-1]} join"}
+        kind = node["Join Type"]
+        reached.add(f"{kind} join" + f" built on {node['Build Side']}" * (kind in SIDED_JOINS))
+        reached.add(f"algorithm {node['Algorithm']}")
         shown = {
+            "change of algorithm": node.get("Original Algorithm"),
             "spill": node.get("Disk Usage"),
             "pairs settled natively": node.get("Settled Natively"),
             "pairs rechecked": node.get("Rechecked"),
@@ -39,6 +42,8 @@ def situations(plans: list[Plan]) -> set[str]:
         reached |= {name for name, value in shown.items() if value}
     for node in nodes(plans):
         below = our_nodes(node.get("Plans", []))
+        if node["Node Type"] == "Append" and len(below) > 1:
+            reached.add("partition-wise join")
         if below and node.get("Workers Launched"):
             reached.add("parallel workers")
             if any(join.get("Disk Usage") for join in below):
@@ -49,6 +54,7 @@ def situations(plans: list[Plan]) -> set[str]:
 def required_situations(algorithms: list[str]) -> set[str]:
     return {
         *(f"algorithm {name}" for name in algorithms if name != "auto"),
-        *(f"{kind} join" for kind in JOIN_TYPES),
+        *(f"{kind} join built on {side}" for kind in SIDED_JOINS for side in ("Outer", "Inner")),
+        *("Inner join", "Full join", "partition-wise join", "change of algorithm"),
         *("spill", "parallel workers", "parallel spill", "rescan", "pairs settled natively", "pairs rechecked"),
     }

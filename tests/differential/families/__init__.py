@@ -22,7 +22,7 @@ FAMILIES = {
     "prepared": Family(data.many_vertices, 25),
     "toast": Family(data.toasted, 15),
     "skew": Family(data.skewed, 12),
-    "large": Family(data.large, 10),
+    "large": Family(data.large, 8),
     "dirty": Family(dirty.odd_shapes, 120),
     "refusals": Family(dirty.bad_arguments, 40),
     "builtin": Family(builtin.geometric_types, 70),

@@ -72,9 +72,9 @@ def skewed(rng: Random) -> Case:
 
 def large(rng: Random) -> Case:
     """Inputs many times the memory limit. Stock needs indexes for them."""
-    lattice = draw_lattice(rng, 20_000)
+    lattice = draw_lattice(rng, 30_000)
     # An index does not find the EMPTY values that equal each other.
-    tables = [lattice_table(lattice, name, rng.choice([2500, 6000]), lattice.palette(empties=False)) for name in "ab"]
+    tables = [lattice_table(lattice, name, rng.choice([2000, 4000]), lattice.palette(empties=False)) for name in "ab"]
     predicate = rng.choice([*FUNCTIONS, *["&&", "ST_Intersects", "ST_DWithin"] * 4])
     join = Join(draw_kind(rng), str(Clause(predicate, "a.g", "b.g", float8(lattice.frame.unit))))
     indexes = "CREATE INDEX ON a USING gist (g); CREATE INDEX ON b USING gist (g)"
