@@ -119,10 +119,12 @@ class Lattice:
     def everything(self) -> str:
         return wkt(("POLYGON", [rectangle(-9, -9, self.extent + 18, self.extent + 18)]), self.frame)
 
-    def palette(self, empties: bool = True) -> Palette:
+    def palette(self, empties: bool = True, every_kind: bool = False) -> Palette:
         """One column's mix: a single kind of shape or all of them, and in some columns NULL and EMPTY."""
         every = [self.point, self.multipoint, self.line, self.multiline, self.polygon, self.multipolygon]
-        kinds = self.rng.choice([every, every, every, [self.point], [self.line], [self.polygon]])
+        kinds = (
+            every if every_kind else self.rng.choice([every, every, every, [self.point], [self.line], [self.polygon]])
+        )
         blanks = [None, None, *EMPTIES] if empties else [None]
         blank_share = self.rng.choice([0, 0.1])
         dimensions = self.rng.choice([[""], [""], ["", "Z", "M", "ZM"]])

@@ -15,7 +15,8 @@ class Family:
 
 
 FAMILIES = {
-    "joins": Family(joins.two_tables, 200),
+    "predicates": Family(joins.bare_predicate, 85),
+    "joins": Family(joins.two_tables, 150),
     "self": Family(joins.self_join, 20),
     "chains": Family(joins.chain, 40),
     "distances": Family(joins.special_distance, 40),

@@ -6,7 +6,7 @@ from random import Random
 from ..case import Case, join_case
 from ..clauses import FUNCTIONS, POINT_IN_POLYGON, Clause, draw_predicate, float8
 from ..queries import Join, draw_join, draw_kind
-from ..shapes import Frame, Palette, Shape, near_edge, rectangle, star, wkt
+from ..shapes import Frame, Lattice, Palette, Shape, near_edge, rectangle, star, wkt
 from ..tables import draw_table
 from .scene import Scene, draw_lattice, lattice_table
 
@@ -72,11 +72,11 @@ def skewed(rng: Random) -> Case:
 
 def large(rng: Random) -> Case:
     """Inputs many times the memory limit. Stock needs indexes for them."""
-    lattice = draw_lattice(rng, 30_000)
+    lattice = Lattice(rng, rng.choice([100, 250]), Frame())
     # An index does not find the EMPTY values that equal each other.
-    tables = [lattice_table(lattice, name, rng.choice([2000, 4000]), lattice.palette(empties=False)) for name in "ab"]
+    tables = [lattice_table(lattice, name, rng.choice([2500, 6000]), lattice.palette(empties=False)) for name in "ab"]
     predicate = rng.choice([*FUNCTIONS, *["&&", "ST_Intersects", "ST_DWithin"] * 4])
-    join = Join(draw_kind(rng), str(Clause(predicate, "a.g", "b.g", float8(lattice.frame.unit))))
+    join = Join(draw_kind(rng), str(Clause(predicate, "a.g", "b.g", "1")))
     indexes = "CREATE INDEX ON a USING gist (g); CREATE INDEX ON b USING gist (g)"
     return Case(
         tables,

@@ -5,9 +5,18 @@ from dataclasses import replace
 from random import Random
 
 from ..case import Case, join_case
-from ..clauses import DISTANCES, float8, lattice_distances
-from ..queries import draw_join
-from .scene import draw_scene
+from ..clauses import DISTANCES, PREDICATES, Clause, float8, lattice_distances
+from ..queries import Join, draw_join
+from ..shapes import EXACT_FRAMES, Lattice
+from .scene import draw_scene, lattice_table
+
+
+def bare_predicate(rng: Random) -> Case:
+    """Every kind of shape against every other in a small space, with nothing to hide a wrong pair."""
+    lattice = Lattice(rng, 5, rng.choice(EXACT_FRAMES))
+    tables = [lattice_table(lattice, name, 50, lattice.palette(every_kind=True)) for name in "ab"]
+    distance = float8(rng.choice(lattice_distances(lattice.frame.unit)))
+    return join_case(tables, Join("INNER", str(Clause(rng.choice(PREDICATES), "a.g", "b.g", distance))))
 
 
 def two_tables(rng: Random) -> Case:
