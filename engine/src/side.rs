@@ -33,13 +33,13 @@ impl<T> Both<T> {
     }
 
     /// Calls `make` for the build side, then for the probe side.
-    #[inline]
-    pub fn from_fn(make: impl FnMut(Side) -> T) -> Self {
-        Self(Side::BOTH.map(make))
+    #[inline(always)]
+    pub fn from_fn(mut make: impl FnMut(Side) -> T) -> Self {
+        Self([make(Side::Build), make(Side::Probe)])
     }
 
     /// `this` on `side`, and `other` on the other.
-    #[inline]
+    #[inline(always)]
     pub fn with(side: Side, this: T, other: T) -> Self {
         match side {
             Side::Build => Self([this, other]),
@@ -47,23 +47,25 @@ impl<T> Both<T> {
         }
     }
 
-    #[inline]
-    pub fn map<U>(self, convert: impl FnMut(T) -> U) -> Both<U> {
-        Both(self.0.map(convert))
+    #[inline(always)]
+    pub fn map<U>(self, mut convert: impl FnMut(T) -> U) -> Both<U> {
+        // Spelt out, because the array's own `map` is not inlined.
+        let Self([build, probe]) = self;
+        Both([convert(build), convert(probe)])
     }
 }
 
 impl<T> Index<Side> for Both<T> {
     type Output = T;
 
-    #[inline]
+    #[inline(always)]
     fn index(&self, side: Side) -> &T {
         &self.0[side as usize]
     }
 }
 
 impl<T> IndexMut<Side> for Both<T> {
-    #[inline]
+    #[inline(always)]
     fn index_mut(&mut self, side: Side) -> &mut T {
         &mut self.0[side as usize]
     }

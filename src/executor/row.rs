@@ -20,25 +20,24 @@ pub struct Layout {
     /// The child's columns, and then those that we compute.
     columns: Vec<Passing>,
     child_columns: usize,
+    flag_words: usize,
     /// Where the child's columns start in the scan tuple.
     pub first_in_scan: usize,
 }
 
-/// A column on its way into a record.
-#[derive(Clone, Copy)]
-pub enum Value<'a> {
-    Null,
-    Word(u64),
-    Bytes(&'a [u8]),
-}
-
 impl Layout {
     pub fn new(columns: Vec<Passing>, first_in_scan: usize) -> Self {
-        Self { child_columns: columns.len(), columns, first_in_scan }
+        Self {
+            child_columns: columns.len(),
+            flag_words: (SRID_BITS + columns.len()).div_ceil(64),
+            columns,
+            first_in_scan,
+        }
     }
 
     pub fn add_column(&mut self, passing: Passing) -> usize {
         self.columns.push(passing);
+        self.flag_words = (SRID_BITS + self.columns.len()).div_ceil(64);
         self.columns.len() - 1
     }
 
@@ -46,25 +45,36 @@ impl Layout {
         self.child_columns
     }
 
+    /// Starts a record, in which every column must then be stored.
     #[inline]
-    fn flag_words(&self) -> usize {
-        (SRID_BITS + self.columns.len()).div_ceil(64)
+    pub fn start(&self, record: &mut RecordBuf) {
+        let payload = record.start(BBox::EMPTY, 0, self.flag_words + self.columns.len());
+        payload[0] = 0;
+        if self.flag_words > 1 {
+            payload[..self.flag_words].fill(0);
+        }
     }
 
     /// # Safety
-    /// `datum` must have the column's type. It and `scratch` must stay as they are for `'a`.
-    #[inline]
-    pub unsafe fn value<'a>(
+    /// `datum` must be a live value of the column's type.
+    #[inline(always)]
+    pub unsafe fn store(
         &self,
+        record: &mut RecordBuf,
         column: usize,
         datum: Option<Datum>,
         scratch: Context,
-    ) -> Value<'a> {
-        let Some(datum) = datum else { return Value::Null };
+    ) {
+        let Some(datum) = datum else {
+            return record.payload_mut()[(SRID_BITS + column) / 64] |=
+                1 << ((SRID_BITS + column) % 64);
+        };
         // SAFETY: the type says what the datum points to.
-        Value::Bytes(unsafe {
+        let bytes = unsafe {
             match self.columns[column] {
-                Passing::ByValue => return Value::Word(datum.value() as u64),
+                Passing::ByValue => {
+                    return record.payload_mut()[self.flag_words + column] = datum.value() as u64;
+                }
                 Passing::Fixed(length) => std::slice::from_raw_parts(datum.cast_mut_ptr(), length),
                 Passing::CString => CStr::from_ptr(datum.cast_mut_ptr()).to_bytes_with_nul(),
                 Passing::Varlena => Varlena::new(datum).portable().unwrap_or_else(|| {
@@ -73,41 +83,14 @@ impl Layout {
                         .expect("a flat value is portable")
                 }),
             }
-        })
+        };
+        let offset = record.append(bytes);
+        record.payload_mut()[self.flag_words + column] = offset as u64;
     }
 
     #[inline]
-    pub fn write(
-        &self,
-        values: &[Value<'_>],
-        bbox: BBox,
-        srid: i32,
-        shape_bytes: usize,
-        record: &mut RecordBuf,
-    ) {
-        let data_words = |value: &Value<'_>| {
-            if let Value::Bytes(bytes) = value { bytes.len().div_ceil(8) } else { 0 }
-        };
-        let flag_words = self.flag_words();
-        let mut end = flag_words + values.len();
-        let payload =
-            record.start(bbox, shape_bytes, end + values.iter().map(data_words).sum::<usize>());
-        payload[0] = u64::from(srid.cast_unsigned());
-        payload[1..flag_words].iter_mut().for_each(|flags| *flags = 0);
-        for (column, value) in values.iter().enumerate() {
-            match *value {
-                Value::Null => {
-                    payload[(SRID_BITS + column) / 64] |= 1 << ((SRID_BITS + column) % 64)
-                }
-                Value::Word(word) => payload[flag_words + column] = word,
-                Value::Bytes(bytes) => {
-                    payload[flag_words + column] = end as u64;
-                    bytemuck::cast_slice_mut(&mut payload[end..])[..bytes.len()]
-                        .copy_from_slice(bytes);
-                    end += data_words(value);
-                }
-            }
-        }
+    pub fn set_srid(record: &mut RecordBuf, srid: i32) {
+        record.payload_mut()[0] |= u64::from(srid.cast_unsigned());
     }
 
     #[inline]
@@ -118,28 +101,32 @@ impl Layout {
     /// A column that is not null. One that is passed by reference points into the record.
     #[inline]
     pub fn datum(&self, record: Record<'_>, column: usize) -> Datum {
-        let payload = record.payload();
-        match (self.columns[column], payload[self.flag_words() + column]) {
-            (Passing::ByValue, word) => Datum::from(word),
-            (_, offset) => Datum::from(payload[offset as usize..].as_ptr()),
-        }
+        datum(record.payload(), self.columns[column], record.payload()[self.flag_words + column])
     }
 
     /// Puts the child's columns into the scan tuple, or nulls if there is no record.
-    #[inline]
+    #[inline(always)]
     pub fn load(&self, scan: Scan, record: Option<Record<'_>>) {
         scan.fill(self.first_in_scan, |values, nulls| {
-            for (column, (value, is_null)) in
-                values.iter_mut().zip(nulls).take(self.child_columns).enumerate()
+            let nulls = &mut nulls[..self.child_columns];
+            let Some(payload) = record.map(Record::payload) else { return nulls.fill(true) };
+            let stored = self.columns.iter().zip(&payload[self.flag_words..]);
+            for (bit, ((is_null, value), (&passing, &word))) in
+                (SRID_BITS..).zip(nulls.iter_mut().zip(values).zip(stored))
             {
-                let bit = SRID_BITS + column;
-                let present =
-                    record.filter(|record| record.payload()[bit / 64] >> (bit % 64) & 1 == 0);
-                (*value, *is_null) = (
-                    present.map_or(Datum::null(), |record| self.datum(record, column)),
-                    present.is_none(),
-                );
+                *is_null = payload[bit / 64] >> (bit % 64) & 1 == 1;
+                *value = datum(payload, passing, word);
             }
         });
+    }
+}
+
+/// The word of a null column is arbitrary, and so is its datum.
+#[inline(always)]
+fn datum(payload: &[u64], passing: Passing, word: u64) -> Datum {
+    if passing == Passing::ByValue {
+        Datum::from(word)
+    } else {
+        Datum::from(payload.as_ptr().wrapping_add(word as usize))
     }
 }

@@ -12,7 +12,7 @@ use engine::storage::RecordBuf;
 use pgrx::FromDatum;
 use pgrx::pg_sys::Datum;
 
-use super::row::{Layout, Value};
+use super::row::Layout;
 use super::srid::SridCheck;
 use crate::pg::exec::{Child, Columns, Passing, Program, Scan};
 use crate::pg::expr::Expr;
@@ -79,6 +79,24 @@ impl Input {
             condition: spec.condition,
         }
     }
+
+    /// Evaluates an argument on a child's row, and stores it in its column.
+    fn compute(
+        &self,
+        program: Program,
+        column: usize,
+        row: Columns<'_>,
+        record: &mut RecordBuf,
+    ) -> Option<Datum> {
+        self.scan.fill(self.layout.first_in_scan, |values, nulls| {
+            values[..row.values.len()].copy_from_slice(row.values);
+            nulls[..row.nulls.len()].copy_from_slice(row.nulls);
+        });
+        let datum = self.scan.evaluate(program);
+        // SAFETY: the column was added for this expression.
+        unsafe { self.layout.store(record, column, datum, self.scan.row_memory()) };
+        datum
+    }
 }
 
 pub struct ChildSource {
@@ -87,40 +105,27 @@ pub struct ChildSource {
     srids: SridCheck,
     /// A shape that fills its side's share of memory weighs no more than that: it is joined alone.
     most_shape_bytes: usize,
-    /// Holds nothing between rows.
-    values: Vec<Value<'static>>,
 }
 
 impl ChildSource {
     pub fn new(inputs: Rc<Both<Input>>, side: Side, srids: SridCheck, budget: &Budget) -> Self {
-        Self {
-            inputs,
-            side,
-            srids,
-            most_shape_bytes: budget.percent(SIDE_SHARE),
-            values: Vec::new(),
-        }
+        Self { inputs, side, srids, most_shape_bytes: budget.percent(SIDE_SHARE) }
     }
 
     /// Writes a row that has the child's columns.
     #[inline]
     fn write(&mut self, row: Columns<'_>, record: &mut RecordBuf) {
         let input = &self.inputs[self.side];
-        let (layout, scan, values) = (&input.layout, input.scan, &mut self.values);
+        let (layout, scan) = (&input.layout, input.scan);
         scan.reset_row_memory();
-        // SAFETY: each datum has its column's type, and lives until the next row.
-        let value = |column, datum| unsafe { layout.value(column, datum, scan.row_memory()) };
-        let column = |column: usize| (!row.nulls[column]).then(|| row.values[column]);
-        values.extend((0..row.values.len()).map(|index| value(index, column(index))));
-        let mut argument = |argument: Argument| -> Option<Datum> {
-            let Some(program) = argument.program else { return column(argument.column) };
-            scan.fill(layout.first_in_scan, |values, nulls| {
-                values[..row.values.len()].copy_from_slice(row.values);
-                nulls[..row.nulls.len()].copy_from_slice(row.nulls);
-            });
-            let datum = scan.evaluate(program);
-            values.push(value(argument.column, datum));
-            datum
+        layout.start(record);
+        for (column, (&datum, &is_null)) in row.values.iter().zip(row.nulls).enumerate() {
+            // SAFETY: the child's row has the layout's first columns.
+            unsafe { layout.store(record, column, (!is_null).then_some(datum), scan.row_memory()) };
+        }
+        let mut argument = |Argument { column, program }: Argument| match program {
+            None => (!row.nulls[column]).then(|| row.values[column]),
+            Some(program) => input.compute(program, column, row, record),
         };
 
         // SAFETY: the planner checked the key's type.
@@ -146,8 +151,8 @@ impl ChildSource {
                 self.srids.note(self.side, srid);
             }
         }
-        layout.write(values, bbox, srid, shape_bytes, record);
-        values.clear();
+        record.describe(bbox, shape_bytes);
+        Layout::set_srid(record, srid);
     }
 }
 

@@ -170,7 +170,7 @@ impl Scan {
     }
 
     /// Hands `fill` the values and null flags of the scan tuple, from column `first` on.
-    #[inline]
+    #[inline(always)]
     pub fn fill(self, first: usize, fill: impl FnOnce(&mut [Datum], &mut [bool])) {
         // SAFETY: the arrays are as long as the descriptor says, and nothing else runs meanwhile.
         let (values, nulls) = unsafe {

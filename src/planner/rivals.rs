@@ -16,7 +16,9 @@ const INDEX_LEVEL: f64 = 250.0;
 const FETCH_ROW: f64 = 400.0;
 /// For a call of a PostGIS predicate, and for each byte that it parses.
 const CALL: f64 = 600.0;
-const PARSE_BYTE: f64 = 1.0;
+const PARSE_BYTE: f64 = 3.0;
+/// For each byte of an outer shape that it converts and prepares.
+const PREPARE_BYTE: f64 = 10.0;
 /// For a row on either side of a hash join.
 const HASH_ROW: f64 = 50.0;
 
@@ -49,8 +51,13 @@ fn index_loops(workload: &Workload<'_>) -> Vec<(Path, Cost)> {
     let fetched =
         if has_equality { by_box.min(equal_pairs(workload).unwrap_or(by_box)) } else { by_box };
     let descents = outer.rows * INDEX_LEVEL * (inner.tuples.max(inner.rows) + 2.0).log2();
+    let prepared = if workload.reads_coordinates() { outer.rows.min(fetched) } else { 0.0 };
+    let preparing = prepared * workload.shape_bytes[Side::Build] * PREPARE_BYTE;
     let work = units(
-        descents + fetched * FETCH_ROW + fetched.min(workload.wanted_candidates()) * call(workload),
+        descents
+            + preparing
+            + fetched * FETCH_ROW
+            + fetched.min(workload.wanted_candidates()) * call(workload),
     );
     let plain = outer.paths().into_iter().filter(|path| path.param_info.is_null());
     plain

@@ -49,7 +49,7 @@ impl Filter for Probe {
             None => {
                 // Enough rows to find neighbours among them, and few enough to stay in the cache.
                 let block =
-                    inputs.stream(Side::Probe, inputs.env.budget.percent(10).min(2 << 20))?;
+                    inputs.stream(Side::Probe, inputs.env.budget.percent(10).min(4 << 20))?;
                 TreeProbe::new(
                     &inputs.env,
                     &self.tree,

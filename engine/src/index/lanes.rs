@@ -1,6 +1,6 @@
 //! The vector kernel of every filter: one box against sixteen.
 
-use fearless_simd::{f32x16, prelude::*};
+use fearless_simd::{f32x16, mask32x16, prelude::*};
 
 use crate::bbox::BBox;
 
@@ -19,7 +19,7 @@ impl Lanes {
 
     #[inline]
     pub fn get(&self, lane: usize) -> BBox {
-        bytemuck::cast(self.0.each_ref().map(|bound| bound[lane]))
+        BBox::new(self.0[0][lane], self.0[1][lane], self.0[2][lane], self.0[3][lane])
     }
 
     #[inline]
@@ -35,22 +35,32 @@ impl Lanes {
 
     #[inline(always)]
     pub fn meeting<S: Simd>(&self, simd: S, query: &BBox) -> Hits {
-        meeting(simd, self.0.each_ref(), query)
+        Hits(self.mask(simd, query).to_bitmask() as u32)
+    }
+
+    #[inline(always)]
+    pub fn mask<S: Simd>(&self, simd: S, query: &BBox) -> mask32x16<S> {
+        let [xmin, ymin, xmax, ymax] = &self.0;
+        mask(simd, [xmin, ymin, xmax, ymax], query)
     }
 }
 
 /// Which of sixteen boxes, given as xmin, ymin, xmax and ymax, meet `query`.
 #[inline(always)]
-pub fn meeting<S: Simd>(
+pub fn meeting<S: Simd>(simd: S, bounds: [&[f32; LANES]; 4], query: &BBox) -> Hits {
+    Hits(mask(simd, bounds, query).to_bitmask() as u32)
+}
+
+#[inline(always)]
+fn mask<S: Simd>(
     simd: S,
     [xmin, ymin, xmax, ymax]: [&[f32; LANES]; 4],
     query: &BBox,
-) -> Hits {
-    let across = f32x16::from_slice(simd, xmin).simd_le(query.xmax)
-        & f32x16::from_slice(simd, xmax).simd_ge(query.xmin);
-    let along = f32x16::from_slice(simd, ymin).simd_le(query.ymax)
-        & f32x16::from_slice(simd, ymax).simd_ge(query.ymin);
-    Hits((across & along).to_bitmask() as u32)
+) -> mask32x16<S> {
+    f32x16::from_slice(simd, xmin).simd_le(query.xmax)
+        & f32x16::from_slice(simd, xmax).simd_ge(query.xmin)
+        & f32x16::from_slice(simd, ymin).simd_le(query.ymax)
+        & f32x16::from_slice(simd, ymax).simd_ge(query.ymin)
 }
 
 /// A set of lanes, which yields the lowest first.
@@ -68,15 +78,15 @@ impl Iterator for Hits {
     }
 }
 
-/// Starts to load the cache line of `value`, on processors where stable Rust can ask for that.
+/// Starts to load the cache line at `address`, on processors where stable Rust can ask for that.
 #[inline(always)]
-pub fn prefetch<T>(value: &T) {
+pub fn prefetch<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: every x86-64 processor has SSE, and a prefetch neither faults nor changes memory.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
+        _mm_prefetch::<_MM_HINT_T0>(address.cast());
     }
     #[cfg(not(target_arch = "x86_64"))]
-    let _ = value;
+    let _ = address;
 }

@@ -1,5 +1,6 @@
 //! Searching and ordering boxes in memory.
 
+pub mod descent;
 pub mod hilbert;
 pub mod lanes;
 pub mod packed;

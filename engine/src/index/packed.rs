@@ -50,6 +50,16 @@ impl PackedTree {
         Self { levels: std::iter::successors(Some(leaves), above).collect(), rows, _lease: lease }
     }
 
+    pub fn height(&self) -> usize {
+        self.levels.len()
+    }
+
+    /// The nodes of a level, counted from the leaves.
+    #[inline]
+    pub fn level(&self, level: usize) -> &[Lanes] {
+        &self.levels[level]
+    }
+
     pub fn extent(&self) -> BBox {
         self.levels[self.levels.len() - 1][0].union()
     }

@@ -39,7 +39,7 @@ pub(super) struct Input {
 
 impl Input {
     /// Skips the rows that can be in no result.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self) -> Option<Record<'_>> {
         while self.source.as_mut()?.next(&mut self.row) {
             if self.keeps_empty || !self.row.record().bbox().is_empty() {
@@ -111,7 +111,7 @@ impl Inputs {
     }
 
     /// Whether the row needs no more candidates.
-    #[inline]
+    #[inline(always)]
     pub fn is_retired(&self, side: Side, block: &Block, row: RowRef) -> bool {
         self.retires(side) && self.sides[side].flags.is_set(block.record(row).id())
     }

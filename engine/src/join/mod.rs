@@ -38,8 +38,9 @@ pub trait Matcher {
     fn finish(&mut self);
 }
 
-/// How many candidates ahead records are fetched into the cache.
-const PREFETCH_DISTANCE: usize = 8;
+/// How many candidates' records are fetched into the cache at once. A lone prefetch would stall
+/// on its address translation, while those of a burst overlap.
+const BURST: usize = 32;
 
 /// A row of the result, in the blocks of the current batch.
 type Output = Both<Option<RowRef>>;
@@ -189,11 +190,12 @@ impl Join {
     fn settle(&mut self, batch: &mut Batch, matcher: &mut impl Matcher) {
         let (inputs, mut matches) = (&self.inputs, 0);
         for at in 0..batch.pairs.len() {
-            if at % 32 == 0 {
+            if at % BURST == 0 {
                 inputs.env.interrupts.check();
-            }
-            if let Some(ahead) = batch.pairs.get(at + PREFETCH_DISTANCE) {
-                Side::BOTH.into_iter().for_each(|side| batch.rows[side].prefetch(ahead[side]));
+                let burst = &batch.pairs[at..batch.pairs.len().min(at + BURST)];
+                for side in Side::BOTH {
+                    burst.iter().for_each(|pair| batch.rows[side].prefetch(pair[side]));
+                }
             }
             let pair = batch.pairs[at];
             let records = batch.records(pair);

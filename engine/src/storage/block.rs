@@ -32,12 +32,20 @@ pub struct Block {
     pages: Vec<Rc<Page>>,
     entries: Vec<Entry>,
     weight: usize,
+    /// The cache lines that a typical record touches, up to a few.
+    lines_per_record: usize,
     lease: Lease,
 }
 
 impl Block {
     pub fn empty(env: &Env) -> Self {
-        Self { pages: Vec::new(), entries: Vec::new(), weight: 0, lease: env.budget.lease(0) }
+        Self {
+            pages: Vec::new(),
+            entries: Vec::new(),
+            weight: 0,
+            lines_per_record: 0,
+            lease: env.budget.lease(0),
+        }
     }
 
     /// Every row, also those with an empty box.
@@ -60,7 +68,8 @@ impl Block {
     #[inline]
     pub fn prefetch(&self, row: RowRef) {
         let (page, offset) = row.split();
-        self.pages[page].words()[offset..].iter().step_by(8).take(4).for_each(prefetch);
+        let start = self.pages[page].words().as_ptr().wrapping_add(offset);
+        (0..self.lines_per_record).for_each(|line| prefetch(start.wrapping_add(8 * line)));
     }
 
     pub(super) fn reserve(&mut self, rows: usize) {
@@ -85,6 +94,8 @@ impl Block {
 
     pub(super) fn sealed(mut self) -> Rc<Self> {
         self.entries.shrink_to_fit();
+        let words: usize = self.pages.iter().map(|page| page.words().len()).sum();
+        self.lines_per_record = (words / self.entries.len().max(1) / 8 + 1).min(5);
         self.lease.resize(size_of_val(&self.entries[..]));
         Rc::new(self)
     }

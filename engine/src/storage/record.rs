@@ -85,13 +85,40 @@ impl RecordBuf {
     #[inline]
     pub fn start(&mut self, bbox: BBox, shape_bytes: usize, payload_words: usize) -> &mut [u64] {
         let words = HEADER_WORDS + payload_words;
+        self.set_words(words);
+        self.describe(bbox, shape_bytes);
+        &mut self.0[HEADER_WORDS..words]
+    }
+
+    /// Appends to the payload, padded to whole words, and tells where in it that is.
+    #[inline]
+    pub fn append(&mut self, bytes: &[u8]) -> usize {
+        let start = self.header_mut().words_and_stub as usize;
+        let end = start + bytes.len().div_ceil(8);
+        self.set_words(end);
+        bytemuck::cast_slice_mut(&mut self.0[start..])[..bytes.len()].copy_from_slice(bytes);
+        start - HEADER_WORDS
+    }
+
+    #[inline]
+    pub fn payload_mut(&mut self) -> &mut [u64] {
+        &mut self.0[HEADER_WORDS..]
+    }
+
+    /// For a caller that did not know these at the start.
+    #[inline]
+    pub fn describe(&mut self, bbox: BBox, shape_bytes: usize) {
+        let header = self.header_mut();
+        (header.bbox, header.shape_bytes) = (bbox, u32::try_from(shape_bytes).unwrap_or(u32::MAX));
+    }
+
+    #[inline]
+    fn set_words(&mut self, words: usize) {
         assert!(words < STUB as usize, "a row of {words} words is too large");
         if self.0.len() < words {
             self.0.resize(words, 0);
         }
-        let shape_bytes = u32::try_from(shape_bytes).unwrap_or(u32::MAX);
-        *self.header_mut() = Header { bbox, id: 0, words_and_stub: words as u32, shape_bytes };
-        &mut self.0[HEADER_WORDS..words]
+        self.header_mut().words_and_stub = words as u32;
     }
 
     #[inline]

@@ -7,13 +7,14 @@ use fearless_simd::{Simd, dispatch};
 use super::{RETIRING_QUOTA, batch_pairs};
 use crate::env::Env;
 use crate::filter::{Batch, Pair};
+use crate::index::descent::Descent;
 use crate::index::hilbert;
-use crate::index::packed::{PackedTree, Search};
+use crate::index::packed::PackedTree;
 use crate::index::radix::Keyed;
 use crate::join::Inputs;
 use crate::memory::Lease;
 use crate::side::{Both, Side};
-use crate::storage::Block;
+use crate::storage::{Block, Entry};
 
 pub struct TreeProbe {
     rows: Both<Rc<Block>>,
@@ -21,7 +22,10 @@ pub struct TreeProbe {
     /// In spatial order, so that consecutive rows find the same nodes and shapes in the cache.
     order: Vec<Keyed>,
     next: usize,
-    search: Search,
+    descent: Descent,
+    /// How many nodes to test in a step. It drops to 1 where rows retire with many candidates left.
+    width: usize,
+    most_width: usize,
     _lease: Lease,
 }
 
@@ -30,12 +34,14 @@ impl TreeProbe {
     pub fn new(env: &Env, tree: &PackedTree, indexed: Side, rows: Both<Rc<Block>>) -> Self {
         let order =
             hilbert::coarse_order(rows[indexed.other()].entries(), &tree.extent(), env.interrupts);
-        let lease = env.budget.lease(size_of_val(&order[..]));
-        Self { rows, indexed, order, next: 0, search: Search::default(), _lease: lease }
+        let width = (batch_pairs(env) / 32).min(order.len().max(8));
+        let descent = Descent::new(tree, width);
+        let lease = env.budget.lease(size_of_val(&order[..]) + descent.heap_bytes());
+        Self { rows, indexed, order, next: 0, descent, width, most_width: width, _lease: lease }
     }
 
     pub fn is_done(&self) -> bool {
-        self.next == self.order.len()
+        self.next == self.order.len() && self.descent.is_done()
     }
 
     /// Also takes retired rows out of the tree as it meets them.
@@ -53,35 +59,39 @@ impl TreeProbe {
     ) -> Vec<Pair> {
         let (indexed, probing) = (self.indexed, self.indexed.other());
         let full = batch_pairs(&inputs.env);
-        let quota = if inputs.retires(probing) { RETIRING_QUOTA } else { full };
-        let mut pairs = Vec::with_capacity(full + 16);
-        while let Some(item) = self.order.get(self.next) {
-            inputs.env.interrupts.check_at(self.next);
-            let query = self.rows[probing].entries()[item.index()];
-            if self.search.is_done() {
-                tree.start(&mut self.search);
-            }
-            if inputs.is_retired(probing, &self.rows[probing], query.row) {
-                self.search.abandon();
-            }
-            let enough = full.min(pairs.len() + quota);
-            while pairs.len() < enough
-                && let Some(slots) = tree.next_leaf(simd, &mut self.search, &query.bbox)
-            {
-                for slot in slots {
-                    let row = tree.row(slot);
-                    if inputs.is_retired(indexed, &self.rows[indexed], row) {
-                        tree.remove(slot);
-                    } else {
-                        pairs.push(Both::with(indexed, row, query.row));
-                    }
+        let (entries, may_retire) = (self.rows[probing].entries(), inputs.retires(probing));
+        let is_wanted = |entry: &Entry| {
+            !may_retire || !inputs.is_retired(probing, &self.rows[probing], entry.row)
+        };
+        let mut pairs: Vec<Pair> = Vec::with_capacity(full);
+        loop {
+            while let Some((query, slot)) = self.descent.next_found() {
+                let (row, query_row) = (tree.row(slot), entries[query].row);
+                if inputs.is_retired(indexed, &self.rows[indexed], row) {
+                    tree.remove(slot);
+                    continue;
+                }
+                pairs.push(Both::with(indexed, row, query_row));
+                if may_retire
+                    && pairs.len() >= RETIRING_QUOTA
+                    && pairs[pairs.len() - RETIRING_QUOTA][probing] == query_row
+                {
+                    self.width = 1;
+                    return pairs;
+                }
+                if pairs.len() == full {
+                    return pairs;
                 }
             }
-            self.next += usize::from(self.search.is_done());
-            if pairs.len() >= enough {
-                break;
+            inputs.env.interrupts.check();
+            if !self.descent.step(simd, tree, entries, self.width, is_wanted) {
+                let Some(queries) = self.order[self.next..].chunks(self.width).next() else {
+                    return pairs;
+                };
+                self.descent.start(queries.iter().map(|item| item.index()));
+                self.next += queries.len();
+                self.width = self.most_width.min(2 * self.width);
             }
         }
-        pairs
     }
 }
