@@ -17,8 +17,10 @@ ROWS_SHOWN = 5
 def show(db: psycopg.Connection, title: str, enabled: bool) -> tuple[float, list[tuple[int, int]]]:
     db.execute(f"SET spatial_join.enabled = {enabled}")
     print(f"\n{title} (SET spatial_join.enabled = {'on' if enabled else 'off'})\n")
-    for (line,) in db.execute(f"EXPLAIN (COSTS off) {QUERY}"):
-        print(f"    {line}")
+    plan = "\n".join(line for (line,) in db.execute(f"EXPLAIN (COSTS off) {QUERY}"))
+    print(textwrap.indent(plan, "    "))
+    if enabled and "SpatialJoin" not in plan:
+        raise SystemExit("The planner did not choose the spatial join. Please report this.")
     seconds = []
     for _ in range(RUNS):
         start = time.perf_counter()
