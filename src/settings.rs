@@ -32,16 +32,20 @@ pub fn is_forced() -> bool {
     FORCE.get() || DEMAND.with_borrow(Option::is_some)
 }
 
+/// The algorithm that the user asks for.
+pub fn named() -> Option<Algorithm> {
+    DEMAND.with_borrow(|demand| match demand {
+        Some(demand) => demand.algorithm,
+        None => ALGORITHM.get().checked_sub(1).map(|index| Algorithm::ALL[index]),
+    })
+}
+
 /// Of the algorithms that can run a join, those that the planner may pick from.
 pub fn permitted(applicable: &[Algorithm]) -> Vec<Algorithm> {
-    let named = DEMAND.with_borrow_mut(|demand| match demand {
-        Some(demand) => {
-            demand.applicable.extend(applicable);
-            demand.algorithm
-        }
-        None => ALGORITHM.get().checked_sub(1).map(|index| Algorithm::ALL[index]),
+    DEMAND.with_borrow_mut(|demand| {
+        demand.iter_mut().for_each(|demand| demand.applicable.extend(applicable));
     });
-    named
+    named()
         .filter(|named| applicable.contains(named))
         .map_or_else(|| applicable.to_vec(), |named| vec![named])
 }

@@ -5,6 +5,7 @@
 //! Files, other processes and cancellation come from the host, in an [`env::Env`].
 
 pub mod bbox;
+pub mod direction;
 pub mod env;
 pub mod estimate;
 pub mod filter;

@@ -1,6 +1,7 @@
 //! The custom scan's callbacks, each a guarded call of a method of `JoinNode`.
 
 mod counters;
+mod direction;
 mod explain;
 mod matcher;
 mod node;

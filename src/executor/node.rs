@@ -14,6 +14,7 @@ use engine::team::Team;
 use pgrx::pg_sys;
 
 use super::counters::{Counters, SharedCounters};
+use super::direction::DirectionJoin;
 use super::matcher::{Conditions, PairMatcher};
 use super::source::{ChildSource, Input};
 use super::srid::{SeenSrids, SridCheck};
@@ -49,6 +50,7 @@ pub struct JoinNode {
     scan: Scan,
     inputs: Rc<Both<Input>>,
     conditions: Conditions,
+    direction: Option<DirectionJoin>,
     context: Context,
     team: Option<Rc<Membership<Notes>>>,
     disk: Option<Rc<TempDisk>>,
@@ -78,6 +80,7 @@ impl JoinNode {
             Input::new(&spec, &exprs, inner, scan, children[1], outer_input.layout.child_columns());
         Self {
             conditions: Conditions::compile(&exprs, scan),
+            direction: DirectionJoin::compile(&exprs, scan),
             inputs: Rc::new(Both::with(outer, outer_input, inner_input)),
             spec,
             exprs,
@@ -142,11 +145,11 @@ impl JoinNode {
             &env,
             self.context,
         );
-        Run {
-            join: Join::start(Rc::clone(&env), self.spec.algorithm, self.spec.kind, sources),
-            matcher,
-            env,
-        }
+        let join = match &self.direction {
+            Some(direction) => direction.start(Rc::clone(&env), &self.spec, &self.inputs, sources),
+            None => Join::start(Rc::clone(&env), self.spec.algorithm, self.spec.kind, sources),
+        };
+        Run { join, matcher, env }
     }
 
     /// Frees the memory and the files of the current scan.

@@ -4,6 +4,8 @@
 //! cursor. There is no second executor, and privileges and row security apply by themselves.
 
 mod arguments;
+mod direction;
 mod input;
 mod join;
 mod predicate;
+mod star;

@@ -1,5 +1,6 @@
 //! A predicate's name, and the SQL clause that it stands for between two inputs.
 
+use engine::direction::Direction;
 use pgrx::PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH;
 
 use super::arguments;
@@ -22,19 +23,27 @@ const NAMES: [&str; 12] = [
     "bbox",
 ];
 
+fn names() -> impl Iterator<Item = &'static str> {
+    NAMES.into_iter().chain(Direction::all().map(Direction::name))
+}
+
 #[derive(Clone, Copy)]
 pub struct Predicate(&'static str);
 
 impl Predicate {
     /// `argument` is the name of the argument that `name` came in.
     pub fn parse(argument: &str, name: &str) -> Self {
-        let known = NAMES.into_iter().find(|known| known.eq_ignore_ascii_case(name.trim()));
+        let known = names().find(|known| known.eq_ignore_ascii_case(name.trim()));
         Self(known.unwrap_or_else(|| {
             error::invalid_parameter(
                 format!("invalid value for {argument}: \"{name}\""),
-                error::available(NAMES),
+                error::available(names()),
             )
         }))
+    }
+
+    pub fn needs_distance(self) -> bool {
+        self.0 == "dwithin"
     }
 
     /// The distance, which `dwithin` needs and no other predicate takes.
@@ -56,6 +65,10 @@ impl Predicate {
 
     /// "`left` predicate `right`". A distance is the parameter `$1`.
     pub fn clause(self, left: &Input, right: &Input) -> String {
+        if Direction::named(self.0).is_some() {
+            let (schema, a, b) = (catalog::own_schema(), left.shape(), right.shape());
+            return format!("{schema}.sj_direction({a}, {b}) OPERATOR(pg_catalog.=) '{}'", self.0);
+        }
         self.try_clause(left, right).unwrap_or_else(|| {
             let [a, b] = [left, right].map(|input| catalog::type_name(input.shape_oid));
             let available: Vec<_> = NAMES

@@ -50,6 +50,16 @@ pub fn schema_of_type(type_oid: Oid) -> String {
     pgrx::spi::quote_identifier(name.expect("a type has a schema"))
 }
 
+/// The quoted name of the schema that this extension is in.
+pub fn own_schema() -> String {
+    const QUERY: &str = "SELECT extnamespace FROM pg_catalog.pg_extension \
+                         WHERE extname OPERATOR(pg_catalog.=) 'spatial_join'";
+    let schema = pgrx::Spi::connect(|client| client.select(QUERY, None, &[])?.first().get_one());
+    // SAFETY: the name is null or a new C string.
+    let name = |schema: Oid| unsafe { take_string(pg_sys::get_namespace_name(schema)) };
+    pgrx::spi::quote_identifier(schema.ok().flatten().and_then(name).expect("we are installed"))
+}
+
 /// A type's name, qualified if the search path needs that.
 pub fn type_name(type_oid: Oid) -> String {
     // SAFETY: the result is a new C string.

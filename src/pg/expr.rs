@@ -95,6 +95,26 @@ impl Expr {
         Some(Call { function, args: unsafe { Self::all_in(args) } })
     }
 
+    /// The operator and the two operands of `x op ANY (array)`.
+    pub fn as_call_on_any(self) -> Option<Call> {
+        let call = self.cast::<pg_sys::ScalarArrayOpExpr>(NodeTag::T_ScalarArrayOpExpr)?;
+        // SAFETY: a node's arguments live as long as the node.
+        let args = unsafe { Self::all_in(call.args) };
+        call.useOr.then_some(Call { function: call.opfuncid, args })
+    }
+
+    /// The value of a constant, which is itself None for a null.
+    pub fn as_constant(self) -> Option<Option<pg_sys::Datum>> {
+        let constant = self.cast::<pg_sys::Const>(NodeTag::T_Const)?;
+        Some((!constant.constisnull).then_some(constant.constvalue))
+    }
+
+    /// Whether it has one value throughout a scan.
+    pub fn is_free_of_rows(self) -> bool {
+        // SAFETY: the handle is an expression.
+        !self.is_volatile() && !unsafe { pg_sys::contain_var_clause(self.as_ptr()) }
+    }
+
     pub fn type_oid(self) -> Oid {
         // SAFETY: the handle is an expression.
         unsafe { pg_sys::exprType(self.as_ptr()) }

@@ -11,6 +11,7 @@ pub mod error;
 pub mod exec;
 pub mod explain;
 pub mod expr;
+pub mod function;
 pub mod guard;
 pub mod guc;
 pub mod list;

@@ -4,7 +4,7 @@ use pgrx::pg_sys;
 
 use crate::pg::catalog;
 use crate::pg::expr::{Call, Expr};
-use crate::shapes::{Condition, ShapeType};
+use crate::shapes::{Condition, DirectionClause, ShapeType};
 
 #[derive(Clone, Copy)]
 pub struct SpatialClause {
@@ -17,6 +17,11 @@ pub struct SpatialClause {
 
 impl SpatialClause {
     pub fn recognize(clause: Expr) -> Option<Self> {
+        if let Some(DirectionClause { args, .. }) = DirectionClause::recognize(clause) {
+            let has_srids =
+                args.iter().all(|arg| ShapeType::of(arg.type_oid()) == Some(ShapeType::Geometry));
+            return Self::new(Condition::Direction { has_srids }, args, None);
+        }
         let call = clause.as_call()?;
         if catalog::is_built_in(call.function) {
             Self::built_in(&call)

@@ -8,8 +8,9 @@ use engine::side::{Both, Side};
 use engine::storage::INDEX_BYTES_PER_ROW;
 use pgrx::pg_sys;
 
-use super::estimate;
+use super::clause::SpatialClause;
 use super::join::SpatialJoin;
+use super::{direction, estimate, rivals};
 use crate::pg::guc::{self, PlannerSettings};
 use crate::pg::plan::{Clause, Path};
 use crate::shapes::Condition;
@@ -32,6 +33,8 @@ const REFINE: f64 = 60.0;
 const TREE_LEVEL: f64 = 4.0;
 /// A row's way through tiles and a sweep.
 const SWEEP_ROW: f64 = 90.0;
+/// A row's way through the sorts and the priority search tree of one direction.
+const DIRECTION_ROW: f64 = 200.0;
 
 /// Work that makes one more worker worth its start.
 const WORKER_NANOS: f64 = 20e6;
@@ -126,6 +129,14 @@ impl<'a> Workload<'a> {
         let passes = if fits.0.contains(&true) { 1.0 } else { 2.0 };
         let storing =
             |side| self.bytes(side) * if fits[side] { KEEP_BYTE } else { SPILL_BYTE * passes };
+        if let Some(directions) = direction::wanted(self.join.planner, self.join.driver) {
+            // Each member of a team sweeps one side whole.
+            let swept = directions.iter().count() as f64 * (build + probe / processes);
+            return (
+                (storing(Side::Build) + storing(Side::Probe)) / processes,
+                swept * DIRECTION_ROW,
+            );
+        }
         // A probe that is known to overflow has read its build side for nothing.
         let detour = if algorithm == Algorithm::Probe { 1.05 } else { 1.0 };
         (
@@ -162,8 +173,14 @@ impl<'a> Workload<'a> {
         retiring.map_or(self.candidates, |side| self.candidates.min(4.0 * self.rows[side]))
     }
 
+    /// PostGIS's own figure for a predicate is so high that it would always have to drive the join.
     pub fn cost_of(&self, clause: Clause) -> f64 {
-        self.join.planner.cost_of(clause.expr()).per_tuple
+        let declared = |expr| self.join.planner.cost_of(expr).per_tuple;
+        let usual = SpatialClause::recognize(clause.expr()).map_or(f64::INFINITY, |spatial| {
+            let parsing = self.shape_bytes.0.iter().sum::<f64>() * rivals::PARSE_BYTE;
+            units(rivals::CALL + parsing) + spatial.args.map(declared).iter().sum::<f64>()
+        });
+        declared(clause.expr()).min(usual)
     }
 
     pub fn selectivity(&self, clause: Clause) -> f64 {

@@ -5,6 +5,7 @@ use engine::shape::Extent;
 use pgrx::pg_sys;
 
 use super::clause::SpatialClause;
+use super::direction;
 use crate::pg::context::Context;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, Planner, Rel};
@@ -61,6 +62,9 @@ pub fn selectivity(planner: Planner, clause: Clause, spatial: &SpatialClause) ->
             .map(|rel| rel.tuples.max(rel.rows))
             .fold(1.0, f64::max)
     });
+    if let Some(directions) = direction::wanted(planner, clause) {
+        return direction::selectivity(planner, directions, spatial, table_rows);
+    }
     let profile = |arg: usize| {
         self::profile(planner, spatial.args[arg], spatial.shapes[arg], table_rows[arg])
     };
@@ -80,7 +84,7 @@ pub fn selectivity(planner: Planner, clause: Clause, spatial: &SpatialClause) ->
 /// The share of the pairs whose boxes meet that satisfy the condition, on typical data.
 pub fn hit_rate(condition: Condition) -> f64 {
     match condition {
-        Condition::BoxesMeet => 1.0,
+        Condition::BoxesMeet | Condition::Direction { .. } => 1.0,
         Condition::Touches | Condition::Crosses | Condition::Overlaps => 0.5,
         Condition::Equals | Condition::SameBox => 0.2,
         _ => 0.7,

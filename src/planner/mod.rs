@@ -6,6 +6,7 @@
 
 mod clause;
 mod cost;
+mod direction;
 mod estimate;
 mod join;
 mod paths;

@@ -25,7 +25,11 @@ pub struct Offer<'a> {
 pub fn offer(joins: &[SpatialJoin]) {
     let workloads: Vec<Workload<'_>> = joins.iter().map(Workload::of).collect();
     let cheapest = |offers: Vec<Offer<'_>>| {
-        let best = offers.into_iter().min_by(|a, b| a.cost.total.total_cmp(&b.cost.total))?;
+        // The named algorithm may apply to only one of a join's clauses, which then drives it.
+        let is_unnamed = |offer: &Offer<'_>| Some(offer.spec.algorithm) != settings::named();
+        let best = offers.into_iter().min_by(|a, b| {
+            is_unnamed(a).cmp(&is_unnamed(b)).then(a.cost.total.total_cmp(&b.cost.total))
+        })?;
         Some((best.cost, plan::path(&best)))
     };
     let Some((cost, plain)) = cheapest(workloads.iter().flat_map(plain_offers).collect()) else {
@@ -101,5 +105,10 @@ fn offers<'a>(
         };
         Offer { cost: workload.cost(&spec, inputs, workers), join, spec, inputs, workers }
     };
-    settings::permitted(&Algorithm::ALL).into_iter().map(offer).collect()
+    let applicable: &[_] = if join.spatial.condition.is_direction() {
+        &[Algorithm::Direction]
+    } else {
+        &Algorithm::ON_BOXES
+    };
+    settings::permitted(applicable).into_iter().map(offer).collect()
 }

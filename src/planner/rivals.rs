@@ -15,8 +15,8 @@ const INDEX_LEVEL: f64 = 250.0;
 /// For fetching a row through it.
 const FETCH_ROW: f64 = 400.0;
 /// For a call of a PostGIS predicate, and for each byte that it parses.
-const CALL: f64 = 600.0;
-const PARSE_BYTE: f64 = 3.0;
+pub const CALL: f64 = 600.0;
+pub const PARSE_BYTE: f64 = 3.0;
 /// For each byte of an outer shape that it converts and prepares.
 const PREPARE_BYTE: f64 = 10.0;
 /// For a row on either side of a hash join.
@@ -47,7 +47,12 @@ fn index_loops(workload: &Workload<'_>) -> Vec<(Path, Cost)> {
     if join.kind.tracks(Side::Probe) || !inner.paths().iter().any(looks_up) {
         return Vec::new();
     }
-    let by_box = workload.wanted_candidates() * (inner.tuples / inner.rows).max(1.0);
+    // No index finds the pairs of a direction.
+    let by_box = if join.spatial.condition.is_direction() {
+        f64::INFINITY
+    } else {
+        workload.wanted_candidates() * (inner.tuples / inner.rows).max(1.0)
+    };
     let fetched =
         if has_equality { by_box.min(equal_pairs(workload).unwrap_or(by_box)) } else { by_box };
     let descents = outer.rows * INDEX_LEVEL * (inner.tuples.max(inner.rows) + 2.0).log2();

@@ -23,16 +23,18 @@ pub fn of_point(point: Point) -> BBox {
 }
 
 pub fn of_polygon(polygon: Varlena<'_>, scratch: Context) -> BBox {
-    // The count of points comes first, and then their box.
+    let [xmax, ymax, xmin, ymin] = polygon_box(polygon, scratch);
+    // With an infinite corner, the operators compute NaN and may answer anything.
+    if (xmax - xmin + ymax - ymin).is_finite() {
+        of_box(&BOX { low: Point { x: xmin, y: ymin }, high: Point { x: xmax, y: ymax } })
+    } else {
+        BBox::EVERYWHERE
+    }
+}
+
+/// The `BOX` that a polygon stores after its count of points.
+pub fn polygon_box(polygon: Varlena<'_>, scratch: Context) -> [f64; 4] {
     const BOX_AT: std::ops::Range<usize> = 4..4 + size_of::<BOX>();
-    let read = |bytes: &[u8]| {
-        let [xmax, ymax, xmin, ymin]: [f64; 4] = bytemuck::pod_read_unaligned(&bytes[BOX_AT]);
-        // With an infinite corner, the operators compute NaN and may answer anything.
-        if (xmax - xmin + ymax - ymin).is_finite() {
-            of_box(&BOX { low: Point { x: xmin, y: ymin }, high: Point { x: xmax, y: ymax } })
-        } else {
-            BBox::EVERYWHERE
-        }
-    };
+    let read = |bytes: &[u8]| bytemuck::pod_read_unaligned(&bytes[BOX_AT]);
     polygon.plain().map_or_else(|| read(&polygon.prefix(BOX_AT.end, scratch)), read)
 }

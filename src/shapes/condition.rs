@@ -32,6 +32,10 @@ pub enum Condition {
     SameBox,
     /// An operator of PostgreSQL's own geometric types, which always has the last word.
     BuiltIn,
+    /// A `DirectionClause`, whose filter is exact. Only between two geometries do SRIDs count.
+    Direction {
+        has_srids: bool,
+    },
 }
 
 /// Where EMPTY values meet each other, for the conditions under which they are equal.
@@ -45,8 +49,17 @@ impl Condition {
     pub fn checks_srid(self) -> bool {
         !matches!(
             self,
-            Self::BoxesMeet | Self::BoxContains | Self::BoxWithin | Self::SameBox | Self::BuiltIn
+            Self::BoxesMeet
+                | Self::BoxContains
+                | Self::BoxWithin
+                | Self::SameBox
+                | Self::BuiltIn
+                | Self::Direction { has_srids: false }
         )
+    }
+
+    pub fn is_direction(self) -> bool {
+        matches!(self, Self::Direction { .. })
     }
 
     /// The box of a shape in the filter.
@@ -87,7 +100,7 @@ impl Condition {
             return Some(Verdict::Unsure);
         }
         match self {
-            Self::BoxesMeet => holds(true),
+            Self::BoxesMeet | Self::Direction { .. } => holds(true),
             Self::BoxContains => holds(a.covers(b)),
             Self::BoxWithin => holds(b.covers(a)),
             Self::SameBox => holds(a == b),

@@ -1,7 +1,9 @@
 //! The SQL types and conditions that we join on, and their meaning to the engine.
 
+mod bounds;
 mod builtin;
 mod condition;
+mod direction;
 mod geometry;
 
 use engine::bbox::BBox;
@@ -9,7 +11,9 @@ use engine::shape::{Extent, Header};
 use pgrx::pg_sys::{self, Datum, Oid};
 use serde::{Deserialize, Serialize};
 
+pub use bounds::{BoundsReader, Located};
 pub use condition::Condition;
+pub use direction::DirectionClause;
 
 use crate::pg::catalog;
 use crate::pg::context::Context;

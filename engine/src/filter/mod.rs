@@ -19,15 +19,20 @@ use crate::storage::{Block, RowRef};
 pub enum Algorithm {
     Probe,
     Pbsm,
+    Direction,
 }
 
 impl Algorithm {
-    pub const ALL: [Self; 2] = [Self::Probe, Self::Pbsm];
+    pub const ALL: [Self; 3] = [Self::Probe, Self::Pbsm, Self::Direction];
+
+    /// Those that find the pairs whose boxes meet, and need nothing else to start.
+    pub const ON_BOXES: [Self; 2] = [Self::Probe, Self::Pbsm];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Probe => "probe",
             Self::Pbsm => "pbsm",
+            Self::Direction => "direction",
         }
     }
 
@@ -36,6 +41,7 @@ impl Algorithm {
         match self {
             Self::Probe => probe::start(inputs),
             Self::Pbsm => pbsm::start(inputs),
+            Self::Direction => unreachable!("`direction::start` takes the directions"),
         }
     }
 }

@@ -115,4 +115,10 @@ impl Inputs {
     pub fn is_retired(&self, side: Side, block: &Block, row: RowRef) -> bool {
         self.retires(side) && self.sides[side].flags.is_set(block.record(row).id())
     }
+
+    /// The same for a row on a tape.
+    #[inline]
+    pub fn has_retired(&self, side: Side, record: Record<'_>) -> bool {
+        self.retires(side) && self.sides[side].flags.is_set(record.id())
+    }
 }

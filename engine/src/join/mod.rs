@@ -71,8 +71,18 @@ impl Join {
         kind: JoinKind,
         sources: Both<Box<dyn Source>>,
     ) -> Self {
+        Self::with_filter(env, kind, sources, |inputs| algorithm.start(inputs))
+    }
+
+    /// As `start`, for a variant of an algorithm.
+    pub fn with_filter(
+        env: Rc<Env>,
+        kind: JoinKind,
+        sources: Both<Box<dyn Source>>,
+        start: impl FnOnce(&mut Inputs) -> Box<dyn Filter>,
+    ) -> Self {
         let mut inputs = Inputs::new(env, kind, sources);
-        let filter = algorithm.start(&mut inputs);
+        let filter = start(&mut inputs);
         Self {
             inputs,
             algorithm: filter.algorithm(),

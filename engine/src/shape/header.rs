@@ -62,10 +62,15 @@ fn computed(bytes: &[u8], flags: Flags) -> Option<Extent> {
     if layout::is_empty(bytes, flags.body_offset())? {
         return Some(Extent::Empty);
     }
-    let Some(shape) = Shape::read(bytes) else { return Some(Extent::Unknown) };
+    Some(vertex_bounds(bytes).as_ref().map_or(Extent::Unknown, rounded))
+}
+
+/// The exact box of a `Shape` that has no empty part and no NaN.
+pub fn vertex_bounds(bytes: &[u8]) -> Option<Bounds> {
+    let shape = Shape::read(bytes)?;
     let mut bounds = Bounds::EMPTY;
     let mut has_nan = false;
-    let complete = shape.visit_chains(|chain| {
+    shape.visit_chains(|chain| {
         // PostGIS takes a polygon's box from its shell alone.
         if chain.role != Role::Hole {
             for vertex in chain.path(bytes, shape.stride).vertices() {
@@ -74,8 +79,8 @@ fn computed(bytes: &[u8], flags: Flags) -> Option<Extent> {
             }
         }
         Some(())
-    });
-    Some(if complete.is_none() || has_nan { Extent::Unknown } else { rounded(&bounds) })
+    })?;
+    (!has_nan).then_some(bounds)
 }
 
 #[inline]

@@ -9,6 +9,6 @@ mod layout;
 mod path;
 
 pub use bounds::Bounds;
-pub use header::{Extent, HEADER_BYTES, Header, header, header_from_prefix};
+pub use header::{Extent, HEADER_BYTES, Header, header, header_from_prefix, vertex_bounds};
 pub use layout::{Chain, Kind, Role, Shape, point};
 pub use path::Path;

@@ -29,7 +29,7 @@ fn probe_turns_into_pbsm_only_when_the_build_side_overflows() {
 fn memory_stays_within_the_limit() {
     let tables = Both::new(scattered(1, 150_000), scattered(2, 150_000));
     let expected = run(Setup::serial(Algorithm::Probe, JoinKind::Full, usize::MAX), &tables).rows;
-    for algorithm in Algorithm::ALL {
+    for algorithm in Algorithm::ON_BOXES {
         for members in [0, 2] {
             let setup = Setup { members, ..Setup::serial(algorithm, JoinKind::Full, LIMIT) };
             let outcome = run(setup, &tables);
@@ -44,7 +44,7 @@ fn identical_boxes_and_a_box_over_everything_finish() {
     let identical = vec![Row::from(BBox::new(1.0, 1.0, 2.0, 2.0)); 30_000];
     let mut other = scattered(3, 8000);
     other.push(BBox::EVERYWHERE.into());
-    for algorithm in Algorithm::ALL {
+    for algorithm in Algorithm::ON_BOXES {
         for side in Side::BOTH {
             let setup = Setup::serial(algorithm, JoinKind::Full, LIMIT);
             let outcome = check(setup, &Both::with(side, identical.clone(), other.clone()));
@@ -58,7 +58,7 @@ fn semi_and_anti_joins_stop_at_the_first_match() {
     const ROWS: usize = 10_000;
     let identical = vec![Row::from(BBox::new(1.0, 1.0, 2.0, 2.0)); ROWS];
     let tables = Both::new(identical.clone(), identical);
-    for algorithm in Algorithm::ALL {
+    for algorithm in Algorithm::ON_BOXES {
         for (side, limit) in
             Side::BOTH.into_iter().flat_map(|side| [(side, LIMIT), (side, usize::MAX)])
         {
@@ -76,7 +76,7 @@ fn semi_and_anti_joins_stop_at_the_first_match() {
 fn a_huge_row_is_not_copied_into_every_partition() {
     const HUGE_WORDS: usize = 1 << 18;
     let mut tables = Both::new(scattered(1, 10_000), scattered(2, 10_000));
-    for algorithm in Algorithm::ALL {
+    for algorithm in Algorithm::ON_BOXES {
         let setup = Setup::serial(algorithm, JoinKind::Inner, LIMIT);
         let without = run(setup, &tables).peak_disk;
         tables[Side::Probe].push(Row { words: HUGE_WORDS, ..BBox::EVERYWHERE.into() });

@@ -1,6 +1,7 @@
 //! Every algorithm and join type against brute force: in memory and spilled, alone and as a team.
 
 mod data;
+mod directions;
 mod harness;
 mod host;
 mod kernels;
@@ -40,7 +41,7 @@ fn seeded(cases: u32) -> ProptestConfig {
 fn setups() -> impl Strategy<Value = Setup> {
     let limits = select(vec![64 << 10, 200 << 10, 1 << 20, 64 << 20]);
     (
-        select(Algorithm::ALL.to_vec()),
+        select(Algorithm::ON_BOXES.to_vec()),
         select(KINDS.to_vec()),
         limits,
         select(vec![0, 0, 0, 1, 2, 3]),
@@ -63,7 +64,7 @@ fn tables() -> impl Strategy<Value = (Layout, usize)> {
 }
 
 proptest! {
-    #![proptest_config(seeded(250 * Algorithm::ALL.len() as u32))]
+    #![proptest_config(seeded(250 * Algorithm::ON_BOXES.len() as u32))]
 
     #[test]
     fn joins_agree_with_brute_force(setup in setups(), build in tables(), probe in tables(), seed in any::<u64>()) {

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 
 from ..case import Case
-from . import builtin, contexts, data, dirty, joins, statements
+from . import builtin, contexts, data, directions, dirty, joins, statements
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,9 @@ FAMILIES = {
     "dirty": Family(dirty.odd_shapes, 120),
     "refusals": Family(dirty.bad_arguments, 40),
     "builtin": Family(builtin.geometric_types, 70),
+    "directions": Family(directions.geometries, 30),
+    "direction_types": Family(directions.mixed_types, 40),
+    "stars": Family(directions.star, 20),
     "inputs": Family(contexts.derived_inputs, 30),
     "partitions": Family(contexts.partitioned, 15),
     "cursors": Family(contexts.cursor, 15),

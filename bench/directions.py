@@ -1,0 +1,104 @@
+#!/usr/bin/env python3
+"""Time direction joins against the same condition as plain comparisons on stock PostgreSQL.
+
+Each workload has about as many results as boxes a side. Stock gets the bounds as float8 columns,
+a covering B-tree and GiST indexes, and the best of its queries counts. Building those indexes is
+not timed. The connection comes from the usual PG* variables, and the schema `directions` is replaced.
+Exits with 1 if an answer differs from stock's.
+"""
+
+import argparse
+from dataclasses import dataclass
+
+import psycopg
+
+import engines
+
+QUERY = "SELECT count(*), sum(a.id % 1000 + b.id) FROM directions.a JOIN directions.b ON {}"
+INDEXES = ["(x0) INCLUDE (x1, y0, id)", "USING gist (shape)", "USING gist (corner) INCLUDE (x0, y0, id)"]
+
+
+@dataclass(frozen=True)
+class Workload:
+    direction: str
+    y: str  # of a box's lower left corner, from its x and the number of rows n
+    comparisons: str
+    index_conditions: tuple[str, ...]  # each is implied by the comparisons, and opens one index to stock
+
+
+WORKLOADS = {
+    "north": Workload(
+        "N",
+        "random() * n",
+        "a.x0 >= b.x0 AND a.x1 <= b.x1 AND a.y0 >= b.y1",
+        ("a.x0 <= b.x1", "a.corner <@ box(point(b.x0, b.y1), point(b.x1, 'Infinity'))"),
+    ),
+    "weak_north": Workload(
+        "weak-N",
+        "random() * n",
+        "a.x0 < b.x0 AND a.x1 > b.x1 AND a.y0 >= b.y1",
+        ("a.shape && box(point(b.x0, b.y1), point(b.x0, 'Infinity'))",),
+    ),
+    "north_east": Workload(
+        "NE",
+        "n - x + random() * 36",
+        "a.x0 >= b.x1 AND a.y0 >= b.y1",
+        ("a.corner <@ box(point(b.x1, b.y1), point('Infinity', 'Infinity'))",),
+    ),
+}
+
+
+def load(db: psycopg.Connection, workload: Workload, rows: int, indexed: bool) -> None:
+    db.execute("DROP SCHEMA IF EXISTS directions CASCADE; CREATE SCHEMA directions; SELECT setseed(0.5)")
+    for table in "ab":
+        db.execute(f"""
+            CREATE UNLOGGED TABLE directions.{table} AS
+            WITH xs AS (SELECT id, {rows} AS n, random() * {rows} AS x FROM generate_series(1, {rows}) id),
+                 corners AS (SELECT id, x AS x0, {workload.y} AS y0 FROM xs),
+                 boxes AS (SELECT *, x0 + random() * 12 AS x1, y0 + random() * 12 AS y1 FROM corners)
+            SELECT *, point(x0, y0) AS corner, box(point(x0, y0), point(x1, y1)) AS shape FROM boxes""")
+    for index in INDEXES if indexed else []:
+        db.execute(f"CREATE INDEX ON directions.a {index}")
+    db.execute("VACUUM (FREEZE, ANALYZE) directions.a, directions.b")
+
+
+def best(conditions: list[str], enabled: bool, options: engines.Options) -> engines.Timing:
+    runs = [engines.postgres(QUERY.format(condition), enabled, options) for condition in conditions]
+    return engines.fastest(timing for modes in runs for timing in modes.values())
+
+
+def compare(db: psycopg.Connection, name: str, rows: int, growth: int, options: engines.Options) -> bool:
+    workload = WORKLOADS[name]
+    clause = [f"sj_direction(a.shape, b.shape) = '{workload.direction}'"]
+    load(db, workload, rows, indexed=True)
+    stock = best([f"{workload.comparisons} AND {hint}" for hint in workload.index_conditions], False, options)
+    ours = best(clause, True, options)
+    line = f"{name:11}{ours.answer[0]:>9,} rows  stock {stock.seconds:.3f} s  ours {ours.seconds:.3f} s"
+    line += f"  {stock.seconds / ours.seconds:.1f} times as fast"
+    if growth > 1:
+        load(db, workload, rows * growth, indexed=False)
+        grown = best(clause, True, options).seconds
+        line += f"  at {growth} times the size {grown:.3f} s, {grown / ours.seconds:.1f} times as long"
+    agrees = stock.timed_out or stock.answer == ours.answer
+    print(line + " *" * (not ours.used_our_node) + " (stock timed out)" * stock.timed_out + " !" * (not agrees))
+    return agrees
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", choices=WORKLOADS, nargs="+", default=list(WORKLOADS))
+    parser.add_argument("--rows", type=int, default=200_000, help="boxes a side")
+    parser.add_argument("--growth", type=int, default=10, help="also time ours at this many times the rows")
+    parser.add_argument("--work-mem", default="256MB")
+    args = parser.parse_args()
+    options = engines.Options(3, 120, args.work_mem, default_settings=False, split=False, parquet=None)
+    with psycopg.connect(autocommit=True) as db:
+        db.execute("CREATE EXTENSION IF NOT EXISTS postgis")
+        db.execute("DROP EXTENSION IF EXISTS spatial_join; CREATE EXTENSION spatial_join")
+        agreements = [compare(db, name, args.rows, args.growth, options) for name in args.only]
+        db.execute("DROP SCHEMA directions CASCADE")
+    return int(not all(agreements))
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,139 @@
+//! One direction between two blocks: the paper's sweep.
+//!
+//! The line moves against the direction. An item enters the tree when the line has passed it, and
+//! a query searches the tree when the line reaches it. The pairs come out grouped by query.
+
+use std::rc::Rc;
+
+use super::filter::bounds_of;
+use super::lens::Lens;
+use super::tree::{PriorityTree, Search, Spot};
+use crate::filter::Batch;
+use crate::filter::parts::batch_pairs;
+use crate::index::radix::{self, Keyed};
+use crate::interrupt::Interrupts;
+use crate::join::Inputs;
+use crate::memory::Lease;
+use crate::shape::Bounds;
+use crate::side::{Both, Side};
+use crate::storage::{Block, Entry, INDEX_BYTES_PER_ROW, RowRef};
+
+/// The most that the arrays below take for one row, which is while they are sorted.
+const ITEM_BYTES: usize = 56;
+const QUERY_BYTES: usize = 28;
+
+/// What a row must add to its weight, because the usual allowance for an index is less than that.
+pub const EXTRA_ROW_BYTES: usize = size_of::<Entry>() + ITEM_BYTES - INDEX_BYTES_PER_ROW;
+
+/// How many records are fetched into the cache at once.
+const BURST: usize = 32;
+
+pub struct Sweep {
+    lens: Lens,
+    rows: Both<Rc<Block>>,
+    querying: Side,
+    /// By rank in the tree.
+    items: Vec<RowRef>,
+    tree: PriorityTree,
+    /// The sweep keys and ranks of the items ahead of the line, with the next one last.
+    ahead: Vec<(i64, usize)>,
+    /// Those that are not done, with the next one last.
+    queries: Vec<RowRef>,
+    search: Search,
+    /// How many candidates the current query gets before they are tested.
+    quota: usize,
+    _lease: Lease,
+}
+
+impl Sweep {
+    pub fn new(inputs: &Inputs, lens: Lens, querying: Side, rows: Both<Rc<Block>>) -> Self {
+        let (env, searched) = (&inputs.env, querying.other());
+        let count = |side: Side| rows[side].entries().len();
+        let lease = env.budget.lease(count(searched) * ITEM_BYTES + count(querying) * QUERY_BYTES);
+        let queries = sorted(inputs, querying, &rows[querying], |bounds| lens.query(bounds).sweep);
+        let block = &rows[searched];
+        let items = sorted(inputs, searched, block, |bounds| lens.item(bounds).place);
+        let (mut spots, mut sweeps) =
+            (Vec::with_capacity(items.len()), Vec::with_capacity(items.len()));
+        for burst in items.chunks(BURST) {
+            env.interrupts.check();
+            burst.iter().for_each(|&row| block.prefetch(row));
+            for item in burst.iter().map(|&row| lens.item(&bounds_of(block.record(row)))) {
+                spots.push(Spot { place: item.place, priority: item.priority });
+                sweeps.push(item.sweep);
+            }
+        }
+        let ahead = ascending(&sweeps, env.interrupts).map(|rank| (sweeps[rank], rank)).collect();
+        drop(sweeps);
+        let (tree, search) = (PriorityTree::new(spots), Search::default());
+        Self { lens, rows, querying, items, tree, ahead, queries, search, quota: 0, _lease: lease }
+    }
+
+    /// None when every query is done.
+    pub fn next_batch(&mut self, inputs: &Inputs) -> Option<Batch> {
+        let (querying, interrupts) = (self.querying, inputs.env.interrupts);
+        let (block, full) = (&self.rows[querying], batch_pairs(&inputs.env));
+        let mut pairs = Vec::new();
+        while let Some(&row) = self.queries.last() {
+            if self.queries.len().is_multiple_of(BURST) {
+                interrupts.check();
+                self.queries.iter().rev().take(BURST).for_each(|&row| block.prefetch(row));
+            }
+            let query = self.lens.query(&bounds_of(block.record(row)));
+            while let Some((_, rank)) = self.ahead.pop_if(|(sweep, _)| *sweep > query.sweep) {
+                interrupts.check_at(self.ahead.len());
+                self.tree.insert(rank);
+            }
+            if self.search.is_done() {
+                self.search.start();
+                // The first candidate retires a row, unless another join condition rejects it.
+                self.quota = if inputs.retires(querying) { 1 } else { full };
+            }
+            if inputs.is_retired(querying, block, row) {
+                self.search.abandon();
+            }
+            let enough = full.min(pairs.len() + self.quota);
+            self.tree.search(&mut self.search, &query, |rank| {
+                pairs.push(Both::with(querying, row, self.items[rank]));
+                pairs.len() < enough
+            });
+            self.quota = full.min(2 * self.quota);
+            if self.search.is_done() {
+                self.queries.pop();
+            }
+            if pairs.len() >= enough {
+                break;
+            }
+        }
+        (!pairs.is_empty()).then(|| Batch { rows: self.rows.clone(), pairs, completes: None })
+    }
+}
+
+/// The rows that have bounds and want candidates, by ascending key.
+fn sorted(inputs: &Inputs, side: Side, block: &Block, key: impl Fn(&Bounds) -> i64) -> Vec<RowRef> {
+    let (interrupts, count) = (inputs.env.interrupts, block.entries().len());
+    let (mut rows, mut keys) = (Vec::with_capacity(count), Vec::with_capacity(count));
+    for (step, entry) in block.entries().iter().enumerate() {
+        interrupts.check_at(step);
+        if !entry.bbox.is_empty() && !inputs.is_retired(side, block, entry.row) {
+            rows.push(entry.row);
+            keys.push(key(&bounds_of(block.record(entry.row))));
+        }
+    }
+    ascending(&keys, interrupts).map(|index| rows[index]).collect()
+}
+
+/// The indexes of `keys` in order: by the high half of a key, and then by the low half.
+fn ascending(keys: &[i64], interrupts: Interrupts) -> impl Iterator<Item = usize> + use<> {
+    let bits = |index: usize| keys[index].cast_unsigned() ^ 1 << 63;
+    let mut order: Vec<_> =
+        (0..keys.len()).map(|index| Keyed::new((bits(index) >> 32) as u32, index)).collect();
+    radix::sort(&mut order, interrupts);
+    for tied in order.chunk_by_mut(|a, b| a.key() == b.key()).filter(|tied| tied.len() > 1) {
+        interrupts.check();
+        tied.iter_mut()
+            .for_each(|item| *item = Keyed::new(bits(item.index()) as u32, item.index()));
+        radix::sort(tied, interrupts);
+    }
+    order.into_iter().map(Keyed::index)
+}
