@@ -47,6 +47,37 @@ impl Histogram {
         )
     }
 
+    /// The same for a geography, whose cells are in space. The result is in degrees.
+    pub fn from_geocentric(numbers: &[f32], table_rows: f64) -> Option<Self> {
+        let (head, cells) = numbers.split_first_chunk::<19>()?;
+        let (size, min, max, sampled) = (&head[1..4], &head[5..8], &head[9..12], head[14]);
+        let filled = cells.iter().enumerate().filter(|(_, count)| **count > 0.0);
+        let places: Vec<_> = filled
+            .map(|(mut index, &count)| {
+                let [x, y, z] = [0, 1, 2].map(|axis| {
+                    let cells = (size[axis] as usize).max(1);
+                    let middle = ((index % cells) as f32 + 0.5) / cells as f32;
+                    index /= cells;
+                    min[axis] + middle * (max[axis] - min[axis])
+                });
+                let (x, y) = (y.atan2(x).to_degrees(), z.atan2(x.hypot(y)).to_degrees());
+                (BBox::new(x, y, x, y), f64::from(count) * table_rows / f64::from(sampled))
+            })
+            .collect();
+        let extent = places.iter().fold(BBox::EMPTY, |all, (place, _)| all.union(place));
+        // A finer grid would have gaps between the centres of the cells in space.
+        let side = (places.len().isqrt()).clamp(1, MOST_CELLS);
+        let cell = |offset: f32, length: f64| {
+            ((f64::from(offset) / length * side as f64) as usize).min(side - 1)
+        };
+        let mut rows = vec![0.0; side * side];
+        for (place, count) in places {
+            let column = cell(place.xmin - extent.xmin, extent.width());
+            rows[cell(place.ymin - extent.ymin, extent.height()) * side + column] += count;
+        }
+        Self::new(extent, [side; 2], rows)
+    }
+
     fn cell(&self) -> [f64; 2] {
         [self.extent.width() / self.size[0] as f64, self.extent.height() / self.size[1] as f64]
     }

@@ -9,6 +9,7 @@ pub mod direction;
 pub mod env;
 pub mod estimate;
 pub mod filter;
+pub mod globe;
 pub mod index;
 pub mod interrupt;
 pub mod join;

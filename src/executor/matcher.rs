@@ -8,16 +8,19 @@ use engine::refine::{Refiner, Verdict};
 use engine::side::{Both, Side};
 use engine::storage::Record;
 use pgrx::FromDatum;
+use pgrx::pg_sys::Datum;
 
 use super::counters::Counters;
 use super::row::Layout;
 use super::shape_cache::ShapeCache;
 use super::source::{Distance, Input};
 use super::srid::SridCheck;
+use crate::pg::computed::Computed;
 use crate::pg::context::Context;
 use crate::pg::exec::{Program, Scan};
 use crate::pg::varlena::Varlena;
 use crate::shapes::Condition;
+use crate::shapes::geography::Geodetic;
 use crate::spec::{JoinExprs, JoinSpec};
 
 /// The lists of `JoinExprs`, compiled.
@@ -26,13 +29,18 @@ pub struct Conditions {
     early: Option<Program>,
     late: Option<Program>,
     recheck: Option<Program>,
+    /// The keys for `recheck`, where they may be casts to geography, which are slow.
+    keys: Option<Computed>,
 }
 
 impl Conditions {
-    pub fn compile(exprs: &JoinExprs, scan: Scan) -> Self {
+    pub fn compile(spec: &JoinSpec, exprs: &JoinExprs, scan: Scan) -> Self {
+        let keys = spec.condition.is_geodetic().then(|| Computed::new(scan, &exprs.keys.0));
+        let with_keys = |&expr| keys.map_or(expr, |_| Computed::substitute(&exprs.keys.0, expr));
+        let recheck = exprs.recheck.iter().map(with_keys).collect();
         let [early, late, recheck] =
-            [&exprs.early, &exprs.late, &exprs.recheck].map(|list| scan.compile_all(list));
-        Self { early, late, recheck }
+            [&exprs.early, &exprs.late, &recheck].map(|list| scan.compile_all(list));
+        Self { early, late, recheck, keys }
     }
 }
 
@@ -105,7 +113,11 @@ impl PairMatcher {
             return verdict;
         }
         let Some(predicate) = self.condition.predicate(self.distance(pair)) else {
-            return Verdict::Unsure;
+            return match self.condition {
+                Condition::Geodetic(test) => self.refine_geographies(test, pair),
+                _ => None,
+            }
+            .unwrap_or(Verdict::Unsure);
         };
         let rows = Both::from_fn(|side| {
             let input = &self.inputs[side];
@@ -118,6 +130,19 @@ impl PairMatcher {
             let (a, b) = if self.first == Side::Build { (build, probe) } else { (probe, build) };
             self.refiner.test(predicate, a, b)
         })
+    }
+
+    fn refine_geographies(&self, test: Geodetic, pair: Both<Record<'_>>) -> Option<Verdict> {
+        // SAFETY: the keys are geographies.
+        let [a, b] = Side::BOTH.map(|side| unsafe { Varlena::new(self.key(pair, side)) }.plain());
+        let spheroid = || self.inputs[Side::Build].spheroid(Layout::srid(pair[Side::Build]));
+        test.test([a?, b?], self.distance(pair), spheroid)
+    }
+
+    /// A row that has a box has a shape.
+    #[inline]
+    fn key(&self, pair: Both<Record<'_>>, side: Side) -> Datum {
+        self.inputs[side].layout.datum(pair[side], self.inputs[side].key.column)
     }
 }
 
@@ -138,6 +163,12 @@ impl Matcher for PairMatcher {
 
     fn recheck(&mut self, pair: Both<Record<'_>>) -> bool {
         self.counters.rechecked += 1;
+        if let Some(keys) = self.conditions.keys {
+            for side in Side::BOTH {
+                // SAFETY: the record holds the value of that expression.
+                unsafe { keys.set(side as usize, Some(self.key(pair, side))) };
+            }
+        }
         self.passes(self.conditions.recheck, pair)
     }
 

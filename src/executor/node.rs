@@ -79,7 +79,7 @@ impl JoinNode {
         let inner_input =
             Input::new(&spec, &exprs, inner, scan, children[1], outer_input.layout.child_columns());
         Self {
-            conditions: Conditions::compile(&exprs, scan),
+            conditions: Conditions::compile(&spec, &exprs, scan),
             direction: DirectionJoin::compile(&exprs, scan),
             inputs: Rc::new(Both::with(outer, outer_input, inner_input)),
             spec,

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use engine::bbox::BBox;
 use engine::filter::parts::SIDE_SHARE;
+use engine::globe::Spheroid;
 use engine::join::Source;
 use engine::memory::Budget;
 use engine::shape::Extent;
@@ -16,6 +17,8 @@ use super::row::Layout;
 use super::srid::SridCheck;
 use crate::pg::exec::{Child, Columns, Passing, Program, Scan};
 use crate::pg::expr::Expr;
+use crate::pg::varlena::Varlena;
+use crate::shapes::geography::{self, PointCast, Spheroids};
 use crate::shapes::{Condition, ShapeType};
 use crate::spec::{JoinExprs, JoinSpec};
 
@@ -33,6 +36,13 @@ pub enum Distance {
     PerRow(Argument),
 }
 
+/// The geometry under a key that is cast to geography: a child's column, or a program.
+struct Uncast {
+    column: Option<usize>,
+    program: Program,
+    cast: PointCast,
+}
+
 /// One side of the join.
 pub struct Input {
     pub child: Child,
@@ -42,6 +52,8 @@ pub struct Input {
     pub scan: Scan,
     shape: ShapeType,
     condition: Condition,
+    uncast: Option<Uncast>,
+    spheroids: Option<Spheroids>,
 }
 
 impl Input {
@@ -55,10 +67,9 @@ impl Input {
     ) -> Self {
         let mut layout =
             Layout::new(child.column_types().into_iter().map(Passing::of).collect(), first_in_scan);
-        let mut argument = |expr: Expr| match expr.as_var() {
-            Some(var) => {
-                Argument { column: var.varattno as usize - 1 - first_in_scan, program: None }
-            }
+        let column = |expr: Expr| Some(expr.as_var()?.varattno as usize - 1 - first_in_scan);
+        let mut argument = |expr: Expr| match column(expr) {
+            Some(column) => Argument { column, program: None },
             None => Argument {
                 column: layout.add_column(Passing::of(expr.type_oid())),
                 program: Some(scan.compile(expr)),
@@ -77,10 +88,40 @@ impl Input {
             scan,
             shape: spec.shapes[side],
             condition: spec.condition,
+            uncast: geography::uncast(exprs.keys[side]).map(|geometry| Uncast {
+                column: column(geometry),
+                program: scan.compile(geometry),
+                cast: PointCast::default(),
+            }),
+            spheroids: (spec.shapes[side] == ShapeType::Geography)
+                .then(|| Spheroids::new(exprs.keys[side].type_oid())),
         }
     }
 
+    /// None unless the shapes are geographies.
+    #[inline]
+    pub fn spheroid(&self, srid: i32) -> Option<Spheroid> {
+        self.spheroids.as_ref()?.get(srid, self.scan.row_memory())
+    }
+
+    #[inline]
+    fn reach(&self, bbox: BBox, srid: i32, distance: f64) -> BBox {
+        match self.condition {
+            Condition::Geodetic(test) => test.reach(bbox, distance, || self.spheroid(srid)),
+            condition => condition.reach(bbox, distance),
+        }
+    }
+
+    fn evaluate(&self, program: Program, row: Columns<'_>) -> Option<Datum> {
+        self.scan.fill(self.layout.first_in_scan, |values, nulls| {
+            values[..row.values.len()].copy_from_slice(row.values);
+            nulls[..row.nulls.len()].copy_from_slice(row.nulls);
+        });
+        self.scan.evaluate(program)
+    }
+
     /// Evaluates an argument on a child's row, and stores it in its column.
+    #[inline]
     fn compute(
         &self,
         program: Program,
@@ -88,11 +129,18 @@ impl Input {
         row: Columns<'_>,
         record: &mut RecordBuf,
     ) -> Option<Datum> {
-        self.scan.fill(self.layout.first_in_scan, |values, nulls| {
-            values[..row.values.len()].copy_from_slice(row.values);
-            nulls[..row.nulls.len()].copy_from_slice(row.nulls);
-        });
-        let datum = self.scan.evaluate(program);
+        let datum = match self.uncast.as_ref().filter(|_| column == self.key.column) {
+            None => self.evaluate(program, row),
+            Some(uncast) => {
+                let geometry = match uncast.column {
+                    Some(column) => (!row.nulls[column]).then(|| row.values[column]),
+                    None => self.evaluate(uncast.program, row),
+                };
+                // SAFETY: it is a geometry of this row.
+                let geometry = geometry.map(|datum| unsafe { Varlena::new(datum) });
+                geometry.and_then(|it| uncast.cast.apply(it, || self.evaluate(program, row)))
+            }
+        };
         // SAFETY: the column was added for this expression.
         unsafe { self.layout.store(record, column, datum, self.scan.row_memory()) };
         datum
@@ -128,9 +176,9 @@ impl ChildSource {
             Some(program) => input.compute(program, column, row, record),
         };
 
+        let key = argument(input.key);
         // SAFETY: the planner checked the key's type.
-        let footprint =
-            argument(input.key).map(|key| unsafe { input.shape.footprint(key, scan.row_memory()) });
+        let footprint = key.map(|key| unsafe { input.shape.footprint(key, scan.row_memory()) });
         let mut bbox = footprint
             .map_or(BBox::EMPTY, |footprint| input.condition.filter_box(footprint.header.extent));
         if let Some(distance) = input.distance {
@@ -141,7 +189,8 @@ impl ChildSource {
                     argument(distance).and_then(|datum| unsafe { f64::from_datum(datum, false) })
                 }
             };
-            bbox = distance.map_or(BBox::EMPTY, |distance| input.condition.reach(bbox, distance));
+            let srid = footprint.map_or(0, |footprint| footprint.header.srid);
+            bbox = distance.map_or(BBox::EMPTY, |distance| input.reach(bbox, srid, distance));
         }
         let (mut srid, mut shape_bytes) = (0, 0);
         if let Some(footprint) = footprint.filter(|_| !bbox.is_empty()) {

@@ -34,13 +34,14 @@ impl CallSite {
             let parse_as = (call.argument_type(index) == pg_sys::UNKNOWNOID)
                 .then(|| catalog::base_type(call.argument_type(1 - index)));
             let type_oid = parse_as.unwrap_or(call.argument_type(index));
-            let shape = ShapeType::of(type_oid).unwrap_or_else(|| {
-                error::raise(
-                    ERRCODE_DATATYPE_MISMATCH,
-                    format!("sj_direction takes shapes, not {}", catalog::type_name(type_oid)),
-                    "Cast the argument to geometry, box, polygon, point or trapezoid.",
-                )
-            });
+            let shape =
+                ShapeType::of(type_oid).filter(|shape| shape.is_planar()).unwrap_or_else(|| {
+                    error::raise(
+                        ERRCODE_DATATYPE_MISMATCH,
+                        format!("sj_direction takes shapes, not {}", catalog::type_name(type_oid)),
+                        "Cast the argument to geometry, box, polygon, point or trapezoid.",
+                    )
+                });
             Argument { reader: BoundsReader::new(shape, type_oid), parse_as }
         };
         Self { arguments: [0, 1].map(argument), labels: Default::default() }

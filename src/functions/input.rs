@@ -10,8 +10,7 @@ use crate::pg::select::{NotASelect, Select};
 use crate::pg::{catalog, error};
 use crate::shapes::ShapeType;
 
-const HINT: &str =
-    "Pass one SELECT of an integer id and a shape: a geometry, box, polygon, point or trapezoid.";
+const HINT: &str = "Pass one SELECT of an integer id and a shape: a geometry, geography, box, polygon, point or trapezoid.";
 
 pub struct Input {
     /// The argument's name, for messages.

@@ -97,6 +97,9 @@ impl Predicate {
         use ShapeType::*;
         match (left.shape, right.shape) {
             (Geometry, Geometry) => Some(self.postgis_clause(left, right)),
+            (Geography, Geography) => ["intersects", "covers", "coveredby", "dwithin"]
+                .contains(&self.0)
+                .then(|| self.postgis_clause(left, right)),
             (Box | Point | Polygon, Box | Point | Polygon) => self.built_in_clause(left, right),
             _ => None,
         }

@@ -36,17 +36,36 @@ pub fn extension_type(type_oid: Oid) -> Option<(String, String)> {
     }
 }
 
-/// The quoted name of the schema that a type is in, or the type under a domain.
-pub fn schema_of_type(type_oid: Oid) -> String {
+/// The function of that name and those arguments from the extension that defines the type.
+pub fn function_beside_type(name: &CStr, type_oid: Oid, arguments: &[Oid]) -> Option<Oid> {
+    // SAFETY: the keys are those of the cache: a name, the argument types and a schema.
+    let function = unsafe {
+        pg_sys::GetSysCacheOid(
+            pg_sys::SysCacheIdentifier::PROCNAMEARGSNSP as i32,
+            pg_sys::Anum_pg_proc_oid as i16,
+            name.as_ptr().into(),
+            pg_sys::buildoidvector(arguments.as_ptr(), arguments.len() as i32).into(),
+            namespace_of_type(type_oid).into(),
+            pg_sys::Datum::null(),
+        )
+    };
+    (extension_of_function(function)? == extension_type(type_oid)?.0).then_some(function)
+}
+
+fn namespace_of_type(type_oid: Oid) -> Oid {
     let address = pg_sys::ObjectAddress {
         classId: pg_sys::TypeRelationId,
         objectId: base_type(type_oid),
         objectSubId: 0,
     };
-    // SAFETY: lookups by value; the name is null or a new C string.
-    let name = unsafe {
-        take_string(pg_sys::get_namespace_name(pg_sys::get_object_namespace(&raw const address)))
-    };
+    // SAFETY: a lookup by value.
+    unsafe { pg_sys::get_object_namespace(&raw const address) }
+}
+
+/// The quoted name of the schema that a type is in, or the type under a domain.
+pub fn schema_of_type(type_oid: Oid) -> String {
+    // SAFETY: the name is null or a new C string.
+    let name = unsafe { take_string(pg_sys::get_namespace_name(namespace_of_type(type_oid))) };
     pgrx::spi::quote_identifier(name.expect("a type has a schema"))
 }
 

@@ -128,9 +128,9 @@ pub struct Program(*mut pg_sys::ExprState);
 /// Our node's scan tuple, which holds both children's columns, and what is computed from it.
 #[derive(Clone, Copy)]
 pub struct Scan {
-    node: *mut PlanState,
+    pub(super) node: *mut PlanState,
     slot: *mut TupleTableSlot,
-    context: *mut pg_sys::ExprContext,
+    pub(super) context: *mut pg_sys::ExprContext,
 }
 
 impl Scan {

@@ -60,6 +60,16 @@ impl Expr {
         unsafe { Varlena::new(self.constant(pg_sys::BYTEAOID)?) }.plain()
     }
 
+    pub fn from_f64(value: f64) -> Self {
+        let (datum, none) = (value.into_datum().expect("a number is not null"), Oid::INVALID);
+        // SAFETY: the datum is a float8, which is passed by value.
+        unsafe { Self::new(pg_sys::makeConst(pg_sys::FLOAT8OID, -1, none, 8, datum, false, true)) }
+    }
+
+    pub fn as_bool(self) -> Option<bool> {
+        self.constant(pg_sys::BOOLOID).map(|value| value.value() != 0)
+    }
+
     pub fn as_f64(self) -> Option<f64> {
         // SAFETY: the constant's type says that it is a float8.
         unsafe { f64::from_datum(self.constant(pg_sys::FLOAT8OID)?, false) }

@@ -15,24 +15,7 @@ impl Function {
     /// The function of that name which takes the type, and comes from the same extension.
     pub fn beside_type(name: &CStr, type_oid: Oid) -> Self {
         let type_oid = catalog::base_type(type_oid);
-        let address = pg_sys::ObjectAddress {
-            classId: pg_sys::TypeRelationId,
-            objectId: type_oid,
-            objectSubId: 0,
-        };
-        // SAFETY: the keys are those of the cache: a name, the argument types and a schema.
-        let function = unsafe {
-            pg_sys::GetSysCacheOid(
-                pg_sys::SysCacheIdentifier::PROCNAMEARGSNSP as i32,
-                pg_sys::Anum_pg_proc_oid as i16,
-                name.as_ptr().into(),
-                pg_sys::buildoidvector(&raw const type_oid, 1).into(),
-                pg_sys::get_object_namespace(&raw const address).into(),
-                Datum::null(),
-            )
-        };
-        let extension = catalog::extension_type(type_oid).map(|(extension, _)| extension);
-        if extension.is_none() || catalog::extension_of_function(function) != extension {
+        let Some(function) = catalog::function_beside_type(name, type_oid, &[type_oid]) else {
             error::raise(
                 ERRCODE_UNDEFINED_FUNCTION,
                 format!(
@@ -41,8 +24,8 @@ impl Function {
                     catalog::type_name(type_oid)
                 ),
                 "Reinstall the extension that defines the type.",
-            );
-        }
+            )
+        };
         let mut info = pg_sys::FmgrInfo::default();
         // SAFETY: the function exists, and `info` is ours to fill.
         unsafe { pg_sys::fmgr_info(function, &raw mut info) };

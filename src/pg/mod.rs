@@ -5,6 +5,7 @@
 //! planner or executor callback is given.
 
 pub mod catalog;
+pub mod computed;
 pub mod context;
 pub mod cursor;
 pub mod error;
@@ -16,6 +17,7 @@ pub mod guard;
 pub mod guc;
 pub mod list;
 pub mod plan;
+mod rewrite;
 pub mod select;
 pub mod shared;
 pub mod statistics;

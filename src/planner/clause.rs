@@ -2,6 +2,7 @@
 
 use pgrx::pg_sys;
 
+use super::geography;
 use crate::pg::catalog;
 use crate::pg::expr::{Call, Expr};
 use crate::shapes::{Condition, DirectionClause, ShapeType};
@@ -20,13 +21,14 @@ impl SpatialClause {
         if let Some(DirectionClause { args, .. }) = DirectionClause::recognize(clause) {
             let has_srids =
                 args.iter().all(|arg| ShapeType::of(arg.type_oid()) == Some(ShapeType::Geometry));
-            return Self::new(Condition::Direction { has_srids }, args, None);
+            return Self::new(Condition::Direction { has_srids }, args, None)
+                .filter(|clause| clause.shapes.iter().all(|shape| shape.is_planar()));
         }
         let call = clause.as_call()?;
         if catalog::is_built_in(call.function) {
             Self::built_in(&call)
         } else {
-            Self::postgis(&call)
+            Self::postgis(&call).or_else(|| geography::predicate(&call))
         }
     }
 
@@ -97,7 +99,7 @@ impl SpatialClause {
             ("st_distance", &[a, b]) => {
                 Self::on_geometries(&measure, condition, [a, b], Some(limit.widened()))
             }
-            _ => None,
+            _ => geography::distance_limit(&measure, limit.widened()),
         }
     }
 }

@@ -29,6 +29,8 @@ const SPILL_BYTE: f64 = 0.7;
 const PREPARE_BYTE: f64 = 2.0;
 /// A candidate in native refinement, and in one of PostgreSQL's own operators.
 const REFINE: f64 = 60.0;
+/// A geography of at most this size is a point.
+const POINT_BYTES: f64 = 48.0;
 /// Finding a row's place in a tree, for each doubling of the tree's rows.
 const TREE_LEVEL: f64 = 4.0;
 /// A row's way through tiles and a sweep.
@@ -89,8 +91,9 @@ impl<'a> Workload<'a> {
     }
 
     pub fn workers_worth_having(&self) -> i32 {
-        let nanos =
-            self.preparing(Side::Build) + self.preparing(Side::Probe) + self.candidates * REFINE;
+        let nanos = self.preparing(Side::Build)
+            + self.preparing(Side::Probe)
+            + self.candidates * self.testing();
         // Like a scan, one more worker for each tripling.
         ((nanos / WORKER_NANOS).log(3.0) + 1.0) as i32
     }
@@ -157,7 +160,7 @@ impl<'a> Workload<'a> {
             cost += pairs * self.cost_of(clause);
             pairs *= self.selectivity(clause);
         }
-        cost += pairs * units(REFINE);
+        cost += pairs * units(self.testing());
         pairs *= estimate::hit_rate(join.spatial.condition);
         for &clause in late.iter().chain(&join.filters) {
             cost += pairs * self.cost_of(clause);
@@ -165,6 +168,16 @@ impl<'a> Workload<'a> {
         }
         let pg_sys::QualCost { startup, per_tuple } = join.joined.target().cost;
         cost + startup + join.joined.rows * (per_tuple + PlannerSettings::current().cpu_tuple_cost)
+    }
+
+    /// The time for one candidate. Of geographies, only points are settled natively.
+    fn testing(&self) -> f64 {
+        let larger = self.shape_bytes.0.into_iter().fold(0.0, f64::max);
+        if self.join.spatial.condition.is_geodetic() && larger > POINT_BYTES {
+            rivals::geodetic_call(self.shape_bytes.0.into_iter().fold(larger, f64::min))
+        } else {
+            REFINE
+        }
     }
 
     /// A row that retires at its first match takes only a few candidates.
@@ -194,6 +207,7 @@ impl<'a> Workload<'a> {
     /// Whether a test of the clause reads more of a shape than its box.
     pub fn reads_coordinates(&self) -> bool {
         self.join.spatial.condition.predicate(0.0).is_some()
+            || self.join.spatial.condition.is_geodetic()
             || self.join.spatial.condition == Condition::BuiltIn
     }
 

@@ -6,11 +6,13 @@ use pgrx::pg_sys;
 
 use super::clause::SpatialClause;
 use super::direction;
+use super::geography::{self, METRES_PER_DEGREE};
 use crate::pg::context::Context;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, Planner, Rel};
 use crate::pg::statistics::Statistics;
 use crate::pg::varlena::Varlena;
+use crate::shapes::geography::uncast;
 use crate::shapes::{Condition, ShapeType};
 
 /// PostGIS's kind of statistics slot for a two-dimensional histogram.
@@ -70,10 +72,11 @@ pub fn selectivity(planner: Planner, clause: Clause, spatial: &SpatialClause) ->
     };
     let distance =
         spatial.distance.map_or(Some(0.0), |distance| planner.estimated_value(distance).as_f64());
+    let unit = if spatial.condition.is_geodetic() { METRES_PER_DEGREE } else { 1.0 };
     let pairs = table_rows[0] * table_rows[1];
     let matches = match (profile(0), profile(1), distance) {
         (Some(a), Some(b), Some(distance)) => {
-            estimate::box_pairs(&a, &b, distance.max(0.0)) * hit_rate(spatial.condition)
+            estimate::box_pairs(&a, &b, distance.max(0.0) / unit) * hit_rate(spatial.condition)
         }
         // Most spatial joins give each row of the larger table about one partner.
         _ => table_rows[0].max(table_rows[1]),
@@ -93,15 +96,21 @@ pub fn hit_rate(condition: Condition) -> f64 {
 
 /// The mean size of a shape as it is stored.
 pub fn mean_bytes(planner: Planner, key: Expr) -> f64 {
-    Statistics::of(planner, key).map_or(64.0, |statistics| statistics.width())
+    Statistics::of(planner, uncast(key).unwrap_or(key))
+        .map_or(64.0, |statistics| statistics.width())
 }
 
 fn profile(planner: Planner, key: Expr, shape: ShapeType, rows: f64) -> Option<Profile> {
-    let statistics = Statistics::of(planner, key).filter(|_| shape == ShapeType::Geometry)?;
-    let histogram = statistics
-        .with_numbers(STATISTIC_KIND_2D, |numbers| Histogram::from_postgis(numbers, rows))??;
+    let (key, shape) = uncast(key).map_or((key, shape), |key| (key, ShapeType::Geometry));
+    let statistics = Statistics::of(planner, key)?;
+    let histogram = match shape {
+        ShapeType::Geometry => statistics
+            .with_numbers(STATISTIC_KIND_2D, |numbers| Histogram::from_postgis(numbers, rows))?,
+        ShapeType::Geography => geography::histogram(&statistics, rows),
+        _ => None,
+    }?;
     let example = |&value: &pg_sys::Datum| {
-        // SAFETY: these are values of the column, which is a geometry.
+        // SAFETY: these are values of the column, which has this type.
         let (footprint, bytes) =
             unsafe { (shape.footprint(value, Context::current()), Varlena::new(value).len()) };
         if let Extent::Box(bbox) = footprint.header.extent { Some((bbox, bytes)) } else { None }

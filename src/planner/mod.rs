@@ -8,6 +8,7 @@ mod clause;
 mod cost;
 mod direction;
 mod estimate;
+mod geography;
 mod join;
 mod paths;
 mod plan;

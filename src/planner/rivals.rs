@@ -9,6 +9,8 @@ use engine::side::Side;
 use super::cost::{Cost, Workload, units};
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::Path;
+use crate::shapes::Condition;
+use crate::shapes::geography::uncast;
 
 /// Nanoseconds for a descent of a GiST index, for each doubling of its rows.
 const INDEX_LEVEL: f64 = 250.0;
@@ -19,6 +21,12 @@ pub const CALL: f64 = 600.0;
 pub const PARSE_BYTE: f64 = 3.0;
 /// For each byte of an outer shape that it converts and prepares.
 const PREPARE_BYTE: f64 = 10.0;
+/// The same for geographies, which take trigonometry for each vertex, and so does the cast to them.
+const GEODETIC_CALL: f64 = 1500.0;
+const GEODETIC_BYTE: f64 = 20.0;
+const CAST_BYTE: f64 = 12.0;
+/// How much slower a descent is in a geography's index, whose boxes have three dimensions.
+const GEODETIC_INDEX: f64 = 3.0;
 /// For a row on either side of a hash join.
 const HASH_ROW: f64 = 50.0;
 
@@ -55,7 +63,7 @@ fn index_loops(workload: &Workload<'_>) -> Vec<(Path, Cost)> {
     };
     let fetched =
         if has_equality { by_box.min(equal_pairs(workload).unwrap_or(by_box)) } else { by_box };
-    let descents = outer.rows * INDEX_LEVEL * (inner.tuples.max(inner.rows) + 2.0).log2();
+    let descents = outer.rows * descent(inner.tuples.max(inner.rows), join.spatial.condition);
     let prepared = if workload.reads_coordinates() { outer.rows.min(fetched) } else { 0.0 };
     let preparing = prepared * workload.shape_bytes[Side::Build] * PREPARE_BYTE;
     let work = units(
@@ -94,11 +102,27 @@ fn equal_pairs(workload: &Workload<'_>) -> Option<f64> {
 
 /// PostGIS keeps the outer row's shape prepared, and parses the other for each pair.
 fn call(workload: &Workload<'_>) -> f64 {
-    if workload.reads_coordinates() {
+    let join = workload.join;
+    if join.spatial.condition.is_geodetic() {
+        // A cast in the clause runs again for each pair.
+        let casts = join.by_side(join.spatial.args).map(|key| uncast(key).is_some());
+        let cast = Side::BOTH.into_iter().filter(|&side| casts[side]);
+        geodetic_call(workload.shape_bytes[Side::Probe])
+            + cast.map(|side| workload.shape_bytes[side] * CAST_BYTE).sum::<f64>()
+    } else if workload.reads_coordinates() {
         CALL + workload.shape_bytes[Side::Probe] * PARSE_BYTE
     } else {
         0.0
     }
+}
+
+/// `bytes` is the size of the shape that PostGIS has not cached.
+pub fn geodetic_call(bytes: f64) -> f64 {
+    GEODETIC_CALL + bytes * GEODETIC_BYTE
+}
+
+pub fn descent(rows: f64, condition: Condition) -> f64 {
+    INDEX_LEVEL * (rows + 2.0).log2() * if condition.is_geodetic() { GEODETIC_INDEX } else { 1.0 }
 }
 
 /// The share of the join's rows that the query will fetch from a loop over `outer`.

@@ -41,6 +41,7 @@ impl BoundsReader {
             let plain = |bounds| Located { bounds, srid: None };
             match self.shape {
                 ShapeType::Geometry => self.of_geometry(datum, scratch)?,
+                ShapeType::Geography => unreachable!("a geography has no bounds in the plane"),
                 ShapeType::Box => plain(of_box(datum.cast_mut_ptr::<[f64; 4]>().read_unaligned())),
                 ShapeType::Point => {
                     plain(Bounds::at(datum.cast_mut_ptr::<[f64; 2]>().read_unaligned().into()))

@@ -5,6 +5,8 @@ use engine::refine::{Predicate, Verdict};
 use engine::shape::Extent;
 use serde::{Deserialize, Serialize};
 
+use super::geography::Geodetic;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Condition {
     Intersects,
@@ -22,6 +24,7 @@ pub enum Condition {
     DistanceBelow,
     /// `ST_Distance(a, b) <= d`
     DistanceUpTo,
+    Geodetic(Geodetic),
     /// `&&`
     BoxesMeet,
     /// `~`
@@ -60,6 +63,10 @@ impl Condition {
 
     pub fn is_direction(self) -> bool {
         matches!(self, Self::Direction { .. })
+    }
+
+    pub fn is_geodetic(self) -> bool {
+        matches!(self, Self::Geodetic(_))
     }
 
     /// The box of a shape in the filter.

@@ -4,6 +4,7 @@ mod bounds;
 mod builtin;
 mod condition;
 mod direction;
+pub mod geography;
 mod geometry;
 
 use engine::bbox::BBox;
@@ -22,6 +23,7 @@ use crate::pg::varlena::Varlena;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ShapeType {
     Geometry,
+    Geography,
     Box,
     Point,
     Polygon,
@@ -45,9 +47,16 @@ impl ShapeType {
                 (extension, name) if extension == "postgis" && name == "geometry" => {
                     Some(Self::Geometry)
                 }
+                (extension, name) if extension == "postgis" && name == "geography" => {
+                    Some(Self::Geography)
+                }
                 _ => None,
             },
         }
+    }
+
+    pub fn is_planar(self) -> bool {
+        self != Self::Geography
     }
 
     /// Reads as little of a toasted value as it can, through `scratch`.
@@ -60,6 +69,7 @@ impl ShapeType {
         let bbox: BBox = unsafe {
             match self {
                 Self::Geometry => return geometry::footprint(Varlena::new(datum), scratch),
+                Self::Geography => return geography::footprint(Varlena::new(datum), scratch),
                 Self::Box => builtin::of_box(&datum.cast_mut_ptr::<pg_sys::BOX>().read_unaligned()),
                 Self::Point => {
                     builtin::of_point(datum.cast_mut_ptr::<pg_sys::Point>().read_unaligned())

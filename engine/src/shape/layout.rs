@@ -4,8 +4,8 @@ use geo_types::Coord;
 
 use super::path::{Path, coord};
 
-const POINT: u32 = 1;
-const LINE: u32 = 2;
+pub(super) const POINT: u32 = 1;
+pub(super) const LINE: u32 = 2;
 const POLYGON: u32 = 3;
 const MULTIPOINT: u32 = 4;
 const MULTILINE: u32 = 5;
@@ -22,9 +22,9 @@ impl Flags {
     const Z: u8 = 0x01;
     const M: u8 = 0x02;
     const BOX: u8 = 0x04;
-    const GEODETIC: u8 = 0x08;
+    pub const GEODETIC: u8 = 0x08;
     const EXTENDED: u8 = 0x10;
-    const VERSION_2: u8 = 0x40;
+    pub const VERSION_2: u8 = 0x40;
     const LATER_VERSION: u8 = 0x80;
 
     /// `None` for a version that we do not know.
@@ -119,7 +119,11 @@ impl<'a> Shape<'a> {
     /// `None` for every other kind of value. The members are checked as they are visited.
     #[inline]
     pub fn read(bytes: &'a [u8]) -> Option<Self> {
-        let flags = Flags::read(bytes).filter(|flags| !flags.is_geodetic())?;
+        Self::with_flags(bytes, Flags::read(bytes).filter(|flags| !flags.is_geodetic())?)
+    }
+
+    #[inline]
+    pub(super) fn with_flags(bytes: &'a [u8], flags: Flags) -> Option<Self> {
         u32::try_from(bytes.len()).ok()?;
         let body = flags.body_offset();
         let (code, count) = type_and_count(bytes, body)?;
@@ -167,9 +171,15 @@ impl<'a> Shape<'a> {
 /// The coordinates of a planar POINT in its usual form, with no box or extended flags.
 #[inline]
 pub fn point(bytes: &[u8]) -> Option<Coord> {
+    point_with(bytes, 0)
+}
+
+/// The same for a POINT whose only unusual flags are those given.
+#[inline]
+pub(super) fn point_with(bytes: &[u8], flags: u8) -> Option<Coord> {
     const UNUSUAL: u8 = Flags::BOX | Flags::GEODETIC | Flags::EXTENDED | Flags::LATER_VERSION;
     let head: &[u8; 28] = bytes.first_chunk()?;
-    let usual = head[3] & UNUSUAL == 0 && type_and_count(head, 4) == Some((POINT, 1));
+    let usual = head[3] & UNUSUAL == flags && type_and_count(head, 4) == Some((POINT, 1));
     head.last_chunk().filter(|_| usual).map(coord)
 }
 

@@ -4,6 +4,8 @@
 //! and nothing about it is trusted: every length is checked, and no function here recurses.
 
 mod bounds;
+pub mod build;
+pub mod geography;
 mod header;
 mod layout;
 mod path;

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 
 from ..case import Case
-from . import builtin, contexts, data, directions, dirty, joins, statements
+from . import builtin, contexts, data, directions, dirty, geography, joins, statements
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ FAMILIES = {
     "directions": Family(directions.geometries, 30),
     "direction_types": Family(directions.mixed_types, 40),
     "stars": Family(directions.star, 20),
+    "geography": Family(geography.geography_join, 80),
     "inputs": Family(contexts.derived_inputs, 30),
     "partitions": Family(contexts.partitioned, 15),
     "cursors": Family(contexts.cursor, 15),
