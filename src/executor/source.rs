@@ -184,8 +184,8 @@ impl ChildSource {
         if let Some(distance) = input.distance {
             let distance = match distance {
                 Distance::Constant(distance) => Some(distance),
-                // SAFETY: the planner made the distance a float8.
                 Distance::PerRow(distance) => {
+                    // SAFETY: the planner made the distance a float8.
                     argument(distance).and_then(|datum| unsafe { f64::from_datum(datum, false) })
                 }
             };

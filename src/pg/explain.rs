@@ -19,9 +19,9 @@ impl Explain {
         plan: *mut pg_sys::Plan,
         ancestors: *mut pg_sys::List,
     ) -> Self {
-        // SAFETY: as the caller promised.
         Self {
             state,
+            // SAFETY: as the caller promised.
             names: unsafe {
                 pg_sys::set_deparse_context_plan((*state).deparse_cxt, plan, ancestors)
             },

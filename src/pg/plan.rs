@@ -85,8 +85,8 @@ impl Relids {
     }
 
     fn members(self) -> impl Iterator<Item = i32> {
-        // SAFETY: the set is the planner's.
         let after = move |member: i32| {
+            // SAFETY: the set is the planner's.
             Some(unsafe { pg_sys::bms_next_member(self.0, member) }).filter(|&next| next >= 0)
         };
         std::iter::successors(after(-1), move |&member| after(member))

@@ -89,8 +89,8 @@ impl Disk for TempDisk {
             .get(&name)
             .cloned()
             .or_else(|| self.private.borrow().get(&name)?.upgrade());
-        // SAFETY: the set is attached.
         known.unwrap_or_else(|| {
+            // SAFETY: the set is attached.
             self.open_shared(name, |set, path| unsafe {
                 pg_sys::FileSetOpen(set, path.as_ptr(), READ_ONLY)
             })
