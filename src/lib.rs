@@ -8,6 +8,7 @@ mod executor;
 mod functions;
 mod pg;
 mod planner;
+mod progress;
 mod settings;
 mod shapes;
 mod spec;
@@ -18,6 +19,9 @@ use pgrx::prelude::*;
 pgrx::pg_module_magic!(name, version);
 
 extension_sql_file!("../sql/welcome.sql", finalize);
+
+#[cfg(any(test, feature = "pg_test"))]
+include!("../pg_test/mod.rs");
 
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {

@@ -10,6 +10,7 @@ use crate::pg::guc::{self, Choice};
 
 static ENABLED: GucSetting<bool> = GucSetting::<bool>::new(true);
 static FORCE: GucSetting<bool> = GucSetting::<bool>::new(false);
+static REPORT_DECLINED: GucSetting<bool> = GucSetting::<bool>::new(false);
 
 /// 0 for `auto`, or one more than a place in `Algorithm::ALL`.
 static ALGORITHM: Choice = Choice::new();
@@ -38,6 +39,10 @@ pub fn named() -> Option<Algorithm> {
         Some(demand) => demand.algorithm,
         None => ALGORITHM.get().checked_sub(1).map(|index| Algorithm::ALL[index]),
     })
+}
+
+pub fn reports_declined() -> bool {
+    REPORT_DECLINED.get()
 }
 
 /// Of the algorithms that can run a join, those that the planner may pick from.
@@ -73,6 +78,11 @@ pub fn define() {
         c"spatial_join.force",
         c"Takes every eligible spatial join, whatever its cost.",
         &FORCE,
+    );
+    define_switch(
+        c"spatial_join.report_declined",
+        c"Raises a notice with the reason for each spatial join that is left to PostgreSQL.",
+        &REPORT_DECLINED,
     );
     ALGORITHM.define(
         c"spatial_join.algorithm",

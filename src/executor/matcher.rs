@@ -19,6 +19,7 @@ use crate::pg::computed::Computed;
 use crate::pg::context::Context;
 use crate::pg::exec::{Program, Scan};
 use crate::pg::varlena::Varlena;
+use crate::progress::{self, Phase, Progress};
 use crate::shapes::Condition;
 use crate::shapes::geography::Geodetic;
 use crate::spec::{JoinExprs, JoinSpec};
@@ -54,6 +55,8 @@ pub struct PairMatcher {
     srids: SridCheck,
     shapes: Rc<ShapeCache>,
     refiner: Refiner,
+    env: Rc<Env>,
+    progress: Rc<Progress>,
 }
 
 impl PairMatcher {
@@ -62,8 +65,9 @@ impl PairMatcher {
         inputs: Rc<Both<Input>>,
         conditions: Conditions,
         srids: SridCheck,
-        env: &Env,
+        env: &Rc<Env>,
         context: Context,
+        progress: Rc<Progress>,
     ) -> Self {
         Self {
             counters: Counters::default(),
@@ -75,7 +79,18 @@ impl PairMatcher {
             srids,
             shapes: ShapeCache::new(&env.budget, context),
             refiner: Refiner::new(env.interrupts),
+            env: Rc::clone(env),
+            progress,
         }
+    }
+
+    #[cold]
+    fn report(&self) {
+        self.progress.set_work(
+            self.counters.candidates,
+            self.counters.rechecked,
+            self.env.partitions(),
+        );
     }
 
     #[inline]
@@ -150,6 +165,9 @@ impl Matcher for PairMatcher {
     #[inline]
     fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
         self.counters.candidates += 1;
+        if self.counters.candidates.is_multiple_of(progress::STEP) {
+            self.report();
+        }
         if self.passes(self.conditions.early, pair) {
             let verdict = self.refine(pair);
             self.counters.settled += u64::from(verdict != Verdict::Unsure);
@@ -169,6 +187,9 @@ impl Matcher for PairMatcher {
                 unsafe { keys.set(side as usize, Some(self.key(pair, side))) };
             }
         }
+        if self.counters.rechecked.is_multiple_of(progress::STEP / 16) {
+            self.report();
+        }
         self.passes(self.conditions.recheck, pair)
     }
 
@@ -178,5 +199,7 @@ impl Matcher for PairMatcher {
 
     fn finish(&mut self) {
         self.srids.verify(self.first);
+        self.report();
+        self.progress.enter(Phase::Unmatched, None);
     }
 }

@@ -22,6 +22,7 @@ use crate::pg::context::Context;
 use crate::pg::exec::{Child, Scan};
 use crate::pg::expr::Expr;
 use crate::pg::{guard, guc, list};
+use crate::progress::{Phase, Progress};
 use crate::spec::{JoinExprs, JoinSpec};
 use crate::storage::disk::TempDisk;
 use crate::storage::team::Membership;
@@ -129,12 +130,19 @@ impl JoinNode {
         let env =
             Rc::new(Env::new(Budget::new(guc::memory_limit()), disk, team, guard::INTERRUPTS));
         let srids = SridCheck::new(self.spec.condition, self.team.clone());
+        let rows_expected = self.inputs.0.iter().map(|input| input.child.rows_expected()).sum();
+        let progress = Rc::new(Progress::start(self.spec.algorithm, rows_expected));
         let is_taken =
             |team: &Rc<Membership<Notes>>| team.notes().is_build_taken.swap(true, SeqCst);
         let skips_build = !self.spec.is_build_partial && self.team.as_ref().is_some_and(is_taken);
         let sources = Both::from_fn(|side| -> Box<dyn Source> {
-            let source =
-                ChildSource::new(Rc::clone(&self.inputs), side, srids.clone(), &env.budget);
+            let source = ChildSource::new(
+                Rc::clone(&self.inputs),
+                side,
+                srids.clone(),
+                &env.budget,
+                Rc::clone(&progress),
+            );
             Box::new((side == Side::Probe || !skips_build).then_some(source))
         });
         let matcher = PairMatcher::new(
@@ -144,11 +152,13 @@ impl JoinNode {
             srids,
             &env,
             self.context,
+            Rc::clone(&progress),
         );
         let join = match &self.direction {
             Some(direction) => direction.start(Rc::clone(&env), &self.spec, &self.inputs, sources),
             None => Join::start(Rc::clone(&env), self.spec.algorithm, self.spec.kind, sources),
         };
+        progress.enter(Phase::Joining, Some(join.algorithm()));
         Run { join, matcher, env }
     }
 

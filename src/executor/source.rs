@@ -18,6 +18,7 @@ use super::srid::SridCheck;
 use crate::pg::exec::{Child, Columns, Passing, Program, Scan};
 use crate::pg::expr::Expr;
 use crate::pg::varlena::Varlena;
+use crate::progress::{self, Progress};
 use crate::shapes::geography::{self, PointCast, Spheroids};
 use crate::shapes::{Condition, ShapeType};
 use crate::spec::{JoinExprs, JoinSpec};
@@ -153,11 +154,26 @@ pub struct ChildSource {
     srids: SridCheck,
     /// A shape that fills its side's share of memory weighs no more than that: it is joined alone.
     most_shape_bytes: usize,
+    progress: Rc<Progress>,
+    unreported_rows: u64,
 }
 
 impl ChildSource {
-    pub fn new(inputs: Rc<Both<Input>>, side: Side, srids: SridCheck, budget: &Budget) -> Self {
-        Self { inputs, side, srids, most_shape_bytes: budget.percent(SIDE_SHARE) }
+    pub fn new(
+        inputs: Rc<Both<Input>>,
+        side: Side,
+        srids: SridCheck,
+        budget: &Budget,
+        progress: Rc<Progress>,
+    ) -> Self {
+        Self {
+            inputs,
+            side,
+            srids,
+            most_shape_bytes: budget.percent(SIDE_SHARE),
+            progress,
+            unreported_rows: 0,
+        }
     }
 
     /// Writes a row that has the child's columns.
@@ -209,6 +225,11 @@ impl Source for ChildSource {
     #[inline]
     fn next(&mut self, record: &mut RecordBuf) -> bool {
         let mut child = self.inputs[self.side].child;
-        child.next().map(|row| self.write(row, record)).is_some()
+        let has_row = child.next().map(|row| self.write(row, record)).is_some();
+        self.unreported_rows += u64::from(has_row);
+        if self.unreported_rows == progress::STEP || !has_row {
+            self.progress.add_rows(std::mem::take(&mut self.unreported_rows), !has_row);
+        }
+        has_row
     }
 }

@@ -69,6 +69,12 @@ impl Child {
         self.0
     }
 
+    /// The planner's estimate, for this process.
+    pub fn rows_expected(self) -> f64 {
+        // SAFETY: a started node has its plan.
+        unsafe { (*(*self.0).plan).plan_rows }
+    }
+
     pub fn column_types(self) -> Vec<pg_sys::Oid> {
         // SAFETY: a started node has a result type, which lives as long as the query.
         let columns =

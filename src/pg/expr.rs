@@ -125,6 +125,27 @@ impl Expr {
         !self.is_volatile() && !unsafe { pg_sys::contain_var_clause(self.as_ptr()) }
     }
 
+    /// The calls in the expression, outermost first. Subqueries are left out.
+    pub fn calls(self) -> Vec<Self> {
+        #[pgrx::pg_guard]
+        unsafe extern "C-unwind" fn collect(
+            node: *mut pg_sys::Node,
+            found: *mut std::ffi::c_void,
+        ) -> bool {
+            // SAFETY: the walker passes a part of the expression or null, and our vector.
+            !node.is_null()
+                && unsafe {
+                    (*found.cast::<Vec<Expr>>())
+                        .extend(Some(Expr::new(node)).filter(|part| part.as_call().is_some()));
+                    pg_sys::expression_tree_walker(node, Some(collect), found)
+                }
+        }
+        let mut found: Vec<Self> = Vec::new();
+        // SAFETY: the handle is an expression.
+        unsafe { collect(self.as_ptr(), (&raw mut found).cast()) };
+        found
+    }
+
     pub fn type_oid(self) -> Oid {
         // SAFETY: the handle is an expression.
         unsafe { pg_sys::exprType(self.as_ptr()) }

@@ -4,6 +4,7 @@
 //! unsafe; it promises that the node outlives the handle, which holds for everything that a
 //! planner or executor callback is given.
 
+pub mod activity;
 pub mod catalog;
 pub mod computed;
 pub mod context;

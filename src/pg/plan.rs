@@ -181,6 +181,17 @@ impl Rel {
         self.paths().into_iter().filter(|path| path.param_info.is_null()).find(accept)
     }
 
+    /// What the query calls a base relation.
+    pub fn alias(self, planner: Planner) -> String {
+        // SAFETY: a base relation has a range table entry, and each of those has a name.
+        let name = unsafe {
+            std::ffi::CStr::from_ptr(
+                (*(**planner.simple_rte_array.add(self.relid as usize)).eref).aliasname,
+            )
+        };
+        super::select::from_server(name.to_bytes())
+    }
+
     pub fn is_plain_table(self, planner: Planner) -> bool {
         if self.rtekind != pg_sys::RTEKind::RTE_RELATION || self.relid == 0 {
             return false;

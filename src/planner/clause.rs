@@ -32,6 +32,10 @@ impl SpatialClause {
         }
     }
 
+    pub fn is_shape(expr: Expr) -> bool {
+        ShapeType::of(expr.type_oid()).is_some()
+    }
+
     fn new(condition: Condition, args: [Expr; 2], distance: Option<Expr>) -> Option<Self> {
         let shapes = [ShapeType::of(args[0].type_oid())?, ShapeType::of(args[1].type_oid())?];
         Some(Self { condition, args, shapes, distance })

@@ -5,6 +5,7 @@ use engine::side::{Both, Side};
 use pgrx::pg_sys::JoinType;
 
 use super::clause::SpatialClause;
+use super::declined::{self, Reason};
 use crate::pg::expr::Expr;
 use crate::pg::guc::{self, PlannerSettings};
 use crate::pg::plan::{Clause, Planner, Rel};
@@ -45,11 +46,15 @@ impl JoinSite {
         let mut joins = Vec::new();
         for &driver in &self.clauses {
             if let Some(spatial) = SpatialClause::recognize(driver.expr()) {
-                joins.extend(
-                    self.roles()
-                        .into_iter()
-                        .filter_map(|(kind, rels)| self.drive_by(driver, spatial, kind, rels)),
-                );
+                for (kind, rels) in self.roles() {
+                    let join = self.drive_by(driver, spatial, kind, rels);
+                    declined::note(
+                        self.planner,
+                        driver.expr(),
+                        *join.as_ref().err().unwrap_or(&Reason::Cost),
+                    );
+                    joins.extend(join);
+                }
             }
         }
         joins
@@ -82,7 +87,7 @@ impl JoinSite {
         spatial: SpatialClause,
         kind: JoinKind,
         rels: Both<Rel>,
-    ) -> Option<SpatialJoin> {
+    ) -> Result<SpatialJoin, Reason> {
         let is_outer_join = Side::BOTH.into_iter().any(|side| kind.preserves(side));
         let (filters, conditions): (Vec<_>, Vec<_>) = self
             .in_stock_order()
@@ -92,21 +97,31 @@ impl JoinSite {
             let relids = self.planner.relids_of(expr);
             Side::BOTH.into_iter().find(|&side| relids.is_within(rels[side].relids()))
         };
-        let first = side_of(spatial.args[0])?;
-        let joins_both_sides = side_of(spatial.args[1])? != first
-            && spatial.args.iter().all(|&arg| !self.planner.relids_of(arg).is_empty());
-        let is_runnable = joins_both_sides
-            && conditions.contains(&driver)
-            && !driver.expr().is_volatile()
-            // The filter sees rows before any other condition does.
-            && conditions.iter().all(|other| driver.security_level <= other.security_level)
-            && !self.clauses.iter().any(|clause| clause.pseudoconstant)
-            && !self.joined.is_lateral()
-            // See `executor::row_identity`: such a server asserts that no scan has one.
-            && !(rels.0.iter().flat_map(|rel| rel.columns()).any(Expr::is_row_identity) && guc::has_assertions());
-        let distance_side = spatial.distance.map_or(Some(Side::Build), side_of)?;
+        let require = |holds: bool, reason| if holds { Ok(()) } else { Err(reason) };
+        let sides = spatial
+            .args
+            .map(|arg| side_of(arg).filter(|_| !self.planner.relids_of(arg).is_empty()));
+        let first = sides[0]
+            .filter(|first| sides[1] == Some(first.other()))
+            .ok_or(Reason::MixedArguments)?;
+        let distance_side =
+            spatial.distance.map_or(Some(Side::Build), side_of).ok_or(Reason::MixedDistance)?;
+        require(conditions.contains(&driver), Reason::AfterOuterJoin)?;
+        require(!self.clauses.iter().any(|clause| clause.pseudoconstant), Reason::NotOffered)?;
+        let has_plain_paths = rels.0.iter().all(|rel| rel.cheapest_path(|_| true).is_some());
+        require(has_plain_paths && !self.joined.is_lateral(), Reason::Lateral)?;
+        require(!driver.expr().is_volatile(), Reason::Volatile)?;
+        // The filter sees rows before any other condition does.
+        require(
+            conditions.iter().all(|other| driver.security_level <= other.security_level),
+            Reason::SecurityOrder,
+        )?;
+        // See `executor::row_identity`: a server with assertions asserts that no scan has one.
+        let has_row_identity =
+            rels.0.iter().flat_map(|rel| rel.columns()).any(Expr::is_row_identity);
+        require(!(has_row_identity && guc::has_assertions()), Reason::RowIdentity)?;
         let (planner, joined) = (self.planner, self.joined);
-        is_runnable.then_some(SpatialJoin {
+        Ok(SpatialJoin {
             planner,
             joined,
             rels,

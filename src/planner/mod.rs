@@ -6,6 +6,7 @@
 
 mod clause;
 mod cost;
+mod declined;
 mod direction;
 mod estimate;
 mod geography;
@@ -14,6 +15,7 @@ mod paths;
 mod plan;
 mod rivals;
 
+use std::ffi::{c_char, c_int};
 use std::sync::OnceLock;
 
 use pgrx::pg_sys::{self, JoinPathExtraData, PlannerInfo, RelOptInfo};
@@ -23,17 +25,42 @@ use crate::pg::plan::{Clause, Planner, Rel};
 use crate::settings;
 use join::JoinSite;
 
+static PREVIOUS_PLANNER: OnceLock<pg_sys::planner_hook_type> = OnceLock::new();
 static PREVIOUS_REL_HOOK: OnceLock<pg_sys::set_rel_pathlist_hook_type> = OnceLock::new();
 static PREVIOUS_JOIN_HOOK: OnceLock<pg_sys::set_join_pathlist_hook_type> = OnceLock::new();
 
 pub fn install_hooks() {
     // SAFETY: a backend has one thread.
     unsafe {
+        PREVIOUS_PLANNER.get_or_init(|| (&raw mut pg_sys::planner_hook).replace(Some(on_query)));
         PREVIOUS_REL_HOOK
             .get_or_init(|| (&raw mut pg_sys::set_rel_pathlist_hook).replace(Some(on_base_rel)));
         PREVIOUS_JOIN_HOOK
             .get_or_init(|| (&raw mut pg_sys::set_join_pathlist_hook).replace(Some(on_join)));
     }
+}
+
+unsafe extern "C-unwind" {
+    fn standard_planner(
+        query: *mut pg_sys::Query,
+        text: *const c_char,
+        options: c_int,
+        params: pg_sys::ParamListInfo,
+    ) -> *mut pg_sys::PlannedStmt;
+}
+
+unsafe extern "C-unwind" fn on_query(
+    query: *mut pg_sys::Query,
+    text: *const c_char,
+    options: c_int,
+    params: pg_sys::ParamListInfo,
+) -> *mut pg_sys::PlannedStmt {
+    let planner = PREVIOUS_PLANNER.get().copied().flatten().unwrap_or(standard_planner);
+    // SAFETY: it gets our own arguments, and its errors pass through `guard::call`.
+    let plan = || unsafe { guard::call(|| planner(query, text, options, params)) };
+    guard::callback(
+        || if settings::reports_declined() { declined::reporting(plan) } else { plan() },
+    )
 }
 
 unsafe extern "C-unwind" fn on_base_rel(
@@ -47,9 +74,11 @@ unsafe extern "C-unwind" fn on_base_rel(
         unsafe { previous(root, rel, index, entry) };
     }
     guard::callback(|| {
+        // SAFETY: the planner passes its own nodes.
+        let (planner, rel) = unsafe { (Planner::new(root), Rel::new(rel)) };
+        declined::survey(planner, rel, settings::is_enabled());
         if settings::is_enabled() {
-            // SAFETY: the planner passes its own nodes.
-            unsafe { estimate::correct_selectivities(Planner::new(root), Rel::new(rel)) };
+            estimate::correct_selectivities(planner, rel);
         }
     });
 }

@@ -4,13 +4,14 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, CustomPath, List, NodeTag};
 
-use super::cost;
 use super::paths::Offer;
+use super::{cost, declined};
 use crate::executor;
 use crate::pg::context::{Methods, new_node};
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Path, Planner};
 use crate::pg::{guard, list};
+use crate::spec::JoinExprs;
 
 static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomPathMethods {
     CustomName: executor::NAME.as_ptr(),
@@ -69,6 +70,9 @@ unsafe extern "C-unwind" fn plan(
                 (private[0], private[1], private[2]);
             scan.custom_scan_tlist = scan_columns(Planner::new(root), children);
             scan.flags = (*path).flags;
+            for clause in JoinExprs::from_list(scan.custom_exprs).recheck {
+                declined::note_taken(Planner::new(root), clause);
+            }
         }
         scan.scan.plan.targetlist = targets;
         scan.custom_plans = children;

@@ -78,6 +78,21 @@ SET max_parallel_workers_per_gather = 2;
 \set VERBOSITY terse
 SELECT count(*) FROM speck s JOIN blot b ON b.geom && s.geom;
 RESET temp_file_limit;
+-- A worker dies while the others are writing partitions.
+CREATE FUNCTION fatal(geom geometry, id int) RETURNS geometry LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
+BEGIN
+    PERFORM pg_terminate_backend(pg_backend_pid()) WHERE id = 9000;
+    RETURN geom;
+END
+$$;
+SET parallel_leader_participation = off;
+SELECT count(*) FROM speck s JOIN blot b ON b.geom && fatal(s.geom, s.id);
+RESET parallel_leader_participation;
+DROP FUNCTION fatal;
+-- A join that would run for hours ends at its time-out.
+SET statement_timeout = '500ms';
+SELECT count(*) FROM speck a JOIN speck b ON ST_DWithin(a.geom, b.geom, 1e6) JOIN speck c ON ST_DWithin(b.geom, c.geom, 1e6);
+RESET statement_timeout;
 TABLE leftovers;
 
 -- Files go to temp_tablespaces.

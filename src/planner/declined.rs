@@ -1,0 +1,177 @@
+//! Telling the user why a spatial join was left to PostgreSQL.
+//!
+//! The join hook runs many times for one clause, and sometimes never. So every spatial join clause
+//! of a query is listed first, the hooks note what they find, and those that are in no node of
+//! ours are reported once the plan is finished.
+
+use std::cell::RefCell;
+
+use pgrx::pg_sys::panic::ErrorReport;
+use pgrx::{PgLogLevel, PgSqlErrorCode};
+
+use super::clause::SpatialClause;
+use crate::pg::catalog;
+use crate::pg::expr::Expr;
+use crate::pg::plan::{Planner, Rel};
+
+/// Ordered by how far the join got. Of several reasons, the last is the one that tells most.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Reason {
+    NotOffered,
+    Disabled,
+    Unsupported,
+    Nested,
+    MixedArguments,
+    MixedDistance,
+    AfterOuterJoin,
+    Lateral,
+    Volatile,
+    SecurityOrder,
+    RowIdentity,
+    Cost,
+}
+
+impl Reason {
+    fn detail(self) -> &'static str {
+        match self {
+            Self::NotOffered => {
+                "PostgreSQL does not offer this join to extensions, as when one of its conditions mentions no column."
+            }
+            Self::Disabled => "spatial_join.enabled is off.",
+            Self::Unsupported => {
+                "This function, or this use of it, is not one that the join supports."
+            }
+            Self::Nested => "The condition is inside OR, NOT or another expression.",
+            Self::MixedArguments => "Each shape must come from one side of the join.",
+            Self::MixedDistance => "The distance must come from one side of the join.",
+            Self::AfterOuterJoin => {
+                "The condition filters the result of an outer join, and is not in its ON."
+            }
+            Self::Lateral => "The join refers laterally to another relation.",
+            Self::Volatile => "The condition calls a volatile function.",
+            Self::SecurityOrder => "A security condition must run before it.",
+            Self::RowIdentity => {
+                "A server built with assertions cannot update a partitioned table through a custom scan."
+            }
+            Self::Cost => {
+                "Another plan was estimated to be faster. Set spatial_join.force to compare."
+            }
+        }
+    }
+}
+
+/// A spatial function between relations, as the message names it. That is the same for the
+/// partitions of a table as for the table.
+#[derive(PartialEq)]
+struct Subject(String);
+
+struct Entry {
+    subject: Subject,
+    /// None once it is in a node of ours.
+    reason: Option<Reason>,
+}
+
+thread_local! {
+    /// Some while a query is being planned with the setting on.
+    static ENTRIES: RefCell<Option<Vec<Entry>>> = const { RefCell::new(None) };
+}
+
+/// Runs the planner, and then raises a notice for each declined join.
+pub fn reporting<T>(plan: impl FnOnce() -> T) -> T {
+    /// A function that is evaluated during planning may plan a query of its own.
+    struct Outer(Option<Vec<Entry>>);
+    impl Drop for Outer {
+        fn drop(&mut self) {
+            ENTRIES.set(self.0.take());
+        }
+    }
+    let _outer = Outer(ENTRIES.replace(Some(Vec::new())));
+    let planned = plan();
+    for Entry { subject: Subject(subject), reason } in ENTRIES.take().unwrap_or_default() {
+        if let Some(reason) = reason {
+            let message = format!("spatial join not used for {subject}");
+            ErrorReport::new(
+                PgSqlErrorCode::ERRCODE_SUCCESSFUL_COMPLETION,
+                message,
+                "spatial_join",
+            )
+            .set_detail(reason.detail())
+            .report(PgLogLevel::NOTICE);
+        }
+    }
+    planned
+}
+
+fn is_reporting() -> bool {
+    ENTRIES.with_borrow(Option::is_some)
+}
+
+/// Lists the relation's spatial join clauses, with what can be said of them before any join.
+pub fn survey(planner: Planner, rel: Rel, is_enabled: bool) {
+    if !is_reporting() {
+        return;
+    }
+    for clause in rel.join_clauses() {
+        let reason = if SpatialClause::recognize(clause.expr()).is_some() {
+            if is_enabled { Reason::NotOffered } else { Reason::Disabled }
+        } else if clause
+            .expr()
+            .calls()
+            .into_iter()
+            .any(|part| SpatialClause::recognize(part).is_some())
+        {
+            Reason::Nested
+        } else {
+            Reason::Unsupported
+        };
+        note(planner, clause.expr(), reason);
+    }
+}
+
+pub fn note(planner: Planner, clause: Expr, reason: Reason) {
+    update(planner, clause, |known| known.map(|known| known.max(reason)), Some(reason));
+}
+
+pub fn note_taken(planner: Planner, clause: Expr) {
+    update(planner, clause, |_| None, None);
+}
+
+fn update(
+    planner: Planner,
+    clause: Expr,
+    change: impl FnOnce(Option<Reason>) -> Option<Reason>,
+    first: Option<Reason>,
+) {
+    let Some(subject) = is_reporting().then(|| Subject::of(planner, clause)).flatten() else {
+        return;
+    };
+    ENTRIES.with_borrow_mut(|entries| {
+        let entries = entries.get_or_insert_default();
+        match entries.iter_mut().find(|entry| entry.subject == subject) {
+            Some(entry) => entry.reason = change(entry.reason),
+            None => entries.push(Entry { subject, reason: first }),
+        }
+    });
+}
+
+impl Subject {
+    /// By the clause's outermost call that takes two shapes and refers to several relations.
+    fn of(planner: Planner, clause: Expr) -> Option<Self> {
+        clause.calls().into_iter().find_map(|part| {
+            let call = part.as_call().filter(|call| {
+                call.args.iter().filter(|&&arg| SpatialClause::is_shape(arg)).count() >= 2
+            })?;
+            let mut names: Vec<String> = planner
+                .base_rels(planner.relids_of(part))
+                .map(|rel| format!("\"{}\"", rel.alias(planner)))
+                .collect();
+            names.sort();
+            let last = names.pop().filter(|_| !names.is_empty())?;
+            Some(Self(format!(
+                "{} between {} and {last}",
+                catalog::function_name(call.function)?,
+                names.join(", ")
+            )))
+        })
+    }
+}

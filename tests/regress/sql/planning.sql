@@ -1,0 +1,38 @@
+-- What the planner picks by itself, and how many rows it expects.
+CREATE TABLE dot AS SELECT n AS id, ST_Point(n * 37 % 1009, n * 53 % 997) AS geom FROM generate_series(1, 25000) n;
+CREATE TABLE tile AS
+SELECT x * 40 + y AS id, ST_MakeEnvelope(x * 25, y * 25, x * 25 + 24, y * 25 + 24) AS geom
+FROM generate_series(0, 39) x, generate_series(0, 39) y;
+-- Shapes too large for ANALYZE to keep, over half of the dots.
+CREATE TABLE region AS SELECT id, ST_Segmentize(geom, 0.25) AS geom FROM tile WHERE id < 800;
+CREATE INDEX ON dot USING gist (geom);
+CREATE INDEX ON tile USING gist (geom);
+CREATE UNIQUE INDEX ON dot (id);
+ANALYZE dot, tile, region;
+SET max_parallel_workers_per_gather = 0;
+SET jit = off;
+
+SELECT name, EXISTS (SELECT FROM our_nodes(query)) AS is_ours
+FROM (VALUES
+    ('whole tables', 'SELECT FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom)'),
+    ('no index', 'SELECT FROM region r JOIN region s ON ST_Touches(r.geom, s.geom)'),
+    ('one row', 'SELECT FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom) WHERE d.id = 5'),
+    ('a few rows', 'SELECT FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom) WHERE t.id < 5'),
+    ('first rows', 'SELECT FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom) LIMIT 10'),
+    ('first rows in order', 'SELECT FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom) ORDER BY d.id LIMIT 10'),
+    ('first groups', 'SELECT t.id, count(*) FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom) GROUP BY 1 ORDER BY 2 LIMIT 10'),
+    ('a key beside it', 'SELECT FROM dot d JOIN dot e ON ST_DWithin(d.geom, e.geom, 200) AND d.id = e.id + 1'),
+    ('a flag beside it', 'SELECT FROM dot d JOIN dot e ON ST_DWithin(d.geom, e.geom, 1) AND d.id % 2 = e.id % 2')
+) each(name, query);
+
+SET spatial_join.force = on;
+SELECT clause, (node->>'Plan Rows')::float8 / (node->>'Actual Rows')::float8 BETWEEN 0.4 AND 2.5 AS is_close
+FROM unnest(ARRAY['JOIN tile o ON ST_Contains(o.geom, d.geom)', 'JOIN region o ON ST_Contains(o.geom, d.geom)',
+                  'JOIN dot o ON ST_DWithin(d.geom, o.geom, 10)', 'JOIN tile o ON ST_DWithin(d.geom, o.geom, 30)',
+                  'WHERE EXISTS (SELECT FROM region o WHERE ST_Contains(o.geom, d.geom))']) clause,
+     our_nodes('SELECT FROM dot d ' || clause, 'ANALYZE, TIMING OFF') node;
+
+-- PostGIS's own cost for its predicates would turn JIT on.
+SELECT (node->>'Total Cost')::float8 < 100000 AS is_below_jit
+FROM our_nodes('SELECT FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom)', 'COSTS') node;
+DROP TABLE dot, tile, region;
