@@ -4,11 +4,12 @@ use std::rc::Rc;
 
 use engine::env::Env;
 use engine::join::Matcher;
-use engine::refine::{Refiner, Verdict};
+use engine::refine::{Operand, Refiner, Verdict};
+use engine::shape::defects;
 use engine::side::{Both, Side};
 use engine::storage::Record;
 use pgrx::FromDatum;
-use pgrx::pg_sys::Datum;
+use pgrx::pg_sys::{Datum, Oid};
 
 use super::counters::Counters;
 use super::row::Layout;
@@ -32,6 +33,8 @@ pub struct Conditions {
     recheck: Option<Program>,
     /// The keys for `recheck`, where they may be casts to geography, which are slow.
     keys: Option<Computed>,
+    /// The clause's function, if it is one that caches an index of a polygon for testing points.
+    caching_function: Option<Oid>,
 }
 
 impl Conditions {
@@ -41,7 +44,11 @@ impl Conditions {
         let recheck = exprs.recheck.iter().map(with_keys).collect();
         let [early, late, recheck] =
             [&exprs.early, &exprs.late, &recheck].map(|list| scan.compile_all(list));
-        Self { early, late, recheck, keys }
+        let call = exprs
+            .clause
+            .as_call()
+            .filter(|call| call.args.len() == 2 && spec.condition.locates_points());
+        Self { early, late, recheck, keys, caching_function: call.map(|call| call.function) }
     }
 }
 
@@ -134,17 +141,29 @@ impl PairMatcher {
             }
             .unwrap_or(Verdict::Unsure);
         };
-        let rows = Both::from_fn(|side| {
-            let input = &self.inputs[side];
-            // SAFETY: only geometries have a predicate, and a row that has a box has a shape.
-            (pair[side].id(), unsafe {
-                Varlena::new(input.layout.datum(pair[side], input.key.column))
-            })
-        });
-        self.shapes.with_operands(rows, |Both([build, probe])| {
+        self.shapes.with_operands(self.geometries(pair), |Both([build, probe])| {
             let (a, b) = if self.first == Side::Build { (build, probe) } else { (probe, build) };
             self.refiner.test(predicate, a, b)
         })
+    }
+
+    /// The rows' ids and shapes, under a condition on geometries.
+    #[inline(always)]
+    fn geometries<'a>(&self, pair: Both<Record<'a>>) -> Both<(u64, Varlena<'a>)> {
+        // SAFETY: the keys are geometries, which lie in the records.
+        Both::from_fn(|side| (pair[side].id(), unsafe { Varlena::new(self.key(pair, side)) }))
+    }
+
+    /// The clause's answer for a pair that it must not be called on twice in a row.
+    fn uncached_answer(&self, pair: Both<Record<'_>>) -> Option<bool> {
+        let function = self.conditions.caching_function?;
+        let is_harmful =
+            |Both([a, b]): Both<Operand<'_>>| defects::breaks_cached_test(a.bytes, b.bytes);
+        let args = [self.first, self.first.other()].map(|side| self.key(pair, side));
+        // SAFETY: the keys are the function's arguments.
+        let answer =
+            || unsafe { self.inputs[Side::Build].scan.call_afresh(function, args) }.value() != 0;
+        self.shapes.with_operands(self.geometries(pair), is_harmful).then(answer)
     }
 
     fn refine_geographies(&self, test: Geodetic, pair: Both<Record<'_>>) -> Option<Verdict> {
@@ -190,7 +209,10 @@ impl Matcher for PairMatcher {
         if self.counters.rechecked.is_multiple_of(progress::STEP / 16) {
             self.report();
         }
-        self.passes(self.conditions.recheck, pair)
+        match self.uncached_answer(pair) {
+            Some(holds) => holds && self.passes(self.conditions.late, pair),
+            None => self.passes(self.conditions.recheck, pair),
+        }
     }
 
     fn forget(&mut self, side: Side) {

@@ -20,7 +20,7 @@ use crate::pg::expr::Expr;
 use crate::pg::varlena::Varlena;
 use crate::progress::{self, Progress};
 use crate::shapes::geography::{self, PointCast, Spheroids};
-use crate::shapes::{Condition, ShapeType};
+use crate::shapes::{Condition, ShapeType, geometry};
 use crate::spec::{JoinExprs, JoinSpec};
 
 /// An argument of the spatial clause: the column of the record that holds it, and how to compute it
@@ -197,6 +197,12 @@ impl ChildSource {
         let footprint = key.map(|key| unsafe { input.shape.footprint(key, scan.row_memory()) });
         let mut bbox = footprint
             .map_or(BBox::EMPTY, |footprint| input.condition.filter_box(footprint.header.extent));
+        if let Some(key) = key.filter(|_| input.condition.ignores_boxes())
+            // SAFETY: such a condition is on geometries.
+            && geometry::may_be_non_finite(unsafe { Varlena::new(key) }, scan.row_memory())
+        {
+            bbox = BBox::EVERYWHERE;
+        }
         if let Some(distance) = input.distance {
             let distance = match distance {
                 Distance::Constant(distance) => Some(distance),

@@ -11,6 +11,12 @@ use super::guard;
 
 unsafe extern "C-unwind" {
     fn ExecReScan(node: *mut PlanState);
+    fn OidFunctionCall2Coll(
+        function: pg_sys::Oid,
+        collation: pg_sys::Oid,
+        a: Datum,
+        b: Datum,
+    ) -> Datum;
     fn ExecEndNode(node: *mut PlanState);
     fn ExecInitNode(
         plan: *mut pg_sys::Plan,
@@ -213,6 +219,18 @@ impl Scan {
             guard::call(|| Some((*state).evalfunc?(state, self.context, &raw mut is_null)))
         });
         value.filter(|_| !is_null)
+    }
+
+    /// Calls a function with no memory of its earlier calls.
+    ///
+    /// # Safety
+    /// The arguments must have the function's types.
+    pub unsafe fn call_afresh(self, function: pg_sys::Oid, [a, b]: [Datum; 2]) -> Datum {
+        self.reset_row_memory();
+        self.row_memory().run(|| {
+            // SAFETY: as the caller promised.
+            unsafe { guard::call(|| OidFunctionCall2Coll(function, pg_sys::Oid::INVALID, a, b)) }
+        })
     }
 
     /// `ExecQual`.

@@ -69,6 +69,20 @@ impl Condition {
         matches!(self, Self::Geodetic(_))
     }
 
+    /// Whether stock can only test every pair. Elsewhere, its index would go by the boxes too.
+    #[inline]
+    pub fn ignores_boxes(self) -> bool {
+        matches!(self, Self::DistanceBelow | Self::DistanceUpTo)
+    }
+
+    /// Whether PostGIS answers it for a point and a polygon by itself, without GEOS.
+    pub fn locates_points(self) -> bool {
+        matches!(
+            self,
+            Self::Intersects | Self::Contains | Self::Within | Self::Covers | Self::CoveredBy
+        )
+    }
+
     /// The box of a shape in the filter.
     #[inline]
     pub fn filter_box(self, extent: Extent) -> BBox {

@@ -19,6 +19,12 @@ pub fn footprint(geometry: Varlena<'_>, scratch: Context) -> Footprint {
     Footprint { header: header.unwrap_or(Header { srid: 0, extent: Extent::Unknown }), shape_bytes }
 }
 
+/// Reads the whole value.
+pub fn may_be_non_finite(geometry: Varlena<'_>, scratch: Context) -> bool {
+    let check = shape::defects::may_be_non_finite;
+    geometry.plain().map_or_else(|| check(&geometry.detoast(scratch)), check)
+}
+
 #[cold]
 fn toasted_header(geometry: Varlena<'_>, scratch: Context) -> Option<Header> {
     shape::header_from_prefix(&geometry.prefix(HEADER_BYTES, scratch))

@@ -5,7 +5,7 @@ mod builtin;
 mod condition;
 mod direction;
 pub mod geography;
-mod geometry;
+pub mod geometry;
 
 use engine::bbox::BBox;
 use engine::shape::{Extent, Header};

@@ -5,6 +5,7 @@
 
 mod bounds;
 pub mod build;
+pub mod defects;
 pub mod geography;
 mod header;
 mod layout;

@@ -45,6 +45,16 @@ FROM unnest(ARRAY['impostor.st_intersects(s.geom, t.geom)',
      compare('SELECT s.id, t.id FROM square s JOIN thing t ON ' || clause) c;
 DROP SCHEMA impostor CASCADE;
 
+-- A NaN vertex is not in its shape's box, but ST_Distance goes by it.
+SELECT plan, same
+FROM compare($$SELECT y FROM generate_series(3.5, 9) y JOIN (SELECT 'POLYGON((4 3,2 NaN,2 3,4 3))'::geometry OFFSET 0) t(geom)
+               ON ST_Distance(ST_Point(2.5, y), t.geom) <= 0$$);
+
+-- PostGIS 3.3 crashes on these pairs once it has cached the polygon. The oracle leaves the EMPTY member out.
+SELECT c.*
+FROM concat('SELECT t.id FROM thing t JOIN (SELECT %L::geometry OFFSET 0) s(geom) ON ST_Intersects(s.geom, t.geom) WHERE t.kind = 3') query,
+     compare(format(query, 'MULTIPOLYGON(((0 0, 30 0, 0 30, 0 0)), EMPTY)'), format(query, 'POLYGON((0 0, 30 0, 0 30, 0 0))')) c;
+
 -- Bad input.
 SET spatial_join.force = on;
 SELECT count(*) FROM square s JOIN thing t ON ST_DWithin(s.geom, t.geom, -1);
