@@ -1,4 +1,4 @@
-//! The vector kernel: which of sixteen boxes are within reach of another.
+//! Vector kernels for boxes: which of sixteen boxes are within reach of another.
 //!
 //! The boxes are single-precision offsets from a nearby origin, so their precision follows a
 //! shape's size and not its place. They only ever rule things out.
@@ -6,7 +6,6 @@
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use geo_types::Coord;
 
-use super::figure::Run;
 use crate::shape::Bounds;
 
 pub const LANES: usize = 16;
@@ -15,7 +14,8 @@ pub const LANES: usize = 16;
 #[derive(Clone, Copy, Default)]
 pub struct Frame {
     origin: Coord,
-    size: f64,
+    /// No offset within the bounds is greater.
+    pub size: f64,
 }
 
 impl Frame {
@@ -26,7 +26,7 @@ impl Frame {
     }
 
     #[inline]
-    fn offset(&self, point: Coord) -> [f32; 2] {
+    pub fn offset(&self, point: Coord) -> [f32; 2] {
         [(point.x - self.origin.x) as f32, (point.y - self.origin.y) as f32]
     }
 
@@ -85,17 +85,11 @@ impl Boxes {
     /// A bit for each box within reach of the given one.
     #[inline]
     pub fn near(&self, level: Level, offsets: [f32; 4], squared_reach: f32) -> u64 {
-        dispatch!(level, simd => self.near_with(simd, offsets, squared_reach))
-    }
-
-    #[inline(always)]
-    fn near_with<S: Simd>(&self, simd: S, offsets: [f32; 4], squared_reach: f32) -> u64 {
-        let load = |lanes: &[f32; LANES]| f32x16::from_slice(simd, lanes);
-        let splat = |value: f32| f32x16::splat(simd, value);
-        let [xmin, ymin, xmax, ymax] = offsets;
-        let dx = (load(&self.xmin) - xmax).max(splat(xmin) - load(&self.xmax)).max(splat(0.0));
-        let dy = (load(&self.ymin) - ymax).max(splat(ymin) - load(&self.ymax)).max(splat(0.0));
-        (dx * dx + dy * dy).simd_le(splat(squared_reach)).to_bitmask()
+        dispatch!(level, simd => {
+            let load = |lanes: &[f32; LANES]| f32x16::from_slice(simd, lanes);
+            let boxes = [load(&self.xmin), load(&self.ymin), load(&self.xmax), load(&self.ymax)];
+            within_reach(simd, boxes, offsets, squared_reach)
+        })
     }
 
     /// A bit for each box within reach of an endless line.
@@ -111,63 +105,18 @@ impl Boxes {
             mask | u64::from(twice_area.abs() <= limit) << lane
         })
     }
-
-    /// Lanes past the last edge hold nothing of meaning.
-    #[inline(always)]
-    fn of_edges<S: Simd>(simd: S, run: &Run, frame: &Frame) -> Self {
-        // The second slot serves a point, whose edge ends where it starts.
-        let [x, y] = frame.offset(run.path.vertex(0));
-        let (mut xs, mut ys) = ([x; LANES + 1], [y; LANES + 1]);
-        for (slot, vertex) in (0..=LANES).zip(run.path.vertices()) {
-            [xs[slot], ys[slot]] = frame.offset(vertex);
-        }
-        let load = |lanes: &[f32]| f32x16::from_slice(simd, lanes);
-        let (x0, x1) = (load(&xs[..LANES]), load(&xs[1..]));
-        let (y0, y1) = (load(&ys[..LANES]), load(&ys[1..]));
-        Self {
-            xmin: x0.min(x1).into(),
-            ymin: y0.min(y1).into(),
-            xmax: x0.max(x1).into(),
-            ymax: y0.max(y1).into(),
-        }
-    }
 }
 
-/// The pairs of an edge of `a` and one of `b` whose boxes are within reach. `frame` is that of `a`.
-#[inline]
-pub fn near_edges(level: Level, a: &Run, b: &Run, frame: &Frame, reach: f64) -> EdgePairs {
-    dispatch!(level, simd => near_edges_with(simd, a, b, frame, reach))
-}
-
+/// Both kinds of box are given as xmin, ymin, xmax, ymax.
 #[inline(always)]
-fn near_edges_with<S: Simd>(simd: S, a: &Run, b: &Run, frame: &Frame, reach: f64) -> EdgePairs {
-    let (of_a, of_b) = (Boxes::of_edges(simd, a, frame), Boxes::of_edges(simd, b, frame));
-    let squared_reach = frame.squared_reach(reach);
-    let mut pairs = EdgePairs { rows: 0, columns: [0; LANES] };
-    for row in 0..a.edges.min(LANES) {
-        let columns = of_b.near_with(simd, of_a.get(row), squared_reach) & ((1 << b.edges) - 1);
-        pairs.columns[row] = columns as u16;
-        pairs.rows |= u32::from(columns != 0) << row;
-    }
-    pairs
-}
-
-/// A matrix of bits, which yields the row and column of each one that is set.
-pub struct EdgePairs {
-    rows: u32,
-    columns: [u16; LANES],
-}
-
-impl Iterator for EdgePairs {
-    type Item = (usize, usize);
-
-    #[inline]
-    fn next(&mut self) -> Option<(usize, usize)> {
-        let row = self.rows.trailing_zeros() as usize;
-        let columns = self.columns.get_mut(row)?;
-        let column = columns.trailing_zeros() as usize;
-        *columns &= *columns - 1;
-        self.rows ^= u32::from(*columns == 0) << row;
-        Some((row, column))
-    }
+pub fn within_reach<S: Simd>(
+    simd: S,
+    boxes: [f32x16<S>; 4],
+    [xmin, ymin, xmax, ymax]: [f32; 4],
+    squared_reach: f32,
+) -> u64 {
+    let zero = f32x16::splat(simd, 0.0);
+    let dx = (boxes[0] - xmax).max(f32x16::splat(simd, xmin) - boxes[2]).max(zero);
+    let dy = (boxes[1] - ymax).max(f32x16::splat(simd, ymin) - boxes[3]).max(zero);
+    (dx * dx + dy * dy).simd_le(f32x16::splat(simd, squared_reach)).to_bitmask()
 }

@@ -21,7 +21,7 @@ impl Context {
     #[inline]
     pub fn tick(&self) {
         self.ticks.update(|ticks| ticks.wrapping_add(1));
-        if self.ticks.get().is_multiple_of(512) {
+        if self.ticks.get().is_multiple_of(256) {
             self.interrupts.check();
         }
     }

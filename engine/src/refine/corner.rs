@@ -4,6 +4,7 @@ use geo_types::Coord;
 
 use super::figure::{Edge, Figure};
 use super::side::{dot, side};
+use crate::shape::Kind;
 
 /// The neighbours of a point along a chain. A line's end lacks one.
 #[derive(Clone, Copy)]
@@ -64,9 +65,9 @@ impl Corner {
 
 impl Figure<'_> {
     /// Whether a point of an edge is that edge's to report. The next edge reports its far end.
-    #[inline]
+    #[inline(always)]
     pub fn reports(&self, edge: &Edge, point: Coord) -> bool {
-        point != edge.to || {
+        point != edge.to || self.kind() == Kind::Lines && {
             let chain = &self.outline().chains[edge.chain];
             let path = self.path(chain);
             point == path.vertex(chain.vertices as usize - 1) && point != path.vertex(0)

@@ -4,7 +4,8 @@ use std::ops::ControlFlow::{self, Continue};
 
 use geo_types::Coord;
 
-use super::boxes::{Frame, LANES, near_edges};
+use super::boxes::{Frame, LANES};
+use super::lanes::{Lanes, near_edges};
 use super::context::Context;
 use super::outline::{Outline, edge_count};
 use super::prepared::Prepared;
@@ -27,14 +28,14 @@ pub struct Run<'a> {
 }
 
 impl<'a> Run<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(bytes: &'a [u8], outline: &Outline, id: RunId) -> Self {
         let (chain, first) = (&outline.chains[id.chain as usize], id.first as usize);
         let (edges, step) = (LANES.min(edge_count(chain) - first), usize::from(chain.vertices > 1));
         Self { id, path: chain.path(bytes, outline.stride).part(first, edges + step), edges, step }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn edge(&self, index: usize) -> Edge {
         let (from, to) = (self.path.vertex(index), self.path.vertex(index + self.step));
         Edge { from, to, chain: self.id.chain as usize, index: self.id.first as usize + index }
@@ -112,7 +113,7 @@ impl<'a> Figure<'a> {
         self.outline().slack.max(other.outline().slack)
     }
 
-    #[inline]
+    #[inline(always)]
     fn run(&self, id: RunId) -> Run<'a> {
         self.context.tick();
         Run::new(self.bytes, self.outline(), id)
@@ -188,6 +189,24 @@ impl<'a> Figure<'a> {
         })
     }
 
+    /// Visits pairs of a run of this figure, with its lanes and frame, and a run of the other.
+    /// It is quicker when this figure is the smaller.
+    #[inline(always)]
+    pub fn run_pairs<B>(
+        &self,
+        other: &Self,
+        reach: f64,
+        mut visit: impl FnMut(&Run, &Lanes, &Frame, &Run) -> ControlFlow<B>,
+    ) -> ControlFlow<B> {
+        self.runs_near(other.bounds(), reach, |run| {
+            let is_whole = run.edges == self.outline().edges;
+            let bounds = if is_whole { *self.bounds() } else { run.bounds() };
+            let frame = Frame::of(&bounds);
+            let lanes = Lanes::new(run, &frame);
+            other.runs_near(&bounds, reach, |near| visit(run, &lanes, &frame, near))
+        })
+    }
+
     /// Visits pairs of an edge of this figure and one of the other.
     #[inline]
     pub fn edge_pairs<B>(
@@ -198,37 +217,33 @@ impl<'a> Figure<'a> {
     ) -> ControlFlow<B> {
         let swapped = other.outline().edges < self.outline().edges;
         let (small, large) = if swapped { (other, self) } else { (self, other) };
-        let is_one_run = |run: &Run| run.edges == small.outline().edges;
-        small.runs_near(large.bounds(), reach, |run| {
-            let bounds = if is_one_run(run) { *small.bounds() } else { run.bounds() };
-            let frame = Frame::of(&bounds);
-            large.runs_near(&bounds, reach, |near| {
-                near_edges(self.context.level, run, near, &frame, reach).try_for_each(|(i, j)| {
-                    let (e, f) = (&run.edge(i), &near.edge(j));
-                    let (ours, theirs) = if swapped { (f, e) } else { (e, f) };
-                    visit(ours, theirs)
-                })
-            })
+        small.run_pairs(large, reach, |run, lanes, frame, near| {
+            for (i, j) in near_edges(self.context.level, lanes, near, frame, reach, isize::MIN) {
+                let (e, f) = (&run.edge(i), &near.edge(j));
+                let (ours, theirs) = if swapped { (f, e) } else { (e, f) };
+                visit(ours, theirs)?;
+            }
+            Continue(())
         })
     }
 
-    /// Visits pairs of this figure's own edges once each, the earlier edge first.
+    /// Visits pairs of this figure's own edges once each, except those of an edge and the next.
     pub fn own_edge_pairs<B>(
         &self,
         reach: f64,
         mut visit: impl FnMut(&Edge, &Edge) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
-        self.all_runs(|run| {
-            let bounds = run.bounds();
-            let frame = Frame::of(&bounds);
-            self.runs_near(&bounds, reach, |near| {
-                if near.id < run.id {
-                    return Continue(());
-                }
-                near_edges(self.context.level, run, near, &frame, reach)
-                    .filter(|(i, j)| near.id != run.id || i < j)
-                    .try_for_each(|(i, j)| visit(&run.edge(i), &near.edge(j)))
-            })
+        self.run_pairs(self, reach, |run, lanes, frame, near| {
+            if near.id < run.id {
+                return Continue(());
+            }
+            let lead = if near.id.chain == run.id.chain {
+                2 - (near.id.first - run.id.first) as isize
+            } else {
+                isize::MIN
+            };
+            near_edges(self.context.level, lanes, near, frame, reach, lead)
+                .try_for_each(|(i, j)| visit(&run.edge(i), &near.edge(j)))
         })
     }
 }

@@ -4,6 +4,7 @@ use std::ops::ControlFlow::{self, Break, Continue};
 
 use super::contact::edges_meet;
 use super::figure::Figure;
+use super::lanes::{Meeting, meeting_edges};
 use super::locate::Location;
 use crate::shape::Kind;
 
@@ -49,7 +50,15 @@ pub fn intersects(a: &Figure, b: &Figure) -> Option<bool> {
         return Some(location == Location::Inside);
     }
     Search::run(|search| {
-        a.edge_pairs(b, 0.0, |e, f| search.consider(edges_meet(e, f, slack)))?;
+        let (small, large) = if a.outline().edges < b.outline().edges { (a, b) } else { (b, a) };
+        small.run_pairs(large, 0.0, |run, lanes, frame, near| {
+            match meeting_edges(a.context.level, lanes, near, frame) {
+                Meeting::Crossing => Break(()),
+                Meeting::Possible(mut pairs) => pairs.try_for_each(|(i, j)| {
+                    search.consider(edges_meet(&run.edge(i), &near.edge(j), slack))
+                }),
+            }
+        })?;
         chain_inside(a, b, search)?;
         chain_inside(b, a, search)
     })

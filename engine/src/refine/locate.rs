@@ -15,8 +15,8 @@ use crate::shape::{Bounds, Kind, Role};
 /// PostGIS's cached point-in-polygon skips edges that are shorter than 1e-12.
 const SHORT_EDGE_SQUARED: f64 = 2e-24;
 
-/// About the nanoseconds that a search takes before it reads an edge.
-const SEARCH_WORK: usize = 60;
+/// About the nanoseconds that a search takes, mostly in cache misses, besides its edges.
+const SEARCH_WORK: usize = 200;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Location {

@@ -10,6 +10,7 @@ mod corner;
 mod distance;
 mod figure;
 mod intersects;
+mod lanes;
 mod locate;
 mod outline;
 mod prepared;

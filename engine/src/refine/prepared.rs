@@ -122,7 +122,7 @@ impl Prepared {
     fn review(&mut self, bytes: &[u8], context: &Context) {
         let work = self.work.get();
         let edges = self.outline.edges;
-        let least_cost = 8 * edges + 2000;
+        let least_cost = 8 * edges + 6000;
         if self.outline.kind != Kind::Polygons || work < least_cost {
             self.next_review = work.saturating_add(least_cost);
             return;

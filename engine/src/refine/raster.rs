@@ -15,7 +15,12 @@ const MARGIN: f64 = 1.0 / 256.0;
 /// A taller box is cheaper to search for in the tree.
 const MOST_ROWS_SCANNED: usize = 48;
 
+const LONGEST_SIDE: usize = 1 << 16;
+
 const WORD: usize = u64::BITS as usize;
+
+/// The summary has this many blocks a side.
+const BLOCKS: usize = 32;
 
 /// A bit for each of 64 cells in a row.
 #[derive(Clone, Copy, Default)]
@@ -24,8 +29,18 @@ struct Cells {
     inside: u64,
 }
 
+impl Cells {
+    #[inline]
+    fn location(self, index: usize) -> Option<Location> {
+        let bit = 1 << (index % WORD);
+        let location = if self.inside & bit != 0 { Location::Inside } else { Location::Outside };
+        (self.mixed & bit == 0).then_some(location)
+    }
+}
+
 /// Its outermost cells reach beyond the polygons, and stand for everything farther out.
 #[derive(Default)]
+#[repr(C, align(64))]
 pub struct Raster {
     origin: Coord,
     /// Cells per unit of length.
@@ -33,6 +48,11 @@ pub struct Raster {
     columns: u32,
     rows: u32,
     words: Box<[Cells]>,
+    /// Blocks per cell, in units of 2^-32.
+    block_scale: [u64; 2],
+    /// The same grid in blocks of cells. With thousands of polygons in use their cells are out of
+    /// the cache, but this lies next to the fields above and answers most questions.
+    summary: [Cells; BLOCKS * BLOCKS / WORD],
 }
 
 impl Raster {
@@ -45,11 +65,11 @@ impl Raster {
     /// The location of a point, unless its cell is mixed or the raster is not built.
     #[inline]
     pub fn at(&self, point: Coord) -> Option<Location> {
-        let (column, row) = self.cell(self.to_grid(point));
-        let cells = self.words.get(self.word(column, row))?;
-        let bit = 1 << (column % WORD);
-        let location = if cells.inside & bit != 0 { Location::Inside } else { Location::Outside };
-        (cells.mixed & bit == 0).then_some(location)
+        if self.words.is_empty() {
+            return None;
+        }
+        let cell = self.cell(self.to_grid(point));
+        self.in_block(self.block(cell)).or_else(|| self.in_cell(cell))
     }
 
     /// The location that all points of a box share, if the raster shows one.
@@ -58,27 +78,37 @@ impl Raster {
         if self.words.is_empty() {
             return None;
         }
-        let (left, bottom) = self.cell(self.to_grid(bounds.min));
-        let (right, top) = self.cell(self.to_grid(bounds.max));
-        if top - bottom >= MOST_ROWS_SCANNED {
-            return None;
+        let (low, high) = (self.cell(self.to_grid(bounds.min)), self.cell(self.to_grid(bounds.max)));
+        let block = self.block(low);
+        if block == self.block(high) && let Some(location) = self.in_block(block) {
+            return Some(location);
         }
-        for row in bottom..top + 1 {
-            if masks(left..=right)
-                .any(|(at, mask)| self.words[self.word(at, row)].mixed & mask != 0)
-            {
-                return None;
-            }
-        }
-        self.at(bounds.min)
+        (high.1 - low.1 < MOST_ROWS_SCANNED).then(|| self.in_cells(low, high))?
+    }
+
+    #[inline]
+    fn in_block(&self, (column, row): (usize, usize)) -> Option<Location> {
+        let index = row * BLOCKS + column;
+        self.summary[index / WORD].location(index)
+    }
+
+    #[inline]
+    fn in_cell(&self, (column, row): (usize, usize)) -> Option<Location> {
+        self.words[self.word(column, row)].location(column)
+    }
+
+    fn in_cells(&self, (left, bottom): (usize, usize), (right, top): (usize, usize)) -> Option<Location> {
+        let is_mixed = |row| masks(left..=right).any(|(at, mask)| self.words[self.word(at, row)].mixed & mask != 0);
+        if (bottom..top + 1).any(is_mixed) { None } else { self.in_cell((left, bottom)) }
     }
 
     /// Builds a raster of at most `cells` cells. `None` if rounding would blur cells so small.
     pub fn build(figure: &Figure, cells: usize) -> Option<Self> {
         let size = figure.bounds().max - figure.bounds().min;
         let square_columns = (cells as f64 * size.x / size.y).sqrt();
-        let words_per_row = ((square_columns / WORD as f64).round() as usize).min(cells / WORD / 8);
-        let columns = words_per_row.max(1) * WORD;
+        let ideal_words = (square_columns / WORD as f64).round() as usize;
+        let fewest_words = cells.div_ceil(LONGEST_SIDE * WORD);
+        let columns = ideal_words.clamp(fewest_words, LONGEST_SIDE.min(cells / 8) / WORD) * WORD;
         let rows = cells / columns;
         let cell = Coord { x: size.x / (columns as f64 - 3.0), y: size.y / (rows as f64 - 3.0) };
         if cell.x.min(cell.y) * MARGIN <= 4.0 * figure.outline().slack {
@@ -90,6 +120,8 @@ impl Raster {
             columns: columns as u32,
             rows: rows as u32,
             words: vec![Cells::default(); rows * columns / WORD].into(),
+            block_scale: block_size(columns, rows).map(|size| (1_u64 << 32).div_ceil(size as u64)),
+            summary: Default::default(),
         };
         let _ = figure.all_runs::<()>(|run| {
             let mut from = raster.to_grid(run.path.vertex(0));
@@ -101,14 +133,29 @@ impl Raster {
             Continue(())
         });
         (1..rows - 1).for_each(|row| raster.fill_row(row, figure));
+        raster.summarize();
         Some(raster)
+    }
+
+    fn summarize(&mut self) {
+        let (columns, rows) = (self.columns as usize, self.rows as usize);
+        let [width, height] = block_size(columns, rows);
+        for (row, bottom) in (0..rows).step_by(height).enumerate() {
+            for (column, left) in (0..columns).step_by(width).enumerate() {
+                let last = (left + width - 1, rows.min(bottom + height) - 1);
+                let (location, index) = (self.in_cells((left, bottom), last), row * BLOCKS + column);
+                let blocks = &mut self.summary[index / WORD];
+                blocks.mixed |= u64::from(location.is_none()) << (index % WORD);
+                blocks.inside |= u64::from(location == Some(Location::Inside)) << (index % WORD);
+            }
+        }
     }
 
     #[inline]
     fn mark_edge(&mut self, from: Coord, to: Coord, figure: &Figure) {
         let bounds = Bounds::between(from, to).expanded(MARGIN);
         let ((left, bottom), (right, top)) = (self.cell(bounds.min), self.cell(bounds.max));
-        if (bottom == top) | (left == right) | (from.y == to.y) {
+        if (bottom == top) | ((left == right) & (top - bottom == 1)) | (from.y == to.y) {
             return (bottom..top + 1).for_each(|row| self.mark(left..=right, row));
         }
         let x_at =
@@ -170,14 +217,25 @@ impl Raster {
 
     #[inline]
     fn cell(&self, on_grid: Coord) -> (usize, usize) {
-        let clamp = |value: f64, count: u32| (value as u32).min(count.wrapping_sub(1)) as usize;
+        let clamp = |value: f64, count: u32| (value as u32).min(count - 1) as usize;
         (clamp(on_grid.x, self.columns), clamp(on_grid.y, self.rows))
+    }
+
+    /// Divides by the size of a block, exactly for up to `LONGEST_SIDE` cells.
+    #[inline]
+    fn block(&self, (column, row): (usize, usize)) -> (usize, usize) {
+        let divide = |cell: usize, scale: u64| ((cell as u64 * scale) >> 32) as usize;
+        (divide(column, self.block_scale[0]), divide(row, self.block_scale[1]))
     }
 
     #[inline]
     fn word(&self, column: usize, row: usize) -> usize {
         (row * self.columns as usize + column) / WORD
     }
+}
+
+fn block_size(columns: usize, rows: usize) -> [usize; 2] {
+    [columns / BLOCKS, rows.div_ceil(BLOCKS)]
 }
 
 /// The first column of each word that the columns fall in, and their bits in it.

@@ -5,6 +5,7 @@
 //! first vertex does. No new point is ever computed, so nothing is rounded.
 
 use std::cell::{LazyCell, Ref};
+use std::iter::once;
 use std::ops::ControlFlow::{Break, Continue};
 
 use geo_types::Coord;
@@ -100,11 +101,9 @@ fn relate_edges(figures: [&Figure; 2], relation: &mut Relation) -> Option<()> {
                     return Break(true);
                 }
             }
-            Contact::Touch(points) => {
-                let mut last = None;
-                for point in points.into_iter().flatten() {
-                    let is_new = last.replace(point) != Some(point);
-                    if is_sure && is_new && a.reports(e, point) && b.reports(f, point) {
+            Contact::Touch(first, second) => {
+                for point in once(first).chain(second) {
+                    if is_sure && a.reports(e, point) && b.reports(f, point) {
                         is_sure = validity.as_ref().is_some_and(|validity| {
                             add_corners(figures, validity, [e, f], point, relation).is_some()
                         });

@@ -6,14 +6,15 @@
 
 use std::cell::Ref;
 use std::cmp::Ordering;
+use std::iter::once;
 
 use geo_types::Coord;
 
-use super::contact::{Contact, contact};
+use super::contact::{Contact, contact, diverge};
 use super::corner::Heading;
 use super::figure::{Edge, Figure, stop_if_unsure};
 use super::locate::Location;
-use super::side::{dot, side};
+use super::side::side;
 use crate::shape::{Kind, Role};
 
 #[derive(Default)]
@@ -53,6 +54,9 @@ impl Validity {
         self.junctions.clear();
         self.interior_on_left.clear();
         let slack = figure.outline().slack;
+        for chain in 0..figure.outline().chains.len() {
+            self.check_turns(figure, chain, slack)?;
+        }
         figure
             .own_edge_pairs(slack, |e, f| stop_if_unsure(self.check_pair(figure, e, f, slack)))
             .continue_value()?;
@@ -78,20 +82,31 @@ impl Validity {
         Some(())
     }
 
+    /// Checks each edge against the next.
+    fn check_turns(&mut self, figure: &Figure, chain: usize, slack: f64) -> Option<()> {
+        let mut vertices = figure.path(&figure.outline().chains[chain]).vertices();
+        let (mut before, mut at) = (vertices.next()?, vertices.next()?);
+        for (index, after) in vertices.enumerate() {
+            figure.context.tick();
+            if !diverge(before - at, after - at, slack) {
+                let e = Edge { from: before, to: at, chain, index };
+                let f = Edge { from: at, to: after, chain, index: index + 1 };
+                self.check_pair(figure, &e, &f, slack)?;
+            }
+            (before, at) = (at, after);
+        }
+        Some(())
+    }
+
     #[inline]
     fn check_pair(&mut self, figure: &Figure, e: &Edge, f: &Edge, slack: f64) -> Option<()> {
-        let (u, v) = (e.to - e.from, f.to - f.from);
-        let is_next = e.chain == f.chain && e.index + 1 == f.index;
-        let is_long = dot(u, u).min(dot(v, v)) > 4.0 * slack * slack;
-        if (is_next && is_long && dot(u, v) >= 0.0) || !e.has_length() || !f.has_length() {
+        if !e.has_length() || !f.has_length() {
             return Some(());
         }
         match contact(e, f, slack) {
             Contact::Apart => Some(()),
             Contact::Crossing | Contact::Murky => None,
-            Contact::Touch(points) => points
-                .into_iter()
-                .flatten()
+            Contact::Touch(first, second) => once(first).chain(second)
                 .filter(|&point| figure.reports(e, point) && figure.reports(f, point))
                 .try_for_each(|point| self.check_junction(figure, e, f, point)),
         }

@@ -31,6 +31,13 @@ impl<'a> Path<'a> {
         Self::new(&self.bytes[first * self.stride..][..count * self.stride], self.stride)
     }
 
+    /// The vertices, if there are just `COUNT` and they have no Z or M.
+    #[inline(always)]
+    pub fn packed<const COUNT: usize>(&self) -> Option<impl Iterator<Item = Coord> + use<'a, COUNT>> {
+        let vertices: &[[u8; 16]; COUNT] = self.bytes.as_chunks().0.try_into().ok()?;
+        (self.stride == 16).then(|| vertices.iter().map(coord))
+    }
+
     #[inline]
     pub fn vertices(&self) -> impl Iterator<Item = Coord> + use<'a> {
         let Self { mut bytes, stride } = *self;

@@ -1,0 +1,150 @@
+//! Vector kernels for edges: each edge of one run against all edges of another at once.
+
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+
+use super::boxes::{Frame, LANES, within_reach};
+use super::figure::Run;
+
+/// The vertices of a run as single-precision offsets. Slots past the last hold nothing of meaning.
+pub struct Lanes {
+    xs: [f32; LANES + 1],
+    ys: [f32; LANES + 1],
+    edges: usize,
+}
+
+impl Lanes {
+    /// The run must be of a line or ring.
+    #[inline(always)]
+    pub fn new(run: &Run, frame: &Frame) -> Self {
+        let mut lanes = Self { xs: [0.0; LANES + 1], ys: [0.0; LANES + 1], edges: run.edges };
+        if let Some(vertices) = run.path.packed::<{ LANES + 1 }>() {
+            // A fixed count and stride let the compiler use vectors.
+            for (slot, vertex) in vertices.enumerate() {
+                [lanes.xs[slot], lanes.ys[slot]] = frame.offset(vertex);
+            }
+        } else {
+            for (slot, vertex) in (0..=LANES).zip(run.path.vertices()) {
+                [lanes.xs[slot], lanes.ys[slot]] = frame.offset(vertex);
+            }
+        }
+        lanes
+    }
+
+    /// X and Y of each edge's start, then of its end.
+    #[inline(always)]
+    fn load<S: Simd>(&self, simd: S) -> [f32x16<S>; 4] {
+        [
+            f32x16::from_slice(simd, &self.xs[..LANES]),
+            f32x16::from_slice(simd, &self.ys[..LANES]),
+            f32x16::from_slice(simd, &self.xs[1..]),
+            f32x16::from_slice(simd, &self.ys[1..]),
+        ]
+    }
+
+    #[inline(always)]
+    fn edge(&self, row: usize) -> [f32; 4] {
+        [self.xs[row], self.ys[row], self.xs[row + 1], self.ys[row + 1]]
+    }
+
+    #[inline(always)]
+    fn in_use(&self) -> u64 {
+        (1 << self.edges) - 1
+    }
+}
+
+/// The pairs of an edge of `a` and one of `b` whose boxes are within reach. `frame` is that of `a`.
+///
+/// Each pair's column exceeds its row by at least `lead`, which may be negative.
+#[inline]
+pub fn near_edges(level: Level, a: &Lanes, b: &Run, frame: &Frame, reach: f64, lead: isize) -> EdgePairs {
+    let squared_reach = frame.squared_reach(reach);
+    dispatch!(level, simd => near_edges_with(simd, a, &Lanes::new(b, frame), squared_reach, lead))
+}
+
+#[inline(always)]
+fn near_edges_with<S: Simd>(simd: S, a: &Lanes, b: &Lanes, squared_reach: f32, lead: isize) -> EdgePairs {
+    let [x0, y0, x1, y1] = b.load(simd);
+    let boxes = [x0.min(x1), y0.min(y1), x0.max(x1), y0.max(y1)];
+    let [x0, y0, x1, y1] = a.load(simd);
+    let rows: [[f32; LANES]; 4] =
+        [x0.min(x1).into(), y0.min(y1).into(), x0.max(x1).into(), y0.max(y1).into()];
+    let mut pairs = EdgePairs::NONE;
+    for row in 0..a.edges.min(LANES) {
+        let offsets = [rows[0][row], rows[1][row], rows[2][row], rows[3][row]];
+        let wanted = b.in_use() & u64::MAX << row.saturating_add_signed(lead);
+        pairs.set_row(row, within_reach(simd, boxes, offsets, squared_reach) & wanted);
+    }
+    pairs
+}
+
+pub enum Meeting {
+    /// Some two edges cross, beyond any doubt.
+    Crossing,
+    /// No edges meet, except perhaps these.
+    Possible(EdgePairs),
+}
+
+/// Whether an edge of `a` meets one of `b`, as far as single precision tells. `frame` is that of `a`.
+#[inline]
+pub fn meeting_edges(level: Level, a: &Lanes, b: &Run, frame: &Frame) -> Meeting {
+    dispatch!(level, simd => meeting_edges_with(simd, a, &Lanes::new(b, frame), frame.size as f32))
+}
+
+#[inline(always)]
+fn meeting_edges_with<S: Simd>(simd: S, a: &Lanes, b: &Lanes, size_of_a: f32) -> Meeting {
+    let [x0, y0, x1, y1] = b.load(simd);
+    let (vx, vy) = (x1 - x0, y1 - y0);
+    // With offsets up to `size`, each area below is off by less than 64 EPSILON times its square.
+    let size = x0.abs().max(y0.abs()).max(x1.abs().max(y1.abs())).max(f32x16::splat(simd, size_of_a));
+    let error = size * (80.0 * f32::EPSILON) * size + 1e-36;
+    let mut deepest = f32x16::splat(simd, 0.0);
+    let mut pairs = EdgePairs::NONE;
+    for row in 0..a.edges.min(LANES) {
+        let [from_x, from_y, to_x, to_y] = a.edge(row);
+        let (ux, uy) = (to_x - from_x, to_y - from_y);
+        let (wx, wy) = (x0 - from_x, y0 - from_y);
+        let turn = vy * ux - vx * uy;
+        // The areas that the ends of each edge span with the other edge.
+        let (b_from, a_from) = (wy * ux - wx * uy, wx * vy - wy * vx);
+        let (b_to, a_to) = (b_from + turn, a_from - turn);
+        // Positive if both edges have an end on either side of the other.
+        let depth = b_from.max(b_to).min(a_from.max(a_to)).min(-b_from.min(b_to).max(a_from.min(a_to)));
+        deepest = deepest.max(depth);
+        pairs.set_row(row, depth.simd_ge(-error).to_bitmask() & b.in_use());
+    }
+    if deepest.simd_gt(error).to_bitmask() & b.in_use() != 0 {
+        Meeting::Crossing
+    } else {
+        Meeting::Possible(pairs)
+    }
+}
+
+/// A matrix of bits, which yields the row and column of each one that is set.
+pub struct EdgePairs {
+    rows: u32,
+    columns: [u16; LANES],
+}
+
+impl EdgePairs {
+    const NONE: Self = Self { rows: 0, columns: [0; LANES] };
+
+    #[inline(always)]
+    fn set_row(&mut self, row: usize, columns: u64) {
+        self.columns[row] = columns as u16;
+        self.rows |= u32::from(columns != 0) << row;
+    }
+}
+
+impl Iterator for EdgePairs {
+    type Item = (usize, usize);
+
+    #[inline]
+    fn next(&mut self) -> Option<(usize, usize)> {
+        let row = self.rows.trailing_zeros() as usize;
+        let columns = self.columns.get_mut(row)?;
+        let column = columns.trailing_zeros() as usize;
+        *columns &= *columns - 1;
+        self.rows ^= u32::from(*columns == 0) << row;
+        Some((row, column))
+    }
+}
