@@ -19,7 +19,8 @@ pub enum Contact {
 #[inline]
 pub fn contact(e: &Edge, f: &Edge, slack: f64) -> Contact {
     // On a shared border, two edges are the same, or plainly leave a common vertex.
-    let (at, ours) = if e.from == f.from || e.from == f.to { (e.from, e.to) } else { (e.to, e.from) };
+    let (at, ours) =
+        if e.from == f.from || e.from == f.to { (e.from, e.to) } else { (e.to, e.from) };
     if at == f.from || at == f.to {
         let theirs = if at == f.from { f.to } else { f.from };
         if ours == theirs {

@@ -67,11 +67,12 @@ impl Figure<'_> {
     /// Whether a point of an edge is that edge's to report. The next edge reports its far end.
     #[inline(always)]
     pub fn reports(&self, edge: &Edge, point: Coord) -> bool {
-        point != edge.to || self.kind() == Kind::Lines && {
-            let chain = &self.outline().chains[edge.chain];
-            let path = self.path(chain);
-            point == path.vertex(chain.vertices as usize - 1) && point != path.vertex(0)
-        }
+        point != edge.to
+            || self.kind() == Kind::Lines && {
+                let chain = &self.outline().chains[edge.chain];
+                let path = self.path(chain);
+                point == path.vertex(chain.vertices as usize - 1) && point != path.vertex(0)
+            }
     }
 
     /// The corner at a point that the edge reports.

@@ -5,8 +5,8 @@ use std::ops::ControlFlow::{self, Continue};
 use geo_types::Coord;
 
 use super::boxes::{Frame, LANES};
-use super::lanes::{Lanes, near_edges};
 use super::context::Context;
+use super::lanes::{Lanes, near_edges};
 use super::outline::{Outline, edge_count};
 use super::prepared::Prepared;
 use crate::shape::{Bounds, Chain, Kind, Path};

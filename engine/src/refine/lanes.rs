@@ -56,13 +56,26 @@ impl Lanes {
 ///
 /// Each pair's column exceeds its row by at least `lead`, which may be negative.
 #[inline]
-pub fn near_edges(level: Level, a: &Lanes, b: &Run, frame: &Frame, reach: f64, lead: isize) -> EdgePairs {
+pub fn near_edges(
+    level: Level,
+    a: &Lanes,
+    b: &Run,
+    frame: &Frame,
+    reach: f64,
+    lead: isize,
+) -> EdgePairs {
     let squared_reach = frame.squared_reach(reach);
     dispatch!(level, simd => near_edges_with(simd, a, &Lanes::new(b, frame), squared_reach, lead))
 }
 
 #[inline(always)]
-fn near_edges_with<S: Simd>(simd: S, a: &Lanes, b: &Lanes, squared_reach: f32, lead: isize) -> EdgePairs {
+fn near_edges_with<S: Simd>(
+    simd: S,
+    a: &Lanes,
+    b: &Lanes,
+    squared_reach: f32,
+    lead: isize,
+) -> EdgePairs {
     let [x0, y0, x1, y1] = b.load(simd);
     let boxes = [x0.min(x1), y0.min(y1), x0.max(x1), y0.max(y1)];
     let [x0, y0, x1, y1] = a.load(simd);
@@ -95,7 +108,8 @@ fn meeting_edges_with<S: Simd>(simd: S, a: &Lanes, b: &Lanes, size_of_a: f32) ->
     let [x0, y0, x1, y1] = b.load(simd);
     let (vx, vy) = (x1 - x0, y1 - y0);
     // With offsets up to `size`, each area below is off by less than 64 EPSILON times its square.
-    let size = x0.abs().max(y0.abs()).max(x1.abs().max(y1.abs())).max(f32x16::splat(simd, size_of_a));
+    let size =
+        x0.abs().max(y0.abs()).max(x1.abs().max(y1.abs())).max(f32x16::splat(simd, size_of_a));
     let error = size * (80.0 * f32::EPSILON) * size + 1e-36;
     let mut deepest = f32x16::splat(simd, 0.0);
     let mut pairs = EdgePairs::NONE;
@@ -108,7 +122,8 @@ fn meeting_edges_with<S: Simd>(simd: S, a: &Lanes, b: &Lanes, size_of_a: f32) ->
         let (b_from, a_from) = (wy * ux - wx * uy, wx * vy - wy * vx);
         let (b_to, a_to) = (b_from + turn, a_from - turn);
         // Positive if both edges have an end on either side of the other.
-        let depth = b_from.max(b_to).min(a_from.max(a_to)).min(-b_from.min(b_to).max(a_from.min(a_to)));
+        let depth =
+            b_from.max(b_to).min(a_from.max(a_to)).min(-b_from.min(b_to).max(a_from.min(a_to)));
         deepest = deepest.max(depth);
         pairs.set_row(row, depth.simd_ge(-error).to_bitmask() & b.in_use());
     }

@@ -78,9 +78,12 @@ impl Raster {
         if self.words.is_empty() {
             return None;
         }
-        let (low, high) = (self.cell(self.to_grid(bounds.min)), self.cell(self.to_grid(bounds.max)));
+        let (low, high) =
+            (self.cell(self.to_grid(bounds.min)), self.cell(self.to_grid(bounds.max)));
         let block = self.block(low);
-        if block == self.block(high) && let Some(location) = self.in_block(block) {
+        if block == self.block(high)
+            && let Some(location) = self.in_block(block)
+        {
             return Some(location);
         }
         (high.1 - low.1 < MOST_ROWS_SCANNED).then(|| self.in_cells(low, high))?
@@ -97,8 +100,14 @@ impl Raster {
         self.words[self.word(column, row)].location(column)
     }
 
-    fn in_cells(&self, (left, bottom): (usize, usize), (right, top): (usize, usize)) -> Option<Location> {
-        let is_mixed = |row| masks(left..=right).any(|(at, mask)| self.words[self.word(at, row)].mixed & mask != 0);
+    fn in_cells(
+        &self,
+        (left, bottom): (usize, usize),
+        (right, top): (usize, usize),
+    ) -> Option<Location> {
+        let is_mixed = |row| {
+            masks(left..=right).any(|(at, mask)| self.words[self.word(at, row)].mixed & mask != 0)
+        };
         if (bottom..top + 1).any(is_mixed) { None } else { self.in_cell((left, bottom)) }
     }
 
@@ -143,7 +152,8 @@ impl Raster {
         for (row, bottom) in (0..rows).step_by(height).enumerate() {
             for (column, left) in (0..columns).step_by(width).enumerate() {
                 let last = (left + width - 1, rows.min(bottom + height) - 1);
-                let (location, index) = (self.in_cells((left, bottom), last), row * BLOCKS + column);
+                let (location, index) =
+                    (self.in_cells((left, bottom), last), row * BLOCKS + column);
                 let blocks = &mut self.summary[index / WORD];
                 blocks.mixed |= u64::from(location.is_none()) << (index % WORD);
                 blocks.inside |= u64::from(location == Some(Location::Inside)) << (index % WORD);

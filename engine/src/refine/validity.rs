@@ -106,7 +106,8 @@ impl Validity {
         match contact(e, f, slack) {
             Contact::Apart => Some(()),
             Contact::Crossing | Contact::Murky => None,
-            Contact::Touch(first, second) => once(first).chain(second)
+            Contact::Touch(first, second) => once(first)
+                .chain(second)
                 .filter(|&point| figure.reports(e, point) && figure.reports(f, point))
                 .try_for_each(|point| self.check_junction(figure, e, f, point)),
         }

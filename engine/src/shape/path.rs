@@ -33,7 +33,9 @@ impl<'a> Path<'a> {
 
     /// The vertices, if there are just `COUNT` and they have no Z or M.
     #[inline(always)]
-    pub fn packed<const COUNT: usize>(&self) -> Option<impl Iterator<Item = Coord> + use<'a, COUNT>> {
+    pub fn packed<const COUNT: usize>(
+        &self,
+    ) -> Option<impl Iterator<Item = Coord> + use<'a, COUNT>> {
         let vertices: &[[u8; 16]; COUNT] = self.bytes.as_chunks().0.try_into().ok()?;
         (self.stride == 16).then(|| vertices.iter().map(coord))
     }

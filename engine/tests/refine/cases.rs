@@ -1,0 +1,120 @@
+//! Pairs on which PostGIS is inexact, inconsistent or raises an error.
+
+use geo::wkt;
+use geo_types::{Geometry, GeometryCollection, LineString, MultiLineString, Point};
+use spatial_join_engine::interrupt::Interrupts;
+use spatial_join_engine::refine::Predicate::{self, *};
+use spatial_join_engine::refine::Refiner;
+use spatial_join_engine::refine::Verdict::{self, *};
+
+use crate::pair::{Kept, TOPOLOGICAL, bare, cold, stored};
+
+/// The verdict, which must not depend on how hot the first shape is.
+#[track_caller]
+fn verdict(predicate: Predicate, a: impl Into<Geometry>, b: impl Into<Geometry>) -> Verdict {
+    let (mut a, b) = (Kept::new(stored(a)), stored(b));
+    let mut refiner = Refiner::new(Interrupts::NONE);
+    a.heat(&mut refiner, 500);
+    let hot = refiner.test(predicate, a.operand(), bare(&b));
+    assert_eq!(hot, cold(predicate, &a.bytes, &b));
+    hot
+}
+
+#[test]
+fn points_within_rounding_of_an_edge() {
+    let triangle = || wkt!(POLYGON((0.1 0.1, 7.3 3.7, 0.1 9.0, 0.1 0.1)));
+    for t in (1..100).map(|step| f64::from(step) / 100.0) {
+        let at = |lift| Point::new(0.1 + 7.2 * t, 0.1 + 3.6 * t + lift);
+        assert_eq!(verdict(Intersects, triangle(), at(0.0)), Unsure);
+        assert_eq!(verdict(Intersects, triangle(), at(1e-11)), Yes);
+        assert_eq!(verdict(Intersects, triangle(), at(-1e-11)), No);
+    }
+    assert_eq!(verdict(Touches, triangle(), Point::new(7.3, 3.7)), Yes);
+    assert_eq!(verdict(Touches, triangle(), Point::new(0.1, 5.0)), Yes);
+    assert_eq!(verdict(Covers, triangle(), Point::new(0.1_f64.next_down(), 5.0)), Unsure);
+}
+
+#[test]
+fn an_edge_that_cached_calls_skip() {
+    let tiny = stored(wkt!(POLYGON((0.0 0.0, 4e-13 0.0, 0.0 4e-13, 0.0 0.0))));
+    assert_eq!(cold(Contains, &tiny, &stored(Point::new(1e-13, 1e-13))), Unsure);
+}
+
+#[test]
+fn invalid_polygons_are_settled_only_where_all_rules_agree() {
+    let twice = || wkt!(POLYGON((0. 0., 4. 0., 0. 4., 0. 0., 4. 0., 0. 4., 0. 0.)));
+    assert_eq!(verdict(Intersects, twice(), Point::new(1.0, 1.0)), Unsure);
+    assert_eq!(verdict(Intersects, twice(), Point::new(3.0, 3.0)), No);
+
+    let overlapping =
+        || wkt!(MULTIPOLYGON(((0. 0., 4. 0., 0. 4., 0. 0.)), ((1. 0., 5. 0., 1. 4., 1. 0.))));
+    assert_eq!(verdict(Contains, overlapping(), Point::new(2.0, 1.0)), Unsure);
+    assert_eq!(verdict(Contains, overlapping(), Point::new(0.5, 1.0)), Yes);
+
+    let stray_hole = || wkt!(POLYGON((0. 0., 9. 0., 0. 9., 0. 0.), (7. 7., 9. 7., 7. 9., 7. 7.)));
+    assert_eq!(verdict(Intersects, stray_hole(), Point::new(7.5, 7.5)), Unsure);
+    assert_eq!(verdict(DWithin(1.0), stray_hole(), Point::new(6.5, 7.5)), Unsure);
+
+    let bow_tie = || wkt!(POLYGON((0. 0., 4. 4., 4. 0., 0. 4., 0. 0.)));
+    let neighbour = || wkt!(POLYGON((4. 0., 4. 4., 6. 2., 4. 0.)));
+    assert_eq!(verdict(Intersects, bow_tie(), neighbour()), Yes);
+    assert_eq!(verdict(Touches, bow_tie(), neighbour()), Unsure);
+}
+
+#[test]
+fn a_flat_polygon_may_cover_what_its_float_box_covers() {
+    let flat = wkt!(POLYGON((1. 1., 3. 1., 2. 1., 1. 1.)));
+    let sliver = wkt!(POLYGON((1. 1., 2. 1., 3. 1.0000000000000002, 1. 1.)));
+    assert_eq!(verdict(Covers, flat, sliver), Unsure);
+}
+
+#[test]
+fn unsupported_values_are_unsure_in_every_predicate() {
+    let segment = || wkt!(LINESTRING(0. 0., 1. 1.));
+    let mut unclosed = stored(wkt!(POLYGON((0. 0., 4. 0., 0. 4., 0. 0.))));
+    *unclosed.last_chunk_mut().unwrap() = 1.0_f64.to_ne_bytes();
+    let mut values = vec![
+        unclosed,
+        stored(wkt!(POLYGON((0. 0., 4. 0., 0. 0.)))),
+        stored(wkt!(POLYGON((0. 0., 4. 0., 0. 0., 0. 4., 0. 0.)))),
+        stored(wkt!(LINESTRING(1. 1.))),
+        stored(wkt!(LINESTRING(1. 1., 1. 1.))),
+        stored(LineString::new(vec![])),
+        stored(MultiLineString(vec![segment(), LineString::new(vec![])])),
+        stored(Geometry::GeometryCollection(GeometryCollection(vec![segment().into()]))),
+    ];
+    for odd in [f64::NAN, f64::INFINITY, 1e200, -1e-200] {
+        values.push(stored(Point::new(odd, 1.0)));
+        values.push(stored(LineString::from(vec![(0.0, 0.0), (1.0, odd), (2.0, 2.0)])));
+    }
+    let plain = stored(segment());
+    for value in values {
+        for predicate in TOPOLOGICAL.into_iter().chain([DWithin(1.0)]) {
+            assert_eq!(cold(predicate, &value, &plain), Unsure);
+            assert_eq!(cold(predicate, &plain, &value), Unsure);
+        }
+    }
+}
+
+#[test]
+fn distances_at_the_limit() {
+    let (origin, far) = (Point::new(0.0, 0.0), Point::new(3.0, 4.0));
+    let others: [Geometry; 2] = [far.into(), wkt!(LINESTRING(3. 4., 9. 9.)).into()];
+    for other in others {
+        for limit in [5.0, -1.0, f64::NAN] {
+            assert_eq!(verdict(DWithin(limit), other.clone(), origin), Unsure);
+        }
+        assert_eq!(verdict(DWithin(5.000_000_001), other.clone(), origin), Yes);
+        assert_eq!(verdict(DWithin(4.999_999_999), other, origin), No);
+    }
+    assert_eq!(verdict(DWithin(0.0), far, far), Yes);
+    let cross = [wkt!(LINESTRING(0. 0., 2. 2.)), wkt!(LINESTRING(0. 2., 2. 0.))];
+    assert_eq!(verdict(DWithin(0.0), cross[0].clone(), cross[1].clone()), Yes);
+}
+
+#[test]
+fn distant_edges_on_one_line_may_cross_for_postgis() {
+    let hook = || wkt!(LINESTRING(0.1 0.3, 0.2 0.6, 0.0 9.0, 9.0 9.0));
+    assert_eq!(verdict(DWithin(0.1), hook(), wkt!(LINESTRING(0.7 2.1, 1.1 3.3))), Unsure);
+    assert_eq!(verdict(DWithin(0.1), hook(), wkt!(LINESTRING(0.7 2.1, 1.1 3.4))), No);
+}

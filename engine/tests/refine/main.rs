@@ -1,0 +1,9 @@
+//! The geometry reader and the native predicates.
+
+mod cases;
+mod header;
+mod lattice;
+mod oracle;
+mod pair;
+mod preparation;
+mod stored;

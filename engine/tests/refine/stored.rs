@@ -1,0 +1,84 @@
+//! Writes geometries as PostGIS stores them, without the varlena header.
+
+use geo_types::{Coord, Geometry, LineString, Polygon};
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Format {
+    pub version_1: bool,
+    pub extended_flags: bool,
+    pub z: bool,
+    pub m: bool,
+    /// xmin, xmax, ymin, ymax.
+    pub stored_box: Option<[f32; 4]>,
+}
+
+impl Format {
+    pub fn from_bits(bits: u8) -> Self {
+        let [version_1, extended_flags, z, m] = [1, 2, 4, 8].map(|bit| bits & bit != 0);
+        Self { version_1, extended_flags: extended_flags && !version_1, z, m, stored_box: None }
+    }
+
+    /// The SRID is 4326.
+    pub fn write(&self, geometry: &Geometry) -> Vec<u8> {
+        let flags = u8::from(self.z)
+            | u8::from(self.m) << 1
+            | u8::from(self.stored_box.is_some()) << 2
+            | u8::from(self.extended_flags) << 4
+            | u8::from(!self.version_1) << 6;
+        let mut out = vec![0x00, 0x10, 0xe6, flags];
+        if self.extended_flags {
+            out.extend([0; 8]);
+        }
+        if let Some(bounds) = self.stored_box {
+            out.extend(bounds.iter().flat_map(|bound| bound.to_ne_bytes()));
+            self.pad_to_dimensions(&mut out);
+        }
+        self.body(geometry, &mut out);
+        out
+    }
+
+    fn body(&self, geometry: &Geometry, out: &mut Vec<u8>) {
+        let (code, members): (_, Vec<Geometry>) = match geometry.clone() {
+            Geometry::Point(point) => return self.chain(1, &[point.0], out),
+            Geometry::LineString(line) => return self.chain(2, &line.0, out),
+            Geometry::Polygon(polygon) => return self.polygon(&polygon, out),
+            Geometry::MultiPoint(all) => (4, all.into_iter().map(Into::into).collect()),
+            Geometry::MultiLineString(all) => (5, all.into_iter().map(Into::into).collect()),
+            Geometry::MultiPolygon(all) => (6, all.into_iter().map(Into::into).collect()),
+            Geometry::GeometryCollection(all) => (7, all.0),
+            other => panic!("PostGIS has no such type: {other:?}"),
+        };
+        words(&[code, members.len()], out);
+        members.iter().for_each(|member| self.body(member, out));
+    }
+
+    fn chain(&self, code: usize, vertices: &[Coord], out: &mut Vec<u8>) {
+        words(&[code, vertices.len()], out);
+        self.vertices(vertices, out);
+    }
+
+    fn polygon(&self, polygon: &Polygon, out: &mut Vec<u8>) {
+        let shell = Some(polygon.exterior()).filter(|shell| !shell.0.is_empty());
+        let rings: Vec<&LineString> = shell.into_iter().chain(polygon.interiors()).collect();
+        words(&[3, rings.len()], out);
+        rings.iter().for_each(|ring| words(&[ring.0.len()], out));
+        words(&[0][..rings.len() % 2], out);
+        rings.iter().for_each(|ring| self.vertices(&ring.0, out));
+    }
+
+    fn vertices(&self, vertices: &[Coord], out: &mut Vec<u8>) {
+        for vertex in vertices {
+            out.extend([vertex.x, vertex.y].iter().flat_map(|value| value.to_ne_bytes()));
+            self.pad_to_dimensions(out);
+        }
+    }
+
+    /// NaN, which would show if it were ever read.
+    fn pad_to_dimensions(&self, out: &mut Vec<u8>) {
+        (0..u8::from(self.z) + u8::from(self.m)).for_each(|_| out.extend([0xff; 8]));
+    }
+}
+
+fn words(values: &[usize], out: &mut Vec<u8>) {
+    out.extend(values.iter().flat_map(|&value| (value as u32).to_ne_bytes()));
+}
