@@ -79,11 +79,11 @@ fn near_edges_with<S: Simd>(
     let [x0, y0, x1, y1] = b.load(simd);
     let boxes = [x0.min(x1), y0.min(y1), x0.max(x1), y0.max(y1)];
     let [x0, y0, x1, y1] = a.load(simd);
-    let rows: [[f32; LANES]; 4] =
+    let [xmin, ymin, xmax, ymax]: [[f32; LANES]; 4] =
         [x0.min(x1).into(), y0.min(y1).into(), x0.max(x1).into(), y0.max(y1).into()];
     let mut pairs = EdgePairs::NONE;
     for row in 0..a.edges.min(LANES) {
-        let offsets = [rows[0][row], rows[1][row], rows[2][row], rows[3][row]];
+        let offsets = [xmin[row], ymin[row], xmax[row], ymax[row]];
         let wanted = b.in_use() & u64::MAX << row.saturating_add_signed(lead);
         pairs.set_row(row, within_reach(simd, boxes, offsets, squared_reach) & wanted);
     }
