@@ -91,7 +91,7 @@ def main() -> int:
     parser.add_argument("--growth", type=int, default=10, help="also time ours at this many times the rows")
     parser.add_argument("--work-mem", default="256MB")
     args = parser.parse_args()
-    options = engines.Options(3, 120, args.work_mem, default_settings=False, split=False, parquet=None)
+    options = engines.Options(3, 120, args.work_mem, default_settings=False, split=(), parquet=None)
     with psycopg.connect(autocommit=True) as db:
         db.execute("CREATE EXTENSION IF NOT EXISTS postgis")
         db.execute("DROP EXTENSION IF EXISTS spatial_join; CREATE EXTENSION spatial_join")

@@ -1,11 +1,13 @@
 """Time one workload on one engine."""
 
+import math
 import multiprocessing
 import os
+import re
 import statistics
 import time
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,8 @@ OURS = "spatial_join"
 STOCK = ("postgis", "rewritten")
 PEERS = ("sedona", "duckdb")
 ALL = (*STOCK, OURS, *PEERS, "floor")
+BOX_ALGORITHMS = ("probe", "pbsm", "sweep", "s3j", "hash", "sisj", "rtree")
+WORKERS = max((os.cpu_count() or 2) - 1, 1)
 SLOW = 10.0  # seconds; a query this slow runs once
 
 Answer = tuple[int, ...]
@@ -27,8 +31,9 @@ class Options:
     timeout: float
     work_mem: str
     default_settings: bool
-    split: bool
+    split: tuple[str, ...]  # the engines whose serial and parallel times are both wanted
     parquet: Path | None
+    patience: float = math.inf  # the time-out where no answer is needed
 
 
 @dataclass(frozen=True)
@@ -56,35 +61,47 @@ def timed(query: Callable[[], Iterable[Any]], runs: int) -> Timing:
     return Timing(statistics.median(seconds), tuple(int(value or 0) for value in row))
 
 
+def connect(settings: Mapping[str, object], enabled: bool = True, dbname: str | None = None) -> psycopg.Connection:
+    """A connection with PostGIS loaded, and JIT off unless the settings say otherwise."""
+    db = psycopg.connect(autocommit=True, prepare_threshold=None, dbname=dbname)
+    db.execute("SELECT postgis_lib_version()")
+    if enabled:
+        db.execute("LOAD 'spatial_join'")
+    for name, value in {"spatial_join.enabled": enabled, "jit": False, **settings}.items():
+        db.execute("SELECT set_config(%s, %s, false)", (name, str(value)))
+    return db
+
+
+def connect_for(enabled: bool, workers: int, options: Options) -> psycopg.Connection:
+    settings = {"jit": options.default_settings, "work_mem": options.work_mem}
+    return connect({**settings, "max_parallel_workers_per_gather": workers}, enabled)
+
+
+def plan(sql: str, enabled: bool, workers: int, options: Options) -> str:
+    with connect_for(enabled, workers, options) as db:
+        return "\n".join(line for (line,) in db.execute(f"EXPLAIN {sql}"))
+
+
 def postgres_once(sql: str, enabled: bool, workers: int, limit: float, options: Options) -> Timing:
-    settings = {
-        "spatial_join.enabled": enabled,
-        "jit": options.default_settings,
-        "work_mem": options.work_mem,
-        "max_parallel_workers_per_gather": workers,
-        "statement_timeout": int(limit * 1000),
-    }
-    with psycopg.connect(autocommit=True, prepare_threshold=None) as db:
-        db.execute("SELECT postgis_lib_version()")
-        if enabled:
-            db.execute("LOAD 'spatial_join'")
-        for name, value in settings.items():
-            db.execute("SELECT set_config(%s, %s, false)", (name, str(value)))
+    with connect_for(enabled, workers, options) as db:
+        db.execute(f"SET statement_timeout = {int(limit * 1000)}")
         try:
             timing = timed(lambda: db.execute(sql).fetchall()[0], options.runs)
         except psycopg.errors.QueryCanceled:
             return Timing(limit, timed_out=True)
-        used_our_node = any("SpatialJoin" in line for (line,) in db.execute(f"EXPLAIN {sql}"))
-        return Timing(timing.seconds, timing.answer, used_our_node=used_our_node)
+    return replace(timing, used_our_node="SpatialJoin" in plan(sql, enabled, workers, options))
 
 
 def postgres(sql: str, enabled: bool, options: Options) -> Timings:
-    workers = 2 if options.default_settings else max((os.cpu_count() or 2) - 1, 1)
+    workers = 2 if options.default_settings else WORKERS
     parallel = postgres_once(sql, enabled, workers, options.timeout, options)
-    if options.default_settings and not options.split:
+    if options.split:
+        return {"serial": postgres_once(sql, enabled, 0, options.timeout, options), "parallel": parallel}
+    # Only the faster plan counts. A long one cannot gain from losing its workers alone.
+    scans = [re.findall(r"(\w+ Scan).* on (\w+)", plan(sql, enabled, each, options)) for each in (0, workers)]
+    if options.default_settings or (parallel.seconds > 2 and scans[0] == scans[1]):
         return {"parallel": parallel}
-    # Where only the faster plan counts, the serial one is stopped as soon as it has lost.
-    limit = options.timeout if options.split else min(options.timeout, parallel.seconds + 0.1)
+    limit = min(options.timeout, parallel.seconds + 0.1)
     return {"serial": postgres_once(sql, enabled, 0, limit, options), "parallel": parallel}
 
 
@@ -135,6 +152,9 @@ def measure(engine: str, workload: Workload, options: Options) -> Timings:
     tables = workload["tables"]
     if not sql:
         return {}
+    is_needed = engine in (OURS, "rewritten", "floor") or (engine == "postgis" and "rewritten" not in workload)
+    timeout = options.timeout if is_needed else min(options.timeout, options.patience)
+    options = replace(options, timeout=timeout, split=options.split if engine in options.split else ())
     if engine == "floor":
         return floor(tables, options) if tables else {}
     if engine in PEERS:

@@ -22,8 +22,10 @@ def differs(results: Results, engine: str) -> bool:
     return bool(expected) and any(answer != expected[0] for answer in answers(results, (engine,)))
 
 
-def columns(engines: list[str], split: bool) -> list[Column]:
-    return [(e, mode) for e in engines for mode in (("serial", "parallel") if split and e not in PEERS else (None,))]
+def columns(engines: list[str], split: tuple[str, ...]) -> list[Column]:
+    return [
+        (e, mode) for e in engines for mode in (("serial", "parallel") if e in split and e not in PEERS else (None,))
+    ]
 
 
 def line(name: str, cells: list[str], note: str = "") -> None:
@@ -83,14 +85,24 @@ def mean_cell(speedups: list[Speedup]) -> str:
 
 
 def print_summary(workloads: dict[str, Results]) -> None:
-    rows = {name: [speedup(results, STOCK), speedup(results, PEERS)] for name, results in workloads.items()}
+    rivals = (STOCK, PEERS, STOCK + PEERS, ("floor",))
+    rows = {name: [speedup(results, group) for group in rivals] for name, results in workloads.items()}
     if not any(any(row) for row in rows.values()):
         return
     print()
-    line("times faster than", ["better stock", "best peer"])
+    line("times faster than", ["better stock", "best peer", "best of all", "floor"])
     for name, row in rows.items():
         line(name, [str(cell or "-") for cell in row], "WRONG ANSWER" * differs(workloads[name], OURS))
     joins = [row for name, row in rows.items() if not name.startswith("guard_")]
     means = [mean_cell([cell for cell in column if cell]) for column in zip(*joins, strict=True)]
     if means:
         line("geometric mean (of)", means, "guards left out" * (len(joins) < len(rows)))
+
+
+def chart_rows(workloads: dict[str, Results]) -> dict[str, dict[str, tuple[float, bool]]]:
+    groups = {"better stock": STOCK, "best peer": PEERS, OURS: (OURS,)}
+    return {
+        name: {label: (it.seconds, it.timed_out) for label, group in groups.items() if (it := best(results, group))}
+        for name, results in workloads.items()
+        if not name.startswith("guard_")
+    }

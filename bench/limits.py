@@ -1,0 +1,146 @@
+#!/usr/bin/env python3
+"""Measure what the join does at its limits: memory, size, cancellation and planning time.
+
+The server must be on this machine, because memory is read from /proc.
+"""
+
+import argparse
+import contextlib
+import math
+import re
+import statistics
+import threading
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import psycopg
+
+import datasets
+import engines
+import load
+import run
+
+WORKLOADS = run.read_workloads()
+LARGE_JOIN: str = WORKLOADS["building_parcel"]["sql"]
+
+
+def private_megabytes(db: psycopg.Connection) -> float:
+    status = Path(f"/proc/{db.info.backend_pid}/status").read_text()
+    return int(re.findall(r"RssAnon:\s*(\d+)", status)[0]) / 1024
+
+
+@contextlib.contextmanager
+def watching_memory(db: psycopg.Connection) -> Iterator[list[float]]:
+    """Yields a list of the backend's growth in private memory, which is sampled meanwhile."""
+    before, growth, done = private_megabytes(db), [0.0], threading.Event()
+
+    def sample() -> None:
+        while not done.wait(0.005):
+            growth.append(private_megabytes(db) - before)
+
+    sampler = threading.Thread(target=sample)
+    sampler.start()
+    try:
+        yield growth
+    finally:
+        done.set()
+        sampler.join()
+
+
+def serial_join(work_mem: str, database: str | None = None, runs: int = 3) -> engines.Timing:
+    with engines.connect({"work_mem": work_mem, "max_parallel_workers_per_gather": 0}, dbname=database) as db:
+        with watching_memory(db) as growth:
+            timing = engines.timed(lambda: db.execute(LARGE_JOIN).fetchall()[0], runs)
+        print(f"  {work_mem:>5}: {timing.seconds:6.2f} s, {max(growth):4.0f} MB private, answer {timing.answer}")
+        return timing
+
+
+def spill() -> None:
+    """building_parcel in one process, in memory and spilled."""
+    in_memory, spilled = serial_join("256MB"), serial_join("4MB")
+    print(f"  spilling takes {spilled.seconds / in_memory.seconds:.2f} times as long")
+
+
+def growth() -> None:
+    """building_parcel at 4MB, at scale 1 and 10. The larger tables are loaded on first use."""
+    with psycopg.connect(autocommit=True) as db:
+        if not db.execute("SELECT FROM pg_database WHERE datname = 'growth'").rowcount:
+            db.execute("CREATE DATABASE growth")
+    with psycopg.connect(autocommit=True, dbname="growth") as db:
+        if db.execute("SELECT to_regclass('parcel')").fetchone() == (None,):
+            db.execute("CREATE EXTENSION IF NOT EXISTS postgis")
+            for name, shapes in datasets.tables(["building", "parcel"], scale=10, seed=1):
+                load.store(db, name, shapes, indexed=False)
+    small, large = serial_join("4MB"), serial_join("4MB", "growth", runs=1)
+    print(
+        f"  time grows {large.seconds / small.seconds:.1f} times; n log n grows {10 * math.log(2e7, 2e6):.1f} times,"
+        f" and the result {large.answer[0] / small.answer[0]:.1f} times"
+    )
+
+
+def cancel_delays(db: psycopg.Connection, sql: str, trials: int) -> Iterator[float]:
+    """How long after its time-out the query returns, for time-outs spread over its run."""
+    db.execute("SET statement_timeout = 0")
+    seconds = engines.timed(lambda: db.execute(sql).fetchall()[0], 1).seconds
+    for trial in range(trials):
+        timeout = round(seconds * (trial + 0.5) / trials * 1000)
+        db.execute(f"SET statement_timeout = {timeout}")
+        start = time.perf_counter()
+        with contextlib.suppress(psycopg.errors.QueryCanceled):
+            db.execute(sql)
+        yield (time.perf_counter() - start) * 1000 - timeout
+
+
+def cancel() -> None:
+    """The longest delay of a time-out, over the phases of each algorithm."""
+    for algorithm in engines.BOX_ALGORITHMS:
+        delays: list[float] = []
+        for name, work_mem, workers in [("building_parcel", "256MB", 1), ("point_in_continent", "4MB", 0)]:
+            settings = {"spatial_join.force": True, "spatial_join.algorithm": algorithm, "work_mem": work_mem}
+            with engines.connect({**settings, "max_parallel_workers_per_gather": workers}) as db:
+                delays += cancel_delays(db, WORKLOADS[name]["sql"], trials=6)
+        print(f"  {algorithm:6} at most {max(delays):3.0f} ms, median {statistics.median(delays):3.0f} ms")
+
+
+def leaks() -> None:
+    """Private memory over 1,000 finished and 1,000 failed joins that spill."""
+    sql = "SELECT count(*) FROM few a FULL JOIN few b ON ST_Intersects(a.geom, b.geom) AND 1 / (a.id - {}) < 2"
+    with engines.connect({"work_mem": "64kB"}) as db:
+        db.execute("CREATE TEMP TABLE few AS SELECT * FROM building WHERE id < 2000; ANALYZE few")
+        for outcome, divisor in [("finished", -1), ("failed", 1000)]:
+            sizes = []
+            for repeat in range(1101):
+                with contextlib.suppress(psycopg.errors.DivisionByZero):
+                    db.execute(sql.format(f"({divisor})"))
+                if repeat % 500 == 100:
+                    sizes.append(f"{private_megabytes(db):.2f}")
+            print(f"  {outcome:8} {', '.join(sizes)} MB at the start, half-way and at the end")
+
+
+def planning() -> None:
+    """Planning a join of five catalogs, with and without the library."""
+    sql = """EXPLAIN (SUMMARY, FORMAT JSON) SELECT FROM pg_class c JOIN pg_attribute a ON a.attrelid = c.oid
+             JOIN pg_type t ON t.oid = a.atttypid AND t.typlen < a.attnum
+             LEFT JOIN pg_index i ON i.indrelid = c.oid JOIN pg_namespace n ON n.oid = c.relnamespace"""
+    with engines.connect({}, enabled=False) as stock, engines.connect({}) as ours:
+        times = [[db.execute(sql).fetchall()[0][0][0]["Planning Time"] for db in (stock, ours)] for _ in range(1000)]
+    without, loaded = (statistics.median(column) for column in zip(*times, strict=True))
+    print(f"  {without:.3f} ms without, {loaded:.3f} ms with")
+
+
+CHECKS: dict[str, Callable[[], None]] = {check.__name__: check for check in (spill, growth, cancel, leaks, planning)}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", default=",".join(CHECKS), help=",".join(CHECKS))
+    for name in parser.parse_args().only.split(","):
+        if name not in CHECKS:
+            parser.error(f"unknown check {name!r}")
+        print(f"{name}: {CHECKS[name].__doc__}", flush=True)
+        CHECKS[name]()
+
+
+if __name__ == "__main__":
+    main()
