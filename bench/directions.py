@@ -2,7 +2,7 @@
 """Time direction joins against the same condition as plain comparisons on stock PostgreSQL.
 
 Each workload has about as many results as boxes a side. Stock gets the bounds as float8 columns,
-a covering B-tree and GiST indexes, and the best of its queries counts. Building those indexes is
+the covering index that suits the workload, and a condition written to use it. Building the index is
 not timed. The connection comes from the usual PG* variables, and the schema `directions` is replaced.
 Exits with 1 if an answer differs from stock's.
 """
@@ -15,7 +15,8 @@ import psycopg
 import engines
 
 QUERY = "SELECT count(*), sum(a.id % 1000 + b.id) FROM directions.a JOIN directions.b ON {}"
-INDEXES = ["(x0) INCLUDE (x1, y0, id)", "USING gist (shape)", "USING gist (corner) INCLUDE (x0, y0, id)"]
+B_TREE = "(x0) INCLUDE (x1, y0, id)"
+GIST = "USING gist (corner) INCLUDE (x0, y0, id)"
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Workload:
     direction: str
     y: str  # of a box's lower left corner, from its x and the number of rows n
     comparisons: str
-    index_conditions: tuple[str, ...]  # each is implied by the comparisons, and opens one index to stock
+    index_condition: str  # follows from the comparisons, and opens the index to stock
+    index: str
 
 
 WORKLOADS = {
@@ -31,19 +33,22 @@ WORKLOADS = {
         "N",
         "random() * n",
         "a.x0 >= b.x0 AND a.x1 <= b.x1 AND a.y0 >= b.y1",
-        ("a.x0 <= b.x1", "a.corner <@ box(point(b.x0, b.y1), point(b.x1, 'Infinity'))"),
+        "a.x0 <= b.x1",
+        B_TREE,
     ),
     "weak_north": Workload(
         "weak-N",
         "random() * n",
         "a.x0 < b.x0 AND a.x1 > b.x1 AND a.y0 >= b.y1",
-        ("a.shape && box(point(b.x0, b.y1), point(b.x0, 'Infinity'))",),
+        "a.x0 >= b.x1 - 12",  # stock is even told the greatest width
+        B_TREE,
     ),
     "north_east": Workload(
         "NE",
         "n - x + random() * 36",
         "a.x0 >= b.x1 AND a.y0 >= b.y1",
-        ("a.corner <@ box(point(b.x1, b.y1), point('Infinity', 'Infinity'))",),
+        "a.corner <@ box(point(b.x1, b.y1), point('Infinity', 'Infinity'))",
+        GIST,
     ),
 }
 
@@ -57,21 +62,20 @@ def load(db: psycopg.Connection, workload: Workload, rows: int, indexed: bool) -
                  corners AS (SELECT id, x AS x0, {workload.y} AS y0 FROM xs),
                  boxes AS (SELECT *, x0 + random() * 12 AS x1, y0 + random() * 12 AS y1 FROM corners)
             SELECT *, point(x0, y0) AS corner, box(point(x0, y0), point(x1, y1)) AS shape FROM boxes""")
-    for index in INDEXES if indexed else []:
-        db.execute(f"CREATE INDEX ON directions.a {index}")
+    if indexed:
+        db.execute(f"CREATE INDEX ON directions.a {workload.index}")
     db.execute("VACUUM (FREEZE, ANALYZE) directions.a, directions.b")
 
 
-def best(conditions: list[str], enabled: bool, options: engines.Options) -> engines.Timing:
-    runs = [engines.postgres(QUERY.format(condition), enabled, options) for condition in conditions]
-    return engines.fastest(timing for modes in runs for timing in modes.values())
+def best(condition: str, enabled: bool, options: engines.Options) -> engines.Timing:
+    return engines.fastest(engines.postgres(QUERY.format(condition), enabled, options).values())
 
 
 def compare(db: psycopg.Connection, name: str, rows: int, growth: int, options: engines.Options) -> bool:
     workload = WORKLOADS[name]
-    clause = [f"sj_direction(a.shape, b.shape) = '{workload.direction}'"]
+    clause = f"sj_direction(a.shape, b.shape) = '{workload.direction}'"
     load(db, workload, rows, indexed=True)
-    stock = best([f"{workload.comparisons} AND {hint}" for hint in workload.index_conditions], False, options)
+    stock = best(f"{workload.comparisons} AND {workload.index_condition}", False, options)
     ours = best(clause, True, options)
     line = f"{name:11}{ours.answer[0]:>9,} rows  stock {stock.seconds:.3f} s  ours {ours.seconds:.3f} s"
     line += f"  {stock.seconds / ours.seconds:.1f} times as fast"
