@@ -11,7 +11,7 @@ use engine::join::{Join, Source};
 use engine::memory::Budget;
 use engine::side::{Both, Side};
 use engine::team::Team;
-use pgrx::pg_sys;
+use pgrx::pg_sys::{self, Datum};
 
 use super::counters::{Counters, SharedCounters};
 use super::direction::DirectionJoin;
@@ -51,6 +51,8 @@ pub struct JoinNode {
     scan: Scan,
     inputs: Rc<Both<Input>>,
     conditions: Conditions,
+    /// The side and the column of each result column, unless the result needs computing.
+    picked: Option<Vec<(Side, usize)>>,
     direction: Option<DirectionJoin>,
     context: Context,
     team: Option<Rc<Membership<Notes>>>,
@@ -79,7 +81,12 @@ impl JoinNode {
         let outer_input = Input::new(&spec, &exprs, outer, scan, children[0], 0);
         let inner_input =
             Input::new(&spec, &exprs, inner, scan, children[1], outer_input.layout.child_columns());
+        let locate = |column: usize| match column.checked_sub(inner_input.layout.first_in_scan) {
+            Some(column) => (inner, column),
+            None => (outer, column),
+        };
         Self {
+            picked: scan.picked_columns().map(|columns| columns.into_iter().map(locate).collect()),
             conditions: Conditions::compile(&spec, &exprs, scan),
             direction: DirectionJoin::compile(&exprs, scan),
             inputs: Rc::new(Both::with(outer, outer_input, inner_input)),
@@ -104,6 +111,17 @@ impl JoinNode {
         }
         let run = self.run.as_mut()?;
         while let Some(row) = run.join.next(&mut run.matcher) {
+            if let Some(picked) = &self.picked {
+                return Some(self.scan.store_result(|values, nulls| {
+                    for ((value, is_null), &(side, column)) in
+                        values.iter_mut().zip(nulls).zip(picked)
+                    {
+                        let stored =
+                            row[side].map(|record| self.inputs[side].layout.column(record, column));
+                        (*value, *is_null) = stored.unwrap_or((Datum::null(), true));
+                    }
+                }));
+            }
             for side in Side::BOTH {
                 self.inputs[side].layout.load(self.scan, row[side]);
             }

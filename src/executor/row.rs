@@ -104,6 +104,13 @@ impl Layout {
         datum(record.payload(), self.columns[column], record.payload()[self.flag_words + column])
     }
 
+    /// A column's datum, and whether it is null.
+    #[inline(always)]
+    pub fn column(&self, record: Record<'_>, column: usize) -> (Datum, bool) {
+        let bit = SRID_BITS + column;
+        (self.datum(record, column), record.payload()[bit / 64] >> (bit % 64) & 1 == 1)
+    }
+
     /// Puts the child's columns into the scan tuple, or nulls if there is no record.
     #[inline(always)]
     pub fn load(&self, scan: Scan, record: Option<Record<'_>>) {

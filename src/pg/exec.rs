@@ -7,7 +7,7 @@ use pgrx::pg_sys::{self, Datum, PlanState, TupleTableSlot};
 
 use super::context::Context;
 use super::expr::Expr;
-use super::guard;
+use super::{guard, list};
 
 unsafe extern "C-unwind" {
     fn ExecReScan(node: *mut PlanState);
@@ -172,27 +172,15 @@ impl Scan {
     /// Takes the slot back from the parent node, which may have cleared or materialized it.
     #[inline]
     pub fn reclaim(self) {
-        // SAFETY: the slot is virtual, so its arrays are all there is to it.
-        unsafe {
-            if (*self.slot).tts_flags & (EMPTY | pg_sys::TTS_FLAG_SHOULDFREE as u16) != 0 {
-                pg_sys::ExecClearTuple(self.slot);
-                pg_sys::ExecStoreVirtualTuple(self.slot);
-            }
-        }
+        // SAFETY: the scan slot is virtual, and ours.
+        unsafe { reclaim(self.slot) }
     }
 
     /// Hands `fill` the values and null flags of the scan tuple, from column `first` on.
     #[inline(always)]
     pub fn fill(self, first: usize, fill: impl FnOnce(&mut [Datum], &mut [bool])) {
-        // SAFETY: the arrays are as long as the descriptor says, and nothing else runs meanwhile.
-        let (values, nulls) = unsafe {
-            let slot = &*self.slot;
-            let count = (*slot.tts_tupleDescriptor).natts as usize;
-            (
-                slice::from_raw_parts_mut(slot.tts_values, count),
-                slice::from_raw_parts_mut(slot.tts_isnull, count),
-            )
-        };
+        // SAFETY: the slot is ours, and nothing else runs meanwhile.
+        let (values, nulls) = unsafe { arrays(self.slot) };
         fill(&mut values[first..], &mut nulls[first..]);
     }
 
@@ -240,6 +228,31 @@ impl Scan {
         self.evaluate(conditions).is_some_and(|value| value.value() != 0)
     }
 
+    /// If the result is just some of the scan tuple's columns, with no filter: their numbers from 0.
+    pub fn picked_columns(self) -> Option<Vec<usize>> {
+        // SAFETY: the node has its plan, whose target list holds entries.
+        let targets = unsafe {
+            let node = &*self.node;
+            (node.qual.is_null() && !node.ps_ProjInfo.is_null()).then_some(())?;
+            list::items::<pg_sys::TargetEntry>((*node.plan).targetlist)
+                .map(|entry| Expr::new((*entry).expr))
+        };
+        targets.map(|target| Some(target.as_var()?.varattno as usize - 1)).collect()
+    }
+
+    /// Hands `fill` the values and null flags of the result, in the place of a projection.
+    #[inline(always)]
+    pub fn store_result(self, fill: impl FnOnce(&mut [Datum], &mut [bool])) -> *mut TupleTableSlot {
+        // SAFETY: the result slot is virtual, and ours.
+        unsafe {
+            let slot = (*self.node).ps_ResultTupleSlot;
+            reclaim(slot);
+            let (values, nulls) = arrays(slot);
+            fill(values, nulls);
+            slot
+        }
+    }
+
     /// Applies the plan's filter and projection to the scan tuple, as `ExecScan` would.
     #[inline]
     pub fn project(self) -> Option<*mut TupleTableSlot> {
@@ -262,5 +275,32 @@ impl Scan {
             (*result).tts_nvalid = (*(*result).tts_tupleDescriptor).natts as i16;
             Some(result)
         }
+    }
+}
+
+/// # Safety
+/// `slot` must be virtual, so that its arrays are all there is to it.
+#[inline(always)]
+unsafe fn reclaim(slot: *mut TupleTableSlot) {
+    // SAFETY: as the caller promised.
+    unsafe {
+        if (*slot).tts_flags & (EMPTY | pg_sys::TTS_FLAG_SHOULDFREE as u16) != 0 {
+            pg_sys::ExecClearTuple(slot);
+            pg_sys::ExecStoreVirtualTuple(slot);
+        }
+    }
+}
+
+/// # Safety
+/// Nothing else may use the slot's values and null flags for `'a`.
+#[inline(always)]
+unsafe fn arrays<'a>(slot: *mut TupleTableSlot) -> (&'a mut [Datum], &'a mut [bool]) {
+    // SAFETY: the arrays are as long as the descriptor says.
+    unsafe {
+        let count = (*(*slot).tts_tupleDescriptor).natts as usize;
+        (
+            slice::from_raw_parts_mut((*slot).tts_values, count),
+            slice::from_raw_parts_mut((*slot).tts_isnull, count),
+        )
     }
 }

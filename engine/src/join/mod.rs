@@ -159,6 +159,7 @@ impl Join {
         }
     }
 
+    #[inline(never)]
     fn next_batch(&mut self, matcher: &mut impl Matcher) -> Option<()> {
         self.batch = None;
         self.inputs.env.interrupts.check();
