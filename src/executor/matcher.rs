@@ -141,10 +141,15 @@ impl PairMatcher {
             }
             .unwrap_or(Verdict::Unsure);
         };
-        self.shapes.with_operands(self.geometries(pair), |Both([build, probe])| {
-            let (a, b) = if self.first == Side::Build { (build, probe) } else { (probe, build) };
-            self.refiner.test(predicate, a, b)
-        })
+        self.shapes.with_operands(
+            self.geometries(pair),
+            #[inline(always)]
+            |Both([build, probe])| {
+                let (a, b) =
+                    if self.first == Side::Build { (build, probe) } else { (probe, build) };
+                self.refiner.test(predicate, a, b)
+            },
+        )
     }
 
     /// The rows' ids and shapes, under a condition on geometries.

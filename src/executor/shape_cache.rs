@@ -61,49 +61,52 @@ impl ShapeCache {
     }
 
     /// Calls `test` on the shapes of two rows, given by id and value.
-    #[inline]
+    #[inline(always)]
     pub fn with_operands<T>(
         &self,
         rows: Both<(u64, Varlena<'_>)>,
         test: impl FnOnce(Both<Operand<'_>>) -> T,
     ) -> T {
-        let small =
-            rows.map(|(_, value)| value.plain().filter(|bytes| bytes.len() < PREPARE_FROM_BYTES));
-        if let Both([Some(build), Some(probe)]) = small {
-            return test(Both::new(build, probe).map(|bytes| Operand { bytes, prepared: None }));
-        }
+        let plain = rows.map(|(_, value)| value.plain());
+        let is_small =
+            plain.map(|bytes| bytes.is_some_and(|bytes| bytes.len() < PREPARE_FROM_BYTES));
         let mut shelves = self.shelves.borrow_mut();
-        for side in Side::BOTH {
-            let (id, value) = rows[side];
-            if small[side].is_none()
-                && shelves[side].latest.replace(id) != Some(id)
-                && !shelves[side].shapes.contains_key(&id)
-            {
-                self.load(&mut shelves, side, id, value);
+        let mut shapes = loop {
+            let [build, probe] = &mut shelves.0;
+            let find = |shelf, side: Side| {
+                if is_small[side] {
+                    Ok(None)
+                } else {
+                    Shelf::find(shelf, rows[side].0).ok_or(side).map(Some)
+                }
+            };
+            match (find(build, Side::Build), find(probe, Side::Probe)) {
+                (Ok(build), Ok(probe)) => break [build, probe],
+                (Err(side), _) | (_, Err(side)) => {
+                    self.load(&mut shelves, side, rows[side].0, rows[side].1)
+                }
             }
-        }
-        self.clock.set(self.clock.get() + 1);
-        let [build, probe] = &mut shelves.0;
-        let find =
-            |shelf, side: Side| small[side].is_none().then(|| Shelf::get(shelf, rows[side].0));
-        let mut shapes = Both::new(find(build, Side::Build), find(probe, Side::Probe));
-        let [build, probe] = &mut shapes.0;
-        let result = test(Both::new(
-            operand(build, rows[Side::Build].1),
-            operand(probe, rows[Side::Probe].1),
-        ));
-        let mut has_grown = false;
-        for shape in shapes.0.into_iter().flatten() {
-            shape.last_used = self.clock.get();
-            if shape.bytes() != shape.lease.bytes() {
-                shape.lease.resize(shape.bytes());
-                has_grown = true;
-            }
-        }
+        };
+        let [build, probe] = &mut shapes;
+        let result =
+            test(Both::new(operand(build, plain[Side::Build]), operand(probe, plain[Side::Probe])));
+        let has_grown = self.put_back(build) | self.put_back(probe);
         if has_grown {
             self.make_room(&mut shelves, 0);
         }
         result
+    }
+
+    /// Whether the shape has grown.
+    #[inline(always)]
+    fn put_back(&self, shape: &mut Option<&mut Shape>) -> bool {
+        let Some(shape) = shape else { return false };
+        shape.last_used = self.clock.replace(self.clock.get() + 1);
+        let has_grown = shape.prepared.take_growth() && shape.bytes() != shape.lease.bytes();
+        if has_grown {
+            shape.lease.resize(shape.bytes());
+        }
+        has_grown
     }
 
     pub fn forget(&self, side: Side) {
@@ -157,18 +160,19 @@ impl ShapeCache {
 }
 
 impl Shelf {
-    #[inline]
-    fn get(&mut self, id: u64) -> &mut Shape {
-        self.shapes.get_mut(&id).expect("the latest shape is never evicted")
+    #[inline(always)]
+    fn find(&mut self, id: u64) -> Option<&mut Shape> {
+        self.latest = Some(id);
+        self.shapes.get_mut(&id).map(Box::as_mut)
     }
 }
 
-#[inline]
-fn operand<'a>(shape: &'a mut Option<&mut Shape>, value: Varlena<'a>) -> Operand<'a> {
+#[inline(always)]
+fn operand<'a>(shape: &'a mut Option<&mut Shape>, plain: Option<&'a [u8]>) -> Operand<'a> {
     let (detoasted, prepared) =
         shape.as_mut().map(|shape| (shape.detoasted.as_deref(), &mut shape.prepared)).unzip();
     Operand {
-        bytes: detoasted.flatten().or(value.plain()).expect("a toasted shape is in the cache"),
+        bytes: plain.or(detoasted.flatten()).expect("a toasted shape is in the cache"),
         prepared,
     }
 }

@@ -5,6 +5,9 @@
 //! planner or executor callback is given.
 
 pub mod activity;
+// The program that drives the tests runs outside a server.
+#[cfg(not(test))]
+mod allocator;
 pub mod catalog;
 pub mod computed;
 pub mod context;

@@ -67,34 +67,46 @@ impl<'a> Varlena<'a> {
     pub fn detoast(self, context: Context) -> Detoasted {
         assert!(self.plain().is_none(), "a plain value would not be copied");
         // SAFETY: it takes any varlena.
-        Detoasted(context.run(|| unsafe { guard::call(|| detoast_attr(self.0)) }))
+        Detoasted::new(context, || unsafe { guard::call(|| detoast_attr(self.0)) })
     }
 
     /// At most the first `length` bytes of the contents.
     pub fn prefix(self, length: usize, context: Context) -> Detoasted {
         // SAFETY: it takes any varlena, and always makes a copy.
-        Detoasted(
-            context.run(|| unsafe { guard::call(|| detoast_attr_slice(self.0, 0, length as i32)) }),
-        )
+        Detoasted::new(context, || unsafe {
+            guard::call(|| detoast_attr_slice(self.0, 0, length as i32))
+        })
     }
 }
 
 /// A plain copy of a value. It must be dropped before its memory context is reset.
-pub struct Detoasted(*mut varlena);
+pub struct Detoasted {
+    value: *mut varlena,
+    contents: *const [u8],
+}
+
+impl Detoasted {
+    /// `detoast` must return a new plain value.
+    fn new(context: Context, detoast: impl FnOnce() -> *mut varlena) -> Self {
+        let value = context.run(detoast);
+        // SAFETY: the value is plain.
+        Self { value, contents: unsafe { varlena_to_byte_slice(value) } }
+    }
+}
 
 impl Deref for Detoasted {
     type Target = [u8];
 
     #[inline]
     fn deref(&self) -> &[u8] {
-        // SAFETY: the copy is plain, and lives until `drop`.
-        unsafe { varlena_to_byte_slice(self.0) }
+        // SAFETY: the copy lives until `drop`.
+        unsafe { &*self.contents }
     }
 }
 
 impl Drop for Detoasted {
     fn drop(&mut self) {
         // SAFETY: we own the copy, and freeing raises no error.
-        unsafe { pfree(self.0.cast()) }
+        unsafe { pfree(self.value.cast()) }
     }
 }

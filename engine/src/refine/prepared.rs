@@ -45,6 +45,7 @@ pub struct Prepared {
     pub(super) tree: Tree,
     pub(super) validity: RefCell<Validity>,
     stage: Stage,
+    may_have_grown: bool,
     allowance: usize,
     /// About the nanoseconds spent on searches that a raster, or a finer one, might have spared.
     work: Cell<usize>,
@@ -60,6 +61,12 @@ impl Prepared {
             + self.tree.heap_bytes()
             + self.raster.heap_bytes()
             + self.validity.borrow().heap_bytes()
+    }
+
+    /// Whether `heap_bytes` may have changed since the last call. Asking it touches far more memory.
+    #[inline]
+    pub fn take_growth(&mut self) -> bool {
+        std::mem::take(&mut self.may_have_grown)
     }
 
     /// Lets `heap_bytes` grow to `bytes`, if that is more than half the value's length plus 2 kB.
@@ -178,6 +185,7 @@ impl<'a> Operand<'a> {
     ) -> Option<Figure<'a>> {
         let bytes = self.bytes;
         let mut kept = self.prepared;
+        kept.iter_mut().for_each(|kept| kept.may_have_grown = true);
         let is_used_again = kept.as_ref().is_some_and(|kept| kept.stage == Stage::Surveyed);
         if !is_used_again && let Some(kept) = &mut kept {
             kept.admit(bytes, context);

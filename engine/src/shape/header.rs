@@ -23,7 +23,7 @@ pub enum Extent {
 }
 
 /// Reads a whole value. `None` for an unknown version or malformed bytes.
-#[inline]
+#[inline(always)]
 pub fn header(bytes: &[u8]) -> Option<Header> {
     if let Some(point) = layout::point(bytes) {
         return Some(Header { srid: srid(bytes)?, extent: rounded(&Bounds::at(point)) });

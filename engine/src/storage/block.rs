@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use yoke::Yoke;
+
 use super::Record;
 use super::page::{MAX_PAGE_BYTES, Page};
 use crate::bbox::BBox;
@@ -29,7 +31,8 @@ pub struct Entry {
 }
 
 pub struct Block {
-    pages: Vec<Rc<Page>>,
+    /// Each with its words beside it: a detour through the page would cost a cache miss for each row.
+    pages: Vec<Yoke<&'static [u64], Rc<Page>>>,
     entries: Vec<Entry>,
     weight: usize,
     /// The cache lines that a typical record touches, up to a few.
@@ -61,14 +64,14 @@ impl Block {
     #[inline]
     pub fn record(&self, row: RowRef) -> Record<'_> {
         let (page, offset) = row.split();
-        self.pages[page].record(offset)
+        Record::at(&self.pages[page].get()[offset..])
     }
 
     /// Starts to load the first cache lines of a record that is needed soon.
     #[inline]
     pub fn prefetch(&self, row: RowRef) {
         let (page, offset) = row.split();
-        let start = self.pages[page].words().as_ptr().wrapping_add(offset);
+        let start = self.pages[page].get().as_ptr().wrapping_add(offset);
         (0..self.lines_per_record).for_each(|line| prefetch(start.wrapping_add(8 * line)));
     }
 
@@ -78,8 +81,8 @@ impl Block {
 
     #[inline]
     pub(super) fn add(&mut self, page: &Rc<Page>, offset: usize) {
-        if !self.pages.last().is_some_and(|last| Rc::ptr_eq(last, page)) {
-            self.pages.push(Rc::clone(page));
+        if !self.pages.last().is_some_and(|last| Rc::ptr_eq(last.backing_cart(), page)) {
+            self.add_page(Rc::clone(page));
         }
         self.add_entry(page.record(offset), self.pages.len() - 1, offset);
     }
@@ -92,9 +95,13 @@ impl Block {
         self.weight += record.weight();
     }
 
+    fn add_page(&mut self, page: Rc<Page>) {
+        self.pages.push(Yoke::attach_to_cart(page, |page| page.words()));
+    }
+
     pub(super) fn sealed(mut self) -> Rc<Self> {
         self.entries.shrink_to_fit();
-        let words: usize = self.pages.iter().map(|page| page.words().len()).sum();
+        let words: usize = self.pages.iter().map(|page| page.get().len()).sum();
         self.lines_per_record = (words / self.entries.len().max(1) / 8 + 1).min(5);
         self.lease.resize(size_of_val(&self.entries[..]));
         Rc::new(self)
@@ -136,7 +143,7 @@ impl<'a> BlockBuilder<'a> {
 
     fn close_page(&mut self) {
         if !self.open.is_empty() {
-            self.block.pages.push(Page::private(std::mem::take(&mut self.open), &self.env.budget));
+            self.block.add_page(Page::private(std::mem::take(&mut self.open), &self.env.budget));
         }
     }
 }
