@@ -1,14 +1,14 @@
 #!/usr/bin/env python3
 """Time direction joins against the same condition as plain comparisons on stock PostgreSQL.
 
-Each workload has about as many results as boxes a side. Stock gets the bounds as float8 columns,
-the covering index that suits the workload, and a condition written to use it. Building the index is
-not timed. The connection comes from the usual PG* variables, and the schema `directions` is replaced.
-Exits with 1 if an answer differs from stock's.
+Each workload has about as many results as boxes a side. Stock gets the bounds as float8 columns and
+the covering index that suits the workload, whose building is not timed. `rewritten` adds a condition
+that narrows the index scan. The connection comes from the usual PG* variables, and the schema
+`directions` is replaced. Exits with 1 if an answer differs from stock's.
 """
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import psycopg
 
@@ -75,16 +75,21 @@ def compare(db: psycopg.Connection, name: str, rows: int, growth: int, options: 
     workload = WORKLOADS[name]
     clause = f"sj_direction(a.shape, b.shape) = '{workload.direction}'"
     load(db, workload, rows, indexed=True)
-    stock = best(f"{workload.comparisons} AND {workload.index_condition}", False, options)
+    impatient = replace(options, timeout=10)
+    rivals = {
+        "stock": best(workload.comparisons, False, impatient),
+        "rewritten": best(f"{workload.comparisons} AND {workload.index_condition}", False, options),
+    }
     ours = best(clause, True, options)
-    line = f"{name:11}{ours.answer[0]:>9,} rows  stock {stock.seconds:.3f} s  ours {ours.seconds:.3f} s"
-    line += f"  {stock.seconds / ours.seconds:.1f} times as fast"
+    line = f"{name:11}{ours.answer[0]:>8,} rows  ours {ours.seconds:.3f} s" + "*" * (not ours.used_our_node)
+    for label, rival in rivals.items():
+        line += f"  {label} {'>' * rival.timed_out}{rival.seconds:.3f} s ({rival.seconds / ours.seconds:.1f}x)"
     if growth > 1:
         load(db, workload, rows * growth, indexed=False)
         grown = best(clause, True, options).seconds
-        line += f"  at {growth} times the size {grown:.3f} s, {grown / ours.seconds:.1f} times as long"
-    agrees = stock.timed_out or stock.answer == ours.answer
-    print(line + " *" * (not ours.used_our_node) + " (stock timed out)" * stock.timed_out + " !" * (not agrees))
+        line += f"  {growth} times the size {grown:.3f} s ({grown / ours.seconds:.1f}x)"
+    agrees = all(rival.timed_out or rival.answer == ours.answer for rival in rivals.values())
+    print(line + " !" * (not agrees), flush=True)
     return agrees
 
 

@@ -1,3 +1,12 @@
+CREATE FUNCTION sj_join_rows(left_sql text, right_sql text, predicate text, distance float8, algorithm text)
+RETURNS TABLE (left_id bigint, right_id bigint)
+LANGUAGE c VOLATILE PARALLEL UNSAFE AS 'MODULE_PATHNAME', 'sj_join_wrapper';
+
+COMMENT ON FUNCTION sj_join_rows IS 'implementation of sj_join';
+
+-- PostgreSQL stores the whole result of a function in FROM, but streams one in a select list.
+-- This wrapper is inlined, and so turns the first into the second. That needs STABLE, which holds
+-- because the inputs only read, with the snapshot of the calling query.
 CREATE FUNCTION sj_join(
     left_sql text,
     right_sql text,
@@ -5,7 +14,11 @@ CREATE FUNCTION sj_join(
     distance float8 DEFAULT NULL,
     algorithm text DEFAULT 'auto'
 ) RETURNS TABLE (left_id bigint, right_id bigint)
-LANGUAGE c VOLATILE PARALLEL UNSAFE AS 'MODULE_PATHNAME', 'sj_join_wrapper';
+LANGUAGE sql STABLE PARALLEL UNSAFE
+BEGIN ATOMIC
+    SELECT (pair).left_id, (pair).right_id
+    FROM (SELECT sj_join_rows(left_sql, right_sql, predicate, distance, algorithm) AS pair) pairs;
+END;
 
 COMMENT ON FUNCTION sj_join IS 'the pairs of ids for which "left predicate right" holds';
 

@@ -18,6 +18,8 @@ use crate::storage::{Record, Tape, TapeWriter};
 /// Each slab reads all the wide queries, so a second level of cuts soon costs less than more slabs.
 const MOST_SLABS: usize = 32;
 const SAMPLES_PER_SLAB: usize = 32;
+/// A sweep over more than this mostly waits for memory.
+const BEST_SLAB_BYTES: usize = 32 << 20;
 
 /// The shares of memory for the open pages of a cut and for a staircase, in percent.
 const BUFFER_SHARE: usize = 55;
@@ -35,12 +37,12 @@ impl Slab {
         Self { items, queries, wide: Tape::default() }
     }
 
-    /// Whether a block nested loop would read either side more than twice.
+    /// Whether neither side fits in one block. Sweeping rows twice costs more than writing them.
     pub fn is_too_large(&self, env: &Env) -> bool {
         [&self.items, &self.queries].into_iter().all(|tape| {
             !tape.is_in_memory()
                 && tape.summary().rows > 1
-                && tape.weight() > 2 * env.budget.percent(SIDE_SHARE)
+                && tape.weight() > env.budget.percent(SIDE_SHARE)
         })
     }
 
@@ -123,7 +125,7 @@ fn for_each_placed(env: &Env, tape: &Tape, mut visit: impl FnMut(Record<'_>)) {
 /// The keys at which the second and later slabs start. No slab gets all of the tape's rows.
 fn pivots(env: &Env, items: &Tape, key: impl Fn(Record<'_>) -> (i64, u64)) -> Vec<(i64, u64)> {
     let slabs = (items.weight() * 4 / 3)
-        .div_ceil(env.budget.percent(SIDE_SHARE))
+        .div_ceil(env.budget.percent(SIDE_SHARE).min(BEST_SLAB_BYTES))
         .min(partition::max_partitions(env).min(MOST_SLABS));
     let stride = (items.summary().rows as usize).div_ceil(slabs * SAMPLES_PER_SLAB);
     let (mut sample, mut seen) = (Vec::new(), 0_usize);

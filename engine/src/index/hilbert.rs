@@ -29,6 +29,13 @@ static STEPS: [u16; 1024] = {
     steps
 };
 
+/// The point that stands for a box.
+type Anchor = fn(&BBox) -> (f32, f32);
+
+/// Boxes with one centre still differ in a corner, as quadrants that reach to infinity do.
+const ANCHORS: [Anchor; 3] =
+    [BBox::center, |bbox| (bbox.xmin, bbox.ymin), |bbox| (bbox.xmax, bbox.ymax)];
+
 /// The position of a cell along the curve through a square of 65,536 cells a side.
 #[inline]
 pub fn position(x: u16, y: u16) -> u32 {
@@ -50,7 +57,7 @@ pub fn coarse_order(entries: &[Entry], extent: &BBox, interrupts: Interrupts) ->
             .filter(|(_, entry)| entry.bbox.meets(extent))
             .map(|(index, _)| Keyed::new(0, index)),
     );
-    sort_within(&mut order, entries, extent, interrupts);
+    sort_within(&mut order, entries, BBox::center, extent, interrupts);
     order
 }
 
@@ -59,34 +66,42 @@ pub fn order(entries: &[Entry], interrupts: Interrupts) -> Vec<Keyed> {
     let boxed = entries.iter().enumerate().filter(|(_, entry)| !entry.bbox.is_empty());
     let mut order = Vec::with_capacity(entries.len());
     order.extend(boxed.map(|(index, _)| Keyed::new(0, index)));
-    refine(&mut order, entries, interrupts);
+    refine(&mut order, entries, &ANCHORS, interrupts);
     order
 }
 
 /// Sorts, then sorts each crowded cell again within its own extent. Every level narrows the extent
-/// by 2^16, so the range of `f32` allows fewer than twenty.
-fn refine(order: &mut [Keyed], entries: &[Entry], interrupts: Interrupts) {
+/// by 2^16, so the range of `f32` allows fewer than twenty for each anchor.
+fn refine(order: &mut [Keyed], entries: &[Entry], anchors: &[Anchor], interrupts: Interrupts) {
+    let Some((&anchor, later_anchors)) = anchors.split_first() else { return };
     let extent = order.iter().enumerate().fold(BBox::EMPTY, |extent, (step, item)| {
         interrupts.check_at(step);
-        let (x, y) = entries[item.index()].bbox.center();
+        let (x, y) = anchor(&entries[item.index()].bbox);
         extent.union(&BBox::new(x, y, x, y))
     });
-    sort_within(order, entries, &extent, interrupts);
+    sort_within(order, entries, anchor, &extent, interrupts);
     let all = order.len();
     for cell in order.chunk_by_mut(|a, b| a.key() == b.key()) {
-        if LANES < cell.len() && cell.len() < all {
-            refine(cell, entries, interrupts);
+        if cell.len() > LANES {
+            let anchors = if cell.len() < all { anchors } else { later_anchors };
+            refine(cell, entries, anchors, interrupts);
         }
     }
 }
 
-fn sort_within(order: &mut [Keyed], entries: &[Entry], extent: &BBox, interrupts: Interrupts) {
+fn sort_within(
+    order: &mut [Keyed],
+    entries: &[Entry],
+    anchor: impl Fn(&BBox) -> (f32, f32),
+    extent: &BBox,
+    interrupts: Interrupts,
+) {
     // Square cells make square nodes. An extent of one point makes every product NaN, which casts to 0.
     let scale = f64::from(u16::MAX) / extent.width().max(extent.height());
     let cell = |value: f32, least: f32| ((f64::from(value) - f64::from(least)) * scale) as u16;
     for (step, item) in order.iter_mut().enumerate() {
         interrupts.check_at(step);
-        let (x, y) = entries[item.index()].bbox.center();
+        let (x, y) = anchor(&entries[item.index()].bbox);
         *item = Keyed::new(position(cell(x, extent.xmin), cell(y, extent.ymin)), item.index());
     }
     radix::sort(order, interrupts);

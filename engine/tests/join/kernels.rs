@@ -7,6 +7,7 @@ use spatial_join_engine::index::lanes::{LANES, Lanes};
 use spatial_join_engine::index::radix::Keyed;
 use spatial_join_engine::index::{hilbert, radix};
 use spatial_join_engine::interrupt::Interrupts;
+use spatial_join_engine::storage::{Entry, RowRef};
 
 fn boxes() -> impl Strategy<Value = BBox> {
     let small = (-4i8..4, -4i8..4, 0i8..3, 0i8..3).prop_map(|(x, y, width, height)| {
@@ -85,4 +86,15 @@ fn the_hilbert_curve_steps_from_each_cell_to_a_neighbour() {
             .windows(2)
             .all(|step| step[0].0.abs_diff(step[1].0) + step[0].1.abs_diff(step[1].1) == 1)
     );
+}
+
+#[test]
+fn quadrants_with_one_centre_are_ordered_by_their_corners() {
+    let quadrant = |step: usize| {
+        let corner = (step * 37 % 100) as f32;
+        Entry { bbox: BBox::new(corner, 0.0, f32::MAX, f32::MAX), row: RowRef::default() }
+    };
+    let entries: Vec<Entry> = (0..100).map(quadrant).collect();
+    let order = hilbert::order(&entries, Interrupts::NONE);
+    assert!(order.iter().map(|item| entries[item.index()].bbox.xmin).is_sorted());
 }

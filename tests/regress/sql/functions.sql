@@ -34,7 +34,9 @@ RESET spatial_join.enabled;
 
 -- It streams, and closes its cursor.
 BEGIN;
-SELECT count(*) FROM (SELECT sj_join(:squares, 'SELECT n, ST_Point(1 / (n / 900000 - 1) + 2, 1) FROM generate_series(1, 900000) n') LIMIT 3) few;
+\set failing_late '''SELECT n, ST_Point(1 / (n / 900000 - 1) + 2, 1) FROM generate_series(1, 900000) n'''
+SELECT count(*) FROM (SELECT sj_join(:squares, :failing_late) LIMIT 3) few;
+SELECT count(*) FROM (SELECT * FROM sj_join(:squares, :failing_late) LIMIT 3) few;
 SELECT count(*) FROM pg_cursors WHERE name <> '';
 COMMIT;
 
