@@ -19,3 +19,4 @@ pub mod shape;
 pub mod side;
 pub mod storage;
 pub mod team;
+pub mod trapezoid;

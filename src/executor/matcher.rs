@@ -21,8 +21,8 @@ use crate::pg::context::Context;
 use crate::pg::exec::{Program, Scan};
 use crate::pg::varlena::Varlena;
 use crate::progress::{self, Phase, Progress};
-use crate::shapes::Condition;
 use crate::shapes::geography::Geodetic;
+use crate::shapes::{Condition, trapezoid};
 use crate::spec::{JoinExprs, JoinSpec};
 
 /// The lists of `JoinExprs`, compiled.
@@ -137,6 +137,7 @@ impl PairMatcher {
         let Some(predicate) = self.condition.predicate(self.distance(pair)) else {
             return match self.condition {
                 Condition::Geodetic(test) => self.refine_geographies(test, pair),
+                Condition::TrapezoidsMeet => Some(self.refine_trapezoids(pair)),
                 _ => None,
             }
             .unwrap_or(Verdict::Unsure);
@@ -176,6 +177,12 @@ impl PairMatcher {
         let [a, b] = Side::BOTH.map(|side| unsafe { Varlena::new(self.key(pair, side)) }.plain());
         let spheroid = || self.inputs[Side::Build].spheroid(Layout::srid(pair[Side::Build]));
         test.test([a?, b?], self.distance(pair), spheroid)
+    }
+
+    fn refine_trapezoids(&self, pair: Both<Record<'_>>) -> Verdict {
+        // SAFETY: the keys are trapezoids.
+        let [a, b] = Side::BOTH.map(|side| unsafe { trapezoid::read(self.key(pair, side)) });
+        if a.intersects(&b) { Verdict::Yes } else { Verdict::No }
     }
 
     /// A row that has a box has a shape.

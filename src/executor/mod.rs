@@ -5,6 +5,7 @@ mod direction;
 mod explain;
 mod matcher;
 mod node;
+mod pieces;
 mod row;
 mod row_identity;
 mod shape_cache;

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use engine::env::Env;
+use engine::filter::Algorithm;
 use engine::join::{Join, Source};
 use engine::memory::Budget;
 use engine::side::{Both, Side};
@@ -16,6 +17,7 @@ use pgrx::pg_sys::{self, Datum};
 use super::counters::{Counters, SharedCounters};
 use super::direction::DirectionJoin;
 use super::matcher::{Conditions, PairMatcher};
+use super::pieces::with_pieces;
 use super::source::{ChildSource, Input};
 use super::srid::{SeenSrids, SridCheck};
 use crate::pg::context::Context;
@@ -161,7 +163,11 @@ impl JoinNode {
                 &env.budget,
                 Rc::clone(&progress),
             );
-            Box::new((side == Side::Probe || !skips_build).then_some(source))
+            let source = (side == Side::Probe || !skips_build).then_some(source);
+            if self.spec.algorithm == Algorithm::Trapezoid {
+                return with_pieces(source, Rc::clone(&self.inputs), side, srids.clone());
+            }
+            Box::new(source)
         });
         let matcher = PairMatcher::new(
             &self.spec,

@@ -51,7 +51,7 @@ pub struct Input {
     pub key: Argument,
     pub distance: Option<Distance>,
     pub scan: Scan,
-    shape: ShapeType,
+    pub shape: ShapeType,
     condition: Condition,
     uncast: Option<Uncast>,
     spheroids: Option<Spheroids>,

@@ -53,6 +53,13 @@ impl SridCheck {
         }
     }
 
+    /// The SRID of the first row that anyone read of the build side.
+    pub fn first_built(&self) -> Option<i32> {
+        Some(self.slots(Side::Build)[0].load(SeqCst))
+            .filter(|&held| held != 0)
+            .map(|held| held ^ BIAS)
+    }
+
     /// To be called when both inputs are read. `first` is the side of the clause's first argument.
     pub fn verify(&self, first: Side) {
         let [a, b] = [first, first.other()].map(|side| {

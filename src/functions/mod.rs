@@ -9,3 +9,4 @@ mod input;
 mod join;
 mod predicate;
 mod star;
+mod trapezoid;

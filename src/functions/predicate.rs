@@ -101,6 +101,16 @@ impl Predicate {
                 .contains(&self.0)
                 .then(|| self.postgis_clause(left, right)),
             (Box | Point | Polygon, Box | Point | Polygon) => self.built_in_clause(left, right),
+            (Trapezoid, Trapezoid) => self.trapezoid_clause(left, right),
+            _ => None,
+        }
+    }
+
+    fn trapezoid_clause(self, left: &Input, right: &Input) -> Option<String> {
+        let (schema, a, b) = (catalog::schema_of_type(left.shape_oid), left.shape(), right.shape());
+        match self.0 {
+            "intersects" => Some(format!("{schema}.sj_intersects({a}, {b})")),
+            "bbox" => Some(format!("{schema}.box({a}) OPERATOR(pg_catalog.&&) {schema}.box({b})")),
             _ => None,
         }
     }

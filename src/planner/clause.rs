@@ -28,7 +28,9 @@ impl SpatialClause {
         if catalog::is_built_in(call.function) {
             Self::built_in(&call)
         } else {
-            Self::postgis(&call).or_else(|| geography::predicate(&call))
+            Self::postgis(&call)
+                .or_else(|| geography::predicate(&call))
+                .or_else(|| Self::trapezoids(&call))
         }
     }
 
@@ -69,6 +71,15 @@ impl SpatialClause {
             }
             _ => None,
         }
+    }
+
+    fn trapezoids(call: &Call) -> Option<Self> {
+        let &[a, b] = &call.args[..] else { return None };
+        let is_ours = catalog::function_name(call.function)? == "sj_intersects"
+            && catalog::extension_of_function(call.function)? == "spatial_join";
+        is_ours
+            .then(|| Self::new(Condition::TrapezoidsMeet, [a, b], None))?
+            .filter(|clause| clause.shapes == [ShapeType::Trapezoid; 2])
     }
 
     fn on_geometries(

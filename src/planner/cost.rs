@@ -10,6 +10,7 @@ use pgrx::pg_sys;
 
 use super::clause::SpatialClause;
 use super::join::SpatialJoin;
+use super::slivers::Slivers;
 use super::{direction, estimate, rivals};
 use crate::pg::guc::{self, PlannerSettings};
 use crate::pg::plan::{Clause, Path};
@@ -37,6 +38,11 @@ const TREE_LEVEL: f64 = 4.0;
 const SWEEP_ROW: f64 = 90.0;
 /// A row's way through the sorts and the priority search tree of one direction.
 const DIRECTION_ROW: f64 = 200.0;
+/// A piece's way through the trapezoid sweep, and two pieces passing each other there.
+const SWEEP_PIECE: f64 = 2500.0;
+const CROSSING: f64 = 600.0;
+/// With fewer rows on a side, no row has enough candidates to pay for that sweep.
+const FEWEST_SWEPT: f64 = SWEEP_PIECE / REFINE;
 
 /// Work that makes one more worker worth its start.
 const WORKER_NANOS: f64 = 20e6;
@@ -76,6 +82,7 @@ pub struct Workload<'a> {
     pub shape_bytes: Both<f64>,
     /// The pairs whose boxes meet.
     pub candidates: f64,
+    slivers: Option<Slivers>,
 }
 
 impl<'a> Workload<'a> {
@@ -84,10 +91,14 @@ impl<'a> Workload<'a> {
         let shape_bytes =
             join.by_side(join.spatial.args).map(|key| estimate::mean_bytes(join.planner, key));
         let matching = estimate::selectivity(join.planner, join.driver, &join.spatial);
-        let candidates = rows[Side::Build]
-            * rows[Side::Probe]
-            * (matching / estimate::hit_rate(join.spatial.condition)).min(1.0);
-        Self { join, rows, shape_bytes, candidates }
+        let is_large = rows.0.iter().all(|&rows| rows >= FEWEST_SWEPT);
+        let slivers = is_large.then(|| Slivers::find(join.planner, &join.spatial)).flatten();
+        // The matches of slivers say little about their boxes.
+        let share = slivers
+            .and_then(|_| estimate::box_share(join.planner, &join.spatial))
+            .unwrap_or(matching / estimate::hit_rate(join.spatial.condition));
+        let candidates = rows[Side::Build] * rows[Side::Probe] * share.min(1.0);
+        Self { join, rows, shape_bytes, candidates, slivers }
     }
 
     pub fn workers_worth_having(&self) -> i32 {
@@ -107,8 +118,14 @@ impl<'a> Workload<'a> {
             inputs[side].total_cost + per_row * self.rows[side] / readers[side]
         });
         let (before, during) = self.filtering(spec.algorithm, processes);
+        let refining = match self.slivers.filter(|_| spec.algorithm == Algorithm::Trapezoid) {
+            Some(slivers) => {
+                Self { candidates: self.candidates * slivers.passing, ..*self }.refining()
+            }
+            None => self.refining(),
+        };
         let startup = units(START + before) + reading[Side::Build];
-        let total = startup + reading[Side::Probe] + units(during) + self.refining() / processes;
+        let total = startup + reading[Side::Probe] + units(during) + refining / processes;
         let streams = spec.algorithm == Algorithm::Probe
             && self.fits(self.weight(Side::Build, processes), 0.8);
         Cost {
@@ -144,8 +161,27 @@ impl<'a> Workload<'a> {
         let detour = if algorithm == Algorithm::Probe { 1.05 } else { 1.0 };
         (
             detour * (storing(Side::Build) + storing(Side::Probe)) / processes,
-            (build + probe) * SWEEP_ROW / processes,
+            if algorithm == Algorithm::Trapezoid {
+                self.sweeping_pieces(processes, fits.0.contains(&true))
+            } else {
+                (build + probe) * SWEEP_ROW / processes
+            },
         )
+    }
+
+    /// One process's time in the trapezoid sweep. Without evidence, pieces are no better than boxes.
+    fn sweeping_pieces(&self, processes: f64, is_one_side_held: bool) -> f64 {
+        let Slivers { passing, crossing, pieces } =
+            self.slivers.unwrap_or(Slivers { passing: 1.0, crossing: [1.0; 2], pieces: [1.0; 2] });
+        let (crossing, pieces) = (self.join.by_side(crossing), self.join.by_side(pieces));
+        let Both([build, probe]) = Both::from_fn(|side| {
+            let own_pairs =
+                self.candidates * self.rows[side] / self.rows[side.other()].max(1.0) / 2.0;
+            self.rows[side] * pieces[side] * SWEEP_PIECE + own_pairs * crossing[side] * CROSSING
+        });
+        // Every process sweeps the whole of a side that is held.
+        let repeated = if is_one_side_held { build.min(probe) } else { 0.0 };
+        repeated + (build + probe - repeated + self.candidates * passing * CROSSING) / processes
     }
 
     /// Everything after the filter, in planner units.

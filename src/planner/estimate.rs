@@ -7,6 +7,7 @@ use pgrx::pg_sys;
 use super::clause::SpatialClause;
 use super::direction;
 use super::geography::{self, METRES_PER_DEGREE};
+use super::slivers::{self, Slivers};
 use crate::pg::context::Context;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, Planner, Rel};
@@ -58,30 +59,44 @@ pub fn selectivity(planner: Planner, clause: Clause, spatial: &SpatialClause) ->
     if (0.0..=1.0).contains(&clause.norm_selec) {
         return clause.norm_selec;
     }
-    let table_rows = spatial.args.map(|arg| {
+    let [a, b] = table_rows(planner, spatial);
+    if let Some(directions) = direction::wanted(planner, clause) {
+        return direction::selectivity(planner, directions, spatial, [a, b]);
+    }
+    // Most spatial joins give each row of the larger table about one partner.
+    let usual = a.max(b);
+    let matches = box_share(planner, spatial).map_or(usual, |share| {
+        let by_boxes = share * a * b * hit_rate(spatial.condition);
+        let slivers = (by_boxes > 4.0 * usual).then(|| Slivers::find(planner, spatial)).flatten();
+        slivers.map_or(by_boxes, |slivers| (by_boxes * slivers.passing).max(usual))
+    });
+    (matches.max(1.0) / (a * b)).min(1.0)
+}
+
+fn table_rows(planner: Planner, spatial: &SpatialClause) -> [f64; 2] {
+    spatial.args.map(|arg| {
         planner
             .base_rels(planner.relids_of(arg))
             .map(|rel| rel.tuples.max(rel.rows))
             .fold(1.0, f64::max)
-    });
-    if let Some(directions) = direction::wanted(planner, clause) {
-        return direction::selectivity(planner, directions, spatial, table_rows);
+    })
+}
+
+/// The share of all pairs whose boxes meet.
+pub fn box_share(planner: Planner, spatial: &SpatialClause) -> Option<f64> {
+    if spatial.condition == Condition::TrapezoidsMeet {
+        return slivers::box_share(planner, spatial);
     }
-    let profile = |arg: usize| {
-        self::profile(planner, spatial.args[arg], spatial.shapes[arg], table_rows[arg])
-    };
-    let distance =
-        spatial.distance.map_or(Some(0.0), |distance| planner.estimated_value(distance).as_f64());
+    let rows = table_rows(planner, spatial);
+    let profile = |arg: usize| profile(planner, spatial.args[arg], spatial.shapes[arg], rows[arg]);
+    let distance = spatial
+        .distance
+        .map_or(Some(0.0), |distance| planner.estimated_value(distance).as_f64())?;
     let unit = if spatial.condition.is_geodetic() { METRES_PER_DEGREE } else { 1.0 };
-    let pairs = table_rows[0] * table_rows[1];
-    let matches = match (profile(0), profile(1), distance) {
-        (Some(a), Some(b), Some(distance)) => {
-            estimate::box_pairs(&a, &b, distance.max(0.0) / unit) * hit_rate(spatial.condition)
-        }
-        // Most spatial joins give each row of the larger table about one partner.
-        _ => table_rows[0].max(table_rows[1]),
-    };
-    (matches.max(1.0) / pairs).min(1.0)
+    Some(
+        estimate::box_pairs(&profile(0)?, &profile(1)?, distance.max(0.0) / unit)
+            / (rows[0] * rows[1]),
+    )
 }
 
 /// The share of the pairs whose boxes meet that satisfy the condition, on typical data.

@@ -14,6 +14,7 @@ mod join;
 mod paths;
 mod plan;
 mod rivals;
+mod slivers;
 
 use std::ffi::{c_char, c_int};
 use std::sync::OnceLock;

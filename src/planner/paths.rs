@@ -5,7 +5,7 @@ use engine::side::{Both, Side};
 
 use super::cost::{Cost, Workload};
 use super::join::SpatialJoin;
-use super::{plan, rivals};
+use super::{plan, rivals, slivers};
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Path, Rel};
 use crate::settings;
@@ -105,10 +105,11 @@ fn offers<'a>(
         };
         Offer { cost: workload.cost(&spec, inputs, workers), join, spec, inputs, workers }
     };
-    let applicable: &[_] = if join.spatial.condition.is_direction() {
-        &[Algorithm::Direction]
+    let mut applicable = if join.spatial.condition.is_direction() {
+        vec![Algorithm::Direction]
     } else {
-        &Algorithm::ON_BOXES
+        Algorithm::ON_BOXES.to_vec()
     };
-    settings::permitted(applicable).into_iter().map(offer).collect()
+    applicable.extend(slivers::can_sweep(&join.spatial).then_some(Algorithm::Trapezoid));
+    settings::permitted(&applicable).into_iter().map(offer).collect()
 }

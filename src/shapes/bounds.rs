@@ -46,6 +46,7 @@ impl BoundsReader {
                 ShapeType::Point => {
                     plain(Bounds::at(datum.cast_mut_ptr::<[f64; 2]>().read_unaligned().into()))
                 }
+                ShapeType::Trapezoid => plain(super::trapezoid::read(datum).bounds()),
                 ShapeType::Polygon => {
                     plain(of_box(super::builtin::polygon_box(Varlena::new(datum), scratch)))
                 }

@@ -39,6 +39,8 @@ pub enum Condition {
     Direction {
         has_srids: bool,
     },
+    /// `sj_intersects`
+    TrapezoidsMeet,
 }
 
 /// Where EMPTY values meet each other, for the conditions under which they are equal.
@@ -58,6 +60,7 @@ impl Condition {
                 | Self::SameBox
                 | Self::BuiltIn
                 | Self::Direction { has_srids: false }
+                | Self::TrapezoidsMeet
         )
     }
 

@@ -6,6 +6,7 @@ mod condition;
 mod direction;
 pub mod geography;
 pub mod geometry;
+pub mod trapezoid;
 
 use engine::bbox::BBox;
 use engine::shape::{Extent, Header};
@@ -27,6 +28,7 @@ pub enum ShapeType {
     Box,
     Point,
     Polygon,
+    Trapezoid,
 }
 
 /// What the filter needs to know of a shape.
@@ -49,6 +51,9 @@ impl ShapeType {
                 }
                 (extension, name) if extension == "postgis" && name == "geography" => {
                     Some(Self::Geography)
+                }
+                (extension, name) if extension == "spatial_join" && name == "trapezoid" => {
+                    Some(Self::Trapezoid)
                 }
                 _ => None,
             },
@@ -75,6 +80,7 @@ impl ShapeType {
                     builtin::of_point(datum.cast_mut_ptr::<pg_sys::Point>().read_unaligned())
                 }
                 Self::Polygon => builtin::of_polygon(Varlena::new(datum), scratch),
+                Self::Trapezoid => trapezoid::bbox(&trapezoid::read(datum)),
             }
         };
         Footprint { header: Header { srid: 0, extent: Extent::Box(bbox) }, shape_bytes: 0 }

@@ -6,6 +6,7 @@
 pub mod parts;
 mod pbsm;
 mod probe;
+pub mod trapezoid;
 
 use std::rc::Rc;
 
@@ -19,11 +20,13 @@ use crate::storage::{Block, RowRef};
 pub enum Algorithm {
     Probe,
     Pbsm,
+    /// Gives only the pairs whose pieces meet too, and needs sources `WithPieces`.
+    Trapezoid,
     Direction,
 }
 
 impl Algorithm {
-    pub const ALL: [Self; 3] = [Self::Probe, Self::Pbsm, Self::Direction];
+    pub const ALL: [Self; 4] = [Self::Probe, Self::Pbsm, Self::Trapezoid, Self::Direction];
 
     /// Those that find the pairs whose boxes meet, and need nothing else to start.
     pub const ON_BOXES: [Self; 2] = [Self::Probe, Self::Pbsm];
@@ -33,6 +36,7 @@ impl Algorithm {
             Self::Probe => "probe",
             Self::Pbsm => "pbsm",
             Self::Direction => "direction",
+            Self::Trapezoid => "trapezoid",
         }
     }
 
@@ -42,6 +46,7 @@ impl Algorithm {
             Self::Probe => probe::start(inputs),
             Self::Pbsm => pbsm::start(inputs),
             Self::Direction => unreachable!("`direction::start` takes the directions"),
+            Self::Trapezoid => trapezoid::start(inputs),
         }
     }
 }

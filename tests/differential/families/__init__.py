@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 
 from ..case import Case
-from . import builtin, contexts, data, directions, dirty, geography, joins, statements
+from . import builtin, contexts, data, directions, dirty, geography, joins, statements, trapezoids
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ FAMILIES = {
     "direction_types": Family(directions.mixed_types, 40),
     "stars": Family(directions.star, 20),
     "geography": Family(geography.geography_join, 80),
+    "trapezoids": Family(trapezoids.trapezoids, 50),
+    "swept": Family(trapezoids.swept_geometries, 50),
     "inputs": Family(contexts.derived_inputs, 30),
     "partitions": Family(contexts.partitioned, 15),
     "cursors": Family(contexts.cursor, 15),

@@ -21,9 +21,9 @@ def pairwise_case(rng: Random, tables: list[Table], predicate: str, distance: st
     return replace(join_case(tables, Join(kind, str(clause))), pairwise=Pairwise(clause, kind))
 
 
-def odd_shapes(rng: Random) -> Case:
+def odd_shapes(rng: Random, predicate: str | None = None) -> Case:
     lattice = Lattice(rng, 6, rng.choice(FRAMES))
-    predicate = draw_predicate(rng)
+    predicate = predicate or draw_predicate(rng)
     # Few kinds at a time, or some pair would nearly always raise an error.
     kinds = rng.sample(odd_kinds(predicate), rng.choice([1, 1, 2]))
 

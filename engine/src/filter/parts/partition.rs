@@ -16,6 +16,12 @@ pub fn max_partitions(env: &Env) -> usize {
     env.budget.percent(BUFFER_SHARE) / env.page_bytes().min(8 << 10)
 }
 
+/// A writer for each partition of one pass.
+pub fn writers(env: &Env, file: &Rc<SpillFile>, partitions: usize) -> Vec<TapeWriter> {
+    let page_bytes = (env.budget.percent(BUFFER_SHARE) / partitions).clamp(512, env.page_bytes());
+    (0..partitions).map(|_| TapeWriter::on_disk(env, file, page_bytes)).collect()
+}
+
 /// Copies each record that has a box into the partitions that `assign` lists for it.
 pub fn distribute(
     env: &Env,
@@ -24,9 +30,7 @@ pub fn distribute(
     partitions: usize,
     mut assign: impl FnMut(&BBox, &mut Vec<usize>),
 ) -> Vec<Tape> {
-    let page_bytes = (env.budget.percent(BUFFER_SHARE) / partitions).clamp(512, env.page_bytes());
-    let mut writers: Vec<_> =
-        (0..partitions).map(|_| TapeWriter::on_disk(env, file, page_bytes)).collect();
+    let mut writers = writers(env, file, partitions);
     let (mut reader, mut targets, mut stub) =
         (TapeReader::new(tape), Vec::new(), RecordBuf::default());
     while let Some(record) = reader.peek(env) {

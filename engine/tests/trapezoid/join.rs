@@ -1,0 +1,189 @@
+//! The algorithm in a whole join: every join type, in memory and spilled, alone and as a team.
+
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+use proptest::collection::vec;
+use proptest::prelude::*;
+use proptest::sample::select;
+use spatial_join_engine::bbox::BBox;
+use spatial_join_engine::env::Env;
+use spatial_join_engine::filter::Algorithm;
+use spatial_join_engine::filter::trapezoid::WithPieces;
+use spatial_join_engine::interrupt::Interrupts;
+use spatial_join_engine::join::{Join, JoinKind, Matcher, Source};
+use spatial_join_engine::memory::Budget;
+use spatial_join_engine::refine::Verdict;
+use spatial_join_engine::shape::Bounds;
+use spatial_join_engine::side::{Both, Side};
+use spatial_join_engine::storage::{Record, RecordBuf};
+use spatial_join_engine::team::Team;
+use spatial_join_engine::trapezoid::Trapezoid;
+
+use crate::host::{Folder, Meeting, Member, MemoryDisk};
+
+/// A shape of any number of pieces.
+type Row = Vec<Trapezoid>;
+
+#[derive(Clone)]
+struct Table(Arc<[Row]>, Arc<AtomicUsize>);
+
+impl Source for Table {
+    fn next(&mut self, record: &mut RecordBuf) -> bool {
+        let number = self.1.fetch_add(1, SeqCst);
+        let Some(row) = self.0.get(number) else { return false };
+        let bounds = row.iter().map(Trapezoid::bounds).reduce(|a, b| a.union(&b));
+        let bbox = bounds
+            .map_or(BBox::EMPTY, |Bounds { min, max }| BBox::covering(min.x, min.y, max.x, max.y));
+        // A few records are huge, and travel as stubs.
+        record.start(bbox, 0, if number % 199 == 198 { 1100 } else { 1 }).fill(number as u64);
+        true
+    }
+}
+
+/// Accepts every candidate, so that the result shows one too many as well as one too few.
+#[derive(Default)]
+struct Outcome {
+    rows: Vec<Both<Option<usize>>>,
+    tested: usize,
+    peak_memory: usize,
+    peak_disk: u64,
+    partitions: u64,
+}
+
+impl Matcher for Outcome {
+    fn test(&mut self, _: Both<Record<'_>>) -> Verdict {
+        self.tested += 1;
+        Verdict::Yes
+    }
+
+    fn recheck(&mut self, _: Both<Record<'_>>) -> bool {
+        unreachable!("no pair is unsure")
+    }
+
+    fn forget(&mut self, _: Side) {}
+
+    fn finish(&mut self) {}
+}
+
+/// With any members at all, the last comes when the others have left.
+fn run(kind: JoinKind, limit: usize, members: usize, tables: &Both<Vec<Row>>) -> Outcome {
+    let tables = Both::from_fn(|side| Table(tables[side][..].into(), Arc::default()));
+    let (folder, meeting) = (Arc::<Folder>::default(), Arc::<Meeting>::default());
+    let run_member = |number: usize| {
+        let team = (members > 0)
+            .then(|| Rc::new(Member::arrive(Arc::clone(&meeting), number)) as Rc<dyn Team>);
+        let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
+        let env = Rc::new(Env::new(Budget::new(limit), disk, team, Interrupts::NONE));
+        let sources = tables.clone().map(|table| -> Box<dyn Source> {
+            let rows = Arc::clone(&table.0);
+            Box::new(WithPieces::new(table, move |record: Record<'_>, pieces: &mut Vec<_>| {
+                pieces.extend(rows[record.payload()[0] as usize].iter().map(Trapezoid::piece));
+            }))
+        });
+        let mut join = Join::start(Rc::clone(&env), Algorithm::Trapezoid, kind, sources);
+        let mut outcome = Outcome::default();
+        while let Some(row) = join.next(&mut outcome) {
+            // A semi join may show any of a row's partners.
+            let shown = |side: Side| row[side].filter(|_| !kind.retires(side.other()));
+            outcome.rows.push(Both::from_fn(|side| Some(shown(side)?.payload()[0] as usize)));
+        }
+        let (peak_memory, peak_disk) = (env.budget.peak(), env.files.peak_bytes());
+        Outcome { peak_memory, peak_disk, partitions: env.partitions(), ..outcome }
+    };
+    let mut all = std::thread::scope(|scope| {
+        let others: Vec<_> =
+            (1..members).map(|number| scope.spawn(move || run_member(number))).collect();
+        let mut all = run_member(0);
+        all.rows.extend(others.into_iter().flat_map(|other| other.join().unwrap().rows));
+        all
+    });
+    if members > 0 {
+        all.rows.extend(run_member(members).rows);
+    }
+    all.rows.sort_unstable();
+    all
+}
+
+fn brute_force(kind: JoinKind, tables: &Both<Vec<Row>>) -> Vec<Both<Option<usize>>> {
+    let (mut rows, mut matched) =
+        (Vec::new(), Both::from_fn(|side| vec![false; tables[side].len()]));
+    for (i, a) in tables[Side::Build].iter().enumerate() {
+        for (j, b) in tables[Side::Probe].iter().enumerate() {
+            let is_level = |a: &Trapezoid, b: &Trapezoid| a.bottom <= b.top && b.bottom <= a.top;
+            if a.iter().any(|a| b.iter().any(|b| is_level(a, b) && crate::oracle(a, b))) {
+                (matched[Side::Build][i], matched[Side::Probe][j]) = (true, true);
+                rows.push(Both::new(Some(i), Some(j)));
+            }
+        }
+    }
+    rows.retain(|_| !Side::BOTH.into_iter().any(|side| kind.retires(side)));
+    for side in Side::BOTH {
+        let is_alone = |&row: &usize| {
+            if matched[side][row] { kind == JoinKind::Semi(side) } else { kind.preserves(side) }
+        };
+        rows.extend(
+            (0..matched[side].len()).filter(is_alone).map(|row| Both::with(side, Some(row), None)),
+        );
+    }
+    rows.sort_unstable();
+    rows
+}
+
+fn kinds() -> impl Strategy<Value = JoinKind> {
+    let sided =
+        Side::BOTH.map(|side| [JoinKind::Outer(side), JoinKind::Semi(side), JoinKind::Anti(side)]);
+    select([&[JoinKind::Inner, JoinKind::Full], sided.as_flattened()].concat())
+}
+
+fn tables() -> impl Strategy<Value = Both<Vec<Row>>> {
+    (select(vec![2, 15, 60]), 1..7, 2..4usize)
+        .prop_flat_map(|(span, size, pieces)| {
+            let row = move || vec(crate::lattice(span, size), 0..pieces);
+            [vec(row(), 0..400), vec(row(), 0..400)]
+        })
+        .prop_map(Both)
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { max_shrink_iters: 20, ..crate::seeded(120) })]
+
+    #[test]
+    fn joins_agree_with_brute_force(
+        kind in kinds(),
+        limit in select(vec![64 << 10, 128 << 10, 16 << 20]),
+        members in select(vec![0, 0, 1, 3]),
+        tables in tables(),
+    ) {
+        prop_assert_eq!(run(kind, limit, members, &tables).rows, brute_force(kind, &tables));
+    }
+}
+
+#[test]
+fn slivers_whose_boxes_all_overlap_are_partitioned_without_copies() {
+    let count = 20_000;
+    let slivers = |shift: f64| {
+        let sliver = |n: usize| {
+            let x = (n * 7919 % count) as f64 * 4.0 + shift;
+            vec![Trapezoid::new([0.0, 1e6, x, x + 1.0, x + 1e6, x + 1e6 + 1.0]).unwrap()]
+        };
+        (0..count).map(sliver).collect()
+    };
+    let limit = 512 << 10;
+    let outcome = run(JoinKind::Inner, limit, 0, &Both::new(slivers(0.0), slivers(1.0)));
+    assert!(outcome.rows.into_iter().eq((0..count).map(|n| Both([Some(n); 2]))));
+    assert!(outcome.peak_memory <= limit, "{}", outcome.peak_memory);
+    assert!(outcome.partitions > 20, "{}", outcome.partitions);
+    assert!(outcome.peak_disk < 2 * count as u64 * 200 * 3, "{}", outcome.peak_disk);
+}
+
+#[test]
+fn a_semi_join_of_equal_shapes_tests_few_pairs() {
+    let table = vec![vec![Trapezoid::new([0.0, 1.0, 0.0, 1.0, 2.0, 3.0]).unwrap()]; 2000];
+    for side in Side::BOTH {
+        let outcome = run(JoinKind::Semi(side), 16 << 20, 0, &Both([table.clone(), table.clone()]));
+        assert_eq!(outcome.rows.len(), 2000);
+        assert!(outcome.tested < 100_000, "{}", outcome.tested);
+    }
+}
