@@ -3,9 +3,14 @@
 //! An algorithm gives each such pair exactly once, in batches, within the memory limit. It knows
 //! nothing of join types, except that it may skip the rows that `Inputs` calls retired.
 
+mod hash;
 pub mod parts;
 mod pbsm;
 mod probe;
+pub mod rtree;
+pub mod s3j;
+pub mod sisj;
+mod sweep;
 pub mod trapezoid;
 
 use std::rc::Rc;
@@ -20,21 +25,42 @@ use crate::storage::{Block, RowRef};
 pub enum Algorithm {
     Probe,
     Pbsm,
+    Sweep,
+    S3j,
+    Hash,
+    Sisj,
+    Rtree,
     /// Gives only the pairs whose pieces meet too, and needs sources `WithPieces`.
     Trapezoid,
     Direction,
 }
 
 impl Algorithm {
-    pub const ALL: [Self; 4] = [Self::Probe, Self::Pbsm, Self::Trapezoid, Self::Direction];
+    pub const ALL: [Self; 9] = [
+        Self::Probe,
+        Self::Pbsm,
+        Self::Sweep,
+        Self::S3j,
+        Self::Hash,
+        Self::Sisj,
+        Self::Rtree,
+        Self::Trapezoid,
+        Self::Direction,
+    ];
 
     /// Those that find the pairs whose boxes meet, and need nothing else to start.
-    pub const ON_BOXES: [Self; 2] = [Self::Probe, Self::Pbsm];
+    pub const ON_BOXES: [Self; 7] =
+        [Self::Probe, Self::Pbsm, Self::Sweep, Self::S3j, Self::Hash, Self::Sisj, Self::Rtree];
 
     pub fn name(self) -> &'static str {
         match self {
             Self::Probe => "probe",
             Self::Pbsm => "pbsm",
+            Self::Sweep => "sweep",
+            Self::S3j => "s3j",
+            Self::Hash => "hash",
+            Self::Sisj => "sisj",
+            Self::Rtree => "rtree",
             Self::Direction => "direction",
             Self::Trapezoid => "trapezoid",
         }
@@ -45,6 +71,11 @@ impl Algorithm {
         match self {
             Self::Probe => probe::start(inputs),
             Self::Pbsm => pbsm::start(inputs),
+            Self::Sweep => sweep::start(inputs),
+            Self::S3j => s3j::start(inputs, s3j::Placement::Replicated),
+            Self::Hash => hash::start(inputs),
+            Self::Sisj => sisj::start(inputs, sisj::slots::sort_tile),
+            Self::Rtree => rtree::start(inputs),
             Self::Direction => unreachable!("`direction::start` takes the directions"),
             Self::Trapezoid => trapezoid::start(inputs),
         }

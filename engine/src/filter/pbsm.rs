@@ -8,20 +8,17 @@
 
 use std::rc::Rc;
 
-use super::parts::SIDE_SHARE;
-use super::parts::block_loop::{BlockLoop, side_to_hold};
-use super::parts::partition::{self, WorkQueue};
+use super::parts::block_loop::{BlockLoop, is_cheap_to_loop, shares, side_to_hold};
+use super::parts::partition::{self, MOST_COPIES, WorkQueue};
 use super::parts::sample::Sample;
 use super::parts::tile_join::TileJoin;
 use super::parts::tiling::{Region, Tiling};
+use super::parts::{SIDE_SHARE, spool_after};
 use super::{Algorithm, Batch, Filter};
 use crate::env::Env;
 use crate::join::{Inputs, Spool};
 use crate::side::{Both, Side};
 use crate::storage::{SpillFile, Tape};
-
-/// One pass may multiply the data by this much; past it, the tiles are made larger.
-const MOST_COPIES: usize = 3;
 
 struct Partition {
     region: Region,
@@ -44,10 +41,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
 
 /// Takes over from an algorithm that has read the build side.
 pub fn start_after(inputs: &mut Inputs, build: Spool) -> Box<dyn Filter> {
-    if build.all.summary().extent.is_empty() {
-        inputs.skip_unless_needed(Side::Probe);
-    }
-    let spools = Both::new(build, inputs.spool(Side::Probe, inputs.env.budget.percent(SIDE_SHARE)));
+    let spools = spool_after(inputs, build, SIDE_SHARE);
     let env = &inputs.env;
     let mut pbsm =
         Pbsm { dealt: WorkQueue::new([]), pending: Vec::new(), blocks: None, tiles: None };
@@ -62,9 +56,7 @@ pub fn start_after(inputs: &mut Inputs, build: Spool) -> Box<dyn Filter> {
         pbsm.dealt =
             WorkQueue::new(whole.split(env, &tiling, Some(own), &env.files.create_shared()));
     } else if whole.has_pairs() {
-        // Every member joins the whole of one side with what it read of the other.
-        let held = side_to_hold(&whole.tapes);
-        let tapes = Both::with(held, spools[held].all.clone(), spools[held.other()].own.clone());
+        let (tapes, held) = shares(spools);
         pbsm.blocks = Some((whole.region, BlockLoop::new(tapes, held)));
         env.count_partition();
     }
@@ -88,9 +80,7 @@ impl Partition {
         sample: impl FnMut(Side) -> Sample,
     ) -> Option<Tiling> {
         let (held, share) = (side_to_hold(&self.tapes), env.budget.percent(SIDE_SHARE));
-        // Reading the other side twice costs less than writing it once more.
-        let fits = self.tapes[held].is_in_memory() || self.held_weight() <= 2 * share;
-        if fits || !self.may_split || !self.has_pairs() {
+        if is_cheap_to_loop(env, &self.tapes) || !self.may_split || !self.has_pairs() {
             return None;
         }
         let samples = Both::from_fn(sample);
@@ -125,13 +115,14 @@ impl Partition {
         own.into_iter().for_each(|own| tapes = own);
         let written = partition::paired(Both::from_fn(|side| {
             let tape = std::mem::take(&mut tapes[side]);
-            partition::distribute(env, tape, file, tiling.regions().len(), |bbox, targets| {
-                if bbox.meets(&extents[side.other()]) {
-                    tiling.for_each_tile(bbox, |tile| targets.push(tile));
-                }
-            })
+            let own =
+                partition::distribute(env, tape, file, tiling.regions().len(), |bbox, targets| {
+                    if bbox.meets(&extents[side.other()]) {
+                        tiling.for_each_tile(bbox, |tile| targets.push(tile));
+                    }
+                });
+            if is_pooled { partition::pooled(env, own) } else { own }
         }));
-        let written = if is_pooled { partition::pooled(env, written) } else { written };
         let parts = tiling.regions().iter().zip(written).map(|(&region, tapes)| Self {
             region,
             tapes,

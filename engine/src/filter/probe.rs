@@ -26,11 +26,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
         return pbsm::start_after(inputs, spool);
     }
     let env = &inputs.env;
-    let build = spool
-        .all
-        .reader()
-        .next_block(env, usize::MAX)
-        .unwrap_or_else(|| Rc::new(Block::empty(env)));
+    let build = spool.all.into_block(env);
     let tree = PackedTree::new(env, build.entries());
     if tree.extent().is_empty() {
         inputs.skip_unless_needed(Side::Probe);

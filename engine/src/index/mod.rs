@@ -1,7 +1,8 @@
-//! Searching and ordering boxes in memory.
+//! Searching and ordering boxes.
 
 pub mod descent;
 pub mod hilbert;
 pub mod lanes;
 pub mod packed;
 pub mod radix;
+pub mod table;

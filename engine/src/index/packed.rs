@@ -70,6 +70,11 @@ impl PackedTree {
     }
 
     #[inline]
+    pub fn entry(&self, slot: usize) -> Entry {
+        Entry { bbox: self.levels[0][slot / LANES].get(slot % LANES), row: self.rows[slot] }
+    }
+
+    #[inline]
     pub fn start(&self, search: &mut Search) {
         search.0.push((self.levels.len() as u32 - 1, 0));
     }

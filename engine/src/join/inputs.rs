@@ -1,14 +1,16 @@
 //! The inputs as an algorithm sees them.
 //!
-//! An algorithm reads a side in one of two ways, and either way the join can find the rows without
+//! An algorithm reads a side in one of three ways, and each way the join can find the rows without
 //! a match afterwards. A *spooled* side is stored whole, and stays until the end if it is preserved.
 //! A *streamed* side comes in blocks, each of which the algorithm completes before the next.
+//! An *indexed* side comes as keys.
 
 use std::rc::Rc;
 
 use super::flags::{self, Flags};
-use super::{JoinKind, Spool};
+use super::{JoinKind, OpenIndex, Spool};
 use crate::env::Env;
+use crate::index::table::TableIndex;
 use crate::side::{Both, Side};
 use crate::storage::{Block, BlockBuilder, Record, RecordBuf, RowRef, Tape};
 
@@ -16,6 +18,11 @@ use crate::storage::{Block, BlockBuilder, Record, RecordBuf, RowRef, Tape};
 pub trait Source {
     /// Writes the next row into `row`, or returns false at the end.
     fn next(&mut self, row: &mut RecordBuf) -> bool;
+
+    /// An index on the rows of all members, which the algorithm may read in place of the source.
+    fn index(&self) -> Option<Rc<dyn TableIndex>> {
+        None
+    }
 }
 
 /// `None` has no rows.
@@ -24,11 +31,17 @@ impl<S: Source> Source for Option<S> {
     fn next(&mut self, row: &mut RecordBuf) -> bool {
         self.as_mut().is_some_and(|source| source.next(row))
     }
+
+    fn index(&self) -> Option<Rc<dyn TableIndex>> {
+        self.as_ref()?.index()
+    }
 }
 
 pub(super) struct Input {
     /// None after the last row.
-    source: Option<Box<dyn Source>>,
+    pub source: Option<Box<dyn Source>>,
+    /// Set if the algorithm reads the side through its index.
+    pub index: Option<OpenIndex>,
     row: RecordBuf,
     next_id: u64,
     keeps_empty: bool,
@@ -43,13 +56,25 @@ impl Input {
     pub fn next(&mut self) -> Option<Record<'_>> {
         while self.source.as_mut()?.next(&mut self.row) {
             if self.keeps_empty || !self.row.record().bbox().is_empty() {
-                self.row.set_id(self.next_id);
+                if self.index.is_none() {
+                    self.row.set_id(self.next_id);
+                }
                 self.next_id += 1;
                 return Some(self.row.record());
             }
         }
         (self.source, self.row) = (None, RecordBuf::default());
         None
+    }
+
+    pub fn next_block(&mut self, env: &Env, weight: usize) -> Option<Rc<Block>> {
+        let mut block = BlockBuilder::new(env);
+        while block.weight() < weight
+            && let Some(record) = self.next()
+        {
+            block.push(record);
+        }
+        (block.weight() > 0).then(|| block.finish())
     }
 }
 
@@ -64,6 +89,7 @@ impl Inputs {
         let mut sources = sources.map(Some);
         let sides = Both::from_fn(|side| Input {
             source: sources[side].take(),
+            index: None,
             row: RecordBuf::default(),
             next_id: flags::row_id(env.member(), 0),
             keeps_empty: kind.preserves(side),
@@ -85,16 +111,11 @@ impl Inputs {
     pub fn stream(&mut self, side: Side, weight: usize) -> Option<Rc<Block>> {
         let input = &mut self.sides[side];
         let first_id = input.next_id;
-        let mut block = BlockBuilder::new(&self.env);
-        while block.weight() < weight
-            && let Some(record) = input.next()
-        {
-            block.push(record);
-        }
+        let block = input.next_block(&self.env, weight);
         if self.kind.tracks(side) {
             input.flags = Flags::private(&self.env, first_id, input.next_id - first_id);
         }
-        (block.weight() > 0).then(|| block.finish())
+        block
     }
 
     /// Says that no row of the side can have a match, so that it need not be read for that.

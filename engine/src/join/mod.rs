@@ -3,16 +3,19 @@
 //! Each batch goes through up to three stages. `Settled` returns the pairs that were certain
 //! matches. `Unsure` asks the user's clause about the others, one complex shape after another so
 //! that PostGIS can keep it prepared. `Unmatched` returns the preserved rows of a block that has
-//! had all its candidates: a streamed block at once, and a spooled side after the filter's end,
+//! had all its candidates: a streamed block at once, and any other side after the filter's end,
 //! by the last member of a team.
 
+mod fetch;
 mod flags;
+mod indexed;
 mod inputs;
 mod kind;
 mod spool;
 
 use std::rc::Rc;
 
+pub use indexed::{OpenIndex, has_room_for_flags, push_keys};
 pub use inputs::{Inputs, Source};
 pub use kind::JoinKind;
 pub use spool::Spool;
@@ -56,8 +59,9 @@ pub struct Join {
     inputs: Inputs,
     algorithm: Algorithm,
     filter: Option<Box<dyn Filter>>,
-    /// The spooled sides that are yet to be searched for rows without a match.
-    leftovers: Vec<(Side, TapeReader)>,
+    /// The sides that are yet to be searched for rows without a match: on a tape if they were
+    /// spooled, and in their sources if they were read through an index.
+    leftovers: Vec<(Side, Option<TapeReader>)>,
     batch: Option<Batch>,
     unsure: Vec<Pair>,
     stage: Stage,
@@ -82,7 +86,7 @@ impl Join {
         start: impl FnOnce(&mut Inputs) -> Box<dyn Filter>,
     ) -> Self {
         let mut inputs = Inputs::new(env, kind, sources);
-        let filter = start(&mut inputs);
+        let filter = fetch::behind(start(&mut inputs), &inputs);
         Self {
             inputs,
             algorithm: filter.algorithm(),
@@ -176,7 +180,10 @@ impl Join {
         self.filter = None;
         Side::BOTH.into_iter().for_each(|side| matcher.forget(side));
         let kept = Both::from_fn(|side| {
-            self.inputs.sides[side].kept.take().map(|tape| (side, TapeReader::new(tape)))
+            let input = &mut self.inputs.sides[side];
+            let reader = input.kept.take().map(TapeReader::new);
+            let is_unread = input.index.is_some() && self.inputs.kind.preserves(side);
+            (reader.is_some() || is_unread).then_some((side, reader))
         });
         if self.inputs.env.team.as_ref().is_none_or(|team| team.leave()) {
             matcher.finish();
@@ -189,7 +196,11 @@ impl Join {
         let env = &self.inputs.env;
         loop {
             let (side, reader) = self.leftovers.last_mut()?;
-            if let Some(block) = reader.next_block(env, env.page_bytes()) {
+            let block = match reader {
+                Some(reader) => reader.next_block(env, env.page_bytes()),
+                None => self.inputs.sides[*side].next_block(env, env.page_bytes()),
+            };
+            if let Some(block) = block {
                 let rows = Both::with(*side, block, Rc::new(Block::empty(env)));
                 return Some(Batch { rows, pairs: Vec::new(), completes: Some(*side) });
             }

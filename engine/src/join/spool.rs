@@ -19,6 +19,11 @@ pub struct Spool {
 }
 
 impl Spool {
+    /// All rows or only this member's, and the sample of all.
+    pub fn into_share(self, is_whole: bool) -> (Tape, Sample) {
+        (if is_whole { self.all } else { self.own }, self.sample)
+    }
+
     pub(super) fn read(env: &Env, input: &mut Input, allowance: usize, is_tracked: bool) -> Self {
         let mut sample = Sample::new(env);
         let mut writer = TapeWriter::in_shared_memory(env);

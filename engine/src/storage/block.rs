@@ -61,6 +61,13 @@ impl Block {
         self.weight
     }
 
+    pub fn extent(&self, env: &Env) -> BBox {
+        self.entries.iter().enumerate().fold(BBox::EMPTY, |extent, (step, entry)| {
+            env.interrupts.check_at(step);
+            extent.union(&entry.bbox)
+        })
+    }
+
     #[inline]
     pub fn record(&self, row: RowRef) -> Record<'_> {
         let (page, offset) = row.split();
@@ -88,11 +95,12 @@ impl Block {
     }
 
     #[inline]
-    fn add_entry(&mut self, record: Record<'_>, page: usize, offset: usize) {
+    fn add_entry(&mut self, record: Record<'_>, page: usize, offset: usize) -> RowRef {
         let row =
             u32::try_from(page << OFFSET_BITS | offset).expect("a block has fewer than 2^19 pages");
         self.entries.push(Entry { bbox: record.bbox(), row: RowRef(row) });
         self.weight += record.weight();
+        RowRef(row)
     }
 
     fn add_page(&mut self, page: Rc<Page>) {
@@ -125,15 +133,25 @@ impl<'a> BlockBuilder<'a> {
         self.block.weight
     }
 
+    /// Puts the real record in the place of a stub.
     #[inline]
-    pub fn push(&mut self, record: Record<'_>) {
+    pub fn push(&mut self, record: Record<'_>) -> RowRef {
+        if record.is_stub() {
+            return self.push_restored(record);
+        }
         let words = record.words();
         if self.open.len() + words.len() > self.open.capacity() {
             self.close_page();
             self.open.reserve_exact(words.len().max(self.env.page_bytes() / 8));
         }
-        self.block.add_entry(record, self.block.pages.len(), self.open.len());
+        let row = self.block.add_entry(record, self.block.pages.len(), self.open.len());
         self.open.extend_from_slice(words);
+        row
+    }
+
+    #[cold]
+    fn push_restored(&mut self, stub: Record<'_>) -> RowRef {
+        self.push(Record::at(&self.env.files.restore(stub)))
     }
 
     pub fn finish(mut self) -> Rc<Block> {
@@ -143,6 +161,7 @@ impl<'a> BlockBuilder<'a> {
 
     fn close_page(&mut self) {
         if !self.open.is_empty() {
+            self.env.interrupts.check();
             self.block.add_page(Page::private(std::mem::take(&mut self.open), &self.env.budget));
         }
     }

@@ -62,17 +62,22 @@ impl Files {
     }
 
     /// What to write for a record that goes onto several tapes: itself, or, if it is huge, a stub
-    /// that points to a single copy. `TapeReader::next_block` puts the record back.
+    /// that points to a single copy. A block gets the record itself.
     pub fn replicable<'a>(&self, record: Record<'a>, stub: &'a mut RecordBuf) -> Record<'a> {
         let words = record.words();
         if size_of_val(words) <= Self::HUGE_RECORD_BYTES {
             return record;
         }
         let file = self.huge_records.get_or_init(|| self.create_shared());
-        let at = file.allocate(words.len());
-        file.write(at, words);
+        let at = file.append(words);
         stub.make_stub(record, [file.name(), at, words.len() as u64]);
         stub.record()
+    }
+
+    /// The words of the record that a stub stands for.
+    pub(super) fn restore(&self, stub: Record<'_>) -> Vec<u64> {
+        let &[file, at, words] = stub.payload() else { unreachable!("a stub has three words") };
+        self.open(file).read(at, words)
     }
 
     fn wrap(&self, file: Rc<dyn File>) -> Rc<SpillFile> {
@@ -103,7 +108,14 @@ impl SpillFile {
         self.file.write(at * 8, bytemuck::cast_slice(words));
     }
 
-    pub(super) fn read(&self, at: u64, words: u64) -> Vec<u64> {
+    /// Returns where the words went.
+    pub fn append(&self, words: &[u64]) -> u64 {
+        let at = self.allocate(words.len());
+        self.write(at, words);
+        at
+    }
+
+    pub fn read(&self, at: u64, words: u64) -> Vec<u64> {
         let mut buffer = vec![0; words as usize];
         self.file.read(at * 8, bytemuck::cast_slice_mut(&mut buffer));
         buffer

@@ -8,6 +8,8 @@ use super::tape::{Chain, Extent, Piece, TRAILER_WORDS, Trailer};
 use super::{Block, Record, SpillFile, Tape};
 use crate::env::Env;
 
+/// A clone reads on from the same place.
+#[derive(Clone)]
 pub struct TapeReader {
     pieces: vec::IntoIter<Piece>,
     /// What is left of the chain being read.
@@ -53,10 +55,7 @@ impl TapeReader {
                 break;
             }
             if record.is_stub() {
-                let &[file, at, words] = record.payload() else {
-                    unreachable!("a stub has three words")
-                };
-                block.add(&Page::private(env.files.open(file).read(at, words), &env.budget), 0);
+                block.add(&Page::private(env.files.restore(record), &env.budget), 0);
             } else {
                 block.add(self.page.as_ref()?, self.offset);
             }

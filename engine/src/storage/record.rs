@@ -31,6 +31,15 @@ impl<'a> Record<'a> {
         Self(&words[..(Self(words).header().words_and_stub & !STUB) as usize])
     }
 
+    /// The records whose `words` were put one after another.
+    pub fn all(mut words: &'a [u64]) -> impl Iterator<Item = Self> {
+        std::iter::from_fn(move || {
+            let record = (!words.is_empty()).then(|| Self::at(words))?;
+            words = &words[record.0.len()..];
+            Some(record)
+        })
+    }
+
     #[inline]
     fn header(self) -> &'a Header {
         bytemuck::from_bytes(bytemuck::cast_slice(&self.0[..HEADER_WORDS]))

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use bytemuck::{Pod, Zeroable};
 
 use super::page::Page;
-use super::{INDEX_BYTES_PER_ROW, Record, SpillFile, TapeReader};
+use super::{Block, INDEX_BYTES_PER_ROW, Record, SpillFile, TapeReader};
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::team::{Message, SharedRange, take};
@@ -114,6 +114,13 @@ impl Tape {
 
     pub fn reader(&self) -> TapeReader {
         TapeReader::new(self.clone())
+    }
+
+    /// Loads the whole tape.
+    pub fn into_block(self, env: &Env) -> Rc<Block> {
+        TapeReader::new(self)
+            .next_block(env, usize::MAX)
+            .unwrap_or_else(|| Rc::new(Block::empty(env)))
     }
 
     pub fn for_each(&self, env: &Env, mut visit: impl FnMut(Record<'_>)) {

@@ -18,6 +18,7 @@ enum Target {
 pub struct TapeWriter {
     tape: Tape,
     target: Target,
+    last_written: Option<Extent>,
     page_words: usize,
     open: Vec<u64>,
     /// How many words of records the open page takes; 0 before the first.
@@ -50,6 +51,7 @@ impl TapeWriter {
         Self {
             tape: Tape::default(),
             target,
+            last_written: None,
             page_words,
             open: Vec::new(),
             room: 0,
@@ -87,6 +89,15 @@ impl TapeWriter {
         self.tape
     }
 
+    /// As `finish`, but the last page stays in memory.
+    pub fn finish_warm(mut self, env: &Env) -> Tape {
+        if let Target::Disk(file, chain) = std::mem::replace(&mut self.target, Target::Memory) {
+            let written = self.last_written.map(|last| Piece::Chain(file, Chain { last, ..chain }));
+            self.tape.pieces.extend(written);
+        }
+        self.finish(env)
+    }
+
     #[cold]
     fn turn_page(&mut self, env: &Env, record_words: usize) {
         env.interrupts.check();
@@ -97,6 +108,7 @@ impl TapeWriter {
                 chain.first = next;
             } else {
                 write_page(file, chain.last, &mut self.open, next);
+                self.last_written = Some(chain.last);
             }
             chain.last = next;
         } else if !self.open.is_empty() {

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::atomic::Ordering::SeqCst;
 
 use spatial_join_engine::bbox::BBox;
 use spatial_join_engine::env::Env;
@@ -12,10 +12,11 @@ use spatial_join_engine::join::{Join, JoinKind, Matcher, Source};
 use spatial_join_engine::memory::Budget;
 use spatial_join_engine::refine::Verdict;
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::{Record, RecordBuf};
+use spatial_join_engine::storage::Record;
 use spatial_join_engine::team::Team;
 
 use crate::host::{Folder, Meeting, Member, MemoryDisk};
+use crate::table::{Scan, Table};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Row {
@@ -42,11 +43,25 @@ pub struct Setup {
     pub members: usize,
     /// One more member comes when the others have left.
     pub has_straggler: bool,
+    /// The most entries in a node of each side's index; 0 for no index.
+    pub fan_outs: Both<usize>,
 }
 
 impl Setup {
     pub fn serial(algorithm: Algorithm, kind: JoinKind, limit: usize) -> Self {
-        Self { algorithm, kind, limit, members: 0, has_straggler: false }
+        Self { algorithm, kind, limit, members: 0, has_straggler: false, fan_outs: Both::default() }
+    }
+
+    /// Every algorithm, and those that read indexes with each choice of sides that have one.
+    pub fn all(kind: JoinKind, limit: usize, fan_out: usize) -> impl Iterator<Item = Self> {
+        let plain = Algorithm::ON_BOXES.map(|algorithm| Self::serial(algorithm, kind, limit));
+        let indexed = [Algorithm::Sisj, Algorithm::Rtree].into_iter().flat_map(move |algorithm| {
+            [[fan_out, 0], [0, fan_out], [fan_out, fan_out]].map(|fan_outs| Self {
+                fan_outs: Both(fan_outs),
+                ..Self::serial(algorithm, kind, limit)
+            })
+        });
+        plain.into_iter().chain(indexed)
     }
 }
 
@@ -55,23 +70,12 @@ pub struct Outcome {
     pub rows: Vec<Output>,
     pub tested: usize,
     pub finishes: usize,
+    /// Rows that were fetched by address, and rows that came from a source.
+    pub fetched: usize,
+    pub scanned: usize,
     pub peak_memory: usize,
     pub peak_disk: u64,
     pub algorithm: Option<Algorithm>,
-}
-
-struct Table {
-    rows: Arc<[Row]>,
-    next: Arc<AtomicUsize>,
-}
-
-impl Source for Table {
-    fn next(&mut self, record: &mut RecordBuf) -> bool {
-        let number = self.next.fetch_add(1, SeqCst);
-        let Some(row) = self.rows.get(number) else { return false };
-        record.start(row.bbox, row.shape_bytes, row.words).fill(number as u64);
-        true
-    }
 }
 
 fn number(record: Record<'_>) -> u64 {
@@ -108,17 +112,14 @@ impl Matcher for Outcome {
 }
 
 pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
-    let tables = Both::from_fn(|side| {
-        (Arc::<[Row]>::from(&tables[side][..]), Arc::<AtomicUsize>::default())
-    });
+    let tables = Both::from_fn(|side| Arc::new(Table::new(&tables[side], setup.fan_outs[side])));
     let (folder, meeting) = (Arc::<Folder>::default(), Arc::<Meeting>::default());
     let run_member = |number: usize| {
         let team = (setup.members > 0)
             .then(|| Rc::new(Member::arrive(Arc::clone(&meeting), number)) as Rc<dyn Team>);
         let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
         let env = Rc::new(Env::new(Budget::new(setup.limit), disk, team, Interrupts::NONE));
-        let sources =
-            tables.clone().map(|(rows, next)| Box::new(Table { rows, next }) as Box<dyn Source>);
+        let sources = tables.clone().map(|table| Box::new(Scan(table)) as Box<dyn Source>);
         let mut join = Join::start(Rc::clone(&env), setup.algorithm, setup.kind, sources);
         let mut outcome = Outcome { algorithm: Some(join.algorithm()), ..Outcome::default() };
         while let Some(row) = join.next(&mut outcome) {
@@ -143,6 +144,10 @@ pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
         outcomes.push(run_member(setup.members));
     }
     let mut all = Outcome::default();
+    for table in &tables.0 {
+        all.fetched += table.fetched.load(SeqCst);
+        all.scanned += table.next.load(SeqCst).min(table.rows.len());
+    }
     for outcome in outcomes {
         all.rows.extend(outcome.rows);
         all.tested += outcome.tested;

@@ -6,11 +6,11 @@ use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
 use crate::data::Random;
-use crate::harness::{Row, Setup, check, run};
+use crate::harness::{Row, Setup, brute_force, check, run};
 
 const LIMIT: usize = 256 << 10;
 
-fn scattered(seed: u64, count: usize) -> Vec<Row> {
+pub fn scattered(seed: u64, count: usize) -> Vec<Row> {
     let mut random = Random(seed);
     (0..count).map(|_| random.lattice_box(2000, 10).into()).collect()
 }
@@ -27,15 +27,42 @@ fn probe_turns_into_pbsm_only_when_the_build_side_overflows() {
 
 #[test]
 fn memory_stays_within_the_limit() {
-    let tables = Both::new(scattered(1, 150_000), scattered(2, 150_000));
+    let tables = Both::new(scattered(1, 70_000), scattered(2, 70_000));
     let expected = run(Setup::serial(Algorithm::Probe, JoinKind::Full, usize::MAX), &tables).rows;
-    for algorithm in Algorithm::ON_BOXES {
+    for setup in Setup::all(JoinKind::Full, LIMIT, 290) {
         for members in [0, 2] {
-            let setup = Setup { members, ..Setup::serial(algorithm, JoinKind::Full, LIMIT) };
+            let setup = Setup { members, ..setup };
             let outcome = run(setup, &tables);
             assert!(outcome.rows == expected, "{setup:?}");
             assert!(outcome.peak_memory <= LIMIT, "{setup:?} took {} bytes", outcome.peak_memory);
         }
+    }
+}
+
+#[test]
+fn memory_stays_within_the_least_limit() {
+    let tables = Both::new(scattered(1, 20_000), scattered(2, 20_000));
+    let expected = run(Setup::serial(Algorithm::Probe, JoinKind::Full, usize::MAX), &tables).rows;
+    for setup in Setup::all(JoinKind::Full, 64 << 10, 290) {
+        let outcome = run(setup, &tables);
+        assert!(outcome.rows == expected, "{setup:?}");
+        assert!(outcome.peak_memory <= setup.limit, "{setup:?} took {} bytes", outcome.peak_memory);
+    }
+}
+
+#[test]
+fn an_active_set_larger_than_memory_is_joined_within_it() {
+    let bars = |seed| {
+        let mut rows = scattered(seed, 6000);
+        rows.iter_mut().for_each(|row| row.bbox.xmax += 1500.0);
+        rows
+    };
+    let tables = Both::new(bars(1), bars(2));
+    let expected = brute_force(JoinKind::Inner, &tables);
+    for setup in Setup::all(JoinKind::Inner, LIMIT, 100) {
+        let outcome = run(setup, &tables);
+        assert!(outcome.rows == expected, "{setup:?}");
+        assert!(outcome.peak_memory <= LIMIT, "{setup:?} took {} bytes", outcome.peak_memory);
     }
 }
 

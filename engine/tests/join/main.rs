@@ -4,8 +4,10 @@ mod data;
 mod directions;
 mod harness;
 mod host;
+mod indexes;
 mod kernels;
 mod limits;
+mod table;
 
 use proptest::prelude::*;
 use proptest::sample::select;
@@ -46,13 +48,15 @@ fn setups() -> impl Strategy<Value = Setup> {
         limits,
         select(vec![0, 0, 0, 1, 2, 3]),
         any::<bool>(),
+        prop::array::uniform2(select(vec![0, 0, 4, 30, 290])),
     )
-        .prop_map(|(algorithm, kind, limit, members, has_straggler)| Setup {
+        .prop_map(|(algorithm, kind, limit, members, has_straggler, fan_outs)| Setup {
             algorithm,
             kind,
             limit,
             members,
             has_straggler,
+            fan_outs: Both(fan_outs),
         })
 }
 
@@ -64,7 +68,7 @@ fn tables() -> impl Strategy<Value = (Layout, usize)> {
 }
 
 proptest! {
-    #![proptest_config(seeded(250 * Algorithm::ON_BOXES.len() as u32))]
+    #![proptest_config(seeded(100 * Algorithm::ON_BOXES.len() as u32))]
 
     #[test]
     fn joins_agree_with_brute_force(setup in setups(), build in tables(), probe in tables(), seed in any::<u64>()) {

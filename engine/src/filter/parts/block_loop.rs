@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::SIDE_SHARE;
 use crate::env::Env;
+use crate::join::Spool;
 use crate::side::{Both, Side};
 use crate::storage::{Block, Tape, TapeReader};
 
@@ -51,4 +52,19 @@ impl BlockLoop {
 pub fn side_to_hold(tapes: &Both<Tape>) -> Side {
     let burden = |side: Side| (!tapes[side].is_in_memory(), tapes[side].weight());
     if burden(Side::Probe) < burden(Side::Build) { Side::Probe } else { Side::Build }
+}
+
+/// Whether partitioning would cost more. Reading one side twice is cheaper than writing it again.
+pub fn is_cheap_to_loop(env: &Env, tapes: &Both<Tape>) -> bool {
+    let held = &tapes[side_to_hold(tapes)];
+    held.is_in_memory() || held.weight() <= 2 * env.budget.percent(SIDE_SHARE)
+}
+
+/// A member's part of a join that is not cut: all of the side to hold, which is named too, and
+/// what the member read of the other.
+pub fn shares(spools: Both<Spool>) -> (Both<Tape>, Side) {
+    let held = side_to_hold(&Both::from_fn(|side| spools[side].all.clone()));
+    let Both([build, probe]) = spools;
+    let share = |spool: Spool, side| spool.into_share(side == held).0;
+    (Both::new(share(build, Side::Build), share(probe, Side::Probe)), held)
 }

@@ -4,12 +4,15 @@ use std::rc::Rc;
 
 use crate::bbox::BBox;
 use crate::env::Env;
-use crate::side::{Both, Side};
+use crate::side::Both;
 use crate::storage::{RecordBuf, SpillFile, Tape, TapeReader, TapeWriter};
 use crate::team::Message;
 
 /// The share of memory for the partitions' open pages, in percent.
 const BUFFER_SHARE: usize = 55;
+
+/// One pass may multiply the data by this much; past it, the partitions are made larger.
+pub const MOST_COPIES: usize = 3;
 
 /// The most partitions that one pass can write with pages of a useful size.
 pub fn max_partitions(env: &Env) -> usize {
@@ -28,8 +31,19 @@ pub fn distribute(
     tape: Tape,
     file: &Rc<SpillFile>,
     partitions: usize,
-    mut assign: impl FnMut(&BBox, &mut Vec<usize>),
+    assign: impl FnMut(&BBox, &mut Vec<usize>),
 ) -> Vec<Tape> {
+    finish(env, write(env, tape, file, partitions, assign))
+}
+
+/// As `distribute`, but with each partition's last page still in memory.
+pub fn write(
+    env: &Env,
+    tape: Tape,
+    file: &Rc<SpillFile>,
+    partitions: usize,
+    mut assign: impl FnMut(&BBox, &mut Vec<usize>),
+) -> Vec<TapeWriter> {
     let mut writers = writers(env, file, partitions);
     let (mut reader, mut targets, mut stub) =
         (TapeReader::new(tape), Vec::new(), RecordBuf::default());
@@ -43,6 +57,10 @@ pub fn distribute(
         targets.iter().for_each(|&partition| writers[partition].push(env, record));
         reader.advance();
     }
+    writers
+}
+
+pub fn finish(env: &Env, writers: Vec<TapeWriter>) -> Vec<Tape> {
     writers.into_iter().map(|writer| writer.finish(env)).collect()
 }
 
@@ -74,17 +92,13 @@ impl<T> WorkQueue<T> {
 }
 
 /// One round that joins every member's part of each partition. The parts must be in shared files.
-pub fn pooled(env: &Env, own: Vec<Both<Tape>>) -> Vec<Both<Tape>> {
+pub fn pooled(env: &Env, own: Vec<Tape>) -> Vec<Tape> {
     let Some(team) = &env.team else { return own };
     let mut message = Message::default();
-    own.iter().flat_map(|pair| &pair.0).for_each(|tape| tape.send(&mut message));
-    let mut all = vec![Both::<Tape>::default(); own.len()];
+    own.iter().for_each(|tape| tape.send(&mut message));
+    let mut all = vec![Tape::default(); own.len()];
     for mut message in team.exchange(&message.0) {
-        for pair in &mut all {
-            Side::BOTH
-                .into_iter()
-                .for_each(|side| pair[side].append(Tape::receive(env, &mut message)));
-        }
+        all.iter_mut().for_each(|tape| tape.append(Tape::receive(env, &mut message)));
     }
     all
 }

@@ -5,16 +5,18 @@
 
 use std::rc::Rc;
 
-use fearless_simd::Simd;
+use fearless_simd::{Simd, dispatch};
 
 use super::tiling::Region;
 use super::{RETIRING_QUOTA, batch_pairs};
 use crate::bbox::BBox;
+use crate::env::Env;
 use crate::filter::Pair;
 use crate::index::lanes::{self, Hits, LANES};
 use crate::index::radix::{self, Keyed};
 use crate::interrupt::Interrupts;
 use crate::join::Inputs;
+use crate::memory::Lease;
 use crate::side::{Both, Side};
 use crate::storage::{Block, Entry, RowRef};
 
@@ -26,10 +28,12 @@ struct SortedBoxes {
 }
 
 impl SortedBoxes {
-    fn load(&mut self, entries: &[Entry], members: &[u32], interrupts: Interrupts) {
-        let keyed =
-            |&index: &u32| Keyed::by_float(entries[index as usize].bbox.xmin, index as usize);
-        let mut order: Vec<Keyed> = members.iter().map(keyed).collect();
+    fn load(&mut self, members: &[u32], entry: impl Fn(usize) -> Entry, interrupts: Interrupts) {
+        let keyed = |(step, &index): (usize, &u32)| {
+            interrupts.check_at(step);
+            Keyed::by_float(entry(index as usize).bbox.xmin, index as usize)
+        };
+        let mut order: Vec<Keyed> = members.iter().enumerate().map(keyed).collect();
         radix::sort(&mut order, interrupts);
         self.rows.clear();
         self.rows.reserve_exact(order.len());
@@ -39,8 +43,9 @@ impl SortedBoxes {
         }
         for (step, item) in order.iter().enumerate() {
             interrupts.check_at(step);
-            self.rows.push(entries[item.index()].row);
-            self.push(entries[item.index()].bbox);
+            let Entry { bbox, row } = entry(item.index());
+            self.rows.push(row);
+            self.push(bbox);
         }
         (0..LANES).for_each(|_| self.push(BBox::EMPTY));
     }
@@ -79,35 +84,48 @@ pub struct PlaneSweep {
     front: Both<usize>,
     /// The pivot's side, and where its scan goes on.
     paused: Option<(Side, usize)>,
-}
-
-impl Default for PlaneSweep {
-    fn default() -> Self {
-        Self { region: Region::PLANE, boxes: Both::default(), front: Both::default(), paused: None }
-    }
+    lease: Lease,
 }
 
 impl PlaneSweep {
-    /// The most memory that a sweep takes for each box.
-    pub const BYTES_PER_BOX: usize = size_of::<Entry>() + size_of::<Keyed>();
+    pub fn new(env: &Env) -> Self {
+        let (boxes, front, lease) = (Both::default(), Both::default(), env.budget.lease(0));
+        Self { region: Region::PLANE, boxes, front, paused: None, lease }
+    }
 
-    /// Starts over on the entries that `members` lists. They must all reach into `region`.
-    pub fn load(
-        &mut self,
-        region: Region,
-        rows: &Both<Rc<Block>>,
-        members: Both<&[u32]>,
-        interrupts: Interrupts,
-    ) {
-        for side in Side::BOTH {
-            self.boxes[side].load(rows[side].entries(), members[side], interrupts);
-        }
+    /// Replaces one side by the entries that `members` lists, for the next `start`.
+    pub fn load(&mut self, env: &Env, side: Side, members: &[u32], entry: impl Fn(usize) -> Entry) {
+        let held = |side: Side| self.boxes[side].rows.capacity();
+        let boxes = held(side).max(members.len()) + held(side.other());
+        self.lease.resize(boxes * (size_of::<Entry>() + size_of::<Keyed>()));
+        self.boxes[side].load(members, entry, env.interrupts);
+    }
+
+    /// Starts over. All the boxes must reach into `region`.
+    pub fn start(&mut self, region: Region) {
         (self.region, self.front, self.paused) = (region, Both::default(), None);
     }
 
+    /// Loads both sides from their blocks, and starts over on the whole plane.
+    pub fn load_blocks(&mut self, env: &Env, rows: &Both<Rc<Block>>, members: Both<&[u32]>) {
+        for side in Side::BOTH {
+            self.load(env, side, members[side], |index| rows[side].entries()[index]);
+        }
+        self.start(Region::PLANE);
+    }
+
     /// Adds the pairs that the region reports. False if it paused for them to be tested.
+    pub fn resume(
+        &mut self,
+        inputs: &Inputs,
+        rows: &Both<Rc<Block>>,
+        pairs: &mut Vec<Pair>,
+    ) -> bool {
+        dispatch!(inputs.env.simd, simd => self.run(simd, inputs, rows, pairs))
+    }
+
     #[inline(always)]
-    pub fn run<S: Simd>(
+    fn run<S: Simd>(
         &mut self,
         simd: S,
         inputs: &Inputs,
@@ -149,6 +167,8 @@ impl PlaneSweep {
                 inputs.env.interrupts.check_at(steps);
             }
             self.front[side] += 1;
+            steps += 1;
+            inputs.env.interrupts.check_at(steps);
         }
         true
     }

@@ -1,19 +1,21 @@
 //! Joining two blocks in memory: tiles small enough for the cache, and a plane sweep in each.
+//!
+//! Most tiles are small and get the list sweep. Long boxes keep tiles large, and may get the trie.
 
 use std::rc::Rc;
 
-use fearless_simd::{Simd, dispatch};
-
-use super::batch_pairs;
+use super::active_sweep::ActiveSweep;
+use super::interval_trie::IntervalTrie;
 use super::plane_sweep::PlaneSweep;
 use super::tiling::{Region, Tiling};
+use super::{batch_of, meeting};
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::filter::{Batch, Pair};
 use crate::join::Inputs;
 use crate::memory::Lease;
 use crate::side::{Both, Side};
-use crate::storage::{Block, Entry};
+use crate::storage::Block;
 
 const BOXES_PER_TILE: usize = 512;
 const SAMPLES_PER_TILE: usize = 8;
@@ -39,7 +41,9 @@ pub struct TileJoin {
     tiling: Tiling,
     members: Both<Members>,
     next_tile: usize,
-    sweep: PlaneSweep,
+    list: PlaneSweep,
+    /// Set while the current tile is one for the trie.
+    trie: Option<ActiveSweep<IntervalTrie>>,
     _lease: Lease,
 }
 
@@ -47,10 +51,9 @@ impl TileJoin {
     /// Gives the pairs that `region` reports. All rows with a box must reach into it.
     pub fn new(env: &Env, region: Region, rows: Both<Rc<Block>>) -> Self {
         let entries = Both::from_fn(|side| rows[side].entries());
-        let extents = entries
-            .map(|entries| entries.iter().fold(BBox::EMPTY, |all, entry| all.union(&entry.bbox)));
+        let extents = Both::from_fn(|side| rows[side].extent(env));
         // Boxes that miss the other side's extent take no part.
-        let wanted = |side: Side| wanted(env, entries[side], extents[side.other()]);
+        let wanted = |side: Side| meeting(env, entries[side], extents[side.other()]);
         let total = entries[Side::Build].len() + entries[Side::Probe].len();
         let stride = total.div_ceil(MOST_TILES).max(BOXES_PER_TILE) / SAMPLES_PER_TILE;
         let sample: Vec<BBox> = Side::BOTH
@@ -71,45 +74,43 @@ impl TileJoin {
                 _ => tiles = tiling.regions().len() / 4,
             }
         };
-        let bytes = |members: &Members| {
-            let largest =
-                members.starts.windows(2).map(|tile| tile[1] - tile[0]).max().unwrap_or(0);
-            size_of_val(&members.entries[..]) + largest * PlaneSweep::BYTES_PER_BOX
-        };
-        let lease = env.budget.lease(members.0.iter().map(bytes).sum());
-        Self { rows, tiling, members, next_tile: 0, sweep: PlaneSweep::default(), _lease: lease }
+        let lease =
+            env.budget.lease(members.0.iter().map(|all| size_of_val(&all.entries[..])).sum());
+        let list = PlaneSweep::new(env);
+        Self { rows, tiling, members, next_tile: 0, list, trie: None, _lease: lease }
     }
 
     pub fn next_batch(&mut self, inputs: &Inputs) -> Option<Batch> {
-        let pairs = dispatch!(inputs.env.simd, simd => self.find_pairs(simd, inputs));
-        (!pairs.is_empty()).then(|| Batch { rows: self.rows.clone(), pairs, completes: None })
-    }
-
-    #[inline(always)]
-    fn find_pairs<S: Simd>(&mut self, simd: S, inputs: &Inputs) -> Vec<Pair> {
-        let mut pairs = Vec::with_capacity(batch_pairs(&inputs.env) + 16);
-        while self.sweep.run(simd, inputs, &self.rows, &mut pairs)
-            && let Some(&region) = self.tiling.regions().get(self.next_tile)
-        {
-            let members = Both::from_fn(|side| self.members[side].of(self.next_tile));
-            if members.0.iter().all(|members| !members.is_empty()) {
-                self.sweep.load(region, &self.rows, members, inputs.env.interrupts);
+        batch_of(&self.rows.clone(), |pairs| {
+            while self.resume(inputs, pairs) && self.next_tile < self.tiling.regions().len() {
+                self.load_next_tile(&inputs.env);
             }
-            self.next_tile += 1;
-        }
-        pairs
+        })
     }
-}
 
-fn wanted<'a>(
-    env: &'a Env,
-    entries: &'a [Entry],
-    window: BBox,
-) -> impl Iterator<Item = (usize, &'a BBox)> + Clone {
-    let boxes = entries.iter().map(|entry| &entry.bbox).enumerate();
-    boxes
-        .inspect(|(index, _)| env.interrupts.check_at(*index))
-        .filter(move |(_, bbox)| bbox.meets(&window))
+    fn resume(&mut self, inputs: &Inputs, pairs: &mut Vec<Pair>) -> bool {
+        match &mut self.trie {
+            Some(trie) => trie.resume(inputs, &self.rows, pairs),
+            None => self.list.resume(inputs, &self.rows, pairs),
+        }
+    }
+
+    fn load_next_tile(&mut self, env: &Env) {
+        let region = self.tiling.regions()[self.next_tile];
+        let members = Both::from_fn(|side| self.members[side].of(self.next_tile));
+        (self.next_tile, self.trie) = (self.next_tile + 1, None);
+        if members.0.iter().any(|members| members.is_empty()) {
+            return;
+        }
+        if IntervalTrie::pays(&self.rows, members) {
+            self.list = PlaneSweep::new(env);
+            let trie = IntervalTrie::new(env, region, &self.rows, members);
+            self.trie = Some(ActiveSweep::new(env, trie, Both::default()));
+        } else {
+            self.list.load_blocks(env, &self.rows, members);
+            self.list.start(region);
+        }
+    }
 }
 
 /// A counting sort of the boxes into their tiles, unless that makes more than `most` copies.

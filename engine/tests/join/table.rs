@@ -1,0 +1,116 @@
+//! A made-up table, with an index that changes shape between reads as a live one may.
+
+use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+
+use spatial_join_engine::bbox::BBox;
+use spatial_join_engine::index::table::{Child, Key, Node, NodeRef, TableIndex};
+use spatial_join_engine::join::Source;
+use spatial_join_engine::storage::RecordBuf;
+
+use crate::harness::Row;
+
+/// Row `n` is at address `2 n`, or if it was updated at `2 n + 1`, with its key still at `2 n`.
+/// The odd addresses of some other rows hold dead ones.
+pub struct Table {
+    pub rows: Vec<Row>,
+    pub next: AtomicUsize,
+    pub fetched: AtomicUsize,
+    fan_out: usize,
+    /// In the order of a k-d tree. A node is a range of them.
+    keys: Vec<Key>,
+    reads: AtomicUsize,
+}
+
+fn is_updated(number: usize) -> bool {
+    number.is_multiple_of(3)
+}
+
+fn arrange(keys: &mut [Key], axis: usize) {
+    if keys.len() > 2 {
+        let centre = |key: &Key| <[f32; 2]>::from(key.bbox.center())[axis];
+        let half = keys.len() / 2;
+        keys.select_nth_unstable_by(half, |a, b| centre(a).total_cmp(&centre(b)));
+        let (low, high) = keys.split_at_mut(half);
+        [low, high].into_iter().for_each(|part| arrange(part, 1 - axis));
+    }
+}
+
+impl Table {
+    pub fn new(rows: &[Row], fan_out: usize) -> Self {
+        let mut keys = Vec::new();
+        for (number, row) in
+            rows.iter().enumerate().filter(|(_, row)| fan_out > 0 && !row.bbox.is_empty())
+        {
+            let bbox = if number % 7 == 0 { row.bbox.expanded(0.5) } else { row.bbox };
+            keys.push(Key { bbox, address: 2 * number as u64 });
+            if !is_updated(number) && number % 5 == 0 {
+                keys.push(Key { bbox, address: 2 * number as u64 + 1 });
+            }
+            // Inserted after the join began.
+            if number % 50 == 0 {
+                keys.push(Key { bbox, address: (2 * rows.len() + 100 * number) as u64 });
+            }
+        }
+        arrange(&mut keys, 0);
+        let [next, fetched, reads] = Default::default();
+        Self { rows: rows.to_vec(), next, fetched, fan_out, keys, reads }
+    }
+
+    fn write(&self, number: usize, record: &mut RecordBuf) {
+        let row = self.rows[number];
+        record.start(row.bbox, row.shape_bytes, row.words).fill(number as u64);
+        record.set_id(2 * number as u64 + u64::from(is_updated(number)));
+    }
+}
+
+#[derive(Clone)]
+pub struct Scan(pub Arc<Table>);
+
+impl Source for Scan {
+    fn next(&mut self, record: &mut RecordBuf) -> bool {
+        let number = self.0.next.fetch_add(1, SeqCst);
+        (number < self.0.rows.len()).then(|| self.0.write(number, record)).is_some()
+    }
+
+    fn index(&self) -> Option<Rc<dyn TableIndex>> {
+        (self.0.fan_out > 0).then(|| Rc::new(self.clone()) as _)
+    }
+}
+
+impl TableIndex for Scan {
+    fn root(&self) -> NodeRef {
+        NodeRef([0, self.0.keys.len() as u64])
+    }
+
+    fn read(&self, NodeRef([start, len]): NodeRef, window: &BBox) -> Node {
+        let (table, keys) = (&*self.0, &self.0.keys[start as usize..][..len as usize]);
+        let has_split = table.reads.fetch_add(1, SeqCst) % 5 == 4 && keys.len() > 1;
+        if keys.len() <= table.fan_out && !has_split {
+            return Node::Leaf(keys.iter().filter(|key| key.bbox.meets(window)).copied().collect());
+        }
+        let mut per_child = 1;
+        while per_child * table.fan_out < keys.len() {
+            per_child *= table.fan_out;
+        }
+        if has_split {
+            per_child = if per_child == 1 { keys.len() / 2 } else { per_child * 3 / 4 };
+        }
+        let child = |(at, keys): (usize, &[Key])| Child {
+            bbox: keys.iter().fold(BBox::EMPTY, |all, key| all.union(&key.bbox)),
+            node: NodeRef([start + (at * per_child) as u64, keys.len() as u64]),
+        };
+        let children = keys.chunks(per_child).enumerate().map(child);
+        Node::Inner(children.filter(|child| child.bbox.meets(window)).collect())
+    }
+
+    fn address_limit(&self) -> u64 {
+        2 * self.0.rows.len() as u64
+    }
+
+    fn fetch(&self, address: u64, record: &mut RecordBuf) -> bool {
+        self.0.fetched.fetch_add(1, SeqCst);
+        address.is_multiple_of(2).then(|| self.0.write(address as usize / 2, record)).is_some()
+    }
+}
