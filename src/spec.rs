@@ -23,6 +23,8 @@ pub struct JoinSpec {
     pub distance_side: Side,
     /// False when one member of a team must read the build side for all.
     pub is_build_partial: bool,
+    /// The OID of the index through which a side is read. Its child is a sequential scan.
+    pub indexes: Both<Option<u32>>,
 }
 
 impl JoinSpec {

@@ -14,6 +14,7 @@ pub struct Counters {
     /// Pairs that the other join conditions removed.
     pub filtered: u64,
     pub partitions: u64,
+    pub heap_fetches: u64,
     /// How many scans each of `Algorithm::ALL` ran.
     pub scans: [u64; Algorithm::ALL.len()],
     pub peak_memory: u64,

@@ -25,6 +25,9 @@ pub fn describe(node: &JoinNode, output: &Explain) {
     };
     output.text(c"Join Type", join_type);
     output.text(c"Build Side", if spec.sides()[0] == Side::Build { "Outer" } else { "Inner" });
+    for (side, label) in spec.sides().into_iter().zip([c"Outer Index", c"Inner Index"]) {
+        node.tables[side].iter().for_each(|table| output.text(label, &table.gist.name()));
+    }
     output.conditions(c"Spatial Cond", &[node.exprs.clause]);
     let join_filter = [&node.exprs.early[..], &node.exprs.late].concat();
     output.conditions(c"Join Filter", &join_filter);
@@ -33,6 +36,9 @@ pub fn describe(node: &JoinNode, output: &Explain) {
     }
     if !join_filter.is_empty() {
         output.count(c"Rows Removed by Join Filter", counters.filtered);
+    }
+    if node.tables.0.iter().any(Option::is_some) {
+        output.count(c"Heap Fetches", counters.heap_fetches);
     }
     output.count(c"Candidates", counters.candidates);
     output.count(c"Settled Natively", counters.settled);

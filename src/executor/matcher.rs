@@ -12,6 +12,7 @@ use pgrx::FromDatum;
 use pgrx::pg_sys::{Datum, Oid};
 
 use super::counters::Counters;
+use super::indexed::IndexScan;
 use super::row::Layout;
 use super::shape_cache::ShapeCache;
 use super::source::{Distance, Input};
@@ -54,6 +55,7 @@ impl Conditions {
 
 pub struct PairMatcher {
     pub counters: Counters,
+    pub index_scans: Both<Option<Rc<IndexScan>>>,
     condition: Condition,
     first: Side,
     distance_side: Side,
@@ -78,6 +80,7 @@ impl PairMatcher {
     ) -> Self {
         Self {
             counters: Counters::default(),
+            index_scans: Both::default(),
             condition: spec.condition,
             first: spec.first,
             distance_side: spec.distance_side,
@@ -232,7 +235,7 @@ impl Matcher for PairMatcher {
     }
 
     fn finish(&mut self) {
-        self.srids.verify(self.first);
+        self.srids.verify(self.first, &self.index_scans);
         self.report();
         self.progress.enter(Phase::Unmatched, None);
     }

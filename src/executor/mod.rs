@@ -3,6 +3,7 @@
 mod counters;
 mod direction;
 mod explain;
+mod indexed;
 mod matcher;
 mod node;
 mod pieces;

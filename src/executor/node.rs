@@ -16,6 +16,7 @@ use pgrx::pg_sys::{self, Datum};
 
 use super::counters::{Counters, SharedCounters};
 use super::direction::DirectionJoin;
+use super::indexed::{IndexScan, IndexedSource, IndexedTable};
 use super::matcher::{Conditions, PairMatcher};
 use super::pieces::with_pieces;
 use super::source::{ChildSource, Input};
@@ -50,6 +51,7 @@ struct Run {
 pub struct JoinNode {
     pub spec: JoinSpec,
     pub exprs: JoinExprs,
+    pub tables: Both<Option<Rc<IndexedTable>>>,
     scan: Scan,
     inputs: Rc<Both<Input>>,
     conditions: Conditions,
@@ -83,15 +85,21 @@ impl JoinNode {
         let outer_input = Input::new(&spec, &exprs, outer, scan, children[0], 0);
         let inner_input =
             Input::new(&spec, &exprs, inner, scan, children[1], outer_input.layout.child_columns());
-        let locate = |column: usize| match column.checked_sub(inner_input.layout.first_in_scan) {
+        let inputs = Rc::new(Both::with(outer, outer_input, inner_input));
+        let locate = |column: usize| match column.checked_sub(inputs[inner].layout.first_in_scan) {
             Some(column) => (inner, column),
             None => (outer, column),
         };
+        // SAFETY: the planner found the index on the child's table, and `end` closes it.
+        let open = |side: Side| unsafe {
+            IndexedTable::open(inputs[side].child, spec.indexes[side]?.into())
+        };
         Self {
+            tables: Both::from_fn(|side| open(side).map(Rc::new)),
             picked: scan.picked_columns().map(|columns| columns.into_iter().map(locate).collect()),
             conditions: Conditions::compile(&spec, &exprs, scan),
             direction: DirectionJoin::compile(&exprs, scan),
-            inputs: Rc::new(Both::with(outer, outer_input, inner_input)),
+            inputs,
             spec,
             exprs,
             scan,
@@ -155,21 +163,28 @@ impl JoinNode {
         let is_taken =
             |team: &Rc<Membership<Notes>>| team.notes().is_build_taken.swap(true, SeqCst);
         let skips_build = !self.spec.is_build_partial && self.team.as_ref().is_some_and(is_taken);
-        let sources = Both::from_fn(|side| -> Box<dyn Source> {
-            let source = ChildSource::new(
+        let source = |side| {
+            ChildSource::new(
                 Rc::clone(&self.inputs),
                 side,
                 srids.clone(),
                 &env.budget,
                 Rc::clone(&progress),
-            );
-            let source = (side == Side::Probe || !skips_build).then_some(source);
+            )
+        };
+        let index_scans =
+            Both::from_fn(|side| Some(IndexScan::start(self.tables[side].clone()?, source(side))));
+        let sources = Both::from_fn(|side| -> Box<dyn Source> {
+            if let Some(scan) = index_scans[side].clone() {
+                return Box::new(IndexedSource(scan));
+            }
+            let source = (side == Side::Probe || !skips_build).then(|| source(side));
             if self.spec.algorithm == Algorithm::Trapezoid {
                 return with_pieces(source, Rc::clone(&self.inputs), side, srids.clone());
             }
             Box::new(source)
         });
-        let matcher = PairMatcher::new(
+        let mut matcher = PairMatcher::new(
             &self.spec,
             Rc::clone(&self.inputs),
             self.conditions,
@@ -178,6 +193,7 @@ impl JoinNode {
             self.context,
             Rc::clone(&progress),
         );
+        matcher.index_scans = index_scans;
         let join = match &self.direction {
             Some(direction) => direction.start(Rc::clone(&env), &self.spec, &self.inputs, sources),
             None => Join::start(Rc::clone(&env), self.spec.algorithm, self.spec.kind, sources),
@@ -217,6 +233,9 @@ impl JoinNode {
 
     pub fn end(&mut self) {
         self.change_team(|| None);
+        for table in std::mem::take(&mut self.tables).0.into_iter().flatten() {
+            Rc::into_inner(table).expect("only a scan shares the table").close();
+        }
         self.inputs.0.iter().for_each(|input| input.child.end());
     }
 
@@ -239,8 +258,10 @@ impl Drop for JoinNode {
 
 impl Run {
     fn counters(&self) -> Counters {
+        let index_scans = self.matcher.index_scans.0.iter().flatten();
         Counters {
             partitions: self.env.partitions(),
+            heap_fetches: index_scans.map(|scan| scan.fetches.get()).sum(),
             peak_memory: self.env.budget.peak() as u64,
             peak_disk: self.env.files.peak_bytes(),
             ..self.matcher.counters.run_by(self.join.algorithm())

@@ -99,6 +99,17 @@ impl Input {
         }
     }
 
+    /// Covers the boxes of the rows under a GiST key.
+    #[inline]
+    pub fn box_of_key(&self, key: &[u8]) -> BBox {
+        let bbox = self.shape.box_of_key(key);
+        match self.distance {
+            None => bbox,
+            Some(Distance::Constant(distance)) => self.condition.reach(bbox, distance),
+            Some(Distance::PerRow(_)) => unreachable!("such a side is not read through an index"),
+        }
+    }
+
     /// None unless the shapes are geographies.
     #[inline]
     pub fn spheroid(&self, srid: i32) -> Option<Spheroid> {
@@ -176,9 +187,13 @@ impl ChildSource {
         }
     }
 
+    pub fn input(&self) -> &Input {
+        &self.inputs[self.side]
+    }
+
     /// Writes a row that has the child's columns.
     #[inline]
-    fn write(&mut self, row: Columns<'_>, record: &mut RecordBuf) {
+    pub fn write(&mut self, row: Columns<'_>, record: &mut RecordBuf) {
         let input = &self.inputs[self.side];
         let (layout, scan) = (&input.layout, input.scan);
         scan.reset_row_memory();

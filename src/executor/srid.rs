@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
 
 use engine::side::{Both, Side};
 
+use super::indexed::IndexScan;
 use super::node::Notes;
 use crate::pg::error;
 use crate::shapes::Condition;
@@ -60,15 +61,37 @@ impl SridCheck {
             .map(|held| held ^ BIAS)
     }
 
-    /// To be called when both inputs are read. `first` is the side of the clause's first argument.
-    pub fn verify(&self, first: Side) {
-        let [a, b] = [first, first.other()].map(|side| {
-            let held = self.slots(side).iter().map(|slot| slot.load(SeqCst));
-            held.filter(|&held| held != 0).map(|held| held ^ BIAS).collect::<Vec<_>>()
-        });
+    fn seen(&self, side: Side) -> Vec<i32> {
+        let held = self.slots(side).iter().map(|slot| slot.load(SeqCst));
+        held.filter(|&held| held != 0).map(|held| held ^ BIAS).collect()
+    }
+
+    fn has_none_in_common(&self) -> bool {
+        let [a, b] = Side::BOTH.map(|side| self.seen(side));
         let is_known = |srids: &[i32]| (1..MOST_SRIDS).contains(&srids.len());
-        if self.is_wanted && is_known(&a) && is_known(&b) && !a.iter().any(|srid| b.contains(srid))
-        {
+        is_known(&a) && is_known(&b) && !a.iter().any(|srid| b.contains(srid))
+    }
+
+    /// A side that was read through its index has shown few of its rows, or none. Looks at more
+    /// until the answer is certain, which is usually at the first.
+    fn look_further(&self, scans: &Both<Option<Rc<IndexScan>>>) {
+        let unread = Both::from_fn(|side| scans[side].as_deref().filter(|scan| scan.is_read()));
+        for side in Side::BOTH {
+            let may_clash = unread[side.other()].is_some() || !self.seen(side.other()).is_empty();
+            unread[side]
+                .inspect(|scan| scan.fetch_while(|| may_clash && self.seen(side).is_empty()));
+        }
+        unread.0.iter().flatten().for_each(|scan| scan.fetch_while(|| self.has_none_in_common()));
+    }
+
+    /// To be called after the last candidate. `first` is the side of the clause's first argument.
+    pub fn verify(&self, first: Side, scans: &Both<Option<Rc<IndexScan>>>) {
+        if !self.is_wanted {
+            return;
+        }
+        self.look_further(scans);
+        if self.has_none_in_common() {
+            let [a, b] = [first, first.other()].map(|side| self.seen(side));
             let [a, b] = [a, b].map(|srids| srids.into_iter().min().unwrap_or_default());
             error::invalid_parameter(
                 format!("operation on mixed SRID geometries ({a} != {b})"),

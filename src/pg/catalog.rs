@@ -14,6 +14,15 @@ pub fn function_name(function: Oid) -> Option<String> {
     unsafe { take_string(pg_sys::get_func_name(function)) }
 }
 
+pub fn relation_name(relation: Oid) -> String {
+    // SAFETY: the result is null or a new C string.
+    unsafe { take_string(pg_sys::get_rel_name(relation)) }.unwrap_or_default()
+}
+
+pub fn extension_of_operator_family(family: Oid) -> Option<String> {
+    extension_of(pg_sys::OperatorFamilyRelationId, family)
+}
+
 pub fn extension_of_function(function: Oid) -> Option<String> {
     extension_of(pg_sys::ProcedureRelationId, function)
 }

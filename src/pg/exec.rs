@@ -35,6 +35,25 @@ pub struct Columns<'a> {
     pub nulls: &'a [bool],
 }
 
+impl Columns<'_> {
+    /// `slot_getallattrs`.
+    ///
+    /// # Safety
+    /// The slot must hold a row, and the caller must be within `guard::call`.
+    #[inline]
+    pub unsafe fn of(slot: *mut TupleTableSlot) -> Self {
+        // SAFETY: the slot's arrays are as long as its descriptor says.
+        unsafe {
+            let count = (*(*slot).tts_tupleDescriptor).natts;
+            if i32::from((*slot).tts_nvalid) < count {
+                slot_getsomeattrs_int(slot, count);
+            }
+            let values = slice::from_raw_parts((*slot).tts_values, count as usize);
+            Self { values, nulls: slice::from_raw_parts((*slot).tts_isnull, count as usize) }
+        }
+    }
+}
+
 /// How a type's values are passed: in the datum, or by a pointer to so many bytes.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Passing {
@@ -92,7 +111,7 @@ impl Child {
     #[inline]
     pub fn next(&mut self) -> Option<Columns<'_>> {
         let node = self.0;
-        // SAFETY: the node is started, and the slot's arrays are as long as its descriptor says.
+        // SAFETY: the node is started.
         unsafe {
             guard::call(|| {
                 if !(*node).chgParam.is_null() {
@@ -102,16 +121,18 @@ impl Child {
                 if slot.is_null() || (*slot).tts_flags & EMPTY != 0 {
                     return None;
                 }
-                let count = (*(*slot).tts_tupleDescriptor).natts;
-                if i32::from((*slot).tts_nvalid) < count {
-                    slot_getsomeattrs_int(slot, count);
-                }
-                let values = slice::from_raw_parts((*slot).tts_values, count as usize);
-                Some(Columns {
-                    values,
-                    nulls: slice::from_raw_parts((*slot).tts_isnull, count as usize),
-                })
+                Some(Columns::of(slot))
             })
+        }
+    }
+
+    /// Does now the rescan that `rescan` left to the next row.
+    pub fn apply_changed_parameters(self) {
+        // SAFETY: the node is started.
+        unsafe {
+            if !(*self.0).chgParam.is_null() {
+                guard::call(|| ExecReScan(self.0));
+            }
         }
     }
 
@@ -147,9 +168,10 @@ pub struct Scan {
 
 impl Scan {
     /// # Safety
-    /// `node` must be a scan that `ExecInitCustomScan` has set up, and outlive the handle.
+    /// `node` must be a scan that is set up, and outlive the handle. Only a custom scan's tuple may
+    /// be filled or reclaimed.
     pub unsafe fn new(node: *mut pg_sys::ScanState) -> Self {
-        // SAFETY: such a scan has a virtual slot and an expression context.
+        // SAFETY: such a scan has a slot and an expression context.
         unsafe {
             let (slot, context) = ((*node).ss_ScanTupleSlot, (*node).ps.ps_ExprContext);
             (*context).ecxt_scantuple = slot;

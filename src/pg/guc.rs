@@ -86,8 +86,14 @@ impl PlannerSettings {
 }
 
 pub fn has_assertions() -> bool {
-    // SAFETY: every server has this setting, and its value is a C string.
+    value_of(c"debug_assertions").is_some_and(|value| value == "on")
+}
+
+/// None if this server has no such setting.
+pub fn value_of(name: &CStr) -> Option<String> {
+    // SAFETY: the result is null or a C string, which is copied at once.
     unsafe {
-        CStr::from_ptr(pg_sys::GetConfigOption(c"debug_assertions".as_ptr(), false, false)) == c"on"
+        let value = pg_sys::GetConfigOption(name.as_ptr(), true, false);
+        (!value.is_null()).then(|| CStr::from_ptr(value).to_string_lossy().into_owned())
     }
 }

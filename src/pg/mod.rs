@@ -8,6 +8,7 @@ pub mod activity;
 // The program that drives the tests runs outside a server.
 #[cfg(not(test))]
 mod allocator;
+pub mod buffer;
 pub mod catalog;
 pub mod computed;
 pub mod context;

@@ -9,6 +9,7 @@ use engine::storage::INDEX_BYTES_PER_ROW;
 use pgrx::pg_sys;
 
 use super::clause::SpatialClause;
+use super::indexes::{self, Index};
 use super::join::SpatialJoin;
 use super::slivers::Slivers;
 use super::{direction, estimate, rivals};
@@ -36,6 +37,11 @@ const POINT_BYTES: f64 = 48.0;
 const TREE_LEVEL: f64 = 4.0;
 /// A row's way through tiles and a sweep.
 const SWEEP_ROW: f64 = 90.0;
+/// Reading and matching a key of an index, and fetching its row.
+const READ_KEY: f64 = 60.0;
+pub const FETCH_ROW: f64 = 400.0;
+/// About how many keys share a leaf, all of which are read for a row that meets it.
+const KEYS_PER_LEAF: f64 = 200.0;
 /// A row's way through the sorts and the priority search tree of one direction.
 const DIRECTION_ROW: f64 = 200.0;
 /// A piece's way through the trapezoid sweep, and two pieces passing each other there.
@@ -82,6 +88,7 @@ pub struct Workload<'a> {
     pub shape_bytes: Both<f64>,
     /// The pairs whose boxes meet.
     pub candidates: f64,
+    pub indexes: Both<Option<Index>>,
     slivers: Option<Slivers>,
 }
 
@@ -98,7 +105,8 @@ impl<'a> Workload<'a> {
             .and_then(|_| estimate::box_share(join.planner, &join.spatial))
             .unwrap_or(matching / estimate::hit_rate(join.spatial.condition));
         let candidates = rows[Side::Build] * rows[Side::Probe] * share.min(1.0);
-        Self { join, rows, shape_bytes, candidates, slivers }
+        let indexes = Both::from_fn(|side| indexes::usable(join, side));
+        Self { join, rows, shape_bytes, candidates, indexes, slivers }
     }
 
     pub fn workers_worth_having(&self) -> i32 {
@@ -115,9 +123,14 @@ impl<'a> Workload<'a> {
         let keys = self.join.by_side(self.join.spatial.args);
         let reading = Both::from_fn(|side| {
             let per_row = units(READ_ROW) + planner.cost_of(keys[side]).per_tuple;
-            inputs[side].total_cost + per_row * self.rows[side] / readers[side]
+            let scanning = inputs[side].total_cost + per_row * self.rows[side] / readers[side];
+            if spec.indexes[side].is_none() {
+                return scanning;
+            }
+            let final_scan = if spec.kind.preserves(side) { scanning * processes } else { 0.0 };
+            final_scan + self.fetching(side, per_row) / processes
         });
-        let (before, during) = self.filtering(spec.algorithm, processes);
+        let (before, during) = self.filtering(spec, processes);
         let refining = match self.slivers.filter(|_| spec.algorithm == Algorithm::Trapezoid) {
             Some(slivers) => {
                 Self { candidates: self.candidates * slivers.passing, ..*self }.refining()
@@ -135,9 +148,21 @@ impl<'a> Workload<'a> {
         }
     }
 
+    /// Reading a side through its index, in planner units.
+    fn fetching(&self, side: Side, per_row: f64) -> f64 {
+        let rel = self.join.rels[side];
+        let tuples = rel.tuples.max(rel.rows);
+        let fetched = (self.wanted_candidates() * tuples / rel.rows).min(tuples);
+        let keys = (fetched + self.rows[side.other()] * KEYS_PER_LEAF).min(tuples);
+        let per_fetch = units(FETCH_ROW) + rel.baserestrictcost.per_tuple + per_row;
+        units(keys * READ_KEY) + fetched * per_fetch
+    }
+
     /// One process's time in the filter, before the first row and after it.
-    fn filtering(&self, algorithm: Algorithm, processes: f64) -> (f64, f64) {
-        let [build, probe] = self.rows.0;
+    fn filtering(&self, spec: &JoinSpec, processes: f64) -> (f64, f64) {
+        let algorithm = spec.algorithm;
+        let is_stored = spec.indexes.map(|index| f64::from(index.is_none()));
+        let [build, probe] = Side::BOTH.map(|side| self.rows[side] * is_stored[side]);
         let level = TREE_LEVEL * (build + 2.0).log2();
         if algorithm == Algorithm::Probe && self.fits(self.weight(Side::Build, processes), 0.8) {
             return (
@@ -147,8 +172,11 @@ impl<'a> Workload<'a> {
         }
         let fits = Both::from_fn(|side| self.fits(self.weight(side, processes), 0.4));
         let passes = if fits.0.contains(&true) { 1.0 } else { 2.0 };
-        let storing =
-            |side| self.bytes(side) * if fits[side] { KEEP_BYTE } else { SPILL_BYTE * passes };
+        let storing = |side| {
+            is_stored[side]
+                * self.bytes(side)
+                * if fits[side] { KEEP_BYTE } else { SPILL_BYTE * passes }
+        };
         if let Some(directions) = direction::wanted(self.join.planner, self.join.driver) {
             // Each member of a team sweeps one side whole.
             let swept = directions.iter().count() as f64 * (build + probe / processes);
@@ -159,12 +187,24 @@ impl<'a> Workload<'a> {
         }
         // A probe that is known to overflow has read its build side for nothing.
         let detour = if algorithm == Algorithm::Probe { 1.05 } else { 1.0 };
+        // Time for each row beside pbsm's, when both sides are in memory and when they are not.
+        let (in_memory, spilled) = match algorithm {
+            Algorithm::Sweep => (1.2, 1.2),
+            Algorithm::S3j => (1.4, 2.1),
+            Algorithm::Hash => (1.5, 1.5),
+            Algorithm::Rtree => (1.0, 1.5),
+            _ => (1.0, 1.0),
+        };
+        let per_row = SWEEP_ROW * if fits.0.contains(&false) { spilled } else { in_memory };
+        // With these, every member of a team sorts all of one side.
+        let repeats = matches!(algorithm, Algorithm::Sweep | Algorithm::S3j | Algorithm::Rtree);
+        let repeated = if repeats { build.min(probe) * (processes - 1.0) } else { 0.0 };
         (
             detour * (storing(Side::Build) + storing(Side::Probe)) / processes,
             if algorithm == Algorithm::Trapezoid {
                 self.sweeping_pieces(processes, fits.0.contains(&true))
             } else {
-                (build + probe) * SWEEP_ROW / processes
+                (build + probe + repeated) * per_row / processes
             },
         )
     }

@@ -10,6 +10,7 @@ mod declined;
 mod direction;
 mod estimate;
 mod geography;
+mod indexes;
 mod join;
 mod paths;
 mod plan;

@@ -4,8 +4,9 @@ use engine::filter::Algorithm;
 use engine::side::{Both, Side};
 
 use super::cost::{Cost, Workload};
+use super::indexes::Index;
 use super::join::SpatialJoin;
-use super::{plan, rivals, slivers};
+use super::{indexes, plan, rivals, slivers};
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Path, Rel};
 use crate::settings;
@@ -93,7 +94,10 @@ fn offers<'a>(
     is_build_partial: bool,
 ) -> Vec<Offer<'a>> {
     let join = workload.join;
-    let offer = |algorithm| {
+    let offer = |algorithm, indexes: Both<Option<Index>>| {
+        // An indexed side borrows the filter of a sequential scan, which a team must share.
+        let scan = |side: Side| join.rels[side].seq_scan(join.planner, workers);
+        let inputs = Both::from_fn(|side| indexes[side].map_or(inputs[side], |_| scan(side)));
         let spec = JoinSpec {
             algorithm,
             kind: join.kind,
@@ -101,15 +105,18 @@ fn offers<'a>(
             shapes: join.by_side(join.spatial.shapes),
             first: join.first,
             distance_side: join.distance_side,
-            is_build_partial,
+            is_build_partial: is_build_partial || (workers > 0 && indexes[Side::Build].is_some()),
+            indexes: indexes.map(|index| index.map(|index| index.indexoid.to_u32())),
         };
         Offer { cost: workload.cost(&spec, inputs, workers), join, spec, inputs, workers }
     };
-    let mut applicable = if join.spatial.condition.is_direction() {
+    let choices = |algorithm| indexes::choices(algorithm, workload.indexes).into_iter();
+    let mut applicable: Vec<Algorithm> = if join.spatial.condition.is_direction() {
         vec![Algorithm::Direction]
     } else {
-        Algorithm::ON_BOXES.to_vec()
+        Algorithm::ON_BOXES.into_iter().filter(|&algorithm| choices(algorithm).len() > 0).collect()
     };
     applicable.extend(slivers::can_sweep(&join.spatial).then_some(Algorithm::Trapezoid));
-    settings::permitted(&applicable).into_iter().map(offer).collect()
+    let offers = |algorithm| choices(algorithm).map(move |used| offer(algorithm, used));
+    settings::permitted(&applicable).into_iter().flat_map(offers).collect()
 }

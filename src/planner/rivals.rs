@@ -6,7 +6,7 @@
 
 use engine::side::Side;
 
-use super::cost::{Cost, Workload, units};
+use super::cost::{Cost, FETCH_ROW, Workload, units};
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::Path;
 use crate::shapes::Condition;
@@ -14,8 +14,6 @@ use crate::shapes::geography::uncast;
 
 /// Nanoseconds for a descent of a GiST index, for each doubling of its rows.
 const INDEX_LEVEL: f64 = 250.0;
-/// For fetching a row through it.
-const FETCH_ROW: f64 = 400.0;
 /// For a call of a PostGIS predicate, and for each byte that it parses.
 pub const CALL: f64 = 600.0;
 pub const PARSE_BYTE: f64 = 3.0;

@@ -23,8 +23,16 @@ pub fn of_point(point: Point) -> BBox {
 }
 
 pub fn of_polygon(polygon: Varlena<'_>, scratch: Context) -> BBox {
-    let [xmax, ymax, xmin, ymin] = polygon_box(polygon, scratch);
-    // With an infinite corner, the operators compute NaN and may answer anything.
+    of_bounds(polygon_box(polygon, scratch))
+}
+
+/// The GiST key of any of these types is a `BOX`.
+pub fn box_of_key(key: &[u8]) -> BBox {
+    of_bounds(bytemuck::pod_read_unaligned(&key[..size_of::<BOX>()]))
+}
+
+fn of_bounds([xmax, ymax, xmin, ymin]: [f64; 4]) -> BBox {
+    // With an infinite corner, the operators on polygons compute NaN and may answer anything.
     if (xmax - xmin + ymax - ymin).is_finite() {
         of_box(&BOX { low: Point { x: xmin, y: ymin }, high: Point { x: xmax, y: ymax } })
     } else {

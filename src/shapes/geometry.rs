@@ -1,5 +1,6 @@
 //! Boxes of PostGIS geometries.
 
+use engine::bbox::BBox;
 use engine::refine::PREPARE_FROM_BYTES;
 use engine::shape::{self, Extent, HEADER_BYTES, Header};
 
@@ -17,6 +18,20 @@ pub fn footprint(geometry: Varlena<'_>, scratch: Context) -> Footprint {
     };
     // What we cannot read, PostGIS may.
     Footprint { header: header.unwrap_or(Header { srid: 0, extent: Extent::Unknown }), shape_bytes }
+}
+
+/// The box of the `box2df` that `key` starts with. PostGIS stores NaN for EMPTY, and the end of the
+/// range for a bound that is not finite.
+#[inline]
+pub fn box_of_key(key: &[u8]) -> BBox {
+    let bounds @ [xmin, xmax, ymin, ymax]: [f32; 4] = bytemuck::pod_read_unaligned(&key[..16]);
+    if bounds.iter().all(|bound| bound.abs() < f32::MAX) {
+        BBox::new(xmin, ymin, xmax, ymax)
+    } else if xmin.is_nan() {
+        BBox::EMPTY
+    } else {
+        BBox::EVERYWHERE
+    }
 }
 
 /// Reads the whole value.

@@ -60,6 +60,16 @@ impl ShapeType {
         }
     }
 
+    /// The box of a key in the type's standard GiST operator class.
+    #[inline]
+    pub fn box_of_key(self, key: &[u8]) -> BBox {
+        match self {
+            Self::Geometry => geometry::box_of_key(key),
+            Self::Box | Self::Point | Self::Polygon => builtin::box_of_key(key),
+            Self::Geography | Self::Trapezoid => unreachable!("we know no such operator class"),
+        }
+    }
+
     pub fn is_planar(self) -> bool {
         self != Self::Geography
     }

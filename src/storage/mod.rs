@@ -1,4 +1,6 @@
-//! PostgreSQL's temporary files and parallel workers, as the engine's disk and team.
+//! PostgreSQL's temporary files, parallel workers, indexes and tables, as the engine reaches them.
 
 pub mod disk;
+pub mod gist;
+pub mod heap;
 pub mod team;

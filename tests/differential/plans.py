@@ -34,6 +34,7 @@ def situations(plans: list[Plan]) -> set[str]:
         reached.add(f"algorithm {node['Algorithm']}")
         shown = {
             "change of algorithm": node.get("Original Algorithm"),
+            "rows fetched through an index": node.get("Heap Fetches"),
             "spill": node.get("Disk Usage"),
             "pairs settled natively": node.get("Settled Natively"),
             "pairs rechecked": node.get("Rechecked"),
@@ -57,4 +58,5 @@ def required_situations(algorithms: list[str]) -> set[str]:
         *(f"{kind} join built on {side}" for kind in SIDED_JOINS for side in ("Outer", "Inner")),
         *("Inner join", "Full join", "partition-wise join", "change of algorithm"),
         *("spill", "parallel workers", "parallel spill", "rescan", "pairs settled natively", "pairs rechecked"),
+        "rows fetched through an index",
     }

@@ -71,10 +71,12 @@ fn identical_boxes_and_a_box_over_everything_finish() {
     let identical = vec![Row::from(BBox::new(1.0, 1.0, 2.0, 2.0)); 30_000];
     let mut other = scattered(3, 8000);
     other.push(BBox::EVERYWHERE.into());
-    for algorithm in Algorithm::ON_BOXES {
-        for side in Side::BOTH {
-            let setup = Setup::serial(algorithm, JoinKind::Full, LIMIT);
-            let outcome = check(setup, &Both::with(side, identical.clone(), other.clone()));
+    for side in Side::BOTH {
+        let tables = Both::with(side, identical.clone(), other.clone());
+        let expected = brute_force(JoinKind::Full, &tables);
+        for setup in Setup::all(JoinKind::Full, LIMIT, 290) {
+            let outcome = run(setup, &tables);
+            assert!(outcome.rows == expected, "{setup:?}");
             assert!(outcome.peak_memory <= LIMIT, "{setup:?} took {} bytes", outcome.peak_memory);
         }
     }
@@ -102,13 +104,14 @@ fn semi_and_anti_joins_stop_at_the_first_match() {
 #[test]
 fn a_huge_row_is_not_copied_into_every_partition() {
     const HUGE_WORDS: usize = 1 << 18;
-    let mut tables = Both::new(scattered(1, 10_000), scattered(2, 10_000));
-    for algorithm in Algorithm::ON_BOXES {
-        let setup = Setup::serial(algorithm, JoinKind::Inner, LIMIT);
-        let without = run(setup, &tables).peak_disk;
-        tables[Side::Probe].push(Row { words: HUGE_WORDS, ..BBox::EVERYWHERE.into() });
-        let with = check(setup, &tables).peak_disk;
-        tables[Side::Probe].pop();
+    let plain = Both::new(scattered(1, 10_000), scattered(2, 10_000));
+    let mut tables = plain.clone();
+    tables[Side::Probe].push(Row { words: HUGE_WORDS, ..BBox::EVERYWHERE.into() });
+    let expected = brute_force(JoinKind::Inner, &tables);
+    for setup in Setup::all(JoinKind::Inner, LIMIT, 290) {
+        let (without, outcome) = (run(setup, &plain).peak_disk, run(setup, &tables));
+        let with = outcome.peak_disk;
+        assert!(outcome.rows == expected, "{setup:?}");
         assert!(
             with <= without + 4 * 8 * HUGE_WORDS as u64,
             "{setup:?} went from {without} to {with} bytes"

@@ -102,3 +102,9 @@ pub fn pooled(env: &Env, own: Vec<Tape>) -> Vec<Tape> {
     }
     all
 }
+
+/// As `pooled`, for both sides' partitions.
+pub fn pooled_pairs(env: &Env, own: Vec<Both<Tape>>) -> Vec<Both<Tape>> {
+    let (build, probe) = own.into_iter().map(|Both([build, probe])| (build, probe)).unzip();
+    paired(Both::new(build, probe).map(|own| pooled(env, own)))
+}

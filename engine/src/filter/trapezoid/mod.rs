@@ -52,7 +52,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     let least_cells = if env.team.is_some() { 4 * spools[Side::Build].members } else { 2 };
     if let Some(cuts) = whole.cuts(env, least_cells) {
         let (own, file) = (spools.map(|spool| spool.own), env.files.create_shared());
-        let written = partition::pooled(env, distribute(env, own, &cuts, &file));
+        let written = partition::pooled_pairs(env, distribute(env, own, &cuts, &file));
         join.dealt = WorkQueue::new(whole.parts(&cuts, written));
     } else if whole.has_pairs() {
         // Every member joins the whole of one side with what it read of the other.
