@@ -17,6 +17,10 @@ const MOST_CELLS: usize = 128;
 /// How many halvings of the cell size the clustering is assumed to go on for.
 const CLUSTERED_OCTAVES: f64 = 3.0;
 
+/// How many times over the shapes of one table are believed to cover a cell, at most. Where they are
+/// denser, they are smaller than the examples, which are dominated by the largest.
+const MOST_LAYERS: f64 = 16.0;
+
 /// Rows in the cells of a grid, row by row from the lower left.
 pub struct Histogram {
     extent: BBox,
@@ -156,7 +160,12 @@ impl Profile {
     /// The number and the size of the simple and of the complex shapes among a cell's `rows`.
     fn classes(&self, rows: f64, cell_area: f64) -> [(f64, [f64; 2]); 2] {
         let complex = rows * self.complex_share;
-        [(rows - complex, self.simple_size), (complex, [(cell_area / complex).sqrt(); 2])]
+        let layers = (rows - complex) * self.simple_size[0] * self.simple_size[1] / cell_area;
+        let shrink = (MOST_LAYERS / layers).sqrt().min(1.0);
+        [
+            (rows - complex, self.simple_size.map(|size| size * shrink)),
+            (complex, [(cell_area / complex).sqrt(); 2]),
+        ]
     }
 }
 
@@ -178,8 +187,9 @@ pub fn box_pairs(a: &Profile, b: &Profile, distance: f64) -> f64 {
     let cell_area: f64 = grids[0].cell().iter().product();
     let [coarse_a, coarse_b] =
         grids.each_ref().map(|grid| grid.regridded(extent, size.map(|cells| cells.div_ceil(4))));
-    let per_octave =
-        (grids[0].pair_density(&grids[1]) / coarse_a.pair_density(&coarse_b)).sqrt().max(1.0);
+    let clustering = grids[0].pair_density(&grids[1]) / coarse_a.pair_density(&coarse_b);
+    // At most as much as for shapes along a line. More than that is one clump, which says nothing.
+    let per_octave = if clustering > 1.0 { clustering.sqrt().min(2.0) } else { 1.0 };
 
     let mut pairs = 0.0;
     for (&rows_a, &rows_b) in

@@ -38,6 +38,9 @@ struct Shelf {
     shapes: FxHashMap<u64, Box<Shape>>,
     /// The shape in use, which is never evicted.
     latest: Option<u64>,
+    /// The last shape that was larger than its side's share of memory. It is so slow to load that
+    /// it stays until the next such shape, and its excess pushes nothing else out.
+    oversize: Option<u64>,
 }
 
 pub struct ShapeCache {
@@ -116,6 +119,11 @@ impl ShapeCache {
     #[cold]
     fn load(&self, shelves: &mut Both<Shelf>, side: Side, id: u64, value: Varlena<'_>) {
         let is_toasted = value.plain().is_none();
+        if value.len() > self.budget.percent(SIDE_SHARE)
+            && let Some(previous) = shelves[side].oversize.replace(id)
+        {
+            shelves[side].shapes.remove(&previous);
+        }
         self.make_room(shelves, if is_toasted { value.len() } else { 0 });
         let detoasted = is_toasted.then(|| value.detoast(self.context));
         let mut shape = Shape {
@@ -134,10 +142,9 @@ impl ShapeCache {
 
     /// Evicts the shapes that were used longest ago until `wanted` more bytes fit, and then some.
     fn make_room(&self, shelves: &mut Both<Shelf>, wanted: usize) {
-        // A shape that is larger than its side's share must not push out the other side's.
         let share = self.budget.percent(SIDE_SHARE);
         let excess = |shelf: &Shelf| {
-            Some(shelf.shapes.get(&shelf.latest?)?.lease.bytes().saturating_sub(share))
+            Some(shelf.shapes.get(&shelf.oversize?)?.lease.bytes().saturating_sub(share))
         };
         let allowed = self.budget.percent(100 - HEADROOM)
             + shelves.0.iter().filter_map(excess).sum::<usize>();
@@ -148,8 +155,8 @@ impl ShapeCache {
         let goal = self.budget.used().saturating_sub(shortfall() + self.budget.percent(HEADROOM));
         let mut by_age = Vec::new();
         for side in Side::BOTH {
-            let idle =
-                shelves[side].shapes.iter().filter(|&(&id, _)| Some(id) != shelves[side].latest);
+            let Shelf { shapes, latest, oversize } = &shelves[side];
+            let idle = shapes.iter().filter(|&(&id, _)| ![*latest, *oversize].contains(&Some(id)));
             by_age.extend(idle.map(|(&id, shape)| (shape.last_used, side, id)));
         }
         by_age.sort_unstable_by_key(|&(last_used, ..)| last_used);

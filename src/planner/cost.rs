@@ -23,7 +23,7 @@ const NANOS_PER_OPERATOR: f64 = 10.0;
 /// Setting the node up, so that a nested loop keeps the joins of a few rows.
 const START: f64 = 20_000.0;
 /// Making a record of a row.
-const READ_ROW: f64 = 20.0;
+const READ_ROW: f64 = 40.0;
 /// Keeping a byte in fresh memory, and writing and reading one in a temporary file.
 const KEEP_BYTE: f64 = 0.4;
 const SPILL_BYTE: f64 = 0.7;
@@ -38,8 +38,10 @@ const TREE_LEVEL: f64 = 4.0;
 /// A row's way through tiles and a sweep.
 const SWEEP_ROW: f64 = 90.0;
 /// Reading and matching a key of an index, and fetching its row.
-const READ_KEY: f64 = 60.0;
-pub const FETCH_ROW: f64 = 400.0;
+const READ_KEY: f64 = 80.0;
+pub const FETCH_ROW: f64 = 1000.0;
+/// A row that has a candidate usually has nearly two, because boxes overlap.
+const ROWS_PER_CANDIDATE: f64 = 0.6;
 /// About how many keys share a leaf, all of which are read for a row that meets it.
 const KEYS_PER_LEAF: f64 = 200.0;
 /// A row's way through the sorts and the priority search tree of one direction.
@@ -152,7 +154,8 @@ impl<'a> Workload<'a> {
     fn fetching(&self, side: Side, per_row: f64) -> f64 {
         let rel = self.join.rels[side];
         let tuples = rel.tuples.max(rel.rows);
-        let fetched = (self.wanted_candidates() * tuples / rel.rows).min(tuples);
+        let fetched =
+            (self.wanted_candidates() * ROWS_PER_CANDIDATE * tuples / rel.rows).min(tuples);
         let keys = (fetched + self.rows[side.other()] * KEYS_PER_LEAF).min(tuples);
         let per_fetch = units(FETCH_ROW) + rel.baserestrictcost.per_tuple + per_row;
         units(keys * READ_KEY) + fetched * per_fetch

@@ -28,14 +28,22 @@ const GEODETIC_INDEX: f64 = 3.0;
 /// For a row on either side of a hash join.
 const HASH_ROW: f64 = 50.0;
 
+/// A loop that takes no longer than this keeps its join, since there is little to gain.
+const BRIEF_LOOP: f64 = 5e6;
+
 /// `ours` is the cost of our best plan in one process.
 pub fn is_stock_faster(workload: &Workload<'_>, ours: Cost) -> bool {
     let settings = PlannerSettings::current();
     let beats = |(outer, theirs): (Path, Cost)| {
         let share = share_wanted(workload, outer);
         // Our rows come in no order, so a sort above us needs them all.
-        theirs.up_to(share)
-            < ours.up_to(if workload.join.planner.query_pathkeys.is_null() { share } else { 1.0 })
+        theirs.total - outer.total_cost < units(BRIEF_LOOP)
+            || theirs.up_to(share)
+                < ours.up_to(if workload.join.planner.query_pathkeys.is_null() {
+                    share
+                } else {
+                    1.0
+                })
     };
     (settings.enable_nestloop && index_loops(workload).into_iter().any(beats))
         || (settings.enable_hashjoin && hash_join(workload).is_some_and(|cost| cost < ours.total))

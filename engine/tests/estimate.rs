@@ -1,0 +1,54 @@
+//! Estimates against the true number of pairs, on layouts where that is known.
+
+use spatial_join_engine::bbox::BBox;
+use spatial_join_engine::estimate::{Histogram, Profile, box_pairs};
+
+const ROWS: f64 = 100_000.0;
+
+/// Squares of one size, spread evenly over a square of side 1,000 that starts at `left`.
+fn even(left: f32, side: f32) -> Profile {
+    let extent = BBox::new(left, 0.0, left + 1000.0, 1000.0);
+    let histogram = Histogram::new(extent, [20, 20], vec![ROWS / 400.0; 400]).unwrap();
+    Profile::new(histogram, &[(BBox::new(0.0, 0.0, side, side), 100)], 104.0)
+}
+
+fn assert_near(estimate: f64, truth: f64) {
+    assert!((0.9..1.1).contains(&(estimate / truth)), "{estimate} for {truth}");
+}
+
+#[test]
+fn sizes_and_distance_add_up() {
+    assert_near(box_pairs(&even(0.0, 1.0), &even(0.0, 2.0), 0.0), ROWS * ROWS * 9e-6);
+    assert_near(box_pairs(&even(0.0, 1.0), &even(0.0, 0.0), 2.0), ROWS * ROWS * 25e-6);
+}
+
+#[test]
+fn only_the_common_area_counts() {
+    assert_near(box_pairs(&even(0.0, 1.0), &even(750.0, 1.0), 0.0), ROWS * ROWS * 1e-6);
+    assert_eq!(box_pairs(&even(0.0, 1.0), &even(2000.0, 1.0), 0.0), 0.0);
+}
+
+#[test]
+fn shapes_without_examples_tile_their_cells() {
+    let histogram = Histogram::new(BBox::new(0.0, 0.0, 1000.0, 1000.0), [2, 2], vec![5.0; 4]);
+    let regions = Profile::new(histogram.unwrap(), &[], 50_000.0);
+    assert_near(box_pairs(&regions, &even(0.0, 0.0), 0.0), ROWS);
+}
+
+#[test]
+fn no_distance_gives_more_than_all_pairs() {
+    for distance in [1e4, 1e30, f64::INFINITY] {
+        let pairs = box_pairs(&even(0.0, 1.0), &even(0.0, 1.0), distance);
+        assert!(
+            (0.5 * ROWS * ROWS..=1.001 * ROWS * ROWS).contains(&pairs),
+            "{pairs} at {distance}"
+        );
+    }
+}
+
+#[test]
+fn damaged_statistics_are_refused() {
+    assert!(Histogram::from_postgis(&[2.0; 10], ROWS).is_none());
+    assert!(Histogram::from_postgis(&[f32::NAN; 23], ROWS).is_none());
+    assert!(Histogram::new(BBox::new(0.0, 0.0, 1.0, 1.0), [2, 2], vec![1.0; 3]).is_none());
+}
