@@ -67,6 +67,49 @@ pub struct JoinExprs {
     pub late: Vec<Expr>,
     /// `late` and `clause`, in the order in which stock runs them, so that it raises the same errors.
     pub recheck: Vec<Expr>,
+    /// With this, `clause` is the distance, and `late` applies to the rows within the limit.
+    pub nearest: Option<NearestExprs>,
+}
+
+/// The parts of the lateral subquery of a nearest-neighbour join.
+#[derive(Clone)]
+pub struct NearestExprs {
+    pub limit: Expr,
+    pub offset: Option<Expr>,
+    /// A correlated condition that keeps the distance within a bound, and that bound.
+    pub bound: Option<[Expr; 2]>,
+    /// The other correlated conditions: those on the outer row alone, and the rest.
+    pub gates: Vec<Expr>,
+    pub filters: Vec<Expr>,
+    /// The further keys of ORDER BY, and the `SortGroupClause` of each.
+    pub tie_keys: Vec<Expr>,
+    pub tie_orders: Vec<Expr>,
+    /// What is needed of the select list, and the Vars for it, which end the scan tuple.
+    pub outputs: Vec<Expr>,
+    pub columns: Vec<Expr>,
+}
+
+impl NearestExprs {
+    fn parts(&self) -> [&[Expr]; 9] {
+        [
+            std::slice::from_ref(&self.limit),
+            self.offset.as_slice(),
+            self.bound.as_slice().as_flattened(),
+            &self.gates,
+            &self.filters,
+            &self.tie_keys,
+            &self.tie_orders,
+            &self.outputs,
+            &self.columns,
+        ]
+    }
+
+    fn from_parts(parts: Vec<Vec<Expr>>) -> Option<Self> {
+        let [limit, offset, bound, gates, filters, tie_keys, tie_orders, outputs, columns] =
+            parts.try_into().ok()?;
+        let (limit, offset, bound) = (limit[0], offset.first().copied(), bound.try_into().ok());
+        Some(Self { limit, offset, bound, gates, filters, tie_keys, tie_orders, outputs, columns })
+    }
 }
 
 impl JoinExprs {
@@ -79,15 +122,21 @@ impl JoinExprs {
             &self.late,
             &self.recheck,
         ];
-        list::of(parts.map(Expr::list))
+        list::of(
+            parts
+                .into_iter()
+                .chain(self.nearest.iter().flat_map(NearestExprs::parts))
+                .map(Expr::list),
+        )
     }
 
     /// # Safety
     /// `exprs` must be a live list from `to_list`.
     pub unsafe fn from_list(exprs: *mut pg_sys::List) -> Self {
         // SAFETY: `to_list` made a list of lists of expressions.
-        let parts: Vec<Vec<Expr>> =
+        let mut parts: Vec<Vec<Expr>> =
             unsafe { list::items(exprs).map(|part| Expr::all_in(part)).collect() };
+        let nearest = NearestExprs::from_parts(parts.split_off(6));
         let [clause, keys, distance, early, late, recheck] =
             parts.try_into().ok().expect("six lists of expressions");
         Self {
@@ -97,6 +146,7 @@ impl JoinExprs {
             early,
             late,
             recheck,
+            nearest,
         }
     }
 }

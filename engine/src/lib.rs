@@ -14,6 +14,7 @@ pub mod index;
 pub mod interrupt;
 pub mod join;
 pub mod memory;
+pub mod nearest;
 pub mod refine;
 pub mod shape;
 pub mod side;

@@ -29,6 +29,14 @@ pub fn describe(node: &JoinNode, output: &Explain) {
         node.tables[side].iter().for_each(|table| output.text(label, &table.gist.name()));
     }
     output.conditions(c"Spatial Cond", &[node.exprs.clause]);
+    if let Some(nearest) = &node.exprs.nearest {
+        let bound = nearest.bound.map(|[clause, _]| clause);
+        let filters = [&nearest.gates, &nearest.filters, bound.as_slice()].concat();
+        output.conditions(c"Search Filter", &filters);
+        output.expressions(c"Tie Key", &nearest.tie_keys);
+        output.expressions(c"Limit", &[nearest.limit]);
+        output.expressions(c"Offset", nearest.offset.as_slice());
+    }
     let join_filter = [&node.exprs.early[..], &node.exprs.late].concat();
     output.conditions(c"Join Filter", &join_filter);
     if !output.is_analyze() {

@@ -5,6 +5,7 @@ mod direction;
 mod explain;
 mod indexed;
 mod matcher;
+mod nearest;
 mod node;
 mod pieces;
 mod row;
@@ -68,7 +69,10 @@ unsafe fn node<'a>(state: *mut CustomScanState) -> &'a mut JoinNode {
 unsafe extern "C-unwind" fn create(plan: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
     callback(|| {
         // SAFETY: the plan is ours, and finished.
-        unsafe { row_identity::make_printable(plan) };
+        unsafe {
+            row_identity::make_printable(plan);
+            nearest::name_columns(&*plan);
+        }
         let state = new_node::<State>(pg_sys::NodeTag::T_CustomScanState);
         state.base.methods = &raw const EXEC_METHODS.0;
         std::ptr::from_mut(state).cast()

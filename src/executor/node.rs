@@ -18,6 +18,7 @@ use super::counters::{Counters, SharedCounters};
 use super::direction::DirectionJoin;
 use super::indexed::{IndexScan, IndexedSource, IndexedTable};
 use super::matcher::{Conditions, PairMatcher};
+use super::nearest::{NearestScan, Programs, RowRuler};
 use super::pieces::with_pieces;
 use super::source::{ChildSource, Input};
 use super::srid::{SeenSrids, SridCheck};
@@ -41,10 +42,21 @@ pub struct Notes {
 // SAFETY: it holds nothing but atomic integers and flags.
 unsafe impl bytemuck::Zeroable for Notes {}
 
+/// The join's expressions, compiled.
+enum Compiled {
+    Pairs(Conditions),
+    Nearest(Rc<Programs>),
+}
+
+#[expect(clippy::large_enum_variant, reason = "a node has one, and reads it for each row")]
+enum Method {
+    Pairs(Join, PairMatcher),
+    Nearest(Box<NearestScan>),
+}
+
 /// One scan, from its first row to a rescan or the end.
 struct Run {
-    join: Join,
-    matcher: PairMatcher,
+    method: Method,
     env: Rc<Env>,
 }
 
@@ -54,9 +66,9 @@ pub struct JoinNode {
     pub tables: Both<Option<Rc<IndexedTable>>>,
     scan: Scan,
     inputs: Rc<Both<Input>>,
-    conditions: Conditions,
     /// The side and the column of each result column, unless the result needs computing.
     picked: Option<Vec<(Side, usize)>>,
+    compiled: Compiled,
     direction: Option<DirectionJoin>,
     context: Context,
     team: Option<Rc<Membership<Notes>>>,
@@ -97,7 +109,12 @@ impl JoinNode {
         Self {
             tables: Both::from_fn(|side| open(side).map(Rc::new)),
             picked: scan.picked_columns().map(|columns| columns.into_iter().map(locate).collect()),
-            conditions: Conditions::compile(&spec, &exprs, scan),
+            compiled: match &exprs.nearest {
+                None => Compiled::Pairs(Conditions::compile(&spec, &exprs, scan)),
+                Some(nearest) => {
+                    Compiled::Nearest(Rc::new(Programs::compile(&exprs, nearest, scan, context)))
+                }
+            },
             direction: DirectionJoin::compile(&exprs, scan),
             inputs,
             spec,
@@ -120,20 +137,30 @@ impl JoinNode {
             self.run = Some(self.start());
         }
         let run = self.run.as_mut()?;
-        while let Some(row) = run.join.next(&mut run.matcher) {
-            if let Some(picked) = &self.picked {
-                return Some(self.scan.store_result(|values, nulls| {
-                    for ((value, is_null), &(side, column)) in
-                        values.iter_mut().zip(nulls).zip(picked)
-                    {
-                        let stored =
-                            row[side].map(|record| self.inputs[side].layout.column(record, column));
-                        (*value, *is_null) = stored.unwrap_or((Datum::null(), true));
+        loop {
+            match &mut run.method {
+                Method::Pairs(join, matcher) => {
+                    let Some(row) = join.next(matcher) else { break };
+                    if let Some(picked) = &self.picked {
+                        return Some(self.scan.store_result(|values, nulls| {
+                            for ((value, is_null), &(side, column)) in
+                                values.iter_mut().zip(nulls).zip(picked)
+                            {
+                                let stored = row[side]
+                                    .map(|record| self.inputs[side].layout.column(record, column));
+                                (*value, *is_null) = stored.unwrap_or((Datum::null(), true));
+                            }
+                        }));
                     }
-                }));
-            }
-            for side in Side::BOTH {
-                self.inputs[side].layout.load(self.scan, row[side]);
+                    for side in Side::BOTH {
+                        self.inputs[side].layout.load(self.scan, row[side]);
+                    }
+                }
+                Method::Nearest(nearest) => {
+                    if !nearest.next() {
+                        break;
+                    }
+                }
             }
             if let Some(slot) = self.scan.project() {
                 return Some(slot);
@@ -184,10 +211,19 @@ impl JoinNode {
             }
             Box::new(source)
         });
+        let conditions = match &self.compiled {
+            Compiled::Pairs(conditions) => *conditions,
+            Compiled::Nearest(programs) => {
+                let (inputs, programs) = (Rc::clone(&self.inputs), Rc::clone(programs));
+                let ruler = RowRuler::new(&self.spec, inputs, programs, &env, self.context);
+                let scan = NearestScan::start(&self.spec, ruler, sources, srids, &env, progress);
+                return Run { method: Method::Nearest(Box::new(scan)), env };
+            }
+        };
         let mut matcher = PairMatcher::new(
             &self.spec,
             Rc::clone(&self.inputs),
-            self.conditions,
+            conditions,
             srids,
             &env,
             self.context,
@@ -199,7 +235,7 @@ impl JoinNode {
             None => Join::start(Rc::clone(&env), self.spec.algorithm, self.spec.kind, sources),
         };
         progress.enter(Phase::Joining, Some(join.algorithm()));
-        Run { join, matcher, env }
+        Run { method: Method::Pairs(join, matcher), env }
     }
 
     /// Frees the memory and the files of the current scan.
@@ -258,13 +294,18 @@ impl Drop for JoinNode {
 
 impl Run {
     fn counters(&self) -> Counters {
-        let index_scans = self.matcher.index_scans.0.iter().flatten();
         Counters {
             partitions: self.env.partitions(),
-            heap_fetches: index_scans.map(|scan| scan.fetches.get()).sum(),
             peak_memory: self.env.budget.peak() as u64,
             peak_disk: self.env.files.peak_bytes(),
-            ..self.matcher.counters.run_by(self.join.algorithm())
+            ..match &self.method {
+                Method::Pairs(join, matcher) => {
+                    let index_scans = matcher.index_scans.0.iter().flatten();
+                    let heap_fetches = index_scans.map(|scan| scan.fetches.get()).sum();
+                    Counters { heap_fetches, ..matcher.counters.run_by(join.algorithm()) }
+                }
+                Method::Nearest(nearest) => nearest.counters().run_by(Algorithm::Nearest),
+            }
         }
     }
 }

@@ -7,6 +7,7 @@ mod arguments;
 mod direction;
 mod input;
 mod join;
+mod nearest;
 mod predicate;
 mod star;
 mod trapezoid;

@@ -222,10 +222,16 @@ impl Scan {
 
     /// `ExecEvalExprSwitchContext`. The columns that the program reads must be filled.
     #[inline]
-    pub fn evaluate(self, Program(state): Program) -> Option<Datum> {
+    pub fn evaluate(self, program: Program) -> Option<Datum> {
+        self.evaluate_in(program, self.row_memory())
+    }
+
+    /// The same, for a result that must outlive the row's memory.
+    #[inline]
+    pub fn evaluate_in(self, Program(state): Program, memory: Context) -> Option<Datum> {
         let mut is_null = false;
         // SAFETY: the program was compiled for this node.
-        let value = self.row_memory().run(|| unsafe {
+        let value = memory.run(|| unsafe {
             guard::call(|| Some((*state).evalfunc?(state, self.context, &raw mut is_null)))
         });
         value.filter(|_| !is_null)

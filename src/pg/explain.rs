@@ -60,13 +60,22 @@ impl Explain {
 
     /// Shows nothing for no conditions.
     pub fn conditions(&self, label: &CStr, conditions: &[Expr]) {
-        if conditions.is_empty() {
+        if !conditions.is_empty() {
+            // SAFETY: the list holds expressions.
+            let all = unsafe { Expr::new(pg_sys::make_ands_explicit(Expr::list(conditions))) };
+            self.expressions(label, &[all]);
+        }
+    }
+
+    /// Shows them with commas between, or nothing for none.
+    pub fn expressions(&self, label: &CStr, exprs: &[Expr]) {
+        if exprs.is_empty() {
             return;
         }
         // SAFETY: the expressions belong to the plan node that `names` was set up for.
         unsafe {
-            let all = pg_sys::make_ands_explicit(Expr::list(conditions));
-            let text = pg_sys::deparse_expression(all.cast(), self.names, true, false);
+            let text =
+                pg_sys::deparse_expression(Expr::list(exprs).cast(), self.names, true, false);
             pg_sys::ExplainPropertyText(label.as_ptr(), text, self.state);
         }
     }

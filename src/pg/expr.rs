@@ -66,6 +66,10 @@ impl Expr {
         unsafe { Self::new(pg_sys::makeConst(pg_sys::FLOAT8OID, -1, none, 8, datum, false, true)) }
     }
 
+    pub fn as_i64(self) -> Option<i64> {
+        self.constant(pg_sys::INT8OID).map(|value| value.value() as i64)
+    }
+
     pub fn as_bool(self) -> Option<bool> {
         self.constant(pg_sys::BOOLOID).map(|value| value.value() != 0)
     }
@@ -144,6 +148,13 @@ impl Expr {
         // SAFETY: the handle is an expression.
         unsafe { collect(self.as_ptr(), (&raw mut found).cast()) };
         found
+    }
+
+    /// The Vars and placeholders that it reads.
+    pub fn vars(self) -> Vec<Self> {
+        let flags = pg_sys::PVC_INCLUDE_PLACEHOLDERS as i32;
+        // SAFETY: the handle is an expression, and the result lists its parts.
+        unsafe { Self::all_in(pg_sys::pull_var_clause(self.as_ptr(), flags)) }
     }
 
     pub fn type_oid(self) -> Oid {

@@ -25,5 +25,7 @@ pub mod plan;
 mod rewrite;
 pub mod select;
 pub mod shared;
+pub mod sort;
 pub mod statistics;
+pub mod subquery;
 pub mod varlena;

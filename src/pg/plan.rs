@@ -84,7 +84,7 @@ impl Relids {
         unsafe { pg_sys::bms_is_subset(self.0, other.0) }
     }
 
-    fn members(self) -> impl Iterator<Item = i32> {
+    pub fn members(self) -> impl Iterator<Item = i32> {
         let after = move |member: i32| {
             // SAFETY: the set is the planner's.
             Some(unsafe { pg_sys::bms_next_member(self.0, member) }).filter(|&next| next >= 0)
@@ -134,6 +134,37 @@ impl Planner {
         cost
     }
 
+    /// The share of the pairs of rows that pass a condition between two relations.
+    pub fn selectivity_of(self, condition: Expr) -> f64 {
+        let relids = self.relids_of(condition);
+        let first = self.base_rels(relids).next().map_or(relids, Rel::relids);
+        // SAFETY: both are sets of the planner's.
+        let others = Relids(unsafe { pg_sys::bms_difference(relids.0, first.0) });
+        self.join_selectivity(condition.as_ptr(), first, others)
+    }
+
+    fn join_selectivity(self, clause: *mut pg_sys::Node, outer: Relids, inner: Relids) -> f64 {
+        let mut join = pg_sys::SpecialJoinInfo {
+            type_: NodeTag::T_SpecialJoinInfo,
+            min_lefthand: outer.0,
+            min_righthand: inner.0,
+            syn_lefthand: outer.0,
+            syn_righthand: inner.0,
+            jointype: pg_sys::JoinType::JOIN_INNER,
+            ..Default::default()
+        };
+        // SAFETY: this is how the planner itself describes a plain inner join.
+        unsafe {
+            pg_sys::clause_selectivity(self.as_ptr(), clause, 0, join.jointype, &raw mut join)
+        }
+    }
+
+    /// `exprs` is a list of this planner's expressions, or of such lists.
+    pub fn is_parallel_safe(self, exprs: *mut pg_sys::List) -> bool {
+        // SAFETY: the test takes any tree of expressions.
+        unsafe { pg_sys::is_parallel_safe(self.as_ptr(), exprs.cast()) }
+    }
+
     /// Whether the path's rows are in the order that the query wants in the end.
     pub fn is_in_query_order(self, path: Path) -> bool {
         // SAFETY: both are lists of this planner's path keys.
@@ -159,6 +190,18 @@ impl Rel {
     pub fn columns(self) -> Vec<Expr> {
         // SAFETY: a target lists expressions.
         unsafe { Expr::all_in(self.target().exprs) }
+    }
+
+    /// Whether it is known to have no rows.
+    pub fn is_dummy(self) -> bool {
+        // SAFETY: it only reads the relation's paths.
+        unsafe { pg_sys::is_dummy_rel(self.as_ptr()) }
+    }
+
+    /// The conditions on this relation alone.
+    pub fn restrictions(self) -> Vec<Clause> {
+        // SAFETY: the list holds clauses.
+        unsafe { Clause::all_in(self.baserestrictinfo) }
     }
 
     pub fn join_clauses(self) -> Vec<Clause> {
@@ -233,6 +276,39 @@ impl Rel {
 }
 
 impl Path {
+    pub fn rel(self) -> Rel {
+        // SAFETY: every path is for a relation.
+        unsafe { Rel::new(self.parent) }
+    }
+
+    /// The scan or join under a subquery's limit, sort and projection; of an append, the first.
+    pub fn innermost(self) -> Self {
+        let path = self.as_ptr();
+        // SAFETY: the tag says what struct the path is.
+        let below = unsafe {
+            Self::maybe(match self.type_ {
+                NodeTag::T_SubqueryScanPath => (*path.cast::<pg_sys::SubqueryScanPath>()).subpath,
+                NodeTag::T_LimitPath => (*path.cast::<pg_sys::LimitPath>()).subpath,
+                NodeTag::T_ProjectionPath => (*path.cast::<pg_sys::ProjectionPath>()).subpath,
+                NodeTag::T_SortPath | NodeTag::T_IncrementalSortPath => {
+                    (*path.cast::<pg_sys::SortPath>()).subpath
+                }
+                NodeTag::T_MergeAppendPath => {
+                    let parts = (*path.cast::<pg_sys::MergeAppendPath>()).subpaths;
+                    list::items(parts).next().unwrap_or_default()
+                }
+                _ => ptr::null_mut(),
+            })
+        };
+        below.map_or(self, Self::innermost)
+    }
+
+    pub fn is_ordered_by_distance(self) -> bool {
+        // SAFETY: the tag says that it is an index path.
+        self.type_ == NodeTag::T_IndexPath
+            && !unsafe { (*self.as_ptr().cast::<pg_sys::IndexPath>()).indexorderbys }.is_null()
+    }
+
     pub fn is_custom(self, methods: &pg_sys::CustomPathMethods) -> bool {
         // SAFETY: the tag says that the path is a custom one.
         self.type_ == NodeTag::T_CustomPath
@@ -269,24 +345,6 @@ impl Clause {
 
     /// The share of all pairs of rows of `outer` and `inner` that pass.
     pub fn selectivity(self, planner: Planner, outer: Rel, inner: Rel) -> f64 {
-        let mut join = pg_sys::SpecialJoinInfo {
-            type_: NodeTag::T_SpecialJoinInfo,
-            min_lefthand: outer.relids,
-            min_righthand: inner.relids,
-            syn_lefthand: outer.relids,
-            syn_righthand: inner.relids,
-            jointype: pg_sys::JoinType::JOIN_INNER,
-            ..Default::default()
-        };
-        // SAFETY: this is how the planner itself describes a plain inner join.
-        unsafe {
-            pg_sys::clause_selectivity(
-                planner.as_ptr(),
-                self.as_ptr().cast(),
-                0,
-                join.jointype,
-                &raw mut join,
-            )
-        }
+        planner.join_selectivity(self.as_ptr().cast(), outer.relids(), inner.relids())
     }
 }

@@ -51,6 +51,16 @@ impl<'a> Varlena<'a> {
         }
     }
 
+    /// `MakeExpandedObjectReadOnly`: the value, in a form that several readers may share.
+    #[inline]
+    pub fn read_only(self) -> Datum {
+        match self.portable() {
+            Some(_) => self.0.into(),
+            // SAFETY: it takes any varlena.
+            None => unsafe { pg_sys::MakeExpandedObjectReadOnlyInternal(self.0.into()) },
+        }
+    }
+
     /// The size of the contents, without fetching them.
     pub fn len(self) -> usize {
         // SAFETY: it takes any varlena.

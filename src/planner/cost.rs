@@ -21,7 +21,7 @@ use crate::spec::JoinSpec;
 const NANOS_PER_OPERATOR: f64 = 10.0;
 
 /// Setting the node up, so that a nested loop keeps the joins of a few rows.
-const START: f64 = 20_000.0;
+pub const START: f64 = 20_000.0;
 /// Making a record of a row.
 const READ_ROW: f64 = 40.0;
 /// Keeping a byte in fresh memory, and writing and reading one in a temporary file.
@@ -31,8 +31,8 @@ const SPILL_BYTE: f64 = 0.7;
 const PREPARE_BYTE: f64 = 2.0;
 /// A candidate in native refinement, and in one of PostgreSQL's own operators.
 const REFINE: f64 = 60.0;
-/// A geography of at most this size is a point.
-const POINT_BYTES: f64 = 48.0;
+/// A shape of at most this size is a point.
+pub const POINT_BYTES: f64 = 48.0;
 /// Finding a row's place in a tree, for each doubling of the tree's rows.
 const TREE_LEVEL: f64 = 4.0;
 /// A row's way through tiles and a sweep.
@@ -82,6 +82,11 @@ pub fn processes(workers: i32) -> f64 {
     f64::from(workers) + leader.max(0.0)
 }
 
+/// Like a scan, one more worker for each tripling.
+pub fn workers_for(nanos: f64) -> i32 {
+    ((nanos / WORKER_NANOS).log(3.0) + 1.0) as i32
+}
+
 /// The sizes that a join's cost depends on.
 pub struct Workload<'a> {
     pub join: &'a SpatialJoin,
@@ -115,8 +120,7 @@ impl<'a> Workload<'a> {
         let nanos = self.preparing(Side::Build)
             + self.preparing(Side::Probe)
             + self.candidates * self.testing();
-        // Like a scan, one more worker for each tripling.
-        ((nanos / WORKER_NANOS).log(3.0) + 1.0) as i32
+        workers_for(nanos)
     }
 
     pub fn cost(&self, spec: &JoinSpec, inputs: Both<Path>, workers: i32) -> Cost {

@@ -89,8 +89,7 @@ impl JoinSite {
         rels: Both<Rel>,
     ) -> Result<SpatialJoin, Reason> {
         let is_outer_join = Side::BOTH.into_iter().any(|side| kind.preserves(side));
-        let (filters, conditions): (Vec<_>, Vec<_>) = self
-            .in_stock_order()
+        let (filters, conditions): (Vec<_>, Vec<_>) = in_stock_order(self.planner, &self.clauses)
             .into_iter()
             .partition(|clause| is_outer_join && clause.is_pushed_down_to(self.joined));
         let side_of = |expr: Expr| {
@@ -134,20 +133,19 @@ impl JoinSite {
             filters,
         })
     }
+}
 
-    /// As `order_qual_clauses` has it: by security level, then by cost.
-    fn in_stock_order(&self) -> Vec<Clause> {
-        let rank = |clause: &Clause| {
-            let cost = self.planner.cost_of(clause.expr()).per_tuple;
-            let is_harmless = clause.leakproof
-                && cost < CHEAP_OPERATORS * PlannerSettings::current().cpu_operator_cost;
-            (if is_harmless { 0 } else { clause.security_level }, cost)
-        };
-        let mut ranked: Vec<_> =
-            self.clauses.iter().map(|clause| (rank(clause), *clause)).collect();
-        ranked.sort_by(|(a, _), (b, _)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-        ranked.into_iter().map(|(_, clause)| clause).collect()
-    }
+/// As `order_qual_clauses` has it: by security level, then by cost.
+pub fn in_stock_order(planner: Planner, clauses: &[Clause]) -> Vec<Clause> {
+    let rank = |clause: &Clause| {
+        let cost = planner.cost_of(clause.expr()).per_tuple;
+        let is_harmless = clause.leakproof
+            && cost < CHEAP_OPERATORS * PlannerSettings::current().cpu_operator_cost;
+        (if is_harmless { 0 } else { clause.security_level }, cost)
+    };
+    let mut ranked: Vec<_> = clauses.iter().map(|clause| (rank(clause), *clause)).collect();
+    ranked.sort_by(|(a, _), (b, _)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
+    ranked.into_iter().map(|(_, clause)| clause).collect()
 }
 
 impl SpatialJoin {
@@ -181,6 +179,7 @@ impl SpatialJoin {
             early: exprs(&early),
             late: exprs(&late),
             recheck: exprs(&self.conditions[early.len()..]),
+            nearest: None,
         }
     }
 }

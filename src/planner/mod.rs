@@ -3,6 +3,7 @@
 //! When a table has been sized, `estimate` corrects the selectivity of its spatial join clauses, so
 //! that every plan is built on a sound number of rows. For each pair of relations to be joined,
 //! `join` looks for a clause that we can drive by, and `paths` offers ways to run it.
+//! `nearest` does both for a lateral subquery that is ordered by distance.
 
 mod clause;
 mod cost;
@@ -12,6 +13,7 @@ mod estimate;
 mod geography;
 mod indexes;
 mod join;
+mod nearest;
 mod paths;
 mod plan;
 mod rivals;
@@ -81,6 +83,7 @@ unsafe extern "C-unwind" fn on_base_rel(
         declined::survey(planner, rel, settings::is_enabled());
         if settings::is_enabled() {
             estimate::correct_selectivities(planner, rel);
+            nearest::note(planner, rel);
         }
     });
 }
@@ -114,5 +117,6 @@ unsafe extern "C-unwind" fn on_join(
             }
         };
         paths::offer(&site.spatial_joins());
+        nearest::offer(&site);
     });
 }

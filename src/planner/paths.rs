@@ -8,7 +8,7 @@ use super::indexes::Index;
 use super::join::SpatialJoin;
 use super::{indexes, plan, rivals, slivers};
 use crate::pg::guc::PlannerSettings;
-use crate::pg::plan::{Path, Rel};
+use crate::pg::plan::{Path, Planner, Rel};
 use crate::settings;
 use crate::spec::JoinSpec;
 
@@ -22,6 +22,22 @@ pub struct Offer<'a> {
     pub cost: Cost,
 }
 
+impl Offer<'_> {
+    fn into_draft(self) -> plan::Draft {
+        let Self { join, spec, inputs, workers, cost } = self;
+        let filters = join.filters.iter().map(|filter| filter.expr()).collect();
+        plan::Draft {
+            joined: join.joined,
+            spec,
+            exprs: join.exprs(),
+            filters,
+            inputs,
+            workers,
+            cost,
+        }
+    }
+}
+
 /// Adds the cheapest plain and the cheapest partial path among the ways to see one join.
 pub fn offer(joins: &[SpatialJoin]) {
     let workloads: Vec<Workload<'_>> = joins.iter().map(Workload::of).collect();
@@ -31,7 +47,7 @@ pub fn offer(joins: &[SpatialJoin]) {
         let best = offers.into_iter().min_by(|a, b| {
             is_unnamed(a).cmp(&is_unnamed(b)).then(a.cost.total.total_cmp(&b.cost.total))
         })?;
-        Some((best.cost, plan::path(&best)))
+        Some((best.cost, plan::path(&best.into_draft())))
     };
     let Some((cost, plain)) = cheapest(workloads.iter().flat_map(plain_offers).collect()) else {
         return;
@@ -61,8 +77,10 @@ fn partial_offers<'a>(workload: &Workload<'a>) -> Vec<Offer<'a>> {
     if !join.joined.consider_parallel {
         return Vec::new();
     }
-    let Some(probe) = partial_path(workload, join.rels[Side::Probe]) else { return Vec::new() };
-    let shared = partial_path(workload, join.rels[Side::Build]).map(|build| (build, true));
+    let partial =
+        |side| partial_path(join.planner, join.rels[side], workload.workers_worth_having());
+    let Some(probe) = partial(Side::Probe) else { return Vec::new() };
+    let shared = partial(Side::Build).map(|build| (build, true));
     let whole =
         join.rels[Side::Build].cheapest_path(|path| path.parallel_safe).map(|build| (build, false));
     let offers = |(build, is_partial): (Path, bool)| {
@@ -73,10 +91,9 @@ fn partial_offers<'a>(workload: &Workload<'a>) -> Vec<Offer<'a>> {
     shared.into_iter().chain(whole).flat_map(offers).collect()
 }
 
-fn partial_path(workload: &Workload<'_>, rel: Rel) -> Option<Path> {
+pub fn partial_path(planner: Planner, rel: Rel, workers: i32) -> Option<Path> {
     // The planner finds a table too small for workers by its heap, but the work is in its shapes.
-    let planner = workload.join.planner;
-    let workers = workload.workers_worth_having().min(PlannerSettings::current().max_workers);
+    let workers = workers.min(PlannerSettings::current().max_workers);
     let may_share = rel.consider_parallel
         && rel.rel_parallel_workers < 0
         && rel.is_plain_table(planner)

@@ -2,16 +2,17 @@
 
 use std::ptr;
 
+use engine::side::Both;
 use pgrx::pg_sys::{self, CustomPath, List, NodeTag};
 
-use super::paths::Offer;
-use super::{cost, declined};
+use super::cost::{self, Cost};
+use super::declined;
 use crate::executor;
 use crate::pg::context::{Methods, new_node};
 use crate::pg::expr::Expr;
-use crate::pg::plan::{Path, Planner};
+use crate::pg::plan::{Path, Planner, Rel};
 use crate::pg::{guard, list};
-use crate::spec::JoinExprs;
+use crate::spec::{JoinExprs, JoinSpec};
 
 static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomPathMethods {
     CustomName: executor::NAME.as_ptr(),
@@ -23,31 +24,43 @@ pub fn is_ours(path: &Path) -> bool {
     path.is_custom(&METHODS.0)
 }
 
-pub fn path(offer: &Offer<'_>) -> Path {
-    let joined = offer.join.joined;
+/// All that goes into a path.
+pub struct Draft {
+    pub joined: Rel,
+    pub spec: JoinSpec,
+    pub exprs: JoinExprs,
+    /// The conditions on the result of an outer join.
+    pub filters: Vec<Expr>,
+    pub inputs: Both<Path>,
+    /// 0 unless the path is partial.
+    pub workers: i32,
+    pub cost: Cost,
+}
+
+pub fn path(draft: &Draft) -> Path {
+    let joined = draft.joined;
     let custom = new_node::<CustomPath>(NodeTag::T_CustomPath);
     custom.path = pg_sys::Path {
         pathtype: NodeTag::T_CustomScan,
         parent: joined.as_ptr(),
         pathtarget: joined.reltarget,
-        parallel_aware: offer.workers > 0,
+        parallel_aware: draft.workers > 0,
         parallel_safe: joined.consider_parallel
-            && offer.inputs.0.iter().all(|input| input.parallel_safe),
-        parallel_workers: offer.workers,
-        rows: (joined.rows / cost::processes(offer.workers)).round().max(1.0),
-        startup_cost: offer.cost.startup,
-        total_cost: offer.cost.total,
+            && draft.inputs.0.iter().all(|input| input.parallel_safe),
+        parallel_workers: draft.workers,
+        rows: (joined.rows / cost::processes(draft.workers)).round().max(1.0),
+        startup_cost: draft.cost.startup,
+        total_cost: draft.cost.total,
         ..custom.path
     };
     custom.flags = pg_sys::CUSTOMPATH_SUPPORT_PROJECTION;
     custom.methods = &raw const METHODS.0;
-    custom.custom_paths = list::of(offer.spec.sides().map(|side| offer.inputs[side].as_ptr()));
+    custom.custom_paths = list::of(draft.spec.sides().map(|side| draft.inputs[side].as_ptr()));
     // `plan` is not told the join's clauses, so they travel with the path.
-    let filters: Vec<Expr> = offer.join.filters.iter().map(|filter| filter.expr()).collect();
     custom.custom_private = list::of([
-        Expr::list(&[offer.spec.to_node()]),
-        offer.join.exprs().to_list(),
-        Expr::list(&filters),
+        Expr::list(&[draft.spec.to_node()]),
+        draft.exprs.to_list(),
+        Expr::list(&draft.filters),
     ]);
     // SAFETY: the node is in the planner's memory.
     unsafe { Path::new(&raw mut custom.path) }
@@ -68,9 +81,12 @@ unsafe extern "C-unwind" fn plan(
             let private: Vec<*mut List> = list::items((*path).custom_private).collect();
             (scan.custom_private, scan.custom_exprs, scan.scan.plan.qual) =
                 (private[0], private[1], private[2]);
-            scan.custom_scan_tlist = scan_columns(Planner::new(root), children);
+            let exprs = JoinExprs::from_list(scan.custom_exprs);
+            let computed = exprs.nearest.map(|it| it.columns);
+            scan.custom_scan_tlist =
+                scan_columns(Planner::new(root), children, computed.unwrap_or_default());
             scan.flags = (*path).flags;
-            for clause in JoinExprs::from_list(scan.custom_exprs).recheck {
+            for clause in exprs.recheck {
                 declined::note_taken(Planner::new(root), clause);
             }
         }
@@ -81,20 +97,21 @@ unsafe extern "C-unwind" fn plan(
     })
 }
 
-/// The columns of one child and then of the other.
+/// The columns of one child and then of the other, and last those that the node computes.
 ///
 /// # Safety
 /// `children` must be a list of plans.
-unsafe fn scan_columns(planner: Planner, children: *mut List) -> *mut List {
+unsafe fn scan_columns(planner: Planner, children: *mut List, computed: Vec<Expr>) -> *mut List {
     // SAFETY: a plan's target list holds target entries.
-    let entries = unsafe {
+    let columns = unsafe {
         list::items::<pg_sys::Plan>(children)
             .flat_map(|child| list::items::<pg_sys::TargetEntry>((*child).targetlist))
+            .map(|entry| Expr::new((*entry).expr))
     };
-    list::of(entries.zip(1..).map(|(entry, number)| {
+    list::of(columns.chain(computed).zip(1..).map(|(column, number)| {
         // SAFETY: the copy is ours to change.
         unsafe {
-            let column = Expr::new(pg_sys::copyObjectImpl((*entry).expr.cast()));
+            let column = Expr::new(pg_sys::copyObjectImpl(column.as_ptr().cast()));
             if column.is_row_identity() {
                 note_real_column(planner, &mut *column.as_ptr().cast());
             }

@@ -33,10 +33,11 @@ pub enum Algorithm {
     /// Gives only the pairs whose pieces meet too, and needs sources `WithPieces`.
     Trapezoid,
     Direction,
+    Nearest,
 }
 
 impl Algorithm {
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::Probe,
         Self::Pbsm,
         Self::Sweep,
@@ -46,6 +47,7 @@ impl Algorithm {
         Self::Rtree,
         Self::Trapezoid,
         Self::Direction,
+        Self::Nearest,
     ];
 
     /// Those that find the pairs whose boxes meet, and need nothing else to start.
@@ -63,6 +65,7 @@ impl Algorithm {
             Self::Rtree => "rtree",
             Self::Direction => "direction",
             Self::Trapezoid => "trapezoid",
+            Self::Nearest => "nearest",
         }
     }
 
@@ -78,6 +81,7 @@ impl Algorithm {
             Self::Rtree => rtree::start(inputs),
             Self::Direction => unreachable!("`direction::start` takes the directions"),
             Self::Trapezoid => trapezoid::start(inputs),
+            Self::Nearest => unreachable!("`Nearest` makes no candidates"),
         }
     }
 }

@@ -29,6 +29,11 @@ impl Lanes {
         }
     }
 
+    #[inline]
+    pub fn bounds(&self) -> [&[f32; LANES]; 4] {
+        self.0.each_ref()
+    }
+
     pub fn union(&self) -> BBox {
         (0..LANES).fold(BBox::EMPTY, |all, lane| all.union(&self.get(lane)))
     }

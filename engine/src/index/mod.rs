@@ -1,6 +1,7 @@
 //! Searching and ordering boxes.
 
 pub mod descent;
+pub mod frontier;
 pub mod hilbert;
 pub mod lanes;
 pub mod packed;

@@ -99,6 +99,13 @@ impl Inputs {
         Self { env, kind, sides }
     }
 
+    /// For an algorithm that wants the rows without a box too, and makes its own result.
+    pub(crate) fn keeping_all(env: Rc<Env>, sources: Both<Box<dyn Source>>) -> Self {
+        let mut inputs = Self::new(env, JoinKind::Inner, sources);
+        inputs.sides.0.iter_mut().for_each(|input| input.keeps_empty = true);
+        inputs
+    }
+
     /// Stores the whole side: in memory if that takes at most `allowance`, or else on disk.
     pub fn spool(&mut self, side: Side, allowance: usize) -> Spool {
         let input = &mut self.sides[side];

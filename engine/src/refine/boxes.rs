@@ -76,6 +76,11 @@ impl Boxes {
         [self.xmin[lane], self.ymin[lane], self.xmax[lane], self.ymax[lane]]
     }
 
+    #[inline]
+    pub fn bounds(&self) -> [&[f32; LANES]; 4] {
+        [&self.xmin, &self.ymin, &self.xmax, &self.ymax]
+    }
+
     pub fn union(&self) -> [f32; 4] {
         let least = |lanes: [f32; LANES]| lanes.into_iter().fold(f32::INFINITY, f32::min);
         let greatest = |lanes: [f32; LANES]| lanes.into_iter().fold(f32::NEG_INFINITY, f32::max);

@@ -114,7 +114,7 @@ impl<'a> Figure<'a> {
     }
 
     #[inline(always)]
-    fn run(&self, id: RunId) -> Run<'a> {
+    pub fn run(&self, id: RunId) -> Run<'a> {
         self.context.tick();
         Run::new(self.bytes, self.outline(), id)
     }

@@ -12,6 +12,7 @@ mod figure;
 mod intersects;
 mod lanes;
 mod locate;
+mod measure;
 mod outline;
 mod prepared;
 mod raster;
@@ -24,9 +25,11 @@ mod validity;
 use fearless_simd::Level;
 use geo_types::Coord;
 
+use crate::index::frontier::Frontier;
 use crate::interrupt::Interrupts;
 use crate::shape::{self, Kind};
 use context::Context;
+pub use measure::Measure;
 pub use prepared::Prepared;
 use prepared::Reuse;
 use relation::Relation;
@@ -69,6 +72,7 @@ pub struct Operand<'a> {
 pub struct Refiner {
     context: Context,
     scratch: [Prepared; 2],
+    frontier: Frontier,
 }
 
 impl Refiner {
@@ -78,7 +82,11 @@ impl Refiner {
 
     /// Uses the given vector instructions instead of the best at hand.
     pub fn with_level(interrupts: Interrupts, level: Level) -> Self {
-        Self { context: Context::new(interrupts, level), scratch: Default::default() }
+        Self {
+            context: Context::new(interrupts, level),
+            scratch: Default::default(),
+            frontier: Frontier::default(),
+        }
     }
 
     /// Answers `ST_Predicate(a, b)` for two values of the same SRID.

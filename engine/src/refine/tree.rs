@@ -5,11 +5,14 @@
 
 use std::ops::ControlFlow;
 
+use geo_types::Coord;
+
 use super::boxes::{Boxes, Frame, LANES};
 use super::context::Context;
 use super::figure::{Run, RunId};
 use super::outline::{Outline, edge_count, run_count};
-use crate::shape::{Chain, Role};
+use crate::index::frontier::{Frontier, planar_gaps};
+use crate::shape::{Bounds, Chain, Role};
 
 /// Enough for as many runs as a `u32` can count.
 const MAX_HEIGHT: usize = 8;
@@ -84,6 +87,25 @@ impl Tree {
         }
         let last = self.nodes.len() - 1;
         self.nodes[last].set(position % LANES, offsets);
+    }
+
+    /// Visits runs from the nearest to a point on, while they are within a reach that may shrink.
+    #[inline]
+    pub fn visit_nearest(
+        &self,
+        frontier: &mut Frontier,
+        point: Coord,
+        reach: impl Fn() -> f64,
+        mut visit: impl FnMut(RunId),
+    ) {
+        let offsets = self.frame.offsets(&Bounds::at(point));
+        let gaps = |level: usize, node: usize| {
+            planar_gaps(self.nodes[self.levels[level] as usize + node].bounds(), offsets)
+        };
+        frontier.start(self.height, gaps);
+        while let Some(run) = frontier.next(self.frame.squared_reach(reach()), gaps) {
+            visit(self.runs[run]);
+        }
     }
 
     /// Visits, in order, the runs under the boxes that `select` sets a bit for.

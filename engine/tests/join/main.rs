@@ -7,6 +7,7 @@ mod host;
 mod indexes;
 mod kernels;
 mod limits;
+mod nearest;
 mod table;
 
 use proptest::prelude::*;

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from random import Random
 
 from ..case import Case
-from . import builtin, contexts, data, directions, dirty, geography, joins, statements, trapezoids
+from . import builtin, contexts, data, directions, dirty, geography, joins, nearest, statements, trapezoids
 
 
 @dataclass(frozen=True)
@@ -33,6 +33,9 @@ FAMILIES = {
     "geography": Family(geography.geography_join, 80),
     "trapezoids": Family(trapezoids.trapezoids, 50),
     "swept": Family(trapezoids.swept_geometries, 50),
+    "nearest": Family(nearest.in_the_plane, 90),
+    "nearest_globe": Family(nearest.on_the_globe, 40),
+    "nearest_builtin": Family(nearest.geometric_types, 20),
     "inputs": Family(contexts.derived_inputs, 30),
     "partitions": Family(contexts.partitioned, 15),
     "cursors": Family(contexts.cursor, 15),

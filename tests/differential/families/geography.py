@@ -7,7 +7,7 @@ from random import Random
 from ..case import Case, join_case
 from ..clauses import float8
 from ..queries import draw_join
-from ..shapes import EMPTIES, XY, Frame, Palette, closed, wkt
+from ..shapes import EMPTIES, XY, Frame, Palette, Shape, closed, wkt
 from ..tables import Table, draw_table
 
 CENTRES = [(180, 0), (180, 65), (0, 90), (0, -90), (-179, -89), (0, 0), (12, 48)]
@@ -44,8 +44,8 @@ class Patch:
                 return rng.choice([None, f"SRID={self.srid};{rng.choice(EMPTIES)}"])
             start, size, turn = self.place(), min(self.radius, 40) * rng.uniform(0.1, 0.6), rng.random()
             ring = [self.near(start, size, turn + step * math.tau / 5) for step in range(5)]
-            point = ("POINT", [rng.choice([start] * 9 + shared)])
-            others = [
+            point: Shape = ("POINT", [rng.choice([start] * 9 + shared)])
+            others: list[Shape] = [
                 ("LINESTRING", [start, self.near(start, size * 4, turn)]),
                 ("LINESTRING", ring),
                 ("MULTIPOINT", ring[: rng.randint(1, 3)]),

@@ -1,0 +1,115 @@
+//! `ST_Distance` from a point, to the bit.
+//!
+//! PostGIS takes the least of one rounded figure for each edge. We compute that figure by the same
+//! steps, but only for the edges that can be the nearest. A PostGIS that was compiled to fuse those
+//! steps rounds otherwise, so the host must check that its own agrees.
+
+use std::cell::Cell;
+use std::ops::ControlFlow::Continue;
+
+use geo_types::Coord;
+
+use super::figure::{Edge, Figure, Run};
+use super::locate::Location;
+use super::outline::is_moderate;
+use super::prepared::Reuse;
+use super::side::{dot, slack};
+use super::{Operand, Predicate, Refiner, Verdict};
+use crate::index::frontier::Frontier;
+use crate::shape::{self, Bounds, Kind, Role};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Measure {
+    Exactly(f64),
+    /// Certainly greater than the reach that was asked for.
+    Beyond,
+    /// Only PostGIS can tell.
+    Unsure,
+}
+
+impl Refiner {
+    /// Answers `ST_Distance(a, b)` for two values of the same SRID.
+    #[inline]
+    pub fn measure(&mut self, a: Operand<'_>, b: Operand<'_>, reach: f64) -> Measure {
+        let (point, other) = match (shape::point(a.bytes), shape::point(b.bytes)) {
+            (Some(a), Some(b)) => {
+                // PostGIS makes NULL of what is not below this.
+                let distance = Some(squared(a, b).sqrt()).filter(|&it| it < f64::from(f32::MAX));
+                return distance.map_or(Measure::Unsure, Measure::Exactly);
+            }
+            (Some(point), None) => (point, b),
+            (None, Some(point)) => (point, a),
+            (None, None) => {
+                let is_beyond = self.test(Predicate::DWithin(reach), a, b) == Verdict::No;
+                return if is_beyond { Measure::Beyond } else { Measure::Unsure };
+            }
+        };
+        let figure = other.figure(&mut self.scratch[0], Reuse::OneProbe, &self.context);
+        let figure = figure.filter(|_| is_moderate(point));
+        let measure = figure.and_then(|it| from_point(point, &it, reach, &mut self.frontier));
+        measure.unwrap_or(Measure::Unsure)
+    }
+}
+
+fn from_point(
+    point: Coord,
+    figure: &Figure,
+    reach: f64,
+    frontier: &mut Frontier,
+) -> Option<Measure> {
+    if figure.kind() == Kind::Polygons {
+        match figure.locate(point)? {
+            Location::Inside => return Some(Measure::Exactly(0.0)),
+            Location::Boundary => return None,
+            Location::Outside => (),
+        }
+    }
+    let slack = figure.outline().slack.max(slack(Bounds::at(point).magnitude()));
+    let (to_any, to_hole) = (Cell::new(f64::INFINITY), Cell::new(f64::INFINITY));
+    let visit = |run: &Run| {
+        let start = if run.id.first == 0 { squared(point, run.path.vertex(0)) } else { f64::MAX };
+        let to_edges = run.edges().map(|edge| squared_to_edge(point, &edge));
+        let least = to_edges.fold(start, |a, b| if a < b { a } else { b }).sqrt();
+        to_any.update(|so_far| so_far.min(least));
+        if figure.outline().chains[run.id.chain as usize].role == Role::Hole {
+            to_hole.update(|so_far| so_far.min(least));
+        }
+    };
+    let tree = &figure.prepared.tree;
+    if tree.is_built() {
+        let reach = || reach.min(to_any.get()) + 2.0 * slack;
+        tree.visit_nearest(frontier, point, reach, |id| visit(&figure.run(id)));
+    } else {
+        let _ = figure.all_runs::<()>(|run| {
+            visit(run);
+            Continue(())
+        });
+    }
+    if to_any.get() > reach + slack {
+        return Some(Measure::Beyond);
+    }
+    // PostGIS measures to only the ring that it takes to be nearest.
+    let is_certain = !figure.outline().has_holes
+        || (to_hole.get() > to_any.get() + slack && figure.validity().is_some());
+    is_certain.then_some(Measure::Exactly(to_any.get()))
+}
+
+#[inline]
+fn squared(a: Coord, b: Coord) -> f64 {
+    dot(b - a, b - a)
+}
+
+#[inline]
+fn squared_to_edge(point: Coord, edge: &Edge) -> f64 {
+    let (direction, offset) = (edge.to - edge.from, point - edge.from);
+    let along = dot(offset, direction) / dot(direction, direction);
+    if along >= 1.0 {
+        squared(point, edge.to)
+    } else if along < 0.0 || !edge.has_length() {
+        squared(point, edge.from)
+    } else if offset.y * direction.x == offset.x * direction.y {
+        0.0
+    } else {
+        squared(point, edge.from + direction * along)
+    }
+}

@@ -1,0 +1,157 @@
+//! The nearest-neighbour search against a sort of all pairs, in the plane and on the globe.
+
+use std::cmp::Ordering;
+use std::rc::Rc;
+use std::sync::Arc;
+
+use proptest::prelude::*;
+use proptest::sample::select;
+use spatial_join_engine::bbox::BBox;
+use spatial_join_engine::env::Env;
+use spatial_join_engine::globe::{self, Spheroid};
+use spatial_join_engine::interrupt::Interrupts;
+use spatial_join_engine::join::Source;
+use spatial_join_engine::memory::Budget;
+use spatial_join_engine::nearest::{Distance, Goal, Metric, Nearest, Ruler};
+use spatial_join_engine::side::{Both, Side};
+use spatial_join_engine::storage::{Record, RecordBuf};
+
+use crate::data::{Layout, Random};
+use crate::harness::Row;
+use crate::host::MemoryDisk;
+use crate::seeded;
+
+struct Table(std::vec::IntoIter<Row>);
+
+impl Source for Table {
+    fn next(&mut self, record: &mut RecordBuf) -> bool {
+        self.0.next().map(|row| record.start(row.bbox, row.shape_bytes, row.words)).is_some()
+    }
+}
+
+/// Measures between the boxes' lower left corners, drops some pairs, and prefers high ids.
+struct Corners(Goal);
+
+fn angle(a: BBox, b: BBox) -> f64 {
+    let [a, b] = [a, b].map(|place| {
+        let [x, y] = [place.xmin, place.ymin].map(|degrees| f64::from(degrees).to_radians());
+        [y.cos() * x.cos(), y.cos() * x.sin(), y.sin()]
+    });
+    let length = |sign: f64| (0..3).map(|i| (a[i] + sign * b[i]).powi(2)).sum::<f64>().sqrt();
+    2.0 * length(-1.0).atan2(length(1.0))
+}
+
+impl Corners {
+    fn between(&self, Both([(i, a), (j, b)]): Both<(u64, BBox)>) -> Option<Distance> {
+        let distance = (!a.is_empty() && !b.is_empty()).then(|| match self.0.metric {
+            Metric::Globe(_) => angle(a, b),
+            _ => {
+                (f64::from(a.xmin) - f64::from(b.xmin)).hypot(f64::from(a.ymin) - f64::from(b.ymin))
+            }
+        });
+        let is_within = self.0.bound.is_none_or(|bound| distance.is_some_and(|it| it <= bound));
+        (is_within && (i + j) % 4 != 0).then(|| Distance::new(distance))
+    }
+}
+
+impl Ruler for Corners {
+    fn measure(&mut self, pair: Both<Record<'_>>, _: f64) -> Option<Distance> {
+        self.between(pair.map(|row| (row.id(), row.bbox())))
+    }
+
+    fn break_tie(&mut self, _: Record<'_>, [a, b]: [Record<'_>; 2]) -> Ordering {
+        if self.0.has_tie_breaker { b.id().cmp(&a.id()) } else { Ordering::Equal }
+    }
+
+    fn forget(&mut self) {}
+}
+
+/// Returns the peak of memory.
+fn check(goal: Goal, limit: usize, tables: &Both<Vec<Row>>) -> usize {
+    let disk = Rc::new(MemoryDisk(Arc::default()));
+    let env = Rc::new(Env::new(Budget::new(limit), disk, None, Interrupts::NONE));
+    let sources = tables.clone().map(|rows| Box::new(Table(rows.into_iter())) as Box<dyn Source>);
+    let (mut nearest, mut ruler) = (Nearest::start(Rc::clone(&env), sources), Corners(goal));
+    let mut probed = Vec::new();
+    while let Some(probe) = nearest.next_probe(&mut ruler).map(|row| (row.id(), row.bbox())) {
+        let measure = |(id, row): (u64, &Row)| {
+            Some((ruler.between(Both::new((id, row.bbox), probe))?, std::cmp::Reverse(id)))
+        };
+        let mut all: Vec<_> = (0..).zip(&tables[Side::Build]).filter_map(measure).collect();
+        all.sort_unstable();
+        let mut seen = std::collections::HashSet::new();
+        for &(distance, id) in all.iter().take(goal.rows as usize) {
+            let (pair, found) =
+                nearest.next_neighbour(&mut ruler, &goal).expect("a row is missing");
+            assert_eq!(found, distance);
+            assert!(seen.insert(pair[Side::Build].id()), "a row came twice");
+            assert!(!goal.has_tie_breaker || pair[Side::Build].id() == id.0);
+        }
+        assert!(nearest.next_neighbour(&mut ruler, &goal).is_none());
+        probed.push(probe.0);
+    }
+    probed.sort_unstable();
+    assert!(probed.into_iter().eq(0..tables[Side::Probe].len() as u64));
+    drop(nearest);
+    assert_eq!(env.budget.used(), 0, "a lease outlived the join");
+    env.budget.peak()
+}
+
+fn goals(metric: Metric, bound: f64) -> impl Strategy<Value = Goal> {
+    (select(vec![1, 3, 250]), select(vec![None, None, Some(bound)]), any::<bool>()).prop_map(
+        move |(rows, bound, has_tie_breaker)| Goal { rows, metric, bound, has_tie_breaker },
+    )
+}
+
+fn unit_sphere() -> Metric {
+    Metric::Globe(Spheroid::from_radii(1.0, 1.0).unwrap())
+}
+
+/// Anywhere, but often at or next to a pole or the antimeridian.
+fn place(random: &mut Random) -> BBox {
+    let [x, y] = [180.0, 90.0].map(|end: f32| {
+        let inset =
+            random.below(1000) as f32 / 1000.0 * [end, end, 1.0, 1e-3, 0.0][random.below(5)];
+        (end - inset) * [1.0, -1.0][random.below(2)]
+    });
+    BBox::new(x, y, x, y)
+}
+
+proptest! {
+    #![proptest_config(seeded(60))]
+
+    #[test]
+    fn neighbours_in_the_plane(
+        goal in goals(Metric::Plane, 9.0),
+        limit in select(vec![64 << 10, 64 << 20]),
+        layout in select(Layout::ALL.to_vec()),
+        rows in select(vec![0, 2, 300, 1200]),
+        seed in any::<u64>(),
+    ) {
+        let mut random = Random(seed);
+        check(goal, limit, &Both::new(rows, 25).map(|rows| layout.rows(&mut random, rows)));
+    }
+
+    #[test]
+    fn neighbours_on_the_globe(goal in goals(unit_sphere(), 0.02), seed in any::<u64>()) {
+        let mut random = Random(seed);
+        check(goal, 1 << 20, &Both::new(500, 25).map(|rows| (0..rows).map(|_| place(&mut random).into()).collect()));
+    }
+
+    #[test]
+    fn an_expanded_box_holds_all_that_is_in_reach(seed in any::<u64>()) {
+        let mut random = Random(seed);
+        for _ in 0..2000 {
+            let (a, b) = (place(&mut random), place(&mut random));
+            prop_assert!(globe::expanded(&a, angle(a, b)).meets(&b), "{a:?} and {b:?}");
+        }
+    }
+}
+
+#[test]
+fn a_large_side_stays_within_the_limit() {
+    let (mut random, limit) = (Random(1), 1 << 20);
+    let goal = Goal { rows: 3, metric: Metric::Plane, bound: None, has_tie_breaker: false };
+    let tables = Both::new(60_000, 30).map(|rows| Layout::Uniform.rows(&mut random, rows));
+    assert!(check(goal, limit, &tables) <= limit);
+}

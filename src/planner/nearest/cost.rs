@@ -1,0 +1,160 @@
+//! What a nearest-neighbour join costs, and what stock's index really does. See `planner::cost`.
+
+use engine::nearest::{BUILD_SHARE, MOST_PER_SEARCH};
+use engine::side::{Both, Side};
+use engine::storage::INDEX_BYTES_PER_ROW;
+use pgrx::pg_sys::NodeTag;
+
+use super::lateral::Lateral;
+use super::measure::Measure;
+use crate::pg::expr::Expr;
+use crate::pg::guc::{self, PlannerSettings};
+use crate::pg::plan::{Path, Planner, Rel};
+use crate::planner::clause::SpatialClause;
+use crate::planner::cost::{Cost, FETCH_ROW, POINT_BYTES, START, processes, units, workers_for};
+use crate::planner::{estimate, rivals};
+use crate::shapes::ShapeType;
+
+/// Nanoseconds for keeping a row, for putting it in the tree, and for sorting it on disk.
+const KEEP_ROW: f64 = 60.0;
+const INDEX_ROW: f64 = 70.0;
+const SORT_ROW: f64 = 400.0;
+/// For a search's way down the tree, and for each row that it visits.
+const SEARCH: f64 = 500.0;
+const VISIT: f64 = 80.0;
+/// For a native distance from a point to a line or polygon.
+const MEASURE: f64 = 600.0;
+/// How much slower an ordered scan of GiST is than a descent, as it ranks every key on its pages.
+const ORDERED_SCAN: f64 = 10.0;
+/// The limit that is assumed when it is not known.
+const USUAL_LIMIT: f64 = 10.0;
+
+pub struct Workload<'a> {
+    planner: Planner,
+    lateral: &'a Lateral,
+    shape_bytes: Both<f64>,
+    /// For each outer row: the rows wanted, and those that must be visited to find them.
+    wanted: f64,
+    visits: f64,
+}
+
+impl<'a> Workload<'a> {
+    pub fn of(planner: Planner, lateral: &'a Lateral) -> Self {
+        let (exprs, rows) = (&lateral.exprs, lateral.table.rows);
+        let count =
+            |expr| planner.estimated_value(expr).as_i64().map_or(USUAL_LIMIT, |it| it as f64);
+        let wanted =
+            (count(exprs.limit) + exprs.offset.map_or(0.0, count)).clamp(1.0, rows.max(1.0));
+        let passing = exprs.filters.iter().map(|&it| planner.selectivity_of(it)).product::<f64>();
+        let in_reach = exprs.bound.map_or(1.0, |[clause, _]| planner.selectivity_of(clause));
+        let [a, b] = lateral.measure.args.map(|key| estimate::mean_bytes(planner, key));
+        Self {
+            planner,
+            lateral,
+            shape_bytes: Both::with(lateral.first, a, b),
+            wanted,
+            visits: ((wanted + 1.0) / passing).min(rows * in_reach + 1.0),
+        }
+    }
+
+    /// A call of the distance function, which looks at every pair of edges.
+    fn call(&self) -> f64 {
+        let [a, b] = self.shape_bytes.0;
+        let bytes = a + b + (a / 32.0).floor() * (b / 32.0).floor();
+        if self.lateral.measure.shapes[0] == ShapeType::Geography {
+            rivals::geodetic_call(bytes)
+        } else {
+            rivals::CALL + bytes * rivals::PARSE_BYTE
+        }
+    }
+
+    /// PostGIS declares its functions to cost far more than they do.
+    fn cost_of(&self, exprs: &[Expr]) -> f64 {
+        let cost = |&expr: &Expr| {
+            let declared = self.planner.cost_of(expr).per_tuple;
+            if expr.is_same_as(self.lateral.measure.expr) {
+                0.0
+            } else if is_spatial(expr) || Measure::recognize(expr).is_some() {
+                declared.min(units(self.call()))
+            } else {
+                declared
+            }
+        };
+        exprs.iter().map(cost).sum()
+    }
+
+    /// In planner units.
+    fn search(&self) -> f64 {
+        let (exprs, rows) = (&self.lateral.exprs, self.lateral.table.rows);
+        // A spatial filter leaves many rows without a match, and only a bound ends their search.
+        let is_blind = exprs.bound.is_none() && exprs.filters.iter().any(|&it| is_spatial(it));
+        let visits = if is_blind { self.visits.max(rows / 2.0) } else { self.visits };
+        let rounds = (self.wanted / MOST_PER_SEARCH as f64).ceil();
+        let is_geometry = self.lateral.measure.shapes[0] == ShapeType::Geometry;
+        let measure = match self.shape_bytes.0.map(|bytes| is_geometry && bytes <= POINT_BYTES) {
+            [true, true] => 0.0,
+            [false, false] => self.call(),
+            _ => MEASURE,
+        };
+        let measured = visits.min(self.wanted + 1.0);
+        units(SEARCH)
+            + rounds
+                * (visits * (units(VISIT) + self.cost_of(&exprs.filters))
+                    + measured * units(measure))
+            + self.lateral.rel.tuples.min(self.wanted) * self.cost_of(&exprs.outputs)
+    }
+
+    pub fn workers_worth_having(&self, outer: Rel) -> i32 {
+        workers_for(outer.rows * self.search() / units(1.0))
+    }
+
+    /// `inputs[Side::Probe]` is partial if there are workers.
+    pub fn cost(&self, joined: Rel, inputs: Both<Path>, workers: i32) -> Cost {
+        let (table, [build, probe]) = (self.lateral.table, inputs.0);
+        let row_bytes = 100.0 + INDEX_BYTES_PER_ROW as f64 + self.shape_bytes[Side::Build];
+        let fits =
+            table.rows * row_bytes <= guc::memory_limit() as f64 * BUILD_SHARE as f64 / 100.0;
+        let sorting = if fits { 0.0 } else { SORT_ROW };
+        let before_probing = build.total_cost
+            + units(START + build.rows * KEEP_ROW + table.rows * (INDEX_ROW + sorting));
+        let reading = probe.total_cost + probe.rows * units(KEEP_ROW + sorting);
+        let per_result = joined.target().cost.per_tuple + PlannerSettings::current().cpu_tuple_cost;
+        let probing = probe.rows * self.search() + joined.rows / processes(workers) * per_result;
+        Cost {
+            startup: before_probing + if fits { probe.startup_cost } else { reading },
+            total: before_probing + reading + probing,
+        }
+    }
+
+    /// The planner takes an ordered scan of GiST to be many times cheaper than it is, and a call of
+    /// PostGIS to be many times dearer. This prices stock's index plans by our own measure.
+    pub fn correct_stock_paths(&self) {
+        for path in self.lateral.rel.paths() {
+            let scan = path.innermost();
+            let is_indexed =
+                [NodeTag::T_IndexScan, NodeTag::T_IndexOnlyScan, NodeTag::T_BitmapHeapScan];
+            if !is_indexed.contains(&scan.pathtype) {
+                continue;
+            }
+            let stored = scan.rel().tuples.max(self.lateral.table.rows);
+            let descent = rivals::descent(stored, self.lateral.measure.condition());
+            let (descent, fetched, measured) = if scan.is_ordered_by_distance() {
+                (
+                    descent * ORDERED_SCAN,
+                    self.visits * stored / self.lateral.table.rows,
+                    self.wanted,
+                )
+            } else {
+                (descent, scan.rows, scan.rows)
+            };
+            let cost = units(descent + fetched * FETCH_ROW + 2.0 * measured * self.call())
+                + self.visits.min(fetched) * self.cost_of(&self.lateral.exprs.filters)
+                + path.rows * self.cost_of(&self.lateral.exprs.outputs);
+            path.update(|path| (path.startup_cost, path.total_cost) = (units(descent), cost));
+        }
+    }
+}
+
+fn is_spatial(condition: Expr) -> bool {
+    SpatialClause::recognize(condition).is_some()
+}
