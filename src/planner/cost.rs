@@ -198,7 +198,7 @@ impl<'a> Workload<'a> {
         let (in_memory, spilled) = match algorithm {
             Algorithm::Sweep => (1.2, 1.2),
             Algorithm::S3j => (1.4, 2.1),
-            Algorithm::Hash => (1.5, 1.5),
+            Algorithm::Hash => (2.0, 1.5),
             Algorithm::Rtree => (1.0, 1.5),
             _ => (1.0, 1.0),
         };
