@@ -5,15 +5,15 @@
 
 use engine::filter::Algorithm;
 use engine::side::{Both, Side};
-use engine::storage::INDEX_BYTES_PER_ROW;
 use pgrx::pg_sys;
 
 use super::clause::SpatialClause;
+use super::filter_cost::SWEEP_PIECE;
 use super::indexes::{self, Index};
 use super::join::SpatialJoin;
 use super::slivers::Slivers;
-use super::{direction, estimate, rivals};
-use crate::pg::guc::{self, PlannerSettings};
+use super::{estimate, rivals};
+use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Clause, Path};
 use crate::shapes::Condition;
 use crate::spec::JoinSpec;
@@ -24,31 +24,12 @@ const NANOS_PER_OPERATOR: f64 = 10.0;
 pub const START: f64 = 20_000.0;
 /// Making a record of a row.
 const READ_ROW: f64 = 40.0;
-/// Keeping a byte in fresh memory, and writing and reading one in a temporary file.
-const KEEP_BYTE: f64 = 0.4;
-const SPILL_BYTE: f64 = 0.7;
 /// Fetching and preparing a byte of a complex shape.
 const PREPARE_BYTE: f64 = 2.0;
 /// A candidate in native refinement, and in one of PostgreSQL's own operators.
 const REFINE: f64 = 60.0;
 /// A shape of at most this size is a point.
 pub const POINT_BYTES: f64 = 48.0;
-/// Finding a row's place in a tree, for each doubling of the tree's rows.
-const TREE_LEVEL: f64 = 4.0;
-/// A row's way through tiles and a sweep.
-const SWEEP_ROW: f64 = 90.0;
-/// Reading and matching a key of an index, and fetching its row.
-const READ_KEY: f64 = 80.0;
-pub const FETCH_ROW: f64 = 1000.0;
-/// A row that has a candidate usually has nearly two, because boxes overlap.
-const ROWS_PER_CANDIDATE: f64 = 0.6;
-/// About how many keys share a leaf, all of which are read for a row that meets it.
-const KEYS_PER_LEAF: f64 = 200.0;
-/// A row's way through the sorts and the priority search tree of one direction.
-const DIRECTION_ROW: f64 = 200.0;
-/// A piece's way through the trapezoid sweep, and two pieces passing each other there.
-const SWEEP_PIECE: f64 = 2500.0;
-const CROSSING: f64 = 600.0;
 /// With fewer rows on a side, no row has enough candidates to pay for that sweep.
 const FEWEST_SWEPT: f64 = SWEEP_PIECE / REFINE;
 
@@ -96,7 +77,7 @@ pub struct Workload<'a> {
     /// The pairs whose boxes meet.
     pub candidates: f64,
     pub indexes: Both<Option<Index>>,
-    slivers: Option<Slivers>,
+    pub slivers: Option<Slivers>,
 }
 
 impl<'a> Workload<'a> {
@@ -145,90 +126,12 @@ impl<'a> Workload<'a> {
         };
         let startup = units(START + before) + reading[Side::Build];
         let total = startup + reading[Side::Probe] + units(during) + refining / processes;
-        let streams = spec.algorithm == Algorithm::Probe
-            && self.fits(self.weight(Side::Build, processes), 0.8);
+        let streams = self.streams(spec.algorithm, processes);
         Cost {
             startup: startup
                 + if streams { inputs[Side::Probe].startup_cost } else { reading[Side::Probe] },
             total,
         }
-    }
-
-    /// Reading a side through its index, in planner units.
-    fn fetching(&self, side: Side, per_row: f64) -> f64 {
-        let rel = self.join.rels[side];
-        let tuples = rel.tuples.max(rel.rows);
-        let fetched =
-            (self.wanted_candidates() * ROWS_PER_CANDIDATE * tuples / rel.rows).min(tuples);
-        let keys = (fetched + self.rows[side.other()] * KEYS_PER_LEAF).min(tuples);
-        let per_fetch = units(FETCH_ROW) + rel.baserestrictcost.per_tuple + per_row;
-        units(keys * READ_KEY) + fetched * per_fetch
-    }
-
-    /// One process's time in the filter, before the first row and after it.
-    fn filtering(&self, spec: &JoinSpec, processes: f64) -> (f64, f64) {
-        let algorithm = spec.algorithm;
-        let is_stored = spec.indexes.map(|index| f64::from(index.is_none()));
-        let [build, probe] = Side::BOTH.map(|side| self.rows[side] * is_stored[side]);
-        let level = TREE_LEVEL * (build + 2.0).log2();
-        if algorithm == Algorithm::Probe && self.fits(self.weight(Side::Build, processes), 0.8) {
-            return (
-                self.bytes(Side::Build) * KEEP_BYTE / processes + build * level / 2.0,
-                probe * level / processes,
-            );
-        }
-        let fits = Both::from_fn(|side| self.fits(self.weight(side, processes), 0.4));
-        let passes = if fits.0.contains(&true) { 1.0 } else { 2.0 };
-        let storing = |side| {
-            is_stored[side]
-                * self.bytes(side)
-                * if fits[side] { KEEP_BYTE } else { SPILL_BYTE * passes }
-        };
-        if let Some(directions) = direction::wanted(self.join.planner, self.join.driver) {
-            // Each member of a team sweeps one side whole.
-            let swept = directions.iter().count() as f64 * (build + probe / processes);
-            return (
-                (storing(Side::Build) + storing(Side::Probe)) / processes,
-                swept * DIRECTION_ROW,
-            );
-        }
-        // A probe that is known to overflow has read its build side for nothing.
-        let detour = if algorithm == Algorithm::Probe { 1.05 } else { 1.0 };
-        // Time for each row beside pbsm's, when both sides are in memory and when they are not.
-        let (in_memory, spilled) = match algorithm {
-            Algorithm::Sweep => (1.2, 1.2),
-            Algorithm::S3j => (1.4, 2.1),
-            Algorithm::Hash => (2.0, 1.5),
-            Algorithm::Rtree => (1.0, 1.5),
-            _ => (1.0, 1.0),
-        };
-        let per_row = SWEEP_ROW * if fits.0.contains(&false) { spilled } else { in_memory };
-        // With these, every member of a team sorts all of one side.
-        let repeats = matches!(algorithm, Algorithm::Sweep | Algorithm::S3j | Algorithm::Rtree);
-        let repeated = if repeats { build.min(probe) * (processes - 1.0) } else { 0.0 };
-        (
-            detour * (storing(Side::Build) + storing(Side::Probe)) / processes,
-            if algorithm == Algorithm::Trapezoid {
-                self.sweeping_pieces(processes, fits.0.contains(&true))
-            } else {
-                (build + probe + repeated) * per_row / processes
-            },
-        )
-    }
-
-    /// One process's time in the trapezoid sweep. Without evidence, pieces are no better than boxes.
-    fn sweeping_pieces(&self, processes: f64, is_one_side_held: bool) -> f64 {
-        let Slivers { passing, crossing, pieces } =
-            self.slivers.unwrap_or(Slivers { passing: 1.0, crossing: [1.0; 2], pieces: [1.0; 2] });
-        let (crossing, pieces) = (self.join.by_side(crossing), self.join.by_side(pieces));
-        let Both([build, probe]) = Both::from_fn(|side| {
-            let own_pairs =
-                self.candidates * self.rows[side] / self.rows[side.other()].max(1.0) / 2.0;
-            self.rows[side] * pieces[side] * SWEEP_PIECE + own_pairs * crossing[side] * CROSSING
-        });
-        // Every process sweeps the whole of a side that is held.
-        let repeated = if is_one_side_held { build.min(probe) } else { 0.0 };
-        repeated + (build + probe - repeated + self.candidates * passing * CROSSING) / processes
     }
 
     /// Everything after the filter, in planner units.
@@ -301,23 +204,5 @@ impl<'a> Workload<'a> {
         } else {
             0.0
         }
-    }
-
-    /// The size of a side's records. A large shape is in them as a pointer.
-    fn bytes(&self, side: Side) -> f64 {
-        let rel = self.join.rels[side];
-        let in_line = f64::from(rel.target().width).min(4096.0);
-        self.rows[side] * (40.0 + 8.0 * rel.columns().len() as f64 + in_line)
-    }
-
-    /// The memory that one process needs to hold a side.
-    fn weight(&self, side: Side, processes: f64) -> f64 {
-        let prepared =
-            if self.shape_bytes[side] >= 512.0 { 1.5 * self.shape_bytes[side] } else { 0.0 };
-        self.bytes(side) / processes + self.rows[side] * (INDEX_BYTES_PER_ROW as f64 + prepared)
-    }
-
-    fn fits(&self, weight: f64, share: f64) -> bool {
-        weight <= share * guc::memory_limit() as f64
     }
 }

@@ -11,8 +11,9 @@ use pgrx::{PgLogLevel, PgSqlErrorCode};
 
 use super::clause::SpatialClause;
 use crate::pg::catalog;
-use crate::pg::expr::Expr;
+use crate::pg::expr::{Call, Expr};
 use crate::pg::plan::{Planner, Rel};
+use crate::pg::subquery::Subquery;
 
 /// Ordered by how far the join got. Of several reasons, the last is the one that tells most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -20,6 +21,7 @@ pub enum Reason {
     NotOffered,
     Disabled,
     Unsupported,
+    OtherForm,
     Nested,
     MixedArguments,
     MixedDistance,
@@ -40,6 +42,9 @@ impl Reason {
             Self::Disabled => "spatial_join.enabled is off.",
             Self::Unsupported => {
                 "This function, or this use of it, is not one that the join supports."
+            }
+            Self::OtherForm => {
+                "The subquery or its join is not of a form that the nearest-neighbour join supports."
             }
             Self::Nested => "The condition is inside OR, NOT or another expression.",
             Self::MixedArguments => "Each shape must come from one side of the join.",
@@ -111,6 +116,13 @@ pub fn survey(planner: Planner, rel: Rel, is_enabled: bool) {
     if !is_reporting() {
         return;
     }
+    if is_ordered_by_shapes(planner, rel) {
+        note_nearest(
+            planner,
+            rel,
+            Some(if is_enabled { Reason::OtherForm } else { Reason::Disabled }),
+        );
+    }
     for clause in rel.join_clauses() {
         let reason = if SpatialClause::recognize(clause.expr()).is_some() {
             if is_enabled { Reason::NotOffered } else { Reason::Disabled }
@@ -128,39 +140,52 @@ pub fn survey(planner: Planner, rel: Rel, is_enabled: bool) {
     }
 }
 
+fn is_ordered_by_shapes(planner: Planner, rel: Rel) -> bool {
+    Subquery::peek(planner, rel).filter(|_| rel.is_lateral()).is_some_and(|query| {
+        let keys = Subquery::new(planner, query).sort_keys();
+        keys.first()
+            .is_some_and(|(key, _)| key.calls().into_iter().any(|part| on_shapes(part).is_some()))
+    })
+}
+
 pub fn note(planner: Planner, clause: Expr, reason: Reason) {
-    update(planner, clause, |known| known.map(|known| known.max(reason)), Some(reason));
+    update(|| Subject::of(planner, clause), Some(reason));
 }
 
 pub fn note_taken(planner: Planner, clause: Expr) {
-    update(planner, clause, |_| None, None);
+    update(|| Subject::of(planner, clause), None);
 }
 
-fn update(
-    planner: Planner,
-    clause: Expr,
-    change: impl FnOnce(Option<Reason>) -> Option<Reason>,
-    first: Option<Reason>,
-) {
-    let Some(subject) = is_reporting().then(|| Subject::of(planner, clause)).flatten() else {
-        return;
-    };
+/// `rel` is a lateral subquery. There is no reason once it is in a node of ours.
+pub fn note_nearest(planner: Planner, rel: Rel, reason: Option<Reason>) {
+    update(
+        || Some(Subject(format!("the nearest neighbours in \"{}\"", rel.alias(planner)))),
+        reason,
+    );
+}
+
+fn update(subject: impl FnOnce() -> Option<Subject>, reason: Option<Reason>) {
+    let Some(subject) = is_reporting().then(subject).flatten() else { return };
     ENTRIES.with_borrow_mut(|entries| {
         let entries = entries.get_or_insert_default();
         match entries.iter_mut().find(|entry| entry.subject == subject) {
-            Some(entry) => entry.reason = change(entry.reason),
-            None => entries.push(Entry { subject, reason: first }),
+            Some(entry) => entry.reason = entry.reason.zip(reason).map(|(old, new)| old.max(new)),
+            None => entries.push(Entry { subject, reason }),
         }
     });
+}
+
+/// The call, if it takes two shapes.
+fn on_shapes(expr: Expr) -> Option<Call> {
+    expr.as_call()
+        .filter(|call| call.args.iter().filter(|&&arg| SpatialClause::is_shape(arg)).count() >= 2)
 }
 
 impl Subject {
     /// By the clause's outermost call that takes two shapes and refers to several relations.
     fn of(planner: Planner, clause: Expr) -> Option<Self> {
         clause.calls().into_iter().find_map(|part| {
-            let call = part.as_call().filter(|call| {
-                call.args.iter().filter(|&&arg| SpatialClause::is_shape(arg)).count() >= 2
-            })?;
+            let call = on_shapes(part)?;
             let mut names: Vec<String> = planner
                 .base_rels(planner.relids_of(part))
                 .map(|rel| format!("\"{}\"", rel.alias(planner)))

@@ -10,6 +10,7 @@ mod cost;
 mod declined;
 mod direction;
 mod estimate;
+mod filter_cost;
 mod geography;
 mod indexes;
 mod join;

@@ -82,19 +82,32 @@ unsafe extern "C-unwind" fn plan(
             (scan.custom_private, scan.custom_exprs, scan.scan.plan.qual) =
                 (private[0], private[1], private[2]);
             let exprs = JoinExprs::from_list(scan.custom_exprs);
+            note_taken(Planner::new(root), &*path, &exprs);
             let computed = exprs.nearest.map(|it| it.columns);
             scan.custom_scan_tlist =
                 scan_columns(Planner::new(root), children, computed.unwrap_or_default());
             scan.flags = (*path).flags;
-            for clause in exprs.recheck {
-                declined::note_taken(Planner::new(root), clause);
-            }
         }
         scan.scan.plan.targetlist = targets;
         scan.custom_plans = children;
         scan.methods = &raw const executor::SCAN_METHODS.0;
         &raw mut scan.scan.plan
     })
+}
+
+fn note_taken(planner: Planner, path: &CustomPath, exprs: &JoinExprs) {
+    exprs.recheck.iter().for_each(|&clause| declined::note_taken(planner, clause));
+    if exprs.nearest.is_some() {
+        // SAFETY: a path has a relation, and ours has two child paths, the outer one first.
+        let (joined, outer) = unsafe {
+            (Rel::new(path.path.parent), Rel::new(Path::all_in(path.custom_paths)[0].parent))
+        };
+        for subquery in
+            planner.base_rels(joined.relids()).filter(|rel| !rel.relids().is_within(outer.relids()))
+        {
+            declined::note_nearest(planner, subquery, None);
+        }
+    }
 }
 
 /// The columns of one child and then of the other, and last those that the node computes.

@@ -6,7 +6,8 @@
 
 use engine::side::Side;
 
-use super::cost::{Cost, FETCH_ROW, Workload, units};
+use super::cost::{Cost, Workload, units};
+use super::filter_cost::FETCH_ROW;
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::Path;
 use crate::shapes::Condition;

@@ -17,6 +17,8 @@ use std::rc::Rc;
 
 use serde::{Deserialize, Serialize};
 
+pub use probe::BUILD_SHARE;
+
 use crate::join::Inputs;
 use crate::side::{Both, Side};
 use crate::storage::{Block, RowRef};

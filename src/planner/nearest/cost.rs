@@ -11,7 +11,8 @@ use crate::pg::expr::Expr;
 use crate::pg::guc::{self, PlannerSettings};
 use crate::pg::plan::{Path, Planner, Rel};
 use crate::planner::clause::SpatialClause;
-use crate::planner::cost::{Cost, FETCH_ROW, POINT_BYTES, START, processes, units, workers_for};
+use crate::planner::cost::{Cost, POINT_BYTES, START, processes, units, workers_for};
+use crate::planner::filter_cost::FETCH_ROW;
 use crate::planner::{estimate, rivals};
 use crate::shapes::ShapeType;
 

@@ -17,6 +17,7 @@ use engine::join::JoinKind;
 use engine::side::{Both, Side};
 use pgrx::pg_sys::JoinType;
 
+use super::declined::{self, Reason};
 use super::join::{JoinSite, in_stock_order};
 use super::paths::partial_path;
 use super::plan::{self, Draft};
@@ -104,6 +105,7 @@ pub fn offer(site: &JoinSite) -> Option<()> {
         joined.retain_paths(plan::is_ours);
     }
     joined.add_path(plain, false);
+    declined::note_nearest(planner, inner, Some(Reason::Cost));
 
     // For the same reason the planner keeps a LIMIT from workers. But here one has all of a row.
     let evaluated = [exprs.to_list(), Expr::list(&filters), joined.target().exprs];

@@ -19,6 +19,10 @@ SELECT pg_temp.taken('JOIN LATERAL (SELECT geom FROM thing WHERE id = s.id OFFSE
 -- Only the join that is declined, of two.
 SELECT pg_temp.taken('JOIN thing t ON ST_Intersects(s.geom, t.geom) JOIN thing u ON ST_Disjoint(t.geom, u.geom)');
 
+-- Nearest neighbours, and farthest ones.
+SELECT pg_temp.taken(', LATERAL (SELECT t.id FROM thing t ORDER BY t.geom <-> s.geom LIMIT 1) n');
+SELECT pg_temp.taken(', LATERAL (SELECT t.id FROM thing t ORDER BY t.geom <-> s.geom DESC LIMIT 1) n');
+
 RESET spatial_join.force;
 BEGIN;
 CREATE INDEX ON thing USING gist (geom);
