@@ -2,6 +2,8 @@
 
 use pgrx::pg_sys::{self, ProgressCommandType};
 
+use super::version;
+
 /// We take the last parameters, which no command that can run a query uses.
 pub const PARAMS: usize = 6;
 const FIRST: usize = pg_sys::PGSTAT_NUM_PROGRESS_PARAM as usize - PARAMS;
@@ -33,9 +35,7 @@ pub fn of_visible_backends() -> Vec<(i32, Params)> {
         let is_granted = |role| pg_sys::has_privs_of_role(pg_sys::GetUserId(), role);
         let sees_all = is_granted(pg_sys::ROLE_PG_READ_ALL_STATS.into());
         (1..=pg_sys::pgstat_fetch_stat_numbackends())
-            .filter_map(|number| {
-                Some(&pg_sys::pgstat_fetch_stat_local_beentry(number).as_ref()?.backendStatus)
-            })
+            .filter_map(|number| Some(&version::backend_entry(number).as_ref()?.backendStatus))
             .filter(|entry| sees_all || is_granted(entry.st_userid))
             .map(|entry| {
                 (

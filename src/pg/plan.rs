@@ -111,6 +111,12 @@ impl Planner {
         })
     }
 
+    /// All that have been made so far.
+    pub fn join_rels(self) -> Vec<Rel> {
+        // SAFETY: the list holds relations.
+        unsafe { Rel::all_in(self.join_rel_list) }
+    }
+
     pub fn semi_join_inner_sides(self) -> impl Iterator<Item = Relids> {
         // SAFETY: the list holds such descriptions.
         let joins = unsafe { Handle::<pg_sys::SpecialJoinInfo>::all_in(self.join_info_list) };
@@ -246,6 +252,33 @@ impl Rel {
         is_stored && !entry.inh && entry.tablesample.is_null()
     }
 
+    /// In the order of their bounds; None for one that was pruned.
+    pub fn partitions(self) -> impl Iterator<Item = Option<Rel>> {
+        let count = if self.part_rels.is_null() { 0 } else { self.nparts.max(0) as usize };
+        // SAFETY: the array has `nparts` entries.
+        (0..count).map(move |index| unsafe { Rel::maybe(*self.part_rels.add(index)) })
+    }
+
+    /// Whether both are partitioned, and in the same way.
+    pub fn is_partitioned_like(self, other: Rel) -> bool {
+        let bounds = [self.boundinfo, other.boundinfo];
+        // SAFETY: the scheme describes the keys of both bounds.
+        self.part_scheme == other.part_scheme
+            && bounds.iter().all(|bound| !bound.is_null())
+            && unsafe {
+                self.part_scheme.as_ref().is_some_and(|keys| {
+                    let count = keys.partnatts.into();
+                    pg_sys::partition_bounds_equal(
+                        count,
+                        keys.parttyplen,
+                        keys.parttypbyval,
+                        bounds[0],
+                        bounds[1],
+                    )
+                })
+            }
+    }
+
     /// A sequential scan of a plain table; a partial one if there are workers.
     pub fn seq_scan(self, planner: Planner, workers: i32) -> Path {
         assert!(self.is_plain_table(planner) && !self.is_lateral());
@@ -276,6 +309,11 @@ impl Rel {
 }
 
 impl Path {
+    pub fn columns(self) -> Vec<Expr> {
+        // SAFETY: every path has a target, which lists expressions.
+        unsafe { Expr::all_in((*self.pathtarget).exprs) }
+    }
+
     pub fn rel(self) -> Rel {
         // SAFETY: every path is for a relation.
         unsafe { Rel::new(self.parent) }

@@ -5,7 +5,7 @@ use std::ffi::c_void;
 use pgrx::pg_sys::{self, Node};
 
 use super::expr::Expr;
-use super::guard;
+use super::{guard, version};
 
 type Replace<'a> = &'a mut dyn FnMut(Expr) -> Option<Expr>;
 
@@ -37,7 +37,6 @@ impl Expr {
 /// # Safety
 /// `node` must be null or a part of an expression, and `context` must point to a `Replace`.
 unsafe fn visit(node: *mut Node, context: *mut c_void) -> *mut Node {
-    type Mutator = unsafe extern "C-unwind" fn(*mut Node, *mut c_void) -> *mut Node;
     unsafe extern "C-unwind" fn mutator(node: *mut Node, context: *mut c_void) -> *mut Node {
         // SAFETY: the server passes a part of the node, and our own context.
         guard::callback(|| unsafe { visit(node, context) })
@@ -45,13 +44,11 @@ unsafe fn visit(node: *mut Node, context: *mut c_void) -> *mut Node {
     if node.is_null() {
         return node;
     }
-    // SAFETY: as the caller promised. The server declares a mutator without its arguments.
+    // SAFETY: as the caller promised.
     unsafe {
         if let Some(replacement) = (*context.cast::<Replace<'_>>())(Expr::new(node)) {
             return replacement.as_ptr();
         }
-        let mutator =
-            std::mem::transmute::<Mutator, unsafe extern "C-unwind" fn() -> *mut Node>(mutator);
-        pg_sys::expression_tree_mutator(node, Some(mutator), context)
+        version::mutate_children(node, mutator, context)
     }
 }

@@ -4,7 +4,7 @@ use std::cell::UnsafeCell;
 
 use pgrx::pg_sys;
 
-use super::guard;
+use super::{guard, version};
 
 /// `struct Barrier` of storage/barrier.h, which pgrx has no bindings for.
 #[repr(C)]
@@ -64,10 +64,7 @@ pub struct Area(*mut pg_sys::dsa_area);
 
 impl Area {
     pub fn create() -> Self {
-        // SAFETY: the tranche only names the locks' wait event.
-        Self(unsafe {
-            pg_sys::dsa_create(pg_sys::BuiltinTrancheIds::LWTRANCHE_PARALLEL_QUERY_DSA as i32)
-        })
+        Self(version::create_area(pg_sys::BuiltinTrancheIds::LWTRANCHE_PARALLEL_QUERY_DSA as i32))
     }
 
     pub fn attach(handle: pg_sys::dsa_handle) -> Self {

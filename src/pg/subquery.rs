@@ -8,8 +8,8 @@ use pgrx::pg_sys::{self, Node, NodeTag, Query};
 
 use super::context::new_node;
 use super::expr::Expr;
-use super::list;
-use super::plan::{Handle, Path, Planner, Rel};
+use super::plan::{Handle, Planner, Rel};
+use super::{list, version};
 
 unsafe extern "C-unwind" {
     fn SS_process_sublinks(
@@ -126,6 +126,8 @@ impl Subquery {
                 let number = self.column_for(&*var) as pg_sys::AttrNumber + 1;
                 ((*var).varno, (*var).varattno) = (self.relid, number);
                 ((*var).varnosyn, (*var).varattnosyn) = (self.relid as u32, number);
+                // The subquery's own outer joins stay inside it.
+                version::copy_var_nulling(&pg_sys::Var::default(), &mut *var);
             }
             pg_sys::IncrementVarSublevelsUp(node, -1, 1);
             node = pg_sys::eval_const_expressions(root, node);
@@ -174,7 +176,7 @@ impl Subquery {
             let names = list::of(names.into_iter().map(|name| pg_sys::makeString(name)));
             let rel = add_relation(planner, query, names, self.relid);
             let (root, own) = (planner.as_ptr(), copy(query.as_ptr()));
-            let subroot = pg_sys::subquery_planner(planner.glob, own, root, false, 0.0);
+            let subroot = version::plan_subquery(planner, own);
             let last = pg_sys::UpperRelationKind::UPPERREL_FINAL;
             let result = Rel::new(pg_sys::fetch_upper_rel(subroot, last, ptr::null_mut()));
             let columns = self.columns.iter().enumerate();
@@ -184,17 +186,7 @@ impl Subquery {
                 (rel.subroot, rel.consider_parallel) = (subroot, result.consider_parallel)
             });
             pg_sys::set_subquery_size_estimates(root, rel.as_ptr());
-            let scan = |path: Path| {
-                let (order, outer) = (ptr::null_mut(), ptr::null_mut());
-                let scan = pg_sys::create_subqueryscan_path(
-                    root,
-                    rel.as_ptr(),
-                    path.as_ptr(),
-                    order,
-                    outer,
-                );
-                Path::new(scan.cast())
-            };
+            let scan = |path| version::subquery_scan(planner, rel, path);
             result.paths().into_iter().for_each(|path| rel.add_path(scan(path), false));
             let shareable = result.partial_paths().into_iter().filter(|_| result.consider_parallel);
             shareable.for_each(|path| rel.add_path(scan(path), true));
@@ -221,7 +213,7 @@ unsafe fn add_relation(
         pg_sys::expand_planner_arrays(planner.as_ptr(), 1);
         *planner.simple_rte_array.add(relid as usize) = entry;
         let rel = Rel::new(pg_sys::build_simple_rel(planner.as_ptr(), relid, ptr::null_mut()));
-        rel.update(|rel| rel.reloptkind = pg_sys::RelOptKind::RELOPT_DEADREL);
+        rel.update(|rel| rel.reloptkind = version::NOT_TO_BE_JOINED);
         rel
     }
 }

@@ -31,6 +31,7 @@ pub enum Reason {
     SecurityOrder,
     RowIdentity,
     Cost,
+    Remote,
 }
 
 impl Reason {
@@ -58,6 +59,7 @@ impl Reason {
             Self::RowIdentity => {
                 "A server built with assertions cannot update a partitioned table through a custom scan."
             }
+            Self::Remote => "The join is left to the foreign server that holds both sides.",
             Self::Cost => {
                 "Another plan was estimated to be faster. Set spatial_join.force to compare."
             }

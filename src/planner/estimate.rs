@@ -7,6 +7,7 @@ use pgrx::pg_sys;
 use super::clause::SpatialClause;
 use super::direction;
 use super::geography::{self, METRES_PER_DEGREE};
+use super::remote;
 use super::slivers::{self, Slivers};
 use crate::pg::context::Context;
 use crate::pg::expr::Expr;
@@ -20,10 +21,12 @@ use crate::shapes::{Condition, ShapeType};
 const STATISTIC_KIND_2D: u32 = 103;
 
 /// Stores our estimate where the planner caches its own, before it sizes any join.
+/// A pushed-down join has the foreign server's estimate, and would lose to local plans with ours.
 pub fn correct_selectivities(planner: Planner, rel: Rel) {
     for clause in rel.join_clauses().into_iter().filter(|clause| clause.norm_selec < 0.0) {
         if let Some(spatial) =
             SpatialClause::recognize(clause.expr()).filter(|spatial| is_join(planner, spatial))
+            && !remote::may_be_pushed_down(planner, clause)
         {
             let pairs = selectivity(planner, clause, &spatial);
             // For a semi or anti join, it is the share of outer rows with a match.

@@ -10,7 +10,7 @@ use super::join::SpatialJoin;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, Handle};
 use crate::pg::{catalog, guc};
-use crate::shapes::{Condition, ShapeType};
+use crate::shapes::ShapeType;
 use crate::storage::heap::ROWS_PER_PAGE;
 
 pub type Index = Handle<pg_sys::IndexOptInfo>;
@@ -61,8 +61,8 @@ fn can_fetch(join: &SpatialJoin, side: Side) -> bool {
     let distance = join.spatial.distance.filter(|_| side == join.distance_side);
     rel.is_plain_table(join.planner)
         && !rel.is_lateral()
-        // These hold between EMPTY values, whose keys have no place.
-        && !matches!(join.spatial.condition, Condition::Equals | Condition::SameBox)
+        // The keys of EMPTY values have no place.
+        && join.spatial.condition.box_of_empty().is_empty()
         // A key leaves out a NaN vertex, which decides these.
         && !join.spatial.condition.ignores_boxes()
         // The keys can be grown by a constant only.

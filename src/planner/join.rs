@@ -9,6 +9,7 @@ use super::declined::{self, Reason};
 use crate::pg::expr::Expr;
 use crate::pg::guc::{self, PlannerSettings};
 use crate::pg::plan::{Clause, Planner, Rel};
+use crate::pg::version;
 use crate::spec::JoinExprs;
 
 /// A condition of at most this many operators costs less than refinement.
@@ -62,14 +63,13 @@ impl JoinSite {
 
     /// The join with each of its relations as the build side.
     fn roles(&self) -> Vec<(JoinKind, Both<Rel>)> {
-        let (left, right) = if self.join_type == JoinType::JOIN_RIGHT {
-            (self.inner, self.outer)
-        } else {
-            (self.outer, self.inner)
+        let (join_type, left, right) = match version::mirrored(self.join_type) {
+            Some(mirrored) => (mirrored, self.inner, self.outer),
+            None => (self.join_type, self.outer, self.inner),
         };
-        let kind = |side_of_left| match self.join_type {
+        let kind = |side_of_left| match join_type {
             JoinType::JOIN_INNER => Some(JoinKind::Inner),
-            JoinType::JOIN_LEFT | JoinType::JOIN_RIGHT => Some(JoinKind::Outer(side_of_left)),
+            JoinType::JOIN_LEFT => Some(JoinKind::Outer(side_of_left)),
             JoinType::JOIN_FULL => Some(JoinKind::Full),
             JoinType::JOIN_SEMI => Some(JoinKind::Semi(side_of_left)),
             JoinType::JOIN_ANTI => Some(JoinKind::Anti(side_of_left)),
@@ -97,6 +97,7 @@ impl JoinSite {
             Side::BOTH.into_iter().find(|&side| relids.is_within(rels[side].relids()))
         };
         let require = |holds: bool, reason| if holds { Ok(()) } else { Err(reason) };
+        require(conditions.contains(&driver), Reason::AfterOuterJoin)?;
         let sides = spatial
             .args
             .map(|arg| side_of(arg).filter(|_| !self.planner.relids_of(arg).is_empty()));
@@ -105,7 +106,6 @@ impl JoinSite {
             .ok_or(Reason::MixedArguments)?;
         let distance_side =
             spatial.distance.map_or(Some(Side::Build), side_of).ok_or(Reason::MixedDistance)?;
-        require(conditions.contains(&driver), Reason::AfterOuterJoin)?;
         require(!self.clauses.iter().any(|clause| clause.pseudoconstant), Reason::NotOffered)?;
         let has_plain_paths = rels.0.iter().all(|rel| rel.cheapest_path(|_| true).is_some());
         require(has_plain_paths && !self.joined.is_lateral(), Reason::Lateral)?;

@@ -17,6 +17,7 @@ mod join;
 mod nearest;
 mod paths;
 mod plan;
+mod remote;
 mod rivals;
 mod slivers;
 

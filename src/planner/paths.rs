@@ -4,9 +4,10 @@ use engine::filter::Algorithm;
 use engine::side::{Both, Side};
 
 use super::cost::{Cost, Workload};
+use super::declined::{self, Reason};
 use super::indexes::Index;
 use super::join::SpatialJoin;
-use super::{indexes, plan, rivals, slivers};
+use super::{indexes, plan, remote, rivals, slivers};
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Path, Planner, Rel};
 use crate::settings;
@@ -55,6 +56,11 @@ pub fn offer(joins: &[SpatialJoin]) {
     let joined = joins[0].joined;
     if settings::is_forced() {
         joined.retain_paths(plan::is_ours);
+    } else if joins.iter().any(remote::is_pushed_down) {
+        joins
+            .iter()
+            .for_each(|join| declined::note(join.planner, join.driver.expr(), Reason::Remote));
+        return;
     } else if workloads.iter().any(|workload| rivals::is_stock_faster(workload, cost)) {
         return;
     }

@@ -10,8 +10,9 @@ use super::declined;
 use crate::executor;
 use crate::pg::context::{Methods, new_node};
 use crate::pg::expr::Expr;
+use crate::pg::nulling::{self, Reference};
 use crate::pg::plan::{Path, Planner, Rel};
-use crate::pg::{guard, list};
+use crate::pg::{guard, list, version};
 use crate::spec::{JoinExprs, JoinSpec};
 
 static METHODS: Methods<pg_sys::CustomPathMethods> = Methods(pg_sys::CustomPathMethods {
@@ -53,7 +54,12 @@ pub fn path(draft: &Draft) -> Path {
         total_cost: draft.cost.total,
         ..custom.path
     };
-    custom.flags = pg_sys::CUSTOMPATH_SUPPORT_PROJECTION;
+    for input in &draft.inputs.0 {
+        version::inherit_disabled_nodes(&mut custom.path, input);
+    }
+    if !computes_placeholders(draft) {
+        custom.flags = pg_sys::CUSTOMPATH_SUPPORT_PROJECTION;
+    }
     custom.methods = &raw const METHODS.0;
     custom.custom_paths = list::of(draft.spec.sides().map(|side| draft.inputs[side].as_ptr()));
     // `plan` is not told the join's clauses, so they travel with the path.
@@ -61,9 +67,21 @@ pub fn path(draft: &Draft) -> Path {
         Expr::list(&[draft.spec.to_node()]),
         draft.exprs.to_list(),
         Expr::list(&draft.filters),
+        // The relation's target may be replaced before `plan` runs.
+        joined.target().exprs,
     ]);
     // SAFETY: the node is in the planner's memory.
     unsafe { Path::new(&raw mut custom.path) }
+}
+
+/// The planner may swap the target list of a node that can project, after `plan` has marked the
+/// columns in it. Only those inside such a placeholder could then be marked wrongly.
+fn computes_placeholders(draft: &Draft) -> bool {
+    let inputs = Reference::all_in(&draft.inputs.0.map(Path::columns).concat());
+    Reference::all_in(&draft.joined.columns()).into_iter().any(|output| {
+        matches!(output, Reference::Placeholder(_))
+            && !inputs.iter().any(|input| input.is_same_column(output))
+    })
 }
 
 unsafe extern "C-unwind" fn plan(
@@ -79,16 +97,19 @@ unsafe extern "C-unwind" fn plan(
         // SAFETY: `path` above made this path, and the planner has made plans of its children.
         unsafe {
             let private: Vec<*mut List> = list::items((*path).custom_private).collect();
-            (scan.custom_private, scan.custom_exprs, scan.scan.plan.qual) =
-                (private[0], private[1], private[2]);
-            let exprs = JoinExprs::from_list(scan.custom_exprs);
-            note_taken(Planner::new(root), &*path, &exprs);
-            let computed = exprs.nearest.map(|it| it.columns);
-            scan.custom_scan_tlist =
-                scan_columns(Planner::new(root), children, computed.unwrap_or_default());
+            let [spec, exprs, filters, outputs] = private[..] else { unreachable!() };
+            let (planner, parts) = (Planner::new(root), JoinExprs::from_list(exprs));
+            note_taken(planner, &*path, &parts);
+            let computed = parts.nearest.map(|it| it.columns).unwrap_or_default();
+            let columns = scan_columns(planner, children, computed);
+            let models =
+                Reference::all_in(&[Expr::all_in(outputs), Expr::all_in(columns)].concat());
+            let marked = |exprs| nulling::marked_like(exprs, &models);
+            (scan.custom_private, scan.custom_exprs) = (spec, marked(exprs));
+            (scan.custom_scan_tlist, scan.scan.plan.qual) = (marked(columns), marked(filters));
+            scan.scan.plan.targetlist = marked(targets);
             scan.flags = (*path).flags;
         }
-        scan.scan.plan.targetlist = targets;
         scan.custom_plans = children;
         scan.methods = &raw const executor::SCAN_METHODS.0;
         &raw mut scan.scan.plan

@@ -92,8 +92,16 @@ impl Condition {
         match extent {
             Extent::Box(bbox) => bbox,
             Extent::Unknown => BBox::EVERYWHERE,
-            Extent::Empty if matches!(self, Self::Equals | Self::SameBox) => PLACE_OF_EMPTY,
-            Extent::Empty => BBox::EMPTY,
+            Extent::Empty => self.box_of_empty(),
+        }
+    }
+
+    pub fn box_of_empty(self) -> BBox {
+        match self {
+            Self::Equals | Self::SameBox => PLACE_OF_EMPTY,
+            // In PostGIS 3.5 these hold between EMPTY and any shape, and in 3.3.2 for none.
+            Self::BoxContains | Self::BoxWithin => BBox::EVERYWHERE,
+            _ => BBox::EMPTY,
         }
     }
 

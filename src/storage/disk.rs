@@ -14,6 +14,7 @@ use pgrx::{PgSqlErrorCode, ereport};
 use rustc_hash::FxHashMap;
 
 use crate::pg::guard;
+use crate::pg::version::{FileAmount, FileResult};
 
 /// The most that one system call moves, so that a cancel is seen in between.
 const TRANSFER_BYTES: usize = 1 << 20;
@@ -110,12 +111,12 @@ impl TempFile {
         &self,
         verb: &str,
         length: usize,
-        mut transfer: impl FnMut(usize, i32) -> i32,
+        mut transfer: impl FnMut(usize, FileAmount) -> FileResult,
     ) -> i64 {
         let mut done = 0;
         while done < length {
             guard::check_for_interrupts();
-            let moved = transfer(done, (length - done).min(TRANSFER_BYTES) as i32);
+            let moved = transfer(done, (length - done).min(TRANSFER_BYTES) as FileAmount);
             if moved <= 0 {
                 let error = if moved < 0 {
                     io::Error::last_os_error()

@@ -2,7 +2,7 @@ SET spatial_join.force = on;
 SET max_parallel_workers_per_gather = 0;
 EXPLAIN (COSTS OFF, VERBOSE)
 SELECT s.id, t.id + 1 FROM thing t LEFT JOIN square s ON ST_Intersects(s.geom, t.geom) AND s.id < t.id
-WHERE s.kind IS DISTINCT FROM 3;
+WHERE s.id IS DISTINCT FROM 3;
 
 SELECT jsonb_pretty(node - 'Peak Memory Usage') AS node, (node->>'Peak Memory Usage')::int > 0 AS has_memory
 FROM our_nodes('SELECT FROM square s JOIN thing t ON s.geom && t.geom AND s.id < t.id', 'ANALYZE, COSTS OFF, TIMING OFF') node;

@@ -1,5 +1,6 @@
 -- Every predicate, in both argument orders and under both basic algorithms.
-SELECT clause, algorithm, c.*
+-- PostGIS versions differ on EMPTY and on rounding, so no count here is exact.
+SELECT clause, algorithm, plan, rows > 0 AS has_rows, same
 FROM unnest(ARRAY['ST_Intersects(%s, %s)', 'ST_Contains(%s, %s)', 'ST_ContainsProperly(%s, %s)', 'ST_Within(%s, %s)',
                   'ST_Covers(%s, %s)', 'ST_CoveredBy(%s, %s)', 'ST_Touches(%s, %s)', 'ST_Crosses(%s, %s)',
                   'ST_Overlaps(%s, %s)', 'ST_Equals(%s, %s)', 'ST_DWithin(%s, %s, 1)', 'ST_Distance(%s, %s) < 1',
@@ -10,7 +11,7 @@ FROM unnest(ARRAY['ST_Intersects(%s, %s)', 'ST_Contains(%s, %s)', 'ST_ContainsPr
              || left(set_config('spatial_join.algorithm', algorithm, true), 0)) c;
 
 -- Expressions on each side, and other conditions.
-SELECT clause, c.*
+SELECT clause, plan, round(rows, -1) AS about, same
 FROM unnest(ARRAY['ST_Intersects(ST_Translate(s.geom, s.kind, 0), ST_Centroid(t.geom))',
                   'ST_Intersects(CASE WHEN s.kind > 4 THEN s.geom END, t.geom::geometry(Geometry))',
                   'ST_Intersects((SELECT o.geom FROM square o WHERE o.id = s.id + 1), t.geom)',
@@ -21,7 +22,7 @@ FROM unnest(ARRAY['ST_Intersects(ST_Translate(s.geom, s.kind, 0), ST_Centroid(t.
      compare('SELECT s.id, t.id FROM square s JOIN thing t ON ' || clause) c;
 
 -- Distances.
-SELECT clause, c.*
+SELECT clause, plan, round(rows, -1) AS about, same
 FROM unnest(ARRAY['ST_DWithin(s.geom, t.geom, t.reach)', 'ST_DWithin(s.geom, t.geom, s.kind / 3)',
                   'ST_DWithin(s.geom, t.geom, (SELECT max(reach) FROM thing))',
                   'ST_DWithin(s.geom, t.geom, 0)', 'ST_DWithin(s.geom, t.geom, ''NaN'')',

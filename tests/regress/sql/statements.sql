@@ -22,7 +22,7 @@ SELECT * FROM compare('WITH RECURSIVE reached AS (SELECT id, geom FROM square WH
 SET plan_cache_mode = force_generic_plan;
 PREPARE near(float8) AS SELECT count(*) FROM square s JOIN thing t ON ST_DWithin(s.geom, t.geom, $1);
 SELECT node->>'Spatial Cond' FROM our_nodes('EXECUTE near(1)') node;
-EXECUTE near(1);
+EXECUTE near(1.01);
 EXECUTE near(0);
 EXECUTE near(NULL);
 RESET plan_cache_mode;

@@ -1,0 +1,145 @@
+//! Everything that differs between the major versions of PostgreSQL.
+
+use std::ffi::c_void;
+use std::ptr::null_mut;
+
+use pgrx::pg_sys::{self, JoinType, Node, RelOptKind};
+
+use super::plan::{Path, Planner, Rel};
+
+/// A kind of relation that the search for a join order passes over.
+pub const NOT_TO_BE_JOINED: RelOptKind::Type = cfg_select! {
+    feature = "pg15" => { RelOptKind::RELOPT_DEADREL }
+    _ => { RelOptKind::RELOPT_OTHER_MEMBER_REL }
+};
+
+/// The same join with its inputs exchanged, if `join_type` is of the right-handed kind.
+pub fn mirrored(join_type: JoinType::Type) -> Option<JoinType::Type> {
+    match join_type {
+        JoinType::JOIN_RIGHT => Some(JoinType::JOIN_LEFT),
+        #[cfg(not(feature = "pg15"))]
+        JoinType::JOIN_RIGHT_ANTI => Some(JoinType::JOIN_ANTI),
+        #[cfg(feature = "pg18")]
+        JoinType::JOIN_RIGHT_SEMI => Some(JoinType::JOIN_SEMI),
+        _ => None,
+    }
+}
+
+/// From 16 on, a Var lists the outer joins that may have made it null.
+pub fn copy_var_nulling(from: &pg_sys::Var, to: &mut pg_sys::Var) {
+    cfg_select! {
+        feature = "pg15" => { let _ = (from, to); }
+        _ => { to.varnullingrels = from.varnullingrels; }
+    }
+}
+
+/// And so does a placeholder.
+pub fn copy_placeholder_nulling(from: &pg_sys::PlaceHolderVar, to: &mut pg_sys::PlaceHolderVar) {
+    cfg_select! {
+        feature = "pg15" => { let _ = (from, to); }
+        _ => { to.phnullingrels = from.phnullingrels; }
+    }
+}
+
+/// From 18 on, a path counts the disabled nodes beneath it. Before, they are part of its cost.
+pub fn inherit_disabled_nodes(path: &mut pg_sys::Path, child: &pg_sys::Path) {
+    cfg_select! {
+        feature = "pg18" => { path.disabled_nodes += child.disabled_nodes; }
+        _ => { let _ = (path, child); }
+    }
+}
+
+/// Plans for all the rows of a subquery, and gives its planner.
+///
+/// # Safety
+/// `query` must be a subquery of the planner's query, which planning may change.
+pub unsafe fn plan_subquery(
+    planner: Planner,
+    query: *mut pg_sys::Query,
+) -> *mut pg_sys::PlannerInfo {
+    let (glob, root) = (planner.glob, planner.as_ptr());
+    // SAFETY: as the caller promised.
+    unsafe {
+        cfg_select! {
+            any(feature = "pg15", feature = "pg16") => {
+                pg_sys::subquery_planner(glob, query, root, false, 0.0)
+            }
+            _ => { pg_sys::subquery_planner(glob, query, root, false, 0.0, null_mut()) }
+        }
+    }
+}
+
+/// A scan without order or parameters.
+///
+/// # Safety
+/// `path` must be a final path of the relation's subquery.
+pub unsafe fn subquery_scan(planner: Planner, rel: Rel, path: Path) -> Path {
+    use pg_sys::create_subqueryscan_path as create;
+    let (root, rel, path) = (planner.as_ptr(), rel.as_ptr(), path.as_ptr());
+    // SAFETY: as the caller promised.
+    unsafe {
+        let scan = cfg_select! {
+            feature = "pg15" => { create(root, rel, path, null_mut(), null_mut()) }
+            _ => { create(root, rel, path, false, null_mut(), null_mut()) }
+        };
+        Path::new(scan.cast())
+    }
+}
+
+type Mutator = unsafe extern "C-unwind" fn(*mut Node, *mut c_void) -> *mut Node;
+
+/// `expression_tree_mutator`. In 15, it declares its callback without the arguments.
+///
+/// # Safety
+/// `node` must be a part of an expression, and `context` what `mutator` expects.
+pub unsafe fn mutate_children(
+    node: *mut Node,
+    mutator: Mutator,
+    context: *mut c_void,
+) -> *mut Node {
+    // SAFETY: as the caller promised.
+    unsafe {
+        cfg_select! {
+            feature = "pg15" => {
+                type Untyped = unsafe extern "C-unwind" fn() -> *mut Node;
+                let mutator = std::mem::transmute::<Mutator, Untyped>(mutator);
+                pg_sys::expression_tree_mutator(node, Some(mutator), context)
+            }
+            _ => { pg_sys::expression_tree_mutator_impl(node, Some(mutator), context) }
+        }
+    }
+}
+
+/// `dsa_create`, which is a macro from 17 on.
+pub fn create_area(tranche: i32) -> *mut pg_sys::dsa_area {
+    // SAFETY: the tranche only names the locks' wait event, and the sizes are the macro's.
+    unsafe {
+        cfg_select! {
+            any(feature = "pg15", feature = "pg16") => { pg_sys::dsa_create(tranche) }
+            _ => { pg_sys::dsa_create_ext(tranche, 1 << 20, 1 << pg_sys::DSA_OFFSET_WIDTH) }
+        }
+    }
+}
+
+/// A backend in this transaction's snapshot of all, numbered from 1. Null if there are fewer.
+pub fn backend_entry(number: i32) -> *mut pg_sys::LocalPgBackendStatus {
+    // SAFETY: it checks the number.
+    unsafe {
+        cfg_select! {
+            feature = "pg15" => { pg_sys::pgstat_fetch_stat_local_beentry(number) }
+            _ => { pg_sys::pgstat_get_local_beentry_by_index(number) }
+        }
+    }
+}
+
+/// What `FileRead` and `FileWrite` take as a length.
+pub type FileAmount = cfg_select! {
+    feature = "pg15" => { i32 }
+    _ => { usize }
+};
+
+/// What they return.
+pub type FileResult = cfg_select! {
+    any(feature = "pg15", feature = "pg16") => { i32 }
+    _ => { isize }
+};
