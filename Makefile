@@ -1,9 +1,9 @@
 # PG_CONFIG chooses the PostgreSQL, SJ_SCRATCH the folder for private servers, and ARGS is passed on.
 export PG_CONFIG SJ_SCRATCH
 
-SUITES := test-engine test-pg test-regress test-isolation test-differential
+SUITES := test-engine test-pg test-regress test-isolation test-differential test-deployment
 
-.PHONY: help demo install installcheck test $(SUITES) lint bench fuzz
+.PHONY: help demo install package freeze installcheck test $(SUITES) test-package test-debian lint bench fuzz
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -17,20 +17,38 @@ install: ## Build a release and install it in the PostgreSQL that PG_CONFIG name
 	@scripts/setup
 	@scripts/install
 
+package: ## Write a Debian package and a tarball into dist/
+	@scripts/setup
+	@scripts/package
+
+freeze: ## Keep this version's install script as a base for the upgrade test
+	@scripts/setup
+	@scripts/freeze
+
 installcheck: ## Run the regress and isolation suites on the running server that PG* names
 	@scripts/test installcheck
 
-test: $(SUITES) ## Run the five suites below, on private servers
+test: $(SUITES) ## Run the suites below, on private servers
 
 test-engine: ## The engine's tests, which need no server
 test-pg: ## The pg_test suites, inside a backend
 test-regress: ## tests/regress; ARGS names tests
 test-isolation: ## tests/isolation; ARGS names tests
 test-differential: ## Generated joins, compared with stock; try ARGS=--help
+test-deployment: ## Dumps, standbys, shards, upgrades and other extensions; ARGS goes to pytest
 
 $(SUITES): test-%:
 	@scripts/setup test
 	@scripts/test $* $(ARGS)
+
+test-package: ## Install HEAD from each package and from a clone, and run a first query; not in `test`
+	@scripts/setup test
+	@scripts/test-package
+
+SUITE ?= trixie
+TARGETS ?= test test-package
+test-debian: ## Make TARGETS in a root of the Debian release SUITE; needs root; not in `test`
+	@scripts/debian $(SUITE) make $(TARGETS)
 
 lint: ## Run rustfmt, clippy, ruff and mypy
 	@scripts/setup lint

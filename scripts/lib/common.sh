@@ -9,6 +9,7 @@ cd "$ROOT"
 # Outside the checkout, because a server started by root runs as a user who may not read it.
 SJ_SCRATCH=$(realpath -ms "${SJ_SCRATCH:-/var/tmp/spatial_join-$EUID-$(cksum <<<"$ROOT" | cut -d' ' -f1)}")
 VENV=$SJ_SCRATCH/venv
+VERSION=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 PATH=${CARGO_HOME:-$HOME/.cargo}/bin:$PATH
 export SJ_SCRATCH PATH
 

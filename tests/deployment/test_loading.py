@@ -1,0 +1,76 @@
+"""How the library gets into a session, and what it shares the session with."""
+
+import pytest
+from servers import BOX_JOIN, BOXES, JOIN, SHAPES
+
+
+@pytest.fixture(scope="module")
+def bare_server(start_server):
+    return start_server("bare", {})
+
+
+def test_preloaded_in_a_database_without_the_extension(db):
+    db.execute(BOXES)
+    db.assert_ours(BOX_JOIN)
+    db.execute("CREATE EXTENSION postgis")
+    db.execute(SHAPES.format("public"))
+    db.assert_ours(JOIN.format("public"))
+
+
+def test_joins_outlive_the_extension(db):
+    db.execute("CREATE EXTENSION spatial_join")
+    db.execute(BOXES)
+    db.assert_ours(BOX_JOIN)
+    db.execute("DROP EXTENSION spatial_join")
+    db.assert_ours(BOX_JOIN)
+
+
+def test_no_notice_when_preloaded(db):
+    db.execute("CREATE EXTENSION spatial_join")
+    assert db.notices == []
+
+
+@pytest.mark.parametrize("already", [[], ["auto_explain"]])
+def test_the_notice_says_how_to_load_it_for_good(bare_server, already):
+    with bare_server.create("first") as admin:
+        for library in already:
+            admin.execute(f"ALTER DATABASE first SET session_preload_libraries = {library}")
+    with bare_server.connect("first") as db:
+        db.execute("CREATE EXTENSION spatial_join")
+        [(message, hint)] = db.notices
+        assert message == "spatial_join is active in this connection only"
+        db.execute(BOXES)
+        db.assert_ours(BOX_JOIN)
+        with db.reconnect() as later:
+            assert "SpatialJoin" not in later.plan(BOX_JOIN)
+
+        db.execute(hint.partition("run: ")[2])
+        with db.reconnect() as later:
+            later.assert_ours(BOX_JOIN)
+            assert later.value("SHOW session_preload_libraries").split(", ") == [*already, "spatial_join"]
+        db.execute("DROP EXTENSION spatial_join; CREATE EXTENSION spatial_join")
+        assert len(db.notices) == 1
+
+
+@pytest.mark.parametrize(
+    "libraries", ["spatial_join,pg_stat_statements,auto_explain", "auto_explain,pg_stat_statements,spatial_join"]
+)
+def test_beside_pg_stat_statements_and_auto_explain(start_server, libraries):
+    settings = {"shared_preload_libraries": libraries, "pg_stat_statements.track_planning": "on"}
+    with start_server("neighbours", settings).connect() as db:
+        db.execute("CREATE EXTENSION spatial_join; CREATE EXTENSION pg_stat_statements")
+        assert db.notices == []
+        db.execute(BOXES)
+        db.assert_ours(BOX_JOIN)
+        db.execute("""
+            SELECT pg_stat_statements_reset();
+            SET parallel_setup_cost = 0; SET parallel_tuple_cost = 0; SET min_parallel_table_scan_size = 0;
+            SET auto_explain.log_analyze = on; SET auto_explain.log_verbose = on; SET auto_explain.log_buffers = on;
+            SET auto_explain.log_level = notice; SET auto_explain.log_min_duration = 0
+        """)
+        db.rows(BOX_JOIN)
+        logged = db.notices[-1][0]
+        assert "Parallel Custom Scan (SpatialJoin)" in logged
+        assert "Candidates: " in logged
+        counted = "SELECT plans, calls, rows FROM pg_stat_statements WHERE query LIKE 'SELECT a.id%'"
+        assert db.execute(counted).fetchall() == [(1, 1, 1000)]
