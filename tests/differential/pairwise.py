@@ -17,6 +17,7 @@ from .settings import STOCK
 
 Pair = tuple[int, int]
 
+SYMMETRIC = ("ST_Intersects", "ST_Touches", "ST_Crosses", "ST_Overlaps")
 MIXED_SRID = "mixed SRID"
 # These refuse the arguments. Any other error is a computation that failed, and may succeed in our code.
 REFUSALS = (MIXED_SRID, "Tolerance cannot be less than zero")
@@ -34,6 +35,14 @@ SELECT array_agg(({clause}) IS TRUE) FROM unnest(ARRAY[$1, $1]) a, unnest(ARRAY[
 PAIRS = """
 SELECT a.id, b.id, ({index_condition}) IS TRUE, a.g && b.g, NOT (ST_IsEmpty(a.g) OR ST_IsEmpty(b.g)), o.*
 FROM a, b, unnest(%s::text[]) query, outcomes(query, a, b) o"""
+ONCE = """
+CREATE FUNCTION once(predicate text, a geometry, b geometry, OUT holds bool) LANGUAGE plpgsql COST 1e6 AS $$
+BEGIN
+    EXECUTE format('SELECT %s($1, $2)', predicate) INTO holds USING a, b;
+END $$"""
+GEOMETRY_TABLES = """
+SELECT table_name FROM information_schema.columns
+WHERE table_schema = 'differential' AND column_name = 'g' AND udt_name = 'geometry'"""
 SHARED_SRID = "SELECT ST_SRID(g) FROM a WHERE g IS NOT NULL INTERSECT SELECT ST_SRID(g) FROM b"
 
 
@@ -48,9 +57,9 @@ class Bounds:
 
 
 def variants(clause: Clause) -> list[Clause]:
-    """ST_Intersects may cache either argument, but two equal calls cache the first."""
+    """These may cache either argument, but two equal calls cache the first."""
     swapped = replace(clause, first=clause.second, second=clause.first)
-    return [clause, swapped] if clause.predicate == "ST_Intersects" else [clause]
+    return [clause, swapped] if clause.predicate in SYMMETRIC else [clause]
 
 
 def find_bounds(session: Session, pairwise: Pairwise) -> Bounds:
@@ -80,6 +89,20 @@ def find_bounds(session: Session, pairwise: Pairwise) -> Bounds:
             missed.add((left, right))
     bounds.must = bounds.may - missed
     return bounds
+
+
+def depends_on_argument_order(session: Session, statements: list[str]) -> bool:
+    """GEOS 3.13 is not symmetric on some valid shapes, and PostGIS puts the one that it has cached first."""
+    session.reset(STOCK)
+    used = [name for name in SYMMETRIC if any(name in sql for sql in statements)]
+    tables = [name for (name,) in session.db.execute(GEOMETRY_TABLES)]
+    if not (used and tables):
+        return False
+    shapes = " UNION ALL ".join(f"SELECT g FROM {table} WHERE ST_IsValid(g, 0)" for table in tables)
+    session.db.execute(ONCE)
+    differs = " OR ".join(f"once('{name}', a.g, b.g) <> once('{name}', b.g, a.g)" for name in used)
+    query = f"WITH s AS ({shapes}) SELECT FROM s a, s b WHERE a.g && b.g AND ({differs}) LIMIT 1"
+    return session.db.execute(query).rowcount > 0
 
 
 def is_allowed(error: psycopg.Error, bounds: Bounds) -> bool:

@@ -4,8 +4,9 @@ EXPLAIN (COSTS OFF, VERBOSE)
 SELECT s.id, t.id + 1 FROM thing t LEFT JOIN square s ON ST_Intersects(s.geom, t.geom) AND s.id < t.id
 WHERE s.id IS DISTINCT FROM 3;
 
-SELECT jsonb_pretty(node - 'Peak Memory Usage') AS node, (node->>'Peak Memory Usage')::int > 0 AS has_memory
-FROM our_nodes('SELECT FROM square s JOIN thing t ON s.geom && t.geom AND s.id < t.id', 'ANALYZE, COSTS OFF, TIMING OFF') node;
+SELECT jsonb_pretty(node - '{Peak Memory Usage, Disabled, Actual Rows}'::text[]) AS node,
+       (node->'Actual Rows')::int AS rows, (node->>'Peak Memory Usage')::int > 0 AS has_memory
+FROM our_nodes('SELECT FROM square s JOIN thing t ON s.geom && t.geom AND s.id < t.id', 'ANALYZE, COSTS OFF, TIMING OFF, BUFFERS OFF') node;
 
 CREATE FUNCTION pg_temp.plan_lines(format text) RETURNS SETOF text LANGUAGE plpgsql AS $$
 DECLARE

@@ -72,11 +72,12 @@ COMMIT;
 SELECT count(*) FROM (SELECT FROM speck s JOIN blot b ON b.geom && s.geom LIMIT 5) few;
 SELECT 1 / (s.id - 6000) FROM speck s LEFT JOIN blot b ON b.geom && s.geom ORDER BY 1;
 SET temp_file_limit = '200kB';
+\set VERBOSITY sqlstate
 SELECT count(*) FROM speck s JOIN blot b ON b.geom && s.geom;
 TABLE leftovers;
 SET max_parallel_workers_per_gather = 2;
-\set VERBOSITY terse
 SELECT count(*) FROM speck s JOIN blot b ON b.geom && s.geom;
+\set VERBOSITY terse
 RESET temp_file_limit;
 -- A worker dies while the others are writing partitions.
 CREATE FUNCTION fatal(geom geometry, id int) RETURNS geometry LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$

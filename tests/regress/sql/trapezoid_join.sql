@@ -61,7 +61,7 @@ ANALYZE red, blue;
 
 -- `auto` picks the sweep for them, which tests no other pair, in memory or not.
 CREATE VIEW swept AS
-SELECT clause, node->>'Algorithm' AS algorithm, node->>'Candidates' AS candidates, node->>'Actual Rows' AS rows,
+SELECT clause, node->>'Algorithm' AS algorithm, node->>'Candidates' AS candidates, (node->'Actual Rows')::int AS rows,
        (node->>'Disk Usage')::int > 0 AS spilled,
        (node->>'Peak Memory Usage')::int <= (SELECT 2 * setting::int FROM pg_settings WHERE name = 'work_mem') AS within_limit
 FROM unnest(ARRAY['sj_intersects(a.t, b.t)', 'ST_Intersects(a.geom, b.geom)']) clause,
