@@ -9,6 +9,7 @@ from servers import run
 
 BASES = sorted(Path(__file__).with_name("bases").glob("spatial_join--*.sql"))
 STORED = "SELECT shape::text, way::text FROM stored"
+IS_CURRENT = "SELECT installed_version = default_version FROM pg_available_extensions WHERE name = 'spatial_join'"
 
 
 @contextmanager
@@ -54,7 +55,8 @@ def test_update(db, fresh, base):
         db.execute("CREATE TABLE stored AS SELECT trapezoid(0, 2, 0, 4, 1, 3.5) shape, 'NE-N'::compass_direction way")
         before = db.rows(STORED)
         db.execute("ALTER EXTENSION spatial_join UPDATE")
-    assert db.value("SELECT installed_version = default_version FROM pg_available_extensions WHERE name = 'spatial_join'")
+        assert db.value(IS_CURRENT)
+
     assert db.rows(STORED) == before
     db.execute("DROP TABLE stored")
     assert definitions(db) == fresh
