@@ -171,7 +171,9 @@ impl Profile {
 
 /// How many pairs have boxes within `distance` of each other.
 pub fn box_pairs(a: &Profile, b: &Profile, distance: f64) -> f64 {
-    let distance = distance.min(f64::from(f32::MAX));
+    // Beyond this, everything pairs up, and the cells would be lost in rounding.
+    let both = a.histogram.extent.union(&b.histogram.extent);
+    let distance = distance.min(both.width().max(both.height()));
     let totals = [a, b].map(|profile| profile.histogram.rows.iter().sum::<f64>());
     let extent =
         a.histogram.extent.expanded(distance).intersection(&b.histogram.extent.expanded(distance));
