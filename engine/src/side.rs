@@ -55,6 +55,15 @@ impl<T> Both<T> {
     }
 }
 
+impl<T: Copy> Both<T> {
+    /// Indexing by a side that is not a constant would force the pair out of its registers.
+    #[inline(always)]
+    pub fn of(self, side: Side) -> T {
+        let Self([build, probe]) = self;
+        std::hint::select_unpredictable(side == Side::Build, build, probe)
+    }
+}
+
 impl<T> Index<Side> for Both<T> {
     type Output = T;
 

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use engine::env::Env;
 use engine::join::Matcher;
-use engine::refine::{Operand, Refiner, Verdict};
+use engine::refine::{Operand, Predicate, Refiner, Sieve, Verdict};
 use engine::shape::defects;
 use engine::side::{Both, Side};
 use engine::storage::Record;
@@ -64,6 +64,8 @@ pub struct PairMatcher {
     srids: SridCheck,
     shapes: Rc<ShapeCache>,
     refiner: Refiner,
+    /// The predicate, if it is the whole join condition and the same for every pair.
+    sifted: Option<Predicate>,
     env: Rc<Env>,
     progress: Rc<Progress>,
 }
@@ -78,7 +80,14 @@ impl PairMatcher {
         context: Context,
         progress: Rc<Progress>,
     ) -> Self {
+        let distance = match inputs[spec.distance_side].distance {
+            None => Some(0.0),
+            Some(Distance::Constant(distance)) => Some(distance),
+            Some(Distance::PerRow(_)) => None,
+        };
+        let is_alone = conditions.early.is_none() && conditions.late.is_none();
         Self {
+            sifted: distance.filter(|_| is_alone).and_then(|it| spec.condition.predicate(it)),
             counters: Counters::default(),
             index_scans: Both::default(),
             condition: spec.condition,
@@ -94,6 +103,14 @@ impl PairMatcher {
         }
     }
 
+    #[inline]
+    fn count_candidates(&mut self, count: u64) {
+        self.counters.candidates += count;
+        if self.counters.candidates % progress::STEP < count {
+            self.report();
+        }
+    }
+
     #[cold]
     fn report(&self) {
         self.progress.set_work(
@@ -103,15 +120,17 @@ impl PairMatcher {
         );
     }
 
-    #[inline]
-    fn passes(&self, conditions: Option<Program>, pair: Both<Record<'_>>) -> bool {
-        conditions.is_none_or(|conditions| {
-            let scan = self.inputs[Side::Build].scan;
-            Side::BOTH
-                .into_iter()
-                .for_each(|side| self.inputs[side].layout.load(scan, Some(pair[side])));
-            scan.holds(conditions)
-        })
+    #[inline(always)]
+    fn passes(&self, conditions: Option<Program>, Both([build, probe]): Both<Record<'_>>) -> bool {
+        conditions.is_none_or(|conditions| self.evaluate(conditions, build, probe))
+    }
+
+    #[inline(never)]
+    fn evaluate(&self, conditions: Program, build: Record<'_>, probe: Record<'_>) -> bool {
+        let scan = self.inputs[Side::Build].scan;
+        self.inputs[Side::Build].layout.load(scan, Some(build));
+        self.inputs[Side::Probe].layout.load(scan, Some(probe));
+        scan.holds(conditions)
     }
 
     #[inline]
@@ -121,7 +140,7 @@ impl PairMatcher {
             None => 0.0,
             Some(Distance::Constant(distance)) => distance,
             Some(Distance::PerRow(distance)) => {
-                let datum = input.layout.datum(pair[self.distance_side], distance.column);
+                let datum = input.layout.datum(pair.of(self.distance_side), distance.column);
                 // SAFETY: the column is a float8, and not null in a row that has a box.
                 unsafe { f64::from_datum(datum, false) }.unwrap_or_default()
             }
@@ -130,7 +149,7 @@ impl PairMatcher {
 
     #[inline]
     fn refine(&mut self, pair: Both<Record<'_>>) -> Verdict {
-        let (a, b) = (pair[self.first], pair[self.first.other()]);
+        let (a, b) = (pair.of(self.first), pair.of(self.first.other()));
         if Layout::srid(a) != Layout::srid(b) && self.condition.checks_srid() {
             return Verdict::Unsure;
         }
@@ -175,6 +194,7 @@ impl PairMatcher {
         self.shapes.with_operands(self.geometries(pair), is_harmful).then(answer)
     }
 
+    #[inline(always)]
     fn refine_geographies(&self, test: Geodetic, pair: Both<Record<'_>>) -> Option<Verdict> {
         // SAFETY: the keys are geographies.
         let [a, b] = Side::BOTH.map(|side| unsafe { Varlena::new(self.key(pair, side)) }.plain());
@@ -182,6 +202,7 @@ impl PairMatcher {
         test.test([a?, b?], self.distance(pair), spheroid)
     }
 
+    #[inline(always)]
     fn refine_trapezoids(&self, pair: Both<Record<'_>>) -> Verdict {
         // SAFETY: the keys are trapezoids.
         let [a, b] = Side::BOTH.map(|side| unsafe { trapezoid::read(self.key(pair, side)) });
@@ -191,17 +212,39 @@ impl PairMatcher {
     /// A row that has a box has a shape.
     #[inline]
     fn key(&self, pair: Both<Record<'_>>, side: Side) -> Datum {
-        self.inputs[side].layout.datum(pair[side], self.inputs[side].key.column)
+        self.inputs[side].layout.datum(pair.of(side), self.inputs[side].key.column)
     }
 }
 
 impl Matcher for PairMatcher {
+    fn may_sift(&self) -> bool {
+        self.sifted.is_some() && !self.shapes.is_empty(Side::Build)
+    }
+
+    #[inline]
+    fn sift<'a>(
+        &mut self,
+        build: Record<'_>,
+        probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
+    ) {
+        let (input, srid, mut settled) = (&self.inputs[Side::Probe], Layout::srid(build), 0);
+        self.shapes.peek(Side::Build, build.id(), |polygon| {
+            let sieve = Sieve::new(polygon, self.sifted?, self.first == Side::Probe)?;
+            for (probe, verdict) in probes {
+                // SAFETY: the key is a geometry, which lies in the record.
+                let key = unsafe { Varlena::new(input.layout.datum(probe, input.key.column)) };
+                *verdict = sieve.test(key.plain().filter(|_| Layout::srid(probe) == srid)?)?;
+                settled += u64::from(*verdict != Verdict::Unsure);
+            }
+            Some(())
+        });
+        self.counters.settled += settled;
+        self.count_candidates(settled);
+    }
+
     #[inline]
     fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
-        self.counters.candidates += 1;
-        if self.counters.candidates.is_multiple_of(progress::STEP) {
-            self.report();
-        }
+        self.count_candidates(1);
         if self.passes(self.conditions.early, pair) {
             let verdict = self.refine(pair);
             self.counters.settled += u64::from(verdict != Verdict::Unsure);

@@ -7,6 +7,7 @@
 use std::ffi::CStr;
 
 use engine::bbox::BBox;
+use engine::index::lanes::prefetch;
 use engine::storage::{Record, RecordBuf};
 use pgrx::pg_sys::Datum;
 
@@ -84,6 +85,7 @@ impl Layout {
                 }),
             }
         };
+        prefetch_later_row(bytes);
         let offset = record.append(bytes);
         record.payload_mut()[self.flag_words + column] = offset as u64;
     }
@@ -126,6 +128,13 @@ impl Layout {
             }
         });
     }
+}
+
+/// A scan finds the rows of a heap page at falling addresses. Elsewhere, this guess is harmless.
+#[inline(always)]
+fn prefetch_later_row(value: &[u8]) {
+    let later = value.as_ptr().wrapping_sub(1024);
+    (0..value.len().min(256) / 64 + 1).for_each(|line| prefetch(later.wrapping_sub(64 * line)));
 }
 
 /// The word of a null column is arbitrary, and so is its datum.

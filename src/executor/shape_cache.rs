@@ -100,11 +100,29 @@ impl ShapeCache {
         result
     }
 
+    pub fn is_empty(&self, side: Side) -> bool {
+        self.shelves.borrow()[side].shapes.is_empty()
+    }
+
+    /// Shows `look` what is prepared of a row, if it is in the cache.
+    #[inline(always)]
+    pub fn peek<T>(&self, side: Side, id: u64, look: impl FnOnce(&Prepared) -> T) -> Option<T> {
+        let mut shelves = self.shelves.borrow_mut();
+        let shape = shelves[side].find(id)?;
+        shape.last_used = self.tick();
+        Some(look(&shape.prepared))
+    }
+
+    #[inline(always)]
+    fn tick(&self) -> u64 {
+        self.clock.replace(self.clock.get() + 1)
+    }
+
     /// Whether the shape has grown.
     #[inline(always)]
     fn put_back(&self, shape: &mut Option<&mut Shape>) -> bool {
         let Some(shape) = shape else { return false };
-        shape.last_used = self.clock.replace(self.clock.get() + 1);
+        shape.last_used = self.tick();
         let has_grown = shape.prepared.take_growth() && shape.bytes() != shape.lease.bytes();
         if has_grown {
             shape.lease.resize(shape.bytes());

@@ -8,7 +8,7 @@ use super::Footprint;
 use crate::pg::context::Context;
 use crate::pg::varlena::Varlena;
 
-#[inline]
+#[inline(always)]
 pub fn footprint(geometry: Varlena<'_>, scratch: Context) -> Footprint {
     let (header, shape_bytes) = match geometry.plain() {
         Some(bytes) => (shape::header(bytes), prepared_bytes(bytes.len())),

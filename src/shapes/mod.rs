@@ -78,7 +78,7 @@ impl ShapeType {
     ///
     /// # Safety
     /// `datum` must be a live value of this type.
-    #[inline]
+    #[inline(always)]
     pub unsafe fn footprint(self, datum: Datum, scratch: Context) -> Footprint {
         // SAFETY: as the caller promised.
         let bbox: BBox = unsafe {

@@ -7,16 +7,25 @@ use std::rc::Rc;
 use super::parts::tree_probe::TreeProbe;
 use super::{Algorithm, Batch, Filter, pbsm};
 use crate::index::packed::PackedTree;
-use crate::join::Inputs;
+use crate::join::{Bins, Inputs};
 use crate::side::{Both, Side};
 use crate::storage::Block;
 
 /// The share of memory for the build side, in percent.
 pub const BUILD_SHARE: usize = 80;
+const STREAM_SHARE: usize = 10;
+
+/// Enough rows to find neighbours among them, and few enough to stay in the cache.
+const MOST_BLOCK_BYTES: usize = 4 << 20;
 
 struct Probe {
     build: Rc<Block>,
     tree: PackedTree,
+    bins: Option<Bins>,
+    /// Bins pay only where rows have candidates, so they are used once the first blocks show that.
+    is_binning: bool,
+    rows: usize,
+    pairs: usize,
     current: Option<TreeProbe>,
 }
 
@@ -31,7 +40,22 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     if tree.extent().is_empty() {
         inputs.skip_unless_needed(Side::Probe);
     }
-    Box::new(Probe { build, tree, current: None })
+    let bins = Bins::new(&spool.sample, inputs.env.budget.percent(STREAM_SHARE));
+    Box::new(Probe { build, tree, bins, is_binning: false, rows: 0, pairs: 0, current: None })
+}
+
+impl Probe {
+    fn next_block(&mut self, inputs: &mut Inputs) -> Option<Rc<Block>> {
+        self.is_binning |= 2 * self.pairs > self.rows;
+        let block = match &mut self.bins {
+            Some(bins) if self.is_binning => inputs.stream_through(Side::Probe, bins),
+            _ => {
+                let weight = inputs.env.budget.percent(STREAM_SHARE).min(MOST_BLOCK_BYTES);
+                inputs.stream(Side::Probe, weight)
+            }
+        };
+        block.inspect(|block| self.rows += block.entries().len())
+    }
 }
 
 impl Filter for Probe {
@@ -43,9 +67,7 @@ impl Filter for Probe {
         let mut probe = match self.current.take() {
             Some(probe) => probe,
             None => {
-                // Enough rows to find neighbours among them, and few enough to stay in the cache.
-                let block =
-                    inputs.stream(Side::Probe, inputs.env.budget.percent(10).min(4 << 20))?;
+                let block = self.next_block(inputs)?;
                 TreeProbe::new(
                     &inputs.env,
                     &self.tree,
@@ -55,6 +77,7 @@ impl Filter for Probe {
             }
         };
         let mut batch = probe.next_batch(inputs, &mut self.tree);
+        self.pairs += batch.pairs.len();
         if probe.is_done() {
             batch.completes = Some(Side::Probe);
         } else {

@@ -34,8 +34,17 @@ impl Lanes {
         self.0.each_ref()
     }
 
+    #[inline(always)]
     pub fn union(&self) -> BBox {
-        (0..LANES).fold(BBox::EMPTY, |all, lane| all.union(&self.get(lane)))
+        let [xmin, ymin, xmax, ymax] = self.0;
+        let (least, greatest) =
+            (|a, b| if a < b { a } else { b }, |a, b| if a > b { a } else { b });
+        BBox::new(
+            reduce(xmin, least),
+            reduce(ymin, least),
+            reduce(xmax, greatest),
+            reduce(ymax, greatest),
+        )
     }
 
     #[inline(always)]
@@ -48,6 +57,15 @@ impl Lanes {
         let [xmin, ymin, xmax, ymax] = &self.0;
         mask(simd, [xmin, ymin, xmax, ymax], query)
     }
+}
+
+/// By halves, which the compiler can do in vectors.
+#[inline(always)]
+fn reduce(mut lanes: [f32; LANES], pick: impl Fn(f32, f32) -> f32) -> f32 {
+    for half in [8, 4, 2, 1] {
+        (0..half).for_each(|lane| lanes[lane] = pick(lanes[lane], lanes[lane + half]));
+    }
+    lanes[0]
 }
 
 /// Which of sixteen boxes, given as xmin, ymin, xmax and ymax, meet `query`.

@@ -2,6 +2,7 @@
 
 pub mod descent;
 pub mod frontier;
+pub mod groups;
 pub mod hilbert;
 pub mod lanes;
 pub mod packed;

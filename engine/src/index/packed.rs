@@ -3,7 +3,7 @@
 use fearless_simd::Simd;
 
 use super::hilbert;
-use super::lanes::{LANES, Lanes};
+use super::lanes::{LANES, Lanes, prefetch};
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::memory::Lease;
@@ -41,6 +41,7 @@ impl PackedTree {
         let mut rows = Vec::with_capacity(order.len());
         let leaves = pack(order.iter().enumerate().map(|(step, item)| {
             env.interrupts.check_at(step);
+            order.get(step + 2 * LANES).inspect(|ahead| prefetch(&entries[ahead.index()]));
             let entry = entries[item.index()];
             rows.push(entry.row);
             entry.bbox
@@ -48,6 +49,10 @@ impl PackedTree {
         let above =
             |level: &Vec<Lanes>| (level.len() > 1).then(|| pack(level.iter().map(Lanes::union)));
         Self { levels: std::iter::successors(Some(leaves), above).collect(), rows, _lease: lease }
+    }
+
+    pub fn slots(&self) -> usize {
+        self.rows.len()
     }
 
     pub fn height(&self) -> usize {

@@ -67,6 +67,19 @@ impl Input {
         None
     }
 
+    /// The first of `count` ids that no row will get otherwise.
+    pub fn reserve_ids(&mut self, count: u64) -> u64 {
+        self.next_id += count;
+        self.next_id - count
+    }
+
+    /// The latest row, with another id.
+    #[inline]
+    pub fn renumber(&mut self, id: u64) -> Record<'_> {
+        self.row.set_id(id);
+        self.row.record()
+    }
+
     pub fn next_block(&mut self, env: &Env, weight: usize) -> Option<Rc<Block>> {
         let mut block = BlockBuilder::new(env);
         while block.weight() < weight

@@ -6,15 +6,18 @@
 //! had all its candidates: a streamed block at once, and any other side after the filter's end,
 //! by the last member of a team.
 
+mod bins;
 mod fetch;
 mod flags;
 mod indexed;
 mod inputs;
 mod kind;
+mod settle;
 mod spool;
 
 use std::rc::Rc;
 
+pub use bins::Bins;
 pub use indexed::{OpenIndex, has_room_for_flags, push_keys};
 pub use inputs::{Inputs, Source};
 pub use kind::JoinKind;
@@ -25,9 +28,23 @@ use crate::filter::{Algorithm, Batch, Filter, Pair};
 use crate::refine::Verdict;
 use crate::side::{Both, Side};
 use crate::storage::{Block, Record, RowRef, TapeReader};
+use settle::Backlog;
 
 /// The host's test of the whole join condition.
 pub trait Matcher {
+    /// Whether `sift` is worth calling on the next batch.
+    fn may_sift(&self) -> bool {
+        false
+    }
+
+    /// A shortcut for candidates that share their build row. Those that stay `Unsure` go to `test`.
+    fn sift<'a>(
+        &mut self,
+        _build: Record<'_>,
+        _probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
+    ) {
+    }
+
     /// Settles a candidate if that is cheap and certain.
     fn test(&mut self, pair: Both<Record<'_>>) -> Verdict;
 
@@ -40,10 +57,6 @@ pub trait Matcher {
     /// Called once in a team, when every member has tested its last candidate.
     fn finish(&mut self);
 }
-
-/// How many candidates' records are fetched into the cache at once. A lone prefetch would stall
-/// on its address translation, while those of a burst overlap.
-const BURST: usize = 32;
 
 /// A row of the result, in the blocks of the current batch.
 type Output = Both<Option<RowRef>>;
@@ -63,7 +76,7 @@ pub struct Join {
     /// spooled, and in their sources if they were read through an index.
     leftovers: Vec<(Side, Option<TapeReader>)>,
     batch: Option<Batch>,
-    unsure: Vec<Pair>,
+    backlog: Backlog,
     stage: Stage,
 }
 
@@ -93,7 +106,7 @@ impl Join {
             filter: Some(filter),
             leftovers: Vec::new(),
             batch: None,
-            unsure: Vec::new(),
+            backlog: Backlog::default(),
             stage: Stage::NextBatch,
         }
     }
@@ -128,7 +141,7 @@ impl Join {
                     }
                     None => self.stage = Stage::Unsure,
                 },
-                Stage::Unsure => match self.unsure.pop() {
+                Stage::Unsure => match self.backlog.unsure.pop() {
                     Some(pair) => {
                         inputs.env.interrupts.check();
                         let records = batch.records(pair);
@@ -168,7 +181,7 @@ impl Join {
         self.batch = None;
         self.inputs.env.interrupts.check();
         let mut batch = self.next_candidates(matcher).or_else(|| self.next_leftovers())?;
-        self.settle(&mut batch, matcher);
+        self.backlog.settle(&mut batch, &self.inputs, matcher);
         (self.batch, self.stage) = (Some(batch), Stage::Settled { next: 0 });
         Some(())
     }
@@ -207,39 +220,6 @@ impl Join {
             self.leftovers.pop();
         }
     }
-
-    /// Leaves in the batch the matches that make a row, and sets aside the pairs that are unsure.
-    fn settle(&mut self, batch: &mut Batch, matcher: &mut impl Matcher) {
-        let (inputs, mut matches) = (&self.inputs, 0);
-        for at in 0..batch.pairs.len() {
-            if at % BURST == 0 {
-                inputs.env.interrupts.check();
-                let burst = &batch.pairs[at..batch.pairs.len().min(at + BURST)];
-                for side in Side::BOTH {
-                    burst.iter().for_each(|pair| batch.rows[side].prefetch(pair[side]));
-                }
-            }
-            let pair = batch.pairs[at];
-            let records = batch.records(pair);
-            if inputs.wants(records) {
-                match matcher.test(records) {
-                    Verdict::Yes if inputs.note_match(records) => {
-                        batch.pairs[matches] = pair;
-                        matches += 1;
-                    }
-                    Verdict::Unsure => self.unsure.push(pair),
-                    _ => (),
-                }
-            }
-        }
-        batch.pairs.truncate(matches);
-        self.unsure.sort_by_cached_key(|&pair| {
-            let weights = batch.records(pair).map(Record::weight);
-            let complex =
-                if weights[Side::Probe] > weights[Side::Build] { Side::Probe } else { Side::Build };
-            (complex as u8, pair[complex])
-        });
-    }
 }
 
 impl Batch {
@@ -255,7 +235,7 @@ impl Inputs {
     fn wants(&self, pair: Both<Record<'_>>) -> bool {
         match self.kind {
             JoinKind::Semi(side) | JoinKind::Anti(side) => {
-                !self.sides[side].flags.is_set(pair[side].id())
+                !self.sides[side].flags.is_set(pair.of(side).id())
             }
             _ => true,
         }

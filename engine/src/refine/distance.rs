@@ -2,10 +2,13 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
+use fearless_simd::dispatch;
 use geo_types::Coord;
 
+use super::boxes::LANES;
+
 use super::contact::{Contact, contact, edges_meet};
-use super::figure::{Edge, Figure};
+use super::figure::{Edge, Figure, Run};
 use super::intersects::{Search, chain_inside};
 use super::locate::Location;
 use super::outline::LARGEST;
@@ -37,38 +40,63 @@ impl Limit {
             .then_some(Self { inner: limit - slack, outer: limit + slack })
     }
 
+    #[inline(always)]
+    fn is_within(&self, squared_distance: f64) -> bool {
+        squared_distance < self.inner * self.inner.abs()
+    }
+
+    #[inline(always)]
+    fn is_beyond(&self, squared_distance: f64) -> bool {
+        squared_distance > self.outer * self.outer
+    }
+
     #[inline]
     fn admits(&self, squared_distance: f64) -> Option<bool> {
-        let is_within = squared_distance < self.inner * self.inner.abs();
-        (is_within | (squared_distance > self.outer * self.outer)).then_some(is_within)
+        let is_within = self.is_within(squared_distance);
+        (is_within | self.is_beyond(squared_distance)).then_some(is_within)
     }
 }
 
 pub fn point_within(point: Coord, figure: &Figure, limit: f64) -> Option<bool> {
     let window = Bounds::at(point);
     let limit = Limit::new(limit, figure.outline().slack.max(slack(window.magnitude())))?;
-    let location = match figure.kind() {
-        Kind::Polygons => figure.locate(point),
-        _ => Some(Location::Outside),
-    };
-    if location == Some(Location::Inside) {
-        return Some(true);
-    }
-    if figure.prepared.raster.over(&window.expanded(limit.outer)) == Some(Location::Outside) {
-        return Some(false);
+    let raster = &figure.prepared.raster;
+    match raster.at(point) {
+        Some(Location::Inside) => return Some(true),
+        Some(_) if raster.over(&window.expanded(limit.outer)).is_some() => return Some(false),
+        _ => {}
     }
     let is_near = Search::run(|search| {
         figure.runs_near(&window, limit.outer, |run| {
-            let squared = run.edges().map(|edge| squared_distance(point, &edge));
-            let least = squared.fold(f64::INFINITY, |a, b| if a < b { a } else { b });
-            search.consider(limit.admits(least))
+            let level = figure.context.level;
+            search.consider(dispatch!(level, _ => run_within(point, run, &limit)))
         })
-    })?;
-    if is_near {
-        every_ring_counts(figure, &limit).then_some(true)
-    } else {
-        location.map(|_| false)
+    });
+    if is_near == Some(true) && every_ring_counts(figure, &limit) {
+        return Some(true);
     }
+    let is_inside = figure.kind() == Kind::Polygons && figure.locate(point)? == Location::Inside;
+    (is_inside || is_near == Some(false)).then_some(is_inside)
+}
+
+#[inline(always)]
+fn run_within(point: Coord, run: &Run, limit: &Limit) -> Option<bool> {
+    let (mut is_any_within, mut are_all_beyond) = (false, true);
+    let mut measure = |from, to| {
+        let squared = squared_distance(point, from, to);
+        is_any_within |= limit.is_within(squared);
+        are_all_beyond &= limit.is_beyond(squared);
+    };
+    if let Some(vertices) = run.path.packed::<{ LANES + 1 }>() {
+        // A fixed count and stride let the compiler use vectors.
+        let (mut xs, mut ys) = ([0.0; LANES + 1], [0.0; LANES + 1]);
+        vertices.enumerate().for_each(|(at, vertex)| (xs[at], ys[at]) = vertex.x_y());
+        let vertex = |at: usize| Coord { x: xs[at], y: ys[at] };
+        (0..LANES).for_each(|at| measure(vertex(at), vertex(at + 1)));
+    } else {
+        run.edges().for_each(|edge| measure(edge.from, edge.to));
+    }
+    (is_any_within | are_all_beyond).then_some(is_any_within)
 }
 
 pub fn within(a: &Figure, b: &Figure, limit: f64) -> Option<bool> {
@@ -109,9 +137,9 @@ fn every_ring_counts(figure: &Figure, limit: &Limit) -> bool {
     !figure.outline().has_holes || (limit.inner > 0.0 && figure.validity().is_some())
 }
 
-#[inline]
-fn squared_distance(point: Coord, edge: &Edge) -> f64 {
-    let (direction, offset) = (edge.to - edge.from, point - edge.from);
+#[inline(always)]
+fn squared_distance(point: Coord, from: Coord, to: Coord) -> f64 {
+    let (direction, offset) = (to - from, point - from);
     let along = dot(offset, direction) / (dot(direction, direction) + f64::MIN_POSITIVE);
     let gap = offset - direction * along.clamp(0.0, 1.0);
     dot(gap, gap)
@@ -119,8 +147,10 @@ fn squared_distance(point: Coord, edge: &Edge) -> f64 {
 
 fn edges_within(e: &Edge, f: &Edge, limit: &Limit, slack: f64) -> Option<bool> {
     let ends = [(e.from, f), (e.to, f), (f.from, e), (f.to, e)];
-    let least =
-        ends.map(|(end, edge)| squared_distance(end, edge)).into_iter().fold(f64::MAX, f64::min);
+    let least = ends
+        .map(|(end, edge)| squared_distance(end, edge.from, edge.to))
+        .into_iter()
+        .fold(f64::MAX, f64::min);
     let by_ends = limit.admits(least);
     if by_ends == Some(true) || edges_meet(e, f, slack) == Some(false) {
         return by_ends;

@@ -19,6 +19,7 @@ mod raster;
 mod relate;
 mod relation;
 mod side;
+mod sieve;
 mod tree;
 mod validity;
 
@@ -33,6 +34,7 @@ pub use measure::Measure;
 pub use prepared::Prepared;
 use prepared::Reuse;
 use relation::Relation;
+pub use sieve::Sieve;
 
 /// Shorter values are tested with no `Prepared`.
 pub const PREPARE_FROM_BYTES: usize = 512;
@@ -58,6 +60,13 @@ pub enum Verdict {
     No,
     /// Only PostGIS can tell.
     Unsure,
+}
+
+impl From<Option<bool>> for Verdict {
+    #[inline]
+    fn from(answer: Option<bool>) -> Self {
+        answer.map_or(Self::Unsure, |holds| if holds { Self::Yes } else { Self::No })
+    }
 }
 
 /// One side of a pair.
@@ -92,17 +101,12 @@ impl Refiner {
     /// Answers `ST_Predicate(a, b)` for two values of the same SRID.
     #[inline]
     pub fn test(&mut self, predicate: Predicate, a: Operand<'_>, b: Operand<'_>) -> Verdict {
-        let answer = match (predicate, shape::point(a.bytes), shape::point(b.bytes)) {
+        Verdict::from(match (predicate, shape::point(a.bytes), shape::point(b.bytes)) {
             (Predicate::DWithin(limit), Some(a), Some(b)) => distance::points_within(a, b, limit),
             (_, Some(point), None) => self.test_point(predicate, point, b, true),
             (_, None, Some(point)) => self.test_point(predicate, point, a, false),
             _ => self.test_shapes(predicate, a, b),
-        };
-        match answer {
-            Some(true) => Verdict::Yes,
-            Some(false) => Verdict::No,
-            None => Verdict::Unsure,
-        }
+        })
     }
 
     fn test_point(

@@ -1,5 +1,6 @@
 //! A grid over polygons, whose cells are wholly inside, wholly outside, or mixed.
 
+use std::hint::select_unpredictable;
 use std::ops::ControlFlow::Continue;
 use std::ops::RangeInclusive;
 
@@ -30,12 +31,15 @@ struct Cells {
 }
 
 impl Cells {
-    #[inline]
-    fn location(self, index: usize) -> Option<Location> {
-        let bit = 1 << (index % WORD);
-        let location = if self.inside & bit != 0 { Location::Inside } else { Location::Outside };
-        (self.mixed & bit == 0).then_some(location)
+    #[inline(always)]
+    fn code(self, index: usize) -> usize {
+        ((self.mixed >> (index % WORD) & 1) << 1 | self.inside >> (index % WORD) & 1) as usize
     }
+}
+
+#[inline(always)]
+fn location(code: usize) -> Option<Location> {
+    [Location::Outside, Location::Inside].get(code).copied()
 }
 
 /// Its outermost cells reach beyond the polygons, and stand for everything farther out.
@@ -62,27 +66,39 @@ impl Raster {
         size_of_val(&*self.words)
     }
 
+    #[inline]
+    pub fn is_built(&self) -> bool {
+        !self.words.is_empty()
+    }
+
+    /// 0 outside, 1 inside, and more in a mixed cell. The raster must be built.
+    #[inline(always)]
+    pub fn code_at(&self, point: Coord) -> usize {
+        let (column, row) = self.cell(self.to_grid(point));
+        let block = self.block((column, row));
+        let coarse = (&self.summary[block / WORD], block);
+        let fine = (&self.words[self.word(column, row)], column);
+        let (cells, index) = select_unpredictable(coarse.0.code(block) > 1, fine, coarse);
+        cells.code(index)
+    }
+
     /// The location of a point, unless its cell is mixed or the raster is not built.
     #[inline]
     pub fn at(&self, point: Coord) -> Option<Location> {
-        if self.words.is_empty() {
-            return None;
-        }
-        let cell = self.cell(self.to_grid(point));
-        self.in_block(self.block(cell)).or_else(|| self.in_cell(cell))
+        self.is_built().then(|| location(self.code_at(point)))?
     }
 
     /// The location that all points of a box share, if the raster shows one.
     #[inline]
     pub fn over(&self, bounds: &Bounds) -> Option<Location> {
-        if self.words.is_empty() {
+        if !self.is_built() {
             return None;
         }
         let (low, high) =
             (self.cell(self.to_grid(bounds.min)), self.cell(self.to_grid(bounds.max)));
         let block = self.block(low);
         if block == self.block(high)
-            && let Some(location) = self.in_block(block)
+            && let Some(location) = location(self.summary[block / WORD].code(block))
         {
             return Some(location);
         }
@@ -90,14 +106,8 @@ impl Raster {
     }
 
     #[inline]
-    fn in_block(&self, (column, row): (usize, usize)) -> Option<Location> {
-        let index = row * BLOCKS + column;
-        self.summary[index / WORD].location(index)
-    }
-
-    #[inline]
     fn in_cell(&self, (column, row): (usize, usize)) -> Option<Location> {
-        self.words[self.word(column, row)].location(column)
+        location(self.words[self.word(column, row)].code(column))
     }
 
     fn in_cells(
@@ -147,16 +157,20 @@ impl Raster {
     }
 
     fn summarize(&mut self) {
-        let (columns, rows) = (self.columns as usize, self.rows as usize);
-        let [width, height] = block_size(columns, rows);
-        for (row, bottom) in (0..rows).step_by(height).enumerate() {
-            for (column, left) in (0..columns).step_by(width).enumerate() {
-                let last = (left + width - 1, rows.min(bottom + height) - 1);
-                let (location, index) =
-                    (self.in_cells((left, bottom), last), row * BLOCKS + column);
-                let blocks = &mut self.summary[index / WORD];
-                blocks.mixed |= u64::from(location.is_none()) << (index % WORD);
-                blocks.inside |= u64::from(location == Some(Location::Inside)) << (index % WORD);
+        let columns = self.columns as usize;
+        let [width, height] = block_size(columns, self.rows as usize);
+        let mut mixed = vec![0; columns / WORD];
+        for (row, band) in self.words.chunks(height * columns / WORD).enumerate() {
+            mixed.fill(0);
+            for cells in band.chunks(columns / WORD) {
+                mixed.iter_mut().zip(cells).for_each(|(any, cells)| *any |= cells.mixed);
+            }
+            for (block, left) in (row * BLOCKS..).zip((0..columns).step_by(width)) {
+                let is_mixed =
+                    masks(left..=left + width - 1).any(|(at, mask)| mixed[at / WORD] & mask != 0);
+                let blocks = &mut self.summary[block / WORD];
+                blocks.mixed |= u64::from(is_mixed) << (block % WORD);
+                blocks.inside |= (band[left / WORD].inside >> (left % WORD) & 1) << (block % WORD);
             }
         }
     }
@@ -231,11 +245,11 @@ impl Raster {
         (clamp(on_grid.x, self.columns), clamp(on_grid.y, self.rows))
     }
 
-    /// Divides by the size of a block, exactly for up to `LONGEST_SIDE` cells.
+    /// The place of a cell's block in the summary. The division is exact for up to `LONGEST_SIDE` cells.
     #[inline]
-    fn block(&self, (column, row): (usize, usize)) -> (usize, usize) {
+    fn block(&self, (column, row): (usize, usize)) -> usize {
         let divide = |cell: usize, scale: u64| ((cell as u64 * scale) >> 32) as usize;
-        (divide(column, self.block_scale[0]), divide(row, self.block_scale[1]))
+        divide(row, self.block_scale[1]) * BLOCKS + divide(column, self.block_scale[0])
     }
 
     #[inline]

@@ -7,6 +7,7 @@ use super::page::Page;
 use super::tape::{Chain, Extent, Piece, TRAILER_WORDS, Trailer};
 use super::{Block, Record, SpillFile, Tape};
 use crate::env::Env;
+use crate::index::lanes::prefetch;
 
 /// A clone reads on from the same place.
 #[derive(Clone)]
@@ -39,8 +40,10 @@ impl TapeReader {
     /// Steps over the record that `peek` gave.
     #[inline]
     pub fn advance(&mut self) {
-        self.offset +=
-            self.page.as_ref().expect("peek comes first").record(self.offset).words().len();
+        let words = self.page.as_ref().expect("peek comes first").record(self.offset).words();
+        self.offset += words.len();
+        // Each header says where the next one is, so without a guess they would load one by one.
+        prefetch(words.as_ptr().wrapping_add(8 * words.len()));
     }
 
     /// The next records, as many as weigh at most `max_weight` together, and at least one.

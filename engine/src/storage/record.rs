@@ -121,7 +121,7 @@ impl RecordBuf {
         (header.bbox, header.shape_bytes) = (bbox, u32::try_from(shape_bytes).unwrap_or(u32::MAX));
     }
 
-    #[inline]
+    #[inline(always)]
     fn set_words(&mut self, words: usize) {
         assert!(words < STUB as usize, "a row of {words} words is too large");
         if self.0.len() < words {

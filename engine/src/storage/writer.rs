@@ -6,6 +6,7 @@ use super::page::{MAX_PAGE_BYTES, Page};
 use super::tape::{Chain, Extent, Piece, TRAILER_WORDS, Trailer};
 use super::{Record, SpillFile, Summary, Tape};
 use crate::env::Env;
+use crate::index::lanes::prefetch;
 use crate::memory::Lease;
 
 enum Target {
@@ -71,6 +72,10 @@ impl TapeWriter {
             self.turn_page(env, words.len());
         }
         self.open.extend_from_slice(words);
+        // With many tapes open, the processor cannot guess where the next records will go.
+        let ahead = self.open.as_ptr_range().end.wrapping_add(words.len());
+        (0..words.len().min(32).div_ceil(8))
+            .for_each(|line| prefetch(ahead.wrapping_add(8 * line)));
         self.tape.summary.add(record);
     }
 

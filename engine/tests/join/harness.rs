@@ -90,6 +90,21 @@ fn is_match(Both([build, probe]): Both<u64>) -> bool {
 }
 
 impl Matcher for Outcome {
+    fn may_sift(&self) -> bool {
+        self.tested.is_multiple_of(2)
+    }
+
+    fn sift<'a>(
+        &mut self,
+        build: Record<'_>,
+        probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
+    ) {
+        for (probe, verdict) in probes.filter(|(probe, _)| number(*probe).is_multiple_of(7)) {
+            assert!(build.bbox().meets(&probe.bbox()));
+            *verdict = Some(is_match(Both::new(build, probe).map(number))).into();
+        }
+    }
+
     fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
         assert!(pair[Side::Build].bbox().meets(&pair[Side::Probe].bbox()));
         self.tested += 1;

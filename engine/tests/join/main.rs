@@ -18,7 +18,7 @@ use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
 use data::{Layout, Random};
-use harness::{Setup, check};
+use harness::{Row, Setup, check};
 
 const KINDS: [JoinKind; 8] = [
     JoinKind::Inner,
@@ -66,6 +66,26 @@ fn tables() -> impl Strategy<Value = (Layout, usize)> {
         select(Layout::ALL.to_vec()),
         prop_oneof![1 => 0..3usize, 1 => 0..100usize, 4 => 300..2500usize],
     )
+}
+
+#[test]
+fn probe_rows_that_wait_in_bins() {
+    let mut random = Random(1);
+    let heavy = |_| Row { shape_bytes: 30_000, ..random.lattice_box(120, 20).into() };
+    let build = (0..200).map(heavy).collect();
+    let wide = |row: Row| Row { words: row.words + 60, ..row };
+    let probe = Layout::Odd.rows(&mut random, 40_000).into_iter().map(wide).collect();
+    let tables = Both::new(build, probe);
+    for (kind, members) in KINDS.into_iter().zip([0, 2].into_iter().cycle()) {
+        let outcome =
+            check(Setup { members, ..Setup::serial(Algorithm::Probe, kind, 128 << 20) }, &tables);
+        // A plain block takes at most 4 MB.
+        let is_read_on = !matches!(kind, JoinKind::Semi(Side::Build) | JoinKind::Anti(Side::Build));
+        assert!(
+            members > 0 || !is_read_on || outcome.peak_memory > 6 << 20,
+            "{kind:?} used no bins"
+        );
+    }
 }
 
 proptest! {

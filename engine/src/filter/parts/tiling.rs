@@ -4,6 +4,7 @@
 //! grid would put a whole city, or everything but one stray point, into a single tile.
 
 use crate::bbox::BBox;
+use crate::index::lanes::LANES;
 
 /// A rectangle that holds its lower edges but not its upper ones, so that tiles share no point.
 #[derive(Clone, Copy, Debug)]
@@ -25,11 +26,11 @@ impl Region {
 
 struct Column {
     first_tile: usize,
-    cuts: Vec<f32>,
+    cuts: Cuts,
 }
 
 pub struct Tiling {
-    cuts: Vec<f32>,
+    cuts: Cuts,
     columns: Vec<Column>,
     regions: Vec<Region>,
 }
@@ -55,9 +56,9 @@ impl Tiling {
             let first_tile = regions.len();
             let rows = intervals(bounds.ymin, &cuts, bounds.ymax);
             regions.extend(rows.map(|(ymin, ymax)| Region(BBox::new(xmin, ymin, xmax, ymax))));
-            columns.push(Column { first_tile, cuts });
+            columns.push(Column { first_tile, cuts: Cuts::new(cuts) });
         }
-        Self { cuts, columns, regions }
+        Self { cuts: Cuts::new(cuts), columns, regions }
     }
 
     /// The finest tiling of at most about `tiles` tiles that `is_cheap` accepts, or a single tile.
@@ -80,30 +81,53 @@ impl Tiling {
         &self.regions
     }
 
+    #[inline(always)]
+    pub fn tile_at(&self, (x, y): (f32, f32)) -> usize {
+        let column = &self.columns[self.cuts.interval_of(x)];
+        column.first_tile + column.cuts.interval_of(y)
+    }
+
     /// Visits the tiles that a non-empty box reaches into.
     #[inline]
     pub fn for_each_tile(&self, bbox: &BBox, mut visit: impl FnMut(usize)) {
-        for column in &self.columns[span(&self.cuts, bbox.xmin, bbox.xmax)] {
-            span(&column.cuts, bbox.ymin, bbox.ymax)
-                .for_each(|tile| visit(column.first_tile + tile));
+        for column in &self.columns[self.cuts.span(bbox.xmin, bbox.xmax)] {
+            column.cuts.span(bbox.ymin, bbox.ymax).for_each(|tile| visit(column.first_tile + tile));
         }
     }
 
     /// How many copies the non-empty `boxes` would make.
     pub fn copies<'a>(&self, boxes: impl IntoIterator<Item = &'a BBox>) -> usize {
         let in_box = |bbox: &BBox| -> usize {
-            let columns = &self.columns[span(&self.cuts, bbox.xmin, bbox.xmax)];
-            columns.iter().map(|column| span(&column.cuts, bbox.ymin, bbox.ymax).len()).sum()
+            let columns = &self.columns[self.cuts.span(bbox.xmin, bbox.xmax)];
+            columns.iter().map(|column| column.cuts.span(bbox.ymin, bbox.ymax).len()).sum()
         };
         boxes.into_iter().map(in_box).sum()
     }
 }
 
-/// The intervals between `cuts` that `low..=high` reaches into.
-#[inline]
-fn span(cuts: &[f32], low: f32, high: f32) -> std::ops::Range<usize> {
-    let first = cuts.partition_point(|&cut| cut <= low);
-    first..first + 1 + cuts[first..].iter().take_while(|&&cut| cut <= high).count()
+/// Ascending, and padded with at least one infinity to a whole number of vectors.
+struct Cuts(Vec<f32>);
+
+impl Cuts {
+    fn new(mut cuts: Vec<f32>) -> Self {
+        cuts.resize((cuts.len() + 1).next_multiple_of(LANES), f32::INFINITY);
+        Self(cuts)
+    }
+
+    #[inline(always)]
+    fn interval_of(&self, value: f32) -> usize {
+        // Counting is done in vectors, where each step of a search would wait for the last.
+        let count =
+            |cuts: &[f32; LANES]| cuts.iter().map(|&cut| u32::from(cut <= value)).sum::<u32>();
+        self.0.as_chunks().0.iter().map(count).sum::<u32>() as usize
+    }
+
+    /// The intervals that `low..=high` reaches into.
+    #[inline(always)]
+    fn span(&self, low: f32, high: f32) -> std::ops::Range<usize> {
+        let first = self.interval_of(low);
+        first..first + 1 + self.0[first..].iter().take_while(|&&cut| cut <= high).count()
+    }
 }
 
 /// Distinct cuts below `limit` that split `sorted` into at most `parts`, none of them empty.

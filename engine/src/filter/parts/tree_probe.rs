@@ -8,13 +8,18 @@ use super::{RETIRING_QUOTA, batch_pairs};
 use crate::env::Env;
 use crate::filter::{Batch, Pair};
 use crate::index::descent::Descent;
+use crate::index::groups::Groups;
 use crate::index::hilbert;
+use crate::index::lanes::LANES;
 use crate::index::packed::PackedTree;
 use crate::index::radix::Keyed;
 use crate::join::Inputs;
 use crate::memory::Lease;
 use crate::side::{Both, Side};
 use crate::storage::{Block, Entry};
+
+/// Against a larger tree, a group of rows would find too many slots between its members.
+const SLOTS_PER_GROUPED_ROW: usize = 8;
 
 pub struct TreeProbe {
     rows: Both<Rc<Block>>,
@@ -23,6 +28,8 @@ pub struct TreeProbe {
     order: Vec<Keyed>,
     next: usize,
     descent: Descent,
+    /// Set while the rows search in groups.
+    groups: Option<Groups>,
     /// How many nodes to test in a step. It drops to 1 where rows retire with many candidates left.
     width: usize,
     most_width: usize,
@@ -36,8 +43,19 @@ impl TreeProbe {
             hilbert::coarse_order(rows[indexed.other()].entries(), &tree.extent(), env.interrupts);
         let width = (batch_pairs(env) / 32).min(order.len().max(8));
         let descent = Descent::new(tree, width);
-        let lease = env.budget.lease(size_of_val(&order[..]) + descent.heap_bytes());
-        Self { rows, indexed, order, next: 0, descent, width, most_width: width, _lease: lease }
+        let groups = (order.len() * SLOTS_PER_GROUPED_ROW >= tree.slots()).then(Groups::default);
+        let bytes = size_of_val(&order[..]) + descent.heap_bytes() + width * Groups::BYTES_EACH;
+        Self {
+            rows,
+            indexed,
+            order,
+            next: 0,
+            descent,
+            width: if groups.is_some() { 1 } else { width },
+            groups,
+            most_width: width,
+            _lease: env.budget.lease(bytes),
+        }
     }
 
     pub fn is_done(&self) -> bool {
@@ -46,8 +64,58 @@ impl TreeProbe {
 
     /// Also takes retired rows out of the tree as it meets them.
     pub fn next_batch(&mut self, inputs: &Inputs, tree: &mut PackedTree) -> Batch {
-        let pairs = dispatch!(inputs.env.simd, simd => self.find_pairs(simd, inputs, tree));
+        let pairs = if self.groups.is_some() {
+            dispatch!(inputs.env.simd, simd => self.find_pairs_of_groups(simd, inputs, tree))
+        } else {
+            dispatch!(inputs.env.simd, simd => self.find_pairs(simd, inputs, tree))
+        };
         Batch { rows: self.rows.clone(), pairs, completes: None }
+    }
+
+    /// The pairs come in runs with the same row of the tree.
+    #[inline(always)]
+    fn find_pairs_of_groups<S: Simd>(
+        &mut self,
+        simd: S,
+        inputs: &Inputs,
+        tree: &mut PackedTree,
+    ) -> Vec<Pair> {
+        let (indexed, probing) = (self.indexed, self.indexed.other());
+        let (block, full) = (&*self.rows[probing], batch_pairs(&inputs.env));
+        let mut pairs: Vec<Pair> = Vec::with_capacity(full + LANES);
+        while let Some(groups) = &mut self.groups {
+            while let Some((group, slot)) = self.descent.next_found() {
+                let Entry { bbox, row } = tree.entry(slot);
+                if inputs.is_retired(indexed, &self.rows[indexed], row) {
+                    tree.remove(slot);
+                    continue;
+                }
+                let before = pairs.len();
+                for member in groups.members_meeting(simd, group, &bbox) {
+                    if !inputs.is_retired(probing, block, member) {
+                        pairs.push(Both::with(indexed, row, member));
+                    }
+                }
+                groups.note(pairs.len() > before);
+                if pairs.len() >= full {
+                    return pairs;
+                }
+            }
+            inputs.env.interrupts.check();
+            if self.descent.step(simd, tree, groups.unions(), self.most_width, |_| true) {
+                continue;
+            }
+            let queries = self.order[self.next..].chunks(self.width * LANES).next();
+            if let Some(queries) = queries.filter(|_| groups.are_paying()) {
+                groups.load(queries, block.entries());
+                self.descent.start(0..groups.unions().len());
+                self.next += queries.len();
+                self.width = self.most_width.min(2 * self.width);
+            } else {
+                self.groups = None;
+            }
+        }
+        pairs
     }
 
     #[inline(always)]

@@ -1,0 +1,75 @@
+//! Sixteen neighbouring queries that search a tree as one box.
+//!
+//! Where queries lie closer together than the tree's boxes, they would all take the same path.
+//! Each slot that a group finds is then tested against its members at once.
+
+use fearless_simd::Simd;
+
+use super::lanes::{LANES, Lanes};
+use super::radix::Keyed;
+use crate::bbox::BBox;
+use crate::storage::{Entry, RowRef};
+
+/// A member's own search costs as much as finding about this many slots in vain.
+const MISSES_PER_QUERY: usize = 2;
+
+#[derive(Default)]
+pub struct Groups {
+    boxes: Vec<Lanes>,
+    rows: Vec<[RowRef; LANES]>,
+    unions: Vec<Entry>,
+    queries: usize,
+    misses: usize,
+}
+
+impl Groups {
+    pub const BYTES_EACH: usize = size_of::<(Lanes, [RowRef; LANES], Entry)>();
+
+    /// Replaces the groups.
+    #[inline(always)]
+    pub fn load(&mut self, order: &[Keyed], entries: &[Entry]) {
+        let count = order.len().div_ceil(LANES);
+        self.boxes.resize(count, Lanes::EMPTY);
+        self.rows.resize(count, Default::default());
+        self.unions.clear();
+        for ((members, boxes), rows) in order.chunks(LANES).zip(&mut self.boxes).zip(&mut self.rows)
+        {
+            *boxes = Lanes::EMPTY;
+            for (lane, member) in members.iter().enumerate() {
+                let Entry { bbox, row } = entries[member.index()];
+                boxes.set(lane, bbox);
+                rows[lane] = row;
+            }
+            self.unions.push(Entry { bbox: boxes.union(), row: rows[0] });
+        }
+        self.queries += order.len();
+    }
+
+    /// A query for each group.
+    #[inline]
+    pub fn unions(&self) -> &[Entry] {
+        &self.unions
+    }
+
+    #[inline(always)]
+    pub fn members_meeting<S: Simd>(
+        &self,
+        simd: S,
+        group: usize,
+        bbox: &BBox,
+    ) -> impl Iterator<Item = RowRef> + use<'_, S> {
+        let rows = &self.rows[group];
+        self.boxes[group].meeting(simd, bbox).map(|lane| rows[lane % LANES])
+    }
+
+    /// Notes whether a slot that was found was of use to any member.
+    #[inline]
+    pub fn note(&mut self, was_of_use: bool) {
+        self.misses += usize::from(!was_of_use);
+    }
+
+    /// False once the groups have proved to be much wider than their members.
+    pub fn are_paying(&self) -> bool {
+        self.misses <= MISSES_PER_QUERY * (self.queries + 16 * LANES)
+    }
+}

@@ -1,0 +1,90 @@
+//! Sorting a batch's candidates into matches, failures, and pairs for the user's clause.
+
+use std::ops::Range;
+
+use super::{Inputs, JoinKind, Matcher};
+use crate::filter::{Batch, Pair};
+use crate::refine::Verdict;
+use crate::side::Side;
+use crate::storage::Record;
+
+/// How many candidates' records are fetched into the cache at once. A lone prefetch would stall
+/// on its address translation, while those of a burst overlap.
+const BURST: usize = 32;
+
+/// The pairs that a stage has left to the next.
+#[derive(Default)]
+pub(super) struct Backlog {
+    untested: Vec<Pair>,
+    /// Grouped by their more complex row.
+    pub unsure: Vec<Pair>,
+}
+
+impl Backlog {
+    /// Leaves in the batch the matches that make a row.
+    pub fn settle(&mut self, batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
+        if matcher.may_sift() {
+            self.sift(batch, inputs, matcher);
+        } else {
+            std::mem::swap(&mut self.untested, &mut batch.pairs);
+        }
+        for burst in self.untested.chunks(BURST) {
+            inputs.env.interrupts.check();
+            for side in Side::BOTH {
+                burst.iter().for_each(|pair| batch.rows[side].prefetch(pair[side]));
+            }
+            for &pair in burst {
+                let records = batch.records(pair);
+                if inputs.wants(records) {
+                    match matcher.test(records) {
+                        Verdict::Yes if inputs.note_match(records) => batch.pairs.push(pair),
+                        Verdict::Unsure => self.unsure.push(pair),
+                        _ => (),
+                    }
+                }
+            }
+        }
+        self.untested.clear();
+        self.unsure.sort_by_cached_key(|&pair| {
+            let weights = batch.records(pair).map(Record::weight);
+            let complex =
+                if weights[Side::Probe] > weights[Side::Build] { Side::Probe } else { Side::Build };
+            (complex as u8, pair[complex])
+        });
+    }
+
+    /// Offers the matcher each run of pairs with the same build row.
+    fn sift(&mut self, batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
+        let ([build, probe], pairs) = (&batch.rows.0, &mut batch.pairs[..]);
+        self.untested.resize(pairs.len(), Pair::default());
+        let (mut matches, mut untested, mut start) = (0, 0, 0);
+        let prefetch = |pairs: &[Pair], Range { start, end }| {
+            pairs.iter().take(end).skip(start).for_each(|pair| probe.prefetch(pair[Side::Probe]));
+        };
+        prefetch(pairs, 0..BURST);
+        while let Some(first) = pairs.get(start) {
+            let row = first[Side::Build];
+            let length = pairs[start..].iter().take(BURST).take_while(|it| it[Side::Build] == row);
+            let run = start..start + length.count();
+            prefetch(pairs, run.start + BURST..run.end + BURST);
+            let mut verdicts = [Verdict::Unsure; BURST];
+            let probes = pairs[run.clone()].iter().map(|pair| probe.record(pair[Side::Probe]));
+            matcher.sift(build.record(row), probes.zip(&mut verdicts));
+            // Verdicts cannot be predicted, so each pair is written to both lists.
+            for (at, verdict) in run.clone().zip(verdicts) {
+                let pair = pairs[at];
+                (pairs[matches], self.untested[untested]) = (pair, pair);
+                matches += usize::from(verdict == Verdict::Yes);
+                untested += usize::from(verdict == Verdict::Unsure);
+            }
+            start = run.end;
+        }
+        self.untested.truncate(untested);
+        let mut pairs = std::mem::take(&mut batch.pairs);
+        pairs.truncate(matches);
+        if inputs.kind != JoinKind::Inner {
+            pairs.retain(|&pair| inputs.note_match(batch.records(pair)));
+        }
+        batch.pairs = pairs;
+    }
+}
