@@ -18,7 +18,7 @@ const MOST_CELLS: usize = 128;
 const CLUSTERED_OCTAVES: f64 = 3.0;
 
 /// How many times over the shapes of one table are believed to cover a cell, at most. Where they are
-/// denser, they are smaller than the examples, which are dominated by the largest.
+/// denser, they are smaller than the examples' mean, which is dominated by the largest.
 const MOST_LAYERS: f64 = 16.0;
 
 /// Rows in the cells of a grid, row by row from the lower left.
@@ -134,6 +134,8 @@ pub struct Profile {
     histogram: Histogram,
     /// The root mean square of a simple shape's width and height.
     simple_size: [f64; 2],
+    /// The size of the smaller examples, as a share of that.
+    least_scale: f64,
     complex_share: f64,
 }
 
@@ -147,6 +149,10 @@ impl Profile {
             mean(&|(bbox, _)| bbox.width().powi(2)).sqrt(),
             mean(&|(bbox, _)| bbox.height().powi(2)).sqrt(),
         ];
+        let mut areas: Vec<f64> = examples.iter().map(|(bbox, _)| bbox.area()).collect();
+        areas.sort_unstable_by(f64::total_cmp);
+        let small_area = areas.get(areas.len() / 10).copied().unwrap_or(0.0);
+        let least_scale = (small_area / (simple_size[0] * simple_size[1])).sqrt();
         // Bytes that the examples do not account for belong to shapes of a few times their limit.
         let unseen_bytes = mean_bytes - 1.25 * mean(&|&(_, bytes)| bytes as f64 + 4.0);
         let complex_share = if examples.is_empty() {
@@ -154,14 +160,14 @@ impl Profile {
         } else {
             (unseen_bytes / (4.0 * LARGEST_EXAMPLE_BYTES)).clamp(0.0, 1.0)
         };
-        Self { histogram, simple_size, complex_share }
+        Self { histogram, simple_size, least_scale, complex_share }
     }
 
     /// The number and the size of the simple and of the complex shapes among a cell's `rows`.
     fn classes(&self, rows: f64, cell_area: f64) -> [(f64, [f64; 2]); 2] {
         let complex = rows * self.complex_share;
         let layers = (rows - complex) * self.simple_size[0] * self.simple_size[1] / cell_area;
-        let shrink = (MOST_LAYERS / layers).sqrt().min(1.0);
+        let shrink = (MOST_LAYERS / layers).sqrt().max(self.least_scale).min(1.0);
         [
             (rows - complex, self.simple_size.map(|size| size * shrink)),
             (complex, [(cell_area / complex).sqrt(); 2]),
@@ -171,10 +177,11 @@ impl Profile {
 
 /// How many pairs have boxes within `distance` of each other.
 pub fn box_pairs(a: &Profile, b: &Profile, distance: f64) -> f64 {
-    // Beyond this, everything pairs up, and the cells would be lost in rounding.
-    let both = a.histogram.extent.union(&b.histogram.extent);
-    let distance = distance.min(both.width().max(both.height()));
     let totals = [a, b].map(|profile| profile.histogram.rows.iter().sum::<f64>());
+    let both = a.histogram.extent.union(&b.histogram.extent);
+    if distance >= both.width().max(both.height()) {
+        return totals[0] * totals[1];
+    }
     let extent =
         a.histogram.extent.expanded(distance).intersection(&b.histogram.extent.expanded(distance));
     if extent.area() == 0.0 {

@@ -23,6 +23,11 @@ fn sizes_and_distance_add_up() {
 }
 
 #[test]
+fn shapes_that_are_all_large_stay_large_however_many_overlap() {
+    assert_near(box_pairs(&even(0.0, 50.0), &even(0.0, 50.0), 0.0), ROWS * ROWS * 1e-2);
+}
+
+#[test]
 fn only_the_common_area_counts() {
     assert_near(box_pairs(&even(0.0, 1.0), &even(750.0, 1.0), 0.0), ROWS * ROWS * 1e-6);
     assert_eq!(box_pairs(&even(0.0, 1.0), &even(2000.0, 1.0), 0.0), 0.0);

@@ -5,6 +5,7 @@
 //! price stock's good plans by the same measure as our own, and stand back where one of them wins.
 
 use engine::side::Side;
+use pgrx::pg_sys::NodeTag;
 
 use super::cost::{Cost, Workload, units};
 use super::filter_cost::FETCH_ROW;
@@ -55,7 +56,8 @@ fn index_loops(workload: &Workload<'_>) -> Vec<(Path, Cost)> {
     let join = workload.join;
     let (outer, inner) = (join.rels[Side::Build], join.rels[Side::Probe]);
     let looks_up = |path: &Path| {
-        let is_indexed = path.pathtype != pgrx::pg_sys::NodeTag::T_SeqScan;
+        // A foreign scan takes a round trip for each row, and may have no index at all.
+        let is_indexed = !matches!(path.pathtype, NodeTag::T_SeqScan | NodeTag::T_ForeignScan);
         path.parameters().is_some_and(|(needed, _)| is_indexed && needed.is_within(outer.relids()))
     };
     let has_equality = join.conditions.iter().any(|clause| clause.hashable_sides().is_some());
