@@ -1,0 +1,36 @@
+-- Enough points for each polygon to earn a raster, and enough polygons for the points to wait in bins.
+CREATE TABLE disc AS
+SELECT x * 20 + y AS id, ST_Difference(ST_Buffer(center, 0.6, 96), ST_Buffer(center, 0.1)) AS geom
+FROM generate_series(0, 19) x, generate_series(0, 19) y, ST_Point(x, y) center;
+
+CREATE TABLE dot AS
+SELECT n AS id, CASE WHEN n % 101 = 0 THEN ST_Expand(place, 0.05) WHEN n % 103 = 0 THEN ST_Force3D(place)
+                     WHEN n % 107 = 0 THEN NULL ELSE place END AS geom
+FROM generate_series(1, 60000) n, ST_Point(n * 7919 % 2003 / 100.0, n * 53 % 1999 / 100.0) place;
+CREATE INDEX ON dot USING gist (geom);
+CREATE INDEX ON disc USING gist (geom);
+ANALYZE disc, dot;
+SET work_mem = '256MB';
+SET spatial_join.algorithm = probe;
+
+SELECT clause, c.*
+FROM unnest(ARRAY['ST_Intersects(a.geom, b.geom)', 'ST_Within(b.geom, a.geom)', 'ST_Within(a.geom, b.geom)',
+                  'ST_DWithin(a.geom, b.geom, 0.03)']) clause,
+     compare('SELECT a.id, b.id FROM disc a LEFT JOIN dot b ON ' || clause) c;
+
+SELECT c.*
+FROM unnest(ARRAY['SELECT b.id, a.id FROM dot b LEFT JOIN disc a ON %s',
+                  'SELECT id FROM dot b WHERE EXISTS (SELECT FROM disc a WHERE %s)',
+                  'SELECT id FROM dot b WHERE NOT EXISTS (SELECT FROM disc a WHERE %s)']) query,
+     compare(format(query, 'ST_Intersects(a.geom, b.geom)')) c;
+
+-- A raster does not answer for a point in another SRID.
+INSERT INTO dot VALUES (-1, 'SRID=4326;POINT(5.3 5)');
+SET spatial_join.force = on;
+DO $$ BEGIN
+    PERFORM count(*) FROM disc a JOIN dot b ON ST_Intersects(a.geom, b.geom);
+EXCEPTION WHEN OTHERS THEN
+    RAISE NOTICE '%', substring(SQLERRM FROM 'mixed SRID');
+END $$;
+
+DROP TABLE disc, dot;
