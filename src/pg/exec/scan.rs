@@ -1,157 +1,21 @@
-//! Child plans, expressions and slots. Most of this is C's inline functions, ported, because a
-//! call through pgrx for each row would cost more than the work.
+//! Our node's slots, and the expressions that read them.
 
 use std::slice;
 
 use pgrx::pg_sys::{self, Datum, PlanState, TupleTableSlot};
 
-use super::context::Context;
-use super::expr::Expr;
-use super::{guard, list};
+use super::EMPTY;
+use crate::pg::context::Context;
+use crate::pg::expr::Expr;
+use crate::pg::{guard, list};
 
 unsafe extern "C-unwind" {
-    fn ExecReScan(node: *mut PlanState);
     fn OidFunctionCall2Coll(
         function: pg_sys::Oid,
         collation: pg_sys::Oid,
         a: Datum,
         b: Datum,
     ) -> Datum;
-    fn ExecEndNode(node: *mut PlanState);
-    fn ExecInitNode(
-        plan: *mut pg_sys::Plan,
-        estate: *mut pg_sys::EState,
-        flags: i32,
-    ) -> *mut PlanState;
-    fn slot_getsomeattrs_int(slot: *mut TupleTableSlot, count: i32);
-}
-
-const EMPTY: u16 = pg_sys::TTS_FLAG_EMPTY as u16;
-
-/// The columns of a row, valid until their slot changes.
-#[derive(Clone, Copy)]
-pub struct Columns<'a> {
-    pub values: &'a [Datum],
-    pub nulls: &'a [bool],
-}
-
-impl Columns<'_> {
-    /// `slot_getallattrs`.
-    ///
-    /// # Safety
-    /// The slot must hold a row, and the caller must be within `guard::call`.
-    #[inline]
-    pub unsafe fn of(slot: *mut TupleTableSlot) -> Self {
-        // SAFETY: the slot's arrays are as long as its descriptor says.
-        unsafe {
-            let count = (*(*slot).tts_tupleDescriptor).natts;
-            if i32::from((*slot).tts_nvalid) < count {
-                slot_getsomeattrs_int(slot, count);
-            }
-            let values = slice::from_raw_parts((*slot).tts_values, count as usize);
-            Self { values, nulls: slice::from_raw_parts((*slot).tts_isnull, count as usize) }
-        }
-    }
-}
-
-/// How a type's values are passed: in the datum, or by a pointer to so many bytes.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Passing {
-    ByValue,
-    Fixed(usize),
-    Varlena,
-    CString,
-}
-
-impl Passing {
-    pub fn of(type_oid: pg_sys::Oid) -> Self {
-        let (mut length, mut by_value) = (0, false);
-        // SAFETY: it writes the two outputs, or raises an error.
-        unsafe { pg_sys::get_typlenbyval(type_oid, &raw mut length, &raw mut by_value) };
-        match length {
-            _ if by_value => Self::ByValue,
-            -1 => Self::Varlena,
-            -2 => Self::CString,
-            _ => Self::Fixed(length as usize),
-        }
-    }
-}
-
-#[derive(Clone, Copy)]
-pub struct Child(*mut PlanState);
-
-impl Child {
-    /// # Safety
-    /// `plan` must belong to the query of `estate`.
-    pub unsafe fn start(plan: *mut pg_sys::Plan, estate: *mut pg_sys::EState, flags: i32) -> Self {
-        // We read a child once, forwards.
-        let flags = flags & !((pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK) as i32);
-        // SAFETY: as the caller promised.
-        Self(unsafe { guard::call(|| ExecInitNode(plan, estate, flags)) })
-    }
-
-    pub fn as_ptr(self) -> *mut PlanState {
-        self.0
-    }
-
-    /// The planner's estimate, for this process.
-    pub fn rows_expected(self) -> f64 {
-        // SAFETY: a started node has its plan.
-        unsafe { (*(*self.0).plan).plan_rows }
-    }
-
-    pub fn column_types(self) -> Vec<pg_sys::Oid> {
-        // SAFETY: a started node has a result type, which lives as long as the query.
-        let columns =
-            unsafe { pgrx::PgTupleDesc::from_pg_unchecked(pg_sys::ExecGetResultType(self.0)) };
-        columns.iter().map(|column| column.atttypid).collect()
-    }
-
-    /// `ExecProcNode` and `slot_getallattrs`. The row is good until the next call.
-    #[inline]
-    pub fn next(&mut self) -> Option<Columns<'_>> {
-        let node = self.0;
-        // SAFETY: the node is started.
-        unsafe {
-            guard::call(|| {
-                if !(*node).chgParam.is_null() {
-                    ExecReScan(node);
-                }
-                let slot = (*node).ExecProcNode?(node);
-                if slot.is_null() || (*slot).tts_flags & EMPTY != 0 {
-                    return None;
-                }
-                Some(Columns::of(slot))
-            })
-        }
-    }
-
-    /// Does now the rescan that `rescan` left to the next row.
-    pub fn apply_changed_parameters(self) {
-        // SAFETY: the node is started.
-        unsafe {
-            if !(*self.0).chgParam.is_null() {
-                guard::call(|| ExecReScan(self.0));
-            }
-        }
-    }
-
-    /// # Safety
-    /// `changed` must be the parent's `chgParam`.
-    pub unsafe fn rescan(self, changed: *mut pg_sys::Bitmapset) {
-        // SAFETY: the node is started. One with changed parameters rescans in `next`.
-        unsafe {
-            pg_sys::UpdateChangedParamSet(self.0, changed);
-            if (*self.0).chgParam.is_null() {
-                guard::call(|| ExecReScan(self.0));
-            }
-        }
-    }
-
-    pub fn end(self) {
-        // SAFETY: the node is started.
-        unsafe { guard::call(|| ExecEndNode(self.0)) }
-    }
 }
 
 /// An expression that is ready to run on the scan tuple.
@@ -161,9 +25,9 @@ pub struct Program(*mut pg_sys::ExprState);
 /// Our node's scan tuple, which holds both children's columns, and what is computed from it.
 #[derive(Clone, Copy)]
 pub struct Scan {
-    pub(super) node: *mut PlanState,
+    pub(in crate::pg) node: *mut PlanState,
     slot: *mut TupleTableSlot,
-    pub(super) context: *mut pg_sys::ExprContext,
+    pub(in crate::pg) context: *mut pg_sys::ExprContext,
 }
 
 impl Scan {
