@@ -18,6 +18,7 @@ from .settings import STOCK
 Pair = tuple[int, int]
 
 SYMMETRIC = ("ST_Intersects", "ST_Touches", "ST_Crosses", "ST_Overlaps")
+ASYMMETRIC = ("ST_Contains", "ST_Within", "ST_Covers", "ST_CoveredBy")
 MIXED_SRID = "mixed SRID"
 # These refuse the arguments. Any other error is a computation that failed, and may succeed in our code.
 REFUSALS = (MIXED_SRID, "Tolerance cannot be less than zero")
@@ -35,10 +36,11 @@ SELECT array_agg(({clause}) IS TRUE) FROM unnest(ARRAY[$1, $1]) a, unnest(ARRAY[
 PAIRS = """
 SELECT a.id, b.id, ({index_condition}) IS TRUE, a.g && b.g, NOT (ST_IsEmpty(a.g) OR ST_IsEmpty(b.g)), o.*
 FROM a, b, unnest(%s::text[]) query, outcomes(query, a, b) o"""
-ONCE = """
-CREATE FUNCTION once(predicate text, a geometry, b geometry, OUT holds bool) LANGUAGE plpgsql COST 1e6 AS $$
+ANSWERS = """
+CREATE FUNCTION answers(predicate text, a geometry, b geometry, OUT results bool[]) LANGUAGE plpgsql COST 1e6 AS $$
 BEGIN
-    EXECUTE format('SELECT %s($1, $2)', predicate) INTO holds USING a, b;
+    EXECUTE format('SELECT array_agg(%s(a, b)) FROM unnest(ARRAY[$1, $1]) a, unnest(ARRAY[$2]) b', predicate)
+    INTO results USING a, b;
 END $$"""
 GEOMETRY_TABLES = """
 SELECT table_name FROM information_schema.columns
@@ -91,16 +93,20 @@ def find_bounds(session: Session, pairwise: Pairwise) -> Bounds:
     return bounds
 
 
-def depends_on_argument_order(session: Session, statements: list[str]) -> bool:
-    """GEOS 3.13 is not symmetric on some valid shapes, and PostGIS puts the one that it has cached first."""
+def has_two_answers(session: Session, statements: list[str]) -> bool:
+    """On some valid shapes, the answer of GEOS 3.13 depends on which of them PostGIS has cached."""
     session.reset(STOCK)
-    used = [name for name in SYMMETRIC if any(name in sql for sql in statements)]
+    used = [name for name in SYMMETRIC + ASYMMETRIC if any(name in sql for sql in statements)]
     tables = [name for (name,) in session.db.execute(GEOMETRY_TABLES)]
     if not (used and tables):
         return False
     shapes = " UNION ALL ".join(f"SELECT g FROM {table} WHERE ST_IsValid(g, 0)" for table in tables)
-    session.db.execute(ONCE)
-    differs = " OR ".join(f"once('{name}', a.g, b.g) <> once('{name}', b.g, a.g)" for name in used)
+    session.db.execute(ANSWERS)
+
+    def answers(name: str) -> str:
+        return f"answers('{name}', a.g, b.g)" + f" || answers('{name}', b.g, a.g)" * (name in SYMMETRIC)
+
+    differs = " OR ".join(f"({answers(name)}) @> '{{t, f}}'" for name in used)
     query = f"WITH s AS ({shapes}) SELECT FROM s a, s b WHERE a.g && b.g AND ({differs}) LIMIT 1"
     return session.db.execute(query).rowcount > 0
 

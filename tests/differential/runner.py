@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import psycopg
 
 from .case import Case, Pairwise
-from .pairwise import depends_on_argument_order, find_bounds, is_allowed, judge_rows
+from .pairwise import find_bounds, has_two_answers, is_allowed, judge_rows
 from .plans import check_plans, situations
 from .session import LOG_PLANS, Outcome, Session
 from .settings import FORCED, STOCK
@@ -60,7 +60,7 @@ def run_case(session: Session, case: Case) -> Verdict:
     else:
         stock = session.run(case.stock_statements or case.statements, STOCK | case.stock_settings)
         failure = against_stock(ours, stock)
-        if failure and failure.kind == "wrong rows" and depends_on_argument_order(session, case.statements):
+        if failure and failure.kind == "wrong rows" and has_two_answers(session, case.statements):
             return Verdict(None, {"no single answer in stock"})
     if failure:
         return Verdict(failure)

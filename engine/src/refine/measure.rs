@@ -1,8 +1,8 @@
 //! `ST_Distance` from a point, to the bit.
 //!
 //! PostGIS takes the least of one rounded figure for each edge. We compute that figure by the same
-//! steps, but only for the edges that can be the nearest. A PostGIS that was compiled to fuse those
-//! steps rounds otherwise, so the host must check that its own agrees.
+//! steps, but only for the edges that can be the nearest. The steps differ between versions, and a
+//! compiler may fuse them, so the host must find out which `Formula` its PostGIS agrees with, if any.
 
 use std::cell::Cell;
 use std::ops::ControlFlow::Continue;
@@ -13,7 +13,7 @@ use super::figure::{Edge, Figure, Run};
 use super::locate::Location;
 use super::outline::is_moderate;
 use super::prepared::Reuse;
-use super::side::{dot, slack};
+use super::side::{cross, dot, slack};
 use super::{Operand, Predicate, Refiner, Verdict};
 use crate::index::frontier::Frontier;
 use crate::shape::{self, Bounds, Kind, Role};
@@ -27,14 +27,56 @@ pub enum Measure {
     Unsure,
 }
 
+/// How to measure to an edge whose nearest point is between its ends.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Formula {
+    /// The distance to the foot of the perpendicular, as in PostGIS 3.3.
+    #[default]
+    Foot,
+    /// The height of the triangle, as in 3.5.
+    Height,
+    /// The height, but the foot on a level or upright edge, as in 3.6.
+    HeightIfSlanted,
+}
+
+impl Formula {
+    pub const ALL: [Self; 3] = [Self::Foot, Self::Height, Self::HeightIfSlanted];
+
+    #[inline]
+    fn distance(self, point: Coord, edge: &Edge) -> f64 {
+        let (direction, offset) = (edge.to - edge.from, point - edge.from);
+        let squared_length = dot(direction, direction);
+        let (along, area) = (dot(offset, direction) / squared_length, cross(direction, offset));
+        let is_slanted = direction.x != 0.0 && direction.y != 0.0;
+        let nearest = if along >= 1.0 {
+            edge.to
+        } else if along < 0.0 || !edge.has_length() {
+            edge.from
+        } else if area == 0.0 {
+            point
+        } else if self == Self::Height || (self == Self::HeightIfSlanted && is_slanted) {
+            return (area / squared_length).abs() * squared_length.sqrt();
+        } else {
+            edge.from + direction * along
+        };
+        between(point, nearest)
+    }
+}
+
 impl Refiner {
     /// Answers `ST_Distance(a, b)` for two values of the same SRID.
     #[inline]
-    pub fn measure(&mut self, a: Operand<'_>, b: Operand<'_>, reach: f64) -> Measure {
+    pub fn measure(
+        &mut self,
+        a: Operand<'_>,
+        b: Operand<'_>,
+        reach: f64,
+        formula: Formula,
+    ) -> Measure {
         let (point, other) = match (shape::point(a.bytes), shape::point(b.bytes)) {
             (Some(a), Some(b)) => {
                 // PostGIS makes NULL of what is not below this.
-                let distance = Some(squared(a, b).sqrt()).filter(|&it| it < f64::from(f32::MAX));
+                let distance = Some(between(a, b)).filter(|&it| it < f64::from(f32::MAX));
                 return distance.map_or(Measure::Unsure, Measure::Exactly);
             }
             (Some(point), None) => (point, b),
@@ -46,7 +88,8 @@ impl Refiner {
         };
         let figure = other.figure(&mut self.scratch[0], Reuse::OneProbe, &self.context);
         let figure = figure.filter(|_| is_moderate(point));
-        let measure = figure.and_then(|it| from_point(point, &it, reach, &mut self.frontier));
+        let measure =
+            figure.and_then(|it| from_point(point, &it, reach, formula, &mut self.frontier));
         measure.unwrap_or(Measure::Unsure)
     }
 }
@@ -55,6 +98,7 @@ fn from_point(
     point: Coord,
     figure: &Figure,
     reach: f64,
+    formula: Formula,
     frontier: &mut Frontier,
 ) -> Option<Measure> {
     if figure.kind() == Kind::Polygons {
@@ -67,9 +111,9 @@ fn from_point(
     let slack = figure.outline().slack.max(slack(Bounds::at(point).magnitude()));
     let (to_any, to_hole) = (Cell::new(f64::INFINITY), Cell::new(f64::INFINITY));
     let visit = |run: &Run| {
-        let start = if run.id.first == 0 { squared(point, run.path.vertex(0)) } else { f64::MAX };
-        let to_edges = run.edges().map(|edge| squared_to_edge(point, &edge));
-        let least = to_edges.fold(start, |a, b| if a < b { a } else { b }).sqrt();
+        let start = if run.id.first == 0 { between(point, run.path.vertex(0)) } else { f64::MAX };
+        let to_edges = run.edges().map(|edge| formula.distance(point, &edge));
+        let least = to_edges.fold(start, |a, b| if a < b { a } else { b });
         to_any.update(|so_far| so_far.min(least));
         if figure.outline().chains[run.id.chain as usize].role == Role::Hole {
             to_hole.update(|so_far| so_far.min(least));
@@ -95,21 +139,6 @@ fn from_point(
 }
 
 #[inline]
-fn squared(a: Coord, b: Coord) -> f64 {
-    dot(b - a, b - a)
-}
-
-#[inline]
-fn squared_to_edge(point: Coord, edge: &Edge) -> f64 {
-    let (direction, offset) = (edge.to - edge.from, point - edge.from);
-    let along = dot(offset, direction) / dot(direction, direction);
-    if along >= 1.0 {
-        squared(point, edge.to)
-    } else if along < 0.0 || !edge.has_length() {
-        squared(point, edge.from)
-    } else if offset.y * direction.x == offset.x * direction.y {
-        0.0
-    } else {
-        squared(point, edge.from + direction * along)
-    }
+fn between(a: Coord, b: Coord) -> f64 {
+    dot(b - a, b - a).sqrt()
 }

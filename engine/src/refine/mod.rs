@@ -30,7 +30,7 @@ use crate::index::frontier::Frontier;
 use crate::interrupt::Interrupts;
 use crate::shape::{self, Kind};
 use context::Context;
-pub use measure::Measure;
+pub use measure::{Formula, Measure};
 pub use prepared::Prepared;
 use prepared::Reuse;
 use relation::Relation;

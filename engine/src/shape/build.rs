@@ -13,3 +13,21 @@ pub fn geometry(vertices: &[Coord]) -> Vec<u8> {
         .extend(vertices.iter().flat_map(|vertex| [vertex.x, vertex.y]).flat_map(f64::to_ne_bytes));
     bytes
 }
+
+/// A point, and a point or an edge that passes by it: slanted, level or upright. The numbers have
+/// full mantissas, so that two ways of measuring round differently on many of the pairs.
+pub fn distance_trials() -> impl Iterator<Item = [Vec<u8>; 2]> {
+    (0..96_u32).map(|trial| {
+        let number = |at: u32| (f64::from(6 * trial + at + 2).ln() * 1e3).fract();
+        let point = Coord { x: number(0), y: number(1) };
+        let from = Coord { x: -1.0 - number(2), y: -1.0 - number(3) };
+        let to = Coord { x: 1.0 + number(4), y: 1.0 + number(5) };
+        let other: &[Coord] = match trial % 4 {
+            0 => &[from],
+            1 => &[from, to],
+            2 => &[from, Coord { y: from.y, ..to }],
+            _ => &[from, Coord { x: from.x, ..to }],
+        };
+        [geometry(&[point]), geometry(other)]
+    })
+}

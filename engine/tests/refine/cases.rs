@@ -4,8 +4,9 @@ use geo::wkt;
 use geo_types::{Geometry, GeometryCollection, LineString, MultiLineString, Point};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::{self, *};
-use spatial_join_engine::refine::Refiner;
 use spatial_join_engine::refine::Verdict::{self, *};
+use spatial_join_engine::refine::{Formula, Refiner};
+use spatial_join_engine::shape::build;
 
 use crate::pair::{Kept, TOPOLOGICAL, bare, cold, stored};
 
@@ -117,4 +118,16 @@ fn distant_edges_on_one_line_may_cross_for_postgis() {
     let hook = || wkt!(LINESTRING(0.1 0.3, 0.2 0.6, 0.0 9.0, 9.0 9.0));
     assert_eq!(verdict(DWithin(0.1), hook(), wkt!(LINESTRING(0.7 2.1, 1.1 3.3))), Unsure);
     assert_eq!(verdict(DWithin(0.1), hook(), wkt!(LINESTRING(0.7 2.1, 1.1 3.4))), No);
+}
+
+#[test]
+fn the_distance_trials_tell_the_formulas_apart() {
+    let mut refiner = Refiner::new(Interrupts::NONE);
+    let [foot, height, mixed] = Formula::ALL.map(|formula| {
+        let measure = |[a, b]: [Vec<u8>; 2]| refiner.measure(bare(&a), bare(&b), f64::MAX, formula);
+        build::distance_trials().map(measure).collect::<Vec<_>>()
+    });
+    for (a, b) in [(&foot, &height), (&foot, &mixed), (&height, &mixed)] {
+        assert!(a.iter().zip(b).filter(|(a, b)| a != b).count() >= 5);
+    }
 }

@@ -3,7 +3,7 @@
 use std::cmp::Ordering;
 
 use engine::interrupt::Interrupts;
-use engine::refine::{Measure, Operand, Refiner};
+use engine::refine::{Formula, Measure, Operand, Refiner};
 use engine::shape::build;
 use engine::side::{Both, Side};
 use engine::storage::Record;
@@ -154,26 +154,23 @@ impl Programs {
         self.scan.fill(first, |_, nulls| nulls.fill(true));
     }
 
-    /// Whether this PostGIS rounds a distance between geometries just as `Refiner::measure` does.
-    pub fn agrees_with_engine(&self) -> bool {
+    /// The formula by which `Refiner::measure` rounds distances just as this PostGIS does.
+    pub fn formula(&self) -> Option<Formula> {
         // SAFETY: it is asked before the first row of a scan.
         unsafe { self.output_memory.reset() };
-        let mut refiner = Refiner::new(Interrupts::NONE);
-        // Numbers with a full mantissa: one in four would round otherwise in a fused operation.
-        let number = |step: u32| f64::from(step).sqrt().fract() + 0.1;
-        (0..48).all(|trial| {
-            let [point, from, to] =
-                [0, 2, 4].map(|at| (number(6 * trial + at), number(6 * trial + at + 1)));
-            let edge = [from.into(), to.into()];
-            let shapes = [&[point.into()], &edge[..1 + trial as usize % 2]].map(build::geometry);
-            let [a, b] = shapes.each_ref().map(|bytes| Operand { bytes, prepared: None });
-            let ours = refiner.measure(a, b, f64::INFINITY);
+        let (mut refiner, mut formulas) = (Refiner::new(Interrupts::NONE), Formula::ALL.to_vec());
+        for shapes in build::distance_trials() {
             for (at, bytes) in shapes.iter().enumerate() {
                 let datum = self.output_memory.run(|| bytes.as_slice().into_datum());
                 // SAFETY: both keys are geometries, and the memory lasts until the first row.
                 unsafe { self.computed.set(at, datum) };
             }
-            self.distance().map(Measure::Exactly) == Some(ours)
-        })
+            let theirs = Measure::Exactly(self.distance()?);
+            formulas.retain(|&formula| {
+                let [a, b] = shapes.each_ref().map(|bytes| Operand { bytes, prepared: None });
+                refiner.measure(a, b, f64::INFINITY, formula) == theirs
+            });
+        }
+        formulas.pop()
     }
 }

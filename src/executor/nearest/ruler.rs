@@ -6,7 +6,7 @@ use std::rc::Rc;
 use engine::bbox::BBox;
 use engine::env::Env;
 use engine::nearest::{Distance, Goal, Metric, Ruler};
-use engine::refine::{Measure, Refiner};
+use engine::refine::{Formula, Measure, Refiner};
 use engine::side::{Both, Side};
 use engine::storage::Record;
 use pgrx::PgSqlErrorCode::{
@@ -32,8 +32,8 @@ pub struct RowRuler {
     pub inputs: Rc<Both<Input>>,
     pub programs: Rc<Programs>,
     shape: ShapeType,
-    /// Whether the engine's distances are PostGIS's.
-    is_exact: bool,
+    /// Set if the engine's distances are PostGIS's.
+    formula: Option<Formula>,
     /// Of the current outer row.
     bound: Option<f64>,
     shapes: Rc<ShapeCache>,
@@ -51,7 +51,7 @@ impl RowRuler {
         let shape = spec.shapes[Side::Probe];
         Self {
             counters: Counters::default(),
-            is_exact: shape == ShapeType::Geometry && programs.agrees_with_engine(),
+            formula: (shape == ShapeType::Geometry).then(|| programs.formula()).flatten(),
             inputs,
             programs,
             shape,
@@ -114,8 +114,12 @@ impl RowRuler {
             // SAFETY: the keys are geometries, and a row that has a box has a shape.
             (pair[side].id(), unsafe { Varlena::new(layout.datum(pair[side], key.column)) })
         });
-        match self.shapes.with_operands(rows, |Both([a, b])| self.refiner.measure(a, b, reach)) {
-            Measure::Exactly(_) if !self.is_exact => Measure::Unsure,
+        let formula = self.formula.unwrap_or_default();
+        match self
+            .shapes
+            .with_operands(rows, |Both([a, b])| self.refiner.measure(a, b, reach, formula))
+        {
+            Measure::Exactly(_) if self.formula.is_none() => Measure::Unsure,
             measure => measure,
         }
     }

@@ -1,6 +1,6 @@
 -- Enough points for each polygon to earn a raster, and enough polygons for the points to wait in bins.
 CREATE TABLE disc AS
-SELECT x * 20 + y AS id, ST_Difference(ST_Buffer(center, 0.6, 96), ST_Buffer(center, 0.1)) AS geom
+SELECT x * 20 + y AS id, ST_Difference(ST_Buffer(center, 0.6003, 96), ST_Buffer(center, 0.1003)) AS geom
 FROM generate_series(0, 19) x, generate_series(0, 19) y, ST_Point(x, y) center;
 
 CREATE TABLE dot AS
