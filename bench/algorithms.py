@@ -7,7 +7,11 @@ Indexes are dropped in transactions that are rolled back. Exits with 1 if two an
 import argparse
 import json
 import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
+from itertools import product
 from pathlib import Path
 
 import psycopg
@@ -37,10 +41,11 @@ WORKLOADS: dict[str, engines.Workload] = {
     **{name: STANDARD[name] for name in run.workload_list(STANDARD, "point_in_county..ping_offshore,three_way")},
     **{name: {"tables": tables, "sql": PAIRS.format(*tables)} for name, tables in EXTRA_WORKLOADS.items()},
 }
-INDEX_READERS = ("sisj", "rtree")
 CONTENDERS = (*engines.BOX_ALGORITHMS, "stock")
 TOLERANCE = 1.3
 HOPELESS = 8  # a run is stopped at this multiple of auto's time; stock at 2
+ROUNDS = 4
+CLOSE = 1.6  # after the first round, only plans within this multiple of a cell's best run again
 
 
 @dataclass
@@ -70,54 +75,56 @@ def drop_indexes(db: psycopg.Connection, tables: list[str], kept: str) -> None:
         db.execute(f"DROP INDEX {table}_geom_idx")
 
 
-def choose(db: psycopg.Connection, name: str, sql: str) -> str:
-    """Sets the contender up, and tells what its plan runs."""
-    db.execute(
-        f"SET spatial_join.enabled = {name != 'stock'}; SET spatial_join.force = {name not in ('stock', 'auto')}"
-    )
-    db.execute(f"SET spatial_join.algorithm = {'auto' if name == 'stock' else name}")
-    lines = [line.strip() for (line,) in db.execute(f"EXPLAIN {sql}")]
-    return "+".join(sorted({line.split()[-1] for line in lines if line.startswith("Algorithm:")})) or "stock"
+@contextmanager
+def set_up(db: psycopg.Connection, tables: list[str], indexes: str, contender: str) -> Iterator[None]:
+    with db.transaction(force_rollback=True):
+        drop_indexes(db, tables, indexes)
+        db.execute(f"""SET LOCAL spatial_join.enabled = {contender != "stock"};
+                       SET LOCAL spatial_join.force = {contender not in ("stock", "auto")};
+                       SET LOCAL spatial_join.algorithm = {"auto" if contender == "stock" else contender}""")
+        yield
 
 
-def best_time(db: psycopg.Connection, sql: str, limit: float, rival: float, answers: set[engines.Answer]) -> float:
-    """The best of up to three runs; only a run that is close to `rival` is worth repeating."""
-    best = math.inf
-    for _ in range(3):
-        try:
-            with db.transaction():
-                db.execute(f"SET LOCAL statement_timeout = {int(limit * 1000)}")
-                timing = engines.timed(lambda: db.execute(sql).fetchall()[0], 1)
-        except psycopg.errors.QueryCanceled:
-            break
-        answers.add(timing.answer)
-        best = min(best, timing.seconds)
-        if best > rival * 1.1:
-            break
-    return best
+def algorithms_in(plan: str) -> str:
+    return "+".join(sorted(set(re.findall(r"Algorithm: (\w+)", plan)))) or "stock"
+
+
+def time_once(db: psycopg.Connection, sql: str, limit: float, answers: set[engines.Answer]) -> float:
+    db.execute(f"SET LOCAL statement_timeout = {int(limit * 1000)}")
+    try:
+        timing = engines.timed(lambda: db.execute(sql).fetchall()[0], 1)
+    except psycopg.errors.QueryCanceled:
+        return math.inf
+    answers.add(timing.answer)
+    return timing.seconds
 
 
 def measure(name: str, work_mem: str, answers: set[engines.Answer]) -> list[Cell]:
-    sql, cells = WORKLOADS[name]["sql"], []
-    known: dict[str, float] = {}  # of plans that use no index, and so are the same in every cell
+    """Each distinct plan has one time, its best. Plans take turns, so that a slow spell hits them all."""
+    sql, tables = WORKLOADS[name]["sql"], WORKLOADS[name]["tables"]
+    plans: dict[str, dict[str, str]] = {indexes: {} for indexes in ("none", "one", "both")}
+    best: dict[str, float] = {}
     with engines.connect({"work_mem": work_mem, "max_parallel_workers_per_gather": engines.WORKERS}) as db:
-        for indexes in ("none", "one", "both"):
-            with db.transaction(force_rollback=True):
-                drop_indexes(db, WORKLOADS[name]["tables"], indexes)
-                cell = Cell(name, work_mem, indexes, {}, choose(db, "auto", sql))
-                for contender in ("auto", *CONTENDERS):
-                    runs = choose(db, contender, sql)
-                    if contender != "auto" and contender not in runs:
-                        continue
-                    plan = f"{contender} {runs}"
-                    if plan not in known or any(reader in runs for reader in (*INDEX_READERS, "stock")):
-                        auto = cell.seconds.get("auto", math.inf)
-                        limit = min(60, auto * (2 if contender == "stock" else HOPELESS) + 0.05)
-                        known[plan] = best_time(db, sql, limit, auto, answers)
-                    cell.seconds[contender] = known[plan]
-            cells.append(cell)
-            print(table_row(cell), flush=True)
-    return cells
+        for indexes, contender in product(plans, ("auto", *CONTENDERS)):
+            with set_up(db, tables, indexes, contender):
+                plan = "\n".join(line for (line,) in db.execute(f"EXPLAIN (COSTS OFF) {sql}"))
+            if contender == "auto" or contender in algorithms_in(plan):
+                plans[indexes][contender] = plan
+        for _ in range(ROUNDS):
+            timed = set()
+            for indexes, cell in plans.items():
+                for contender, plan in cell.items():
+                    fastest = min(best.get(other, math.inf) for other in cell.values())
+                    if plan not in timed and (contender == "auto" or best.get(plan, 0) <= fastest * CLOSE):
+                        limit = best.get(cell["auto"], 60) * (2 if contender == "stock" else HOPELESS)
+                        with set_up(db, tables, indexes, contender):
+                            seconds = time_once(db, sql, min(60, limit + 0.05), answers)
+                        best[plan] = min(seconds, best.get(plan, math.inf))
+                        timed.add(plan)
+    return [
+        Cell(name, work_mem, indexes, {who: best[plan] for who, plan in cell.items()}, algorithms_in(cell["auto"]))
+        for indexes, cell in plans.items()
+    ]
 
 
 def table_row(cell: Cell) -> str:
@@ -146,7 +153,9 @@ def main() -> int:
     cells, wrong = [], []
     for name in args.only:
         answers: set[engines.Answer] = set()
-        cells += [cell for work_mem in ("4MB", "256MB") for cell in measure(name, work_mem, answers)]
+        measured = [cell for work_mem in ("4MB", "256MB") for cell in measure(name, work_mem, answers)]
+        print("\n".join(map(table_row, measured)), flush=True)
+        cells += measured
         wrong += [name] * (len(answers) != 1)
     close = sum(cell.ratio() <= TOLERANCE for cell in cells)
     print(f"\n`auto` is within {TOLERANCE} times the best in {close} of {len(cells)} cells.")

@@ -177,6 +177,11 @@ impl Profile {
 
 /// How many pairs have boxes within `distance` of each other.
 pub fn box_pairs(a: &Profile, b: &Profile, distance: f64) -> f64 {
+    pairs(a, b, distance, [false; 2])
+}
+
+/// The same where some inputs are of lines, which meet nothing that only lies within their box.
+pub fn pairs(a: &Profile, b: &Profile, distance: f64, are_lines: [bool; 2]) -> f64 {
     let totals = [a, b].map(|profile| profile.histogram.rows.iter().sum::<f64>());
     let both = a.histogram.extent.union(&b.histogram.extent);
     if distance >= both.width().max(both.height()) {
@@ -208,9 +213,11 @@ pub fn box_pairs(a: &Profile, b: &Profile, distance: f64) -> f64 {
             for (class_b, (count_b, size_b)) in b.classes(rows_b, cell_area).into_iter().enumerate()
             {
                 if count_a > 0.0 && count_b > 0.0 {
-                    let chance = (size_a[0] + size_b[0] + 2.0 * distance)
-                        * (size_a[1] + size_b[1] + 2.0 * distance)
-                        / cell_area;
+                    let [width, height] =
+                        [0, 1].map(|axis| size_a[axis] + size_b[axis] + 2.0 * distance);
+                    let hollow = f64::from(are_lines[0]) * size_a[0] * size_a[1]
+                        + f64::from(are_lines[1]) * size_b[0] * size_b[1];
+                    let chance = (width * height - hollow).max(0.0) / cell_area;
                     let octaves = if class_a + class_b == 0 {
                         (-chance.log2() / 2.0).clamp(0.0, CLUSTERED_OCTAVES)
                     } else {

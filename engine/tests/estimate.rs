@@ -1,7 +1,7 @@
 //! Estimates against the true number of pairs, on layouts where that is known.
 
 use spatial_join_engine::bbox::BBox;
-use spatial_join_engine::estimate::{Histogram, Profile, box_pairs};
+use spatial_join_engine::estimate::{Histogram, Profile, box_pairs, pairs};
 
 const ROWS: f64 = 100_000.0;
 
@@ -25,6 +25,12 @@ fn sizes_and_distance_add_up() {
 #[test]
 fn shapes_that_are_all_large_stay_large_however_many_overlap() {
     assert_near(box_pairs(&even(0.0, 50.0), &even(0.0, 50.0), 0.0), ROWS * ROWS * 1e-2);
+}
+
+#[test]
+fn a_line_meets_only_what_it_passes_through() {
+    // A diagonal of 10 by 10, grown by a unit square, covers 21 units.
+    assert_near(pairs(&even(0.0, 10.0), &even(0.0, 1.0), 0.0, [true, false]), ROWS * ROWS * 21e-6);
 }
 
 #[test]

@@ -88,9 +88,12 @@ impl<'a> Workload<'a> {
         let matching = estimate::selectivity(join.planner, join.driver, &join.spatial);
         let is_large = rows.0.iter().all(|&rows| rows >= FEWEST_SWEPT);
         let slivers = is_large.then(|| Slivers::find(join.planner, &join.spatial)).flatten();
-        // The matches of slivers say little about their boxes.
-        let share = slivers
-            .and_then(|_| estimate::box_share(join.planner, &join.spatial))
+        // The matches of slivers and lines say little about their boxes.
+        let is_thin =
+            slivers.is_some() || estimate::are_lines(join.planner, &join.spatial).contains(&true);
+        let share = is_thin
+            .then(|| estimate::box_share(join.planner, &join.spatial))
+            .flatten()
             .unwrap_or(matching / estimate::hit_rate(join.spatial.condition));
         let candidates = rows[Side::Build] * rows[Side::Probe] * share.min(1.0);
         let indexes = Both::from_fn(|side| indexes::usable(join, side));
@@ -197,7 +200,7 @@ impl<'a> Workload<'a> {
             || self.join.spatial.condition == Condition::BuiltIn
     }
 
-    fn preparing(&self, side: Side) -> f64 {
+    pub fn preparing(&self, side: Side) -> f64 {
         let is_complex = self.reads_coordinates() && self.shape_bytes[side] >= 512.0;
         if is_complex {
             self.rows[side].min(self.candidates) * self.shape_bytes[side] * PREPARE_BYTE

@@ -1,7 +1,7 @@
 //! The selectivity of a spatial join clause, from ANALYZE's statistics.
 
 use engine::estimate::{self, Histogram, Profile};
-use engine::shape::Extent;
+use engine::shape::{Extent, Kind, Shape};
 use pgrx::pg_sys;
 
 use super::clause::SpatialClause;
@@ -71,7 +71,14 @@ pub fn selectivity(planner: Planner, clause: Clause, spatial: &SpatialClause) ->
     let matches = box_share(planner, spatial).map_or(usual, |share| {
         let by_boxes = share * a * b * hit_rate(spatial.condition);
         let slivers = (by_boxes > 4.0 * usual).then(|| Slivers::find(planner, spatial)).flatten();
-        slivers.map_or(by_boxes, |slivers| (by_boxes * slivers.passing).max(usual))
+        match (slivers, are_lines(planner, spatial)) {
+            (Some(slivers), _) => (by_boxes * slivers.passing).max(usual),
+            (None, [false, false]) => by_boxes,
+            (None, lines) => {
+                by_boxes * meeting_share(planner, spatial, lines).unwrap_or(share)
+                    / share.max(f64::MIN_POSITIVE)
+            }
+        }
     });
     (matches.max(1.0) / (a * b)).min(1.0)
 }
@@ -90,6 +97,26 @@ pub fn box_share(planner: Planner, spatial: &SpatialClause) -> Option<f64> {
     if spatial.condition == Condition::TrapezoidsMeet {
         return slivers::box_share(planner, spatial);
     }
+    meeting_share(planner, spatial, [false; 2])
+}
+
+/// For each argument, whether most of its examples are lines and the condition looks beyond boxes.
+pub fn are_lines(planner: Planner, spatial: &SpatialClause) -> [bool; 2] {
+    let is_line = |value: &&pg_sys::Datum| {
+        // SAFETY: a condition with a predicate is on geometries, and these are values of the column.
+        let bytes = unsafe { Varlena::new(**value) }.plain();
+        bytes.and_then(Shape::read).is_some_and(|shape| shape.kind == Kind::Lines)
+    };
+    let most_are = |values: &[_]| 2 * values.iter().filter(is_line).count() > values.len();
+    spatial.args.map(|arg| {
+        let statistics =
+            spatial.condition.predicate(0.0).and_then(|_| Statistics::of(planner, arg));
+        statistics.and_then(|it| it.with_values(pg_sys::STATISTIC_KIND_HISTOGRAM, most_are))
+            == Some(true)
+    })
+}
+
+fn meeting_share(planner: Planner, spatial: &SpatialClause, are_lines: [bool; 2]) -> Option<f64> {
     let rows = table_rows(planner, spatial);
     let profile = |arg: usize| profile(planner, spatial.args[arg], spatial.shapes[arg], rows[arg]);
     let distance = spatial
@@ -97,7 +124,7 @@ pub fn box_share(planner: Planner, spatial: &SpatialClause) -> Option<f64> {
         .map_or(Some(0.0), |distance| planner.estimated_value(distance).as_f64())?;
     let unit = if spatial.condition.is_geodetic() { METRES_PER_DEGREE } else { 1.0 };
     Some(
-        estimate::box_pairs(&profile(0)?, &profile(1)?, distance.max(0.0) / unit)
+        estimate::pairs(&profile(0)?, &profile(1)?, distance.max(0.0) / unit, are_lines)
             / (rows[0] * rows[1]),
     )
 }

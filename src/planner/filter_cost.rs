@@ -16,15 +16,19 @@ const KEEP_BYTE: f64 = 0.4;
 const SPILL_BYTE: f64 = 0.7;
 /// Finding a row's place in a tree, for each doubling of the tree's rows.
 const TREE_LEVEL: f64 = 4.0;
+/// The share of that which is left when rows are dense enough to search in groups.
+const GROUPED_SEARCH: f64 = 0.7;
+/// When both sides spill, a complex shape may be prepared again for another tile or pass.
+const COPIES_PREPARED: f64 = 0.4;
 /// A row's way through tiles and a sweep.
 const SWEEP_ROW: f64 = 90.0;
 /// Reading and matching a key of an index, and fetching its row.
-const READ_KEY: f64 = 80.0;
+const READ_KEY: f64 = 105.0;
 pub const FETCH_ROW: f64 = 1000.0;
 /// A row that has a candidate usually has nearly two, because boxes overlap.
 const ROWS_PER_CANDIDATE: f64 = 0.6;
-/// About how many keys share a leaf, all of which are read for a row that meets it.
-const KEYS_PER_LEAF: f64 = 200.0;
+/// A row that meets a leaf has all its keys read, unless another row already did.
+const KEYS_PER_LEAF: f64 = 100.0;
 /// A row's way through the sorts and the priority search tree of one direction.
 const DIRECTION_ROW: f64 = 200.0;
 /// A piece's way through the trapezoid sweep, and two pieces passing each other there.
@@ -55,9 +59,10 @@ impl Workload<'_> {
         let [build, probe] = Side::BOTH.map(|side| self.rows[side] * is_stored[side]);
         let level = TREE_LEVEL * (build + 2.0).log2();
         if self.streams(algorithm, processes) {
+            let search = if probe > 4.0 * build { level * GROUPED_SEARCH } else { level };
             return (
                 self.bytes(Side::Build) * KEEP_BYTE / processes + build * level / 2.0,
-                probe * level / processes,
+                probe * search / processes,
             );
         }
         let fits = Both::from_fn(|side| self.fits(self.weight(side, processes), SIDE_SHARE));
@@ -89,12 +94,18 @@ impl Workload<'_> {
         // With these, every member of a team sorts all of one side.
         let repeats = matches!(algorithm, Algorithm::Sweep | Algorithm::S3j | Algorithm::Rtree);
         let repeated = if repeats { build.min(probe) * (processes - 1.0) } else { 0.0 };
+        // A build row of `hash` has one bucket.
+        let has_copies = algorithm != Algorithm::Hash
+            && spec.indexes == Both::default()
+            && !fits.0.contains(&true);
+        let copies =
+            Side::BOTH.map(|side| self.preparing(side)).iter().sum::<f64>() * COPIES_PREPARED;
         (
             detour * (storing(Side::Build) + storing(Side::Probe)) / processes,
             if algorithm == Algorithm::Trapezoid {
                 self.sweeping_pieces(processes, fits.0.contains(&true))
             } else {
-                (build + probe + repeated) * per_row / processes
+                ((build + probe + repeated) * per_row + f64::from(has_copies) * copies) / processes
             },
         )
     }
