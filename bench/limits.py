@@ -23,6 +23,7 @@ import run
 
 WORKLOADS = run.read_workloads()
 LARGE_JOIN: str = WORKLOADS["building_parcel"]["sql"]
+HASH_JOIN = "SELECT count(*), count(b.geom), count(p.geom) FROM building b JOIN parcel p USING (id)"
 
 
 def private_megabytes(db: psycopg.Connection) -> float:
@@ -79,28 +80,40 @@ def growth() -> None:
     )
 
 
-def cancel_delays(db: psycopg.Connection, sql: str, trials: int) -> Iterator[float]:
-    """How long after its time-out the query returns, for time-outs spread over its run."""
-    db.execute("SET statement_timeout = 0")
+def cancel_delays(db: psycopg.Connection, sql: str, trials: int) -> Iterator[tuple[float, float]]:
+    """For time-outs spread over a query's run: the milliseconds until the error, and until the server is ready."""
     seconds = engines.timed(lambda: db.execute(sql).fetchall()[0], 1).seconds
     for trial in range(trials):
         timeout = round(seconds * (trial + 0.5) / trials * 1000)
         db.execute(f"SET statement_timeout = {timeout}")
-        start = time.perf_counter()
+        deadline = time.perf_counter() + timeout / 1000
+        db.pgconn.send_query(sql.encode())
+        result = db.pgconn.get_result()
+        answered = time.perf_counter()
+        while db.pgconn.get_result():
+            pass
+        if result and result.status == psycopg.pq.ExecStatus.FATAL_ERROR:
+            yield (answered - deadline) * 1000, (time.perf_counter() - deadline) * 1000
+        # A time-out that fires as a query ends can hit the next statement.
         with contextlib.suppress(psycopg.errors.QueryCanceled):
-            db.execute(sql)
-        yield (time.perf_counter() - start) * 1000 - timeout
+            db.execute("SELECT")
 
 
 def cancel() -> None:
-    """The longest delay of a time-out, over the phases of each algorithm."""
-    for algorithm in engines.BOX_ALGORITHMS:
-        delays: list[float] = []
-        for name, work_mem, workers in [("building_parcel", "256MB", 1), ("point_in_continent", "4MB", 0)]:
-            settings = {"spatial_join.force": True, "spatial_join.algorithm": algorithm, "work_mem": work_mem}
-            with engines.connect({**settings, "max_parallel_workers_per_gather": workers}) as db:
-                delays += cancel_delays(db, WORKLOADS[name]["sql"], trials=6)
-        print(f"  {algorithm:6} at most {max(delays):3.0f} ms, median {statistics.median(delays):3.0f} ms")
+    """The longest delay of a time-out, over the phases of each algorithm and of PostgreSQL's hash join."""
+
+    def report(label: str, sql: str, settings: dict[str, object]) -> None:
+        with engines.connect(settings) as db:
+            errors, ready = zip(*cancel_delays(db, sql, trials=8), strict=True)
+        print(f"  {label:38} error after {max(errors):3.0f} ms, ready after {max(ready):3.0f} ms", flush=True)
+
+    for name, work_mem in [("building_parcel", "4MB"), ("building_parcel", "256MB"), ("point_in_continent", "4MB")]:
+        common: dict[str, object] = {"work_mem": work_mem, "max_parallel_workers_per_gather": engines.WORKERS}
+        for algorithm in engines.BOX_ALGORITHMS:
+            forced = {"spatial_join.force": True, "spatial_join.algorithm": algorithm}
+            report(f"{name}, {work_mem}, {algorithm}", WORKLOADS[name]["sql"], common | forced)
+        if name == "building_parcel":
+            report(f"{name}, {work_mem}, hash join", HASH_JOIN, common)
 
 
 def leaks() -> None:

@@ -62,7 +62,7 @@ pub fn offer(joins: &[SpatialJoin]) {
             .for_each(|join| declined::note(join.planner, join.driver.expr(), Reason::Remote));
         return;
     } else if workloads.iter().any(|workload| rivals::is_stock_faster(workload, cost)) {
-        return;
+        return joins.iter().for_each(rivals::restore_estimate_under_limit);
     }
     joined.add_path(plain, false);
     if let Some((_, partial)) = cheapest(workloads.iter().flat_map(partial_offers).collect()) {

@@ -4,13 +4,15 @@
 //! honest cost would beat every plan that calls it, also an index nested loop over ten rows. So we
 //! price stock's good plans by the same measure as our own, and stand back where one of them wins.
 
+use engine::join::JoinKind;
 use engine::side::Side;
 use pgrx::pg_sys::NodeTag;
 
 use super::cost::{Cost, Workload, units};
 use super::filter_cost::FETCH_ROW;
+use super::join::SpatialJoin;
 use crate::pg::guc::PlannerSettings;
-use crate::pg::plan::Path;
+use crate::pg::plan::{Path, Planner};
 use crate::shapes::Condition;
 use crate::shapes::geography::uncast;
 
@@ -49,6 +51,27 @@ pub fn is_stock_faster(workload: &Workload<'_>, ours: Cost) -> bool {
     };
     (settings.enable_nestloop && index_loops(workload).into_iter().any(beats))
         || (settings.enable_hashjoin && hash_join(workload).is_some_and(|cost| cost < ours.total))
+}
+
+/// A limit takes its share of a loop's inflated cost. With our lower estimate of the rows, that share
+/// would be large enough to call for workers and JIT, so such a loop gets PostGIS's estimate back.
+pub fn restore_estimate_under_limit(join: &SpatialJoin) {
+    let (planner, joined, driver) = (join.planner, join.joined, join.driver);
+    let is_limited = planner.tuple_fraction >= 1.0 && !needs_all_rows(planner);
+    let makes_pairs = matches!(join.kind, JoinKind::Inner | JoinKind::Outer(_));
+    if !is_limited || !makes_pairs || driver.norm_selec <= 0.0 {
+        return;
+    }
+    let theirs = planner.selectivity_of(driver.expr());
+    if theirs > driver.norm_selec {
+        let all_pairs: f64 = join.rels.0.iter().map(|rel| rel.rows).product();
+        let factor = (theirs / driver.norm_selec).min(all_pairs / joined.rows).max(1.0);
+        driver.update(|clause| (clause.norm_selec, clause.outer_selec) = (theirs, theirs));
+        joined.update(|rel| rel.rows = (rel.rows * factor).round());
+        for path in [joined.paths(), joined.partial_paths()].concat() {
+            path.update(|path| path.rows = (path.rows * factor).round());
+        }
+    }
 }
 
 /// Loops over the build side that look each row up in an index of the probe side.
@@ -137,14 +160,19 @@ pub fn descent(rows: f64, condition: Condition) -> f64 {
 /// The share of the join's rows that the query will fetch from a loop over `outer`.
 fn share_wanted(workload: &Workload<'_>, outer: Path) -> f64 {
     let planner = workload.join.planner;
-    let query = planner.query();
-    let needs_all = query.hasAggs
-        || query.hasWindowFuncs
-        || !query.groupClause.is_null()
-        || !query.distinctClause.is_null();
     match planner.tuple_fraction {
-        wanted if wanted <= 0.0 || needs_all || !planner.is_in_query_order(outer) => 1.0,
+        wanted if wanted <= 0.0 || needs_all_rows(planner) || !planner.is_in_query_order(outer) => {
+            1.0
+        }
         share if share < 1.0 => share,
         rows => (rows / workload.join.joined.rows).min(1.0),
     }
+}
+
+fn needs_all_rows(planner: Planner) -> bool {
+    let query = planner.query();
+    query.hasAggs
+        || query.hasWindowFuncs
+        || !query.groupClause.is_null()
+        || !query.distinctClause.is_null()
 }

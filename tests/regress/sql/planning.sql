@@ -25,6 +25,20 @@ FROM (VALUES
     ('a flag beside it', 'SELECT FROM dot d JOIN dot e ON ST_DWithin(d.geom, e.geom, 1) AND d.id % 2 = e.id % 2')
 ) each(name, query);
 
+-- A loop under a limit costs what it does in stock, and so gets no more workers or JIT.
+CREATE FUNCTION pg_temp.cost_of(query text, enabled boolean) RETURNS float8 LANGUAGE plpgsql AS $$
+DECLARE
+    plan jsonb;
+BEGIN
+    PERFORM set_config('spatial_join.enabled', enabled::text, true);
+    EXECUTE 'EXPLAIN (FORMAT JSON) ' || query INTO plan;
+    RETURN plan->0->'Plan'->'Total Cost';
+END
+$$;
+SELECT pg_temp.cost_of(query, true) < 1.01 * pg_temp.cost_of(query, false) AS is_as_cheap
+FROM unnest(ARRAY['SELECT FROM dot d JOIN dot e ON ST_Intersects(d.geom, e.geom) LIMIT 10',
+                  'SELECT FROM dot d JOIN dot e ON ST_DWithin(d.geom, e.geom, 1) LIMIT 10']) query;
+
 SET spatial_join.force = on;
 SELECT clause, (node->>'Plan Rows')::float8 / (node->>'Actual Rows')::float8 BETWEEN 0.4 AND 2.5 AS is_close
 FROM unnest(ARRAY['JOIN tile o ON ST_Contains(o.geom, d.geom)', 'JOIN region o ON ST_Contains(o.geom, d.geom)',
