@@ -61,8 +61,8 @@ pub fn offer(joins: &[SpatialJoin]) {
             .iter()
             .for_each(|join| declined::note(join.planner, join.driver.expr(), Reason::Remote));
         return;
-    } else if workloads.iter().any(|workload| rivals::is_stock_faster(workload, cost)) {
-        return joins.iter().for_each(rivals::restore_estimate_under_limit);
+    } else if rivals::yield_to_stock(&workloads, cost) {
+        return;
     }
     joined.add_path(plain, false);
     if let Some((_, partial)) = cheapest(workloads.iter().flat_map(partial_offers).collect()) {

@@ -4,13 +4,12 @@
 //! honest cost would beat every plan that calls it, also an index nested loop over ten rows. So we
 //! price stock's good plans by the same measure as our own, and stand back where one of them wins.
 
-use engine::join::JoinKind;
 use engine::side::Side;
 use pgrx::pg_sys::NodeTag;
 
 use super::cost::{Cost, Workload, units};
 use super::filter_cost::FETCH_ROW;
-use super::join::SpatialJoin;
+
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Path, Planner};
 use crate::shapes::Condition;
@@ -35,47 +34,72 @@ const HASH_ROW: f64 = 50.0;
 /// A loop that takes no longer than this keeps its join, since there is little to gain.
 const BRIEF_LOOP: f64 = 5e6;
 
-/// `ours` is the cost of our best plan in one process.
-pub fn is_stock_faster(workload: &Workload<'_>, ours: Cost) -> bool {
-    let settings = PlannerSettings::current();
-    let beats = |(outer, theirs): (Path, Cost)| {
-        let share = share_wanted(workload, outer);
-        // Our rows come in no order, so a sort above us needs them all.
-        theirs.total - outer.total_cost < units(BRIEF_LOOP)
-            || theirs.up_to(share)
-                < ours.up_to(if workload.join.planner.query_pathkeys.is_null() {
-                    share
-                } else {
-                    1.0
-                })
-    };
-    (settings.enable_nestloop && index_loops(workload).into_iter().any(beats))
-        || (settings.enable_hashjoin && hash_join(workload).is_some_and(|cost| cost < ours.total))
+/// The planner may take any loop whose declared cost is within this multiple of the least, because
+/// workers can tip the balance.
+const CLOSE_CALL: f64 = 3.0;
+
+/// A nested loop that looks each outer row up in an index.
+struct Loop {
+    /// The total cost that the planner sees.
+    declared: f64,
+    cost: Cost,
+    /// The part of that which is not the outer path's.
+    work: f64,
+    /// Of its rows, that the query will fetch.
+    share: f64,
 }
 
-/// A limit takes its share of a loop's inflated cost. With our lower estimate of the rows, that share
-/// would be large enough to call for workers and JIT, so such a loop gets PostGIS's estimate back.
-pub fn restore_estimate_under_limit(join: &SpatialJoin) {
-    let (planner, joined, driver) = (join.planner, join.joined, join.driver);
-    let is_limited = planner.tuple_fraction >= 1.0 && !needs_all_rows(planner);
-    let makes_pairs = matches!(join.kind, JoinKind::Inner | JoinKind::Outer(_));
-    if !is_limited || !makes_pairs || driver.norm_selec <= 0.0 {
-        return;
+impl Loop {
+    fn appeal(&self) -> f64 {
+        self.declared * self.share
     }
-    let theirs = planner.selectivity_of(driver.expr());
-    if theirs > driver.norm_selec {
-        let all_pairs: f64 = join.rels.0.iter().map(|rel| rel.rows).product();
-        let factor = (theirs / driver.norm_selec).min(all_pairs / joined.rows).max(1.0);
-        driver.update(|clause| (clause.norm_selec, clause.outer_selec) = (theirs, theirs));
-        joined.update(|rel| rel.rows = (rel.rows * factor).round());
-        for path in [joined.paths(), joined.partial_paths()].concat() {
-            path.update(|path| path.rows = (path.rows * factor).round());
+}
+
+/// Whether the plan that stock will take beats `ours`, the cost of our best in one process.
+/// If so, sees to it that our estimates do not spoil that plan.
+pub fn yield_to_stock(workloads: &[Workload<'_>], ours: Cost) -> bool {
+    let (settings, planner) = (PlannerSettings::current(), workloads[0].join.planner);
+    let by_appeal = |a: &Loop, b: &Loop| a.appeal().total_cmp(&b.appeal());
+    let best_loop = |workload| index_loops(workload).into_iter().min_by(by_appeal);
+    let mut loops: Vec<Loop> =
+        workloads.iter().filter(|_| settings.enable_nestloop).filter_map(best_loop).collect();
+    loops.sort_by(by_appeal);
+    let wins = |theirs: &Loop| {
+        // Our rows come in no order, so a sort above us needs them all.
+        let our_share = if planner.query_pathkeys.is_null() { theirs.share } else { 1.0 };
+        theirs.work < units(BRIEF_LOOP) || theirs.cost.up_to(theirs.share) < ours.up_to(our_share)
+    };
+    if let Some(first) = loops.first()
+        && loops.iter().filter(|it| it.appeal() <= first.appeal() * CLOSE_CALL).all(wins)
+    {
+        if first.share < 1.0 && planner.tuple_fraction >= 1.0 {
+            inflate_rows(&workloads[0], first.declared / first.cost.total);
         }
+        return true;
+    }
+    settings.enable_hashjoin && workloads.iter().filter_map(hash_join).any(|cost| cost < ours.total)
+}
+
+/// A limit takes its share of a loop's declared cost, which would call for workers and JIT to fetch
+/// ten rows. In stock, an estimate of the rows that is just as inflated makes up for that.
+fn inflate_rows(workload: &Workload<'_>, inflation: f64) {
+    let (join, joined) = (workload.join, workload.join.joined);
+    let all_pairs: f64 = workload.rows.0.iter().product();
+    let matching: f64 = join.conditions.iter().map(|&it| workload.selectivity(it)).product();
+    let rows = if join.kind.retires(Side::Build) || join.kind.retires(Side::Probe) {
+        0.0
+    } else {
+        all_pairs * (matching * inflation).min(1.0)
+    };
+    let factor = (rows / joined.rows).max(1.0);
+    joined.update(|rel| rel.rows = (rel.rows * factor).round());
+    for path in [joined.paths(), joined.partial_paths()].concat() {
+        path.update(|path| path.rows = (path.rows * factor).round());
     }
 }
 
 /// Loops over the build side that look each row up in an index of the probe side.
-fn index_loops(workload: &Workload<'_>) -> Vec<(Path, Cost)> {
+fn index_loops(workload: &Workload<'_>) -> Vec<Loop> {
     let join = workload.join;
     let (outer, inner) = (join.rels[Side::Build], join.rels[Side::Probe]);
     let looks_up = |path: &Path| {
@@ -84,9 +108,8 @@ fn index_loops(workload: &Workload<'_>) -> Vec<(Path, Cost)> {
         path.parameters().is_some_and(|(needed, _)| is_indexed && needed.is_within(outer.relids()))
     };
     let has_equality = join.conditions.iter().any(|clause| clause.hashable_sides().is_some());
-    if join.kind.tracks(Side::Probe) || !inner.paths().iter().any(looks_up) {
-        return Vec::new();
-    }
+    let lookup = inner.paths().into_iter().find(looks_up);
+    let Some(lookup) = lookup.filter(|_| !join.kind.tracks(Side::Probe)) else { return Vec::new() };
     // No index finds the pairs of a direction.
     let by_box = if join.spatial.condition.is_direction() {
         f64::INFINITY
@@ -106,7 +129,12 @@ fn index_loops(workload: &Workload<'_>) -> Vec<(Path, Cost)> {
     );
     let plain = outer.paths().into_iter().filter(|path| path.param_info.is_null());
     plain
-        .map(|path| (path, Cost { startup: path.startup_cost, total: path.total_cost + work }))
+        .map(|path| Loop {
+            declared: path.total_cost + outer.rows * lookup.total_cost,
+            cost: Cost { startup: path.startup_cost, total: path.total_cost + work },
+            work,
+            share: share_wanted(workload, path),
+        })
         .collect()
 }
 

@@ -25,19 +25,25 @@ FROM (VALUES
     ('a flag beside it', 'SELECT FROM dot d JOIN dot e ON ST_DWithin(d.geom, e.geom, 1) AND d.id % 2 = e.id % 2')
 ) each(name, query);
 
--- A loop under a limit costs what it does in stock, and so gets no more workers or JIT.
-CREATE FUNCTION pg_temp.cost_of(query text, enabled boolean) RETURNS float8 LANGUAGE plpgsql AS $$
+-- A loop under a limit does not look dear enough for workers or JIT.
+DO $$
 DECLARE
     plan jsonb;
 BEGIN
-    PERFORM set_config('spatial_join.enabled', enabled::text, true);
-    EXECUTE 'EXPLAIN (FORMAT JSON) ' || query INTO plan;
-    RETURN plan->0->'Plan'->'Total Cost';
+    EXPLAIN (FORMAT JSON) SELECT FROM dot d JOIN dot e ON ST_DWithin(d.geom, e.geom, 1) LIMIT 10 INTO plan;
+    RAISE NOTICE '% is cheap: %', plan->0->'Plan'->'Plans'->0->>'Node Type', (plan->0->'Plan'->'Total Cost')::float8 < 1000;
 END
 $$;
-SELECT pg_temp.cost_of(query, true) < 1.01 * pg_temp.cost_of(query, false) AS is_as_cheap
-FROM unnest(ARRAY['SELECT FROM dot d JOIN dot e ON ST_Intersects(d.geom, e.geom) LIMIT 10',
-                  'SELECT FROM dot d JOIN dot e ON ST_DWithin(d.geom, e.geom, 1) LIMIT 10']) query;
+
+-- A loop over the few would be quick, but by PostGIS's costs one over the many looks as good.
+CREATE TABLE many AS SELECT n AS id, ST_Point(n * 37 % 1009, n * 53 % 997) AS geom FROM generate_series(1, 150000) n;
+CREATE TABLE few AS SELECT id, ST_Translate(geom, 2000, 0) AS geom FROM many WHERE id <= 12000;
+CREATE INDEX ON many USING gist (geom);
+CREATE INDEX ON few USING gist (geom);
+ANALYZE many, few;
+SET spatial_join.algorithm = s3j;
+SELECT count(*) FROM our_nodes('SELECT FROM many m JOIN few f ON ST_Intersects(m.geom, f.geom)');
+RESET spatial_join.algorithm;
 
 SET spatial_join.force = on;
 SELECT clause, (node->>'Plan Rows')::float8 / (node->>'Actual Rows')::float8 BETWEEN 0.4 AND 2.5 AS is_close
@@ -49,4 +55,4 @@ FROM unnest(ARRAY['JOIN tile o ON ST_Contains(o.geom, d.geom)', 'JOIN region o O
 -- PostGIS's own cost for its predicates would turn JIT on.
 SELECT (node->>'Total Cost')::float8 < 100000 AS is_below_jit
 FROM our_nodes('SELECT FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom)', 'COSTS') node;
-DROP TABLE dot, tile, region;
+DROP TABLE dot, tile, region, many, few;
