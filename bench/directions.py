@@ -112,7 +112,7 @@ def main() -> int:
     options = engines.Options(3, 30, args.work_mem, default_settings=False, split=(), parquet=None)
     with psycopg.connect(autocommit=True) as db:
         db.execute("CREATE EXTENSION IF NOT EXISTS postgis; CREATE EXTENSION IF NOT EXISTS btree_gist")
-        db.execute("DROP EXTENSION IF EXISTS spatial_join; CREATE EXTENSION spatial_join")
+        db.execute("CREATE EXTENSION IF NOT EXISTS spatial_join")
         agreements = [compare(db, name, args.rows, args.growth, options) for name in args.only]
         db.execute("DROP SCHEMA directions CASCADE")
     return int(not all(agreements))
