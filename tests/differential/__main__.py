@@ -84,7 +84,8 @@ def main() -> int:
             else:
                 print(f"  {verdict.failure.detail}")
         print(f"{family:12}{len(numbers):5} cases{with_rows:5} with rows{time.monotonic() - start:6.1f} s", flush=True)
-        if len(numbers) >= FAMILIES[family].cases and with_rows < len(numbers) / 3:
+        # Most cases of `refusals` are meant to end in an error.
+        if family != "refusals" and len(numbers) >= FAMILIES[family].cases and with_rows < len(numbers) / 3:
             failed += 1
             print(f"FAILED: too few cases of {family} passed with rows")
 
