@@ -10,18 +10,20 @@ setup
     CREATE TABLE ours.ping AS SELECT n AS id, 0 AS zone, ST_Point(n * 5 + 2, 1) AS geom FROM generate_series(1, 6) n;
     CREATE TABLE stock.zone AS TABLE ours.zone;
     CREATE TABLE stock.ping AS TABLE ours.ping;
+    CREATE INDEX ON ours.zone USING gist (geom);
+    CREATE INDEX ON ours.ping USING gist (geom);
     CREATE PROCEDURE on_both(statement text) LANGUAGE plpgsql AS $$
     BEGIN
         EXECUTE format(statement, 'ours');
         EXECUTE format(statement, 'stock');
     END
     $$;
-    CREATE FUNCTION uses_our_node(statement text) RETURNS boolean LANGUAGE plpgsql AS $$
+    CREATE FUNCTION plan_of(statement text) RETURNS text LANGUAGE plpgsql AS $$
     DECLARE
         plan text;
     BEGIN
         EXECUTE 'EXPLAIN (FORMAT JSON) ' || statement INTO plan;
-        RETURN plan LIKE '%SpatialJoin%';
+        RETURN plan;
     END
     $$;
     CREATE TABLE statement (name, sql) AS VALUES
@@ -36,7 +38,7 @@ setup
     DECLARE
         text text := (SELECT sql FROM public.statement WHERE name = wanted);
     BEGIN
-        on_our_node := uses_our_node(text);
+        on_our_node := plan_of(text) LIKE '%SpatialJoin%';
         EXECUTE text;
     END
     $$;
@@ -47,7 +49,7 @@ teardown
     SET client_min_messages = warning;
     DROP SCHEMA ours, stock CASCADE;
     DROP TABLE statement;
-    DROP ROUTINE on_both, uses_our_node, run;
+    DROP ROUTINE on_both, plan_of, run;
 }
 
 session writer
@@ -67,7 +69,12 @@ step compare
 }
 
 session ours
-setup { SET search_path = ours, public; SET spatial_join.force = on; }
+setup { SET search_path = ours, public; SET spatial_join.force = on; SET spatial_join.algorithm = probe; }
+step by_index
+{
+    SET spatial_join.algorithm = rtree;
+    SELECT name, plan LIKE '%Outer Index%Inner Index%' AS reads_indexes FROM statement, plan_of(sql) plan ORDER BY 1;
+}
 step our_update { SELECT * FROM run('update'); }
 step our_delete { SELECT * FROM run('delete'); }
 step our_merge { SELECT * FROM run('merge'); }
@@ -87,3 +94,9 @@ permutation move_pings our_delete stock_delete commit compare
 permutation move_pings our_merge stock_merge commit compare
 permutation move_pings our_lock stock_lock commit compare
 permutation move_zone our_lock_both stock_lock_both commit compare
+
+permutation by_index move_pings our_update stock_update commit compare
+permutation by_index move_pings our_delete stock_delete commit compare
+permutation by_index move_pings our_merge stock_merge commit compare
+permutation by_index move_pings our_lock stock_lock commit compare
+permutation by_index move_zone our_lock_both stock_lock_both commit compare
