@@ -68,12 +68,12 @@ def main() -> int:
     reached: Counter[str] = Counter()
     for family in args.family or FAMILIES:
         numbers = range(args.count or FAMILIES[family].cases) if args.case is None else [args.case]
-        start, with_rows = time.monotonic(), 0
+        start, telling = time.monotonic(), 0
         for number in numbers:
             case = generate(args.seed, family, number, algorithms)
             verdict = run_case(session(case.postgis), case)
             reached.update(verdict.reached)
-            with_rows += "rows" in verdict.reached
+            telling += any(outcome in verdict.reached for outcome in FAMILIES[family].telling)
             if not verdict.failure:
                 passed += 1
                 continue
@@ -83,11 +83,10 @@ def main() -> int:
                 print_reproduction(case, verdict.failure)
             else:
                 print(f"  {verdict.failure.detail}")
-        print(f"{family:12}{len(numbers):5} cases{with_rows:5} with rows{time.monotonic() - start:6.1f} s", flush=True)
-        # Most cases of `refusals` are meant to end in an error.
-        if family != "refusals" and len(numbers) >= FAMILIES[family].cases and with_rows < len(numbers) / 3:
+        print(f"{family:12}{len(numbers):5} cases{telling:5} telling{time.monotonic() - start:6.1f} s", flush=True)
+        if len(numbers) >= FAMILIES[family].cases and telling < len(numbers) / 3:
             failed += 1
-            print(f"FAILED: too few cases of {family} passed with rows")
+            print(f"FAILED: too few cases of {family} passed with {' or '.join(FAMILIES[family].telling)}")
 
     print(textwrap.fill("Reached: " + ", ".join(f"{name} ({n})" for name, n in sorted(reached.items())), 100))
     if not (args.family or args.count) and args.case is None:

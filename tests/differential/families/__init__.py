@@ -12,6 +12,7 @@ from . import builtin, contexts, data, directions, dirty, geography, joins, near
 class Family:
     draw: Callable[[Random], Case]
     cases: int  # in a default run
+    telling: tuple[str, ...] = ("rows",)  # a third of the cases must reach one of these
 
 
 FAMILIES = {
@@ -25,7 +26,7 @@ FAMILIES = {
     "skew": Family(data.skewed, 12),
     "large": Family(data.large, 8),
     "dirty": Family(dirty.odd_shapes, 120),
-    "refusals": Family(dirty.bad_arguments, 40),
+    "refusals": Family(dirty.bad_arguments, 40, ("rows", "expected error")),
     "builtin": Family(builtin.geometric_types, 70),
     "directions": Family(directions.geometries, 30),
     "direction_types": Family(directions.mixed_types, 40),
