@@ -25,7 +25,6 @@ class Workload:
     y: str  # of a box's lower left corner, from its x and the number of rows n
     comparisons: str
     compared: str  # the columns of `a` in them
-
     index_condition: str  # follows from the comparisons, and opens the index to stock
     index: str
 

@@ -175,12 +175,8 @@ impl Profile {
     }
 }
 
-/// How many pairs have boxes within `distance` of each other.
-pub fn box_pairs(a: &Profile, b: &Profile, distance: f64) -> f64 {
-    pairs(a, b, distance, [false; 2])
-}
-
-/// The same where some inputs are of lines, which meet nothing that only lies within their box.
+/// How many pairs have boxes within `distance` of each other. A line meets nothing that only lies
+/// within its box, so such pairs are left out for an input of lines.
 pub fn pairs(a: &Profile, b: &Profile, distance: f64, are_lines: [bool; 2]) -> f64 {
     let totals = [a, b].map(|profile| profile.histogram.rows.iter().sum::<f64>());
     let both = a.histogram.extent.union(&b.histogram.extent);

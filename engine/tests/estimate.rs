@@ -1,7 +1,7 @@
 //! Estimates against the true number of pairs, on layouts where that is known.
 
 use spatial_join_engine::bbox::BBox;
-use spatial_join_engine::estimate::{Histogram, Profile, box_pairs, pairs};
+use spatial_join_engine::estimate::{Histogram, Profile, pairs};
 
 const ROWS: f64 = 100_000.0;
 
@@ -10,6 +10,10 @@ fn even(left: f32, side: f32) -> Profile {
     let extent = BBox::new(left, 0.0, left + 1000.0, 1000.0);
     let histogram = Histogram::new(extent, [20, 20], vec![ROWS / 400.0; 400]).unwrap();
     Profile::new(histogram, &[(BBox::new(0.0, 0.0, side, side), 100)], 104.0)
+}
+
+fn box_pairs(a: &Profile, b: &Profile, distance: f64) -> f64 {
+    pairs(a, b, distance, [false; 2])
 }
 
 fn assert_near(estimate: f64, truth: f64) {

@@ -69,16 +69,16 @@ pub fn selectivity(planner: Planner, clause: Clause, spatial: &SpatialClause) ->
     // Most spatial joins give each row of the larger table about one partner.
     let usual = a.max(b);
     let matches = box_share(planner, spatial).map_or(usual, |share| {
-        let by_boxes = share * a * b * hit_rate(spatial.condition);
-        let slivers = (by_boxes > 4.0 * usual).then(|| Slivers::find(planner, spatial)).flatten();
-        match (slivers, are_lines(planner, spatial)) {
-            (Some(slivers), _) => (by_boxes * slivers.passing).max(usual),
-            (None, [false, false]) => by_boxes,
-            (None, lines) => {
-                by_boxes * meeting_share(planner, spatial, lines).unwrap_or(share)
-                    / share.max(f64::MIN_POSITIVE)
-            }
+        let hits = |share: f64| share * a * b * hit_rate(spatial.condition);
+        if hits(share) > 4.0 * usual
+            && let Some(slivers) = Slivers::find(planner, spatial)
+        {
+            return (hits(share) * slivers.passing).max(usual);
         }
+        hits(match are_lines(planner, spatial) {
+            [false, false] => share,
+            lines => meeting_share(planner, spatial, lines).unwrap_or(share),
+        })
     });
     (matches.max(1.0) / (a * b)).min(1.0)
 }

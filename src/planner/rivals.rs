@@ -9,7 +9,6 @@ use pgrx::pg_sys::NodeTag;
 
 use super::cost::{Cost, Workload, units};
 use super::filter_cost::FETCH_ROW;
-
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Path, Planner};
 use crate::shapes::Condition;
@@ -84,13 +83,13 @@ pub fn yield_to_stock(workloads: &[Workload<'_>], ours: Cost) -> bool {
 /// ten rows. In stock, an estimate of the rows that is just as inflated makes up for that.
 fn inflate_rows(workload: &Workload<'_>, inflation: f64) {
     let (join, joined) = (workload.join, workload.join.joined);
+    // The rows of a semi or anti join are not pairs.
+    if Side::BOTH.into_iter().any(|side| join.kind.retires(side)) {
+        return;
+    }
     let all_pairs: f64 = workload.rows.0.iter().product();
     let matching: f64 = join.conditions.iter().map(|&it| workload.selectivity(it)).product();
-    let rows = if join.kind.retires(Side::Build) || join.kind.retires(Side::Probe) {
-        0.0
-    } else {
-        all_pairs * (matching * inflation).min(1.0)
-    };
+    let rows = all_pairs * (matching * inflation).min(1.0);
     let factor = (rows / joined.rows).max(1.0);
     joined.update(|rel| rel.rows = (rel.rows * factor).round());
     for path in [joined.paths(), joined.partial_paths()].concat() {

@@ -36,15 +36,7 @@ impl Lanes {
 
     #[inline(always)]
     pub fn union(&self) -> BBox {
-        let [xmin, ymin, xmax, ymax] = self.0;
-        let (least, greatest) =
-            (|a, b| if a < b { a } else { b }, |a, b| if a > b { a } else { b });
-        BBox::new(
-            reduce(xmin, least),
-            reduce(ymin, least),
-            reduce(xmax, greatest),
-            reduce(ymax, greatest),
-        )
+        bytemuck::cast(union(self.bounds()))
     }
 
     #[inline(always)]
@@ -57,6 +49,13 @@ impl Lanes {
         let [xmin, ymin, xmax, ymax] = &self.0;
         mask(simd, [xmin, ymin, xmax, ymax], query)
     }
+}
+
+/// The box around sixteen others. All are given as xmin, ymin, xmax and ymax.
+#[inline(always)]
+pub fn union([xmin, ymin, xmax, ymax]: [&[f32; LANES]; 4]) -> [f32; 4] {
+    let (least, greatest) = (|a, b| if a < b { a } else { b }, |a, b| if a > b { a } else { b });
+    [reduce(*xmin, least), reduce(*ymin, least), reduce(*xmax, greatest), reduce(*ymax, greatest)]
 }
 
 /// By halves, which the compiler can do in vectors.

@@ -48,7 +48,6 @@ impl Inputs {
     /// As `stream`, which must not be called on the side again.
     pub fn stream_through(&mut self, side: Side, bins: &mut Bins) -> Option<Rc<Block>> {
         let (env, input): (&Env, _) = (&self.env, &mut self.sides[side]);
-
         let full = loop {
             let Some(record) = input.next() else {
                 break bins.bins.iter_mut().find_map(Option::take)?;

@@ -6,6 +6,7 @@
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 use geo_types::Coord;
 
+use crate::index::lanes;
 use crate::shape::Bounds;
 
 pub const LANES: usize = 16;
@@ -82,9 +83,7 @@ impl Boxes {
     }
 
     pub fn union(&self) -> [f32; 4] {
-        let least = |lanes: [f32; LANES]| lanes.into_iter().fold(f32::INFINITY, f32::min);
-        let greatest = |lanes: [f32; LANES]| lanes.into_iter().fold(f32::NEG_INFINITY, f32::max);
-        [least(self.xmin), least(self.ymin), greatest(self.xmax), greatest(self.ymax)]
+        lanes::union(self.bounds())
     }
 
     /// A bit for each box within reach of the given one.

@@ -6,7 +6,6 @@ use fearless_simd::dispatch;
 use geo_types::Coord;
 
 use super::boxes::LANES;
-
 use super::contact::{Contact, contact, edges_meet};
 use super::figure::{Edge, Figure, Run};
 use super::intersects::{Search, chain_inside};

@@ -1,5 +1,6 @@
 //! The expressions of a nearest-neighbour join, compiled.
 
+use std::cell::OnceCell;
 use std::cmp::Ordering;
 
 use engine::interrupt::Interrupts;
@@ -45,6 +46,7 @@ pub struct Programs {
     outputs: Vec<(Program, bool)>,
     output_memory: Context,
     computed: Computed,
+    formula: OnceCell<Option<Formula>>,
 }
 
 impl Programs {
@@ -70,6 +72,7 @@ impl Programs {
         Self {
             scan,
             computed: Computed::new(scan, &known),
+            formula: OnceCell::new(),
             limit: scan.compile(nearest.limit),
             offset: nearest.offset.map(|offset| scan.compile(offset)),
             bound: nearest.bound.map(|[_, bound]| scan.compile(bound)),
@@ -156,6 +159,10 @@ impl Programs {
 
     /// The formula by which `Refiner::measure` rounds distances just as this PostGIS does.
     pub fn formula(&self) -> Option<Formula> {
+        *self.formula.get_or_init(|| self.try_formulas())
+    }
+
+    fn try_formulas(&self) -> Option<Formula> {
         // SAFETY: it is asked before the first row of a scan.
         unsafe { self.output_memory.reset() };
         let (mut refiner, mut formulas) = (Refiner::new(Interrupts::NONE), Formula::ALL.to_vec());
