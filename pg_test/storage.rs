@@ -18,10 +18,9 @@ fn a_temporary_file_gives_back_what_was_written_anywhere_in_it() {
 
 #[pg_test]
 fn a_barrier_opens_for_a_lone_member_and_knows_the_last_to_leave() {
-    let area = crate::pg::shared::Area::create();
     // SAFETY: the memory is new, and larger than a barrier.
     let barrier = unsafe {
-        let barrier = &*area.locate::<crate::pg::shared::Barrier>(area.store(&[0; 16]));
+        let barrier = &*pg_sys::palloc0(128).cast::<crate::pg::shared::Barrier>();
         barrier.init();
         barrier
     };
@@ -29,6 +28,4 @@ fn a_barrier_opens_for_a_lone_member_and_knows_the_last_to_leave() {
     crate::pg::guard::callback(|| barrier.wait());
     barrier.attach();
     assert_eq!((barrier.phase(), barrier.detach(), barrier.detach()), (1, false, true));
-    // SAFETY: the barrier is not used again.
-    unsafe { area.detach() };
 }

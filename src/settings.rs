@@ -89,6 +89,8 @@ pub fn define() {
         c"Selects the spatial join algorithm, wherever it applies.",
         std::iter::once("auto").chain(Algorithm::ALL.map(Algorithm::name)),
     );
+    #[cfg(debug_assertions)]
+    crate::pg::injection::define_settings();
     guc::reserve_prefix(c"spatial_join");
 }
 

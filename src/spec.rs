@@ -63,11 +63,12 @@ pub struct JoinExprs {
     pub distance: Option<Expr>,
     /// Other join conditions that are cheaper than refinement, and come before it.
     pub early: Vec<Expr>,
-    /// The other join conditions, for pairs that refinement accepts.
-    pub late: Vec<Expr>,
-    /// `late` and `clause`, in the order in which stock runs them, so that it raises the same errors.
-    pub recheck: Vec<Expr>,
-    /// With this, `clause` is the distance, and `late` applies to the rows within the limit.
+    /// The other join conditions, as stock runs them before and after the clause.
+    pub before: Vec<Expr>,
+    pub after: Vec<Expr>,
+    /// Conditions on one side alone, without which stock does not compute its shape or distance.
+    pub guards: Both<Vec<Expr>>,
+    /// With this, `clause` is the distance, and `after` applies to the rows within the limit.
     pub nearest: Option<NearestExprs>,
 }
 
@@ -114,13 +115,15 @@ impl NearestExprs {
 
 impl JoinExprs {
     pub fn to_list(&self) -> *mut pg_sys::List {
-        let parts: [&[Expr]; 6] = [
+        let parts: [&[Expr]; 8] = [
             &[self.clause],
             &self.keys.0,
             self.distance.as_slice(),
             &self.early,
-            &self.late,
-            &self.recheck,
+            &self.before,
+            &self.after,
+            &self.guards.0[0],
+            &self.guards.0[1],
         ];
         list::of(
             parts
@@ -136,16 +139,17 @@ impl JoinExprs {
         // SAFETY: `to_list` made a list of lists of expressions.
         let mut parts: Vec<Vec<Expr>> =
             unsafe { list::items(exprs).map(|part| Expr::all_in(part)).collect() };
-        let nearest = NearestExprs::from_parts(parts.split_off(6));
-        let [clause, keys, distance, early, late, recheck] =
-            parts.try_into().ok().expect("six lists of expressions");
+        let nearest = NearestExprs::from_parts(parts.split_off(8));
+        let [clause, keys, distance, early, before, after, build, probe] =
+            parts.try_into().ok().expect("eight lists of expressions");
         Self {
             clause: clause[0],
             keys: Both([keys[0], keys[1]]),
             distance: distance.first().copied(),
             early,
-            late,
-            recheck,
+            before,
+            after,
+            guards: Both::new(build, probe),
             nearest,
         }
     }

@@ -37,7 +37,7 @@ pub fn describe(node: &JoinNode, output: &Explain) {
         output.expressions(c"Limit", &[nearest.limit]);
         output.expressions(c"Offset", nearest.offset.as_slice());
     }
-    let join_filter = [&node.exprs.early[..], &node.exprs.late].concat();
+    let join_filter = [&node.exprs.early[..], &node.exprs.before, &node.exprs.after].concat();
     output.conditions(c"Join Filter", &join_filter);
     if !output.is_analyze() {
         return;

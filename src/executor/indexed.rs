@@ -88,7 +88,7 @@ impl IndexScan {
 
 impl TableIndex for IndexScan {
     fn root(&self) -> NodeRef {
-        self.is_read.set(true);
+        self.table.gist.count_use(u64::from(!self.is_read.replace(true)), 0, 0);
         Gist::root()
     }
 
@@ -104,7 +104,11 @@ impl TableIndex for IndexScan {
 
     fn fetch(&self, address: u64, record: &mut RecordBuf) -> bool {
         self.fetches.update(|count| count + 1);
-        let Some(row) = self.table.heap.fetch(address) else { return false };
+        if !self.table.heap.fetch(address) {
+            return false;
+        }
+        self.table.gist.count_use(0, 0, 1);
+        let Some(row) = self.table.heap.filtered_row() else { return false };
         self.source.borrow_mut().write(row, record);
         record.set_id(self.table.heap.current_address());
         true

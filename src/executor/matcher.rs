@@ -4,18 +4,17 @@ use std::rc::Rc;
 
 use engine::env::Env;
 use engine::join::Matcher;
-use engine::refine::{Operand, Predicate, Refiner, Sieve, Verdict};
-use engine::shape::defects;
+use engine::refine::{Predicate, Refiner, Sieve, Verdict};
 use engine::side::{Both, Side};
 use engine::storage::Record;
-use pgrx::FromDatum;
-use pgrx::pg_sys::{Datum, Oid};
+use pgrx::pg_sys::Datum;
 
 use super::counters::Counters;
 use super::indexed::IndexScan;
+use super::recheck::Recheck;
 use super::row::Layout;
 use super::shape_cache::ShapeCache;
-use super::source::{Distance, Input};
+use super::source::{Distance, Input, as_distance};
 use super::srid::SridCheck;
 use crate::pg::computed::Computed;
 use crate::pg::context::Context;
@@ -27,29 +26,26 @@ use crate::shapes::{Condition, trapezoid};
 use crate::spec::{JoinExprs, JoinSpec};
 
 /// The lists of `JoinExprs`, compiled.
-#[derive(Clone, Copy)]
 pub struct Conditions {
     early: Option<Program>,
-    late: Option<Program>,
-    recheck: Option<Program>,
-    /// The keys for `recheck`, where they may be casts to geography, which are slow.
-    keys: Option<Computed>,
-    /// The clause's function, if it is one that caches an index of a polygon for testing points.
-    caching_function: Option<Oid>,
+    before: Option<Program>,
+    clause: Recheck,
+    after: Option<Program>,
+    /// The clause's shapes and distance, which the sources have computed.
+    computed: Computed,
 }
 
 impl Conditions {
+    /// No subplan may be compiled twice: its two states would miss each other's rescans.
     pub fn compile(spec: &JoinSpec, exprs: &JoinExprs, scan: Scan) -> Self {
-        let keys = spec.condition.is_geodetic().then(|| Computed::new(scan, &exprs.keys.0));
-        let with_keys = |&expr| keys.map_or(expr, |_| Computed::substitute(&exprs.keys.0, expr));
-        let recheck = exprs.recheck.iter().map(with_keys).collect();
-        let [early, late, recheck] =
-            [&exprs.early, &exprs.late, &recheck].map(|list| scan.compile_all(list));
-        let call = exprs
-            .clause
-            .as_call()
-            .filter(|call| call.args.len() == 2 && spec.condition.locates_points());
-        Self { early, late, recheck, keys, caching_function: call.map(|call| call.function) }
+        let distance = exprs.distance.filter(|distance| distance.as_f64().is_none());
+        let known = [&exprs.keys.0[..], distance.as_slice()].concat();
+        let computed = Computed::new(scan, &known);
+        let program = scan.compile(Computed::substitute(&known, exprs.clause));
+        let clause = Recheck::new(exprs.clause, program, computed, spec.condition, spec.first);
+        let [early, before, after] =
+            [&exprs.early, &exprs.before, &exprs.after].map(|list| scan.compile_all(list));
+        Self { early, before, clause, after, computed }
     }
 }
 
@@ -60,7 +56,7 @@ pub struct PairMatcher {
     first: Side,
     distance_side: Side,
     inputs: Rc<Both<Input>>,
-    conditions: Conditions,
+    conditions: Rc<Conditions>,
     srids: SridCheck,
     shapes: Rc<ShapeCache>,
     refiner: Refiner,
@@ -74,7 +70,7 @@ impl PairMatcher {
     pub fn new(
         spec: &JoinSpec,
         inputs: Rc<Both<Input>>,
-        conditions: Conditions,
+        conditions: Rc<Conditions>,
         srids: SridCheck,
         env: &Rc<Env>,
         context: Context,
@@ -83,9 +79,10 @@ impl PairMatcher {
         let distance = match inputs[spec.distance_side].distance {
             None => Some(0.0),
             Some(Distance::Constant(distance)) => Some(distance),
-            Some(Distance::PerRow(_)) => None,
+            Some(Distance::PerRow { .. }) => None,
         };
-        let is_alone = conditions.early.is_none() && conditions.late.is_none();
+        conditions.clause.forget();
+        let is_alone = conditions.early.or(conditions.before).or(conditions.after).is_none();
         Self {
             sifted: distance.filter(|_| is_alone).and_then(|it| spec.condition.predicate(it)),
             counters: Counters::default(),
@@ -139,11 +136,10 @@ impl PairMatcher {
         match input.distance {
             None => 0.0,
             Some(Distance::Constant(distance)) => distance,
-            Some(Distance::PerRow(distance)) => {
-                let datum = input.layout.datum(pair.of(self.distance_side), distance.column);
-                // SAFETY: the column is a float8, and not null in a row that has a box.
-                unsafe { f64::from_datum(datum, false) }.unwrap_or_default()
-            }
+            Some(Distance::PerRow { argument, is_float4 }) => as_distance(
+                input.layout.datum(pair.of(self.distance_side), argument.column),
+                is_float4,
+            ),
         }
     }
 
@@ -180,18 +176,6 @@ impl PairMatcher {
     fn geometries<'a>(&self, pair: Both<Record<'a>>) -> Both<(u64, Varlena<'a>)> {
         // SAFETY: the keys are geometries, which lie in the records.
         Both::from_fn(|side| (pair[side].id(), unsafe { Varlena::new(self.key(pair, side)) }))
-    }
-
-    /// The clause's answer for a pair that it must not be called on twice in a row.
-    fn uncached_answer(&self, pair: Both<Record<'_>>) -> Option<bool> {
-        let function = self.conditions.caching_function?;
-        let is_harmful =
-            |Both([a, b]): Both<Operand<'_>>| defects::breaks_cached_test(a.bytes, b.bytes);
-        let args = [self.first, self.first.other()].map(|side| self.key(pair, side));
-        // SAFETY: the keys are the function's arguments.
-        let answer =
-            || unsafe { self.inputs[Side::Build].scan.call_afresh(function, args) }.value() != 0;
-        self.shapes.with_operands(self.geometries(pair), is_harmful).then(answer)
     }
 
     #[inline(always)]
@@ -248,7 +232,10 @@ impl Matcher for PairMatcher {
         if self.passes(self.conditions.early, pair) {
             let verdict = self.refine(pair);
             self.counters.settled += u64::from(verdict != Verdict::Unsure);
-            if verdict != Verdict::Yes || self.passes(self.conditions.late, pair) {
+            if verdict != Verdict::Yes
+                || (self.passes(self.conditions.before, pair)
+                    && self.passes(self.conditions.after, pair))
+            {
                 return verdict;
             }
         }
@@ -258,19 +245,20 @@ impl Matcher for PairMatcher {
 
     fn recheck(&mut self, pair: Both<Record<'_>>) -> bool {
         self.counters.rechecked += 1;
-        if let Some(keys) = self.conditions.keys {
-            for side in Side::BOTH {
-                // SAFETY: the record holds the value of that expression.
-                unsafe { keys.set(side as usize, Some(self.key(pair, side))) };
-            }
+        let input = &self.inputs[self.distance_side];
+        if let Some(Distance::PerRow { argument, .. }) = input.distance {
+            let distance = input.layout.datum(pair.of(self.distance_side), argument.column);
+            // SAFETY: the record holds the value of that expression.
+            unsafe { self.conditions.computed.set(2, Some(distance)) };
         }
         if self.counters.rechecked.is_multiple_of(progress::STEP / 16) {
             self.report();
         }
-        match self.uncached_answer(pair) {
-            Some(holds) => holds && self.passes(self.conditions.late, pair),
-            None => self.passes(self.conditions.recheck, pair),
-        }
+        let Conditions { before, ref clause, after, .. } = *self.conditions;
+        Both::from_fn(|side| self.inputs[side].layout.load(input.scan, Some(pair[side])));
+        self.passes(before, pair)
+            && clause.holds(&self.inputs, &self.shapes, pair)
+            && self.passes(after, pair)
     }
 
     fn forget(&mut self, side: Side) {

@@ -8,6 +8,7 @@ mod matcher;
 mod nearest;
 mod node;
 mod pieces;
+mod recheck;
 mod row;
 mod row_identity;
 mod shape_cache;
@@ -21,8 +22,8 @@ use pgrx::pg_sys::{self, CustomScanState, ParallelContext};
 use crate::pg::context::{Context, Methods, new_node};
 use crate::pg::explain::Explain;
 use crate::pg::guard::callback;
-use crate::storage::team::Invitation;
-use node::JoinNode;
+use crate::pg::parallel::{Participant, SharedState};
+use node::{JoinNode, Notes};
 
 pub const NAME: &CStr = c"SpatialJoin";
 
@@ -112,7 +113,7 @@ unsafe extern "C-unwind" fn estimate_shared(
     _: *mut CustomScanState,
     _: *mut ParallelContext,
 ) -> usize {
-    size_of::<Invitation>()
+    size_of::<SharedState<Notes>>()
 }
 
 unsafe extern "C-unwind" fn init_shared(
@@ -121,19 +122,19 @@ unsafe extern "C-unwind" fn init_shared(
     shared: *mut c_void,
 ) {
     // SAFETY: `shared` is as large as `estimate_shared` asked, in the query's segment.
-    unsafe {
-        callback(|| (*shared.cast::<Invitation>()).init((*parallel).seg));
-        reinit_shared(state, parallel, shared);
-    }
+    callback(|| unsafe {
+        let query = (*state).ss.ps.state;
+        node(state).change_team(Participant::leader(shared.cast(), (*parallel).seg, query));
+    });
 }
 
 unsafe extern "C-unwind" fn reinit_shared(
     state: *mut CustomScanState,
     _: *mut ParallelContext,
-    shared: *mut c_void,
+    _: *mut c_void,
 ) {
-    // SAFETY: `init_shared` wrote the invitation, and no worker is running.
-    callback(|| unsafe { node(state).change_team(|| (*shared.cast::<Invitation>()).found_team()) });
+    // SAFETY: no worker is running.
+    callback(|| unsafe { node(state).restart_team() });
 }
 
 unsafe extern "C-unwind" fn init_worker(
@@ -141,9 +142,9 @@ unsafe extern "C-unwind" fn init_worker(
     _: *mut pg_sys::shm_toc,
     shared: *mut c_void,
 ) {
-    // SAFETY: the leader's node, which is of the same type, founded the team.
+    // SAFETY: the leader's node, which is of the same type, set the state up.
     callback(|| unsafe {
-        node(state).change_team(|| Some((*shared.cast::<Invitation>()).accept()))
+        node(state).change_team(Some(Participant::worker(shared.cast(), (*state).ss.ps.state)));
     });
 }
 

@@ -25,11 +25,11 @@ use super::srid::{SeenSrids, SridCheck};
 use crate::pg::context::Context;
 use crate::pg::exec::{Child, Scan};
 use crate::pg::expr::Expr;
-use crate::pg::{guard, guc, list};
+use crate::pg::parallel::Participant;
+use crate::pg::{allocator, guard, guc, list};
 use crate::progress::{Phase, Progress};
 use crate::spec::{JoinExprs, JoinSpec};
 use crate::storage::disk::TempDisk;
-use crate::storage::team::Membership;
 
 /// What the members of a team share beside the engine's state.
 #[repr(C)]
@@ -44,7 +44,7 @@ unsafe impl bytemuck::Zeroable for Notes {}
 
 /// The join's expressions, compiled.
 enum Compiled {
-    Pairs(Conditions),
+    Pairs(Rc<Conditions>),
     Nearest(Rc<Programs>),
 }
 
@@ -71,8 +71,10 @@ pub struct JoinNode {
     compiled: Compiled,
     direction: Option<DirectionJoin>,
     context: Context,
-    team: Option<Rc<Membership<Notes>>>,
+    team: Option<Rc<Participant<Notes>>>,
     disk: Option<Rc<TempDisk>>,
+    /// The node holds it, so that an unwind does not drop it.
+    progress: Option<Rc<Progress>>,
     run: Option<Run>,
     is_exhausted: bool,
     /// Of this process's finished scans, and of the workers of past teams.
@@ -110,10 +112,10 @@ impl JoinNode {
             tables: Both::from_fn(|side| open(side).map(Rc::new)),
             picked: scan.picked_columns().map(|columns| columns.into_iter().map(locate).collect()),
             compiled: match &exprs.nearest {
-                None => Compiled::Pairs(Conditions::compile(&spec, &exprs, scan)),
-                Some(nearest) => {
-                    Compiled::Nearest(Rc::new(Programs::compile(&exprs, nearest, scan, context)))
-                }
+                None => Compiled::Pairs(Rc::new(Conditions::compile(&spec, &exprs, scan))),
+                Some(nearest) => Compiled::Nearest(Rc::new(Programs::compile(
+                    &spec, &exprs, nearest, scan, context,
+                ))),
             },
             direction: DirectionJoin::compile(&exprs, scan),
             inputs,
@@ -123,6 +125,7 @@ impl JoinNode {
             context,
             team: None,
             disk: None,
+            progress: None,
             run: None,
             is_exhausted: false,
             own_counters: Counters::default(),
@@ -134,7 +137,11 @@ impl JoinNode {
     pub fn next_row(&mut self) -> Option<*mut pg_sys::TupleTableSlot> {
         self.scan.reclaim();
         if self.run.is_none() && !self.is_exhausted {
-            self.run = Some(self.start());
+            self.run = self.start();
+            if self.run.is_none() {
+                self.stop();
+                self.is_exhausted = true;
+            }
         }
         let run = self.run.as_mut()?;
         loop {
@@ -173,13 +180,13 @@ impl JoinNode {
     }
 
     #[cold]
-    fn start(&mut self) -> Run {
-        // SAFETY: without a team there is no file set.
-        let disk = Rc::new(
-            self.team
-                .as_ref()
-                .map_or_else(|| unsafe { TempDisk::new(0, None) }, |team| team.arrive()),
-        );
+    fn start(&mut self) -> Option<Run> {
+        allocator::keep_reserve();
+        let disk = Rc::new(match &self.team {
+            Some(team) => team.attach()?,
+            // SAFETY: without a team there is no file set.
+            None => unsafe { TempDisk::new(0, None) },
+        });
         self.disk = Some(Rc::clone(&disk));
         let team = self.team.clone().map(|team| team as Rc<dyn Team>);
         let env =
@@ -187,8 +194,9 @@ impl JoinNode {
         let srids = SridCheck::new(self.spec.condition, self.team.clone());
         let rows_expected = self.inputs.0.iter().map(|input| input.child.rows_expected()).sum();
         let progress = Rc::new(Progress::start(self.spec.algorithm, rows_expected));
+        self.progress = Some(Rc::clone(&progress));
         let is_taken =
-            |team: &Rc<Membership<Notes>>| team.notes().is_build_taken.swap(true, SeqCst);
+            |team: &Rc<Participant<Notes>>| team.payload().is_build_taken.swap(true, SeqCst);
         let skips_build = !self.spec.is_build_partial && self.team.as_ref().is_some_and(is_taken);
         let source = |side| {
             ChildSource::new(
@@ -212,12 +220,12 @@ impl JoinNode {
             Box::new(source)
         });
         let conditions = match &self.compiled {
-            Compiled::Pairs(conditions) => *conditions,
+            Compiled::Pairs(conditions) => Rc::clone(conditions),
             Compiled::Nearest(programs) => {
                 let (inputs, programs) = (Rc::clone(&self.inputs), Rc::clone(programs));
                 let ruler = RowRuler::new(&self.spec, inputs, programs, &env, self.context);
                 let scan = NearestScan::start(&self.spec, ruler, sources, srids, &env, progress);
-                return Run { method: Method::Nearest(Box::new(scan)), env };
+                return Some(Run { method: Method::Nearest(Box::new(scan)), env });
             }
         };
         let mut matcher = PairMatcher::new(
@@ -235,7 +243,7 @@ impl JoinNode {
             None => Join::start(Rc::clone(&env), self.spec.algorithm, self.spec.kind, sources),
         };
         progress.enter(Phase::Joining, Some(join.algorithm()));
-        Run { method: Method::Pairs(join, matcher), env }
+        Some(Run { method: Method::Pairs(join, matcher), env })
     }
 
     /// Frees the memory and the files of the current scan.
@@ -243,7 +251,9 @@ impl JoinNode {
         if let Some(run) = self.run.take() {
             self.own_counters.add_scan(&run.counters());
         }
-        (self.disk, self.is_exhausted) = (None, false);
+        (self.disk, self.progress, self.is_exhausted) = (None, None, false);
+        // SAFETY: every view was in the scan that has just been dropped.
+        self.team.iter().for_each(|team| unsafe { team.detach() });
     }
 
     /// # Safety
@@ -256,19 +266,24 @@ impl JoinNode {
         }
     }
 
-    pub fn change_team(&mut self, enter: impl FnOnce() -> Option<Membership<Notes>>) {
+    pub fn change_team(&mut self, new: Option<Rc<Participant<Notes>>>) {
         self.stop();
-        if let Some(team) = self.team.take() {
-            team.notes().counters.post(&self.own_counters, team.member());
-            self.worker_counters.add_scan(&team.notes().counters.of_workers());
-            // SAFETY: every view was in the scan that has just stopped.
-            unsafe { Rc::into_inner(team).expect("only a scan shares the team").resign() };
+        if let Some(team) = std::mem::replace(&mut self.team, new) {
+            team.payload().counters.post(&self.own_counters, team.member());
+            self.worker_counters.add_scan(&team.payload().counters.of_workers());
         }
-        self.team = self.context.run(enter).map(Rc::new);
+    }
+
+    /// # Safety
+    /// No worker may be running.
+    pub unsafe fn restart_team(&mut self) {
+        self.change_team(self.team.clone());
+        // SAFETY: as the caller promised, and the scan has stopped.
+        self.team.iter().for_each(|team| unsafe { team.restart() });
     }
 
     pub fn end(&mut self) {
-        self.change_team(|| None);
+        self.change_team(None);
         for table in std::mem::take(&mut self.tables).0.into_iter().flatten() {
             Rc::into_inner(table).expect("only a scan shares the table").close();
         }
@@ -279,7 +294,7 @@ impl JoinNode {
     pub fn counters(&self) -> Counters {
         let (mut own, mut workers) = (self.own_counters, self.worker_counters);
         self.run.iter().for_each(|run| own.add_scan(&run.counters()));
-        self.team.iter().for_each(|team| workers.add_scan(&team.notes().counters.of_workers()));
+        self.team.iter().for_each(|team| workers.add_scan(&team.payload().counters.of_workers()));
         own.add_process(&workers);
         own
     }

@@ -42,6 +42,10 @@ impl Layout {
         self.columns.len() - 1
     }
 
+    pub fn has_added_columns(&self) -> bool {
+        self.columns.len() > self.child_columns
+    }
+
     pub fn child_columns(&self) -> usize {
         self.child_columns
     }
@@ -76,7 +80,9 @@ impl Layout {
                 Passing::ByValue => {
                     return record.payload_mut()[self.flag_words + column] = datum.value() as u64;
                 }
-                Passing::Fixed(length) => std::slice::from_raw_parts(datum.cast_mut_ptr(), length),
+                Passing::Fixed(length) => {
+                    std::slice::from_raw_parts(datum.cast_mut_ptr(), length.into())
+                }
                 Passing::CString => CStr::from_ptr(datum.cast_mut_ptr()).to_bytes_with_nul(),
                 Passing::Varlena => Varlena::new(datum).portable().unwrap_or_else(|| {
                     Varlena::new(Varlena::new(datum).flattened(scratch))

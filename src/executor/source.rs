@@ -10,7 +10,6 @@ use engine::memory::Budget;
 use engine::shape::Extent;
 use engine::side::{Both, Side};
 use engine::storage::RecordBuf;
-use pgrx::FromDatum;
 use pgrx::pg_sys::Datum;
 
 use super::row::Layout;
@@ -34,7 +33,13 @@ pub struct Argument {
 #[derive(Clone, Copy)]
 pub enum Distance {
     Constant(f64),
-    PerRow(Argument),
+    PerRow { argument: Argument, is_float4: bool },
+}
+
+#[inline]
+pub fn as_distance(datum: Datum, is_float4: bool) -> f64 {
+    let bits = datum.value() as u64;
+    if is_float4 { f32::from_bits(bits as u32).into() } else { f64::from_bits(bits) }
 }
 
 /// The geometry under a key that is cast to geography: a child's column, or a program.
@@ -53,6 +58,7 @@ pub struct Input {
     pub scan: Scan,
     pub shape: ShapeType,
     condition: Condition,
+    guards: Option<Program>,
     uncast: Option<Uncast>,
     spheroids: Option<Spheroids>,
 }
@@ -79,9 +85,14 @@ impl Input {
         let key = argument(exprs.keys[side]);
         let distance = exprs.distance.filter(|_| side == spec.distance_side);
         let distance = distance.map(|expr| {
-            expr.as_f64().map_or_else(|| Distance::PerRow(argument(expr)), Distance::Constant)
+            expr.as_f64().map_or_else(
+                || Distance::PerRow { argument: argument(expr), is_float4: expr.is_float4() },
+                Distance::Constant,
+            )
         });
+        let is_computed = layout.has_added_columns();
         Self {
+            guards: scan.compile_all(if is_computed { &exprs.guards[side] } else { &[] }),
             child,
             layout,
             key,
@@ -89,11 +100,13 @@ impl Input {
             scan,
             shape: spec.shapes[side],
             condition: spec.condition,
-            uncast: geography::uncast(exprs.keys[side]).map(|geometry| Uncast {
-                column: column(geometry),
-                program: scan.compile(geometry),
-                cast: PointCast::default(),
-            }),
+            uncast: geography::uncast(exprs.keys[side]).filter(|it| !it.has_subplans()).map(
+                |geometry| Uncast {
+                    column: column(geometry),
+                    program: scan.compile(geometry),
+                    cast: PointCast::default(),
+                },
+            ),
             spheroids: (spec.shapes[side] == ShapeType::Geography)
                 .then(|| Spheroids::new(exprs.keys[side].type_oid())),
         }
@@ -106,7 +119,9 @@ impl Input {
         match self.distance {
             None => bbox,
             Some(Distance::Constant(distance)) => self.condition.reach(bbox, distance),
-            Some(Distance::PerRow(_)) => unreachable!("such a side is not read through an index"),
+            Some(Distance::PerRow { .. }) => {
+                unreachable!("such a side is not read through an index")
+            }
         }
     }
 
@@ -202,8 +217,15 @@ impl ChildSource {
             // SAFETY: the child's row has the layout's first columns.
             unsafe { layout.store(record, column, (!is_null).then_some(datum), scan.row_memory()) };
         }
+        let is_refused =
+            input.guards.is_some_and(|it| input.evaluate(it, row).is_none_or(|it| it.value() == 0));
         let mut argument = |Argument { column, program }: Argument| match program {
             None => (!row.nulls[column]).then(|| row.values[column]),
+            Some(_) if is_refused => {
+                // SAFETY: it is null.
+                unsafe { layout.store(record, column, None, scan.row_memory()) };
+                None
+            }
             Some(program) => input.compute(program, column, row, record),
         };
 
@@ -221,9 +243,8 @@ impl ChildSource {
         if let Some(distance) = input.distance {
             let distance = match distance {
                 Distance::Constant(distance) => Some(distance),
-                Distance::PerRow(distance) => {
-                    // SAFETY: the planner made the distance a float8.
-                    argument(distance).and_then(|datum| unsafe { f64::from_datum(datum, false) })
+                Distance::PerRow { argument: distance, is_float4 } => {
+                    argument(distance).map(|datum| as_distance(datum, is_float4))
                 }
             };
             let srid = footprint.map_or(0, |footprint| footprint.header.srid);

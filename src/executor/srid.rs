@@ -11,8 +11,8 @@ use engine::side::{Both, Side};
 use super::indexed::IndexScan;
 use super::node::Notes;
 use crate::pg::error;
+use crate::pg::parallel::Participant;
 use crate::shapes::Condition;
-use crate::storage::team::Membership;
 
 /// An input with this many SRIDs mixes them on purpose.
 const MOST_SRIDS: usize = 32;
@@ -29,17 +29,17 @@ pub struct SeenSrids(Both<[AtomicI32; MOST_SRIDS]>);
 pub struct SridCheck {
     is_wanted: bool,
     own: Rc<SeenSrids>,
-    team: Option<Rc<Membership<Notes>>>,
+    team: Option<Rc<Participant<Notes>>>,
     latest: Option<(Side, i32)>,
 }
 
 impl SridCheck {
-    pub fn new(condition: Condition, team: Option<Rc<Membership<Notes>>>) -> Self {
+    pub fn new(condition: Condition, team: Option<Rc<Participant<Notes>>>) -> Self {
         Self { is_wanted: condition.checks_srid(), own: Rc::default(), team, latest: None }
     }
 
     fn slots(&self, side: Side) -> &[AtomicI32] {
-        &self.team.as_ref().map_or(&*self.own, |team| &team.notes().srids).0[side]
+        &self.team.as_ref().map_or(&*self.own, |team| &team.payload().srids).0[side]
     }
 
     #[inline]

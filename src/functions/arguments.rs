@@ -2,10 +2,10 @@
 
 use engine::filter::Algorithm;
 use pgrx::PgSqlErrorCode;
-use pgrx::datum::DatumWithOid;
 
-use crate::pg::cursor::Cursor;
-use crate::pg::{error, select};
+use crate::pg::cursor::{Cursor, Parameter};
+use crate::pg::error;
+use crate::pg::set::Set;
 use crate::settings;
 
 pub fn required<T>(name: &str, value: Option<T>) -> T {
@@ -18,9 +18,15 @@ pub fn required<T>(name: &str, value: Option<T>) -> T {
     })
 }
 
-/// A `text` argument, taken as bytes because the database's encoding need not be UTF-8.
-pub fn text(name: &str, value: Option<&[u8]>) -> String {
-    select::from_server(required(name, value))
+/// The text without the spaces and byte-order marks that editors and spreadsheets put around it.
+pub fn trimmed(text: &str) -> &str {
+    text.trim_matches(|character: char| character.is_whitespace() || character == '\u{feff}')
+}
+
+/// Whether someone who typed this means that name, whatever the letter case and the separators.
+pub fn spells(typed: &str, name: &str) -> bool {
+    let letters = |text: &str| text.replace(['_', '-', ' '], "").to_ascii_lowercase();
+    letters(trimmed(typed)) == letters(name)
 }
 
 pub fn count(name: &str, value: Option<i64>) -> i64 {
@@ -45,9 +51,8 @@ pub fn distance(name: &str, value: f64) -> f64 {
 
 /// None for `auto`.
 pub fn algorithm(name: &str) -> Option<Algorithm> {
-    let is_named = |choice: &str| choice.eq_ignore_ascii_case(name.trim());
-    let found = Algorithm::ALL.into_iter().find(|algorithm| is_named(algorithm.name()));
-    if found.is_none() && !is_named("auto") {
+    let found = Algorithm::ALL.into_iter().find(|algorithm| spells(name, algorithm.name()));
+    if found.is_none() && !spells(name, "auto") {
         error::invalid_parameter(
             format!("invalid value for algorithm: \"{name}\""),
             choices(&Algorithm::ALL),
@@ -57,8 +62,13 @@ pub fn algorithm(name: &str) -> Option<Algorithm> {
 }
 
 /// Opens a query with its spatial joins forced onto our operator.
-pub fn open_forced(sql: &str, params: &[DatumWithOid<'_>], algorithm: Option<Algorithm>) -> Cursor {
-    let (cursor, applicable) = settings::demanding(algorithm, || Cursor::open(sql, params));
+pub fn open_forced(
+    set: &Set,
+    sql: &str,
+    parameters: &[Parameter],
+    algorithm: Option<Algorithm>,
+) -> Cursor {
+    let (cursor, applicable) = settings::demanding(algorithm, || set.open(sql, parameters));
     // None is applicable when the planner needs no join at all, as for an input of one constant row.
     if let Some(algorithm) =
         algorithm.filter(|named| !applicable.is_empty() && !applicable.contains(named))

@@ -4,18 +4,22 @@
 //! created. They are checked at the first call instead.
 
 use std::cell::OnceCell;
-use std::ffi::{CStr, CString};
+use std::ffi::CString;
 
 use engine::direction::Direction;
 use pgrx::PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH;
-use pgrx::pg_sys::{self, Datum, Oid};
+use pgrx::pg_sys::{self, Oid};
 
+use super::arguments;
 use crate::pg::context::Context;
-use crate::pg::function::{self, Invocation};
-use crate::pg::{catalog, error, guard};
+use crate::pg::function::{Call, Returned, sql_function};
+use crate::pg::value::Value;
+use crate::pg::{catalog, error};
 use crate::shapes::{BoundsReader, Located, ShapeType};
 
 pgrx::extension_sql_file!("../../sql/direction.sql", name = "direction");
+sql_function!("sj_direction", sj_direction);
+sql_function!("compass_direction_in", compass_direction_in);
 
 struct Argument {
     reader: BoundsReader,
@@ -25,11 +29,11 @@ struct Argument {
 
 struct CallSite {
     arguments: [Argument; 2],
-    labels: [OnceCell<Datum>; Direction::COUNT],
+    labels: [OnceCell<u64>; Direction::COUNT],
 }
 
 impl CallSite {
-    fn new(call: Invocation) -> Self {
+    fn new(call: Call<'_>) -> Self {
         let argument = |index: usize| {
             let parse_as = (call.argument_type(index) == pg_sys::UNKNOWNOID)
                 .then(|| catalog::base_type(call.argument_type(1 - index)));
@@ -47,16 +51,15 @@ impl CallSite {
         Self { arguments: [0, 1].map(argument), labels: Default::default() }
     }
 
-    fn locate(&self, call: Invocation, index: usize) -> Option<Located> {
-        let (Argument { reader, parse_as }, datum) = (&self.arguments[index], call.argument(index));
-        // SAFETY: the argument is not null, and has the type that `new` found. A literal is a C string.
-        unsafe {
-            let parse = |type_oid| function::parse(type_oid, CStr::from_ptr(datum.cast_mut_ptr()));
-            reader.read(parse_as.map_or(datum, parse), Context::current())
-        }
+    fn locate(&self, call: Call<'_>, index: usize) -> Option<Located> {
+        let (Argument { reader, parse_as }, datum) =
+            (&self.arguments[index], call.argument(index)?);
+        let value = parse_as.map_or(datum, |type_oid| call.parse(type_oid, datum.c_string()));
+        // SAFETY: the argument has the type that `new` found.
+        unsafe { reader.read(value.datum(), Context::current()) }
     }
 
-    fn direction(&self, call: Invocation) -> Option<Datum> {
+    fn direction(&self, call: Call<'_>) -> Option<Value<'static>> {
         let (a, b) = (self.locate(call, 0)?, self.locate(call, 1)?);
         if let Some((a, b)) = a.srid.zip(b.srid).filter(|(a, b)| a != b) {
             error::invalid_parameter(
@@ -65,23 +68,22 @@ impl CallSite {
             );
         }
         let direction = Direction::of(&a.bounds, &b.bounds)?;
-        Some(*self.labels[direction.index()].get_or_init(|| {
-            let label = CString::new(direction.name()).expect("a name has no NUL");
-            function::parse(call.result_type(), &label)
-        }))
+        let parse = || call.parse(call.result_type(), &label(direction)).bits();
+        Some(Value::from_bits(*self.labels[direction.index()].get_or_init(parse)))
     }
 }
 
-#[unsafe(no_mangle)]
-unsafe extern "C-unwind" fn sj_direction(info: pg_sys::FunctionCallInfo) -> Datum {
-    // SAFETY: the server passes the call in progress, and the state is always a `CallSite`.
-    guard::callback(|| unsafe {
-        let call = Invocation::new(info);
-        call.returning(call.state(|| CallSite::new(call)).direction(call))
-    })
+fn label(direction: Direction) -> CString {
+    CString::new(direction.name()).expect("a name has no NUL")
 }
 
-#[unsafe(no_mangle)]
-extern "C" fn pg_finfo_sj_direction() -> &'static pg_sys::Pg_finfo_record {
-    &pg_sys::Pg_finfo_record { api_version: 1 }
+fn sj_direction(call: Call<'_>) -> Returned {
+    call.state(|| CallSite::new(call)).direction(call).into()
+}
+
+/// Reads a label as people type it. Anything else gets PostgreSQL's own error.
+fn compass_direction_in(call: Call<'_>) -> Returned {
+    let typed = call.argument(0).expect("the function is strict").c_string();
+    let is_meant = |it: &Direction| arguments::spells(&typed.to_string_lossy(), it.name());
+    call.enum_in(Direction::all().find(is_meant).map(label).as_deref().unwrap_or(typed))
 }

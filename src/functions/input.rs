@@ -1,63 +1,69 @@
-//! A `*_sql` argument: one SELECT of an integer id and a shape.
+//! A `*_sql` argument: one SELECT of a whole-number id and a shape.
 
-use pgrx::PgSqlErrorCode::{ERRCODE_DATATYPE_MISMATCH, ERRCODE_INVALID_PARAMETER_VALUE};
-use pgrx::PgTryBuilder;
-use pgrx::pg_sys::panic::CaughtError;
+use pgrx::PgSqlErrorCode::{
+    ERRCODE_DATATYPE_MISMATCH, ERRCODE_INVALID_PARAMETER_VALUE, ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
+};
 use pgrx::pg_sys::{self, Oid};
 
 use super::arguments;
+use crate::pg::cursor::Field;
 use crate::pg::select::{NotASelect, Select};
 use crate::pg::{catalog, error};
 use crate::shapes::ShapeType;
 
 const HINT: &str = "Pass one SELECT of an integer id and a shape: a geometry, geography, box, polygon, point or trapezoid.";
+const ID_TYPES: [Oid; 4] = [pg_sys::INT2OID, pg_sys::INT4OID, pg_sys::INT8OID, pg_sys::NUMERICOID];
 
-pub struct Input {
+pub struct InputQuery {
     /// The argument's name, for messages.
     pub name: String,
     pub shape: ShapeType,
     pub shape_oid: Oid,
+    id_oid: Oid,
     alias: String,
     select: String,
 }
 
-impl Input {
+impl InputQuery {
     /// `alias` is a plain identifier, which the input has in the query.
-    pub fn check(name: &str, alias: &str, sql: Option<&[u8]>) -> Self {
-        let select = parse(name, &arguments::text(name, sql));
+    pub fn check(name: &str, alias: &str, sql: Option<String>) -> Self {
+        let select = parse(name, arguments::trimmed(&arguments::required(name, sql)));
         let mismatch =
             |problem: String| -> ! { error::raise(ERRCODE_DATATYPE_MISMATCH, problem, HINT) };
-        let &[id, shape_oid] = &select.column_types[..] else {
+        let &[id_oid, shape_oid] = &select.column_types[..] else {
             mismatch(format!("{name} must return two columns, not {}", select.column_types.len()))
         };
-        if ![pg_sys::INT2OID, pg_sys::INT4OID, pg_sys::INT8OID].contains(&catalog::base_type(id)) {
-            mismatch(format!(
-                "the first column of {name} must be an integer, not {}",
-                catalog::type_name(id)
-            ));
-        }
         let Some(shape) = ShapeType::of(shape_oid) else {
-            mismatch(format!(
-                "the second column of {name} must be a shape, not {}",
-                catalog::type_name(shape_oid)
-            ))
+            let found = catalog::type_name(shape_oid);
+            mismatch(format!("the second column of {name} must be a shape, not {found}"))
         };
-        Self {
-            name: name.to_owned(),
-            shape,
-            shape_oid,
-            alias: alias.to_owned(),
-            select: select.text,
+        let (name, alias) = (name.to_owned(), alias.to_owned());
+        Self { name, shape, shape_oid, id_oid, alias, select: select.text }
+    }
+
+    /// Refuses ids that are no whole numbers. `plain_join` is the query to write for those.
+    pub fn check_ids<'a>(inputs: impl IntoIterator<Item = &'a Self>, plain_join: &str) {
+        let is_refused = |input: &&Self| !ID_TYPES.contains(&catalog::base_type(input.id_oid));
+        if let Some(Self { name, id_oid, .. }) = inputs.into_iter().find(is_refused) {
+            let found = catalog::type_name(*id_oid);
+            error::raise(
+                ERRCODE_DATATYPE_MISMATCH,
+                format!("the first column of {name} must be an integer, not {found}"),
+                format!("A plain join takes ids of any type, and is as fast: {plain_join}"),
+            );
         }
     }
 
     /// The text is one whole statement, so it cannot reach out of the parentheses.
     pub fn item(&self) -> String {
-        format!("({}\n) AS {}(id, shape)", self.select, self.alias)
+        let end_of_comment = if self.select.contains("--") { "\n" } else { "" };
+        format!("({}{end_of_comment}) AS {}(id, shape)", self.select, self.alias)
     }
 
+    /// A cast would round a `numeric`, so `whole_id` converts it.
     pub fn id(&self) -> String {
-        format!("{}.id::pg_catalog.int8", self.alias)
+        let is_numeric = catalog::base_type(self.id_oid) == pg_sys::NUMERICOID;
+        format!("{}.id::pg_catalog.{}", self.alias, if is_numeric { "numeric" } else { "int8" })
     }
 
     /// Cast from any domain, for which a user could have overloaded a function or an operator.
@@ -66,32 +72,34 @@ impl Input {
     }
 }
 
-fn parse(name: &str, sql: &str) -> Select {
-    let name_the_argument = |caught: CaughtError| match &caught {
-        // Class 42 is for mistakes in the text itself.
-        CaughtError::PostgresError(report)
-            if report.sql_error_code() as isize & 0xfff
-                == pgrx::PgSqlErrorCode::ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION as isize =>
-        {
-            error::raise(
-                report.sql_error_code(),
-                format!("{name}: {}", report.message()),
-                report.hint().unwrap_or(HINT),
-            )
+/// The id in a column that `InputQuery::id` made.
+pub fn whole_id(field: Field) -> Option<i64> {
+    match field {
+        Field::Integer(id) => Some(id),
+        Field::Numeric(text) => {
+            let (whole, fraction) = text.split_once('.').unwrap_or((&text, ""));
+            let id = whole.parse().ok().filter(|_| fraction.bytes().all(|digit| digit == b'0'));
+            Some(id.unwrap_or_else(|| {
+                error::raise(
+                    ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE,
+                    format!("id {text} is not a whole number in the range of bigint"),
+                    "Write the join in plain SQL, which takes ids of any type.",
+                )
+            }))
         }
-        _ => caught.rethrow(),
-    };
-    PgTryBuilder::new(|| Select::parse(sql))
-        .catch_others(name_the_argument)
-        .execute()
-        .unwrap_or_else(|refusal| {
-            let problem = match refusal {
-                NotASelect::Statements(count) => {
-                    format!("{name} must be exactly one statement, not {count}")
-                }
-                NotASelect::OtherCommand => format!("{name} must be a SELECT"),
-                NotASelect::Writes => format!("{name} must not change or lock rows"),
-            };
-            error::raise(ERRCODE_INVALID_PARAMETER_VALUE, problem, HINT)
-        })
+        Field::Null | Field::Float8(_) => None,
+    }
+}
+
+fn parse(name: &str, sql: &str) -> Select {
+    Select::parse(sql, name, HINT).unwrap_or_else(|refusal| {
+        let problem = match refusal {
+            NotASelect::Statements(count) => {
+                format!("{name} must be exactly one statement, not {count}")
+            }
+            NotASelect::OtherCommand => format!("{name} must be a SELECT"),
+            NotASelect::Writes => format!("{name} must not change or lock rows"),
+        };
+        error::raise(ERRCODE_INVALID_PARAMETER_VALUE, problem, HINT)
+    })
 }

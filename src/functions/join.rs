@@ -1,75 +1,63 @@
 //! `sj_join` and `sj_top_k`. Their SQL is in `sql/join.sql`.
 
-use pgrx::prelude::*;
-
 use super::arguments;
-use super::input::Input;
+use super::input::{InputQuery, whole_id};
 use super::predicate::Predicate;
-use crate::pg::cursor::Cursor;
+use crate::pg::cursor::{Cursor, Parameter};
+use crate::pg::function::{Call, Returned, sql_function};
+use crate::pg::set::Columns;
 
-extension_sql_file!("../../sql/join.sql", name = "join");
+pgrx::extension_sql_file!("../../sql/join.sql", name = "join");
+sql_function!("sj_join_wrapper", sj_join);
+sql_function!("sj_top_k_wrapper", sj_top_k);
 
 /// The two inputs, and the FROM clause that joins them.
 struct Joined {
-    left: Input,
-    right: Input,
+    left: InputQuery,
+    right: InputQuery,
     from: String,
-    distance: Option<f64>,
+    distance: Parameter,
 }
 
 impl Joined {
-    fn check(
-        left_sql: Option<&[u8]>,
-        right_sql: Option<&[u8]>,
-        predicate: Option<&[u8]>,
-        distance: Option<f64>,
-    ) -> Self {
-        let (left, right) =
-            (Input::check("left_sql", "l", left_sql), Input::check("right_sql", "r", right_sql));
-        let predicate = Predicate::parse("predicate", &arguments::text("predicate", predicate));
-        let from = format!(
-            "FROM {} JOIN {} ON {}",
-            left.item(),
-            right.item(),
-            predicate.clause(&left, &right)
-        );
-        Self { left, right, from, distance: predicate.check_distance(distance) }
+    /// The inputs are the first two arguments, and the distance follows the predicate.
+    fn check(call: Call<'_>, predicate_at: usize) -> Self {
+        let left = InputQuery::check("left_sql", "l", call.text(0));
+        let right = InputQuery::check("right_sql", "r", call.text(1));
+        let name = arguments::required("predicate", call.text(predicate_at));
+        let predicate = Predicate::parse("predicate", &name);
+        let distance = predicate.check_distance(call.float8(predicate_at + 1));
+        let from = |distance: &str| {
+            let clause = predicate.clause(&left, &right, distance, &call.schema());
+            format!("FROM {} JOIN {} ON {clause}", left.item(), right.item())
+        };
+        let plain_join = from(&format!("'{}'", distance.unwrap_or_default()));
+        InputQuery::check_ids([&left, &right], &format!("SELECT l.id, r.id {plain_join}"));
+        Self { from: from("$1"), left, right, distance: Parameter::Float8(distance) }
     }
 }
 
-fn integer_pairs(cursor: Cursor) -> impl Iterator<Item = (Option<i64>, Option<i64>)> {
-    cursor.rows(|row| Ok((row.get(1)?, row.get(2)?)))
+fn integer_pairs(cursor: Cursor) -> impl Iterator<Item = Columns<(Option<i64>, Option<i64>)>> {
+    cursor.rows().map(|[first, second]| Columns((whole_id(first), whole_id(second))))
 }
 
-#[pg_extern(sql = false)]
-fn sj_join(
-    left_sql: Option<&[u8]>,
-    right_sql: Option<&[u8]>,
-    predicate: Option<&[u8]>,
-    distance: Option<f64>,
-    algorithm: Option<&[u8]>,
-) -> TableIterator<'static, (name!(left_id, Option<i64>), name!(right_id, Option<i64>))> {
-    let Joined { left, right, from, distance } =
-        Joined::check(left_sql, right_sql, predicate, distance);
-    let algorithm = arguments::algorithm(&arguments::text("algorithm", algorithm));
-    let sql = format!("SELECT {}, {} {from}", left.id(), right.id());
-    TableIterator::new(integer_pairs(arguments::open_forced(&sql, &[distance.into()], algorithm)))
+fn sj_join(call: Call<'_>) -> Returned {
+    call.return_set(|set| {
+        let Joined { left, right, from, distance } = Joined::check(call, 2);
+        let algorithm = arguments::algorithm(&arguments::required("algorithm", call.text(4)));
+        let sql = format!("SELECT {}, {} {from}", left.id(), right.id());
+        integer_pairs(arguments::open_forced(set, &sql, &[distance], algorithm))
+    })
 }
 
-#[pg_extern(sql = false)]
-fn sj_top_k(
-    left_sql: Option<&[u8]>,
-    right_sql: Option<&[u8]>,
-    k: Option<i64>,
-    predicate: Option<&[u8]>,
-    distance: Option<f64>,
-) -> TableIterator<'static, (name!(left_id, Option<i64>), name!(matches, Option<i64>))> {
-    let Joined { left, from, distance, .. } =
-        Joined::check(left_sql, right_sql, predicate, distance);
-    let sql = format!(
-        "SELECT {}, pg_catalog.count(*) {from} GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT $2",
-        left.id()
-    );
-    let params = [distance.into(), arguments::count("k", k).into()];
-    TableIterator::new(integer_pairs(arguments::open_forced(&sql, &params, None)))
+fn sj_top_k(call: Call<'_>) -> Returned {
+    call.return_set(|set| {
+        let Joined { left, from, distance, .. } = Joined::check(call, 3);
+        let sql = format!(
+            "SELECT {}, pg_catalog.count(*) {from} GROUP BY 1 ORDER BY 2 DESC, 1 LIMIT $2",
+            left.id()
+        );
+        let k = Parameter::Int8(arguments::count("k", call.integer(2)));
+        integer_pairs(arguments::open_forced(set, &sql, &[distance, k], None))
+    })
 }

@@ -1,17 +1,20 @@
 //! `sj_nearest`. Its SQL is in `sql/nearest.sql`.
 
 use pgrx::PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH;
-use pgrx::prelude::*;
 
 use super::arguments;
-use super::input::Input;
+use super::input::{InputQuery, whole_id};
+use crate::pg::cursor::{Field, Parameter};
+use crate::pg::function::{Call, Returned, sql_function};
+use crate::pg::set::{Columns, Set, SetMember};
 use crate::pg::{catalog, error};
 use crate::shapes::ShapeType;
 
-extension_sql_file!("../../sql/nearest.sql", name = "nearest");
+pgrx::extension_sql_file!("../../sql/nearest.sql", name = "nearest");
+sql_function!("sj_nearest_wrapper", sj_nearest);
 
 /// The distance between the nearest points of the two shapes.
-fn distance(left: &Input, right: &Input) -> String {
+fn distance(left: &InputQuery, right: &InputQuery) -> String {
     use ShapeType::*;
     match (left.shape, right.shape) {
         (Geometry, Geometry) | (Geography, Geography) => {
@@ -20,7 +23,7 @@ fn distance(left: &Input, right: &Input) -> String {
         }
         (Box | Point | Polygon | Trapezoid, Box | Point | Polygon | Trapezoid) => {
             // Between two boxes, the operator measures from centre to centre.
-            let operand = |this: &Input, other: &Input| match (this.shape, other.shape) {
+            let operand = |this: &InputQuery, other: &InputQuery| match (this.shape, other.shape) {
                 (Trapezoid, _) | (Box, Box | Polygon | Trapezoid) => {
                     format!("{}::pg_catalog.polygon", this.shape())
                 }
@@ -39,27 +42,23 @@ fn distance(left: &Input, right: &Input) -> String {
     }
 }
 
-#[pg_extern(sql = false)]
-#[expect(clippy::type_complexity, reason = "pgrx reads the columns from this very type")]
-fn sj_nearest(
-    left_sql: Option<&[u8]>,
-    right_sql: Option<&[u8]>,
-    k: Option<i64>,
-    max_distance: Option<f64>,
-) -> TableIterator<
-    'static,
-    (
-        name!(left_id, Option<i64>),
-        name!(right_id, Option<i64>),
-        name!(rank, i32),
-        name!(distance, Option<f64>),
-    ),
-> {
-    let (left, right) =
-        (Input::check("left_sql", "l", left_sql), Input::check("right_sql", "r", right_sql));
-    let k = arguments::count("k", k).min(i32::MAX.into());
-    let max_distance = max_distance.map(|it| arguments::distance("max_distance", it));
+fn sj_nearest(call: Call<'_>) -> Returned {
+    call.return_set(|set| neighbours(call, set))
+}
+
+fn neighbours(call: Call<'_>, set: &Set) -> impl Iterator<Item: SetMember> + use<> {
+    let left = InputQuery::check("left_sql", "l", call.text(0));
+    let right = InputQuery::check("right_sql", "r", call.text(1));
+    let k = arguments::count("k", call.integer(2)).min(i32::MAX.into());
+    let max_distance = call.float8(3).map(|it| arguments::distance("max_distance", it));
     let distance = distance(&left, &right);
+    let plain_join = format!(
+        "SELECT l.id, n.* FROM {}, LATERAL (SELECT r.id, {distance} AS distance FROM {} {}ORDER BY 2, 1 LIMIT {k}) n",
+        left.item(),
+        right.item(),
+        max_distance.map(|most| format!("WHERE {distance} <= '{most}' ")).unwrap_or_default()
+    );
+    InputQuery::check_ids([&left, &right], &plain_join);
     let filter = max_distance.map(|_| format!("WHERE {distance} OPERATOR(pg_catalog.<=) $2"));
     // Ids need not be unique, so left rows are numbered. The right side runs once even if volatile.
     let sql = format!(
@@ -74,12 +73,14 @@ fn sj_nearest(
         right_id = right.id(),
         filter = filter.unwrap_or_default(),
     );
-    let cursor = arguments::open_forced(&sql, &[k.into(), max_distance.into()], None);
-    let rows = cursor.rows(|row| Ok((row.get::<i64>(1)?, row.get(2)?, row.get(3)?, row.get(4)?)));
+    let parameters = [Parameter::Int8(k), Parameter::Float8(max_distance)];
     // The neighbours of a row come together, and in order.
-    let (mut latest, mut rank) = (None, 0);
-    TableIterator::new(rows.map(move |(number, left_id, right_id, distance)| {
-        rank = if std::mem::replace(&mut latest, number) == number { rank + 1 } else { 1 };
-        (left_id, right_id, rank, distance)
-    }))
+    let (mut latest, mut rank) = (Field::Null, 0);
+    let rows = arguments::open_forced(set, &sql, &parameters, None).rows();
+    rows.map(move |[number, left_id, right_id, distance]| {
+        rank = if number == latest { rank + 1 } else { 1 };
+        latest = number;
+        let distance = if let Field::Float8(distance) = distance { Some(distance) } else { None };
+        Columns((whole_id(left_id), whole_id(right_id), rank, distance))
+    })
 }

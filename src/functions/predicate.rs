@@ -4,7 +4,7 @@ use engine::direction::Direction;
 use pgrx::PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH;
 
 use super::arguments;
-use super::input::Input;
+use super::input::InputQuery;
 use crate::pg::{catalog, error};
 use crate::shapes::ShapeType;
 
@@ -33,7 +33,10 @@ pub struct Predicate(&'static str);
 impl Predicate {
     /// `argument` is the name of the argument that `name` came in.
     pub fn parse(argument: &str, name: &str) -> Self {
-        let known = names().find(|known| known.eq_ignore_ascii_case(name.trim()));
+        let is_meant = |known: &&str| {
+            arguments::spells(name, known) || arguments::spells(name, &format!("st_{known}"))
+        };
+        let known = names().find(is_meant);
         Self(known.unwrap_or_else(|| {
             error::invalid_parameter(
                 format!("invalid value for {argument}: \"{name}\""),
@@ -63,17 +66,23 @@ impl Predicate {
         }
     }
 
-    /// "`left` predicate `right`". A distance is the parameter `$1`.
-    pub fn clause(self, left: &Input, right: &Input) -> String {
+    /// "`left` predicate `right`". `distance` is SQL, and `schema` is the extension's.
+    pub fn clause(
+        self,
+        left: &InputQuery,
+        right: &InputQuery,
+        distance: &str,
+        schema: &str,
+    ) -> String {
         if Direction::named(self.0).is_some() {
-            let (schema, a, b) = (catalog::own_schema(), left.shape(), right.shape());
+            let (a, b) = (left.shape(), right.shape());
             return format!("{schema}.sj_direction({a}, {b}) OPERATOR(pg_catalog.=) '{}'", self.0);
         }
-        self.try_clause(left, right).unwrap_or_else(|| {
+        self.try_clause(left, right, distance).unwrap_or_else(|| {
             let [a, b] = [left, right].map(|input| catalog::type_name(input.shape_oid));
             let available: Vec<_> = NAMES
                 .into_iter()
-                .filter(|name| Self(name).try_clause(left, right).is_some())
+                .filter(|name| Self(name).try_clause(left, right, distance).is_some())
                 .collect();
             if available.is_empty() {
                 let message = format!(
@@ -93,20 +102,20 @@ impl Predicate {
         })
     }
 
-    fn try_clause(self, left: &Input, right: &Input) -> Option<String> {
+    fn try_clause(self, left: &InputQuery, right: &InputQuery, distance: &str) -> Option<String> {
         use ShapeType::*;
         match (left.shape, right.shape) {
-            (Geometry, Geometry) => Some(self.postgis_clause(left, right)),
+            (Geometry, Geometry) => Some(self.postgis_clause(left, right, distance)),
             (Geography, Geography) => ["intersects", "covers", "coveredby", "dwithin"]
                 .contains(&self.0)
-                .then(|| self.postgis_clause(left, right)),
+                .then(|| self.postgis_clause(left, right, distance)),
             (Box | Point | Polygon, Box | Point | Polygon) => self.built_in_clause(left, right),
             (Trapezoid, Trapezoid) => self.trapezoid_clause(left, right),
             _ => None,
         }
     }
 
-    fn trapezoid_clause(self, left: &Input, right: &Input) -> Option<String> {
+    fn trapezoid_clause(self, left: &InputQuery, right: &InputQuery) -> Option<String> {
         let (schema, a, b) = (catalog::schema_of_type(left.shape_oid), left.shape(), right.shape());
         match self.0 {
             "intersects" => Some(format!("{schema}.sj_intersects({a}, {b})")),
@@ -115,17 +124,17 @@ impl Predicate {
         }
     }
 
-    fn postgis_clause(self, left: &Input, right: &Input) -> String {
+    fn postgis_clause(self, left: &InputQuery, right: &InputQuery, distance: &str) -> String {
         let (schema, a, b) = (catalog::schema_of_type(left.shape_oid), left.shape(), right.shape());
         match self.0 {
             "bbox" => format!("{a} OPERATOR({schema}.&&) {b}"),
-            "dwithin" => format!("{schema}.st_dwithin({a}, {b}, $1)"),
+            "dwithin" => format!("{schema}.st_dwithin({a}, {b}, {distance})"),
             name => format!("{schema}.st_{name}({a}, {b})"),
         }
     }
 
     /// PostgreSQL's operators count the boundary in, so `contains` is `covers`.
-    fn built_in_clause(self, left: &Input, right: &Input) -> Option<String> {
+    fn built_in_clause(self, left: &InputQuery, right: &InputQuery) -> Option<String> {
         use ShapeType::{Box, Point, Polygon};
         let operator =
             match (self.0, left.shape, right.shape) {
@@ -136,7 +145,7 @@ impl Predicate {
                 ("intersects" | "bbox", ..) => "&&",
                 _ => return None,
             };
-        let operand = |this: &Input, other: &Input| match (this.shape, other.shape) {
+        let operand = |this: &InputQuery, other: &InputQuery| match (this.shape, other.shape) {
             (Point | Polygon, _) if self.0 == "bbox" => format!("pg_catalog.box({})", this.shape()),
             (Point, Point) => format!("pg_catalog.box({})", this.shape()),
             (Box, Polygon) if self.0 != "bbox" => format!("pg_catalog.polygon({})", this.shape()),

@@ -5,14 +5,16 @@
 //! center's lists are counted off as they are fetched.
 
 use pgrx::PgSqlErrorCode::ERRCODE_PROGRAM_LIMIT_EXCEEDED;
-use pgrx::prelude::*;
 
 use super::arguments;
-use super::input::Input;
+use super::input::{InputQuery, whole_id};
 use super::predicate::Predicate;
 use crate::pg::error;
+use crate::pg::function::{Call, Returned, sql_function};
+use crate::pg::set::{Columns, Set, SetMember};
 
-extension_sql_file!("../../sql/star.sql", name = "star");
+pgrx::extension_sql_file!("../../sql/star.sql", name = "star");
+sql_function!("sj_star_rows_wrapper", sj_star_rows);
 
 type Id = Option<i64>;
 
@@ -20,18 +22,24 @@ type Id = Option<i64>;
 const MOST_LISTED: usize = (1 << 30) / size_of::<Id>() / 2;
 
 struct Arm {
-    input: Input,
+    input: InputQuery,
     /// Its join clause with the center.
     clause: String,
 }
 
 impl Arm {
     /// `number` counts from 1.
-    fn check(number: usize, sql: Option<&[u8]>, predicate: Option<&[u8]>, center: &Input) -> Self {
-        let input = Input::check(&format!("arm_sqls[{number}]"), "arm", sql);
+    fn check(
+        number: usize,
+        sql: Option<String>,
+        predicate: Option<String>,
+        center: &InputQuery,
+        schema: &str,
+    ) -> Self {
+        let input = InputQuery::check(&format!("arm_sqls[{number}]"), "arm", sql);
         let argument = format!("predicates[{number}]");
-        let text = arguments::text(&argument, predicate);
-        let (name, left, right) = match text.trim().split_once(char::is_whitespace) {
+        let text = arguments::required(&argument, predicate);
+        let (name, left, right) = match arguments::trimmed(&text).split_once(char::is_whitespace) {
             Some((word, name)) if word.eq_ignore_ascii_case("center") => (name, center, &input),
             _ => (text.as_str(), &input, center),
         };
@@ -42,7 +50,10 @@ impl Arm {
                 "Write the join in plain SQL, with ST_DWithin.",
             );
         }
-        Self { clause: predicate.clause(left, right), input }
+        let clause = predicate.clause(left, right, "", schema);
+        let from = format!("FROM {} JOIN {} ON {clause}", center.item(), input.item());
+        InputQuery::check_ids([center, &input], &format!("SELECT center.id, arm.id {from}"));
+        Self { clause, input }
     }
 }
 
@@ -50,7 +61,7 @@ impl Arm {
 ///
 /// Each input runs once. A center is numbered because ids need not be unique. The later inputs can
 /// see the names of the earlier ones, so those are names that no table is likely to have.
-fn pairs_sql(center: &Input, arms: &[Arm]) -> String {
+fn pairs_sql(center: &InputQuery, arms: &[Arm]) -> String {
     let (mut inputs, mut tests, mut joins) = (Vec::new(), Vec::new(), Vec::new());
     for (index, Arm { input, clause }) in arms.iter().enumerate() {
         let arm = format!("\"sj_star_join arm {index}\"");
@@ -134,15 +145,14 @@ impl<Pairs: Iterator<Item = Pair>> Iterator for Combinations<Pairs> {
     }
 }
 
-#[pg_extern(sql = false)]
-fn sj_star_rows<'a>(
-    center_sql: Option<&'a [u8]>,
-    arm_sqls: Option<Array<'a, &'a [u8]>>,
-    predicates: Option<Array<'a, &'a [u8]>>,
-) -> TableIterator<'static, (name!(center_id, Option<i64>), name!(arm_ids, Vec<Option<i64>>))> {
-    let center = Input::check("center_sql", "center", center_sql);
-    let arm_sqls = arguments::required("arm_sqls", arm_sqls);
-    let predicates = arguments::required("predicates", predicates);
+fn sj_star_rows(call: Call<'_>) -> Returned {
+    call.return_set(|set| stars(call, set))
+}
+
+fn stars(call: Call<'_>, set: &Set) -> impl Iterator<Item: SetMember> + use<> {
+    let center = InputQuery::check("center_sql", "center", call.text(0));
+    let arm_sqls = arguments::required("arm_sqls", call.texts(1));
+    let predicates = arguments::required("predicates", call.texts(2));
     if arm_sqls.is_empty() {
         error::invalid_parameter("arm_sqls must not be empty", "Pass one SELECT for each arm.");
     }
@@ -156,18 +166,17 @@ fn sj_star_rows<'a>(
             "Pass one predicate for each arm.",
         );
     }
+    let schema = call.schema();
     let arms: Vec<Arm> = (1..)
-        .zip(arm_sqls.iter().zip(predicates.iter()))
-        .map(|(number, (sql, predicate))| Arm::check(number, sql, predicate, &center))
+        .zip(arm_sqls.into_iter().zip(predicates))
+        .map(|(number, (sql, predicate))| Arm::check(number, sql, predicate, &center, &schema))
         .collect();
-    let pairs = arguments::open_forced(&pairs_sql(&center, &arms), &[], None).rows(|row| {
-        Ok(Pair {
-            center_number: row.get(1)?.unwrap_or_default(),
-            center: row.get(2)?,
-            arm: row.get::<i32>(3)?.unwrap_or_default() as usize,
-            id: row.get(4)?,
-        })
+    let rows = arguments::open_forced(set, &pairs_sql(&center, &arms), &[], None).rows();
+    let pairs = rows.map(|row| {
+        let [center_number, center, arm, id] = row.map(whole_id);
+        let [center_number, arm] = [center_number, arm].map(Option::unwrap_or_default);
+        Pair { center_number, center, arm: arm as usize, id }
     });
     let lists = vec![Vec::new(); arms.len() - 1];
-    TableIterator::new(Combinations { pairs, lists, center_number: 0, current: None })
+    Combinations { pairs, lists, center_number: 0, current: None }.map(Columns)
 }

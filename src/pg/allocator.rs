@@ -1,10 +1,14 @@
 //! Running out of memory in Rust.
 //!
-//! Rust aborts the process, and the postmaster answers an abort by ending every connection. An
-//! allocator may not unwind, so we cannot raise an ERROR. FATAL ends this one connection in good order.
+//! Rust aborts the process, and the postmaster answers an abort by ending every connection. The
+//! engine asks for its large buffers in a way that may fail, which becomes an ERROR. For any other
+//! request the allocator cannot raise one, because it may not unwind. It gives up a reserve
+//! instead, and the next interrupt check raises the ERROR. Past that, FATAL ends this one
+//! connection in good order.
 
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ffi::{c_char, c_int};
+use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering::Relaxed};
 
 use pgrx::{PgSqlErrorCode, pg_sys};
 
@@ -12,45 +16,78 @@ unsafe extern "C" {
     fn errstart(level: c_int, domain: *const c_char) -> bool;
     fn errcode(code: c_int) -> c_int;
     fn errmsg(format: *const c_char, ...) -> c_int;
-    fn errhint(format: *const c_char, ...) -> c_int;
     fn errfinish(file: *const c_char, line: c_int, function: *const c_char);
 }
 
-struct FatalWhenFull;
+/// The reserve is never written to, so it takes address space and no pages.
+const RESERVE_LAYOUT: Layout = Layout::new::<[u8; 4 << 20]>();
+static RESERVE: AtomicPtr<u8> = AtomicPtr::new(std::ptr::null_mut());
+static REFUSED_BYTES: AtomicUsize = AtomicUsize::new(0);
 
-#[global_allocator]
-static ALLOCATOR: FatalWhenFull = FatalWhenFull;
+/// Sets the reserve aside, unless that is done. A scan calls this when it starts.
+pub fn keep_reserve() {
+    REFUSED_BYTES.store(0, Relaxed);
+    if RESERVE.load(Relaxed).is_null() {
+        // SAFETY: the layout is not empty.
+        RESERVE.store(unsafe { System.alloc(RESERVE_LAYOUT) }, Relaxed);
+    }
+}
+
+/// The size of a request that the reserve had to serve since the last call.
+pub(super) fn take_refusal() -> Option<usize> {
+    Some(REFUSED_BYTES.swap(0, Relaxed)).filter(|&bytes| bytes > 0)
+}
 
 #[inline]
-fn checked(memory: *mut u8) -> *mut u8 {
-    if memory.is_null() {
-        // SAFETY: this is `ereport(FATAL, ...)`, which has memory set aside and exits the process.
-        unsafe {
+fn with_reserve(bytes: usize, allocate: impl Fn() -> *mut u8) -> *mut u8 {
+    let memory = allocate();
+    if memory.is_null() { retry(bytes, &allocate) } else { memory }
+}
+
+#[cold]
+fn retry(bytes: usize, allocate: &dyn Fn() -> *mut u8) -> *mut u8 {
+    // SAFETY: the reserve is null or from `keep_reserve`. The rest is `ereport(FATAL, ...)`, which
+    // has memory set aside and exits the process.
+    unsafe {
+        let reserve = RESERVE.swap(std::ptr::null_mut(), Relaxed);
+        if !reserve.is_null() {
+            System.dealloc(reserve, RESERVE_LAYOUT);
+        }
+        let memory = allocate();
+        if memory.is_null() {
             errstart(pg_sys::FATAL as c_int, std::ptr::null());
             errcode(PgSqlErrorCode::ERRCODE_OUT_OF_MEMORY as c_int);
             errmsg(c"out of memory in a spatial join".as_ptr());
-            errhint(c"Lower work_mem, so that the join uses temporary files.".as_ptr());
             errfinish(c"allocator.rs".as_ptr(), 0, c"spatial_join".as_ptr());
         }
+        REFUSED_BYTES.store(bytes, Relaxed);
+        pg_sys::InterruptPending = 1;
+        memory
     }
-    memory
 }
 
+#[cfg_attr(test, expect(dead_code, reason = "the tests' driver runs outside a server"))]
+struct Reserving;
+
+#[cfg(not(test))]
+#[global_allocator]
+static ALLOCATOR: Reserving = Reserving;
+
 // SAFETY: every call goes to the system's allocator, and none unwinds.
-unsafe impl GlobalAlloc for FatalWhenFull {
+unsafe impl GlobalAlloc for Reserving {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the contract is the same.
-        checked(unsafe { System.alloc(layout) })
+        with_reserve(layout.size(), || unsafe { System.alloc(layout) })
     }
 
     unsafe fn alloc_zeroed(&self, layout: Layout) -> *mut u8 {
         // SAFETY: the contract is the same.
-        checked(unsafe { System.alloc_zeroed(layout) })
+        with_reserve(layout.size(), || unsafe { System.alloc_zeroed(layout) })
     }
 
     unsafe fn realloc(&self, memory: *mut u8, layout: Layout, size: usize) -> *mut u8 {
-        // SAFETY: the contract is the same.
-        checked(unsafe { System.realloc(memory, layout, size) })
+        // SAFETY: the contract is the same, and a failure leaves the memory as it was.
+        with_reserve(size, || unsafe { System.realloc(memory, layout, size) })
     }
 
     unsafe fn dealloc(&self, memory: *mut u8, layout: Layout) {

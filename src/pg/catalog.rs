@@ -73,19 +73,18 @@ fn namespace_of_type(type_oid: Oid) -> Oid {
 
 /// The quoted name of the schema that a type is in, or the type under a domain.
 pub fn schema_of_type(type_oid: Oid) -> String {
-    // SAFETY: the name is null or a new C string.
-    let name = unsafe { take_string(pg_sys::get_namespace_name(namespace_of_type(type_oid))) };
-    pgrx::spi::quote_identifier(name.expect("a type has a schema"))
+    quoted_schema(namespace_of_type(type_oid))
 }
 
-/// The quoted name of the schema that this extension is in.
-pub fn own_schema() -> String {
-    const QUERY: &str = "SELECT extnamespace FROM pg_catalog.pg_extension \
-                         WHERE extname OPERATOR(pg_catalog.=) 'spatial_join'";
-    let schema = pgrx::Spi::connect(|client| client.select(QUERY, None, &[])?.first().get_one());
+pub fn schema_of_function(function: Oid) -> String {
+    // SAFETY: a lookup by value.
+    quoted_schema(unsafe { pg_sys::get_func_namespace(function) })
+}
+
+fn quoted_schema(namespace: Oid) -> String {
     // SAFETY: the name is null or a new C string.
-    let name = |schema: Oid| unsafe { take_string(pg_sys::get_namespace_name(schema)) };
-    pgrx::spi::quote_identifier(schema.ok().flatten().and_then(name).expect("we are installed"))
+    let name = unsafe { take_string(pg_sys::get_namespace_name(namespace)) };
+    pgrx::spi::quote_identifier(name.expect("the schema exists"))
 }
 
 /// A type's name, qualified if the search path needs that.

@@ -56,16 +56,25 @@ impl Context {
         }
     }
 
+    /// # Safety
+    /// Neither the context nor anything in it may be used again.
+    pub unsafe fn delete(self) {
+        // SAFETY: the context is live.
+        unsafe { pg_sys::MemoryContextDelete(self.0) }
+    }
+
     /// Drops `value` just before the context is freed, which also happens after an error.
     pub fn adopt<T>(self, value: T) -> *mut T {
         unsafe extern "C-unwind" fn drop_value<T>(value: *mut c_void) {
             // SAFETY: `adopt` made the box. A process that is exiting may have stopped in the midst
             // of changing the value, and has no need to free it.
-            guard::callback(|| unsafe {
-                if !pg_sys::proc_exit_inprogress {
-                    drop(Box::from_raw(value.cast::<T>()));
-                }
-            });
+            unsafe {
+                guard::callback(|| {
+                    if !pg_sys::proc_exit_inprogress {
+                        drop(Box::from_raw(value.cast::<T>()));
+                    }
+                })
+            };
         }
         // SAFETY: the callback's record lives in the context that it is registered with.
         unsafe {

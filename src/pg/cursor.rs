@@ -1,74 +1,169 @@
-//! A read-only cursor that lives across the calls of a set-returning function.
+//! A read-only query that runs across the calls of a set-returning function.
+//!
+//! It has an executor of its own and no portal, like the last query of an SQL function. So it belongs
+//! to the calling query, and follows that through savepoints and into a held cursor.
 
-use std::ffi::{CStr, CString};
+use std::cell::Cell;
+use std::ffi::CStr;
+use std::ptr::{self, null_mut};
+use std::rc::Rc;
 
-use pgrx::datum::DatumWithOid;
-use pgrx::pg_sys;
-use pgrx::spi::{Spi, SpiHeapTupleData};
+use pgrx::pg_sys::{self, Datum, QueryDesc};
 
+use super::exec::Columns;
+use super::guard::{self, server};
 use super::select::to_server;
+use super::{catalog, list, version};
 
-const ROWS_PER_FETCH: i64 = 1024;
+const ROWS_PER_FETCH: u64 = 1024;
 
-pub struct Cursor(CString);
+#[derive(Clone, Copy)]
+pub enum Parameter {
+    Int8(i64),
+    Float8(Option<f64>),
+}
 
-impl Cursor {
-    /// Plans the query now. It sees what the calling query sees, with the caller's rights.
-    pub fn open(sql: &str, params: &[DatumWithOid<'_>]) -> Self {
-        let sql = to_server(sql);
-        let mut types: Vec<_> = params.iter().map(DatumWithOid::oid).collect();
-        let mut values: Vec<_> = params
-            .iter()
-            .map(|param| param.datum().map_or(pg_sys::Datum::null(), |datum| datum.sans_lifetime()))
-            .collect();
-        let nulls: Vec<_> =
-            params.iter().map(|param| if param.datum().is_some() { b' ' } else { b'n' }).collect();
-        // SAFETY: the three arrays have an entry for each parameter, and SPI is connected.
-        Spi::connect(|_| unsafe {
-            let portal = pg_sys::SPI_cursor_open_with_args(
-                std::ptr::null(),
-                sql.as_ptr(),
-                params.len() as i32,
-                types.as_mut_ptr(),
-                values.as_mut_ptr(),
-                nulls.as_ptr().cast(),
-                true,
-                pg_sys::CURSOR_OPT_NO_SCROLL as i32,
+/// A column of a row. These are the only types that our queries return.
+#[derive(Clone, PartialEq)]
+pub enum Field {
+    Null,
+    Integer(i64),
+    Float8(f64),
+    Numeric(Box<str>),
+}
+
+/// The pointer is null once the query has ended.
+pub(super) struct RunningQuery(Cell<*mut QueryDesc>);
+
+impl RunningQuery {
+    /// The query lives in the current memory context.
+    pub fn start(sql: &str, parameters: &[Parameter]) -> Self {
+        // SAFETY: this is how an SQL function starts a query. The list has a place for each parameter.
+        unsafe {
+            let text = pg_sys::pstrdup(to_server(sql).as_ptr()).cast_const();
+            let values = pg_sys::makeParamList(parameters.len() as i32);
+            let places = (*values).params.as_mut_slice(parameters.len());
+            for (place, parameter) in places.iter_mut().zip(parameters) {
+                let (ptype, bits) = match *parameter {
+                    Parameter::Int8(value) => (pg_sys::INT8OID, Some(value.cast_unsigned())),
+                    Parameter::Float8(value) => (pg_sys::FLOAT8OID, value.map(f64::to_bits)),
+                };
+                let (value, isnull) = (Datum::from(bits.unwrap_or(0)), bits.is_none());
+                let pflags = pg_sys::PARAM_FLAG_CONST as u16;
+                *place = pg_sys::ParamExternData { value, isnull, pflags, ptype };
+            }
+            let types: Vec<_> = places.iter().map(|place| place.ptype).collect();
+            let raw = list::only(server!(pg_parse_query(text)));
+            let (types, count) = (types.as_ptr(), types.len() as i32);
+            let queries =
+                server!(pg_analyze_and_rewrite_fixedparams(raw, text, types, count, null_mut()));
+            let plan = server!(pg_plan_query(list::only(queries), text, 0, values));
+            let (snapshot, nowhere) = (pg_sys::GetActiveSnapshot(), pg_sys::None_Receiver);
+            let query = pg_sys::CreateQueryDesc(
+                plan,
+                text,
+                snapshot,
+                null_mut(),
+                nowhere,
+                values,
+                null_mut(),
+                0,
             );
-            Self(CStr::from_ptr((*portal).name).to_owned())
-        })
+            server!(ExecutorStart(query, 0));
+            Self(Cell::new(query))
+        }
     }
 
-    /// `read` must copy what it takes from a row.
-    pub fn rows<T>(
-        self,
-        read: impl Fn(&SpiHeapTupleData<'_>) -> pgrx::spi::Result<T>,
-    ) -> impl Iterator<Item = T> {
-        let fetch = move || {
-            let rows = Spi::connect(|client| {
-                let mut cursor = client.find_cursor(&self.0.to_string_lossy())?;
-                let rows: pgrx::spi::Result<Vec<T>> =
-                    cursor.fetch(ROWS_PER_FETCH)?.map(|row| read(&row)).collect();
-                cursor.detach_into_name();
-                rows
-            });
-            Some(rows.unwrap_or_else(|error| pgrx::error!("{error}")))
-                .filter(|rows| !rows.is_empty())
+    /// The fields of the next rows, one row after another.
+    fn fetch(&self) -> Vec<Field> {
+        let query = self.0.get();
+        if query.is_null() {
+            return Vec::new();
+        }
+        // SAFETY: the query is running, and gets the receiver for this one call.
+        let (fields, rows) = unsafe {
+            let base =
+                pg_sys::DestReceiver { receiveSlot: Some(receive), ..*pg_sys::None_Receiver };
+            let mut receiver = Receiver { base, fields: Vec::new() };
+            (*query).dest = ptr::from_mut(&mut receiver).cast();
+            pg_sys::PushActiveSnapshot((*query).snapshot);
+            version::run_executor(query, ROWS_PER_FETCH);
+            pg_sys::PopActiveSnapshot();
+            (*query).dest = pg_sys::None_Receiver;
+            (receiver.fields, (*(*query).estate).es_processed)
         };
-        std::iter::from_fn(fetch).flatten()
+        if rows < ROWS_PER_FETCH {
+            self.end();
+        }
+        fields
+    }
+
+    pub fn end(&self) {
+        let query = self.0.replace(null_mut());
+        if !query.is_null() {
+            // SAFETY: the query is running, and no error has passed through it.
+            unsafe {
+                pg_sys::PushActiveSnapshot((*query).snapshot);
+                server!(ExecutorFinish(query));
+                server!(ExecutorEnd(query));
+                pg_sys::PopActiveSnapshot();
+                pg_sys::FreeQueryDesc(query);
+            }
+        }
+    }
+
+    /// Leaves the query to the cleanup after an error.
+    pub fn forget(&self) {
+        self.0.set(null_mut());
     }
 }
 
-impl Drop for Cursor {
-    fn drop(&mut self) {
-        // SAFETY: the portal is looked up anew. After an error, the transaction's end closes it.
-        unsafe {
-            if !std::thread::panicking() && pg_sys::IsTransactionState() {
-                let portal = pg_sys::SPI_cursor_find(self.0.as_ptr());
-                if !portal.is_null() {
-                    pg_sys::SPI_cursor_close(portal);
-                }
+#[repr(C)]
+struct Receiver {
+    base: pg_sys::DestReceiver,
+    fields: Vec<Field>,
+}
+
+unsafe extern "C-unwind" fn receive(
+    slot: *mut pg_sys::TupleTableSlot,
+    receiver: *mut pg_sys::DestReceiver,
+) -> bool {
+    // SAFETY: the executor passes a row and our own receiver, and each column is read by its type.
+    unsafe {
+        guard::callback(|| {
+            let row = guard::call(|| Columns::of(slot));
+            let columns = pgrx::PgTupleDesc::from_pg_unchecked((*slot).tts_tupleDescriptor);
+            for ((column, &datum), &is_null) in columns.iter().zip(row.values).zip(row.nulls) {
+                (*receiver.cast::<Receiver>()).fields.push(match column.atttypid {
+                    _ if is_null => Field::Null,
+                    pg_sys::INT4OID => Field::Integer((datum.value() as i32).into()),
+                    pg_sys::INT8OID => Field::Integer(datum.value() as i64),
+                    pg_sys::FLOAT8OID => Field::Float8(f64::from_bits(datum.value() as u64)),
+                    pg_sys::NUMERICOID => {
+                        let text =
+                            pg_sys::OidOutputFunctionCall(pg_sys::F_NUMERIC_OUT.into(), datum);
+                        let digits = CStr::from_ptr(text).to_string_lossy().into();
+                        pg_sys::pfree(text.cast());
+                        Field::Numeric(digits)
+                    }
+                    other => unreachable!("a column of type {}", catalog::type_name(other)),
+                });
             }
-        }
+            true
+        })
+    }
+}
+
+pub struct Cursor(pub(super) Rc<RunningQuery>);
+
+impl Cursor {
+    /// The query must have `N` columns.
+    pub fn rows<const N: usize>(self) -> impl Iterator<Item = [Field; N]> {
+        let fetch = move || Some(self.0.fetch()).filter(|fields| !fields.is_empty());
+        let mut fields = std::iter::from_fn(fetch).flatten().peekable();
+        std::iter::from_fn(move || {
+            fields.peek()?;
+            Some(std::array::from_fn(|_| fields.next().expect("a row is whole")))
+        })
     }
 }

@@ -20,3 +20,11 @@ pub fn invalid_parameter(message: impl Into<String>, hint: impl Into<String>) ->
 pub fn available<'a>(names: impl IntoIterator<Item = &'a str>) -> String {
     format!("Available values: {}.", names.into_iter().collect::<Vec<_>>().join(", "))
 }
+
+pub fn out_of_memory(bytes: usize) -> ! {
+    raise(
+        PgSqlErrorCode::ERRCODE_OUT_OF_MEMORY,
+        format!("out of memory in a spatial join, on a request of {bytes} bytes"),
+        "Lower work_mem, so that the join uses temporary files.",
+    )
+}

@@ -2,8 +2,8 @@
 
 use std::ptr::NonNull;
 
+use pgrx::IntoDatum;
 use pgrx::pg_sys::{self, NodeTag, Oid};
-use pgrx::{FromDatum, IntoDatum};
 
 use super::{list, varlena::Varlena};
 
@@ -75,8 +75,9 @@ impl Expr {
     }
 
     pub fn as_f64(self) -> Option<f64> {
-        // SAFETY: the constant's type says that it is a float8.
-        unsafe { f64::from_datum(self.constant(pg_sys::FLOAT8OID)?, false) }
+        let narrow =
+            || Some(f32::from_bits(self.constant(pg_sys::FLOAT4OID)?.value() as u32).into());
+        self.constant(pg_sys::FLOAT8OID).map(|it| f64::from_bits(it.value() as u64)).or_else(narrow)
     }
 
     fn constant(self, type_oid: Oid) -> Option<pg_sys::Datum> {
@@ -91,6 +92,10 @@ impl Expr {
             Some(relabel) => unsafe { Self::new(relabel.arg) }.as_var(),
             None => self.cast(NodeTag::T_Var),
         }
+    }
+
+    pub fn is_parameter(self) -> bool {
+        self.cast::<pg_sys::Param>(NodeTag::T_Param).is_some()
     }
 
     /// Whether it stands for `ctid` or the like of whichever partition an updated row is in.
@@ -126,7 +131,9 @@ impl Expr {
     /// Whether it has one value throughout a scan.
     pub fn is_free_of_rows(self) -> bool {
         // SAFETY: the handle is an expression.
-        !self.is_volatile() && !unsafe { pg_sys::contain_var_clause(self.as_ptr()) }
+        !(self.is_volatile()
+            || self.has_subplans()
+            || unsafe { pg_sys::contain_var_clause(self.as_ptr()) })
     }
 
     /// The calls in the expression, outermost first. Subqueries are left out.
@@ -167,24 +174,32 @@ impl Expr {
         unsafe { pg_sys::contain_volatile_functions(self.as_ptr()) }
     }
 
-    /// An expression of type `float4` or `float8`, as `float8`.
-    pub fn widened(self) -> Self {
-        if super::catalog::base_type(self.type_oid()) != pg_sys::FLOAT4OID {
-            return self;
-        }
-        let (cast, form) =
-            (Oid::from(pg_sys::F_FLOAT8_FLOAT4), pg_sys::CoercionForm::COERCE_IMPLICIT_CAST);
-        // SAFETY: the argument has the type that the function takes.
-        unsafe {
-            Self::new(pg_sys::makeFuncExpr(
-                cast,
-                pg_sys::FLOAT8OID,
-                Self::list(&[self]),
-                Oid::INVALID,
-                Oid::INVALID,
-                form,
-            ))
-        }
+    pub fn has_subplans(self) -> bool {
+        // SAFETY: the handle is an expression.
+        unsafe { pg_sys::contain_subplans(self.as_ptr()) }
+    }
+
+    /// Whether it raises no error and has no effect, whatever row it is run on. That holds for
+    /// leakproof functions, and for a few others that are common in filters.
+    pub fn cannot_fail(self) -> bool {
+        use pg_sys::*;
+        let mut operand_if_safe = |part: Self| {
+            let Call { function, args } = part.as_call()?;
+            let second = args.get(1).and_then(|it| it.as_constant().flatten());
+            let is_safe = match function.to_u32() {
+                F_INT4MOD | F_INT8MOD | F_INT4DIV | F_INT8DIV => second?.value() as i32 > 0,
+                F_TEXTLIKE | F_TEXTNLIKE | F_TEXTICLIKE | F_TEXTICNLIKE => second.is_some(),
+                other => matches!(other, F_LOWER_TEXT | F_UPPER_TEXT),
+            };
+            (is_safe && args[0].cannot_fail()).then_some(args[0])
+        };
+        let rest = self.rewritten(&mut operand_if_safe);
+        // SAFETY: the handle is an expression.
+        !self.is_volatile() && !unsafe { contain_leaked_vars(rest.as_ptr()) }
+    }
+
+    pub fn is_float4(self) -> bool {
+        super::catalog::base_type(self.type_oid()) == pg_sys::FLOAT4OID
     }
 
     /// `tag` must be that of `T`.

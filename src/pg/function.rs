@@ -1,99 +1,176 @@
-//! Calling SQL functions, and being called as one.
+//! Being called as an SQL function, with errors that pass through unchanged.
 
+use std::any::Any;
+use std::cell::{OnceCell, RefCell};
 use std::ffi::CStr;
 
-use pgrx::PgSqlErrorCode::ERRCODE_UNDEFINED_FUNCTION;
+use pgrx::FromDatum;
 use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::context::Context;
-use super::{catalog, error};
+use super::guard::server;
+use super::set::OpenSet;
+use super::value::{Passing, Value};
+use super::{catalog, select};
 
-/// An extension's C function of one argument, which keeps no state between calls.
-pub struct Function(unsafe extern "C-unwind" fn(pg_sys::FunctionCallInfo) -> Datum);
+/// Exports `$body`, a `fn(Call) -> Returned`, as the C function `$symbol`.
+macro_rules! sql_function {
+    ($symbol:literal, $body:expr) => {
+        const _: () = {
+            #[unsafe(export_name = $symbol)]
+            unsafe extern "C-unwind" fn call(
+                info: pgrx::pg_sys::FunctionCallInfo,
+            ) -> pgrx::pg_sys::Datum {
+                // SAFETY: the server passes the call in progress.
+                unsafe { $crate::pg::function::run(info, $body) }
+            }
 
-impl Function {
-    /// The function of that name which takes the type, and comes from the same extension.
-    pub fn beside_type(name: &CStr, type_oid: Oid) -> Self {
-        let type_oid = catalog::base_type(type_oid);
-        let Some(function) = catalog::function_beside_type(name, type_oid, &[type_oid]) else {
-            error::raise(
-                ERRCODE_UNDEFINED_FUNCTION,
-                format!(
-                    "function {}({}) does not exist",
-                    name.to_string_lossy(),
-                    catalog::type_name(type_oid)
-                ),
-                "Reinstall the extension that defines the type.",
-            )
+            #[unsafe(export_name = concat!("pg_finfo_", $symbol))]
+            extern "C" fn convention() -> &'static pgrx::pg_sys::Pg_finfo_record {
+                &pgrx::pg_sys::Pg_finfo_record { api_version: 1 }
+            }
         };
-        let mut info = pg_sys::FmgrInfo::default();
-        // SAFETY: the function exists, and `info` is ours to fill.
-        unsafe { pg_sys::fmgr_info(function, &raw mut info) };
-        Self(info.fn_addr.expect("a function has an address"))
-    }
+    };
+}
+pub(crate) use sql_function;
 
-    /// # Safety
-    /// `argument` must be a live value of the type.
-    pub unsafe fn call(&self, argument: Datum) -> Option<Datum> {
-        // SAFETY: as the caller promised.
-        unsafe { pgrx::direct_pg_extern_function_call_as_datum(self.0, &[Some(argument)]) }
+/// A function's result. None is NULL.
+pub struct Returned(pub(super) Option<Datum>);
+
+impl From<Option<Value<'_>>> for Returned {
+    fn from(value: Option<Value<'_>>) -> Self {
+        // SAFETY: the value is live, and the copy is in the caller's memory.
+        Self(value.map(|value| unsafe { value.passing.copy(value.datum) }))
     }
 }
 
-/// The value that a type's input function makes of `text`.
-pub fn parse(type_oid: Oid, text: &CStr) -> Datum {
-    let (mut input, mut parameter) = (Oid::INVALID, Oid::INVALID);
-    // SAFETY: an input function only reads its text.
-    unsafe {
-        pg_sys::getTypeInputInfo(type_oid, &raw mut input, &raw mut parameter);
-        pg_sys::OidInputFunctionCall(input, text.as_ptr().cast_mut(), parameter, -1)
-    }
+/// What lasts for all the calls from one place in a query.
+pub(super) struct CallSite {
+    arguments: Vec<(Oid, Passing)>,
+    state: OnceCell<Box<dyn Any>>,
+    pub set: RefCell<Option<OpenSet>>,
 }
 
-/// A call of one of our strict functions, whose argument types are not fixed.
 #[derive(Clone, Copy)]
-pub struct Invocation(pg_sys::FunctionCallInfo);
+pub struct Call<'a> {
+    pub(super) info: pg_sys::FunctionCallInfo,
+    pub(super) site: &'a CallSite,
+}
 
-impl Invocation {
-    /// # Safety
-    /// `info` must be the call in progress.
-    pub unsafe fn new(info: pg_sys::FunctionCallInfo) -> Self {
-        Self(info)
+/// # Safety
+/// `info` must be the call in progress, which C code made through the function manager.
+pub unsafe fn run(info: pg_sys::FunctionCallInfo, body: fn(Call<'_>) -> Returned) -> Datum {
+    // SAFETY: `fn_extra` is the callee's, and `fn_mcxt` lives as long as it does.
+    unsafe {
+        super::guard::callback(|| {
+            let function = (*info).flinfo;
+            if (*function).fn_extra.is_null() {
+                let site = CallSite::new(function);
+                (*function).fn_extra = Context::new((*function).fn_mcxt).adopt(site).cast();
+            }
+            let Returned(result) = body(Call { info, site: &*(*function).fn_extra.cast() });
+            (*info).isnull = result.is_none();
+            result.unwrap_or(Datum::null())
+        })
     }
+}
 
-    pub fn argument(self, index: usize) -> Datum {
-        // SAFETY: the call has this many arguments.
-        unsafe { (*self.0).args.as_slice((*self.0).nargs as usize)[index].value }
+impl CallSite {
+    /// # Safety
+    /// `function` must be that of a call in progress.
+    unsafe fn new(function: *mut pg_sys::FmgrInfo) -> Self {
+        let (mut declared, mut count) = (std::ptr::null_mut(), 0);
+        // SAFETY: the signature has `count` types. Only a call from SQL has actual ones.
+        let arguments = unsafe {
+            pg_sys::get_func_signature((*function).fn_oid, &raw mut declared, &raw mut count);
+            (0..count).map(|at| match pg_sys::get_fn_expr_argtype(function, at) {
+                Oid::INVALID => *declared.add(at as usize),
+                actual => actual,
+            })
+        };
+        let arguments = arguments.map(|type_oid| (type_oid, Passing::of(type_oid))).collect();
+        Self { arguments, state: OnceCell::new(), set: RefCell::default() }
+    }
+}
+
+impl<'a> Call<'a> {
+    pub fn argument(self, index: usize) -> Option<Value<'a>> {
+        // SAFETY: the call has `nargs` arguments, of the types that the site has found.
+        unsafe {
+            let argument = (*self.info).args.as_slice((*self.info).nargs as usize)[index];
+            (!argument.isnull).then(|| Value::new(argument.value, self.site.arguments[index].1))
+        }
     }
 
     pub fn argument_type(self, index: usize) -> Oid {
-        // SAFETY: it takes any call.
-        unsafe { pg_sys::get_fn_expr_argtype((*self.0).flinfo, index as i32) }
+        self.site.arguments[index].0
+    }
+
+    pub fn integer(self, index: usize) -> Option<i64> {
+        Some(self.argument(index)?.bits() as i64)
+    }
+
+    pub fn float8(self, index: usize) -> Option<f64> {
+        Some(self.argument(index)?.float8())
+    }
+
+    pub fn text(self, index: usize) -> Option<String> {
+        Some(self.argument(index)?.varlena().with_contents(select::from_server))
+    }
+
+    pub fn texts(self, index: usize) -> Option<Vec<Option<String>>> {
+        assert!(self.argument_type(index) == pg_sys::TEXTARRAYOID);
+        // SAFETY: the argument is an array of text.
+        let array =
+            unsafe { pgrx::Array::<&[u8]>::from_datum(self.argument(index)?.datum, false) }?;
+        Some(array.iter().map(|text| text.map(select::from_server)).collect())
+    }
+
+    fn function(self) -> Oid {
+        // SAFETY: a call through the function manager has its function's description.
+        unsafe { (*(*self.info).flinfo).fn_oid }
     }
 
     pub fn result_type(self) -> Oid {
-        // SAFETY: a call from SQL has its function's description.
-        unsafe { pg_sys::get_func_rettype((*(*self.0).flinfo).fn_oid) }
+        // SAFETY: a lookup by value.
+        unsafe { pg_sys::get_func_rettype(self.function()) }
     }
 
-    pub fn returning(self, result: Option<Datum>) -> Datum {
-        // SAFETY: the flag is the callee's to set.
-        unsafe { (*self.0).isnull = result.is_none() };
-        result.unwrap_or(Datum::null())
+    /// The quoted name of the function's schema, which is the extension's.
+    pub fn schema(self) -> String {
+        catalog::schema_of_function(self.function())
     }
 
     /// State that lasts for all the calls from one place in a query.
-    ///
-    /// # Safety
-    /// A function must always ask for the same `T`.
-    pub unsafe fn state<'a, T>(self, make: impl FnOnce() -> T) -> &'a T {
-        // SAFETY: `fn_extra` is the callee's, and `fn_mcxt` lives as long as it does.
+    pub fn state<T: 'static>(self, make: impl FnOnce() -> T) -> &'a T {
+        let state = self.site.state.get_or_init(|| Box::new(make()));
+        state.downcast_ref().expect("a function has one type of state")
+    }
+
+    /// The value that a type's input function makes of `text`.
+    pub fn parse(self, type_oid: Oid, text: &CStr) -> Value<'a> {
+        let (mut input, mut parameter) = (Oid::INVALID, Oid::INVALID);
+        // SAFETY: an input function only reads its text, and its result is in the call's memory.
         unsafe {
-            let info = (*self.0).flinfo;
-            if (*info).fn_extra.is_null() {
-                (*info).fn_extra = Context::new((*info).fn_mcxt).adopt(make()).cast();
-            }
-            &*(*info).fn_extra.cast()
+            pg_sys::getTypeInputInfo(type_oid, &raw mut input, &raw mut parameter);
+            let text = text.as_ptr().cast_mut();
+            Value::new(
+                server!(OidInputFunctionCall(input, text, parameter, -1)),
+                Passing::of(type_oid),
+            )
+        }
+    }
+
+    /// Hands a call of an enum's input function on to `enum_in`, with this label.
+    pub fn enum_in(self, label: &CStr) -> Returned {
+        assert!(self.argument_type(0) == pg_sys::CSTRINGOID && self.site.arguments.len() > 1);
+        // SAFETY: it takes a C string and an OID. It is given our own call for its soft errors.
+        unsafe {
+            let text = &raw mut (*(*self.info).args.as_mut_ptr()).value;
+            let typed = text.replace(label.as_ptr().into());
+            let result = server!(enum_in(self.info));
+            text.write(typed);
+            Returned(Some(result))
         }
     }
 }

@@ -1,9 +1,9 @@
 //! Carrying an error across Rust frames unchanged.
 //!
-//! pgrx catches an error, copies some of its fields, and raises a new one. That loses the context
-//! lines and the names of tables and constraints, which users of our child plans and expressions
-//! must get as from any other node. Here the error stays on PostgreSQL's stack while Rust unwinds,
-//! and is rethrown as it is.
+//! pgrx catches an error, copies some of its fields, and raises a new one. That loses a user's own
+//! SQLSTATE, the context lines and the names of tables and constraints. Here the error stays on
+//! PostgreSQL's stack while Rust unwinds, and is rethrown as it is. So whatever may run a user's
+//! code is called through `server!` or `call`, and every entry from PostgreSQL is a `callback`.
 
 use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -16,8 +16,36 @@ struct PendingError;
 
 unsafe extern "C-unwind" {
     fn pg_re_throw() -> !;
-    fn ProcessInterrupts();
 }
+
+/// Calls a function of `pg_sys` through `call`, in place of pgrx's guard.
+macro_rules! server {
+    ($function:ident($($argument:expr),* $(,)?)) => {
+        $crate::pg::guard::server!(@bind $function [] $($argument,)*)
+    };
+    (@bind $function:ident [$($bound:ident)*] $next:expr, $($rest:expr,)*) => {{
+        let argument = $next;
+        $crate::pg::guard::server!(@bind $function [$($bound)* argument] $($rest,)*)
+    }};
+    (@bind $function:ident [$($bound:ident)*]) => {{
+        type Untyped = unsafe extern "C-unwind" fn();
+        unsafe extern "C-unwind" {
+            fn $function();
+        }
+        if false {
+            // The compiler checks the types against pgrx's binding for this server version.
+            pgrx::pg_sys::$function($($bound),*)
+        } else {
+            let typed = std::mem::transmute::<
+                Untyped,
+                unsafe extern "C-unwind" fn($($crate::pg::guard::server!(@infer $bound)),*) -> _,
+            >($function);
+            $crate::pg::guard::call(|| typed($($bound),*))
+        }
+    }};
+    (@infer $bound:ident) => { _ };
+}
+pub(super) use server;
 
 /// Runs C code that may raise an error, under `callback`.
 ///
@@ -55,6 +83,26 @@ pub fn callback<T>(body: impl FnOnce() -> T) -> T {
     unsafe { pg_sys::panic::pgrx_extern_c_guard(caught).unwrap_or_else(|| pg_re_throw()) }
 }
 
+/// Lets `edit` change an error of PostgreSQL's that passes through `body`.
+pub(super) fn editing_error<T>(
+    body: impl FnOnce() -> T,
+    edit: impl FnOnce(&mut pg_sys::ErrorData),
+) -> T {
+    let memory = super::context::Context::current();
+    catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| {
+        if payload.is::<PendingError>() {
+            // SAFETY: an error is pending, and its copy is raised in its place.
+            unsafe {
+                let error = memory.run(|| pg_sys::CopyErrorData());
+                pg_sys::FlushErrorState();
+                memory.run(|| edit(&mut *error));
+                server!(ReThrowError(error))
+            }
+        }
+        resume_unwind(payload)
+    })
+}
+
 /// With RUST_BACKTRACE set, pgrx puts a backtrace into the detail of every SQL error that passes
 /// through Rust. This keeps that for real panics.
 pub fn keep_backtraces_for_bugs() {
@@ -69,11 +117,20 @@ pub fn keep_backtraces_for_bugs() {
 /// `CHECK_FOR_INTERRUPTS`, under `callback`.
 #[inline]
 pub fn check_for_interrupts() {
-    // SAFETY: the flag is a volatile that signal handlers set, and the closure owns nothing.
-    unsafe {
-        if (&raw const pg_sys::InterruptPending).read_volatile() != 0 {
-            call(|| ProcessInterrupts());
-        }
+    #[cfg(debug_assertions)]
+    super::injection::count_check();
+    // SAFETY: the flag is a volatile that signal handlers set.
+    if unsafe { (&raw const pg_sys::InterruptPending).read_volatile() } != 0 {
+        process_interrupts();
+    }
+}
+
+#[cold]
+fn process_interrupts() {
+    // SAFETY: an interrupt is pending.
+    unsafe { server!(ProcessInterrupts()) };
+    if let Some(bytes) = super::allocator::take_refusal() {
+        super::error::out_of_memory(bytes);
     }
 }
 

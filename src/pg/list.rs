@@ -21,3 +21,11 @@ pub fn of<T>(items: impl IntoIterator<Item = *mut T>) -> *mut pg_sys::List {
         .into_iter()
         .fold(std::ptr::null_mut(), |list, item| unsafe { pg_sys::lappend(list, item.cast()) })
 }
+
+/// # Safety
+/// As for `items`.
+pub unsafe fn only<T>(list: *const pg_sys::List) -> *mut T {
+    // SAFETY: as the caller promised.
+    let mut items = unsafe { items(list) };
+    items.next().filter(|_| items.len() == 0).expect("the list has one item")
+}

@@ -5,10 +5,9 @@
 //! planner or executor callback is given.
 
 pub mod activity;
-// The program that drives the tests runs outside a server.
-#[cfg(not(test))]
-mod allocator;
+pub mod allocator;
 pub mod buffer;
+pub mod call;
 pub mod catalog;
 pub mod computed;
 pub mod context;
@@ -20,14 +19,19 @@ pub mod expr;
 pub mod function;
 pub mod guard;
 pub mod guc;
+#[cfg(debug_assertions)]
+pub mod injection;
 pub mod list;
 pub mod nulling;
+pub mod parallel;
 pub mod plan;
 mod rewrite;
 pub mod select;
+pub mod set;
 pub mod shared;
 pub mod sort;
 pub mod statistics;
 pub mod subquery;
+pub mod value;
 pub mod varlena;
 pub mod version;

@@ -49,6 +49,10 @@ unsafe fn visit(node: *mut Node, context: *mut c_void) -> *mut Node {
         if let Some(replacement) = (*context.cast::<Replace<'_>>())(Expr::new(node)) {
             return replacement.as_ptr();
         }
+        // EXPLAIN reads a subplan's arguments from the copy, and must find them in the plan.
+        if (*node).type_ == pg_sys::NodeTag::T_SubPlan {
+            return node;
+        }
         version::mutate_children(node, mutator, context)
     }
 }

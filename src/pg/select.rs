@@ -2,9 +2,11 @@
 
 use std::ffi::{CStr, CString};
 
+use pgrx::PgSqlErrorCode;
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
 use super::expr::Expr;
+use super::guard::{self, server};
 use super::list;
 
 /// One read-only SELECT.
@@ -21,13 +23,35 @@ pub enum NotASelect {
 }
 
 impl Select {
-    /// Raises PostgreSQL's own error for bad syntax or unknown names.
-    pub fn parse(sql: &str) -> Result<Self, NotASelect> {
+    /// Raises PostgreSQL's own errors. One for a mistake in the text starts with `name`, and has
+    /// `hint` unless it has one of its own.
+    pub fn parse(sql: &str, name: &str, hint: &str) -> Result<Self, NotASelect> {
+        const CLASS: i32 = PgSqlErrorCode::ERRCODE_SYNTAX_ERROR_OR_ACCESS_RULE_VIOLATION as i32;
+        let (name, hint) = (to_server(name), to_server(hint));
+        let edit = |error: &mut pg_sys::ErrorData| {
+            // The position is in our argument, not in the text that the client has sent.
+            error.cursorpos = 0;
+            if error.sqlerrcode & 0xfff == CLASS {
+                // SAFETY: all of these are C strings.
+                unsafe {
+                    let message = CStr::from_ptr(error.message).to_bytes_with_nul();
+                    let message = [name.as_bytes(), b": ", message].concat();
+                    error.message = pg_sys::pstrdup(message.as_ptr().cast());
+                    if error.hint.is_null() {
+                        error.hint = pg_sys::pstrdup(hint.as_ptr());
+                    }
+                }
+            }
+        };
+        guard::editing_error(|| Self::analyze(sql), edit)
+    }
+
+    fn analyze(sql: &str) -> Result<Self, NotASelect> {
         let source = to_server(sql);
         // SAFETY: the parser returns a list of raw statements, and analysis a query with target entries.
         unsafe {
             let statements: Vec<*mut pg_sys::RawStmt> =
-                list::items(pg_sys::pg_parse_query(source.as_ptr())).collect();
+                list::items(server!(pg_parse_query(source.as_ptr()))).collect();
             let &[raw] = &statements[..] else {
                 return Err(NotASelect::Statements(statements.len()));
             };
@@ -35,13 +59,13 @@ impl Select {
                 return Err(NotASelect::OtherCommand);
             }
             let text = part_of(&source, (*raw).stmt_location as usize, (*raw).stmt_len as usize);
-            let query = pg_sys::parse_analyze_fixedparams(
+            let query = server!(parse_analyze_fixedparams(
                 raw,
                 source.as_ptr(),
                 std::ptr::null(),
                 0,
                 std::ptr::null_mut(),
-            );
+            ));
             if (*query).commandType != pg_sys::CmdType::CMD_SELECT
                 || (*query).hasModifyingCTE
                 || locks_rows(query.cast(), std::ptr::null_mut())
@@ -60,7 +84,7 @@ impl Select {
 
 /// A tree walker: whether any query in the tree says FOR UPDATE or FOR SHARE.
 #[pgrx::pg_guard]
-unsafe extern "C-unwind" fn locks_rows(
+pub(super) unsafe extern "C-unwind" fn locks_rows(
     node: *mut pg_sys::Node,
     context: *mut std::ffi::c_void,
 ) -> bool {

@@ -4,7 +4,7 @@ use std::cell::UnsafeCell;
 
 use pgrx::pg_sys;
 
-use super::{guard, version};
+use super::guard;
 
 /// `struct Barrier` of storage/barrier.h, which pgrx has no bindings for.
 #[repr(C)]
@@ -58,23 +58,15 @@ impl Barrier {
     }
 }
 
-/// A heap in shared memory. After an error, the resource owner detaches from it.
+/// A parallel query's heap in shared memory.
 #[derive(Clone, Copy)]
 pub struct Area(*mut pg_sys::dsa_area);
 
 impl Area {
-    pub fn create() -> Self {
-        Self(version::create_area(pg_sys::BuiltinTrancheIds::LWTRANCHE_PARALLEL_QUERY_DSA as i32))
-    }
-
-    pub fn attach(handle: pg_sys::dsa_handle) -> Self {
-        // SAFETY: an unknown handle raises an error.
-        Self(unsafe { pg_sys::dsa_attach(handle) })
-    }
-
-    pub fn handle(self) -> pg_sys::dsa_handle {
-        // SAFETY: the area is attached.
-        unsafe { pg_sys::dsa_get_handle(self.0) }
+    /// # Safety
+    /// The area must stay attached while the handle is used.
+    pub unsafe fn new(area: *mut pg_sys::dsa_area) -> Self {
+        Self(area)
     }
 
     /// The address of a copy of `words`.
@@ -103,12 +95,5 @@ impl Area {
     pub unsafe fn free(self, address: u64) {
         // SAFETY: as the caller promised.
         unsafe { pg_sys::dsa_free(self.0, address) }
-    }
-
-    /// # Safety
-    /// This process must not use the area or its memory again.
-    pub unsafe fn detach(self) {
-        // SAFETY: as the caller promised.
-        unsafe { pg_sys::dsa_detach(self.0) }
     }
 }

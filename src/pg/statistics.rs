@@ -45,6 +45,10 @@ impl Statistics {
         parts: u32,
         read: impl FnOnce(&pg_sys::AttStatsSlot) -> T,
     ) -> Option<T> {
+        // An estimate would tell of rows or columns that the user may not read.
+        if !self.0.acl_ok {
+            return None;
+        }
         let mut slot = pg_sys::AttStatsSlot::default();
         // SAFETY: the tuple is a row of pg_statistic, and the slot is freed after its last use.
         unsafe {
@@ -66,7 +70,9 @@ impl Statistics {
 
 impl Drop for Statistics {
     fn drop(&mut self) {
-        if let (false, Some(release)) = (self.0.statsTuple.is_null(), self.0.freefunc) {
+        // After an error, the resource owner releases the tuple.
+        let is_held = !self.0.statsTuple.is_null() && !std::thread::panicking();
+        if let Some(release) = self.0.freefunc.filter(|_| is_held) {
             // SAFETY: this is `ReleaseVariableStats`, which raises no error.
             unsafe { release(self.0.statsTuple) }
         }

@@ -8,8 +8,9 @@ use pgrx::pg_sys::{self, Node, NodeTag, Query};
 
 use super::context::new_node;
 use super::expr::Expr;
+use super::guard::server;
 use super::plan::{Handle, Planner, Rel};
-use super::{list, version};
+use super::{list, select, version};
 
 unsafe extern "C-unwind" {
     fn SS_process_sublinks(
@@ -61,14 +62,10 @@ impl Subquery {
 
     /// Whether planning it twice, or reading it once for many rows, could be told from stock.
     pub fn has_effects(query: Handle<Query>) -> bool {
-        // SAFETY: a range table holds entries, and the test for volatility takes a whole query.
+        // SAFETY: both tests take a whole query.
         unsafe {
-            let entries = list::items::<pg_sys::RangeTblEntry>(query.rtable);
-            !query.rowMarks.is_null()
-                || Expr::new(query.as_ptr()).is_volatile()
-                || entries
-                    .filter_map(|entry| Handle::maybe((*entry).subquery))
-                    .any(Self::has_effects)
+            Expr::new(query.as_ptr()).is_volatile()
+                || select::locks_rows(query.as_ptr().cast(), ptr::null_mut())
         }
     }
 
@@ -100,15 +97,21 @@ impl Subquery {
             .map(|node| (!node.is_null()).then(|| unsafe { Expr::new(node) }))
     }
 
-    /// Takes out of WHERE the conditions that refer to the query above.
-    pub fn take_correlated(&mut self) -> Vec<Expr> {
+    /// Takes out of WHERE the conditions that refer to the query above. If those or `is_lazy` keep
+    /// stock from testing every row of a table, it also takes the conditions that could fail.
+    pub fn take_correlated(&mut self, is_lazy: bool) -> Vec<Expr> {
         // SAFETY: a SELECT has a join tree, which is ours to change.
         unsafe {
             let quals = &mut (*self.query.jointree).quals;
-            let (correlated, own): (Vec<_>, Vec<_>) =
-                conjuncts(*quals).into_iter().partition(|&it| is_correlated(it.as_ptr()));
+            let all = conjuncts(*quals);
+            let is_lazy = list::items::<Node>(self.query.rtable).len() == 1
+                && (is_lazy || all.iter().any(|it| is_correlated(it.as_ptr())));
+            let (taken, own): (Vec<_>, Vec<_>) = all.into_iter().partition(|&it| {
+                is_correlated(it.as_ptr())
+                    || (is_lazy && !it.cannot_fail() && !pg_sys::checkExprHasSubLink(it.as_ptr()))
+            });
             *quals = pg_sys::make_ands_explicit(Expr::list(&own)).cast();
-            correlated
+            taken
         }
     }
 
@@ -130,7 +133,7 @@ impl Subquery {
                 version::copy_var_nulling(&pg_sys::Var::default(), &mut *var);
             }
             pg_sys::IncrementVarSublevelsUp(node, -1, 1);
-            node = pg_sys::eval_const_expressions(root, node);
+            node = server!(eval_const_expressions(root, node));
             let finish = || {
                 let node = if has_sublinks { SS_process_sublinks(root, node, false) } else { node };
                 SS_replace_correlation_vars(root, node)

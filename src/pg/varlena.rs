@@ -80,6 +80,13 @@ impl<'a> Varlena<'a> {
         Detoasted::new(context, || unsafe { guard::call(|| detoast_attr(self.0)) })
     }
 
+    pub fn with_contents<T>(self, read: impl FnOnce(&[u8]) -> T) -> T {
+        match self.plain() {
+            Some(bytes) => read(bytes),
+            None => read(&self.detoast(Context::current())),
+        }
+    }
+
     /// At most the first `length` bytes of the contents.
     pub fn prefix(self, length: usize, context: Context) -> Detoasted {
         // SAFETY: it takes any varlena, and always makes a copy.
@@ -116,7 +123,10 @@ impl Deref for Detoasted {
 
 impl Drop for Detoasted {
     fn drop(&mut self) {
-        // SAFETY: we own the copy, and freeing raises no error.
-        unsafe { pfree(self.value.cast()) }
+        // After an error, the copy goes with its memory context.
+        if !std::thread::panicking() {
+            // SAFETY: we own the copy, and freeing raises no error.
+            unsafe { pfree(self.value.cast()) }
+        }
     }
 }

@@ -5,6 +5,7 @@ use std::ptr::null_mut;
 
 use pgrx::pg_sys::{self, JoinType, Node, RelOptKind};
 
+use super::guard::server;
 use super::plan::{Path, Planner, Rel};
 
 /// A kind of relation that the search for a join order passes over.
@@ -62,9 +63,9 @@ pub unsafe fn plan_subquery(
     unsafe {
         cfg_select! {
             any(feature = "pg15", feature = "pg16") => {
-                pg_sys::subquery_planner(glob, query, root, false, 0.0)
+                server!(subquery_planner(glob, query, root, false, 0.0))
             }
-            _ => { pg_sys::subquery_planner(glob, query, root, false, 0.0, null_mut()) }
+            _ => { server!(subquery_planner(glob, query, root, false, 0.0, null_mut())) }
         }
     }
 }
@@ -110,17 +111,6 @@ pub unsafe fn mutate_children(
     }
 }
 
-/// `dsa_create`, which is a macro from 17 on.
-pub fn create_area(tranche: i32) -> *mut pg_sys::dsa_area {
-    // SAFETY: the tranche only names the locks' wait event, and the sizes are the macro's.
-    unsafe {
-        cfg_select! {
-            any(feature = "pg15", feature = "pg16") => { pg_sys::dsa_create(tranche) }
-            _ => { pg_sys::dsa_create_ext(tranche, 1 << 20, 1 << pg_sys::DSA_OFFSET_WIDTH) }
-        }
-    }
-}
-
 /// A backend in this transaction's snapshot of all, numbered from 1. Null if there are fewer.
 pub fn backend_entry(number: i32) -> *mut pg_sys::LocalPgBackendStatus {
     // SAFETY: it checks the number.
@@ -143,3 +133,43 @@ pub type FileResult = cfg_select! {
     any(feature = "pg15", feature = "pg16") => { i32 }
     _ => { isize }
 };
+
+/// Fetches at most `rows` more rows. Before 18, the executor is told that it may be run again.
+///
+/// # Safety
+/// The query must be started.
+pub unsafe fn run_executor(query: *mut pg_sys::QueryDesc, rows: u64) {
+    let forward = pg_sys::ScanDirection::ForwardScanDirection;
+    // SAFETY: as the caller promised.
+    unsafe {
+        cfg_select! {
+            feature = "pg18" => { server!(ExecutorRun(query, forward, rows)) }
+            _ => { server!(ExecutorRun(query, forward, rows, false)) }
+        }
+    }
+}
+
+/// Adds to the scans, the entries read and the rows fetched in `pg_stat_all_indexes`.
+///
+/// # Safety
+/// The index must be open.
+pub unsafe fn count_index_use(index: pg_sys::Relation, added: [u64; 3]) {
+    // SAFETY: this is `pgstat_should_count_relation`, and the macros that use it.
+    unsafe {
+        if (*index).pgstat_info.is_null() && (*index).pgstat_enabled {
+            pg_sys::pgstat_assoc_relation(index);
+        }
+        let Some(status) = (*index).pgstat_info.as_mut() else { return };
+        let counts = cfg_select! {
+            feature = "pg15" => {{
+                let it = &mut status.t_counts;
+                [&mut it.t_numscans, &mut it.t_tuples_returned, &mut it.t_tuples_fetched]
+            }}
+            _ => {{
+                let it = &mut status.counts;
+                [&mut it.numscans, &mut it.tuples_returned, &mut it.tuples_fetched]
+            }}
+        };
+        counts.into_iter().zip(added).for_each(|(count, added)| *count += added as i64);
+    }
+}

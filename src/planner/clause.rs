@@ -12,7 +12,7 @@ pub struct SpatialClause {
     pub condition: Condition,
     pub args: [Expr; 2],
     pub shapes: [ShapeType; 2],
-    /// Of type `float8`.
+    /// Of type `float8` or `float4`.
     pub distance: Option<Expr>,
 }
 
@@ -112,9 +112,9 @@ impl SpatialClause {
             measured.as_call().filter(|measure| !catalog::is_built_in(measure.function))?;
         match (catalog::function_name(measure.function)?.as_str(), &measure.args[..]) {
             ("st_distance", &[a, b]) => {
-                Self::on_geometries(&measure, condition, [a, b], Some(limit.widened()))
+                Self::on_geometries(&measure, condition, [a, b], Some(limit))
             }
-            _ => geography::distance_limit(&measure, limit.widened()),
+            _ => geography::distance_limit(&measure, limit),
         }
     }
 }

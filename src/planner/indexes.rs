@@ -61,6 +61,8 @@ fn can_fetch(join: &SpatialJoin, side: Side) -> bool {
     let distance = join.spatial.distance.filter(|_| side == join.distance_side);
     rel.is_plain_table(join.planner)
         && !rel.is_lateral()
+        // The count of fetches would tell where the rows lie that a policy hides.
+        && join.driver.may_precede_security(rel)
         // The keys of EMPTY values have no place.
         && join.spatial.condition.box_of_empty().is_empty()
         // A key leaves out a NaN vertex, which decides these.

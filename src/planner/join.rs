@@ -172,13 +172,21 @@ impl SpatialJoin {
     pub fn exprs(&self) -> JoinExprs {
         let exprs = |clauses: &[Clause]| clauses.iter().map(|clause| clause.expr()).collect();
         let (early, late) = self.other_conditions();
+        let place = self.conditions.iter().take_while(|&&clause| clause != self.driver).count();
+        let (before, after) = late.split_at(place - early.len());
+        let guards = |side: Side| {
+            let preceding = self.conditions[..place].iter().map(|clause| clause.expr());
+            let is_own = |expr| self.planner.relids_of(expr).is_within(self.rels[side].relids());
+            preceding.filter(|&it| is_own(it) && it.cannot_fail()).collect()
+        };
         JoinExprs {
             clause: self.driver.expr(),
             keys: self.by_side(self.spatial.args),
             distance: self.spatial.distance,
             early: exprs(&early),
-            late: exprs(&late),
-            recheck: exprs(&self.conditions[early.len()..]),
+            before: exprs(before),
+            after: exprs(after),
+            guards: Both::from_fn(guards),
             nearest: None,
         }
     }

@@ -5,7 +5,7 @@
 //! `join` looks for a clause that we can drive by, and `paths` offers ways to run it.
 //! `nearest` does both for a lateral subquery that is ordered by distance.
 
-mod clause;
+pub mod clause;
 mod cost;
 mod declined;
 mod direction;

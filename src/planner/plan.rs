@@ -117,7 +117,10 @@ unsafe extern "C-unwind" fn plan(
 }
 
 fn note_taken(planner: Planner, path: &CustomPath, exprs: &JoinExprs) {
-    exprs.recheck.iter().for_each(|&clause| declined::note_taken(planner, clause));
+    let clause = exprs.nearest.is_none().then_some(&exprs.clause);
+    for &clause in exprs.before.iter().chain(clause).chain(&exprs.after) {
+        declined::note_taken(planner, clause);
+    }
     if exprs.nearest.is_some() {
         // SAFETY: a path has a relation, and ours has two child paths, the outer one first.
         let (joined, outer) = unsafe {

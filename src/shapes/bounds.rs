@@ -6,8 +6,8 @@ use engine::shape::{self, Bounds, Extent};
 use pgrx::pg_sys::{Datum, Oid};
 
 use super::ShapeType;
+use crate::pg::call::Function;
 use crate::pg::context::Context;
-use crate::pg::function::Function;
 use crate::pg::varlena::Varlena;
 
 #[derive(Clone, Copy)]

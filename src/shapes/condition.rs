@@ -43,6 +43,14 @@ pub enum Condition {
     TrapezoidsMeet,
 }
 
+/// The argument that a PostGIS function indexes when it is given it twice in a row.
+#[derive(Clone, Copy)]
+pub enum CachedArgument {
+    First,
+    Second,
+    Either,
+}
+
 /// Where EMPTY values meet each other, for the conditions under which they are equal.
 const PLACE_OF_EMPTY: BBox = BBox::new(f32::MAX, f32::MAX, f32::MAX, f32::MAX);
 
@@ -84,6 +92,21 @@ impl Condition {
             self,
             Self::Intersects | Self::Contains | Self::Within | Self::Covers | Self::CoveredBy
         )
+    }
+
+    pub fn cached_argument(self) -> Option<CachedArgument> {
+        match self {
+            Self::Contains | Self::ContainsProperly | Self::Covers => Some(CachedArgument::First),
+            Self::Within | Self::CoveredBy => Some(CachedArgument::Second),
+            Self::Geodetic(Geodetic::Covers) => None,
+            Self::Intersects
+            | Self::Touches
+            | Self::Crosses
+            | Self::Overlaps
+            | Self::Equals
+            | Self::Geodetic(_) => Some(CachedArgument::Either),
+            _ => None,
+        }
     }
 
     /// The box of a shape in the filter.

@@ -14,7 +14,7 @@ use pgrx::pg_sys::{self, Datum, Oid};
 use serde::{Deserialize, Serialize};
 
 pub use bounds::{BoundsReader, Located};
-pub use condition::Condition;
+pub use condition::{CachedArgument, Condition};
 pub use direction::DirectionClause;
 
 use crate::pg::catalog;

@@ -12,7 +12,7 @@ use pgrx::pg_sys::{self, BlockNumber, GISTPageOpaqueData, ItemPointerData, Oid};
 
 use super::heap;
 use crate::pg::buffer::SharedPage;
-use crate::pg::{catalog, error, guard};
+use crate::pg::{catalog, error, guard, version};
 
 const ROOT_BLOCK: BlockNumber = 0;
 
@@ -54,6 +54,12 @@ impl Gist {
         catalog::relation_name(unsafe { (*self.relation).rd_id })
     }
 
+    /// Adds to the scans, the entries read and the rows fetched in `pg_stat_all_indexes`.
+    pub fn count_use(&self, scans: u64, entries: u64, rows: u64) {
+        // SAFETY: the relation is open.
+        unsafe { version::count_index_use(self.relation, [scans, entries, rows]) }
+    }
+
     pub fn root() -> NodeRef {
         NodeRef([ROOT_BLOCK.into(), 0])
     }
@@ -91,6 +97,7 @@ impl Gist {
                 }
             }
         }
+        self.count_use(0, keys.len() as u64, 0);
         if children.is_empty() { Node::Leaf(keys) } else { Node::Inner(children) }
     }
 

@@ -96,10 +96,9 @@ impl Heap {
         address(block, offset)
     }
 
-    /// The child's columns for the visible version in the HOT chain at `address`, if there is one
-    /// that passes the child's filter. They are good until the next row.
+    /// Fetches the visible version in the HOT chain at `address`, if there is one.
     #[inline]
-    pub fn fetch(&self, address: u64) -> Option<Columns<'_>> {
+    pub fn fetch(&self, address: u64) -> bool {
         let (block, offset) = (address / ROWS_PER_PAGE, address % ROWS_PER_PAGE + 1);
         let mut tid = ItemPointerData::default();
         pgrx::itemptr::item_pointer_set_all(&mut tid, block as BlockNumber, offset as OffsetNumber);
@@ -107,14 +106,20 @@ impl Heap {
         // SAFETY: the slot is the one that the child's expressions were compiled for. Under an
         // MVCC snapshot, a chain has at most one visible version.
         unsafe {
-            let fetch = (*(*self.table()).rd_tableam).index_fetch_tuple?;
+            let fetch = (*(*self.table()).rd_tableam).index_fetch_tuple.expect("a heap can fetch");
             let slot = (*self.state).ss_ScanTupleSlot;
             let all_dead = std::ptr::null_mut();
-            let is_visible = guard::call(|| {
+            guard::call(|| {
                 fetch(self.fetch, &raw mut tid, snapshot, slot, &raw mut has_more, all_dead)
-            });
-            let result = is_visible.then(|| self.scan.project())??;
-            Some(guard::call(|| Columns::of(result)))
+            })
         }
+    }
+
+    /// The child's columns for the fetched row, if it passes the child's filter.
+    #[inline]
+    pub fn filtered_row(&self) -> Option<Columns<'_>> {
+        let result = self.scan.project()?;
+        // SAFETY: the slot holds a row.
+        Some(unsafe { guard::call(|| Columns::of(result)) })
     }
 }

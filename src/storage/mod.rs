@@ -3,4 +3,3 @@
 pub mod disk;
 pub mod gist;
 pub mod heap;
-pub mod team;

@@ -11,6 +11,7 @@ use engine::storage::Record;
 use pgrx::pg_sys::Datum;
 use pgrx::{FromDatum, IntoDatum};
 
+use crate::executor::recheck::Recheck;
 use crate::executor::source::Input;
 use crate::pg::computed::Computed;
 use crate::pg::context::Context;
@@ -18,14 +19,17 @@ use crate::pg::exec::{Passing, Program, Scan};
 use crate::pg::expr::Expr;
 use crate::pg::sort::SortOrder;
 use crate::pg::varlena::Varlena;
-use crate::spec::{JoinExprs, NearestExprs};
+use crate::planner::clause::SpatialClause;
+use crate::shapes::Condition;
+use crate::shapes::geography::Geodetic;
+use crate::spec::{JoinExprs, JoinSpec, NearestExprs};
 
 /// The place of the distance among the computed values, after the two keys.
 const DISTANCE: usize = 2;
 
 struct TieBreaker {
-    /// One for each of the two rows, so that neither's result can overwrite the other's.
-    keys: [Program; 2],
+    key: Program,
+    passing: Passing,
     order: SortOrder,
 }
 
@@ -35,7 +39,9 @@ pub struct Programs {
     pub limit: Program,
     pub offset: Option<Program>,
     pub bound: Option<Program>,
-    pub within_bound: Option<Program>,
+    pub within_bound: Option<Recheck>,
+    /// Whether the bound is ST_DWithin's, which holds for no pair if it is NaN.
+    pub is_dwithin: bool,
     pub gates: Option<Program>,
     pub filters: Option<Program>,
     /// The conditions from outside the subquery.
@@ -51,6 +57,7 @@ pub struct Programs {
 
 impl Programs {
     pub fn compile(
+        spec: &JoinSpec,
         exprs: &JoinExprs,
         nearest: &NearestExprs,
         scan: Scan,
@@ -61,7 +68,8 @@ impl Programs {
         let conditions =
             |list: &[Expr]| scan.compile_all(&list.iter().map(on_keys).collect::<Vec<_>>());
         let tie_breaker = |(key, &order): (&Expr, &Expr)| TieBreaker {
-            keys: [key; 2].map(|key| scan.compile(on_keys(key))),
+            key: scan.compile(on_keys(key)),
+            passing: Passing::of(key.type_oid()),
             // SAFETY: the planner gives each key with its clause.
             order: unsafe { SortOrder::new(*key, order) },
         };
@@ -69,17 +77,32 @@ impl Programs {
             let is_varlena = Passing::of(expr.type_oid()) == Passing::Varlena;
             (scan.compile(Computed::substitute(&known, expr)), is_varlena)
         };
+        let computed = Computed::new(scan, &known);
+        let bounding = nearest.bound.and_then(|[clause, _]| SpatialClause::recognize(clause));
+        let within_bound = |[clause, _]: [Expr; 2]| {
+            let condition = bounding.map_or(Condition::BuiltIn, |it| it.condition);
+            let first = bounding
+                .filter(|it| it.args[0].is_same_as(exprs.keys[spec.first]))
+                .map_or(spec.first.other(), |_| spec.first);
+            Recheck::new(clause, scan.compile(on_keys(&clause)), computed, condition, first)
+        };
         Self {
             scan,
-            computed: Computed::new(scan, &known),
+            computed,
+            is_dwithin: bounding.is_some_and(|it| {
+                matches!(
+                    it.condition,
+                    Condition::DWithin | Condition::Geodetic(Geodetic::DWithin(_))
+                )
+            }),
             formula: OnceCell::new(),
             limit: scan.compile(nearest.limit),
             offset: nearest.offset.map(|offset| scan.compile(offset)),
             bound: nearest.bound.map(|[_, bound]| scan.compile(bound)),
-            within_bound: nearest.bound.and_then(|[clause, _]| conditions(&[clause])),
+            within_bound: nearest.bound.map(within_bound),
             gates: scan.compile_all(&nearest.gates),
             filters: conditions(&nearest.filters),
-            conditions: scan.compile_all(&exprs.late),
+            conditions: scan.compile_all(&exprs.after),
             distance: scan.compile(on_keys(&exprs.clause)),
             tie_breakers: nearest
                 .tie_keys
@@ -124,10 +147,13 @@ impl Programs {
 
     pub fn break_tie(&self, inputs: &Both<Input>, pairs: [Both<Record<'_>>; 2]) -> Ordering {
         self.scan.reset_row_memory();
-        let compare = |TieBreaker { keys, order }: &TieBreaker| {
+        let compare = |TieBreaker { key, passing, order }: &TieBreaker| {
             let [a, b] = [0, 1].map(|row| {
                 self.load(inputs, pairs[row]);
-                self.scan.evaluate(keys[row])
+                // The program's next result may overwrite this one.
+                // SAFETY: the value is of the key's type.
+                let copy = |datum| unsafe { passing.copy(datum) };
+                self.scan.evaluate(*key).map(|datum| self.scan.row_memory().run(|| copy(datum)))
             });
             // SAFETY: both are values of the key, in the row's memory or in a record.
             self.scan.row_memory().run(|| unsafe { order.compare(a, b) })

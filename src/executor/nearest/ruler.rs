@@ -48,6 +48,7 @@ impl RowRuler {
         env: &Env,
         context: Context,
     ) -> Self {
+        programs.within_bound.iter().for_each(|clause| clause.forget());
         let shape = spec.shapes[Side::Probe];
         Self {
             counters: Counters::default(),
@@ -82,6 +83,7 @@ impl RowRuler {
         let mut is_open = limit != Some(0) && self.holds(programs.gates);
         let bound = programs.bound.filter(|_| is_open).map(|bound| programs.number(bound));
         is_open &= bound.is_none_or(|bound| bound.is_some() && !outer.bbox().is_empty());
+        is_open &= !(programs.is_dwithin && bound.flatten().is_some_and(f64::is_nan));
         // To a comparison, NaN is greater than every number.
         self.bound =
             bound.flatten().map(|it| if it.is_nan() { f64::INFINITY } else { it.max(0.0) });
@@ -150,7 +152,10 @@ impl Ruler for RowRuler {
         };
         self.counters.rechecked += u64::from(native.is_none());
         self.programs.load(&self.inputs, pair);
-        self.holds(self.programs.within_bound)
+        self.programs
+            .within_bound
+            .as_ref()
+            .is_none_or(|it| it.holds(&self.inputs, &self.shapes, pair))
             .then(|| Distance::new(native.or_else(|| self.programs.distance())))
     }
 

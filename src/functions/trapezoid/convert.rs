@@ -2,13 +2,14 @@
 
 use engine::shape::{self, Bounds, Extent, Kind, Path, Shape};
 use engine::trapezoid::{BadRings, FillRule, Trapezoid, decompose};
-use pgrx::AnyElement;
 use pgrx::PgSqlErrorCode::{ERRCODE_DATATYPE_MISMATCH, ERRCODE_INVALID_PARAMETER_VALUE};
 use pgrx::prelude::*;
 
 use super::{Stored, checked};
+use crate::pg::function::{Call, Returned, sql_function};
+use crate::pg::set::Fixed;
 use crate::pg::{catalog, error, guard};
-use crate::shapes::{ShapeType, trapezoid};
+use crate::shapes::ShapeType;
 
 #[pg_extern(sql = false)]
 fn trapezoid_box(value: Stored) -> pg_sys::BOX {
@@ -55,43 +56,34 @@ fn sj_wkb(value: Stored) -> Vec<u8> {
         .collect()
 }
 
-#[pg_extern(sql = false)]
-fn sj_trapezoids(shape: AnyElement) -> SetOfIterator<'static, Stored> {
-    let Some(shape_type) = ShapeType::of(shape.oid()).filter(|&it| it != ShapeType::Geography)
-    else {
-        let message =
-            format!("cannot decompose a value of type {}", catalog::type_name(shape.oid()));
-        error::raise(
+sql_function!("sj_trapezoids_wrapper", sj_trapezoids);
+
+fn sj_trapezoids(call: Call<'_>) -> Returned {
+    call.return_set(|_| pieces(call).into_iter().map(Fixed))
+}
+
+fn pieces(call: Call<'_>) -> Vec<Trapezoid> {
+    let shape = call.argument(0).expect("the function is strict");
+    let rectangle = |[xmax, ymax, xmin, ymin]: [f64; 4]| {
+        vec![checked([ymin, ymax, xmin, xmax, xmin, xmax], ERRCODE_INVALID_PARAMETER_VALUE).0]
+    };
+    match ShapeType::of(call.argument_type(0)) {
+        Some(ShapeType::Geometry) => shape.varlena().with_contents(of_geometry),
+        Some(ShapeType::Polygon) => shape.varlena().with_contents(|bytes| {
+            of_rings(&[Path::new(&bytes[4 + size_of::<pg_sys::BOX>()..], 16)])
+        }),
+        Some(ShapeType::Box) => rectangle(shape.fixed()),
+        Some(ShapeType::Point) => rectangle(bytemuck::cast([shape.fixed::<[f64; 2]>(); 2])),
+        Some(ShapeType::Trapezoid) => vec![shape.fixed()],
+        Some(ShapeType::Geography) | None => error::raise(
             ERRCODE_DATATYPE_MISMATCH,
-            message,
+            format!(
+                "cannot decompose a value of type {}",
+                catalog::type_name(call.argument_type(0))
+            ),
             "Pass a geometry, box, polygon, point or trapezoid.",
-        )
-    };
-    let rectangle = |low: pg_sys::Point, high: pg_sys::Point| {
-        vec![
-            checked([low.y, high.y, low.x, high.x, low.x, high.x], ERRCODE_INVALID_PARAMETER_VALUE)
-                .0,
-        ]
-    };
-    let datum = shape.datum();
-    // SAFETY: the datum has the type that was just looked up, and the two varlenas are detoasted.
-    let pieces = unsafe {
-        let bytes = || <&[u8]>::from_datum(datum, false).expect("the function is strict");
-        match shape_type {
-            ShapeType::Geometry => of_geometry(bytes()),
-            ShapeType::Polygon => {
-                of_rings(&[Path::new(&bytes()[4 + size_of::<pg_sys::BOX>()..], 16)])
-            }
-            ShapeType::Box => {
-                let pg_sys::BOX { low, high } = *datum.cast_mut_ptr();
-                rectangle(low, high)
-            }
-            ShapeType::Point => rectangle(*datum.cast_mut_ptr(), *datum.cast_mut_ptr()),
-            ShapeType::Geography => unreachable!("it was refused above"),
-            ShapeType::Trapezoid => vec![trapezoid::read(datum)],
-        }
-    };
-    SetOfIterator::new(pieces.into_iter().map(Stored))
+        ),
+    }
 }
 
 fn of_geometry(bytes: &[u8]) -> Vec<Trapezoid> {

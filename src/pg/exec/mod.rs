@@ -8,6 +8,7 @@ use std::slice;
 
 use pgrx::pg_sys::{self, Datum, TupleTableSlot};
 
+pub use super::value::Passing;
 pub use child::Child;
 pub use scan::{Program, Scan};
 
@@ -39,29 +40,6 @@ impl Columns<'_> {
             }
             let values = slice::from_raw_parts((*slot).tts_values, count as usize);
             Self { values, nulls: slice::from_raw_parts((*slot).tts_isnull, count as usize) }
-        }
-    }
-}
-
-/// How a type's values are passed: in the datum, or by a pointer to so many bytes.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Passing {
-    ByValue,
-    Fixed(usize),
-    Varlena,
-    CString,
-}
-
-impl Passing {
-    pub fn of(type_oid: pg_sys::Oid) -> Self {
-        let (mut length, mut by_value) = (0, false);
-        // SAFETY: it writes the two outputs, or raises an error.
-        unsafe { pg_sys::get_typlenbyval(type_oid, &raw mut length, &raw mut by_value) };
-        match length {
-            _ if by_value => Self::ByValue,
-            -1 => Self::Varlena,
-            -2 => Self::CString,
-            _ => Self::Fixed(length as usize),
         }
     }
 }

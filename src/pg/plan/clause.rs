@@ -16,6 +16,12 @@ impl Clause {
         self.is_pushed_down || !Relids(self.required_relids).is_within(join.relids())
     }
 
+    /// Whether it may see the relation's rows before their security conditions have.
+    pub fn may_precede_security(self, rel: Rel) -> bool {
+        // SAFETY: both are the planner's.
+        unsafe { pg_sys::restriction_is_securely_promotable(self.as_ptr(), rel.as_ptr()) }
+    }
+
     /// The two sides of an equality that a hash join can use.
     pub fn hashable_sides(self) -> Option<[Relids; 2]> {
         (self.can_join && self.hashjoinoperator != pg_sys::Oid::INVALID)

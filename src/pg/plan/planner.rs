@@ -4,6 +4,7 @@ use pgrx::pg_sys::{self, NodeTag};
 
 use super::{Handle, Path, Planner, Rel, Relids};
 use crate::pg::expr::Expr;
+use crate::pg::guard::server;
 
 impl Planner {
     pub fn query(&self) -> &pg_sys::Query {
@@ -38,8 +39,12 @@ impl Planner {
         joins.into_iter().filter(is_semi).map(|join| Relids(join.syn_righthand))
     }
 
-    /// The expression with parameters and stable functions replaced by their present values.
+    /// The expression with parameters replaced by their present values. No stable function is
+    /// run for that, because it could fail where the query itself would never call it.
     pub fn estimated_value(self, expr: Expr) -> Expr {
+        if !expr.is_parameter() {
+            return expr;
+        }
         // SAFETY: the expression is from this planner's query.
         unsafe { Expr::new(pg_sys::estimate_expression_value(self.as_ptr(), expr.as_ptr())) }
     }
@@ -78,7 +83,7 @@ impl Planner {
         };
         // SAFETY: this is how the planner itself describes a plain inner join.
         unsafe {
-            pg_sys::clause_selectivity(self.as_ptr(), clause, 0, join.jointype, &raw mut join)
+            server!(clause_selectivity(self.as_ptr(), clause, 0, join.jointype, &raw mut join))
         }
     }
 

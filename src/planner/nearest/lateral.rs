@@ -50,7 +50,8 @@ impl Lateral {
             _ => return None,
         };
 
-        let (correlated, [limit, offset]) = (subquery.take_correlated(), subquery.limits());
+        let is_lazy = rel.paths().iter().any(|path| path.innermost().is_ordered_by_distance());
+        let (correlated, [limit, offset]) = (subquery.take_correlated(is_lazy), subquery.limits());
         let (columns, outputs) = needed_outputs(planner, rel, &subquery)?;
         let mut lift = |exprs: &[Expr]| -> Option<Vec<Expr>> {
             exprs.iter().map(|&expr| subquery.lift(expr)).collect()
@@ -63,7 +64,9 @@ impl Lateral {
         let (mut filters, gates): (Vec<_>, Vec<_>) =
             conditions.into_iter().partition(|&condition| reads(condition)[Side::Build]);
         let bound = filters.iter().enumerate().find_map(|(at, &filter)| {
-            Some((at, measure.bound_in(filter).filter(|&bound| !reads(bound)[Side::Build])?))
+            let bound = measure.bound_in(filter).filter(|_| !filter.has_subplans())?;
+            (!reads(bound)[Side::Build] && !bound.is_float4() && (at == 0 || bound.cannot_fail()))
+                .then_some((at, bound))
         });
         let exprs = NearestExprs {
             limit: lift(limit.as_slice())?.pop()?,

@@ -67,13 +67,15 @@ pub fn offer(site: &JoinSite) -> Option<()> {
         .partition(|clause| kind != JoinKind::Inner && clause.is_pushed_down_to(joined));
     let conditions = in_stock_order(planner, &inner.restrictions()).into_iter().chain(on);
     let Measure { expr, args: [a, b], shapes } = lateral.measure;
+    let gates = lateral.exprs.gates.iter().copied();
     let exprs = JoinExprs {
         clause: expr,
         keys: Both::with(lateral.first, a, b),
         distance: None,
         early: Vec::new(),
-        late: conditions.map(Clause::expr).collect(),
-        recheck: Vec::new(),
+        before: Vec::new(),
+        after: conditions.map(Clause::expr).collect(),
+        guards: Both::new(Vec::new(), gates.filter(|gate| !gate.has_subplans()).collect()),
         nearest: Some(lateral.exprs.clone()),
     };
     let filters: Vec<_> = filters.into_iter().map(Clause::expr).collect();
