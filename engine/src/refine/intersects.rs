@@ -38,7 +38,7 @@ pub fn intersects(a: &Figure, b: &Figure) -> Option<bool> {
     if a.kind() == Kind::Points || b.kind() == Kind::Points {
         let (points, other) = if a.kind() == Kind::Points { (a, b) } else { (b, a) };
         return Search::run(|search| {
-            points.starts_in(&other.bounds().expanded(slack), |point| {
+            points.starts_in(&other.window(), |point| {
                 search.consider(other.locate(point).map(|it| it != Location::Outside))
             })
         });

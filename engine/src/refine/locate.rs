@@ -9,11 +9,9 @@ use std::ops::ControlFlow::{Break, Continue};
 use geo_types::Coord;
 
 use super::figure::{Edge, Figure, Run, stop_if_unsure};
-use super::side::{dot, is_plainly_parallel, side};
+use super::outline::{LARGEST, is_short};
+use super::side::{is_plainly_parallel, side};
 use crate::shape::{Bounds, Kind, Role};
-
-/// PostGIS's cached point-in-polygon skips edges that are shorter than 1e-12.
-const SHORT_EDGE_SQUARED: f64 = 2e-24;
 
 /// About the nanoseconds that a search takes, mostly in cache misses, besides its edges.
 const SEARCH_WORK: usize = 200;
@@ -26,18 +24,40 @@ pub enum Location {
 }
 
 impl Figure<'_> {
+    /// PostGIS finds every point beyond these bounds to be outside.
+    #[inline]
+    pub fn window(&self) -> Bounds {
+        let mut window = self.bounds().expanded(self.outline().slack);
+        if self.outline().has_short_edges {
+            (window.min.x, window.max.x) = (-LARGEST, LARGEST);
+        }
+        window
+    }
+
     #[inline]
     pub fn locate(&self, point: Coord) -> Option<Location> {
-        if !self.bounds().expanded(self.outline().slack).holds(point) {
+        if !self.window().holds(point) {
             return Some(Location::Outside);
         }
         match self.kind() {
             Kind::Points => Some(self.locate_in_points(point)),
             Kind::Lines => self.locate_on_lines(point),
-            Kind::Polygons => {
-                self.prepared.raster.at(point).or_else(|| Some(self.tally(point, None)?.location()))
-            }
+            Kind::Polygons => self.prepared.raster.at(point).or_else(|| {
+                if self.outline().has_short_edges && self.has_short_edge_at(point.y) {
+                    return None;
+                }
+                Some(self.tally(point, None)?.location())
+            }),
         }
+    }
+
+    #[cold]
+    fn has_short_edge_at(&self, y: f64) -> bool {
+        let Bounds { min, max } = *self.bounds();
+        let level = Bounds::between(Coord { y, ..min }, Coord { y, ..max });
+        let is_one = |edge: Edge| is_short(edge.to - edge.from) && edge.bounds().meets(&level);
+        let visit = |run: &Run| if run.edges().any(is_one) { Break(()) } else { Continue(()) };
+        self.runs_near(&level, self.outline().slack, visit).is_break()
     }
 
     pub fn locate_in_points(&self, point: Coord) -> Location {
@@ -132,14 +152,13 @@ impl Ring {
             let direction = edge.to - edge.from;
             let rise = i32::from(edge.to.y > point.y) - i32::from(edge.from.y > point.y);
             let side = side(edge.from, edge.to, point, slack)?;
-            let is_short = dot(direction, direction) < SHORT_EDGE_SQUARED;
-            if side.clear && !is_short {
+            if side.clear {
                 let is_to_the_right = i32::from(side.sign) == rise;
                 self.winding += rise * i32::from(is_to_the_right != ray.leftward);
             } else if edge.bounds().holds(point) && edge.has_length() {
                 let is_plain =
                     point == edge.to || is_plainly_parallel(direction, point - edge.from);
-                (side.sign == 0 && is_plain && !is_short).then_some(())?;
+                (side.sign == 0 && is_plain).then_some(())?;
                 self.passes_through = true;
             } else if rise != 0 {
                 return None;

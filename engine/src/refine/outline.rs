@@ -4,6 +4,7 @@ use geo_types::Coord;
 
 use super::boxes::LANES;
 use super::context::Context;
+use super::side::dot;
 use crate::shape::{Bounds, Chain, Kind, Path, Role, Shape};
 
 /// Between these, no product of differences overflows or underflows, here or in GEOS, and no
@@ -24,6 +25,8 @@ pub struct Outline {
     /// A point counts as an edge of no length.
     pub edges: usize,
     pub has_holes: bool,
+    /// Whether some ring has an edge that `is_short`.
+    pub has_short_edges: bool,
     pub chains: Vec<Chain>,
 }
 
@@ -34,10 +37,10 @@ impl Outline {
         let shape = Shape::read(bytes)?;
         self.chains.clear();
         let (mut all, mut shell) = (Bounds::EMPTY, Bounds::EMPTY);
-        let (mut edges, mut has_holes) = (0, false);
+        let (mut edges, mut has_holes, mut has_short_edges) = (0, false, false);
         shape.visit_chains(|chain| {
             let path = chain.path(bytes, shape.stride);
-            let bounds = measure(&path, chain.vertices as usize, context)?;
+            let bounds = measure(&path, chain.vertices as usize, &mut has_short_edges, context)?;
             if chain.role == Role::Hole {
                 // PostGIS and GEOS see no more of a polygon than its shell's box, but not always.
                 shell.covers(&bounds).then_some(())?;
@@ -54,6 +57,7 @@ impl Outline {
         (self.kind, self.stride, self.bounds) = (shape.kind, shape.stride, all);
         (self.slack, self.edges, self.has_holes) =
             (super::side::slack(magnitude), edges, has_holes);
+        self.has_short_edges = has_short_edges && shape.kind == Kind::Polygons;
         (magnitude <= LARGEST).then_some(())
     }
 
@@ -76,6 +80,13 @@ pub fn is_moderate(point: Coord) -> bool {
     is_not_tiny(point) & (point.x.abs() <= LARGEST) & (point.y.abs() <= LARGEST)
 }
 
+/// PostGIS's cached point-in-polygon skips edges that are shorter than 1e-12, and so miscounts the
+/// windings around every point that is level with one, however far away.
+#[inline]
+pub fn is_short(edge: Coord) -> bool {
+    (dot(edge, edge) < 2e-24) & (dot(edge, edge) > 0.0)
+}
+
 /// False for NaN too.
 #[inline]
 fn is_not_tiny(Coord { x, y }: Coord) -> bool {
@@ -83,12 +94,18 @@ fn is_not_tiny(Coord { x, y }: Coord) -> bool {
 }
 
 #[inline]
-fn measure(path: &Path, vertices: usize, context: &Context) -> Option<Bounds> {
-    let (mut bounds, mut sound) = (Bounds::EMPTY, true);
+fn measure(
+    path: &Path,
+    vertices: usize,
+    has_short: &mut bool,
+    context: &Context,
+) -> Option<Bounds> {
+    let (mut bounds, mut sound, mut last) = (Bounds::EMPTY, true, path.vertex(0));
     for first in (0..vertices).step_by(BLOCK) {
         context.tick();
         for vertex in path.part(first, BLOCK.min(vertices - first)).vertices() {
             sound &= is_not_tiny(vertex);
+            *has_short |= is_short(vertex - std::mem::replace(&mut last, vertex));
             bounds = bounds.union(&Bounds::at(vertex));
         }
     }

@@ -8,6 +8,7 @@ use geo_types::Coord;
 
 use super::figure::Figure;
 use super::locate::Location;
+use super::outline::is_short;
 use crate::shape::Bounds;
 
 /// An edge marks every cell that it comes this near, in cells. It is far more than the slack.
@@ -148,6 +149,12 @@ impl Raster {
                 let to = raster.to_grid(vertex);
                 raster.mark_edge(from, to, figure);
                 from = to;
+            }
+            if figure.outline().has_short_edges {
+                for edge in run.edges().filter(|edge| is_short(edge.to - edge.from)) {
+                    let [a, b] = [edge.from, edge.to].map(|end| raster.cell(raster.to_grid(end)).1);
+                    (a.min(b)..=a.max(b)).for_each(|row| raster.mark(0..=columns - 1, row));
+                }
             }
             Continue(())
         });

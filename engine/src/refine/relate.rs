@@ -67,7 +67,7 @@ fn relate_points(figures: [&Figure; 2]) -> Option<Relation> {
 /// Notes where the first vertex of each chain of the figure `owner` lies in the other.
 fn add_starts(figures: [&Figure; 2], owner: usize, relation: &mut Relation) -> Option<()> {
     let (ours, theirs) = (figures[owner], figures[1 - owner]);
-    let window = theirs.bounds().expanded(theirs.outline().slack);
+    let window = theirs.window();
     relation.sticks_out[owner] |= !window.covers(ours.bounds());
     ours.starts_in(&window, |start| {
         stop_if_unsure(theirs.locate(start).map(|location| {

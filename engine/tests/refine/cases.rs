@@ -1,11 +1,13 @@
 //! Pairs on which PostGIS is inexact, inconsistent or raises an error.
 
 use geo::wkt;
-use geo_types::{Geometry, GeometryCollection, LineString, MultiLineString, Point};
+use geo_types::{
+    Geometry, GeometryCollection, LineString, MultiLineString, MultiPoint, Point, Polygon,
+};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::{self, *};
 use spatial_join_engine::refine::Verdict::{self, *};
-use spatial_join_engine::refine::{Formula, Refiner};
+use spatial_join_engine::refine::{Formula, Refiner, Sieve};
 use spatial_join_engine::shape::build;
 
 use crate::pair::{Kept, TOPOLOGICAL, bare, cold, stored};
@@ -39,6 +41,29 @@ fn points_within_rounding_of_an_edge() {
 fn an_edge_that_cached_calls_skip() {
     let tiny = stored(wkt!(POLYGON((0.0 0.0, 4e-13 0.0, 0.0 4e-13, 0.0 0.0))));
     assert_eq!(cold(Contains, &tiny, &stored(Point::new(1e-13, 1e-13))), Unsure);
+}
+
+#[test]
+fn every_point_level_with_a_short_edge_is_unsure() {
+    for (step, x) in (1..40).zip([0.0, 100.0].into_iter().cycle()) {
+        let y = (f64::from(step) * 0.618_034).fract() * 90.0 + 5.0;
+        let side = [(x, 0.0), (x, y - 1e-13), (x, y + 1e-13), (x, 100.0)];
+        let ring = side.into_iter().chain([(100.0 - x, 100.0), (100.0 - x, 0.0)]).collect();
+        let zone = Polygon::new(ring, vec![]);
+        let (mut kept, mut refiner) =
+            (Kept::new(stored(zone.clone())), Refiner::new(Interrupts::NONE));
+        kept.heat(&mut refiner, 500);
+        for across in [-1e-7, 1.0, 49.0, 51.0, 99.0] {
+            let (level, above) = (Point::new(across, y), Point::new(across, y + 1e-9));
+            assert_eq!(verdict(Intersects, zone.clone(), level), Unsure);
+            assert_eq!(verdict(Contains, zone.clone(), above), Some(across > 0.0).into());
+            let sieve = Sieve::new(&kept.prepared, Intersects, false).unwrap();
+            assert_eq!(sieve.test(&stored(level)), Some(Unsure));
+        }
+        let far = MultiPoint::from(vec![(-500.0, y), (500.0, 200.0)]);
+        assert_eq!(verdict(Intersects, zone.clone(), far.clone()), Unsure);
+        assert_eq!(verdict(Covers, zone, far), Unsure);
+    }
 }
 
 #[test]
