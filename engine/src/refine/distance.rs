@@ -159,20 +159,26 @@ fn edges_within(e: &Edge, f: &Edge, limit: &Limit, slack: f64) -> Option<bool> {
     (share_a_vertex || matches!(contact(e, f, slack), Contact::Crossing)).then_some(true)
 }
 
-/// Where two boxes meet, PostGIS intersects the lines through every two edges. If those are one
-/// line, it divides rounding errors, and may find that edges cross however far apart they are.
+/// Where two boxes meet, PostGIS intersects the lines through every two edges. If each edge comes
+/// within rounding of the other's line, it divides rounding errors, and may find that the edges
+/// cross however far apart they are. With a level or upright edge, its quotients are accurate.
 fn have_edges_in_line(a: &Figure, b: &Figure) -> bool {
     let (small, large) = if a.outline().edges < b.outline().edges { (a, b) } else { (b, a) };
     let slack = a.slack_with(b);
+    let is_slanted = |e: &Edge| e.from.x != e.to.x && e.from.y != e.to.y;
+    let reaches_line = |edge: &Edge, line: &Edge| {
+        let u = line.to - line.from;
+        let [from, to] = [edge.from, edge.to].map(|end| cross(u, end - line.from));
+        from.min(to).max(-from.max(to)) <= slack * (u.x.abs() + u.y.abs())
+    };
     let in_line = |e: &Edge, f: &Edge| {
-        let (u, v) = (e.to - e.from, f.to - f.from);
-        let (length_u, length_v) = (u.x.abs() + u.y.abs(), v.x.abs() + v.y.abs());
-        cross(u, f.from - e.from).abs() <= slack * length_u
-            && cross(u, v).abs() <= slack * length_u.min(length_v)
-            && !is_plainly_parallel(u, v)
+        reaches_line(f, e)
+            && reaches_line(e, f)
+            && is_slanted(f)
+            && !is_plainly_parallel(e.to - e.from, f.to - f.from)
     };
     let search = small.all_runs(|run| {
-        run.edges().filter(|e| e.from.x != e.to.x && e.from.y != e.to.y).try_for_each(|e| {
+        run.edges().filter(is_slanted).try_for_each(|e| {
             large.runs_in_line_with(&e, 2.0 * slack, |near| {
                 if near.edges().any(|f| in_line(&e, &f)) { Break(()) } else { Continue(()) }
             })

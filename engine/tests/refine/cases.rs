@@ -2,12 +2,12 @@
 
 use geo::wkt;
 use geo_types::{
-    Geometry, GeometryCollection, LineString, MultiLineString, MultiPoint, Point, Polygon,
+    Coord, Geometry, GeometryCollection, LineString, MultiLineString, MultiPoint, Point, Polygon,
 };
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::{self, *};
 use spatial_join_engine::refine::Verdict::{self, *};
-use spatial_join_engine::refine::{Formula, Refiner, Sieve};
+use spatial_join_engine::refine::{Formula, Measure, Refiner, Sieve};
 use spatial_join_engine::shape::build;
 
 use crate::pair::{Kept, TOPOLOGICAL, bare, cold, stored};
@@ -143,6 +143,37 @@ fn distant_edges_on_one_line_may_cross_for_postgis() {
     let hook = || wkt!(LINESTRING(0.1 0.3, 0.2 0.6, 0.0 9.0, 9.0 9.0));
     assert_eq!(verdict(DWithin(0.1), hook(), wkt!(LINESTRING(0.7 2.1, 1.1 3.3))), Unsure);
     assert_eq!(verdict(DWithin(0.1), hook(), wkt!(LINESTRING(0.7 2.1, 1.1 3.4))), No);
+}
+
+/// Whether two edges cross by the quotients that PostGIS computes.
+fn quotients_cross([a, b, c, d]: [Coord; 4]) -> bool {
+    let area = |u: Coord, v: Coord| u.x * v.y - u.y * v.x;
+    [d - c, b - a].iter().all(|&it| (0.0..=1.0).contains(&(area(it, a - c) / area(b - a, d - c))))
+}
+
+#[test]
+fn a_short_edge_beyond_a_long_one_may_cross_it_for_postgis() {
+    let (mut refiner, mut false_crossings) = (Refiner::new(Interrupts::NONE), 0);
+    for trial in 0..20_000 {
+        let number = |at: i32| (f64::from(5 * trial + at + 2).ln() * 1e7).fract();
+        let b = Coord { x: number(0), y: number(1) };
+        let direction = Coord { x: 1.0, y: 0.1 + number(2) };
+        let (a, gap) = (b - direction * 10_f64.powi(3 + trial % 5), 0.1 + number(3));
+        let c = b + direction * gap;
+        let d = c + direction * 10_f64.powi(-(trial % 7)) * (0.1 + number(4));
+        let long = stored(LineString::new(vec![a, b, (-9.0, 9.0).into(), (9.0, 9.0).into()]));
+        let short = stored(LineString::new(vec![c, d]));
+        for (ends, first, second) in [([a, b, c, d], &long, &short), ([c, d, a, b], &short, &long)]
+        {
+            if quotients_cross(ends) {
+                false_crossings += 1;
+                assert_eq!(cold(DWithin(0.01), first, second), Unsure, "{ends:?}");
+                let measure = refiner.measure(bare(first), bare(second), 0.01, Formula::Foot);
+                assert_eq!(measure, Measure::Unsure);
+            }
+        }
+    }
+    assert!(false_crossings > 100, "{false_crossings}");
 }
 
 #[test]
