@@ -4,6 +4,7 @@
 //! pairs whose boxes meet, a [`join::Matcher`] tests them, and [`join::Join`] makes the result.
 //! Files, other processes and cancellation come from the host, in an [`env::Env`].
 
+pub mod alloc;
 pub mod bbox;
 pub mod direction;
 pub mod env;

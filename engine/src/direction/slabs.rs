@@ -9,6 +9,7 @@ use std::cmp::Reverse;
 
 use super::filter::bounds_of;
 use super::lens::{Item, Lens, Query};
+use crate::alloc;
 use crate::env::Env;
 use crate::filter::parts::{SIDE_SHARE, partition};
 use crate::join::Inputs;
@@ -54,7 +55,7 @@ impl Slab {
         }
         let steps = (env.budget.percent(STAIRCASE_SHARE) / size_of::<Step>()).min(1 << 18);
         let _lease = env.budget.lease(steps * size_of::<Step>());
-        let (mut reach, mut staircase) = (Reach::NONE, Staircase(Vec::with_capacity(steps)));
+        let (mut reach, mut staircase) = (Reach::NONE, Staircase(alloc::with_capacity(steps)));
         self.items.for_each(env, |record| {
             let item = lens.item(&bounds_of(record));
             reach.add(&item);
@@ -86,7 +87,7 @@ impl Slab {
             writers.into_iter().map(|writer| writer.finish(env)).collect()
         };
 
-        let (mut items, mut reaches) = (writers(), vec![Reach::NONE; count]);
+        let (mut items, mut reaches) = (writers(), alloc::filled(Reach::NONE, count));
         for_each_placed(env, &self.items, |record| {
             let key = key(record);
             let slab = pivots.partition_point(|&pivot| pivot <= key);

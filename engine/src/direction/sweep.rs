@@ -8,6 +8,7 @@ use std::rc::Rc;
 use super::filter::bounds_of;
 use super::lens::Lens;
 use super::tree::{PriorityTree, Search, Spot};
+use crate::alloc;
 use crate::filter::Batch;
 use crate::filter::parts::batch_pairs;
 use crate::index::radix::{self, Keyed};
@@ -54,7 +55,7 @@ impl Sweep {
         let block = &rows[searched];
         let items = sorted(inputs, searched, block, |bounds| lens.item(bounds).place);
         let (mut spots, mut sweeps) =
-            (Vec::with_capacity(items.len()), Vec::with_capacity(items.len()));
+            (alloc::with_capacity(items.len()), alloc::with_capacity(items.len()));
         for burst in items.chunks(BURST) {
             env.interrupts.check();
             burst.iter().for_each(|&row| block.prefetch(row));
@@ -63,7 +64,8 @@ impl Sweep {
                 sweeps.push(item.sweep);
             }
         }
-        let ahead = ascending(&sweeps, env.interrupts).map(|rank| (sweeps[rank], rank)).collect();
+        let ahead =
+            alloc::collect(ascending(&sweeps, env.interrupts).map(|rank| (sweeps[rank], rank)));
         drop(sweeps);
         let (tree, search) = (PriorityTree::new(spots), Search::default());
         Self { lens, rows, querying, items, tree, ahead, queries, search, quota: 0, _lease: lease }
@@ -112,7 +114,7 @@ impl Sweep {
 /// The rows that have bounds and want candidates, by ascending key.
 fn sorted(inputs: &Inputs, side: Side, block: &Block, key: impl Fn(&Bounds) -> i64) -> Vec<RowRef> {
     let (interrupts, count) = (inputs.env.interrupts, block.entries().len());
-    let (mut rows, mut keys) = (Vec::with_capacity(count), Vec::with_capacity(count));
+    let (mut rows, mut keys) = (alloc::with_capacity(count), alloc::with_capacity(count));
     for (step, entry) in block.entries().iter().enumerate() {
         interrupts.check_at(step);
         if !entry.bbox.is_empty() && !inputs.is_retired(side, block, entry.row) {
@@ -120,14 +122,14 @@ fn sorted(inputs: &Inputs, side: Side, block: &Block, key: impl Fn(&Bounds) -> i
             keys.push(key(&bounds_of(block.record(entry.row))));
         }
     }
-    ascending(&keys, interrupts).map(|index| rows[index]).collect()
+    alloc::collect(ascending(&keys, interrupts).map(|index| rows[index]))
 }
 
 /// The indexes of `keys` in order: by the high half of a key, and then by the low half.
 fn ascending(keys: &[i64], interrupts: Interrupts) -> impl Iterator<Item = usize> + use<> {
     let bits = |index: usize| keys[index].cast_unsigned() ^ 1 << 63;
     let mut order: Vec<_> =
-        (0..keys.len()).map(|index| Keyed::new((bits(index) >> 32) as u32, index)).collect();
+        alloc::collect((0..keys.len()).map(|index| Keyed::new((bits(index) >> 32) as u32, index)));
     radix::sort(&mut order, interrupts);
     for tied in order.chunk_by_mut(|a, b| a.key() == b.key()).filter(|tied| tied.len() > 1) {
         interrupts.check();

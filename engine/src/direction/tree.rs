@@ -6,6 +6,7 @@
 //! an item that falls out of a leaf rests in that leaf's bucket.
 
 use super::lens::Query;
+use crate::alloc;
 
 const BUCKET: usize = u16::BITS as usize;
 
@@ -71,7 +72,11 @@ impl PriorityTree {
                 split: spots.get(middle).map_or(i64::MAX, |spot| spot.place),
             }
         };
-        Self { nodes: (0..2 * leaves).map(node).collect(), resting: vec![0; leaves], spots }
+        Self {
+            nodes: alloc::collect((0..2 * leaves).map(node)),
+            resting: alloc::filled(0, leaves),
+            spots,
+        }
     }
 
     #[inline]

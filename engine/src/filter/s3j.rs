@@ -19,6 +19,7 @@ use super::parts::grid::Grid;
 use super::parts::overlapping;
 use super::parts::sorted_scan::{self, Curve};
 use super::{Algorithm, Filter};
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::index::lanes::{Hits, prefetch};
@@ -161,7 +162,7 @@ impl LevelFiles {
             index as usize
         });
         let (mut corners, mut counts) =
-            (vec![Corners::default(); block.entries().len()], [0; LEVELS]);
+            (alloc::filled(Corners::default(), block.entries().len()), [0; LEVELS]);
         for index in members.clone() {
             corners[index] = curve.corners(&block.entries()[index].bbox);
             let level = corners[index].level(curve.placement);
@@ -169,7 +170,7 @@ impl LevelFiles {
         }
         let bytes = size_of_val(&corners[..]) + counts.iter().sum::<usize>() * size_of::<Keyed>();
         let lease = env.budget.lease(bytes);
-        let mut copies = counts.map(Vec::with_capacity);
+        let mut copies = counts.map(alloc::with_capacity);
         for index in members {
             let level = corners[index].level(curve.placement);
             corners[index].for_each_cell(level, |code| copies[level].push(Keyed::new(code, index)));

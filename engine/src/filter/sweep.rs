@@ -12,6 +12,7 @@ use super::parts::grid::Axis;
 use super::parts::sorted_scan::{self, Curve};
 use super::parts::{overlapping, spread};
 use super::{Algorithm, Filter};
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::index::radix::Keyed;
@@ -74,7 +75,7 @@ impl Strips {
         let axis = Axis::new(sample.map(|bbox| bbox.center().1));
         let mut total_height = 0;
         let spans = Both::from_fn(|side| {
-            let mut spans = vec![[0; 2]; rows[side].entries().len()];
+            let mut spans = alloc::filled([0; 2], rows[side].entries().len());
             for (step, &index) in members[side].iter().enumerate() {
                 env.interrupts.check_at(step);
                 let bbox = rows[side].entries()[index as usize].bbox;

@@ -8,6 +8,7 @@ use fearless_simd::{prelude::*, u32x16};
 
 use super::lanes::LANES;
 use super::packed::PackedTree;
+use crate::alloc;
 use crate::storage::Entry;
 
 /// Queries, each with a node that it must visit or a slot that it has found.
@@ -26,8 +27,8 @@ impl Descent {
     /// `width` is the most nodes that a step will test.
     pub fn new(tree: &PackedTree, width: usize) -> Self {
         let queue = |_| Queue {
-            queries: vec![0; width * LANES],
-            targets: vec![0; width * LANES],
+            queries: alloc::filled(0, width * LANES),
+            targets: alloc::filled(0, width * LANES),
             pending: 0..0,
         };
         Self { queues: (0..=tree.height()).map(queue).collect() }

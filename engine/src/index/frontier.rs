@@ -8,6 +8,7 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
 use super::lanes::LANES;
+use crate::alloc::Grow;
 
 /// Sixteen boxes, as xmin, ymin, xmax and ymax.
 pub type Boxes<'a> = [&'a [f32; LANES]; 4];
@@ -76,7 +77,7 @@ impl Frontier {
         let key = least(&keys);
         if is_within(key, limit) {
             self.queue.push(entry(key, self.open.len() as u32));
-            self.open.push(Open { keys, level: level as u32, node: node as u32 });
+            self.open.checked_push(Open { keys, level: level as u32, node: node as u32 });
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::lanes::LANES;
 use super::radix::{self, Keyed};
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::interrupt::Interrupts;
 use crate::storage::Entry;
@@ -49,7 +50,7 @@ pub fn position(x: u16, y: u16) -> u32 {
 
 /// The entries that have a box, by the position of their centres within `extent`.
 pub fn coarse_order(entries: &[Entry], extent: &BBox, interrupts: Interrupts) -> Vec<Keyed> {
-    let mut order = Vec::with_capacity(entries.len());
+    let mut order = alloc::with_capacity(entries.len());
     order.extend(
         entries
             .iter()
@@ -64,7 +65,7 @@ pub fn coarse_order(entries: &[Entry], extent: &BBox, interrupts: Interrupts) ->
 /// The entries that have a box, in an order that stays fine however skewed they are.
 pub fn order(entries: &[Entry], interrupts: Interrupts) -> Vec<Keyed> {
     let boxed = entries.iter().enumerate().filter(|(_, entry)| !entry.bbox.is_empty());
-    let mut order = Vec::with_capacity(entries.len());
+    let mut order = alloc::with_capacity(entries.len());
     order.extend(boxed.map(|(index, _)| Keyed::new(0, index)));
     refine(&mut order, entries, &ANCHORS, interrupts);
     order

@@ -4,6 +4,7 @@ use fearless_simd::Simd;
 
 use super::hilbert;
 use super::lanes::{LANES, Lanes, prefetch};
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::memory::Lease;
@@ -38,7 +39,7 @@ impl PackedTree {
         let _sorting = env.budget.lease(entries.len() * 16);
         let order = hilbert::order(entries, env.interrupts);
         let lease = env.budget.lease(order.len() * (size_of::<Entry>() + 1));
-        let mut rows = Vec::with_capacity(order.len());
+        let mut rows = alloc::with_capacity(order.len());
         let leaves = pack(order.iter().enumerate().map(|(step, item)| {
             env.interrupts.check_at(step);
             order.get(step + 2 * LANES).inspect(|ahead| prefetch(&entries[ahead.index()]));
@@ -119,7 +120,7 @@ impl PackedTree {
 }
 
 fn pack(boxes: impl ExactSizeIterator<Item = BBox>) -> Vec<Lanes> {
-    let mut nodes = Vec::with_capacity(boxes.len().div_ceil(LANES));
+    let mut nodes = alloc::with_capacity(boxes.len().div_ceil(LANES));
     nodes.push(Lanes::EMPTY);
     for (slot, bbox) in boxes.enumerate() {
         if slot / LANES == nodes.len() {

@@ -1,5 +1,6 @@
 //! A sort that is quick on millions of keys and can be cancelled.
 
+use crate::alloc;
 use crate::interrupt::Interrupts;
 
 /// A 32-bit key, and the index of what it is the key of.
@@ -49,7 +50,7 @@ pub fn sort(items: &mut [Keyed], interrupts: Interrupts) {
             (0..DIGITS).for_each(|place| counts[place][digit(item, place)] += 1);
         }
     }
-    let mut scratch = vec![Keyed::default(); items.len()];
+    let mut scratch = alloc::filled(Keyed::default(), items.len());
     let (mut from, mut to) = (&mut *items, &mut scratch[..]);
     for (place, starts) in counts.iter_mut().enumerate() {
         starts.iter_mut().fold(0, |sum, count| sum + std::mem::replace(count, sum));

@@ -2,6 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use crate::alloc;
 use crate::env::Env;
 use crate::memory::Lease;
 
@@ -28,7 +29,7 @@ pub enum Flags {
 impl Flags {
     pub fn private(env: &Env, first_id: u64, rows: u64) -> Self {
         let words = words_for(rows);
-        let bits = std::iter::repeat_with(AtomicU64::default).take(words).collect();
+        let bits = alloc::collect(std::iter::repeat_with(AtomicU64::default).take(words));
         Self::Private { first_id, bits, _lease: env.budget.lease(words * 8) }
     }
 

@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use super::Inputs;
 use super::flags::{self, Flags};
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::index::table::{Child, Key, Node, NodeRef, TableIndex};
 use crate::side::Side;
@@ -65,7 +66,7 @@ impl Inputs {
             // The table may grow between two members' looks at it. Any one's limit is right.
             let offers = is_tracked && fits(address_limit) && team.is_round_open();
             let words = if offers { flags::words_for(address_limit) } else { 0 };
-            let (own, mut message) = (team.share(&vec![0; words]), Message::default());
+            let (own, mut message) = (team.share(&alloc::filled(0, words)), Message::default());
             message.put([team.member() as u64, address_limit]);
             message.put(own);
             let mut first = team.exchange(&message.0)[0];

@@ -2,6 +2,7 @@
 
 use super::flags::{self, Flags};
 use super::inputs::Input;
+use crate::alloc;
 use crate::env::Env;
 use crate::filter::parts::sample::Sample;
 use crate::storage::{Summary, Tape, TapeWriter};
@@ -70,7 +71,7 @@ impl Spool {
         let flag_words = if is_tracked { flags::words_for(own.summary().rows) } else { 0 };
         let mut message = Message::default();
         message.put(team.member() as u64);
-        message.put(team.share(&vec![0; flag_words]));
+        message.put(team.share(&alloc::filled(0, flag_words)));
         own.send(&mut message);
         own_sample.send(&mut message);
         let (mut all, mut sample, mut bits) = (Tape::default(), Sample::new(env), Vec::new());

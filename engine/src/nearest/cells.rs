@@ -5,6 +5,7 @@
 
 use std::rc::Rc;
 
+use crate::alloc::Grow;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::filter::parts::sort;
@@ -167,7 +168,7 @@ fn cut(env: &Env, rows: Tape, weight: usize) -> Vec<Tape> {
             cell.push(env, row);
             reader.advance();
         }
-        cells.push(cell.finish(env));
+        cells.checked_push(cell.finish(env));
     }
     cells
 }

@@ -14,6 +14,7 @@ use std::rc::Rc;
 
 pub use metric::{Distance, Metric};
 
+use crate::alloc::{self, Grow};
 use crate::env::Env;
 use crate::index::frontier::Frontier;
 use crate::index::hilbert;
@@ -89,7 +90,7 @@ impl Nearest {
             waiting: Vec::new(),
             current: RowRef::default(),
             given: 0,
-            found: Vec::new(),
+            found: alloc::with_capacity(per_search),
             frontiers: Default::default(),
             per_search,
             _lease: env.budget.lease(per_search * size_of::<Neighbour>()),
@@ -156,6 +157,7 @@ impl Nearest {
             None => self.inputs.stream(Side::Probe, weight),
         }?;
         let entries = self.block.entries();
+        self.waiting.checked_reserve(entries.len());
         if self.sorted.is_some() {
             self.waiting.extend(entries.iter().rev().map(|entry| entry.row));
         } else {

@@ -5,6 +5,7 @@ use geo_types::Coord;
 use super::boxes::LANES;
 use super::context::Context;
 use super::side::dot;
+use crate::alloc::Grow;
 use crate::shape::{Bounds, Chain, Kind, Path, Role, Shape};
 
 /// Between these, no product of differences overflows or underflows, here or in GEOS, and no
@@ -50,7 +51,7 @@ impl Outline {
                 all = all.union(&bounds);
             }
             edges += edge_count(&chain);
-            self.chains.push(chain);
+            self.chains.checked_push(chain);
             is_proper(&chain, &path, &bounds, context).then_some(())
         })?;
         let magnitude = all.magnitude();

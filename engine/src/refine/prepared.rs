@@ -10,6 +10,7 @@ use super::outline::{Outline, run_count};
 use super::raster::Raster;
 use super::tree::Tree;
 use super::validity::Validity;
+use crate::alloc;
 use crate::shape::{Chain, Kind, Shape};
 
 /// Up to this many edges, a scan is as quick as a search.
@@ -103,7 +104,8 @@ impl Prepared {
             self.stage = counted.map_or(Stage::Unsupported, |()| Stage::Needs(needed));
         }
         if matches!(self.stage, Stage::Needs(needed) if needed <= self.budget(bytes)) {
-            let mut outline = Outline { chains: Vec::with_capacity(chains), ..Outline::default() };
+            let mut outline =
+                Outline { chains: alloc::with_capacity(chains), ..Outline::default() };
             if outline.survey(bytes, context).is_some() {
                 outline.chains.shrink_to_fit();
                 (self.outline, self.stage) = (outline, Stage::Surveyed);

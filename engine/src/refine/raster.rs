@@ -9,6 +9,7 @@ use geo_types::Coord;
 use super::figure::Figure;
 use super::locate::Location;
 use super::outline::is_short;
+use crate::alloc;
 use crate::shape::Bounds;
 
 /// An edge marks every cell that it comes this near, in cells. It is far more than the slack.
@@ -139,7 +140,7 @@ impl Raster {
             scale: Coord { x: 1.0 / cell.x, y: 1.0 / cell.y },
             columns: columns as u32,
             rows: rows as u32,
-            words: vec![Cells::default(); rows * columns / WORD].into(),
+            words: alloc::filled(Cells::default(), rows * columns / WORD).into(),
             block_scale: block_size(columns, rows).map(|size| (1_u64 << 32).div_ceil(size as u64)),
             summary: Default::default(),
         };
@@ -166,7 +167,7 @@ impl Raster {
     fn summarize(&mut self) {
         let columns = self.columns as usize;
         let [width, height] = block_size(columns, self.rows as usize);
-        let mut mixed = vec![0; columns / WORD];
+        let mut mixed = alloc::filled(0, columns / WORD);
         for (row, band) in self.words.chunks(height * columns / WORD).enumerate() {
             mixed.fill(0);
             for cells in band.chunks(columns / WORD) {

@@ -11,6 +11,7 @@ use super::boxes::{Boxes, Frame, LANES};
 use super::context::Context;
 use super::figure::{Run, RunId};
 use super::outline::{Outline, edge_count, run_count};
+use crate::alloc::{self, Grow};
 use crate::index::frontier::{Frontier, planar_gaps};
 use crate::shape::{Bounds, Chain, Role};
 
@@ -55,9 +56,9 @@ impl Tree {
         }
         let runs = outline.chains.iter().map(run_count).sum();
         self.runs.clear();
-        self.runs.reserve_exact(runs);
+        self.runs.checked_reserve(runs);
         self.nodes.clear();
-        self.nodes.reserve_exact(node_count(runs));
+        self.nodes.checked_reserve(node_count(runs));
 
         for (number, chain) in outline.chains.iter().enumerate() {
             for first in (0..edge_count(chain)).step_by(LANES) {
@@ -157,12 +158,12 @@ fn in_z_order(bytes: &[u8], outline: &Outline, context: &Context) -> Vec<Chain> 
         }
         ((member, chain.role == Role::Hole, place), *chain)
     });
-    let mut keyed: Vec<_> = keyed.collect();
+    let mut keyed = alloc::collect(keyed);
     keyed.sort_unstable_by(|(a, _), (b, _)| {
         context.tick();
         a.cmp(b)
     });
-    keyed.iter().map(|&(_, chain)| chain).collect()
+    alloc::collect(keyed.iter().map(|&(_, chain)| chain))
 }
 
 /// Moves each bit to twice its position.

@@ -15,6 +15,7 @@ use super::corner::Heading;
 use super::figure::{Edge, Figure, stop_if_unsure};
 use super::locate::Location;
 use super::side::side;
+use crate::alloc::Grow;
 use crate::shape::{Kind, Role};
 
 #[derive(Default)]
@@ -66,7 +67,7 @@ impl Validity {
         });
         if figure.kind() == Kind::Polygons {
             let chains = &figure.outline().chains;
-            self.interior_on_left.reserve_exact(chains.len());
+            self.interior_on_left.checked_reserve(chains.len());
             let mut shell = 0;
             for (number, chain) in chains.iter().enumerate() {
                 let is_shell = chain.role == Role::Shell;
@@ -125,7 +126,7 @@ impl Validity {
         }
         if self.junctions.last() != Some(&at) {
             let room = most_junctions(figure.bytes.len()).checked_sub(self.junctions.len() + 1)?;
-            self.junctions.reserve_exact(room + 1);
+            self.junctions.checked_reserve(room + 1);
             self.junctions.push(at);
         }
         Some(())

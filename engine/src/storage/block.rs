@@ -6,6 +6,7 @@ use yoke::Yoke;
 
 use super::Record;
 use super::page::{MAX_PAGE_BYTES, Page};
+use crate::alloc::Grow;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::index::lanes::prefetch;
@@ -83,7 +84,7 @@ impl Block {
     }
 
     pub(super) fn reserve(&mut self, rows: usize) {
-        self.entries.reserve_exact(rows);
+        self.entries.checked_reserve(rows);
     }
 
     #[inline]
@@ -98,13 +99,13 @@ impl Block {
     fn add_entry(&mut self, record: Record<'_>, page: usize, offset: usize) -> RowRef {
         let row =
             u32::try_from(page << OFFSET_BITS | offset).expect("a block has fewer than 2^19 pages");
-        self.entries.push(Entry { bbox: record.bbox(), row: RowRef(row) });
+        self.entries.checked_push(Entry { bbox: record.bbox(), row: RowRef(row) });
         self.weight += record.weight();
         RowRef(row)
     }
 
     fn add_page(&mut self, page: Rc<Page>) {
-        self.pages.push(Yoke::attach_to_cart(page, |page| page.words()));
+        self.pages.checked_push(Yoke::attach_to_cart(page, |page| page.words()));
     }
 
     pub(super) fn sealed(mut self) -> Rc<Self> {
@@ -142,7 +143,7 @@ impl<'a> BlockBuilder<'a> {
         let words = record.words();
         if self.open.len() + words.len() > self.open.capacity() {
             self.close_page();
-            self.open.reserve_exact(words.len().max(self.env.page_bytes() / 8));
+            self.open.checked_reserve(words.len().max(self.env.page_bytes() / 8));
         }
         let row = self.block.add_entry(record, self.block.pages.len(), self.open.len());
         self.open.extend_from_slice(words);

@@ -4,6 +4,7 @@ use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
 use super::{Record, RecordBuf};
+use crate::alloc;
 
 /// The host's temporary files. A failure unwinds.
 pub trait Disk {
@@ -116,7 +117,7 @@ impl SpillFile {
     }
 
     pub fn read(&self, at: u64, words: u64) -> Vec<u64> {
-        let mut buffer = vec![0; words as usize];
+        let mut buffer = alloc::filled(0, words as usize);
         self.file.read(at * 8, bytemuck::cast_slice_mut(&mut buffer));
         buffer
     }

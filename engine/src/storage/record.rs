@@ -2,6 +2,7 @@
 
 use bytemuck::{Pod, Zeroable};
 
+use crate::alloc::Grow;
 use crate::bbox::BBox;
 
 /// The most that any algorithm spends on one row in memory, beside the record itself.
@@ -125,6 +126,7 @@ impl RecordBuf {
     fn set_words(&mut self, words: usize) {
         assert!(words < STUB as usize, "a row of {words} words is too large");
         if self.0.len() < words {
+            self.0.checked_reserve(words - self.0.len());
             self.0.resize(words, 0);
         }
         self.header_mut().words_and_stub = words as u32;

@@ -6,6 +6,7 @@ use bytemuck::{Pod, Zeroable};
 
 use super::page::Page;
 use super::{Block, INDEX_BYTES_PER_ROW, Record, SpillFile, TapeReader};
+use crate::alloc::{self, Grow};
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::team::{Message, SharedRange, take};
@@ -108,7 +109,7 @@ impl Tape {
     }
 
     pub fn append(&mut self, other: Self) {
-        self.pieces.extend(other.pieces);
+        other.pieces.into_iter().for_each(|piece| self.pieces.checked_push(piece));
         self.summary.merge(&other.summary);
     }
 
@@ -165,6 +166,6 @@ impl Tape {
             NO_FILE => Piece::Page(Page::shared(team, take::<SharedRange>(message), None)),
             name => Piece::Chain(env.files.open(name), take(message)),
         });
-        Self { pieces: pieces.collect(), summary }
+        Self { pieces: alloc::collect(pieces), summary }
     }
 }

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use super::page::{MAX_PAGE_BYTES, Page};
 use super::tape::{Chain, Extent, Piece, TRAILER_WORDS, Trailer};
 use super::{Record, SpillFile, Summary, Tape};
+use crate::alloc::{self, Grow};
 use crate::env::Env;
 use crate::index::lanes::prefetch;
 use crate::memory::Lease;
@@ -86,7 +87,7 @@ impl TapeWriter {
         if let Target::Disk(file, mut chain) = self.target {
             chain.last.words = (self.open.len() + TRAILER_WORDS) as u64;
             write_page(&file, chain.last, &mut self.open, Extent::default());
-            self.tape.pieces.push(Piece::Chain(file, chain));
+            self.tape.pieces.checked_push(Piece::Chain(file, chain));
         } else {
             self.open.shrink_to_fit();
             self.keep_page(env);
@@ -121,7 +122,7 @@ impl TapeWriter {
         }
         if self.open.capacity() != page_words {
             self.lease.resize(page_words * 8);
-            self.open = Vec::with_capacity(page_words);
+            self.open = alloc::with_capacity(page_words);
         }
         self.room = page_words - TRAILER_WORDS;
     }
@@ -136,7 +137,7 @@ impl TapeWriter {
             self.lease.resize(0);
             Page::private(std::mem::take(&mut self.open), &env.budget)
         };
-        self.tape.pieces.push(Piece::Page(page));
+        self.tape.pieces.checked_push(Piece::Page(page));
     }
 }
 

@@ -1,5 +1,7 @@
 //! A priority queue with one entry for each of a fixed set of items.
 
+use crate::alloc;
+
 pub const NEVER: u32 = u32::MAX;
 
 /// A tournament tree of the times at which items are due.
@@ -7,7 +9,7 @@ pub struct Agenda(Vec<u32>);
 
 impl Agenda {
     pub fn new(items: usize) -> Self {
-        Self(vec![NEVER; 2 * items.max(1)])
+        Self(alloc::filled(NEVER, 2 * items.max(1)))
     }
 
     #[inline]

@@ -6,6 +6,7 @@
 use geo_types::Coord;
 
 use super::{FillRule, Line, Piece, decompose};
+use crate::alloc::Grow;
 use crate::bbox::BBox;
 use crate::interrupt::Interrupts;
 use crate::shape::{Bounds, Kind, Path, Shape};
@@ -66,7 +67,7 @@ impl<'a> Outline<'a> {
                 }
                 (last, bounds) = (vertex, bounds.union(&Bounds::at(vertex)));
             }
-            paths.push(path);
+            paths.checked_push(path);
             // GEOS takes some rings of five vertices that only run along their box for all of it.
             let is_folded =
                 chain.vertices == 5 && (0..2).any(|i| path.vertex(i) == path.vertex(i + 2));

@@ -7,6 +7,7 @@
 use geo_types::Coord;
 
 use super::{Line, Piece, compare, sort_by};
+use crate::alloc::{self, Grow};
 use crate::interrupt::Interrupts;
 
 /// Which winding numbers are inside.
@@ -56,29 +57,29 @@ pub fn decompose(
         let (low, high, direction) = if from.y < to.y { (from, to, 1) } else { (to, from, -1) };
         if low.y < high.y {
             let line = Line { x0: low.x, y0: low.y, x1: high.x, y1: high.y };
-            starts.push(Slot { line, direction, winding: 0, since: None });
+            starts.checked_push(Slot { line, direction, winding: 0, since: None });
         }
     }
-    let mut ends: Vec<Line> = starts.iter().map(|slot| slot.line).collect();
+    let mut ends: Vec<Line> = alloc::collect(starts.iter().map(|slot| slot.line));
     // Both are taken from the back. A level's edges come and go at the right end of `slots`.
     sort_by(&mut starts, interrupts, |a, b| {
         compare(b.line.y0, a.line.y0).then(compare(b.line.x0, a.line.x0))
     });
     sort_by(&mut ends, interrupts, |a, b| compare(b.y1, a.y1).then(compare(a.x1, b.x1)));
 
-    let mut cutter = Cutter { slots: Vec::new(), rule, y: 0.0, pieces };
+    let mut cutter = Cutter { slots: alloc::with_capacity(starts.len()), rule, y: 0.0, pieces };
     let mut vertices = Vec::new();
     while let Some(end) = ends.last() {
         let y = starts.last().map_or(end.y1, |start| start.line.y0.min(end.y1));
         cutter.y = y;
         while let Some(line) = ends.pop_if(|line| line.y1 == y) {
             interrupts.check();
-            vertices.push(line.x1);
+            vertices.checked_push(line.x1);
             cutter.remove(&line)?;
         }
         while let Some(slot) = starts.pop_if(|slot| slot.line.y0 == y) {
             interrupts.check();
-            vertices.push(slot.line.x0);
+            vertices.checked_push(slot.line.x0);
             cutter.insert(slot)?;
         }
         sort_by(&mut vertices, interrupts, |a, b| compare(*a, *b));
@@ -124,7 +125,12 @@ impl Cutter<'_> {
                 FillRule::NotZero => left.winding != 0,
             };
             if is_inside && bottom < self.y {
-                self.pieces.push(Piece { bottom, top: self.y, left: left.line, right: right.line });
+                self.pieces.checked_push(Piece {
+                    bottom,
+                    top: self.y,
+                    left: left.line,
+                    right: right.line,
+                });
             }
         }
         Ok(())

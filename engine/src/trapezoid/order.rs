@@ -5,6 +5,7 @@
 //! the piece that starts in it and reaches farthest to the right. That is enough to step from one
 //! interval that holds a point to the next in logarithmic time.
 
+use crate::alloc;
 use crate::side::{Both, Side};
 
 pub const NONE: u32 = u32::MAX;
@@ -58,7 +59,11 @@ impl Order {
             children: [NONE; 2],
             farthest: None,
         };
-        Self { places: vec![unused; sides], place_of: vec![NONE; sides], root: NONE }
+        Self {
+            places: alloc::filled(unused, sides),
+            place_of: alloc::filled(NONE, sides),
+            root: NONE,
+        }
     }
 
     /// `NONE` unless the side is in the order.

@@ -15,6 +15,7 @@ use std::cmp::Ordering;
 use super::agenda::{Agenda, NEVER};
 use super::order::{Intervals, NONE, Order};
 use super::{Line, Piece, compare, sort_by};
+use crate::alloc;
 use crate::interrupt::Interrupts;
 use crate::side::{Both, Side};
 
@@ -57,17 +58,17 @@ impl<T: Copy> Sweep<T> {
         pieces: impl Iterator<Item = (Piece, Side, T)>,
         interrupts: Interrupts,
     ) -> Self {
-        let mut items = Vec::with_capacity(count);
+        let mut items = alloc::with_capacity(count);
         items.extend(pieces.map(|(piece, input, tag)| Item { piece, input, tag }));
         // From left to right, each search in the order finds its path in the cache.
         sort_by(&mut items, interrupts, |Item { piece: a, .. }, Item { piece: b, .. }| {
             compare(a.bottom, b.bottom).then_with(|| compare(a.left.x0, b.left.x0))
         });
-        let mut levels = Vec::with_capacity(2 * count);
+        let mut levels = alloc::with_capacity(2 * count);
         levels.extend(items.iter().flat_map(|item| [item.piece.bottom, item.piece.top]));
         sort_by(&mut levels, interrupts, |a, b| compare(*a, *b));
         levels.dedup();
-        let mut ends: Vec<u32> = (0..count as u32).collect();
+        let mut ends: Vec<u32> = alloc::collect(0..count as u32);
         let top = |piece: &u32| items[*piece as usize].piece.top;
         sort_by(&mut ends, interrupts, |a, b| compare(top(b), top(a)));
         Self {

@@ -8,6 +8,7 @@ mod indexes;
 mod kernels;
 mod limits;
 mod nearest;
+mod refused;
 mod table;
 
 use proptest::prelude::*;

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use fearless_simd::dispatch;
 
 use super::seeds::Seeds;
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::filter::Batch;
@@ -45,7 +46,7 @@ impl Round {
             spread(&rows[Side::Build], &members[Side::Build], 8 * count).collect();
         let seeds = Seeds::new(&sample, count);
         let mut extents = [BBox::EMPTY; LANES];
-        let mut marks = Both::from_fn(|side| Vec::with_capacity(members[side].len()));
+        let mut marks = Both::from_fn(|side| alloc::with_capacity(members[side].len()));
         for bbox in boxes(Side::Build) {
             let bucket = seeds.nearest(bbox);
             extents[bucket] = extents[bucket].union(bbox);
@@ -65,7 +66,8 @@ impl Round {
         Some(Both::from_fn(|side| {
             env.interrupts.check();
             let is_in = |mark: &u16| usize::from(mark >> bucket & 1);
-            let mut inside = vec![0; self.marks[side].iter().map(is_in).sum::<usize>() + 1];
+            let mut inside =
+                alloc::filled(0, self.marks[side].iter().map(is_in).sum::<usize>() + 1);
             let mut count = 0;
             // A branch here would mispredict for every member of the bucket.
             for (&index, mark) in self.members[side].iter().zip(&self.marks[side]) {

@@ -1,5 +1,6 @@
 //! The centres of the buckets, by the bootstrap seeding of Lo and Ravishankar.
 
+use crate::alloc;
 use crate::bbox::BBox;
 
 /// The distances are in double precision, where no square overflows or vanishes.
@@ -17,7 +18,7 @@ impl Seeds {
         let mut seeds =
             Self((0..count).map(|at| centre(&sample[at * sample.len() / count])).collect());
         for _ in 0..2 {
-            let mut masses = vec![1.0; count];
+            let mut masses = alloc::filled(1.0, count);
             for bbox in sample.iter().step_by((sample.len() / (32 * count.max(1))).max(1)) {
                 let nearest = seeds.nearest(bbox);
                 masses[nearest] += 1.0;

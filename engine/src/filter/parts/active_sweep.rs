@@ -10,6 +10,7 @@ use fearless_simd::{Simd, dispatch};
 
 use super::box_list::BoxList;
 use super::{RETIRING_QUOTA, batch_pairs};
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::filter::Pair;
@@ -59,7 +60,7 @@ pub struct ActiveSweep<R> {
 
 impl<R: Route> ActiveSweep<R> {
     pub fn new(env: &Env, route: R, carried: Both<usize>) -> Self {
-        let lists = Both::from_fn(|_| vec![BoxList::default(); route.lists()]);
+        let lists = Both::from_fn(|_| alloc::filled(BoxList::default(), route.lists()));
         let lease = env.budget.lease(2 * route.lists() * size_of::<BoxList>());
         Self { route, carried, lists, searched: Vec::new(), paused: None, lease }
     }
@@ -154,7 +155,7 @@ impl LeftToRight {
                 env.interrupts.check_at(step);
                 Keyed::by_float(rows[side].entries()[index as usize].bbox.xmin, index as usize)
             };
-            let mut order: Vec<Keyed> = members[side].iter().enumerate().map(keyed).collect();
+            let mut order: Vec<Keyed> = alloc::collect(members[side].iter().enumerate().map(keyed));
             radix::sort(&mut order, env.interrupts);
             order
         });

@@ -1,5 +1,6 @@
 //! An unordered list of boxes that is searched sixteen at a time.
 
+use crate::alloc::Grow;
 use crate::bbox::BBox;
 use crate::index::lanes::{Hits, LANES, Lanes};
 
@@ -69,7 +70,7 @@ impl BoxList {
     #[cold]
     fn grow(&mut self) -> usize {
         let more = self.groups.len() / 4 + 1;
-        self.groups.reserve_exact(more);
+        self.groups.checked_reserve(more);
         let unused = Group { boxes: Lanes::EMPTY, indexes: [0; LANES] };
         self.groups.extend(std::iter::repeat_n(unused, more));
         more * size_of::<Group>()

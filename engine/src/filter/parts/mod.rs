@@ -18,6 +18,7 @@ pub mod tree_probe;
 
 use std::rc::Rc;
 
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::filter::{Batch, Pair};
@@ -85,7 +86,7 @@ pub fn meeting<'a>(
 pub fn overlapping(env: &Env, rows: &Both<Rc<Block>>) -> Both<Vec<u32>> {
     Both::from_fn(|side| {
         let window = rows[side.other()].extent(env);
-        meeting(env, rows[side].entries(), window).map(|(index, _)| index as u32).collect()
+        alloc::collect(meeting(env, rows[side].entries(), window).map(|(index, _)| index as u32))
     })
 }
 

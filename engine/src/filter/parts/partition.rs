@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::side::Both;
@@ -96,7 +97,7 @@ pub fn pooled(env: &Env, own: Vec<Tape>) -> Vec<Tape> {
     let Some(team) = &env.team else { return own };
     let mut message = Message::default();
     own.iter().for_each(|tape| tape.send(&mut message));
-    let mut all = vec![Tape::default(); own.len()];
+    let mut all = alloc::filled(Tape::default(), own.len());
     for mut message in team.exchange(&message.0) {
         all.iter_mut().for_each(|tape| tape.append(Tape::receive(env, &mut message)));
     }

@@ -9,6 +9,7 @@ use fearless_simd::{Simd, dispatch};
 
 use super::tiling::Region;
 use super::{RETIRING_QUOTA, batch_pairs};
+use crate::alloc::{self, Grow};
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::filter::Pair;
@@ -33,13 +34,13 @@ impl SortedBoxes {
             interrupts.check_at(step);
             Keyed::by_float(entry(index as usize).bbox.xmin, index as usize)
         };
-        let mut order: Vec<Keyed> = members.iter().enumerate().map(keyed).collect();
+        let mut order: Vec<Keyed> = alloc::collect(members.iter().enumerate().map(keyed));
         radix::sort(&mut order, interrupts);
         self.rows.clear();
-        self.rows.reserve_exact(order.len());
+        self.rows.checked_reserve(order.len());
         for bound in &mut self.bounds {
             bound.clear();
-            bound.reserve_exact(order.len() + LANES);
+            bound.checked_reserve(order.len() + LANES);
         }
         for (step, item) in order.iter().enumerate() {
             interrupts.check_at(step);

@@ -5,6 +5,7 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::rc::Rc;
 
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::index::radix::{self, Keyed};
@@ -62,7 +63,7 @@ impl<K: Fn(&BBox) -> u32> Sorter<'_, K> {
     fn write_run(&mut self, block: Rc<Block>, window: &BBox) {
         let (env, entries) = (self.env, block.entries());
         let _sorting = env.budget.lease(entries.len() * 2 * size_of::<Keyed>());
-        let mut order = Vec::with_capacity(entries.len());
+        let mut order = alloc::with_capacity(entries.len());
         for (index, bbox) in super::meeting(env, entries, *window) {
             order.push(Keyed::new((self.key)(bbox), index));
         }

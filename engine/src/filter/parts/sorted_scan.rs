@@ -10,6 +10,7 @@ use super::active_sweep::{ActiveSweep, Route};
 use super::block_loop::shares;
 use super::sample::Sample;
 use super::{batch_of, extents, sort, spare_memory, spool_both};
+use crate::alloc::Grow;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::filter::{Algorithm, Batch, Filter};
@@ -109,11 +110,10 @@ impl<C: Curve> SortedScan<C> {
         let mut ends = Vec::new();
         for (index, entry) in block.entries().iter().enumerate() {
             env.interrupts.check_at(index);
-            ends.extend(
-                Some(self.curve.last(&entry.bbox))
-                    .filter(|&end| end >= position)
-                    .map(|end| Keyed::new(end, index)),
-            );
+            let end = self.curve.last(&entry.bbox);
+            if end >= position {
+                ends.checked_push(Keyed::new(end, index));
+            }
         }
         radix::sort(&mut ends, env.interrupts);
         let record = |item: &Keyed| block.record(block.entries()[item.index()].row);

@@ -9,6 +9,7 @@ use super::interval_trie::IntervalTrie;
 use super::plane_sweep::PlaneSweep;
 use super::tiling::{Region, Tiling};
 use super::{batch_of, meeting};
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::filter::{Batch, Pair};
@@ -56,12 +57,9 @@ impl TileJoin {
         let wanted = |side: Side| meeting(env, entries[side], extents[side.other()]);
         let total = entries[Side::Build].len() + entries[Side::Probe].len();
         let stride = total.div_ceil(MOST_TILES).max(BOXES_PER_TILE) / SAMPLES_PER_TILE;
-        let sample: Vec<BBox> = Side::BOTH
-            .into_iter()
-            .flat_map(wanted)
-            .step_by(stride)
-            .map(|(_, bbox)| *bbox)
-            .collect();
+        let sample: Vec<BBox> = alloc::collect(
+            Side::BOTH.into_iter().flat_map(wanted).step_by(stride).map(|(_, bbox)| *bbox),
+        );
         let mut tiles = sample.len() / SAMPLES_PER_TILE;
         let (tiling, members) = loop {
             let is_cheap = |tiling: &Tiling| tiling.copies(&sample) <= sample.len() * MOST_COPIES;
@@ -119,7 +117,7 @@ fn assign<'a>(
     boxes: impl Iterator<Item = (usize, &'a BBox)> + Clone,
     most: usize,
 ) -> Option<Members> {
-    let mut starts = vec![0; tiling.regions().len() + 2];
+    let mut starts = alloc::filled(0, tiling.regions().len() + 2);
     let mut copies = 0;
     for (_, bbox) in boxes.clone() {
         tiling.for_each_tile(bbox, |tile| {
@@ -131,7 +129,7 @@ fn assign<'a>(
         }
     }
     (1..starts.len()).for_each(|tile| starts[tile] += starts[tile - 1]);
-    let mut entries = vec![0; copies];
+    let mut entries = alloc::filled(0, copies);
     for (index, bbox) in boxes {
         tiling.for_each_tile(bbox, |tile| {
             entries[starts[tile + 1]] = index as u32;

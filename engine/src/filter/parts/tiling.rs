@@ -3,6 +3,7 @@
 //! The cuts follow a sample, first into columns and then each column into tiles. An equidistant
 //! grid would put a whole city, or everything but one stray point, into a single tile.
 
+use crate::alloc;
 use crate::bbox::BBox;
 use crate::index::lanes::LANES;
 
@@ -40,16 +41,16 @@ impl Tiling {
     pub fn new(region: Region, sample: &[BBox], tiles: usize) -> Self {
         let Region(bounds) = region;
         let mut centres: Vec<(f32, f32)> =
-            sample.iter().map(|bbox| bbox.intersection(&bounds).center()).collect();
+            alloc::collect(sample.iter().map(|bbox| bbox.intersection(&bounds).center()));
         centres.retain(|(x, _)| !x.is_nan());
         centres.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let xs: Vec<f32> = centres.iter().map(|centre| centre.0).collect();
+        let xs: Vec<f32> = alloc::collect(centres.iter().map(|centre| centre.0));
         let cuts = quantiles(&xs, tiles.isqrt(), bounds.xmax);
         let (mut columns, mut regions) = (Vec::new(), Vec::new());
         for (xmin, xmax) in intervals(bounds.xmin, &cuts, bounds.xmax) {
             let inside =
                 &centres[xs.partition_point(|&x| x < xmin)..xs.partition_point(|&x| x < xmax)];
-            let mut ys: Vec<f32> = inside.iter().map(|centre| centre.1).collect();
+            let mut ys: Vec<f32> = alloc::collect(inside.iter().map(|centre| centre.1));
             ys.sort_unstable_by(f32::total_cmp);
             let cuts =
                 quantiles(&ys, (tiles * ys.len() + xs.len() / 2) / xs.len().max(1), bounds.ymax);

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use fearless_simd::{Simd, dispatch};
 
 use super::{RETIRING_QUOTA, batch_pairs};
+use crate::alloc;
 use crate::env::Env;
 use crate::filter::{Batch, Pair};
 use crate::index::descent::Descent;
@@ -82,7 +83,7 @@ impl TreeProbe {
     ) -> Vec<Pair> {
         let (indexed, probing) = (self.indexed, self.indexed.other());
         let (block, full) = (&*self.rows[probing], batch_pairs(&inputs.env));
-        let mut pairs: Vec<Pair> = Vec::with_capacity(full + LANES);
+        let mut pairs: Vec<Pair> = alloc::with_capacity(full + LANES);
         while let Some(groups) = &mut self.groups {
             while let Some((group, slot)) = self.descent.next_found() {
                 let Entry { bbox, row } = tree.entry(slot);
@@ -131,7 +132,7 @@ impl TreeProbe {
         let is_wanted = |entry: &Entry| {
             !may_retire || !inputs.is_retired(probing, &self.rows[probing], entry.row)
         };
-        let mut pairs: Vec<Pair> = Vec::with_capacity(full);
+        let mut pairs: Vec<Pair> = alloc::with_capacity(full);
         loop {
             while let Some((query, slot)) = self.descent.next_found() {
                 let (row, query_row) = (tree.row(slot), entries[query].row);

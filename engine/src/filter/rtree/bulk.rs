@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use super::View;
+use crate::alloc::{self, Grow};
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::filter::parts::grid::Grid;
@@ -90,10 +91,10 @@ impl BulkTree {
         let entries = rows.entries();
         let mut lease = env.budget.lease(entries.len() * 16);
         let order = hilbert::order(entries, env.interrupts);
-        let order: Vec<u32> = order.iter().map(|item| item.index() as u32).collect();
+        let order: Vec<u32> = alloc::collect(order.iter().map(|item| item.index() as u32));
         let mut children = Vec::new();
         let store = |node: &[Child]| {
-            children.extend(node);
+            node.iter().for_each(|&child| children.checked_push(child));
             node_ref((children.len() - node.len()) as u64, node.len(), false)
         };
         let mut packer = Packer { levels: Vec::new(), store };
@@ -122,6 +123,7 @@ impl BulkTree {
             while let Some(record) = reader.peek(env)
                 && (rows == 0 || rows < ROWS_PER_LEAF && weight + record.weight() <= most_weight)
             {
+                words.checked_reserve(record.words().len());
                 words.extend_from_slice(record.words());
                 (bbox, rows, weight) =
                     (bbox.union(&record.bbox()), rows + 1, weight + record.weight());

@@ -5,6 +5,7 @@ use std::rc::Rc;
 use fearless_simd::dispatch;
 
 use super::{BUCKET_SHARE, IndexedSide};
+use crate::alloc::Grow;
 use crate::bbox::BBox;
 use crate::env::Env;
 use crate::filter::Batch;
@@ -74,7 +75,7 @@ impl Resident {
         dispatch!(env.simd, simd => while found.len() < most
             && let Some(slots) = self.tree.next_leaf(simd, &mut search, query)
         {
-            found.extend(slots.map(|slot| slot as u32));
+            slots.for_each(|slot| found.checked_push(slot as u32));
             steps += 1;
             env.interrupts.check_at(steps);
         });

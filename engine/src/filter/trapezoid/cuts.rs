@@ -4,6 +4,7 @@
 //! direction, and is chosen on a sample from the sides of the pieces themselves.
 
 use super::rows;
+use crate::alloc::{self, Grow};
 use crate::env::Env;
 use crate::side::Both;
 use crate::storage::{Record, Tape};
@@ -108,7 +109,7 @@ impl Cuts {
 
     /// The cells by their numbers, as parts of `whole`.
     pub fn cells(&self, whole: &Cell) -> Vec<Cell> {
-        let mut cells = vec![Cell::default(); self.count()];
+        let mut cells = alloc::filled(Cell::default(), self.count());
         let mut pending = vec![(0, whole.clone())];
         while let Some((node, path)) = pending.pop() {
             match self.0[node] {
@@ -148,7 +149,7 @@ fn sample(env: &Env, tapes: &Both<Tape>, size: usize) -> Vec<Vec<Piece>> {
             passed += record.weight();
             if passed >= step && !pieces.is_empty() {
                 passed %= step;
-                sample.push(spread(pieces, SAMPLED_PIECES).collect());
+                sample.checked_push(spread(pieces, SAMPLED_PIECES).collect());
             }
         });
     }

@@ -1,0 +1,61 @@
+//! Memory that the system refuses unwinds with `OutOfMemory`, and never aborts the process.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::process::Command;
+use std::rc::Rc;
+
+use spatial_join_engine::alloc::{self, Grow, OutOfMemory};
+use spatial_join_engine::bbox::BBox;
+use spatial_join_engine::env::Env;
+use spatial_join_engine::filter::Algorithm;
+use spatial_join_engine::interrupt::Interrupts;
+use spatial_join_engine::join::{Join, JoinKind, Source};
+use spatial_join_engine::memory::Budget;
+use spatial_join_engine::side::Both;
+use spatial_join_engine::storage::RecordBuf;
+
+use crate::host::MemoryDisk;
+
+fn refused_bytes<T>(work: impl FnOnce() -> T) -> usize {
+    let payload = catch_unwind(AssertUnwindSafe(work)).err().expect("nothing was refused");
+    payload.downcast::<OutOfMemory>().expect("another panic").bytes
+}
+
+#[test]
+fn a_refusal_tells_the_size() {
+    assert_eq!(refused_bytes(|| alloc::filled(0_u64, 1 << 57)), 1 << 60);
+    assert_eq!(refused_bytes(|| alloc::collect(0..1_u64 << 57)), 1 << 60);
+    assert_eq!(refused_bytes(|| vec![1_u32].checked_reserve(usize::MAX)), usize::MAX);
+}
+
+/// Endless rows of so many words.
+struct Endless(usize);
+
+impl Source for Endless {
+    fn next(&mut self, row: &mut RecordBuf) -> bool {
+        row.start(BBox::EVERYWHERE, 0, self.0);
+        true
+    }
+}
+
+/// The test runs itself again, in a process whose address space is far below the join's limit.
+#[test]
+fn a_join_unwinds_when_the_address_space_ends() {
+    if std::env::var_os("IS_CONFINED").is_none() {
+        let script = r#"ulimit -v 250000 && exec "$0" a_join_unwinds_when_the_address_space_ends"#;
+        let mut shell = Command::new("sh");
+        shell.args(["-c", script]).arg(std::env::current_exe().unwrap()).env("IS_CONFINED", "1");
+        let output = shell.output().unwrap();
+        return assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"), "{output:?}");
+    }
+    for (algorithm, words) in
+        Algorithm::ON_BOXES.into_iter().zip([1 << 20, 1 << 17, 1 << 30].into_iter().cycle())
+    {
+        let disk = Rc::new(MemoryDisk(Default::default()));
+        let env = Rc::new(Env::new(Budget::new(usize::MAX), disk, None, Interrupts::NONE));
+        let sources = Both::from_fn(|_| Box::new(Endless(words)) as Box<dyn Source>);
+        let start = || Join::start(Rc::clone(&env), algorithm, JoinKind::Inner, sources);
+        assert!(refused_bytes(start) >= 8 * words);
+        assert_eq!(env.budget.used(), 0);
+    }
+}
