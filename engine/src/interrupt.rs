@@ -1,5 +1,7 @@
 //! Cancellation of long loops.
 
+use std::cmp::Ordering;
+
 /// The host's check for a pending cancel. It unwinds when there is one.
 #[derive(Clone, Copy, Debug)]
 pub struct Interrupts(pub fn());
@@ -19,5 +21,24 @@ impl Interrupts {
         if step.is_multiple_of(4096) {
             self.check();
         }
+    }
+
+    /// An unstable sort that can be cancelled.
+    pub fn sort_by<T>(self, items: &mut [T], order: impl Fn(&T, &T) -> Ordering) {
+        let mut steps = 0;
+        items.sort_unstable_by(|a, b| {
+            steps += 1;
+            self.check_at(steps);
+            order(a, b)
+        });
+    }
+
+    /// Yields the items, and checks on every 4096th.
+    #[inline]
+    pub fn during<I: IntoIterator>(self, items: I) -> impl Iterator<Item = I::Item> {
+        items.into_iter().enumerate().map(move |(step, item)| {
+            self.check_at(step);
+            item
+        })
     }
 }

@@ -1,24 +1,22 @@
-//! The join engine: shapes, filters and refinement, with no PostgreSQL in it.
+//! The join engine: shapes, algorithms and refinement, with no PostgreSQL in it.
 //!
-//! Rows come from two [`join::Source`]s as records with a box. A [`filter::Algorithm`] finds the
-//! pairs whose boxes meet, a [`join::Matcher`] tests them, and [`join::Join`] makes the result.
-//! Files, other processes and cancellation come from the host, in an [`env::Env`].
+//! Rows come from two [`algorithms::Source`]s as records with a box. An [`algorithms::Algorithm`]
+//! finds candidate pairs, a [`join::Matcher`] tests them, and [`join::Join`] makes the result.
+//! Files, other processes and cancellation come from the host, in a [`storage::Env`].
+//!
+//! Each folder uses only those before it: `geometry`, `storage`, `index`, `refine`, `algorithms`,
+//! `join`. The three files beside this one come before them all.
 
+pub mod algorithms;
 pub mod alloc;
-pub mod bbox;
-pub mod direction;
-pub mod env;
-pub mod estimate;
-pub mod filter;
-pub mod globe;
+pub mod geometry;
 pub mod index;
 pub mod interrupt;
 pub mod join;
-pub mod memory;
-pub mod nearest;
 pub mod refine;
-pub mod shape;
 pub mod side;
 pub mod storage;
-pub mod team;
-pub mod trapezoid;
+
+pub use alloc::{Grow, OutOfMemory};
+pub use interrupt::Interrupts;
+pub use side::{Both, Side};

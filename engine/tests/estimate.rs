@@ -1,7 +1,7 @@
 //! Estimates against the true number of pairs, on layouts where that is known.
 
-use spatial_join_engine::bbox::BBox;
-use spatial_join_engine::estimate::{Histogram, Profile, pairs};
+use spatial_join_engine::geometry::BBox;
+use spatial_join_engine::geometry::estimate::{Histogram, Profile, pairs};
 
 const ROWS: f64 = 100_000.0;
 

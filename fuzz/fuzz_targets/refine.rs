@@ -8,10 +8,10 @@ mod pair;
 mod stored;
 
 use geo_types::{Coord, Geometry, LineString, MultiLineString, MultiPoint, MultiPolygon, Polygon};
+use spatial_join_engine::geometry::shape::{header, header_from_prefix};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::{self, *};
 use spatial_join_engine::refine::{Refiner, Verdict};
-use spatial_join_engine::shape::{header, header_from_prefix};
 
 use pair::{Kept, TOPOLOGICAL, cold};
 use stored::Format;

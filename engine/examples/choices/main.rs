@@ -3,7 +3,7 @@
 //!
 //!     cargo run --release -p spatial_join_engine --example choices -- trie|slots|s3j|all
 
-#[expect(dead_code, reason = "no team runs here")]
+#[expect(dead_code, reason = "no parallel join runs here")]
 #[path = "../../tests/join/host.rs"]
 mod host;
 mod input;
@@ -13,20 +13,16 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use spatial_join_engine::env::Env;
-use spatial_join_engine::filter::parts::active_sweep::ActiveSweep;
-use spatial_join_engine::filter::parts::interval_trie::IntervalTrie;
-use spatial_join_engine::filter::parts::plane_sweep::PlaneSweep;
-use spatial_join_engine::filter::parts::tiling::Region;
-use spatial_join_engine::filter::parts::{overlapping, spool_both};
-use spatial_join_engine::filter::s3j::{self, Placement};
-use spatial_join_engine::filter::{Algorithm, Filter, Pair, sisj};
+use spatial_join_engine::algorithms::parts::{ActiveSweep, IntervalTrie, PlaneSweep, overlapping};
+use spatial_join_engine::algorithms::s3j::{self, Placement};
+use spatial_join_engine::algorithms::{Algorithm, Filter, Inputs, Pair, sisj};
+use spatial_join_engine::geometry::BBox;
+use spatial_join_engine::index::Region;
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::join::{Inputs, Join, JoinKind, Matcher};
-use spatial_join_engine::memory::Budget;
+use spatial_join_engine::join::{Join, JoinKind, Matcher};
 use spatial_join_engine::refine::Verdict;
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::Record;
+use spatial_join_engine::storage::{Budget, Env, Record};
 
 use input::{Random, Scan, Table};
 
@@ -78,14 +74,15 @@ fn run(
         let sources = tables.clone().map(|table| Box::new(Scan(table, 0)) as _);
         let (began, mut count) = (Instant::now(), Count(0));
         CHECKS.set((began, Duration::ZERO));
-        Join::with_filter(Rc::clone(&env), JoinKind::Inner, sources, &start).next(&mut count);
+        Join::with_filter(Rc::clone(&env), Algorithm::Probe, JoinKind::Inner, sources, &start)
+            .next(&mut count);
         let (millis, disk_mb) = (began.elapsed().as_millis(), env.files.peak_bytes() >> 20);
         Run { millis, pairs: count.0, disk_mb, longest_gap: CHECKS.get().1 }
     };
     (0..2).map(once).min_by_key(|run| run.millis).expect("there were runs")
 }
 
-fn towns(rows: usize, size: f32) -> Both<Vec<spatial_join_engine::bbox::BBox>> {
+fn towns(rows: usize, size: f32) -> Both<Vec<BBox>> {
     Both::new(1, 2).map(|seed| Random(seed).towns(rows, size))
 }
 
@@ -123,32 +120,34 @@ fn trie() {
             Both::new(1, 2).map(|seed| Table::plain(Random(seed).uniform(count, (width, height))));
         let cells = Cell::new(String::new());
         run(&tables, 256 * MB, |inputs| {
-            let rows = spool_both(inputs, 40).map(|spool| spool.all.into_block(&inputs.env));
-            let (env, members) = (&inputs.env, overlapping(&inputs.env, &rows));
-            let members = Both::from_fn(|side| &members[side][..]);
+            let rows = inputs
+                .spool_both(inputs.env.budget.percent(40))
+                .map(|spool| spool.all.into_block(&inputs.env));
+            let (env, selected) = (&inputs.env, overlapping(&inputs.env, &rows));
+            let selected = Both::from_fn(|side| &selected[side][..]);
             let list = || {
                 let mut sweep = PlaneSweep::new(env);
-                sweep.load_blocks(env, &rows, members);
+                sweep.load_blocks(env, &rows, selected);
                 sweep
             };
-            let route = || IntervalTrie::new(env, Region::PLANE, &rows, members);
+            let route = || IntervalTrie::new(env, Region::PLANE, &rows, selected);
             let trie = || ActiveSweep::new(env, route(), Both::default());
             let list =
                 time_sweep(2 * count, list, |sweep, pairs| sweep.resume(inputs, &rows, pairs));
             let trie =
                 time_sweep(2 * count, trie, |sweep, pairs| sweep.resume(inputs, &rows, pairs));
             assert_eq!(list.1, trie.1);
-            let chosen = if IntervalTrie::pays(&rows, members) { "trie" } else { "list" };
+            let chosen = if IntervalTrie::pays(&rows, selected) { "trie" } else { "list" };
             cells.set(format!("{} | {} | {chosen}", list.0, trie.0));
             // The inputs are used up, so this finds nothing.
-            Algorithm::Probe.start(inputs)
+            Algorithm::Probe.method().unwrap().start(inputs)
         });
         println!("| {count} | {width} | {height} | {} |", cells.take());
     }
 }
 
 fn slots() {
-    println!("| Input | Memory | {} |", policies::ALL.map(|policy| policy.0).join(" | "));
+    println!("| SideReader | Memory | {} |", policies::ALL.map(|policy| policy.0).join(" | "));
     let uniform = Both::new(1, 2).map(|seed| Random(seed).uniform(500_000, (0.0005, 0.0005)));
     let inputs = [("uniform", uniform), ("towns", towns(500_000, 0.00003))];
     for (name, Both([build, probe])) in inputs {
@@ -172,7 +171,8 @@ fn replication() {
         for limit in [4, 256] {
             let [contained, replicated] = [Placement::Contained, Placement::Replicated]
                 .map(|placement| run(&tables, limit * MB, |inputs| s3j::start(inputs, placement)));
-            let pbsm = run(&tables, limit * MB, |inputs| Algorithm::Pbsm.start(inputs));
+            let pbsm =
+                run(&tables, limit * MB, |inputs| Algorithm::Pbsm.method().unwrap().start(inputs));
             assert_eq!([contained.pairs, replicated.pairs], [pbsm.pairs; 2]);
             let [contained, replicated] = [contained.millis, replicated.millis];
             let (pairs, gain) = (pbsm.pairs, contained as f64 / replicated as f64);
@@ -188,7 +188,7 @@ fn all() {
     println!("| Algorithm | Indexes | Memory | Time, ms | Longest without an interrupt check |");
     let boxes = towns(500_000, 0.00003);
     let (plain, indexed) = (boxes.clone().map(Table::plain), boxes.map(Table::indexed));
-    for algorithm in Algorithm::ON_BOXES {
+    for algorithm in Algorithm::on_boxes() {
         let indexes = match algorithm {
             Algorithm::Sisj => 1..=1,
             Algorithm::Rtree => 0..=2,
@@ -199,7 +199,7 @@ fn all() {
                 |side, from| Rc::clone(&if indexes >= from { &indexed } else { &plain }[side]);
             let tables = Both::new(pick(Side::Build, 2), pick(Side::Probe, 1));
             let Run { millis, longest_gap, .. } =
-                run(&tables, limit * MB, |inputs| algorithm.start(inputs));
+                run(&tables, limit * MB, |inputs| algorithm.method().unwrap().start(inputs));
             println!(
                 "| {} | {indexes} | {limit} MB | {millis} | {longest_gap:.0?} |",
                 algorithm.name()

@@ -1,7 +1,7 @@
 //! The four ways of Mamoulis and Papadias to group entries into slots.
 
-use spatial_join_engine::bbox::BBox;
-use spatial_join_engine::filter::sisj::slots::{self, Policy};
+use spatial_join_engine::algorithms::sisj::slots::{self, Policy};
+use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::index::hilbert;
 use spatial_join_engine::index::table::Child;
 

@@ -26,11 +26,8 @@ pub struct Descent {
 impl Descent {
     /// `width` is the most nodes that a step will test.
     pub fn new(tree: &PackedTree, width: usize) -> Self {
-        let queue = |_| Queue {
-            queries: alloc::filled(0, width * LANES),
-            targets: alloc::filled(0, width * LANES),
-            pending: 0..0,
-        };
+        let slots = || alloc::filled(0, width * LANES);
+        let queue = |_| Queue { queries: slots(), targets: slots(), pending: 0..0 };
         Self { queues: (0..=tree.height()).map(queue).collect() }
     }
 

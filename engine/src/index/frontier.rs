@@ -7,8 +7,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use super::lanes::LANES;
-use crate::alloc::Grow;
+use super::lanes::{LANES, greater, lesser, reduce};
+use crate::Grow;
 
 /// Sixteen boxes, as xmin, ymin, xmax and ymax.
 pub type Boxes<'a> = [&'a [f32; LANES]; 4];
@@ -50,11 +50,13 @@ impl Frontier {
         loop {
             let mut first = self.queue.peek_mut()?;
             let (key, at) = (f32::from_bits((first.0 >> 32) as u32), !(first.0 as u32));
-            is_within(key, limit).then_some(())?;
+            if !is_within(key, limit) {
+                return None;
+            }
             let (open, lane) = (&mut self.open[at as usize], (key.to_bits() & LANE_BITS) as usize);
             open.keys[lane] = f32::INFINITY;
             let (level, child) = (open.level as usize, open.node as usize * LANES + lane);
-            match least(&open.keys) {
+            match reduce(open.keys, lesser) {
                 key if is_within(key, limit) => {
                     *first = entry(key, at);
                     drop(first);
@@ -74,7 +76,7 @@ impl Frontier {
             let key = f32::from_bits(gaps[lane].to_bits() & !LANE_BITS | lane as u32);
             if gaps[lane] < f32::INFINITY { key } else { f32::INFINITY }
         });
-        let key = least(&keys);
+        let key = reduce(keys, lesser);
         if is_within(key, limit) {
             self.queue.push(entry(key, self.open.len() as u32));
             self.open.checked_push(Open { keys, level: level as u32, node: node as u32 });
@@ -90,25 +92,6 @@ fn entry(key: f32, at: u32) -> Reverse<u64> {
 #[inline]
 fn is_within(key: f32, limit: f32) -> bool {
     f32::from_bits(key.to_bits() & !LANE_BITS) <= limit
-}
-
-/// By halves, which the compiler turns into vector instructions.
-#[inline]
-fn least(keys: &Gaps) -> f32 {
-    let eight: [f32; 8] = from_fn(|i| lesser(keys[i], keys[i + 8]));
-    let [a, b, c, d] = from_fn(|i| lesser(eight[i], eight[i + 4]));
-    lesser(lesser(a, c), lesser(b, d))
-}
-
-/// Unlike `f32::min`, it is one instruction.
-#[inline]
-pub fn lesser(a: f32, b: f32) -> f32 {
-    if a < b { a } else { b }
-}
-
-#[inline]
-pub fn greater(a: f32, b: f32) -> f32 {
-    if a > b { a } else { b }
 }
 
 /// The distance between two intervals.

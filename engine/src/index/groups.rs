@@ -1,16 +1,16 @@
 //! Sixteen neighbouring queries that search a tree as one box.
 //!
 //! Where queries lie closer together than the tree's boxes, they would all take the same path.
-//! Each slot that a group finds is then tested against its members at once.
+//! Each slot that a group finds is then tested against its queries at once.
 
 use fearless_simd::Simd;
 
 use super::lanes::{LANES, Lanes};
 use super::radix::Keyed;
-use crate::bbox::BBox;
+use crate::geometry::BBox;
 use crate::storage::{Entry, RowRef};
 
-/// A member's own search costs as much as finding about this many slots in vain.
+/// A query's own search costs as much as finding about this many slots in vain.
 const MISSES_PER_QUERY: usize = 2;
 
 #[derive(Default)]
@@ -25,18 +25,16 @@ pub struct Groups {
 impl Groups {
     pub const BYTES_EACH: usize = size_of::<(Lanes, [RowRef; LANES], Entry)>();
 
-    /// Replaces the groups.
     #[inline(always)]
     pub fn load(&mut self, order: &[Keyed], entries: &[Entry]) {
         let count = order.len().div_ceil(LANES);
         self.boxes.resize(count, Lanes::EMPTY);
         self.rows.resize(count, Default::default());
         self.unions.clear();
-        for ((members, boxes), rows) in order.chunks(LANES).zip(&mut self.boxes).zip(&mut self.rows)
-        {
+        for ((items, boxes), rows) in order.chunks(LANES).zip(&mut self.boxes).zip(&mut self.rows) {
             *boxes = Lanes::EMPTY;
-            for (lane, member) in members.iter().enumerate() {
-                let Entry { bbox, row } = entries[member.index()];
+            for (lane, item) in items.iter().enumerate() {
+                let Entry { bbox, row } = entries[item.index()];
                 boxes.set(lane, bbox);
                 rows[lane] = row;
             }
@@ -45,14 +43,13 @@ impl Groups {
         self.queries += order.len();
     }
 
-    /// A query for each group.
     #[inline]
     pub fn unions(&self) -> &[Entry] {
         &self.unions
     }
 
     #[inline(always)]
-    pub fn members_meeting<S: Simd>(
+    pub fn rows_meeting<S: Simd>(
         &self,
         simd: S,
         group: usize,
@@ -62,13 +59,13 @@ impl Groups {
         self.boxes[group].meeting(simd, bbox).map(|lane| rows[lane % LANES])
     }
 
-    /// Notes whether a slot that was found was of use to any member.
+    /// Notes whether a slot that was found was of use to any query.
     #[inline]
     pub fn note(&mut self, was_of_use: bool) {
         self.misses += usize::from(!was_of_use);
     }
 
-    /// False once the groups have proved to be much wider than their members.
+    /// False once the groups have proved to be much wider than their queries.
     pub fn are_paying(&self) -> bool {
         self.misses <= MISSES_PER_QUERY * (self.queries + 16 * LANES)
     }

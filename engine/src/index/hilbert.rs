@@ -2,10 +2,9 @@
 
 use super::lanes::LANES;
 use super::radix::{self, Keyed};
-use crate::alloc;
-use crate::bbox::BBox;
-use crate::interrupt::Interrupts;
+use crate::geometry::BBox;
 use crate::storage::Entry;
+use crate::{Interrupts, alloc};
 
 /// For each of the curve's four orientations and each 16 by 16 cell: its position, and above that
 /// the orientation of the curve within it. Bit 0 of an orientation swaps the axes; bit 1 flips both.
@@ -48,16 +47,20 @@ pub fn position(x: u16, y: u16) -> u32 {
     position
 }
 
+/// Maps a point to its position along the curve through `extent`.
+#[inline]
+pub fn positions_in(extent: &BBox) -> impl Fn((f32, f32)) -> u32 {
+    // Square cells make square nodes. An extent of one point makes every product NaN, which casts to 0.
+    let scale = f64::from(u16::MAX) / extent.width().max(extent.height());
+    let cell = move |value: f32, least: f32| ((f64::from(value) - f64::from(least)) * scale) as u16;
+    move |(x, y)| position(cell(x, extent.xmin), cell(y, extent.ymin))
+}
+
 /// The entries that have a box, by the position of their centres within `extent`.
 pub fn coarse_order(entries: &[Entry], extent: &BBox, interrupts: Interrupts) -> Vec<Keyed> {
     let mut order = alloc::with_capacity(entries.len());
-    order.extend(
-        entries
-            .iter()
-            .enumerate()
-            .filter(|(_, entry)| entry.bbox.meets(extent))
-            .map(|(index, _)| Keyed::new(0, index)),
-    );
+    let inside = entries.iter().enumerate().filter(|(_, entry)| entry.bbox.meets(extent));
+    order.extend(inside.map(|(index, _)| Keyed::new(0, index)));
     sort_within(&mut order, entries, BBox::center, extent, interrupts);
     order
 }
@@ -75,8 +78,7 @@ pub fn order(entries: &[Entry], interrupts: Interrupts) -> Vec<Keyed> {
 /// by 2^16, so the range of `f32` allows fewer than twenty for each anchor.
 fn refine(order: &mut [Keyed], entries: &[Entry], anchors: &[Anchor], interrupts: Interrupts) {
     let Some((&anchor, later_anchors)) = anchors.split_first() else { return };
-    let extent = order.iter().enumerate().fold(BBox::EMPTY, |extent, (step, item)| {
-        interrupts.check_at(step);
+    let extent = interrupts.during(order.iter()).fold(BBox::EMPTY, |extent, item| {
         let (x, y) = anchor(&entries[item.index()].bbox);
         extent.union(&BBox::new(x, y, x, y))
     });
@@ -97,13 +99,9 @@ fn sort_within(
     extent: &BBox,
     interrupts: Interrupts,
 ) {
-    // Square cells make square nodes. An extent of one point makes every product NaN, which casts to 0.
-    let scale = f64::from(u16::MAX) / extent.width().max(extent.height());
-    let cell = |value: f32, least: f32| ((f64::from(value) - f64::from(least)) * scale) as u16;
-    for (step, item) in order.iter_mut().enumerate() {
-        interrupts.check_at(step);
-        let (x, y) = anchor(&entries[item.index()].bbox);
-        *item = Keyed::new(position(cell(x, extent.xmin), cell(y, extent.ymin)), item.index());
+    let position = positions_in(extent);
+    for item in interrupts.during(order.iter_mut()) {
+        *item = Keyed::new(position(anchor(&entries[item.index()].bbox)), item.index());
     }
     radix::sort(order, interrupts);
 }

@@ -2,7 +2,7 @@
 
 use fearless_simd::{f32x16, mask32x16, prelude::*};
 
-use crate::bbox::BBox;
+use crate::geometry::BBox;
 
 pub const LANES: usize = 16;
 
@@ -36,7 +36,9 @@ impl Lanes {
 
     #[inline(always)]
     pub fn union(&self) -> BBox {
-        bytemuck::cast(union(self.bounds()))
+        let [xmin, ymin, xmax, ymax] = self.0;
+        let (xmin, ymin) = (reduce(xmin, lesser), reduce(ymin, lesser));
+        BBox::new(xmin, ymin, reduce(xmax, greater), reduce(ymax, greater))
     }
 
     #[inline(always)]
@@ -51,16 +53,9 @@ impl Lanes {
     }
 }
 
-/// The box around sixteen others. All are given as xmin, ymin, xmax and ymax.
+/// Reduces the lanes by halves, which the compiler can do in vectors.
 #[inline(always)]
-pub fn union([xmin, ymin, xmax, ymax]: [&[f32; LANES]; 4]) -> [f32; 4] {
-    let (least, greatest) = (|a, b| if a < b { a } else { b }, |a, b| if a > b { a } else { b });
-    [reduce(*xmin, least), reduce(*ymin, least), reduce(*xmax, greatest), reduce(*ymax, greatest)]
-}
-
-/// By halves, which the compiler can do in vectors.
-#[inline(always)]
-fn reduce(mut lanes: [f32; LANES], pick: impl Fn(f32, f32) -> f32) -> f32 {
+pub fn reduce(mut lanes: [f32; LANES], pick: impl Fn(f32, f32) -> f32) -> f32 {
     for half in [8, 4, 2, 1] {
         (0..half).for_each(|lane| lanes[lane] = pick(lanes[lane], lanes[lane + half]));
     }
@@ -74,11 +69,8 @@ pub fn meeting<S: Simd>(simd: S, bounds: [&[f32; LANES]; 4], query: &BBox) -> Hi
 }
 
 #[inline(always)]
-fn mask<S: Simd>(
-    simd: S,
-    [xmin, ymin, xmax, ymax]: [&[f32; LANES]; 4],
-    query: &BBox,
-) -> mask32x16<S> {
+fn mask<S: Simd>(simd: S, bounds: [&[f32; LANES]; 4], query: &BBox) -> mask32x16<S> {
+    let [xmin, ymin, xmax, ymax] = bounds;
     f32x16::from_slice(simd, xmin).simd_le(query.xmax)
         & f32x16::from_slice(simd, xmax).simd_ge(query.xmin)
         & f32x16::from_slice(simd, ymin).simd_le(query.ymax)
@@ -100,15 +92,13 @@ impl Iterator for Hits {
     }
 }
 
-/// Starts to load the cache line at `address`, on processors where stable Rust can ask for that.
-#[inline(always)]
-pub fn prefetch<T>(address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: every x86-64 processor has SSE, and a prefetch neither faults nor changes memory.
-    unsafe {
-        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(address.cast());
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
+/// Unlike `f32::min`, it is one instruction.
+#[inline]
+pub fn lesser(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
+}
+
+#[inline]
+pub fn greater(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
 }

@@ -1,10 +1,25 @@
-//! Searching and ordering boxes.
+//! Structures that order and search boxes or pieces in memory, and the interface to a table's
+//! index.
 
-pub mod descent;
+mod box_list;
+mod descent;
 pub mod frontier;
-pub mod groups;
+mod grid;
+mod groups;
 pub mod hilbert;
 pub mod lanes;
-pub mod packed;
+mod packed;
+mod piece_sweep;
 pub mod radix;
 pub mod table;
+mod tiling;
+
+pub use box_list::BoxList;
+pub use descent::Descent;
+pub use grid::{Axis, Grid, z_code};
+pub use groups::Groups;
+pub use lanes::{Hits, LANES, Lanes};
+pub use packed::PackedTree;
+pub use piece_sweep::PieceSweep;
+pub use radix::Keyed;
+pub use tiling::{Region, Tiling};

@@ -1,44 +1,27 @@
 //! A static R-tree with sixteen boxes to a node, packed in Hilbert order.
 
-use fearless_simd::Simd;
+use fearless_simd::dispatch;
 
 use super::hilbert;
-use super::lanes::{LANES, Lanes, prefetch};
-use crate::alloc;
-use crate::bbox::BBox;
-use crate::env::Env;
-use crate::memory::Lease;
-use crate::storage::{Entry, RowRef};
+use super::lanes::{LANES, Lanes};
+use crate::geometry::BBox;
+use crate::storage::{Entry, Env, Reservation, RowRef, prefetch};
+use crate::{Grow, alloc};
 
 /// Lane `i` of node `n` stands for node `16 n + i` of the level below, or for that slot of `rows`.
 pub struct PackedTree {
-    /// Leaves first. The last level is the root alone.
+    /// The leaves come first, and the last level is the root alone.
     levels: Vec<Vec<Lanes>>,
     rows: Vec<RowRef>,
-    _lease: Lease,
-}
-
-/// The nodes that a search has yet to visit, as level and index.
-#[derive(Default)]
-pub struct Search(Vec<(u32, u32)>);
-
-impl Search {
-    #[inline]
-    pub fn is_done(&self) -> bool {
-        self.0.is_empty()
-    }
-
-    pub fn abandon(&mut self) {
-        self.0.clear();
-    }
+    _memory: Reservation,
 }
 
 impl PackedTree {
     /// Leaves out the entries with an empty box.
     pub fn new(env: &Env, entries: &[Entry]) -> Self {
-        let _sorting = env.budget.lease(entries.len() * 16);
+        let _sorting = env.budget.reserve(entries.len() * 16);
         let order = hilbert::order(entries, env.interrupts);
-        let lease = env.budget.lease(order.len() * (size_of::<Entry>() + 1));
+        let memory = env.budget.reserve(order.len() * (size_of::<Entry>() + 1));
         let mut rows = alloc::with_capacity(order.len());
         let leaves = pack(order.iter().enumerate().map(|(step, item)| {
             env.interrupts.check_at(step);
@@ -49,7 +32,7 @@ impl PackedTree {
         }));
         let above =
             |level: &Vec<Lanes>| (level.len() > 1).then(|| pack(level.iter().map(Lanes::union)));
-        Self { levels: std::iter::successors(Some(leaves), above).collect(), rows, _lease: lease }
+        Self { levels: std::iter::successors(Some(leaves), above).collect(), rows, _memory: memory }
     }
 
     pub fn slots(&self) -> usize {
@@ -80,30 +63,21 @@ impl PackedTree {
         Entry { bbox: self.levels[0][slot / LANES].get(slot % LANES), row: self.rows[slot] }
     }
 
-    #[inline]
-    pub fn start(&self, search: &mut Search) {
-        search.0.push((self.levels.len() as u32 - 1, 0));
-    }
-
-    /// Goes on to the next leaf, and gives the slots in it that meet `query`.
-    #[inline(always)]
-    pub fn next_leaf<S: Simd>(
-        &self,
-        simd: S,
-        search: &mut Search,
-        query: &BBox,
-    ) -> Option<impl Iterator<Item = usize> + use<S>> {
-        loop {
-            let (level, node) = search.0.pop()?;
+    /// The slots whose boxes meet `query`. It stops after the leaf in which it has found `most`.
+    pub fn search(&self, env: &Env, query: &BBox, most: usize) -> Vec<u32> {
+        let (mut stack, mut found, mut steps) = (vec![(self.height() as u32 - 1, 0)], vec![], 0);
+        dispatch!(env.simd, simd => while found.len() < most && let Some((level, node)) = stack.pop() {
             let hits = self.levels[level as usize][node as usize].meeting(simd, query);
-            let first = node as usize * LANES;
+            let children = hits.map(|lane| node * LANES as u32 + lane as u32);
             if level == 0 {
-                return Some(hits.map(move |lane| first + lane));
+                children.for_each(|slot| found.checked_push(slot));
+                steps += 1;
+                env.interrupts.check_at(steps);
+            } else {
+                children.for_each(|child| stack.push((level - 1, child)));
             }
-            for lane in hits {
-                search.0.push((level - 1, (first + lane) as u32));
-            }
-        }
+        });
+        found
     }
 
     /// Hides a slot from later searches, and with it every node that this leaves empty.

@@ -1,7 +1,6 @@
 //! A sort that is quick on millions of keys and can be cancelled.
 
-use crate::alloc;
-use crate::interrupt::Interrupts;
+use crate::{Interrupts, alloc};
 
 /// A 32-bit key, and the index of what it is the key of.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -66,4 +65,12 @@ pub fn sort(items: &mut [Keyed], interrupts: Interrupts) {
     }
     // An odd number of passes ends in the scratch space.
     items.copy_from_slice(&scratch);
+}
+
+/// The listed indexes in the order of their keys.
+pub fn by_key(indexes: &[u32], key: impl Fn(usize) -> f32, interrupts: Interrupts) -> Vec<Keyed> {
+    let keyed = |&index: &u32| Keyed::by_float(key(index as usize), index as usize);
+    let mut order = alloc::collect(interrupts.during(indexes).map(keyed));
+    sort(&mut order, interrupts);
+    order
 }

@@ -6,10 +6,10 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::bbox::BBox;
+use crate::geometry::BBox;
 use crate::storage::RecordBuf;
 
-/// Has a meaning only to the tree that gave it, but that in every member of a team.
+/// Names a node of the tree that gave it, and the same node for every participant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Pod, Zeroable)]
 #[repr(C)]
 pub struct NodeRef(pub [u64; 2]);

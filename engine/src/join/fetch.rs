@@ -2,11 +2,10 @@
 
 use std::rc::Rc;
 
-use super::Inputs;
-use crate::filter::{Algorithm, Batch, Filter};
+use crate::algorithms::{Batch, Filter, Inputs};
 use crate::index::table::TableIndex;
-use crate::side::{Both, Side};
 use crate::storage::{Block, BlockBuilder, RecordBuf, RowRef};
+use crate::{Both, Side};
 
 /// The share of memory for one side's fetched rows, in percent.
 const FETCH_SHARE: usize = 10;
@@ -17,7 +16,6 @@ struct Fetch {
     filter: Box<dyn Filter>,
     side: Side,
     index: Rc<dyn TableIndex>,
-    /// The rows of the other side.
     partners: Option<Rc<Block>>,
     /// An address and a partner for each pair that is left, the lowest address last.
     pairs: Vec<(u64, RowRef)>,
@@ -35,7 +33,7 @@ pub(super) fn behind(mut filter: Box<dyn Filter>, inputs: &Inputs) -> Box<dyn Fi
 }
 
 impl Fetch {
-    fn take_up(&mut self, Batch { rows, pairs, .. }: Batch) {
+    fn begin(&mut self, Batch { rows, pairs, .. }: Batch) {
         let (side, other) = (self.side, self.side.other());
         self.pairs =
             pairs.iter().map(|pair| (rows[side].record(pair[side]).id(), pair[other])).collect();
@@ -72,15 +70,11 @@ impl Fetch {
 }
 
 impl Filter for Fetch {
-    fn algorithm(&self) -> Algorithm {
-        self.filter.algorithm()
-    }
-
     fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
         if self.pairs.is_empty() {
             self.partners = None;
             let batch = self.filter.next_batch(inputs)?;
-            self.take_up(batch);
+            self.begin(batch);
         }
         let partners = self.partners.clone()?;
         Some(self.fetch(inputs, partners))

@@ -1,8 +1,10 @@
-//! Join types, as what they do with pairs and with single rows.
+//! The join types, and what each does with pairs and with single rows.
 
 use serde::{Deserialize, Serialize};
 
-use crate::side::Side;
+use crate::algorithms::Inputs;
+use crate::storage::Record;
+use crate::{Both, Side};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum JoinKind {
@@ -31,5 +33,27 @@ impl JoinKind {
     /// Whether it matters which of the side's rows have a match.
     pub fn tracks(self, side: Side) -> bool {
         self.preserves(side) || self.retires(side)
+    }
+
+    /// Whether a match of this pair could still change the result.
+    #[inline]
+    pub(super) fn wants(self, inputs: &Inputs, pair: Both<Record<'_>>) -> bool {
+        match self {
+            JoinKind::Semi(side) | JoinKind::Anti(side) => {
+                !inputs.sides[side].flags.is_set(pair.of(side).id())
+            }
+            _ => true,
+        }
+    }
+
+    /// Whether this match makes a row of the result.
+    #[inline]
+    pub(super) fn note_match(self, inputs: &Inputs, pair: Both<Record<'_>>) -> bool {
+        let is_first = Both::from_fn(|side| inputs.sides[side].flags.set(pair[side].id()));
+        match self {
+            JoinKind::Semi(side) => is_first[side],
+            JoinKind::Anti(_) => false,
+            _ => true,
+        }
     }
 }

@@ -1,62 +1,25 @@
-//! A running join: candidates from a filter, tested by the host, turned into rows by join type.
+//! Runs a join: takes candidates from an algorithm, has the host test them, and applies the join
+//! type.
 //!
-//! Each batch goes through up to three stages. `Settled` returns the pairs that were certain
-//! matches. `Unsure` asks the user's clause about the others, one complex shape after another so
-//! that PostGIS can keep it prepared. `Unmatched` returns the preserved rows of a block that has
-//! had all its candidates: a streamed block at once, and any other side after the filter's end,
-//! by the last member of a team.
+//! Each batch goes through up to three stages. `Settled` returns the certain matches. `Unsure`
+//! rechecks the others, one complex shape after another so that PostGIS can keep it prepared.
+//! `Unmatched` returns the preserved rows of a block that has had all its candidates: a streamed
+//! block at once, and any other side at the end, by the last participant to finish.
 
-mod bins;
 mod fetch;
-mod flags;
-mod indexed;
-mod inputs;
 mod kind;
+mod matcher;
 mod settle;
-mod spool;
 
 use std::rc::Rc;
 
-pub use bins::Bins;
-pub use indexed::{OpenIndex, has_room_for_flags, push_keys};
-pub use inputs::{Inputs, Source};
 pub use kind::JoinKind;
-pub use spool::Spool;
+pub use matcher::Matcher;
 
-use crate::env::Env;
-use crate::filter::{Algorithm, Batch, Filter, Pair};
-use crate::refine::Verdict;
-use crate::side::{Both, Side};
-use crate::storage::{Block, Record, RowRef, TapeReader};
-use settle::Backlog;
-
-/// The host's test of the whole join condition.
-pub trait Matcher {
-    /// Whether `sift` is worth calling on the next batch.
-    fn may_sift(&self) -> bool {
-        false
-    }
-
-    /// A shortcut for candidates that share their build row. Those that stay `Unsure` go to `test`.
-    fn sift<'a>(
-        &mut self,
-        _build: Record<'_>,
-        _probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
-    ) {
-    }
-
-    /// Settles a candidate if that is cheap and certain.
-    fn test(&mut self, pair: Both<Record<'_>>) -> Verdict;
-
-    /// Settles a candidate that `test` was unsure of.
-    fn recheck(&mut self, pair: Both<Record<'_>>) -> bool;
-
-    /// None of the side's rows so far will come again.
-    fn forget(&mut self, side: Side);
-
-    /// Called once in a team, when every member has tested its last candidate.
-    fn finish(&mut self);
-}
+use self::settle::PendingPairs;
+use crate::algorithms::{Algorithm, Batch, Demands, Filter, Inputs, Method, Sources};
+use crate::storage::{Block, Env, Record, RowRef, TapeReader};
+use crate::{Both, Side};
 
 /// A row of the result, in the blocks of the current batch.
 type Output = Both<Option<RowRef>>;
@@ -76,37 +39,36 @@ pub struct Join {
     /// spooled, and in their sources if they were read through an index.
     leftovers: Vec<(Side, Option<TapeReader>)>,
     batch: Option<Batch>,
-    backlog: Backlog,
+    pending: PendingPairs,
     stage: Stage,
 }
 
 impl Join {
     /// Reads as much of the inputs as the algorithm needs for its first candidates.
-    pub fn start(
-        env: Rc<Env>,
-        algorithm: Algorithm,
-        kind: JoinKind,
-        sources: Both<Box<dyn Source>>,
-    ) -> Self {
-        Self::with_filter(env, kind, sources, |inputs| algorithm.start(inputs))
+    pub fn start(env: Rc<Env>, method: Method, kind: JoinKind, sources: Sources) -> Self {
+        Self::with_filter(env, method.algorithm, kind, sources, |inputs| method.start(inputs))
     }
 
     /// As `start`, for a variant of an algorithm.
     pub fn with_filter(
         env: Rc<Env>,
+        algorithm: Algorithm,
         kind: JoinKind,
-        sources: Both<Box<dyn Source>>,
+        sources: Sources,
         start: impl FnOnce(&mut Inputs) -> Box<dyn Filter>,
     ) -> Self {
-        let mut inputs = Inputs::new(env, kind, sources);
+        let demands =
+            |side| Demands { preserves: kind.preserves(side), retires: kind.retires(side) };
+        let mut inputs = Inputs::new(env, Both::from_fn(demands), sources);
         let filter = fetch::behind(start(&mut inputs), &inputs);
+        let fallback = Algorithm::ALL.into_iter().find(|it| Some(it.name()) == inputs.fallback);
         Self {
             inputs,
-            algorithm: filter.algorithm(),
+            algorithm: fallback.unwrap_or(algorithm),
             filter: Some(filter),
             leftovers: Vec::new(),
             batch: None,
-            backlog: Backlog::default(),
+            pending: PendingPairs::new(kind),
             stage: Stage::NextBatch,
         }
     }
@@ -131,7 +93,7 @@ impl Join {
 
     #[inline]
     fn next_in_batch(&mut self, matcher: &mut impl Matcher) -> Option<Output> {
-        let (batch, inputs) = (self.batch.as_ref()?, &self.inputs);
+        let (batch, inputs, kind) = (self.batch.as_ref()?, &self.inputs, self.pending.kind);
         loop {
             match &mut self.stage {
                 Stage::Settled { next } => match batch.pairs.get(*next) {
@@ -141,20 +103,20 @@ impl Join {
                     }
                     None => self.stage = Stage::Unsure,
                 },
-                Stage::Unsure => match self.backlog.unsure.pop() {
+                Stage::Unsure => match self.pending.unsure.pop() {
                     Some(pair) => {
                         inputs.env.interrupts.check();
                         let records = batch.records(pair);
-                        if inputs.wants(records)
+                        if kind.wants(inputs, records)
                             && matcher.recheck(records)
-                            && inputs.note_match(records)
+                            && kind.note_match(inputs, records)
                         {
                             return Some(pair.map(Some));
                         }
                     }
                     None => {
                         batch.completes.inspect(|&side| matcher.forget(side));
-                        let preserved = batch.completes.filter(|&side| inputs.kind.preserves(side));
+                        let preserved = batch.completes.filter(|&side| kind.preserves(side));
                         self.stage = preserved
                             .map_or(Stage::NextBatch, |side| Stage::Unmatched { side, next: 0 });
                     }
@@ -162,10 +124,8 @@ impl Join {
                 Stage::Unmatched { side, next } => match batch.rows[*side].entries().get(*next) {
                     Some(entry) => {
                         *next += 1;
-                        if !inputs.sides[*side]
-                            .flags
-                            .is_set(batch.rows[*side].record(entry.row).id())
-                        {
+                        let id = batch.rows[*side].record(entry.row).id();
+                        if !inputs.sides[*side].flags.is_set(id) {
                             return Some(Both::with(*side, Some(entry.row), None));
                         }
                     }
@@ -181,7 +141,7 @@ impl Join {
         self.batch = None;
         self.inputs.env.interrupts.check();
         let mut batch = self.next_candidates(matcher).or_else(|| self.next_leftovers())?;
-        self.backlog.settle(&mut batch, &self.inputs, matcher);
+        self.pending.settle(&mut batch, &self.inputs, matcher);
         (self.batch, self.stage) = (Some(batch), Stage::Settled { next: 0 });
         Some(())
     }
@@ -195,10 +155,10 @@ impl Join {
         let kept = Both::from_fn(|side| {
             let input = &mut self.inputs.sides[side];
             let reader = input.kept.take().map(TapeReader::new);
-            let is_unread = input.index.is_some() && self.inputs.kind.preserves(side);
+            let is_unread = input.index.is_some() && self.pending.kind.preserves(side);
             (reader.is_some() || is_unread).then_some((side, reader))
         });
-        if self.inputs.env.team.as_ref().is_none_or(|team| team.leave()) {
+        if self.inputs.env.parallel.as_ref().is_none_or(|group| group.detach()) {
             matcher.finish();
             self.leftovers.extend(kept.0.into_iter().flatten());
         }
@@ -218,37 +178,6 @@ impl Join {
                 return Some(Batch { rows, pairs: Vec::new(), completes: Some(*side) });
             }
             self.leftovers.pop();
-        }
-    }
-}
-
-impl Batch {
-    #[inline]
-    fn records(&self, pair: Pair) -> Both<Record<'_>> {
-        Both::from_fn(|side| self.rows[side].record(pair[side]))
-    }
-}
-
-impl Inputs {
-    /// Whether a match of this pair could still change the result.
-    #[inline]
-    fn wants(&self, pair: Both<Record<'_>>) -> bool {
-        match self.kind {
-            JoinKind::Semi(side) | JoinKind::Anti(side) => {
-                !self.sides[side].flags.is_set(pair.of(side).id())
-            }
-            _ => true,
-        }
-    }
-
-    /// Whether this match makes a row of the result.
-    #[inline]
-    fn note_match(&self, pair: Both<Record<'_>>) -> bool {
-        let is_first = Both::from_fn(|side| self.sides[side].flags.set(pair[side].id()));
-        match self.kind {
-            JoinKind::Semi(side) => is_first[side],
-            JoinKind::Anti(_) => false,
-            _ => true,
         }
     }
 }

@@ -2,29 +2,34 @@
 
 use std::ops::Range;
 
-use super::{Inputs, JoinKind, Matcher};
-use crate::filter::{Batch, Pair};
+use super::kind::JoinKind;
+use super::matcher::Matcher;
+use crate::Side;
+use crate::algorithms::{Batch, Inputs, Pair};
 use crate::refine::Verdict;
-use crate::side::Side;
 use crate::storage::Record;
 
 /// How many candidates' records are fetched into the cache at once. A lone prefetch would stall
 /// on its address translation, while those of a burst overlap.
 const BURST: usize = 32;
 
-/// The pairs that a stage has left to the next.
-#[derive(Default)]
-pub(super) struct Backlog {
+pub(super) struct PendingPairs {
+    pub kind: JoinKind,
     untested: Vec<Pair>,
-    /// Grouped by their more complex row.
+    /// The pairs to recheck, grouped by their more complex row.
     pub unsure: Vec<Pair>,
 }
 
-impl Backlog {
+impl PendingPairs {
+    pub fn new(kind: JoinKind) -> Self {
+        Self { kind, untested: Vec::new(), unsure: Vec::new() }
+    }
+
     /// Leaves in the batch the matches that make a row.
     pub fn settle(&mut self, batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
-        if matcher.may_sift() {
-            self.sift(batch, inputs, matcher);
+        let kind = self.kind;
+        if matcher.may_test_runs() {
+            self.test_runs(batch, inputs, matcher);
         } else {
             std::mem::swap(&mut self.untested, &mut batch.pairs);
         }
@@ -35,9 +40,9 @@ impl Backlog {
             }
             for &pair in burst {
                 let records = batch.records(pair);
-                if inputs.wants(records) {
+                if kind.wants(inputs, records) {
                     match matcher.test(records) {
-                        Verdict::Yes if inputs.note_match(records) => batch.pairs.push(pair),
+                        Verdict::Yes if kind.note_match(inputs, records) => batch.pairs.push(pair),
                         Verdict::Unsure => self.unsure.push(pair),
                         _ => (),
                     }
@@ -54,7 +59,7 @@ impl Backlog {
     }
 
     /// Offers the matcher each run of pairs with the same build row.
-    fn sift(&mut self, batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
+    fn test_runs(&mut self, batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
         let ([build, probe], pairs) = (&batch.rows.0, &mut batch.pairs[..]);
         self.untested.resize(pairs.len(), Pair::default());
         let (mut matches, mut untested, mut start) = (0, 0, 0);
@@ -69,7 +74,7 @@ impl Backlog {
             prefetch(pairs, run.start + BURST..run.end + BURST);
             let mut verdicts = [Verdict::Unsure; BURST];
             let probes = pairs[run.clone()].iter().map(|pair| probe.record(pair[Side::Probe]));
-            matcher.sift(build.record(row), probes.zip(&mut verdicts));
+            matcher.test_run(build.record(row), probes.zip(&mut verdicts));
             // Verdicts cannot be predicted, so each pair is written to both lists.
             for (at, verdict) in run.clone().zip(verdicts) {
                 let pair = pairs[at];
@@ -82,8 +87,8 @@ impl Backlog {
         self.untested.truncate(untested);
         let mut pairs = std::mem::take(&mut batch.pairs);
         pairs.truncate(matches);
-        if inputs.kind != JoinKind::Inner {
-            pairs.retain(|&pair| inputs.note_match(batch.records(pair)));
+        if self.kind != JoinKind::Inner {
+            pairs.retain(|&pair| self.kind.note_match(inputs, batch.records(pair)));
         }
         batch.pairs = pairs;
     }

@@ -4,12 +4,10 @@
 //! shape's size and not its place. They only ever rule things out.
 
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
-use geo_types::Coord;
+use geo_types::{Coord, Line};
 
-use crate::index::lanes;
-use crate::shape::Bounds;
-
-pub const LANES: usize = 16;
+use crate::geometry::Bounds;
+use crate::index::{LANES, Lanes};
 
 /// Turns coordinates in and around some bounds into offsets.
 #[derive(Clone, Copy, Default)]
@@ -50,65 +48,27 @@ impl Frame {
     }
 }
 
-#[derive(Clone, Copy)]
-#[repr(align(64))]
-pub struct Boxes {
-    xmin: [f32; LANES],
-    ymin: [f32; LANES],
-    xmax: [f32; LANES],
-    ymax: [f32; LANES],
+/// A bit for each box within reach of the given one.
+#[inline]
+pub fn near(boxes: &Lanes, level: Level, offsets: [f32; 4], squared_reach: f32) -> u64 {
+    dispatch!(level, simd => {
+        let load = |bound: usize| f32x16::from_slice(simd, boxes.bounds()[bound]);
+        within_reach(simd, [load(0), load(1), load(2), load(3)], offsets, squared_reach)
+    })
 }
 
-impl Boxes {
-    pub const EMPTY: Self = Self {
-        xmin: [f32::INFINITY; LANES],
-        ymin: [f32::INFINITY; LANES],
-        xmax: [f32::NEG_INFINITY; LANES],
-        ymax: [f32::NEG_INFINITY; LANES],
-    };
-
-    #[inline]
-    pub fn set(&mut self, lane: usize, offsets: [f32; 4]) {
-        [self.xmin[lane], self.ymin[lane], self.xmax[lane], self.ymax[lane]] = offsets;
-    }
-
-    #[inline(always)]
-    fn get(&self, lane: usize) -> [f32; 4] {
-        [self.xmin[lane], self.ymin[lane], self.xmax[lane], self.ymax[lane]]
-    }
-
-    #[inline]
-    pub fn bounds(&self) -> [&[f32; LANES]; 4] {
-        [&self.xmin, &self.ymin, &self.xmax, &self.ymax]
-    }
-
-    pub fn union(&self) -> [f32; 4] {
-        lanes::union(self.bounds())
-    }
-
-    /// A bit for each box within reach of the given one.
-    #[inline]
-    pub fn near(&self, level: Level, offsets: [f32; 4], squared_reach: f32) -> u64 {
-        dispatch!(level, simd => {
-            let load = |lanes: &[f32; LANES]| f32x16::from_slice(simd, lanes);
-            let boxes = [load(&self.xmin), load(&self.ymin), load(&self.xmax), load(&self.ymax)];
-            within_reach(simd, boxes, offsets, squared_reach)
-        })
-    }
-
-    /// A bit for each box within reach of an endless line.
-    pub fn near_line(&self, frame: &Frame, through: Coord, direction: Coord, reach: f64) -> u64 {
-        let through = through - frame.origin;
-        let margin = 2.0 * (reach + frame.error(reach)) + 1e-36;
-        (0..LANES).fold(0, |mask, lane| {
-            let [xmin, ymin, xmax, ymax] = self.get(lane).map(f64::from);
-            let twice_area = direction.x * (ymin + ymax - 2.0 * through.y)
-                - direction.y * (xmin + xmax - 2.0 * through.x);
-            let limit = direction.x.abs() * (ymax - ymin + margin)
-                + direction.y.abs() * (xmax - xmin + margin);
-            mask | u64::from(twice_area.abs() <= limit) << lane
-        })
-    }
+/// A bit for each box within reach of an endless line.
+pub fn near_line(boxes: &Lanes, frame: &Frame, line: Line, reach: f64) -> u64 {
+    let (through, direction) = (line.start - frame.origin, line.delta());
+    let margin = 2.0 * (reach + frame.error(reach)) + 1e-36;
+    (0..LANES).fold(0, |mask, lane| {
+        let [xmin, ymin, xmax, ymax] = boxes.bounds().map(|bound| bound[lane]).map(f64::from);
+        let twice_area = direction.x * (ymin + ymax - 2.0 * through.y)
+            - direction.y * (xmin + xmax - 2.0 * through.x);
+        let limit =
+            direction.x.abs() * (ymax - ymin + margin) + direction.y.abs() * (xmax - xmin + margin);
+        mask | u64::from(twice_area.abs() <= limit) << lane
+    })
 }
 
 /// Both kinds of box are given as xmin, ymin, xmax, ymax.

@@ -2,8 +2,8 @@
 
 use geo_types::Coord;
 
-use super::figure::Edge;
-use super::side::{cross, dot, side};
+use super::run::Edge;
+use crate::geometry::orientation::{cross, dot, orientation};
 
 pub enum Contact {
     Apart,
@@ -12,7 +12,7 @@ pub enum Contact {
     /// The edges share one point, or the stretch between two.
     Touch(Coord, Option<Coord>),
     /// An end is so near the other edge, though not on it, that GEOS's nodes may be rounded to it.
-    Murky,
+    Unsure,
 }
 
 /// Classifies two edges of non-zero length.
@@ -43,14 +43,14 @@ pub fn diverge(u: Coord, v: Coord, slack: f64) -> bool {
 fn classify(e: &Edge, f: &Edge, slack: f64) -> Contact {
     let ends = [(e, f.from), (e, f.to), (f, e.from), (f, e.to)];
     let [Some(a), Some(b), Some(c), Some(d)] =
-        ends.map(|(edge, end)| side(edge.from, edge.to, end, slack))
+        ends.map(|(edge, end)| orientation(edge.from, edge.to, end, slack))
     else {
-        return Contact::Murky;
+        return Contact::Unsure;
     };
     let sides = [a, b, c, d];
     if a.sign * b.sign < 0 && c.sign * d.sign < 0 {
         let clear = sides.iter().all(|side| side.clear);
-        return if clear { Contact::Crossing } else { Contact::Murky };
+        return if clear { Contact::Crossing } else { Contact::Unsure };
     }
     let mut found = Contact::Apart;
     for ((edge, end), side) in ends.into_iter().zip(sides) {
@@ -61,7 +61,7 @@ fn classify(e: &Edge, f: &Edge, slack: f64) -> Contact {
                 _ => Contact::Touch(end, None),
             };
         } else if !side.clear && edge.bounds().expanded(slack).holds(end) {
-            return Contact::Murky;
+            return Contact::Unsure;
         }
     }
     found
@@ -70,7 +70,7 @@ fn classify(e: &Edge, f: &Edge, slack: f64) -> Contact {
 /// Whether two edges have a point in common. Either may have no length.
 pub fn edges_meet(e: &Edge, f: &Edge, slack: f64) -> Option<bool> {
     let reaches_line = |edge: &Edge, line: &Edge| {
-        let sign = |end| Some(side(line.from, line.to, end, slack)?.sign);
+        let sign = |end| Some(orientation(line.from, line.to, end, slack)?.sign);
         Some(sign(edge.from)? * sign(edge.to)? <= 0)
     };
     Some(e.bounds().meets(&f.bounds()) && reaches_line(e, f)? && reaches_line(f, e)?)

@@ -1,10 +1,10 @@
-//! What every loop needs from its surroundings.
+//! The vector instructions and the interrupt check that the loops of refinement use.
 
 use std::cell::Cell;
 
 use fearless_simd::Level;
 
-use crate::interrupt::Interrupts;
+use crate::Interrupts;
 
 pub struct Context {
     pub level: Level,

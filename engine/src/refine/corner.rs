@@ -1,10 +1,11 @@
-//! The way a chain passes through a point.
+//! Tells on which side of a line or ring a ray leaves one of its vertices.
 
 use geo_types::Coord;
 
-use super::figure::{Edge, Figure};
-use super::side::{dot, side};
-use crate::shape::Kind;
+use super::figure::Figure;
+use super::run::Edge;
+use crate::geometry::Kind;
+use crate::geometry::orientation::{dot, orientation};
 
 /// The neighbours of a point along a chain. A line's end lacks one.
 #[derive(Clone, Copy)]
@@ -37,13 +38,13 @@ impl Corner {
     /// The heading of the ray towards `target`. The corner must not fold back on itself.
     #[inline]
     pub fn heading(&self, target: Coord, slack: f64) -> Option<Heading> {
-        // On a shared border, this is all there is to it.
+        // On a shared border, the target is one of the corner's own neighbours.
         if Some(target) == self.before {
             return Some(Heading::Backward);
         } else if Some(target) == self.after {
             return Some(Heading::Forward);
         }
-        let sign = |arm, point| Some(side(self.at, arm, point, slack)?.sign);
+        let sign = |arm, point| Some(orientation(self.at, arm, point, slack)?.sign);
         for (arm, heading) in [(self.before, Heading::Backward), (self.after, Heading::Forward)] {
             if let Some(arm) = arm
                 && dot(arm - self.at, target - self.at) > 0.0

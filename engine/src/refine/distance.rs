@@ -3,20 +3,21 @@
 use std::ops::ControlFlow::{Break, Continue};
 
 use fearless_simd::dispatch;
-use geo_types::Coord;
+use geo_types::{Coord, Line};
 
-use super::boxes::LANES;
 use super::contact::{Contact, contact, edges_meet};
-use super::figure::{Edge, Figure, Run};
-use super::intersects::{Search, chain_inside};
-use super::locate::Location;
+use super::figure::Figure;
+use super::intersects::{WitnessSearch, chain_inside};
 use super::outline::LARGEST;
-use super::side::{cross, dot, is_plainly_parallel, slack};
-use crate::shape::{Bounds, Kind};
+use super::predicate::Location;
+use super::run::{Edge, Run};
+use crate::geometry::orientation::{cross, dot, is_plainly_parallel, point_distance, slack};
+use crate::geometry::{Bounds, Kind};
+use crate::index::LANES;
 
 #[inline]
 pub fn points_within(a: Coord, b: Coord, limit: f64) -> Option<bool> {
-    let distance = dot(a - b, a - b).sqrt();
+    let distance = point_distance(a, b);
     // PostGIS does the same sum, but a compiler may fuse it. NaN fails both tests.
     let is_within = distance <= limit * (1.0 - 4.0 * f64::EPSILON);
     let is_beyond = distance > limit * (1.0 + 4.0 * f64::EPSILON);
@@ -65,7 +66,7 @@ pub fn point_within(point: Coord, figure: &Figure, limit: f64) -> Option<bool> {
         Some(_) if raster.over(&window.expanded(limit.outer)).is_some() => return Some(false),
         _ => {}
     }
-    let is_near = Search::run(|search| {
+    let is_near = WitnessSearch::run(|search| {
         figure.runs_near(&window, limit.outer, |run| {
             let level = figure.context.level;
             search.consider(dispatch!(level, _ => run_within(point, run, &limit)))
@@ -102,13 +103,13 @@ pub fn within(a: &Figure, b: &Figure, limit: f64) -> Option<bool> {
     if a.kind() == Kind::Points || b.kind() == Kind::Points {
         let (points, other) = if a.kind() == Kind::Points { (a, b) } else { (b, a) };
         let window = other.bounds().expanded(Limit::new(limit, a.slack_with(b))?.outer);
-        return Search::run(|search| {
+        return WitnessSearch::run(|search| {
             points.starts_in(&window, |point| search.consider(point_within(point, other, limit)))
         });
     }
     let slack = a.slack_with(b);
     let limit = Limit::new(limit, slack)?;
-    let is_near = Search::run(|search| {
+    let is_near = WitnessSearch::run(|search| {
         if a.prepared.raster.over(b.bounds()) == Some(Location::Inside)
             || b.prepared.raster.over(a.bounds()) == Some(Location::Inside)
         {
@@ -179,7 +180,7 @@ fn have_edges_in_line(a: &Figure, b: &Figure) -> bool {
     };
     let search = small.all_runs(|run| {
         run.edges().filter(is_slanted).try_for_each(|e| {
-            large.runs_in_line_with(&e, 2.0 * slack, |near| {
+            large.runs_in_line_with(Line::new(e.from, e.to), 2.0 * slack, |near| {
                 if near.edges().any(|f| in_line(&e, &f)) { Break(()) } else { Continue(()) }
             })
         })

@@ -2,77 +2,18 @@
 
 use std::ops::ControlFlow::{self, Continue};
 
-use geo_types::Coord;
+use geo_types::{Coord, Line};
 
-use super::boxes::{Frame, LANES};
+use super::boxes::{self, Frame};
 use super::context::Context;
-use super::lanes::{Lanes, near_edges};
+use super::lanes::{EdgeLanes, near_edges};
 use super::outline::{Outline, edge_count};
 use super::prepared::Prepared;
-use crate::shape::{Bounds, Chain, Kind, Path};
+use super::run::{Edge, Run, RunId};
+use crate::geometry::{Bounds, Chain, Kind, Path};
+use crate::index::{LANES, Lanes};
 
-/// The chain and the first edge of a run.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub struct RunId {
-    pub chain: u32,
-    pub first: u32,
-}
-
-/// Up to `LANES` consecutive edges of one chain.
-pub struct Run<'a> {
-    pub id: RunId,
-    pub path: Path<'a>,
-    pub edges: usize,
-    /// 1, or 0 for a point, whose only edge ends where it starts.
-    step: usize,
-}
-
-impl<'a> Run<'a> {
-    #[inline(always)]
-    pub fn new(bytes: &'a [u8], outline: &Outline, id: RunId) -> Self {
-        let (chain, first) = (&outline.chains[id.chain as usize], id.first as usize);
-        let (edges, step) = (LANES.min(edge_count(chain) - first), usize::from(chain.vertices > 1));
-        Self { id, path: chain.path(bytes, outline.stride).part(first, edges + step), edges, step }
-    }
-
-    #[inline(always)]
-    pub fn edge(&self, index: usize) -> Edge {
-        let (from, to) = (self.path.vertex(index), self.path.vertex(index + self.step));
-        Edge { from, to, chain: self.id.chain as usize, index: self.id.first as usize + index }
-    }
-
-    #[inline]
-    pub fn edges(&self) -> impl Iterator<Item = Edge> {
-        (0..self.edges).map(|index| self.edge(index))
-    }
-
-    #[inline]
-    pub fn bounds(&self) -> Bounds {
-        self.path.vertices().fold(Bounds::EMPTY, |all, vertex| all.union(&Bounds::at(vertex)))
-    }
-}
-
-pub struct Edge {
-    pub from: Coord,
-    pub to: Coord,
-    pub chain: usize,
-    /// The position of `from` in the chain.
-    pub index: usize,
-}
-
-impl Edge {
-    #[inline]
-    pub fn bounds(&self) -> Bounds {
-        Bounds::between(self.from, self.to)
-    }
-
-    #[inline]
-    pub fn has_length(&self) -> bool {
-        self.from != self.to
-    }
-}
-
-/// Its searches find everything within their reach, and may find more.
+/// A stored shape with its preparation. Its searches may also find what is out of reach.
 pub struct Figure<'a> {
     pub bytes: &'a [u8],
     pub prepared: &'a Prepared,
@@ -129,6 +70,15 @@ impl<'a> Figure<'a> {
         Continue(())
     }
 
+    /// Visits every run, for a pass that never stops early.
+    #[inline]
+    pub fn for_each_run(&self, mut visit: impl FnMut(&Run)) {
+        let _ = self.all_runs::<()>(|run| {
+            visit(run);
+            Continue(())
+        });
+    }
+
     /// Visits runs in the order of the chains.
     #[inline]
     pub fn runs_near<B>(
@@ -143,19 +93,14 @@ impl<'a> Figure<'a> {
         }
         let (offsets, squared_reach) =
             (tree.frame.offsets(window), tree.frame.squared_reach(reach));
-        tree.visit(
-            |boxes| {
-                self.context.tick();
-                boxes.near(self.context.level, offsets, squared_reach)
-            },
-            |id| visit(&self.run(id)),
-        )
+        let select = |boxes: &Lanes| boxes::near(boxes, self.context.level, offsets, squared_reach);
+        tree.visit(self.context, select, |id| visit(&self.run(id)))
     }
 
-    /// Visits the runs near the endless line through an edge.
+    /// Visits the runs near a line that is taken as endless.
     pub fn runs_in_line_with<B>(
         &self,
-        edge: &Edge,
+        line: Line,
         reach: f64,
         mut visit: impl FnMut(&Run) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
@@ -163,13 +108,8 @@ impl<'a> Figure<'a> {
         if !tree.is_built() {
             return self.all_runs(visit);
         }
-        tree.visit(
-            |boxes| {
-                self.context.tick();
-                boxes.near_line(&tree.frame, edge.from, edge.to - edge.from, reach)
-            },
-            |id| visit(&self.run(id)),
-        )
+        let select = |boxes: &Lanes| boxes::near_line(boxes, &tree.frame, line, reach);
+        tree.visit(self.context, select, |id| visit(&self.run(id)))
     }
 
     /// Visits the first vertex of each chain that starts in the window.
@@ -196,13 +136,13 @@ impl<'a> Figure<'a> {
         &self,
         other: &Self,
         reach: f64,
-        mut visit: impl FnMut(&Run, &Lanes, &Frame, &Run) -> ControlFlow<B>,
+        mut visit: impl FnMut(&Run, &EdgeLanes, &Frame, &Run) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
         self.runs_near(other.bounds(), reach, |run| {
             let is_whole = run.edges == self.outline().edges;
             let bounds = if is_whole { *self.bounds() } else { run.bounds() };
             let frame = Frame::of(&bounds);
-            let lanes = Lanes::new(run, &frame);
+            let lanes = EdgeLanes::new(run, &frame);
             other.runs_near(&bounds, reach, |near| visit(run, &lanes, &frame, near))
         })
     }

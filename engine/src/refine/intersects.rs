@@ -5,16 +5,16 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use super::contact::edges_meet;
 use super::figure::Figure;
 use super::lanes::{Meeting, meeting_edges};
-use super::locate::Location;
-use crate::shape::Kind;
+use super::predicate::Location;
+use crate::geometry::Kind;
 
 /// A search for one witness, which goes on past candidates that are not certain.
 #[derive(Default)]
-pub struct Search {
+pub struct WitnessSearch {
     has_doubt: bool,
 }
 
-impl Search {
+impl WitnessSearch {
     #[inline]
     pub fn consider(&mut self, is_witness: Option<bool>) -> ControlFlow<()> {
         self.has_doubt |= is_witness.is_none();
@@ -37,7 +37,7 @@ pub fn intersects(a: &Figure, b: &Figure) -> Option<bool> {
     let slack = a.slack_with(b);
     if a.kind() == Kind::Points || b.kind() == Kind::Points {
         let (points, other) = if a.kind() == Kind::Points { (a, b) } else { (b, a) };
-        return Search::run(|search| {
+        return WitnessSearch::run(|search| {
             points.starts_in(&other.window(), |point| {
                 search.consider(other.locate(point).map(|it| it != Location::Outside))
             })
@@ -49,7 +49,7 @@ pub fn intersects(a: &Figure, b: &Figure) -> Option<bool> {
     if let Some(location) = b.prepared.raster.over(a.bounds()) {
         return Some(location == Location::Inside);
     }
-    Search::run(|search| {
+    WitnessSearch::run(|search| {
         let (small, large) = if a.outline().edges < b.outline().edges { (a, b) } else { (b, a) };
         small.run_pairs(large, 0.0, |run, lanes, frame, near| {
             match meeting_edges(a.context.level, lanes, near, frame) {
@@ -66,7 +66,7 @@ pub fn intersects(a: &Figure, b: &Figure) -> Option<bool> {
 
 /// Where no edges meet, a chain is inside polygons if its first vertex is.
 #[inline]
-pub fn chain_inside(inner: &Figure, outer: &Figure, search: &mut Search) -> ControlFlow<()> {
+pub fn chain_inside(inner: &Figure, outer: &Figure, search: &mut WitnessSearch) -> ControlFlow<()> {
     let may_fit = inner.outline().chains.len() > 1 || outer.bounds().covers(inner.bounds());
     if outer.kind() != Kind::Polygons || !may_fit {
         return Continue(());

@@ -2,17 +2,18 @@
 
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 
-use super::boxes::{Frame, LANES, within_reach};
-use super::figure::Run;
+use super::boxes::{Frame, within_reach};
+use super::run::Run;
+use crate::index::LANES;
 
 /// The vertices of a run as single-precision offsets. Slots past the last hold nothing of meaning.
-pub struct Lanes {
+pub struct EdgeLanes {
     xs: [f32; LANES + 1],
     ys: [f32; LANES + 1],
     edges: usize,
 }
 
-impl Lanes {
+impl EdgeLanes {
     /// The run must be of a line or ring.
     #[inline(always)]
     pub fn new(run: &Run, frame: &Frame) -> Self {
@@ -58,21 +59,21 @@ impl Lanes {
 #[inline]
 pub fn near_edges(
     level: Level,
-    a: &Lanes,
+    a: &EdgeLanes,
     b: &Run,
     frame: &Frame,
     reach: f64,
     lead: isize,
 ) -> EdgePairs {
     let squared_reach = frame.squared_reach(reach);
-    dispatch!(level, simd => near_edges_with(simd, a, &Lanes::new(b, frame), squared_reach, lead))
+    dispatch!(level, simd => near_edges_with(simd, a, &EdgeLanes::new(b, frame), squared_reach, lead))
 }
 
 #[inline(always)]
 fn near_edges_with<S: Simd>(
     simd: S,
-    a: &Lanes,
-    b: &Lanes,
+    a: &EdgeLanes,
+    b: &EdgeLanes,
     squared_reach: f32,
     lead: isize,
 ) -> EdgePairs {
@@ -99,12 +100,12 @@ pub enum Meeting {
 
 /// Whether an edge of `a` meets one of `b`, as far as single precision tells. `frame` is that of `a`.
 #[inline]
-pub fn meeting_edges(level: Level, a: &Lanes, b: &Run, frame: &Frame) -> Meeting {
-    dispatch!(level, simd => meeting_edges_with(simd, a, &Lanes::new(b, frame), frame.size as f32))
+pub fn meeting_edges(level: Level, a: &EdgeLanes, b: &Run, frame: &Frame) -> Meeting {
+    dispatch!(level, simd => meeting_edges_with(simd, a, &EdgeLanes::new(b, frame), frame.size as f32))
 }
 
 #[inline(always)]
-fn meeting_edges_with<S: Simd>(simd: S, a: &Lanes, b: &Lanes, size_of_a: f32) -> Meeting {
+fn meeting_edges_with<S: Simd>(simd: S, a: &EdgeLanes, b: &EdgeLanes, size_of_a: f32) -> Meeting {
     let [x0, y0, x1, y1] = b.load(simd);
     let (vx, vy) = (x1 - x0, y1 - y0);
     // With offsets up to `size`, each area below is off by less than 64 EPSILON times its square.

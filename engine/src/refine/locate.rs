@@ -8,20 +8,15 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use geo_types::Coord;
 
-use super::figure::{Edge, Figure, Run, stop_if_unsure};
+use super::figure::{Figure, stop_if_unsure};
 use super::outline::{LARGEST, is_short};
-use super::side::{is_plainly_parallel, side};
-use crate::shape::{Bounds, Kind, Role};
+use super::predicate::Location;
+use super::run::{Edge, Run};
+use crate::geometry::orientation::{is_plainly_parallel, orientation};
+use crate::geometry::{Bounds, Kind, Role};
 
 /// About the nanoseconds that a search takes, mostly in cache misses, besides its edges.
 const SEARCH_WORK: usize = 200;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Location {
-    Inside,
-    Boundary,
-    Outside,
-}
 
 impl Figure<'_> {
     /// PostGIS finds every point beyond these bounds to be outside.
@@ -71,9 +66,11 @@ impl Figure<'_> {
         let (mut is_on, mut is_end) = (false, false);
         let mut visit = |edge: Edge| {
             if edge.bounds().expanded(slack).holds(point) {
-                let side = side(edge.from, edge.to, point, slack)?;
+                let side = orientation(edge.from, edge.to, point, slack)?;
                 let on_edge = side.sign == 0 && edge.bounds().holds(point);
-                (side.clear || on_edge).then_some(())?;
+                if !side.clear && !on_edge {
+                    return None;
+                }
                 let last = self.outline().chains[edge.chain].vertices as usize - 2;
                 is_on |= on_edge;
                 is_end ^= edge.index == 0 && edge.from == point;
@@ -151,14 +148,16 @@ impl Ring {
             level_with_point &= level_with_point - 1;
             let direction = edge.to - edge.from;
             let rise = i32::from(edge.to.y > point.y) - i32::from(edge.from.y > point.y);
-            let side = side(edge.from, edge.to, point, slack)?;
+            let side = orientation(edge.from, edge.to, point, slack)?;
             if side.clear {
                 let is_to_the_right = i32::from(side.sign) == rise;
                 self.winding += rise * i32::from(is_to_the_right != ray.leftward);
             } else if edge.bounds().holds(point) && edge.has_length() {
                 let is_plain =
                     point == edge.to || is_plainly_parallel(direction, point - edge.from);
-                (side.sign == 0 && is_plain).then_some(())?;
+                if side.sign != 0 || !is_plain {
+                    return None;
+                }
                 self.passes_through = true;
             } else if rise != 0 {
                 return None;
@@ -196,7 +195,9 @@ impl Tally {
             return Some(());
         }
         let (shell, so_far) = self.open?;
-        (figure.outline().chains[shell].member == chain.member).then_some(())?;
+        if figure.outline().chains[shell].member != chain.member {
+            return None;
+        }
         self.open = match (so_far, location) {
             (Location::Inside, Location::Inside) => None,
             (_, Location::Boundary) => Some((shell, location)),

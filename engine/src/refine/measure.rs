@@ -5,18 +5,18 @@
 //! compiler may fuse them, so the host must find out which `Formula` its PostGIS agrees with, if any.
 
 use std::cell::Cell;
-use std::ops::ControlFlow::Continue;
 
 use geo_types::Coord;
 
-use super::figure::{Edge, Figure, Run};
-use super::locate::Location;
+use super::figure::Figure;
+use super::operand::{Operand, Reuse};
 use super::outline::is_moderate;
-use super::prepared::Reuse;
-use super::side::{cross, dot, slack};
-use super::{Operand, Predicate, Refiner, Verdict};
+use super::predicate::{Location, Predicate, Verdict};
+use super::refiner::Refiner;
+use super::run::{Edge, Run};
+use crate::geometry::orientation::{cross, dot, point_distance, slack};
+use crate::geometry::{Bounds, Kind, Role, shape};
 use crate::index::frontier::Frontier;
-use crate::shape::{self, Bounds, Kind, Role};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Measure {
@@ -59,7 +59,7 @@ impl Formula {
         } else {
             edge.from + direction * along
         };
-        between(point, nearest)
+        point_distance(point, nearest)
     }
 }
 
@@ -76,7 +76,7 @@ impl Refiner {
         let (point, other) = match (shape::point(a.bytes), shape::point(b.bytes)) {
             (Some(a), Some(b)) => {
                 // PostGIS makes NULL of what is not below this.
-                let distance = Some(between(a, b)).filter(|&it| it < f64::from(f32::MAX));
+                let distance = Some(point_distance(a, b)).filter(|&it| it < f64::from(f32::MAX));
                 return distance.map_or(Measure::Unsure, Measure::Exactly);
             }
             (Some(point), None) => (point, b),
@@ -111,7 +111,8 @@ fn from_point(
     let slack = figure.outline().slack.max(slack(Bounds::at(point).magnitude()));
     let (to_any, to_hole) = (Cell::new(f64::INFINITY), Cell::new(f64::INFINITY));
     let visit = |run: &Run| {
-        let start = if run.id.first == 0 { between(point, run.path.vertex(0)) } else { f64::MAX };
+        let start =
+            if run.id.first == 0 { point_distance(point, run.path.vertex(0)) } else { f64::MAX };
         let to_edges = run.edges().map(|edge| formula.distance(point, &edge));
         let least = to_edges.fold(start, |a, b| if a < b { a } else { b });
         to_any.update(|so_far| so_far.min(least));
@@ -124,10 +125,7 @@ fn from_point(
         let reach = || reach.min(to_any.get()) + 2.0 * slack;
         tree.visit_nearest(frontier, point, reach, |id| visit(&figure.run(id)));
     } else {
-        let _ = figure.all_runs::<()>(|run| {
-            visit(run);
-            Continue(())
-        });
+        figure.for_each_run(visit);
     }
     if to_any.get() > reach + slack {
         return Some(Measure::Beyond);
@@ -136,9 +134,4 @@ fn from_point(
     let is_certain = !figure.outline().has_holes
         || (to_hole.get() > to_any.get() + slack && figure.validity().is_some());
     is_certain.then_some(Measure::Exactly(to_any.get()))
-}
-
-#[inline]
-fn between(a: Coord, b: Coord) -> f64 {
-    dot(b - a, b - a).sqrt()
 }

@@ -13,141 +13,25 @@ mod intersects;
 mod lanes;
 mod locate;
 mod measure;
+mod operand;
+
 mod outline;
+mod predicate;
 mod prepared;
 mod raster;
+mod raster_test;
+mod rasterize;
+mod refiner;
 mod relate;
 mod relation;
-mod side;
-mod sieve;
+mod run;
 mod tree;
+mod validate;
 mod validity;
 
-use fearless_simd::Level;
-use geo_types::Coord;
-
-use crate::index::frontier::Frontier;
-use crate::interrupt::Interrupts;
-use crate::shape::{self, Kind};
-use context::Context;
 pub use measure::{Formula, Measure};
-pub use prepared::Prepared;
-use prepared::Reuse;
-use relation::Relation;
-pub use sieve::Sieve;
-
-/// Shorter values are tested with no `Prepared`.
-pub const PREPARE_FROM_BYTES: usize = 512;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Predicate {
-    Intersects,
-    Contains,
-    ContainsProperly,
-    Within,
-    Covers,
-    CoveredBy,
-    Touches,
-    Crosses,
-    Overlaps,
-    Equals,
-    DWithin(f64),
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
-    Yes,
-    No,
-    /// Only PostGIS can tell.
-    Unsure,
-}
-
-impl From<Option<bool>> for Verdict {
-    #[inline]
-    fn from(answer: Option<bool>) -> Self {
-        answer.map_or(Self::Unsure, |holds| if holds { Self::Yes } else { Self::No })
-    }
-}
-
-/// One side of a pair.
-pub struct Operand<'a> {
-    /// A stored geometry without its varlena header.
-    pub bytes: &'a [u8],
-    /// Always comes with the same value, though the bytes may move between calls.
-    pub prepared: Option<&'a mut Prepared>,
-}
-
-/// Tests pairs, and keeps the buffers for operands that bring no `Prepared`.
-pub struct Refiner {
-    context: Context,
-    scratch: [Prepared; 2],
-    frontier: Frontier,
-}
-
-impl Refiner {
-    pub fn new(interrupts: Interrupts) -> Self {
-        Self::with_level(interrupts, Level::new())
-    }
-
-    /// Uses the given vector instructions instead of the best at hand.
-    pub fn with_level(interrupts: Interrupts, level: Level) -> Self {
-        Self {
-            context: Context::new(interrupts, level),
-            scratch: Default::default(),
-            frontier: Frontier::default(),
-        }
-    }
-
-    /// Answers `ST_Predicate(a, b)` for two values of the same SRID.
-    #[inline]
-    pub fn test(&mut self, predicate: Predicate, a: Operand<'_>, b: Operand<'_>) -> Verdict {
-        Verdict::from(match (predicate, shape::point(a.bytes), shape::point(b.bytes)) {
-            (Predicate::DWithin(limit), Some(a), Some(b)) => distance::points_within(a, b, limit),
-            (_, Some(point), None) => self.test_point(predicate, point, b, true),
-            (_, None, Some(point)) => self.test_point(predicate, point, a, false),
-            _ => self.test_shapes(predicate, a, b),
-        })
-    }
-
-    fn test_point(
-        &mut self,
-        predicate: Predicate,
-        point: Coord,
-        other: Operand<'_>,
-        point_is_first: bool,
-    ) -> Option<bool> {
-        if !outline::is_moderate(point) {
-            return None;
-        }
-        let scratch = &mut self.scratch[0];
-        if let Predicate::DWithin(limit) = predicate {
-            let figure = other.figure(scratch, Reuse::OneProbe, &self.context)?;
-            return distance::point_within(point, &figure, limit);
-        }
-        // The commonest pair of all is settled without a look at the polygon's bytes.
-        let (location, kind) = match other.prepared.as_ref().and_then(|it| it.raster.at(point)) {
-            Some(location) => (location, Kind::Polygons),
-            None => {
-                let figure = other.figure(scratch, Reuse::OneProbe, &self.context)?;
-                if figure.kind() == Kind::Points {
-                    return relate::point_and_points(point, &figure)
-                        .flipped_if(!point_is_first)
-                        .satisfies(predicate);
-                }
-                (figure.locate(point)?, figure.kind())
-            }
-        };
-        Relation::of_point(location, kind).flipped_if(!point_is_first).satisfies(predicate)
-    }
-
-    fn test_shapes(&mut self, predicate: Predicate, a: Operand, b: Operand) -> Option<bool> {
-        let [scratch_a, scratch_b] = &mut self.scratch;
-        let a = a.figure(scratch_a, Reuse::ManyProbes, &self.context)?;
-        let b = b.figure(scratch_b, Reuse::ManyProbes, &self.context)?;
-        match predicate {
-            Predicate::Intersects => intersects::intersects(&a, &b),
-            Predicate::DWithin(limit) => distance::within(&a, &b, limit),
-            _ => relate::test(predicate, &a, &b),
-        }
-    }
-}
+pub use operand::Operand;
+pub use predicate::{Predicate, Verdict};
+pub use prepared::{PREPARE_FROM_BYTES, Prepared};
+pub use raster_test::RasterTest;
+pub use refiner::Refiner;

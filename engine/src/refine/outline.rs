@@ -2,11 +2,11 @@
 
 use geo_types::Coord;
 
-use super::boxes::LANES;
 use super::context::Context;
-use super::side::dot;
-use crate::alloc::Grow;
-use crate::shape::{Bounds, Chain, Kind, Path, Role, Shape};
+use crate::Grow;
+use crate::geometry::orientation::{self, dot};
+use crate::geometry::{Bounds, Chain, Kind, Path, Role, Shape};
+use crate::index::LANES;
 
 /// Between these, no product of differences overflows or underflows, here or in GEOS, and no
 /// square of a difference overflows `f32`.
@@ -21,7 +21,7 @@ pub struct Outline {
     pub kind: Kind,
     pub stride: usize,
     pub bounds: Bounds,
-    /// See `side::slack`.
+    /// The distance within which rounding may decide PostGIS's answer.
     pub slack: f64,
     /// A point counts as an edge of no length.
     pub edges: usize,
@@ -41,10 +41,13 @@ impl Outline {
         let (mut edges, mut has_holes, mut has_short_edges) = (0, false, false);
         shape.visit_chains(|chain| {
             let path = chain.path(bytes, shape.stride);
-            let bounds = measure(&path, chain.vertices as usize, &mut has_short_edges, context)?;
+            let (bounds, has_short) = measure(&path, chain.vertices as usize, context)?;
+            has_short_edges |= has_short;
             if chain.role == Role::Hole {
                 // PostGIS and GEOS see no more of a polygon than its shell's box, but not always.
-                shell.covers(&bounds).then_some(())?;
+                if !shell.covers(&bounds) {
+                    return None;
+                }
                 has_holes = true;
             } else {
                 shell = bounds;
@@ -57,7 +60,7 @@ impl Outline {
         let magnitude = all.magnitude();
         (self.kind, self.stride, self.bounds) = (shape.kind, shape.stride, all);
         (self.slack, self.edges, self.has_holes) =
-            (super::side::slack(magnitude), edges, has_holes);
+            (orientation::slack(magnitude), edges, has_holes);
         self.has_short_edges = has_short_edges && shape.kind == Kind::Polygons;
         (magnitude <= LARGEST).then_some(())
     }
@@ -88,29 +91,26 @@ pub fn is_short(edge: Coord) -> bool {
     (dot(edge, edge) < 2e-24) & (dot(edge, edge) > 0.0)
 }
 
-/// False for NaN too.
+/// Whether both coordinates are zero or safe from underflow. NaN is neither.
 #[inline]
 fn is_not_tiny(Coord { x, y }: Coord) -> bool {
     ((x.abs() >= SMALLEST) | (x == 0.0)) & ((y.abs() >= SMALLEST) | (y == 0.0))
 }
 
+/// The bounds of a chain, and whether it has a short edge.
 #[inline]
-fn measure(
-    path: &Path,
-    vertices: usize,
-    has_short: &mut bool,
-    context: &Context,
-) -> Option<Bounds> {
-    let (mut bounds, mut sound, mut last) = (Bounds::EMPTY, true, path.vertex(0));
+fn measure(path: &Path, vertices: usize, context: &Context) -> Option<(Bounds, bool)> {
+    let (mut bounds, mut sound, mut has_short) = (Bounds::EMPTY, true, false);
+    let mut last = path.vertex(0);
     for first in (0..vertices).step_by(BLOCK) {
         context.tick();
         for vertex in path.part(first, BLOCK.min(vertices - first)).vertices() {
             sound &= is_not_tiny(vertex);
-            *has_short |= is_short(vertex - std::mem::replace(&mut last, vertex));
+            has_short |= is_short(vertex - std::mem::replace(&mut last, vertex));
             bounds = bounds.union(&Bounds::at(vertex));
         }
     }
-    sound.then_some(bounds)
+    sound.then_some((bounds, has_short))
 }
 
 /// GEOS rejects a collapsed chain, or drops it in one predicate and keeps it in the next.

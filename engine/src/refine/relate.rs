@@ -10,14 +10,14 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use geo_types::Coord;
 
-use super::Predicate;
 use super::contact::{Contact, contact};
 use super::corner::{Corner, Heading};
-use super::figure::{Edge, Figure, stop_if_unsure};
-use super::locate::Location;
+use super::figure::{Figure, stop_if_unsure};
+use super::predicate::{Location, Predicate};
 use super::relation::Relation;
+use super::run::Edge;
 use super::validity::Validity;
-use crate::shape::Kind;
+use crate::geometry::Kind;
 
 pub fn test(predicate: Predicate, a: &Figure, b: &Figure) -> Option<bool> {
     if predicate == Predicate::Equals && a.bytes == b.bytes {
@@ -93,7 +93,7 @@ fn relate_edges(figures: [&Figure; 2], relation: &mut Relation) -> Option<()> {
         }
         match contact(e, f, slack) {
             Contact::Apart => {}
-            Contact::Murky => is_sure = false,
+            Contact::Unsure => is_sure = false,
             Contact::Crossing => {
                 relation.add_crossing();
                 // For GEOS, one crossing settles two polygons, valid or not.
@@ -116,7 +116,9 @@ fn relate_edges(figures: [&Figure; 2], relation: &mut Relation) -> Option<()> {
     if search == Break(true) {
         return Some(());
     }
-    is_sure.then_some(())?;
+    if !is_sure {
+        return None;
+    }
     add_starts(figures, 0, relation)?;
     add_starts(figures, 1, relation)
 }
@@ -136,7 +138,7 @@ fn add_corners(
     // Turned so that a polygon's interior is on the left.
     let corners: [Corner; 2] = std::array::from_fn(|i| {
         let corner = figures[i].corner(edges[i], point);
-        let reverse = is_polygon[i] && !validity[i].has_interior_on_left(edges[i].chain);
+        let reverse = is_polygon[i] && !validity[i].interior_on_left[edges[i].chain];
         if reverse { corner.reversed() } else { corner }
     });
     let slack = figures[0].slack_with(figures[1]);

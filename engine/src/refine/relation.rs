@@ -1,8 +1,7 @@
 //! As much of the DE-9IM matrix as the named predicates read.
 
-use super::Predicate;
-use super::locate::Location;
-use crate::shape::Kind;
+use super::predicate::{Location, Predicate};
+use crate::geometry::Kind;
 
 /// Facts about two figures. Each array has the first figure's entry first.
 #[derive(Clone, Copy, Default)]

@@ -7,25 +7,26 @@ use std::ops::ControlFlow;
 
 use geo_types::Coord;
 
-use super::boxes::{Boxes, Frame, LANES};
+use super::boxes::Frame;
 use super::context::Context;
-use super::figure::{Run, RunId};
 use super::outline::{Outline, edge_count, run_count};
-use crate::alloc::{self, Grow};
+use super::run::{Run, RunId};
+use crate::geometry::{BBox, Bounds, Chain, Role};
 use crate::index::frontier::{Frontier, planar_gaps};
-use crate::shape::{Bounds, Chain, Role};
+use crate::index::{LANES, Lanes, z_code};
+use crate::{Grow, alloc};
 
-/// Enough for as many runs as a `u32` can count.
+/// This height is enough for as many runs as a `u32` can count.
 const MAX_HEIGHT: usize = 8;
 
 #[derive(Default)]
 pub struct Tree {
     pub frame: Frame,
-    /// Zero until the tree is complete.
+    /// The height stays zero until the tree is complete.
     height: usize,
     /// Where each level starts in `nodes`, from the leaves up.
     levels: [u32; MAX_HEIGHT],
-    nodes: Vec<Boxes>,
+    nodes: Vec<Lanes>,
     runs: Vec<RunId>,
 }
 
@@ -41,11 +42,11 @@ impl Tree {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.nodes.capacity() * size_of::<Boxes>() + self.runs.capacity() * size_of::<RunId>()
+        self.nodes.capacity() * size_of::<Lanes>() + self.runs.capacity() * size_of::<RunId>()
     }
 
     pub fn bytes_for(runs: usize) -> usize {
-        node_count(runs) * size_of::<Boxes>() + runs * size_of::<RunId>()
+        node_count(runs) * size_of::<Lanes>() + runs * size_of::<RunId>()
     }
 
     /// Builds the tree, and may reorder the outline's chains for it.
@@ -65,7 +66,7 @@ impl Tree {
                 context.tick();
                 let id = RunId { chain: number as u32, first: first as u32 };
                 let offsets = self.frame.offsets(&Run::new(bytes, outline, id).bounds());
-                self.append(self.runs.len(), offsets);
+                self.append(self.runs.len(), bytemuck::cast(offsets));
                 self.runs.push(id);
             }
         }
@@ -82,9 +83,9 @@ impl Tree {
     }
 
     /// Adds the box at `position` of the level that is being built.
-    fn append(&mut self, position: usize, offsets: [f32; 4]) {
+    fn append(&mut self, position: usize, offsets: BBox) {
         if position.is_multiple_of(LANES) {
-            self.nodes.push(Boxes::EMPTY);
+            self.nodes.push(Lanes::EMPTY);
         }
         let last = self.nodes.len() - 1;
         self.nodes[last].set(position % LANES, offsets);
@@ -113,10 +114,14 @@ impl Tree {
     #[inline]
     pub fn visit<B>(
         &self,
-        select: impl Fn(&Boxes) -> u64,
+        context: &Context,
+        select: impl Fn(&Lanes) -> u64,
         mut visit: impl FnMut(RunId) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
-        let selected = |level: usize, node| select(&self.nodes[self.levels[level] as usize + node]);
+        let selected = |level: usize, node| {
+            context.tick();
+            select(&self.nodes[self.levels[level] as usize + node])
+        };
         let (mut level, mut node) = (self.height - 1, 0);
         let mut pending = [0; MAX_HEIGHT];
         pending[level] = selected(level, node);
@@ -152,7 +157,7 @@ fn in_z_order(bytes: &[u8], outline: &Outline, context: &Context) -> Vec<Chain> 
     let keyed = outline.chains.iter().map(|chain| {
         context.tick();
         let cell = (chain.path(bytes, outline.stride).vertex(0) - origin) * scale;
-        let place = spread(cell.x as u16) | spread(cell.y as u16) << 1;
+        let place = z_code([cell.x as u16, cell.y as u16]);
         if chain.role != Role::Hole {
             member = (place, chain.member);
         }
@@ -164,11 +169,4 @@ fn in_z_order(bytes: &[u8], outline: &Outline, context: &Context) -> Vec<Chain> 
         a.cmp(b)
     });
     alloc::collect(keyed.iter().map(|&(_, chain)| chain))
-}
-
-/// Moves each bit to twice its position.
-fn spread(value: u16) -> u32 {
-    [(8, 0x00ff_00ff), (4, 0x0f0f_0f0f), (2, 0x3333_3333), (1, 0x5555_5555)]
-        .into_iter()
-        .fold(u32::from(value), |bits, (shift, mask)| (bits | bits << shift) & mask)
 }

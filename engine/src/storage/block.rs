@@ -4,13 +4,13 @@ use std::rc::Rc;
 
 use yoke::Yoke;
 
-use super::Record;
+use super::env::Env;
+use super::memory::Reservation;
 use super::page::{MAX_PAGE_BYTES, Page};
-use crate::alloc::Grow;
-use crate::bbox::BBox;
-use crate::env::Env;
-use crate::index::lanes::prefetch;
-use crate::memory::Lease;
+use super::prefetch::prefetch;
+use super::record::Record;
+use crate::geometry::BBox;
+use crate::{Both, Grow};
 
 const OFFSET_BITS: u32 = (MAX_PAGE_BYTES / 8).ilog2();
 
@@ -31,28 +31,26 @@ pub struct Entry {
     pub row: RowRef,
 }
 
+/// The two blocks that are being joined.
+pub type Blocks = Both<Rc<Block>>;
+
 pub struct Block {
-    /// Each with its words beside it: a detour through the page would cost a cache miss for each row.
+    /// Each page has its words beside it, since going through the page would miss the cache.
     pages: Vec<Yoke<&'static [u64], Rc<Page>>>,
     entries: Vec<Entry>,
     weight: usize,
     /// The cache lines that a typical record touches, up to a few.
     lines_per_record: usize,
-    lease: Lease,
+    memory: Reservation,
 }
 
 impl Block {
     pub fn empty(env: &Env) -> Self {
-        Self {
-            pages: Vec::new(),
-            entries: Vec::new(),
-            weight: 0,
-            lines_per_record: 0,
-            lease: env.budget.lease(0),
-        }
+        let memory = env.budget.reserve(0);
+        Self { pages: Vec::new(), entries: Vec::new(), weight: 0, lines_per_record: 0, memory }
     }
 
-    /// Every row, also those with an empty box.
+    /// Lists every row, also those with an empty box.
     #[inline]
     pub fn entries(&self) -> &[Entry] {
         &self.entries
@@ -63,10 +61,9 @@ impl Block {
     }
 
     pub fn extent(&self, env: &Env) -> BBox {
-        self.entries.iter().enumerate().fold(BBox::EMPTY, |extent, (step, entry)| {
-            env.interrupts.check_at(step);
-            extent.union(&entry.bbox)
-        })
+        env.interrupts
+            .during(self.entries.iter())
+            .fold(BBox::EMPTY, |extent, entry| extent.union(&entry.bbox))
     }
 
     #[inline]
@@ -112,7 +109,7 @@ impl Block {
         self.entries.shrink_to_fit();
         let words: usize = self.pages.iter().map(|page| page.get().len()).sum();
         self.lines_per_record = (words / self.entries.len().max(1) / 8 + 1).min(5);
-        self.lease.resize(size_of_val(&self.entries[..]));
+        self.memory.resize(size_of_val(&self.entries[..]));
         Rc::new(self)
     }
 }

@@ -3,15 +3,15 @@
 use std::cell::{Cell, OnceCell};
 use std::rc::Rc;
 
-use super::{Record, RecordBuf};
+use super::record::{Record, RecordBuf};
 use crate::alloc;
 
 /// The host's temporary files. A failure unwinds.
 pub trait Disk {
-    /// A private file goes away when dropped. A shared one stays until the team is done.
+    /// A private file goes away when dropped. A shared one stays until the parallel group is done.
     fn create(&self, shared: bool) -> Rc<dyn File>;
 
-    /// A shared file of any member, or a private one that is still open.
+    /// A shared file of any participant, or a private one that is still open.
     fn open(&self, name: u64) -> Rc<dyn File>;
 }
 
@@ -30,7 +30,7 @@ struct Usage {
 /// The files of one join in one process.
 pub struct Files {
     disk: Rc<dyn Disk>,
-    in_team: bool,
+    is_parallel: bool,
     usage: Rc<Usage>,
     huge_records: OnceCell<Rc<SpillFile>>,
 }
@@ -39,8 +39,8 @@ impl Files {
     /// No row that a table stores in line is larger.
     const HUGE_RECORD_BYTES: usize = 8 << 10;
 
-    pub(crate) fn new(disk: Rc<dyn Disk>, in_team: bool) -> Self {
-        Self { disk, in_team, usage: Rc::default(), huge_records: OnceCell::new() }
+    pub(crate) fn new(disk: Rc<dyn Disk>, is_parallel: bool) -> Self {
+        Self { disk, is_parallel, usage: Rc::default(), huge_records: OnceCell::new() }
     }
 
     /// A file for this process alone.
@@ -48,9 +48,9 @@ impl Files {
         self.wrap(self.disk.create(false))
     }
 
-    /// A file whose tapes may be sent to the team, if there is one.
+    /// A file whose tapes may be sent to the parallel group, if there is one.
     pub fn create_shared(&self) -> Rc<SpillFile> {
-        self.wrap(self.disk.create(self.in_team))
+        self.wrap(self.disk.create(self.is_parallel))
     }
 
     pub(super) fn open(&self, name: u64) -> Rc<SpillFile> {
@@ -109,7 +109,6 @@ impl SpillFile {
         self.file.write(at * 8, bytemuck::cast_slice(words));
     }
 
-    /// Returns where the words went.
     pub fn append(&self, words: &[u64]) -> u64 {
         let at = self.allocate(words.len());
         self.write(at, words);

@@ -1,20 +1,30 @@
-//! Rows at rest: records in pages, pages on tapes or in blocks.
+//! Where rows are kept, and the memory, files and processes that keep them.
 //!
-//! A *tape* is read from start to end and may lie in memory, in shared memory or on disk.
-//! A *block* is a part of a tape that is in memory, with random access.
+//! A *tape* is a sequence of records in memory, in shared memory or on disk, read from start to
+//! end. A *block* is a part of a tape that is in memory, with random access.
 
 mod block;
+mod env;
 mod file;
+mod memory;
 mod page;
+mod parallel;
+mod prefetch;
 mod reader;
 mod record;
+mod sample;
 mod tape;
 mod writer;
 
-pub use block::{Block, BlockBuilder, Entry, RowRef};
+pub use block::{Block, BlockBuilder, Blocks, Entry, RowRef};
+pub use env::Env;
 pub use file::{Disk, File, Files, SpillFile};
+pub use memory::{Budget, Reclaim, Reservation, SIDE_SHARE};
 pub use page::MAX_PAGE_BYTES;
+pub use parallel::{Message, ParallelGroup, SharedRange, take};
+pub use prefetch::prefetch;
 pub use reader::TapeReader;
 pub use record::{INDEX_BYTES_PER_ROW, Record, RecordBuf};
+pub use sample::Sample;
 pub use tape::{Summary, Tape};
 pub use writer::TapeWriter;

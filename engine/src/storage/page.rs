@@ -3,27 +3,31 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use super::Record;
-use crate::memory::{Budget, Lease};
-use crate::team::{SharedRange, Team};
+use super::memory::{Budget, Reservation};
+use super::parallel::{ParallelGroup, SharedRange};
+use super::record::Record;
 
 pub const MAX_PAGE_BYTES: usize = 64 << 10;
 
 pub(super) struct Page {
     words: Cow<'static, [u64]>,
     pub shared: Option<SharedRange>,
-    _lease: Option<Lease>,
+    _memory: Option<Reservation>,
 }
 
 impl Page {
     pub fn private(words: Vec<u64>, budget: &Rc<Budget>) -> Rc<Self> {
-        let lease = budget.lease(words.capacity() * 8);
-        Rc::new(Self { words: Cow::Owned(words), shared: None, _lease: Some(lease) })
+        let memory = budget.reserve(words.capacity() * 8);
+        Rc::new(Self { words: Cow::Owned(words), shared: None, _memory: Some(memory) })
     }
 
-    /// A shared page counts against the member that wrote it, which passes the lease.
-    pub fn shared(team: &dyn Team, range: SharedRange, lease: Option<Lease>) -> Rc<Self> {
-        Rc::new(Self { words: Cow::Borrowed(team.view(range)), shared: Some(range), _lease: lease })
+    /// A shared page counts against the participant that wrote it, which passes the reservation.
+    pub fn shared(
+        group: &dyn ParallelGroup,
+        range: SharedRange,
+        own: Option<Reservation>,
+    ) -> Rc<Self> {
+        Rc::new(Self { words: Cow::Borrowed(group.view(range)), shared: Some(range), _memory: own })
     }
 
     #[inline]

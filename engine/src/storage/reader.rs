@@ -3,16 +3,18 @@
 use std::rc::Rc;
 use std::vec;
 
+use super::block::Block;
+use super::env::Env;
+use super::file::SpillFile;
 use super::page::Page;
-use super::tape::{Chain, Extent, Piece, TRAILER_WORDS, Trailer};
-use super::{Block, Record, SpillFile, Tape};
-use crate::env::Env;
-use crate::index::lanes::prefetch;
+use super::prefetch::prefetch;
+use super::record::Record;
+use super::tape::{Chain, FileRange, Segment, TRAILER_WORDS, Tape, Trailer};
 
 /// A clone reads on from the same place.
 #[derive(Clone)]
 pub struct TapeReader {
-    pieces: vec::IntoIter<Piece>,
+    segments: vec::IntoIter<Segment>,
     /// What is left of the chain being read.
     chain: Option<(Rc<SpillFile>, Chain)>,
     page: Option<Rc<Page>>,
@@ -25,7 +27,14 @@ impl TapeReader {
     /// Frees each page and file that it has passed, unless the tape has a clone.
     pub fn new(tape: Tape) -> Self {
         let (rows, weight) = (tape.summary.rows as usize, tape.weight());
-        Self { pieces: tape.pieces.into_iter(), chain: None, page: None, offset: 0, rows, weight }
+        Self {
+            segments: tape.segments.into_iter(),
+            chain: None,
+            page: None,
+            offset: 0,
+            rows,
+            weight,
+        }
     }
 
     /// The current record. It may be a stub, which is good for its box and for other tapes only.
@@ -73,14 +82,14 @@ impl TapeReader {
         (self.page, self.offset) = (None, 0);
         let (file, chain) = match self.chain.take() {
             Some(rest) => rest,
-            None => match self.pieces.next() {
-                Some(Piece::Chain(file, chain)) => (file, chain),
-                Some(Piece::Page(page)) => return self.page = Some(page),
+            None => match self.segments.next() {
+                Some(Segment::Chain(file, chain)) => (file, chain),
+                Some(Segment::Page(page)) => return self.page = Some(page),
                 None => return,
             },
         };
         let is_last = chain.first.at == chain.last.at;
-        let Extent { at, words } = if is_last { chain.last } else { chain.first };
+        let FileRange { at, words } = if is_last { chain.last } else { chain.first };
         let mut words = file.read(at, words);
         let trailer: Trailer =
             bytemuck::cast(*words.last_chunk::<TRAILER_WORDS>().expect("a page has a trailer"));
@@ -88,6 +97,26 @@ impl TapeReader {
         self.page = Some(Page::private(words, &env.budget));
         if !is_last {
             self.chain = Some((file, Chain { first: trailer.next, ..chain }));
+        }
+    }
+}
+
+impl Tape {
+    pub fn reader(&self) -> TapeReader {
+        TapeReader::new(self.clone())
+    }
+
+    pub fn into_block(self, env: &Env) -> Rc<Block> {
+        TapeReader::new(self)
+            .next_block(env, usize::MAX)
+            .unwrap_or_else(|| Rc::new(Block::empty(env)))
+    }
+
+    pub fn for_each(&self, env: &Env, mut visit: impl FnMut(Record<'_>)) {
+        let mut reader = self.reader();
+        while let Some(record) = reader.peek(env) {
+            visit(record);
+            reader.advance();
         }
     }
 }

@@ -2,8 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::alloc::Grow;
-use crate::bbox::BBox;
+use crate::Grow;
+use crate::geometry::BBox;
 
 /// The most that any algorithm spends on one row in memory, beside the record itself.
 pub const INDEX_BYTES_PER_ROW: usize = 60;
@@ -86,7 +86,6 @@ impl<'a> Record<'a> {
     }
 }
 
-/// A record under construction.
 #[derive(Default)]
 pub struct RecordBuf(Vec<u64>);
 
@@ -115,7 +114,7 @@ impl RecordBuf {
         &mut self.0[HEADER_WORDS..]
     }
 
-    /// For a caller that did not know these at the start.
+    /// Sets the box and the shape's size, for a caller that did not know them at the start.
     #[inline]
     pub fn describe(&mut self, bbox: BBox, shape_bytes: usize) {
         let header = self.header_mut();

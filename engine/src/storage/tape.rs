@@ -4,12 +4,13 @@ use std::rc::Rc;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::env::Env;
+use super::file::SpillFile;
 use super::page::Page;
-use super::{Block, INDEX_BYTES_PER_ROW, Record, SpillFile, TapeReader};
-use crate::alloc::{self, Grow};
-use crate::bbox::BBox;
-use crate::env::Env;
-use crate::team::{Message, SharedRange, take};
+use super::parallel::{Message, SharedRange, take};
+use super::record::{INDEX_BYTES_PER_ROW, Record};
+use crate::geometry::BBox;
+use crate::{Grow, alloc};
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
@@ -27,7 +28,6 @@ impl Default for Summary {
 }
 
 impl Summary {
-    /// The sum of `Record::weight`.
     #[inline]
     pub fn weight(&self) -> usize {
         (self.record_bytes + self.shape_bytes) as usize + self.rows as usize * INDEX_BYTES_PER_ROW
@@ -55,7 +55,7 @@ impl Summary {
 /// A range of words in a file.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Extent {
+pub(super) struct FileRange {
     pub at: u64,
     pub words: u64,
 }
@@ -66,7 +66,7 @@ pub(super) struct Extent {
 #[repr(C)]
 pub(super) struct Trailer {
     pub used_words: u64,
-    pub next: Extent,
+    pub next: FileRange,
 }
 
 pub(super) const TRAILER_WORDS: usize = size_of::<Trailer>() / 8;
@@ -75,12 +75,12 @@ pub(super) const TRAILER_WORDS: usize = size_of::<Trailer>() / 8;
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Chain {
-    pub first: Extent,
-    pub last: Extent,
+    pub first: FileRange,
+    pub last: FileRange,
 }
 
 #[derive(Clone)]
-pub(super) enum Piece {
+pub(super) enum Segment {
     Page(Rc<Page>),
     Chain(Rc<SpillFile>, Chain),
 }
@@ -88,7 +88,7 @@ pub(super) enum Piece {
 /// Cloning a tape copies no records.
 #[derive(Clone, Default)]
 pub struct Tape {
-    pub(super) pieces: Vec<Piece>,
+    pub(super) segments: Vec<Segment>,
     pub(super) summary: Summary,
 }
 
@@ -105,53 +105,34 @@ impl Tape {
     }
 
     pub fn is_in_memory(&self) -> bool {
-        self.pieces.iter().all(|piece| matches!(piece, Piece::Page(_)))
+        self.segments.iter().all(|segment| matches!(segment, Segment::Page(_)))
     }
 
     pub fn append(&mut self, other: Self) {
-        other.pieces.into_iter().for_each(|piece| self.pieces.checked_push(piece));
+        other.segments.into_iter().for_each(|segment| self.segments.checked_push(segment));
         self.summary.merge(&other.summary);
-    }
-
-    pub fn reader(&self) -> TapeReader {
-        TapeReader::new(self.clone())
-    }
-
-    /// Loads the whole tape.
-    pub fn into_block(self, env: &Env) -> Rc<Block> {
-        TapeReader::new(self)
-            .next_block(env, usize::MAX)
-            .unwrap_or_else(|| Rc::new(Block::empty(env)))
-    }
-
-    pub fn for_each(&self, env: &Env, mut visit: impl FnMut(Record<'_>)) {
-        let mut reader = self.reader();
-        while let Some(record) = reader.peek(env) {
-            visit(record);
-            reader.advance();
-        }
     }
 
     /// Drops a tape that has no clone and was never sent, and frees its shared memory.
     pub fn discard(self, env: &Env) {
-        for piece in self.pieces {
-            if let (Piece::Page(page), Some(team)) = (piece, &env.team) {
-                page.shared.inspect(|&range| team.free(range));
+        for segment in self.segments {
+            if let (Segment::Page(page), Some(group)) = (segment, &env.parallel) {
+                page.shared.inspect(|&range| group.free(range));
             }
         }
     }
 
-    /// Describes a tape in shared memory or in shared files to the team.
+    /// Describes a tape in shared memory or in shared files to the parallel group.
     pub fn send(&self, message: &mut Message) {
         message.put(self.summary);
-        message.put(self.pieces.len() as u64);
-        for piece in &self.pieces {
-            match piece {
-                Piece::Page(page) => {
+        message.put(self.segments.len() as u64);
+        for segment in &self.segments {
+            match segment {
+                Segment::Page(page) => {
                     message.put(NO_FILE);
                     message.put(page.shared.expect("only shared pages are sent"));
                 }
-                Piece::Chain(file, chain) => {
+                Segment::Chain(file, chain) => {
                     message.put(file.name());
                     message.put(*chain);
                 }
@@ -160,12 +141,12 @@ impl Tape {
     }
 
     pub fn receive(env: &Env, message: &mut &[u64]) -> Self {
-        let team = env.team.as_deref().expect("only a team sends tapes");
+        let group = env.parallel.as_deref().expect("only a group sends tapes");
         let summary = take(message);
-        let pieces = (0..take::<u64>(message)).map(|_| match take(message) {
-            NO_FILE => Piece::Page(Page::shared(team, take::<SharedRange>(message), None)),
-            name => Piece::Chain(env.files.open(name), take(message)),
+        let segments = (0..take::<u64>(message)).map(|_| match take(message) {
+            NO_FILE => Segment::Page(Page::shared(group, take::<SharedRange>(message), None)),
+            name => Segment::Chain(env.files.open(name), take(message)),
         });
-        Self { pieces: alloc::collect(pieces), summary }
+        Self { segments: alloc::collect(segments), summary }
     }
 }

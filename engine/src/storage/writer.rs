@@ -2,13 +2,14 @@
 
 use std::rc::Rc;
 
+use super::env::Env;
+use super::file::SpillFile;
+use super::memory::Reservation;
 use super::page::{MAX_PAGE_BYTES, Page};
-use super::tape::{Chain, Extent, Piece, TRAILER_WORDS, Trailer};
-use super::{Record, SpillFile, Summary, Tape};
-use crate::alloc::{self, Grow};
-use crate::env::Env;
-use crate::index::lanes::prefetch;
-use crate::memory::Lease;
+use super::prefetch::prefetch;
+use super::record::Record;
+use super::tape::{Chain, FileRange, Segment, Summary, TRAILER_WORDS, Tape, Trailer};
+use crate::{Grow, alloc};
 
 enum Target {
     Memory,
@@ -20,12 +21,12 @@ enum Target {
 pub struct TapeWriter {
     tape: Tape,
     target: Target,
-    last_written: Option<Extent>,
+    last_written: Option<FileRange>,
     page_words: usize,
     open: Vec<u64>,
     /// How many words of records the open page takes; 0 before the first.
     room: usize,
-    lease: Lease,
+    memory: Reservation,
 }
 
 impl TapeWriter {
@@ -33,13 +34,10 @@ impl TapeWriter {
         Self::new(env, Target::Memory, env.page_bytes())
     }
 
-    /// A tape in memory that may be sent to the team, if there is one.
+    /// A tape in memory that may be sent to the parallel group, if there is one.
     pub fn in_shared_memory(env: &Env) -> Self {
-        Self::new(
-            env,
-            if env.team.is_some() { Target::SharedMemory } else { Target::Memory },
-            env.page_bytes(),
-        )
+        let target = if env.parallel.is_some() { Target::SharedMemory } else { Target::Memory };
+        Self::new(env, target, env.page_bytes())
     }
 
     /// Holds one page of `page_bytes` in memory, from the first record on.
@@ -50,15 +48,8 @@ impl TapeWriter {
     fn new(env: &Env, target: Target, page_bytes: usize) -> Self {
         // Whole sectors, because the kernel is slower to write parts of them.
         let page_words = (1 << page_bytes.min(MAX_PAGE_BYTES).ilog2()) / 8;
-        Self {
-            tape: Tape::default(),
-            target,
-            last_written: None,
-            page_words,
-            open: Vec::new(),
-            room: 0,
-            lease: env.budget.lease(0),
-        }
+        let (tape, memory) = (Tape::default(), env.budget.reserve(0));
+        Self { tape, target, last_written: None, page_words, open: Vec::new(), room: 0, memory }
     }
 
     #[inline]
@@ -86,8 +77,8 @@ impl TapeWriter {
         }
         if let Target::Disk(file, mut chain) = self.target {
             chain.last.words = (self.open.len() + TRAILER_WORDS) as u64;
-            write_page(&file, chain.last, &mut self.open, Extent::default());
-            self.tape.pieces.checked_push(Piece::Chain(file, chain));
+            write_page(&file, chain.last, &mut self.open, FileRange::default());
+            self.tape.segments.checked_push(Segment::Chain(file, chain));
         } else {
             self.open.shrink_to_fit();
             self.keep_page(env);
@@ -96,10 +87,11 @@ impl TapeWriter {
     }
 
     /// As `finish`, but the last page stays in memory.
-    pub fn finish_warm(mut self, env: &Env) -> Tape {
+    pub fn finish_keeping_page(mut self, env: &Env) -> Tape {
         if let Target::Disk(file, chain) = std::mem::replace(&mut self.target, Target::Memory) {
-            let written = self.last_written.map(|last| Piece::Chain(file, Chain { last, ..chain }));
-            self.tape.pieces.extend(written);
+            let written =
+                self.last_written.map(|last| Segment::Chain(file, Chain { last, ..chain }));
+            self.tape.segments.extend(written);
         }
         self.finish(env)
     }
@@ -109,7 +101,7 @@ impl TapeWriter {
         env.interrupts.check();
         let page_words = self.page_words.max(record_words + TRAILER_WORDS);
         if let Target::Disk(file, chain) = &mut self.target {
-            let next = Extent { at: file.allocate(page_words), words: page_words as u64 };
+            let next = FileRange { at: file.allocate(page_words), words: page_words as u64 };
             if self.open.is_empty() {
                 chain.first = next;
             } else {
@@ -121,27 +113,28 @@ impl TapeWriter {
             self.keep_page(env);
         }
         if self.open.capacity() != page_words {
-            self.lease.resize(page_words * 8);
+            self.memory.resize(page_words * 8);
             self.open = alloc::with_capacity(page_words);
         }
         self.room = page_words - TRAILER_WORDS;
     }
 
     fn keep_page(&mut self, env: &Env) {
-        let page = if let (Target::SharedMemory, Some(team)) = (&self.target, env.team.as_deref()) {
-            let lease = env.budget.lease(size_of_val(&self.open[..]));
-            let page = Page::shared(team, team.share(&self.open), Some(lease));
-            self.open.clear();
-            page
-        } else {
-            self.lease.resize(0);
-            Page::private(std::mem::take(&mut self.open), &env.budget)
-        };
-        self.tape.pieces.checked_push(Piece::Page(page));
+        let page =
+            if let (Target::SharedMemory, Some(group)) = (&self.target, env.parallel.as_deref()) {
+                let memory = env.budget.reserve(size_of_val(&self.open[..]));
+                let page = Page::shared(group, group.share(&self.open), Some(memory));
+                self.open.clear();
+                page
+            } else {
+                self.memory.resize(0);
+                Page::private(std::mem::take(&mut self.open), &env.budget)
+            };
+        self.tape.segments.checked_push(Segment::Page(page));
     }
 }
 
-fn write_page(file: &SpillFile, extent: Extent, page: &mut Vec<u64>, next: Extent) {
+fn write_page(file: &SpillFile, extent: FileRange, page: &mut Vec<u64>, next: FileRange) {
     let trailer = Trailer { used_words: page.len() as u64, next };
     page.resize(extent.words as usize - TRAILER_WORDS, 0);
     page.extend(bytemuck::cast::<Trailer, [u64; TRAILER_WORDS]>(trailer));

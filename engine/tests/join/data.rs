@@ -1,6 +1,6 @@
 //! Seeded inputs.
 
-use spatial_join_engine::bbox::BBox;
+use spatial_join_engine::geometry::BBox;
 
 use crate::harness::Row;
 

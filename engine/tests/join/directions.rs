@@ -6,26 +6,24 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use proptest::prelude::*;
 use proptest::sample::select;
-use spatial_join_engine::direction::{self, Direction, Directions};
-use spatial_join_engine::env::Env;
+use spatial_join_engine::algorithms::{Algorithm, Source};
+use spatial_join_engine::geometry::direction::{self, Direction, Directions};
+use spatial_join_engine::geometry::{BBox, Bounds};
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::join::{Join, JoinKind, Matcher, Source};
-use spatial_join_engine::memory::Budget;
+use spatial_join_engine::join::{Join, JoinKind, Matcher};
 use spatial_join_engine::refine::Verdict;
-use spatial_join_engine::shape::Bounds;
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::{Record, RecordBuf};
-use spatial_join_engine::team::Team;
+use spatial_join_engine::storage::{Budget, Env, ParallelGroup, Record, RecordBuf};
 
 use crate::data::Random;
-use crate::host::{Folder, Meeting, Member, MemoryDisk};
+use crate::host::{Folder, MemoryDisk, Participant, Shared};
 use crate::{KINDS, seeded};
 
 type Rows = Vec<Option<Bounds>>;
 type Output = Both<Option<u64>>;
 
 fn bounds(xmin: f64, ymin: f64, xmax: f64, ymax: f64) -> Bounds {
-    Bounds { min: (xmin, ymin).into(), max: (xmax, ymax).into() }
+    geo_types::Rect::new((xmin, ymin), (xmax, ymax)).into()
 }
 
 fn named(names: &str) -> Directions {
@@ -67,7 +65,7 @@ struct Setup {
     first: Side,
     kind: JoinKind,
     limit: usize,
-    members: usize,
+    participants: usize,
     /// Whether another join condition rejects some of the pairs.
     is_picky: bool,
 }
@@ -79,7 +77,7 @@ impl Setup {
             first: Side::Build,
             kind,
             limit,
-            members: 0,
+            participants: 0,
             is_picky: false,
         }
     }
@@ -94,10 +92,15 @@ struct Table(Arc<(Rows, AtomicUsize)>);
 impl Source for Table {
     fn next(&mut self, record: &mut RecordBuf) -> bool {
         let number = self.0.1.fetch_add(1, SeqCst);
-        let Some(&bounds) = self.0.0.get(number) else { return false };
-        record.start(spatial_join_engine::bbox::BBox::EVERYWHERE, 0, 1)[0] = number as u64;
-        direction::attach_bounds(record, bounds);
+        if number >= self.0.0.len() {
+            return false;
+        }
+        record.start(BBox::EVERYWHERE, 0, 1)[0] = number as u64;
         true
+    }
+
+    fn exact_bounds(&mut self, record: Record<'_>) -> Option<Bounds> {
+        self.0.0[record.payload()[0] as usize]
     }
 }
 
@@ -128,16 +131,17 @@ impl Matcher for Outcome {
 
 fn run(setup: Setup, tables: &Both<Rows>) -> Outcome {
     let tables = tables.clone().map(|rows| Arc::new((rows, AtomicUsize::new(0))));
-    let (folder, meeting) = (Arc::<Folder>::default(), Arc::<Meeting>::default());
-    let run_member = |number: usize| {
-        let team = (setup.members > 0)
-            .then(|| Rc::new(Member::arrive(Arc::clone(&meeting), number)) as Rc<dyn Team>);
-        let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
-        let env = Rc::new(Env::new(Budget::new(setup.limit), disk, team, Interrupts::NONE));
-        let sources = tables.clone().map(|table| Box::new(Table(table)) as Box<dyn Source>);
-        let mut join = Join::with_filter(Rc::clone(&env), setup.kind, sources, |inputs| {
-            direction::start(inputs, setup.directions, setup.first)
+    let (folder, shared) = (Arc::<Folder>::default(), Arc::<Shared>::default());
+    let run_participant = |number: usize| {
+        let group = (setup.participants > 0).then(|| {
+            Rc::new(Participant::arrive(Arc::clone(&shared), number)) as Rc<dyn ParallelGroup>
         });
+        let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
+        let env = Rc::new(Env::new(Budget::new(setup.limit), disk, group, Interrupts::NONE));
+        let sources = tables.clone().map(|table| Box::new(Table(table)) as Box<dyn Source>);
+        let mut method = Algorithm::Direction.method().unwrap();
+        (method.directions, method.first) = (setup.directions, setup.first);
+        let mut join = Join::start(Rc::clone(&env), method, setup.kind, sources);
         let mut outcome =
             Outcome { setup, rows: vec![], tested: 0, peak_memory: 0, peak_disk: 0, partitions: 0 };
         while let Some(row) = join.next(&mut outcome) {
@@ -152,8 +156,8 @@ fn run(setup: Setup, tables: &Both<Rows>) -> Outcome {
         Outcome { peak_memory, peak_disk, partitions: env.partitions(), ..outcome }
     };
     let mut outcomes: Vec<_> = std::thread::scope(|scope| {
-        let spawn = |number| scope.spawn(move || run_member(number));
-        let threads: Vec<_> = (0..setup.members.max(1)).map(spawn).collect();
+        let spawn = |number| scope.spawn(move || run_participant(number));
+        let threads: Vec<_> = (0..setup.participants.max(1)).map(spawn).collect();
         threads.into_iter().map(|thread| thread.join().unwrap()).collect()
     });
     let mut all = outcomes.pop().unwrap();
@@ -243,7 +247,7 @@ proptest! {
     fn direction_joins_agree_with_brute_force(
         directions in prop::collection::vec(select(Direction::all().collect::<Vec<_>>()), 1..4),
         (first, kind) in (select(Side::BOTH.to_vec()), select(KINDS.to_vec())),
-        (limit, members) in (select(vec![64 << 10, 64 << 10, 200 << 10, 64 << 20]), select(vec![0, 0, 1, 3])),
+        (limit, participants) in (select(vec![64 << 10, 64 << 10, 200 << 10, 64 << 20]), select(vec![0, 0, 1, 3])),
         counts in prop::array::uniform2(prop_oneof![1 => 0..3usize, 1 => 0..100usize, 6 => 400..1100usize]),
         (span, sizes) in (select(vec![1, 8, 300]), prop::array::uniform2(select(vec![0, 3, 3, 150]))),
         (origin, is_picky, seed) in (select(vec![0.0, 2e15, -2e15]), any::<bool>(), any::<u64>()),
@@ -251,7 +255,7 @@ proptest! {
         let mut random = Random(seed);
         let tables = Both([0, 1].map(|side| lattice(&mut random, counts[side], span, sizes[side], origin)));
         let directions = directions.into_iter().collect();
-        check(Setup { directions, first, kind, limit, members, is_picky }, &tables);
+        check(Setup { directions, first, kind, limit, participants, is_picky }, &tables);
     }
 }
 

@@ -4,18 +4,15 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
-use spatial_join_engine::bbox::BBox;
-use spatial_join_engine::env::Env;
-use spatial_join_engine::filter::Algorithm;
+use spatial_join_engine::algorithms::{Algorithm, Source};
+use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::join::{Join, JoinKind, Matcher, Source};
-use spatial_join_engine::memory::Budget;
+use spatial_join_engine::join::{Join, JoinKind, Matcher};
 use spatial_join_engine::refine::Verdict;
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::Record;
-use spatial_join_engine::team::Team;
+use spatial_join_engine::storage::{Budget, Env, ParallelGroup, Record};
 
-use crate::host::{Folder, Meeting, Member, MemoryDisk};
+use crate::host::{Folder, MemoryDisk, Participant, Shared};
 use crate::table::{Scan, Table};
 
 #[derive(Clone, Copy, Debug)]
@@ -39,29 +36,37 @@ pub struct Setup {
     pub algorithm: Algorithm,
     pub kind: JoinKind,
     pub limit: usize,
-    /// 0 for no team at all.
-    pub members: usize,
-    /// One more member comes when the others have left.
-    pub has_straggler: bool,
+    /// 0 for no parallel group at all.
+    pub participants: usize,
+    /// One more participant comes when the others have left.
+    pub has_latecomer: bool,
     /// The most entries in a node of each side's index; 0 for no index.
     pub fan_outs: Both<usize>,
 }
 
 impl Setup {
     pub fn serial(algorithm: Algorithm, kind: JoinKind, limit: usize) -> Self {
-        Self { algorithm, kind, limit, members: 0, has_straggler: false, fan_outs: Both::default() }
+        Self {
+            algorithm,
+            kind,
+            limit,
+            participants: 0,
+            has_latecomer: false,
+            fan_outs: Both::default(),
+        }
     }
 
     /// Every algorithm, and those that read indexes with each choice of sides that have one.
     pub fn all(kind: JoinKind, limit: usize, fan_out: usize) -> impl Iterator<Item = Self> {
-        let plain = Algorithm::ON_BOXES.map(|algorithm| Self::serial(algorithm, kind, limit));
+        let plain =
+            Algorithm::on_boxes().map(move |algorithm| Self::serial(algorithm, kind, limit));
         let indexed = [Algorithm::Sisj, Algorithm::Rtree].into_iter().flat_map(move |algorithm| {
             [[fan_out, 0], [0, fan_out], [fan_out, fan_out]].map(|fan_outs| Self {
                 fan_outs: Both(fan_outs),
                 ..Self::serial(algorithm, kind, limit)
             })
         });
-        plain.into_iter().chain(indexed)
+        plain.chain(indexed)
     }
 }
 
@@ -90,11 +95,11 @@ fn is_match(Both([build, probe]): Both<u64>) -> bool {
 }
 
 impl Matcher for Outcome {
-    fn may_sift(&self) -> bool {
+    fn may_test_runs(&self) -> bool {
         self.tested.is_multiple_of(2)
     }
 
-    fn sift<'a>(
+    fn test_run<'a>(
         &mut self,
         build: Record<'_>,
         probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
@@ -128,14 +133,16 @@ impl Matcher for Outcome {
 
 pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
     let tables = Both::from_fn(|side| Arc::new(Table::new(&tables[side], setup.fan_outs[side])));
-    let (folder, meeting) = (Arc::<Folder>::default(), Arc::<Meeting>::default());
-    let run_member = |number: usize| {
-        let team = (setup.members > 0)
-            .then(|| Rc::new(Member::arrive(Arc::clone(&meeting), number)) as Rc<dyn Team>);
+    let (folder, shared) = (Arc::<Folder>::default(), Arc::<Shared>::default());
+    let run_participant = |number: usize| {
+        let group = (setup.participants > 0).then(|| {
+            Rc::new(Participant::arrive(Arc::clone(&shared), number)) as Rc<dyn ParallelGroup>
+        });
         let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
-        let env = Rc::new(Env::new(Budget::new(setup.limit), disk, team, Interrupts::NONE));
+        let env = Rc::new(Env::new(Budget::new(setup.limit), disk, group, Interrupts::NONE));
         let sources = tables.clone().map(|table| Box::new(Scan(table)) as Box<dyn Source>);
-        let mut join = Join::start(Rc::clone(&env), setup.algorithm, setup.kind, sources);
+        let mut join =
+            Join::start(Rc::clone(&env), setup.algorithm.method().unwrap(), setup.kind, sources);
         let mut outcome = Outcome { algorithm: Some(join.algorithm()), ..Outcome::default() };
         while let Some(row) = join.next(&mut outcome) {
             let mut row = row.map(|record| record.map(self::number));
@@ -146,17 +153,17 @@ pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
             outcome.rows.push(row);
         }
         drop(join);
-        assert_eq!(env.budget.used(), 0, "a lease outlived the join");
+        assert_eq!(env.budget.used(), 0, "a reservation outlived the join");
         Outcome { peak_memory: env.budget.peak(), peak_disk: env.files.peak_bytes(), ..outcome }
     };
     let mut outcomes: Vec<Outcome> = std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..setup.members.max(1))
-            .map(|number| scope.spawn(move || run_member(number)))
+        let threads: Vec<_> = (0..setup.participants.max(1))
+            .map(|number| scope.spawn(move || run_participant(number)))
             .collect();
         threads.into_iter().map(|thread| thread.join().unwrap()).collect()
     });
-    if setup.members > 0 && setup.has_straggler {
-        outcomes.push(run_member(setup.members));
+    if setup.participants > 0 && setup.has_latecomer {
+        outcomes.push(run_participant(setup.participants));
     }
     let mut all = Outcome::default();
     for table in &tables.0 {

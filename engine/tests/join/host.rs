@@ -1,16 +1,15 @@
-//! A host for the engine: files in memory, and a team of threads.
+//! A host for the engine: files in memory, and a parallel group of threads.
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Condvar, Mutex, Weak};
 
-use spatial_join_engine::storage::{Disk, File};
-use spatial_join_engine::team::{SharedRange, Team};
+use spatial_join_engine::storage::{Disk, File, ParallelGroup, SharedRange};
 
 type Bytes = Mutex<Vec<u8>>;
 
-/// The files of all members.
+/// The files of all participants.
 #[derive(Default)]
 pub struct Folder {
     files: Mutex<Vec<Weak<Bytes>>>,
@@ -59,95 +58,95 @@ impl File for MemoryFile {
 }
 
 #[derive(Default)]
-struct Rounds {
+struct Phases {
     messages: Vec<BTreeMap<usize, &'static [u64]>>,
     closed: usize,
     present: usize,
     is_finished: bool,
 }
 
-/// What a team shares. Its memory is leaked, which is what makes the views `'static`.
+/// What a parallel group shares. Its memory is leaked, which is what makes the views `'static`.
 #[derive(Default)]
-pub struct Meeting {
-    rounds: Mutex<Rounds>,
-    round_closed: Condvar,
+pub struct Shared {
+    phases: Mutex<Phases>,
+    phase_closed: Condvar,
     ranges: Mutex<Vec<Option<&'static [u64]>>>,
     atomics: Mutex<BTreeMap<u64, &'static [AtomicU64]>>,
-    tickets: AtomicUsize,
+    tasks: AtomicUsize,
 }
 
-pub struct Member {
-    meeting: Arc<Meeting>,
+pub struct Participant {
+    shared: Arc<Shared>,
     number: usize,
-    round: AtomicUsize,
+    phase: AtomicUsize,
 }
 
-impl Member {
-    pub fn arrive(meeting: Arc<Meeting>, number: usize) -> Self {
-        meeting.rounds.lock().unwrap().present += 1;
-        Self { meeting, number, round: AtomicUsize::new(0) }
+impl Participant {
+    pub fn arrive(shared: Arc<Shared>, number: usize) -> Self {
+        shared.phases.lock().unwrap().present += 1;
+        Self { shared, number, phase: AtomicUsize::new(0) }
     }
 }
 
-impl Team for Member {
-    fn member(&self) -> usize {
+impl ParallelGroup for Participant {
+    fn participant(&self) -> usize {
         self.number
     }
 
-    fn is_round_open(&self) -> bool {
-        self.meeting.rounds.lock().unwrap().closed <= self.round.load(SeqCst)
+    fn is_phase_open(&self) -> bool {
+        self.shared.phases.lock().unwrap().closed <= self.phase.load(SeqCst)
     }
 
     fn exchange(&self, message: &[u64]) -> Vec<&'static [u64]> {
-        let round = self.round.fetch_add(1, SeqCst);
-        let mut rounds = self.meeting.rounds.lock().unwrap();
-        if rounds.closed <= round {
-            rounds.messages.resize_with(round + 1, BTreeMap::new);
-            rounds.messages[round].insert(self.number, message.to_vec().leak());
-            if rounds.messages[round].len() == rounds.present {
-                rounds.closed += 1;
-                self.meeting.round_closed.notify_all();
+        let phase = self.phase.fetch_add(1, SeqCst);
+        let mut phases = self.shared.phases.lock().unwrap();
+        if phases.closed <= phase {
+            phases.messages.resize_with(phase + 1, BTreeMap::new);
+            phases.messages[phase].insert(self.number, message.to_vec().leak());
+            if phases.messages[phase].len() == phases.present {
+                phases.closed += 1;
+                self.shared.phase_closed.notify_all();
             }
         }
         let patience = std::time::Duration::from_secs(60);
-        let (rounds, wait) = self
-            .meeting
-            .round_closed
-            .wait_timeout_while(rounds, patience, |r| r.closed <= round)
+        let (phases, wait) = self
+            .shared
+            .phase_closed
+            .wait_timeout_while(phases, patience, |r| r.closed <= phase)
             .unwrap();
-        assert!(!wait.timed_out(), "a member never came to round {round}");
-        rounds.messages[round].values().copied().collect()
+        assert!(!wait.timed_out(), "a participant never came to phase {phase}");
+        phases.messages[phase].values().copied().collect()
     }
 
     fn share(&self, words: &[u64]) -> SharedRange {
-        let mut ranges = self.meeting.ranges.lock().unwrap();
+        let mut ranges = self.shared.ranges.lock().unwrap();
         ranges.push(Some(words.to_vec().leak()));
         SharedRange { address: ranges.len() as u64 - 1, words: words.len() as u64 }
     }
 
     fn view(&self, range: SharedRange) -> &'static [u64] {
-        self.meeting.ranges.lock().unwrap()[range.address as usize].expect("the range was freed")
+        self.shared.ranges.lock().unwrap()[range.address as usize].expect("the range was freed")
     }
 
     fn view_atomic(&self, range: SharedRange) -> &'static [AtomicU64] {
         let copy =
             || &*self.view(range).iter().copied().map(AtomicU64::new).collect::<Vec<_>>().leak();
-        self.meeting.atomics.lock().unwrap().entry(range.address).or_insert_with(copy)
+        self.shared.atomics.lock().unwrap().entry(range.address).or_insert_with(copy)
     }
 
     fn free(&self, range: SharedRange) {
-        self.meeting.ranges.lock().unwrap()[range.address as usize]
+        self.shared.ranges.lock().unwrap()[range.address as usize]
             .take()
             .expect("the range was freed twice");
     }
 
-    fn next_ticket(&self) -> usize {
-        self.meeting.tickets.fetch_add(1, SeqCst)
+    fn next_task(&self) -> usize {
+        self.shared.tasks.fetch_add(1, SeqCst)
     }
 
-    fn leave(&self) -> bool {
-        let mut rounds = self.meeting.rounds.lock().unwrap();
-        rounds.present -= 1;
-        rounds.present == 0 && !std::mem::replace(&mut rounds.is_finished, true)
+    fn detach(&self) -> bool {
+        let mut phases = self.shared.phases.lock().unwrap();
+        phases.present -= 1;
+        phases.present == 0 && !std::mem::replace(&mut phases.is_finished, true)
     }
 }

@@ -1,6 +1,6 @@
 //! What the algorithms that read indexes do and do not read.
 
-use spatial_join_engine::filter::Algorithm;
+use spatial_join_engine::algorithms::Algorithm;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
@@ -34,9 +34,9 @@ fn sisj_without_an_index_is_probe() {
 #[test]
 fn an_index_is_declined_when_the_flags_by_address_would_not_fit() {
     let tables = Both::new(scattered(1, 100), scattered(2, 50_000));
-    for members in [0, 2] {
+    for participants in [0, 2] {
         let setup = indexed(Algorithm::Rtree, JoinKind::Outer(Side::Probe), 64 << 10, Side::Probe);
-        assert_eq!(check(Setup { members, ..setup }, &tables).fetched, 0);
-        assert_ne!(check(Setup { members, limit: 1 << 20, ..setup }, &tables).fetched, 0);
+        assert_eq!(check(Setup { participants, ..setup }, &tables).fetched, 0);
+        assert_ne!(check(Setup { participants, limit: 1 << 20, ..setup }, &tables).fetched, 0);
     }
 }

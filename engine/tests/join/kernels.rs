@@ -2,10 +2,8 @@
 
 use fearless_simd::{Level, Simd, dispatch};
 use proptest::prelude::*;
-use spatial_join_engine::bbox::BBox;
-use spatial_join_engine::index::lanes::{LANES, Lanes};
-use spatial_join_engine::index::radix::Keyed;
-use spatial_join_engine::index::{hilbert, radix};
+use spatial_join_engine::geometry::BBox;
+use spatial_join_engine::index::{Keyed, LANES, Lanes, hilbert, radix};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::storage::{Entry, RowRef};
 

@@ -1,7 +1,7 @@
 //! Inputs that would break a naive join's bounds on memory, disk or work.
 
-use spatial_join_engine::bbox::BBox;
-use spatial_join_engine::filter::Algorithm;
+use spatial_join_engine::algorithms::Algorithm;
+use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
@@ -30,8 +30,8 @@ fn memory_stays_within_the_limit() {
     let tables = Both::new(scattered(1, 70_000), scattered(2, 70_000));
     let expected = run(Setup::serial(Algorithm::Probe, JoinKind::Full, usize::MAX), &tables).rows;
     for setup in Setup::all(JoinKind::Full, LIMIT, 290) {
-        for members in [0, 2] {
-            let setup = Setup { members, ..setup };
+        for participants in [0, 2] {
+            let setup = Setup { participants, ..setup };
             let outcome = run(setup, &tables);
             assert!(outcome.rows == expected, "{setup:?}");
             assert!(outcome.peak_memory <= LIMIT, "{setup:?} took {} bytes", outcome.peak_memory);
@@ -87,7 +87,7 @@ fn semi_and_anti_joins_stop_at_the_first_match() {
     const ROWS: usize = 10_000;
     let identical = vec![Row::from(BBox::new(1.0, 1.0, 2.0, 2.0)); ROWS];
     let tables = Both::new(identical.clone(), identical);
-    for algorithm in Algorithm::ON_BOXES {
+    for algorithm in Algorithm::on_boxes() {
         for (side, limit) in
             Side::BOTH.into_iter().flat_map(|side| [(side, LIMIT), (side, usize::MAX)])
         {

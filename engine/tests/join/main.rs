@@ -1,4 +1,4 @@
-//! Every algorithm and join type against brute force: in memory and spilled, alone and as a team.
+//! Every algorithm and join type against brute force: in memory and spilled, alone and in parallel.
 
 mod data;
 mod directions;
@@ -14,7 +14,7 @@ mod table;
 use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
-use spatial_join_engine::filter::Algorithm;
+use spatial_join_engine::algorithms::Algorithm;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
@@ -45,19 +45,19 @@ fn seeded(cases: u32) -> ProptestConfig {
 fn setups() -> impl Strategy<Value = Setup> {
     let limits = select(vec![64 << 10, 200 << 10, 1 << 20, 64 << 20]);
     (
-        select(Algorithm::ON_BOXES.to_vec()),
+        select(Algorithm::on_boxes().collect::<Vec<_>>()),
         select(KINDS.to_vec()),
         limits,
         select(vec![0, 0, 0, 1, 2, 3]),
         any::<bool>(),
         prop::array::uniform2(select(vec![0, 0, 4, 30, 290])),
     )
-        .prop_map(|(algorithm, kind, limit, members, has_straggler, fan_outs)| Setup {
+        .prop_map(|(algorithm, kind, limit, participants, has_latecomer, fan_outs)| Setup {
             algorithm,
             kind,
             limit,
-            members,
-            has_straggler,
+            participants,
+            has_latecomer,
             fan_outs: Both(fan_outs),
         })
 }
@@ -77,20 +77,22 @@ fn probe_rows_that_wait_in_bins() {
     let wide = |row: Row| Row { words: row.words + 60, ..row };
     let probe = Layout::Odd.rows(&mut random, 40_000).into_iter().map(wide).collect();
     let tables = Both::new(build, probe);
-    for (kind, members) in KINDS.into_iter().zip([0, 2].into_iter().cycle()) {
-        let outcome =
-            check(Setup { members, ..Setup::serial(Algorithm::Probe, kind, 128 << 20) }, &tables);
+    for (kind, participants) in KINDS.into_iter().zip([0, 2].into_iter().cycle()) {
+        let outcome = check(
+            Setup { participants, ..Setup::serial(Algorithm::Probe, kind, 128 << 20) },
+            &tables,
+        );
         // A plain block takes at most 4 MB.
         let is_read_on = !matches!(kind, JoinKind::Semi(Side::Build) | JoinKind::Anti(Side::Build));
         assert!(
-            members > 0 || !is_read_on || outcome.peak_memory > 6 << 20,
+            participants > 0 || !is_read_on || outcome.peak_memory > 6 << 20,
             "{kind:?} used no bins"
         );
     }
 }
 
 proptest! {
-    #![proptest_config(seeded(100 * Algorithm::ON_BOXES.len() as u32))]
+    #![proptest_config(seeded(100 * Algorithm::on_boxes().count() as u32))]
 
     #[test]
     fn joins_agree_with_brute_force(setup in setups(), build in tables(), probe in tables(), seed in any::<u64>()) {

@@ -6,15 +6,13 @@ use std::sync::Arc;
 
 use proptest::prelude::*;
 use proptest::sample::select;
-use spatial_join_engine::bbox::BBox;
-use spatial_join_engine::env::Env;
-use spatial_join_engine::globe::{self, Spheroid};
+use spatial_join_engine::algorithms::Source;
+use spatial_join_engine::algorithms::nearest::{Distance, Goal, Measurer, Metric, Nearest};
+use spatial_join_engine::geometry::BBox;
+use spatial_join_engine::geometry::globe::{self, Spheroid};
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::join::Source;
-use spatial_join_engine::memory::Budget;
-use spatial_join_engine::nearest::{Distance, Goal, Metric, Nearest, Ruler};
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::{Record, RecordBuf};
+use spatial_join_engine::storage::{Budget, Env, Record, RecordBuf};
 
 use crate::data::{Layout, Random};
 use crate::harness::Row;
@@ -54,7 +52,7 @@ impl Corners {
     }
 }
 
-impl Ruler for Corners {
+impl Measurer for Corners {
     fn measure(&mut self, pair: Both<Record<'_>>, _: f64) -> Option<Distance> {
         self.between(pair.map(|row| (row.id(), row.bbox())))
     }
@@ -71,29 +69,29 @@ fn check(goal: Goal, limit: usize, tables: &Both<Vec<Row>>) -> usize {
     let disk = Rc::new(MemoryDisk(Arc::default()));
     let env = Rc::new(Env::new(Budget::new(limit), disk, None, Interrupts::NONE));
     let sources = tables.clone().map(|rows| Box::new(Table(rows.into_iter())) as Box<dyn Source>);
-    let (mut nearest, mut ruler) = (Nearest::start(Rc::clone(&env), sources), Corners(goal));
+    let (mut nearest, mut measurer) = (Nearest::start(Rc::clone(&env), sources), Corners(goal));
     let mut probed = Vec::new();
-    while let Some(probe) = nearest.next_probe(&mut ruler).map(|row| (row.id(), row.bbox())) {
+    while let Some(probe) = nearest.next_probe(&mut measurer).map(|row| (row.id(), row.bbox())) {
         let measure = |(id, row): (u64, &Row)| {
-            Some((ruler.between(Both::new((id, row.bbox), probe))?, std::cmp::Reverse(id)))
+            Some((measurer.between(Both::new((id, row.bbox), probe))?, std::cmp::Reverse(id)))
         };
         let mut all: Vec<_> = (0..).zip(&tables[Side::Build]).filter_map(measure).collect();
         all.sort_unstable();
         let mut seen = std::collections::HashSet::new();
         for &(distance, id) in all.iter().take(goal.rows as usize) {
             let (pair, found) =
-                nearest.next_neighbour(&mut ruler, &goal).expect("a row is missing");
+                nearest.next_neighbour(&mut measurer, &goal).expect("a row is missing");
             assert_eq!(found, distance);
             assert!(seen.insert(pair[Side::Build].id()), "a row came twice");
             assert!(!goal.has_tie_breaker || pair[Side::Build].id() == id.0);
         }
-        assert!(nearest.next_neighbour(&mut ruler, &goal).is_none());
+        assert!(nearest.next_neighbour(&mut measurer, &goal).is_none());
         probed.push(probe.0);
     }
     probed.sort_unstable();
     assert!(probed.into_iter().eq(0..tables[Side::Probe].len() as u64));
     drop(nearest);
-    assert_eq!(env.budget.used(), 0, "a lease outlived the join");
+    assert_eq!(env.budget.used(), 0, "a reservation outlived the join");
     env.budget.peak()
 }
 

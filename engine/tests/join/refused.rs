@@ -4,15 +4,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::process::Command;
 use std::rc::Rc;
 
+use spatial_join_engine::algorithms::{Algorithm, Source};
 use spatial_join_engine::alloc::{self, Grow, OutOfMemory};
-use spatial_join_engine::bbox::BBox;
-use spatial_join_engine::env::Env;
-use spatial_join_engine::filter::Algorithm;
+use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::join::{Join, JoinKind, Source};
-use spatial_join_engine::memory::Budget;
+use spatial_join_engine::join::{Join, JoinKind};
 use spatial_join_engine::side::Both;
-use spatial_join_engine::storage::RecordBuf;
+use spatial_join_engine::storage::{Budget, Env, RecordBuf};
 
 use crate::host::MemoryDisk;
 
@@ -49,12 +47,13 @@ fn a_join_unwinds_when_the_address_space_ends() {
         return assert!(String::from_utf8_lossy(&output.stdout).contains("1 passed"), "{output:?}");
     }
     for (algorithm, words) in
-        Algorithm::ON_BOXES.into_iter().zip([1 << 20, 1 << 17, 1 << 30].into_iter().cycle())
+        Algorithm::on_boxes().zip([1 << 20, 1 << 17, 1 << 30].into_iter().cycle())
     {
         let disk = Rc::new(MemoryDisk(Default::default()));
         let env = Rc::new(Env::new(Budget::new(usize::MAX), disk, None, Interrupts::NONE));
         let sources = Both::from_fn(|_| Box::new(Endless(words)) as Box<dyn Source>);
-        let start = || Join::start(Rc::clone(&env), algorithm, JoinKind::Inner, sources);
+        let start =
+            || Join::start(Rc::clone(&env), algorithm.method().unwrap(), JoinKind::Inner, sources);
         assert!(refused_bytes(start) >= 8 * words);
         assert_eq!(env.budget.used(), 0);
     }

@@ -4,9 +4,9 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use spatial_join_engine::bbox::BBox;
+use spatial_join_engine::algorithms::Source;
+use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::index::table::{Child, Key, Node, NodeRef, TableIndex};
-use spatial_join_engine::join::Source;
 use spatial_join_engine::storage::RecordBuf;
 
 use crate::harness::Row;

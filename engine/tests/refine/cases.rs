@@ -4,11 +4,11 @@ use geo::wkt;
 use geo_types::{
     Coord, Geometry, GeometryCollection, LineString, MultiLineString, MultiPoint, Point, Polygon,
 };
+use spatial_join_engine::geometry::shape::build;
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::{self, *};
 use spatial_join_engine::refine::Verdict::{self, *};
-use spatial_join_engine::refine::{Formula, Measure, Refiner, Sieve};
-use spatial_join_engine::shape::build;
+use spatial_join_engine::refine::{Formula, Measure, RasterTest, Refiner};
 
 use crate::pair::{Kept, TOPOLOGICAL, bare, cold, stored};
 
@@ -57,8 +57,8 @@ fn every_point_level_with_a_short_edge_is_unsure() {
             let (level, above) = (Point::new(across, y), Point::new(across, y + 1e-9));
             assert_eq!(verdict(Intersects, zone.clone(), level), Unsure);
             assert_eq!(verdict(Contains, zone.clone(), above), Some(across > 0.0).into());
-            let sieve = Sieve::new(&kept.prepared, Intersects, false).unwrap();
-            assert_eq!(sieve.test(&stored(level)), Some(Unsure));
+            let raster_test = RasterTest::new(&kept.prepared, Intersects, false).unwrap();
+            assert_eq!(raster_test.test(&stored(level)), Some(Unsure));
         }
         let far = MultiPoint::from(vec![(-500.0, y), (500.0, 200.0)]);
         assert_eq!(verdict(Intersects, zone.clone(), far.clone()), Unsure);

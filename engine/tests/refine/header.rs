@@ -4,9 +4,11 @@ use geo::wkt;
 use geo_types::{Geometry, LineString, MultiLineString, Point};
 use proptest::prelude::*;
 use proptest::sample::Index;
-use spatial_join_engine::bbox::BBox;
+use spatial_join_engine::geometry::shape::{
+    Extent, HEADER_BYTES, Header, header, header_from_prefix,
+};
+use spatial_join_engine::geometry::{BBox, Shape};
 use spatial_join_engine::refine::{Predicate, Verdict};
-use spatial_join_engine::shape::{Extent, HEADER_BYTES, Header, header, header_from_prefix};
 
 use crate::lattice::{runner, shape};
 use crate::pair::{TOPOLOGICAL, cold, stored};
@@ -34,9 +36,23 @@ fn every_format_gives_its_box() {
 }
 
 #[test]
+fn a_stored_shape_converts_to_what_was_stored() {
+    let geometries: [Geometry; 3] = [
+        wkt!(MULTIPOINT(1. 2., 3. 4.)).into(),
+        wkt!(MULTILINESTRING((0. 0., 1. 1.), (2. 2., 3. 5.))).into(),
+        wkt!(MULTIPOLYGON(((0. 0., 9. 0., 0. 9., 0. 0.), (1. 1., 2. 1., 1. 2., 1. 1.)))).into(),
+    ];
+    for (geometry, format) in geometries.iter().flat_map(|it| (0..16).map(move |bits| (it, bits))) {
+        let bytes = Format::from_bits(format).write(geometry);
+        assert_eq!(Option::from(Shape::read(&bytes).unwrap()), Some(geometry.clone()));
+    }
+}
+
+#[test]
 fn a_point_is_rounded_outward() {
     let expected = BBox::new(0.1_f32.next_down(), 0.7, 0.1, 0.7_f32.next_up());
     assert_eq!(extent(&stored(Point::new(0.1, 0.7))), Extent::Box(expected));
+    assert_eq!(BBox::from(geo_types::Rect::new((0.1, 0.7), (0.1, 0.7))), expected);
 }
 
 #[test]

@@ -1,10 +1,10 @@
 //! Ways to put a pair to the refiner.
 
 use geo_types::{Geometry, Point};
+use spatial_join_engine::geometry::shape::{Extent, Header, header};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::{self, *};
 use spatial_join_engine::refine::{Operand, Prepared, Refiner, Verdict};
-use spatial_join_engine::shape::{Extent, Header, header};
 
 use crate::stored::Format;
 

@@ -10,7 +10,7 @@ use geo_types::{
 use proptest::prelude::*;
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::*;
-use spatial_join_engine::refine::{Refiner, Sieve, Verdict};
+use spatial_join_engine::refine::{RasterTest, Refiner, Verdict};
 
 use crate::lattice::{runner, shape};
 use crate::oracle::Judge;
@@ -68,19 +68,19 @@ fn small_shapes_against_hot_large_ones() {
 }
 
 #[test]
-fn the_sieve_agrees_with_a_cold_test() {
+fn the_raster_test_agrees_with_a_cold_test() {
     let mut kept = Kept::new(stored(bank(300, 90.0)));
-    assert!(Sieve::new(&kept.prepared, Intersects, true).is_none());
+    assert!(RasterTest::new(&kept.prepared, Intersects, true).is_none());
     kept.heat(&mut Refiner::new(Interrupts::NONE), 5000);
     let points: Vec<_> = (0..400)
         .map(|n| stored(Point::new(f64::from(n * 37 % 101 - 5), f64::from(n * 53 % 311 - 5))))
         .collect();
     for predicate in TOPOLOGICAL.into_iter().chain([DWithin(0.0), DWithin(7.0)]) {
         for point_is_first in [true, false] {
-            let sieve = Sieve::new(&kept.prepared, predicate, point_is_first).unwrap();
+            let raster_test = RasterTest::new(&kept.prepared, predicate, point_is_first).unwrap();
             let mut settled = 0;
             for point in &points {
-                let verdict = sieve.test(point).unwrap();
+                let verdict = raster_test.test(point).unwrap();
                 let (a, b) =
                     if point_is_first { (point, &kept.bytes) } else { (&kept.bytes, point) };
                 assert!(
@@ -90,10 +90,10 @@ fn the_sieve_agrees_with_a_cold_test() {
                 settled += usize::from(verdict != Verdict::Unsure);
             }
             assert!(settled > 200, "{predicate:?} settled {settled}");
-            assert_eq!(sieve.test(&kept.bytes), None);
+            assert_eq!(raster_test.test(&kept.bytes), None);
         }
     }
-    let negative = Sieve::new(&kept.prepared, DWithin(-1.0), true).unwrap();
+    let negative = RasterTest::new(&kept.prepared, DWithin(-1.0), true).unwrap();
     assert!(points.iter().all(|point| negative.test(point) == Some(Verdict::Unsure)));
 }
 

@@ -3,9 +3,9 @@
 use geo_types::Coord;
 use proptest::collection::vec;
 use proptest::prelude::*;
-use spatial_join_engine::bbox::BBox;
+use spatial_join_engine::geometry::BBox;
+use spatial_join_engine::geometry::trapezoid::{BadRings, FillRule, Piece, cover, decompose};
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::trapezoid::{BadRings, FillRule, Piece, cover, decompose};
 
 type Ring = Vec<(i32, i32)>;
 
@@ -57,7 +57,7 @@ proptest! {
     #[test]
     fn pieces_tile_the_area(rings in rings()) {
         let (edges, mut pieces) = (edges(&rings), Vec::new());
-        match decompose(edges.iter().copied(), FillRule::Odd, Interrupts::NONE, &mut pieces) {
+        match decompose(edges.iter().map(|&(from, to)| geo_types::Line::new(from, to)), FillRule::Odd, Interrupts::NONE, &mut pieces) {
             Ok(()) => {
                 prop_assert!(pieces.len() <= 2 * edges.len());
                 for point in probes() {
@@ -105,6 +105,7 @@ fn a_comb_of_uneven_teeth_has_few_pieces() {
     let teeth = (0..2000).flat_map(|n| [(2 * n, 1), (2 * n + 1, 2 + n * 7919 % 2000)]);
     let (edges, mut pieces) =
         (edges(&[teeth.chain([(4000, 1), (2000, -5)]).collect()]), Vec::new());
+    let edges = edges.into_iter().map(|(from, to)| geo_types::Line::new(from, to));
     decompose(edges, FillRule::Odd, Interrupts::NONE, &mut pieces).unwrap();
     assert_eq!(pieces.len(), 2001);
 }

@@ -1,4 +1,4 @@
-//! The algorithm in a whole join: every join type, in memory and spilled, alone and as a team.
+//! The algorithm in a whole join: every join type, in memory and spilled, alone and in parallel.
 
 use std::rc::Rc;
 use std::sync::Arc;
@@ -7,21 +7,17 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::sample::select;
-use spatial_join_engine::bbox::BBox;
-use spatial_join_engine::env::Env;
-use spatial_join_engine::filter::Algorithm;
-use spatial_join_engine::filter::trapezoid::WithPieces;
+use spatial_join_engine::algorithms::{Algorithm, Source};
+use spatial_join_engine::geometry::BBox;
+use spatial_join_engine::geometry::direction::Direction;
+use spatial_join_engine::geometry::trapezoid::{Piece, Trapezoid};
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::join::{Join, JoinKind, Matcher, Source};
-use spatial_join_engine::memory::Budget;
+use spatial_join_engine::join::{Join, JoinKind, Matcher};
 use spatial_join_engine::refine::Verdict;
-use spatial_join_engine::shape::Bounds;
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::{Record, RecordBuf};
-use spatial_join_engine::team::Team;
-use spatial_join_engine::trapezoid::Trapezoid;
+use spatial_join_engine::storage::{Budget, Env, ParallelGroup, Record, RecordBuf};
 
-use crate::host::{Folder, Meeting, Member, MemoryDisk};
+use crate::host::{Folder, MemoryDisk, Participant, Shared};
 
 /// A shape of any number of pieces.
 type Row = Vec<Trapezoid>;
@@ -34,11 +30,14 @@ impl Source for Table {
         let number = self.1.fetch_add(1, SeqCst);
         let Some(row) = self.0.get(number) else { return false };
         let bounds = row.iter().map(Trapezoid::bounds).reduce(|a, b| a.union(&b));
-        let bbox = bounds
-            .map_or(BBox::EMPTY, |Bounds { min, max }| BBox::covering(min.x, min.y, max.x, max.y));
+        let bbox = bounds.map_or(BBox::EMPTY, BBox::from);
         // A few records are huge, and travel as stubs.
         record.start(bbox, 0, if number % 199 == 198 { 1100 } else { 1 }).fill(number as u64);
         true
+    }
+
+    fn cover(&mut self, record: Record<'_>, pieces: &mut Vec<Piece>) {
+        pieces.extend(self.0[record.payload()[0] as usize].iter().map(Trapezoid::piece));
     }
 }
 
@@ -67,22 +66,19 @@ impl Matcher for Outcome {
     fn finish(&mut self) {}
 }
 
-/// With any members at all, the last comes when the others have left.
-fn run(kind: JoinKind, limit: usize, members: usize, tables: &Both<Vec<Row>>) -> Outcome {
+/// With any participants at all, the last comes when the others have left.
+fn run(kind: JoinKind, limit: usize, participants: usize, tables: &Both<Vec<Row>>) -> Outcome {
     let tables = Both::from_fn(|side| Table(tables[side][..].into(), Arc::default()));
-    let (folder, meeting) = (Arc::<Folder>::default(), Arc::<Meeting>::default());
-    let run_member = |number: usize| {
-        let team = (members > 0)
-            .then(|| Rc::new(Member::arrive(Arc::clone(&meeting), number)) as Rc<dyn Team>);
-        let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
-        let env = Rc::new(Env::new(Budget::new(limit), disk, team, Interrupts::NONE));
-        let sources = tables.clone().map(|table| -> Box<dyn Source> {
-            let rows = Arc::clone(&table.0);
-            Box::new(WithPieces::new(table, move |record: Record<'_>, pieces: &mut Vec<_>| {
-                pieces.extend(rows[record.payload()[0] as usize].iter().map(Trapezoid::piece));
-            }))
+    let (folder, shared) = (Arc::<Folder>::default(), Arc::<Shared>::default());
+    let run_participant = |number: usize| {
+        let group = (participants > 0).then(|| {
+            Rc::new(Participant::arrive(Arc::clone(&shared), number)) as Rc<dyn ParallelGroup>
         });
-        let mut join = Join::start(Rc::clone(&env), Algorithm::Trapezoid, kind, sources);
+        let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
+        let env = Rc::new(Env::new(Budget::new(limit), disk, group, Interrupts::NONE));
+        let sources = tables.clone().map(|table| Box::new(table) as Box<dyn Source>);
+        let mut join =
+            Join::start(Rc::clone(&env), Algorithm::Trapezoid.method().unwrap(), kind, sources);
         let mut outcome = Outcome::default();
         while let Some(row) = join.next(&mut outcome) {
             // A semi join may show any of a row's partners.
@@ -94,13 +90,13 @@ fn run(kind: JoinKind, limit: usize, members: usize, tables: &Both<Vec<Row>>) ->
     };
     let mut all = std::thread::scope(|scope| {
         let others: Vec<_> =
-            (1..members).map(|number| scope.spawn(move || run_member(number))).collect();
-        let mut all = run_member(0);
+            (1..participants).map(|number| scope.spawn(move || run_participant(number))).collect();
+        let mut all = run_participant(0);
         all.rows.extend(others.into_iter().flat_map(|other| other.join().unwrap().rows));
         all
     });
-    if members > 0 {
-        all.rows.extend(run_member(members).rows);
+    if participants > 0 {
+        all.rows.extend(run_participant(participants).rows);
     }
     all.rows.sort_unstable();
     all
@@ -153,10 +149,10 @@ proptest! {
     fn joins_agree_with_brute_force(
         kind in kinds(),
         limit in select(vec![64 << 10, 128 << 10, 16 << 20]),
-        members in select(vec![0, 0, 1, 3]),
+        participants in select(vec![0, 0, 1, 3]),
         tables in tables(),
     ) {
-        prop_assert_eq!(run(kind, limit, members, &tables).rows, brute_force(kind, &tables));
+        prop_assert_eq!(run(kind, limit, participants, &tables).rows, brute_force(kind, &tables));
     }
 }
 
@@ -176,6 +172,35 @@ fn slivers_whose_boxes_all_overlap_are_partitioned_without_copies() {
     assert!(outcome.peak_memory <= limit, "{}", outcome.peak_memory);
     assert!(outcome.partitions > 20, "{}", outcome.partitions);
     assert!(outcome.peak_disk < 2 * count as u64 * 200 * 3, "{}", outcome.peak_disk);
+}
+
+/// A source that says nothing of its pieces or its bounds.
+struct Boxes(Table);
+
+impl Source for Boxes {
+    fn next(&mut self, record: &mut RecordBuf) -> bool {
+        self.0.next(record)
+    }
+}
+
+#[test]
+fn a_source_goes_by_its_boxes_unless_it_says_more() {
+    let sliver =
+        |x: f64, y: f64| vec![Trapezoid::new([y, y + 8.0, x, x, x + 8.0, x + 8.0]).unwrap()];
+    let rows = Both::new(vec![sliver(0.0, 0.0)], vec![sliver(1.0, 0.0), sliver(0.0, -20.0)]);
+    for (algorithm, partner) in [(Algorithm::Trapezoid, 0), (Algorithm::Direction, 1)] {
+        let disk = Rc::new(MemoryDisk(Arc::default()));
+        let env = Rc::new(Env::new(Budget::new(1 << 20), disk, None, Interrupts::NONE));
+        let sources =
+            rows.clone().map(|rows| Box::new(Boxes(Table(rows.into(), Arc::default()))) as _);
+        let mut method = algorithm.method().unwrap();
+        method.directions = Direction::named("N").into_iter().collect();
+        let (mut join, mut outcome) =
+            (Join::start(env, method, JoinKind::Inner, sources), Outcome::default());
+        let row = join.next(&mut outcome).unwrap().map(|record| record.unwrap().payload()[0]);
+        assert_eq!(row, Both::new(0, partner));
+        assert!(join.next(&mut outcome).is_none());
+    }
 }
 
 #[test]

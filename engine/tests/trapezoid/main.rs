@@ -8,9 +8,10 @@ mod join;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
+use spatial_join_engine::geometry::trapezoid::{Flaw, Line, Trapezoid};
+use spatial_join_engine::index::PieceSweep;
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::trapezoid::{Flaw, Line, Sweep, Trapezoid};
 
 fn seeded(cases: u32) -> ProptestConfig {
     ProptestConfig {
@@ -60,11 +61,11 @@ fn oracle(a: &Trapezoid, b: &Trapezoid) -> bool {
     })
 }
 
-fn sweep(sets: &Both<Vec<Trapezoid>>) -> Sweep<usize> {
+fn sweep(sets: &Both<Vec<Trapezoid>>) -> PieceSweep<usize> {
     let pieces = Side::BOTH.into_iter().flat_map(|side| {
         sets[side].iter().enumerate().map(move |(number, it)| (it.piece(), side, number))
     });
-    Sweep::new(sets.0.iter().map(Vec::len).sum(), pieces, Interrupts::NONE)
+    PieceSweep::new(sets.0.iter().map(Vec::len).sum(), pieces, Interrupts::NONE)
 }
 
 fn brute_force(Both([build, probe]): &Both<Vec<Trapezoid>>) -> Vec<Both<usize>> {

@@ -1,0 +1,48 @@
+//! The interface between an algorithm and the join that runs it.
+//!
+//! An algorithm gives each candidate pair exactly once, in batches, within the memory limit. It
+//! knows nothing of join types, except that it may skip the rows that `Inputs` calls retired.
+
+use super::input::Inputs;
+use crate::storage::{Blocks, Env, Record, RowRef};
+use crate::{Both, Side};
+
+/// A row that one match will retire gets this many candidates before they are tested.
+pub const RETIRING_QUOTA: usize = 32;
+
+pub trait Filter {
+    /// The caller drops each batch before it asks for the next.
+    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch>;
+}
+
+/// A candidate: one row of each block of its batch.
+pub type Pair = Both<RowRef>;
+
+pub type Pairs = Vec<Pair>;
+
+pub struct Batch {
+    pub rows: Blocks,
+    pub pairs: Pairs,
+    /// Set in the last batch on a block from `Inputs::stream`, which must come even without pairs.
+    pub completes: Option<Side>,
+}
+
+impl Batch {
+    #[inline]
+    pub fn records(&self, pair: Pair) -> Both<Record<'_>> {
+        Both::from_fn(|side| self.rows[side].record(pair[side]))
+    }
+}
+
+/// About how many pairs make a batch.
+pub fn batch_pairs(env: &Env) -> usize {
+    (env.budget.limit() / 512).min(4096)
+}
+
+/// The batch of the pairs that `find` adds, if there are any.
+#[inline]
+pub fn batch_of<T>(rows: &Blocks, find: impl FnOnce(&mut Pairs) -> T) -> Option<Batch> {
+    let mut pairs = Vec::new();
+    find(&mut pairs);
+    (!pairs.is_empty()).then(|| Batch { rows: rows.clone(), pairs, completes: None })
+}

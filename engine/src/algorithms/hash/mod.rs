@@ -1,0 +1,72 @@
+//! `hash`: Lo and Ravishankar's spatial hash join (Mamoulis and Papadias, section 2.4).
+//!
+//! A sample of the build side seeds the buckets. Each build row goes to the bucket with the nearest
+//! seed, whose extent grows to cover it. Each probe row goes to every bucket that it meets, so no
+//! pair is found twice. Each level of hashing writes both inputs once and copies only probe rows.
+
+mod in_memory;
+mod seeds;
+
+use self::in_memory::BlockHash;
+use self::seeds::Seeds;
+use super::filter::{Batch, Filter};
+use super::input::Inputs;
+use super::parts::{
+    Parts, Pass, Scheme, driver, extents, held_weight, is_cheap_to_loop, partition,
+};
+use crate::geometry::BBox;
+use crate::storage::{Blocks, Env, SIDE_SHARE};
+use crate::{Both, Side};
+
+/// The buckets are few, because every row is compared with every one of them.
+const MOST_BUCKETS: usize = 64;
+
+struct Hash;
+
+pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
+    let spools = inputs.spool_both(inputs.env.budget.percent(SIDE_SHARE));
+    driver::start(&inputs.env, Hash, (), spools)
+}
+
+impl Scheme for Hash {
+    type Cell = ();
+    type Join = BlockHash;
+
+    fn split(&self, pass: Pass<'_>, (): &()) -> Option<Parts<()>> {
+        let (env, window) = (pass.env, extents(pass.tapes)[Side::Probe]);
+        if is_cheap_to_loop(env, pass.tapes) {
+            return None;
+        }
+        let samples = Both::from_fn(|side| pass.sample(side));
+        // Seeds make uneven buckets, so aim at half the share.
+        let mut count = (2 * held_weight(pass.tapes))
+            .div_ceil(env.budget.percent(SIDE_SHARE))
+            .max(pass.least_parts())
+            .min(partition::max_partitions(env).min(MOST_BUCKETS));
+        loop {
+            let seeds = Seeds::new(samples[Side::Build].boxes(), count);
+            if seeds.count() < 2 {
+                return None;
+            }
+            let (file, rows) = (pass.create_file(), pass.rows(Side::Build));
+            let build =
+                pass.finish(partition::write(env, rows, &file, seeds.count(), |bbox, to| {
+                    to.extend(bbox.meets(&window).then(|| seeds.nearest(bbox)));
+                }));
+            let extents: Vec<BBox> = build.iter().map(|tape| tape.summary().extent).collect();
+            if partition::buckets_are_cheap(env, &extents, &samples[Side::Probe]) {
+                let probe = partition::write_buckets(env, pass.rows(Side::Probe), &file, &extents);
+                return Some((vec![(); build.len()], Both::new(build, pass.finish(probe))));
+            }
+            count = seeds.count() / 3;
+        }
+    }
+
+    fn join(&self, env: &Env, (): &(), rows: Blocks) -> BlockHash {
+        BlockHash::new(env, rows)
+    }
+
+    fn next_batch(join: &mut BlockHash, inputs: &Inputs, (): &()) -> Option<Batch> {
+        join.next_batch(inputs)
+    }
+}

@@ -1,0 +1,67 @@
+//! Streaming a side in blocks of neighbours.
+//!
+//! A block of rows from all over brings the whole other side through the processor's cache, for a
+//! few rows each shape. So rows wait in a bin for their tile, and a full bin becomes a block.
+
+use std::rc::Rc;
+
+use super::flags::Flags;
+use super::inputs::Inputs;
+use crate::Side;
+use crate::index::{Region, Tiling};
+use crate::storage::{Block, Sample, TapeWriter};
+
+/// The weight of a full bin, and of the other side's rows in one tile: about a second-level cache.
+const BIN_BYTES: usize = 1 << 20;
+const TILE_BYTES: usize = 256 << 10;
+
+/// With fewer bins there is little to gain, and more would each lose their place in the cache.
+const BINS: std::ops::RangeInclusive<usize> = 8..=128;
+
+struct Bin {
+    writer: TapeWriter,
+    /// Ids are consecutive within a block.
+    first_id: u64,
+}
+
+pub struct Bins {
+    tiling: Tiling,
+    bins: Vec<Option<Bin>>,
+}
+
+impl Bins {
+    /// Bins of at most `allowance` bytes in all, for tiles of the sampled side. None if that side
+    /// is small enough to stay in the cache, or so large that its tiles would not.
+    pub fn new(sample: &Sample, allowance: usize) -> Option<Self> {
+        let tiles = (sample.weight() / TILE_BYTES).min(allowance / BIN_BYTES).min(*BINS.end());
+        (BINS.contains(&tiles) && sample.weight() / tiles <= 8 * TILE_BYTES).then(|| {
+            let tiling = Tiling::new(Region::PLANE, sample.boxes(), tiles);
+            Self { bins: tiling.regions().iter().map(|_| None).collect(), tiling }
+        })
+    }
+}
+
+impl Inputs {
+    /// As `stream`, which must not be called on the side again.
+    pub fn stream_through(&mut self, side: Side, bins: &mut Bins) -> Option<Rc<Block>> {
+        let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
+        let full = loop {
+            let Some(record) = input.next() else {
+                break bins.bins.iter_mut().find_map(Option::take)?;
+            };
+            let place = &mut bins.bins[bins.tiling.tile_at(record.bbox().center())];
+            let bin = place.get_or_insert_with(|| Bin {
+                writer: TapeWriter::in_memory(env),
+                first_id: input.reserve_ids(BIN_BYTES as u64),
+            });
+            bin.writer.push(env, input.renumber(bin.first_id + bin.writer.summary().rows));
+            if let Some(full) = place.take_if(|bin| bin.writer.summary().weight() >= BIN_BYTES) {
+                break full;
+            }
+        };
+        if is_tracked {
+            input.flags = Flags::private(env, full.first_id, full.writer.summary().rows);
+        }
+        Some(full.writer.finish(env).into_block(env))
+    }
+}

@@ -1,0 +1,63 @@
+//! Match flags: one bit for each row of a side, which is set when the row has found a match.
+
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::alloc;
+use crate::storage::{Env, Reservation};
+
+/// A row's id is the number of the participant that read it, above a count of rows.
+const COUNT_BITS: u32 = 48;
+
+pub fn row_id(participant: usize, count: u64) -> u64 {
+    (participant as u64) << COUNT_BITS | count
+}
+
+pub fn words_for(rows: u64) -> usize {
+    rows.div_ceil(64) as usize
+}
+
+pub enum Flags {
+    /// The join type does not ask which of the side's rows have a match.
+    Untracked,
+    /// For consecutive ids, which only this process sees.
+    Private { first_id: u64, bits: Vec<AtomicU64>, _memory: Reservation },
+    /// One array for each participant, with the flags of the rows that it read.
+    Shared { bits: Vec<&'static [AtomicU64]>, _memory: Reservation },
+}
+
+impl Flags {
+    pub fn private(env: &Env, first_id: u64, rows: u64) -> Self {
+        let words = words_for(rows);
+        let bits = alloc::collect(std::iter::repeat_with(AtomicU64::default).take(words));
+        Self::Private { first_id, bits, _memory: env.budget.reserve(words * 8) }
+    }
+
+    #[inline]
+    fn locate(&self, id: u64) -> Option<(&AtomicU64, u64)> {
+        let (bits, at) = match self {
+            Self::Untracked => return None,
+            Self::Private { first_id, bits, .. } => (&bits[..], id - first_id),
+            Self::Shared { bits, .. } => {
+                (bits[(id >> COUNT_BITS) as usize], id % (1 << COUNT_BITS))
+            }
+        };
+        Some((&bits[at as usize / 64], 1 << (at % 64)))
+    }
+
+    #[inline]
+    pub fn is_set(&self, id: u64) -> bool {
+        self.locate(id).is_some_and(|(word, bit)| word.load(Relaxed) & bit != 0)
+    }
+
+    /// True for the one call, in the whole parallel group, that sets the flag first.
+    #[inline]
+    pub fn set(&self, id: u64) -> bool {
+        let Some((word, bit)) = self.locate(id) else { return false };
+        let before = word.load(Relaxed);
+        if matches!(self, Self::Shared { .. }) {
+            return before & bit == 0 && word.fetch_or(bit, Relaxed) & bit == 0;
+        }
+        word.store(before | bit, Relaxed);
+        before & bit == 0
+    }
+}

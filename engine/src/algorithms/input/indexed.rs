@@ -1,0 +1,52 @@
+//! Reading a side through its index.
+//!
+//! The algorithm joins *keys*: records with a box, the row's address as their id, and no payload.
+//! `Fetch` turns them into rows. The match flags go by address, and if the side is preserved, its
+//! `Source` is read at the very end for the rows without a match.
+
+use super::flags::{self, Flags};
+use super::inputs::Inputs;
+use super::open_index::OpenIndex;
+use crate::storage::{Message, SharedRange, take};
+use crate::{Side, alloc};
+
+/// The most memory for one side's flags, in percent. They take a bit for every possible address.
+const FLAGS_SHARE: usize = 15;
+
+/// Whether the flags for so many addresses fit beside a join with this memory limit.
+pub fn has_room_for_flags(address_limit: u64, memory_limit: usize) -> bool {
+    flags::words_for(address_limit) * 8 <= memory_limit / 100 * FLAGS_SHARE
+}
+
+impl Inputs {
+    /// Commits to reading the side through its index, if that is usable. Takes a parallel phase.
+    pub fn open_index(&mut self, side: Side) -> Option<OpenIndex> {
+        let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
+        let index = input.source.as_ref()?.index()?;
+        let mut address_limit = index.address_limit();
+        let fits = |addresses| !is_tracked || has_room_for_flags(addresses, env.budget.limit());
+        if let Some(group) = &env.parallel {
+            // The table may grow between two participants' looks at it. Any one's limit is right.
+            let offers = is_tracked && fits(address_limit) && group.is_phase_open();
+            let words = if offers { flags::words_for(address_limit) } else { 0 };
+            let (own, mut message) = (group.share(&alloc::filled(0, words)), Message::default());
+            message.put([group.participant() as u64, address_limit]);
+            message.put(own);
+            let mut first = group.exchange(&message.0)[0];
+            let [participant, limit]: [u64; 2] = take(&mut first);
+            address_limit = limit;
+            if participant != group.participant() as u64 {
+                group.free(own);
+            }
+            if is_tracked && fits(address_limit) {
+                let bits = group.view_atomic(take::<SharedRange>(&mut first));
+                let memory = env.budget.reserve(size_of_val(bits));
+                input.flags = Flags::Shared { bits: vec![bits], _memory: memory };
+            }
+        } else if is_tracked && fits(address_limit) {
+            input.flags = Flags::private(env, 0, address_limit);
+        }
+        input.index = fits(address_limit).then_some(OpenIndex { index, address_limit });
+        input.index.clone()
+    }
+}

@@ -1,0 +1,125 @@
+//! The inputs as an algorithm sees them.
+//!
+//! An algorithm reads a side in one of three ways, and each way the join can find the rows without
+//! a match afterwards. A *spooled* side is stored whole, and stays until the end if it is preserved.
+//! A *streamed* side comes in blocks, each of which the algorithm completes before the next.
+//! An *indexed* side comes as keys.
+
+use std::rc::Rc;
+
+use super::flags::{self, Flags};
+use super::reader::SideReader;
+use super::source::{Source, Sources};
+use super::spool::Spool;
+use crate::storage::{Block, Env, Record, RecordBuf, RowRef};
+use crate::{Both, Side};
+
+/// What the join type asks of one side.
+#[derive(Clone, Copy, Default)]
+pub struct Demands {
+    /// The rows without a match are in the result.
+    pub preserves: bool,
+    /// A row needs no candidates after its first match.
+    pub retires: bool,
+}
+
+pub struct Inputs {
+    pub env: Rc<Env>,
+    demands: Both<Demands>,
+    pub(crate) sides: Both<SideReader>,
+    /// The name of the algorithm that has taken over from the one that was started.
+    pub(crate) fallback: Option<&'static str>,
+}
+
+impl Inputs {
+    pub(crate) fn new(env: Rc<Env>, demands: Both<Demands>, sources: Sources) -> Self {
+        let mut sources = sources.map(Some);
+        let sides = Both::from_fn(|side| SideReader {
+            source: sources[side].take(),
+            index: None,
+            row: RecordBuf::default(),
+            next_id: flags::row_id(env.participant(), 0),
+            keeps_empty: demands[side].preserves,
+            flags: Flags::Untracked,
+            kept: None,
+        });
+        Self { env, demands, sides, fallback: None }
+    }
+
+    /// For an algorithm that wants the rows without a box too, and makes its own result.
+    pub(crate) fn keeping_all(env: Rc<Env>, sources: Sources) -> Self {
+        let mut inputs = Self::new(env, Both::default(), sources);
+        inputs.sides.0.iter_mut().for_each(|input| input.keeps_empty = true);
+        inputs
+    }
+
+    /// Puts each source behind another, which adds to its records what an algorithm needs.
+    pub fn wrap_sources<S: Source + 'static>(&mut self, wrap: impl Fn(Box<dyn Source>) -> S) {
+        for side in &mut self.sides.0 {
+            side.source = side.source.take().map(|source| Box::new(wrap(source)) as _);
+        }
+    }
+
+    /// Stores both sides, each in memory if that takes at most `allowance`.
+    pub fn spool_both(&mut self, allowance: usize) -> Both<Spool> {
+        let build = self.spool(Side::Build, allowance);
+        self.spool_after(build, allowance)
+    }
+
+    /// As `spool_both`, when the build side is stored already.
+    pub fn spool_after(&mut self, build: Spool, allowance: usize) -> Both<Spool> {
+        if build.all.summary().extent.is_empty() {
+            self.skip_unless_needed(Side::Probe);
+        }
+        Both::new(build, self.spool(Side::Probe, allowance))
+    }
+
+    /// Stores the whole side: in memory if that takes at most `allowance`, or else on disk.
+    pub fn spool(&mut self, side: Side, allowance: usize) -> Spool {
+        let (is_tracked, input) = (self.tracks(side), &mut self.sides[side]);
+        let spool = Spool::read(&self.env, input, allowance, is_tracked);
+        input.kept = self.demands[side].preserves.then(|| spool.all.clone());
+        spool
+    }
+
+    /// The next rows of the side, until they weigh `weight`.
+    pub fn stream(&mut self, side: Side, weight: usize) -> Option<Rc<Block>> {
+        let (is_tracked, input) = (self.tracks(side), &mut self.sides[side]);
+        let first_id = input.next_id;
+        let block = input.next_block(&self.env, weight);
+        if is_tracked {
+            input.flags = Flags::private(&self.env, first_id, input.next_id - first_id);
+        }
+        block
+    }
+
+    /// Says that no row of the side can have a match, so that it need not be read for that.
+    pub fn skip_unless_needed(&mut self, side: Side) {
+        if !self.demands[side].preserves {
+            self.sides[side].source = None;
+        }
+    }
+
+    /// Whether the side needs match flags.
+    pub(super) fn tracks(&self, side: Side) -> bool {
+        self.demands[side].preserves || self.demands[side].retires
+    }
+
+    /// Whether any row of the side can become retired.
+    #[inline]
+    pub fn retires(&self, side: Side) -> bool {
+        self.demands[side].retires
+    }
+
+    /// Whether the row needs no more candidates.
+    #[inline(always)]
+    pub fn is_retired(&self, side: Side, block: &Block, row: RowRef) -> bool {
+        self.retires(side) && self.sides[side].flags.is_set(block.record(row).id())
+    }
+
+    /// Whether a row on a tape needs no more candidates.
+    #[inline]
+    pub fn has_retired(&self, side: Side, record: Record<'_>) -> bool {
+        self.retires(side) && self.sides[side].flags.is_set(record.id())
+    }
+}

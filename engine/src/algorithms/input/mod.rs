@@ -1,0 +1,17 @@
+//! The two inputs of a join, as an algorithm reads them.
+
+mod bins;
+mod flags;
+mod indexed;
+mod inputs;
+mod open_index;
+mod reader;
+mod source;
+mod spool;
+
+pub use bins::Bins;
+pub use indexed::has_room_for_flags;
+pub use inputs::{Demands, Inputs};
+pub use open_index::{OpenIndex, push_keys};
+pub use source::{Source, Sources};
+pub use spool::Spool;

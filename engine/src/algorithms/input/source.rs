@@ -1,0 +1,34 @@
+//! The interface through which the host supplies the rows of one side.
+
+use std::rc::Rc;
+
+use geo_types::Rect;
+
+use crate::Both;
+use crate::geometry::Bounds;
+use crate::geometry::trapezoid::Piece;
+use crate::index::table::TableIndex;
+use crate::storage::{Record, RecordBuf};
+
+pub type Sources = Both<Box<dyn Source>>;
+
+/// In a parallel join, a source gives only this participant's share of the rows.
+pub trait Source {
+    /// Writes the next row into `row`, or returns false at the end.
+    fn next(&mut self, row: &mut RecordBuf) -> bool;
+
+    /// An index on the rows of all participants, which may be read in place of the source.
+    fn index(&self) -> Option<Rc<dyn TableIndex>> {
+        None
+    }
+
+    /// Appends 1 to 256 pieces that cover the shape of the latest row, which has a box.
+    fn cover(&mut self, record: Record<'_>, pieces: &mut Vec<Piece>) {
+        pieces.push(Piece::of_box(&record.bbox()));
+    }
+
+    /// The bounds of the latest row, which has a box, without rounding and without NaN.
+    fn exact_bounds(&mut self, record: Record<'_>) -> Option<Bounds> {
+        Option::<Rect>::from(record.bbox()).map(Bounds::from)
+    }
+}

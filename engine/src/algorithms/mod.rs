@@ -1,0 +1,97 @@
+//! The join algorithms, one module each, and the table that lists them.
+//!
+//! A new algorithm is one file in this folder and one row of the table.
+
+mod filter;
+mod input;
+pub mod parts;
+
+use serde::{Deserialize, Serialize};
+
+pub use filter::{Batch, Filter, Pair, RETIRING_QUOTA, batch_of, batch_pairs};
+pub use input::{Demands, Inputs, Source, Sources, has_room_for_flags};
+
+use crate::Side;
+use crate::geometry::direction::Directions;
+
+/// Declares each row's module, whose name is the algorithm's, and lists it in `Algorithm`.
+macro_rules! algorithms {
+    ($($variant:ident: $module:ident, $applies_to:ident, $start:expr;)*) => {
+        $(pub mod $module;)*
+
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+        pub enum Algorithm { $($variant),* }
+
+        impl Algorithm {
+            pub const ALL: [Self; TABLE.len()] = [$(Self::$variant),*];
+        }
+
+        const TABLE: &[(&str, AppliesTo, Option<Start>)] =
+            &[$((stringify!($module), AppliesTo::$applies_to, $start)),*];
+    };
+}
+
+algorithms! {
+    Probe: probe, Boxes, Some(|inputs, _| probe::start(inputs));
+    Pbsm: pbsm, Boxes, Some(|inputs, _| pbsm::start(inputs));
+    Sweep: sweep, Boxes, Some(|inputs, _| sweep::start(inputs));
+    S3j: s3j, Boxes, Some(|inputs, _| s3j::start(inputs, s3j::Placement::Replicated));
+    Hash: hash, Boxes, Some(|inputs, _| hash::start(inputs));
+    Sisj: sisj, Boxes, Some(|inputs, _| sisj::start(inputs, sisj::slots::sort_tile));
+    Rtree: rtree, Boxes, Some(|inputs, _| rtree::start(inputs));
+    Trapezoid: trapezoid, Pieces, Some(|inputs, _| trapezoid::start(inputs));
+    Direction: direction, Directions, Some(|it, by| direction::start(it, by.directions, by.first));
+    Nearest: nearest, Neighbours, None;
+}
+
+type Start = fn(&mut Inputs, &Method) -> Box<dyn Filter>;
+
+/// The kind of question that an algorithm answers.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum AppliesTo {
+    /// The pairs whose boxes meet.
+    Boxes,
+    /// The pairs whose boxes meet, and whose pieces from `Source::cover` meet too.
+    Pieces,
+    /// The pairs whose `Source::exact_bounds` lie in some directions from each other.
+    Directions,
+    /// The nearest build rows for each probe row.
+    Neighbours,
+}
+
+impl Algorithm {
+    pub fn name(self) -> &'static str {
+        TABLE[self as usize].0
+    }
+
+    pub fn applies_to(self) -> AppliesTo {
+        TABLE[self as usize].1
+    }
+
+    pub fn on_boxes() -> impl Iterator<Item = Self> + Clone {
+        Self::ALL.into_iter().filter(|it| it.applies_to() == AppliesTo::Boxes)
+    }
+
+    /// None for `Nearest`, which makes no candidate pairs and has an entry point of its own.
+    pub fn method(self) -> Option<Method> {
+        let (start, directions) = (TABLE[self as usize].2?, Directions::default());
+        Some(Method { algorithm: self, start, directions, first: Side::Build })
+    }
+}
+
+/// An algorithm that makes candidate pairs, with its arguments. It ignores those it has no use for.
+#[derive(Clone, Copy, Debug)]
+pub struct Method {
+    pub(crate) algorithm: Algorithm,
+    start: Start,
+    /// A pair is wanted if its row on the side `first` lies in one of these from the other row.
+    pub directions: Directions,
+    pub first: Side,
+}
+
+impl Method {
+    /// Reads what must be read before the first batch. All parallel phases happen here.
+    pub fn start(&self, inputs: &mut Inputs) -> Box<dyn Filter> {
+        (self.start)(inputs, self)
+    }
+}

@@ -1,0 +1,153 @@
+//! `nearest`: for each row of the probe side, the nearest rows of the build side, in order.
+//!
+//! The build side is indexed once. Each probe row then has a best-first search, of about O(log n +
+//! k) steps for k rows, which boxes guide and the host's `Measurer` decides. Probe rows are taken
+//! in spatial order, so that a cell on disk is loaded few times. In a parallel join, each
+//! participant indexes the whole build side.
+
+mod cells;
+mod metric;
+mod search;
+
+use std::rc::Rc;
+
+pub use metric::{Distance, Metric};
+pub use search::{Goal, Measurer};
+
+use self::cells::{Cells, Curve};
+use self::search::{Neighbour, Search};
+use super::input::{Inputs, Sources};
+use crate::index::frontier::Frontier;
+use crate::index::hilbert;
+use crate::storage::{Block, Env, Record, Reservation, RowRef, TapeReader, TapeWriter};
+use crate::{Both, Grow, Side, alloc};
+
+/// The share of memory for the build side, in percent.
+pub const BUILD_SHARE: usize = 70;
+
+/// A search for more rows than this runs again for each such batch.
+pub const MOST_PER_SEARCH: usize = 8192;
+
+pub struct Nearest {
+    inputs: Inputs,
+    cells: Cells,
+    /// This participant's probe rows, if they had to be sorted.
+    sorted: Option<TapeReader>,
+    block: Rc<Block>,
+    /// The block's rows that are yet to come, the last first.
+    waiting: Vec<RowRef>,
+    current: RowRef,
+    /// How many rows have been given for the current one, and the part of them that is at hand.
+    given: u64,
+    found: Vec<Neighbour>,
+    frontiers: [Frontier; 2],
+    per_search: usize,
+    _memory: Reservation,
+}
+
+impl Nearest {
+    /// Reads the build side. All of a parallel group's phases happen here.
+    pub fn start(env: Rc<Env>, sources: Sources) -> Self {
+        let mut inputs = Inputs::keeping_all(Rc::clone(&env), sources);
+        let spool = inputs.spool(Side::Build, env.budget.percent(BUILD_SHARE));
+        let (curve, rows) = (Curve::through(spool.sample.boxes()), spool.all);
+        drop((spool.own, spool.sample));
+        let is_spilled = !rows.is_in_memory();
+        let cells = Cells::new(&env, rows, &curve);
+        let per_search = (env.budget.percent(4) / size_of::<Neighbour>()).clamp(1, MOST_PER_SEARCH);
+        Self {
+            sorted: is_spilled.then(|| sorted_probe_side(&mut inputs, &curve)),
+            inputs,
+            cells,
+            block: Rc::new(Block::empty(&env)),
+            waiting: Vec::new(),
+            current: RowRef::default(),
+            given: 0,
+            found: alloc::with_capacity(per_search),
+            frontiers: Default::default(),
+            per_search,
+            _memory: env.budget.reserve(per_search * size_of::<Neighbour>()),
+        }
+    }
+
+    #[inline]
+    pub fn next_probe(&mut self, measurer: &mut impl Measurer) -> Option<Record<'_>> {
+        self.inputs.env.interrupts.check();
+        if self.waiting.is_empty() {
+            measurer.forget();
+            self.next_block()?;
+        }
+        (self.current, self.given) = (self.waiting.pop()?, 0);
+        self.found.clear();
+        Some(self.probe())
+    }
+
+    #[inline]
+    pub fn probe(&self) -> Record<'_> {
+        self.block.record(self.current)
+    }
+
+    /// The next nearest build row for the probe row. `goal` must be the same in each call for it.
+    #[inline]
+    pub fn next_neighbour(
+        &mut self,
+        measurer: &mut impl Measurer,
+        goal: &Goal,
+    ) -> Option<(Both<Record<'_>>, Distance)> {
+        let (env, outer) = (&*self.inputs.env, self.block.record(self.current));
+        let missing = goal.rows.checked_sub(self.given).filter(|&missing| missing > 0)?;
+        let at = (self.given % self.per_search as u64) as usize;
+        if at == 0 {
+            let after = self.found.pop();
+            self.found.clear();
+            let search = Search {
+                env,
+                cells: &mut self.cells,
+                measurer,
+                outer,
+                goal,
+                found: &mut self.found,
+                wanted: missing.min(self.per_search as u64) as usize,
+                is_exhaustive: goal.has_tie_breaker || goal.rows > self.per_search as u64,
+                after,
+            };
+            search.run(&mut self.frontiers);
+        }
+        let Neighbour { distance, cell, row, .. } = *self.found.get(at)?;
+        self.given += 1;
+        Some((Both::new(self.cells.get(env, cell as usize).rows.record(row), outer), distance))
+    }
+
+    #[cold]
+    fn next_block(&mut self) -> Option<()> {
+        let env = Rc::clone(&self.inputs.env);
+        self.block = Rc::new(Block::empty(&env));
+        let weight = env.budget.percent(10).min(2 << 20);
+        self.block = match &mut self.sorted {
+            Some(reader) => reader.next_block(&env, weight),
+            None => self.inputs.stream(Side::Probe, weight),
+        }?;
+        let entries = self.block.entries();
+        self.waiting.checked_reserve(entries.len());
+        if self.sorted.is_some() {
+            self.waiting.extend(entries.iter().rev().map(|entry| entry.row));
+        } else {
+            let boxless = entries.iter().filter(|entry| entry.bbox.is_empty());
+            let order = hilbert::order(entries, env.interrupts);
+            let boxed = order.iter().map(|item| &entries[item.index()]);
+            self.waiting.extend(boxless.chain(boxed).map(|entry| entry.row));
+        }
+        Some(())
+    }
+}
+
+fn sorted_probe_side(inputs: &mut Inputs, curve: &Curve) -> TapeReader {
+    let env = Rc::clone(&inputs.env);
+    let mut writer = TapeWriter::on_disk(&env, &env.files.create(), env.page_bytes());
+    while let Some(block) = inputs.stream(Side::Probe, env.page_bytes()) {
+        block.entries().iter().for_each(|entry| writer.push(&env, block.record(entry.row)));
+    }
+    let (mut rows, boxless) = curve.sort(&env, writer.finish(&env));
+    rows.append(boxless);
+    TapeReader::new(rows)
+}

@@ -1,0 +1,171 @@
+//! Finding the nearest rows for one outer row.
+
+use std::cmp::Ordering;
+use std::rc::Rc;
+
+use super::cells::{Cell, Cells};
+use super::metric::{Distance, Metric};
+use crate::Both;
+use crate::geometry::BBox;
+use crate::index::frontier::Frontier;
+use crate::storage::{Env, Record, RowRef};
+
+/// The host's measure of pairs, which it is given as build row and probe row.
+pub trait Measurer {
+    /// None if the pair fails the host's conditions. It may be None too for one beyond `reach`.
+    /// The distance must be NULL if either row has no box.
+    fn measure(&mut self, pair: Both<Record<'_>>, reach: f64) -> Option<Distance>;
+
+    /// The order of two build rows at the same distance.
+    fn break_tie(&mut self, probe: Record<'_>, rows: [Record<'_>; 2]) -> Ordering;
+
+    /// None of the probe rows so far will come again.
+    fn forget(&mut self);
+}
+
+/// How many neighbours one probe row wants, and how they are measured.
+#[derive(Clone, Copy, Debug)]
+pub struct Goal {
+    pub rows: u64,
+    pub metric: Metric,
+    /// No row passes the host's conditions whose distance is greater, or NULL.
+    pub bound: Option<f64>,
+    /// False if `Measurer::break_tie` finds all rows equal.
+    pub has_tie_breaker: bool,
+}
+
+/// A limit below every gap, which ends the search.
+const STOP: f32 = -1.0;
+
+#[derive(Clone, Copy)]
+pub struct Neighbour {
+    pub distance: Distance,
+    id: u64,
+    pub cell: u32,
+    pub row: RowRef,
+}
+
+pub struct Search<'a, R> {
+    pub env: &'a Env,
+    pub cells: &'a mut Cells,
+    pub measurer: &'a mut R,
+    pub outer: Record<'a>,
+    pub goal: &'a Goal,
+    /// The result, in order. It starts empty.
+    pub found: &'a mut Vec<Neighbour>,
+    /// How many rows to find, which is at least 1.
+    pub wanted: usize,
+    /// Whether every tie must be looked at, which makes the order total.
+    pub is_exhaustive: bool,
+    /// Only rows that come after this one count.
+    pub after: Option<Neighbour>,
+}
+
+impl<R: Measurer> Search<'_, R> {
+    pub fn run(mut self, [among_cells, among_rows]: &mut [Frontier; 2]) {
+        let (metric, bbox) = (self.goal.metric, self.outer.bbox());
+        let query = if bbox.is_empty() { BBox::EVERYWHERE } else { bbox };
+        let gaps = |cell: &Cell, level, node: usize| {
+            metric.gaps(cell.tree.level(level)[node].bounds(), &query)
+        };
+        let (directory, mut limit) = (Rc::clone(&self.cells.directory), self.limit());
+        let mut steps = 0;
+        among_cells.start(directory.tree.height(), |level, node| gaps(&directory, level, node));
+        while let Some(slot) = among_cells.next(limit, |level, node| gaps(&directory, level, node))
+        {
+            let number = directory.rows.record(directory.tree.row(slot)).id() as usize;
+            let cell = Rc::clone(self.cells.get(self.env, number));
+            among_rows.start(cell.tree.height(), |level, node| gaps(&cell, level, node));
+            while let Some(slot) = among_rows.next(limit, |level, node| gaps(&cell, level, node)) {
+                steps += 1;
+                if steps % 32 == 0 {
+                    self.env.interrupts.check();
+                }
+                if self.consider(number, &cell, cell.tree.row(slot)) {
+                    limit = self.limit();
+                }
+            }
+        }
+        if self.goal.bound.is_none() {
+            self.consider_boxless();
+        }
+    }
+
+    /// Considers the rows without a box, whose distance is NULL.
+    fn consider_boxless(&mut self) {
+        for number in self.cells.first_boxless..self.cells.count() {
+            if !self.could_take(Distance::NULL) {
+                return;
+            }
+            let cell = Rc::clone(self.cells.get(self.env, number));
+            for entry in cell.rows.entries().iter().filter(|entry| entry.bbox.is_empty()) {
+                self.env.interrupts.check();
+                if self.consider(number, &cell, entry.row) && !self.could_take(Distance::NULL) {
+                    return;
+                }
+            }
+        }
+    }
+
+    /// The distance to beat, once there are enough rows.
+    #[inline]
+    fn worst(&self) -> Option<Distance> {
+        self.found.get(self.wanted - 1).map(|worst| worst.distance)
+    }
+
+    #[inline]
+    fn could_take(&self, distance: Distance) -> bool {
+        self.worst().is_none_or(|worst| distance < worst || distance == worst && self.is_exhaustive)
+    }
+
+    #[inline]
+    fn reach(&self) -> f64 {
+        self.worst()
+            .map_or(f64::INFINITY, Distance::reach)
+            .min(self.goal.bound.unwrap_or(f64::INFINITY))
+    }
+
+    #[inline]
+    fn limit(&self) -> f32 {
+        let least = if self.outer.bbox().is_empty() { Distance::NULL } else { Distance::ZERO };
+        if self.could_take(least) { self.goal.metric.limit(self.reach()) } else { STOP }
+    }
+
+    /// Measures a row, and returns true if it is among the nearest so far.
+    #[inline]
+    fn consider(&mut self, number: usize, cell: &Cell, row: RowRef) -> bool {
+        let record = cell.rows.record(row);
+        let distance = self.measurer.measure(Both::new(record, self.outer), self.reach());
+        let Some(distance) = distance.filter(|&it| self.could_take(it)) else { return false };
+        let new = Neighbour { distance, id: record.id(), cell: number as u32, row };
+        if self.after.is_some_and(|after| after.id == new.id || self.precedes(new, record, after)) {
+            return false;
+        }
+        // Rows come nearly in order, so the last place is tried first.
+        let (mut low, mut high) = (0, self.found.len());
+        let mut middle = high.saturating_sub(1);
+        while low < high {
+            if self.precedes(new, record, self.found[middle]) {
+                high = middle;
+            } else {
+                low = middle + 1;
+            }
+            middle = (low + high) / 2;
+        }
+        if low < self.wanted {
+            self.found.truncate(self.wanted - 1);
+            self.found.insert(low, new);
+        }
+        low < self.wanted
+    }
+
+    #[inline]
+    fn precedes(&mut self, new: Neighbour, record: Record<'_>, old: Neighbour) -> bool {
+        let order = new.distance.cmp(&old.distance);
+        if order != Ordering::Equal || !self.is_exhaustive {
+            return order.is_lt();
+        }
+        let other = self.cells.get(self.env, old.cell as usize).rows.record(old.row);
+        self.measurer.break_tie(self.outer, [record, other]).then(new.id.cmp(&old.id)).is_lt()
+    }
+}

@@ -1,0 +1,25 @@
+//! The parts that several algorithms share.
+
+mod active_sweep;
+mod block_loop;
+
+pub mod driver;
+mod entries;
+mod interval_trie;
+pub mod partition;
+mod plane_sweep;
+pub mod sort;
+pub mod sorted_scan;
+pub mod subtrees;
+mod tile_join;
+mod tree_probe;
+
+pub use active_sweep::{ActiveSweep, LeftToRight, Lists, Route, Stop};
+pub use block_loop::{BlockLoop, extents, held_weight, is_cheap_to_loop, side_to_hold};
+pub use driver::{Parts, Pass, Scheme};
+pub use entries::{overlapping, spread};
+pub use interval_trie::IntervalTrie;
+pub use partition::{MOST_COPIES, WorkQueue};
+pub use plane_sweep::PlaneSweep;
+pub use tile_join::TileJoin;
+pub use tree_probe::TreeProbe;

@@ -1,0 +1,124 @@
+//! An external merge sort of a tape.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+use std::rc::Rc;
+
+use super::entries::meeting;
+use crate::alloc;
+use crate::geometry::BBox;
+use crate::index::{Keyed, radix};
+use crate::storage::{Block, Env, RecordBuf, SpillFile, Tape, TapeReader, TapeWriter};
+
+/// What is left for sorting beside the flags and the sides that are held in memory.
+pub fn spare_memory(env: &Env) -> usize {
+    env.budget.percent(75).saturating_sub(env.budget.used()).max(env.budget.percent(15))
+}
+
+/// Runs of about the same length. They share a file, which goes away when they are merged.
+struct Tier {
+    file: Rc<SpillFile>,
+    runs: Vec<Tape>,
+}
+
+struct Sorter<'a, K> {
+    env: &'a Env,
+    key: K,
+    page_bytes: usize,
+    fan_in: usize,
+    tiers: Vec<Tier>,
+}
+
+/// The rows that meet `window`, on disk in the order of `key`. Takes `room` bytes of memory.
+pub fn sorted(
+    env: &Env,
+    tape: Tape,
+    window: &BBox,
+    room: usize,
+    key: impl Fn(&BBox) -> u32,
+) -> Tape {
+    let summary = tape.summary();
+    let record_bytes = (summary.record_bytes / summary.rows.max(1)) as usize;
+    let page_bytes = env.page_bytes().min(room / 64).max(1024);
+    let fan_in = (room / page_bytes.max(record_bytes)).saturating_sub(2).max(2);
+    let mut sorter = Sorter { env, key, page_bytes, fan_in, tiers: Vec::new() };
+    let mut reader = TapeReader::new(tape);
+    while let Some(block) = reader.next_block(env, room) {
+        sorter.write_run(block, window);
+        // Merging early keeps the list of runs short, however long the input.
+        let mut tier = 0;
+        while sorter.tiers[tier].runs.len() == fan_in {
+            sorter.merge_up(tier);
+            tier += 1;
+        }
+    }
+    drop(reader);
+    sorter.finish()
+}
+
+impl<K: Fn(&BBox) -> u32> Sorter<'_, K> {
+    fn writer(&mut self, tier: usize) -> TapeWriter {
+        if tier == self.tiers.len() {
+            self.tiers.push(Tier { file: self.env.files.create(), runs: Vec::new() });
+        }
+        TapeWriter::on_disk(self.env, &self.tiers[tier].file, self.page_bytes)
+    }
+
+    fn write_run(&mut self, block: Rc<Block>, window: &BBox) {
+        let (env, entries) = (self.env, block.entries());
+        let _sorting = env.budget.reserve(entries.len() * 2 * size_of::<Keyed>());
+        let mut order = alloc::with_capacity(entries.len());
+        for (index, bbox) in meeting(env, entries, *window) {
+            order.push(Keyed::new((self.key)(bbox), index));
+        }
+        radix::sort(&mut order, env.interrupts);
+        let (mut writer, mut stub) = (self.writer(0), RecordBuf::default());
+        for (at, item) in order.iter().enumerate() {
+            order.get(at + 8).inspect(|ahead| block.prefetch(entries[ahead.index()].row));
+            let record = block.record(entries[item.index()].row);
+            writer.push(env, env.files.replicable(record, &mut stub));
+        }
+        self.tiers[0].runs.push(writer.finish(env));
+    }
+
+    fn merge_up(&mut self, tier: usize) {
+        let fresh = Tier { file: self.env.files.create(), runs: Vec::new() };
+        let runs = std::mem::replace(&mut self.tiers[tier], fresh).runs;
+        let writer = self.writer(tier + 1);
+        let run = self.merge(runs, writer);
+        self.tiers[tier + 1].runs.push(run);
+    }
+
+    fn finish(mut self) -> Tape {
+        let mut runs: Vec<Tape> = self.tiers.drain(..).flat_map(|tier| tier.runs).collect();
+        while runs.len() > 1 {
+            // The shortest come first. Merge just enough of them to leave full merges.
+            let shortest = runs.drain(..(runs.len() - 2) % (self.fan_in - 1) + 2).collect();
+            let writer = TapeWriter::on_disk(self.env, &self.env.files.create(), self.page_bytes);
+            runs.push(self.merge(shortest, writer));
+            runs.sort_by_key(Tape::weight);
+        }
+        runs.pop().unwrap_or_default()
+    }
+
+    fn merge(&self, runs: Vec<Tape>, mut writer: TapeWriter) -> Tape {
+        let env = self.env;
+        let mut readers: Vec<_> = runs.into_iter().map(TapeReader::new).collect();
+        let front = |reader: &mut TapeReader, run: usize| {
+            reader.peek(env).map(|record| Reverse(Keyed::new((self.key)(&record.bbox()), run)))
+        };
+        let mut fronts: BinaryHeap<_> =
+            readers.iter_mut().enumerate().filter_map(|(run, reader)| front(reader, run)).collect();
+        while let Some(mut least) = fronts.peek_mut() {
+            let run = least.0.index();
+            writer.push(env, readers[run].peek(env).expect("the run has a front"));
+            readers[run].advance();
+            match front(&mut readers[run], run) {
+                Some(next) => *least = next,
+                None => drop(PeekMut::pop(least)),
+            }
+        }
+        writer.finish(env)
+    }
+}

@@ -1,0 +1,75 @@
+//! `pbsm`: Patel and DeWitt's partition based spatial-merge join, with reference points in place of
+//! its final sort (Dittrich and Seeger, sections 3.1 and 3.2).
+//!
+//! Space is cut into tiles, a row goes to every tile that its box reaches, and a plane sweep joins
+//! each tile. Each level of cuts writes and reads both inputs once, with about three copies at
+//! most.
+
+use super::filter::{Batch, Filter};
+use super::input::{Inputs, Spool};
+use super::parts::{
+    MOST_COPIES, Parts, Pass, Scheme, TileJoin, driver, extents, is_cheap_to_loop, partition,
+    side_to_hold,
+};
+use crate::index::{Region, Tiling};
+use crate::storage::{Blocks, Env, SIDE_SHARE, Sample};
+use crate::{Both, Side};
+
+struct Pbsm;
+
+pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
+    let build = inputs.spool(Side::Build, inputs.env.budget.percent(SIDE_SHARE));
+    start_after(inputs, build)
+}
+
+/// Takes over from an algorithm that has read the build side.
+pub fn start_after(inputs: &mut Inputs, build: Spool) -> Box<dyn Filter> {
+    let spools = inputs.spool_after(build, inputs.env.budget.percent(SIDE_SHARE));
+    driver::start(&inputs.env, Pbsm, Region::PLANE, spools)
+}
+
+/// The finest tiling that the partition needs and that does not copy too many rows.
+fn tiling(pass: &Pass<'_>, region: Region) -> Option<Tiling> {
+    let (env, held) = (pass.env, side_to_hold(pass.tapes));
+    if is_cheap_to_loop(env, pass.tapes) {
+        return None;
+    }
+    let samples = Both::from_fn(|side| pass.sample(side));
+    // Aim below the share, because the sample is not exact and rows on a cut are copied.
+    let tiles = (samples[held].weight() * 4 / 3).div_ceil(env.budget.percent(SIDE_SHARE));
+    let tiles = tiles.max(pass.least_parts()).min(partition::max_partitions(env));
+    let most = samples.0.iter().map(Sample::weight).sum::<usize>() * MOST_COPIES;
+    let is_cheap = |tiling: &Tiling| {
+        let written = |sample: &Sample| tiling.copies(sample.boxes()) * sample.weight_per_box();
+        samples.0.iter().map(written).sum::<usize>() <= most
+    };
+    Some(Tiling::finest(region, samples[held].boxes(), tiles, is_cheap))
+        .filter(|tiling| tiling.regions().len() > 1)
+}
+
+impl Scheme for Pbsm {
+    type Cell = Region;
+    type Join = TileJoin;
+
+    fn split(&self, mut pass: Pass<'_>, region: &Region) -> Option<Parts<Region>> {
+        let tiling = tiling(&pass, *region)?;
+        let (windows, file) = (extents(pass.tapes), pass.create_file());
+        let parts = Both::from_fn(|side| {
+            let (rows, count) = (pass.take_rows(side), tiling.regions().len());
+            pass.finish(partition::write(pass.env, rows, &file, count, |bbox, targets| {
+                if bbox.meets(&windows[side.other()]) {
+                    tiling.for_each_tile(bbox, |tile| targets.push(tile));
+                }
+            }))
+        });
+        Some((tiling.regions().to_vec(), parts))
+    }
+
+    fn join(&self, env: &Env, region: &Region, rows: Blocks) -> TileJoin {
+        TileJoin::new(env, *region, rows)
+    }
+
+    fn next_batch(join: &mut TileJoin, inputs: &Inputs, _: &Region) -> Option<Batch> {
+        join.next_batch(inputs)
+    }
+}

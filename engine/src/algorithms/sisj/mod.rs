@@ -1,0 +1,210 @@
+//! `sisj`: the slot index spatial join (Mamoulis and Papadias, section 3).
+//!
+//! The entries of an upper level of one side's index are grouped into slots, and the other side is
+//! hashed into buckets with the slots' extents. If a bucket fits in memory, each leaf of its slot
+//! is swept with it. If only the slot fits, the bucket probes it. Otherwise the slot is split
+//! again. It reads the index about once, and writes the other side once for each level of slots. In
+//! a parallel join, the participants claim the first slots one at a time.
+
+mod matching;
+pub mod slots;
+
+use std::cmp::Reverse;
+use std::rc::Rc;
+
+use self::matching::{BUCKET_SHARE, ByLeaf, ByRow, IndexedSide, Resident};
+use self::slots::Policy;
+use super::filter::{Batch, Filter};
+use super::input::{Inputs, Spool};
+use super::parts::{WorkQueue, partition, subtrees};
+use super::probe;
+use crate::Side;
+use crate::geometry::BBox;
+use crate::index::table::Child;
+use crate::storage::{Env, Sample, Tape, TapeWriter};
+
+/// The share of memory for the buckets' last pages to stay in, in percent.
+const KEPT_SHARE: usize = 10;
+
+/// The slots are few, because every row is compared with every one of them.
+const MOST_SLOTS: usize = 64;
+
+/// Slots of several entries can be made more even than the entries are.
+const ENTRIES_PER_SLOT: usize = 4;
+
+enum Bucket {
+    Resident(Rc<Resident>),
+    /// `may_split` is false once hashing has failed to make the bucket lighter.
+    Stored {
+        tape: Tape,
+        may_split: bool,
+    },
+}
+
+struct Task {
+    slot: Vec<Child>,
+    bucket: Bucket,
+}
+
+enum Matching {
+    ByLeaf(Box<ByLeaf>),
+    ByRow(Box<ByRow>),
+}
+
+struct Sisj {
+    indexed: IndexedSide,
+    policy: Policy,
+    shared: WorkQueue<Task>,
+    pending: Vec<Task>,
+    matching: Option<Matching>,
+}
+
+/// Uses the probe side's index if both have one, and is `probe` if neither has.
+pub fn start(inputs: &mut Inputs, policy: Policy) -> Box<dyn Filter> {
+    let open = |side| Some(IndexedSide { side, index: inputs.open_index(side)? });
+    let Some(indexed) = [Side::Probe, Side::Build].into_iter().find_map(open) else {
+        inputs.fallback = Some("probe");
+        return probe::start(inputs);
+    };
+    let spool = inputs.spool(indexed.side.other(), inputs.env.budget.percent(BUCKET_SHARE));
+    let (env, root) = (&*inputs.env, vec![indexed.index.root()]);
+    let mut sisj =
+        Sisj { indexed, policy, shared: WorkQueue::new([]), pending: Vec::new(), matching: None };
+    match env.parallel.as_ref().and_then(|_| sisj.shared_tasks(env, &spool)) {
+        Some(tasks) => sisj.shared = WorkQueue::new(tasks),
+        None => {
+            let bucket = Bucket::Stored { tape: spool.own, may_split: true };
+            sisj.pending.push(Task { slot: root, bucket });
+        }
+    }
+    Box::new(sisj)
+}
+
+/// How many slots would leave most buckets within their share.
+fn slot_count(env: &Env, bucket: &Tape, least: usize) -> usize {
+    let count = (2 * bucket.weight()).div_ceil(env.budget.percent(BUCKET_SHARE));
+    count.max(least).min(partition::max_partitions(env).min(MOST_SLOTS))
+}
+
+fn tasks(slots: Vec<Vec<Child>>, buckets: Vec<Tape>, whole: &Tape) -> Vec<Task> {
+    let filled = slots.into_iter().zip(buckets).filter(|(_, tape)| tape.summary().rows > 0);
+    let task = |(slot, tape): (_, Tape)| {
+        let may_split = tape.weight() <= whole.weight() / 5 * 4;
+        Task { slot, bucket: Bucket::Stored { tape, may_split } }
+    };
+    filled.map(task).collect()
+}
+
+impl Sisj {
+    /// The slots of `entries` and their extents, unless every grouping would copy too many rows.
+    fn slot_index(
+        &self,
+        env: &Env,
+        entries: &[Child],
+        mut count: usize,
+        sample: &Sample,
+    ) -> Option<(Vec<Vec<Child>>, Vec<BBox>)> {
+        let extent =
+            |slot: &Vec<Child>| slot.iter().fold(BBox::EMPTY, |all, at| all.union(&at.bbox));
+        while count.min(entries.len()) >= 2 {
+            let slots = (self.policy)(entries.to_vec(), count.min(entries.len()));
+            let extents: Vec<BBox> = slots.iter().map(extent).collect();
+            if slots.len() >= 2 && partition::buckets_are_cheap(env, &extents, sample) {
+                return Some((slots, extents));
+            }
+            count /= 3;
+        }
+        None
+    }
+
+    /// None if the index does not divide, so that each participant had better join its own rows.
+    fn shared_tasks(&self, env: &Env, spool: &Spool) -> Option<Vec<Task>> {
+        let (index, all) = (&self.indexed.index, &spool.all);
+        let count = slot_count(env, all, 8 * spool.participants);
+        let window = all.summary().extent;
+        let entries =
+            subtrees::descend(env, index, vec![index.root()], &window, ENTRIES_PER_SLOT * count);
+        let entries = subtrees::agreed(env, entries);
+        if entries.len() < 2 * spool.participants {
+            return None;
+        }
+        if all.is_in_memory() {
+            let resident = Resident::load(env, all.clone());
+            let task = |slot| Task { slot, bucket: Bucket::Resident(Rc::clone(&resident)) };
+            let count = count.min(entries.len());
+            return Some((self.policy)(entries, count).into_iter().map(task).collect());
+        }
+        let (slots, extents) = self.slot_index(env, &entries, count, &spool.sample)?;
+        let own =
+            partition::write_buckets(env, spool.own.clone(), &env.files.create_shared(), &extents);
+        Some(tasks(slots, partition::pooled(env, partition::finish(env, own)), all))
+    }
+
+    /// Hashes the bucket by the slots within `slot`. The task to do first comes last.
+    fn split(&self, env: &Env, slot: Vec<Child>, bucket: &Tape) -> Option<Vec<Task>> {
+        let (count, window) = (slot_count(env, bucket, 2), bucket.summary().extent);
+        let entries =
+            subtrees::descend(env, &self.indexed.index, slot, &window, ENTRIES_PER_SLOT * count);
+        let (slots, extents) = self.slot_index(env, &entries, count, &Sample::of(env, bucket))?;
+        let writers = partition::write_buckets(env, bucket.clone(), &env.files.create(), &extents);
+
+        // Bucket join ordering: the buckets with least on disk keep their last pages in memory and
+        // are joined first, which frees those pages before the large buckets are loaded.
+        let mut ordered: Vec<(Vec<Child>, TapeWriter)> = slots.into_iter().zip(writers).collect();
+        ordered.sort_by_key(|(_, writer)| Reverse(writer.summary().record_bytes));
+        let is_first_cut = self.pending.is_empty() && env.parallel.is_none();
+        let kept = if is_first_cut { env.budget.percent(KEPT_SHARE) / env.page_bytes() } else { 0 };
+        let first_kept = ordered.len().saturating_sub(kept);
+        let finish = |(at, (slot, writer)): (usize, (_, TapeWriter))| {
+            (
+                slot,
+                if at < first_kept { writer.finish(env) } else { writer.finish_keeping_page(env) },
+            )
+        };
+        let (slots, buckets) = ordered.into_iter().enumerate().map(finish).unzip();
+        Some(tasks(slots, buckets, bucket))
+    }
+
+    fn begin(&mut self, env: &Env, Task { slot, bucket }: Task) {
+        let by_leaf = |slot, bucket| Matching::ByLeaf(Box::new(ByLeaf::new(env, slot, bucket)));
+        let matching = match bucket {
+            Bucket::Resident(bucket) => by_leaf(slot, bucket),
+            Bucket::Stored { tape, .. }
+                if tape.is_in_memory() || tape.weight() <= env.budget.percent(BUCKET_SHARE) =>
+            {
+                by_leaf(slot, Resident::load(env, tape))
+            }
+            Bucket::Stored { tape, may_split } => {
+                // Only reading the slot's keys shows whether they fit.
+                let by_row =
+                    || Box::new(ByRow::new(env, &self.indexed, slot.clone(), tape.clone()));
+                match Some(by_row()).filter(|join| join.is_last_pass() || !may_split) {
+                    Some(join) => Matching::ByRow(join),
+                    None => match self.split(env, slot.clone(), &tape) {
+                        Some(tasks) => return self.pending.extend(tasks),
+                        None => Matching::ByRow(by_row()),
+                    },
+                }
+            }
+        };
+        self.matching = Some(matching);
+        env.count_partition();
+    }
+}
+
+impl Filter for Sisj {
+    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
+        loop {
+            let batch = self.matching.as_mut().and_then(|matching| match matching {
+                Matching::ByLeaf(join) => join.next_batch(inputs, &self.indexed),
+                Matching::ByRow(join) => join.next_batch(inputs, &self.indexed),
+            });
+            if batch.is_some() {
+                return batch;
+            }
+            self.matching = None;
+            let task = self.pending.pop().or_else(|| self.shared.claim(&inputs.env))?;
+            self.begin(&inputs.env, task);
+        }
+    }
+}

@@ -1,0 +1,188 @@
+//! Partitioning along the shapes' own sides.
+//!
+//! Upright tiles would copy a long slanted sliver into nearly all of them. Here a cut may have any
+//! direction, and is chosen on a sample from the sides of the pieces themselves.
+
+use super::rows;
+use crate::algorithms::parts::MOST_COPIES;
+use crate::geometry::trapezoid::{Line, Piece};
+use crate::storage::{Env, Record, Tape};
+use crate::{Both, Grow, alloc};
+
+/// A sampled row keeps this many of its pieces.
+const SAMPLED_PIECES: usize = 4;
+const SAMPLES_PER_CELL: usize = 32;
+/// How many sampled rows judge a cut, and how many offer a side for one.
+const JUDGES: usize = 64;
+const OFFERS: usize = 12;
+
+/// Divides the plane into a closed low half, on the left or below, and an open high half.
+#[derive(Clone, Copy)]
+pub enum Cut {
+    Along(Line),
+    Level(f64),
+}
+
+impl Cut {
+    fn reaches(&self, pieces: &[Piece], is_high: bool) -> bool {
+        pieces.iter().any(|piece| match self {
+            Self::Level(y) if is_high => piece.top > *y,
+            Self::Level(y) => piece.bottom <= *y,
+            Self::Along(line) => {
+                let side = if is_high { &piece.right } else { &piece.left };
+                [piece.bottom, piece.top]
+                    .iter()
+                    .any(|&y| side.compare_at(line, y).is_gt() == is_high)
+            }
+        })
+    }
+}
+
+/// A partition, given as the half of each cut that it lies in.
+#[derive(Clone, Default)]
+pub struct Cell(Vec<(Cut, bool)>);
+
+impl Cell {
+    /// Two rows that meet both reach one half of every cut, or both reach both. Then the low half
+    /// has the pair, so exactly one cell does.
+    pub fn owns(&self, pair: Both<&[Piece]>) -> bool {
+        self.0
+            .iter()
+            .all(|(cut, is_high)| pair.0.iter().all(|row| cut.reaches(row, false)) != *is_high)
+    }
+}
+
+enum Node {
+    /// The high half is the node after the low one.
+    Fork {
+        cut: Cut,
+        low: usize,
+    },
+    Leaf {
+        cell: usize,
+    },
+}
+
+/// A binary tree of cuts.
+pub struct Cuts(Vec<Node>);
+
+impl Cuts {
+    /// Makes up to `wanted` cells. None if no cut helps. The same tapes always give the same cuts.
+    pub fn choose(env: &Env, tapes: &Both<Tape>, wanted: usize) -> Option<Self> {
+        let row_bytes = SAMPLED_PIECES * size_of::<Piece>() + 64;
+        let size = (wanted * SAMPLES_PER_CELL).min(env.budget.percent(40) / row_bytes);
+        let _memory = env.budget.reserve(size * row_bytes);
+        let sample = sample(env, tapes, size);
+        let wanted = wanted.min(size / 8).max(2);
+
+        let mut nodes = vec![Node::Leaf { cell: 0 }];
+        let mut open = vec![(0, sample.iter().map(Vec::as_slice).collect::<Vec<_>>())];
+        let (mut cells, mut copies) = (1, sample.len());
+        while cells < wanted
+            && copies < MOST_COPIES * sample.len()
+            && let Some(fullest) = (0..open.len()).max_by_key(|&at| open[at].1.len())
+        {
+            env.interrupts.check();
+            let (node, rows) = open.swap_remove(fullest);
+            let (Some(cut), &Node::Leaf { cell }) = (best_cut(&rows), &nodes[node]) else {
+                continue;
+            };
+            nodes[node] = Node::Fork { cut, low: nodes.len() };
+            for (is_high, cell) in [(false, cell), (true, cells)] {
+                let half: Vec<_> =
+                    rows.iter().copied().filter(|row| cut.reaches(row, is_high)).collect();
+                copies += half.len();
+                open.push((nodes.len(), half));
+                nodes.push(Node::Leaf { cell });
+            }
+            (cells, copies) = (cells + 1, copies - rows.len());
+        }
+        (cells > 1).then_some(Self(nodes))
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.len().div_ceil(2)
+    }
+
+    /// Returns the cells into which `whole` is cut, in the order of their numbers.
+    pub fn cells(&self, whole: &Cell) -> Vec<Cell> {
+        let mut cells = alloc::filled(Cell::default(), self.count());
+        let mut pending = vec![(0, whole.clone())];
+        while let Some((node, path)) = pending.pop() {
+            match self.0[node] {
+                Node::Leaf { cell } => cells[cell] = path,
+                Node::Fork { cut, low } => pending.extend([false, true].map(|is_high| {
+                    (low + usize::from(is_high), Cell([&path.0[..], &[(cut, is_high)]].concat()))
+                })),
+            }
+        }
+        cells
+    }
+
+    /// Appends the cells that a row goes to.
+    pub fn assign(&self, record: Record<'_>, cells: &mut Vec<usize>) {
+        self.descend(0, rows::pieces(record), cells);
+    }
+
+    fn descend(&self, node: usize, row: &[Piece], cells: &mut Vec<usize>) {
+        match &self.0[node] {
+            Node::Leaf { cell } => cells.push(*cell),
+            Node::Fork { cut, low } => {
+                for is_high in [false, true].into_iter().filter(|&half| cut.reaches(row, half)) {
+                    self.descend(low + usize::from(is_high), row, cells);
+                }
+            }
+        }
+    }
+}
+
+/// At most `size` rows, at even steps of weight.
+fn sample(env: &Env, tapes: &Both<Tape>, size: usize) -> Vec<Vec<Piece>> {
+    let step = tapes.0.iter().map(Tape::weight).sum::<usize>().div_ceil(size);
+    let (mut sample, mut passed) = (Vec::new(), 0);
+    for tape in &tapes.0 {
+        rows::for_each_whole(env, tape.reader(), |record| {
+            let pieces = rows::pieces(record);
+            passed += record.weight();
+            if passed >= step && !pieces.is_empty() {
+                passed %= step;
+                sample.checked_push(spread(pieces, SAMPLED_PIECES).collect());
+            }
+        });
+    }
+    sample
+}
+
+/// The cut that leaves the fewest rows in its fuller half, if that is few enough.
+fn best_cut(rows: &[&[Piece]]) -> Option<Cut> {
+    let judges: Vec<&[Piece]> = spread(rows, JUDGES).collect();
+    let median = |of: fn(&Piece) -> f64| {
+        let mut values: Vec<f64> = judges.iter().map(|row| of(&row[row.len() / 2])).collect();
+        values.sort_unstable_by(f64::total_cmp);
+        values.get(values.len() / 2).copied().filter(|value| value.is_finite())
+    };
+    let height = |piece: &Piece| piece.top - piece.bottom;
+    let tallest = spread(&judges, OFFERS)
+        .filter_map(|row| row.iter().max_by(|a, b| height(a).total_cmp(&height(b))));
+    let offers = tallest
+        .map(|piece| Cut::Along(piece.right))
+        .chain(median(|piece| piece.top).map(Cut::Level))
+        .chain(
+            median(|piece| piece.right.rough_x_at(piece.top))
+                .map(|x| Cut::Along(Line::vertical(x))),
+        );
+    let judged = offers.map(|cut| {
+        let [low, high] =
+            [false, true].map(|half| judges.iter().filter(|row| cut.reaches(row, half)).count());
+        (cut, low.max(high), low + high)
+    });
+    // Among the helpful cuts, prefer one that copies few rows.
+    let helpful = judged.filter(|&(_, fuller, _)| fuller * 5 <= judges.len() * 4);
+    helpful.min_by_key(|&(_, fuller, both)| fuller + both).map(|(cut, ..)| cut)
+}
+
+/// At most `count` items, from all over the slice.
+fn spread<T: Copy>(items: &[T], count: usize) -> impl Iterator<Item = T> {
+    let count = count.min(items.len());
+    (0..count).map(move |at| items[(2 * at + 1) * items.len() / (2 * count)])
+}

@@ -1,0 +1,123 @@
+//! Single-precision bounding boxes, on which every algorithm filters.
+
+use bytemuck::{Pod, Zeroable};
+use serde::{Deserialize, Serialize};
+
+/// A closed box that covers its shape. Its bounds are finite, unless it is `EMPTY`.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable, Serialize, Deserialize)]
+#[repr(C)]
+pub struct BBox {
+    pub xmin: f32,
+    pub ymin: f32,
+    pub xmax: f32,
+    pub ymax: f32,
+}
+
+impl BBox {
+    /// Meets no box, not even `EVERYWHERE`, and is the identity of `union`.
+    pub const EMPTY: Self =
+        Self::new(f32::INFINITY, f32::INFINITY, f32::NEG_INFINITY, f32::NEG_INFINITY);
+
+    /// Meets every box but `EMPTY`: the box of a shape whose place is not known.
+    pub const EVERYWHERE: Self = Self::new(f32::MIN, f32::MIN, f32::MAX, f32::MAX);
+
+    pub const fn new(xmin: f32, ymin: f32, xmax: f32, ymax: f32) -> Self {
+        Self { xmin, ymin, xmax, ymax }
+    }
+
+    /// The least box that covers the given bounds.
+    ///
+    /// Bounds past the range of `f32` stop at its end, where they still meet each other,
+    /// and a NaN gives `EVERYWHERE`.
+    #[inline]
+    pub fn covering(xmin: f64, ymin: f64, xmax: f64, ymax: f64) -> Self {
+        if xmin <= xmax && ymin <= ymax {
+            Self::new(round_down(xmin), round_down(ymin), -round_down(-xmax), -round_down(-ymax))
+        } else {
+            Self::EVERYWHERE
+        }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.xmin > self.xmax || self.ymin > self.ymax
+    }
+
+    #[inline]
+    pub fn meets(&self, other: &Self) -> bool {
+        (self.xmin <= other.xmax)
+            & (other.xmin <= self.xmax)
+            & (self.ymin <= other.ymax)
+            & (other.ymin <= self.ymax)
+    }
+
+    #[inline]
+    pub fn covers(&self, other: &Self) -> bool {
+        (self.xmin <= other.xmin)
+            & (other.xmax <= self.xmax)
+            & (self.ymin <= other.ymin)
+            & (other.ymax <= self.ymax)
+    }
+
+    #[inline]
+    #[must_use]
+    pub fn union(&self, other: &Self) -> Self {
+        Self::new(
+            self.xmin.min(other.xmin),
+            self.ymin.min(other.ymin),
+            self.xmax.max(other.xmax),
+            self.ymax.max(other.ymax),
+        )
+    }
+
+    /// The common part, or `EMPTY`.
+    #[inline]
+    #[must_use]
+    pub fn intersection(&self, other: &Self) -> Self {
+        if !self.meets(other) {
+            return Self::EMPTY;
+        }
+        Self::new(
+            self.xmin.max(other.xmin),
+            self.ymin.max(other.ymin),
+            self.xmax.min(other.xmax),
+            self.ymax.min(other.ymax),
+        )
+    }
+
+    /// Grows a non-empty box by a non-negative distance on every side.
+    #[inline]
+    #[must_use]
+    pub fn expanded(&self, distance: f64) -> Self {
+        let [xmin, ymin, xmax, ymax] = [self.xmin, self.ymin, self.xmax, self.ymax].map(f64::from);
+        Self::covering(xmin - distance, ymin - distance, xmax + distance, ymax + distance)
+    }
+
+    #[inline]
+    pub fn center(&self) -> (f32, f32) {
+        (self.xmin / 2.0 + self.xmax / 2.0, self.ymin / 2.0 + self.ymax / 2.0)
+    }
+
+    pub fn width(&self) -> f64 {
+        (f64::from(self.xmax) - f64::from(self.xmin)).max(0.0)
+    }
+
+    pub fn height(&self) -> f64 {
+        (f64::from(self.ymax) - f64::from(self.ymin)).max(0.0)
+    }
+
+    pub fn area(&self) -> f64 {
+        self.width() * self.height()
+    }
+}
+
+/// The greatest finite `f32` at or below `value`, or `f32::MIN` if there is none.
+#[inline]
+fn round_down(value: f64) -> f32 {
+    let value = value.clamp(f64::from(f32::MIN), f64::from(f32::MAX));
+    let nearest = value as f32;
+    // Rounding goes either way by chance, so a branch here would mispredict half the time.
+    let step = u32::from(f64::from(nearest) > value);
+    let bits = nearest.to_bits();
+    f32::from_bits(if nearest.is_sign_negative() { bits + step } else { bits - step })
+}

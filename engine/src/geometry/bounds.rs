@@ -1,0 +1,83 @@
+//! Double-precision bounding boxes.
+
+use geo_types::Coord;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bounds {
+    pub min: Coord,
+    pub max: Coord,
+}
+
+impl Default for Bounds {
+    fn default() -> Self {
+        Self::EMPTY
+    }
+}
+
+impl Bounds {
+    /// The identity of `union`.
+    pub const EMPTY: Self = Self {
+        min: Coord { x: f64::INFINITY, y: f64::INFINITY },
+        max: Coord { x: f64::NEG_INFINITY, y: f64::NEG_INFINITY },
+    };
+
+    #[inline]
+    pub fn at(point: Coord) -> Self {
+        Self { min: point, max: point }
+    }
+
+    #[inline]
+    pub fn between(a: Coord, b: Coord) -> Self {
+        Self::at(a).union(&Self::at(b))
+    }
+
+    #[inline]
+    #[must_use]
+    pub fn union(&self, other: &Self) -> Self {
+        // Unlike `f64::min`, these are one instruction, and break ties of zeros as PostGIS does.
+        let least = |a: f64, b: f64| if a < b { a } else { b };
+        let greatest = |a: f64, b: f64| if a > b { a } else { b };
+        Self {
+            min: Coord { x: least(self.min.x, other.min.x), y: least(self.min.y, other.min.y) },
+            max: Coord {
+                x: greatest(self.max.x, other.max.x),
+                y: greatest(self.max.y, other.max.y),
+            },
+        }
+    }
+
+    #[inline]
+    #[must_use]
+    pub fn expanded(&self, distance: f64) -> Self {
+        let step = Coord { x: distance, y: distance };
+        Self { min: self.min - step, max: self.max + step }
+    }
+
+    #[inline]
+    pub fn meets(&self, other: &Self) -> bool {
+        (self.min.x <= other.max.x)
+            & (other.min.x <= self.max.x)
+            & (self.min.y <= other.max.y)
+            & (other.min.y <= self.max.y)
+    }
+
+    #[inline]
+    pub fn covers(&self, other: &Self) -> bool {
+        (self.min.x <= other.min.x)
+            & (other.max.x <= self.max.x)
+            & (self.min.y <= other.min.y)
+            & (other.max.y <= self.max.y)
+    }
+
+    #[inline]
+    pub fn holds(&self, point: Coord) -> bool {
+        self.covers(&Self::at(point))
+    }
+
+    /// The greatest absolute value of a coordinate.
+    #[inline]
+    pub fn magnitude(&self) -> f64 {
+        let far = Self::between(-self.min, self.max).max;
+        far.x.max(far.y)
+    }
+}

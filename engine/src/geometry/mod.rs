@@ -1,0 +1,15 @@
+//! Values and their mathematics: boxes, stored shapes, the globe, trapezoids and directions.
+
+mod bbox;
+mod bounds;
+mod convert;
+pub mod direction;
+pub mod estimate;
+pub mod globe;
+pub(crate) mod orientation;
+pub mod shape;
+pub mod trapezoid;
+
+pub use bbox::BBox;
+pub use bounds::Bounds;
+pub use shape::{Chain, Kind, Path, Role, Shape};

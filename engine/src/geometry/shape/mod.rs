@@ -1,0 +1,15 @@
+//! Stored shapes, read in place.
+//!
+//! `bytes` is always a stored PostGIS geometry without its varlena header. It may be unaligned,
+//! and nothing about it is trusted: every length is checked, and no function here recurses.
+
+pub mod build;
+pub mod defects;
+pub mod geography;
+mod header;
+mod layout;
+mod path;
+
+pub use header::{Extent, HEADER_BYTES, Header, header, header_from_prefix, vertex_bounds};
+pub use layout::{Chain, Kind, Role, Shape, point};
+pub use path::Path;

@@ -1,0 +1,33 @@
+//! The interface through which the host tests candidate pairs.
+
+use crate::refine::Verdict;
+use crate::storage::Record;
+use crate::{Both, Side};
+
+/// The host's test of the whole join condition.
+pub trait Matcher {
+    /// Whether `test_run` is worth calling on the next batch.
+    fn may_test_runs(&self) -> bool {
+        false
+    }
+
+    /// Tests a run of candidates that share their build row. Those left `Unsure` go to `test`.
+    fn test_run<'a>(
+        &mut self,
+        _build: Record<'_>,
+        _probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
+    ) {
+    }
+
+    /// Settles a candidate if that is cheap and certain.
+    fn test(&mut self, pair: Both<Record<'_>>) -> Verdict;
+
+    /// Settles a candidate that `test` was unsure of.
+    fn recheck(&mut self, pair: Both<Record<'_>>) -> bool;
+
+    /// None of the side's rows so far will come again.
+    fn forget(&mut self, side: Side);
+
+    /// Called once in a parallel join, when every participant has tested its last candidate.
+    fn finish(&mut self);
+}

@@ -1,0 +1,115 @@
+//! One shape of a pair, and the rules for when each part of its preparation is worth building.
+
+use super::context::Context;
+use super::figure::Figure;
+use super::prepared::{Prepared, Stage};
+use super::raster::Raster;
+use super::validity::Validity;
+use crate::geometry::Kind;
+
+/// Up to this many edges, a scan is as quick as a search.
+const MOST_EDGES_SCANNED: usize = 32;
+
+const FEWEST_CELLS: usize = 1 << 10;
+const MOST_CELLS: usize = 1 << 26;
+
+/// How often one pair searches a figure.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reuse {
+    OneProbe,
+    ManyProbes,
+}
+
+/// One side of a pair.
+pub struct Operand<'a> {
+    /// A stored geometry without its varlena header.
+    pub bytes: &'a [u8],
+    /// Always comes with the same value, though the bytes may move between calls.
+    pub prepared: Option<&'a mut Prepared>,
+}
+
+impl<'a> Operand<'a> {
+    /// Prepares the operand as far as pays: in its own `Prepared`, or else in `scratch`.
+    #[inline(always)]
+    pub(super) fn figure(
+        self,
+        scratch: &'a mut Prepared,
+        reuse: Reuse,
+        context: &'a Context,
+    ) -> Option<Figure<'a>> {
+        let bytes = self.bytes;
+        let mut kept = self.prepared;
+        kept.iter_mut().for_each(|kept| kept.may_have_grown = true);
+        let is_used_again = kept.as_ref().is_some_and(|kept| kept.stage == Stage::Surveyed);
+        if !is_used_again && let Some(kept) = &mut kept {
+            kept.admit(bytes, context);
+        }
+        let prepared = match kept {
+            Some(kept) if kept.stage == Stage::Surveyed => kept,
+            Some(kept) if kept.stage == Stage::Unsupported => return None,
+            _ => scratch.reuse_for(bytes, context).map(|()| scratch)?,
+        };
+        // A tree costs about as much as one scan. Holes may call for a check of validity.
+        let outline = &mut prepared.outline;
+        if outline.edges > MOST_EDGES_SCANNED
+            && !prepared.tree.is_built()
+            && (is_used_again || reuse == Reuse::ManyProbes || outline.has_holes)
+        {
+            prepared.tree.build(bytes, outline, context);
+        }
+        if is_used_again && prepared.work.get() >= prepared.next_review {
+            prepared.review(bytes, context);
+        }
+        Some(Figure { bytes, prepared, context })
+    }
+}
+
+impl Prepared {
+    /// Builds the finest raster that the work so far has paid for.
+    #[cold]
+    fn review(&mut self, bytes: &[u8], context: &Context) {
+        let work = self.work.get();
+        let edges = self.outline.edges;
+        let least_cost = 8 * edges + 6000;
+        if self.outline.kind != Kind::Polygons || work < least_cost {
+            self.next_review = work.saturating_add(least_cost);
+            return;
+        }
+        let figure = Figure { bytes, prepared: self, context };
+        let crossings = self.crossings.unwrap_or_else(|| mean_crossings(&figure));
+        let cost = |cells: usize| {
+            least_cost + cells / 32 + (40.0 * crossings * (cells as f64).sqrt()) as usize
+        };
+        let reserved = self.outline.heap_bytes()
+            + self.tree.heap_bytes()
+            + Validity::most_bytes(self.outline.chains.len(), bytes.len());
+        let room = self.budget(bytes).saturating_sub(reserved);
+        let most = room.saturating_mul(Raster::CELLS_PER_BYTE).min(MOST_CELLS);
+        let present = self.raster.heap_bytes() * Raster::CELLS_PER_BYTE;
+        // A coarser raster than one cell an edge would be mixed all over.
+        let mut cells = (16 * present).max(4 * edges).max(4 * FEWEST_CELLS).min(most);
+        let next_review = if cells < FEWEST_CELLS.max(2 * present) {
+            usize::MAX
+        } else if work < cost(cells) {
+            cost(cells)
+        } else {
+            while cells < most && cost(2 * cells) <= work {
+                cells = most.min(2 * cells);
+            }
+            Raster::build(&figure, cells).map_or(usize::MAX, |raster| {
+                self.raster = raster;
+                self.work.set(0);
+                least_cost
+            })
+        };
+        (self.crossings, self.next_review) = (Some(crossings), next_review);
+    }
+}
+
+fn mean_crossings(figure: &Figure) -> f64 {
+    let mut climb = 0.0;
+    figure.for_each_run(|run| {
+        climb += run.edges().map(|edge| (edge.to.y - edge.from.y).abs()).sum::<f64>();
+    });
+    climb / (figure.bounds().max.y - figure.bounds().min.y)
+}

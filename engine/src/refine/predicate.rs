@@ -1,0 +1,38 @@
+//! The questions that refinement takes, and the answers that it gives.
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Predicate {
+    Intersects,
+    Contains,
+    ContainsProperly,
+    Within,
+    Covers,
+    CoveredBy,
+    Touches,
+    Crosses,
+    Overlaps,
+    Equals,
+    DWithin(f64),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Yes,
+    No,
+    /// Only PostGIS can tell.
+    Unsure,
+}
+
+impl From<Option<bool>> for Verdict {
+    #[inline]
+    fn from(answer: Option<bool>) -> Self {
+        answer.map_or(Self::Unsure, |holds| if holds { Self::Yes } else { Self::No })
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Location {
+    Inside,
+    Boundary,
+    Outside,
+}

@@ -1,0 +1,139 @@
+//! Builds a raster: marks the cells that edges pass, and fills the stretches between them.
+
+use std::ops::RangeInclusive;
+
+use geo_types::Coord;
+
+use super::figure::Figure;
+use super::outline::is_short;
+use super::raster::{BLOCKS, Cells, Raster, WORD, masks};
+use crate::alloc;
+use crate::geometry::Bounds;
+
+/// An edge marks every cell that it comes this near, in cells. It is far more than the slack.
+const MARGIN: f64 = 1.0 / 256.0;
+
+const LONGEST_SIDE: usize = 1 << 16;
+
+impl Raster {
+    /// Builds a raster of at most `cells` cells. `None` if rounding would blur cells so small.
+    pub fn build(figure: &Figure, cells: usize) -> Option<Self> {
+        let size = figure.bounds().max - figure.bounds().min;
+        let square_columns = (cells as f64 * size.x / size.y).sqrt();
+        let ideal_words = (square_columns / WORD as f64).round() as usize;
+        let fewest_words = cells.div_ceil(LONGEST_SIDE * WORD);
+        let columns = ideal_words.clamp(fewest_words, LONGEST_SIDE.min(cells / 8) / WORD) * WORD;
+        let rows = cells / columns;
+        let cell = Coord { x: size.x / (columns as f64 - 3.0), y: size.y / (rows as f64 - 3.0) };
+        if cell.x.min(cell.y) * MARGIN <= 4.0 * figure.outline().slack {
+            return None;
+        }
+        let mut raster = Self {
+            origin: figure.bounds().min - cell * 1.5,
+            scale: Coord { x: 1.0 / cell.x, y: 1.0 / cell.y },
+            columns: columns as u32,
+            rows: rows as u32,
+            words: alloc::filled(Cells::default(), rows * columns / WORD).into(),
+            block_scale: block_size(columns, rows).map(|size| (1_u64 << 32).div_ceil(size as u64)),
+            summary: Default::default(),
+        };
+        figure.for_each_run(|run| {
+            let mut from = raster.to_grid(run.path.vertex(0));
+            for vertex in run.path.vertices().skip(1) {
+                let to = raster.to_grid(vertex);
+                raster.mark_edge(from, to, figure);
+                from = to;
+            }
+            if figure.outline().has_short_edges {
+                for edge in run.edges().filter(|edge| is_short(edge.to - edge.from)) {
+                    let [a, b] = [edge.from, edge.to].map(|end| raster.cell(raster.to_grid(end)).1);
+                    (a.min(b)..=a.max(b)).for_each(|row| raster.mark(0..=columns - 1, row));
+                }
+            }
+        });
+        (1..rows - 1).for_each(|row| raster.fill_row(row, figure));
+        raster.summarize();
+        Some(raster)
+    }
+
+    fn summarize(&mut self) {
+        let columns = self.columns as usize;
+        let [width, height] = block_size(columns, self.rows as usize);
+        let mut mixed = alloc::filled(0, columns / WORD);
+        for (row, band) in self.words.chunks(height * columns / WORD).enumerate() {
+            mixed.fill(0);
+            for cells in band.chunks(columns / WORD) {
+                mixed.iter_mut().zip(cells).for_each(|(any, cells)| *any |= cells.mixed);
+            }
+            for (block, left) in (row * BLOCKS..).zip((0..columns).step_by(width)) {
+                let is_mixed =
+                    masks(left..=left + width - 1).any(|(at, mask)| mixed[at / WORD] & mask != 0);
+                let blocks = &mut self.summary[block / WORD];
+                blocks.mixed |= u64::from(is_mixed) << (block % WORD);
+                blocks.inside |= (band[left / WORD].inside >> (left % WORD) & 1) << (block % WORD);
+            }
+        }
+    }
+
+    #[inline]
+    fn mark_edge(&mut self, from: Coord, to: Coord, figure: &Figure) {
+        let bounds = Bounds::between(from, to).expanded(MARGIN);
+        let ((left, bottom), (right, top)) = (self.cell(bounds.min), self.cell(bounds.max));
+        if (bottom == top) | ((left == right) & (top - bottom == 1)) | (from.y == to.y) {
+            return (bottom..top + 1).for_each(|row| self.mark(left..=right, row));
+        }
+        let x_at =
+            |y: f64| from.x + (to.x - from.x) * ((y - from.y) / (to.y - from.y)).clamp(0.0, 1.0);
+        for row in bottom..top + 1 {
+            figure.context.tick();
+            let (a, b) = (x_at(row as f64 - MARGIN), x_at(row as f64 + 1.0 + MARGIN));
+            self.mark((a.min(b) - MARGIN) as usize..=(a.max(b) + MARGIN) as usize, row);
+        }
+    }
+
+    #[inline]
+    fn mark(&mut self, columns: RangeInclusive<usize>, row: usize) {
+        for (at, mask) in masks(columns) {
+            self.words[self.word(at, row)].mixed |= mask;
+        }
+    }
+
+    /// No edge parts the cells of a stretch between mixed cells from each other, or from unmixed
+    /// cells below them. So few stretches need a search of their own.
+    fn fill_row(&mut self, row: usize, figure: &Figure) {
+        let mut end = 0;
+        while let Some(start) = self.next(end, row, |cells| !cells.mixed) {
+            figure.context.tick();
+            end = self.next(start, row, |cells| cells.mixed).unwrap_or(self.columns as usize);
+            let inherited = masks(start..=end - 1).find_map(|(at, mask)| {
+                let below = self.words[self.word(at, row - 1)];
+                (!below.mixed & mask != 0).then_some(below.inside & mask != 0)
+            });
+            let is_inside = inherited.or_else(|| {
+                let (x, y) =
+                    ((start as f64 + 0.5) / self.scale.x, (row as f64 + 0.5) / self.scale.y);
+                Some(figure.tally(self.origin + Coord { x, y }, None)?.found.is_some())
+            });
+            for (at, mask) in masks(start..=end - 1) {
+                let cells = &mut self.words[self.word(at, row)];
+                match is_inside {
+                    Some(true) => cells.inside |= mask,
+                    Some(false) => {}
+                    None => cells.mixed |= mask,
+                }
+            }
+        }
+    }
+
+    /// The first column from `start` on whose bit is set.
+    fn next(&self, start: usize, row: usize, bits: impl Fn(Cells) -> u64) -> Option<usize> {
+        masks(start..=self.columns as usize - 1).find_map(|(at, mask)| {
+            let found = bits(self.words[self.word(at, row)]) & mask;
+            (found != 0).then(|| at + found.trailing_zeros() as usize)
+        })
+    }
+}
+
+fn block_size(columns: usize, rows: usize) -> [usize; 2] {
+    [columns / BLOCKS, rows.div_ceil(BLOCKS)]
+}

@@ -1,0 +1,51 @@
+//! The memory budget, files, parallel group and interrupt check that the host gives a join.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use fearless_simd::Level;
+
+use super::file::{Disk, Files};
+use super::memory::Budget;
+use super::page::MAX_PAGE_BYTES;
+use super::parallel::ParallelGroup;
+use crate::Interrupts;
+
+pub struct Env {
+    pub budget: Rc<Budget>,
+    pub files: Files,
+    pub parallel: Option<Rc<dyn ParallelGroup>>,
+    pub interrupts: Interrupts,
+    pub simd: Level,
+    partitions: Cell<u64>,
+}
+
+impl Env {
+    pub fn new(
+        budget: Rc<Budget>,
+        disk: Rc<dyn Disk>,
+        parallel: Option<Rc<dyn ParallelGroup>>,
+        interrupts: Interrupts,
+    ) -> Self {
+        let files = Files::new(disk, parallel.is_some());
+        Self { budget, files, parallel, interrupts, simd: Level::new(), partitions: Cell::new(0) }
+    }
+
+    /// The size of a page when few are open at once.
+    pub fn page_bytes(&self) -> usize {
+        (self.budget.limit() / 64).clamp(1024, MAX_PAGE_BYTES)
+    }
+
+    pub fn participant(&self) -> usize {
+        self.parallel.as_ref().map_or(0, |parallel| parallel.participant())
+    }
+
+    /// How many pairs of partitions this process has joined.
+    pub fn partitions(&self) -> u64 {
+        self.partitions.get()
+    }
+
+    pub fn count_partition(&self) {
+        self.partitions.set(self.partitions() + 1);
+    }
+}
