@@ -38,10 +38,10 @@ fn tiling(pass: &Pass<'_>, region: Region) -> Option<Tiling> {
     // Aim below the share, because the sample is not exact and rows on a cut are copied.
     let tiles = (samples[held].weight() * 4 / 3).div_ceil(env.budget.percent(SIDE_SHARE));
     let tiles = tiles.max(pass.least_parts()).min(partition::max_partitions(env));
-    let most = samples.0.iter().map(Sample::weight).sum::<usize>() * MOST_COPIES;
+    let most = samples.0.iter().map(|sample| sample.weight()).sum::<usize>() * MOST_COPIES;
     let is_cheap = |tiling: &Tiling| {
         let written = |sample: &Sample| tiling.copies(sample.boxes()) * sample.weight_per_box();
-        samples.0.iter().map(written).sum::<usize>() <= most
+        samples.0.iter().map(|sample| written(sample)).sum::<usize>() <= most
     };
     Some(Tiling::finest(region, samples[held].boxes(), tiles, is_cheap))
         .filter(|tiling| tiling.regions().len() > 1)

@@ -2,6 +2,7 @@
 //!
 //! With equidistant lines, one stray point would put all other rows into a single cell.
 
+use crate::alloc;
 use crate::geometry::BBox;
 
 const SEGMENTS: usize = 64;
@@ -15,7 +16,7 @@ pub struct Axis {
 
 impl Axis {
     pub fn new(sample: impl Iterator<Item = f32>) -> Self {
-        let mut sample: Vec<f32> = sample.collect();
+        let mut sample = alloc::collect(sample);
         sample.sort_unstable_by(f32::total_cmp);
         let last = sample.len().saturating_sub(1);
         let start = |segment: usize| sample.get(segment * last / SEGMENTS).copied().unwrap_or(0.0);

@@ -6,6 +6,8 @@
 
 use std::sync::atomic::AtomicU64;
 
+use crate::Grow;
+
 /// A range of words in memory that the whole parallel group sees.
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
@@ -49,9 +51,8 @@ pub struct Message(pub Vec<u64>);
 impl Message {
     /// The size of `T` must be a multiple of 8.
     pub fn put<T: bytemuck::Pod>(&mut self, value: T) {
-        self.0.extend(
-            bytemuck::bytes_of(&value).as_chunks().0.iter().copied().map(u64::from_ne_bytes),
-        );
+        let (words, _) = bytemuck::bytes_of(&value).as_chunks();
+        words.iter().for_each(|&word| self.0.checked_push(u64::from_ne_bytes(word)));
     }
 }
 

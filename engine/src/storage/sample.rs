@@ -6,6 +6,7 @@ use super::parallel::{Message, take};
 use super::record::Record;
 use super::tape::Tape;
 use crate::geometry::BBox;
+use crate::{Grow, alloc};
 
 #[derive(Clone)]
 pub struct Sample {
@@ -56,7 +57,7 @@ impl Sample {
         self.carried += weight;
         while self.carried >= self.step {
             self.carried -= self.step;
-            self.boxes.push(bbox);
+            self.boxes.checked_push(bbox);
             if self.boxes.len() == self.capacity {
                 self.halve();
             }
@@ -68,14 +69,14 @@ impl Sample {
         // Picking by the bits of a hash keeps periodic input from aliasing with the step.
         let pick =
             |pair: usize| ((pair ^ self.step) as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 63;
-        self.boxes = (0..self.boxes.len() / 2)
-            .map(|pair| self.boxes[2 * pair + pick(pair) as usize])
-            .collect();
+        let kept = |pair| self.boxes[2 * pair + pick(pair) as usize];
+        self.boxes = alloc::collect((0..self.boxes.len() / 2).map(kept));
         self.step *= 2;
     }
 
     pub fn send(&self, message: &mut Message) {
         message.put([self.step as u64, self.boxes.len() as u64]);
+
         self.boxes.iter().for_each(|&bbox| message.put(bbox));
     }
 

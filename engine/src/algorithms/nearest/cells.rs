@@ -5,7 +5,6 @@
 
 use std::rc::Rc;
 
-use crate::Grow;
 use crate::algorithms::parts::sort;
 use crate::geometry::BBox;
 use crate::index::frontier::Frontier;
@@ -14,6 +13,7 @@ use crate::storage::{
     Block, BlockBuilder, Env, INDEX_BYTES_PER_ROW, RecordBuf, Reservation, Tape, TapeReader,
     TapeWriter,
 };
+use crate::{Grow, alloc};
 
 /// The shares of memory, in percent, for sorting, for loaded cells and for the list of all cells.
 const SORT_SHARE: usize = 50;
@@ -123,7 +123,7 @@ impl Curve {
     /// Leaves out the farthest of the sample, which could squeeze the rest into one cell.
     pub fn through(sample: &[BBox]) -> Self {
         let range = |axis: fn(&BBox) -> f32| {
-            let mut values: Vec<_> = sample.iter().map(axis).collect();
+            let mut values = alloc::collect(sample.iter().map(axis));
             values.sort_unstable_by(f32::total_cmp);
             let kept = &values[values.len() / 100..values.len() - values.len() / 100];
             [kept.first(), kept.last()].map(|end| end.copied().unwrap_or_default())

@@ -5,6 +5,7 @@
 //! identical rows. In a parallel join, all participants write the first cut together and then claim
 //! its partitions one at a time. Deeper cuts are private.
 
+use std::borrow::Cow;
 use std::rc::Rc;
 
 use super::block_loop::{BlockLoop, extents, held_weight, shares, side_to_hold};
@@ -53,9 +54,9 @@ impl Pass<'_> {
         shared.map_or(2, |spools| 4 * spools[Side::Build].participants)
     }
 
-    pub fn sample(&self, side: Side) -> Sample {
-        let spooled = self.spools.as_ref().map(|spools| spools[side].sample.clone());
-        spooled.unwrap_or_else(|| Sample::of(self.env, &self.tapes[side]))
+    pub fn sample(&self, side: Side) -> Cow<'_, Sample> {
+        let spooled = self.spools.as_ref().map(|spools| Cow::Borrowed(&spools[side].sample));
+        spooled.unwrap_or_else(|| Cow::Owned(Sample::of(self.env, &self.tapes[side])))
     }
 
     /// The rows that this participant must write.

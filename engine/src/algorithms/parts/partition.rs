@@ -20,7 +20,7 @@ pub fn max_partitions(env: &Env) -> usize {
 /// A writer for each partition of one pass.
 pub fn writers(env: &Env, file: &Rc<SpillFile>, partitions: usize) -> Vec<TapeWriter> {
     let page_bytes = (env.budget.percent(BUFFER_SHARE) / partitions).clamp(512, env.page_bytes());
-    (0..partitions).map(|_| TapeWriter::on_disk(env, file, page_bytes)).collect()
+    alloc::collect((0..partitions).map(|_| TapeWriter::on_disk(env, file, page_bytes)))
 }
 
 /// Copies each record that has a box into the partitions that `assign` lists for it. Each
@@ -49,7 +49,7 @@ pub fn write(
 }
 
 pub fn finish(env: &Env, writers: Vec<TapeWriter>) -> Vec<Tape> {
-    writers.into_iter().map(|writer| writer.finish(env)).collect()
+    alloc::collect(writers.into_iter().map(|writer| writer.finish(env)))
 }
 
 /// Tasks that the participants claim one at a time.
@@ -61,7 +61,7 @@ pub struct WorkQueue<T> {
 impl<T> WorkQueue<T> {
     /// All participants must list the same items in the same order. A join has one such queue.
     pub fn new(items: impl IntoIterator<Item = T>) -> Self {
-        Self { items: items.into_iter().map(Some).collect(), next: 0 }
+        Self { items: alloc::collect(items.into_iter().map(Some)), next: 0 }
     }
 
     pub fn claim(&mut self, env: &Env) -> Option<T> {

@@ -104,7 +104,7 @@ impl<K: Fn(&BBox) -> u32> Sorter<'_, K> {
 
     fn merge(&self, runs: Vec<Tape>, mut writer: TapeWriter) -> Tape {
         let env = self.env;
-        let mut readers: Vec<_> = runs.into_iter().map(TapeReader::new).collect();
+        let mut readers = alloc::collect(runs.into_iter().map(TapeReader::new));
         let front = |reader: &mut TapeReader, run: usize| {
             reader.peek(env).map(|record| Reverse(Keyed::new((self.key)(&record.bbox()), run)))
         };

@@ -1,5 +1,6 @@
 //! Cutting an index into subtrees at one of its upper levels.
 
+use crate::Grow;
 use crate::algorithms::input::OpenIndex;
 use crate::geometry::BBox;
 use crate::index::table::{Child, Node};
@@ -23,7 +24,7 @@ pub fn descend(
                 Node::Inner(children)
                     if level.len() == 1 || below.len() + children.len() <= most =>
                 {
-                    below.extend(children);
+                    children.into_iter().for_each(|child| below.checked_push(child));
                 }
                 _ => return level,
             }

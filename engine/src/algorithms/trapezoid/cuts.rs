@@ -76,7 +76,7 @@ impl Cuts {
         let wanted = wanted.min(size / 8).max(2);
 
         let mut nodes = vec![Node::Leaf { cell: 0 }];
-        let mut open = vec![(0, sample.iter().map(Vec::as_slice).collect::<Vec<_>>())];
+        let mut open = vec![(0, alloc::collect(sample.iter().map(Vec::as_slice)))];
         let (mut cells, mut copies) = (1, sample.len());
         while cells < wanted
             && copies < MOST_COPIES * sample.len()
@@ -89,8 +89,8 @@ impl Cuts {
             };
             nodes[node] = Node::Fork { cut, low: nodes.len() };
             for (is_high, cell) in [(false, cell), (true, cells)] {
-                let half: Vec<_> =
-                    rows.iter().copied().filter(|row| cut.reaches(row, is_high)).collect();
+                let half =
+                    alloc::collect(rows.iter().copied().filter(|row| cut.reaches(row, is_high)));
                 copies += half.len();
                 open.push((nodes.len(), half));
                 nodes.push(Node::Leaf { cell });
