@@ -8,6 +8,7 @@ use fearless_simd::{prelude::*, u32x16};
 
 use super::lanes::LANES;
 use super::packed::PackedTree;
+use crate::alloc;
 use crate::storage::Entry;
 
 /// Queries, each with a node that it must visit or a slot that it has found.
@@ -25,11 +26,8 @@ pub struct Descent {
 impl Descent {
     /// `width` is the most nodes that a step will test.
     pub fn new(tree: &PackedTree, width: usize) -> Self {
-        let queue = |_| Queue {
-            queries: vec![0; width * LANES],
-            targets: vec![0; width * LANES],
-            pending: 0..0,
-        };
+        let slots = || alloc::filled(0, width * LANES);
+        let queue = |_| Queue { queries: slots(), targets: slots(), pending: 0..0 };
         Self { queues: (0..=tree.height()).map(queue).collect() }
     }
 

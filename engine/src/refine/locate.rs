@@ -8,36 +8,51 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use geo_types::Coord;
 
-use super::figure::{Edge, Figure, Run, stop_if_unsure};
-use super::side::{dot, is_plainly_parallel, side};
-use crate::shape::{Bounds, Kind, Role};
-
-/// PostGIS's cached point-in-polygon skips edges that are shorter than 1e-12.
-const SHORT_EDGE_SQUARED: f64 = 2e-24;
+use super::figure::{Figure, stop_if_unsure};
+use super::outline::{LARGEST, is_short};
+use super::predicate::Location;
+use super::run::{Edge, Run};
+use crate::geometry::orientation::{is_plainly_parallel, orientation};
+use crate::geometry::{Bounds, Kind, Role};
 
 /// About the nanoseconds that a search takes, mostly in cache misses, besides its edges.
 const SEARCH_WORK: usize = 200;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Location {
-    Inside,
-    Boundary,
-    Outside,
-}
-
 impl Figure<'_> {
+    /// PostGIS finds every point beyond these bounds to be outside.
+    #[inline]
+    pub fn window(&self) -> Bounds {
+        let mut window = self.bounds().expanded(self.outline().slack);
+        if self.outline().has_short_edges {
+            (window.min.x, window.max.x) = (-LARGEST, LARGEST);
+        }
+        window
+    }
+
     #[inline]
     pub fn locate(&self, point: Coord) -> Option<Location> {
-        if !self.bounds().expanded(self.outline().slack).holds(point) {
+        if !self.window().holds(point) {
             return Some(Location::Outside);
         }
         match self.kind() {
             Kind::Points => Some(self.locate_in_points(point)),
             Kind::Lines => self.locate_on_lines(point),
-            Kind::Polygons => {
-                self.prepared.raster.at(point).or_else(|| Some(self.tally(point, None)?.location()))
-            }
+            Kind::Polygons => self.prepared.raster.at(point).or_else(|| {
+                if self.outline().has_short_edges && self.has_short_edge_at(point.y) {
+                    return None;
+                }
+                Some(self.tally(point, None)?.location())
+            }),
         }
+    }
+
+    #[cold]
+    fn has_short_edge_at(&self, y: f64) -> bool {
+        let Bounds { min, max } = *self.bounds();
+        let level = Bounds::between(Coord { y, ..min }, Coord { y, ..max });
+        let is_one = |edge: Edge| is_short(edge.to - edge.from) && edge.bounds().meets(&level);
+        let visit = |run: &Run| if run.edges().any(is_one) { Break(()) } else { Continue(()) };
+        self.runs_near(&level, self.outline().slack, visit).is_break()
     }
 
     pub fn locate_in_points(&self, point: Coord) -> Location {
@@ -51,9 +66,11 @@ impl Figure<'_> {
         let (mut is_on, mut is_end) = (false, false);
         let mut visit = |edge: Edge| {
             if edge.bounds().expanded(slack).holds(point) {
-                let side = side(edge.from, edge.to, point, slack)?;
+                let side = orientation(edge.from, edge.to, point, slack)?;
                 let on_edge = side.sign == 0 && edge.bounds().holds(point);
-                (side.clear || on_edge).then_some(())?;
+                if !side.clear && !on_edge {
+                    return None;
+                }
                 let last = self.outline().chains[edge.chain].vertices as usize - 2;
                 is_on |= on_edge;
                 is_end ^= edge.index == 0 && edge.from == point;
@@ -131,15 +148,16 @@ impl Ring {
             level_with_point &= level_with_point - 1;
             let direction = edge.to - edge.from;
             let rise = i32::from(edge.to.y > point.y) - i32::from(edge.from.y > point.y);
-            let side = side(edge.from, edge.to, point, slack)?;
-            let is_short = dot(direction, direction) < SHORT_EDGE_SQUARED;
-            if side.clear && !is_short {
+            let side = orientation(edge.from, edge.to, point, slack)?;
+            if side.clear {
                 let is_to_the_right = i32::from(side.sign) == rise;
                 self.winding += rise * i32::from(is_to_the_right != ray.leftward);
             } else if edge.bounds().holds(point) && edge.has_length() {
                 let is_plain =
                     point == edge.to || is_plainly_parallel(direction, point - edge.from);
-                (side.sign == 0 && is_plain && !is_short).then_some(())?;
+                if side.sign != 0 || !is_plain {
+                    return None;
+                }
                 self.passes_through = true;
             } else if rise != 0 {
                 return None;
@@ -177,7 +195,9 @@ impl Tally {
             return Some(());
         }
         let (shell, so_far) = self.open?;
-        (figure.outline().chains[shell].member == chain.member).then_some(())?;
+        if figure.outline().chains[shell].member != chain.member {
+            return None;
+        }
         self.open = match (so_far, location) {
             (Location::Inside, Location::Inside) => None,
             (_, Location::Boundary) => Some((shell, location)),

@@ -2,9 +2,11 @@
 
 use geo_types::Coord;
 
-use super::boxes::LANES;
 use super::context::Context;
-use crate::shape::{Bounds, Chain, Kind, Path, Role, Shape};
+use crate::Grow;
+use crate::geometry::orientation::{self, dot};
+use crate::geometry::{Bounds, Chain, Kind, Path, Role, Shape};
+use crate::index::LANES;
 
 /// Between these, no product of differences overflows or underflows, here or in GEOS, and no
 /// square of a difference overflows `f32`.
@@ -19,11 +21,13 @@ pub struct Outline {
     pub kind: Kind,
     pub stride: usize,
     pub bounds: Bounds,
-    /// See `side::slack`.
+    /// The distance within which rounding may decide PostGIS's answer.
     pub slack: f64,
     /// A point counts as an edge of no length.
     pub edges: usize,
     pub has_holes: bool,
+    /// Whether some ring has an edge that `is_short`.
+    pub has_short_edges: bool,
     pub chains: Vec<Chain>,
 }
 
@@ -34,26 +38,30 @@ impl Outline {
         let shape = Shape::read(bytes)?;
         self.chains.clear();
         let (mut all, mut shell) = (Bounds::EMPTY, Bounds::EMPTY);
-        let (mut edges, mut has_holes) = (0, false);
+        let (mut edges, mut has_holes, mut has_short_edges) = (0, false, false);
         shape.visit_chains(|chain| {
             let path = chain.path(bytes, shape.stride);
-            let bounds = measure(&path, chain.vertices as usize, context)?;
+            let (bounds, has_short) = measure(&path, chain.vertices as usize, context)?;
+            has_short_edges |= has_short;
             if chain.role == Role::Hole {
                 // PostGIS and GEOS see no more of a polygon than its shell's box, but not always.
-                shell.covers(&bounds).then_some(())?;
+                if !shell.covers(&bounds) {
+                    return None;
+                }
                 has_holes = true;
             } else {
                 shell = bounds;
                 all = all.union(&bounds);
             }
             edges += edge_count(&chain);
-            self.chains.push(chain);
+            self.chains.checked_push(chain);
             is_proper(&chain, &path, &bounds, context).then_some(())
         })?;
         let magnitude = all.magnitude();
         (self.kind, self.stride, self.bounds) = (shape.kind, shape.stride, all);
         (self.slack, self.edges, self.has_holes) =
-            (super::side::slack(magnitude), edges, has_holes);
+            (orientation::slack(magnitude), edges, has_holes);
+        self.has_short_edges = has_short_edges && shape.kind == Kind::Polygons;
         (magnitude <= LARGEST).then_some(())
     }
 
@@ -76,23 +84,33 @@ pub fn is_moderate(point: Coord) -> bool {
     is_not_tiny(point) & (point.x.abs() <= LARGEST) & (point.y.abs() <= LARGEST)
 }
 
-/// False for NaN too.
+/// PostGIS's cached point-in-polygon skips edges that are shorter than 1e-12, and so miscounts the
+/// windings around every point that is level with one, however far away.
+#[inline]
+pub fn is_short(edge: Coord) -> bool {
+    (dot(edge, edge) < 2e-24) & (dot(edge, edge) > 0.0)
+}
+
+/// Whether both coordinates are zero or safe from underflow. NaN is neither.
 #[inline]
 fn is_not_tiny(Coord { x, y }: Coord) -> bool {
     ((x.abs() >= SMALLEST) | (x == 0.0)) & ((y.abs() >= SMALLEST) | (y == 0.0))
 }
 
+/// The bounds of a chain, and whether it has a short edge.
 #[inline]
-fn measure(path: &Path, vertices: usize, context: &Context) -> Option<Bounds> {
-    let (mut bounds, mut sound) = (Bounds::EMPTY, true);
+fn measure(path: &Path, vertices: usize, context: &Context) -> Option<(Bounds, bool)> {
+    let (mut bounds, mut sound, mut has_short) = (Bounds::EMPTY, true, false);
+    let mut last = path.vertex(0);
     for first in (0..vertices).step_by(BLOCK) {
         context.tick();
         for vertex in path.part(first, BLOCK.min(vertices - first)).vertices() {
             sound &= is_not_tiny(vertex);
+            has_short |= is_short(vertex - std::mem::replace(&mut last, vertex));
             bounds = bounds.union(&Bounds::at(vertex));
         }
     }
-    sound.then_some(bounds)
+    sound.then_some((bounds, has_short))
 }
 
 /// GEOS rejects a collapsed chain, or drops it in one predicate and keeps it in the next.

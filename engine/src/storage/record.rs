@@ -2,7 +2,8 @@
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::bbox::BBox;
+use crate::Grow;
+use crate::geometry::BBox;
 
 /// The most that any algorithm spends on one row in memory, beside the record itself.
 pub const INDEX_BYTES_PER_ROW: usize = 60;
@@ -85,7 +86,6 @@ impl<'a> Record<'a> {
     }
 }
 
-/// A record under construction.
 #[derive(Default)]
 pub struct RecordBuf(Vec<u64>);
 
@@ -114,7 +114,7 @@ impl RecordBuf {
         &mut self.0[HEADER_WORDS..]
     }
 
-    /// For a caller that did not know these at the start.
+    /// Sets the box and the shape's size, for a caller that did not know them at the start.
     #[inline]
     pub fn describe(&mut self, bbox: BBox, shape_bytes: usize) {
         let header = self.header_mut();
@@ -125,6 +125,7 @@ impl RecordBuf {
     fn set_words(&mut self, words: usize) {
         assert!(words < STUB as usize, "a row of {words} words is too large");
         if self.0.len() < words {
+            self.0.checked_reserve(words - self.0.len());
             self.0.resize(words, 0);
         }
         self.header_mut().words_and_stub = words as u32;

@@ -1,12 +1,14 @@
 //! Pairs on which PostGIS is inexact, inconsistent or raises an error.
 
 use geo::wkt;
-use geo_types::{Geometry, GeometryCollection, LineString, MultiLineString, Point};
+use geo_types::{
+    Coord, Geometry, GeometryCollection, LineString, MultiLineString, MultiPoint, Point, Polygon,
+};
+use spatial_join_engine::geometry::shape::build;
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::{self, *};
 use spatial_join_engine::refine::Verdict::{self, *};
-use spatial_join_engine::refine::{Formula, Refiner};
-use spatial_join_engine::shape::build;
+use spatial_join_engine::refine::{Formula, Measure, RasterTest, Refiner};
 
 use crate::pair::{Kept, TOPOLOGICAL, bare, cold, stored};
 
@@ -39,6 +41,29 @@ fn points_within_rounding_of_an_edge() {
 fn an_edge_that_cached_calls_skip() {
     let tiny = stored(wkt!(POLYGON((0.0 0.0, 4e-13 0.0, 0.0 4e-13, 0.0 0.0))));
     assert_eq!(cold(Contains, &tiny, &stored(Point::new(1e-13, 1e-13))), Unsure);
+}
+
+#[test]
+fn every_point_level_with_a_short_edge_is_unsure() {
+    for (step, x) in (1..40).zip([0.0, 100.0].into_iter().cycle()) {
+        let y = (f64::from(step) * 0.618_034).fract() * 90.0 + 5.0;
+        let side = [(x, 0.0), (x, y - 1e-13), (x, y + 1e-13), (x, 100.0)];
+        let ring = side.into_iter().chain([(100.0 - x, 100.0), (100.0 - x, 0.0)]).collect();
+        let zone = Polygon::new(ring, vec![]);
+        let (mut kept, mut refiner) =
+            (Kept::new(stored(zone.clone())), Refiner::new(Interrupts::NONE));
+        kept.heat(&mut refiner, 500);
+        for across in [-1e-7, 1.0, 49.0, 51.0, 99.0] {
+            let (level, above) = (Point::new(across, y), Point::new(across, y + 1e-9));
+            assert_eq!(verdict(Intersects, zone.clone(), level), Unsure);
+            assert_eq!(verdict(Contains, zone.clone(), above), Some(across > 0.0).into());
+            let raster_test = RasterTest::new(&kept.prepared, Intersects, false).unwrap();
+            assert_eq!(raster_test.test(&stored(level)), Some(Unsure));
+        }
+        let far = MultiPoint::from(vec![(-500.0, y), (500.0, 200.0)]);
+        assert_eq!(verdict(Intersects, zone.clone(), far.clone()), Unsure);
+        assert_eq!(verdict(Covers, zone, far), Unsure);
+    }
 }
 
 #[test]
@@ -118,6 +143,37 @@ fn distant_edges_on_one_line_may_cross_for_postgis() {
     let hook = || wkt!(LINESTRING(0.1 0.3, 0.2 0.6, 0.0 9.0, 9.0 9.0));
     assert_eq!(verdict(DWithin(0.1), hook(), wkt!(LINESTRING(0.7 2.1, 1.1 3.3))), Unsure);
     assert_eq!(verdict(DWithin(0.1), hook(), wkt!(LINESTRING(0.7 2.1, 1.1 3.4))), No);
+}
+
+/// Whether two edges cross by the quotients that PostGIS computes.
+fn quotients_cross([a, b, c, d]: [Coord; 4]) -> bool {
+    let area = |u: Coord, v: Coord| u.x * v.y - u.y * v.x;
+    [d - c, b - a].iter().all(|&it| (0.0..=1.0).contains(&(area(it, a - c) / area(b - a, d - c))))
+}
+
+#[test]
+fn a_short_edge_beyond_a_long_one_may_cross_it_for_postgis() {
+    let (mut refiner, mut false_crossings) = (Refiner::new(Interrupts::NONE), 0);
+    for trial in 0..20_000 {
+        let number = |at: i32| (f64::from(5 * trial + at + 2).ln() * 1e7).fract();
+        let b = Coord { x: number(0), y: number(1) };
+        let direction = Coord { x: 1.0, y: 0.1 + number(2) };
+        let (a, gap) = (b - direction * 10_f64.powi(3 + trial % 5), 0.1 + number(3));
+        let c = b + direction * gap;
+        let d = c + direction * 10_f64.powi(-(trial % 7)) * (0.1 + number(4));
+        let long = stored(LineString::new(vec![a, b, (-9.0, 9.0).into(), (9.0, 9.0).into()]));
+        let short = stored(LineString::new(vec![c, d]));
+        for (ends, first, second) in [([a, b, c, d], &long, &short), ([c, d, a, b], &short, &long)]
+        {
+            if quotients_cross(ends) {
+                false_crossings += 1;
+                assert_eq!(cold(DWithin(0.01), first, second), Unsure, "{ends:?}");
+                let measure = refiner.measure(bare(first), bare(second), 0.01, Formula::Foot);
+                assert_eq!(measure, Measure::Unsure);
+            }
+        }
+    }
+    assert!(false_crossings > 100, "{false_crossings}");
 }
 
 #[test]
