@@ -28,7 +28,20 @@ impl Source for Table {
 }
 
 /// Measures between the boxes' lower left corners, drops some pairs, and prefers high ids.
-struct Corners(Goal);
+#[derive(Clone, Copy, Debug)]
+struct Corners {
+    goal: Goal,
+    radius: Option<f64>,
+    /// The radius is told only once a pair has passed the other condition.
+    has_passed: bool,
+    measured: usize,
+}
+
+impl Corners {
+    fn new(goal: Goal, radius: Option<f64>) -> Self {
+        Self { goal, radius, has_passed: false, measured: 0 }
+    }
+}
 
 fn angle(a: BBox, b: BBox) -> f64 {
     let [a, b] = [a, b].map(|place| {
@@ -41,37 +54,48 @@ fn angle(a: BBox, b: BBox) -> f64 {
 
 impl Corners {
     fn between(&self, Both([(i, a), (j, b)]): Both<(u64, BBox)>) -> Option<Distance> {
-        let distance = (!a.is_empty() && !b.is_empty()).then(|| match self.0.metric {
+        let distance = (!a.is_empty() && !b.is_empty()).then(|| match self.goal.metric {
             Metric::Globe(_) => angle(a, b),
             _ => {
                 (f64::from(a.xmin) - f64::from(b.xmin)).hypot(f64::from(a.ymin) - f64::from(b.ymin))
             }
         });
-        let is_within = self.0.bound.is_none_or(|bound| distance.is_some_and(|it| it <= bound));
+        let is_within = self.radius.is_none_or(|bound| distance.is_some_and(|it| it <= bound));
         (is_within && (i + j) % 4 != 0).then(|| Distance::new(distance))
     }
 }
 
 impl Measurer for Corners {
     fn measure(&mut self, pair: Both<Record<'_>>, _: f64) -> Option<Distance> {
+        self.measured += 1;
+        self.has_passed |= !(pair[Side::Build].id() + pair[Side::Probe].id()).is_multiple_of(4);
         self.between(pair.map(|row| (row.id(), row.bbox())))
     }
 
+    fn bound(&self) -> Option<f64> {
+        self.radius.filter(|_| self.has_passed)
+    }
+
     fn break_tie(&mut self, _: Record<'_>, [a, b]: [Record<'_>; 2]) -> Ordering {
-        if self.0.has_tie_breaker { b.id().cmp(&a.id()) } else { Ordering::Equal }
+        if self.goal.has_tie_breaker { b.id().cmp(&a.id()) } else { Ordering::Equal }
     }
 
     fn forget(&mut self) {}
 }
 
-/// Returns the peak of memory.
-fn check(goal: Goal, limit: usize, tables: &Both<Vec<Row>>) -> usize {
+fn env(limit: usize) -> Rc<Env> {
     let disk = Rc::new(MemoryDisk(Arc::default()));
-    let env = Rc::new(Env::new(Budget::new(limit), disk, None, Interrupts::NONE));
+    Rc::new(Env::new(Budget::new(limit), disk, None, Interrupts::NONE))
+}
+
+/// Returns the peak of memory, and how many pairs were measured.
+fn check(mut measurer: Corners, limit: usize, tables: &Both<Vec<Row>>) -> (usize, usize) {
+    let (env, goal) = (env(limit), measurer.goal);
     let sources = tables.clone().map(|rows| Box::new(Table(rows.into_iter())) as Box<dyn Source>);
-    let (mut nearest, mut measurer) = (Nearest::start(Rc::clone(&env), sources), Corners(goal));
+    let mut nearest = Nearest::start(Rc::clone(&env), sources);
     let mut probed = Vec::new();
     while let Some(probe) = nearest.next_probe(&mut measurer).map(|row| (row.id(), row.bbox())) {
+        measurer.has_passed = false;
         let measure = |(id, row): (u64, &Row)| {
             Some((measurer.between(Both::new((id, row.bbox), probe))?, std::cmp::Reverse(id)))
         };
@@ -92,12 +116,14 @@ fn check(goal: Goal, limit: usize, tables: &Both<Vec<Row>>) -> usize {
     assert!(probed.into_iter().eq(0..tables[Side::Probe].len() as u64));
     drop(nearest);
     assert_eq!(env.budget.used(), 0, "a reservation outlived the join");
-    env.budget.peak()
+    (env.budget.peak(), measurer.measured)
 }
 
-fn goals(metric: Metric, bound: f64) -> impl Strategy<Value = Goal> {
+fn goals(metric: Metric, bound: f64) -> impl Strategy<Value = Corners> {
     (select(vec![1, 3, 250]), select(vec![None, None, Some(bound)]), any::<bool>()).prop_map(
-        move |(rows, bound, has_tie_breaker)| Goal { rows, metric, bound, has_tie_breaker },
+        move |(rows, bound, has_tie_breaker)| {
+            Corners::new(Goal { rows, metric, has_tie_breaker }, bound)
+        },
     )
 }
 
@@ -149,7 +175,34 @@ proptest! {
 #[test]
 fn a_large_side_stays_within_the_limit() {
     let (mut random, limit) = (Random(1), 1 << 20);
-    let goal = Goal { rows: 3, metric: Metric::Plane, bound: None, has_tie_breaker: false };
+    let goal = Goal { rows: 3, metric: Metric::Plane, has_tie_breaker: false };
     let tables = Both::new(60_000, 30).map(|rows| Layout::Uniform.rows(&mut random, rows));
-    assert!(check(goal, limit, &tables) <= limit);
+    assert!(check(Corners::new(goal, None), limit, &tables).0 <= limit);
+}
+
+#[test]
+fn a_radius_that_is_told_late_still_prunes() {
+    let mut random = Random(2);
+    let goal = Goal { rows: 5000, metric: Metric::Plane, has_tie_breaker: false };
+    let tables = Both::new(5000, 30).map(|rows| Layout::Uniform.rows(&mut random, rows));
+    for radius in [0.5, -1.0] {
+        let (_, measured) = check(Corners::new(goal, Some(radius)), 64 << 20, &tables);
+        assert!(measured < 5000, "{measured} pairs were measured");
+    }
+}
+
+#[test]
+fn no_probe_row_leaves_the_build_side_unread() {
+    struct Forbidden;
+    impl Source for Forbidden {
+        fn next(&mut self, _: &mut RecordBuf) -> bool {
+            panic!("the build side was read");
+        }
+    }
+    let sources =
+        Both::<Box<dyn Source>>::new(Box::new(Forbidden), Box::new(Table(Vec::new().into_iter())));
+    let goal = Goal { rows: 1, metric: Metric::Plane, has_tie_breaker: false };
+    assert!(
+        Nearest::start(env(1 << 20), sources).next_probe(&mut Corners::new(goal, None)).is_none()
+    );
 }

@@ -1,5 +1,6 @@
 //! The two inputs of a join, as an algorithm reads them.
 
+mod ahead;
 mod bins;
 mod flags;
 mod indexed;
@@ -9,6 +10,7 @@ mod reader;
 mod source;
 mod spool;
 
+pub use ahead::unless_empty;
 pub use bins::Bins;
 pub use indexed::has_room_for_flags;
 pub use inputs::{Demands, Inputs};

@@ -16,7 +16,7 @@ pub use search::{Goal, Measurer};
 
 use self::cells::{Cells, Curve};
 use self::search::{Neighbour, Search};
-use super::input::{Inputs, Sources};
+use super::input::{Inputs, Sources, unless_empty};
 use crate::index::frontier::Frontier;
 use crate::index::hilbert;
 use crate::storage::{Block, Env, Record, Reservation, RowRef, TapeReader, TapeWriter};
@@ -46,9 +46,16 @@ pub struct Nearest {
 }
 
 impl Nearest {
-    /// Reads the build side. All of a parallel group's phases happen here.
+    /// Reads the build side, unless a serial join has no probe row. All of a parallel group's phases happen here.
     pub fn start(env: Rc<Env>, sources: Sources) -> Self {
         let mut inputs = Inputs::keeping_all(Rc::clone(&env), sources);
+        if env.parallel.is_none() {
+            let probe = &mut inputs.sides[Side::Probe].source;
+            *probe = probe.take().and_then(unless_empty);
+            if probe.is_none() {
+                inputs.skip_unless_needed(Side::Build);
+            }
+        }
         let spool = inputs.spool(Side::Build, env.budget.percent(BUILD_SHARE));
         let (curve, rows) = (Curve::through(spool.sample.boxes()), spool.all);
         drop((spool.own, spool.sample));

@@ -16,6 +16,12 @@ pub trait Measurer {
     /// The distance must be NULL if either row has no box.
     fn measure(&mut self, pair: Both<Record<'_>>, reach: f64) -> Option<Distance>;
 
+    /// The radius of the current probe row, as far as the host knows it: no row passes whose
+    /// distance is greater, or NULL. It is asked before a search and after each `measure`, so a
+    /// radius that can fail may stay None until a pair has passed the other conditions. It never
+    /// grows for one probe row, and if it is negative, no row passes.
+    fn bound(&self) -> Option<f64>;
+
     /// The order of two build rows at the same distance.
     fn break_tie(&mut self, probe: Record<'_>, rows: [Record<'_>; 2]) -> Ordering;
 
@@ -28,8 +34,6 @@ pub trait Measurer {
 pub struct Goal {
     pub rows: u64,
     pub metric: Metric,
-    /// No row passes the host's conditions whose distance is greater, or NULL.
-    pub bound: Option<f64>,
     /// False if `Measurer::break_tie` finds all rows equal.
     pub has_tie_breaker: bool,
 }
@@ -69,7 +73,7 @@ impl<R: Measurer> Search<'_, R> {
             metric.gaps(cell.tree.level(level)[node].bounds(), &query)
         };
         let (directory, mut limit) = (Rc::clone(&self.cells.directory), self.limit());
-        let mut steps = 0;
+        let (mut steps, mut bound) = (0, self.measurer.bound());
         among_cells.start(directory.tree.height(), |level, node| gaps(&directory, level, node));
         while let Some(slot) = among_cells.next(limit, |level, node| gaps(&directory, level, node))
         {
@@ -81,26 +85,28 @@ impl<R: Measurer> Search<'_, R> {
                 if steps % 32 == 0 {
                     self.env.interrupts.check();
                 }
-                if self.consider(number, &cell, cell.tree.row(slot)) {
-                    limit = self.limit();
+                if self.consider(number, &cell, cell.tree.row(slot))
+                    || bound != self.measurer.bound()
+                {
+                    (limit, bound) = (self.limit(), self.measurer.bound());
                 }
             }
         }
-        if self.goal.bound.is_none() {
-            self.consider_boxless();
-        }
+        self.consider_boxless();
     }
 
     /// Considers the rows without a box, whose distance is NULL.
     fn consider_boxless(&mut self) {
+        let is_over = |it: &Self| it.measurer.bound().is_some() || !it.could_take(Distance::NULL);
         for number in self.cells.first_boxless..self.cells.count() {
-            if !self.could_take(Distance::NULL) {
+            if is_over(self) {
                 return;
             }
             let cell = Rc::clone(self.cells.get(self.env, number));
             for entry in cell.rows.entries().iter().filter(|entry| entry.bbox.is_empty()) {
                 self.env.interrupts.check();
-                if self.consider(number, &cell, entry.row) && !self.could_take(Distance::NULL) {
+                self.consider(number, &cell, entry.row);
+ if is_over(self) {
                     return;
                 }
             }
@@ -122,13 +128,14 @@ impl<R: Measurer> Search<'_, R> {
     fn reach(&self) -> f64 {
         self.worst()
             .map_or(f64::INFINITY, Distance::reach)
-            .min(self.goal.bound.unwrap_or(f64::INFINITY))
+            .min(self.measurer.bound().unwrap_or(f64::INFINITY))
     }
 
     #[inline]
     fn limit(&self) -> f32 {
         let least = if self.outer.bbox().is_empty() { Distance::NULL } else { Distance::ZERO };
-        if self.could_take(least) { self.goal.metric.limit(self.reach()) } else { STOP }
+        let is_open = self.measurer.bound().is_none_or(|it| it >= 0.0 && least == Distance::ZERO);
+        if is_open && self.could_take(least) { self.goal.metric.limit(self.reach()) } else { STOP }
     }
 
     /// Measures a row, and returns true if it is among the nearest so far.
