@@ -3,8 +3,7 @@
 #[pg_test]
 fn a_temporary_file_gives_back_what_was_written_anywhere_in_it() {
     use engine::storage::Disk;
-    // SAFETY: there is no file set, and no shared file.
-    let disk = unsafe { crate::storage::disk::TempDisk::new(0, None) };
+    let disk = crate::pg::exec::TempDisk::for_test();
     let file = disk.create(false);
     let long: Vec<u8> = (0..3_000_000u32).map(|at| (at % 251) as u8).collect();
     file.write(1 << 16, &long);
@@ -17,15 +16,15 @@ fn a_temporary_file_gives_back_what_was_written_anywhere_in_it() {
 }
 
 #[pg_test]
-fn a_barrier_opens_for_a_lone_member_and_knows_the_last_to_leave() {
+fn a_barrier_opens_for_a_lone_participant_and_knows_the_last_to_leave() {
     // SAFETY: the memory is new, and larger than a barrier.
     let barrier = unsafe {
-        let barrier = &*pg_sys::palloc0(128).cast::<crate::pg::shared::Barrier>();
+        let barrier = &*pg_sys::palloc0(128).cast::<crate::pg::exec::Barrier>();
         barrier.init();
         barrier
     };
     barrier.attach();
-    crate::pg::guard::callback(|| barrier.wait());
+    barrier.wait();
     barrier.attach();
     assert_eq!((barrier.phase(), barrier.detach(), barrier.detach()), (1, false, true));
 }

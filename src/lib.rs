@@ -1,8 +1,8 @@
 //! A spatial join operator for PostgreSQL.
 //!
 //! `planner` offers a custom path for each join on a spatial clause, and `executor` runs it on the
-//! `engine` crate, to which `storage` lends PostgreSQL's files and workers. The SQL `functions`
-//! plan queries through the same path. Raw calls into the server are wrapped in `pg`.
+//! `engine` crate. The SQL `functions` plan queries through the same path. `shapes` knows the types
+//! and the predicates, and `pg` wraps every raw call into the server.
 
 mod executor;
 mod functions;
@@ -12,7 +12,6 @@ mod progress;
 mod settings;
 mod shapes;
 mod spec;
-mod storage;
 
 use pgrx::prelude::*;
 
@@ -26,6 +25,7 @@ include!("../pg_test/mod.rs");
 #[pg_guard]
 pub extern "C-unwind" fn _PG_init() {
     pg::guard::keep_backtraces_for_bugs();
+    pg::catalog::watch_for_changes();
     settings::define();
     executor::register();
     planner::install_hooks();

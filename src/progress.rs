@@ -2,7 +2,7 @@
 
 use std::cell::Cell;
 
-use engine::filter::Algorithm;
+use engine::algorithms::Algorithm;
 use pgrx::prelude::*;
 
 use crate::pg::activity::{self, Params};
@@ -31,26 +31,17 @@ const PHASE_NAMES: [&str; 4] =
 pub struct Progress {
     phase: Cell<Phase>,
     algorithm: Cell<Algorithm>,
-    rows_expected: i64,
+    rows_expected: u64,
     rows_read: Cell<u64>,
-    candidates: Cell<u64>,
-    rechecked: Cell<u64>,
-    partitions: Cell<u64>,
+    /// The candidates, the rechecks and the partitions.
+    work: Cell<[u64; 3]>,
 }
 
 impl Progress {
     pub fn start(algorithm: Algorithm, rows_expected: f64) -> Self {
-        let (rows_read, candidates, rechecked, partitions) = Default::default();
         let (phase, algorithm) = (Cell::new(Phase::Reading), Cell::new(algorithm));
-        let progress = Self {
-            phase,
-            algorithm,
-            rows_expected: rows_expected as i64,
-            rows_read,
-            candidates,
-            rechecked,
-            partitions,
-        };
+        let (rows_expected, (rows_read, work)) = (rows_expected as u64, Default::default());
+        let progress = Self { phase, algorithm, rows_expected, rows_read, work };
         progress.publish();
         progress
     }
@@ -71,20 +62,15 @@ impl Progress {
     }
 
     pub fn set_work(&self, candidates: u64, rechecked: u64, partitions: u64) {
-        self.candidates.set(candidates);
-        self.rechecked.set(rechecked);
-        self.partitions.set(partitions);
+        self.work.set([candidates, rechecked, partitions]);
         self.publish();
     }
 
     fn publish(&self) {
-        let algorithm =
-            Algorithm::ALL.iter().position(|&each| each == self.algorithm.get()).unwrap_or(0);
-        let tag = MARK << 16 | (self.phase.get() as i64) << 8 | algorithm as i64;
-        let [read, candidates, rechecked, partitions] =
-            [&self.rows_read, &self.candidates, &self.rechecked, &self.partitions]
-                .map(|count| count.get() as i64);
-        activity::publish([tag, read, self.rows_expected, candidates, rechecked, partitions]);
+        let tag = MARK << 16 | (self.phase.get() as i64) << 8 | self.algorithm.get() as i64;
+        let [read, expected] = [self.rows_read.get(), self.rows_expected].map(u64::cast_signed);
+        let [candidates, rechecked, partitions] = self.work.get().map(u64::cast_signed);
+        activity::publish([tag, read, expected, candidates, rechecked, partitions]);
     }
 }
 
@@ -111,17 +97,8 @@ fn sj_get_progress() -> TableIterator<
 > {
     TableIterator::new(activity::of_visible_backends().into_iter().filter_map(|(pid, params)| {
         let [tag, read, expected, candidates, rechecked, partitions] = params;
-        let (phase, algorithm) =
-            (PHASE_NAMES.get((tag >> 8) as u8 as usize)?, Algorithm::ALL.get(tag as u8 as usize)?);
-        (tag >> 16 == MARK).then_some((
-            pid,
-            algorithm.name(),
-            *phase,
-            read,
-            expected,
-            candidates,
-            rechecked,
-            partitions,
-        ))
+        let phase = *PHASE_NAMES.get((tag >> 8) as u8 as usize).filter(|_| tag >> 16 == MARK)?;
+        let algorithm = Algorithm::ALL.get(tag as u8 as usize)?.name();
+        Some((pid, algorithm, phase, read, expected, candidates, rechecked, partitions))
     }))
 }

@@ -1,9 +1,8 @@
 //! The `spatial_join.*` settings.
 
 use std::cell::RefCell;
-use std::ffi::CStr;
 
-use engine::filter::Algorithm;
+use engine::algorithms::Algorithm;
 use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 use crate::pg::guc::{self, Choice};
@@ -69,6 +68,10 @@ pub fn demanding<T>(algorithm: Option<Algorithm>, plan: impl FnOnce() -> T) -> (
 }
 
 pub fn define() {
+    let define_switch = |name, description, setting| {
+        let (context, flags) = (GucContext::Userset, GucFlags::EXPLAIN);
+        GucRegistry::define_bool_guc(name, description, c"", setting, context, flags);
+    };
     define_switch(
         c"spatial_join.enabled",
         c"Enables the planner's use of spatial join plans.",
@@ -92,19 +95,4 @@ pub fn define() {
     #[cfg(debug_assertions)]
     crate::pg::injection::define_settings();
     guc::reserve_prefix(c"spatial_join");
-}
-
-fn define_switch(
-    name: &'static CStr,
-    description: &'static CStr,
-    setting: &'static GucSetting<bool>,
-) {
-    GucRegistry::define_bool_guc(
-        name,
-        description,
-        c"",
-        setting,
-        GucContext::Userset,
-        GucFlags::EXPLAIN,
-    );
 }

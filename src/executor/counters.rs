@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use bytemuck::{Pod, Zeroable};
-use engine::filter::Algorithm;
+use engine::algorithms::Algorithm;
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
@@ -44,14 +44,15 @@ impl Counters {
     }
 }
 
-/// The sum over a team's workers.
+/// The sum over the workers.
+#[derive(Zeroable)]
 #[repr(transparent)]
 pub struct SharedCounters([AtomicU64; WORDS]);
 
 impl SharedCounters {
-    /// The leader, member 0, keeps its own.
-    pub fn post(&self, counters: &Counters, member: usize) {
-        if member > 0 {
+    /// The leader, participant 0, keeps its own.
+    pub fn post(&self, counters: &Counters, participant: usize) {
+        if participant > 0 {
             for (sum, count) in
                 self.0.iter().zip(bytemuck::cast::<Counters, [u64; WORDS]>(*counters))
             {

@@ -1,14 +1,16 @@
-//! The node's properties in `EXPLAIN`.
+//! The nodes' properties in `EXPLAIN`.
 
-use engine::filter::Algorithm;
+use engine::Side;
+use engine::algorithms::Algorithm;
 use engine::join::JoinKind;
-use engine::side::Side;
 
-use super::node::JoinNode;
-use crate::pg::explain::Explain;
+use super::counters::Counters;
+use crate::pg::catalog;
+use crate::pg::exec::Explain;
+use crate::pg::expr::Expr;
+use crate::spec::{JoinSpec, MethodSpec, NearestSpec, PairSpec};
 
-pub fn describe(node: &JoinNode, output: &Explain) {
-    let (spec, counters) = (&node.spec, node.counters());
+pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Explain<'p>) {
     let mut ran = Algorithm::ALL.into_iter().zip(counters.scans).filter(|&(_, scans)| scans > 0);
     if let Some((fallback, _)) = ran.find(|&(algorithm, _)| algorithm != spec.algorithm) {
         output.text(c"Algorithm", fallback.name());
@@ -24,20 +26,16 @@ pub fn describe(node: &JoinNode, output: &Explain) {
         JoinKind::Anti(_) => "Anti",
     };
     output.text(c"Join Type", join_type);
-    output.text(c"Build Side", if spec.sides()[0] == Side::Build { "Outer" } else { "Inner" });
-    for (side, label) in spec.sides().into_iter().zip([c"Outer Index", c"Inner Index"]) {
-        node.tables[side].iter().for_each(|table| output.text(label, &table.gist.name()));
+    let outer = spec.outer_side();
+    output.text(c"Build Side", if outer == Side::Build { "Outer" } else { "Inner" });
+    for (side, label) in [(outer, c"Outer Index"), (outer.other(), c"Inner Index")] {
+        spec.indexes[side]
+            .inspect(|&index| output.text(label, &catalog::relation_name(index.into())));
     }
-    output.conditions(c"Spatial Cond", &[node.exprs.clause]);
-    if let Some(nearest) = &node.exprs.nearest {
-        let bound = nearest.bound.map(|[clause, _]| clause);
-        let filters = [&nearest.gates, &nearest.filters, bound.as_slice()].concat();
-        output.conditions(c"Search Filter", &filters);
-        output.expressions(c"Tie Key", &nearest.tie_keys);
-        output.expressions(c"Limit", &[nearest.limit]);
-        output.expressions(c"Offset", nearest.offset.as_slice());
-    }
-    let join_filter = [&node.exprs.early[..], &node.exprs.before, &node.exprs.after].concat();
+    let join_filter = match &spec.method {
+        MethodSpec::Pairs(pairs) => describe_pairs(pairs, output),
+        MethodSpec::Nearest(nearest) => describe_nearest(nearest, output),
+    };
     output.conditions(c"Join Filter", &join_filter);
     if !output.is_analyze() {
         return;
@@ -45,7 +43,7 @@ pub fn describe(node: &JoinNode, output: &Explain) {
     if !join_filter.is_empty() {
         output.count(c"Rows Removed by Join Filter", counters.filtered);
     }
-    if node.tables.0.iter().any(Option::is_some) {
+    if spec.indexes != Default::default() {
         output.count(c"Heap Fetches", counters.heap_fetches);
     }
     output.count(c"Candidates", counters.candidates);
@@ -54,4 +52,21 @@ pub fn describe(node: &JoinNode, output: &Explain) {
     output.count(c"Partitions", counters.partitions);
     output.kilobytes(c"Peak Memory Usage", counters.peak_memory);
     output.kilobytes(c"Disk Usage", counters.peak_disk);
+}
+
+/// Returns the conditions that are left to be shown.
+fn describe_pairs<'p>(spec: &PairSpec<'p>, output: &Explain<'p>) -> Vec<Expr<'p>> {
+    output.conditions(c"Spatial Cond", &[spec.clause.expr]);
+    [&spec.early[..], &spec.before, &spec.after].concat()
+}
+
+/// Returns the conditions that are left to be shown.
+fn describe_nearest<'p>(spec: &NearestSpec<'p>, output: &Explain<'p>) -> Vec<Expr<'p>> {
+    output.conditions(c"Spatial Cond", &[spec.measure.expr]);
+    let bound = spec.bound.map(|bound| bound.clause);
+    output.conditions(c"Search Filter", &[&spec.gates, &spec.filters, bound.as_slice()].concat());
+    output.expressions(c"Tie Key", &spec.tie_keys.iter().map(|key| key.expr).collect::<Vec<_>>());
+    output.expressions(c"Limit", &[spec.limit]);
+    output.expressions(c"Offset", spec.offset.as_slice());
+    spec.after.clone()
 }

@@ -6,48 +6,53 @@
 //! names the argument to be cached, and a call with a decoy puts that into the cache beforehand.
 
 use std::cell::Cell;
+use std::rc::Rc;
 
-use engine::shape::{self, Extent, Kind, Shape, defects};
-use engine::side::{Both, Side};
+use engine::geometry::shape::{self, Extent, Kind, Shape, defects};
 use engine::storage::Record;
-use pgrx::IntoDatum;
-use pgrx::pg_sys::{Datum, Oid};
+use engine::{Both, Side};
 
-use super::row::Layout;
+use super::input::Input;
 use super::shape_cache::ShapeCache;
-use super::source::Input;
-use crate::pg::computed::Computed;
-use crate::pg::exec::Program;
+use crate::pg::call::Function;
+use crate::pg::exec::{Frame, Layout, Program, Setup};
 use crate::pg::expr::Expr;
-use crate::pg::varlena::Varlena;
-use crate::shapes::{CachedArgument, Condition};
+use crate::pg::value::{OwnedValue, Value};
+use crate::shapes::{CachedArgument, Condition, SpatialClause, geography};
 
 /// What is in PostGIS's cache: a row's shape, and whether it is there for testing points.
 type Cached = (Side, u64, bool);
 
-/// A spatial clause that reads its shapes from `Computed`.
+/// A clause that is passed its two shapes, and perhaps its distance.
 pub struct Recheck {
     program: Program,
-    computed: Computed,
-    condition: Condition,
+    /// They are there if PostGIS caches an argument.
+    cache: Option<(Condition, CachedArgument, Function)>,
     first: Side,
-    function: Option<Oid>,
     cached: Cell<Option<Cached>>,
     /// Each decoy differs from the last, or PostGIS would cache that.
     decoys: Cell<u32>,
 }
 
 impl Recheck {
-    pub fn new(
-        clause: Expr,
-        program: Program,
-        computed: Computed,
-        condition: Condition,
-        first: Side,
+    pub fn compile<'p>(
+        setup: &Setup<'p>,
+        clause: Expr<'p>,
+        shapes: Both<Expr<'p>>,
+        distance: Option<Expr<'p>>,
     ) -> Self {
-        let function = clause.as_call().map(|call| call.function);
-        let (cached, decoys) = Default::default();
-        Self { program, computed, condition, first, function, cached, decoys }
+        let spatial = SpatialClause::recognize(clause);
+        let is_build_first = spatial.is_some_and(|it| it.args[0].is_same_as(shapes[Side::Build]));
+        let cache = |it: SpatialClause<'_>| {
+            Some((it.condition, it.condition.cached?, Function::new(clause.as_call()?.function)))
+        };
+        Self {
+            program: setup.compile(clause, &[&shapes.0, distance.as_slice()].concat()),
+            cache: spatial.and_then(cache),
+            first: if is_build_first { Side::Build } else { Side::Probe },
+            cached: Cell::default(),
+            decoys: Cell::default(),
+        }
     }
 
     /// Row ids start again in each scan.
@@ -55,81 +60,75 @@ impl Recheck {
         self.cached.set(None);
     }
 
-    /// The pair must be in the scan tuple, and have boxes.
-    pub fn holds(&self, inputs: &Both<Input>, shapes: &ShapeCache, pair: Both<Record<'_>>) -> bool {
-        let (scan, srids) = (inputs[Side::Build].scan, pair.map(Layout::srid));
-        let keys =
-            Both::from_fn(|side| inputs[side].layout.datum(pair[side], inputs[side].key.column));
-        let run = |keys: Both<Datum>| {
-            // SAFETY: both are values of the keys' types.
-            Both::from_fn(|side| unsafe { self.computed.set(side as usize, Some(keys[side])) });
-            scan.holds(self.program)
+    /// The pair must be in the frame, and have boxes.
+    pub fn holds(
+        &self,
+        frame: &mut Frame<'_>,
+        inputs: &Both<Rc<Input>>,
+        shapes: &ShapeCache,
+        pair: Both<Record<'_>>,
+        distance: Option<Value<'_>>,
+    ) -> bool {
+        let (values, srids) =
+            (Both::from_fn(|side| inputs[side].shape(pair[side])), pair.map(Layout::srid));
+        let mut run = |Both([build, probe]): Both<Value<'_>>| {
+            frame.holds(Some(self.program), &[Some(build), Some(probe), distance])
         };
-        let Some(argument) = self.condition.cached_argument().filter(|_| srids.0[0] == srids.0[1])
+        let Some((condition, argument, function)) =
+            self.cache.as_ref().filter(|_| srids.0[0] == srids.0[1])
         else {
-            return run(keys);
+            return run(values);
         };
-        // SAFETY: a condition with a cache is on geometries or geographies.
-        let values = keys.map(|key| unsafe { Varlena::new(key) });
-        let sides = [self.first, self.first.other()];
+        let (sides, stored) = ([self.first, self.first.other()], values.map(Value::varlena));
         let larger =
             |rank: Both<(bool, usize)>| sides[usize::from(rank[sides[1]] > rank[sides[0]])];
         let number = self.decoys.get();
-        let (side, is_for_points, decoy) = if self.condition.is_geodetic() {
-            let is_point = values.map(|it| it.plain().and_then(shape::geography::point).is_some());
+        let chosen = if condition.is_geodetic() {
+            let is_point = stored.map(|it| it.plain().and_then(shape::geography::point).is_some());
             if is_point == Both([true; 2]) {
-                return run(keys);
+                return run(values);
             }
-            let side = larger(Both::from_fn(|side| (!is_point[side], values[side].len())));
-            (side, false, Some(geography_decoy(srids[side], number)))
+            let side = larger(Both::from_fn(|side| (!is_point[side], stored[side].len())));
+            Some((side, false, geography::point(srids[side], f64::from(number) * 1e-8, 0.5)))
         } else {
-            let rows = Both::from_fn(|side| (pair[side].id(), values[side]));
-            let chosen = shapes.with_operands(rows, |operands| {
-                let bytes = operands.map(|operand| operand.bytes);
-                if self.condition.locates_points()
-                    && defects::breaks_cached_test(bytes.0[0], bytes.0[1])
-                {
-                    return None;
-                }
-                let is_points =
-                    bytes.map(|it| Shape::read(it).is_some_and(|it| it.kind == Kind::Points));
-                let side = match argument {
-                    CachedArgument::First => sides[0],
-                    CachedArgument::Second => sides[1],
-                    CachedArgument::Either => {
-                        larger(Both::from_fn(|side| (!is_points[side], bytes[side].len())))
+            shapes.with_operands(
+                Both::from_fn(|side| (pair[side].id(), stored[side])),
+                |operands| {
+                    let bytes = operands.map(|operand| operand.bytes);
+                    if condition.locates_points
+                        && defects::breaks_cached_test(bytes.0[0], bytes.0[1])
+                    {
+                        return None;
                     }
-                };
-                let is_for_points = is_points[side.other()];
-                Some((side, is_for_points, geometry_decoy(bytes[side], is_for_points, number)))
-            });
-            match (chosen, self.function) {
-                (Some(chosen @ (.., Some(_))), _) => chosen,
-                // SAFETY: the keys are the arguments of a predicate.
-                (_, Some(function)) => {
-                    return unsafe { scan.call_afresh(function, sides.map(|side| keys[side])) }
-                        .value()
-                        != 0;
-                }
-                (_, None) => return run(keys),
-            }
+                    let is_points =
+                        bytes.map(|it| Shape::read(it).is_some_and(|it| it.kind == Kind::Points));
+                    let side = match argument {
+                        CachedArgument::First => sides[0],
+                        CachedArgument::Second => sides[1],
+                        CachedArgument::Either => {
+                            larger(Both::from_fn(|side| (!is_points[side], bytes[side].len())))
+                        }
+                    };
+                    let is_for_points = is_points[side.other()];
+                    Some((side, is_for_points, geometry_decoy(bytes[side], is_for_points, number)?))
+                },
+            )
+        };
+        let Some((side, is_for_points, decoy)) = chosen else {
+            return function.call(&sides.map(|side| values[side]), |it| it.is_true()) == Some(true);
         };
         let wanted = Some((side, pair[side].id(), is_for_points));
-        if self.cached.replace(wanted) != wanted
-            && let Some(decoy) = decoy.into_datum()
-        {
+        if self.cached.replace(wanted) != wanted {
             self.decoys.set(number.wrapping_add(1));
-            run(Both::with(side, keys[side], decoy));
-            // SAFETY: the decoy is ours, and PostGIS has made its own copy.
-            unsafe { pgrx::pg_sys::pfree(decoy.cast_mut_ptr()) };
+            run(Both::with(side, values[side], decoy.value()));
         }
-        run(keys)
+        run(values)
     }
 }
 
 /// It claims the box of `cached`, so that PostGIS goes on to its cache, but it lies far away, so
-/// that GEOS compares no edges. None if `cached` has no sound box.
-fn geometry_decoy(cached: &[u8], is_point: bool, number: u32) -> Option<Vec<u8>> {
+/// that GEOS compares no edges. There is none if `cached` has no sound box.
+fn geometry_decoy(cached: &[u8], is_point: bool, number: u32) -> Option<OwnedValue> {
     const BOX_FLAG: u8 = 0x04;
     let Extent::Box(bbox) = shape::header(cached)?.extent else { return None };
     let vertices = [1e39, 2e39].map(|x| (x, f64::from(number)).into());
@@ -137,11 +136,5 @@ fn geometry_decoy(cached: &[u8], is_point: bool, number: u32) -> Option<Vec<u8>>
     decoy[..3].copy_from_slice(&cached[..3]);
     decoy[3] |= BOX_FLAG;
     decoy.splice(4..4, [bbox.xmin, bbox.xmax, bbox.ymin, bbox.ymax].map(f32::to_ne_bytes).concat());
-    Some(decoy)
-}
-
-fn geography_decoy(srid: i32, number: u32) -> Vec<u8> {
-    let mut decoy = shape::build::geometry(&[(f64::from(number) * 1e-8, 0.5).into()]);
-    shape::geography::cast_in_place(&mut decoy, srid);
-    decoy
+    Some(OwnedValue::varlena(&decoy))
 }

@@ -3,23 +3,22 @@
 use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
-use engine::filter::parts::SIDE_SHARE;
-use engine::memory::{Budget, Lease, Reclaim};
 use engine::refine::{Operand, PREPARE_FROM_BYTES, Prepared};
-use engine::side::{Both, Side};
+use engine::storage::SIDE_SHARE;
+use engine::storage::{Budget, Reclaim, Reservation};
+use engine::{Both, Side, alloc};
 use rustc_hash::FxHashMap;
 
-use crate::pg::context::Context;
-use crate::pg::varlena::{Detoasted, Varlena};
+use crate::pg::varlena::Varlena;
 
 /// Shapes grow as they are prepared, so the cache stops this many percent short of the limit.
 const HEADROOM: usize = 4;
 
 struct Shape {
-    detoasted: Option<Detoasted>,
+    detoasted: Option<Vec<u8>>,
     prepared: Prepared,
     last_used: u64,
-    lease: Lease,
+    memory: Reservation,
 }
 
 impl Shape {
@@ -34,7 +33,7 @@ impl Shape {
 
 /// The shapes of one side, by row id.
 #[derive(Default)]
-struct Shelf {
+struct SideCache {
     shapes: FxHashMap<u64, Box<Shape>>,
     /// The shape in use, which is never evicted.
     latest: Option<u64>,
@@ -44,21 +43,15 @@ struct Shelf {
 }
 
 pub struct ShapeCache {
-    shelves: RefCell<Both<Shelf>>,
+    sides: RefCell<Both<SideCache>>,
     clock: std::cell::Cell<u64>,
     budget: Rc<Budget>,
-    context: Context,
 }
 
 impl ShapeCache {
-    /// The cache must be dropped before `context` is.
-    pub fn new(budget: &Rc<Budget>, context: Context) -> Rc<Self> {
-        let cache = Rc::new(Self {
-            shelves: RefCell::default(),
-            clock: 0.into(),
-            budget: Rc::clone(budget),
-            context,
-        });
+    pub fn new(budget: &Rc<Budget>) -> Rc<Self> {
+        let cache =
+            Rc::new(Self { sides: RefCell::default(), clock: 0.into(), budget: Rc::clone(budget) });
         budget.lend_to(Rc::downgrade(&cache) as Weak<dyn Reclaim>);
         cache
     }
@@ -73,20 +66,20 @@ impl ShapeCache {
         let plain = rows.map(|(_, value)| value.plain());
         let is_small =
             plain.map(|bytes| bytes.is_some_and(|bytes| bytes.len() < PREPARE_FROM_BYTES));
-        let mut shelves = self.shelves.borrow_mut();
+        let mut sides = self.sides.borrow_mut();
         let mut shapes = loop {
-            let [build, probe] = &mut shelves.0;
-            let find = |shelf, side: Side| {
+            let [build, probe] = &mut sides.0;
+            let find = |cache, side: Side| {
                 if is_small[side] {
                     Ok(None)
                 } else {
-                    Shelf::find(shelf, rows[side].0).ok_or(side).map(Some)
+                    SideCache::find(cache, rows[side].0).ok_or(side).map(Some)
                 }
             };
             match (find(build, Side::Build), find(probe, Side::Probe)) {
                 (Ok(build), Ok(probe)) => break [build, probe],
                 (Err(side), _) | (_, Err(side)) => {
-                    self.load(&mut shelves, side, rows[side].0, rows[side].1)
+                    self.load(&mut sides, side, rows[side].0, rows[side].1)
                 }
             }
         };
@@ -95,20 +88,20 @@ impl ShapeCache {
             test(Both::new(operand(build, plain[Side::Build]), operand(probe, plain[Side::Probe])));
         let has_grown = self.put_back(build) | self.put_back(probe);
         if has_grown {
-            self.make_room(&mut shelves, 0);
+            self.make_room(&mut sides, 0);
         }
         result
     }
 
     pub fn is_empty(&self, side: Side) -> bool {
-        self.shelves.borrow()[side].shapes.is_empty()
+        self.sides.borrow()[side].shapes.is_empty()
     }
 
     /// Shows `look` what is prepared of a row, if it is in the cache.
     #[inline(always)]
     pub fn peek<T>(&self, side: Side, id: u64, look: impl FnOnce(&Prepared) -> T) -> Option<T> {
-        let mut shelves = self.shelves.borrow_mut();
-        let shape = shelves[side].find(id)?;
+        let mut sides = self.sides.borrow_mut();
+        let shape = sides[side].find(id)?;
         shape.last_used = self.tick();
         Some(look(&shape.prepared))
     }
@@ -123,49 +116,50 @@ impl ShapeCache {
     fn put_back(&self, shape: &mut Option<&mut Shape>) -> bool {
         let Some(shape) = shape else { return false };
         shape.last_used = self.tick();
-        let has_grown = shape.prepared.take_growth() && shape.bytes() != shape.lease.bytes();
+        let has_grown = shape.prepared.take_growth() && shape.bytes() != shape.memory.bytes();
         if has_grown {
-            shape.lease.resize(shape.bytes());
+            shape.memory.resize(shape.bytes());
         }
         has_grown
     }
 
     pub fn forget(&self, side: Side) {
-        self.shelves.borrow_mut()[side] = Shelf::default();
+        self.sides.borrow_mut()[side] = SideCache::default();
     }
 
     #[cold]
-    fn load(&self, shelves: &mut Both<Shelf>, side: Side, id: u64, value: Varlena<'_>) {
+    fn load(&self, sides: &mut Both<SideCache>, side: Side, id: u64, value: Varlena<'_>) {
         let is_toasted = value.plain().is_none();
         if value.len() > self.budget.percent(SIDE_SHARE)
-            && let Some(previous) = shelves[side].oversize.replace(id)
+            && let Some(previous) = sides[side].oversize.replace(id)
         {
-            shelves[side].shapes.remove(&previous);
+            sides[side].shapes.remove(&previous);
         }
-        self.make_room(shelves, if is_toasted { value.len() } else { 0 });
-        let detoasted = is_toasted.then(|| value.detoast(self.context));
+        self.make_room(sides, if is_toasted { value.len() } else { 0 });
+        let detoasted =
+            is_toasted.then(|| value.with_contents(|it| alloc::collect(it.iter().copied())));
         let mut shape = Shape {
             detoasted,
             prepared: Prepared::default(),
             last_used: 0,
-            lease: self.budget.lease(0),
+            memory: self.budget.reserve(0),
         };
         let generous = 4 * value.len() + (16 << 10);
         if self.budget.used() + 4 * generous < self.budget.percent(50) {
             shape.prepared.allow(generous);
         }
-        shape.lease.resize(shape.bytes());
-        shelves[side].shapes.insert(id, Box::new(shape));
+        shape.memory.resize(shape.bytes());
+        sides[side].shapes.insert(id, Box::new(shape));
     }
 
     /// Evicts the shapes that were used longest ago until `wanted` more bytes fit, and then some.
-    fn make_room(&self, shelves: &mut Both<Shelf>, wanted: usize) {
+    fn make_room(&self, sides: &mut Both<SideCache>, wanted: usize) {
         let share = self.budget.percent(SIDE_SHARE);
-        let excess = |shelf: &Shelf| {
-            Some(shelf.shapes.get(&shelf.oversize?)?.lease.bytes().saturating_sub(share))
+        let excess = |cache: &SideCache| {
+            Some(cache.shapes.get(&cache.oversize?)?.memory.bytes().saturating_sub(share))
         };
-        let allowed = self.budget.percent(100 - HEADROOM)
-            + shelves.0.iter().filter_map(excess).sum::<usize>();
+        let allowed =
+            self.budget.percent(100 - HEADROOM) + sides.0.iter().filter_map(excess).sum::<usize>();
         let shortfall = || (self.budget.used() + wanted.min(share)).saturating_sub(allowed);
         if shortfall() == 0 {
             return;
@@ -173,18 +167,18 @@ impl ShapeCache {
         let goal = self.budget.used().saturating_sub(shortfall() + self.budget.percent(HEADROOM));
         let mut by_age = Vec::new();
         for side in Side::BOTH {
-            let Shelf { shapes, latest, oversize } = &shelves[side];
+            let SideCache { shapes, latest, oversize } = &sides[side];
             let idle = shapes.iter().filter(|&(&id, _)| ![*latest, *oversize].contains(&Some(id)));
             by_age.extend(idle.map(|(&id, shape)| (shape.last_used, side, id)));
         }
         by_age.sort_unstable_by_key(|&(last_used, ..)| last_used);
         for (_, side, id) in by_age.into_iter().take_while(|_| self.budget.used() > goal) {
-            shelves[side].shapes.remove(&id);
+            sides[side].shapes.remove(&id);
         }
     }
 }
 
-impl Shelf {
+impl SideCache {
     #[inline(always)]
     fn find(&mut self, id: u64) -> Option<&mut Shape> {
         self.latest = Some(id);
@@ -205,8 +199,8 @@ fn operand<'a>(shape: &'a mut Option<&mut Shape>, plain: Option<&'a [u8]>) -> Op
 impl Reclaim for ShapeCache {
     fn reclaim(&self) {
         // When the cache itself is growing, it makes room on its own.
-        if let Ok(mut shelves) = self.shelves.try_borrow_mut() {
-            self.make_room(&mut shelves, 0);
+        if let Ok(mut sides) = self.sides.try_borrow_mut() {
+            self.make_room(&mut sides, 0);
         }
     }
 }

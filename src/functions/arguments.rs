@@ -1,6 +1,6 @@
 //! Checks of arguments that several functions have.
 
-use engine::filter::Algorithm;
+use engine::algorithms::Algorithm;
 use pgrx::PgSqlErrorCode;
 
 use crate::pg::cursor::{Cursor, Parameter};

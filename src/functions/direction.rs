@@ -6,12 +6,11 @@
 use std::cell::OnceCell;
 use std::ffi::CString;
 
-use engine::direction::Direction;
+use engine::geometry::direction::Direction;
 use pgrx::PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH;
 use pgrx::pg_sys::{self, Oid};
 
 use super::arguments;
-use crate::pg::context::Context;
 use crate::pg::function::{Call, Returned, sql_function};
 use crate::pg::value::Value;
 use crate::pg::{catalog, error};
@@ -38,8 +37,9 @@ impl CallSite {
             let parse_as = (call.argument_type(index) == pg_sys::UNKNOWNOID)
                 .then(|| catalog::base_type(call.argument_type(1 - index)));
             let type_oid = parse_as.unwrap_or(call.argument_type(index));
-            let shape =
-                ShapeType::of(type_oid).filter(|shape| shape.is_planar()).unwrap_or_else(|| {
+            let shape = ShapeType::of(type_oid)
+                .filter(|&it| it != ShapeType::Geography)
+                .unwrap_or_else(|| {
                     error::raise(
                         ERRCODE_DATATYPE_MISMATCH,
                         format!("sj_direction takes shapes, not {}", catalog::type_name(type_oid)),
@@ -55,8 +55,7 @@ impl CallSite {
         let (Argument { reader, parse_as }, datum) =
             (&self.arguments[index], call.argument(index)?);
         let value = parse_as.map_or(datum, |type_oid| call.parse(type_oid, datum.c_string()));
-        // SAFETY: the argument has the type that `new` found.
-        unsafe { reader.read(value.datum(), Context::current()) }
+        reader.read(value)
     }
 
     fn direction(&self, call: Call<'_>) -> Option<Value<'static>> {

@@ -1,30 +1,21 @@
 //! A predicate's name, and the SQL clause that it stands for between two inputs.
 
-use engine::direction::Direction;
+use engine::geometry::direction::Direction;
 use pgrx::PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH;
 
 use super::arguments;
 use super::input::InputQuery;
 use crate::pg::{catalog, error};
-use crate::shapes::ShapeType;
+use crate::shapes::{Form, PREDICATES, ShapeType};
 
-const NAMES: [&str; 12] = [
-    "intersects",
-    "contains",
-    "containsproperly",
-    "within",
-    "covers",
-    "coveredby",
-    "touches",
-    "crosses",
-    "overlaps",
-    "equals",
-    "dwithin",
-    "bbox",
-];
+/// The table's predicates that have a name, on shapes of one type.
+fn named(shape: ShapeType) -> impl Iterator<Item = (&'static str, Form)> {
+    let rows = PREDICATES.iter().filter(move |row| row.operands.contains(&shape));
+    rows.filter_map(|row| Some((row.name?, row.form)))
+}
 
 fn names() -> impl Iterator<Item = &'static str> {
-    NAMES.into_iter().chain(Direction::all().map(Direction::name))
+    named(ShapeType::Geometry).map(|(name, _)| name).chain(Direction::all().map(Direction::name))
 }
 
 #[derive(Clone, Copy)]
@@ -46,23 +37,22 @@ impl Predicate {
     }
 
     pub fn needs_distance(self) -> bool {
-        self.0 == "dwithin"
+        named(ShapeType::Geometry)
+            .any(|(name, form)| name == self.0 && matches!(form, Form::Within(_)))
     }
 
     /// The distance, which `dwithin` needs and no other predicate takes.
     pub fn check_distance(self, distance: Option<f64>) -> Option<f64> {
-        match (self.0, distance) {
-            ("dwithin", None) => error::invalid_parameter(
-                "predicate \"dwithin\" needs a distance",
+        match (self.needs_distance(), distance) {
+            (true, None) => error::invalid_parameter(
+                format!("predicate \"{}\" needs a distance", self.0),
                 "Pass it as in distance => 100.",
             ),
-            ("dwithin", _) | (_, None) => {
-                distance.map(|distance| arguments::distance("distance", distance))
-            }
-            (name, Some(_)) => error::invalid_parameter(
-                format!("distance does not apply to predicate \"{name}\""),
+            (false, Some(_)) => error::invalid_parameter(
+                format!("distance does not apply to predicate \"{}\"", self.0),
                 "Leave it out, or pass predicate => 'dwithin'.",
             ),
+            _ => distance.map(|distance| arguments::distance("distance", distance)),
         }
     }
 
@@ -80,8 +70,8 @@ impl Predicate {
         }
         self.try_clause(left, right, distance).unwrap_or_else(|| {
             let [a, b] = [left, right].map(|input| catalog::type_name(input.shape_oid));
-            let available: Vec<_> = NAMES
-                .into_iter()
+            let available: Vec<_> = named(ShapeType::Geometry)
+                .map(|(name, _)| name)
                 .filter(|name| Self(name).try_clause(left, right, distance).is_some())
                 .collect();
             if available.is_empty() {
@@ -105,10 +95,9 @@ impl Predicate {
     fn try_clause(self, left: &InputQuery, right: &InputQuery, distance: &str) -> Option<String> {
         use ShapeType::*;
         match (left.shape, right.shape) {
-            (Geometry, Geometry) => Some(self.postgis_clause(left, right, distance)),
-            (Geography, Geography) => ["intersects", "covers", "coveredby", "dwithin"]
-                .contains(&self.0)
-                .then(|| self.postgis_clause(left, right, distance)),
+            (Geometry, Geometry) | (Geography, Geography) => {
+                self.postgis_clause(left, right, distance)
+            }
             (Box | Point | Polygon, Box | Point | Polygon) => self.built_in_clause(left, right),
             (Trapezoid, Trapezoid) => self.trapezoid_clause(left, right),
             _ => None,
@@ -124,12 +113,19 @@ impl Predicate {
         }
     }
 
-    fn postgis_clause(self, left: &InputQuery, right: &InputQuery, distance: &str) -> String {
+    fn postgis_clause(
+        self,
+        left: &InputQuery,
+        right: &InputQuery,
+        distance: &str,
+    ) -> Option<String> {
         let (schema, a, b) = (catalog::schema_of_type(left.shape_oid), left.shape(), right.shape());
-        match self.0 {
-            "bbox" => format!("{a} OPERATOR({schema}.&&) {b}"),
-            "dwithin" => format!("{schema}.st_dwithin({a}, {b}, {distance})"),
-            name => format!("{schema}.st_{name}({a}, {b})"),
+        match named(left.shape).find(|&(name, _)| name == self.0)?.1 {
+            // Only an operator can use an index.
+            Form::Call("geometry_overlaps") => Some(format!("{a} OPERATOR({schema}.&&) {b}")),
+            Form::Call(function) => Some(format!("{schema}.{function}({a}, {b})")),
+            Form::Within(function) => Some(format!("{schema}.{function}({a}, {b}, {distance})")),
+            _ => None,
         }
     }
 

@@ -19,11 +19,8 @@ pub fn publish(params: Params) {
         if pg_sys::MyBEEntry.as_ref().is_some_and(|entry| {
             entry.st_progress_command != ProgressCommandType::PROGRESS_COMMAND_CREATE_INDEX
         }) {
-            pg_sys::pgstat_progress_update_multi_param(
-                PARAMS as i32,
-                indexes.as_ptr(),
-                params.as_ptr(),
-            );
+            let count = PARAMS as i32;
+            pg_sys::pgstat_progress_update_multi_param(count, indexes.as_ptr(), params.as_ptr());
         }
     }
 }
@@ -37,12 +34,7 @@ pub fn of_visible_backends() -> Vec<(i32, Params)> {
         (1..=pg_sys::pgstat_fetch_stat_numbackends())
             .filter_map(|number| Some(&version::backend_entry(number).as_ref()?.backendStatus))
             .filter(|entry| sees_all || is_granted(entry.st_userid))
-            .map(|entry| {
-                (
-                    entry.st_procpid,
-                    std::array::from_fn(|index| entry.st_progress_param[FIRST + index]),
-                )
-            })
+            .map(|it| (it.st_procpid, std::array::from_fn(|at| it.st_progress_param[FIRST + at])))
             .collect()
     }
 }

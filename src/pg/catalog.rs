@@ -1,8 +1,11 @@
 //! Identifying functions and types.
 
+use std::cell::RefCell;
 use std::ffi::{CStr, c_char};
+use std::rc::Rc;
 
-use pgrx::pg_sys::{self, Oid};
+use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
+use rustc_hash::FxHashMap;
 
 /// Whether PostgreSQL itself defines the object.
 pub fn is_built_in(oid: Oid) -> bool {
@@ -19,38 +22,80 @@ pub fn relation_name(relation: Oid) -> String {
     unsafe { take_string(pg_sys::get_rel_name(relation)) }.unwrap_or_default()
 }
 
-pub fn extension_of_operator_family(family: Oid) -> Option<String> {
-    extension_of(pg_sys::OperatorFamilyRelationId, family)
+/// What an extension calls one of its objects.
+#[derive(PartialEq)]
+pub struct Identity {
+    pub extension: String,
+    pub name: String,
 }
 
-pub fn extension_of_function(function: Oid) -> Option<String> {
-    extension_of(pg_sys::ProcedureRelationId, function)
-}
-
-/// The extension and the name of a type, or of the type under a domain.
-pub fn extension_type(type_oid: Oid) -> Option<(String, String)> {
-    let type_oid = base_type(type_oid);
-    let extension = extension_of(pg_sys::TypeRelationId, type_oid)?;
-    // SAFETY: the tuple is a row of pg_type, read before it is released.
-    unsafe {
-        let tuple =
-            pg_sys::SearchSysCache1(pg_sys::SysCacheIdentifier::TYPEOID as i32, type_oid.into())
-                .as_mut()?;
-        let name = pgrx::name_data_to_str(
-            &(*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_type>(tuple)).typname,
-        )
-        .to_owned();
-        pg_sys::ReleaseSysCache(tuple);
-        Some((extension, name))
+impl Identity {
+    pub fn is(&self, extension: &str, name: &str) -> bool {
+        self.extension == extension && self.name == name
     }
 }
 
+thread_local! {
+    /// By catalog and OID. Finding an object's extension takes a scan of `pg_depend`.
+    static IDENTITIES: RefCell<FxHashMap<(Oid, Oid), Option<Rc<Identity>>>> = RefCell::default();
+}
+
+/// Has the identities forgotten whenever a function or a type changes.
+pub fn watch_for_changes() {
+    extern "C-unwind" fn forget(_: pg_sys::Datum, _: i32, _: u32) {
+        IDENTITIES.take();
+    }
+    for cache in [SysCacheIdentifier::PROCOID, SysCacheIdentifier::TYPEOID] {
+        // SAFETY: the callback takes no argument, and raises no error.
+        unsafe { pg_sys::CacheRegisterSyscacheCallback(cache as i32, Some(forget), 0.into()) };
+    }
+}
+
+/// None unless the function belongs to an extension.
+pub fn function_identity(function: Oid) -> Option<Rc<Identity>> {
+    identity(pg_sys::ProcedureRelationId, function, || function_name(function))
+}
+
+/// The same for a type, or the type under a domain.
+pub fn type_identity(type_oid: Oid) -> Option<Rc<Identity>> {
+    let type_oid = base_type(type_oid);
+    // SAFETY: the tuple is a row of pg_type, read before it is released.
+    identity(pg_sys::TypeRelationId, type_oid, || unsafe {
+        let tuple = pg_sys::SearchSysCache1(SysCacheIdentifier::TYPEOID as i32, type_oid.into())
+            .as_mut()?;
+        let row = pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_type>(tuple);
+        let name = CStr::from_ptr((*row).typname.data.as_ptr()).to_string_lossy().into_owned();
+        pg_sys::ReleaseSysCache(tuple);
+        Some(name)
+    })
+}
+
+fn identity(
+    catalog: Oid,
+    object: Oid,
+    name: impl FnOnce() -> Option<String>,
+) -> Option<Rc<Identity>> {
+    if is_built_in(object) {
+        return None;
+    }
+    IDENTITIES.with_borrow(|known| known.get(&(catalog, object)).cloned()).unwrap_or_else(|| {
+        // SAFETY: lookups by value; the name is null or a new C string.
+        let extension = unsafe {
+            take_string(pg_sys::get_extension_name(pg_sys::getExtensionOfObject(catalog, object)))
+        };
+        let found =
+            extension.and_then(|extension| Some(Rc::new(Identity { extension, name: name()? })));
+        IDENTITIES.with_borrow_mut(|known| known.insert((catalog, object), found.clone()));
+        found
+    })
+}
+
 /// The function of that name and those arguments from the extension that defines the type.
-pub fn function_beside_type(name: &CStr, type_oid: Oid, arguments: &[Oid]) -> Option<Oid> {
+pub(super) fn function_beside_type(name: &CStr, type_oid: Oid, arguments: &[Oid]) -> Option<Oid> {
     // SAFETY: the keys are those of the cache: a name, the argument types and a schema.
     let function = unsafe {
         pg_sys::GetSysCacheOid(
-            pg_sys::SysCacheIdentifier::PROCNAMEARGSNSP as i32,
+            SysCacheIdentifier::PROCNAMEARGSNSP as i32,
             pg_sys::Anum_pg_proc_oid as i16,
             name.as_ptr().into(),
             pg_sys::buildoidvector(arguments.as_ptr(), arguments.len() as i32).into(),
@@ -58,7 +103,8 @@ pub fn function_beside_type(name: &CStr, type_oid: Oid, arguments: &[Oid]) -> Op
             pg_sys::Datum::null(),
         )
     };
-    (extension_of_function(function)? == extension_type(type_oid)?.0).then_some(function)
+    (function_identity(function)?.extension == type_identity(type_oid)?.extension)
+        .then_some(function)
 }
 
 fn namespace_of_type(type_oid: Oid) -> Oid {
@@ -96,17 +142,6 @@ pub fn type_name(type_oid: Oid) -> String {
 pub fn base_type(type_oid: Oid) -> Oid {
     // SAFETY: a lookup by value.
     unsafe { pg_sys::getBaseType(type_oid) }
-}
-
-fn extension_of(catalog: Oid, object: Oid) -> Option<String> {
-    if is_built_in(object) {
-        return None;
-    }
-    // SAFETY: lookups by value; the name is null or a new C string.
-    unsafe {
-        let extension = pg_sys::getExtensionOfObject(catalog, object);
-        (extension != Oid::INVALID).then(|| take_string(pg_sys::get_extension_name(extension)))?
-    }
 }
 
 /// # Safety

@@ -63,6 +63,15 @@ impl Context {
         unsafe { pg_sys::MemoryContextDelete(self.0) }
     }
 
+    /// Runs `body` in a context of its own, which is then freed.
+    pub fn temporarily<T>(body: impl FnOnce() -> T) -> T {
+        let memory = Self::current().child(c"SpatialJoin call");
+        let result = memory.run(body);
+        // SAFETY: the callers in this folder return nothing that points into it.
+        unsafe { memory.delete() };
+        result
+    }
+
     /// Drops `value` just before the context is freed, which also happens after an error.
     pub fn adopt<T>(self, value: T) -> *mut T {
         unsafe extern "C-unwind" fn drop_value<T>(value: *mut c_void) {
@@ -90,16 +99,6 @@ impl Context {
             pg_sys::MemoryContextRegisterResetCallback(self.0, record);
             value
         }
-    }
-}
-
-/// A zeroed node in the current context.
-pub fn new_node<'a, T>(tag: pg_sys::NodeTag) -> &'a mut T {
-    // SAFETY: nodes are C structs that start with their tag and are valid when zeroed.
-    unsafe {
-        let node = pg_sys::palloc0(size_of::<T>());
-        node.cast::<pg_sys::NodeTag>().write(tag);
-        &mut *node.cast()
     }
 }
 

@@ -10,10 +10,9 @@ use std::rc::Rc;
 
 use pgrx::pg_sys::{self, Datum, QueryDesc};
 
-use super::exec::Columns;
 use super::guard::{self, server};
 use super::select::to_server;
-use super::{catalog, list, version};
+use super::{catalog, exec, list, version};
 
 const ROWS_PER_FETCH: u64 = 1024;
 
@@ -131,9 +130,9 @@ unsafe extern "C-unwind" fn receive(
     // SAFETY: the executor passes a row and our own receiver, and each column is read by its type.
     unsafe {
         guard::callback(|| {
-            let row = guard::call(|| Columns::of(slot));
+            let (values, nulls) = guard::call(|| exec::all_columns(slot));
             let columns = pgrx::PgTupleDesc::from_pg_unchecked((*slot).tts_tupleDescriptor);
-            for ((column, &datum), &is_null) in columns.iter().zip(row.values).zip(row.nulls) {
+            for ((column, &datum), &is_null) in columns.iter().zip(values).zip(nulls) {
                 (*receiver.cast::<Receiver>()).fields.push(match column.atttypid {
                     _ if is_null => Field::Null,
                     pg_sys::INT4OID => Field::Integer((datum.value() as i32).into()),

@@ -9,9 +9,8 @@ use pgrx::pg_sys::{self, Datum, Oid};
 
 use super::context::Context;
 use super::guard::server;
-use super::set::OpenSet;
 use super::value::{Passing, Value};
-use super::{catalog, select};
+use super::{catalog, fixed, select};
 
 /// Exports `$body`, a `fn(Call) -> Returned`, as the C function `$symbol`.
 macro_rules! sql_function {
@@ -39,8 +38,10 @@ pub struct Returned(pub(super) Option<Datum>);
 
 impl From<Option<Value<'_>>> for Returned {
     fn from(value: Option<Value<'_>>) -> Self {
-        // SAFETY: the value is live, and the copy is in the caller's memory.
-        Self(value.map(|value| unsafe { value.passing.copy(value.datum) }))
+        Self(value.map(|value| match value.passing {
+            Passing::ByValue => value.datum,
+            _ => value.with_stored_bytes(fixed::palloc_copy),
+        }))
     }
 }
 
@@ -48,7 +49,8 @@ impl From<Option<Value<'_>>> for Returned {
 pub(super) struct CallSite {
     arguments: Vec<(Oid, Passing)>,
     state: OnceCell<Box<dyn Any>>,
-    pub set: RefCell<Option<OpenSet>>,
+    /// The set that is being returned.
+    pub set: RefCell<Option<Box<dyn Any>>>,
 }
 
 #[derive(Clone, Copy)]

@@ -8,7 +8,7 @@
 use std::mem::MaybeUninit;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use engine::interrupt::Interrupts;
+use engine::{Interrupts, OutOfMemory};
 use pgrx::pg_sys;
 
 /// The payload of an unwind whose error is waiting on PostgreSQL's stack.
@@ -53,7 +53,7 @@ pub(super) use server;
 /// An error jumps out of `body`, so it must own nothing that needs dropping. It must not unwind,
 /// so it must not call through `pg_sys`.
 #[inline]
-pub unsafe fn call<T>(body: impl FnOnce() -> T) -> T {
+pub(super) unsafe fn call<T>(body: impl FnOnce() -> T) -> T {
     // SAFETY: this is PG_TRY, and the result is read only if `body` returned.
     unsafe {
         let (exceptions, contexts) = (pg_sys::PG_exception_stack, pg_sys::error_context_stack);
@@ -73,11 +73,14 @@ pub unsafe fn call<T>(body: impl FnOnce() -> T) -> T {
 
 /// The whole body of a callback from PostgreSQL: `#[pg_guard]`, and the other end of `call`.
 #[inline]
-pub fn callback<T>(body: impl FnOnce() -> T) -> T {
+pub(super) fn callback<T>(body: impl FnOnce() -> T) -> T {
     let caught = || match catch_unwind(AssertUnwindSafe(body)) {
         Ok(result) => Some(result),
         Err(payload) if payload.is::<PendingError>() => None,
-        Err(payload) => resume_unwind(payload),
+        Err(payload) => match payload.downcast::<OutOfMemory>() {
+            Ok(refusal) => super::error::out_of_memory(refusal.bytes),
+            Err(payload) => resume_unwind(payload),
+        },
     };
     // SAFETY: the caller is C code, and no frame between it and here has anything left to drop.
     unsafe { pg_sys::panic::pgrx_extern_c_guard(caught).unwrap_or_else(|| pg_re_throw()) }
@@ -88,14 +91,16 @@ pub(super) fn editing_error<T>(
     body: impl FnOnce() -> T,
     edit: impl FnOnce(&mut pg_sys::ErrorData),
 ) -> T {
-    let memory = super::context::Context::current();
+    // SAFETY: a backend has one thread.
+    let memory = unsafe { pg_sys::CurrentMemoryContext };
     catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|payload| {
         if payload.is::<PendingError>() {
             // SAFETY: an error is pending, and its copy is raised in its place.
             unsafe {
-                let error = memory.run(|| pg_sys::CopyErrorData());
+                pg_sys::CurrentMemoryContext = memory;
+                let error = pg_sys::CopyErrorData();
                 pg_sys::FlushErrorState();
-                memory.run(|| edit(&mut *error));
+                edit(&mut *error);
                 server!(ReThrowError(error))
             }
         }

@@ -1,37 +1,32 @@
-//! Small wrappers around PostgreSQL's C interface.
+//! Small wrappers around PostgreSQL's C interface, which hold all of the extension's unsafe code.
 //!
-//! Handles such as `Expr` and `Rel` are pointers to nodes that the server owns. Making one is
-//! unsafe; it promises that the node outlives the handle, which holds for everything that a
-//! planner or executor callback is given.
+//! Raw pointers do not leave this folder. A node is a `Handle` that lives as long as its planning or
+//! its plan, and a datum is a `Value` that borrows its row. What the executor must keep for longer
+//! checks at run time that its plan node is still running.
 
 pub mod activity;
 pub mod allocator;
-pub mod buffer;
 pub mod call;
 pub mod catalog;
-pub mod computed;
-pub mod context;
+mod context;
 pub mod cursor;
 pub mod error;
 pub mod exec;
-pub mod explain;
 pub mod expr;
+pub mod fixed;
 pub mod function;
 pub mod guard;
 pub mod guc;
 #[cfg(debug_assertions)]
 pub mod injection;
-pub mod list;
-pub mod nulling;
-pub mod parallel;
+mod list;
+pub mod node;
+pub mod packed;
 pub mod plan;
 mod rewrite;
 pub mod select;
 pub mod set;
-pub mod shared;
 pub mod sort;
-pub mod statistics;
-pub mod subquery;
 pub mod value;
 pub mod varlena;
-pub mod version;
+mod version;

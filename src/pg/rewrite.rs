@@ -1,22 +1,46 @@
-//! Comparing expressions, and replacing their parts.
+//! Walking expressions, and replacing their parts.
 
 use std::ffi::c_void;
 
 use pgrx::pg_sys::{self, Node};
 
-use super::expr::Expr;
+use super::expr::{Call, Expr};
 use super::{guard, version};
 
-type Replace<'a> = &'a mut dyn FnMut(Expr) -> Option<Expr>;
+type Replace<'a, 'p> = &'a mut dyn FnMut(Expr<'p>) -> Option<Expr<'p>>;
 
-impl Expr {
-    pub fn is_same_as(self, other: Self) -> bool {
-        // SAFETY: both are nodes.
-        unsafe { pg_sys::equal(self.as_ptr().cast(), other.as_ptr().cast()) }
+impl<'p> Expr<'p> {
+    /// The calls in the expression, outermost first. Subqueries are left out.
+    pub fn calls(self) -> Vec<Self> {
+        let mut found = Vec::new();
+        self.rewritten(&mut |part| {
+            found.extend(part.as_call().map(|_| part));
+            None
+        });
+        found
+    }
+
+    /// Whether it raises no error and has no effect, whatever row it is run on. That holds for
+    /// leakproof functions, and for a few others that are common in filters.
+    pub fn cannot_fail(self) -> bool {
+        use pg_sys::*;
+        let mut operand_if_safe = |part: Self| {
+            let Call { function, args } = part.as_call()?;
+            let second = args.get(1).and_then(|it| it.as_constant().flatten());
+            let is_safe = match function.to_u32() {
+                F_INT4MOD | F_INT8MOD | F_INT4DIV | F_INT8DIV => second?.bits() as i32 > 0,
+                F_TEXTLIKE | F_TEXTNLIKE | F_TEXTICLIKE | F_TEXTICNLIKE => second.is_some(),
+                other => matches!(other, F_LOWER_TEXT | F_UPPER_TEXT),
+            };
+            (is_safe && args[0].cannot_fail()).then_some(args[0])
+        };
+        let rest = self.rewritten(&mut operand_if_safe);
+        // SAFETY: the handle is an expression.
+        !self.is_volatile() && !unsafe { contain_leaked_vars(rest.as_ptr()) }
     }
 
     /// A Var of this expression's type, for the column at `index`, from 0, of a relation.
-    pub fn as_column(self, relation: i32, index: usize) -> Self {
+    pub(super) fn as_column(self, relation: i32, index: usize) -> Self {
         let node = self.as_ptr();
         // SAFETY: the handle is an expression.
         unsafe {
@@ -28,7 +52,7 @@ impl Expr {
 
     /// A copy in which the outermost parts that `replace` has an answer for are replaced.
     /// It is shown every node, lists too, but nothing inside a subquery.
-    pub fn rewritten(self, mut replace: Replace<'_>) -> Self {
+    pub(super) fn rewritten(self, mut replace: Replace<'_, 'p>) -> Self {
         // SAFETY: the context is what `visit` expects.
         unsafe { Self::new(visit(self.as_ptr(), (&raw mut replace).cast())) }
     }
@@ -46,7 +70,7 @@ unsafe fn visit(node: *mut Node, context: *mut c_void) -> *mut Node {
     }
     // SAFETY: as the caller promised.
     unsafe {
-        if let Some(replacement) = (*context.cast::<Replace<'_>>())(Expr::new(node)) {
+        if let Some(replacement) = (*context.cast::<Replace<'_, '_>>())(Expr::new(node)) {
             return replacement.as_ptr();
         }
         // EXPLAIN reads a subplan's arguments from the copy, and must find them in the plan.

@@ -5,7 +5,6 @@ use std::ffi::{CStr, CString};
 use pgrx::PgSqlErrorCode;
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
-use super::expr::Expr;
 use super::guard::{self, server};
 use super::list;
 
@@ -76,7 +75,7 @@ impl Select {
                 .filter(|&entry| !(*entry).resjunk);
             Ok(Self {
                 text,
-                column_types: columns.map(|entry| Expr::new((*entry).expr).type_oid()).collect(),
+                column_types: columns.map(|entry| pg_sys::exprType((*entry).expr.cast())).collect(),
             })
         }
     }

@@ -13,14 +13,12 @@ use pgrx::{IntoHeapTuple, is_a};
 
 use super::context::Context;
 use super::cursor::{Cursor, Parameter, RunningQuery};
+use super::fixed::{self, Fixed};
 use super::function::{Call, CallSite, Returned};
 use super::{error, guard};
 
 /// A row of several columns.
 pub struct Columns<T>(pub T);
-
-/// A value of a type of fixed length.
-pub struct Fixed<T>(pub T);
 
 pub trait SetMember {
     /// # Safety
@@ -38,12 +36,7 @@ impl<T: IntoHeapTuple> SetMember for Columns<T> {
 
 impl<T: Pod> SetMember for Fixed<T> {
     unsafe fn into_datum(self, _: pg_sys::TupleDesc) -> Datum {
-        // SAFETY: the allocation has the value's size, and is aligned for any type.
-        unsafe {
-            let copy = pg_sys::palloc(size_of::<T>()).cast::<T>();
-            copy.write(self.0);
-            copy.into()
-        }
+        fixed::palloc_copy(bytemuck::bytes_of(&self.0))
     }
 }
 
@@ -68,7 +61,7 @@ impl Drop for Set {
     }
 }
 
-pub(super) struct OpenSet {
+struct OpenSet {
     rows: Box<dyn Iterator<Item = Datum>>,
     set: Set,
 }
@@ -88,7 +81,7 @@ impl Call<'_> {
                 let message = "set-valued function called in context that cannot accept a set";
                 error::raise(ERRCODE_FEATURE_NOT_SUPPORTED, message, "Call it in FROM.");
             }
-            let mut open = self.site.set.take().unwrap_or_else(|| {
+            let mut open = take_set(self.site).unwrap_or_else(|| {
                 let memory = Context::new((*(*self.info).flinfo).fn_mcxt).child(c"SpatialJoin set");
                 let (set, mut columns) =
                     (Set { memory, queries: RefCell::default() }, std::ptr::null_mut());
@@ -100,7 +93,7 @@ impl Call<'_> {
                 });
                 let rows = Box::new(start(&set).map(move |row| row.into_datum(columns)));
                 pg_sys::RegisterExprContextCallback((*result).econtext, Some(shut_down), site);
-                OpenSet { rows, set }
+                Box::new(OpenSet { rows, set })
             });
             guard::check_for_interrupts();
             let row = open.rows.next();
@@ -121,8 +114,12 @@ unsafe extern "C-unwind" fn shut_down(site: Datum) {
     unsafe { guard::callback(|| end(&*site.cast_mut_ptr())) }
 }
 
+fn take_set(site: &CallSite) -> Option<Box<OpenSet>> {
+    site.set.take()?.downcast().ok()
+}
+
 fn end(site: &CallSite) {
-    if let Some(OpenSet { rows, set }) = site.set.take() {
+    if let Some(OpenSet { rows, set }) = take_set(site).map(|open| *open) {
         drop(rows);
         set.queries.take().iter().for_each(|query| query.end());
         // SAFETY: nothing is left that points into the memory.

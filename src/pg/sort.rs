@@ -2,46 +2,85 @@
 
 use std::cmp::Ordering;
 
-use pgrx::pg_sys::{self, Datum};
+use pgrx::pg_sys::{self, Oid};
+use serde::{Deserialize, Serialize};
 
+use super::context::Context;
 use super::expr::Expr;
 use super::guard;
+use super::value::{Passing, Value};
 
-pub struct SortOrder(*mut pg_sys::SortSupportData);
+/// One item of ORDER BY.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct SortKey<'p> {
+    #[serde(borrow)]
+    pub expr: Expr<'p>,
+    pub(super) operator: u32,
+    pub(super) nulls_first: bool,
+}
 
-impl SortOrder {
-    /// It lives as long as the current memory context.
-    ///
-    /// # Safety
-    /// `clause` must be the `SortGroupClause` of `key`.
-    pub unsafe fn new(key: Expr, clause: Expr) -> Self {
-        // SAFETY: as the caller promised. A sort support starts as zeroes.
-        unsafe {
-            let clause = &*clause.as_ptr().cast::<pg_sys::SortGroupClause>();
-            let support: *mut pg_sys::SortSupportData =
-                pg_sys::palloc0(size_of::<pg_sys::SortSupportData>()).cast();
-            (*support).ssup_cxt = pg_sys::CurrentMemoryContext;
-            (*support).ssup_collation = pg_sys::exprCollation(key.as_ptr());
-            (*support).ssup_nulls_first = clause.nulls_first;
-            pg_sys::PrepareSortSupportFromOrderingOp(clause.sortop, support);
-            Self(support)
-        }
+impl<'p> SortKey<'p> {
+    pub fn is_ascending_float8(self) -> bool {
+        self.operator == pg_sys::Float8LessOperator && !self.nulls_first
     }
 
-    /// `ApplySortComparator`.
-    ///
-    /// # Safety
-    /// The values must be live, and of the key's type.
-    pub unsafe fn compare(&self, a: Option<Datum>, b: Option<Datum>) -> Ordering {
-        let reversed_if = |is, order: Ordering| if is { order.reverse() } else { order };
-        // SAFETY: as the caller promised; the support is prepared.
+    /// The same order on another expression of the same type.
+    pub fn on(self, expr: Expr<'p>) -> Self {
+        assert!(expr.type_oid() == self.expr.type_oid());
+        Self { expr, ..self }
+    }
+
+    pub fn order(self) -> SortOrder {
+        // SAFETY: the key is an expression, and the operator is the one that sorts its type.
         unsafe {
-            let support = self.0;
-            let (Some(a), Some(b)) = (a, b) else {
-                return reversed_if((*support).ssup_nulls_first, a.is_none().cmp(&b.is_none()));
-            };
-            let compare = (*support).comparator.expect("a prepared support compares");
-            reversed_if((*support).ssup_reverse, guard::call(|| compare(a, b, support)).cmp(&0))
+            let (mut family, mut input, mut strategy) = (Oid::INVALID, Oid::INVALID, 0);
+            let operator = self.operator.into();
+            pg_sys::get_ordering_op_properties(
+                operator,
+                &raw mut family,
+                &raw mut input,
+                &raw mut strategy,
+            );
+            const BTORDER_PROC: i16 = 1;
+            SortOrder {
+                compare: pg_sys::get_opfamily_proc(family, input, input, BTORDER_PROC),
+                collation: pg_sys::exprCollation(self.expr.as_ptr()),
+                passing: Passing::of(self.expr.type_oid()),
+                is_descending: strategy as u32 == pg_sys::BTGreaterStrategyNumber,
+                nulls_first: self.nulls_first,
+            }
         }
+    }
+}
+
+pub struct SortOrder {
+    compare: Oid,
+    collation: Oid,
+    passing: Passing,
+    is_descending: bool,
+    nulls_first: bool,
+}
+
+unsafe extern "C-unwind" {
+    fn OidFunctionCall2Coll(
+        function: Oid,
+        collation: Oid,
+        a: pg_sys::Datum,
+        b: pg_sys::Datum,
+    ) -> pg_sys::Datum;
+}
+
+impl SortOrder {
+    pub fn compare(&self, a: Option<Value<'_>>, b: Option<Value<'_>>) -> Ordering {
+        let reversed_if = |is, order: Ordering| if is { order.reverse() } else { order };
+        let (Some(a), Some(b)) = (a, b) else {
+            return reversed_if(self.nulls_first, a.is_none().cmp(&b.is_none()));
+        };
+        assert!(a.passing == self.passing && b.passing == self.passing);
+        // SAFETY: the function compares two such values, and returns an int4.
+        let sign = Context::temporarily(|| unsafe {
+            guard::call(|| OidFunctionCall2Coll(self.compare, self.collation, a.datum, b.datum))
+        });
+        reversed_if(self.is_descending, (sign.value() as i32).cmp(&0))
     }
 }

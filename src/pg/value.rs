@@ -4,13 +4,10 @@ use std::ffi::CStr;
 use std::marker::PhantomData;
 
 use bytemuck::Pod;
+use pgrx::FromDatum;
 use pgrx::pg_sys::{self, Datum};
 
 use super::varlena::Varlena;
-
-unsafe extern "C-unwind" {
-    fn datumCopy(value: Datum, is_by_value: bool, length: i32) -> Datum;
-}
 
 /// How a type's values are passed: in the datum, or by a pointer to so many bytes.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -22,33 +19,20 @@ pub enum Passing {
 }
 
 impl Passing {
-    pub fn of(type_oid: pg_sys::Oid) -> Self {
+    pub(super) fn of(type_oid: pg_sys::Oid) -> Self {
         let (mut length, mut by_value) = (0, false);
         // SAFETY: it writes the two outputs, or raises an error.
         unsafe { pg_sys::get_typlenbyval(type_oid, &raw mut length, &raw mut by_value) };
+        Self::new(by_value, length)
+    }
+
+    /// From the catalog's `typbyval` and `typlen`.
+    pub(super) fn new(is_by_value: bool, length: i16) -> Self {
         match length {
-            _ if by_value => Self::ByValue,
+            _ if is_by_value => Self::ByValue,
             -1 => Self::Varlena,
             -2 => Self::CString,
             _ => Self::Fixed(length as u16),
-        }
-    }
-
-    /// # Safety
-    /// `datum` must be live, and passed in this way.
-    pub unsafe fn copy(self, datum: Datum) -> Datum {
-        let (is_by_value, length) = self.as_in_catalog();
-        // SAFETY: as the caller promised.
-        unsafe { super::guard::call(|| datumCopy(datum, is_by_value, length)) }
-    }
-
-    /// As `typbyval` and `typlen`.
-    pub(super) fn as_in_catalog(self) -> (bool, i32) {
-        match self {
-            Self::ByValue => (true, size_of::<Datum>() as i32),
-            Self::Fixed(length) => (false, length.into()),
-            Self::Varlena => (false, -1),
-            Self::CString => (false, -2),
         }
     }
 }
@@ -74,8 +58,9 @@ impl<'a> Value<'a> {
         Self { datum: bits.into(), passing: Passing::ByValue, memory: PhantomData }
     }
 
-    pub fn datum(self) -> Datum {
-        self.datum
+    #[inline(always)]
+    pub fn from_float8(number: f64) -> Self {
+        Self::from_bits(number.to_bits())
     }
 
     /// The bits of an integer, a boolean, an OID or a float.
@@ -90,8 +75,19 @@ impl<'a> Value<'a> {
     }
 
     #[inline(always)]
+    pub fn float4(self) -> f32 {
+        f32::from_bits(self.bits() as u32)
+    }
+
+    #[inline(always)]
+    pub fn is_true(self) -> bool {
+        self.bits() != 0
+    }
+
+    /// The start of a value of fixed length.
+    #[inline(always)]
     pub fn fixed<T: Pod>(self) -> T {
-        assert!(self.passing == Passing::Fixed(size_of::<T>() as u16));
+        assert!(matches!(self.passing, Passing::Fixed(length) if size_of::<T>() <= length.into()));
         // SAFETY: the datum points to that many bytes.
         unsafe { self.datum.cast_mut_ptr::<T>().read_unaligned() }
     }
@@ -107,5 +103,73 @@ impl<'a> Value<'a> {
         assert!(self.passing == Passing::CString);
         // SAFETY: the datum is a C string that lives for `'a`.
         unsafe { CStr::from_ptr(self.datum.cast_mut_ptr()) }
+    }
+
+    /// The elements of an array whose type is passed by value, or else the one value, without nulls.
+    pub fn words(self) -> Vec<u64> {
+        if self.passing == Passing::ByValue {
+            return vec![self.bits()];
+        }
+        // SAFETY: the array's header says how its elements are stored.
+        let array = unsafe { pgrx::Array::<Datum>::from_datum(self.varlena().datum(), false) };
+        array.iter().flat_map(|array| array.iter().flatten()).map(|it| it.value() as u64).collect()
+    }
+
+    /// Shows `read` the bytes that the datum points to, in a form that any process can read.
+    #[inline(always)]
+    pub(super) fn with_stored_bytes<T>(self, read: impl FnOnce(&[u8]) -> T) -> T {
+        match self.passing {
+            Passing::Varlena => self.varlena().with_stored_bytes(read),
+            // SAFETY: the datum points to that many bytes.
+            Passing::Fixed(length) => read(unsafe {
+                std::slice::from_raw_parts(self.datum.cast_mut_ptr(), length.into())
+            }),
+            Passing::CString => read(self.c_string().to_bytes_with_nul()),
+            Passing::ByValue => read(&self.bits().to_ne_bytes()),
+        }
+    }
+}
+
+/// A copy of a value in Rust's memory.
+pub struct OwnedValue {
+    words: Vec<u64>,
+    passing: Passing,
+}
+
+impl OwnedValue {
+    pub fn copy_of(value: Value<'_>) -> Self {
+        value.with_stored_bytes(|bytes| {
+            let mut words = engine::alloc::filled(0, bytes.len().div_ceil(8));
+            bytemuck::cast_slice_mut(&mut words)[..bytes.len()].copy_from_slice(bytes);
+            Self { words, passing: value.passing }
+        })
+    }
+
+    pub fn varlena(contents: &[u8]) -> Self {
+        let mut value = Self { words: Vec::new(), passing: Passing::Varlena };
+        value.set_contents(contents);
+        value
+    }
+
+    /// Makes it a varlena with these contents, which the caller may then change.
+    #[inline]
+    pub fn set_contents(&mut self, contents: &[u8]) -> &mut [u8] {
+        let length = pg_sys::VARHDRSZ + contents.len();
+        self.words.resize(length.div_ceil(8), 0);
+        self.passing = Passing::Varlena;
+        // SAFETY: the words have room for the header.
+        unsafe { pgrx::set_varsize_4b(self.words.as_mut_ptr().cast(), length as i32) };
+        let place = &mut bytemuck::cast_slice_mut(&mut self.words)[pg_sys::VARHDRSZ..length];
+        place.copy_from_slice(contents);
+        place
+    }
+
+    #[inline]
+    pub fn value(&self) -> Value<'_> {
+        match self.passing {
+            Passing::ByValue => Value::from_bits(self.words[0]),
+            // SAFETY: the words hold a value that is passed in this way.
+            passing => unsafe { Value::new(self.words.as_ptr().into(), passing) },
+        }
     }
 }

@@ -6,7 +6,6 @@ use std::ptr::null_mut;
 use pgrx::pg_sys::{self, JoinType, Node, RelOptKind};
 
 use super::guard::server;
-use super::plan::{Path, Planner, Rel};
 
 /// A kind of relation that the search for a join order passes over.
 pub const NOT_TO_BE_JOINED: RelOptKind::Type = cfg_select! {
@@ -55,12 +54,12 @@ pub fn inherit_disabled_nodes(path: &mut pg_sys::Path, child: &pg_sys::Path) {
 /// # Safety
 /// `query` must be a subquery of the planner's query, which planning may change.
 pub unsafe fn plan_subquery(
-    planner: Planner,
+    root: *mut pg_sys::PlannerInfo,
     query: *mut pg_sys::Query,
 ) -> *mut pg_sys::PlannerInfo {
-    let (glob, root) = (planner.glob, planner.as_ptr());
     // SAFETY: as the caller promised.
     unsafe {
+        let glob = (*root).glob;
         cfg_select! {
             any(feature = "pg15", feature = "pg16") => {
                 server!(subquery_planner(glob, query, root, false, 0.0))
@@ -74,16 +73,18 @@ pub unsafe fn plan_subquery(
 ///
 /// # Safety
 /// `path` must be a final path of the relation's subquery.
-pub unsafe fn subquery_scan(planner: Planner, rel: Rel, path: Path) -> Path {
+pub unsafe fn subquery_scan(
+    root: *mut pg_sys::PlannerInfo,
+    rel: *mut pg_sys::RelOptInfo,
+    path: *mut pg_sys::Path,
+) -> *mut pg_sys::SubqueryScanPath {
     use pg_sys::create_subqueryscan_path as create;
-    let (root, rel, path) = (planner.as_ptr(), rel.as_ptr(), path.as_ptr());
     // SAFETY: as the caller promised.
     unsafe {
-        let scan = cfg_select! {
+        cfg_select! {
             feature = "pg15" => { create(root, rel, path, null_mut(), null_mut()) }
             _ => { create(root, rel, path, false, null_mut(), null_mut()) }
-        };
-        Path::new(scan.cast())
+        }
     }
 }
 

@@ -1,211 +1,176 @@
-//! What a spatial join costs, in the planner's units.
-//!
-//! The figures are nanoseconds as measured on the benchmark's machine. There a sequential scan
-//! runs at about ten nanoseconds for each `cpu_operator_cost`, which is the rate of exchange.
+//! What one way to run a spatial join costs. The constants are nanoseconds, as `times` explains.
 
-use engine::filter::Algorithm;
-use engine::side::{Both, Side};
-use pgrx::pg_sys;
+use engine::algorithms::probe::BUILD_SHARE;
+use engine::algorithms::{Algorithm, AppliesTo};
+use engine::storage::{INDEX_BYTES_PER_ROW, SIDE_SHARE};
+use engine::{Both, Side};
 
-use super::clause::SpatialClause;
-use super::filter_cost::SWEEP_PIECE;
-use super::indexes::{self, Index};
-use super::join::SpatialJoin;
 use super::slivers::Slivers;
-use super::{estimate, rivals};
-use crate::pg::guc::PlannerSettings;
-use crate::pg::plan::{Clause, Path};
-use crate::shapes::Condition;
-use crate::spec::JoinSpec;
+use super::times::{self, FETCH_ROW, START, SWEEP_PIECE, units};
+use super::workload::Workload;
+use super::{algorithms, estimate};
+use crate::pg::guc;
+use crate::pg::plan::{Cost, Index, Path};
 
-const NANOS_PER_OPERATOR: f64 = 10.0;
-
-/// Setting the node up, so that a nested loop keeps the joins of a few rows.
-pub const START: f64 = 20_000.0;
 /// Making a record of a row.
 const READ_ROW: f64 = 40.0;
-/// Fetching and preparing a byte of a complex shape.
-const PREPARE_BYTE: f64 = 2.0;
-/// A candidate in native refinement, and in one of PostgreSQL's own operators.
-const REFINE: f64 = 60.0;
-/// A shape of at most this size is a point.
-pub const POINT_BYTES: f64 = 48.0;
-/// With fewer rows on a side, no row has enough candidates to pay for that sweep.
-const FEWEST_SWEPT: f64 = SWEEP_PIECE / REFINE;
+/// Keeping a byte in fresh memory, and writing and reading one in a temporary file.
+const KEEP_BYTE: f64 = 0.4;
+const SPILL_BYTE: f64 = 0.7;
+/// Finding a row's place in a tree, for each doubling of the tree's rows.
+const TREE_LEVEL: f64 = 4.0;
+/// The share of that which is left when rows are dense enough to search in groups.
+const GROUPED_SEARCH: f64 = 0.7;
+/// When both sides spill, a complex shape may be prepared again for another tile or pass.
+const COPIES_PREPARED: f64 = 0.4;
+/// A row's way through tiles and a sweep.
+const SWEEP_ROW: f64 = 90.0;
+/// Reading and matching a key of an index.
+const READ_KEY: f64 = 105.0;
+/// A row that has a candidate usually has nearly two, because boxes overlap.
+const ROWS_PER_CANDIDATE: f64 = 0.6;
+/// A row that meets a leaf has all its keys read, unless another row already did.
+const KEYS_PER_LEAF: f64 = 100.0;
+/// A row's way through the sorts and the priority search tree of one direction.
+const DIRECTION_ROW: f64 = 200.0;
+/// Two pieces passing each other in the trapezoid sweep.
+const CROSSING: f64 = 600.0;
 
-/// Work that makes one more worker worth its start.
-const WORKER_NANOS: f64 = 20e6;
-
+/// One way to run a join.
 #[derive(Clone, Copy)]
-pub struct Cost {
-    pub startup: f64,
-    pub total: f64,
+pub struct Way<'p> {
+    pub workload: Workload<'p>,
+    pub algorithm: Algorithm,
+    pub inputs: Both<Path<'p>>,
+    pub indexes: Both<Option<Index<'p>>>,
+    /// It is 0 unless the path is partial.
+    pub workers: i32,
 }
 
-impl Cost {
-    /// The cost of fetching a share of the rows.
-    pub fn up_to(self, share: f64) -> f64 {
-        self.startup + share * (self.total - self.startup)
-    }
-}
-
-pub fn units(nanos: f64) -> f64 {
-    nanos / NANOS_PER_OPERATOR * PlannerSettings::current().cpu_operator_cost
-}
-
-/// `get_parallel_divisor`: how many processes' worth of work a partial path gets.
-pub fn processes(workers: i32) -> f64 {
-    let leader = if workers == 0 || PlannerSettings::current().leader_participates {
-        1.0 - 0.3 * f64::from(workers)
-    } else {
-        0.0
-    };
-    f64::from(workers) + leader.max(0.0)
-}
-
-/// Like a scan, one more worker for each tripling.
-pub fn workers_for(nanos: f64) -> i32 {
-    ((nanos / WORKER_NANOS).log(3.0) + 1.0) as i32
-}
-
-/// The sizes that a join's cost depends on.
-pub struct Workload<'a> {
-    pub join: &'a SpatialJoin,
-    pub rows: Both<f64>,
-    /// The mean size of a shape.
-    pub shape_bytes: Both<f64>,
-    /// The pairs whose boxes meet.
-    pub candidates: f64,
-    pub indexes: Both<Option<Index>>,
-    pub slivers: Option<Slivers>,
-}
-
-impl<'a> Workload<'a> {
-    pub fn of(join: &'a SpatialJoin) -> Self {
-        let rows = join.rels.map(|rel| rel.rows);
-        let shape_bytes =
-            join.by_side(join.spatial.args).map(|key| estimate::mean_bytes(join.planner, key));
-        let matching = estimate::selectivity(join.planner, join.driver, &join.spatial);
-        let is_large = rows.0.iter().all(|&rows| rows >= FEWEST_SWEPT);
-        let slivers = is_large.then(|| Slivers::find(join.planner, &join.spatial)).flatten();
-        // The matches of slivers and lines say little about their boxes.
-        let is_thin =
-            slivers.is_some() || estimate::are_lines(join.planner, &join.spatial).contains(&true);
-        let share = is_thin
-            .then(|| estimate::box_share(join.planner, &join.spatial))
-            .flatten()
-            .unwrap_or(matching / estimate::hit_rate(join.spatial.condition));
-        let candidates = rows[Side::Build] * rows[Side::Probe] * share.min(1.0);
-        let indexes = Both::from_fn(|side| indexes::usable(join, side));
-        Self { join, rows, shape_bytes, candidates, indexes, slivers }
+impl Way<'_> {
+    pub fn is_build_partial(&self) -> bool {
+        self.inputs[Side::Build].parallel_workers > 0
     }
 
-    pub fn workers_worth_having(&self) -> i32 {
-        let nanos = self.preparing(Side::Build)
-            + self.preparing(Side::Probe)
-            + self.candidates * self.testing();
-        workers_for(nanos)
-    }
-
-    pub fn cost(&self, spec: &JoinSpec, inputs: Both<Path>, workers: i32) -> Cost {
-        let (planner, processes) = (self.join.planner, processes(workers));
-        let readers = Both::new(if spec.is_build_partial { processes } else { 1.0 }, processes);
-        let keys = self.join.by_side(self.join.spatial.args);
+    pub fn cost(&self) -> Cost {
+        let (Workload { join, rows, slivers, .. }, processes) = (self.workload, self.processes());
+        let readers = Both::new(if self.is_build_partial() { processes } else { 1.0 }, processes);
         let reading = Both::from_fn(|side| {
-            let per_row = units(READ_ROW) + planner.cost_of(keys[side]).per_tuple;
-            let scanning = inputs[side].total_cost + per_row * self.rows[side] / readers[side];
-            if spec.indexes[side].is_none() {
+            let shape = join.by_side(join.spatial.args)[side];
+            let per_row = units(READ_ROW) + join.planner.cost_of(shape).per_tuple;
+            let scanning = self.inputs[side].total_cost + per_row * rows[side] / readers[side];
+            if self.indexes[side].is_none() {
                 return scanning;
             }
-            let final_scan = if spec.kind.preserves(side) { scanning * processes } else { 0.0 };
+            let final_scan = if join.kind.preserves(side) { scanning * processes } else { 0.0 };
             final_scan + self.fetching(side, per_row) / processes
         });
-        let (before, during) = self.filtering(spec, processes);
-        let refining = match self.slivers.filter(|_| spec.algorithm == Algorithm::Trapezoid) {
-            Some(slivers) => {
-                Self { candidates: self.candidates * slivers.passing, ..*self }.refining()
-            }
-            None => self.refining(),
-        };
+        let (before, during) = self.filtering();
+        let passing = slivers.filter(|_| self.algorithm.applies_to() == AppliesTo::Pieces);
+        let candidates = self.workload.candidates * passing.map_or(1.0, |it| it.passing);
+        let refining = Workload { candidates, ..self.workload }.refining();
         let startup = units(START + before) + reading[Side::Build];
-        let total = startup + reading[Side::Probe] + units(during) + refining / processes;
-        let streams = self.streams(spec.algorithm, processes);
+        let waiting = if self.streams() {
+            self.inputs[Side::Probe].startup_cost
+        } else {
+            reading[Side::Probe]
+        };
         Cost {
-            startup: startup
-                + if streams { inputs[Side::Probe].startup_cost } else { reading[Side::Probe] },
-            total,
+            startup: startup + waiting,
+            total: startup + reading[Side::Probe] + units(during) + refining / processes,
         }
     }
 
-    /// Everything after the filter, in planner units.
-    fn refining(&self) -> f64 {
-        let join = self.join;
-        let (early, late) = join.other_conditions();
-        let (mut pairs, mut cost) = (
-            self.wanted_candidates(),
-            units(self.preparing(Side::Build) + self.preparing(Side::Probe)),
-        );
-        for &clause in &early {
-            cost += pairs * self.cost_of(clause);
-            pairs *= self.selectivity(clause);
-        }
-        cost += pairs * units(self.testing());
-        pairs *= estimate::hit_rate(join.spatial.condition);
-        for &clause in late.iter().chain(&join.filters) {
-            cost += pairs * self.cost_of(clause);
-            pairs *= self.selectivity(clause);
-        }
-        let pg_sys::QualCost { startup, per_tuple } = join.joined.target().cost;
-        cost + startup + join.joined.rows * (per_tuple + PlannerSettings::current().cpu_tuple_cost)
+    fn processes(&self) -> f64 {
+        times::processes(self.workers)
     }
 
-    /// The time for one candidate. Of geographies, only points are settled natively.
-    fn testing(&self) -> f64 {
-        let larger = self.shape_bytes.0.into_iter().fold(0.0, f64::max);
-        if self.join.spatial.condition.is_geodetic() && larger > POINT_BYTES {
-            rivals::geodetic_call(self.shape_bytes.0.into_iter().fold(larger, f64::min))
-        } else {
-            REFINE
+    /// Whether rows come out before the probe side has been read.
+    fn streams(&self) -> bool {
+        algorithms::traits(self.algorithm).streams && self.fits(Side::Build, BUILD_SHARE)
+    }
+
+    /// The cost of reading a side through its index, in planner units.
+    fn fetching(&self, side: Side, per_row: f64) -> f64 {
+        let (rel, other_rows) = (self.workload.join.rels[side], self.workload.rows[side.other()]);
+        let tuples = rel.tuples.max(rel.rows);
+        let fetched = (self.workload.wanted_candidates() * ROWS_PER_CANDIDATE * tuples / rel.rows)
+            .min(tuples);
+        let keys = (fetched + other_rows * KEYS_PER_LEAF).min(tuples);
+        units(keys * READ_KEY)
+            + fetched * (units(FETCH_ROW) + rel.baserestrictcost.per_tuple + per_row)
+    }
+
+    /// One process's time in the filter, before the first row and after it.
+    fn filtering(&self) -> (f64, f64) {
+        let (traits, processes) = (algorithms::traits(self.algorithm), self.processes());
+        let is_stored = self.indexes.map(|index| f64::from(index.is_none()));
+        let [build, probe] = Side::BOTH.map(|side| self.workload.rows[side] * is_stored[side]);
+        if self.streams() {
+            let level = TREE_LEVEL * (build + 2.0).log2();
+            let search = if probe > 4.0 * build { level * GROUPED_SEARCH } else { level };
+            let keeping = self.bytes(Side::Build) * KEEP_BYTE / processes;
+            return (keeping + build * level / 2.0, probe * search / processes);
         }
+        let fits = Both::from_fn(|side| self.fits(side, SIDE_SHARE));
+        let (holds_one, spills) = (fits.0.contains(&true), fits.0.contains(&false));
+        let spill_byte = if holds_one { SPILL_BYTE } else { 2.0 * SPILL_BYTE };
+        let storing = |side| {
+            is_stored[side] * self.bytes(side) * if fits[side] { KEEP_BYTE } else { spill_byte }
+        };
+        // A stream that is known to overflow has read its build side for nothing.
+        let detour = if traits.streams { 1.05 } else { 1.0 };
+        let joining = match self.algorithm.applies_to() {
+            AppliesTo::Boxes => {
+                let repeated =
+                    f64::from(traits.repeats_sort) * build.min(probe) * (processes - 1.0);
+                let has_copies =
+                    traits.copies_rows && self.indexes == Both::default() && !holds_one;
+                let copies = f64::from(has_copies) * self.workload.preparing() * COPIES_PREPARED;
+                ((build + probe + repeated) * SWEEP_ROW * traits.slowness[usize::from(spills)]
+                    + copies)
+                    / processes
+            }
+            AppliesTo::Pieces => self.sweeping_pieces(holds_one),
+            AppliesTo::Directions => {
+                let directions =
+                    estimate::directions(self.workload.join.planner, &self.workload.join.spatial);
+                // Each process sweeps one side whole.
+                directions.iter().count() as f64 * (build + probe / processes) * DIRECTION_ROW
+            }
+            AppliesTo::Neighbours => unreachable!("such a join has no spatial clause"),
+        };
+        (detour * (storing(Side::Build) + storing(Side::Probe)) / processes, joining)
     }
 
-    /// A row that retires at its first match takes only a few candidates.
-    pub fn wanted_candidates(&self) -> f64 {
-        let retiring = Side::BOTH.into_iter().find(|&side| self.join.kind.retires(side));
-        retiring.map_or(self.candidates, |side| self.candidates.min(4.0 * self.rows[side]))
-    }
-
-    /// PostGIS's own figure for a predicate is so high that it would always have to drive the join.
-    pub fn cost_of(&self, clause: Clause) -> f64 {
-        let declared = |expr| self.join.planner.cost_of(expr).per_tuple;
-        let usual = SpatialClause::recognize(clause.expr()).map_or(f64::INFINITY, |spatial| {
-            let parsing = self.shape_bytes.0.iter().sum::<f64>() * rivals::PARSE_BYTE;
-            units(rivals::CALL + parsing) + spatial.args.map(declared).iter().sum::<f64>()
+    /// One process's time in the trapezoid sweep. Without evidence, pieces are no better than boxes.
+    fn sweeping_pieces(&self, holds_one_side: bool) -> f64 {
+        let Workload { join, rows, candidates, slivers, .. } = self.workload;
+        let Slivers { passing, crossing, pieces } =
+            slivers.unwrap_or(Slivers { passing: 1.0, crossing: [1.0; 2], pieces: [1.0; 2] });
+        let (crossing, pieces) = (join.by_side(crossing), join.by_side(pieces));
+        let Both([build, probe]) = Both::from_fn(|side| {
+            let own_pairs = candidates * rows[side] / rows[side.other()].max(1.0) / 2.0;
+            rows[side] * pieces[side] * SWEEP_PIECE + own_pairs * crossing[side] * CROSSING
         });
-        declared(clause.expr()).min(usual)
+        // Every process sweeps the whole of a side that is held.
+        let repeated = if holds_one_side { build.min(probe) } else { 0.0 };
+        repeated + (build + probe - repeated + candidates * passing * CROSSING) / self.processes()
     }
 
-    pub fn selectivity(&self, clause: Clause) -> f64 {
-        clause.selectivity(
-            self.join.planner,
-            self.join.rels[Side::Probe],
-            self.join.rels[Side::Build],
-        )
+    /// The size of a side's records. A large shape is in them as a pointer.
+    fn bytes(&self, side: Side) -> f64 {
+        let rel = self.workload.join.rels[side];
+        let in_line = f64::from(rel.target().width).min(4096.0);
+        self.workload.rows[side] * (40.0 + 8.0 * rel.columns().len() as f64 + in_line)
     }
 
-    /// Whether a test of the clause reads more of a shape than its box.
-    pub fn reads_coordinates(&self) -> bool {
-        self.join.spatial.condition.predicate(0.0).is_some()
-            || self.join.spatial.condition.is_geodetic()
-            || self.join.spatial.condition == Condition::BuiltIn
-    }
-
-    pub fn preparing(&self, side: Side) -> f64 {
-        let is_complex = self.reads_coordinates() && self.shape_bytes[side] >= 512.0;
-        if is_complex {
-            self.rows[side].min(self.candidates) * self.shape_bytes[side] * PREPARE_BYTE
-        } else {
-            0.0
-        }
+    /// Whether one process can hold a side in this percentage of its memory.
+    fn fits(&self, side: Side, percent: usize) -> bool {
+        let shape_bytes = self.workload.shape_bytes[side];
+        let beside =
+            INDEX_BYTES_PER_ROW as f64 + if shape_bytes >= 512.0 { 1.5 * shape_bytes } else { 0.0 };
+        let weight = self.bytes(side) / self.processes() + self.workload.rows[side] * beside;
+        weight <= (guc::memory_limit() / 100 * percent) as f64
     }
 }

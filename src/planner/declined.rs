@@ -9,11 +9,10 @@ use std::cell::RefCell;
 use pgrx::pg_sys::panic::ErrorReport;
 use pgrx::{PgLogLevel, PgSqlErrorCode};
 
-use super::clause::SpatialClause;
 use crate::pg::catalog;
 use crate::pg::expr::{Call, Expr};
-use crate::pg::plan::{Planner, Rel};
-use crate::pg::subquery::Subquery;
+use crate::pg::plan::{Clause, Planner, Rel, Subquery};
+use crate::shapes::{ShapeType, SpatialClause};
 
 /// Ordered by how far the join got. Of several reasons, the last is the one that tells most.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -97,13 +96,9 @@ pub fn reporting<T>(plan: impl FnOnce() -> T) -> T {
     for Entry { subject: Subject(subject), reason } in ENTRIES.take().unwrap_or_default() {
         if let Some(reason) = reason {
             let message = format!("spatial join not used for {subject}");
-            ErrorReport::new(
-                PgSqlErrorCode::ERRCODE_SUCCESSFUL_COMPLETION,
-                message,
-                "spatial_join",
-            )
-            .set_detail(reason.detail())
-            .report(PgLogLevel::NOTICE);
+            let code = PgSqlErrorCode::ERRCODE_SUCCESSFUL_COMPLETION;
+            let notice = ErrorReport::new(code, message, "spatial_join");
+            notice.set_detail(reason.detail()).report(PgLogLevel::NOTICE);
         }
     }
     planned
@@ -114,52 +109,45 @@ fn is_reporting() -> bool {
 }
 
 /// Lists the relation's spatial join clauses, with what can be said of them before any join.
-pub fn survey(planner: Planner, rel: Rel, is_enabled: bool) {
+pub fn survey<'p>(planner: Planner<'p>, rel: Rel<'p>, is_enabled: bool) {
     if !is_reporting() {
         return;
     }
+    let unless_disabled = |reason| if is_enabled { reason } else { Reason::Disabled };
     if is_ordered_by_shapes(planner, rel) {
-        note_nearest(
-            planner,
-            rel,
-            Some(if is_enabled { Reason::OtherForm } else { Reason::Disabled }),
-        );
+        note_nearest(planner, rel, Some(unless_disabled(Reason::OtherForm)));
     }
-    for clause in rel.join_clauses() {
-        let reason = if SpatialClause::recognize(clause.expr()).is_some() {
-            if is_enabled { Reason::NotOffered } else { Reason::Disabled }
-        } else if clause
-            .expr()
-            .calls()
-            .into_iter()
-            .any(|part| SpatialClause::recognize(part).is_some())
-        {
+    let is_spatial = |expr| SpatialClause::recognize(expr).is_some();
+    for clause in rel.join_clauses().into_iter().map(Clause::expr) {
+        let reason = if is_spatial(clause) {
+            unless_disabled(Reason::NotOffered)
+        } else if clause.calls().into_iter().any(is_spatial) {
             Reason::Nested
         } else {
             Reason::Unsupported
         };
-        note(planner, clause.expr(), reason);
+        note(planner, clause, reason);
     }
 }
 
-fn is_ordered_by_shapes(planner: Planner, rel: Rel) -> bool {
+fn is_ordered_by_shapes<'p>(planner: Planner<'p>, rel: Rel<'p>) -> bool {
     Subquery::peek(planner, rel).filter(|_| rel.is_lateral()).is_some_and(|query| {
         let keys = Subquery::new(planner, query).sort_keys();
         keys.first()
-            .is_some_and(|(key, _)| key.calls().into_iter().any(|part| on_shapes(part).is_some()))
+            .is_some_and(|key| key.expr.calls().into_iter().any(|part| on_shapes(part).is_some()))
     })
 }
 
-pub fn note(planner: Planner, clause: Expr, reason: Reason) {
+pub fn note<'p>(planner: Planner<'p>, clause: Expr<'p>, reason: Reason) {
     update(|| Subject::of(planner, clause), Some(reason));
 }
 
-pub fn note_taken(planner: Planner, clause: Expr) {
+pub fn note_taken<'p>(planner: Planner<'p>, clause: Expr<'p>) {
     update(|| Subject::of(planner, clause), None);
 }
 
 /// `rel` is a lateral subquery. There is no reason once it is in a node of ours.
-pub fn note_nearest(planner: Planner, rel: Rel, reason: Option<Reason>) {
+pub fn note_nearest<'p>(planner: Planner<'p>, rel: Rel<'p>, reason: Option<Reason>) {
     update(
         || Some(Subject(format!("the nearest neighbours in \"{}\"", rel.alias(planner)))),
         reason,
@@ -178,14 +166,15 @@ fn update(subject: impl FnOnce() -> Option<Subject>, reason: Option<Reason>) {
 }
 
 /// The call, if it takes two shapes.
-fn on_shapes(expr: Expr) -> Option<Call> {
-    expr.as_call()
-        .filter(|call| call.args.iter().filter(|&&arg| SpatialClause::is_shape(arg)).count() >= 2)
+fn on_shapes<'p>(expr: Expr<'p>) -> Option<Call<'p>> {
+    expr.as_call().filter(|call| {
+        call.args.iter().filter(|arg| ShapeType::of(arg.type_oid()).is_some()).count() >= 2
+    })
 }
 
 impl Subject {
     /// By the clause's outermost call that takes two shapes and refers to several relations.
-    fn of(planner: Planner, clause: Expr) -> Option<Self> {
+    fn of<'p>(planner: Planner<'p>, clause: Expr<'p>) -> Option<Self> {
         clause.calls().into_iter().find_map(|part| {
             let call = on_shapes(part)?;
             let mut names: Vec<String> = planner

@@ -1,143 +1,116 @@
 //! Deciding whether a join is one that we can run, and on which clause.
 
 use engine::join::JoinKind;
-use engine::side::{Both, Side};
+use engine::{Both, Side};
 use pgrx::pg_sys::JoinType;
 
-use super::clause::SpatialClause;
 use super::declined::{self, Reason};
 use crate::pg::expr::Expr;
 use crate::pg::guc::{self, PlannerSettings};
-use crate::pg::plan::{Clause, Planner, Rel};
-use crate::pg::version;
-use crate::spec::JoinExprs;
+use crate::pg::plan::{Clause, JoinSite, Planner, Rel};
+use crate::shapes::SpatialClause;
+use crate::spec::PairSpec;
 
 /// A condition of at most this many operators costs less than refinement.
 const CHEAP_OPERATORS: f64 = 10.0;
 
-/// Two relations that the planner wants to join, as its hook describes them.
-pub struct JoinSite {
-    pub planner: Planner,
-    pub joined: Rel,
-    pub outer: Rel,
-    pub inner: Rel,
-    pub join_type: JoinType::Type,
-    pub clauses: Vec<Clause>,
-}
-
 /// One way to see a join as a spatial one: a clause to drive by, and a side to build on.
-pub struct SpatialJoin {
-    pub planner: Planner,
-    pub joined: Rel,
-    pub rels: Both<Rel>,
+pub struct SpatialJoin<'p> {
+    pub planner: Planner<'p>,
+    pub joined: Rel<'p>,
+    pub rels: Both<Rel<'p>>,
     pub kind: JoinKind,
-    pub driver: Clause,
-    pub spatial: SpatialClause,
+    pub driver: Clause<'p>,
+    pub spatial: SpatialClause<'p>,
     /// The side of the clause's first argument.
     pub first: Side,
     pub distance_side: Side,
     /// All that decide whether a pair matches, `driver` too, in the order in which stock runs them.
-    pub conditions: Vec<Clause>,
+    pub conditions: Vec<Clause<'p>>,
     /// Those that apply to the result of an outer join.
-    pub filters: Vec<Clause>,
+    pub filters: Vec<Clause<'p>>,
 }
 
-impl JoinSite {
-    pub fn spatial_joins(&self) -> Vec<SpatialJoin> {
-        let mut joins = Vec::new();
-        for &driver in &self.clauses {
-            if let Some(spatial) = SpatialClause::recognize(driver.expr()) {
-                for (kind, rels) in self.roles() {
-                    let join = self.drive_by(driver, spatial, kind, rels);
-                    declined::note(
-                        self.planner,
-                        driver.expr(),
-                        *join.as_ref().err().unwrap_or(&Reason::Cost),
-                    );
-                    joins.extend(join);
-                }
-            }
+/// Each spatial clause of the join, with each of its relations as the build side.
+pub fn spatial_joins<'p>(site: &JoinSite<'p>) -> Vec<SpatialJoin<'p>> {
+    let mut joins = Vec::new();
+    for &driver in &site.clauses {
+        let Some(spatial) = SpatialClause::recognize(driver.expr()) else { continue };
+        for left in [Side::Probe, Side::Build] {
+            let kind = match site.join_type {
+                JoinType::JOIN_INNER => JoinKind::Inner,
+                JoinType::JOIN_LEFT => JoinKind::Outer(left),
+                JoinType::JOIN_FULL => JoinKind::Full,
+                JoinType::JOIN_SEMI => JoinKind::Semi(left),
+                JoinType::JOIN_ANTI => JoinKind::Anti(left),
+                _ => continue,
+            };
+            let join =
+                drive_by(site, driver, spatial, kind, Both::with(left, site.left, site.right));
+            declined::note(
+                site.planner,
+                driver.expr(),
+                *join.as_ref().err().unwrap_or(&Reason::Cost),
+            );
+            joins.extend(join);
         }
-        joins
     }
+    joins
+}
 
-    /// The join with each of its relations as the build side.
-    fn roles(&self) -> Vec<(JoinKind, Both<Rel>)> {
-        let (join_type, left, right) = match version::mirrored(self.join_type) {
-            Some(mirrored) => (mirrored, self.inner, self.outer),
-            None => (self.join_type, self.outer, self.inner),
-        };
-        let kind = |side_of_left| match join_type {
-            JoinType::JOIN_INNER => Some(JoinKind::Inner),
-            JoinType::JOIN_LEFT => Some(JoinKind::Outer(side_of_left)),
-            JoinType::JOIN_FULL => Some(JoinKind::Full),
-            JoinType::JOIN_SEMI => Some(JoinKind::Semi(side_of_left)),
-            JoinType::JOIN_ANTI => Some(JoinKind::Anti(side_of_left)),
-            _ => None,
-        };
-        [Side::Probe, Side::Build]
-            .into_iter()
-            .filter_map(|side| Some((kind(side)?, Both::with(side, left, right))))
-            .collect()
-    }
-
-    fn drive_by(
-        &self,
-        driver: Clause,
-        spatial: SpatialClause,
-        kind: JoinKind,
-        rels: Both<Rel>,
-    ) -> Result<SpatialJoin, Reason> {
-        let is_outer_join = Side::BOTH.into_iter().any(|side| kind.preserves(side));
-        let (filters, conditions): (Vec<_>, Vec<_>) = in_stock_order(self.planner, &self.clauses)
-            .into_iter()
-            .partition(|clause| is_outer_join && clause.is_pushed_down_to(self.joined));
-        let side_of = |expr: Expr| {
-            let relids = self.planner.relids_of(expr);
-            Side::BOTH.into_iter().find(|&side| relids.is_within(rels[side].relids()))
-        };
-        let require = |holds: bool, reason| if holds { Ok(()) } else { Err(reason) };
-        require(conditions.contains(&driver), Reason::AfterOuterJoin)?;
-        let sides = spatial
-            .args
-            .map(|arg| side_of(arg).filter(|_| !self.planner.relids_of(arg).is_empty()));
-        let first = sides[0]
-            .filter(|first| sides[1] == Some(first.other()))
-            .ok_or(Reason::MixedArguments)?;
-        let distance_side =
-            spatial.distance.map_or(Some(Side::Build), side_of).ok_or(Reason::MixedDistance)?;
-        require(!self.clauses.iter().any(|clause| clause.pseudoconstant), Reason::NotOffered)?;
-        let has_plain_paths = rels.0.iter().all(|rel| rel.cheapest_path(|_| true).is_some());
-        require(has_plain_paths && !self.joined.is_lateral(), Reason::Lateral)?;
-        require(!driver.expr().is_volatile(), Reason::Volatile)?;
-        // The filter sees rows before any other condition does.
-        require(
-            conditions.iter().all(|other| driver.security_level <= other.security_level),
-            Reason::SecurityOrder,
-        )?;
-        // See `executor::row_identity`: a server with assertions asserts that no scan has one.
-        let has_row_identity =
-            rels.0.iter().flat_map(|rel| rel.columns()).any(Expr::is_row_identity);
-        require(!(has_row_identity && guc::has_assertions()), Reason::RowIdentity)?;
-        let (planner, joined) = (self.planner, self.joined);
-        Ok(SpatialJoin {
-            planner,
-            joined,
-            rels,
-            kind,
-            driver,
-            spatial,
-            first,
-            distance_side,
-            conditions,
-            filters,
-        })
-    }
+fn drive_by<'p>(
+    site: &JoinSite<'p>,
+    driver: Clause<'p>,
+    spatial: SpatialClause<'p>,
+    kind: JoinKind,
+    rels: Both<Rel<'p>>,
+) -> Result<SpatialJoin<'p>, Reason> {
+    let is_outer_join = Side::BOTH.into_iter().any(|side| kind.preserves(side));
+    let (filters, conditions): (Vec<_>, Vec<_>) = in_stock_order(site.planner, &site.clauses)
+        .into_iter()
+        .partition(|clause| is_outer_join && clause.is_pushed_down_to(site.joined));
+    let side_of = |expr: Expr<'p>| {
+        let relids = site.planner.relids_of(expr);
+        Side::BOTH.into_iter().find(|&side| relids.is_within(rels[side].relids()))
+    };
+    let require = |holds: bool, reason| if holds { Ok(()) } else { Err(reason) };
+    require(conditions.contains(&driver), Reason::AfterOuterJoin)?;
+    let sides =
+        spatial.args.map(|arg| side_of(arg).filter(|_| !site.planner.relids_of(arg).is_empty()));
+    let first =
+        sides[0].filter(|first| sides[1] == Some(first.other())).ok_or(Reason::MixedArguments)?;
+    let distance_side =
+        spatial.distance.map_or(Some(Side::Build), side_of).ok_or(Reason::MixedDistance)?;
+    require(!site.clauses.iter().any(|clause| clause.pseudoconstant), Reason::NotOffered)?;
+    let has_plain_paths = rels.0.iter().all(|rel| rel.cheapest_path(|_| true).is_some());
+    require(has_plain_paths && !site.joined.is_lateral(), Reason::Lateral)?;
+    require(!driver.expr().is_volatile(), Reason::Volatile)?;
+    // The filter sees rows before any other condition does.
+    require(
+        conditions.iter().all(|other| driver.security_level <= other.security_level),
+        Reason::SecurityOrder,
+    )?;
+    // A server with assertions asserts that no scan tuple has a row identity.
+    let has_row_identity = rels.0.iter().flat_map(|rel| rel.columns()).any(Expr::is_row_identity);
+    require(!(has_row_identity && guc::has_assertions()), Reason::RowIdentity)?;
+    let (planner, joined) = (site.planner, site.joined);
+    Ok(SpatialJoin {
+        planner,
+        joined,
+        rels,
+        kind,
+        driver,
+        spatial,
+        first,
+        distance_side,
+        conditions,
+        filters,
+    })
 }
 
 /// As `order_qual_clauses` has it: by security level, then by cost.
-pub fn in_stock_order(planner: Planner, clauses: &[Clause]) -> Vec<Clause> {
-    let rank = |clause: &Clause| {
+pub fn in_stock_order<'p>(planner: Planner<'p>, clauses: &[Clause<'p>]) -> Vec<Clause<'p>> {
+    let rank = |clause: &Clause<'p>| {
         let cost = planner.cost_of(clause.expr()).per_tuple;
         let is_harmless = clause.leakproof
             && cost < CHEAP_OPERATORS * PlannerSettings::current().cpu_operator_cost;
@@ -148,16 +121,16 @@ pub fn in_stock_order(planner: Planner, clauses: &[Clause]) -> Vec<Clause> {
     ranked.into_iter().map(|(_, clause)| clause).collect()
 }
 
-impl SpatialJoin {
+impl<'p> SpatialJoin<'p> {
     /// Something of each of the clause's arguments, by side.
     pub fn by_side<T>(&self, [first, second]: [T; 2]) -> Both<T> {
         Both::with(self.first, first, second)
     }
 
     /// The other conditions: those to run before refinement, and the rest.
-    pub fn other_conditions(&self) -> (Vec<Clause>, Vec<Clause>) {
+    pub fn other_conditions(&self) -> (Vec<Clause<'p>>, Vec<Clause<'p>>) {
         let cheap = CHEAP_OPERATORS * PlannerSettings::current().cpu_operator_cost;
-        let is_early = |clause: &Clause| {
+        let is_early = |clause: &Clause<'p>| {
             let expr = clause.expr();
             *clause != self.driver
                 && self.planner.cost_of(expr).per_tuple <= cheap
@@ -169,8 +142,8 @@ impl SpatialJoin {
         (early.to_vec(), rest.iter().copied().filter(|&clause| clause != self.driver).collect())
     }
 
-    pub fn exprs(&self) -> JoinExprs {
-        let exprs = |clauses: &[Clause]| clauses.iter().map(|clause| clause.expr()).collect();
+    pub fn pair_spec(&self) -> PairSpec<'p> {
+        let exprs = |clauses: &[Clause<'p>]| clauses.iter().map(|clause| clause.expr()).collect();
         let (early, late) = self.other_conditions();
         let place = self.conditions.iter().take_while(|&&clause| clause != self.driver).count();
         let (before, after) = late.split_at(place - early.len());
@@ -179,15 +152,14 @@ impl SpatialJoin {
             let is_own = |expr| self.planner.relids_of(expr).is_within(self.rels[side].relids());
             preceding.filter(|&it| is_own(it) && it.cannot_fail()).collect()
         };
-        JoinExprs {
-            clause: self.driver.expr(),
-            keys: self.by_side(self.spatial.args),
-            distance: self.spatial.distance,
+        PairSpec {
+            clause: self.spatial,
+            first: self.first,
+            distance_side: self.distance_side,
             early: exprs(&early),
             before: exprs(before),
             after: exprs(after),
             guards: Both::from_fn(guards),
-            nearest: None,
         }
     }
 }

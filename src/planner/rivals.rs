@@ -4,29 +4,19 @@
 //! honest cost would beat every plan that calls it, also an index nested loop over ten rows. So we
 //! price stock's good plans by the same measure as our own, and stand back where one of them wins.
 
-use engine::side::Side;
+use engine::Side;
 use pgrx::pg_sys::NodeTag;
 
-use super::cost::{Cost, Workload, units};
-use super::filter_cost::FETCH_ROW;
+use super::times::{self, FETCH_ROW, units};
+use super::workload::Workload;
 use crate::pg::guc::PlannerSettings;
-use crate::pg::plan::{Path, Planner};
-use crate::shapes::Condition;
-use crate::shapes::geography::uncast;
+use crate::pg::plan::{Cost, Path, Planner};
+use crate::shapes::uncast;
 
-/// Nanoseconds for a descent of a GiST index, for each doubling of its rows.
-const INDEX_LEVEL: f64 = 250.0;
-/// For a call of a PostGIS predicate, and for each byte that it parses.
-pub const CALL: f64 = 600.0;
-pub const PARSE_BYTE: f64 = 3.0;
 /// For each byte of an outer shape that it converts and prepares.
 const PREPARE_BYTE: f64 = 10.0;
-/// The same for geographies, which take trigonometry for each vertex, and so does the cast to them.
-const GEODETIC_CALL: f64 = 1500.0;
-const GEODETIC_BYTE: f64 = 20.0;
+/// For each byte of a cast to geography.
 const CAST_BYTE: f64 = 12.0;
-/// How much slower a descent is in a geography's index, whose boxes have three dimensions.
-const GEODETIC_INDEX: f64 = 3.0;
 /// For a row on either side of a hash join.
 const HASH_ROW: f64 = 50.0;
 
@@ -49,7 +39,7 @@ struct Loop {
 }
 
 impl Loop {
-    fn appeal(&self) -> f64 {
+    fn declared_for_share(&self) -> f64 {
         self.declared * self.share
     }
 }
@@ -58,18 +48,22 @@ impl Loop {
 /// If so, sees to it that our estimates do not spoil that plan.
 pub fn yield_to_stock(workloads: &[Workload<'_>], ours: Cost) -> bool {
     let (settings, planner) = (PlannerSettings::current(), workloads[0].join.planner);
-    let by_appeal = |a: &Loop, b: &Loop| a.appeal().total_cmp(&b.appeal());
-    let best_loop = |workload| index_loops(workload).into_iter().min_by(by_appeal);
+    let by_declared_for_share =
+        |a: &Loop, b: &Loop| a.declared_for_share().total_cmp(&b.declared_for_share());
+    let best_loop = |workload| index_loops(workload).into_iter().min_by(by_declared_for_share);
     let mut loops: Vec<Loop> =
         workloads.iter().filter(|_| settings.enable_nestloop).filter_map(best_loop).collect();
-    loops.sort_by(by_appeal);
+    loops.sort_by(by_declared_for_share);
     let wins = |theirs: &Loop| {
         // Our rows come in no order, so a sort above us needs them all.
         let our_share = if planner.query_pathkeys.is_null() { theirs.share } else { 1.0 };
         theirs.work < units(BRIEF_LOOP) || theirs.cost.up_to(theirs.share) < ours.up_to(our_share)
     };
     if let Some(first) = loops.first()
-        && loops.iter().filter(|it| it.appeal() <= first.appeal() * CLOSE_CALL).all(wins)
+        && loops
+            .iter()
+            .filter(|it| it.declared_for_share() <= first.declared_for_share() * CLOSE_CALL)
+            .all(wins)
     {
         if first.share < 1.0 && planner.tuple_fraction >= 1.0 {
             inflate_rows(&workloads[0], first.declared / first.cost.total);
@@ -90,18 +84,14 @@ fn inflate_rows(workload: &Workload<'_>, inflation: f64) {
     let all_pairs: f64 = workload.rows.0.iter().product();
     let matching: f64 = join.conditions.iter().map(|&it| workload.selectivity(it)).product();
     let rows = all_pairs * (matching * inflation).min(1.0);
-    let factor = (rows / joined.rows).max(1.0);
-    joined.update(|rel| rel.rows = (rel.rows * factor).round());
-    for path in [joined.paths(), joined.partial_paths()].concat() {
-        path.update(|path| path.rows = (path.rows * factor).round());
-    }
+    joined.scale_rows((rows / joined.rows).max(1.0));
 }
 
 /// Loops over the build side that look each row up in an index of the probe side.
 fn index_loops(workload: &Workload<'_>) -> Vec<Loop> {
     let join = workload.join;
     let (outer, inner) = (join.rels[Side::Build], join.rels[Side::Probe]);
-    let looks_up = |path: &Path| {
+    let looks_up = |path: &Path<'_>| {
         // A foreign scan takes a round trip for each row, and may have no index at all.
         let is_indexed = !matches!(path.pathtype, NodeTag::T_SeqScan | NodeTag::T_ForeignScan);
         path.parameters().is_some_and(|(needed, _)| is_indexed && needed.is_within(outer.relids()))
@@ -117,8 +107,10 @@ fn index_loops(workload: &Workload<'_>) -> Vec<Loop> {
     };
     let fetched =
         if has_equality { by_box.min(equal_pairs(workload).unwrap_or(by_box)) } else { by_box };
-    let descents = outer.rows * descent(inner.tuples.max(inner.rows), join.spatial.condition);
-    let prepared = if workload.reads_coordinates() { outer.rows.min(fetched) } else { 0.0 };
+    let descents = outer.rows
+        * times::gist_descent(inner.tuples.max(inner.rows), join.spatial.condition.is_geodetic());
+    let prepared =
+        if join.spatial.condition.reads_coordinates() { outer.rows.min(fetched) } else { 0.0 };
     let preparing = prepared * workload.shape_bytes[Side::Build] * PREPARE_BYTE;
     let work = units(
         descents
@@ -142,7 +134,8 @@ fn hash_join(workload: &Workload<'_>) -> Option<f64> {
     let inputs: Option<f64> =
         workload.join.rels.0.iter().map(|rel| Some(rel.cheapest_path(|_| true)?.total_cost)).sum();
     // Most such pairs are far apart, which PostGIS sees from their boxes.
-    let calls = pairs * CALL / 4.0 + pairs.min(workload.candidates) * call(workload);
+    let calls = pairs * times::postgis_call(0.0, false) / 4.0
+        + pairs.min(workload.candidates) * call(workload);
     Some(inputs? + units(workload.rows.0.iter().sum::<f64>() * HASH_ROW + calls))
 }
 
@@ -166,26 +159,17 @@ fn call(workload: &Workload<'_>) -> f64 {
         // A cast in the clause runs again for each pair.
         let casts = join.by_side(join.spatial.args).map(|key| uncast(key).is_some());
         let cast = Side::BOTH.into_iter().filter(|&side| casts[side]);
-        geodetic_call(workload.shape_bytes[Side::Probe])
+        times::postgis_call(workload.shape_bytes[Side::Probe], true)
             + cast.map(|side| workload.shape_bytes[side] * CAST_BYTE).sum::<f64>()
-    } else if workload.reads_coordinates() {
-        CALL + workload.shape_bytes[Side::Probe] * PARSE_BYTE
+    } else if join.spatial.condition.reads_coordinates() {
+        times::postgis_call(workload.shape_bytes[Side::Probe], false)
     } else {
         0.0
     }
 }
 
-/// `bytes` is the size of the shape that PostGIS has not cached.
-pub fn geodetic_call(bytes: f64) -> f64 {
-    GEODETIC_CALL + bytes * GEODETIC_BYTE
-}
-
-pub fn descent(rows: f64, condition: Condition) -> f64 {
-    INDEX_LEVEL * (rows + 2.0).log2() * if condition.is_geodetic() { GEODETIC_INDEX } else { 1.0 }
-}
-
 /// The share of the join's rows that the query will fetch from a loop over `outer`.
-fn share_wanted(workload: &Workload<'_>, outer: Path) -> f64 {
+fn share_wanted<'p>(workload: &Workload<'p>, outer: Path<'p>) -> f64 {
     let planner = workload.join.planner;
     match planner.tuple_fraction {
         wanted if wanted <= 0.0 || needs_all_rows(planner) || !planner.is_in_query_order(outer) => {
@@ -196,7 +180,7 @@ fn share_wanted(workload: &Workload<'_>, outer: Path) -> f64 {
     }
 }
 
-fn needs_all_rows(planner: Planner) -> bool {
+fn needs_all_rows(planner: Planner<'_>) -> bool {
     let query = planner.query();
     query.hasAggs
         || query.hasWindowFuncs

@@ -1,15 +1,13 @@
 //! Evidence that boxes filter a join badly, from the example values that ANALYZE keeps.
 
-use engine::bbox::BBox;
-use engine::shape::Extent;
-use engine::trapezoid::{Example, Meetings};
-use pgrx::pg_sys::{self, Datum};
+use engine::geometry::BBox;
+use engine::geometry::shape::Extent;
+use engine::geometry::trapezoid::{Example, Meetings};
+use engine::refine::Predicate;
 
-use super::clause::SpatialClause;
-use crate::pg::context::Context;
-use crate::pg::plan::Planner;
-use crate::pg::statistics::Statistics;
-use crate::shapes::{Condition, trapezoid};
+use crate::pg::plan::{Planner, Statistics};
+use crate::pg::value::Value;
+use crate::shapes::{SpatialClause, Test};
 
 const MOST_EXAMPLES: usize = 24;
 
@@ -28,14 +26,17 @@ pub struct Slivers {
 }
 
 /// Whether the `trapezoid` algorithm can run a join on the clause.
-pub fn can_sweep(spatial: &SpatialClause) -> bool {
-    matches!(spatial.condition, Condition::Intersects | Condition::TrapezoidsMeet)
+pub fn can_sweep(spatial: &SpatialClause<'_>) -> bool {
+    matches!(spatial.condition.test, Test::Trapezoids)
+        || spatial.condition.planar_test(0.0) == Some(Predicate::Intersects)
 }
 
 impl Slivers {
-    /// None without statistics, and where boxes filter well.
-    pub fn find(planner: Planner, spatial: &SpatialClause) -> Option<Self> {
-        can_sweep(spatial).then_some(())?;
+    /// Finds none without statistics, and where boxes filter well.
+    pub fn find<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> Option<Self> {
+        if !can_sweep(spatial) {
+            return None;
+        }
         let both = [examples(planner, spatial, 0)?, examples(planner, spatial, 1)?];
         let Meetings { of_boxes, of_pieces } = Meetings::between(&both[0], &both[1]);
         let pieces = |all: &Vec<Example>| {
@@ -50,28 +51,23 @@ impl Slivers {
 }
 
 /// The share of all pairs whose boxes meet, if shapes lie evenly where the examples do.
-pub fn box_share(planner: Planner, spatial: &SpatialClause) -> Option<f64> {
+pub fn box_share<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> Option<f64> {
     let (a, b) = (examples(planner, spatial, 0)?, examples(planner, spatial, 1)?);
     let extent = a.iter().chain(&b).fold(BBox::EMPTY, |extent, it| extent.union(&it.bbox));
     (extent.area() > 0.0).then(|| (Meetings::between(&a, &b).of_boxes / extent.area()).min(1.0))
 }
 
-fn examples(planner: Planner, spatial: &SpatialClause, arg: usize) -> Option<Vec<Example>> {
-    let (statistics, shape) = (Statistics::of(planner, spatial.args[arg])?, spatial.shapes[arg]);
-    // SAFETY: these are values of the column, which has this type.
-    let example = |&value: &Datum| unsafe {
-        let Extent::Box(bbox) = shape.footprint(value, Context::current()).header.extent else {
-            return None;
-        };
-        let mut pieces = Vec::new();
-        trapezoid::cover(shape, value, &bbox, Context::current(), &mut pieces);
+fn examples<'p>(
+    planner: Planner<'p>,
+    spatial: &SpatialClause<'p>,
+    arg: usize,
+) -> Option<Vec<Example>> {
+    let example = |value: Value<'_>| {
+        let (shape, mut pieces) = (spatial.shapes[arg], Vec::new());
+        let Extent::Box(bbox) = shape.footprint(value).0.extent else { return None };
+        shape.cover(value, &bbox, &mut pieces);
         Some(Example { bbox, pieces })
     };
-    let spread = |values: &[Datum]| -> Vec<Example> {
-        values.iter().step_by(values.len() / MOST_EXAMPLES + 1).filter_map(example).collect()
-    };
-    [pg_sys::STATISTIC_KIND_HISTOGRAM, pg_sys::STATISTIC_KIND_MCV]
-        .into_iter()
-        .find_map(|kind| statistics.with_values(kind, spread))
-        .filter(|examples| !examples.is_empty())
+    let examples = |it: &Statistics| Some(it.examples(MOST_EXAMPLES, example));
+    Statistics::with(planner, spatial.args[arg], examples).filter(|all| !all.is_empty())
 }

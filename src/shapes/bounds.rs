@@ -2,18 +2,20 @@
 
 use std::cell::OnceCell;
 
-use engine::shape::{self, Bounds, Extent};
-use pgrx::pg_sys::{Datum, Oid};
+use engine::geometry::Bounds;
+use engine::geometry::shape::{self, Extent};
+use engine::geometry::trapezoid::Trapezoid;
+use pgrx::pg_sys::Oid;
 
-use super::ShapeType;
+use super::builtin::{self, Corners};
+use super::types::ShapeType;
 use crate::pg::call::Function;
-use crate::pg::context::Context;
-use crate::pg::varlena::Varlena;
+use crate::pg::value::Value;
 
 #[derive(Clone, Copy)]
 pub struct Located {
     pub bounds: Bounds,
-    /// Of a geometry.
+    /// Only a geometry has one.
     pub srid: Option<i32>,
 }
 
@@ -30,64 +32,42 @@ impl BoundsReader {
         Self { shape, type_oid, box3d: OnceCell::new() }
     }
 
-    /// None for an EMPTY value, and for one with a bound that is NaN.
-    ///
-    /// # Safety
-    /// `datum` must be a live value of the type.
+    /// Gives None for an EMPTY value, and for one with a bound that is NaN.
     #[inline]
-    pub unsafe fn read(&self, datum: Datum, scratch: Context) -> Option<Located> {
-        // SAFETY: as the caller promised.
-        let located = unsafe {
-            let plain = |bounds| Located { bounds, srid: None };
-            match self.shape {
-                ShapeType::Geometry => self.of_geometry(datum, scratch)?,
-                ShapeType::Geography => unreachable!("a geography has no bounds in the plane"),
-                ShapeType::Box => plain(of_box(datum.cast_mut_ptr::<[f64; 4]>().read_unaligned())),
-                ShapeType::Point => {
-                    plain(Bounds::at(datum.cast_mut_ptr::<[f64; 2]>().read_unaligned().into()))
-                }
-                ShapeType::Trapezoid => plain(super::trapezoid::read(datum).bounds()),
-                ShapeType::Polygon => {
-                    plain(of_box(super::builtin::polygon_box(Varlena::new(datum), scratch)))
-                }
+    pub fn read(&self, value: Value<'_>) -> Option<Located> {
+        let plain = |bounds| Located { bounds, srid: None };
+        let located = match self.shape {
+            ShapeType::Geometry => {
+                value.varlena().with_contents(|it| self.of_geometry(value, it))?
             }
+            ShapeType::Geography => unreachable!("a geography has no bounds in the plane"),
+            ShapeType::Box => plain(between(value.fixed())),
+            ShapeType::Point => plain(between(builtin::point_box(value))),
+            ShapeType::Polygon => plain(between(builtin::polygon_box(value))),
+            ShapeType::Trapezoid => plain(value.fixed::<Trapezoid>().bounds()),
         };
         let Bounds { min, max } = located.bounds;
         (min.x <= max.x && min.y <= max.y).then_some(located)
     }
 
-    /// # Safety
-    /// `datum` must be a live geometry.
     #[inline]
-    unsafe fn of_geometry(&self, datum: Datum, scratch: Context) -> Option<Located> {
-        let read = |bytes: &[u8]| {
-            let header = shape::header(bytes);
-            if header.is_some_and(|header| header.extent == Extent::Empty) {
-                return None;
-            }
-            // SAFETY: as the caller promised.
-            let ask_postgis = || unsafe { self.by_postgis(datum, scratch) };
-            let bounds = shape::vertex_bounds(bytes).or_else(ask_postgis)?;
-            Some(Located { bounds, srid: header.map(|header| header.srid) })
-        };
-        // SAFETY: as the caller promised.
-        let geometry = unsafe { Varlena::new(datum) };
-        geometry.plain().map_or_else(|| read(&geometry.detoast(scratch)), read)
+    fn of_geometry(&self, value: Value<'_>, bytes: &[u8]) -> Option<Located> {
+        let header = shape::header(bytes);
+        if header.is_some_and(|header| header.extent == Extent::Empty) {
+            return None;
+        }
+        let bounds = shape::vertex_bounds(bytes).or_else(|| self.by_postgis(value))?;
+        Some(Located { bounds, srid: header.map(|header| header.srid) })
     }
 
-    /// # Safety
-    /// `datum` must be a live geometry.
     #[cold]
-    unsafe fn by_postgis(&self, datum: Datum, scratch: Context) -> Option<Bounds> {
-        let box3d = self.box3d.get_or_init(|| Function::beside_type(c"box3d", self.type_oid));
-        // SAFETY: the function takes a geometry, and a BOX3D starts with its two corners.
-        let [xmin, ymin, _, xmax, ymax] =
-            unsafe { scratch.run(|| box3d.call(datum))?.cast_mut_ptr::<[f64; 5]>().read() };
-        Some(of_box([xmax, ymax, xmin, ymin]))
+    fn by_postgis(&self, value: Value<'_>) -> Option<Bounds> {
+        let box3d = self.box3d.get_or_init(|| Function::beside_type(c"box3d", &[self.type_oid]));
+        let [xmin, ymin, _, xmax, ymax] = box3d.call(&[value], |it| it.fixed::<[f64; 5]>())?;
+        Some(between([xmax, ymax, xmin, ymin]))
     }
 }
 
-/// In the order of PostgreSQL's `BOX`.
-fn of_box([xmax, ymax, xmin, ymin]: [f64; 4]) -> Bounds {
+fn between([xmax, ymax, xmin, ymin]: Corners) -> Bounds {
     Bounds { min: [xmin, ymin].into(), max: [xmax, ymax].into() }
 }

@@ -1,190 +1,110 @@
-//! The spatial conditions, and what each means for a row's box.
+//! A predicate as one clause uses it, and what that means for a row's box.
 
-use engine::bbox::BBox;
-use engine::refine::{Predicate, Verdict};
-use engine::shape::Extent;
+use std::ops::Deref;
+
+use engine::geometry::BBox;
+use engine::geometry::globe::{self, Spheroid};
+use engine::refine::Verdict;
 use serde::{Deserialize, Serialize};
 
-use super::geography::Geodetic;
+use super::predicates::{BoxRule, Form, PREDICATES, Predicate, Test};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Condition {
-    Intersects,
-    Contains,
-    ContainsProperly,
-    Within,
-    Covers,
-    CoveredBy,
-    Touches,
-    Crosses,
-    Overlaps,
-    Equals,
-    DWithin,
-    /// `ST_Distance(a, b) < d`
-    DistanceBelow,
-    /// `ST_Distance(a, b) <= d`
-    DistanceUpTo,
-    Geodetic(Geodetic),
-    /// `&&`
-    BoxesMeet,
-    /// `~`
-    BoxContains,
-    /// `@`
-    BoxWithin,
-    /// `~=`
-    SameBox,
-    /// An operator of PostgreSQL's own geometric types, which always has the last word.
-    BuiltIn,
-    /// A `DirectionClause`, whose filter is exact. Only between two geometries do SRIDs count.
-    Direction {
-        has_srids: bool,
-    },
-    /// `sj_intersects`
-    TrapezoidsMeet,
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Condition {
+    /// Its place in `PREDICATES`.
+    pub(super) row: usize,
+    /// False if a shape's type has no SRID.
+    pub(super) has_srids: bool,
+    /// A geography function's argument of that name, or None if that is not a constant.
+    pub use_spheroid: Option<bool>,
 }
 
-/// The argument that a PostGIS function indexes when it is given it twice in a row.
-#[derive(Clone, Copy)]
-pub enum CachedArgument {
-    First,
-    Second,
-    Either,
+impl Deref for Condition {
+    type Target = Predicate;
+
+    #[inline(always)]
+    fn deref(&self) -> &Predicate {
+        &PREDICATES[self.row]
+    }
 }
-
-/// Where EMPTY values meet each other, for the conditions under which they are equal.
-const PLACE_OF_EMPTY: BBox = BBox::new(f32::MAX, f32::MAX, f32::MAX, f32::MAX);
-
-/// `ST_Distance` is NULL from `FLT_MAX` on.
-const FAR: f64 = 1e38;
 
 impl Condition {
-    /// Whether PostGIS refuses a pair of different SRIDs.
-    pub fn checks_srid(self) -> bool {
-        !matches!(
-            self,
-            Self::BoxesMeet
-                | Self::BoxContains
-                | Self::BoxWithin
-                | Self::SameBox
-                | Self::BuiltIn
-                | Self::Direction { has_srids: false }
-                | Self::TrapezoidsMeet
-        )
+    pub fn refuses_mixed_srids(self) -> bool {
+        self.checks_srid && self.has_srids
     }
 
     pub fn is_direction(self) -> bool {
-        matches!(self, Self::Direction { .. })
+        matches!(self.form, Form::Direction)
     }
 
+    #[inline]
     pub fn is_geodetic(self) -> bool {
-        matches!(self, Self::Geodetic(_))
+        matches!(self.test, Test::Geodetic { .. })
+    }
+
+    /// Whether it is written as a comparison of a distance.
+    #[inline]
+    pub fn is_comparison(self) -> bool {
+        matches!(self.form, Form::Below(_) | Form::UpTo(_))
     }
 
     /// Whether stock can only test every pair. Elsewhere, its index would go by the boxes too.
     #[inline]
     pub fn ignores_boxes(self) -> bool {
-        matches!(self, Self::DistanceBelow | Self::DistanceUpTo)
+        self.is_comparison() && !self.is_geodetic()
     }
 
-    /// Whether PostGIS answers it for a point and a polygon by itself, without GEOS.
-    pub fn locates_points(self) -> bool {
-        matches!(
-            self,
-            Self::Intersects | Self::Contains | Self::Within | Self::Covers | Self::CoveredBy
-        )
+    /// Whether a test of it reads more of a shape than its box.
+    pub fn reads_coordinates(self) -> bool {
+        !matches!(self.test, Test::Boxes | Test::Trapezoids)
     }
 
-    pub fn cached_argument(self) -> Option<CachedArgument> {
-        match self {
-            Self::Contains | Self::ContainsProperly | Self::Covers => Some(CachedArgument::First),
-            Self::Within | Self::CoveredBy => Some(CachedArgument::Second),
-            Self::Geodetic(Geodetic::Covers) => None,
-            Self::Intersects
-            | Self::Touches
-            | Self::Crosses
-            | Self::Overlaps
-            | Self::Equals
-            | Self::Geodetic(_) => Some(CachedArgument::Either),
-            _ => None,
-        }
-    }
-
-    /// The box of a shape in the filter.
+    /// The engine's test on coordinates, if there is one.
     #[inline]
-    pub fn filter_box(self, extent: Extent) -> BBox {
-        match extent {
-            Extent::Box(bbox) => bbox,
-            Extent::Unknown => BBox::EVERYWHERE,
-            Extent::Empty => self.box_of_empty(),
-        }
-    }
-
-    pub fn box_of_empty(self) -> BBox {
-        match self {
-            Self::Equals | Self::SameBox => PLACE_OF_EMPTY,
-            // In PostGIS 3.5 these hold between EMPTY and any shape, and in 3.3.2 for none.
-            Self::BoxContains | Self::BoxWithin => BBox::EVERYWHERE,
-            _ => BBox::EMPTY,
-        }
+    pub fn planar_test(self, distance: f64) -> Option<engine::refine::Predicate> {
+        if let Test::Planar(test) = self.test { test(distance) } else { None }
     }
 
     /// The box of a shape on the side that has the distance.
     #[inline]
-    pub fn reach(self, bbox: BBox, distance: f64) -> BBox {
-        if bbox.is_empty() {
-            return bbox;
-        }
-        if distance >= 0.0 {
+    pub fn reach(
+        self,
+        bbox: BBox,
+        distance: f64,
+        spheroid: impl FnOnce() -> Option<Spheroid>,
+    ) -> BBox {
+        if bbox.is_empty() || (self.is_geodetic() && bbox == BBox::EVERYWHERE) {
+            bbox
+        } else if distance.is_nan() {
+            if self.is_comparison() { BBox::EVERYWHERE } else { BBox::EMPTY }
+        } else if self.is_geodetic() {
+            let angle =
+                if distance > 0.0 { spheroid().map(|it| it.angle(distance)) } else { Some(0.0) };
+            angle.map_or(BBox::EVERYWHERE, |angle| globe::expanded(&bbox, angle))
+        } else if distance < 0.0 {
+            // ST_DWithin raises an error for a negative distance.
+            if self.is_comparison() { BBox::EMPTY } else { BBox::EVERYWHERE }
+        } else {
             // PostGIS's distance may be too small by a rounding error, or by underflow.
-            let magnitude = [bbox.xmin, bbox.ymin, bbox.xmax, bbox.ymax]
-                .into_iter()
-                .fold(0.0, |most, bound| bound.abs().max(most));
-            return bbox.expanded(distance + (distance + f64::from(magnitude)) * 1e-12 + 1e-100);
+            let bounds = [bbox.xmin, bbox.ymin, bbox.xmax, bbox.ymax];
+            let magnitude = bounds.into_iter().fold(0.0, |most, bound| bound.abs().max(most));
+            bbox.expanded(distance + (distance + f64::from(magnitude)) * 1e-12 + 1e-100)
         }
-        // ST_DWithin raises an error for a negative distance, and is false for NaN.
-        // To a comparison, NaN is greater than every number.
-        if (self == Self::DWithin) == distance.is_nan() { BBox::EMPTY } else { BBox::EVERYWHERE }
     }
 
     /// What the filter's boxes say about a candidate, given in the order of the arguments.
     #[inline]
     pub fn by_boxes(self, a: &BBox, b: &BBox) -> Option<Verdict> {
-        let holds = |yes| Some(if yes { Verdict::Yes } else { Verdict::No });
         // Only these are not the boxes that PostGIS compares.
         if a.xmax.max(b.xmax) == f32::MAX {
             return Some(Verdict::Unsure);
         }
-        match self {
-            Self::BoxesMeet | Self::Direction { .. } => holds(true),
-            Self::BoxContains => holds(a.covers(b)),
-            Self::BoxWithin => holds(b.covers(a)),
-            Self::SameBox => holds(a == b),
-            Self::BuiltIn => Some(Verdict::Unsure),
-            Self::Contains | Self::ContainsProperly | Self::Covers if !a.covers(b) => holds(false),
-            Self::Within | Self::CoveredBy if !b.covers(a) => holds(false),
-            Self::Equals if a != b => holds(false),
-            _ => None,
-        }
-    }
-
-    /// The test on coordinates, if there is one.
-    #[inline]
-    pub fn predicate(self, distance: f64) -> Option<Predicate> {
-        Some(match self {
-            Self::Intersects => Predicate::Intersects,
-            Self::Contains => Predicate::Contains,
-            Self::ContainsProperly => Predicate::ContainsProperly,
-            Self::Within => Predicate::Within,
-            Self::Covers => Predicate::Covers,
-            Self::CoveredBy => Predicate::CoveredBy,
-            Self::Touches => Predicate::Touches,
-            Self::Crosses => Predicate::Crosses,
-            Self::Overlaps => Predicate::Overlaps,
-            Self::Equals => Predicate::Equals,
-            Self::DWithin => Predicate::DWithin(distance),
-            Self::DistanceUpTo if distance < FAR => Predicate::DWithin(distance),
-            Self::DistanceBelow if distance < FAR => Predicate::DWithin(distance.next_down()),
-            _ => return None,
-        })
+        let holds = match self.boxes {
+            BoxRule::Meet => true,
+            BoxRule::FirstCovers => a.covers(b),
+            BoxRule::SecondCovers => b.covers(a),
+            BoxRule::Same => a == b,
+        };
+        (!holds || matches!(self.test, Test::Boxes)).then_some(Some(holds).into())
     }
 }

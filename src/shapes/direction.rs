@@ -1,56 +1,20 @@
-//! The clauses `sj_direction(a, b) = x` and `sj_direction(a, b) = ANY (xs)`.
+//! The directions that a clause on `sj_direction` asks for.
 
-use engine::direction::{Direction, Directions};
-use pgrx::FromDatum;
-use pgrx::pg_sys::{self, Datum, Oid};
+use engine::geometry::direction::{Direction, Directions};
+use serde::{Deserialize, Serialize};
 
-use crate::pg::catalog;
 use crate::pg::expr::Expr;
+use crate::pg::value::Value;
 
-#[derive(Clone, Copy)]
-pub struct DirectionClause {
-    pub args: [Expr; 2],
-    /// A direction or an array of them, which is the same for all the rows of a scan.
-    pub wanted: Expr,
-    is_array: bool,
-}
+/// A direction or an array of them, which is the same for all the rows of a scan.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct WantedDirections<'p>(#[serde(borrow)] pub Expr<'p>);
 
-impl DirectionClause {
-    pub fn recognize(clause: Expr) -> Option<Self> {
-        let (comparison, is_array) = match clause.as_call_on_any() {
-            Some(comparison) => (comparison, true),
-            None => (clause.as_call()?, false),
-        };
-        let &[left, right] = &comparison.args[..] else { return None };
-        let read = |call: Expr, wanted: Expr| {
-            let call = call.as_call()?;
-            let is_ours = catalog::function_name(call.function)? == "sj_direction"
-                && catalog::extension_of_function(call.function)? == "spatial_join";
-            let args = call.args.try_into().ok()?;
-            (is_ours && wanted.is_free_of_rows()).then_some(Self { args, wanted, is_array })
-        };
-        if comparison.function.to_u32() != pg_sys::F_ENUM_EQ {
-            return None;
-        }
-        read(left, right).or_else(|| read(right, left).filter(|_| !is_array))
-    }
-
-    /// # Safety
-    /// `value` must be a live value of `wanted`.
-    pub unsafe fn directions(&self, value: Option<Datum>) -> Directions {
-        // SAFETY: an enum's value is an OID.
-        let labels: Vec<Oid> = value.map_or(Vec::new(), |value| unsafe {
-            if self.is_array {
-                Vec::<Option<Oid>>::from_datum(value, false)
-                    .into_iter()
-                    .flatten()
-                    .flatten()
-                    .collect()
-            } else {
-                Oid::from_datum(value, false).into_iter().collect()
-            }
-        });
-        let direction = |label| Direction::named(&pgrx::enum_helper::lookup_enum_by_oid(label).0);
-        labels.into_iter().filter_map(direction).collect()
+impl WantedDirections<'_> {
+    /// Reads a value of such an expression. An enum's value is the OID of its label.
+    pub fn read(value: Option<Value<'_>>) -> Directions {
+        let named =
+            |oid| Direction::named(&pgrx::enum_helper::lookup_enum_by_oid((oid as u32).into()).0);
+        value.into_iter().flat_map(Value::words).filter_map(named).collect()
     }
 }

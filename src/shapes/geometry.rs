@@ -1,23 +1,17 @@
 //! Boxes of PostGIS geometries.
 
-use engine::bbox::BBox;
+use engine::geometry::BBox;
+use engine::geometry::shape::{self, HEADER_BYTES, Header};
 use engine::refine::PREPARE_FROM_BYTES;
-use engine::shape::{self, Extent, HEADER_BYTES, Header};
 
-use super::Footprint;
-use crate::pg::context::Context;
 use crate::pg::varlena::Varlena;
 
 #[inline(always)]
-pub fn footprint(geometry: Varlena<'_>, scratch: Context) -> Footprint {
-    let (header, shape_bytes) = match geometry.plain() {
+pub fn footprint(geometry: Varlena<'_>) -> (Option<Header>, usize) {
+    match geometry.plain() {
         Some(bytes) => (shape::header(bytes), prepared_bytes(bytes.len())),
-        None => {
-            (toasted_header(geometry, scratch), geometry.len() + prepared_bytes(geometry.len()))
-        }
-    };
-    // What we cannot read, PostGIS may.
-    Footprint { header: header.unwrap_or(Header { srid: 0, extent: Extent::Unknown }), shape_bytes }
+        None => (toasted_header(geometry), geometry.len() + prepared_bytes(geometry.len())),
+    }
 }
 
 /// The box of the `box2df` that `key` starts with. PostGIS stores NaN for EMPTY, and the end of the
@@ -34,16 +28,10 @@ pub fn box_of_key(key: &[u8]) -> BBox {
     }
 }
 
-/// Reads the whole value.
-pub fn may_be_non_finite(geometry: Varlena<'_>, scratch: Context) -> bool {
-    let check = shape::defects::may_be_non_finite;
-    geometry.plain().map_or_else(|| check(&geometry.detoast(scratch)), check)
-}
-
 #[cold]
-fn toasted_header(geometry: Varlena<'_>, scratch: Context) -> Option<Header> {
-    shape::header_from_prefix(&geometry.prefix(HEADER_BYTES, scratch))
-        .or_else(|| shape::header(&geometry.detoast(scratch)))
+fn toasted_header(geometry: Varlena<'_>) -> Option<Header> {
+    let header = geometry.with_prefix(HEADER_BYTES, shape::header_from_prefix);
+    header.or_else(|| geometry.with_contents(shape::header))
 }
 
 /// About the most that a prepared shape takes when memory is short.

@@ -1,13 +1,14 @@
 //! Trapezoids to and from other shapes.
 
-use engine::shape::{self, Bounds, Extent, Kind, Path, Shape};
-use engine::trapezoid::{BadRings, FillRule, Trapezoid, decompose};
+use engine::geometry::Bounds;
+use engine::geometry::shape::{self, Extent, Kind, Path, Shape};
+use engine::geometry::trapezoid::{BadRings, FillRule, Trapezoid, decompose};
 use pgrx::PgSqlErrorCode::{ERRCODE_DATATYPE_MISMATCH, ERRCODE_INVALID_PARAMETER_VALUE};
 use pgrx::prelude::*;
 
-use super::{Stored, checked};
+use super::value::{Stored, checked};
+use crate::pg::fixed::Fixed;
 use crate::pg::function::{Call, Returned, sql_function};
-use crate::pg::set::Fixed;
 use crate::pg::{catalog, error, guard};
 use crate::shapes::ShapeType;
 
@@ -109,7 +110,9 @@ fn of_geometry(bytes: &[u8]) -> Vec<Trapezoid> {
 
 fn of_rings(rings: &[Path<'_>]) -> Vec<Trapezoid> {
     let edges = rings.iter().flat_map(|ring| {
-        ring.vertices().zip(ring.vertices().skip(1).chain(ring.vertices().take(1)))
+        ring.vertices()
+            .zip(ring.vertices().skip(1).chain(ring.vertices().take(1)))
+            .map(|(start, end)| geo_types::Line { start, end })
     });
     let mut pieces = Vec::new();
     match decompose(edges, FillRule::Odd, guard::INTERRUPTS, &mut pieces) {

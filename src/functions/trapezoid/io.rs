@@ -6,10 +6,10 @@ use pgrx::PgSqlErrorCode::{
     ERRCODE_INVALID_BINARY_REPRESENTATION, ERRCODE_INVALID_TEXT_REPRESENTATION,
 };
 use pgrx::prelude::*;
-use pgrx::{Internal, direct_function_call};
 
-use super::{FORM, Stored, checked};
+use super::value::{FORM, Stored, checked};
 use crate::pg::error;
+use crate::pg::fixed::{parse_float8, receive_float8};
 
 /// Six numbers between commas, with or without parentheses around them.
 #[pg_extern(sql = false)]
@@ -29,18 +29,12 @@ fn trapezoid_in(input: &CStr) -> Stored {
     let fields: Vec<&str> = list.splitn(7, ',').collect();
     match <[&str; 6]>::try_from(fields) {
         Ok(fields) if !list.contains(['(', ')']) => {
-            checked(fields.map(parse_float8), ERRCODE_INVALID_TEXT_REPRESENTATION)
+            let parse =
+                |field| parse_float8(&CString::new(field).expect("it is part of a C string"));
+            checked(fields.map(parse), ERRCODE_INVALID_TEXT_REPRESENTATION)
         }
         _ => malformed(),
     }
-}
-
-/// Takes every spelling that `float8` does, and raises its errors.
-fn parse_float8(field: &str) -> f64 {
-    let field = CString::new(field).expect("the field is part of a C string");
-    // SAFETY: `float8in` takes a C string and returns a float8.
-    unsafe { direct_function_call(pg_sys::float8in, &[field.as_c_str().into_datum()]) }
-        .expect("float8in returns a number")
 }
 
 /// The shortest digits that give the same number, whatever `extra_float_digits` is.
@@ -57,10 +51,8 @@ fn trapezoid_out(value: Stored) -> CString {
 }
 
 #[pg_extern(sql = false)]
-fn trapezoid_recv(message: Internal) -> Stored {
-    let message = message.unwrap().expect("the function is strict").cast_mut_ptr();
-    // SAFETY: a receive function is given a `StringInfo`, whose length each read checks.
-    let numbers = std::array::from_fn(|_| unsafe { pg_sys::pq_getmsgfloat8(message) });
+fn trapezoid_recv(mut message: pgrx::Internal) -> Stored {
+    let numbers = std::array::from_fn(|_| receive_float8(&mut message));
     checked(numbers, ERRCODE_INVALID_BINARY_REPRESENTATION)
 }
 

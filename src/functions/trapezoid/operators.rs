@@ -5,7 +5,8 @@
 
 use pgrx::prelude::*;
 
-use super::Stored;
+use super::value::Stored;
+use crate::pg::fixed::hash_float8;
 
 macro_rules! comparisons {
     ($($function:ident: $test:ident),*) => {$(
@@ -32,11 +33,5 @@ fn trapezoid_cmp(a: Stored, b: Stored) -> i32 {
 
 #[pg_extern(sql = false)]
 fn trapezoid_hash(value: Stored) -> i32 {
-    value.0.numbers().into_iter().fold(0, |hash: i32, number| {
-        // SAFETY: `hashfloat8` takes a float8 and returns an int4.
-        let next = unsafe {
-            pgrx::direct_function_call::<i32>(pg_sys::hashfloat8, &[number.into_datum()])
-        };
-        hash.rotate_left(5) ^ next.expect("hashfloat8 returns a number")
-    })
+    value.0.numbers().into_iter().fold(0, |hash, number| hash.rotate_left(5) ^ hash_float8(number))
 }

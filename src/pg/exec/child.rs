@@ -1,93 +1,105 @@
 //! A plan below our node.
 
-use pgrx::pg_sys::{self, PlanState};
+use std::cell::{Cell, RefCell};
 
-use super::{Columns, EMPTY};
-use crate::pg::guard;
+use pgrx::pg_sys::{self, Bitmapset, PlanState, TupleTableSlot};
+
+use super::liveness::Liveness;
+use super::slot::{self, Columns, EMPTY};
+use crate::pg::guard::{self, server};
+use crate::pg::value::Passing;
 
 unsafe extern "C-unwind" {
     fn ExecReScan(node: *mut PlanState);
-    fn ExecEndNode(node: *mut PlanState);
-    fn ExecInitNode(
-        plan: *mut pg_sys::Plan,
-        estate: *mut pg_sys::EState,
-        flags: i32,
-    ) -> *mut PlanState;
+    fn UpdateChangedParamSet(node: *mut PlanState, changed: *mut Bitmapset);
 }
 
-#[derive(Clone, Copy)]
-pub struct Child(*mut PlanState);
+pub struct Child {
+    pub(super) node: *mut PlanState,
+    /// It is borrowed while a row is being read, so that nothing fetches another meanwhile.
+    pub(super) passings: RefCell<Vec<Passing>>,
+    /// A rescan waits for the next row, because there may be none.
+    is_rescan_due: Cell<bool>,
+    pub(super) liveness: Liveness,
+}
 
 impl Child {
     /// # Safety
-    /// `plan` must belong to the query of `estate`.
-    pub unsafe fn start(plan: *mut pg_sys::Plan, estate: *mut pg_sys::EState, flags: i32) -> Self {
+    /// `plan` must belong to the query of `estate`, and `liveness` must end before that does.
+    pub(super) unsafe fn start(
+        plan: *mut pg_sys::Plan,
+        estate: *mut pg_sys::EState,
+        flags: i32,
+        liveness: Liveness,
+    ) -> Self {
         // We read a child once, forwards.
         let flags = flags & !((pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK) as i32);
-        // SAFETY: as the caller promised.
-        Self(unsafe { guard::call(|| ExecInitNode(plan, estate, flags)) })
-    }
-
-    pub fn as_ptr(self) -> *mut PlanState {
-        self.0
+        // SAFETY: as the caller promised. A started node has a result type.
+        unsafe {
+            let node = server!(ExecInitNode(plan, estate, flags));
+            let columns = pgrx::PgTupleDesc::from_pg_unchecked(pg_sys::ExecGetResultType(node));
+            let passings = columns.iter().map(|it| Passing::new(it.attbyval, it.attlen)).collect();
+            Self { node, passings: RefCell::new(passings), is_rescan_due: false.into(), liveness }
+        }
     }
 
     /// The planner's estimate, for this process.
-    pub fn rows_expected(self) -> f64 {
+    pub fn rows_expected(&self) -> f64 {
+        self.liveness.check();
         // SAFETY: a started node has its plan.
-        unsafe { (*(*self.0).plan).plan_rows }
+        unsafe { (*(*self.node).plan).plan_rows }
     }
 
-    pub fn column_types(self) -> Vec<pg_sys::Oid> {
-        // SAFETY: a started node has a result type, which lives as long as the query.
-        let columns =
-            unsafe { pgrx::PgTupleDesc::from_pg_unchecked(pg_sys::ExecGetResultType(self.0)) };
-        columns.iter().map(|column| column.atttypid).collect()
+    /// Shows `read` the next row, if there is one. This is `ExecProcNode`.
+    #[inline(always)]
+    pub fn with_next<T>(&self, read: impl FnOnce(Columns<'_>) -> T) -> Option<T> {
+        // SAFETY: the node is running, and returns a slot of its result type.
+        unsafe { self.with_row(|node| (*node).ExecProcNode.map(|next| next(node)), read) }
     }
 
-    /// `ExecProcNode` and `slot_getallattrs`. The row is good until the next call.
-    #[inline]
-    pub fn next(&mut self) -> Option<Columns<'_>> {
-        let node = self.0;
-        // SAFETY: the node is started.
+    /// # Safety
+    /// `fetch` runs within `guard::call`, and must give a slot of the node's result type.
+    #[inline(always)]
+    pub(super) unsafe fn with_row<T>(
+        &self,
+        fetch: impl FnOnce(*mut PlanState) -> Option<*mut TupleTableSlot>,
+        read: impl FnOnce(Columns<'_>) -> T,
+    ) -> Option<T> {
+        // SAFETY: as the caller promised.
+        let (values, nulls) = unsafe {
+            self.run(|node| {
+                let slot =
+                    fetch(node).filter(|&it| !it.is_null() && (*it).tts_flags & EMPTY == 0)?;
+                Some(slot::all_columns(slot))
+            })
+        }?;
+        Some(read(Columns { values, nulls, passings: &self.passings.borrow() }))
+    }
+
+    /// Does any rescan that is due, and then `step`.
+    ///
+    /// # Safety
+    /// `step` runs within `guard::call`.
+    #[inline(always)]
+    pub(super) unsafe fn run<T>(&self, step: impl FnOnce(*mut PlanState) -> T) -> T {
+        self.liveness.check();
+        let _no_reader = self.passings.borrow_mut();
+        // SAFETY: the node is running.
         unsafe {
             guard::call(|| {
-                if !(*node).chgParam.is_null() {
-                    ExecReScan(node);
+                if self.is_rescan_due.take() || !(*self.node).chgParam.is_null() {
+                    ExecReScan(self.node);
                 }
-                let slot = (*node).ExecProcNode?(node);
-                if slot.is_null() || (*slot).tts_flags & EMPTY != 0 {
-                    return None;
-                }
-                Some(Columns::of(slot))
+                step(self.node)
             })
         }
     }
 
-    /// Does now the rescan that `rescan` left to the next row.
-    pub fn apply_changed_parameters(self) {
-        // SAFETY: the node is started.
-        unsafe {
-            if !(*self.0).chgParam.is_null() {
-                guard::call(|| ExecReScan(self.0));
-            }
-        }
-    }
-
     /// # Safety
-    /// `changed` must be the parent's `chgParam`.
-    pub unsafe fn rescan(self, changed: *mut pg_sys::Bitmapset) {
-        // SAFETY: the node is started. One with changed parameters rescans in `next`.
-        unsafe {
-            pg_sys::UpdateChangedParamSet(self.0, changed);
-            if (*self.0).chgParam.is_null() {
-                guard::call(|| ExecReScan(self.0));
-            }
-        }
-    }
-
-    pub fn end(self) {
-        // SAFETY: the node is started.
-        unsafe { guard::call(|| ExecEndNode(self.0)) }
+    /// `changed` must be the parent's `chgParam`, and the caller must be within `guard::call`.
+    pub(super) unsafe fn rescan(&self, changed: *mut Bitmapset) {
+        self.is_rescan_due.set(true);
+        // SAFETY: as the caller promised.
+        unsafe { UpdateChangedParamSet(self.node, changed) }
     }
 }

@@ -1,45 +1,34 @@
-//! Child plans, expressions and slots. Most of this is C's inline functions, ported, because a
-//! call through pgrx for each row would cost more than the work.
+//! A custom scan node as the executor runs it: its children, tuples, expressions, files and workers.
+//!
+//! Much of this is C's inline functions, ported, because a call through pgrx for each row would cost
+//! more than the work.
 
+mod buffer;
 mod child;
+mod custom;
+mod disk;
+mod explain;
+mod gist;
+mod heap;
+mod layout;
+mod liveness;
+mod naming;
+mod parallel;
 mod scan;
+mod setup;
+mod shared;
+mod slot;
 
-use std::slice;
-
-use pgrx::pg_sys::{self, Datum, TupleTableSlot};
-
-pub use super::value::Passing;
 pub use child::Child;
-pub use scan::{Program, Scan};
-
-unsafe extern "C-unwind" {
-    fn slot_getsomeattrs_int(slot: *mut TupleTableSlot, count: i32);
-}
-
-const EMPTY: u16 = pg_sys::TTS_FLAG_EMPTY as u16;
-
-/// The columns of a row, valid until their slot changes.
-#[derive(Clone, Copy)]
-pub struct Columns<'a> {
-    pub values: &'a [Datum],
-    pub nulls: &'a [bool],
-}
-
-impl Columns<'_> {
-    /// `slot_getallattrs`.
-    ///
-    /// # Safety
-    /// The slot must hold a row, and the caller must be within `guard::call`.
-    #[inline]
-    pub unsafe fn of(slot: *mut TupleTableSlot) -> Self {
-        // SAFETY: the slot's arrays are as long as its descriptor says.
-        unsafe {
-            let count = (*(*slot).tts_tupleDescriptor).natts;
-            if i32::from((*slot).tts_nvalid) < count {
-                slot_getsomeattrs_int(slot, count);
-            }
-            let values = slice::from_raw_parts((*slot).tts_values, count as usize);
-            Self { values, nulls: slice::from_raw_parts((*slot).tts_isnull, count as usize) }
-        }
-    }
-}
+pub use custom::{CustomNode, register};
+pub use disk::TempDisk;
+pub use explain::Explain;
+pub use heap::{IndexedTable, ROWS_PER_PAGE};
+pub use layout::{Layout, Part};
+pub use parallel::Participant;
+pub use scan::{Frame, Program, Scan};
+pub use setup::Setup;
+#[cfg(any(test, feature = "pg_test"))]
+pub use shared::Barrier;
+pub use slot::Columns;
+pub(super) use slot::all_columns;

@@ -1,198 +1,150 @@
-//! Our node's slots, and the expressions that read them.
+//! Our node's scan tuple, and the expressions that read it.
 
-use std::slice;
+use std::cell::{RefCell, RefMut};
 
-use pgrx::pg_sys::{self, Datum, PlanState, TupleTableSlot};
+use pgrx::pg_sys::{self, Datum, ExprContext, ExprState, PlanState, TupleTableSlot};
 
-use super::EMPTY;
+use super::layout::{Layout, Part};
+use super::liveness::Liveness;
+use super::slot::{self, Columns, EMPTY};
 use crate::pg::context::Context;
-use crate::pg::expr::Expr;
-use crate::pg::{guard, list};
-
-unsafe extern "C-unwind" {
-    fn OidFunctionCall2Coll(
-        function: pg_sys::Oid,
-        collation: pg_sys::Oid,
-        a: Datum,
-        b: Datum,
-    ) -> Datum;
-}
+use crate::pg::guard;
+use crate::pg::value::{Passing, Value};
 
 /// An expression that is ready to run on the scan tuple.
 #[derive(Clone, Copy)]
-pub struct Program(*mut pg_sys::ExprState);
+pub struct Program {
+    pub(super) state: *mut ExprState,
+    pub(super) result: Passing,
+    /// It holds the values that the caller passes, and is null if there are none.
+    pub(super) arguments: *mut TupleTableSlot,
+}
 
-/// Our node's scan tuple, which holds both children's columns, and what is computed from it.
-#[derive(Clone, Copy)]
+impl Program {
+    pub fn result(self) -> Passing {
+        self.result
+    }
+}
+
 pub struct Scan {
-    pub(in crate::pg) node: *mut PlanState,
-    slot: *mut TupleTableSlot,
-    pub(in crate::pg) context: *mut pg_sys::ExprContext,
+    pub(super) node: *mut pg_sys::ScanState,
+    pub(super) liveness: Liveness,
+    pub(super) in_use: RefCell<()>,
+}
+
+/// The scan tuple while it holds rows that live for `'a`. All its other columns are null.
+pub struct Frame<'a> {
+    node: *mut PlanState,
+    _in_use: RefMut<'a, ()>,
 }
 
 impl Scan {
-    /// # Safety
-    /// `node` must be a scan that is set up, and outlive the handle. Only a custom scan's tuple may
-    /// be filled or reclaimed.
-    pub unsafe fn new(node: *mut pg_sys::ScanState) -> Self {
-        // SAFETY: such a scan has a slot and an expression context.
-        unsafe {
-            let (slot, context) = ((*node).ss_ScanTupleSlot, (*node).ps.ps_ExprContext);
-            (*context).ecxt_scantuple = slot;
-            Self { node: node.cast(), slot, context }
-        }
-    }
-
-    pub fn compile(self, expr: Expr) -> Program {
-        // SAFETY: the expression is from this node's plan.
-        Program(unsafe { pg_sys::ExecInitExpr(expr.as_ptr().cast(), self.node) })
-    }
-
-    /// None for no conditions at all.
-    pub fn compile_all(self, conditions: &[Expr]) -> Option<Program> {
-        // SAFETY: the expressions are from this node's plan.
-        (!conditions.is_empty())
-            .then(|| Program(unsafe { pg_sys::ExecInitQual(Expr::list(conditions), self.node) }))
-    }
-
-    /// Takes the slot back from the parent node, which may have cleared or materialized it.
-    #[inline]
-    pub fn reclaim(self) {
-        // SAFETY: the scan slot is virtual, and ours.
-        unsafe { reclaim(self.slot) }
-    }
-
-    /// Hands `fill` the values and null flags of the scan tuple, from column `first` on.
     #[inline(always)]
-    pub fn fill(self, first: usize, fill: impl FnOnce(&mut [Datum], &mut [bool])) {
-        // SAFETY: the slot is ours, and nothing else runs meanwhile.
-        let (values, nulls) = unsafe { arrays(self.slot) };
-        fill(&mut values[first..], &mut nulls[first..]);
-    }
-
-    /// Where `evaluate` leaves its results.
-    #[inline]
-    pub fn row_memory(self) -> Context {
-        // SAFETY: the context lives as long as the node.
-        unsafe { Context::new((*self.context).ecxt_per_tuple_memory) }
-    }
-
-    /// Ends the life of all earlier results.
-    #[inline]
-    pub fn reset_row_memory(self) {
-        // SAFETY: results are datums, and whoever follows one must do so before the next row.
-        unsafe { self.row_memory().reset() }
-    }
-
-    /// `ExecEvalExprSwitchContext`. The columns that the program reads must be filled.
-    #[inline]
-    pub fn evaluate(self, program: Program) -> Option<Datum> {
-        self.evaluate_in(program, self.row_memory())
-    }
-
-    /// The same, for a result that must outlive the row's memory.
-    #[inline]
-    pub fn evaluate_in(self, Program(state): Program, memory: Context) -> Option<Datum> {
-        let mut is_null = false;
-        // SAFETY: the program was compiled for this node.
-        let value = memory.run(|| unsafe {
-            guard::call(|| Some((*state).evalfunc?(state, self.context, &raw mut is_null)))
-        });
-        value.filter(|_| !is_null)
-    }
-
-    /// Calls a function with no memory of its earlier calls.
-    ///
-    /// # Safety
-    /// The arguments must have the function's types.
-    pub unsafe fn call_afresh(self, function: pg_sys::Oid, [a, b]: [Datum; 2]) -> Datum {
-        self.reset_row_memory();
-        self.row_memory().run(|| {
-            // SAFETY: as the caller promised.
-            unsafe { guard::call(|| OidFunctionCall2Coll(function, pg_sys::Oid::INVALID, a, b)) }
+    pub fn frame<'a, const N: usize>(&'a self, parts: [Part<'a>; N]) -> Frame<'a> {
+        self.filled(|values, nulls| {
+            for (layout, record) in parts {
+                let Some(record) = record else { continue };
+                for (column, at) in layout.in_scan.clone().enumerate() {
+                    (values[at], nulls[at]) = layout.datum(record, column);
+                }
+            }
         })
     }
 
-    /// `ExecQual`.
+    /// `layout` must be that of the child whose row this is.
     #[inline]
-    pub fn holds(self, conditions: Program) -> bool {
-        self.reset_row_memory();
-        self.evaluate(conditions).is_some_and(|value| value.value() != 0)
+    pub fn frame_on<'a>(&'a self, layout: &Layout, row: Option<Columns<'a>>) -> Frame<'a> {
+        self.filled(|values, nulls| {
+            if let Some(row) = row {
+                values[layout.in_scan.clone()].copy_from_slice(row.values);
+                nulls[layout.in_scan.clone()].copy_from_slice(row.nulls);
+            }
+        })
     }
 
-    /// If the result is just some of the scan tuple's columns, with no filter: their numbers from 0.
-    pub fn picked_columns(self) -> Option<Vec<usize>> {
-        // SAFETY: the node has its plan, whose target list holds entries.
-        let targets = unsafe {
-            let node = &*self.node;
-            (node.qual.is_null() && !node.ps_ProjInfo.is_null()).then_some(())?;
-            list::items::<pg_sys::TargetEntry>((*node.plan).targetlist)
-                .map(|entry| Expr::new((*entry).expr))
-        };
-        targets.map(|target| Some(target.as_var()?.varattno as usize - 1)).collect()
-    }
-
-    /// Hands `fill` the values and null flags of the result, in the place of a projection.
     #[inline(always)]
-    pub fn store_result(self, fill: impl FnOnce(&mut [Datum], &mut [bool])) -> *mut TupleTableSlot {
-        // SAFETY: the result slot is virtual, and ours.
-        unsafe {
-            let slot = (*self.node).ps_ResultTupleSlot;
-            reclaim(slot);
-            let (values, nulls) = arrays(slot);
-            fill(values, nulls);
-            slot
-        }
+    fn filled(&self, fill: impl FnOnce(&mut [Datum], &mut [bool])) -> Frame<'_> {
+        self.liveness.check();
+        let frame = Frame { node: self.node.cast(), _in_use: self.in_use.borrow_mut() };
+        // SAFETY: a custom scan's slot is virtual, and no other frame has it.
+        let (values, nulls) = unsafe { slot::reclaim((*self.node).ss_ScanTupleSlot) };
+        nulls.fill(true);
+        fill(values, nulls);
+        frame
     }
+}
 
-    /// Applies the plan's filter and projection to the scan tuple, as `ExecScan` would.
+impl Frame<'_> {
+    /// The result lasts until the next evaluation.
     #[inline]
-    pub fn project(self) -> Option<*mut TupleTableSlot> {
-        // SAFETY: this is `ExecProject`, on the node's own virtual result slot.
+    pub fn evaluate<'r>(
+        &'r mut self,
+        program: Program,
+        arguments: &[Option<Value<'r>>],
+    ) -> Option<Value<'r>> {
+        // SAFETY: the node is running, and the program is its own. The arguments lie in the
+        // expression context's inner tuple, which a scan has no other use for.
         unsafe {
-            let node = &*self.node;
-            if !node.qual.is_null() && !self.holds(Program(node.qual)) {
-                node.instrument.as_mut().into_iter().for_each(|counts| counts.nfiltered1 += 1.0);
-                return None;
+            let context = (*self.node).ps_ExprContext;
+            assert!((*program.state).parent == self.node);
+            if !program.arguments.is_null() {
+                let (values, nulls) = slot::arrays(program.arguments);
+                for (at, argument) in arguments[..values.len()].iter().enumerate() {
+                    (values[at], nulls[at]) =
+                        argument.map_or((Datum::null(), true), |it| (it.datum, false));
+                }
+                (*context).ecxt_innertuple = program.arguments;
             }
-            if node.ps_ProjInfo.is_null() {
-                return Some(self.slot);
-            }
-            let state = &raw mut (*node.ps_ProjInfo).pi_state;
-            let result = (*state).resultslot;
-            (*(*result).tts_ops).clear?(result);
-            self.reset_row_memory();
-            self.evaluate(Program(state));
-            (*result).tts_flags &= !EMPTY;
-            (*result).tts_nvalid = (*(*result).tts_tupleDescriptor).natts as i16;
-            Some(result)
+            Some(Value::new(run(program.state, context)?, program.result))
         }
+    }
+
+    /// This is `ExecQual`, so no conditions at all hold.
+    #[inline]
+    pub fn holds(&mut self, conditions: Option<Program>, arguments: &[Option<Value<'_>>]) -> bool {
+        conditions.is_none_or(|it| self.evaluate(it, arguments).is_some_and(Value::is_true))
     }
 }
 
+/// `ResetExprContext` and `ExecEvalExprSwitchContext`.
+///
 /// # Safety
-/// `slot` must be virtual, so that its arrays are all there is to it.
-#[inline(always)]
-unsafe fn reclaim(slot: *mut TupleTableSlot) {
+/// The expression's columns must be filled, and no earlier result may be used again.
+#[inline]
+unsafe fn run(state: *mut ExprState, context: *mut ExprContext) -> Option<Datum> {
+    let mut is_null = false;
     // SAFETY: as the caller promised.
-    unsafe {
-        if (*slot).tts_flags & (EMPTY | pg_sys::TTS_FLAG_SHOULDFREE as u16) != 0 {
-            pg_sys::ExecClearTuple(slot);
-            pg_sys::ExecStoreVirtualTuple(slot);
-        }
-    }
+    let value = unsafe {
+        let memory = Context::new((*context).ecxt_per_tuple_memory);
+        memory.reset();
+        memory.run(|| guard::call(|| Some((*state).evalfunc?(state, context, &raw mut is_null))))
+    };
+    value.filter(|_| !is_null)
 }
 
+/// Applies a scan's filter and projection to its scan tuple, as `ExecScan` would.
+///
 /// # Safety
-/// Nothing else may use the slot's values and null flags for `'a`.
-#[inline(always)]
-unsafe fn arrays<'a>(slot: *mut TupleTableSlot) -> (&'a mut [Datum], &'a mut [bool]) {
-    // SAFETY: the arrays are as long as the descriptor says.
+/// The scan must be running, and its scan tuple must hold a row.
+#[inline]
+pub(super) unsafe fn project(scan: *mut pg_sys::ScanState) -> Option<*mut TupleTableSlot> {
+    // SAFETY: this is `ExecQual` and `ExecProject`, on the node's own virtual result slot.
     unsafe {
-        let count = (*(*slot).tts_tupleDescriptor).natts as usize;
-        (
-            slice::from_raw_parts_mut((*slot).tts_values, count),
-            slice::from_raw_parts_mut((*slot).tts_isnull, count),
-        )
+        let (node, context) = (&(*scan).ps, (*scan).ps.ps_ExprContext);
+        (*context).ecxt_scantuple = (*scan).ss_ScanTupleSlot;
+        if !node.qual.is_null() && run(node.qual, context).is_none_or(|it| it.value() == 0) {
+            node.instrument.as_mut().into_iter().for_each(|counts| counts.nfiltered1 += 1.0);
+            return None;
+        }
+        if node.ps_ProjInfo.is_null() {
+            return Some((*scan).ss_ScanTupleSlot);
+        }
+        let state = &raw mut (*node.ps_ProjInfo).pi_state;
+        let result = (*state).resultslot;
+        (*(*result).tts_ops).clear?(result);
+        run(state, context);
+        (*result).tts_flags &= !EMPTY;
+        (*result).tts_nvalid = (*(*result).tts_tupleDescriptor).natts as i16;
+        Some(result)
     }
 }

@@ -2,34 +2,44 @@
 
 use pgrx::pg_sys;
 
-use super::{Clause, Planner, Rel, Relids};
+use super::handles::{Clause, Planner, Rel, Relids};
 use crate::pg::expr::Expr;
 
-impl Clause {
-    pub fn expr(self) -> Expr {
+impl<'p> Clause<'p> {
+    pub fn expr(self) -> Expr<'p> {
         // SAFETY: a clause wraps an expression.
         unsafe { Expr::new(self.clause) }
     }
 
     /// `RINFO_IS_PUSHED_DOWN`: at an outer join, the clause filters the result and is not part of ON.
-    pub fn is_pushed_down_to(self, join: Rel) -> bool {
-        self.is_pushed_down || !Relids(self.required_relids).is_within(join.relids())
+    pub fn is_pushed_down_to(self, join: Rel<'p>) -> bool {
+        self.is_pushed_down || !Relids::new(self.required_relids).is_within(join.relids())
     }
 
     /// Whether it may see the relation's rows before their security conditions have.
-    pub fn may_precede_security(self, rel: Rel) -> bool {
+    pub fn may_precede_security(self, rel: Rel<'p>) -> bool {
         // SAFETY: both are the planner's.
         unsafe { pg_sys::restriction_is_securely_promotable(self.as_ptr(), rel.as_ptr()) }
     }
 
     /// The two sides of an equality that a hash join can use.
-    pub fn hashable_sides(self) -> Option<[Relids; 2]> {
+    pub fn hashable_sides(self) -> Option<[Relids<'p>; 2]> {
         (self.can_join && self.hashjoinoperator != pg_sys::Oid::INVALID)
-            .then(|| [Relids(self.left_relids), Relids(self.right_relids)])
+            .then(|| [Relids::new(self.left_relids), Relids::new(self.right_relids)])
+    }
+
+    /// The planner's cached selectivity, if it has one.
+    pub fn cached_selectivity(self) -> Option<f64> {
+        Some(self.norm_selec).filter(|share| (0.0..=1.0).contains(share))
+    }
+
+    /// Sets the selectivities that the planner caches: for an inner join, and for the other kinds.
+    pub fn set_selectivities(self, inner: f64, outer: f64) {
+        self.update(|clause| (clause.norm_selec, clause.outer_selec) = (inner, outer));
     }
 
     /// The share of all pairs of rows of `outer` and `inner` that pass.
-    pub fn selectivity(self, planner: Planner, outer: Rel, inner: Rel) -> f64 {
+    pub fn selectivity(self, planner: Planner<'p>, outer: Rel<'p>, inner: Rel<'p>) -> f64 {
         planner.join_selectivity(self.as_ptr().cast(), outer.relids(), inner.relids())
     }
 }

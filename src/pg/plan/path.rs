@@ -4,17 +4,17 @@ use std::ptr;
 
 use pgrx::pg_sys::{self, NodeTag};
 
-use super::{Clause, Path, Rel, Relids};
+use super::handles::{Clause, Path, Rel, Relids};
 use crate::pg::expr::Expr;
 use crate::pg::list;
 
-impl Path {
-    pub fn columns(self) -> Vec<Expr> {
+impl<'p> Path<'p> {
+    pub fn columns(self) -> Vec<Expr<'p>> {
         // SAFETY: every path has a target, which lists expressions.
         unsafe { Expr::all_in((*self.pathtarget).exprs) }
     }
 
-    pub fn rel(self) -> Rel {
+    pub fn rel(self) -> Rel<'p> {
         // SAFETY: every path is for a relation.
         unsafe { Rel::new(self.parent) }
     }
@@ -47,19 +47,25 @@ impl Path {
             && !unsafe { (*self.as_ptr().cast::<pg_sys::IndexPath>()).indexorderbys }.is_null()
     }
 
-    pub fn is_custom(self, methods: &pg_sys::CustomPathMethods) -> bool {
-        // SAFETY: the tag says that the path is a custom one.
-        self.type_ == NodeTag::T_CustomPath
-            && unsafe { ptr::eq((*self.as_ptr().cast::<pg_sys::CustomPath>()).methods, methods) }
+    /// The paths beneath a custom path.
+    pub fn children(self) -> Vec<Self> {
+        let custom = self.cast::<pg_sys::CustomPath>(NodeTag::T_CustomPath);
+        // SAFETY: the list holds paths.
+        custom.map_or(Vec::new(), |custom| unsafe { Self::all_in(custom.custom_paths) })
+    }
+
+    /// Replaces the planner's costs. The path must not be part of another yet.
+    pub fn set_cost(self, startup: f64, total: f64) {
+        self.update(|path| (path.startup_cost, path.total_cost) = (startup, total));
     }
 
     /// The relations that a parameterized path needs values from, and the join clauses that it applies.
-    pub fn parameters(self) -> Option<(Relids, Vec<Clause>)> {
+    pub fn parameters(self) -> Option<(Relids<'p>, Vec<Clause<'p>>)> {
         // SAFETY: the pointer is null or the planner's, and its list holds clauses.
         unsafe {
             self.param_info
                 .as_ref()
-                .map(|info| (Relids(info.ppi_req_outer), Clause::all_in(info.ppi_clauses)))
+                .map(|info| (Relids::new(info.ppi_req_outer), Clause::all_in(info.ppi_clauses)))
         }
     }
 }

@@ -1,20 +1,17 @@
-//! What a nearest-neighbour join costs, and what stock's index really does. See `planner::cost`.
+//! What a nearest-neighbour join costs, and what stock's index really does. See `planner::times`.
 
-use engine::nearest::{BUILD_SHARE, MOST_PER_SEARCH};
-use engine::side::{Both, Side};
+use engine::algorithms::nearest::{BUILD_SHARE, MOST_PER_SEARCH};
 use engine::storage::INDEX_BYTES_PER_ROW;
+use engine::{Both, Side};
 use pgrx::pg_sys::NodeTag;
 
 use super::lateral::Lateral;
-use super::measure::Measure;
 use crate::pg::expr::Expr;
 use crate::pg::guc::{self, PlannerSettings};
-use crate::pg::plan::{Path, Planner, Rel};
-use crate::planner::clause::SpatialClause;
-use crate::planner::cost::{Cost, POINT_BYTES, START, processes, units, workers_for};
-use crate::planner::filter_cost::FETCH_ROW;
-use crate::planner::{estimate, rivals};
-use crate::shapes::ShapeType;
+use crate::pg::plan::{Cost, Path, Planner, Rel};
+use crate::planner::estimate;
+use crate::planner::times::{self, FETCH_ROW, POINT_BYTES, START, processes, units, workers_for};
+use crate::shapes::{Measure, ShapeType, SpatialClause};
 
 /// Nanoseconds for keeping a row, for putting it in the tree, and for sorting it on disk.
 const KEEP_ROW: f64 = 60.0;
@@ -30,29 +27,29 @@ const ORDERED_SCAN: f64 = 10.0;
 /// The limit that is assumed when it is not known.
 const USUAL_LIMIT: f64 = 10.0;
 
-pub struct Workload<'a> {
-    planner: Planner,
-    lateral: &'a Lateral,
+pub struct Workload<'p> {
+    planner: Planner<'p>,
+    lateral: &'p Lateral<'p>,
     shape_bytes: Both<f64>,
     /// For each outer row: the rows wanted, and those that must be visited to find them.
     wanted: f64,
     visits: f64,
 }
 
-impl<'a> Workload<'a> {
-    pub fn of(planner: Planner, lateral: &'a Lateral) -> Self {
-        let (exprs, rows) = (&lateral.exprs, lateral.table.rows);
+impl<'p> Workload<'p> {
+    pub fn of(planner: Planner<'p>, lateral: &'p Lateral<'p>) -> Self {
+        let (exprs, rows) = (&lateral.spec, lateral.table.rows);
         let count =
             |expr| planner.estimated_value(expr).as_i64().map_or(USUAL_LIMIT, |it| it as f64);
         let wanted =
             (count(exprs.limit) + exprs.offset.map_or(0.0, count)).clamp(1.0, rows.max(1.0));
         let passing = exprs.filters.iter().map(|&it| planner.selectivity_of(it)).product::<f64>();
-        let in_reach = exprs.bound.map_or(1.0, |[clause, _]| planner.selectivity_of(clause));
-        let [a, b] = lateral.measure.args.map(|key| estimate::mean_bytes(planner, key));
+        let in_reach = exprs.bound.map_or(1.0, |it| planner.selectivity_of(it.clause));
+        let [a, b] = lateral.spec.measure.args.map(|key| estimate::mean_bytes(planner, key));
         Self {
             planner,
             lateral,
-            shape_bytes: Both::with(lateral.first, a, b),
+            shape_bytes: Both::with(lateral.spec.first, a, b),
             wanted,
             visits: ((wanted + 1.0) / passing).min(rows * in_reach + 1.0),
         }
@@ -62,18 +59,18 @@ impl<'a> Workload<'a> {
     fn call(&self) -> f64 {
         let [a, b] = self.shape_bytes.0;
         let bytes = a + b + (a / 32.0).floor() * (b / 32.0).floor();
-        if self.lateral.measure.shapes[0] == ShapeType::Geography {
-            rivals::geodetic_call(bytes)
-        } else {
-            rivals::CALL + bytes * rivals::PARSE_BYTE
-        }
+        times::postgis_call(bytes, self.is_geodetic())
+    }
+
+    fn is_geodetic(&self) -> bool {
+        self.lateral.spec.measure.shapes[0] == ShapeType::Geography
     }
 
     /// PostGIS declares its functions to cost far more than they do.
-    fn cost_of(&self, exprs: &[Expr]) -> f64 {
-        let cost = |&expr: &Expr| {
+    fn cost_of(&self, exprs: &[Expr<'p>]) -> f64 {
+        let cost = |&expr: &Expr<'p>| {
             let declared = self.planner.cost_of(expr).per_tuple;
-            if expr.is_same_as(self.lateral.measure.expr) {
+            if expr.is_same_as(self.lateral.spec.measure.expr) {
                 0.0
             } else if is_spatial(expr) || Measure::recognize(expr).is_some() {
                 declared.min(units(self.call()))
@@ -86,12 +83,12 @@ impl<'a> Workload<'a> {
 
     /// In planner units.
     fn search(&self) -> f64 {
-        let (exprs, rows) = (&self.lateral.exprs, self.lateral.table.rows);
+        let (exprs, rows) = (&self.lateral.spec, self.lateral.table.rows);
         // A spatial filter leaves many rows without a match, and only a bound ends their search.
         let is_blind = exprs.bound.is_none() && exprs.filters.iter().any(|&it| is_spatial(it));
         let visits = if is_blind { self.visits.max(rows / 2.0) } else { self.visits };
         let rounds = (self.wanted / MOST_PER_SEARCH as f64).ceil();
-        let is_geometry = self.lateral.measure.shapes[0] == ShapeType::Geometry;
+        let is_geometry = self.lateral.spec.measure.shapes[0] == ShapeType::Geometry;
         let measure = match self.shape_bytes.0.map(|bytes| is_geometry && bytes <= POINT_BYTES) {
             [true, true] => 0.0,
             [false, false] => self.call(),
@@ -105,12 +102,12 @@ impl<'a> Workload<'a> {
             + self.lateral.rel.tuples.min(self.wanted) * self.cost_of(&exprs.outputs)
     }
 
-    pub fn workers_worth_having(&self, outer: Rel) -> i32 {
+    pub fn workers_worth_having(&self, outer: Rel<'p>) -> i32 {
         workers_for(outer.rows * self.search() / units(1.0))
     }
 
     /// `inputs[Side::Probe]` is partial if there are workers.
-    pub fn cost(&self, joined: Rel, inputs: Both<Path>, workers: i32) -> Cost {
+    pub fn cost(&self, joined: Rel<'p>, inputs: Both<Path<'p>>, workers: i32) -> Cost {
         let (table, [build, probe]) = (self.lateral.table, inputs.0);
         let row_bytes = 100.0 + INDEX_BYTES_PER_ROW as f64 + self.shape_bytes[Side::Build];
         let fits =
@@ -138,7 +135,7 @@ impl<'a> Workload<'a> {
                 continue;
             }
             let stored = scan.rel().tuples.max(self.lateral.table.rows);
-            let descent = rivals::descent(stored, self.lateral.measure.condition());
+            let descent = times::gist_descent(stored, self.is_geodetic());
             let (descent, fetched, measured) = if scan.is_ordered_by_distance() {
                 (
                     descent * ORDERED_SCAN,
@@ -149,13 +146,13 @@ impl<'a> Workload<'a> {
                 (descent, scan.rows, scan.rows)
             };
             let cost = units(descent + fetched * FETCH_ROW + 2.0 * measured * self.call())
-                + self.visits.min(fetched) * self.cost_of(&self.lateral.exprs.filters)
-                + path.rows * self.cost_of(&self.lateral.exprs.outputs);
-            path.update(|path| (path.startup_cost, path.total_cost) = (units(descent), cost));
+                + self.visits.min(fetched) * self.cost_of(&self.lateral.spec.filters)
+                + path.rows * self.cost_of(&self.lateral.spec.outputs);
+            path.set_cost(units(descent), cost);
         }
     }
 }
 
-fn is_spatial(condition: Expr) -> bool {
+fn is_spatial(condition: Expr<'_>) -> bool {
     SpatialClause::recognize(condition).is_some()
 }

@@ -1,28 +1,26 @@
 //! Recognising `LATERAL (SELECT ... ORDER BY a <-> b LIMIT k)`, and taking it apart.
 
-use engine::side::{Both, Side};
+use engine::{Both, Side};
 use pgrx::pg_sys::{self, Query};
 
-use super::measure::Measure;
 use crate::pg::expr::Expr;
-use crate::pg::plan::{Handle, Planner, Rel};
-use crate::pg::subquery::{self, Subquery};
-use crate::planner::clause::SpatialClause;
-use crate::spec::NearestExprs;
+use crate::pg::node::Handle;
+use crate::pg::plan::{Planner, Rel, Subquery};
+use crate::shapes::{Measure, ShapeType};
+use crate::spec::{Bound, NearestSpec};
 
 /// The subquery's FROM clause is the build side, and the rows that it refers to are the probe side.
-pub struct Lateral {
-    pub rel: Rel,
+pub struct Lateral<'p> {
+    pub rel: Rel<'p>,
     /// The FROM clause, with the conditions that are not correlated.
-    pub table: Rel,
-    pub measure: Measure,
-    /// The side of the measure's first argument.
-    pub first: Side,
-    pub exprs: NearestExprs,
+    pub table: Rel<'p>,
+    pub spec: NearestSpec<'p>,
+    /// The Vars by which the query reads the outputs.
+    pub columns: Vec<Expr<'p>>,
 }
 
-impl Lateral {
-    pub fn recognize(planner: Planner, rel: Rel) -> Option<Self> {
+impl<'p> Lateral<'p> {
+    pub fn recognize(planner: Planner<'p>, rel: Rel<'p>) -> Option<Self> {
         let is_candidate = rel.reloptkind == pg_sys::RelOptKind::RELOPT_BASEREL
             && rel.is_lateral()
             && !rel.is_dummy()
@@ -32,18 +30,17 @@ impl Lateral {
         let mut subquery = Subquery::new(planner, query);
         let relid = subquery.relid;
         // Whether an expression reads each side.
-        let reads = |expr: Expr| {
+        let reads = |expr: Expr<'p>| {
             let relids: Vec<_> = planner.relids_of(expr).members().collect();
             Both::new(relids.contains(&relid), relids.iter().any(|&other| other != relid))
         };
 
         let sort_keys = subquery.sort_keys();
-        let (&(distance, order), tie_breakers) = sort_keys.split_first()?;
-        (order.sortop == pg_sys::Oid::from(pg_sys::Float8LessOperator) && !order.nulls_first)
-            .then_some(())?;
+        let (distance, tie_breakers) =
+            sort_keys.split_first().filter(|it| it.0.is_ascending_float8())?;
         // Lifting plans subqueries, so an order that has nothing to do with shapes stops before it.
-        distance.as_call()?.args.into_iter().find(|&arg| SpatialClause::is_shape(arg))?;
-        let measure = Measure::recognize(subquery.lift(distance)?)?;
+        distance.expr.as_call()?.args.into_iter().find_map(|arg| ShapeType::of(arg.type_oid()))?;
+        let measure = Measure::recognize(subquery.lift(distance.expr)?)?;
         let first = match measure.args.map(|arg| reads(arg).0) {
             [[true, false], [false, true]] => Side::Build,
             [[false, true], [true, false]] => Side::Probe,
@@ -52,8 +49,8 @@ impl Lateral {
 
         let is_lazy = rel.paths().iter().any(|path| path.innermost().is_ordered_by_distance());
         let (correlated, [limit, offset]) = (subquery.take_correlated(is_lazy), subquery.limits());
-        let (columns, outputs) = needed_outputs(planner, rel, &subquery)?;
-        let mut lift = |exprs: &[Expr]| -> Option<Vec<Expr>> {
+        let (columns, outputs) = needed_outputs(rel, &subquery)?;
+        let mut lift = |exprs: &[Expr<'p>]| -> Option<Vec<Expr<'p>>> {
             exprs.iter().map(|&expr| subquery.lift(expr)).collect()
         };
         let mut conditions = lift(&correlated)?;
@@ -65,30 +62,31 @@ impl Lateral {
             conditions.into_iter().partition(|&condition| reads(condition)[Side::Build]);
         let bound = filters.iter().enumerate().find_map(|(at, &filter)| {
             let bound = measure.bound_in(filter).filter(|_| !filter.has_subplans())?;
-            (!reads(bound)[Side::Build] && !bound.is_float4() && (at == 0 || bound.cannot_fail()))
-                .then_some((at, bound))
+            (!reads(bound)[Side::Build] && !bound.is_float4()).then_some((at, bound))
         });
-        let exprs = NearestExprs {
+        let tie_keys = lift(&tie_breakers.iter().map(|key| key.expr).collect::<Vec<_>>())?;
+        let spec = NearestSpec {
+            measure,
+            first,
             limit: lift(limit.as_slice())?.pop()?,
             offset: lift(offset.as_slice())?.pop(),
-            bound: bound.map(|(at, bound)| [filters.remove(at), bound]),
+            bound: bound.map(|(at, radius)| Bound {
+                clause: filters.remove(at),
+                radius,
+                is_lazy: at > 0 && !radius.cannot_fail(),
+            }),
             gates,
             filters,
-            tie_keys: lift(&tie_breakers.iter().map(|&(key, _)| key).collect::<Vec<_>>())?,
-            // SAFETY: such a clause travels through the planner like an expression.
-            tie_orders: tie_breakers
-                .iter()
-                .map(|(_, it)| unsafe { Expr::new(it.as_ptr()) })
-                .collect(),
+            tie_keys: tie_breakers.iter().zip(tie_keys).map(|(key, expr)| key.on(expr)).collect(),
             outputs: lift(&outputs)?,
-            columns,
+            after: Vec::new(),
         };
-        Some(Self { rel, table: subquery.into_relation()?, measure, first, exprs })
+        Some(Self { rel, table: subquery.into_relation()?, spec, columns })
     }
 }
 
 /// A plain SELECT with ORDER BY and LIMIT.
-fn is_top_k(query: Handle<Query>) -> bool {
+fn is_top_k(query: Handle<'_, Query>) -> bool {
     let absent = [query.groupClause, query.groupingSets, query.distinctClause];
     !query.sortClause.is_null()
         && !query.limitCount.is_null()
@@ -101,12 +99,11 @@ fn is_top_k(query: Handle<Query>) -> bool {
 }
 
 /// The Vars by which the query reads the subquery, and the expression behind each.
-fn needed_outputs(
-    planner: Planner,
-    rel: Rel,
-    subquery: &Subquery,
-) -> Option<(Vec<Expr>, Vec<Expr>)> {
-    let mut columns: Vec<Expr> = Vec::new();
+fn needed_outputs<'p>(
+    rel: Rel<'p>,
+    subquery: &Subquery<'p>,
+) -> Option<(Vec<Expr<'p>>, Vec<Expr<'p>>)> {
+    let mut columns: Vec<Expr<'p>> = Vec::new();
     let filtered = rel.restrictions().into_iter().flat_map(|clause| clause.expr().vars());
     for column in rel.columns().into_iter().chain(filtered) {
         if !columns.iter().any(|known| known.is_same_as(column)) {
@@ -115,11 +112,9 @@ fn needed_outputs(
     }
     let all = subquery.outputs();
     let output =
-        |column: &Expr| match column.as_var().filter(|var| var.varno as u32 == rel.relid)? {
+        |column: &Expr<'p>| match column.as_var().filter(|var| var.varno as u32 == rel.relid)? {
             var if var.varattno > 0 => all.get(var.varattno as usize - 1).copied(),
-            var if var.vartype == pg_sys::RECORDOID => {
-                Some(subquery::record_of(&all, Subquery::column_names(planner, rel)))
-            }
+            var if var.vartype == pg_sys::RECORDOID => Some(subquery.whole_row(rel)),
             _ => None,
         };
     let outputs = columns.iter().map(output).collect::<Option<_>>()?;

@@ -22,6 +22,18 @@ pub enum Extent {
     Unknown,
 }
 
+impl Extent {
+    /// A box that covers the value, given the one that stands for EMPTY.
+    #[inline]
+    pub fn bbox(self, of_empty: BBox) -> BBox {
+        match self {
+            Self::Box(bbox) => bbox,
+            Self::Unknown => BBox::EVERYWHERE,
+            Self::Empty => of_empty,
+        }
+    }
+}
+
 /// Reads a whole value. `None` for an unknown version or malformed bytes.
 #[inline(always)]
 pub fn header(bytes: &[u8]) -> Option<Header> {

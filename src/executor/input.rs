@@ -1,0 +1,206 @@
+//! One side of a join: making a record with a box of each of its rows, and reading such records.
+
+use std::cell::{LazyCell, RefCell};
+use std::rc::Rc;
+
+use engine::geometry::BBox;
+use engine::geometry::globe::Spheroid;
+use engine::geometry::shape::Extent;
+use engine::storage::{Record, RecordBuf};
+
+use crate::pg::exec::{Columns, Frame, Layout, Program, Scan, Setup};
+use crate::pg::expr::Expr;
+use crate::pg::value::Value;
+use crate::shapes::geography::{PointCast, Spheroids};
+use crate::shapes::{self, BoundsReader, Condition, ShapeType};
+
+/// What a spatial clause or a distance needs from one side.
+pub struct Operand<'a, 'p> {
+    pub shape: Expr<'p>,
+    pub shape_type: ShapeType,
+    /// A distance has none, and takes each box as it is.
+    pub condition: Option<Condition>,
+    /// Whether this side's boxes grow by the clause's distance.
+    pub grows: bool,
+    pub distance: Option<Expr<'p>>,
+    pub guards: &'a [Expr<'p>],
+}
+
+#[derive(Clone, Copy)]
+pub enum Distance {
+    Constant(f64),
+    PerRow { column: usize, is_float4: bool },
+}
+
+/// The geometry under a shape that is cast to geography: a child's column, or else a program.
+struct Uncast {
+    column: Option<usize>,
+    program: Program,
+    cast: RefCell<PointCast>,
+}
+
+pub struct Input {
+    pub layout: Layout,
+    pub scan: Rc<Scan>,
+    pub shape_type: ShapeType,
+    pub distance: Option<Distance>,
+    pub bounds: BoundsReader,
+    shape_column: usize,
+    condition: Option<Condition>,
+    /// The columns that the child does not have, and how to compute them.
+    computed: Vec<(usize, Program)>,
+    guards: Option<Program>,
+    uncast: Option<Uncast>,
+    spheroids: Spheroids,
+}
+
+impl Input {
+    pub fn new<'p>(setup: &Setup<'p>, mut layout: Layout, operand: Operand<'_, 'p>) -> Self {
+        let Operand { shape, shape_type, condition, .. } = operand;
+        let own = |layout: &Layout, expr: Expr<'_>| {
+            layout.column_of(expr.as_var()?.varattno as usize - 1)
+        };
+        let uncast = shapes::uncast(shape).filter(|it| !it.has_subplans()).map(|geometry| Uncast {
+            column: own(&layout, geometry),
+            program: setup.compile(geometry, &[]),
+            cast: PointCast::new().into(),
+        });
+        let mut computed = Vec::new();
+        let mut column_for = |expr| {
+            own(&layout, expr).unwrap_or_else(|| {
+                let program = setup.compile(expr, &[]);
+                computed.push((layout.add_column(program.result()), program));
+                computed[computed.len() - 1].0
+            })
+        };
+        let shape_column = column_for(shape);
+        let distance = match operand.distance.filter(|_| operand.grows) {
+            Some(expr) => Some(expr.as_f64().map_or_else(
+                || Distance::PerRow { column: column_for(expr), is_float4: expr.is_float4() },
+                Distance::Constant,
+            )),
+            // Geographies that meet may still be a rounding error apart.
+            None => (operand.grows && shape_type == ShapeType::Geography)
+                .then_some(Distance::Constant(0.0)),
+        };
+        Self {
+            guards: setup.compile_all(if computed.is_empty() { &[] } else { operand.guards }, &[]),
+            scan: Rc::clone(&setup.scan),
+            bounds: BoundsReader::new(shape_type, shape.type_oid()),
+            spheroids: Spheroids::new(shape.type_oid()),
+            layout,
+            shape_type,
+            distance,
+            shape_column,
+            condition,
+            computed,
+            uncast,
+        }
+    }
+
+    #[inline(always)]
+    pub fn shape_or_null<'a>(&self, record: Record<'a>) -> Option<Value<'a>> {
+        self.layout.get(record, self.shape_column)
+    }
+
+    #[inline(always)]
+    pub fn shape<'a>(&self, record: Record<'a>) -> Value<'a> {
+        self.shape_or_null(record).expect("a row that has a box has a shape")
+    }
+
+    /// The clause's distance for a row, which is 0 if there is none, and None if it is null.
+    #[inline(always)]
+    pub fn distance_of(&self, record: Record<'_>) -> Option<f64> {
+        match self.distance {
+            None => Some(0.0),
+            Some(Distance::Constant(distance)) => Some(distance),
+            Some(Distance::PerRow { column, is_float4 }) => {
+                let value = self.layout.get(record, column)?;
+                Some(if is_float4 { value.float4().into() } else { value.float8() })
+            }
+        }
+    }
+
+    /// The shapes must be geographies.
+    #[inline]
+    pub fn spheroid(&self, srid: i32) -> Option<Spheroid> {
+        self.spheroids.get(srid)
+    }
+
+    /// Covers the boxes of the rows under a GiST key.
+    #[inline]
+    pub fn box_of_key(&self, key: &[u8]) -> BBox {
+        let bbox = self.shape_type.box_of_key(key);
+        match self.condition.zip(self.distance) {
+            None => bbox,
+            Some((condition, Distance::Constant(distance))) => {
+                condition.reach(bbox, distance, || None)
+            }
+            Some((_, Distance::PerRow { .. })) => {
+                unreachable!("such a side is not read through an index")
+            }
+        }
+    }
+
+    /// Writes a row, and gives its SRID if it has a place. A shape weighs at most `most_bytes`.
+    #[inline]
+    pub fn write(
+        &self,
+        row: Option<Columns<'_>>,
+        record: &mut RecordBuf,
+        most_bytes: usize,
+    ) -> Option<i32> {
+        self.layout.start(record, row);
+        let shape = match row.filter(|_| self.computed.is_empty()) {
+            Some(row) => row.get(self.shape_column),
+            None => {
+                self.compute(row, record);
+                self.shape_or_null(record.record())
+            }
+        }?;
+        let (header, shape_bytes) = self.shape_type.footprint(shape);
+        let mut bbox = match self.condition {
+            Some(it) if it.ignores_boxes() && ShapeType::may_be_non_finite(shape) => {
+                BBox::EVERYWHERE
+            }
+            it => header.extent.bbox(it.map_or(BBox::EMPTY, |it| it.box_of_empty)),
+        };
+        if let Some(condition) = self.condition.filter(|_| self.distance.is_some()) {
+            bbox = condition
+                .reach(bbox, self.distance_of(record.record())?, || self.spheroid(header.srid));
+        }
+        if bbox.is_empty() {
+            return None;
+        }
+        record.describe(bbox, shape_bytes.min(most_bytes));
+        Layout::set_srid(record, header.srid);
+        (header.extent != Extent::Empty).then_some(header.srid)
+    }
+
+    #[inline]
+    fn compute(&self, row: Option<Columns<'_>>, record: &mut RecordBuf) {
+        let mut frame: LazyCell<Frame<'_>, _> =
+            LazyCell::new(|| self.scan.frame_on(&self.layout, row));
+        let is_wanted = self.guards.is_none() || frame.holds(self.guards, &[]);
+        for &(column, program) in &self.computed {
+            let mut store = |value: Option<Value<'_>>| self.layout.store(record, column, value);
+            match self.uncast.as_ref().filter(|_| column == self.shape_column) {
+                _ if !is_wanted => store(None),
+                None => store(frame.evaluate(program, &[])),
+                Some(uncast) => {
+                    let mut cast = uncast.cast.borrow_mut();
+                    let geometry = match row.zip(uncast.column) {
+                        Some((row, column)) => row.get(column),
+                        None => frame.evaluate(uncast.program, &[]),
+                    };
+                    match geometry.map(|it| cast.apply(it)) {
+                        Some(None) => {
+                            store(frame.evaluate(program, &[]).inspect(|&it| cast.learn(it)))
+                        }
+                        known => store(known.flatten()),
+                    }
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! The interface between the join node and the ways to run it.
+
+use std::rc::Rc;
+
+use engine::storage::Env;
+
+use super::counters::Counters;
+use super::srid::SridCheck;
+use crate::pg::exec::Part;
+use crate::progress::Progress;
+
+/// A join's expressions, compiled once for all its scans.
+pub trait Method {
+    fn start(&self, resources: &Resources) -> Box<dyn Run>;
+}
+
+/// One scan, from its first row to a rescan or the end.
+pub trait Run {
+    /// It must not be called again once it has returned None.
+    fn next(&mut self) -> Option<[Part<'_>; 2]>;
+
+    fn counters(&self) -> Counters;
+}
+
+/// What the node gives one scan.
+#[derive(Clone)]
+pub struct Resources {
+    pub env: Rc<Env>,
+    pub srids: SridCheck,
+    pub progress: Rc<Progress>,
+    /// Whether another participant reads the whole build side.
+    pub skips_build: bool,
+}

@@ -1,0 +1,163 @@
+//! Measuring a candidate, and testing it against the subquery's correlated conditions.
+
+use std::cmp::Ordering;
+use std::rc::Rc;
+
+use engine::algorithms::nearest::{Distance, Goal, Measurer, Metric};
+use engine::geometry::BBox;
+use engine::refine::{Formula, Measure, Refiner};
+use engine::storage::{Budget, Record};
+use engine::{Both, Side};
+use pgrx::PgSqlErrorCode::{
+    ERRCODE_INVALID_ROW_COUNT_IN_LIMIT_CLAUSE, ERRCODE_INVALID_ROW_COUNT_IN_RESULT_OFFSET_CLAUSE,
+};
+
+use super::programs::{Programs, Radius};
+use crate::executor::counters::Counters;
+use crate::executor::shape_cache::ShapeCache;
+use crate::pg::exec::{Frame, Layout};
+use crate::pg::guard;
+use crate::shapes::ShapeType;
+
+/// A distance below this share of the radius passes the condition that the radius is from.
+const WELL_WITHIN: f64 = 1.0 - 1e-9;
+
+pub struct RowMeasurer {
+    pub counters: Counters,
+    pub programs: Rc<Programs>,
+    shape_type: ShapeType,
+    /// It is set if the engine's distances are PostGIS's.
+    formula: Option<Formula>,
+    /// The radius of the current outer row, once it is known. It is negative if no row can pass.
+    radius: Option<f64>,
+    shapes: Rc<ShapeCache>,
+    refiner: Refiner,
+}
+
+impl Radius {
+    fn evaluate(&self, frame: &mut Frame<'_>) -> f64 {
+        match frame.evaluate(self.program, &[]).map(|it| it.float8()) {
+            // To a comparison, NaN is greater than every number.
+            Some(radius) if radius.is_nan() && !self.is_dwithin => f64::INFINITY,
+            Some(radius) if !radius.is_nan() => radius.max(0.0),
+            _ => -1.0,
+        }
+    }
+}
+
+impl RowMeasurer {
+    pub fn new(programs: &Rc<Programs>, budget: &Rc<Budget>) -> Self {
+        programs.bound.iter().for_each(|bound| bound.clause.forget());
+        let shape_type = programs.inputs[Side::Probe].shape_type;
+        Self {
+            counters: Counters::default(),
+            formula: (shape_type == ShapeType::Geometry).then(|| programs.formula()).flatten(),
+            programs: Rc::clone(programs),
+            shape_type,
+            radius: None,
+            shapes: ShapeCache::new(budget),
+            refiner: Refiner::new(guard::INTERRUPTS),
+        }
+    }
+
+    /// What to find for an outer row, and how many of those rows to skip.
+    #[inline]
+    pub fn aim(&mut self, outer: Record<'_>) -> (Goal, u64) {
+        let (programs, input) = (&*self.programs, &self.programs.inputs[Side::Probe]);
+        let mut frame = input.scan.frame([(&input.layout, Some(outer))]);
+        let mut count = |program, name, code| {
+            let count = frame.evaluate(program?, &[])?.bits() as i64;
+            if count < 0 {
+                pgrx::ereport!(ERROR, code, format!("{name} must not be negative"));
+            }
+            Some(count as u64)
+        };
+        let offset =
+            count(programs.offset, "OFFSET", ERRCODE_INVALID_ROW_COUNT_IN_RESULT_OFFSET_CLAUSE)
+                .unwrap_or(0);
+        let limit = count(Some(programs.limit), "LIMIT", ERRCODE_INVALID_ROW_COUNT_IN_LIMIT_CLAUSE);
+        let is_open = limit != Some(0) && frame.holds(programs.gates, &[]);
+        let eager = programs.bound.as_ref().filter(|bound| is_open && !bound.is_lazy);
+        self.radius = eager.map(|bound| bound.evaluate(&mut frame));
+        let metric = match self.shape_type {
+            _ if outer.bbox().is_empty() || outer.bbox() == BBox::EVERYWHERE => Metric::Unknown,
+            ShapeType::Geography => {
+                input.spheroid(Layout::srid(outer)).map_or(Metric::Unknown, Metric::Globe)
+            }
+            _ => Metric::Plane,
+        };
+        let rows = if is_open { limit.map_or(u64::MAX, |limit| limit + offset) } else { 0 };
+        (Goal { rows, metric, has_tie_breaker: !programs.tie_breakers.is_empty() }, offset)
+    }
+
+    /// Both rows must have a box.
+    #[inline]
+    fn measure_natively(&mut self, pair: Both<Record<'_>>, reach: f64) -> Measure {
+        let Both([build, probe]) = pair.map(Layout::srid);
+        if self.shape_type != ShapeType::Geometry || build != probe {
+            return Measure::Unsure;
+        }
+        let inputs = &self.programs.inputs;
+        let rows =
+            Both::from_fn(|side| (pair[side].id(), inputs[side].shape(pair[side]).varlena()));
+        let formula = self.formula.unwrap_or_default();
+        match self
+            .shapes
+            .with_operands(rows, |Both([a, b])| self.refiner.measure(a, b, reach, formula))
+        {
+            Measure::Exactly(_) if self.formula.is_none() => Measure::Unsure,
+            measure => measure,
+        }
+    }
+}
+
+impl Measurer for RowMeasurer {
+    #[inline]
+    fn measure(&mut self, pair: Both<Record<'_>>, reach: f64) -> Option<Distance> {
+        self.counters.candidates += 1;
+        // As in stock, a row that the filters remove is not measured, and so raises no error.
+        if self.programs.filters.is_some() {
+            let (mut frame, shapes) = self.programs.load(pair);
+            if !frame.holds(self.programs.filters, &shapes) {
+                return None;
+            }
+            self.radius =
+                self.radius.or_else(|| Some(self.programs.bound.as_ref()?.evaluate(&mut frame)));
+        }
+        if pair.0.iter().any(|row| row.bbox().is_empty()) {
+            return self.radius.is_none().then_some(Distance::NULL);
+        }
+        let native = self.measure_natively(pair, reach);
+        self.counters.settled += u64::from(native != Measure::Unsure);
+        let native = match native {
+            Measure::Beyond => return None,
+            Measure::Exactly(it) if it * WELL_WITHIN > reach => return None,
+            Measure::Exactly(it) if self.radius.is_none_or(|radius| it < radius * WELL_WITHIN) => {
+                return Some(Distance::new(Some(it)));
+            }
+            Measure::Exactly(it) => Some(it),
+            Measure::Unsure => None,
+        };
+        self.counters.rechecked += u64::from(native.is_none());
+        let (programs, (mut frame, shapes)) = (&*self.programs, self.programs.load(pair));
+        let is_within =
+            |it: &Radius| it.clause.holds(&mut frame, &programs.inputs, &self.shapes, pair, None);
+        if !programs.bound.as_ref().is_none_or(is_within) {
+            return None;
+        }
+        Some(Distance::new(native.or_else(|| programs.distance(&mut frame, &shapes))))
+    }
+
+    #[inline]
+    fn bound(&self) -> Option<f64> {
+        self.radius
+    }
+
+    fn break_tie(&mut self, probe: Record<'_>, rows: [Record<'_>; 2]) -> Ordering {
+        self.programs.break_tie(rows.map(|row| Both::new(row, probe)))
+    }
+
+    fn forget(&mut self) {
+        self.shapes.forget(Side::Probe);
+    }
+}

@@ -1,0 +1,157 @@
+//! A join that finds the pairs that pass a spatial clause, by any algorithm that makes candidates.
+
+use std::rc::Rc;
+
+use engine::algorithms::{self, Source};
+use engine::join::{Join, JoinKind, Matcher};
+use engine::refine::Verdict;
+use engine::storage::Record;
+use engine::{Both, Side};
+
+use super::counters::Counters;
+use super::indexed::{self, IndexScan, IndexedSource};
+use super::method::{Method, Resources, Run};
+use super::source::ChildSource;
+use super::tester::{PairConditions, PairTester};
+use crate::pg::exec::{Child, IndexedTable, Part, Program, Setup};
+use crate::progress::{self, Phase};
+use crate::shapes::WantedDirections;
+use crate::spec::{JoinSpec, PairSpec};
+
+pub struct PairMethod {
+    algorithm: algorithms::Method,
+    kind: JoinKind,
+    conditions: Rc<PairConditions>,
+    directions: Option<Program>,
+    children: Both<Rc<Child>>,
+    tables: Both<Option<Rc<IndexedTable>>>,
+}
+
+impl PairMethod {
+    pub fn compile<'p>(setup: &Setup<'p>, join: &JoinSpec<'p>, spec: &PairSpec<'p>) -> Self {
+        let layouts = Both::from_fn(|side| setup.layout(join.child_of(side)));
+        Self {
+            algorithm: join.algorithm.method().expect("the planner chose an algorithm for pairs"),
+            kind: join.kind,
+            conditions: Rc::new(PairConditions::compile(setup, spec, layouts)),
+            directions: spec.clause.directions.map(|wanted| setup.compile(wanted.0, &[])),
+            children: Both::from_fn(|side| Rc::clone(&setup.children[join.child_of(side)])),
+            tables: Both::from_fn(|side| {
+                setup.open_index(join.child_of(side), join.indexes[side]?.into())
+            }),
+        }
+    }
+}
+
+impl Method for PairMethod {
+    fn start(&self, resources: &Resources) -> Box<dyn Run> {
+        let (inputs, env) = (&self.conditions.inputs, &resources.env);
+        let source = |side| ChildSource::new(&inputs[side], &self.children[side], side, resources);
+        let index_scans =
+            Both::from_fn(|side| Some(IndexScan::start(self.tables[side].clone()?, source(side))));
+        let sources = Both::from_fn(|side| match index_scans[side].clone() {
+            Some(scan) => Box::new(IndexedSource(scan)) as Box<dyn Source>,
+            None => Box::new(source(side)),
+        });
+        let mut algorithm = self.algorithm;
+        algorithm.first = self.conditions.first;
+        if let Some(wanted) = self.directions {
+            algorithm.directions =
+                WantedDirections::read(inputs[Side::Build].scan.frame([]).evaluate(wanted, &[]));
+        }
+        let tester = PairTester::new(&self.conditions, &env.budget);
+        let join = Join::start(Rc::clone(env), algorithm, self.kind, sources);
+        resources.progress.enter(Phase::Joining, Some(join.algorithm()));
+        let matcher =
+            JoinMatcher { tester, index_scans, resources: resources.clone(), next_report: 0 };
+        Box::new(PairRun { join, matcher })
+    }
+}
+
+struct PairRun {
+    join: Join,
+    matcher: JoinMatcher,
+}
+
+impl Run for PairRun {
+    fn next(&mut self) -> Option<[Part<'_>; 2]> {
+        let row = self.join.next(&mut self.matcher)?;
+        Some(
+            Both::from_fn(|side| (&self.matcher.tester.conditions.inputs[side].layout, row[side]))
+                .0,
+        )
+    }
+
+    fn counters(&self) -> Counters {
+        let heap_fetches =
+            self.matcher.index_scans.0.iter().flatten().map(|it| it.fetches.get()).sum();
+        Counters { heap_fetches, ..self.matcher.tester.counters.run_by(self.join.algorithm()) }
+    }
+}
+
+/// Has the candidates tested, and publishes the progress.
+struct JoinMatcher {
+    tester: PairTester,
+    index_scans: Both<Option<Rc<IndexScan>>>,
+    resources: Resources,
+    /// It is a count of candidates.
+    next_report: u64,
+}
+
+impl JoinMatcher {
+    #[inline(always)]
+    fn report_if_due(&mut self) {
+        if self.tester.counters.candidates >= self.next_report {
+            self.report();
+        }
+    }
+
+    #[cold]
+    fn report(&mut self) {
+        let Counters { candidates, rechecked, .. } = self.tester.counters;
+        self.resources.progress.set_work(candidates, rechecked, self.resources.env.partitions());
+        self.next_report = candidates + progress::STEP;
+    }
+}
+
+impl Matcher for JoinMatcher {
+    fn may_test_runs(&self) -> bool {
+        self.tester.may_test_runs()
+    }
+
+    #[inline]
+    fn test_run<'a>(
+        &mut self,
+        build: Record<'_>,
+        probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
+    ) {
+        self.tester.test_run(build, probes);
+        self.report_if_due();
+    }
+
+    #[inline]
+    fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
+        self.report_if_due();
+        self.tester.test(pair)
+    }
+
+    fn recheck(&mut self, pair: Both<Record<'_>>) -> bool {
+        if self.tester.counters.rechecked.is_multiple_of(progress::STEP / 16) {
+            self.report();
+        }
+        self.tester.recheck(pair)
+    }
+
+    fn forget(&mut self, side: Side) {
+        self.tester.forget(side);
+    }
+
+    fn finish(&mut self) {
+        if self.tester.conditions.condition.refuses_mixed_srids() {
+            indexed::look_for_srids(&self.index_scans, &self.resources.srids);
+            self.resources.srids.verify(self.tester.conditions.first);
+        }
+        self.report();
+        self.resources.progress.enter(Phase::Unmatched, None);
+    }
+}

@@ -1,0 +1,214 @@
+//! Testing a candidate pair against a spatial clause and the conditions beside it.
+
+use std::rc::Rc;
+
+use engine::geometry::shape::geography;
+use engine::geometry::trapezoid::Trapezoid;
+use engine::refine::{Predicate, RasterTest, Refiner, Verdict};
+use engine::storage::{Budget, Record};
+use engine::{Both, Side};
+
+use super::counters::Counters;
+use super::input::{Distance, Input, Operand};
+use super::recheck::Recheck;
+use super::shape_cache::ShapeCache;
+use crate::pg::exec::{Frame, Layout, Program, Setup};
+use crate::pg::guard;
+use crate::shapes::{Condition, Test};
+use crate::spec::PairSpec;
+
+/// A `PairSpec`, compiled.
+pub struct PairConditions {
+    pub inputs: Both<Rc<Input>>,
+    pub condition: Condition,
+    pub first: Side,
+    distance_side: Side,
+    early: Option<Program>,
+    before: Option<Program>,
+    clause: Recheck,
+    after: Option<Program>,
+}
+
+impl PairConditions {
+    pub fn compile<'p>(setup: &Setup<'p>, spec: &PairSpec<'p>, layouts: Both<Layout>) -> Self {
+        let PairSpec { clause, first, distance_side, .. } = *spec;
+        let shapes = Both::with(first, clause.args[0], clause.args[1]);
+        let mut layouts = layouts.map(Some);
+        let inputs = Both::from_fn(|side| {
+            let operand = Operand {
+                shape: shapes[side],
+                shape_type: clause.shapes[usize::from(side != first)],
+                condition: Some(clause.condition),
+                grows: side == distance_side,
+                distance: clause.distance,
+                guards: &spec.guards[side],
+            };
+            Rc::new(Input::new(setup, layouts[side].take().expect("a side comes once"), operand))
+        });
+        let distance = clause.distance.filter(|distance| distance.as_f64().is_none());
+        let [early, before, after] =
+            [&spec.early, &spec.before, &spec.after].map(|it| setup.compile_all(it, &[]));
+        let (condition, clause) =
+            (clause.condition, Recheck::compile(setup, clause.expr, shapes, distance));
+        Self { inputs, condition, first, distance_side, early, before, clause, after }
+    }
+
+    #[inline]
+    pub fn frame<'a>(&'a self, pair: Both<Record<'a>>) -> Frame<'a> {
+        let parts = Both::from_fn(|side| (&self.inputs[side].layout, Some(pair[side])));
+        self.inputs[Side::Build].scan.frame(parts.0)
+    }
+
+    #[inline(always)]
+    fn passes(&self, conditions: Option<Program>, Both([build, probe]): Both<Record<'_>>) -> bool {
+        conditions.is_none() || self.evaluate(conditions, build, probe)
+    }
+
+    #[inline(never)]
+    fn evaluate(&self, conditions: Option<Program>, build: Record<'_>, probe: Record<'_>) -> bool {
+        self.frame(Both::new(build, probe)).holds(conditions, &[])
+    }
+
+    #[inline(always)]
+    fn distance(&self, pair: Both<Record<'_>>) -> f64 {
+        self.inputs[self.distance_side].distance_of(pair.of(self.distance_side)).unwrap_or(f64::NAN)
+    }
+}
+
+pub struct PairTester {
+    pub counters: Counters,
+    pub conditions: Rc<PairConditions>,
+    shapes: Rc<ShapeCache>,
+    refiner: Refiner,
+    /// The test on coordinates, if there is one and it is the same for every pair.
+    fixed: Option<Predicate>,
+}
+
+impl PairTester {
+    pub fn new(conditions: &Rc<PairConditions>, budget: &Rc<Budget>) -> Self {
+        conditions.clause.forget();
+        let distance = match conditions.inputs[conditions.distance_side].distance {
+            None => Some(0.0),
+            Some(Distance::Constant(distance)) => Some(distance),
+            Some(Distance::PerRow { .. }) => None,
+        };
+        Self {
+            counters: Counters::default(),
+            fixed: distance.and_then(|it| conditions.condition.planar_test(it)),
+            conditions: Rc::clone(conditions),
+            shapes: ShapeCache::new(budget),
+            refiner: Refiner::new(guard::INTERRUPTS),
+        }
+    }
+
+    /// Settles a candidate if that is cheap and certain.
+    #[inline]
+    pub fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
+        self.counters.candidates += 1;
+        if self.conditions.passes(self.conditions.early, pair) {
+            let (verdict, it) = (self.refine(pair), &*self.conditions);
+            self.counters.settled += u64::from(verdict != Verdict::Unsure);
+            if verdict != Verdict::Yes || (it.passes(it.before, pair) && it.passes(it.after, pair))
+            {
+                return verdict;
+            }
+        }
+        self.counters.filtered += 1;
+        Verdict::No
+    }
+
+    /// Settles a candidate that `test` was unsure of.
+    pub fn recheck(&mut self, pair: Both<Record<'_>>) -> bool {
+        self.counters.rechecked += 1;
+        let (it, side) = (&*self.conditions, self.conditions.distance_side);
+        let distance = match it.inputs[side].distance {
+            Some(Distance::PerRow { column, .. }) => it.inputs[side].layout.get(pair[side], column),
+            _ => None,
+        };
+        let mut frame = it.frame(pair);
+        frame.holds(it.before, &[])
+            && it.clause.holds(&mut frame, &it.inputs, &self.shapes, pair, distance)
+            && frame.holds(it.after, &[])
+    }
+
+    /// None of the side's rows so far will come again.
+    pub fn forget(&mut self, side: Side) {
+        self.shapes.forget(side);
+    }
+
+    pub fn may_test_runs(&self) -> bool {
+        let PairConditions { early, before, after, .. } = *self.conditions;
+        self.fixed.is_some()
+            && early.or(before).or(after).is_none()
+            && !self.shapes.is_empty(Side::Build)
+    }
+
+    /// Tests points against the raster of one prepared polygon.
+    #[inline]
+    pub fn test_run<'a>(
+        &mut self,
+        build: Record<'_>,
+        probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
+    ) {
+        let (input, srid, mut settled) =
+            (&*self.conditions.inputs[Side::Probe], Layout::srid(build), 0);
+        self.shapes.peek(Side::Build, build.id(), |polygon| {
+            let raster =
+                RasterTest::new(polygon, self.fixed?, self.conditions.first == Side::Probe)?;
+            for (probe, verdict) in probes {
+                let point = input.shape(probe).varlena().plain();
+                *verdict = raster.test(point.filter(|_| Layout::srid(probe) == srid)?)?;
+                settled += u64::from(*verdict != Verdict::Unsure);
+            }
+            Some(())
+        });
+        self.counters.settled += settled;
+        self.counters.candidates += settled;
+    }
+
+    #[inline]
+    fn refine(&mut self, pair: Both<Record<'_>>) -> Verdict {
+        let it = &*self.conditions;
+        let (a, b) = (pair.of(it.first), pair.of(it.first.other()));
+        if Layout::srid(a) != Layout::srid(b) && it.condition.refuses_mixed_srids() {
+            return Verdict::Unsure;
+        }
+        if let Some(verdict) = it.condition.by_boxes(&a.bbox(), &b.bbox()) {
+            return verdict;
+        }
+        let shapes = Both::from_fn(|side| it.inputs[side].shape(pair[side]));
+        if let Some(predicate) = self.fixed.or_else(|| it.condition.planar_test(it.distance(pair)))
+        {
+            return self.shapes.with_operands(
+                Both::from_fn(|side| (pair[side].id(), shapes[side].varlena())),
+                #[inline(always)]
+                |Both([build, probe])| {
+                    let (a, b) =
+                        if it.first == Side::Build { (build, probe) } else { (probe, build) };
+                    self.refiner.test(predicate, a, b)
+                },
+            );
+        }
+        match it.condition.test {
+            Test::Geodetic { equal_points_match } => {
+                let Both([a, b]) =
+                    shapes.map(|shape| shape.varlena().plain().and_then(geography::point));
+                let within = |(a, b)| {
+                    if equal_points_match && a == b {
+                        return Some(true);
+                    }
+                    let spheroid =
+                        it.inputs[Side::Build].spheroid(Layout::srid(pair[Side::Build]))?;
+                    let surface =
+                        if it.condition.use_spheroid? { spheroid } else { spheroid.sphere() };
+                    surface.within(a, b, it.distance(pair))
+                };
+                a.zip(b).and_then(within).into()
+            }
+            Test::Trapezoids => {
+                Some(shapes.0[0].fixed::<Trapezoid>().intersects(&shapes.0[1].fixed())).into()
+            }
+            Test::Planar(_) | Test::Boxes | Test::Clause => Verdict::Unsure,
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! A row as the payload of a record.
+//!
+//! The payload is the shape's SRID in 32 bits, a null bit for each column, a word for each column,
+//! and then the values that are passed by reference, to which those words give the offset. Unlike a
+//! heap tuple, it needs no deforming. A toasted value stays a pointer, however large it is.
+//!
+//! Like a heap tuple, it does not name its descriptor: it must be read by the layout that wrote it.
+
+use engine::geometry::BBox;
+use engine::storage::{Record, RecordBuf, prefetch};
+use pgrx::pg_sys::Datum;
+
+use super::slot::Columns;
+use crate::pg::value::{Passing, Value};
+
+const SRID_BITS: usize = 32;
+
+pub struct Layout {
+    /// The columns of the scan tuple, and then any that are kept beside them.
+    columns: Vec<Passing>,
+    flag_words: usize,
+    /// Where its columns lie in the scan tuple.
+    pub(super) in_scan: std::ops::Range<usize>,
+}
+
+/// Some columns of the scan tuple. Without a record, they are null.
+pub type Part<'a> = (&'a Layout, Option<Record<'a>>);
+
+impl Layout {
+    pub(super) fn new(columns: Vec<Passing>, first: usize) -> Self {
+        let flag_words = (SRID_BITS + columns.len()).div_ceil(64);
+        Self { in_scan: first..first + columns.len(), flag_words, columns }
+    }
+
+    /// Adds a column that the scan tuple does not have, and gives its number.
+    pub fn add_column(&mut self, passing: Passing) -> usize {
+        self.columns.push(passing);
+        self.flag_words = (SRID_BITS + self.columns.len()).div_ceil(64);
+        self.columns.len() - 1
+    }
+
+    /// The number here of the scan tuple's column `in_scan`, both counted from 0.
+    #[inline(always)]
+    pub fn column_of(&self, in_scan: usize) -> Option<usize> {
+        self.in_scan.contains(&in_scan).then(|| in_scan - self.in_scan.start)
+    }
+
+    /// Starts a record with the columns of `row`. Every other column must then be stored.
+    #[inline(always)]
+    pub fn start(&self, record: &mut RecordBuf, row: Option<Columns<'_>>) {
+        let payload = record.start(BBox::EMPTY, 0, self.flag_words + self.columns.len());
+        payload[0] = 0;
+        if self.flag_words > 1 {
+            payload[..self.flag_words].fill(0);
+        }
+        if let Some(row) = row {
+            (0..row.values.len()).for_each(|column| self.store(record, column, row.get(column)));
+        }
+    }
+
+    #[inline(always)]
+    pub fn store(&self, record: &mut RecordBuf, column: usize, value: Option<Value<'_>>) {
+        let bit = SRID_BITS + column;
+        let Some(value) = value else { return record.payload_mut()[bit / 64] |= 1 << (bit % 64) };
+        let word = match self.columns[column] {
+            Passing::ByValue => value.bits(),
+            _ => value.with_stored_bytes(|bytes| {
+                prefetch_later_row(bytes);
+                record.append(bytes) as u64
+            }),
+        };
+        record.payload_mut()[self.flag_words + column] = word;
+    }
+
+    #[inline]
+    pub fn set_srid(record: &mut RecordBuf, srid: i32) {
+        record.payload_mut()[0] |= u64::from(srid.cast_unsigned());
+    }
+
+    #[inline]
+    pub fn srid(record: Record<'_>) -> i32 {
+        record.payload()[0] as i32
+    }
+
+    #[inline(always)]
+    pub fn get<'a>(&self, record: Record<'a>, column: usize) -> Option<Value<'a>> {
+        let (datum, is_null) = self.datum(record, column);
+        // SAFETY: `store` put the value into the record.
+        (!is_null).then(|| unsafe { Value::new(datum, self.columns[column]) })
+    }
+
+    /// The datum of a null column is arbitrary.
+    #[inline(always)]
+    pub(super) fn datum(&self, record: Record<'_>, column: usize) -> (Datum, bool) {
+        let (payload, bit) = (record.payload(), SRID_BITS + column);
+        let word = payload[self.flag_words + column];
+        let datum = match self.columns[column] {
+            Passing::ByValue => Datum::from(word),
+            _ => Datum::from(payload.as_ptr().wrapping_add(word as usize)),
+        };
+        (datum, payload[bit / 64] >> (bit % 64) & 1 == 1)
+    }
+}
+
+/// A scan finds the rows of a heap page at falling addresses. Elsewhere, this guess is harmless.
+#[inline(always)]
+fn prefetch_later_row(value: &[u8]) {
+    let later = value.as_ptr().wrapping_sub(1024);
+    (0..value.len().min(256) / 64 + 1).for_each(|line| prefetch(later.wrapping_sub(64 * line)));
+}

@@ -1,0 +1,26 @@
+//! Knowing whether a plan node is still running.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+/// Shared by all that point into one node's state. It ends with the node, or with its failed query.
+#[derive(Clone, Default)]
+pub struct Liveness {
+    has_ended: Rc<Cell<bool>>,
+}
+
+impl Liveness {
+    #[inline(always)]
+    pub(super) fn check(&self) {
+        assert!(!self.has_ended(), "a plan node is used after its end");
+    }
+
+    #[inline(always)]
+    pub(super) fn has_ended(&self) -> bool {
+        self.has_ended.get()
+    }
+
+    pub(super) fn end(&self) {
+        self.has_ended.set(true);
+    }
+}

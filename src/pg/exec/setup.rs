@@ -1,0 +1,89 @@
+//! What a custom node may do while it is being started.
+
+use std::cell::RefCell;
+use std::ptr;
+use std::rc::Rc;
+
+use pgrx::pg_sys::{self, ExprState};
+
+use super::child::Child;
+use super::heap::IndexedTable;
+use super::layout::Layout;
+use super::scan::{Program, Scan};
+use crate::pg::expr::Expr;
+use crate::pg::packed::Packed;
+use crate::pg::value::Passing;
+
+pub struct Setup<'p> {
+    /// What the planner told the node.
+    pub spec: Packed<'p>,
+    pub scan: Rc<Scan>,
+    pub children: [Rc<Child>; 2],
+    /// The tables to be closed when the node ends.
+    pub(super) tables: RefCell<Vec<Rc<IndexedTable>>>,
+}
+
+impl<'p> Setup<'p> {
+    /// For the rows of a child.
+    pub fn layout(&self, child: usize) -> Layout {
+        Layout::new(self.children[child].passings.borrow().clone(), self.first_column(child))
+    }
+
+    /// For the columns that the node computes, which end the scan tuple.
+    pub fn computed_layout(&self, programs: &[Program]) -> Layout {
+        Layout::new(programs.iter().map(|it| it.result).collect(), self.first_column(2))
+    }
+
+    fn first_column(&self, child: usize) -> usize {
+        self.children[..child].iter().map(|it| it.passings.borrow().len()).sum()
+    }
+
+    /// Each of `arguments` that occurs in `expr` is not computed, but passed in by the caller.
+    /// No subplan may be compiled twice: its two states would miss each other's rescans.
+    pub fn compile(&self, expr: Expr<'p>, arguments: &[Expr<'p>]) -> Program {
+        let rewritten = with_arguments(expr, arguments).as_ptr();
+        // SAFETY: the expression is from this node's plan.
+        let state = unsafe { pg_sys::ExecInitExpr(rewritten.cast(), self.scan.node.cast()) };
+        self.program(state, Passing::of(expr.type_oid()), arguments)
+    }
+
+    /// Gives None for no conditions at all.
+    pub fn compile_all(&self, conditions: &[Expr<'p>], arguments: &[Expr<'p>]) -> Option<Program> {
+        let rewritten: Vec<_> =
+            conditions.iter().map(|&it| with_arguments(it, arguments)).collect();
+        // SAFETY: the expressions are from this node's plan.
+        let state = unsafe { pg_sys::ExecInitQual(Expr::list(&rewritten), self.scan.node.cast()) };
+        (!state.is_null()).then(|| self.program(state, Passing::ByValue, arguments))
+    }
+
+    fn program(&self, state: *mut ExprState, result: Passing, arguments: &[Expr<'p>]) -> Program {
+        // SAFETY: the slot belongs to the query, like the expression's state.
+        let slot = || unsafe {
+            let columns = pg_sys::ExecTypeFromExprList(Expr::list(arguments));
+            let (query, kind) = ((*self.scan.node).ps.state, &raw const pg_sys::TTSOpsVirtual);
+            pg_sys::ExecStoreAllNullTuple(pg_sys::ExecInitExtraTupleSlot(query, columns, kind))
+        };
+        Program {
+            state,
+            result,
+            arguments: if arguments.is_empty() { ptr::null_mut() } else { slot() },
+        }
+    }
+
+    /// Gives None unless the child scans a heap, whose GiST `index` is.
+    pub fn open_index(&self, child: usize, index: pg_sys::Oid) -> Option<Rc<IndexedTable>> {
+        let table = Rc::new(IndexedTable::open(Rc::clone(&self.children[child]), index)?);
+        self.tables.borrow_mut().push(Rc::clone(&table));
+        Some(table)
+    }
+}
+
+fn with_arguments<'p>(expr: Expr<'p>, arguments: &[Expr<'p>]) -> Expr<'p> {
+    if arguments.is_empty() {
+        return expr;
+    }
+    expr.rewritten(&mut |part| {
+        let at = arguments.iter().position(|argument| argument.is_same_as(part))?;
+        Some(part.as_column(pg_sys::INNER_VAR, at))
+    })
+}

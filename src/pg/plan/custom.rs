@@ -1,0 +1,174 @@
+//! Making a custom path, and from it the plan node.
+//!
+//! The node's scan tuple has the columns of one child after another, and then any that it computes.
+
+use std::ffi::CStr;
+use std::ptr;
+
+use pgrx::pg_sys::{self, List, NodeTag};
+use serde::{Deserialize, Serialize};
+
+use super::handles::{Path, Planner, Rel};
+use super::nulling::{self, Reference};
+use crate::pg::context::Methods;
+use crate::pg::expr::Expr;
+use crate::pg::node::{Handle, new_node};
+use crate::pg::packed::Packed;
+use crate::pg::{guard, list, version};
+
+#[derive(Clone, Copy)]
+pub struct Cost {
+    pub startup: f64,
+    pub total: f64,
+}
+
+impl Cost {
+    /// The cost of fetching a share of the rows.
+    pub fn up_to(self, share: f64) -> f64 {
+        self.startup + share * (self.total - self.startup)
+    }
+}
+
+/// Is told the path, and what it carries, when a path has become part of the plan.
+type OnPlanned = for<'p> fn(Planner<'p>, Path<'p>, &Packed<'p>);
+
+/// The paths that lead to the `CustomNode` of one name.
+#[repr(C)]
+pub struct PathKind {
+    methods: Methods<pg_sys::CustomPathMethods>,
+    on_planned: OnPlanned,
+}
+
+impl PathKind {
+    pub const fn new(name: &'static CStr, on_planned: OnPlanned) -> Self {
+        let methods = Methods(pg_sys::CustomPathMethods {
+            CustomName: name.as_ptr(),
+            PlanCustomPath: Some(plan),
+            ReparameterizeCustomPathByChild: None,
+        });
+        Self { methods, on_planned }
+    }
+
+    pub fn includes(&self, path: Path<'_>) -> bool {
+        let custom = path.cast::<pg_sys::CustomPath>(NodeTag::T_CustomPath);
+        custom.is_some_and(|custom| ptr::eq(custom.methods, &self.methods.0))
+    }
+}
+
+/// All that goes into a path, beside what its node is told.
+pub struct CustomPath<'p> {
+    pub rel: Rel<'p>,
+    pub children: [Path<'p>; 2],
+    /// The Vars for the columns that the node computes.
+    pub computed: Vec<Expr<'p>>,
+    /// The conditions on the node's result.
+    pub filters: Vec<Expr<'p>>,
+    /// It is 0 unless the path is partial.
+    pub workers: i32,
+    pub is_parallel_safe: bool,
+    /// For one process.
+    pub rows: f64,
+    pub cost: Cost,
+}
+
+impl<'p> CustomPath<'p> {
+    pub fn build(
+        &self,
+        kind: &'static PathKind,
+        spec: &(impl Serialize + Deserialize<'p>),
+    ) -> Path<'p> {
+        let custom = new_node::<pg_sys::CustomPath>(NodeTag::T_CustomPath);
+        custom.path = pg_sys::Path {
+            pathtype: NodeTag::T_CustomScan,
+            parent: self.rel.as_ptr(),
+            pathtarget: self.rel.reltarget,
+            parallel_aware: self.workers > 0,
+            parallel_safe: self.is_parallel_safe && self.children.iter().all(|it| it.parallel_safe),
+            parallel_workers: self.workers,
+            rows: self.rows.round().max(1.0),
+            startup_cost: self.cost.startup,
+            total_cost: self.cost.total,
+            ..custom.path
+        };
+        self.children.iter().for_each(|it| version::inherit_disabled_nodes(&mut custom.path, it));
+        if !self.computes_placeholders() {
+            custom.flags = pg_sys::CUSTOMPATH_SUPPORT_PROJECTION;
+        }
+        (custom.methods, custom.custom_paths) =
+            (&raw const kind.methods.0, Path::list(&self.children));
+        // The relation's target may be replaced before `plan` runs, so it travels with the path too.
+        let (Packed { bytes, exprs }, outputs) = (Packed::new(spec), self.rel.columns());
+        let private = [&vec![bytes], &exprs, &self.computed, &self.filters, &outputs];
+        custom.custom_private = list::of(private.map(|exprs| Expr::list(exprs)));
+        // SAFETY: the node is in the planner's memory.
+        unsafe { Path::new(custom) }
+    }
+
+    /// The planner may swap the target list of a node that can project, after `plan` has marked the
+    /// columns in it. Only those inside such a placeholder could then be marked wrongly.
+    fn computes_placeholders(&self) -> bool {
+        let inputs = Reference::all_in(&self.children.map(Path::columns).concat());
+        Reference::all_in(&self.rel.columns()).into_iter().any(|output| {
+            matches!(output, Reference::Placeholder(_))
+                && !inputs.iter().any(|input| input.is_same_column(output))
+        })
+    }
+}
+
+unsafe extern "C-unwind" fn plan(
+    root: *mut pg_sys::PlannerInfo,
+    _: *mut pg_sys::RelOptInfo,
+    path: *mut pg_sys::CustomPath,
+    targets: *mut List,
+    _: *mut List,
+    children: *mut List,
+) -> *mut pg_sys::Plan {
+    // SAFETY: `build` made this path, and the planner has made plans of its children.
+    guard::callback(|| unsafe {
+        let private: Vec<*mut List> = list::items((*path).custom_private).collect();
+        let [spec, exprs, computed, filters, outputs] = private[..] else { unreachable!() };
+        let (planner, kind) = (Planner::new(root), &*(*path).methods.cast::<PathKind>());
+        (kind.on_planned)(planner, Path::new(path), &Packed::from_lists(spec, exprs));
+        let entries = list::items::<pg_sys::Plan>(children)
+            .flat_map(|child| list::items::<pg_sys::TargetEntry>((*child).targetlist));
+        let columns = entries.map(|entry| Expr::new((*entry).expr)).chain(Expr::all_in(computed));
+        let columns = list::of(columns.zip(1..).map(|(column, number)| {
+            pg_sys::makeTargetEntry(
+                scan_column(planner, column).as_ptr().cast(),
+                number,
+                ptr::null_mut(),
+                false,
+            )
+        }));
+        let models = Reference::all_in(&[Expr::all_in(outputs), Expr::all_in(columns)].concat());
+        let marked = |exprs| nulling::marked_like(exprs, &models);
+        let scan = new_node::<pg_sys::CustomScan>(NodeTag::T_CustomScan);
+        (scan.custom_private, scan.custom_exprs) = (spec, marked(exprs));
+        (scan.custom_scan_tlist, scan.scan.plan.qual) = (marked(columns), marked(filters));
+        (scan.scan.plan.targetlist, scan.custom_plans) = (marked(targets), children);
+        scan.methods = pg_sys::GetCustomScanMethods(kind.methods.0.CustomName, false);
+        scan.flags = (*path).flags;
+        &raw mut scan.scan.plan
+    })
+}
+
+/// A copy of a column for the scan tuple.
+///
+/// Under an update of a partitioned table, `ctid` and `tableoid` are Vars of no relation, on which
+/// `EXPLAIN VERBOSE` fails. They must keep that form until the plan is finished, so the real column
+/// is noted in their fields for syntax, and the executor puts it in their place.
+fn scan_column<'p>(planner: Planner<'p>, column: Expr<'p>) -> Expr<'p> {
+    let column = column.copied();
+    if let Some(var) = column.as_var().filter(|_| column.is_row_identity()) {
+        // SAFETY: a row identity's number is its place in this list, whose entries each have a Var.
+        let real = unsafe {
+            let identities =
+                Handle::<pg_sys::RowIdentityVarInfo>::all_in(planner.row_identity_vars);
+            (*identities[var.varattno as usize - 1].rowidvar).varattno
+        };
+        // Only system columns have the same number in every partition.
+        let relation = planner.query().resultRelation as u32;
+        var.update(|var| (var.varnosyn, var.varattnosyn) = (relation, real.min(0)));
+    }
+    column
+}

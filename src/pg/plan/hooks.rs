@@ -1,0 +1,88 @@
+//! The planner's hooks. Each calls the one that was installed before it.
+
+use std::ffi::{c_char, c_int};
+use std::sync::OnceLock;
+
+use pgrx::pg_sys::{self, List, PlannedStmt, PlannerInfo, Query, RelOptInfo};
+
+use super::handles::{Planner, Rel};
+use super::search::{self, JoinSearch};
+use crate::pg::guard;
+
+pub trait Hooks {
+    /// Must call `plan`, which plans a whole statement.
+    fn plan_statement<T>(plan: impl FnOnce() -> T) -> T;
+
+    /// Is called when a base relation has its paths.
+    fn add_scans<'p>(planner: Planner<'p>, rel: Rel<'p>);
+
+    /// Must run the search, and return the relation that it made.
+    fn search_joins(search: JoinSearch<'_>) -> Rel<'_>;
+}
+
+static PREVIOUS_PLANNER: OnceLock<pg_sys::planner_hook_type> = OnceLock::new();
+static PREVIOUS_REL_HOOK: OnceLock<pg_sys::set_rel_pathlist_hook_type> = OnceLock::new();
+static PREVIOUS_SEARCH: OnceLock<pg_sys::join_search_hook_type> = OnceLock::new();
+
+pub fn install_hooks<H: Hooks>() {
+    // SAFETY: a backend has one thread.
+    unsafe {
+        PREVIOUS_PLANNER
+            .get_or_init(|| (&raw mut pg_sys::planner_hook).replace(Some(on_statement::<H>)));
+        PREVIOUS_REL_HOOK.get_or_init(|| {
+            (&raw mut pg_sys::set_rel_pathlist_hook).replace(Some(on_base_rel::<H>))
+        });
+        PREVIOUS_SEARCH
+            .get_or_init(|| (&raw mut pg_sys::join_search_hook).replace(Some(on_search::<H>)));
+    }
+    search::install_join_hook();
+}
+
+unsafe extern "C-unwind" {
+    fn standard_planner(
+        query: *mut Query,
+        text: *const c_char,
+        options: c_int,
+        params: pg_sys::ParamListInfo,
+    ) -> *mut PlannedStmt;
+}
+
+unsafe extern "C-unwind" fn on_statement<H: Hooks>(
+    query: *mut Query,
+    text: *const c_char,
+    options: c_int,
+    params: pg_sys::ParamListInfo,
+) -> *mut PlannedStmt {
+    let planner = PREVIOUS_PLANNER.get().copied().flatten().unwrap_or(standard_planner);
+    // SAFETY: it gets our own arguments, and its errors pass through `guard::call`.
+    let plan = || unsafe { guard::call(|| planner(query, text, options, params)) };
+    guard::callback(|| H::plan_statement(plan))
+}
+
+unsafe extern "C-unwind" fn on_base_rel<H: Hooks>(
+    root: *mut PlannerInfo,
+    rel: *mut RelOptInfo,
+    index: pg_sys::Index,
+    entry: *mut pg_sys::RangeTblEntry,
+) {
+    // SAFETY: the planner passes its own nodes, and we hold nothing that an error could skip.
+    unsafe {
+        if let Some(Some(previous)) = PREVIOUS_REL_HOOK.get() {
+            previous(root, rel, index, entry);
+        }
+        guard::callback(|| H::add_scans(Planner::new(root), Rel::new(rel)));
+    }
+}
+
+unsafe extern "C-unwind" fn on_search<H: Hooks>(
+    root: *mut PlannerInfo,
+    _: c_int,
+    rels: *mut List,
+) -> *mut RelOptInfo {
+    guard::callback(|| {
+        // SAFETY: the planner passes its own nodes.
+        let (planner, rels) = unsafe { (Planner::new(root), Rel::all_in(rels)) };
+        let previous = PREVIOUS_SEARCH.get().copied().flatten();
+        H::search_joins(JoinSearch { planner, rels, previous }).as_ptr()
+    })
+}

@@ -1,0 +1,72 @@
+//! The planner's table of algorithms. A new algorithm is one row here.
+
+use engine::algorithms::rtree::MEMORY_FOR_TWO_INDEXES;
+use engine::algorithms::{Algorithm, AppliesTo};
+use engine::{Both, Side};
+
+use super::slivers;
+use crate::pg::guc;
+use crate::pg::plan::Index;
+use crate::shapes::SpatialClause;
+
+/// What sets an algorithm's cost apart from that of `pbsm`.
+#[derive(Clone, Copy)]
+pub struct Traits {
+    /// Its time for each row beside pbsm's, when both sides are in memory and when they are not.
+    pub slowness: [f64; 2],
+    /// Whether it holds the build side, and returns rows as it reads the other.
+    pub streams: bool,
+    /// Whether each process of a parallel join sorts all of one side.
+    pub repeats_sort: bool,
+    /// Whether a spilled row may come up in several partitions, and so be prepared again.
+    pub copies_rows: bool,
+    indexes: IndexUse,
+}
+
+#[derive(Clone, Copy)]
+enum IndexUse {
+    None,
+    ExactlyOne,
+    AllThereAre,
+}
+
+#[rustfmt::skip]
+pub fn traits(algorithm: Algorithm) -> Traits {
+    const PBSM: Traits = Traits { slowness: [1.0, 1.0], streams: false, repeats_sort: false, copies_rows: true, indexes: IndexUse::None };
+    match algorithm {
+        Algorithm::Probe => Traits { streams: true, ..PBSM },
+        Algorithm::Pbsm => PBSM,
+        Algorithm::Sweep => Traits { slowness: [1.2, 1.2], repeats_sort: true, ..PBSM },
+        Algorithm::S3j => Traits { slowness: [1.4, 2.1], repeats_sort: true, ..PBSM },
+        Algorithm::Hash => Traits { slowness: [2.0, 1.5], copies_rows: false, ..PBSM },
+        Algorithm::Sisj => Traits { indexes: IndexUse::ExactlyOne, ..PBSM },
+        Algorithm::Rtree => Traits { slowness: [1.0, 1.5], repeats_sort: true, indexes: IndexUse::AllThereAre, ..PBSM },
+        // These answer other questions than which boxes meet, and are priced by those.
+        Algorithm::Trapezoid | Algorithm::Direction | Algorithm::Nearest => PBSM,
+    }
+}
+
+pub fn applies(algorithm: Algorithm, spatial: &SpatialClause<'_>) -> bool {
+    match algorithm.applies_to() {
+        AppliesTo::Boxes => !spatial.condition.is_direction(),
+        AppliesTo::Pieces => slivers::can_sweep(spatial),
+        AppliesTo::Directions => spatial.condition.is_direction(),
+        AppliesTo::Neighbours => false,
+    }
+}
+
+/// The ways for an algorithm to use the `usable` indexes. There are none if it needs one in vain.
+pub fn index_choices(
+    algorithm: Algorithm,
+    usable: Both<Option<Index<'_>>>,
+) -> Vec<Both<Option<Index<'_>>>> {
+    let has_room = usable.0.contains(&None) || guc::memory_limit() >= MEMORY_FOR_TWO_INDEXES;
+    match traits(algorithm).indexes {
+        IndexUse::None => vec![Both::default()],
+        IndexUse::AllThereAre if has_room => vec![usable],
+        IndexUse::AllThereAre | IndexUse::ExactlyOne => {
+            let sides = Side::BOTH.into_iter().filter(|&side| usable[side].is_some());
+            sides.map(|side| Both::with(side, usable[side], None)).collect()
+        }
+    }
+}

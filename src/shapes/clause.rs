@@ -1,0 +1,112 @@
+//! Recognising a spatial clause, by the catalog identity of its function and types.
+
+use pgrx::pg_sys;
+use serde::{Deserialize, Serialize};
+
+use super::condition::Condition;
+use super::direction::WantedDirections;
+use super::predicates::{Form, PREDICATES};
+use super::types::ShapeType::{self, Geography, Geometry};
+use crate::pg::catalog;
+use crate::pg::expr::{Call, Expr};
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct SpatialClause<'p> {
+    /// The clause as the user wrote it.
+    pub expr: Expr<'p>,
+    pub condition: Condition,
+    pub args: [Expr<'p>; 2],
+    pub shapes: [ShapeType; 2],
+    /// It is of type `float8` or `float4`.
+    pub distance: Option<Expr<'p>>,
+    pub directions: Option<WantedDirections<'p>>,
+}
+
+/// What surrounds the call on the two shapes.
+#[derive(Clone, Copy)]
+enum Surrounding<'p> {
+    Nothing,
+    Below(Expr<'p>),
+    UpTo(Expr<'p>),
+    Equals(WantedDirections<'p>),
+}
+
+impl<'p> SpatialClause<'p> {
+    pub fn recognize(expr: Expr<'p>) -> Option<Self> {
+        let (call, surrounding) = take_apart(expr)?;
+        let (&args, rest) = call.args.split_first_chunk()?;
+        let identity = catalog::function_identity(call.function);
+        let is = |extension, name| identity.as_ref().is_some_and(|it| it.is(extension, name));
+        PREDICATES.iter().enumerate().find_map(|(row, predicate)| {
+            let (distance, rest) = match (predicate.form, surrounding) {
+                (Form::Call(name), Surrounding::Nothing) if is("postgis", name) => (None, rest),
+                (Form::Own(name), Surrounding::Nothing) if is("spatial_join", name) => (None, rest),
+                (Form::BuiltIn(all), Surrounding::Nothing)
+                    if all.contains(&call.function.to_u32()) =>
+                {
+                    (None, rest)
+                }
+                (Form::Direction, Surrounding::Equals(_)) if is("spatial_join", "sj_direction") => {
+                    (None, rest)
+                }
+                (Form::Within(name), Surrounding::Nothing) if is("postgis", name) => {
+                    (Some(*rest.first()?), &rest[1..])
+                }
+                (Form::Below(name), Surrounding::Below(limit))
+                | (Form::UpTo(name), Surrounding::UpTo(limit))
+                    if is("postgis", name) =>
+                {
+                    (Some(limit), rest)
+                }
+                _ => return None,
+            };
+            let shape = |arg: Expr<'_>| {
+                ShapeType::of(arg.type_oid()).filter(|it| predicate.operands.contains(it))
+            };
+            let shapes = [shape(args[0])?, shape(args[1])?];
+            let use_spheroid = match rest {
+                [] => Some(true),
+                [flag] if shapes[0] == Geography => flag.as_bool(),
+                _ => return None,
+            };
+            let has_srids = shapes.iter().all(|shape| matches!(shape, Geometry | Geography));
+            let directions =
+                if let Surrounding::Equals(it) = surrounding { Some(it) } else { None };
+            let condition = Condition { row, has_srids, use_spheroid };
+            Some(Self { expr, condition, args, shapes, distance, directions })
+        })
+    }
+}
+
+fn take_apart(expr: Expr<'_>) -> Option<(Call<'_>, Surrounding<'_>)> {
+    use pg_sys::*;
+    let (call, is_array) =
+        expr.as_call().map(|it| (it, false)).or_else(|| Some((expr.as_call_on_any()?, true)))?;
+    let (inner, surrounding) = match (call.function.to_u32(), &call.args[..]) {
+        (F_ENUM_EQ, &[left, right]) => {
+            let (inner, expr) =
+                if right.is_free_of_rows() || is_array { (left, right) } else { (right, left) };
+            (
+                Some(inner).filter(|_| expr.is_free_of_rows())?,
+                Surrounding::Equals(WantedDirections(expr)),
+            )
+        }
+        _ if is_array => return None,
+        (F_FLOAT8LT | F_FLOAT84LT, &[inner, limit])
+        | (F_FLOAT8GT | F_FLOAT48GT, &[limit, inner]) => (inner, Surrounding::Below(limit)),
+        (F_FLOAT8LE | F_FLOAT84LE, &[inner, limit])
+        | (F_FLOAT8GE | F_FLOAT48GE, &[limit, inner]) => (inner, Surrounding::UpTo(limit)),
+        _ => return Some((call, Surrounding::Nothing)),
+    };
+    Some((inner.as_call()?, surrounding))
+}
+
+/// The geometry in `geometry::geography`.
+pub fn uncast(shape: Expr<'_>) -> Option<Expr<'_>> {
+    let call = shape.as_call()?;
+    let &[geometry] = &call.args[..] else { return None };
+    let is_cast = catalog::function_identity(call.function)?.is("postgis", "geography")
+        && ShapeType::of(geometry.type_oid())? == Geometry;
+    is_cast.then_some(geometry)
+}

@@ -1,0 +1,154 @@
+//! The table of predicates. A new predicate is one row here, and its native test.
+
+use engine::geometry::BBox;
+use engine::refine::Predicate as Native;
+use pgrx::pg_sys::*;
+
+use super::types::ShapeType::{self, Box, Geography, Geometry, Point, Polygon, Trapezoid};
+
+/// All that is known about one predicate.
+pub struct Predicate {
+    /// What `sj_join` calls it, if it is offered there.
+    pub name: Option<&'static str>,
+    pub form: Form,
+    /// The types that each of its two shapes may have.
+    pub operands: &'static [ShapeType],
+    pub boxes: BoxRule,
+    /// The box that an EMPTY value has in the filter.
+    pub box_of_empty: BBox,
+    /// Whether it refuses a pair of different SRIDs.
+    pub checks_srid: bool,
+    pub test: Test,
+    /// The argument that PostGIS indexes when it is given it twice in a row.
+    pub cached: Option<CachedArgument>,
+    /// Whether PostGIS answers it for a point and a polygon by itself, without GEOS.
+    pub locates_points: bool,
+    /// The share of the pairs whose boxes meet that satisfy it, on typical data.
+    pub hit_rate: f64,
+}
+
+/// How a predicate is written. A name is that of a function, or of the one behind an operator.
+#[derive(Clone, Copy)]
+pub enum Form {
+    /// `f(a, b)`, from PostGIS.
+    Call(&'static str),
+    /// `f(a, b, d)`, which is false if d is NaN.
+    Within(&'static str),
+    /// `f(a, b) < d`, for which NaN is greater than every number.
+    Below(&'static str),
+    /// `f(a, b) <= d`, likewise.
+    UpTo(&'static str),
+    /// `f(a, b)`, from this extension.
+    Own(&'static str),
+    /// One of these functions of PostgreSQL's.
+    BuiltIn(&'static [u32]),
+    /// `sj_direction(a, b) = x`, or `= ANY (xs)`.
+    Direction,
+}
+
+/// What the boxes of a matching pair must satisfy, after any distance is added.
+#[derive(Clone, Copy)]
+pub enum BoxRule {
+    Meet,
+    FirstCovers,
+    SecondCovers,
+    Same,
+}
+
+/// How a candidate is settled without the user's clause.
+#[derive(Clone, Copy)]
+pub enum Test {
+    /// The rule for boxes is the whole predicate.
+    Boxes,
+    /// The engine's test on coordinates, for a given distance.
+    Planar(fn(f64) -> Option<Native>),
+    /// Two geography points match if they are within the distance, which is 0 unless one is given.
+    Geodetic {
+        equal_points_match: bool,
+    },
+    Trapezoids,
+    /// Only the clause can tell.
+    Clause,
+}
+
+#[derive(Clone, Copy)]
+pub enum CachedArgument {
+    First,
+    Second,
+    Either,
+}
+
+/// Where EMPTY values meet each other, for the predicates under which they are equal.
+const PLACE_OF_EMPTY: BBox = BBox::new(f32::MAX, f32::MAX, f32::MAX, f32::MAX);
+
+/// `ST_Distance` is NULL from `FLT_MAX` on.
+const FAR: f64 = 1e38;
+
+use {BoxRule::*, CachedArgument::*, Form::*, Test::Planar};
+
+/// Most predicates on geometries differ from this one in little.
+const RELATION: Predicate = Predicate {
+    name: Some("intersects"),
+    form: Call("st_intersects"),
+    operands: &[Geometry],
+    boxes: Meet,
+    box_of_empty: BBox::EMPTY,
+    checks_srid: true,
+    test: Planar(|_| Some(Native::Intersects)),
+    cached: Some(Either),
+    locates_points: false,
+    hit_rate: 0.7,
+};
+const CONTAINS: Predicate =
+    Predicate { boxes: FirstCovers, cached: Some(First), locates_points: true, ..RELATION };
+const WITHIN: Predicate = Predicate { boxes: SecondCovers, cached: Some(Second), ..CONTAINS };
+const DISTANCE: Predicate = Predicate { name: None, cached: None, ..RELATION };
+const OPERATOR: Predicate = Predicate { checks_srid: false, test: Test::Boxes, ..DISTANCE };
+const GEODETIC: Predicate = Predicate {
+    name: None,
+    operands: &[Geography],
+    test: Test::Geodetic { equal_points_match: false },
+    ..RELATION
+};
+
+#[rustfmt::skip]
+pub static PREDICATES: &[Predicate] = &[
+    Predicate { locates_points: true, ..RELATION },
+    Predicate { name: Some("contains"), form: Call("st_contains"), test: Planar(|_| Some(Native::Contains)), ..CONTAINS },
+    Predicate { name: Some("containsproperly"), form: Call("st_containsproperly"), test: Planar(|_| Some(Native::ContainsProperly)), locates_points: false, ..CONTAINS },
+    Predicate { name: Some("within"), form: Call("st_within"), test: Planar(|_| Some(Native::Within)), ..WITHIN },
+    Predicate { name: Some("covers"), form: Call("st_covers"), test: Planar(|_| Some(Native::Covers)), ..CONTAINS },
+    Predicate { name: Some("coveredby"), form: Call("st_coveredby"), test: Planar(|_| Some(Native::CoveredBy)), ..WITHIN },
+    Predicate { name: Some("touches"), form: Call("st_touches"), test: Planar(|_| Some(Native::Touches)), hit_rate: 0.5, ..RELATION },
+    Predicate { name: Some("crosses"), form: Call("st_crosses"), test: Planar(|_| Some(Native::Crosses)), hit_rate: 0.5, ..RELATION },
+    Predicate { name: Some("overlaps"), form: Call("st_overlaps"), test: Planar(|_| Some(Native::Overlaps)), hit_rate: 0.5, ..RELATION },
+    Predicate { name: Some("equals"), form: Call("st_equals"), test: Planar(|_| Some(Native::Equals)), boxes: Same, box_of_empty: PLACE_OF_EMPTY, hit_rate: 0.2, ..RELATION },
+
+    Predicate { name: Some("dwithin"), form: Within("st_dwithin"), test: Planar(|d| Some(Native::DWithin(d))), ..DISTANCE },
+    Predicate { form: Below("st_distance"), test: Planar(|d| (d < FAR).then_some(Native::DWithin(d.next_down()))), ..DISTANCE },
+    Predicate { form: UpTo("st_distance"), test: Planar(|d| (d < FAR).then_some(Native::DWithin(d))), ..DISTANCE },
+
+    Predicate { name: Some("bbox"), form: Call("geometry_overlaps"), hit_rate: 1.0, ..OPERATOR },
+    // In PostGIS 3.5 these two hold between EMPTY and any shape, and in 3.3.2 for none.
+    Predicate { form: Call("geometry_contains"), boxes: FirstCovers, box_of_empty: BBox::EVERYWHERE, ..OPERATOR },
+    Predicate { form: Call("geometry_within"), boxes: SecondCovers, box_of_empty: BBox::EVERYWHERE, ..OPERATOR },
+    Predicate { form: Call("geometry_same"), boxes: Same, box_of_empty: PLACE_OF_EMPTY, hit_rate: 0.2, ..OPERATOR },
+
+    Predicate { name: Some("intersects"), test: Test::Geodetic { equal_points_match: true }, ..GEODETIC },
+    Predicate { name: Some("covers"), form: Call("st_covers"), cached: None, ..GEODETIC },
+    Predicate { name: Some("coveredby"), form: Call("st_coveredby"), cached: None, ..GEODETIC },
+    Predicate { name: Some("dwithin"), form: Within("st_dwithin"), ..GEODETIC },
+    Predicate { form: Below("st_distance"), ..GEODETIC },
+    Predicate { form: UpTo("st_distance"), ..GEODETIC },
+
+    Predicate { form: BuiltIn(GEOMETRIC_OPERATORS), operands: &[Box, Point, Polygon], test: Test::Clause, ..OPERATOR },
+    Predicate { form: Own("sj_intersects"), operands: &[Trapezoid], test: Test::Trapezoids, ..OPERATOR },
+    // The direction algorithm's candidates are exact.
+    Predicate { form: Direction, operands: &[Geometry, Box, Point, Polygon, Trapezoid], checks_srid: true, hit_rate: 1.0, ..OPERATOR },
+];
+
+#[rustfmt::skip]
+const GEOMETRIC_OPERATORS: &[u32] = &[
+    F_BOX_OVERLAP, F_BOX_CONTAIN, F_BOX_CONTAINED, F_BOX_CONTAIN_PT, F_ON_PB,
+    F_POLY_OVERLAP, F_POLY_CONTAIN, F_POLY_CONTAINED, F_POLY_CONTAIN_PT, F_PT_CONTAINED_POLY,
+];
