@@ -9,6 +9,7 @@ pub mod parts;
 use serde::{Deserialize, Serialize};
 
 pub use filter::{Batch, Filter, Pair, RETIRING_QUOTA, batch_of, batch_pairs};
+pub(crate) use input::attach_keys;
 pub use input::{Demands, Inputs, Source, Sources, has_room_for_flags};
 
 use crate::Side;
@@ -41,6 +42,7 @@ algorithms! {
     Rtree: rtree, Boxes, Some(|inputs, _| rtree::start(inputs));
     Trapezoid: trapezoid, Pieces, Some(|inputs, _| trapezoid::start(inputs));
     Direction: direction, Directions, Some(|it, by| direction::start(it, by.directions, by.first));
+    Keyed: keyed, Keys, Some(|inputs, _| keyed::start(inputs));
     Nearest: nearest, Neighbours, None;
 }
 
@@ -55,6 +57,8 @@ pub enum AppliesTo {
     Pieces,
     /// The pairs whose `Source::exact_bounds` lie in some directions from each other.
     Directions,
+    /// The pairs whose boxes meet, and whose `Source::keys` meet too.
+    Keys,
     /// The nearest build rows for each probe row.
     Neighbours,
 }

@@ -56,9 +56,9 @@ impl Scheme for Pbsm {
         let (windows, file) = (extents(pass.tapes), pass.create_file());
         let parts = Both::from_fn(|side| {
             let (rows, count) = (pass.take_rows(side), tiling.regions().len());
-            pass.finish(partition::write(pass.env, rows, &file, count, |bbox, targets| {
-                if bbox.meets(&windows[side.other()]) {
-                    tiling.for_each_tile(bbox, |tile| targets.push(tile));
+            pass.finish(partition::write(pass.env, rows, &file, count, |row, targets| {
+                if row.bbox().meets(&windows[side.other()]) {
+                    tiling.for_each_tile(&row.bbox(), |tile| targets.push(tile));
                 }
             }))
         });

@@ -1,4 +1,4 @@
-//! Values and their mathematics: boxes, stored shapes, the globe, trapezoids and directions.
+//! Values and their mathematics: boxes, keys, stored shapes, the globe, trapezoids and directions.
 
 mod bbox;
 mod bounds;
@@ -6,10 +6,12 @@ mod convert;
 pub mod direction;
 pub mod estimate;
 pub mod globe;
+mod keys;
 pub(crate) mod orientation;
 pub mod shape;
 pub mod trapezoid;
 
 pub use bbox::BBox;
 pub use bounds::Bounds;
+pub use keys::Keys;
 pub use shape::{Chain, Kind, Path, Role, Shape};

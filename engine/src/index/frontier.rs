@@ -30,6 +30,7 @@ pub struct Frontier {
     /// A key, above the complement of a place in `open`, so that equal keys go deep first.
     queue: BinaryHeap<Reverse<u64>>,
     open: Vec<Open>,
+    latest: f32,
 }
 
 impl Frontier {
@@ -64,10 +65,16 @@ impl Frontier {
                 _ => drop(PeekMut::pop(first)),
             }
             if level == 0 {
+                self.latest = key;
                 return Some(child);
             }
             self.push(level - 1, child, gaps(level - 1, child), limit);
         }
+    }
+
+    /// Neither the latest slot nor any that is yet to come has a smaller gap.
+    pub fn gap(&self) -> f32 {
+        f32::from_bits(self.latest.to_bits() & !LANE_BITS)
     }
 
     #[inline]

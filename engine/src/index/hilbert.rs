@@ -70,8 +70,13 @@ pub fn order(entries: &[Entry], interrupts: Interrupts) -> Vec<Keyed> {
     let boxed = entries.iter().enumerate().filter(|(_, entry)| !entry.bbox.is_empty());
     let mut order = alloc::with_capacity(entries.len());
     order.extend(boxed.map(|(index, _)| Keyed::new(0, index)));
-    refine(&mut order, entries, &ANCHORS, interrupts);
+    sort(&mut order, entries, interrupts);
     order
+}
+
+/// As `order`, for the listed entries, which must have a box.
+pub fn sort(order: &mut [Keyed], entries: &[Entry], interrupts: Interrupts) {
+    refine(order, entries, &ANCHORS, interrupts);
 }
 
 /// Sorts, then sorts each crowded cell again within its own extent. Every level narrows the extent

@@ -4,6 +4,7 @@ use fearless_simd::dispatch;
 
 use super::hilbert;
 use super::lanes::{LANES, Lanes};
+use super::radix::Keyed;
 use crate::geometry::BBox;
 use crate::storage::{Entry, Env, Reservation, RowRef, prefetch};
 use crate::{Grow, alloc};
@@ -20,7 +21,11 @@ impl PackedTree {
     /// Leaves out the entries with an empty box.
     pub fn new(env: &Env, entries: &[Entry]) -> Self {
         let _sorting = env.budget.reserve(entries.len() * 16);
-        let order = hilbert::order(entries, env.interrupts);
+        Self::in_order(env, entries, &hilbert::order(entries, env.interrupts))
+    }
+
+    /// Packs the listed entries as they come.
+    pub fn in_order(env: &Env, entries: &[Entry], order: &[Keyed]) -> Self {
         let memory = env.budget.reserve(order.len() * (size_of::<Entry>() + 1));
         let mut rows = alloc::with_capacity(order.len());
         let leaves = pack(order.iter().enumerate().map(|(step, item)| {

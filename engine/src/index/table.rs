@@ -33,7 +33,23 @@ pub enum Node {
     Leaf(Vec<Key>),
 }
 
+/// What it costs to read a table, in any one unit, and for all participants together.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Costs {
+    /// One call of `TableIndex::read`.
+    pub node: f64,
+    /// One call of `TableIndex::fetch`.
+    pub fetch: f64,
+    /// Reading the side's `Source` to its end.
+    pub scan: f64,
+}
+
 pub trait TableIndex {
+    /// With costs, `probe` may choose the index over the scan. All participants have them or none.
+    fn costs(&self) -> Option<Costs> {
+        None
+    }
+
     fn root(&self) -> NodeRef;
 
     /// The entries of the node that meet `window`.

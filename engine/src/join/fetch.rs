@@ -14,35 +14,42 @@ const FETCH_SHARE: usize = 10;
 /// rows do not fit in memory becomes several.
 struct Fetch {
     filter: Box<dyn Filter>,
+    /// If both sides have keys, the second stage works on a batch that the first has made.
+    stages: Vec<Stage>,
+}
+
+struct Stage {
     side: Side,
     index: Rc<dyn TableIndex>,
-    partners: Option<Rc<Block>>,
+    partners: Rc<Block>,
     /// An address and a partner for each pair that is left, the lowest address last.
     pairs: Vec<(u64, RowRef)>,
 }
 
-/// Puts a fetch stage behind `filter` for each side that it reads through an index.
-pub(super) fn behind(mut filter: Box<dyn Filter>, inputs: &Inputs) -> Box<dyn Filter> {
-    for side in Side::BOTH {
-        if let Some(open) = &inputs.sides[side].index {
-            let index = Rc::clone(&open.index);
-            filter = Box::new(Fetch { filter, side, index, partners: None, pairs: Vec::new() });
-        }
+/// Puts a fetch stage behind `filter` if it reads a side through an index.
+pub(super) fn behind(filter: Box<dyn Filter>, inputs: &Inputs) -> Box<dyn Filter> {
+    if inputs.sides.0.iter().all(|side| side.index.is_none()) {
+        return filter;
     }
-    filter
+    Box::new(Fetch { filter, stages: Vec::new() })
 }
 
-impl Fetch {
-    fn begin(&mut self, Batch { rows, pairs, .. }: Batch) {
-        let (side, other) = (self.side, self.side.other());
-        self.pairs =
+impl Stage {
+    /// None unless the side is read through an index.
+    fn new(inputs: &Inputs, side: Side, Batch { rows, pairs, .. }: &Batch) -> Option<Self> {
+        let (index, other) = (Rc::clone(&inputs.sides[side].index.as_ref()?.index), side.other());
+        let mut pairs: Vec<_> =
             pairs.iter().map(|pair| (rows[side].record(pair[side]).id(), pair[other])).collect();
-        self.pairs.sort_unstable_by_key(|&(address, _)| std::cmp::Reverse(address));
-        self.partners = Some(Rc::clone(&rows[other]));
+        pairs.sort_unstable_by_key(|&(address, _)| std::cmp::Reverse(address));
+        Some(Self { side, index, partners: Rc::clone(&rows[other]), pairs })
     }
 
-    fn fetch(&mut self, inputs: &Inputs, partners: Rc<Block>) -> Batch {
-        let (env, side) = (&*inputs.env, self.side);
+    fn addresses(&self) -> usize {
+        self.pairs.chunk_by(|a, b| a.0 == b.0).count()
+    }
+
+    fn fetch(&mut self, inputs: &Inputs) -> Batch {
+        let (env, side, partners) = (&*inputs.env, self.side, Rc::clone(&self.partners));
         let (mut block, mut row, mut pairs) =
             (BlockBuilder::new(env), RecordBuf::default(), Vec::new());
         let mut fetched: Option<(u64, Option<RowRef>)> = None;
@@ -71,12 +78,26 @@ impl Fetch {
 
 impl Filter for Fetch {
     fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
-        if self.pairs.is_empty() {
-            self.partners = None;
-            let batch = self.filter.next_batch(inputs)?;
-            self.begin(batch);
+        loop {
+            while self.stages.pop_if(|stage| stage.pairs.is_empty()).is_some() {}
+            let is_second = self.stages.len() == 2;
+            let Some(stage) = self.stages.last_mut() else {
+                let batch = self.filter.next_batch(inputs)?;
+                // The side with fewer rows goes first. One of them that is dead or fails its
+                // table's filter saves fetching all its partners.
+                let stages = Side::BOTH.into_iter().filter_map(|it| Stage::new(inputs, it, &batch));
+                match stages.min_by_key(Stage::addresses) {
+                    Some(stage) => self.stages.push(stage),
+                    None => return Some(batch),
+                }
+                continue;
+            };
+            let batch = stage.fetch(inputs);
+            let second = (!is_second).then(|| Stage::new(inputs, stage.side.other(), &batch));
+            match second.flatten() {
+                Some(second) => self.stages.push(second),
+                None => return Some(batch),
+            }
         }
-        let partners = self.partners.clone()?;
-        Some(self.fetch(inputs, partners))
     }
 }

@@ -8,12 +8,14 @@
 
 mod fetch;
 mod kind;
+mod lookup;
 mod matcher;
 mod settle;
 
 use std::rc::Rc;
 
 pub use kind::JoinKind;
+pub use lookup::LookupTable;
 pub use matcher::Matcher;
 
 use self::settle::PendingPairs;
@@ -61,10 +63,9 @@ impl Join {
             |side| Demands { preserves: kind.preserves(side), retires: kind.retires(side) };
         let mut inputs = Inputs::new(env, Both::from_fn(demands), sources);
         let filter = fetch::behind(start(&mut inputs), &inputs);
-        let fallback = Algorithm::ALL.into_iter().find(|it| Some(it.name()) == inputs.fallback);
         Self {
             inputs,
-            algorithm: fallback.unwrap_or(algorithm),
+            algorithm,
             filter: Some(filter),
             leftovers: Vec::new(),
             batch: None,
@@ -75,7 +76,8 @@ impl Join {
 
     /// The algorithm that runs, which need not be the one that was asked for.
     pub fn algorithm(&self) -> Algorithm {
-        self.algorithm
+        let is_fallback = |it: &Algorithm| Some(it.name()) == self.inputs.fallback;
+        Algorithm::ALL.into_iter().find(is_fallback).unwrap_or(self.algorithm)
     }
 
     /// The next row of the result. A side is `None` where it is null-extended.

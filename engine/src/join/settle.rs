@@ -7,7 +7,6 @@ use super::matcher::Matcher;
 use crate::Side;
 use crate::algorithms::{Batch, Inputs, Pair};
 use crate::refine::Verdict;
-use crate::storage::Record;
 
 /// How many candidates' records are fetched into the cache at once. A lone prefetch would stall
 /// on its address translation, while those of a burst overlap.
@@ -51,7 +50,8 @@ impl PendingPairs {
         }
         self.untested.clear();
         self.unsure.sort_by_cached_key(|&pair| {
-            let weights = batch.records(pair).map(Record::weight);
+            // The shape decides, since a row may be heavy from its other columns.
+            let weights = batch.records(pair).map(|row| (row.shape_bytes(), row.weight()));
             let complex =
                 if weights[Side::Probe] > weights[Side::Build] { Side::Probe } else { Side::Build };
             (complex as u8, pair[complex])

@@ -77,7 +77,7 @@ impl Files {
 
     /// The words of the record that a stub stands for.
     pub(super) fn restore(&self, stub: Record<'_>) -> Vec<u64> {
-        let &[file, at, words] = stub.payload() else { unreachable!("a stub has three words") };
+        let &[file, at, words, ..] = stub.payload() else { unreachable!("a stub has a place") };
         self.open(file).read(at, words)
     }
 

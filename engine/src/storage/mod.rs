@@ -25,6 +25,6 @@ pub use parallel::{Message, ParallelGroup, SharedRange, take};
 pub use prefetch::prefetch;
 pub use reader::TapeReader;
 pub use record::{INDEX_BYTES_PER_ROW, Record, RecordBuf};
-pub use sample::Sample;
+pub use sample::{Sample, sampled};
 pub use tape::{Summary, Tape};
 pub use writer::TapeWriter;

@@ -3,12 +3,14 @@
 use bytemuck::{Pod, Zeroable};
 
 use crate::Grow;
-use crate::geometry::BBox;
+use crate::geometry::{BBox, Keys};
 
 /// The most that any algorithm spends on one row in memory, beside the record itself.
 pub const INDEX_BYTES_PER_ROW: usize = 60;
 
 const HEADER_WORDS: usize = size_of::<Header>() / 8;
+
+const KEY_WORDS: usize = size_of::<Keys>() / 8;
 
 /// Marks a record whose payload says where the real record is.
 const STUB: u32 = 1 << 31;
@@ -61,6 +63,17 @@ impl<'a> Record<'a> {
     #[inline]
     pub fn payload(self) -> &'a [u64] {
         &self.0[HEADER_WORDS..]
+    }
+
+    /// The keys of a record that has had them appended to its payload.
+    #[inline]
+    pub(crate) fn keys(self) -> Keys {
+        bytemuck::cast(self.last_words())
+    }
+
+    #[inline]
+    fn last_words(self) -> [u64; KEY_WORDS] {
+        *self.0.last_chunk().expect("the header alone is longer")
     }
 
     #[inline]
@@ -141,10 +154,11 @@ impl RecordBuf {
         Record::at(&self.0)
     }
 
-    /// Becomes a stand-in for `record` that is at least as heavy.
+    /// Becomes a stand-in for `record` that is at least as heavy, and has its keys if it has any.
     pub(super) fn make_stub(&mut self, record: Record<'_>, place: [u64; 3]) {
         self.start(record.bbox(), record.shape_bytes() + size_of_val(record.0), place.len())
             .copy_from_slice(&place);
+        self.append(bytemuck::bytes_of(&record.last_words()));
         self.set_id(record.id());
         self.header_mut().words_and_stub |= STUB;
     }

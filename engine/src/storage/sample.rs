@@ -1,5 +1,6 @@
-//! A bounded sample of an input's boxes, drawn in proportion to the rows' weights.
+//! Bounded samples of an input.
 
+use super::block::Block;
 use super::env::Env;
 use super::memory::SIDE_SHARE;
 use super::parallel::{Message, take};
@@ -8,6 +9,7 @@ use super::tape::Tape;
 use crate::geometry::BBox;
 use crate::{Grow, alloc};
 
+/// A sample of boxes, drawn in proportion to the rows' weights.
 #[derive(Clone)]
 pub struct Sample {
     boxes: Vec<BBox>,
@@ -84,5 +86,40 @@ impl Sample {
     pub fn receive(&mut self, message: &mut &[u64]) {
         let [step, boxes]: [u64; 2] = take(message);
         (0..boxes).for_each(|_| self.add_box(take(message), step as usize));
+    }
+}
+
+/// At most `most` ascending places below `count`: one from each of as many equal stretches.
+pub fn sampled(count: usize, most: usize) -> impl Iterator<Item = usize> {
+    let most = most.min(count);
+    (0..most).map(move |stretch| {
+        let [start, end] = [stretch, stretch + 1].map(|at| at * count / most);
+        // A fixed place in each stretch would alias with periodic input.
+        let hash = (stretch as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+        start + ((hash ^ hash >> 29).wrapping_mul(hash | 1) >> 32) as usize % (end - start)
+    })
+}
+
+impl Block {
+    /// What `describe` says of a few rows from all over the block.
+    pub fn sample<'a, T>(&'a self, env: &Env, describe: impl Fn(Record<'a>) -> T) -> Vec<T> {
+        let places = sampled(self.entries().len(), (env.budget.limit() / 2048).clamp(32, 256));
+        alloc::collect(places.map(|at| describe(self.record(self.entries()[at].row))))
+    }
+}
+
+impl Tape {
+    /// What `describe` says of some of the rows that have a box. It reads the whole tape.
+    pub fn sample<T>(&self, env: &Env, describe: impl Fn(Record<'_>) -> T) -> Vec<T> {
+        let most = (env.budget.limit() / 1024).clamp(64, 8192);
+        let mut places = sampled(self.summary().rows as usize, most).peekable();
+        let (mut sample, mut at) = (Vec::new(), 0);
+        self.for_each(env, |record| {
+            if places.next_if_eq(&at).is_some() && !record.bbox().is_empty() {
+                sample.checked_push(describe(record));
+            }
+            at += 1;
+        });
+        sample
     }
 }

@@ -1,6 +1,6 @@
 //! Seeded inputs.
 
-use spatial_join_engine::geometry::BBox;
+use spatial_join_engine::geometry::{BBox, Keys};
 
 use crate::harness::Row;
 
@@ -68,6 +68,50 @@ impl Layout {
             }
             (Self::Odd, 23) => BBox::new(f32::MAX, f32::MAX, f32::MAX, f32::MAX).into(),
             _ => Row { words: 1 + random.below(12), ..bbox.into() },
+        }
+    }
+}
+
+/// How hashes and intervals are spread over the rows.
+#[derive(Clone, Copy, Debug)]
+pub enum Keying {
+    Instants,
+    /// Windows of a few seconds, in microseconds that single precision could not tell apart.
+    Windows,
+    Vehicles,
+    OneHugeKey,
+    /// Narrow, wide, endless and missing.
+    Mixed,
+    AllAlike,
+}
+
+impl Keying {
+    pub const ALL: [Self; 6] = [
+        Self::Instants,
+        Self::Windows,
+        Self::Vehicles,
+        Self::OneHugeKey,
+        Self::Mixed,
+        Self::AllAlike,
+    ];
+
+    pub fn apply(self, random: &mut Random, rows: Vec<Row>) -> Vec<Row> {
+        rows.into_iter().map(|row| Row { keys: self.keys(random), ..row }).collect()
+    }
+
+    pub fn keys(self, random: &mut Random) -> Keys {
+        let (time, hash) = (8e14 + 1e6 * random.below(100) as f64, random.below(20) as u32);
+        match (self, random.below(40)) {
+            (Self::Instants, _) => Keys::new(0, time, time),
+            (Self::Vehicles, _) => Keys::new(hash, time, time + 2e7),
+            (Self::OneHugeKey, 0..4) => Keys::new(hash << 27, f64::NEG_INFINITY, f64::INFINITY),
+            (Self::OneHugeKey, _) => Keys::new(0, f64::NEG_INFINITY, f64::INFINITY),
+            (Self::Mixed, 0) => Keys::NONE,
+            (Self::Mixed, 1) => Keys::ANY,
+            (Self::Mixed, 2) => Keys::new(0, time, f64::INFINITY),
+            (Self::Mixed, 3..8) => Keys::new(0, time - 2f64.powi(2 * hash as i32), time),
+            (Self::Windows | Self::Mixed, _) => Keys::new(0, time - 2e6, time + 2e6),
+            (Self::AllAlike, _) => Keys::new(0, 8e14, 8e14),
         }
     }
 }

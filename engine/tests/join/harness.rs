@@ -5,7 +5,8 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
 use spatial_join_engine::algorithms::{Algorithm, Source};
-use spatial_join_engine::geometry::BBox;
+use spatial_join_engine::geometry::{BBox, Keys};
+use spatial_join_engine::index::table::Costs;
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::join::{Join, JoinKind, Matcher};
 use spatial_join_engine::refine::Verdict;
@@ -18,13 +19,14 @@ use crate::table::{Scan, Table};
 #[derive(Clone, Copy, Debug)]
 pub struct Row {
     pub bbox: BBox,
+    pub keys: Keys,
     pub words: usize,
     pub shape_bytes: usize,
 }
 
 impl From<BBox> for Row {
     fn from(bbox: BBox) -> Self {
-        Self { bbox, words: 2, shape_bytes: 0 }
+        Self { bbox, keys: Keys::ANY, words: 2, shape_bytes: 0 }
     }
 }
 
@@ -42,6 +44,7 @@ pub struct Setup {
     pub has_latecomer: bool,
     /// The most entries in a node of each side's index; 0 for no index.
     pub fan_outs: Both<usize>,
+    pub costs: Option<Costs>,
 }
 
 impl Setup {
@@ -53,6 +56,7 @@ impl Setup {
             participants: 0,
             has_latecomer: false,
             fan_outs: Both::default(),
+            costs: None,
         }
     }
 
@@ -78,14 +82,17 @@ pub struct Outcome {
     /// Rows that were fetched by address, and rows that came from a source.
     pub fetched: usize,
     pub scanned: usize,
+    pub nodes_read: usize,
     pub peak_memory: usize,
     pub peak_disk: u64,
     pub algorithm: Option<Algorithm>,
 }
 
-fn number(record: Record<'_>) -> u64 {
+pub fn number(record: Record<'_>) -> u64 {
     let payload = record.payload();
-    assert_eq!(payload.first(), payload.last(), "the payload is damaged");
+    let ends_with_it = |words: usize| payload.iter().rev().nth(words) == payload.first();
+    // Three words of keys may follow.
+    assert!(ends_with_it(0) || ends_with_it(3), "the payload is damaged");
     payload[0]
 }
 
@@ -132,7 +139,9 @@ impl Matcher for Outcome {
 }
 
 pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
-    let tables = Both::from_fn(|side| Arc::new(Table::new(&tables[side], setup.fan_outs[side])));
+    let tables = Both::from_fn(|side| {
+        Arc::new(Table::new(&tables[side], setup.fan_outs[side], setup.costs))
+    });
     let (folder, shared) = (Arc::<Folder>::default(), Arc::<Shared>::default());
     let run_participant = |number: usize| {
         let group = (setup.participants > 0).then(|| {
@@ -143,7 +152,7 @@ pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
         let sources = tables.clone().map(|table| Box::new(Scan(table)) as Box<dyn Source>);
         let mut join =
             Join::start(Rc::clone(&env), setup.algorithm.method().unwrap(), setup.kind, sources);
-        let mut outcome = Outcome { algorithm: Some(join.algorithm()), ..Outcome::default() };
+        let mut outcome = Outcome::default();
         while let Some(row) = join.next(&mut outcome) {
             let mut row = row.map(|record| record.map(self::number));
             if let JoinKind::Semi(side) = setup.kind {
@@ -152,6 +161,7 @@ pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
             }
             outcome.rows.push(row);
         }
+        outcome.algorithm = Some(join.algorithm());
         drop(join);
         assert_eq!(env.budget.used(), 0, "a reservation outlived the join");
         Outcome { peak_memory: env.budget.peak(), peak_disk: env.files.peak_bytes(), ..outcome }
@@ -168,6 +178,7 @@ pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
     let mut all = Outcome::default();
     for table in &tables.0 {
         all.fetched += table.fetched.load(SeqCst);
+        all.nodes_read += table.reads.load(SeqCst);
         all.scanned += table.next.load(SeqCst).min(table.rows.len());
     }
     for outcome in outcomes {
@@ -188,7 +199,7 @@ pub fn brute_force(kind: JoinKind, tables: &Both<Vec<Row>>) -> Vec<Output> {
     for (build, a) in tables[Side::Build].iter().enumerate() {
         for (probe, b) in tables[Side::Probe].iter().enumerate() {
             let numbers = Both::new(build as u64, probe as u64);
-            if a.bbox.meets(&b.bbox) && is_match(numbers) {
+            if a.bbox.meets(&b.bbox) && a.keys.meets(&b.keys) && is_match(numbers) {
                 (matched[Side::Build][build], matched[Side::Probe][probe]) = (true, true);
                 if !matches!(kind, JoinKind::Semi(_) | JoinKind::Anti(_)) {
                     rows.push(numbers.map(Some));

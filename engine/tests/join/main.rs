@@ -6,7 +6,9 @@ mod harness;
 mod host;
 mod indexes;
 mod kernels;
+mod keys;
 mod limits;
+mod lookup;
 mod nearest;
 mod refused;
 mod table;
@@ -15,6 +17,7 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use proptest::test_runner::RngSeed;
 use spatial_join_engine::algorithms::Algorithm;
+use spatial_join_engine::index::table::Costs;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
@@ -51,14 +54,18 @@ fn setups() -> impl Strategy<Value = Setup> {
         select(vec![0, 0, 0, 1, 2, 3]),
         any::<bool>(),
         prop::array::uniform2(select(vec![0, 0, 4, 30, 290])),
+        select(vec![0.0, 300.0, 1e9]),
     )
-        .prop_map(|(algorithm, kind, limit, participants, has_latecomer, fan_outs)| Setup {
-            algorithm,
-            kind,
-            limit,
-            participants,
-            has_latecomer,
-            fan_outs: Both(fan_outs),
+        .prop_map(|(algorithm, kind, limit, participants, has_latecomer, fan_outs, scan)| {
+            Setup {
+                algorithm,
+                kind,
+                limit,
+                participants,
+                has_latecomer,
+                fan_outs: Both(fan_outs),
+                costs: Some(Costs { node: 1.0, fetch: 1.0, scan }),
+            }
         })
 }
 

@@ -8,24 +8,18 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use spatial_join_engine::algorithms::Source;
 use spatial_join_engine::algorithms::nearest::{Distance, Goal, Measurer, Metric, Nearest};
-use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::geometry::globe::{self, Spheroid};
+use spatial_join_engine::geometry::{BBox, Keys};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::side::{Both, Side};
 use spatial_join_engine::storage::{Budget, Env, Record, RecordBuf};
 
-use crate::data::{Layout, Random};
+use crate::data::{Keying, Layout, Random};
 use crate::harness::Row;
 use crate::host::MemoryDisk;
+use crate::limits::scattered;
 use crate::seeded;
-
-struct Table(std::vec::IntoIter<Row>);
-
-impl Source for Table {
-    fn next(&mut self, record: &mut RecordBuf) -> bool {
-        self.0.next().map(|row| record.start(row.bbox, row.shape_bytes, row.words)).is_some()
-    }
-}
+use crate::table::{Scan, Table};
 
 /// Measures between the boxes' lower left corners, drops some pairs, and prefers high ids.
 #[derive(Clone, Copy, Debug)]
@@ -43,7 +37,7 @@ impl Corners {
     }
 }
 
-fn angle(a: BBox, b: BBox) -> f64 {
+pub fn angle(a: BBox, b: BBox) -> f64 {
     let [a, b] = [a, b].map(|place| {
         let [x, y] = [place.xmin, place.ymin].map(|degrees| f64::from(degrees).to_radians());
         [y.cos() * x.cos(), y.cos() * x.sin(), y.sin()]
@@ -83,23 +77,34 @@ impl Measurer for Corners {
     fn forget(&mut self) {}
 }
 
-fn env(limit: usize) -> Rc<Env> {
+pub fn env(limit: usize) -> Rc<Env> {
     let disk = Rc::new(MemoryDisk(Arc::default()));
     Rc::new(Env::new(Budget::new(limit), disk, None, Interrupts::NONE))
 }
 
-/// Returns the peak of memory, and how many pairs were measured.
-fn check(mut measurer: Corners, limit: usize, tables: &Both<Vec<Row>>) -> (usize, usize) {
+pub fn source(rows: &[Row]) -> Box<dyn Source> {
+    Box::new(Scan(Arc::new(Table::new(rows, 0, None))))
+}
+
+/// Returns the peak of memory, and how many pairs were measured and cells loaded.
+fn check(mut measurer: Corners, limit: usize, tables: &Both<Vec<Row>>) -> (usize, usize, u64) {
     let (env, goal) = (env(limit), measurer.goal);
-    let sources = tables.clone().map(|rows| Box::new(Table(rows.into_iter())) as Box<dyn Source>);
-    let mut nearest = Nearest::start(Rc::clone(&env), sources);
+    let sources = Both::from_fn(|side| source(&tables[side]));
+    let has_keys = tables.0.iter().flatten().any(|row| row.keys != Keys::ANY);
+    let start = if has_keys { Nearest::start_keyed } else { Nearest::start };
+    let mut nearest = start(Rc::clone(&env), sources);
     let mut probed = Vec::new();
     while let Some(probe) = nearest.next_probe(&mut measurer).map(|row| (row.id(), row.bbox())) {
         measurer.has_passed = false;
+        let keys = tables[Side::Probe][probe.0 as usize].keys;
         let measure = |(id, row): (u64, &Row)| {
             Some((measurer.between(Both::new((id, row.bbox), probe))?, std::cmp::Reverse(id)))
         };
-        let mut all: Vec<_> = (0..).zip(&tables[Side::Build]).filter_map(measure).collect();
+        let mut all: Vec<_> = (0..)
+            .zip(&tables[Side::Build])
+            .filter(|(_, row)| row.keys.meets(&keys))
+            .filter_map(measure)
+            .collect();
         all.sort_unstable();
         let mut seen = std::collections::HashSet::new();
         for &(distance, id) in all.iter().take(goal.rows as usize) {
@@ -116,7 +121,7 @@ fn check(mut measurer: Corners, limit: usize, tables: &Both<Vec<Row>>) -> (usize
     assert!(probed.into_iter().eq(0..tables[Side::Probe].len() as u64));
     drop(nearest);
     assert_eq!(env.budget.used(), 0, "a reservation outlived the join");
-    (env.budget.peak(), measurer.measured)
+    (env.budget.peak(), measurer.measured, env.partitions())
 }
 
 fn goals(metric: Metric, bound: f64) -> impl Strategy<Value = Corners> {
@@ -127,12 +132,12 @@ fn goals(metric: Metric, bound: f64) -> impl Strategy<Value = Corners> {
     )
 }
 
-fn unit_sphere() -> Metric {
+pub fn unit_sphere() -> Metric {
     Metric::Globe(Spheroid::from_radii(1.0, 1.0).unwrap())
 }
 
 /// Anywhere, but often at or next to a pole or the antimeridian.
-fn place(random: &mut Random) -> BBox {
+pub fn place(random: &mut Random) -> BBox {
     let [x, y] = [180.0, 90.0].map(|end: f32| {
         let inset =
             random.below(1000) as f32 / 1000.0 * [end, end, 1.0, 1e-3, 0.0][random.below(5)];
@@ -154,6 +159,20 @@ proptest! {
     ) {
         let mut random = Random(seed);
         check(goal, limit, &Both::new(rows, 25).map(|rows| layout.rows(&mut random, rows)));
+    }
+
+    #[test]
+    fn neighbours_whose_keys_meet(
+        goal in goals(Metric::Plane, 30.0),
+        limit in select(vec![64 << 10, 64 << 20]),
+        layout in select(Layout::ALL.to_vec()),
+        keyings in prop::array::uniform2(select(Keying::ALL.to_vec())),
+        rows in select(vec![0, 2, 300, 1200]),
+        seed in any::<u64>(),
+    ) {
+        let mut random = Random(seed);
+        let rows = Both::new(rows, 25).map(|rows| layout.rows(&mut random, rows));
+        check(goal, limit, &Both::from_fn(|side| Both(keyings)[side].apply(&mut random, rows[side].clone())));
     }
 
     #[test]
@@ -186,7 +205,7 @@ fn a_radius_that_is_told_late_still_prunes() {
     let goal = Goal { rows: 5000, metric: Metric::Plane, has_tie_breaker: false };
     let tables = Both::new(5000, 30).map(|rows| Layout::Uniform.rows(&mut random, rows));
     for radius in [0.5, -1.0] {
-        let (_, measured) = check(Corners::new(goal, Some(radius)), 64 << 20, &tables);
+        let (_, measured, _) = check(Corners::new(goal, Some(radius)), 64 << 20, &tables);
         assert!(measured < 5000, "{measured} pairs were measured");
     }
 }
@@ -199,10 +218,26 @@ fn no_probe_row_leaves_the_build_side_unread() {
             panic!("the build side was read");
         }
     }
-    let sources =
-        Both::<Box<dyn Source>>::new(Box::new(Forbidden), Box::new(Table(Vec::new().into_iter())));
+    let sources = Both::<Box<dyn Source>>::new(Box::new(Forbidden), source(&[]));
     let goal = Goal { rows: 1, metric: Metric::Plane, has_tie_breaker: false };
     assert!(
         Nearest::start(env(1 << 20), sources).next_probe(&mut Corners::new(goal, None)).is_none()
     );
+}
+
+#[test]
+fn searches_with_keys_load_few_cells() {
+    let (mut random, limit) = (Random(3), 1 << 20);
+    let goal = Goal { rows: 2, metric: Metric::Plane, has_tie_breaker: false };
+    for (hashes, window) in [(1, 10.0), (1, 3000.0), (500, 1e9)] {
+        let tables = Both::new((40_000, 0.0), (500, window)).map(|(rows, width)| {
+            let keyed = |row| {
+                let (hash, time) = (random.below(hashes) as u32, random.below(40_000) as f64);
+                Row { keys: Keys::new(hash, time - width, time + width), ..row }
+            };
+            scattered(rows as u64, rows).into_iter().map(keyed).collect()
+        });
+        let (peak, _, loads) = check(Corners::new(goal, None), limit, &tables);
+        assert!(peak <= limit && loads < 1000, "{peak} bytes, {loads} loads for {window}");
+    }
 }

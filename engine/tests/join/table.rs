@@ -5,9 +5,9 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use spatial_join_engine::algorithms::Source;
-use spatial_join_engine::geometry::BBox;
-use spatial_join_engine::index::table::{Child, Key, Node, NodeRef, TableIndex};
-use spatial_join_engine::storage::RecordBuf;
+use spatial_join_engine::geometry::{BBox, Keys};
+use spatial_join_engine::index::table::{Child, Costs, Key, Node, NodeRef, TableIndex};
+use spatial_join_engine::storage::{Record, RecordBuf};
 
 use crate::harness::Row;
 
@@ -20,7 +20,8 @@ pub struct Table {
     fan_out: usize,
     /// In the order of a k-d tree. A node is a range of them.
     keys: Vec<Key>,
-    reads: AtomicUsize,
+    costs: Option<Costs>,
+    pub reads: AtomicUsize,
 }
 
 fn is_updated(number: usize) -> bool {
@@ -38,7 +39,7 @@ fn arrange(keys: &mut [Key], axis: usize) {
 }
 
 impl Table {
-    pub fn new(rows: &[Row], fan_out: usize) -> Self {
+    pub fn new(rows: &[Row], fan_out: usize, costs: Option<Costs>) -> Self {
         let mut keys = Vec::new();
         for (number, row) in
             rows.iter().enumerate().filter(|(_, row)| fan_out > 0 && !row.bbox.is_empty())
@@ -55,7 +56,7 @@ impl Table {
         }
         arrange(&mut keys, 0);
         let [next, fetched, reads] = Default::default();
-        Self { rows: rows.to_vec(), next, fetched, fan_out, keys, reads }
+        Self { rows: rows.to_vec(), next, fetched, fan_out, keys, costs, reads }
     }
 
     fn write(&self, number: usize, record: &mut RecordBuf) {
@@ -74,12 +75,20 @@ impl Source for Scan {
         (number < self.0.rows.len()).then(|| self.0.write(number, record)).is_some()
     }
 
+    fn keys(&mut self, record: Record<'_>) -> Keys {
+        self.0.rows[record.payload()[0] as usize].keys
+    }
+
     fn index(&self) -> Option<Rc<dyn TableIndex>> {
         (self.0.fan_out > 0).then(|| Rc::new(self.clone()) as _)
     }
 }
 
 impl TableIndex for Scan {
+    fn costs(&self) -> Option<Costs> {
+        self.0.costs
+    }
+
     fn root(&self) -> NodeRef {
         NodeRef([0, self.0.keys.len() as u64])
     }
@@ -111,6 +120,8 @@ impl TableIndex for Scan {
 
     fn fetch(&self, address: u64, record: &mut RecordBuf) -> bool {
         self.0.fetched.fetch_add(1, SeqCst);
-        address.is_multiple_of(2).then(|| self.0.write(address as usize / 2, record)).is_some()
+        (address.is_multiple_of(2) && self.0.rows[address as usize / 2].words > 0)
+            .then(|| self.0.write(address as usize / 2, record))
+            .is_some()
     }
 }

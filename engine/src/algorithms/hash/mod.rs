@@ -50,8 +50,8 @@ impl Scheme for Hash {
             }
             let (file, rows) = (pass.create_file(), pass.rows(Side::Build));
             let build =
-                pass.finish(partition::write(env, rows, &file, seeds.count(), |bbox, to| {
-                    to.extend(bbox.meets(&window).then(|| seeds.nearest(bbox)));
+                pass.finish(partition::write(env, rows, &file, seeds.count(), |row, to| {
+                    to.extend(row.bbox().meets(&window).then(|| seeds.nearest(&row.bbox())));
                 }));
             let extents: Vec<BBox> = build.iter().map(|tape| tape.summary().extent).collect();
             if partition::buckets_are_cheap(env, &extents, &samples[Side::Probe]) {

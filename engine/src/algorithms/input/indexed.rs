@@ -49,4 +49,11 @@ impl Inputs {
         input.index = fits(address_limit).then_some(OpenIndex { index, address_limit });
         input.index.clone()
     }
+
+    /// Goes back to the source of a side that has no match flags.
+    pub fn close_index(&mut self, side: Side) {
+        let input = &mut self.sides[side];
+        // The rows that were fetched have addresses as ids, and the host may still know them.
+        input.next_id += input.index.take().map_or(0, |index| index.address_limit);
+    }
 }

@@ -100,6 +100,11 @@ impl Inputs {
         }
     }
 
+    /// Whether the side's rows without a match are in the result.
+    pub fn preserves(&self, side: Side) -> bool {
+        self.demands[side].preserves
+    }
+
     /// Whether the side needs match flags.
     pub(super) fn tracks(&self, side: Side) -> bool {
         self.demands[side].preserves || self.demands[side].retires

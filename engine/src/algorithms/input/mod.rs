@@ -9,6 +9,7 @@ mod open_index;
 mod reader;
 mod source;
 mod spool;
+mod with_keys;
 
 pub use ahead::unless_empty;
 pub use bins::Bins;
@@ -17,3 +18,4 @@ pub use inputs::{Demands, Inputs};
 pub use open_index::{OpenIndex, push_keys};
 pub use source::{Source, Sources};
 pub use spool::Spool;
+pub use with_keys::{WithKeys, attach_keys};

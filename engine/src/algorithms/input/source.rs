@@ -5,8 +5,8 @@ use std::rc::Rc;
 use geo_types::Rect;
 
 use crate::Both;
-use crate::geometry::Bounds;
 use crate::geometry::trapezoid::Piece;
+use crate::geometry::{Bounds, Keys};
 use crate::index::table::TableIndex;
 use crate::storage::{Record, RecordBuf};
 
@@ -25,6 +25,11 @@ pub trait Source {
     /// Appends 1 to 256 pieces that cover the shape of the latest row, which has a box.
     fn cover(&mut self, record: Record<'_>, pieces: &mut Vec<Piece>) {
         pieces.push(Piece::of_box(&record.bbox()));
+    }
+
+    /// The keys of the latest row, which may have no box. Only joins and searches by keys ask.
+    fn keys(&mut self, _record: Record<'_>) -> Keys {
+        Keys::ANY
     }
 
     /// The bounds of the latest row, which has a box, without rounding and without NaN.

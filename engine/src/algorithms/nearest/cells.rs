@@ -1,22 +1,21 @@
 //! The inner side, in cells that each have a packed tree.
 //!
-//! A side that fits in memory is one cell. A larger one is sorted along a Hilbert curve and cut into
+//! A side that fits in memory is one cell. A larger one is sorted along a `Curve` and cut into
 //! cells on disk, of which the latest few stay loaded.
 
 use std::rc::Rc;
 
-use crate::algorithms::parts::sort;
-use crate::geometry::BBox;
+use super::curve::Curve;
+use crate::geometry::Keys;
 use crate::index::frontier::Frontier;
-use crate::index::{PackedTree, hilbert};
+use crate::index::KeyTree;
 use crate::storage::{
-    Block, BlockBuilder, Env, INDEX_BYTES_PER_ROW, RecordBuf, Reservation, Tape, TapeReader,
+    Block, BlockBuilder, Env, INDEX_BYTES_PER_ROW, Record, RecordBuf, Reservation, Tape, TapeReader,
     TapeWriter,
 };
 use crate::{Grow, alloc};
 
-/// The shares of memory, in percent, for sorting, for loaded cells and for the list of all cells.
-const SORT_SHARE: usize = 50;
+/// The shares of memory, in percent, for loaded cells and for the list of all cells.
 const LOADED_SHARE: usize = 50;
 const LIST_SHARE: usize = 15;
 
@@ -28,18 +27,21 @@ const TAPE_BYTES: usize = size_of::<Tape>() + 48;
 
 /// What a cell's tape and its row in the directory take together.
 const LISTED_BYTES: usize = TAPE_BYTES + 32 + INDEX_BYTES_PER_ROW;
+const LISTED_KEY_BYTES: usize = size_of::<Keys>() + KeyTree::EXTRA_ROW_BYTES;
 
 pub struct Cell {
     pub rows: Rc<Block>,
-    pub tree: PackedTree,
+    pub tree: KeyTree,
+    pub boxless: KeyTree,
     _search: Reservation,
 }
 
 impl Cell {
-    fn new(env: &Env, rows: Rc<Block>) -> Self {
-        let tree = PackedTree::new(env, rows.entries());
+    fn new(env: &Env, rows: Rc<Block>, searches: Option<&[Keys]>) -> Self {
+        let tree = KeyTree::new(env, &rows, searches);
+let boxless = KeyTree::of_boxless(env, &rows, searches);
         let _search = env.budget.reserve(rows.entries().len() * Frontier::BYTES_PER_SLOT);
-        Self { tree, rows, _search }
+        Self { tree, boxless, rows, _search }
     }
 }
 
@@ -48,6 +50,8 @@ pub struct Cells {
     pub directory: Rc<Cell>,
     /// The first cell that may have rows without a box.
     pub first_boxless: usize,
+    /// A sample of the probe rows' keys, if rows have keys.
+    pub searches: Option<Vec<Keys>>,
     tapes: Vec<Tape>,
     /// The cells in memory, with the most recently used first.
     loaded: Vec<(usize, Rc<Cell>)>,
@@ -55,38 +59,57 @@ pub struct Cells {
 }
 
 impl Cells {
-    pub fn new(env: &Env, rows: Tape, curve: &Curve) -> Self {
+    pub fn new(env: &Env, rows: Tape, curve: &mut Curve, searches: Option<Vec<Keys>>) -> Self {
         let (tapes, first_boxless) = if rows.summary().rows == 0 {
             (Vec::new(), 0)
         } else if rows.is_in_memory() {
-            (vec![rows], 0)
+            (vec![(rows, Keys::ANY)], 0)
         } else {
             let [least, most] = CELL_SHARES.map(|share| env.budget.percent(share));
-            let most_cells = (env.budget.percent(LIST_SHARE) / LISTED_BYTES).max(1);
+            let listed = LISTED_BYTES + searches.as_ref().map_or(0, |_| LISTED_KEY_BYTES);
+let most_cells = (env.budget.percent(LIST_SHARE) / listed).max(1);
             let weight = (rows.weight() / most_cells).clamp(least, most);
+if let Some(searches) = &searches { curve.add_slabs(env, &rows, searches, weight / 2); }
+let keys = |row: Record<'_>| if searches.is_some() { row.keys() } else { Keys::ANY };
             let (boxed, boxless) = curve.sort(env, rows);
-            let mut tapes = cut(env, boxed, weight);
+            let mut tapes = cut(env, boxed, weight, keys);
             let first_boxless = tapes.len();
-            tapes.extend(cut(env, boxless, weight));
+            tapes.extend(cut(env, boxless, weight, keys));
             (tapes, first_boxless)
         };
         let (mut directory, mut row) = (BlockBuilder::new(env), RecordBuf::default());
-        for (number, tape) in tapes.iter().enumerate() {
+        for (number, (tape, keys)) in tapes.iter().enumerate() {
             row.start(tape.summary().extent, 0, 0);
+if searches.is_some() { row.append(bytemuck::bytes_of(keys)); }
             row.set_id(number as u64);
             directory.push(row.record());
         }
         Self {
-            directory: Rc::new(Cell::new(env, directory.finish())),
+            directory: Rc::new(Cell::new(env, directory.finish(), searches.as_deref())),
             first_boxless,
             _memory: env.budget.reserve(tapes.len() * TAPE_BYTES),
-            tapes,
+            tapes: alloc::collect(tapes.into_iter().map(|(tape, _)| tape)),
+searches,
             loaded: Vec::new(),
         }
     }
 
     pub fn count(&self) -> usize {
         self.tapes.len()
+    }
+
+    /// The keys of a row of either side or of the directory.
+    #[inline]
+    pub fn keys_of(&self, row: Record<'_>) -> Keys {
+        if self.searches.is_some() { row.keys() } else { Keys::ANY }
+    }
+
+    /// Announces a search, so that a side in memory can adapt its tree.
+    #[inline]
+    pub fn expect(&mut self, env: &Env, keys: &Keys) {
+        if let ([_], [(_, cell)]) = (&self.tapes[..], &mut self.loaded[..]) {
+            Rc::get_mut(cell).expect("no search is running").tree.expect(env, keys);
+        }
     }
 
     /// A row has the same place in its cell whenever that is loaded.
@@ -112,53 +135,25 @@ impl Cells {
             env.count_partition();
         }
         let rows = tape.reader().next_block(env, usize::MAX).expect("a cell has a row");
-        self.loaded.insert(0, (number, Rc::new(Cell::new(env, rows))));
+        self.loaded.insert(0, (number, Rc::new(Cell::new(env, rows, self.searches.as_deref()))));
     }
 }
 
-/// A Hilbert curve through most of the inner side.
-pub struct Curve(BBox);
-
-impl Curve {
-    /// Leaves out the farthest of the sample, which could squeeze the rest into one cell.
-    pub fn through(sample: &[BBox]) -> Self {
-        let range = |axis: fn(&BBox) -> f32| {
-            let mut values = alloc::collect(sample.iter().map(axis));
-            values.sort_unstable_by(f32::total_cmp);
-            let kept = &values[values.len() / 100..values.len() - values.len() / 100];
-            [kept.first(), kept.last()].map(|end| end.copied().unwrap_or_default())
-        };
-        let ([xmin, xmax], [ymin, ymax]) = (range(|it| it.center().0), range(|it| it.center().1));
-        Self(BBox::new(xmin, ymin, xmax, ymax))
-    }
-
-    /// The rows that have a box, in the curve's order, and those that have none. Both are on disk.
-    pub fn sort(&self, env: &Env, rows: Tape) -> (Tape, Tape) {
-        let mut boxless = TapeWriter::on_disk(env, &env.files.create(), env.page_bytes());
-        rows.for_each(env, |row| {
-            if row.bbox().is_empty() {
-                boxless.push(env, row);
-            }
-        });
-        let boxless = boxless.finish(env);
-        let position = hilbert::positions_in(&self.0);
-        let room = env.budget.percent(SORT_SHARE);
-        (sort::sorted(env, rows, &BBox::EVERYWHERE, room, |it| position(it.center())), boxless)
-    }
-}
-
-fn cut(env: &Env, rows: Tape, weight: usize) -> Vec<Tape> {
+/// Each cell's tape, and the union of its rows' keys.
+fn cut(env: &Env, rows: Tape, weight: usize, keys: impl Fn(Record<'_>) -> Keys) -> Vec<(Tape, Keys)> {
     let file = env.files.create();
     let (mut reader, mut cells) = (TapeReader::new(rows), Vec::new());
     while reader.peek(env).is_some() {
         let mut cell = TapeWriter::on_disk(env, &file, (weight / 4).max(1024));
+let mut union = Keys::NONE;
         while let Some(row) = reader.peek(env)
             && (cell.summary().rows == 0 || cell.summary().weight() + row.weight() <= weight)
         {
             cell.push(env, row);
+union = union.union(&keys(row));
             reader.advance();
         }
-        cells.checked_push(cell.finish(env));
+        cells.checked_push((cell.finish(env), union));
     }
     cells
 }

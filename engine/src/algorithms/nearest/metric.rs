@@ -2,10 +2,16 @@
 
 use std::f64::consts::PI;
 
-use crate::geometry::BBox;
+use crate::geometry::{BBox, Keys};
+use crate::index::KeyTree;
+use crate::storage::Env;
 use crate::geometry::globe::Spheroid;
 use crate::index::frontier::{Boxes, Gaps, apart, planar_gaps};
 use crate::index::lanes::{greater, lesser};
+
+/// Rounding makes a gap too large by less than this factor, unless it is so small as to underflow.
+const SLACK: f64 = 1.0 + 1e-5;
+const LEAST_GAP: f32 = 1e-36;
 
 /// Sorts as `float8` does in ascending order: numbers, then NaN, then NULL.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -43,8 +49,14 @@ pub enum Metric {
 }
 
 impl Metric {
+    /// The gaps of each node of the tree, as a `Frontier` asks for them.
     #[inline]
-    pub(super) fn gaps(&self, boxes: Boxes<'_>, query: &BBox) -> Gaps {
+    pub(crate) fn gaps_in(&self, env: &Env, tree: &KeyTree, query: &BBox, keys: &Keys) -> impl Fn(usize, usize) -> Gaps {
+        move |level, node| tree.gaps(env, (level, node), keys, |boxes| self.gaps(boxes, query))
+    }
+
+    #[inline]
+    fn gaps(&self, boxes: Boxes<'_>, query: &BBox) -> Gaps {
         match self {
             Self::Globe(_) => haversines(boxes, query),
             Self::Plane | Self::Unknown => planar_gaps(boxes, bytemuck::cast(*query)),
@@ -59,7 +71,18 @@ impl Metric {
             Self::Globe(spheroid) => (spheroid.angle(distance).min(PI) / 2.0).sin().powi(2),
             Self::Unknown => f64::INFINITY,
         };
-        ((gap * (1.0 + 1e-5)) as f32).clamp(1e-36, f32::MAX)
+        ((gap * SLACK) as f32).clamp(LEAST_GAP, f32::MAX)
+    }
+
+    /// No shape with this gap is nearer: the inverse of `limit`.
+    #[inline]
+    pub(crate) fn least_distance(&self, gap: f32) -> Distance {
+        let root = if gap > LEAST_GAP { (f64::from(gap) / SLACK).sqrt() } else { 0.0 };
+        Distance::new(Some(match self {
+            Self::Plane => root,
+            Self::Globe(spheroid) => spheroid.least_distance(2.0 * root.min(1.0).asin()),
+            Self::Unknown => 0.0,
+        }))
     }
 }
 

@@ -3,9 +3,11 @@
 //! The build side is indexed once. Each probe row then has a best-first search, of about O(log n +
 //! k) steps for k rows, which boxes guide and the host's `Measurer` decides. Probe rows are taken
 //! in spatial order, so that a cell on disk is loaded few times. In a parallel join, each
-//! participant indexes the whole build side.
+//! participant indexes the whole build side. With keys, a search passes over the nodes and cells
+//! whose keys miss its own.
 
 mod cells;
+mod curve;
 mod metric;
 mod search;
 
@@ -14,12 +16,13 @@ use std::rc::Rc;
 pub use metric::{Distance, Metric};
 pub use search::{Goal, Measurer};
 
-use self::cells::{Cells, Curve};
+use self::cells::Cells;
+use self::curve::Curve;
 use self::search::{Neighbour, Search};
-use super::input::{Inputs, Sources, unless_empty};
+use super::input::{Inputs, Sources, WithKeys, unless_empty};
 use crate::index::frontier::Frontier;
 use crate::index::hilbert;
-use crate::storage::{Block, Env, Record, Reservation, RowRef, TapeReader, TapeWriter};
+use crate::storage::{Block, Env, Record, Reservation, RowRef, Tape, TapeReader, TapeWriter, sampled};
 use crate::{Both, Grow, Side, alloc};
 
 /// The share of memory for the build side, in percent.
@@ -27,6 +30,9 @@ pub const BUILD_SHARE: usize = 70;
 
 /// A search for more rows than this runs again for each such batch.
 pub const MOST_PER_SEARCH: usize = 8192;
+
+/// The keys of so many probe rows shape the trees of the cells.
+const SEARCH_SAMPLE: usize = 256;
 
 pub struct Nearest {
     inputs: Inputs,
@@ -48,6 +54,15 @@ pub struct Nearest {
 impl Nearest {
     /// Reads the build side, unless a serial join has no probe row. All of a parallel group's phases happen here.
     pub fn start(env: Rc<Env>, sources: Sources) -> Self {
+        Self::new(env, sources, false)
+    }
+
+    /// As `start`, but only pairs whose `Source::keys` meet are measured and count as neighbours.
+    pub fn start_keyed(env: Rc<Env>, sources: Sources) -> Self {
+        Self::new(env, sources.map(|source| Box::new(WithKeys(source)) as _), true)
+    }
+
+    fn new(env: Rc<Env>, sources: Sources, has_keys: bool) -> Self {
         let mut inputs = Inputs::keeping_all(Rc::clone(&env), sources);
         if env.parallel.is_none() {
             let probe = &mut inputs.sides[Side::Probe].source;
@@ -57,13 +72,22 @@ impl Nearest {
             }
         }
         let spool = inputs.spool(Side::Build, env.budget.percent(BUILD_SHARE));
-        let (curve, rows) = (Curve::through(spool.sample.boxes()), spool.all);
+        let (mut curve, rows) = (Curve::through(spool.sample.boxes()), spool.all);
         drop((spool.own, spool.sample));
-        let is_spilled = !rows.is_in_memory();
-        let cells = Cells::new(&env, rows, &curve);
+        let probe = (!rows.is_in_memory()).then(|| stored_probe_side(&mut inputs));
+        let searches = has_keys.then(|| {
+            let all = probe.as_ref().map_or(Vec::new(), |it| it.sample(&env, |row| row.keys()));
+            alloc::collect(sampled(all.len(), SEARCH_SAMPLE).map(|at| all[at]))
+        });
+        let cells = Cells::new(&env, rows, &mut curve, searches);
+        let sorted = probe.map(|probe| {
+            let (mut rows, boxless) = curve.sort(&env, probe);
+            rows.append(boxless);
+            TapeReader::new(rows)
+        });
         let per_search = (env.budget.percent(4) / size_of::<Neighbour>()).clamp(1, MOST_PER_SEARCH);
         Self {
-            sorted: is_spilled.then(|| sorted_probe_side(&mut inputs, &curve)),
+            sorted,
             inputs,
             cells,
             block: Rc::new(Block::empty(&env)),
@@ -134,6 +158,9 @@ impl Nearest {
             Some(reader) => reader.next_block(&env, weight),
             None => self.inputs.stream(Side::Probe, weight),
         }?;
+        if let Some(searches) = self.cells.searches.as_mut().filter(|it| it.is_empty()) {
+            *searches = self.block.sample(&env, Record::keys);
+        }
         let entries = self.block.entries();
         self.waiting.checked_reserve(entries.len());
         if self.sorted.is_some() {
@@ -148,13 +175,11 @@ impl Nearest {
     }
 }
 
-fn sorted_probe_side(inputs: &mut Inputs, curve: &Curve) -> TapeReader {
+fn stored_probe_side(inputs: &mut Inputs) -> Tape {
     let env = Rc::clone(&inputs.env);
     let mut writer = TapeWriter::on_disk(&env, &env.files.create(), env.page_bytes());
     while let Some(block) = inputs.stream(Side::Probe, env.page_bytes()) {
         block.entries().iter().for_each(|entry| writer.push(&env, block.record(entry.row)));
     }
-    let (mut rows, boxless) = curve.sort(&env, writer.finish(&env));
-    rows.append(boxless);
-    TapeReader::new(rows)
+    writer.finish(&env)
 }

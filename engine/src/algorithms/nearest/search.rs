@@ -3,10 +3,12 @@
 use std::cmp::Ordering;
 use std::rc::Rc;
 
+use fearless_simd::dispatch;
+
 use super::cells::{Cell, Cells};
 use super::metric::{Distance, Metric};
 use crate::Both;
-use crate::geometry::BBox;
+use crate::geometry::{BBox, Keys};
 use crate::index::frontier::Frontier;
 use crate::storage::{Env, Record, RowRef};
 
@@ -69,43 +71,48 @@ impl<R: Measurer> Search<'_, R> {
     pub fn run(mut self, [among_cells, among_rows]: &mut [Frontier; 2]) {
         let (metric, bbox) = (self.goal.metric, self.outer.bbox());
         let query = if bbox.is_empty() { BBox::EVERYWHERE } else { bbox };
-        let gaps = |cell: &Cell, level, node: usize| {
-            metric.gaps(cell.tree.level(level)[node].bounds(), &query)
-        };
+        let (env, keys) = (self.env, self.cells.keys_of(self.outer));
+        self.cells.expect(env, &keys);
         let (directory, mut limit) = (Rc::clone(&self.cells.directory), self.limit());
         let (mut steps, mut bound) = (0, self.measurer.bound());
-        among_cells.start(directory.tree.height(), |level, node| gaps(&directory, level, node));
-        while let Some(slot) = among_cells.next(limit, |level, node| gaps(&directory, level, node))
-        {
-            let number = directory.rows.record(directory.tree.row(slot)).id() as usize;
-            let cell = Rc::clone(self.cells.get(self.env, number));
-            among_rows.start(cell.tree.height(), |level, node| gaps(&cell, level, node));
-            while let Some(slot) = among_rows.next(limit, |level, node| gaps(&cell, level, node)) {
+        let cell_gaps = metric.gaps_in(env, &directory.tree, &query, &keys);
+        among_cells.start(directory.tree.boxes.height(), &cell_gaps);
+        while let Some(slot) = among_cells.next(limit, &cell_gaps) {
+            let number = directory.tree.record(slot).id() as usize;
+            let cell = Rc::clone(self.cells.get(env, number));
+            let row_gaps = metric.gaps_in(env, &cell.tree, &query, &keys);
+            among_rows.start(cell.tree.boxes.height(), &row_gaps);
+            while let Some(slot) = among_rows.next(limit, &row_gaps) {
                 steps += 1;
                 if steps % 32 == 0 {
                     self.env.interrupts.check();
                 }
-                if self.consider(number, &cell, cell.tree.row(slot))
+                if self.consider(number, &cell, cell.tree.boxes.row(slot))
                     || bound != self.measurer.bound()
                 {
                     (limit, bound) = (self.limit(), self.measurer.bound());
                 }
             }
         }
-        self.consider_boxless();
+        self.consider_boxless(&directory, keys);
     }
 
     /// Considers the rows without a box, whose distance is NULL.
-    fn consider_boxless(&mut self) {
+    fn consider_boxless(&mut self, directory: &Cell, keys: Keys) {
         let is_over = |it: &Self| it.measurer.bound().is_some() || !it.could_take(Distance::NULL);
         for number in self.cells.first_boxless..self.cells.count() {
             if is_over(self) {
                 return;
             }
-            let cell = Rc::clone(self.cells.get(self.env, number));
-            for entry in cell.rows.entries().iter().filter(|entry| entry.bbox.is_empty()) {
+let (env, listed) = (self.env, directory.rows.entries()[number].row);
+            if !self.cells.keys_of(directory.rows.record(listed)).meets(&keys) {
+                continue;
+            }
+            let cell = Rc::clone(self.cells.get(env, number));
+            let (tree, mut cursor) = (&cell.boxless, cell.boxless.search(BBox::EVERYWHERE, keys));
+            while let Some(slot) = dispatch!(env.simd, simd => tree.next(env, simd, &mut cursor)) {
                 self.env.interrupts.check();
-                self.consider(number, &cell, entry.row);
+                self.consider(number, &cell, tree.boxes.row(slot));
  if is_over(self) {
                     return;
                 }

@@ -2,12 +2,13 @@
 
 mod active_sweep;
 mod block_loop;
-
+mod by_leaf;
 pub mod driver;
 mod entries;
 mod interval_trie;
 pub mod partition;
 mod plane_sweep;
+mod probe_stream;
 pub mod sort;
 pub mod sorted_scan;
 pub mod subtrees;
@@ -16,10 +17,12 @@ mod tree_probe;
 
 pub use active_sweep::{ActiveSweep, LeftToRight, Lists, Route, Stop};
 pub use block_loop::{BlockLoop, extents, held_weight, is_cheap_to_loop, side_to_hold};
+pub use by_leaf::{ByLeaf, IndexedSide, Resident, Walk};
 pub use driver::{Parts, Pass, Scheme};
 pub use entries::{overlapping, spread};
 pub use interval_trie::IntervalTrie;
 pub use partition::{MOST_COPIES, WorkQueue};
 pub use plane_sweep::PlaneSweep;
+pub use probe_stream::{ProbeStream, STREAM_SHARE};
 pub use tile_join::TileJoin;
 pub use tree_probe::TreeProbe;

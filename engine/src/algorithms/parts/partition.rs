@@ -4,7 +4,9 @@ use std::rc::Rc;
 
 use crate::alloc;
 use crate::geometry::BBox;
-use crate::storage::{Env, Message, RecordBuf, Sample, SpillFile, Tape, TapeReader, TapeWriter};
+use crate::storage::{
+    Env, Message, Record, RecordBuf, Sample, SpillFile, Tape, TapeReader, TapeWriter,
+};
 
 /// The share of memory for the partitions' open pages, in percent.
 const BUFFER_SHARE: usize = 55;
@@ -30,7 +32,7 @@ pub fn write(
     tape: Tape,
     file: &Rc<SpillFile>,
     partitions: usize,
-    mut assign: impl FnMut(&BBox, &mut Vec<usize>),
+    mut assign: impl FnMut(Record<'_>, &mut Vec<usize>),
 ) -> Vec<TapeWriter> {
     let mut writers = writers(env, file, partitions);
     let (mut reader, mut targets, mut stub) =
@@ -38,7 +40,7 @@ pub fn write(
     while let Some(record) = reader.peek(env) {
         targets.clear();
         if !record.bbox().is_empty() {
-            assign(&record.bbox(), &mut targets);
+            assign(record, &mut targets);
         }
         let record =
             if targets.len() > 1 { env.files.replicable(record, &mut stub) } else { record };
@@ -102,7 +104,7 @@ pub fn write_buckets(
     to: &Rc<SpillFile>,
     extents: &[BBox],
 ) -> Vec<TapeWriter> {
-    write(env, tape, to, extents.len(), |bbox, targets| {
-        targets.extend((0..extents.len()).filter(|&bucket| extents[bucket].meets(bbox)));
+    write(env, tape, to, extents.len(), |row, targets| {
+        targets.extend((0..extents.len()).filter(|&bucket| extents[bucket].meets(&row.bbox())));
     })
 }

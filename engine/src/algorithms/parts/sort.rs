@@ -5,11 +5,10 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 use std::rc::Rc;
 
-use super::entries::meeting;
 use crate::alloc;
 use crate::geometry::BBox;
 use crate::index::{Keyed, radix};
-use crate::storage::{Block, Env, RecordBuf, SpillFile, Tape, TapeReader, TapeWriter};
+use crate::storage::{Block, Env, Record, RecordBuf, SpillFile, Tape, TapeReader, TapeWriter};
 
 /// What is left for sorting beside the flags and the sides that are held in memory.
 pub fn spare_memory(env: &Env) -> usize {
@@ -38,6 +37,17 @@ pub fn sorted(
     room: usize,
     key: impl Fn(&BBox) -> u32,
 ) -> Tape {
+    sorted_by(env, tape, room, |bbox| bbox.meets(window), |record| key(&record.bbox()))
+}
+
+/// As `sorted`, for the rows that are wanted, and by a key that must be the same for a row's stub.
+pub fn sorted_by(
+    env: &Env,
+    tape: Tape,
+    room: usize,
+    is_wanted: impl Fn(&BBox) -> bool,
+    key: impl Fn(Record<'_>) -> u32,
+) -> Tape {
     let summary = tape.summary();
     let record_bytes = (summary.record_bytes / summary.rows.max(1)) as usize;
     let page_bytes = env.page_bytes().min(room / 64).max(1024);
@@ -45,7 +55,7 @@ pub fn sorted(
     let mut sorter = Sorter { env, key, page_bytes, fan_in, tiers: Vec::new() };
     let mut reader = TapeReader::new(tape);
     while let Some(block) = reader.next_block(env, room) {
-        sorter.write_run(block, window);
+        sorter.write_run(block, &is_wanted);
         // Merging early keeps the list of runs short, however long the input.
         let mut tier = 0;
         while sorter.tiers[tier].runs.len() == fan_in {
@@ -57,7 +67,7 @@ pub fn sorted(
     sorter.finish()
 }
 
-impl<K: Fn(&BBox) -> u32> Sorter<'_, K> {
+impl<K: Fn(Record<'_>) -> u32> Sorter<'_, K> {
     fn writer(&mut self, tier: usize) -> TapeWriter {
         if tier == self.tiers.len() {
             self.tiers.push(Tier { file: self.env.files.create(), runs: Vec::new() });
@@ -65,12 +75,14 @@ impl<K: Fn(&BBox) -> u32> Sorter<'_, K> {
         TapeWriter::on_disk(self.env, &self.tiers[tier].file, self.page_bytes)
     }
 
-    fn write_run(&mut self, block: Rc<Block>, window: &BBox) {
+    fn write_run(&mut self, block: Rc<Block>, is_wanted: impl Fn(&BBox) -> bool) {
         let (env, entries) = (self.env, block.entries());
         let _sorting = env.budget.reserve(entries.len() * 2 * size_of::<Keyed>());
         let mut order = alloc::with_capacity(entries.len());
-        for (index, bbox) in meeting(env, entries, *window) {
-            order.push(Keyed::new((self.key)(bbox), index));
+        for (index, entry) in env.interrupts.during(entries).enumerate() {
+            if is_wanted(&entry.bbox) {
+                order.push(Keyed::new((self.key)(block.record(entry.row)), index));
+            }
         }
         radix::sort(&mut order, env.interrupts);
         let (mut writer, mut stub) = (self.writer(0), RecordBuf::default());
@@ -106,7 +118,7 @@ impl<K: Fn(&BBox) -> u32> Sorter<'_, K> {
         let env = self.env;
         let mut readers = alloc::collect(runs.into_iter().map(TapeReader::new));
         let front = |reader: &mut TapeReader, run: usize| {
-            reader.peek(env).map(|record| Reverse(Keyed::new((self.key)(&record.bbox()), run)))
+            reader.peek(env).map(|record| Reverse(Keyed::new((self.key)(record), run)))
         };
         let mut fronts: BinaryHeap<_> =
             readers.iter_mut().enumerate().filter_map(|(run, reader)| front(reader, run)).collect();

@@ -6,17 +6,17 @@
 //! again. It reads the index about once, and writes the other side once for each level of slots. In
 //! a parallel join, the participants claim the first slots one at a time.
 
-mod matching;
+mod by_row;
 pub mod slots;
 
 use std::cmp::Reverse;
 use std::rc::Rc;
 
-use self::matching::{BUCKET_SHARE, ByLeaf, ByRow, IndexedSide, Resident};
+use self::by_row::{BUCKET_SHARE, ByRow};
 use self::slots::Policy;
 use super::filter::{Batch, Filter};
 use super::input::{Inputs, Spool};
-use super::parts::{WorkQueue, partition, subtrees};
+use super::parts::{ByLeaf, IndexedSide, Resident, WorkQueue, partition, subtrees};
 use super::probe;
 use crate::Side;
 use crate::geometry::BBox;
@@ -129,7 +129,7 @@ impl Sisj {
             return None;
         }
         if all.is_in_memory() {
-            let resident = Resident::load(env, all.clone());
+            let resident = Rc::new(Resident::new(env, all.clone()));
             let task = |slot| Task { slot, bucket: Bucket::Resident(Rc::clone(&resident)) };
             let count = count.min(entries.len());
             return Some((self.policy)(entries, count).into_iter().map(task).collect());
@@ -172,7 +172,7 @@ impl Sisj {
             Bucket::Stored { tape, .. }
                 if tape.is_in_memory() || tape.weight() <= env.budget.percent(BUCKET_SHARE) =>
             {
-                by_leaf(slot, Resident::load(env, tape))
+                by_leaf(slot, Rc::new(Resident::new(env, tape)))
             }
             Bucket::Stored { tape, may_split } => {
                 // Only reading the slot's keys shows whether they fit.

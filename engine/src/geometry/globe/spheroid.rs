@@ -44,6 +44,11 @@ impl Spheroid {
         distance / self.curvature().0 * (1.0 + 1e-9) + ROUNDING
     }
 
+    /// The least distance between two places that are `angle` apart: the inverse of `angle`.
+    pub fn least_distance(&self, angle: f64) -> f64 {
+        (angle - ROUNDING).max(0.0) * self.curvature().0 / (1.0 + 1e-9)
+    }
+
     /// Whether two places are within `limit` of each other. None unless that is certain.
     #[inline]
     pub fn within(&self, a: Coord, b: Coord, limit: f64) -> Option<bool> {

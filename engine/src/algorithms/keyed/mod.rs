@@ -1,0 +1,111 @@
+//! `keyed`: a join on boxes and `Keys` at once, for equalities and ranges beside the spatial clause.
+//!
+//! It packs a `KeyTree` on the n build rows and streams the m probe rows past it, in about O((n + m)
+//! log n + k) time for the k pairs that pass hash, interval and box. If the build side does not
+//! fit, both sides are first cut along whichever of those divide them, as `pbsm` does in the plane.
+//! Each level of cuts writes both inputs once and reads them twice.
+
+mod block_probe;
+mod cuts;
+
+use std::rc::Rc;
+
+use self::block_probe::BlockProbe;
+use self::cuts::{Corner, Cuts, extent};
+use super::filter::{Batch, Filter};
+use super::input::{Inputs, WithKeys};
+use super::parts::{
+    MOST_COPIES, Parts, Pass, ProbeStream, Scheme, driver, extents, held_weight, is_cheap_to_loop,
+    partition, side_to_hold,
+};
+use crate::index::KeyTree;
+use crate::storage::{Block, Blocks, Env, Record, SIDE_SHARE};
+use crate::{Both, Side};
+
+/// The share of memory for the build side, in percent.
+pub const BUILD_SHARE: usize = 80;
+
+/// A part of this weight is joined within the processor's cache.
+const CACHED_BYTES: usize = 2 << 20;
+
+pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
+    inputs.wrap_sources(WithKeys);
+    let build = inputs.spool(Side::Build, inputs.env.budget.percent(BUILD_SHARE));
+    if !build.all.is_in_memory() {
+        let spools = inputs.spool_after(build, inputs.env.budget.percent(SIDE_SHARE));
+        return driver::start(&inputs.env, Partitioned, Corner::LOWEST, spools);
+    }
+    let stream = ProbeStream::new(build.all.into_block(&inputs.env), None);
+    Box::new(Streamed { stream, tree: None, current: None })
+}
+
+fn tree_for(env: &Env, rows: &Rc<Block>, searching: &Block) -> KeyTree {
+    KeyTree::new(env, rows, Some(&searching.sample(env, Record::keys)))
+}
+
+struct Streamed {
+    stream: ProbeStream,
+    /// It is packed once the first probe rows have shown their intervals.
+    tree: Option<KeyTree>,
+    current: Option<BlockProbe>,
+}
+
+impl Filter for Streamed {
+    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
+        if self.current.is_none() {
+            let (block, env) = (self.stream.next_block(inputs)?, &*inputs.env);
+            let tree = self.tree.get_or_insert_with(|| tree_for(env, &self.stream.build, &block));
+            self.current = Some(BlockProbe::new(env, tree, Side::Build, block));
+        }
+        let batch = self.current.as_mut()?.next_batch(inputs, self.tree.as_mut()?, &Corner::LOWEST);
+        let completes = self.current.take_if(|probe| probe.is_done()).map(|_| Side::Probe);
+        Some(Batch { completes, ..batch })
+    }
+}
+
+struct Partitioned;
+
+impl Scheme for Partitioned {
+    type Cell = Corner;
+    type Join = (KeyTree, BlockProbe);
+
+    fn split(&self, mut pass: Pass<'_>, corner: &Corner) -> Option<Parts<Corner>> {
+        let env = pass.env;
+        if is_cheap_to_loop(env, pass.tapes) {
+            return None;
+        }
+        // Aim well below the share, because cuts from a sample are uneven.
+        let weight = (env.budget.percent(SIDE_SHARE) / 2).min(CACHED_BYTES);
+        let count = held_weight(pass.tapes).div_ceil(weight).max(pass.least_parts());
+        let count = count.min(partition::max_partitions(env));
+        let extent_of = |row: Record<'_>| extent(row.bbox(), row.keys());
+        let samples = Both::from_fn(|side| pass.tapes[side].sample(env, extent_of));
+        let cuts = Cuts::choose(env, *corner, &samples, side_to_hold(pass.tapes), count, MOST_COPIES);
+        drop(samples);
+        if cuts.corners.len() < 2 {
+            return None;
+        }
+        let (windows, file) = (extents(pass.tapes), pass.create_file());
+        let parts = Both::from_fn(|side| {
+            let (rows, count) = (pass.take_rows(side), cuts.corners.len());
+            pass.finish(partition::write(env, rows, &file, count, |row, parts| {
+                if row.bbox().meets(&windows[side.other()]) {
+                    cuts.assign(&extent_of(row), parts);
+                }
+            }))
+        });
+        Some((cuts.corners, parts))
+    }
+
+    fn join(&self, env: &Env, _: &Corner, rows: Blocks) -> Self::Join {
+        let count = |side: Side| rows[side].entries().len();
+        let fewer = if count(Side::Probe) < count(Side::Build) { Side::Probe } else { Side::Build };
+        let tree = tree_for(env, &rows[fewer], &rows[fewer.other()]);
+        let probe = BlockProbe::new(env, &tree, fewer, Rc::clone(&rows[fewer.other()]));
+        (tree, probe)
+    }
+
+    fn next_batch((tree, probe): &mut Self::Join, inputs: &Inputs, at: &Corner) -> Option<Batch> {
+        (!probe.is_done()).then(|| probe.next_batch(inputs, tree, at))
+    }
+}

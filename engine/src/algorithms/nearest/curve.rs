@@ -1,0 +1,61 @@
+//! The order in which both sides lie on disk, so that a search needs few cells and the next search
+//! needs the same.
+
+use crate::algorithms::parts::sort;
+use crate::alloc;
+use crate::geometry::{BBox, Keys};
+use crate::index::{Slabs, hilbert};
+use crate::storage::{Env, Record, Tape, TapeWriter};
+
+/// The share of memory for sorting, in percent.
+const SORT_SHARE: usize = 50;
+
+/// A Hilbert curve through most of the build side. With keys, it runs through each slab in turn.
+pub struct Curve {
+    extent: BBox,
+    slabs: Option<(Slabs, Vec<u128>)>,
+}
+
+impl Curve {
+    /// Leaves out the farthest of the sample, which could squeeze the rest into one cell.
+    pub fn through(sample: &[BBox]) -> Self {
+        let range = |axis: fn(&BBox) -> f32| {
+            let mut values = alloc::collect(sample.iter().map(axis));
+            values.sort_unstable_by(f32::total_cmp);
+            let kept = &values[values.len() / 100..values.len() - values.len() / 100];
+            [kept.first(), kept.last()].map(|end| end.copied().unwrap_or_default())
+        };
+        let ([xmin, xmax], [ymin, ymax]) = (range(|it| it.center().0), range(|it| it.center().1));
+        Self { extent: BBox::new(xmin, ymin, xmax, ymax), slabs: None }
+    }
+
+    /// Divides the build rows into slabs for such searches, which weigh at least about `weight`.
+    pub fn add_slabs(&mut self, env: &Env, rows: &Tape, searches: &[Keys], weight: usize) {
+        let sample = rows.sample(env, |row| row.keys());
+        let (slabs, least) = (Slabs::new(&sample, searches), sample.len() * weight / rows.weight());
+        self.slabs = Some((slabs, slabs.borders(sample, least)));
+    }
+
+    /// The rows that have a box and those that have none, both on disk and in the curve's order.
+    pub fn sort(&self, env: &Env, rows: Tape) -> (Tape, Tape) {
+        let mut boxless = TapeWriter::on_disk(env, &env.files.create(), env.page_bytes());
+        rows.for_each(env, |row| {
+            if row.bbox().is_empty() {
+                boxless.push(env, row);
+            }
+        });
+        let (mut boxless, room) = (boxless.finish(env), env.budget.percent(SORT_SHARE));
+        let in_plane = hilbert::positions_in(&self.extent);
+        let position = |row: Record<'_>| {
+            let position = in_plane(row.bbox().center());
+            let Some((slabs, borders)) = &self.slabs else { return position };
+            let rank = slabs.rank(&row.keys());
+            let slab = borders.partition_point(|&border| border <= rank) as u64;
+            (((slab << 32) + u64::from(position)) / (borders.len() as u64 + 1)) as u32
+        };
+        if self.slabs.is_some() {
+            boxless = sort::sorted_by(env, boxless, room, |_| true, position);
+        }
+        (sort::sorted_by(env, rows, room, |bbox| !bbox.is_empty(), position), boxless)
+    }
+}

@@ -1,0 +1,78 @@
+//! Choosing between the probe side's index and its scan, once the build rows are known.
+//!
+//! The estimate follows a few of the nodes that the build rows reach from each level of the index
+//! to the next, and lets them stand for the others. It is exact where few nodes are reached.
+
+use crate::algorithms::input::Inputs;
+use crate::algorithms::parts::Resident;
+use crate::geometry::BBox;
+use crate::index::table::{Costs, Node, TableIndex};
+use crate::storage::{Env, sampled};
+use crate::{Grow, Side, alloc};
+
+/// The share of the scan's cost that the estimate may take on each level, and that a trial may.
+const LEVEL_SHARE: f64 = 0.01;
+const TRIAL_SHARE: f64 = 0.5;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Choice {
+    Scan,
+    Descend,
+    /// A descent is cheap only if the build rows retire soon, which nothing but trying shows.
+    Trial(Costs),
+}
+
+/// All participants get the same answer. It takes a parallel phase if there is a choice.
+pub fn choose(inputs: &Inputs, build: &Resident) -> Choice {
+    let env = &*inputs.env;
+    // A side whose rows without a match are wanted has to be scanned anyway.
+    if inputs.preserves(Side::Probe) || build.tree.slots() == 0 {
+        return Choice::Scan;
+    }
+    let index = inputs.sides[Side::Probe].source.as_ref().and_then(|source| source.index());
+    let Some((costs, index)) = index.and_then(|index| Some((index.costs()?, index))) else {
+        return Choice::Scan;
+    };
+    let mut is_cheaper = descent_cost(env, &*index, &costs, build) < costs.scan;
+    if let Some(group) = &env.parallel {
+        // The index may change between two participants' reads.
+        is_cheaper = group.exchange(&[is_cheaper.into()])[0] == [1];
+    }
+    let (rows, may_retire) = (build.tree.slots(), inputs.retires(Side::Build));
+    if is_cheaper {
+        Choice::Descend
+    } else if may_retire && env.parallel.is_none() && is_within_trial(&costs, rows, rows) {
+        Choice::Trial(costs)
+    } else {
+        Choice::Scan
+    }
+}
+
+pub fn is_within_trial(costs: &Costs, nodes: usize, fetches: usize) -> bool {
+    nodes as f64 * costs.node + fetches as f64 * costs.fetch < TRIAL_SHARE * costs.scan
+}
+
+/// Stops counting once it has passed the cost of the scan.
+fn descent_cost(env: &Env, index: &dyn TableIndex, costs: &Costs, build: &Resident) -> f64 {
+    let width = ((LEVEL_SHARE * costs.scan / costs.node) as usize).clamp(8, 32);
+    let is_reached = |bbox: &BBox| !build.tree.search(env, bbox, 1).is_empty();
+    // Each node of `level` stands for `weight` nodes.
+    let (mut level, mut weight, mut cost) = (vec![index.root()], 1.0, costs.node);
+    while !level.is_empty() && cost < costs.scan {
+        let (mut below, mut fetches) = (Vec::new(), 0);
+        for node in level {
+            env.interrupts.check();
+            match index.read(node, &build.tree.extent()) {
+                Node::Leaf(keys) => fetches += keys.iter().filter(|it| is_reached(&it.bbox)).count(),
+                Node::Inner(children) => {
+                    let reached = children.iter().filter(|child| is_reached(&child.bbox));
+                    reached.for_each(|child| below.checked_push(child.node));
+                }
+            }
+        }
+        cost += weight * (below.len() as f64 * costs.node + fetches as f64 * costs.fetch);
+        level = alloc::collect(sampled(below.len(), width).map(|at| below[at]));
+        weight *= below.len() as f64 / level.len().max(1) as f64;
+    }
+    cost
+}

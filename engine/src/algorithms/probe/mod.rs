@@ -1,0 +1,126 @@
+//! `probe`: an index nested-loop join in memory (Jacox and Samet's survey, appendix A.3).
+//!
+//! It packs an R-tree on the n build rows and streams the m probe rows past it, in about O((n + m)
+//! log n + k) time for k pairs and without a file. If the build side does not fit, `pbsm` takes
+//! over. If the probe side has an index, and the build rows reach so little of it that a descent is
+//! cheaper than the scan, it descends as `sisj` does. In a parallel join the build rows are shared,
+//! and each participant indexes them all.
+
+mod choice;
+
+use std::rc::Rc;
+
+use self::choice::Choice;
+use super::filter::{Batch, Filter};
+use super::input::{Bins, Inputs};
+use super::parts::{
+    ByLeaf, IndexedSide, ProbeStream, Resident, STREAM_SHARE, TreeProbe, WorkQueue, subtrees,
+};
+use super::pbsm;
+use crate::index::PackedTree;
+use crate::index::table::{Child, Costs};
+use crate::{Both, Side};
+
+/// The share of memory for the build side, in percent.
+pub const BUILD_SHARE: usize = 80;
+
+/// How many subtrees each participant should have to claim.
+const SUBTREES_EACH: usize = 16;
+
+pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
+    let spool = inputs.spool(Side::Build, inputs.env.budget.percent(BUILD_SHARE));
+    if !spool.all.is_in_memory() {
+        inputs.fallback = Some("pbsm");
+        return pbsm::start_after(inputs, spool);
+    }
+    let build = Resident::new(&inputs.env, spool.all);
+    let choice = choice::choose(inputs, &build);
+    if choice != Choice::Scan
+        && let Some(index) = inputs.open_index(Side::Probe)
+    {
+        inputs.fallback = Some("sisj");
+        let (env, mut roots) = (&*inputs.env, vec![index.root()]);
+        if env.parallel.is_some() {
+            let wanted = SUBTREES_EACH * spool.participants;
+            let own = subtrees::descend(env, &index, roots, &build.tree.extent(), wanted);
+            roots = subtrees::agreed(env, own);
+        }
+        return Box::new(Descent {
+            build: Rc::new(build),
+            indexed: IndexedSide { side: Side::Probe, index },
+            roots: WorkQueue::new(roots),
+            current: None,
+            trial: if let Choice::Trial(costs) = choice { Some(costs) } else { None },
+            pairs: 0,
+            scan: None,
+        });
+    }
+    let bins = Bins::new(&spool.sample, inputs.env.budget.percent(STREAM_SHARE));
+    Box::new(Scan { stream: ProbeStream::new(build.rows, bins), tree: build.tree, current: None })
+}
+
+struct Scan {
+    stream: ProbeStream,
+    tree: PackedTree,
+    current: Option<TreeProbe>,
+}
+
+impl Filter for Scan {
+    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
+        if self.current.is_none() {
+            let rows = Both::new(Rc::clone(&self.stream.build), self.stream.next_block(inputs)?);
+            self.current = Some(TreeProbe::new(&inputs.env, &self.tree, Side::Build, rows));
+        }
+        let batch = self.current.as_mut()?.next_batch(inputs, &mut self.tree);
+        self.stream.pairs += batch.pairs.len();
+        let completes = self.current.take_if(|probe| probe.is_done()).map(|_| Side::Probe);
+        Some(Batch { completes, ..batch })
+    }
+}
+
+struct Descent {
+    build: Rc<Resident>,
+    indexed: IndexedSide,
+    roots: WorkQueue<Child>,
+    current: Option<ByLeaf>,
+    /// Set if the descent must give way to `scan` once it has cost too much.
+    trial: Option<Costs>,
+    pairs: usize,
+    scan: Option<Scan>,
+}
+
+impl Descent {
+    /// The scan finds the same pairs again, but those that matched have retired their build rows.
+    fn give_way(&mut self, inputs: &mut Inputs) {
+        (self.current, self.trial) = (None, None);
+        let empty = Rc::new(Resident::new(&inputs.env, Default::default()));
+        let build = Rc::into_inner(std::mem::replace(&mut self.build, empty));
+        let Resident { rows, tree } = build.expect("the descent has ended");
+        self.scan = Some(Scan { stream: ProbeStream::new(rows, None), tree, current: None });
+        inputs.close_index(Side::Probe);
+inputs.fallback = Some("probe");
+    }
+}
+
+impl Filter for Descent {
+    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
+        if let (Some(costs), Some(join)) = (&self.trial, &self.current)
+            && !choice::is_within_trial(costs, join.nodes_read(), self.pairs)
+        {
+            self.give_way(inputs);
+        }
+        if let Some(scan) = &mut self.scan {
+            return scan.next_batch(inputs);
+        }
+        loop {
+            if let Some(join) = &mut self.current
+                && let Some(batch) = join.next_batch(inputs, &self.indexed)
+            {
+                self.pairs += batch.pairs.len();
+                return Some(batch);
+            }
+            let root = self.roots.claim(&inputs.env)?;
+            self.current = Some(ByLeaf::new(&inputs.env, vec![root], Rc::clone(&self.build)));
+        }
+    }
+}

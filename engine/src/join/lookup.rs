@@ -1,0 +1,118 @@
+//! A table that is loaded once and then searched many times, for a scan under rescans.
+//!
+//! Loading n rows takes O(n log n) time, and a search that gives k rows about O(log n + k).
+
+use std::rc::Rc;
+
+use fearless_simd::dispatch;
+
+use crate::algorithms::nearest::{Distance, Metric};
+use crate::algorithms::{Source, attach_keys};
+use crate::geometry::{BBox, Keys};
+use crate::index::frontier::Frontier;
+use crate::index::{Cursor, KeyTree};
+use crate::storage::{BlockBuilder, Env, Record, RecordBuf, Reservation};
+
+enum Search {
+    Meeting(Cursor),
+    Nearest {
+        bbox: BBox,
+        keys: Keys,
+        metric: Metric,
+        least: Distance,
+    },
+    /// The end of a search by distance.
+    Boxless(Cursor),
+}
+
+pub struct LookupTable {
+    env: Rc<Env>,
+    tree: KeyTree,
+    boxless: KeyTree,
+    search: Search,
+    frontier: Frontier,
+    _memory: Reservation,
+}
+
+impl LookupTable {
+    /// Reads the source, whose records keep the ids that it gave them. As soon as they weigh more
+    /// than `allowance`, it frees them and returns None.
+    ///
+    /// The rows have keys if there are `typical` ones, such as those of the first search.
+    pub fn load(
+        env: Rc<Env>,
+        source: &mut dyn Source,
+        allowance: usize,
+        typical: Option<Keys>,
+    ) -> Option<Self> {
+        let (mut rows, mut row) = (BlockBuilder::new(&env), RecordBuf::default());
+        while source.next(&mut row) {
+            if typical.is_some() {
+                attach_keys(source, &mut row);
+            }
+            if rows.weight() + row.record().weight() > allowance.min(env.budget.limit()) {
+                return None;
+            }
+            rows.push(row.record());
+        }
+        let (rows, searches) = (rows.finish(), typical.as_ref().map(std::slice::from_ref));
+        let tree = KeyTree::new(&env, &rows, searches);
+        Some(Self {
+            boxless: KeyTree::of_boxless(&env, &rows, searches),
+            _memory: env.budget.reserve(tree.boxes.slots() * Frontier::BYTES_PER_SLOT),
+            tree,
+            env,
+            search: Search::Meeting(Cursor::default()),
+            frontier: Frontier::default(),
+        })
+    }
+
+    pub fn rows(&self) -> usize {
+        self.tree.rows.entries().len()
+    }
+
+    /// Starts a search for the rows that meet the box and the keys, in no order. A table without
+    /// keys ignores them.
+    pub fn search(&mut self, bbox: BBox, keys: Keys) {
+        self.tree.expect(&self.env, &keys);
+        self.search = Search::Meeting(self.tree.search(bbox, keys));
+    }
+
+    /// Starts a search for all rows that meet the keys, by the distance of their boxes from `bbox`.
+    /// Rows without a box come last.
+    pub fn search_nearest(&mut self, bbox: BBox, keys: Keys, metric: Metric) {
+        let least = if bbox.is_empty() { Distance::NULL } else { Distance::ZERO };
+        let bbox = if bbox.is_empty() { BBox::EVERYWHERE } else { bbox };
+        self.tree.expect(&self.env, &keys);
+        let gaps = metric.gaps_in(&self.env, &self.tree, &bbox, &keys);
+        self.frontier.start(self.tree.boxes.height(), gaps);
+        self.search = Search::Nearest { bbox, keys, metric, least };
+    }
+
+    /// The next row of the search, and a distance that neither it nor any later row is below. That
+    /// is zero after `search`, and NULL where the row or the search has no box.
+    #[inline]
+    pub fn next_row(&mut self) -> Option<(Record<'_>, Distance)> {
+        let env = &*self.env;
+        let next = |tree: &KeyTree, cursor: &mut Cursor| dispatch!(env.simd, simd => tree.next(env, simd, cursor));
+        loop {
+            match &mut self.search {
+                Search::Meeting(cursor) => {
+                    return Some((self.tree.record(next(&self.tree, cursor)?), Distance::ZERO));
+                }
+                Search::Nearest { bbox, keys, metric, least } => {
+                    let gaps = metric.gaps_in(env, &self.tree, bbox, keys);
+                    if let Some(slot) = self.frontier.next(f32::MAX, gaps) {
+                        *least = metric.least_distance(self.frontier.gap()).max(*least);
+                        return Some((self.tree.record(slot), *least));
+                    }
+                    self.search = Search::Boxless(self.boxless.search(BBox::EVERYWHERE, *keys));
+                }
+                Search::Boxless(cursor) => {
+                    let slot = next(&self.boxless, cursor)?;
+                    return Some((self.boxless.record(slot), Distance::NULL));
+                }
+            }
+        }
+    }
+}
