@@ -9,9 +9,10 @@ use serde::{Deserialize, Serialize};
 
 use crate::pg::expr::Expr;
 use crate::pg::sort::SortKey;
-use crate::shapes::{Measure, SpatialClause};
+use crate::shapes::{Measure, Scale, SpatialClause};
 
 pub const JOIN_NODE: &CStr = c"SpatialJoin";
+pub const LOOKUP_NODE: &CStr = c"SpatialLookup";
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]
@@ -22,6 +23,8 @@ pub struct JoinSpec<'p> {
     pub is_build_partial: bool,
     /// The OID of the index through which a side may be read. Its child is a sequential scan.
     pub indexes: Both<Option<u32>>,
+    /// The costs of a page of the index, of a fetch and of a scan, if the choice is made at run time.
+    pub index_costs: Option<[f64; 3]>,
     pub method: MethodSpec<'p>,
 }
 
@@ -39,7 +42,30 @@ impl JoinSpec<'_> {
     }
 }
 
-/// The question that a join answers.
+/// A scan under rescans. Its table is the build side, and its parameters are one row of the probe side.
+#[derive(Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct LookupSpec<'p> {
+    pub method: MethodSpec<'p>,
+    /// For a search by distance under a sort: how many rows the query keeps, apart from ties.
+    pub rows_wanted: Option<u64>,
+    pub prices: Prices,
+    /// The partitions of a table divide the memory limit among them.
+    pub memory_share: f64,
+}
+
+/// Times in nanoseconds, by which a lookup decides when to load its table.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct Prices {
+    /// The first child's time for each rescan, and for each page and row that it then reads.
+    pub rescan: f64,
+    pub page: f64,
+    pub row: f64,
+    /// It is infinite if the table must not be loaded.
+    pub load: f64,
+}
+
+/// The question that a node answers.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]
 pub enum MethodSpec<'p> {
@@ -63,6 +89,7 @@ pub struct PairSpec<'p> {
     pub after: Vec<Expr<'p>>,
     /// The conditions on one side alone, without which stock does not compute its shape or distance.
     pub guards: Both<Vec<Expr<'p>>>,
+    pub keys: Option<Both<KeySpec<'p>>>,
 }
 
 /// The parts of a lateral subquery that is ordered by distance. Its FROM clause is the build side.
@@ -72,12 +99,13 @@ pub struct NearestSpec<'p> {
     pub measure: Measure<'p>,
     /// The side of the measure's first argument.
     pub first: Side,
-    pub limit: Expr<'p>,
+    pub limit: Option<Expr<'p>>,
     pub offset: Option<Expr<'p>>,
     pub bound: Option<Bound<'p>>,
     /// The other correlated conditions: those on the outer row alone, and the rest.
     pub gates: Vec<Expr<'p>>,
     pub filters: Vec<Expr<'p>>,
+    pub keys: Option<Both<KeySpec<'p>>>,
     /// The further keys of ORDER BY.
     pub tie_keys: Vec<SortKey<'p>>,
     /// What the query needs of the select list.
@@ -94,4 +122,34 @@ pub struct Bound<'p> {
     pub radius: Expr<'p>,
     /// Whether the radius could fail, and so must wait for a row that passes the filters.
     pub is_lazy: bool,
+}
+
+impl<'p> Bound<'p> {
+    /// Takes the first filter that bounds the distance by a radius that does not read the table.
+    pub fn take_from(filters: &mut Vec<Expr<'p>>, measure: &Measure<'p>, reads_table: impl Fn(Expr<'p>) -> bool) -> Option<Self> {
+        let (at, radius) = filters.iter().enumerate().find_map(|(at, &filter)| {
+            let radius = measure.bound_in(filter).filter(|_| !filter.has_subplans())?;
+            (!reads_table(radius) && !radius.is_float4()).then_some((at, radius))
+        })?;
+        Some(Self { clause: filters.remove(at), radius, is_lazy: at > 0 && !radius.cannot_fail() })
+    }
+}
+
+/// One side's part of the equalities and the range between the sides, by which pairs are pruned.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct KeySpec<'p> {
+    /// Each is of type `int4`.
+    pub hashes: Vec<Expr<'p>>,
+    /// The low and the high end of the row's interval.
+    pub interval: Option<[End<'p>; 2]>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct End<'p> {
+    pub expr: Expr<'p>,
+    pub scale: Scale,
+    /// How far the interval reaches beyond the expression's value.
+    pub slack: f64,
 }

@@ -8,7 +8,7 @@ use super::counters::Counters;
 use crate::pg::catalog;
 use crate::pg::exec::Explain;
 use crate::pg::expr::Expr;
-use crate::spec::{JoinSpec, MethodSpec, NearestSpec, PairSpec};
+use crate::spec::{JoinSpec, LookupSpec, MethodSpec, NearestSpec, PairSpec};
 
 pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Explain<'p>) {
     let mut ran = Algorithm::ALL.into_iter().zip(counters.scans).filter(|&(_, scans)| scans > 0);
@@ -32,10 +32,7 @@ pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Expl
         spec.indexes[side]
             .inspect(|&index| output.text(label, &catalog::relation_name(index.into())));
     }
-    let join_filter = match &spec.method {
-        MethodSpec::Pairs(pairs) => describe_pairs(pairs, output),
-        MethodSpec::Nearest(nearest) => describe_nearest(nearest, output),
-    };
+    let join_filter = describe_method(&spec.method, output);
     output.conditions(c"Join Filter", &join_filter);
     if !output.is_analyze() {
         return;
@@ -46,27 +43,49 @@ pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Expl
     if spec.indexes != Default::default() {
         output.count(c"Heap Fetches", counters.heap_fetches);
     }
-    output.count(c"Candidates", counters.candidates);
-    output.count(c"Settled Natively", counters.settled);
-    output.count(c"Rechecked", counters.rechecked);
+    describe_refinement(counters, output);
     output.count(c"Partitions", counters.partitions);
     output.kilobytes(c"Peak Memory Usage", counters.peak_memory);
     output.kilobytes(c"Disk Usage", counters.peak_disk);
 }
 
+/// `lookups` are all of them, and those before the table was loaded.
+pub fn describe_lookup<'p>(spec: &LookupSpec<'p>, counters: &Counters, lookups: (u64, Option<u64>), output: &Explain<'p>) {
+    let filter = describe_method(&spec.method, output);
+    output.conditions(c"Lookup Filter", &filter);
+    if output.is_analyze() {
+        output.count(c"Lookups", lookups.0);
+        lookups.1.inspect(|&before| output.count(c"Loaded After", before));
+        describe_refinement(counters, output);
+        output.kilobytes(c"Peak Memory Usage", counters.peak_memory);
+    }
+}
+
+fn describe_refinement(counters: &Counters, output: &Explain<'_>) {
+    output.count(c"Candidates", counters.candidates);
+    output.count(c"Settled Natively", counters.settled);
+    output.count(c"Rechecked", counters.rechecked);
+}
+
 /// Returns the conditions that are left to be shown.
+fn describe_method<'p>(method: &MethodSpec<'p>, output: &Explain<'p>) -> Vec<Expr<'p>> {
+    match method {
+        MethodSpec::Pairs(pairs) => describe_pairs(pairs, output),
+        MethodSpec::Nearest(nearest) => describe_nearest(nearest, output),
+    }
+}
+
 fn describe_pairs<'p>(spec: &PairSpec<'p>, output: &Explain<'p>) -> Vec<Expr<'p>> {
     output.conditions(c"Spatial Cond", &[spec.clause.expr]);
     [&spec.early[..], &spec.before, &spec.after].concat()
 }
 
-/// Returns the conditions that are left to be shown.
 fn describe_nearest<'p>(spec: &NearestSpec<'p>, output: &Explain<'p>) -> Vec<Expr<'p>> {
     output.conditions(c"Spatial Cond", &[spec.measure.expr]);
     let bound = spec.bound.map(|bound| bound.clause);
     output.conditions(c"Search Filter", &[&spec.gates, &spec.filters, bound.as_slice()].concat());
     output.expressions(c"Tie Key", &spec.tie_keys.iter().map(|key| key.expr).collect::<Vec<_>>());
-    output.expressions(c"Limit", &[spec.limit]);
+    output.expressions(c"Limit", spec.limit.as_slice());
     output.expressions(c"Offset", spec.offset.as_slice());
     spec.after.clone()
 }

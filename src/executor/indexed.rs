@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use engine::algorithms::Source;
 use engine::geometry::BBox;
-use engine::index::table::{Node, NodeRef, TableIndex};
+use engine::index::table::{Costs, Node, NodeRef, TableIndex};
 use engine::storage::RecordBuf;
 use engine::{Both, Side};
 
@@ -20,13 +20,14 @@ pub struct IndexScan {
     source: RefCell<ChildSource>,
     /// Whether the algorithm went by the index, and so may have passed over most rows.
     is_read: Cell<bool>,
+    costs: Option<Costs>,
     pub fetches: Cell<u64>,
 }
 
 impl IndexScan {
-    pub fn start(table: Rc<IndexedTable>, source: ChildSource) -> Rc<Self> {
+    pub fn start(table: Rc<IndexedTable>, source: ChildSource, costs: Option<Costs>) -> Rc<Self> {
         table.lock_predicates();
-        Rc::new(Self { table, source: source.into(), is_read: false.into(), fetches: 0.into() })
+        Rc::new(Self { table, source: source.into(), is_read: false.into(), costs, fetches: 0.into() })
     }
 
     /// Fetches one row after another for as long as `is_wanted` says so.
@@ -63,6 +64,10 @@ pub fn look_for_srids(scans: &Both<Option<Rc<IndexScan>>>, srids: &SridCheck) {
 }
 
 impl TableIndex for IndexScan {
+    fn costs(&self) -> Option<Costs> {
+        self.costs
+    }
+
     fn root(&self) -> NodeRef {
         self.table.root(!self.is_read.replace(true))
     }

@@ -3,16 +3,18 @@
 use std::cell::{LazyCell, RefCell};
 use std::rc::Rc;
 
-use engine::geometry::BBox;
+use engine::geometry::{BBox, Keys};
 use engine::geometry::globe::Spheroid;
 use engine::geometry::shape::Extent;
 use engine::storage::{Record, RecordBuf};
 
+use super::keys::KeyPrograms;
 use crate::pg::exec::{Columns, Frame, Layout, Program, Scan, Setup};
 use crate::pg::expr::Expr;
 use crate::pg::value::Value;
 use crate::shapes::geography::{PointCast, Spheroids};
 use crate::shapes::{self, BoundsReader, Condition, ShapeType};
+use crate::spec::KeySpec;
 
 /// What a spatial clause or a distance needs from one side.
 pub struct Operand<'a, 'p> {
@@ -24,6 +26,7 @@ pub struct Operand<'a, 'p> {
     pub grows: bool,
     pub distance: Option<Expr<'p>>,
     pub guards: &'a [Expr<'p>],
+    pub keys: Option<&'a KeySpec<'p>>,
 }
 
 #[derive(Clone, Copy)]
@@ -50,6 +53,7 @@ pub struct Input {
     /// The columns that the child does not have, and how to compute them.
     computed: Vec<(usize, Program)>,
     guards: Option<Program>,
+    keys: Option<KeyPrograms>,
     uncast: Option<Uncast>,
     spheroids: Spheroids,
 }
@@ -85,6 +89,7 @@ impl Input {
         };
         Self {
             guards: setup.compile_all(if computed.is_empty() { &[] } else { operand.guards }, &[]),
+            keys: operand.keys.map(|spec| KeyPrograms::compile(setup, spec)),
             scan: Rc::clone(&setup.scan),
             bounds: BoundsReader::new(shape_type, shape.type_oid()),
             spheroids: Spheroids::new(shape.type_oid()),
@@ -119,6 +124,12 @@ impl Input {
                 Some(if is_float4 { value.float4().into() } else { value.float8() })
             }
         }
+    }
+
+    /// Gives None if the join has no keys.
+    #[inline]
+    pub fn keys_of(&self, record: Record<'_>) -> Option<Keys> {
+        Some(self.keys.as_ref()?.of(&self.scan, &self.layout, record).unwrap_or(Keys::NONE))
     }
 
     /// The shapes must be geographies.

@@ -1,13 +1,16 @@
 //! The plan nodes at run time.
 //!
-//! `join` is the custom scan, and starts one `method` for each scan: `pairs` or `nearest`. A method
-//! has an `input` make records of each child's rows, and tests the engine's candidates.
+//! `join` is the join node, and starts one `method` for each scan: `pairs` or `nearest`. A method
+//! has an `input` make records of each child's rows, and tests the engine's candidates. `lookup` is
+//! the scan under rescans, and answers the same two questions for one outer row at a time.
 
 mod counters;
 mod explain;
 mod indexed;
 mod input;
 mod join;
+mod keys;
+mod lookup;
 mod method;
 mod nearest;
 mod pairs;
@@ -20,4 +23,5 @@ mod tester;
 
 pub fn register() {
     crate::pg::exec::register::<join::JoinNode>();
+    crate::pg::exec::register::<lookup::LookupNode>();
 }

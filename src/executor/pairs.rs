@@ -3,6 +3,7 @@
 use std::rc::Rc;
 
 use engine::algorithms::{self, Source};
+use engine::index::table::Costs;
 use engine::join::{Join, JoinKind, Matcher};
 use engine::refine::Verdict;
 use engine::storage::Record;
@@ -24,6 +25,7 @@ pub struct PairMethod {
     conditions: Rc<PairConditions>,
     directions: Option<Program>,
     children: Both<Rc<Child>>,
+    index_costs: Option<Costs>,
     tables: Both<Option<Rc<IndexedTable>>>,
 }
 
@@ -33,6 +35,7 @@ impl PairMethod {
         Self {
             algorithm: join.algorithm.method().expect("the planner chose an algorithm for pairs"),
             kind: join.kind,
+            index_costs: join.index_costs.map(|[node, fetch, scan]| Costs { node, fetch, scan }),
             conditions: Rc::new(PairConditions::compile(setup, spec, layouts)),
             directions: spec.clause.directions.map(|wanted| setup.compile(wanted.0, &[])),
             children: Both::from_fn(|side| Rc::clone(&setup.children[join.child_of(side)])),
@@ -48,7 +51,7 @@ impl Method for PairMethod {
         let (inputs, env) = (&self.conditions.inputs, &resources.env);
         let source = |side| ChildSource::new(&inputs[side], &self.children[side], side, resources);
         let index_scans =
-            Both::from_fn(|side| Some(IndexScan::start(self.tables[side].clone()?, source(side))));
+            Both::from_fn(|side| Some(IndexScan::start(self.tables[side].clone()?, source(side), self.index_costs)));
         let sources = Both::from_fn(|side| match index_scans[side].clone() {
             Some(scan) => Box::new(IndexedSource(scan)) as Box<dyn Source>,
             None => Box::new(source(side)),

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use engine::Side;
 use engine::algorithms::Source;
-use engine::geometry::Bounds;
+use engine::geometry::{Bounds, Keys};
 use engine::geometry::trapezoid::Piece;
 use engine::storage::{Record, RecordBuf, SIDE_SHARE};
 
@@ -78,6 +78,10 @@ impl Source for ChildSource {
         let [bottom, top] =
             [bbox.ymin.next_down(), bbox.ymax.next_up()].map(|y| f64::from(y).clamp(-FAR, FAR));
         pieces.push(Piece::rectangle(-FAR, bottom, FAR, top));
+    }
+
+    fn keys(&mut self, record: Record<'_>) -> Keys {
+        self.input.keys_of(record).unwrap_or(Keys::ANY)
     }
 
     fn exact_bounds(&mut self, record: Record<'_>) -> Option<Bounds> {

@@ -42,6 +42,7 @@ impl PairConditions {
                 grows: side == distance_side,
                 distance: clause.distance,
                 guards: &spec.guards[side],
+                keys: spec.keys.as_ref().map(|keys| &keys[side]),
             };
             Rc::new(Input::new(setup, layouts[side].take().expect("a side comes once"), operand))
         });

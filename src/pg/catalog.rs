@@ -17,6 +17,11 @@ pub fn function_name(function: Oid) -> Option<String> {
     unsafe { take_string(pg_sys::get_func_name(function)) }
 }
 
+pub(super) fn built_in_operator_name(operator: Oid) -> Option<String> {
+    // SAFETY: the result is null or a new C string.
+    is_built_in(operator).then(|| unsafe { take_string(pg_sys::get_opname(operator)) })?
+}
+
 pub fn relation_name(relation: Oid) -> String {
     // SAFETY: the result is null or a new C string.
     unsafe { take_string(pg_sys::get_rel_name(relation)) }.unwrap_or_default()

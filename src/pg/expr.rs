@@ -103,6 +103,20 @@ impl<'p> Expr<'p> {
         unsafe { pg_sys::contain_subplans(self.as_ptr()) }
     }
 
+    /// Whether it reads a value that an outer query or a subquery sets while the statement runs.
+    pub fn has_executor_parameters(self) -> bool {
+        let mut is_found = false;
+        let parameter = |part: Self| part.cast::<pg_sys::Param>(NodeTag::T_Param);
+        self.visit(&mut |part| is_found |= parameter(part).is_some_and(|it| it.paramkind == pg_sys::ParamKind::PARAM_EXEC));
+        is_found
+    }
+
+    /// Where it starts in the statement's text, or -1.
+    pub fn location(self) -> i32 {
+        // SAFETY: the handle is an expression.
+        unsafe { pg_sys::exprLocation(self.as_ptr()) }
+    }
+
     pub fn is_same_as(self, other: Self) -> bool {
         // SAFETY: both are nodes.
         unsafe { pg_sys::equal(self.as_ptr().cast(), other.as_ptr().cast()) }

@@ -64,8 +64,7 @@ pub struct PlannerSettings {
     pub cpu_operator_cost: f64,
     pub cpu_tuple_cost: f64,
     pub leader_participates: bool,
-    pub enable_hashjoin: bool,
-    pub enable_nestloop: bool,
+    pub parallel_setup_cost: f64,
     pub max_workers: i32,
 }
 
@@ -77,8 +76,7 @@ impl PlannerSettings {
                 cpu_operator_cost: pg_sys::cpu_operator_cost,
                 cpu_tuple_cost: pg_sys::cpu_tuple_cost,
                 leader_participates: pg_sys::parallel_leader_participation,
-                enable_hashjoin: pg_sys::enable_hashjoin,
-                enable_nestloop: pg_sys::enable_nestloop,
+                parallel_setup_cost: pg_sys::parallel_setup_cost,
                 max_workers: pg_sys::max_parallel_workers_per_gather,
             }
         }

@@ -21,6 +21,7 @@ pub mod guc;
 pub mod injection;
 mod list;
 pub mod node;
+mod operators;
 pub mod packed;
 pub mod plan;
 mod rewrite;

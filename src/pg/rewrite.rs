@@ -13,11 +13,16 @@ impl<'p> Expr<'p> {
     /// The calls in the expression, outermost first. Subqueries are left out.
     pub fn calls(self) -> Vec<Self> {
         let mut found = Vec::new();
+        self.visit(&mut |part| found.extend(part.as_call().map(|_| part)));
+        found
+    }
+
+    /// Shows `look` every part, outermost first, but nothing inside a subquery.
+    pub(super) fn visit(self, look: &mut dyn FnMut(Self)) {
         self.rewritten(&mut |part| {
-            found.extend(part.as_call().map(|_| part));
+            look(part);
             None
         });
-        found
     }
 
     /// Whether it raises no error and has no effect, whatever row it is run on. That holds for
@@ -53,17 +58,17 @@ impl<'p> Expr<'p> {
     /// A copy in which the outermost parts that `replace` has an answer for are replaced.
     /// It is shown every node, lists too, but nothing inside a subquery.
     pub(super) fn rewritten(self, mut replace: Replace<'_, 'p>) -> Self {
-        // SAFETY: the context is what `visit` expects.
-        unsafe { Self::new(visit(self.as_ptr(), (&raw mut replace).cast())) }
+        // SAFETY: the context is what `mutate` expects.
+        unsafe { Self::new(mutate(self.as_ptr(), (&raw mut replace).cast())) }
     }
 }
 
 /// # Safety
 /// `node` must be null or a part of an expression, and `context` must point to a `Replace`.
-unsafe fn visit(node: *mut Node, context: *mut c_void) -> *mut Node {
+unsafe fn mutate(node: *mut Node, context: *mut c_void) -> *mut Node {
     unsafe extern "C-unwind" fn mutator(node: *mut Node, context: *mut c_void) -> *mut Node {
         // SAFETY: the server passes a part of the node, and our own context.
-        guard::callback(|| unsafe { visit(node, context) })
+        guard::callback(|| unsafe { mutate(node, context) })
     }
     if node.is_null() {
         return node;

@@ -15,11 +15,19 @@ use super::value::{Passing, Value};
 pub struct SortKey<'p> {
     #[serde(borrow)]
     pub expr: Expr<'p>,
-    pub(super) operator: u32,
-    pub(super) nulls_first: bool,
+    operator: u32,
+    nulls_first: bool,
 }
 
 impl<'p> SortKey<'p> {
+    /// # Safety
+    /// `clause` must be an item of ORDER BY in a query with that target list.
+    pub(super) unsafe fn of(clause: *mut pg_sys::SortGroupClause, targets: *mut pg_sys::List) -> Self {
+        // SAFETY: as the caller promised.
+        let (expr, clause) = unsafe { (Expr::new(pg_sys::get_sortgroupclause_expr(clause, targets)), &*clause) };
+        Self { expr, operator: clause.sortop.to_u32(), nulls_first: clause.nulls_first }
+    }
+
     pub fn is_ascending_float8(self) -> bool {
         self.operator == pg_sys::Float8LessOperator && !self.nulls_first
     }

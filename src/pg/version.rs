@@ -174,3 +174,30 @@ pub unsafe fn count_index_use(index: pg_sys::Relation, added: [u64; 3]) {
         counts.into_iter().zip(added).for_each(|(count, added)| *count += added as i64);
     }
 }
+
+/// `adjust_appendrel_attrs_multilevel`. In 15, it takes the relations by their relids.
+///
+/// # Safety
+/// `child` must descend from `parent`, and `expr` must be an expression.
+pub unsafe fn translate_to_child(root: *mut pg_sys::PlannerInfo, expr: *mut Node, child: *mut pg_sys::RelOptInfo, parent: *mut pg_sys::RelOptInfo) -> *mut Node {
+    use pg_sys::adjust_appendrel_attrs_multilevel as adjust;
+    // SAFETY: as the caller promised.
+    unsafe {
+        cfg_select! {
+            feature = "pg15" => { adjust(root, expr, (*child).relids, (*parent).relids) }
+            _ => { adjust(root, expr, child, parent) }
+        }
+    }
+}
+
+/// # Safety
+/// `info` must be one of a planner's.
+pub unsafe fn aggregate_of(info: *mut pg_sys::AggInfo) -> *mut pg_sys::Aggref {
+    // SAFETY: as the caller promised. From 16 on, it lists all the equal calls.
+    unsafe {
+        cfg_select! {
+            feature = "pg15" => { (*info).representative_aggref }
+            _ => { (*(*(*info).aggrefs).elements).ptr_value.cast() }
+        }
+    }
+}

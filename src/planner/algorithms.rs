@@ -4,10 +4,11 @@ use engine::algorithms::rtree::MEMORY_FOR_TWO_INDEXES;
 use engine::algorithms::{Algorithm, AppliesTo};
 use engine::{Both, Side};
 
+use super::join::SpatialJoin;
 use super::slivers;
 use crate::pg::guc;
 use crate::pg::plan::Index;
-use crate::shapes::SpatialClause;
+use crate::settings;
 
 /// What sets an algorithm's cost apart from that of `pbsm`.
 #[derive(Clone, Copy)]
@@ -28,27 +29,38 @@ enum IndexUse {
     None,
     ExactlyOne,
     AllThereAre,
+    /// It decides once it has read the build side.
+    ProbeSideIfCheaper,
 }
 
 #[rustfmt::skip]
 pub fn traits(algorithm: Algorithm) -> Traits {
     const PBSM: Traits = Traits { slowness: [1.0, 1.0], streams: false, repeats_sort: false, copies_rows: true, indexes: IndexUse::None };
     match algorithm {
-        Algorithm::Probe => Traits { streams: true, ..PBSM },
+        Algorithm::Probe => Traits { streams: true, indexes: IndexUse::ProbeSideIfCheaper, ..PBSM },
         Algorithm::Pbsm => PBSM,
         Algorithm::Sweep => Traits { slowness: [1.2, 1.2], repeats_sort: true, ..PBSM },
         Algorithm::S3j => Traits { slowness: [1.4, 2.1], repeats_sort: true, ..PBSM },
         Algorithm::Hash => Traits { slowness: [2.0, 1.5], copies_rows: false, ..PBSM },
         Algorithm::Sisj => Traits { indexes: IndexUse::ExactlyOne, ..PBSM },
         Algorithm::Rtree => Traits { slowness: [1.0, 1.5], repeats_sort: true, indexes: IndexUse::AllThereAre, ..PBSM },
+        Algorithm::Keyed => Traits { slowness: [2.0, 2.0], ..PBSM },
         // These answer other questions than which boxes meet, and are priced by those.
         Algorithm::Trapezoid | Algorithm::Direction | Algorithm::Nearest => PBSM,
     }
 }
 
-pub fn applies(algorithm: Algorithm, spatial: &SpatialClause<'_>) -> bool {
+impl Traits {
+    pub fn chooses_at_run_time(self) -> bool {
+        matches!(self.indexes, IndexUse::ProbeSideIfCheaper)
+    }
+}
+
+pub fn applies(algorithm: Algorithm, join: &SpatialJoin<'_>) -> bool {
+    let spatial = &join.spatial;
     match algorithm.applies_to() {
         AppliesTo::Boxes => !spatial.condition.is_direction(),
+        AppliesTo::Keys => join.keys.is_some() && !spatial.condition.is_direction(),
         AppliesTo::Pieces => slivers::can_sweep(spatial),
         AppliesTo::Directions => spatial.condition.is_direction(),
         AppliesTo::Neighbours => false,
@@ -62,7 +74,11 @@ pub fn index_choices(
 ) -> Vec<Both<Option<Index<'_>>>> {
     let has_room = usable.0.contains(&None) || guc::memory_limit() >= MEMORY_FOR_TWO_INDEXES;
     match traits(algorithm).indexes {
-        IndexUse::None => vec![Both::default()],
+        // A user who names the algorithm wants to see it run.
+        IndexUse::ProbeSideIfCheaper if usable[Side::Probe].is_some() && settings::named().is_none() => {
+            vec![Both::new(None, usable[Side::Probe]), Both::default()]
+        }
+        IndexUse::None | IndexUse::ProbeSideIfCheaper => vec![Both::default()],
         IndexUse::AllThereAre if has_room => vec![usable],
         IndexUse::AllThereAre | IndexUse::ExactlyOne => {
             let sides = Side::BOTH.into_iter().filter(|&side| usable[side].is_some());

@@ -53,11 +53,47 @@ impl Way<'_> {
     }
 
     pub fn cost(&self) -> Cost {
-        let (Workload { join, rows, slivers, .. }, processes) = (self.workload, self.processes());
+        self.cheaper_choice(None)
+    }
+
+    /// The cost without the work that stock would do just the same, with this side as its outer one.
+    pub fn cost_beside(&self, outer: Side) -> Cost {
+        self.cheaper_choice(Some(outer))
+    }
+
+    fn is_adaptive(&self) -> bool {
+        algorithms::traits(self.algorithm).chooses_at_run_time() && self.indexes != Both::default()
+    }
+
+    fn cheaper_choice(&self, outer: Option<Side>) -> Cost {
+        if !self.is_adaptive() {
+            return self.priced(outer);
+        }
+        let scanning = Self { indexes: Both::default(), ..*self }.priced(outer);
+        let descending = self.streams().then(|| self.priced(outer));
+        descending.filter(|it| it.total < scanning.total).unwrap_or(scanning)
+    }
+
+    /// The figures by which the executor chooses between the probe side's index and its scan.
+    pub fn index_costs(&self) -> Option<[f64; 3]> {
+        let (join, side) = (self.workload.join, Side::Probe);
+        let scan = || join.rels[side].seq_scan(join.planner, 0).total_cost;
+        let per_row = self.per_row(side);
+        let scanning = || scan() + self.workload.rows[side] * (per_row + units(TREE_LEVEL * 4.0));
+        let fetch = units(FETCH_ROW) + join.rels[side].baserestrictcost.per_tuple + per_row;
+        self.is_adaptive().then(|| [units(KEYS_PER_LEAF * READ_KEY), fetch, scanning()])
+    }
+
+    fn per_row(&self, side: Side) -> f64 {
+        let join = self.workload.join;
+        units(READ_ROW) + join.planner.cost_of(join.by_side(join.spatial.args)[side]).per_tuple
+    }
+
+    fn priced(&self, outer: Option<Side>) -> Cost {
+        let (Workload { join, rows, slivers, key_share, .. }, processes) = (self.workload, self.processes());
         let readers = Both::new(if self.is_build_partial() { processes } else { 1.0 }, processes);
         let reading = Both::from_fn(|side| {
-            let shape = join.by_side(join.spatial.args)[side];
-            let per_row = units(READ_ROW) + join.planner.cost_of(shape).per_tuple;
+            let per_row = if outer == Some(side) { units(READ_ROW) } else { self.per_row(side) };
             let scanning = self.inputs[side].total_cost + per_row * rows[side] / readers[side];
             if self.indexes[side].is_none() {
                 return scanning;
@@ -66,15 +102,17 @@ impl Way<'_> {
             final_scan + self.fetching(side, per_row) / processes
         });
         let (before, during) = self.filtering();
-        let passing = slivers.filter(|_| self.algorithm.applies_to() == AppliesTo::Pieces);
-        let candidates = self.workload.candidates * passing.map_or(1.0, |it| it.passing);
-        let refining = Workload { candidates, ..self.workload }.refining();
-        let startup = units(START + before) + reading[Side::Build];
-        let waiting = if self.streams() {
-            self.inputs[Side::Probe].startup_cost
-        } else {
-            reading[Side::Probe]
+        let passing = match self.algorithm.applies_to() {
+            AppliesTo::Pieces => slivers.map_or(1.0, |it| it.passing),
+            AppliesTo::Keys => key_share,
+            AppliesTo::Boxes | AppliesTo::Directions | AppliesTo::Neighbours => 1.0,
         };
+        let candidates = self.workload.candidates * passing;
+        let (testing, finishing) = Workload { candidates, ..self.workload }.refining();
+        let refining = testing + if outer.is_none() { finishing } else { 0.0 };
+        let startup = units(START + before) + reading[Side::Build];
+        let is_scanned = self.streams() && self.indexes[Side::Probe].is_none();
+        let waiting = if is_scanned { self.inputs[Side::Probe].startup_cost } else { reading[Side::Probe] };
         Cost {
             startup: startup + waiting,
             total: startup + reading[Side::Probe] + units(during) + refining / processes,
@@ -121,7 +159,7 @@ impl Way<'_> {
         // A stream that is known to overflow has read its build side for nothing.
         let detour = if traits.streams { 1.05 } else { 1.0 };
         let joining = match self.algorithm.applies_to() {
-            AppliesTo::Boxes => {
+            AppliesTo::Boxes | AppliesTo::Keys => {
                 let repeated =
                     f64::from(traits.repeats_sort) * build.min(probe) * (processes - 1.0);
                 let has_copies =

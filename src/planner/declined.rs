@@ -30,6 +30,7 @@ pub enum Reason {
     SecurityOrder,
     RowIdentity,
     Cost,
+    LookedUp,
     Remote,
 }
 
@@ -59,6 +60,7 @@ impl Reason {
                 "A server built with assertions cannot update a partitioned table through a custom scan."
             }
             Self::Remote => "The join is left to the foreign server that holds both sides.",
+            Self::LookedUp => "A nested loop was kept, and a SpatialLookup serves it.",
             Self::Cost => {
                 "Another plan was estimated to be faster. Set spatial_join.force to compare."
             }
@@ -104,7 +106,7 @@ pub fn reporting<T>(plan: impl FnOnce() -> T) -> T {
     planned
 }
 
-fn is_reporting() -> bool {
+pub fn is_reporting() -> bool {
     ENTRIES.with_borrow(Option::is_some)
 }
 

@@ -1,11 +1,16 @@
 //! The selectivity of a spatial join clause, from ANALYZE's statistics.
 
+use std::cell::RefCell;
+
 use engine::geometry::direction::{self, Direction, Directions};
 use engine::geometry::estimate::{self, Histogram, Profile};
 use engine::geometry::shape::{Extent, Kind, Shape};
+use pgrx::pg_sys::Oid;
+use rustc_hash::FxHashMap;
 
 use super::remote;
 use super::slivers::{self, Slivers};
+use super::times::{REFINE, SWEEP_PIECE};
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, Planner, Rel, Statistics};
 use crate::pg::value::Value;
@@ -18,22 +23,54 @@ const STATISTIC_KIND_2D: u32 = 103;
 /// The side of a square that is as large as a square degree, at the Earth's middle latitudes.
 const METRES_PER_DEGREE: f64 = 97_000.0;
 
+/// With fewer rows on a side, no row has enough candidates to pay for the trapezoid sweep.
+const FEWEST_SWEPT: f64 = SWEEP_PIECE / REFINE;
+
 /// The default statistics target keeps fewer values than this.
 const MOST_EXAMPLES: usize = 128;
 
-/// Stores our estimate where the planner caches its own, before it sizes any join.
-/// A pushed-down join has the foreign server's estimate, and would lose to local plans with ours.
-pub fn correct_selectivities<'p>(planner: Planner<'p>, rel: Rel<'p>) {
-    for clause in rel.join_clauses().into_iter().filter(|clause| clause.norm_selec < 0.0) {
-        if let Some(spatial) =
-            SpatialClause::recognize(clause.expr()).filter(|spatial| is_join(planner, spatial))
-            && !remote::may_be_pushed_down(planner, clause)
-        {
-            let pairs = selectivity(planner, clause, &spatial);
+/// What the statistics say of a spatial clause. Each array has an item for each argument.
+#[derive(Clone, Copy)]
+pub struct Estimate {
+    /// The shares of all pairs that match, and whose boxes meet.
+    pub matching: f64,
+    pub meeting: f64,
+    /// Whether there were no statistics to go by.
+    pub is_guess: bool,
+    pub slivers: Option<Slivers>,
+    pub shape_bytes: [f64; 2],
+}
+
+/// A clause's tables, its place in the statement's text, and its function.
+type ClauseId = (Vec<i32>, i32, Option<Oid>);
+
+/// The estimates of one search for a join order. The partitions of a table share its own.
+#[derive(Default)]
+pub struct Estimates(RefCell<FxHashMap<ClauseId, Estimate>>);
+
+impl Estimates {
+    pub fn of<'p>(&self, planner: Planner<'p>, spatial: &SpatialClause<'p>) -> Estimate {
+        let rels = spatial.args.into_iter().flat_map(|arg| planner.base_rels(planner.relids_of(arg)));
+        let tables = rels.flat_map(|rel| rel.top_relids().members()).collect();
+        let id = (tables, spatial.expr.location(), spatial.expr.as_call().map(|it| it.function));
+        *self.0.borrow_mut().entry(id).or_insert_with(|| estimate(planner, spatial))
+    }
+
+    pub fn correct_all<'p>(&self, planner: Planner<'p>, rel: Rel<'p>) {
+        for clause in rel.join_clauses() {
+            SpatialClause::recognize(clause.expr()).inspect(|it| self.correct(planner, clause, it));
+        }
+    }
+
+    /// Stores our estimate where the planner caches its own. A pushed-down join has the foreign
+    /// server's estimate, and would lose to local plans with ours.
+    pub fn correct<'p>(&self, planner: Planner<'p>, clause: Clause<'p>, spatial: &SpatialClause<'p>) {
+        if is_join(planner, spatial) && !remote::may_be_pushed_down(planner, clause) {
+            let pairs = self.of(planner, spatial).matching;
             // For a semi or anti join, it is the share of outer rows with a match.
-            let partners = semi_join_partners(planner, &spatial);
+            let partners = semi_join_partners(planner, spatial);
             let outer = partners.map_or(pairs, |rows| 1.0 - (-2.0 * pairs * rows).exp());
-            clause.set_selectivities(pairs, outer.min(0.95));
+            clause.set_selectivities([pairs, outer.min(0.95)]);
         }
     }
 }
@@ -56,34 +93,37 @@ fn semi_join_partners<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> 
     planner.base_rels(inner).map(|rel| rel.rows).reduce(f64::max)
 }
 
-/// The share of all pairs that match.
-pub fn selectivity<'p>(
-    planner: Planner<'p>,
-    clause: Clause<'p>,
-    spatial: &SpatialClause<'p>,
-) -> f64 {
-    if let Some(cached) = clause.cached_selectivity() {
-        return cached;
-    }
-    let [a, b] = table_rows(planner, spatial);
+fn estimate<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> Estimate {
+    let (rows @ [a, b], hit_rate) = (table_rows(planner, spatial), spatial.condition.hit_rate);
+    let shape_bytes = spatial.args.map(|arg| mean_bytes(planner, arg));
     if spatial.condition.is_direction() {
-        return direction_share(planner, spatial, a.min(b)).clamp(1.0 / (a * b), 1.0);
+        let matching = direction_share(planner, spatial, a.min(b)).clamp(1.0 / (a * b), 1.0);
+        return Estimate { matching, meeting: matching, is_guess: false, slivers: None, shape_bytes };
     }
+    let profiles = [0, 1].map(|arg| profile(planner, spatial.args[arg], spatial.shapes[arg], rows[arg]));
+    let distance = spatial.distance.map_or(Some(0.0), |it| planner.estimated_value(it).as_f64());
+    let unit = if spatial.condition.is_geodetic() { METRES_PER_DEGREE } else { 1.0 };
+    let pairs = |are_lines| {
+        let [a, b] = profiles.each_ref().map(|it| it.as_ref().map(|(profile, _)| profile));
+        Some(estimate::pairs(a?, b?, distance?.max(0.0) / unit, are_lines))
+    };
+    let of_trapezoids = || Some(slivers::box_share(planner, spatial)? * a * b);
+    let boxes = if matches!(spatial.condition.test, Test::Trapezoids) { of_trapezoids() } else { pairs([false; 2]) };
+    let reads_lines = spatial.condition.planar_test(0.0).is_some();
+    let are_lines = profiles.each_ref().map(|it| reads_lines && it.as_ref().is_some_and(|&(_, are_lines)| are_lines));
     // Most spatial joins give each row of the larger table about one partner.
     let usual = a.max(b);
-    let matches = box_share(planner, spatial).map_or(usual, |share| {
-        let hits = |share: f64| share * a * b * spatial.condition.hit_rate;
-        if hits(share) > 4.0 * usual
-            && let Some(slivers) = Slivers::find(planner, spatial)
-        {
-            return (hits(share) * slivers.passing).max(usual);
-        }
-        hits(match are_lines(planner, spatial) {
-            [false, false] => share,
-            lines => meeting_share(planner, spatial, lines).unwrap_or(share),
-        })
-    });
-    (matches.max(1.0) / (a * b)).min(1.0)
+    let is_crowded = boxes.is_some_and(|it| it * hit_rate > 4.0 * usual);
+    let slivers = (is_crowded && a.min(b) >= FEWEST_SWEPT).then(|| Slivers::find(planner, spatial)).flatten();
+    let has_lines = are_lines.contains(&true);
+    let matches = match (boxes, slivers) {
+        (None, _) => usual,
+        (Some(boxes), Some(slivers)) => (boxes * hit_rate * slivers.passing).max(usual),
+        (Some(boxes), None) => has_lines.then(|| pairs(are_lines)).flatten().unwrap_or(boxes) * hit_rate,
+    };
+    let share = |pairs: f64| (pairs.max(1.0) / (a * b)).min(1.0);
+    let meeting = share(boxes.unwrap_or(matches / hit_rate));
+    Estimate { matching: share(matches), meeting, is_guess: boxes.is_none(), slivers, shape_bytes }
 }
 
 fn table_rows<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> [f64; 2] {
@@ -95,56 +135,13 @@ fn table_rows<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> [f64; 2]
     })
 }
 
-/// The share of all pairs whose boxes meet.
-pub fn box_share<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> Option<f64> {
-    if matches!(spatial.condition.test, Test::Trapezoids) {
-        return slivers::box_share(planner, spatial);
-    }
-    meeting_share(planner, spatial, [false; 2])
-}
-
-/// For each argument, whether most of its examples are lines and the condition looks beyond boxes.
-pub fn are_lines<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> [bool; 2] {
-    let is_line =
-        |value: Value<'_>| Some(Shape::read(value.varlena().plain()?)?.kind == Kind::Lines);
-    spatial.args.map(|arg| {
-        let examples = |it: &Statistics| {
-            spatial.condition.planar_test(0.0).map(|_| it.examples(MOST_EXAMPLES, is_line))
-        };
-        let all = Statistics::with(planner, arg, examples).unwrap_or_default();
-        2 * all.iter().filter(|&&is_line| is_line).count() > all.len()
-    })
-}
-
-fn meeting_share<'p>(
-    planner: Planner<'p>,
-    spatial: &SpatialClause<'p>,
-    are_lines: [bool; 2],
-) -> Option<f64> {
-    let rows = table_rows(planner, spatial);
-    let profile = |arg: usize| profile(planner, spatial.args[arg], spatial.shapes[arg], rows[arg]);
-    let distance = spatial
-        .distance
-        .map_or(Some(0.0), |distance| planner.estimated_value(distance).as_f64())?;
-    let unit = if spatial.condition.is_geodetic() { METRES_PER_DEGREE } else { 1.0 };
-    Some(
-        estimate::pairs(&profile(0)?, &profile(1)?, distance.max(0.0) / unit, are_lines)
-            / (rows[0] * rows[1]),
-    )
-}
-
 /// The mean size of a shape as it is stored.
 pub fn mean_bytes<'p>(planner: Planner<'p>, shape: Expr<'p>) -> f64 {
     Statistics::with(planner, uncast(shape).unwrap_or(shape), |it| Some(it.width())).unwrap_or(64.0)
 }
 
-/// A geography's is in degrees, like that of a geometry that is cast.
-fn profile<'p>(
-    planner: Planner<'p>,
-    expr: Expr<'p>,
-    shape: ShapeType,
-    rows: f64,
-) -> Option<Profile> {
+/// Also tells whether most of the shapes are lines. A geography's profile is in degrees.
+fn profile<'p>(planner: Planner<'p>, expr: Expr<'p>, shape: ShapeType, rows: f64) -> Option<(Profile, bool)> {
     let (expr, shape) = uncast(expr).map_or((expr, shape), |it| (it, ShapeType::Geometry));
     Statistics::with(planner, expr, |statistics| {
         let histogram = match shape {
@@ -155,15 +152,14 @@ fn profile<'p>(
                 .with_numbers(STATISTIC_KIND_ND, |it| Histogram::from_geocentric(it, rows)),
             _ => None,
         }??;
-        let example = |value: Value<'_>| match shape.footprint(value).0.extent {
-            Extent::Box(bbox) => Some((bbox, value.varlena().len())),
-            _ => None,
+        let example = |value: Value<'_>| {
+            let Extent::Box(bbox) = shape.footprint(value).0.extent else { return None };
+            let is_line = value.varlena().plain().and_then(Shape::read).is_some_and(|it| it.kind == Kind::Lines);
+            Some(((bbox, value.varlena().len()), is_line))
         };
-        Some(Profile::new(
-            histogram,
-            &statistics.examples(MOST_EXAMPLES, example),
-            statistics.width(),
-        ))
+        let (examples, lines): (Vec<_>, Vec<_>) = statistics.examples(MOST_EXAMPLES, example).into_iter().unzip();
+        let are_lines = 2 * lines.iter().filter(|&&is_line| is_line).count() > lines.len();
+        Some((Profile::new(histogram, &examples, statistics.width()), are_lines))
     })
 }
 

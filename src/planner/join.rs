@@ -5,11 +5,12 @@ use engine::{Both, Side};
 use pgrx::pg_sys::JoinType;
 
 use super::declined::{self, Reason};
+use super::keys;
 use crate::pg::expr::Expr;
 use crate::pg::guc::{self, PlannerSettings};
 use crate::pg::plan::{Clause, JoinSite, Planner, Rel};
 use crate::shapes::SpatialClause;
-use crate::spec::PairSpec;
+use crate::spec::{KeySpec, PairSpec};
 
 /// A condition of at most this many operators costs less than refinement.
 const CHEAP_OPERATORS: f64 = 10.0;
@@ -25,8 +26,9 @@ pub struct SpatialJoin<'p> {
     /// The side of the clause's first argument.
     pub first: Side,
     pub distance_side: Side,
-    /// All that decide whether a pair matches, `driver` too, in the order in which stock runs them.
-    pub conditions: Vec<Clause<'p>>,
+    /// The other conditions that decide whether a pair matches, as `around` divides them.
+    pub others: [Vec<Clause<'p>>; 3],
+    pub keys: Option<Both<KeySpec<'p>>>,
     /// Those that apply to the result of an outer join.
     pub filters: Vec<Clause<'p>>,
 }
@@ -75,10 +77,9 @@ fn drive_by<'p>(
     };
     let require = |holds: bool, reason| if holds { Ok(()) } else { Err(reason) };
     require(conditions.contains(&driver), Reason::AfterOuterJoin)?;
-    let sides =
-        spatial.args.map(|arg| side_of(arg).filter(|_| !site.planner.relids_of(arg).is_empty()));
-    let first =
-        sides[0].filter(|first| sides[1] == Some(first.other())).ok_or(Reason::MixedArguments)?;
+    let only_side = |expr| side_of(expr).filter(|_| !site.planner.relids_of(expr).is_empty());
+    let sides = spatial.args.map(only_side);
+    let first = sides[0].filter(|first| sides[1] == Some(first.other())).ok_or(Reason::MixedArguments)?;
     let distance_side =
         spatial.distance.map_or(Some(Side::Build), side_of).ok_or(Reason::MixedDistance)?;
     require(!site.clauses.iter().any(|clause| clause.pseudoconstant), Reason::NotOffered)?;
@@ -94,18 +95,9 @@ fn drive_by<'p>(
     let has_row_identity = rels.0.iter().flat_map(|rel| rel.columns()).any(Expr::is_row_identity);
     require(!(has_row_identity && guc::has_assertions()), Reason::RowIdentity)?;
     let (planner, joined) = (site.planner, site.joined);
-    Ok(SpatialJoin {
-        planner,
-        joined,
-        rels,
-        kind,
-        driver,
-        spatial,
-        first,
-        distance_side,
-        conditions,
-        filters,
-    })
+    let keys = keys::find(&conditions.iter().map(|it| it.expr()).collect::<Vec<_>>(), only_side);
+    let others = around(planner, &conditions, driver);
+    Ok(SpatialJoin { planner, joined, rels, kind, driver, spatial, first, distance_side, others, keys, filters })
 }
 
 /// As `order_qual_clauses` has it: by security level, then by cost.
@@ -121,45 +113,40 @@ pub fn in_stock_order<'p>(planner: Planner<'p>, clauses: &[Clause<'p>]) -> Vec<C
     ranked.into_iter().map(|(_, clause)| clause).collect()
 }
 
+/// Notes why each spatial clause of a join might be declined, if the user is to be told.
+pub fn note_reasons(site: &JoinSite<'_>) {
+    if declined::is_reporting() {
+        spatial_joins(site);
+    }
+}
+
+/// The conditions beside `driver`: those that are cheaper than refinement and run before it, and
+/// the others that stock runs before and after the driver.
+pub fn around<'p>(planner: Planner<'p>, conditions: &[Clause<'p>], driver: Clause<'p>) -> [Vec<Clause<'p>>; 3] {
+    let cheap = CHEAP_OPERATORS * PlannerSettings::current().cpu_operator_cost;
+    let is_early = |it: &&Clause<'p>| planner.cost_of(it.expr()).per_tuple <= cheap && !it.expr().is_volatile();
+    let (preceding, rest) = conditions.split_at(conditions.iter().take_while(|&&it| it != driver).count());
+    let (early, before) = preceding.split_at(preceding.iter().take_while(is_early).count());
+    [early, before, &rest[1..]].map(<[_]>::to_vec)
+}
+
 impl<'p> SpatialJoin<'p> {
     /// Something of each of the clause's arguments, by side.
     pub fn by_side<T>(&self, [first, second]: [T; 2]) -> Both<T> {
         Both::with(self.first, first, second)
     }
 
-    /// The other conditions: those to run before refinement, and the rest.
-    pub fn other_conditions(&self) -> (Vec<Clause<'p>>, Vec<Clause<'p>>) {
-        let cheap = CHEAP_OPERATORS * PlannerSettings::current().cpu_operator_cost;
-        let is_early = |clause: &Clause<'p>| {
-            let expr = clause.expr();
-            *clause != self.driver
-                && self.planner.cost_of(expr).per_tuple <= cheap
-                && !expr.is_volatile()
-        };
-        let (early, rest) = self
-            .conditions
-            .split_at(self.conditions.iter().take_while(|clause| is_early(clause)).count());
-        (early.to_vec(), rest.iter().copied().filter(|&clause| clause != self.driver).collect())
+    pub fn selectivity(&self, clause: Clause<'p>) -> f64 {
+        clause.selectivity(self.planner, self.rels[Side::Probe], self.rels[Side::Build])
     }
 
     pub fn pair_spec(&self) -> PairSpec<'p> {
-        let exprs = |clauses: &[Clause<'p>]| clauses.iter().map(|clause| clause.expr()).collect();
-        let (early, late) = self.other_conditions();
-        let place = self.conditions.iter().take_while(|&&clause| clause != self.driver).count();
-        let (before, after) = late.split_at(place - early.len());
+        let [early, before, after]: [Vec<_>; 3] = self.others.each_ref().map(|it| it.iter().map(|it| it.expr()).collect());
         let guards = |side: Side| {
-            let preceding = self.conditions[..place].iter().map(|clause| clause.expr());
             let is_own = |expr| self.planner.relids_of(expr).is_within(self.rels[side].relids());
-            preceding.filter(|&it| is_own(it) && it.cannot_fail()).collect()
+            early.iter().chain(&before).copied().filter(|&it| is_own(it) && it.cannot_fail()).collect()
         };
-        PairSpec {
-            clause: self.spatial,
-            first: self.first,
-            distance_side: self.distance_side,
-            early: exprs(&early),
-            before: exprs(before),
-            after: exprs(after),
-            guards: Both::from_fn(guards),
-        }
+        let (clause, first, distance_side) = (self.spatial, self.first, self.distance_side);
+        PairSpec { guards: Both::from_fn(guards), keys: self.keys.clone(), clause, first, distance_side, early, before, after }
     }
 }

@@ -1,9 +1,11 @@
 //! The planner's side of the extension.
 //!
-//! Before the search for a join order, `estimate` corrects the selectivity of the spatial join
-//! clauses. For each pair of relations to be joined, `join` looks for a clause that we can drive by,
-//! and `paths` offers ways to run it. `nearest` does both for a lateral subquery that is ordered by
-//! distance.
+//! PostgreSQL first plans each query as if we were not there. `replan` then puts in a `SpatialJoin`
+//! where `rivals` finds that it is sure to keep up, and `lookup` puts a `SpatialLookup` in the place
+//! of each scan that is left under a loop or in a correlated subquery.
+//!
+//! For one join, `join` looks for a clause that we can drive by, and `paths` picks the cheapest way
+//! to run it. `nearest` does both for a lateral subquery that is ordered by distance.
 
 mod algorithms;
 mod cost;
@@ -11,18 +13,26 @@ mod declined;
 mod estimate;
 mod indexes;
 mod join;
+mod keys;
+mod lookup;
 mod nearest;
 mod node;
+mod offers;
 mod paths;
 mod remote;
+mod replan;
 mod rivals;
 mod slivers;
+mod stock;
 mod times;
 mod workload;
 
-use crate::pg::plan::{self, Hooks, JoinHook, JoinSearch, JoinSite, Planner, Rel};
+use self::estimate::Estimates;
+use self::nearest::Lateral;
+use self::offers::{Offers, Terms};
+use crate::pg::plan::{self, Hooks, JoinSearch, Planner, Rel};
 use crate::settings;
-use nearest::Lateral;
+use crate::shapes::SpatialClause;
 
 pub fn install_hooks() {
     plan::install_hooks::<SpatialPlanner>();
@@ -37,30 +47,33 @@ impl Hooks for SpatialPlanner {
 
     fn add_scans<'p>(planner: Planner<'p>, rel: Rel<'p>) {
         declined::survey(planner, rel, settings::is_enabled());
-        if settings::is_enabled() {
-            estimate::correct_selectivities(planner, rel);
+        if settings::is_enabled() && planner.query_level > 1 {
+            lookup::serve_subquery(planner, rel);
         }
     }
 
     fn search_joins(search: JoinSearch<'_>) -> Rel<'_> {
+        let (planner, rels) = (search.planner, search.rels.iter().copied());
+        let spatial = |clause: plan::Clause<'_>| SpatialClause::recognize(clause.expr()).is_some();
+        let is_spatial = |rel: Rel<'_>| rel.is_lateral() || rel.join_clauses().into_iter().any(spatial);
         if !settings::is_enabled() {
             return search.run(None);
         }
-        let laterals = search.rels.iter().filter_map(|&rel| nearest::note(search.planner, rel));
-        search.run(Some(&Offers { laterals: laterals.collect() }))
-    }
-}
-
-struct Offers<'p> {
-    laterals: Vec<Lateral<'p>>,
-}
-
-impl JoinHook for Offers<'_> {
-    fn add_joins<'j>(&'j self, site: &JoinSite<'j>) {
-        paths::offer(&join::spatial_joins(site));
-        self.laterals
-            .iter()
-            .find(|it| it.rel == site.right)
-            .and_then(|it| nearest::offer(site, it));
+        let (estimates, has_taken) = (&Estimates::default(), false.into());
+        let joined = if !rels.clone().any(is_spatial) {
+            search.run(None)
+        } else if settings::is_forced() {
+            rels.clone().for_each(|rel| estimates.correct_all(planner, rel));
+            let laterals = rels.filter_map(|rel| Lateral::recognize(planner, rel)).collect();
+            search.run(Some(&Offers { terms: Terms::Forced, estimates, laterals, has_taken }))
+        } else {
+            let terms = Terms::WhereStockHasNone;
+            let stock = search.run(Some(&Offers { terms, estimates, laterals: Vec::new(), has_taken }));
+            replan::improve(&search, estimates, stock).unwrap_or(stock)
+        };
+        if planner.is_only(joined) {
+            lookup::serve_loops(planner, joined);
+        }
+        joined
     }
 }

@@ -8,7 +8,7 @@ use crate::pg::packed::Packed;
 use crate::pg::plan::{Cost, CustomPath, Path, PathKind, Planner, Rel};
 use crate::spec::{JOIN_NODE, JoinSpec, MethodSpec};
 
-pub static JOIN_PATHS: PathKind = PathKind::new(JOIN_NODE, note_taken);
+static JOIN_PATHS: PathKind = PathKind::new(JOIN_NODE, 2, note_taken);
 
 /// All that goes into a path.
 pub struct Draft<'p> {
@@ -24,8 +24,14 @@ pub struct Draft<'p> {
     pub cost: Cost,
 }
 
+/// Makes our paths the only ones of their relation. Stock's would win or lose by PostGIS's costs.
+pub fn take<'p>(plain: Draft<'p>, partial: Option<Draft<'p>>) {
+    plain.joined.retain_paths(|path| JOIN_PATHS.includes(path));
+    std::iter::once(plain).chain(partial).for_each(Draft::add_path);
+}
+
 impl Draft<'_> {
-    pub fn add_path(self) {
+    fn add_path(self) {
         let Self { joined, spec, computed, filters, inputs, workers, cost } = self;
         let outer = spec.outer_side();
         // Workers that each ran a whole nearest join might break ties differently.

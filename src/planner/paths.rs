@@ -4,40 +4,38 @@ use engine::algorithms::Algorithm;
 use engine::{Both, Side};
 
 use super::cost::Way;
-use super::declined::{self, Reason};
-use super::join::SpatialJoin;
-use super::node::{Draft, JOIN_PATHS};
+use super::estimate::Estimates;
+use super::node::{self, Draft};
+use super::stock::StockJoin;
 use super::workload::Workload;
-use super::{algorithms, remote, rivals};
+use super::{algorithms, join, rivals};
 use crate::pg::guc::PlannerSettings;
-use crate::pg::plan::{Cost, Path, Planner, Rel};
+use crate::pg::plan::{Cost, JoinSite, Path, Planner, Rel};
 use crate::settings;
 use crate::spec::{JoinSpec, MethodSpec};
 
-/// Adds the cheapest plain and the cheapest partial path among the ways to see one join.
-pub fn offer<'p>(joins: &'p [SpatialJoin<'p>]) -> Option<()> {
-    let workloads: Vec<_> = joins.iter().map(Workload::of).collect();
-    let plain = cheapest(workloads.iter().flat_map(plain_ways))?;
-    if settings::is_forced() {
-        plain.joined.retain_paths(|path| JOIN_PATHS.includes(path));
-    } else if joins.iter().any(remote::is_pushed_down) {
-        joins.iter().for_each(|it| declined::note(it.planner, it.driver.expr(), Reason::Remote));
-        return None;
-    } else if rivals::yield_to_stock(&workloads, plain.cost) {
-        return None;
-    }
-    plain.add_path();
-    cheapest(workloads.iter().flat_map(partial_ways)).map(Draft::add_path)
+/// Takes the join in the cheapest way. With a rival, only the ways that keep up with it count.
+pub fn offer<'p>(site: &JoinSite<'p>, estimates: &Estimates, rival: Option<&StockJoin<'p>>) -> Option<()> {
+    let joins = join::spatial_joins(site);
+    let workloads: Vec<_> = joins.iter().map(|join| Workload::of(join, estimates)).collect();
+    let is_admitted = |way: &Way<'_>| rival.is_none_or(|rival| rivals::admits(rival, way));
+    let plain = by_cost(workloads.iter().flat_map(plain_ways));
+    let partial = by_cost(workloads.iter().flat_map(partial_ways)).into_iter().find(|it| is_admitted(&it.0));
+    // A relation needs a plain path even where only workers let us keep up.
+    let plain = plain.iter().find(|it| is_admitted(&it.0)).or(plain.first().filter(|_| partial.is_some()))?;
+    node::take(draft(&plain.0, plain.1), partial.map(|(way, cost)| draft(&way, cost)));
+    Some(())
 }
 
-fn cheapest<'p>(ways: impl Iterator<Item = Way<'p>>) -> Option<Draft<'p>> {
+fn by_cost<'p>(ways: impl Iterator<Item = Way<'p>>) -> Vec<(Way<'p>, Cost)> {
+    let mut priced: Vec<_> = ways.map(|way| (way, way.cost())).collect();
     // The named algorithm may apply to only one of a join's clauses, which then drives it.
-    let is_unnamed = |way: &Way<'_>| Some(way.algorithm) != settings::named();
-    let priced = ways.map(|way| (way, way.cost()));
-    let (way, cost) = priced.min_by(|a, b| {
-        is_unnamed(&a.0).cmp(&is_unnamed(&b.0)).then(a.1.total.total_cmp(&b.1.total))
-    })?;
-    Some(draft(&way, cost))
+    let is_named = |way: &Way<'_>| Some(way.algorithm) == settings::named();
+    if priced.iter().any(|it| is_named(&it.0)) {
+        priced.retain(|it| is_named(&it.0));
+    }
+    priced.sort_by(|a, b| a.1.total.total_cmp(&b.1.total));
+    priced
 }
 
 fn draft<'p>(way: &Way<'p>, cost: Cost) -> Draft<'p> {
@@ -47,6 +45,7 @@ fn draft<'p>(way: &Way<'p>, cost: Cost) -> Draft<'p> {
         kind: join.kind,
         is_build_partial: way.is_build_partial(),
         indexes: way.indexes.map(|index| Some(index?.indexoid.to_u32())),
+        index_costs: way.index_costs(),
         method: MethodSpec::Pairs(join.pair_spec()),
     };
     let filters = join.filters.iter().map(|filter| filter.expr()).collect();
@@ -102,7 +101,7 @@ fn ways<'p>(workload: &Workload<'p>, inputs: Both<Path<'p>>) -> Vec<Way<'p>> {
             Way { workload: *workload, algorithm, inputs, indexes, workers }
         })
     };
-    let applies = |&it: &Algorithm| algorithms::applies(it, &join.spatial) && ways_by(it).len() > 0;
+    let applies = |&it: &Algorithm| algorithms::applies(it, join) && ways_by(it).len() > 0;
     let applicable: Vec<_> = Algorithm::ALL.into_iter().filter(applies).collect();
     settings::permitted(&applicable).into_iter().flat_map(ways_by).collect()
 }

@@ -2,11 +2,11 @@
 //!
 //! The cost of such a join is the remote planner's or the wrapper's guess. Either is inflated by
 //! PostGIS's declared costs, unless our own node runs there, so it cannot be compared with ours.
-//! A clause that PostgreSQL can push down is therefore left to it, in every join order.
+//! A clause that PostgreSQL has pushed down is therefore left to it.
 
 use pgrx::pg_sys::{NodeTag, Oid};
 
-use super::join::SpatialJoin;
+use super::declined::{self, Reason};
 use crate::pg::plan::{Clause, Planner, Rel};
 
 /// Whether all the clause's tables have a part on one foreign server.
@@ -16,18 +16,13 @@ pub fn may_be_pushed_down<'p>(planner: Planner<'p>, clause: Clause<'p>) -> bool 
     tables.map(servers).reduce(common).is_some_and(|servers| !servers.is_empty())
 }
 
-pub fn is_pushed_down(join: &SpatialJoin<'_>) -> bool {
-    if !may_be_pushed_down(join.planner, join.driver) {
-        return false;
+/// Whether stock has a path that runs the clause on a foreign server, for a join or a part of it.
+pub fn is_pushed_down<'p>(planner: Planner<'p>, clause: Clause<'p>, joined: Rel<'p>) -> bool {
+    let is_remote = may_be_pushed_down(planner, clause) && has_foreign_path(joined);
+    if is_remote {
+        declined::note(planner, clause.expr(), Reason::Remote);
     }
-    let needed = join.planner.relids_of(join.driver.expr());
-    let applies_clause = |rel: &Rel<'_>| {
-        needed.is_within(rel.relids()) && rel.relids().is_within(join.joined.relids())
-    };
-    let [a, b] = join.rels.0;
-    join.planner.join_rels().into_iter().filter(applies_clause).any(has_foreign_path)
-        // Partitions are joined after their parents, and each pair is then offered to us.
-        || (join.joined.consider_partitionwise_join && has_remote_pair(a, b))
+    is_remote
 }
 
 fn servers(rel: Rel<'_>) -> Vec<Oid> {
@@ -38,15 +33,4 @@ fn servers(rel: Rel<'_>) -> Vec<Oid> {
 fn has_foreign_path(rel: Rel<'_>) -> bool {
     rel.paths().iter().any(|path| path.type_ == NodeTag::T_ForeignPath)
         || rel.partitions().flatten().any(has_foreign_path)
-}
-
-/// Whether two partitions that are to be joined are on the same foreign server.
-fn has_remote_pair<'p>(a: Rel<'p>, b: Rel<'p>) -> bool {
-    a.is_partitioned_like(b)
-        && a.partitions().zip(b.partitions()).any(|pair| match pair {
-            (Some(a), Some(b)) => {
-                (a.serverid != Oid::INVALID && a.serverid == b.serverid) || has_remote_pair(a, b)
-            }
-            _ => false,
-        })
 }

@@ -1,189 +1,144 @@
-//! What stock's best plans really cost.
+//! Whether a join of ours is sure to keep up with the join that stock has planned.
 //!
-//! PostGIS declares `ST_Intersects` to cost 10,000 operators, some fifty times its usual time. Our
-//! honest cost would beat every plan that calls it, also an index nested loop over ten rows. So we
-//! price stock's good plans by the same measure as our own, and stand back where one of them wins.
+//! PostGIS declares `ST_Intersects` to cost some fifty times its usual time, so the planner's own
+//! figure says nothing. We price the path that stock has by our measure, under the estimates and
+//! also under the errors that would favour it most. Ours must hold its own in every such scenario.
+//! Standing back costs little, since a `SpatialLookup` then adapts the loop as it runs.
 
-use engine::Side;
+use engine::{Both, Side};
 use pgrx::pg_sys::NodeTag;
 
+use super::cost::Way;
+use super::stock::StockJoin;
 use super::times::{self, FETCH_ROW, units};
 use super::workload::Workload;
-use crate::pg::guc::PlannerSettings;
-use crate::pg::plan::{Cost, Path, Planner};
-use crate::shapes::uncast;
+use crate::pg::plan::{Cost, Planner, Rel};
+use crate::shapes::{SpatialClause, uncast};
 
-/// For each byte of an outer shape that it converts and prepares.
-const PREPARE_BYTE: f64 = 10.0;
-/// For each byte of a cast to geography.
-const CAST_BYTE: f64 = 12.0;
-/// For a row on either side of a hash join.
+/// The factor by which the estimated rows of anything but a whole table may be too many.
+const ERROR_IN_ROWS: f64 = 100.0;
+/// The same for the candidates of each row, when statistics have been read.
+const ERROR_IN_CANDIDATES: f64 = 10.0;
+
+/// Nanoseconds for a row on either side of a hash join.
 const HASH_ROW: f64 = 50.0;
+/// For each byte of an outer shape that PostGIS converts and prepares.
+const PREPARE_BYTE: f64 = 10.0;
+/// For each byte of a cast to geography, and for each that it fetches or compares with its cache.
+const CAST_BYTE: f64 = 12.0;
+const CACHED_BYTE: f64 = 0.05;
+/// For a call on two shapes whose boxes do not meet.
+const MISS: f64 = 150.0;
 
-/// A loop that takes no longer than this keeps its join, since there is little to gain.
-const BRIEF_LOOP: f64 = 5e6;
+/// An index loop of this length is left alone.
+pub const BRIEF: f64 = 3e6;
+/// What we may lose in the worst scenario, in a query that runs once.
+const TOLERANCE: f64 = 2e6;
+const WORKERS_START: f64 = 6e6;
 
-/// The planner may take any loop whose declared cost is within this multiple of the least, because
-/// workers can tip the balance.
-const CLOSE_CALL: f64 = 3.0;
-
-/// A nested loop that looks each outer row up in an index.
-struct Loop {
-    /// The total cost that the planner sees.
-    declared: f64,
-    cost: Cost,
-    /// The part of that which is not the outer path's.
-    work: f64,
-    /// Of its rows, that the query will fetch.
-    share: f64,
+/// How many times too high the estimate of a relation's rows may be.
+pub fn error_in_rows(rel: Rel<'_>) -> f64 {
+    let is_whole_table = rel.relid > 0 && rel.rtekind == pgrx::pg_sys::RTEKind::RTE_RELATION && rel.restrictions().is_empty();
+    if is_whole_table { 1.0 } else { ERROR_IN_ROWS.min(rel.rows) }
 }
 
-impl Loop {
-    fn declared_for_share(&self) -> f64 {
-        self.declared * self.share
-    }
-}
-
-/// Whether the plan that stock will take beats `ours`, the cost of our best in one process.
-/// If so, sees to it that our estimates do not spoil that plan.
-pub fn yield_to_stock(workloads: &[Workload<'_>], ours: Cost) -> bool {
-    let (settings, planner) = (PlannerSettings::current(), workloads[0].join.planner);
-    let by_declared_for_share =
-        |a: &Loop, b: &Loop| a.declared_for_share().total_cmp(&b.declared_for_share());
-    let best_loop = |workload| index_loops(workload).into_iter().min_by(by_declared_for_share);
-    let mut loops: Vec<Loop> =
-        workloads.iter().filter(|_| settings.enable_nestloop).filter_map(best_loop).collect();
-    loops.sort_by(by_declared_for_share);
-    let wins = |theirs: &Loop| {
-        // Our rows come in no order, so a sort above us needs them all.
-        let our_share = if planner.query_pathkeys.is_null() { theirs.share } else { 1.0 };
-        theirs.work < units(BRIEF_LOOP) || theirs.cost.up_to(theirs.share) < ours.up_to(our_share)
+/// Whether our cost keeps up with stock's for a share of the rows. `theirs` is for one process, and
+/// leaves out the reading of the outer side.
+pub fn keeps_up<'p>(planner: Planner<'p>, stock: &StockJoin<'p>, outer: Rel<'p>, (ours, workers): (Cost, i32), theirs: Cost, share: f64) -> bool {
+    let partial = outer.partial_paths().first().copied().filter(|_| stock.is_parallel());
+    let reading = Cost::of(partial.or(outer.cheapest_path(|_| true)).unwrap_or(stock.outer));
+    let processes = times::processes(stock.path.parallel_workers);
+    let theirs = Cost {
+        startup: reading.startup + theirs.startup / processes,
+        total: reading.total + theirs.total / processes,
     };
-    if let Some(first) = loops.first()
-        && loops
-            .iter()
-            .filter(|it| it.declared_for_share() <= first.declared_for_share() * CLOSE_CALL)
-            .all(wins)
-    {
-        if first.share < 1.0 && planner.tuple_fraction >= 1.0 {
-            inflate_rows(&workloads[0], first.declared / first.cost.total);
-        }
-        return true;
-    }
-    settings.enable_hashjoin && workloads.iter().filter_map(hash_join).any(|cost| cost < ours.total)
+    let start = WORKERS_START * (f64::from(workers > 0) - f64::from(stock.is_parallel()));
+    let tolerance = if planner.query_level == 1 { TOLERANCE } else { 0.0 };
+    let rows = stock.path.rel().rows;
+    let ours = if stock.demand.is_ordered { ours.total + units(times::sort(rows)) } else { ours.up_to(share) };
+    ours + units(start) <= theirs.up_to(share) + units(tolerance)
 }
 
-/// A limit takes its share of a loop's declared cost, which would call for workers and JIT to fetch
-/// ten rows. In stock, an estimate of the rows that is just as inflated makes up for that.
-fn inflate_rows(workload: &Workload<'_>, inflation: f64) {
-    let (join, joined) = (workload.join, workload.join.joined);
-    // The rows of a semi or anti join are not pairs.
-    if Side::BOTH.into_iter().any(|side| join.kind.retires(side)) {
-        return;
-    }
-    let all_pairs: f64 = workload.rows.0.iter().product();
-    let matching: f64 = join.conditions.iter().map(|&it| workload.selectivity(it)).product();
-    let rows = all_pairs * (matching * inflation).min(1.0);
-    joined.scale_rows((rows / joined.rows).max(1.0));
-}
-
-/// Loops over the build side that look each row up in an index of the probe side.
-fn index_loops(workload: &Workload<'_>) -> Vec<Loop> {
-    let join = workload.join;
-    let (outer, inner) = (join.rels[Side::Build], join.rels[Side::Probe]);
-    let looks_up = |path: &Path<'_>| {
-        // A foreign scan takes a round trip for each row, and may have no index at all.
-        let is_indexed = !matches!(path.pathtype, NodeTag::T_SeqScan | NodeTag::T_ForeignScan);
-        path.parameters().is_some_and(|(needed, _)| is_indexed && needed.is_within(outer.relids()))
+pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
+    let (expected, join) = (way.workload, way.workload.join);
+    let is_outer = |&side: &Side| join.rels[side].relids().is_same_as(stock.outer.rel().relids());
+    let Some(outer) = Side::BOTH.into_iter().find(is_outer) else { return false };
+    let keeps_up = |workload: Workload<'p>, is_selective, share| {
+        let ours = (Way { workload, ..*way }.cost_beside(outer), way.workers);
+        let theirs = stock_cost(stock, &workload, outer, is_selective);
+        keeps_up(join.planner, stock, join.rels[outer], ours, theirs, share)
     };
-    let has_equality = join.conditions.iter().any(|clause| clause.hashable_sides().is_some());
-    let lookup = inner.paths().into_iter().find(looks_up);
-    let Some(lookup) = lookup.filter(|_| !join.kind.tracks(Side::Probe)) else { return Vec::new() };
-    // No index finds the pairs of a direction.
-    let by_box = if join.spatial.condition.is_direction() {
-        f64::INFINITY
-    } else {
-        workload.wanted_candidates() * (inner.tuples / inner.rows).max(1.0)
+    let (error, rows) = (error_in_rows(join.rels[outer]), expected.rows);
+    // Here the conditions that are not spatial leave each outer row one partner.
+    let selective = Workload { key_share: expected.key_share.min(1.0 / rows[outer.other()]), ..expected };
+    let few_rows = rows[outer] / error;
+    let few = Workload {
+        rows: Both::with(outer, few_rows, rows[outer.other()]),
+        candidates: if expected.is_guess { few_rows.min(expected.candidates) } else { expected.candidates / error / ERROR_IN_CANDIDATES },
+        ..selective
     };
-    let fetched =
-        if has_equality { by_box.min(equal_pairs(workload).unwrap_or(by_box)) } else { by_box };
-    let descents = outer.rows
-        * times::gist_descent(inner.tuples.max(inner.rows), join.spatial.condition.is_geodetic());
-    let prepared =
-        if join.spatial.condition.reads_coordinates() { outer.rows.min(fetched) } else { 0.0 };
-    let preparing = prepared * workload.shape_bytes[Side::Build] * PREPARE_BYTE;
-    let work = units(
-        descents
-            + preparing
-            + fetched * FETCH_ROW
-            + fetched.min(workload.wanted_candidates()) * call(workload),
-    );
-    let plain = outer.paths().into_iter().filter(|path| path.param_info.is_null());
-    plain
-        .map(|path| Loop {
-            declared: path.total_cost + outer.rows * lookup.total_cost,
-            cost: Cost { startup: path.startup_cost, total: path.total_cost + work },
-            work,
-            share: share_wanted(workload, path),
-        })
-        .collect()
+    let is_brief = stock.is_parameterized() && stock_cost(stock, &expected, outer, false).total < units(BRIEF);
+    !is_brief
+        && keeps_up(expected, false, stock.demand.share)
+        && keeps_up(selective, true, stock.demand.share)
+        && keeps_up(few, true, stock.demand.least_share)
 }
 
-fn hash_join(workload: &Workload<'_>) -> Option<f64> {
-    let pairs = equal_pairs(workload)?;
-    let inputs: Option<f64> =
-        workload.join.rels.0.iter().map(|rel| Some(rel.cheapest_path(|_| true)?.total_cost)).sum();
-    // Most such pairs are far apart, which PostGIS sees from their boxes.
-    let calls = pairs * times::postgis_call(0.0, false) / 4.0
-        + pairs.min(workload.candidates) * call(workload);
-    Some(inputs? + units(workload.rows.0.iter().sum::<f64>() * HASH_ROW + calls))
-}
-
-/// The pairs that pass the equalities between the sides, if there are any.
-fn equal_pairs(workload: &Workload<'_>) -> Option<f64> {
-    let join = workload.join;
-    let [build, probe] = join.rels.0.map(|rel| rel.relids());
-    let equalities = join.conditions.iter().filter(|clause| {
-        clause.hashable_sides().is_some_and(|[a, b]| {
-            (a.is_within(build) && b.is_within(probe)) || (a.is_within(probe) && b.is_within(build))
-        })
-    });
-    let share = equalities.map(|&clause| workload.selectivity(clause)).reduce(|a, b| a * b)?;
-    Some(share * workload.rows[Side::Build] * workload.rows[Side::Probe])
-}
-
-/// PostGIS keeps the outer row's shape prepared, and parses the other for each pair.
-fn call(workload: &Workload<'_>) -> f64 {
-    let join = workload.join;
-    if join.spatial.condition.is_geodetic() {
-        // A cast in the clause runs again for each pair.
-        let casts = join.by_side(join.spatial.args).map(|key| uncast(key).is_some());
-        let cast = Side::BOTH.into_iter().filter(|&side| casts[side]);
-        times::postgis_call(workload.shape_bytes[Side::Probe], true)
-            + cast.map(|side| workload.shape_bytes[side] * CAST_BYTE).sum::<f64>()
-    } else if join.spatial.condition.reads_coordinates() {
-        times::postgis_call(workload.shape_bytes[Side::Probe], false)
-    } else {
-        0.0
+/// The cost of stock's join in one process, without the reading of its outer side.
+fn stock_cost<'p>(stock: &StockJoin<'p>, workload: &Workload<'p>, outer: Side, is_selective: bool) -> Cost {
+    let (join, inner) = (workload.join, outer.other());
+    let (rows, table, bytes) = (workload.rows[outer], join.rels[inner], workload.shape_bytes);
+    let (candidates, stored) = (workload.wanted_candidates(), table.tuples.max(table.rows));
+    // Most of what PostGIS declares for a function on shapes is not spent.
+    let shapes = join.by_side(join.spatial.args).map(|it| join.planner.cost_of(it).per_tuple / 50.0);
+    let pair = units(MISS + casting(workload)) + shapes[outer] + shapes[inner];
+    let is_measured = join.spatial.condition.is_comparison();
+    let tests = |pairs: f64, candidates: f64| {
+        let calls = if is_measured { pairs } else { candidates.min(pairs) };
+        let prepared = f64::from(join.spatial.condition.reads_coordinates()) * rows.min(calls);
+        pairs * pair + units(calls * call(workload, outer) + prepared * bytes[outer] * PREPARE_BYTE)
+    };
+    let all_pairs = rows * workload.rows[inner];
+    if stock.is_parameterized() {
+        let scan = stock.inner.innermost();
+        let clauses = scan.index_clauses();
+        let is_spatial = clauses.iter().any(|it| SpatialClause::recognize(it.expr()).is_some());
+        let (descent, pairs) = if is_spatial {
+            let gist = times::gist_descent(stored, join.spatial.condition.is_geodetic());
+            // Another column of the index may select more than the shape does.
+            (gist, if clauses.len() > 1 && is_selective { candidates.min(rows) } else { candidates })
+        } else if clauses.is_empty() && scan.pathtype == NodeTag::T_SeqScan && !join.kind.retires(outer) {
+            (0.0, all_pairs)
+        } else {
+            (times::BTREE_DESCENT, if is_selective { rows } else { all_pairs * workload.key_share })
+        };
+        let fetch = if clauses.is_empty() { 0.0 } else { FETCH_ROW * stored / table.rows };
+        let matching = if is_spatial { candidates } else { candidates * pairs / all_pairs };
+        return Cost { startup: 0.0, total: units(rows * descent + pairs * fetch) + tests(pairs, matching) };
     }
-}
-
-/// The share of the join's rows that the query will fetch from a loop over `outer`.
-fn share_wanted<'p>(workload: &Workload<'p>, outer: Path<'p>) -> f64 {
-    let planner = workload.join.planner;
-    match planner.tuple_fraction {
-        wanted if wanted <= 0.0 || needs_all_rows(planner) || !planner.is_in_query_order(outer) => {
-            1.0
-        }
-        share if share < 1.0 => share,
-        rows => (rows / workload.join.joined.rows).min(1.0),
+    let reading = table.cheapest_path(|_| true).map_or(Cost::of(stock.inner), Cost::of);
+    if stock.is_loop() {
+        // A row that is done at its first match may find that at once.
+        let share = if is_selective && join.kind.retires(outer) { 1.0 / ERROR_IN_ROWS } else { 1.0 };
+        let fetching = units(all_pairs * (bytes[outer] + bytes[inner]) * CACHED_BYTE);
+        return Cost { startup: reading.startup, total: reading.up_to(share) + share * fetching + tests(all_pairs * share, candidates) };
     }
+    // A merge join stops at the end of either side.
+    let is_hashed = stock.path.pathtype == NodeTag::T_HashJoin;
+    let building = reading.up_to(f64::from(is_hashed || !is_selective)) + units(workload.rows[inner] * HASH_ROW * f64::from(is_hashed));
+    let pairs = all_pairs * workload.equal_share;
+    Cost { startup: building, total: building + units(rows * HASH_ROW) + tests(pairs, candidates * workload.equal_share) }
 }
 
-fn needs_all_rows(planner: Planner<'_>) -> bool {
-    let query = planner.query();
-    query.hasAggs
-        || query.hasWindowFuncs
-        || !query.groupClause.is_null()
-        || !query.distinctClause.is_null()
+/// A cast in the clause runs again for each pair.
+fn casting(workload: &Workload<'_>) -> f64 {
+    let casts = workload.join.by_side(workload.join.spatial.args).map(|it| uncast(it).is_some());
+    Side::BOTH.into_iter().filter(|&side| casts[side]).map(|side| workload.shape_bytes[side] * CAST_BYTE).sum()
+}
+
+/// PostGIS keeps the outer row's shape prepared, and parses the other for each candidate.
+fn call(workload: &Workload<'_>, outer: Side) -> f64 {
+    let (condition, bytes) = (workload.join.spatial.condition, workload.shape_bytes);
+    let call = times::postgis_call(bytes[outer.other()], condition.is_geodetic()) + bytes[outer] * CACHED_BYTE;
+    if condition.reads_coordinates() { call } else { 0.0 }
 }

@@ -11,6 +11,7 @@ const NANOS_PER_OPERATOR: f64 = 10.0;
 pub const START: f64 = 20_000.0;
 /// Fetching a row that an index has found.
 pub const FETCH_ROW: f64 = 1000.0;
+pub const BTREE_DESCENT: f64 = 800.0;
 /// A candidate in native refinement, and in one of PostgreSQL's own operators.
 pub const REFINE: f64 = 60.0;
 /// A piece's way through the trapezoid sweep.
@@ -24,6 +25,14 @@ pub fn units(nanos: f64) -> f64 {
     nanos / NANOS_PER_OPERATOR * PlannerSettings::current().cpu_operator_cost
 }
 
+pub fn nanos(cost: f64) -> f64 {
+    cost / units(1.0).max(f64::MIN_POSITIVE)
+}
+
+pub fn sort(rows: f64) -> f64 {
+    rows * (rows + 2.0).log2() * 10.0
+}
+
 /// A call of a PostGIS predicate that parses so many bytes. Geographies take trigonometry.
 pub fn postgis_call(bytes: f64, is_geodetic: bool) -> f64 {
     if is_geodetic { 1500.0 + 20.0 * bytes } else { 600.0 + 3.0 * bytes }
@@ -32,6 +41,11 @@ pub fn postgis_call(bytes: f64, is_geodetic: bool) -> f64 {
 /// A descent of a GiST index. That of a geography has boxes of three dimensions.
 pub fn gist_descent(rows: f64, is_geodetic: bool) -> f64 {
     (rows + 2.0).log2() * if is_geodetic { 750.0 } else { 250.0 }
+}
+
+/// The way to the first row in the order of distance, which ranks every key on the pages that it reads.
+pub fn ordered_gist_scan(rows: f64, is_geodetic: bool) -> f64 {
+    5.0 * gist_descent(rows, is_geodetic)
 }
 
 /// `get_parallel_divisor`: how many processes' worth of work a partial path gets.

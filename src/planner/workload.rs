@@ -4,16 +4,17 @@ use engine::{Both, Side};
 
 use super::join::SpatialJoin;
 use super::slivers::Slivers;
-use super::times::{self, POINT_BYTES, REFINE, SWEEP_PIECE, units};
-use super::{estimate, indexes};
+use super::times::{self, POINT_BYTES, REFINE, units};
+use super::estimate::Estimates;
+use super::indexes;
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Clause, Index};
 use crate::shapes::SpatialClause;
 
 /// Nanoseconds for fetching and preparing a byte of a complex shape.
 const PREPARE_BYTE: f64 = 2.0;
-/// With fewer rows on a side, no row has enough candidates to pay for the trapezoid sweep.
-const FEWEST_SWEPT: f64 = SWEEP_PIECE / REFINE;
+/// The share of the pairs that a range between the sides is taken to leave.
+const RANGE_SHARE: f64 = 0.02;
 
 #[derive(Clone, Copy)]
 pub struct Workload<'p> {
@@ -23,48 +24,59 @@ pub struct Workload<'p> {
     pub shape_bytes: Both<f64>,
     /// The pairs whose boxes meet.
     pub candidates: f64,
+    /// Whether there were no statistics to tell that.
+    pub is_guess: bool,
+    /// The shares of all pairs that pass the equalities between the sides, and the range too.
+    pub equal_share: f64,
+    pub key_share: f64,
     pub indexes: Both<Option<Index<'p>>>,
     pub slivers: Option<Slivers>,
 }
 
 impl<'p> Workload<'p> {
-    pub fn of(join: &'p SpatialJoin<'p>) -> Self {
-        let (planner, spatial, rows) = (join.planner, &join.spatial, join.rels.map(|rel| rel.rows));
-        let shape_bytes =
-            join.by_side(spatial.args).map(|shape| estimate::mean_bytes(planner, shape));
-        let matching = estimate::selectivity(planner, join.driver, spatial);
-        let is_large = rows.0.iter().all(|&rows| rows >= FEWEST_SWEPT);
-        let slivers = is_large.then(|| Slivers::find(planner, spatial)).flatten();
-        // The matches of slivers and lines say little about their boxes.
-        let is_thin = slivers.is_some() || estimate::are_lines(planner, spatial).contains(&true);
-        let share = is_thin.then(|| estimate::box_share(planner, spatial)).flatten();
-        let share = share.unwrap_or(matching / spatial.condition.hit_rate);
-        let candidates = rows[Side::Build] * rows[Side::Probe] * share.min(1.0);
-        let indexes = Both::from_fn(|side| indexes::usable(join, side));
-        Self { join, rows, shape_bytes, candidates, indexes, slivers }
+    pub fn of(join: &'p SpatialJoin<'p>, estimates: &Estimates) -> Self {
+        let (estimate, rows) = (estimates.of(join.planner, &join.spatial), join.rels.map(|rel| rel.rows));
+        let [build, probe] = join.rels.0.map(|rel| rel.relids());
+        let is_equality = |it: &&Clause<'p>| {
+            it.hashable_sides().is_some_and(|[a, b]| (a.is_within(build) && b.is_within(probe)) || (a.is_within(probe) && b.is_within(build)))
+        };
+        let equal_share = join.others.iter().flatten().filter(is_equality).map(|&it| join.selectivity(it)).product();
+        let has_range = join.keys.as_ref().is_some_and(|keys| keys[Side::Build].interval.is_some());
+        Self {
+            join,
+            rows,
+            shape_bytes: join.by_side(estimate.shape_bytes),
+            candidates: rows[Side::Build] * rows[Side::Probe] * estimate.meeting,
+            is_guess: estimate.is_guess,
+            equal_share,
+            key_share: equal_share * if has_range { RANGE_SHARE } else { 1.0 },
+            indexes: Both::from_fn(|side| indexes::usable(join, side)),
+            slivers: estimate.slivers,
+        }
     }
 
     pub fn workers_worth_having(&self) -> i32 {
         times::workers_for(self.preparing() + self.candidates * self.testing())
     }
 
-    /// The cost of everything after the filter, in planner units.
-    pub fn refining(&self) -> f64 {
-        let (join, (early, late)) = (self.join, self.join.other_conditions());
-        let (mut pairs, mut cost) = (self.wanted_candidates(), units(self.preparing()));
-        for &clause in &early {
-            cost += pairs * self.cost_of(clause);
-            pairs *= self.selectivity(clause);
-        }
-        cost += pairs * units(self.testing());
-        pairs *= join.spatial.condition.hit_rate;
-        for &clause in late.iter().chain(&join.filters) {
-            cost += pairs * self.cost_of(clause);
-            pairs *= self.selectivity(clause);
-        }
-        let target = join.joined.target().cost;
-        cost + target.startup
-            + join.joined.rows * (target.per_tuple + PlannerSettings::current().cpu_tuple_cost)
+    /// The costs of testing the candidates, and of what any plan then does with the matches.
+    pub fn refining(&self) -> (f64, f64) {
+        let (join, [early, late @ ..]) = (self.join, &self.join.others);
+        let mut pairs = self.wanted_candidates();
+        let mut apply = |clauses: &[Clause<'p>], cost_after: f64, share_after: f64| {
+            let mut cost = 0.0;
+            for &clause in clauses {
+                cost += pairs * self.cost_of(clause);
+                pairs *= join.selectivity(clause);
+            }
+            cost += pairs * cost_after;
+            pairs *= share_after;
+            cost
+        };
+        let testing = units(self.preparing()) + apply(early, units(self.testing()), join.spatial.condition.hit_rate);
+        let (target, per_row) = (join.joined.target().cost, PlannerSettings::current().cpu_tuple_cost);
+        let returning = target.startup + join.joined.rows * (target.per_tuple + per_row);
+        (testing, apply(&[&late.concat()[..], &join.filters].concat(), 0.0, 1.0) + returning)
     }
 
     /// The time for one candidate. Of geographies, only points are settled natively.
@@ -88,14 +100,6 @@ impl<'p> Workload<'p> {
             units(call) + spatial.args.map(declared).iter().sum::<f64>()
         });
         declared(clause.expr()).min(usual)
-    }
-
-    pub fn selectivity(&self, clause: Clause<'p>) -> f64 {
-        clause.selectivity(
-            self.join.planner,
-            self.join.rels[Side::Probe],
-            self.join.rels[Side::Build],
-        )
     }
 
     /// The time to prepare the complex shapes of both sides.

@@ -9,6 +9,7 @@ pub mod geography;
 mod geometry;
 mod measure;
 mod predicates;
+mod scale;
 mod types;
 
 pub use bounds::{BoundsReader, Located};
@@ -17,4 +18,5 @@ pub use condition::Condition;
 pub use direction::WantedDirections;
 pub use measure::Measure;
 pub use predicates::{CachedArgument, Form, PREDICATES, Test};
+pub use scale::Scale;
 pub use types::ShapeType;

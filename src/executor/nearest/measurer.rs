@@ -75,7 +75,7 @@ impl RowMeasurer {
         let offset =
             count(programs.offset, "OFFSET", ERRCODE_INVALID_ROW_COUNT_IN_RESULT_OFFSET_CLAUSE)
                 .unwrap_or(0);
-        let limit = count(Some(programs.limit), "LIMIT", ERRCODE_INVALID_ROW_COUNT_IN_LIMIT_CLAUSE);
+        let limit = count(programs.limit, "LIMIT", ERRCODE_INVALID_ROW_COUNT_IN_LIMIT_CLAUSE);
         let is_open = limit != Some(0) && frame.holds(programs.gates, &[]);
         let eager = programs.bound.as_ref().filter(|bound| is_open && !bound.is_lazy);
         self.radius = eager.map(|bound| bound.evaluate(&mut frame));

@@ -13,8 +13,8 @@ use engine::algorithms::{Algorithm, Source};
 use engine::storage::RecordBuf;
 use engine::{Both, Side};
 
-use self::measurer::RowMeasurer;
-use self::programs::Programs;
+pub use self::measurer::RowMeasurer;
+pub use self::programs::Programs;
 use super::counters::Counters;
 use super::method::{Method, Resources, Run};
 use super::source::ChildSource;
@@ -27,13 +27,15 @@ pub struct NearestMethod {
     programs: Rc<Programs>,
     children: Both<Rc<Child>>,
     is_left_join: bool,
+    has_keys: bool,
 }
 
 impl NearestMethod {
     pub fn compile<'p>(setup: &Setup<'p>, join: &JoinSpec<'p>, spec: &NearestSpec<'p>) -> Self {
         Self {
-            programs: Rc::new(Programs::compile(setup, join, spec)),
+            programs: Rc::new(Programs::compile(setup, spec, Both::from_fn(|side| setup.layout(join.child_of(side))))),
             children: Both::from_fn(|side| Rc::clone(&setup.children[join.child_of(side)])),
+            has_keys: spec.keys.is_some(),
             is_left_join: join.kind.preserves(Side::Probe),
         }
     }
@@ -50,7 +52,8 @@ impl Method for NearestMethod {
             ))
         });
         let measurer = RowMeasurer::new(&self.programs, &resources.env.budget);
-        let nearest = Nearest::start(Rc::clone(&resources.env), sources);
+        let start = if self.has_keys { Nearest::start_keyed } else { Nearest::start };
+        let nearest = start(Rc::clone(&resources.env), sources);
         resources.progress.enter(Phase::Joining, None);
         Box::new(NearestRun {
             nearest,

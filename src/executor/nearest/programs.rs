@@ -15,7 +15,7 @@ use crate::pg::exec::{Frame, Layout, Program, Setup};
 use crate::pg::sort::SortOrder;
 use crate::pg::value::{OwnedValue, Value};
 use crate::shapes::SpatialClause;
-use crate::spec::{JoinSpec, NearestSpec};
+use crate::spec::NearestSpec;
 
 pub struct Radius {
     pub program: Program,
@@ -29,7 +29,7 @@ pub struct Radius {
 pub struct Programs {
     pub inputs: Both<Rc<Input>>,
     pub first: Side,
-    pub limit: Program,
+    pub limit: Option<Program>,
     pub offset: Option<Program>,
     pub bound: Option<Radius>,
     pub gates: Option<Program>,
@@ -43,11 +43,12 @@ pub struct Programs {
 }
 
 impl Programs {
-    pub fn compile<'p>(setup: &Setup<'p>, join: &JoinSpec<'p>, spec: &NearestSpec<'p>) -> Self {
+    pub fn compile<'p>(setup: &Setup<'p>, spec: &NearestSpec<'p>, layouts: Both<Layout>) -> Self {
         let NearestSpec { measure, first, .. } = *spec;
         let shapes = Both::with(first, measure.args[0], measure.args[1]);
         let guards: Vec<_> =
             spec.gates.iter().copied().filter(|gate| !gate.has_subplans()).collect();
+        let mut layouts = layouts.map(Some);
         let input = |side| {
             let operand = Operand {
                 shape: shapes[side],
@@ -56,15 +57,16 @@ impl Programs {
                 grows: false,
                 distance: None,
                 guards: if side == Side::Probe { &guards } else { &[] },
+                keys: spec.keys.as_ref().map(|keys| &keys[side]),
             };
-            Rc::new(Input::new(setup, setup.layout(join.child_of(side)), operand))
+            Rc::new(Input::new(setup, layouts[side].take().expect("a side comes once"), operand))
         };
         let known = [shapes.0[0], shapes.0[1], measure.expr];
         let outputs: Vec<_> = spec.outputs.iter().map(|&it| setup.compile(it, &known)).collect();
         Self {
             inputs: Both::from_fn(input),
             first,
-            limit: setup.compile(spec.limit, &[]),
+            limit: spec.limit.map(|limit| setup.compile(limit, &[])),
             offset: spec.offset.map(|offset| setup.compile(offset, &[])),
             bound: spec.bound.map(|bound| Radius {
                 program: setup.compile(bound.radius, &[]),

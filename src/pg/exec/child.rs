@@ -50,6 +50,34 @@ impl Child {
         unsafe { (*(*self.node).plan).plan_rows }
     }
 
+    /// Whether a parameter that it depends on has changed since it last ran.
+    #[inline]
+    pub fn is_outdated(&self) -> bool {
+        self.liveness.check();
+        // SAFETY: the node is running.
+        unsafe { !(*self.node).chgParam.is_null() }
+    }
+
+    /// Whether it returns just the row that EvalPlanQual is rechecking.
+    pub fn is_rechecking(&self) -> bool {
+        self.liveness.check();
+        // SAFETY: a running node has its query's state.
+        unsafe { !(*(*self.node).state).es_epq_active.is_null() }
+    }
+
+    /// The TID of the latest row as one number, if the child scans a table.
+    #[inline]
+    pub fn row_address(&self) -> Option<u64> {
+        use pg_sys::NodeTag::*;
+        self.liveness.check();
+        // SAFETY: the tag says that the node has a scan's state, and so a slot.
+        let tid = unsafe {
+            let is_table = matches!((*self.node).type_, T_SeqScanState | T_IndexScanState | T_BitmapHeapScanState);
+            is_table.then(|| (*(*self.node.cast::<pg_sys::ScanState>()).ss_ScanTupleSlot).tts_tid)
+        }?;
+        Some(pgrx::itemptr::item_pointer_to_u64(tid)).filter(|_| tid.ip_posid != 0)
+    }
+
     /// Shows `read` the next row, if there is one. This is `ExecProcNode`.
     #[inline(always)]
     pub fn with_next<T>(&self, read: impl FnOnce(Columns<'_>) -> T) -> Option<T> {

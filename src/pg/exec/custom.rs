@@ -28,11 +28,16 @@ use crate::pg::packed::Packed;
 pub trait CustomNode: Sized + 'static {
     const NAME: &'static CStr;
 
+    /// Whether JIT may compile the expressions of the node and of its children.
+    const USES_JIT: bool;
+
     /// What the processes of a parallel node share.
     type Shared: Zeroable;
 
     /// Whether the second child is a subquery that our planner added to the query.
-    fn has_own_subquery(spec: &Packed<'_>) -> bool;
+    fn has_own_subquery(_: &Packed<'_>) -> bool {
+        false
+    }
 
     fn begin(setup: &Setup<'_>) -> Self;
 
@@ -43,7 +48,7 @@ pub trait CustomNode: Sized + 'static {
     fn stop(&mut self);
 
     /// Is called between scans, when the node joins or leaves a parallel group.
-    fn change_group(&mut self, participant: Option<Rc<Participant<Self::Shared>>>);
+    fn change_group(&mut self, _: Option<Rc<Participant<Self::Shared>>>) {}
 
     fn explain<'p>(&self, spec: &Packed<'p>, output: &Explain<'p>);
 }
@@ -181,6 +186,8 @@ unsafe extern "C-unwind" fn begin<N: CustomNode>(
     callback(|| unsafe {
         let (base, liveness) = (&raw mut (*state).ss, Liveness::default());
         let plan = (*base).ps.plan.cast::<pg_sys::CustomScan>();
+        let jit_flags = (*query).es_jit_flags;
+        (*query).es_jit_flags *= i32::from(N::USES_JIT);
         let plans: Vec<_> = list::items((*plan).custom_plans).collect();
         let children =
             [0, 1].map(|at| Rc::new(Child::start(plans[at], query, flags, liveness.clone())));
@@ -189,6 +196,7 @@ unsafe extern "C-unwind" fn begin<N: CustomNode>(
         let scan = Rc::new(Scan { node: base, liveness, in_use: Default::default() });
         let setup = Setup { spec: spec_of(plan), scan, children, tables: Default::default() };
         let node = N::begin(&setup);
+        (*query).es_jit_flags = jit_flags;
         let targets = list::items::<pg_sys::TargetEntry>((*plan).scan.plan.targetlist);
         let picked = targets.map(|it| Some(Expr::new((*it).expr).as_var()?.varattno as usize - 1));
         let only_projects = (*base).ps.qual.is_null() && !(*base).ps.ps_ProjInfo.is_null();

@@ -36,9 +36,7 @@ impl IndexedTable {
     pub(super) fn open(child: Rc<Child>, index: Oid) -> Option<Self> {
         // SAFETY: the child is started, and its tag says whether it has a scan's state.
         unsafe {
-            // To recheck a concurrent update, a scan returns that one row.
-            let is_recheck = !(*(*child.node).state).es_epq_active.is_null();
-            if (*child.node).type_ != pg_sys::NodeTag::T_SeqScanState || is_recheck {
+            if (*child.node).type_ != pg_sys::NodeTag::T_SeqScanState || child.is_rechecking() {
                 return None;
             }
             let table = (*child.node.cast::<ScanState>()).ss_currentRelation;

@@ -29,6 +29,11 @@ impl<'p> Setup<'p> {
         Layout::new(self.children[child].passings.borrow().clone(), self.first_column(child))
     }
 
+    /// For records that have only computed columns.
+    pub fn empty_layout(&self) -> Layout {
+        Layout::new(Vec::new(), 0)
+    }
+
     /// For the columns that the node computes, which end the scan tuple.
     pub fn computed_layout(&self, programs: &[Program]) -> Layout {
         Layout::new(programs.iter().map(|it| it.result).collect(), self.first_column(2))

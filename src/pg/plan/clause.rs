@@ -16,6 +16,10 @@ impl<'p> Clause<'p> {
         self.is_pushed_down || !Relids::new(self.required_relids).is_within(join.relids())
     }
 
+    pub fn required_relids(self) -> Relids<'p> {
+        Relids::new(self.required_relids)
+    }
+
     /// Whether it may see the relation's rows before their security conditions have.
     pub fn may_precede_security(self, rel: Rel<'p>) -> bool {
         // SAFETY: both are the planner's.
@@ -28,13 +32,8 @@ impl<'p> Clause<'p> {
             .then(|| [Relids::new(self.left_relids), Relids::new(self.right_relids)])
     }
 
-    /// The planner's cached selectivity, if it has one.
-    pub fn cached_selectivity(self) -> Option<f64> {
-        Some(self.norm_selec).filter(|share| (0.0..=1.0).contains(share))
-    }
-
     /// Sets the selectivities that the planner caches: for an inner join, and for the other kinds.
-    pub fn set_selectivities(self, inner: f64, outer: f64) {
+    pub fn set_selectivities(self, [inner, outer]: [f64; 2]) {
         self.update(|clause| (clause.norm_selec, clause.outer_selec) = (inner, outer));
     }
 

@@ -23,6 +23,10 @@ pub struct Cost {
 }
 
 impl Cost {
+    pub fn of(path: Path<'_>) -> Self {
+        Self { startup: path.startup_cost, total: path.total_cost }
+    }
+
     /// The cost of fetching a share of the rows.
     pub fn up_to(self, share: f64) -> f64 {
         self.startup + share * (self.total - self.startup)
@@ -37,16 +41,35 @@ type OnPlanned = for<'p> fn(Planner<'p>, Path<'p>, &Packed<'p>);
 pub struct PathKind {
     methods: Methods<pg_sys::CustomPathMethods>,
     on_planned: OnPlanned,
+    /// How many of the children have their columns in the scan tuple.
+    children_in_scan: usize,
 }
 
 impl PathKind {
-    pub const fn new(name: &'static CStr, on_planned: OnPlanned) -> Self {
+    pub const fn new(name: &'static CStr, children_in_scan: usize, on_planned: OnPlanned) -> Self {
         let methods = Methods(pg_sys::CustomPathMethods {
             CustomName: name.as_ptr(),
             PlanCustomPath: Some(plan),
             ReparameterizeCustomPathByChild: None,
         });
-        Self { methods, on_planned }
+        Self { methods, on_planned, children_in_scan }
+    }
+
+    /// A path to stand in for a scan, at the same cost and with the same order and parameters.
+    pub fn in_place_of<'p>(&'static self, scan: Path<'p>, children: [Path<'p>; 2], spec: &(impl Serialize + Deserialize<'p>)) -> Path<'p> {
+        let path = CustomPath {
+            rel: scan.rel(),
+            children,
+            computed: Vec::new(),
+            filters: Vec::new(),
+            workers: 0,
+            is_parallel_safe: scan.parallel_safe,
+            rows: scan.rows,
+            cost: Cost::of(scan),
+        };
+        let path = path.build(self, spec);
+        path.update(|it| *it = pg_sys::Path { type_: it.type_, pathtype: it.pathtype, parallel_safe: it.parallel_safe, ..*scan });
+        path
     }
 
     pub fn includes(&self, path: Path<'_>) -> bool {
@@ -129,7 +152,7 @@ unsafe extern "C-unwind" fn plan(
         let [spec, exprs, computed, filters, outputs] = private[..] else { unreachable!() };
         let (planner, kind) = (Planner::new(root), &*(*path).methods.cast::<PathKind>());
         (kind.on_planned)(planner, Path::new(path), &Packed::from_lists(spec, exprs));
-        let entries = list::items::<pg_sys::Plan>(children)
+        let entries = list::items::<pg_sys::Plan>(children).take(kind.children_in_scan)
             .flat_map(|child| list::items::<pg_sys::TargetEntry>((*child).targetlist));
         let columns = entries.map(|entry| Expr::new((*entry).expr)).chain(Expr::all_in(computed));
         let columns = list::of(columns.zip(1..).map(|(column, number)| {

@@ -31,6 +31,16 @@ impl Relids<'_> {
         unsafe { pg_sys::bms_is_subset(self.0, other.0) }
     }
 
+    pub fn overlaps(self, other: Self) -> bool {
+        // SAFETY: both are sets of the planner's.
+        unsafe { pg_sys::bms_overlap(self.0, other.0) }
+    }
+
+    pub fn is_same_as(self, other: Self) -> bool {
+        // SAFETY: both are sets of the planner's.
+        unsafe { pg_sys::bms_equal(self.0, other.0) }
+    }
+
     pub fn members(self) -> impl Iterator<Item = i32> {
         let after = move |member: i32| {
             // SAFETY: the set is the planner's.

@@ -2,10 +2,12 @@
 
 use pgrx::pg_sys::{self, NodeTag};
 
-use super::handles::{Path, Planner, Rel, Relids};
+use super::handles::{Clause, Path, Planner, Rel, Relids};
 use crate::pg::expr::Expr;
 use crate::pg::guard::server;
 use crate::pg::node::Handle;
+use crate::pg::sort::SortKey;
+use crate::pg::{list, version};
 
 impl<'p> Planner<'p> {
     pub fn query(&self) -> &pg_sys::Query {
@@ -93,9 +95,80 @@ impl<'p> Planner<'p> {
         unsafe { pg_sys::is_parallel_safe(self.as_ptr(), Expr::list(exprs).cast()) }
     }
 
-    /// Whether the path's rows are in the order that the query wants in the end.
-    pub fn is_in_query_order(self, path: Path<'p>) -> bool {
-        // SAFETY: both are lists of this planner's path keys.
-        unsafe { pg_sys::pathkeys_contained_in(self.query_pathkeys, path.pathkeys) }
+    /// Whether the query can return a row before it has read all of the path's.
+    pub fn streams_from(self, path: Path<'p>) -> bool {
+        let (query, mut common) = (self.query(), 0);
+        let is_grouped = !query.groupClause.is_null() || !query.distinctClause.is_null() || query.hasWindowFuncs;
+        // SAFETY: all are lists of this planner's path keys.
+        unsafe {
+            let wanted = self.query_pathkeys;
+            pg_sys::pathkeys_count_contained_in(wanted, path.pathkeys, &raw mut common);
+            if is_grouped {
+                common > 0 && pg_sys::pathkeys_contained_in(self.sort_pathkeys, wanted)
+            } else {
+                !query.hasAggs && (wanted.is_null() || common > 0)
+            }
+        }
+    }
+
+    /// Whether the relation is the whole of the query's FROM clause, or a partition of that.
+    pub fn is_only(self, rel: Rel<'p>) -> bool {
+        Relids::new(self.all_baserels).is_within(rel.top_relids())
+    }
+
+    /// The whole relation of which this may be a partition.
+    pub fn top_parent(self, rel: Rel<'p>) -> Option<Rel<'p>> {
+        let relids = rel.top_relids();
+        let is_it = |it: &Rel<'p>| it.relids().is_same_as(relids);
+        self.base_rels(relids).find(is_it).or_else(|| self.join_rels().into_iter().rev().find(is_it))
+    }
+
+    /// For a partition, how many the query has of all its tables. For any other relation, 1.
+    pub fn partitions_beside(self, rel: Rel<'p>) -> usize {
+        // SAFETY: the list holds such descriptions, one for each child of any table.
+        let children = unsafe { list::items::<pg_sys::AppendRelInfo>(self.append_rel_list).len() };
+        if rel.is_partition() { children.max(1) } else { 1 }
+    }
+
+    /// The share of a base relation's rows that pass some of its own conditions.
+    pub fn share_passing(self, rel: Rel<'p>, conditions: &[Clause<'p>]) -> f64 {
+        let (clauses, inner) = (Clause::list(conditions), pg_sys::JoinType::JOIN_INNER);
+        // SAFETY: this is how the planner sizes a base relation.
+        unsafe { server!(clauselist_selectivity(self.as_ptr(), clauses, rel.relid as i32, inner, std::ptr::null_mut())) }
+    }
+
+    /// An expression of the query as it reads in a partition.
+    pub fn translated(self, expr: Expr<'p>, rel: Rel<'p>) -> Expr<'p> {
+        let Some(parent) = self.top_parent(rel).filter(|_| rel.is_partition()) else { return expr };
+        // SAFETY: the relation is a descendant of that parent.
+        unsafe { Expr::new(version::translate_to_child(self.as_ptr(), expr.as_ptr(), rel.as_ptr(), parent.as_ptr())) }
+    }
+
+    /// The first key of ORDER BY.
+    pub fn first_sort_key(self) -> Option<SortKey<'p>> {
+        // SAFETY: the list holds such clauses, which refer to the target list.
+        unsafe { Some(SortKey::of(list::items(self.query().sortClause).next()?, self.query().targetList)) }
+    }
+
+    /// LIMIT and OFFSET.
+    pub fn limits(self) -> [Option<Expr<'p>>; 2] {
+        // SAFETY: each is null or an expression.
+        [self.query().limitCount, self.query().limitOffset].map(|node| unsafe { Expr::maybe(node) })
+    }
+
+    /// The argument of `min`, if the query has no other aggregate and that is a plain call on `float8`.
+    pub fn only_minimum(self) -> Option<Expr<'p>> {
+        // SAFETY: the list describes the query's aggregates, whose arguments are target entries.
+        unsafe {
+            let &[info] = list::items::<pg_sys::AggInfo>(self.agginfos).collect::<Vec<_>>().as_array()?;
+            let call = &*version::aggregate_of(info);
+            let is_plain = call.aggfnoid.to_u32() == pg_sys::F_MIN_FLOAT8 && call.aggfilter.is_null() && call.aggorder.is_null();
+            is_plain.then(|| Expr::new((*list::only::<pg_sys::TargetEntry>(call.args)).expr))
+        }
+    }
+
+    pub fn has_volatile_outputs(self) -> bool {
+        // SAFETY: the test takes any tree of expressions.
+        unsafe { pg_sys::contain_volatile_functions(self.processed_tlist.cast()) }
     }
 }

@@ -15,6 +15,16 @@ impl<'p> Rel<'p> {
         Relids::new(self.relids)
     }
 
+    /// For a partition or a join of partitions, the relids of the whole. Otherwise its own.
+    pub fn top_relids(self) -> Relids<'p> {
+        Relids::new(if self.is_partition() { self.top_parent_relids } else { self.relids })
+    }
+
+    /// A child of any table or of a UNION ALL counts too.
+    pub fn is_partition(self) -> bool {
+        !self.top_parent_relids.is_null()
+    }
+
     /// Whether the relation refers laterally to others, and so needs parameters from them.
     pub fn is_lateral(self) -> bool {
         !Relids::new(self.lateral_relids).is_empty()
@@ -93,20 +103,6 @@ impl<'p> Rel<'p> {
         (0..count).map(move |index| unsafe { Rel::maybe(*self.part_rels.add(index)) })
     }
 
-    /// Whether both are partitioned, and in the same way.
-    pub fn is_partitioned_like(self, other: Rel<'p>) -> bool {
-        let bounds = [self.boundinfo, other.boundinfo];
-        // SAFETY: the scheme describes the keys of both bounds.
-        self.part_scheme == other.part_scheme
-            && bounds.iter().all(|bound| !bound.is_null())
-            && unsafe {
-                self.part_scheme.as_ref().is_some_and(|keys| {
-                    let (count, [a, b]) = (keys.partnatts.into(), bounds);
-                    pg_sys::partition_bounds_equal(count, keys.parttyplen, keys.parttypbyval, a, b)
-                })
-            }
-    }
-
     /// A sequential scan of a plain table; a partial one if there are workers.
     pub fn seq_scan(self, planner: Planner<'p>, workers: i32) -> Path<'p> {
         assert!(self.is_plain_table(planner) && !self.is_lateral());
@@ -142,11 +138,10 @@ impl<'p> Rel<'p> {
         self.update(|rel| (rel.pathlist, rel.partial_pathlist) = lists);
     }
 
-    /// Multiplies the estimated rows of the relation and of its paths.
-    pub fn scale_rows(self, factor: f64) {
-        self.update(|rel| rel.rows = (rel.rows * factor).round());
-        for path in [self.paths(), self.partial_paths()].concat() {
-            path.update(|path| path.rows = (path.rows * factor).round());
-        }
+    /// Puts the paths that `replace` has an answer for in the place of the old ones.
+    pub fn replace_paths(self, replace: impl Fn(Path<'p>) -> Option<Path<'p>>) {
+        let paths: Vec<_> = self.paths().into_iter().map(|old| replace(old).unwrap_or(old)).collect();
+        assert!(paths.iter().all(|path| path.rel() == self));
+        self.update(|rel| rel.pathlist = Path::list(&paths));
     }
 }

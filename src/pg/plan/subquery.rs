@@ -77,14 +77,7 @@ impl<'p> Subquery<'p> {
 
     pub fn sort_keys(&self) -> Vec<SortKey<'p>> {
         // SAFETY: the list holds such clauses, which refer to the target list.
-        unsafe {
-            let key = |clause: *mut pg_sys::SortGroupClause| SortKey {
-                expr: Expr::new(pg_sys::get_sortgroupclause_expr(clause, self.query.targetList)),
-                operator: (*clause).sortop.to_u32(),
-                nulls_first: (*clause).nulls_first,
-            };
-            list::items(self.query.sortClause).map(key).collect()
-        }
+        unsafe { list::items(self.query.sortClause).map(|it| SortKey::of(it, self.query.targetList)).collect() }
     }
 
     /// LIMIT and OFFSET.

@@ -7,10 +7,10 @@ use pgrx::pg_sys::NodeTag;
 
 use super::lateral::Lateral;
 use crate::pg::expr::Expr;
-use crate::pg::guc::{self, PlannerSettings};
+use crate::pg::guc;
 use crate::pg::plan::{Cost, Path, Planner, Rel};
 use crate::planner::estimate;
-use crate::planner::times::{self, FETCH_ROW, POINT_BYTES, START, processes, units, workers_for};
+use crate::planner::times::{self, FETCH_ROW, POINT_BYTES, START, units, workers_for};
 use crate::shapes::{Measure, ShapeType, SpatialClause};
 
 /// Nanoseconds for keeping a row, for putting it in the tree, and for sorting it on disk.
@@ -22,8 +22,6 @@ const SEARCH: f64 = 500.0;
 const VISIT: f64 = 80.0;
 /// For a native distance from a point to a line or polygon.
 const MEASURE: f64 = 600.0;
-/// How much slower an ordered scan of GiST is than a descent, as it ranks every key on its pages.
-const ORDERED_SCAN: f64 = 10.0;
 /// The limit that is assumed when it is not known.
 const USUAL_LIMIT: f64 = 10.0;
 
@@ -34,6 +32,8 @@ pub struct Workload<'p> {
     /// For each outer row: the rows wanted, and those that must be visited to find them.
     wanted: f64,
     visits: f64,
+    /// The share of the table that passes the filters.
+    passing: f64,
 }
 
 impl<'p> Workload<'p> {
@@ -42,7 +42,7 @@ impl<'p> Workload<'p> {
         let count =
             |expr| planner.estimated_value(expr).as_i64().map_or(USUAL_LIMIT, |it| it as f64);
         let wanted =
-            (count(exprs.limit) + exprs.offset.map_or(0.0, count)).clamp(1.0, rows.max(1.0));
+            (exprs.limit.map_or(USUAL_LIMIT, count) + exprs.offset.map_or(0.0, count)).clamp(1.0, rows.max(1.0));
         let passing = exprs.filters.iter().map(|&it| planner.selectivity_of(it)).product::<f64>();
         let in_reach = exprs.bound.map_or(1.0, |it| planner.selectivity_of(it.clause));
         let [a, b] = lateral.spec.measure.args.map(|key| estimate::mean_bytes(planner, key));
@@ -51,7 +51,8 @@ impl<'p> Workload<'p> {
             lateral,
             shape_bytes: Both::with(lateral.spec.first, a, b),
             wanted,
-            visits: ((wanted + 1.0) / passing).min(rows * in_reach + 1.0),
+            visits: ((wanted + 1.0) / if exprs.keys.is_some() { 1.0 } else { passing }).min(rows * in_reach + 1.0),
+            passing,
         }
     }
 
@@ -99,15 +100,15 @@ impl<'p> Workload<'p> {
             + rounds
                 * (visits * (units(VISIT) + self.cost_of(&exprs.filters))
                     + measured * units(measure))
-            + self.lateral.rel.tuples.min(self.wanted) * self.cost_of(&exprs.outputs)
+            + self.outputs()
     }
 
     pub fn workers_worth_having(&self, outer: Rel<'p>) -> i32 {
         workers_for(outer.rows * self.search() / units(1.0))
     }
 
-    /// `inputs[Side::Probe]` is partial if there are workers.
-    pub fn cost(&self, joined: Rel<'p>, inputs: Both<Path<'p>>, workers: i32) -> Cost {
+    /// The cost of the join without that of its result, if the outer side has this share of its rows.
+    pub fn cost(&self, inputs: Both<Path<'p>>, share: f64) -> Cost {
         let (table, [build, probe]) = (self.lateral.table, inputs.0);
         let row_bytes = 100.0 + INDEX_BYTES_PER_ROW as f64 + self.shape_bytes[Side::Build];
         let fits =
@@ -115,41 +116,35 @@ impl<'p> Workload<'p> {
         let sorting = if fits { 0.0 } else { SORT_ROW };
         let before_probing = build.total_cost
             + units(START + build.rows * KEEP_ROW + table.rows * (INDEX_ROW + sorting));
-        let reading = probe.total_cost + probe.rows * units(KEEP_ROW + sorting);
-        let per_result = joined.target().cost.per_tuple + PlannerSettings::current().cpu_tuple_cost;
-        let probing = probe.rows * self.search() + joined.rows / processes(workers) * per_result;
+        let reading = probe.total_cost + share * probe.rows * units(KEEP_ROW + sorting);
+        let probing = share * probe.rows * self.search();
         Cost {
             startup: before_probing + if fits { probe.startup_cost } else { reading },
             total: before_probing + reading + probing,
         }
     }
 
-    /// The planner takes an ordered scan of GiST to be many times cheaper than it is, and a call of
-    /// PostGIS to be many times dearer. This prices stock's index plans by our own measure.
-    pub fn correct_stock_paths(&self) {
-        for path in self.lateral.rel.paths() {
-            let scan = path.innermost();
-            let is_indexed =
-                [NodeTag::T_IndexScan, NodeTag::T_IndexOnlyScan, NodeTag::T_BitmapHeapScan];
-            if !is_indexed.contains(&scan.pathtype) {
-                continue;
-            }
-            let stored = scan.rel().tuples.max(self.lateral.table.rows);
-            let descent = times::gist_descent(stored, self.is_geodetic());
-            let (descent, fetched, measured) = if scan.is_ordered_by_distance() {
-                (
-                    descent * ORDERED_SCAN,
-                    self.visits * stored / self.lateral.table.rows,
-                    self.wanted,
-                )
-            } else {
-                (descent, scan.rows, scan.rows)
-            };
-            let cost = units(descent + fetched * FETCH_ROW + 2.0 * measured * self.call())
-                + self.visits.min(fetched) * self.cost_of(&self.lateral.spec.filters)
-                + path.rows * self.cost_of(&self.lateral.spec.outputs);
-            path.set_cost(units(descent), cost);
-        }
+    /// The least that stock's plan for the subquery takes for each outer row, in planner units.
+    /// There is no telling if it searches an index by a condition that we could not prune by.
+    pub fn stock_search(&self, subquery: Path<'p>) -> f64 {
+        let (scan, spec) = (subquery.innermost(), &self.lateral.spec);
+        let (stored, clauses) = (scan.rel().tuples.max(self.lateral.table.rows), scan.index_clauses());
+        let has_own_index = clauses.iter().any(|it| !is_spatial(it.expr()) && it.expr().has_executor_parameters());
+        let (descent, visits) = if has_own_index {
+            (times::BTREE_DESCENT, if spec.keys.is_some() { self.wanted } else { 0.0 })
+        } else if scan.is_ordered_by_distance() {
+            (times::ordered_gist_scan(stored, self.is_geodetic()), self.visits)
+        } else if !clauses.is_empty() || scan.is_join() {
+            (times::gist_descent(stored, self.is_geodetic()), self.wanted)
+        } else {
+            (stored * KEEP_ROW, self.lateral.table.rows * self.passing)
+        };
+        let fetch = if clauses.is_empty() && !scan.is_ordered_by_distance() { 0.0 } else { FETCH_ROW };
+        units(descent + visits * (fetch + self.call())) + self.visits * self.cost_of(&spec.filters) + self.outputs()
+    }
+
+    fn outputs(&self) -> f64 {
+        self.lateral.rel.tuples.min(self.wanted) * self.cost_of(&self.lateral.spec.outputs)
     }
 }
 

@@ -6,6 +6,7 @@ use pgrx::pg_sys::{self, Query};
 use crate::pg::expr::Expr;
 use crate::pg::node::Handle;
 use crate::pg::plan::{Planner, Rel, Subquery};
+use crate::planner::keys;
 use crate::shapes::{Measure, ShapeType};
 use crate::spec::{Bound, NearestSpec};
 
@@ -60,21 +61,20 @@ impl<'p> Lateral<'p> {
         });
         let (mut filters, gates): (Vec<_>, Vec<_>) =
             conditions.into_iter().partition(|&condition| reads(condition)[Side::Build]);
-        let bound = filters.iter().enumerate().find_map(|(at, &filter)| {
-            let bound = measure.bound_in(filter).filter(|_| !filter.has_subplans())?;
-            (!reads(bound)[Side::Build] && !bound.is_float4()).then_some((at, bound))
-        });
+        let side_of = |expr| match reads(expr).0 {
+            [true, false] => Some(Side::Build),
+            [false, true] => Some(Side::Probe),
+            _ => None,
+        };
+        let bound = Bound::take_from(&mut filters, &measure, |it| reads(it)[Side::Build]);
         let tie_keys = lift(&tie_breakers.iter().map(|key| key.expr).collect::<Vec<_>>())?;
         let spec = NearestSpec {
             measure,
             first,
-            limit: lift(limit.as_slice())?.pop()?,
+            limit: lift(limit.as_slice())?.pop(),
             offset: lift(offset.as_slice())?.pop(),
-            bound: bound.map(|(at, radius)| Bound {
-                clause: filters.remove(at),
-                radius,
-                is_lazy: at > 0 && !radius.cannot_fail(),
-            }),
+            bound,
+            keys: keys::find(&filters, side_of),
             gates,
             filters,
             tie_keys: tie_breakers.iter().zip(tie_keys).map(|(key, expr)| key.on(expr)).collect(),

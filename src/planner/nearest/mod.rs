@@ -1,7 +1,7 @@
 //! Nearest-neighbour joins.
 //!
 //! A lateral subquery with a LIMIT is never pulled up, so the planner sees only a relation that
-//! needs parameters. When that has been planned, `lateral` takes it apart and plans its FROM clause
+//! needs parameters. `lateral` takes it apart and plans its FROM clause
 //! a second time, without them. When it is then joined to the rows that it refers to, we offer a
 //! path on that second plan in place of the nested loop.
 
@@ -17,19 +17,26 @@ use self::cost::Workload;
 pub use self::lateral::Lateral;
 use super::declined::{self, Reason};
 use super::join::in_stock_order;
-use super::node::{Draft, JOIN_PATHS};
+use super::node::{self, Draft};
 use super::paths::partial_path;
+use super::stock::StockJoin;
+use super::{rivals, times};
+use crate::pg::guc::PlannerSettings;
 use crate::pg::packed::Packed;
-use crate::pg::plan::{Clause, JoinSite, Path, Planner, Rel};
-use crate::settings;
+use crate::pg::plan::{Clause, Cost, JoinSite, Path, Planner};
 use crate::spec::{JoinSpec, MethodSpec, NearestSpec};
 
-/// Is called for each base relation, before the search for a join order.
-pub fn note<'p>(planner: Planner<'p>, rel: Rel<'p>) -> Option<Lateral<'p>> {
-    Lateral::recognize(planner, rel).inspect(|it| Workload::of(planner, it).correct_stock_paths())
+/// Recognising a subquery plans it again, which a loop over a few rows does not repay.
+pub fn recognize_if_slow<'p>(planner: Planner<'p>, stock: &StockJoin<'p>, outer_rows: f64) -> Option<Lateral<'p>> {
+    let (subquery, scan) = (stock.inner.rel(), stock.inner.innermost());
+    let stored = scan.rel().tuples.max(scan.rel().rows);
+    let is_sequential = scan.index_clauses().is_empty() && !scan.is_ordered_by_distance();
+    let search = if is_sequential { stored * times::REFINE } else { times::ordered_gist_scan(stored, false) };
+    let is_slow = outer_rows * stock.demand.share * search > rivals::BRIEF;
+    (is_slow || declined::is_reporting()).then(|| Lateral::recognize(planner, subquery))?
 }
 
-pub fn offer<'p>(site: &JoinSite<'p>, lateral: &'p Lateral<'p>) -> Option<()> {
+pub fn offer<'p>(site: &JoinSite<'p>, lateral: &'p Lateral<'p>, rival: Option<&StockJoin<'p>>) -> Option<()> {
     let JoinSite { planner, joined, left: outer, right: inner, .. } = *site;
     let kind = match site.join_type {
         JoinType::JOIN_INNER => JoinKind::Inner,
@@ -49,42 +56,49 @@ pub fn offer<'p>(site: &JoinSite<'p>, lateral: &'p Lateral<'p>) -> Option<()> {
         NearestSpec { after: conditions.map(Clause::expr).collect(), ..lateral.spec.clone() };
     let filters: Vec<_> = filters.into_iter().map(Clause::expr).collect();
     let workload = Workload::of(planner, lateral);
-    let draft = |inputs: Both<Path<'p>>| Draft {
-        joined,
-        spec: JoinSpec {
-            algorithm: Algorithm::Nearest,
-            kind,
-            is_build_partial: inputs[Side::Build].parallel_workers > 0,
-            indexes: Both::default(),
-            method: MethodSpec::Nearest(spec.clone()),
-        },
-        computed: lateral.columns.clone(),
-        filters: filters.clone(),
-        inputs,
-        workers: inputs[Side::Probe].parallel_workers,
-        cost: workload.cost(joined, inputs, inputs[Side::Probe].parallel_workers),
+    let draft = |inputs: Both<Path<'p>>| {
+        let (workers, cost) = (inputs[Side::Probe].parallel_workers, workload.cost(inputs, 1.0));
+        let per_row = joined.target().cost.per_tuple + PlannerSettings::current().cpu_tuple_cost;
+        Draft {
+            joined,
+            spec: JoinSpec {
+                algorithm: Algorithm::Nearest,
+                kind,
+                is_build_partial: inputs[Side::Build].parallel_workers > 0,
+                indexes: Both::default(),
+                index_costs: None,
+                method: MethodSpec::Nearest(spec.clone()),
+            },
+            computed: lateral.columns.clone(),
+            filters: filters.clone(),
+            inputs,
+            workers,
+            cost: Cost { total: cost.total + joined.rows / times::processes(workers) * per_row, ..cost },
+        }
+    };
+    let is_admitted = |inputs: &Both<Path<'p>>| {
+        let Some(stock) = rival else { return true };
+        let scenarios = [(1.0, stock.demand.share), (1.0 / rivals::error_in_rows(outer), stock.demand.least_share)];
+        scenarios.into_iter().all(|(rows, share)| {
+            let ours = (workload.cost(*inputs, rows), inputs[Side::Probe].parallel_workers);
+            let theirs = Cost { startup: 0.0, total: rows * outer.rows * workload.stock_search(stock.inner) };
+            rivals::keeps_up(planner, stock, outer, ours, theirs, share)
+        })
+    };
+    let partial_inputs = || {
+        // The planner keeps a LIMIT from workers, which might break ties differently. But here one
+        // process has all the neighbours of a row.
+        let evaluated = [Packed::new(&spec).exprs, filters.clone(), joined.columns()].concat();
+        if !outer.consider_parallel || !lateral.table.consider_parallel || !planner.is_parallel_safe(&evaluated) {
+            return None;
+        }
+        let shared = lateral.table.partial_paths().first().copied();
+        let build = shared.or_else(|| lateral.table.cheapest_path(|path| path.parallel_safe))?;
+        Some(Both::new(build, partial_path(planner, outer, workload.workers_worth_having(outer))?))
     };
 
-    let plain =
-        draft(Both::new(lateral.table.cheapest_path(|_| true)?, outer.cheapest_path(|_| true)?));
-    if settings::is_forced() {
-        joined.retain_paths(|path| JOIN_PATHS.includes(path));
-    }
-    plain.add_path();
     declined::note_nearest(planner, inner, Some(Reason::Cost));
-
-    // The planner keeps a LIMIT from workers, which might break ties differently. But here one
-    // process has all the neighbours of a row.
-    let evaluated = [Packed::new(&spec).exprs, filters.clone(), joined.columns()].concat();
-    if !outer.consider_parallel
-        || !lateral.table.consider_parallel
-        || !planner.is_parallel_safe(&evaluated)
-    {
-        return None;
-    }
-    let probe = partial_path(planner, outer, workload.workers_worth_having(outer))?;
-    let shared = lateral.table.partial_paths().first().copied();
-    let build = shared.or_else(|| lateral.table.cheapest_path(|path| path.parallel_safe))?;
-    draft(Both::new(build, probe)).add_path();
-    Some(())
+    let plain = Both::new(lateral.table.cheapest_path(|_| true)?, outer.cheapest_path(|_| true)?);
+    let partial = partial_inputs().filter(is_admitted);
+    (partial.is_some() || is_admitted(&plain)).then(|| node::take(draft(plain), partial.map(draft)))
 }

@@ -1,0 +1,212 @@
+//! The state of one `Custom Scan (SpatialLookup)`.
+//!
+//! Each rescan is a lookup. At first the node answers it from stock's own scan, with our refinement
+//! and with shapes that stay prepared. It adds up what those lookups take, and once that has paid for
+//! loading the whole table, it loads it and answers from memory. So however wrong the planner was,
+//! we lose a fraction of what the lookups cost. If the table does not fit, the lookups go on.
+
+mod by_distance;
+mod matching;
+mod searcher;
+mod table;
+
+use std::ffi::CStr;
+use std::rc::Rc;
+
+use engine::storage::{Budget, Env, RecordBuf};
+use engine::{Both, Side};
+
+use self::by_distance::ByDistance;
+use self::matching::Matching;
+use self::searcher::Searcher;
+use self::table::{RowIds, Table};
+use super::explain;
+use super::input::Input;
+use crate::pg::exec::{Child, CustomNode, Explain, Part, Setup, TempDisk};
+use crate::pg::packed::Packed;
+use crate::pg::{activity, allocator, guard, guc};
+use crate::spec::{LOOKUP_NODE, LookupSpec, MethodSpec, Prices};
+
+/// A load that is this quick is made as soon as the lookups have taken as long, in nanoseconds.
+const QUICK_LOAD: f64 = 2e6;
+/// A longer one waits for so many times its own time, in case the lookups end just after it.
+const PATIENCE: f64 = 2.5;
+
+/// No share of the memory limit is smaller than this.
+const LEAST_MEMORY: usize = 64 << 10;
+
+/// Where the rows of the current lookup come from.
+#[derive(Clone, Copy, PartialEq)]
+enum Stage {
+    NotStarted,
+    /// The parameters are not read until the child has returned a row.
+    Child { has_outer: bool },
+    Table,
+}
+
+pub struct LookupNode {
+    searcher: Box<dyn Searcher>,
+    inputs: Both<Rc<Input>>,
+    /// Stock's scan, and the scan of the whole table.
+    children: [Rc<Child>; 2],
+    env: Rc<Env>,
+    prices: Prices,
+    stage: Stage,
+    /// The parameters as a row of the probe side, and the first child's latest row.
+    outer: RecordBuf,
+    row: RecordBuf,
+    /// The last outer row whose shape was worth preparing.
+    prepared_outer: Vec<u64>,
+    ids: RowIds,
+    table: Option<Table>,
+    /// The time of the lookups since the table was last up to date.
+    spent: f64,
+    lookups: u64,
+    loaded_after: Option<u64>,
+}
+
+impl CustomNode for LookupNode {
+    const NAME: &'static CStr = LOOKUP_NODE;
+    // The plan has the cost that PostGIS declares, which calls for JIT where it cannot pay.
+    const USES_JIT: bool = false;
+    type Shared = ();
+
+    fn begin(setup: &Setup<'_>) -> Self {
+        let LookupSpec { method, rows_wanted, mut prices, memory_share } = setup.spec.unpack();
+        let budget = Budget::new(((guc::memory_limit() as f64 * memory_share) as usize).max(LEAST_MEMORY));
+        let layouts = Both::new(setup.layout(0), setup.empty_layout());
+        let searcher: Box<dyn Searcher> = match &method {
+            MethodSpec::Pairs(spec) => Box::new(Matching::new(setup, spec, layouts, &budget)),
+            MethodSpec::Nearest(spec) => Box::new(ByDistance::new(setup, spec, layouts, &budget, rows_wanted)),
+        };
+        if setup.children[0].is_rechecking() {
+            prices.load = f64::INFINITY;
+        }
+        allocator::keep_reserve();
+        let disk = Rc::new(TempDisk::private(&setup.scan));
+        let (outer, row, prepared_outer, ids) = Default::default();
+        Self {
+            inputs: searcher.inputs().clone(),
+            searcher,
+            children: setup.children.clone(),
+            env: Rc::new(Env::new(budget, disk, None, guard::INTERRUPTS)),
+            prices,
+            stage: Stage::NotStarted,
+            outer,
+            row,
+            prepared_outer,
+            ids,
+            table: None,
+            spent: 0.0,
+            lookups: 0,
+            loaded_after: None,
+        }
+    }
+
+    #[inline]
+    fn next(&mut self) -> Option<[Part<'_>; 2]> {
+        if self.stage == Stage::NotStarted {
+            self.stage = self.start();
+        }
+        let record = if self.stage == Stage::Table {
+            let rows = &mut self.table.as_mut()?.rows;
+            let place = self.searcher.next_in(rows, self.outer.record())?;
+            rows.record(place)
+        } else {
+            self.next_from_child()?;
+            self.row.record()
+        };
+        Some([(&self.inputs[Side::Build].layout, Some(record)), (&self.inputs[Side::Probe].layout, None)])
+    }
+
+    fn stop(&mut self) {
+        self.stage = Stage::NotStarted;
+    }
+
+    fn explain<'p>(&self, spec: &Packed<'p>, output: &Explain<'p>) {
+        let mut counters = self.searcher.counters();
+        counters.peak_memory = self.env.budget.peak() as u64;
+        explain::describe_lookup(&spec.unpack(), &counters, (self.lookups, self.loaded_after), output);
+    }
+}
+
+impl LookupNode {
+    #[inline]
+    fn start(&mut self) -> Stage {
+        guard::check_for_interrupts();
+        self.lookups += 1;
+        if self.table.is_some() && self.children[1].is_outdated() {
+            (self.table, self.spent) = (None, 0.0);
+        }
+        let Prices { rescan, load, .. } = self.prices;
+        let is_due = self.table.is_none() && self.spent >= load.max(PATIENCE * (load - QUICK_LOAD));
+        let has_outer = is_due || self.table.as_ref().is_some_and(|it| it.rows.rows() > 0);
+        let srid = has_outer.then(|| self.read_outer()).flatten();
+        if is_due {
+            self.load();
+        }
+        // Stock's scan raises PostGIS's error for mixed SRIDs just where stock does.
+        if let Some(table) = self.table.as_mut().filter(|it| has_outer && it.has_only(srid)) {
+            self.searcher.search(&mut table.rows, self.outer.record());
+            return Stage::Table;
+        }
+        self.spent += rescan;
+        Stage::Child { has_outer }
+    }
+
+    #[cold]
+    fn load(&mut self) {
+        let keys = self.inputs[Side::Probe].keys_of(self.outer.record());
+        self.table = Table::load(&self.env, &self.children[1], &self.inputs[Side::Build], &mut self.ids, keys);
+        match self.table {
+            Some(_) => self.loaded_after = self.loaded_after.or(Some(self.lookups - 1)),
+            None => self.prices.load = f64::INFINITY,
+        }
+    }
+
+    /// Gives the outer shape's SRID.
+    #[inline]
+    fn read_outer(&mut self) -> Option<i32> {
+        let srid = self.inputs[Side::Probe].write(None, &mut self.outer, usize::MAX);
+        let record = self.outer.record();
+        // A large shape often comes again, as when the outer side is a join with one boundary.
+        if record.shape_bytes() == 0 || record.words() != self.prepared_outer {
+            self.outer.set_id(self.lookups);
+            self.searcher.forget_outer();
+            let record = self.outer.record();
+            self.prepared_outer.clear();
+            if record.shape_bytes() > 0 {
+                self.prepared_outer.extend(record.words());
+            }
+        }
+        srid
+    }
+
+    /// Leaves the next row that passes in `row`.
+    #[inline]
+    fn next_from_child(&mut self) -> Option<()> {
+        loop {
+            let (input, pages) = (&self.inputs[Side::Build], activity::pages_read());
+            let is_tested = self.searcher.tests_child_rows();
+            let written = self.children[0].with_next(|row| {
+                if is_tested {
+                    input.write(Some(row), &mut self.row, usize::MAX);
+                } else {
+                    input.layout.start(&mut self.row, Some(row));
+                }
+            });
+            self.spent += self.prices.row + self.prices.page * (activity::pages_read() - pages) as f64;
+            if written.is_none() || !is_tested {
+                return written;
+            }
+            if self.stage == (Stage::Child { has_outer: false }) {
+                self.read_outer();
+                self.stage = Stage::Child { has_outer: true };
+            }
+            self.row.set_id(self.ids.of_latest(&self.children[0]));
+            if self.searcher.accepts(Both::new(self.row.record(), self.outer.record())) {
+                return Some(());
+            }
+        }
+    }
+}

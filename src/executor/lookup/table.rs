@@ -1,0 +1,73 @@
+//! Loading the table of a lookup.
+
+use std::rc::Rc;
+
+use engine::algorithms::Source;
+use engine::geometry::Keys;
+use engine::join::LookupTable;
+use engine::storage::{Env, Record, RecordBuf, SIDE_SHARE};
+
+use crate::executor::input::Input;
+use crate::pg::exec::Child;
+
+/// The share of memory for the rows, in percent. The rest is for prepared shapes.
+const ROWS_SHARE: usize = 85;
+
+/// Gives a row of a table the same id in every lookup, so that its shape stays prepared.
+#[derive(Default)]
+pub struct RowIds {
+    rows_without_address: u64,
+}
+
+impl RowIds {
+    #[inline]
+    pub fn of_latest(&mut self, child: &Child) -> u64 {
+        child.row_address().unwrap_or_else(|| {
+            self.rows_without_address += 1;
+            1 << 63 | self.rows_without_address
+        })
+    }
+}
+
+pub struct Table {
+    pub rows: LookupTable,
+    /// The least and the greatest of its SRIDs.
+    srids: Option<[i32; 2]>,
+}
+
+impl Table {
+    /// Gives None if the rows do not fit. `keys` are those of a typical search.
+    pub fn load(env: &Rc<Env>, child: &Child, input: &Input, ids: &mut RowIds, keys: Option<Keys>) -> Option<Self> {
+        let mut source = Loader { child, input, ids, srids: None, most_shape_bytes: env.budget.percent(SIDE_SHARE) };
+        let rows = LookupTable::load(Rc::clone(env), &mut source, env.budget.percent(ROWS_SHARE), keys)?;
+        Some(Self { rows, srids: source.srids })
+    }
+
+    /// Whether no row has another SRID than this one, if there is one.
+    #[inline]
+    pub fn has_only(&self, srid: Option<i32>) -> bool {
+        srid.zip(self.srids).is_none_or(|(srid, all)| all == [srid; 2])
+    }
+}
+
+struct Loader<'a> {
+    child: &'a Child,
+    input: &'a Input,
+    ids: &'a mut RowIds,
+    srids: Option<[i32; 2]>,
+    most_shape_bytes: usize,
+}
+
+impl Source for Loader<'_> {
+    fn next(&mut self, record: &mut RecordBuf) -> bool {
+        let written = self.child.with_next(|row| self.input.write(Some(row), record, self.most_shape_bytes));
+        if let Some(srid) = written.flatten() {
+            self.srids = Some(self.srids.map_or([srid; 2], |[low, high]| [low.min(srid), high.max(srid)]));
+        }
+        written.inspect(|_| record.set_id(self.ids.of_latest(self.child))).is_some()
+    }
+
+    fn keys(&mut self, record: Record<'_>) -> Keys {
+        self.input.keys_of(record).unwrap_or(Keys::ANY)
+    }
+}

@@ -1,0 +1,56 @@
+//! What the two ways of a lookup take, in nanoseconds as `times` explains.
+
+use engine::Side;
+use engine::storage::INDEX_BYTES_PER_ROW;
+
+use crate::pg::guc;
+use crate::pg::plan::{Path, Planner};
+use crate::planner::estimate;
+use crate::planner::times::{self, POINT_BYTES};
+use crate::shapes::{ShapeType, SpatialClause, Test};
+use crate::spec::{MethodSpec, Prices};
+
+/// Reading a row in a sequential scan, and keeping and indexing one.
+const SCAN_ROW: f64 = 50.0;
+const LOAD_ROW: f64 = 130.0;
+const LOAD_BYTE: f64 = 0.5;
+/// Pinning a page, and taking a row from the child.
+const PAGE: f64 = 250.0;
+const CHILD_ROW: f64 = 120.0;
+
+/// Also gives the lookup's share of the memory limit. Gives None where it has nothing to gain.
+pub fn of<'p>(planner: Planner<'p>, method: &MethodSpec<'p>, [scan, whole]: [Path<'p>; 2], may_load: bool) -> Option<(Prices, f64)> {
+    let rel = scan.rel();
+    let (args, shapes, first) = match method {
+        MethodSpec::Pairs(it) => (it.clause.args, it.clause.shapes, it.first),
+        MethodSpec::Nearest(it) => (it.measure.args, it.measure.shapes, it.first),
+    };
+    let (shape, is_geodetic) = (args[usize::from(first != Side::Build)], shapes[0] == ShapeType::Geography);
+    let (stored, shape_bytes) = (rel.tuples.max(rel.rows), estimate::mean_bytes(planner, shape));
+    let rows = stored * planner.share_passing(rel, &whole.rel().restrictions());
+    let memory_share = 1.0 / planner.partitions_beside(rel) as f64;
+
+    let row_bytes = 48.0 + f64::from(rel.target().width) + shape_bytes.min(2000.0);
+    // The estimate may be too high, and the executor gives up in time if it was not.
+    let may_fit = rows * (row_bytes + INDEX_BYTES_PER_ROW as f64) < 1.5 * memory_share * guc::memory_limit() as f64;
+    let reading = if whole.index_clauses().is_empty() { stored * SCAN_ROW } else { rows * times::FETCH_ROW };
+    let computing = times::nanos(planner.cost_of(shape).per_tuple) / 10.0;
+    let load = times::START + reading + rows * (LOAD_ROW + row_bytes * LOAD_BYTE + computing);
+
+    let is_searched = scan.index_clauses().iter().any(|it| SpatialClause::recognize(it.expr()).is_some());
+    let is_sequential = scan.index_clauses().is_empty() && !scan.is_ordered_by_distance();
+    let rescan = match () {
+        () if scan.is_ordered_by_distance() => times::ordered_gist_scan(stored, is_geodetic),
+        () if is_searched => times::gist_descent(stored, is_geodetic) / 2.0,
+        () => times::BTREE_DESCENT,
+    };
+    let page = PAGE + f64::from(is_sequential) * SCAN_ROW * stored / f64::from(rel.pages.max(1));
+    let (row, refines) = match method {
+        MethodSpec::Nearest(_) => (CHILD_ROW + times::postgis_call(shape_bytes, is_geodetic), false),
+        // PostGIS would index another geography for each pair.
+        MethodSpec::Pairs(_) if is_geodetic && shape_bytes > 2.0 * POINT_BYTES => return None,
+        MethodSpec::Pairs(it) => (CHILD_ROW, !matches!(it.clause.condition.test, Test::Boxes | Test::Clause)),
+    };
+    let load = if may_load && may_fit { load } else { f64::INFINITY };
+    (refines || load.is_finite()).then_some((Prices { rescan, page, row, load }, memory_share))
+}

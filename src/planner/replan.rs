@@ -1,0 +1,96 @@
+//! Putting our joins into the plan that stock has made.
+//!
+//! The search for a join order first runs on PostgreSQL's own figures, so a plan in which we take
+//! nothing is the very plan that stock would run. Then we go up that plan's tree. Where a join of
+//! ours would keep up with stock's, that one join is planned again with our path in it, and so are
+//! the joins above it. The order of the joins stays, and each clause is estimated at most once.
+
+use std::cell::Cell;
+
+use super::estimate::{self, Estimates};
+use super::offers::{Offers, Rivals, Terms};
+use super::rivals::BRIEF;
+use super::stock::{self, Demand, StockJoin};
+use super::times::{self, FETCH_ROW, POINT_BYTES};
+use super::{nearest, remote};
+use crate::pg::plan::{Clause, JoinSearch, Path, Rel};
+use crate::shapes::SpatialClause;
+
+/// Gives None if stock's relation is to stay.
+pub fn improve<'p>(search: &JoinSearch<'p>, estimates: &Estimates, rel: Rel<'p>) -> Option<Rel<'p>> {
+    let path = stock::likely_path(search.planner, rel)?;
+    Replan { search, estimates }.join(path, Demand::on(search.planner, path))
+}
+
+struct Replan<'a, 'p> {
+    search: &'a JoinSearch<'p>,
+    estimates: &'a Estimates,
+}
+
+impl<'p> Replan<'_, 'p> {
+    /// A new relation for the path's, if we take a join in it.
+    fn join(&self, path: Path<'p>, demand: Demand) -> Option<Rel<'p>> {
+        let (planner, old) = (self.search.planner, path.rel());
+        if self.search.rels.contains(&old) {
+            return None;
+        }
+        let mut rivals = Rivals::default();
+        let whole = StockJoin::under(path, demand);
+        rivals.extend(whole.map(|it| (old.relids().members().collect(), it)));
+        self.add_partitions(old, demand, &mut rivals);
+        // Stock's plan for a partitioned join may be nothing but its plans for the partitions.
+        let model = whole.or_else(|| rivals.values().max_by(|a, b| a.path.total_cost.total_cmp(&b.path.total_cost)).copied())?;
+        let sides = [planner.top_parent(model.outer.rel())?, planner.top_parent(model.inner.rel())?];
+        let new_sides = [0, 1].map(|at| {
+            let path = if whole.is_some() { Some([model.outer, model.inner][at]) } else { stock::likely_path(planner, sides[at]) };
+            self.join(path?, model.demands()[at])
+        });
+        let rels = [0, 1].map(|at| new_sides[at].unwrap_or(sides[at]));
+        let applies_here = |it: &Clause<'p>| it.required_relids().is_within(old.relids()) && it.required_relids().overlaps(rels[1].relids());
+        let spatial = |it: Clause<'p>| Some((it, SpatialClause::recognize(it.expr())?));
+        let clauses: Vec<_> = sides[0].join_clauses().into_iter().filter(applies_here).filter_map(spatial).collect();
+        let has_new_side = new_sides != [None; 2];
+        let outer_rows = if whole.is_some() { rels[0].rows } else { f64::INFINITY };
+        let is_pushed_down = clauses.iter().any(|&(it, _)| remote::is_pushed_down(planner, it, old));
+        let is_promising = !is_pushed_down && clauses.iter().any(|(_, it)| !self.is_lookup_of_few(&model, outer_rows, it));
+        let lateral = whole.and_then(|it| nearest::recognize_if_slow(planner, &it, outer_rows));
+        if !is_promising && lateral.is_none() && !has_new_side {
+            return None;
+        }
+
+        let declared: Vec<_> = clauses.iter().map(|(it, _)| [it.norm_selec, it.outer_selec]).collect();
+        if is_promising {
+            clauses.iter().for_each(|(clause, spatial)| self.estimates.correct(planner, *clause, spatial));
+        } else if lateral.is_none() {
+            rivals.clear();
+        }
+        let (terms, laterals) = (Terms::Against(rivals), lateral.into_iter().collect());
+        let offers = Offers { terms, estimates: self.estimates, laterals, has_taken: Cell::new(false) };
+        let joined = self.search.rejoin(old, rels, &offers, || has_new_side || offers.has_taken.get());
+        if joined.is_none() {
+            clauses.iter().zip(declared).for_each(|((clause, _), shares)| clause.set_selectivities(shares));
+        }
+        joined
+    }
+
+    fn add_partitions(&self, rel: Rel<'p>, demand: Demand, rivals: &mut Rivals<'p>) {
+        for partition in rel.partitions().flatten() {
+            let path = stock::likely_path(self.search.planner, partition);
+            let join = path.and_then(|path| StockJoin::under(path, demand));
+            rivals.extend(join.map(|it| (partition.relids().members().collect(), it)));
+            self.add_partitions(partition, demand, rivals);
+        }
+    }
+
+    /// Whether an index loop is brief whatever an estimate would say, so that we need none.
+    fn is_lookup_of_few(&self, join: &StockJoin<'p>, outer_rows: f64, clause: &SpatialClause<'p>) -> bool {
+        let (planner, table) = (self.search.planner, join.inner.rel());
+        let stored = table.tuples.max(table.rows);
+        let is_outer_point = |&arg: &_| {
+            !planner.relids_of(arg).overlaps(table.relids()) && estimate::mean_bytes(planner, arg) <= POINT_BYTES
+        };
+        join.is_parameterized()
+            && outer_rows * times::gist_descent(stored, false) < BRIEF / 3.0
+            && (outer_rows * stored * FETCH_ROW < BRIEF || (clause.distance.is_none() && clause.args.iter().any(is_outer_point)))
+    }
+}

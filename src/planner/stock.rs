@@ -1,0 +1,81 @@
+//! The plan that PostgreSQL has made without us, one join at a time.
+
+use pgrx::pg_sys::NodeTag;
+
+use crate::pg::guc::PlannerSettings;
+use crate::pg::plan::{Cost, Path, Planner, Rel};
+
+/// How much of a path's result the query is going to fetch.
+#[derive(Clone, Copy)]
+pub struct Demand {
+    pub share: f64,
+    /// A LIMIT takes a smaller share if there are more rows than estimated.
+    pub least_share: f64,
+    /// Whether the query makes use of the path's order, which our join would not keep.
+    pub is_ordered: bool,
+}
+
+impl Demand {
+    pub const ALL: Self = Self { share: 1.0, least_share: 1.0, is_ordered: false };
+
+    /// The demand on a path for the last join.
+    pub fn on<'p>(planner: Planner<'p>, path: Path<'p>) -> Self {
+        let (share, least_share) = match planner.tuple_fraction {
+            wanted if wanted <= 0.0 || !planner.streams_from(path) => (1.0, 1.0),
+            share if share < 1.0 => (share, share),
+            rows => (rows / path.rel().rows, rows / path.rel().rows / 100.0),
+        };
+        let is_ordered = path.is_ordered() && !planner.query_pathkeys.is_null();
+        Self { share: share.min(1.0), least_share: least_share.min(1.0), is_ordered }
+    }
+}
+
+/// The path that the rest of the planning is going to pick for the relation.
+pub fn likely_path<'p>(planner: Planner<'p>, rel: Rel<'p>) -> Option<Path<'p>> {
+    let cost = |path: &Path<'p>| {
+        let setup = f64::from(path.parallel_workers > 0) * PlannerSettings::current().parallel_setup_cost;
+        setup + Cost::of(*path).up_to(Demand::on(planner, *path).share)
+    };
+    let paths = [rel.paths(), rel.partial_paths()].concat();
+    paths.into_iter().filter(|it| it.param_info.is_null()).min_by(|a, b| cost(a).total_cmp(&cost(b)))
+}
+
+/// One join of stock's plan.
+#[derive(Clone, Copy)]
+pub struct StockJoin<'p> {
+    pub path: Path<'p>,
+    pub outer: Path<'p>,
+    pub inner: Path<'p>,
+    pub demand: Demand,
+}
+
+impl<'p> StockJoin<'p> {
+    /// Looks through the nodes that keep or gather a join's rows. A foreign join is none of ours.
+    pub fn under(path: Path<'p>, demand: Demand) -> Option<Self> {
+        match path.children()[..] {
+            _ if !path.param_info.is_null() => None,
+            [outer, inner] if path.is_join() => Some(Self { path, outer, inner, demand }),
+            [only] if only.rel() == path.rel() => Self::under(only, demand),
+            _ => None,
+        }
+    }
+
+    pub fn is_loop(&self) -> bool {
+        self.path.pathtype == NodeTag::T_NestLoop
+    }
+
+    /// Whether it is a loop that passes each outer row's values to its inner side.
+    pub fn is_parameterized(&self) -> bool {
+        !self.inner.param_info.is_null()
+    }
+
+    pub fn is_parallel(&self) -> bool {
+        self.path.parallel_workers > 0
+    }
+
+    /// The demands on its outer and its inner side.
+    pub fn demands(&self) -> [Demand; 2] {
+        let is_hashed = self.path.pathtype == NodeTag::T_HashJoin;
+        [self.demand, if is_hashed { Demand::ALL } else { Demand { is_ordered: false, ..self.demand } }]
+    }
+}
