@@ -229,15 +229,18 @@ fn no_probe_row_leaves_the_build_side_unread() {
 fn searches_with_keys_load_few_cells() {
     let (mut random, limit) = (Random(3), 1 << 20);
     let goal = Goal { rows: 2, metric: Metric::Plane, has_tie_breaker: false };
-    for (hashes, window) in [(1, 10.0), (1, 3000.0), (500, 1e9)] {
-        let tables = Both::new((40_000, 0.0), (500, window)).map(|(rows, width)| {
+    for (hashes, windows) in
+        [(1, [10.0; 3]), (1, [3000.0; 3]), (500, [1e9; 3]), (1, [0.5, 0.5, 1e9])]
+    {
+        let tables = Both::new((40_000, [0.0; 3]), (500, windows)).map(|(rows, widths)| {
             let keyed = |row| {
                 let (hash, time) = (random.below(hashes) as u32, random.below(40_000) as f64);
+                let width = widths[random.below(3)];
                 Row { keys: Keys::new(hash, time - width, time + width), ..row }
             };
             scattered(rows as u64, rows).into_iter().map(keyed).collect()
         });
         let (peak, _, loads) = check(Corners::new(goal, None), limit, &tables);
-        assert!(peak <= limit && loads < 1000, "{peak} bytes, {loads} loads for {window}");
+        assert!(peak <= limit && loads < 1000, "{peak} bytes, {loads} loads for {windows:?}");
     }
 }

@@ -119,7 +119,8 @@ impl Cuts {
                 Node::Part(part) => return parts.push(part),
                 Node::Cut(cut, lower) => {
                     let [is_below, is_above] = cut.halves(row);
-                    if is_below & is_above {
+                    // One test that is nearly always false, in place of two that go either way.
+                    if is_below == is_above {
                         self.assign_under(lower, row, parts);
                     }
                     node = lower + usize::from(is_above);

@@ -35,7 +35,9 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
         let spools = inputs.spool_after(build, inputs.env.budget.percent(SIDE_SHARE));
         return driver::start(&inputs.env, Partitioned, Corner::LOWEST, spools);
     }
-    let stream = ProbeStream::new(build.all.into_block(&inputs.env), None);
+    let mut stream = ProbeStream::new(build.all.into_block(&inputs.env), None);
+// With several searches for each leaf in a block, most of them find it in the cache.
+stream.block_bytes = stream.block_bytes.max(stream.build.weight() / 4);
     Box::new(Streamed { stream, tree: None, current: None })
 }
 

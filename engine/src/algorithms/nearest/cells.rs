@@ -13,7 +13,7 @@ use crate::storage::{
     Block, BlockBuilder, Env, INDEX_BYTES_PER_ROW, Record, RecordBuf, Reservation, Tape, TapeReader,
     TapeWriter,
 };
-use crate::{Grow, alloc};
+use crate::{Grow, Side, alloc};
 
 /// The shares of memory, in percent, for loaded cells and for the list of all cells.
 const LOADED_SHARE: usize = 50;
@@ -71,7 +71,7 @@ let most_cells = (env.budget.percent(LIST_SHARE) / listed).max(1);
             let weight = (rows.weight() / most_cells).clamp(least, most);
 if let Some(searches) = &searches { curve.add_slabs(env, &rows, searches, weight / 2); }
 let keys = |row: Record<'_>| if searches.is_some() { row.keys() } else { Keys::ANY };
-            let (boxed, boxless) = curve.sort(env, rows);
+            let (boxed, boxless) = curve.sort(env, Side::Build, rows);
             let mut tapes = cut(env, boxed, weight, keys);
             let first_boxless = tapes.len();
             tapes.extend(cut(env, boxless, weight, keys));

@@ -2,7 +2,7 @@
 //! needs the same.
 
 use crate::algorithms::parts::sort;
-use crate::alloc;
+use crate::{Side, alloc};
 use crate::geometry::{BBox, Keys};
 use crate::index::{Slabs, hilbert};
 use crate::storage::{Env, Record, Tape, TapeWriter};
@@ -37,7 +37,7 @@ impl Curve {
     }
 
     /// The rows that have a box and those that have none, both on disk and in the curve's order.
-    pub fn sort(&self, env: &Env, rows: Tape) -> (Tape, Tape) {
+    pub fn sort(&self, env: &Env, side: Side, rows: Tape) -> (Tape, Tape) {
         let mut boxless = TapeWriter::on_disk(env, &env.files.create(), env.page_bytes());
         rows.for_each(env, |row| {
             if row.bbox().is_empty() {
@@ -49,7 +49,9 @@ impl Curve {
         let position = |row: Record<'_>| {
             let position = in_plane(row.bbox().center());
             let Some((slabs, borders)) = &self.slabs else { return position };
-            let rank = slabs.rank(&row.keys());
+            let (keys, middle) = (row.keys(), row.keys().low.midpoint(row.keys().high));
+// A probe row belongs among the narrow build rows that it meets, however wide it is.
+let rank = slabs.rank(&if side == Side::Build { keys } else { Keys { low: middle, high: middle, ..keys } });
             let slab = borders.partition_point(|&border| border <= rank) as u64;
             (((slab << 32) + u64::from(position)) / (borders.len() as u64 + 1)) as u32
         };

@@ -9,6 +9,7 @@
 mod cells;
 mod curve;
 mod metric;
+mod passes;
 mod search;
 
 use std::rc::Rc;
@@ -18,11 +19,12 @@ pub use search::{Goal, Measurer};
 
 use self::cells::Cells;
 use self::curve::Curve;
+use self::passes::Passes;
 use self::search::{Neighbour, Search};
 use super::input::{Inputs, Sources, WithKeys, unless_empty};
 use crate::index::frontier::Frontier;
 use crate::index::hilbert;
-use crate::storage::{Block, Env, Record, Reservation, RowRef, Tape, TapeReader, TapeWriter, sampled};
+use crate::storage::{Block, Env, Record, Reservation, RowRef, Tape, TapeReader, TapeWriter};
 use crate::{Both, Grow, Side, alloc};
 
 /// The share of memory for the build side, in percent.
@@ -31,13 +33,11 @@ pub const BUILD_SHARE: usize = 70;
 /// A search for more rows than this runs again for each such batch.
 pub const MOST_PER_SEARCH: usize = 8192;
 
-/// The keys of so many probe rows shape the trees of the cells.
-const SEARCH_SAMPLE: usize = 256;
-
 pub struct Nearest {
     inputs: Inputs,
     cells: Cells,
-    /// This participant's probe rows, if they had to be sorted.
+    passes: Passes,
+    /// This participant's probe rows in this pass, if they had to be sorted.
     sorted: Option<TapeReader>,
     block: Rc<Block>,
     /// The block's rows that are yet to come, the last first.
@@ -74,20 +74,15 @@ impl Nearest {
         let spool = inputs.spool(Side::Build, env.budget.percent(BUILD_SHARE));
         let (mut curve, rows) = (Curve::through(spool.sample.boxes()), spool.all);
         drop((spool.own, spool.sample));
-        let probe = (!rows.is_in_memory()).then(|| stored_probe_side(&mut inputs));
-        let searches = has_keys.then(|| {
-            let all = probe.as_ref().map_or(Vec::new(), |it| it.sample(&env, |row| row.keys()));
-            alloc::collect(sampled(all.len(), SEARCH_SAMPLE).map(|at| all[at]))
-        });
-        let cells = Cells::new(&env, rows, &mut curve, searches);
-        let sorted = probe.map(|probe| {
-            let (mut rows, boxless) = curve.sort(&env, probe);
-            rows.append(boxless);
-            TapeReader::new(rows)
-        });
+let (cells, rest) = if rows.is_in_memory() {
+(Cells::new(&env, rows, &mut curve, has_keys.then(Vec::new)), None)
+} else {
+(Cells::new(&env, Tape::default(), &mut curve, None), Some(Both::new(rows, stored_probe_side(&mut inputs))))
+};
         let per_search = (env.budget.percent(4) / size_of::<Neighbour>()).clamp(1, MOST_PER_SEARCH);
         Self {
-            sorted,
+sorted: rest.is_some().then(|| Tape::default().reader()),
+passes: Passes { curve, rest, has_keys },
             inputs,
             cells,
             block: Rc::new(Block::empty(&env)),
@@ -154,6 +149,12 @@ impl Nearest {
         let env = Rc::clone(&self.inputs.env);
         self.block = Rc::new(Block::empty(&env));
         let weight = env.budget.percent(10).min(2 << 20);
+while self.passes.rest.is_some() && self.sorted.as_mut()?.peek(&env).is_none() {
+// The old cells must be freed before the build side is sorted again.
+self.cells = Cells::new(&env, Tape::default(), &mut self.passes.curve, None);
+let (cells, sorted) = self.passes.next(&env)?;
+(self.cells, self.sorted) = (cells, Some(sorted));
+}
         self.block = match &mut self.sorted {
             Some(reader) => reader.next_block(&env, weight),
             None => self.inputs.stream(Side::Probe, weight),

@@ -10,7 +10,7 @@ use crate::storage::Block;
 pub const STREAM_SHARE: usize = 10;
 
 /// A block of this size has neighbours among its rows, and still stays in the cache.
-const MOST_BLOCK_BYTES: usize = 4 << 20;
+const BLOCK_BYTES: usize = 4 << 20;
 
 /// Where build rows retire, blocks grow from this size, so that little is read in vain.
 const FIRST_BLOCK_BYTES: usize = 16 << 10;
@@ -24,13 +24,24 @@ pub struct ProbeStream {
     is_binning: bool,
     rows: usize,
     weight: usize,
+    /// The weight of a block, memory permitting.
+    pub block_bytes: usize,
     /// The caller counts the candidates here.
     pub pairs: usize,
 }
 
 impl ProbeStream {
     pub fn new(build: Rc<Block>, bins: Option<Bins>) -> Self {
-        Self { build, first_active: 0, bins, is_binning: false, rows: 0, weight: 0, pairs: 0 }
+        Self {
+            build,
+            first_active: 0,
+            bins,
+            is_binning: false,
+            rows: 0,
+            weight: 0,
+            block_bytes: BLOCK_BYTES,
+            pairs: 0,
+        }
     }
 
     pub fn next_block(&mut self, inputs: &mut Inputs) -> Option<Rc<Block>> {
@@ -47,7 +58,7 @@ impl ProbeStream {
         let block = match &mut self.bins {
             Some(bins) if self.is_binning => inputs.stream_through(Side::Probe, bins),
             _ => {
-                let mut weight = inputs.env.budget.percent(STREAM_SHARE).min(MOST_BLOCK_BYTES);
+                let mut weight = inputs.env.budget.percent(STREAM_SHARE).min(self.block_bytes);
                 if inputs.retires(Side::Build) {
                     weight = weight.min(self.weight.max(FIRST_BLOCK_BYTES));
                 }

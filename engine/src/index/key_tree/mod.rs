@@ -154,12 +154,12 @@ impl KeyTree {
             }
             (*level, *node) = (*level - 1, *node * LANES + lane);
             self.count_visit(env);
-            lanes[*level] = self.boxes.level(*level)[*node].meeting(simd, bbox).0
-                & self.keys.get(*level).map_or(
-                    u32::MAX,
-                    #[inline(always)]
-                    |it| it[*node].meeting(simd, keys),
-                );
+            lanes[*level] = self.boxes.level(*level)[*node].meeting(simd, bbox).0;
+            if lanes[*level] != 0
+                && let Some(nodes) = self.keys.get(*level)
+            {
+                lanes[*level] &= nodes[*node].meeting(simd, keys);
+            }
         }
     }
 

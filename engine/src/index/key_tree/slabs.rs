@@ -9,17 +9,20 @@ use crate::alloc;
 use crate::geometry::Keys;
 use crate::index::lanes::LANES;
 use crate::index::{Keyed, hilbert};
-use crate::storage::{Block, Entry, Env};
+use crate::storage::{Block, Entry, Env, prefetch};
 
 /// A rank has, from the top: a hash, a magnitude, most of a start, and 32 bits for the caller.
 const HASH_SHIFT: u32 = 96;
 const MAGNITUDE_SHIFT: u32 = 86;
 const START_SHIFT: u32 = 32;
 
+/// So many scattered entries fit in the cache, where sorting a slab needs them.
+const CACHED_ENTRIES: usize = 1 << 14;
+
 #[derive(Clone, Copy)]
 pub struct Slabs {
-    /// Nearly all finite bounds of the rows lie in this range.
-    range: [f64; 2],
+    /// The width of a range that holds nearly all finite bounds of the rows.
+    spread: f64,
     median_width: f64,
     length: f64,
 }
@@ -34,15 +37,15 @@ impl Slabs {
         let bounds = rows.iter().flat_map(|keys| [keys.low, keys.high]);
         let bounds = sorted(alloc::collect(bounds.filter(|bound| bound.abs() < Keys::END)));
         let median_width = sorted(alloc::collect(rows.iter().map(Keys::width)))(50);
-        let slabs = Self { range: [bounds(1), bounds(99)], median_width, length: 0.0 };
+        let slabs = Self { spread: bounds(99) - bounds(1), median_width, length: 0.0 };
         let widths: f64 = searches.iter().map(|keys| slabs.width_of(keys)).sum();
         slabs.for_width(widths / searches.len().max(1) as f64)
     }
 
-    /// The width of the part of a search's interval that has rows in it.
+    /// The width of a search's interval, limited so that a few endless ones do not rule the mean.
     #[inline]
     pub(super) fn width_of(&self, search: &Keys) -> f64 {
-        (search.high.min(self.range[1]) - search.low.max(self.range[0])).max(0.0)
+        search.width().min(self.spread)
     }
 
     /// The slabs of the same rows for searches of another mean width.
@@ -111,6 +114,7 @@ impl Slabs {
                 continue;
             }
             let slab = &mut order[start..][..ranks[start..].partition_point(|&rank| rank < end)];
+            slab.iter().take(CACHED_ENTRIES).for_each(|item| prefetch(&entries[item.index()]));
             hilbert::sort(slab, entries, env.interrupts);
             // A node that spans two slabs stays small if one starts where the other ends.
             if is_backward {
