@@ -1,7 +1,7 @@
 # PG_CONFIG chooses the PostgreSQL, SJ_SCRATCH the folder for private servers, and ARGS is passed on.
 export PG_CONFIG SJ_SCRATCH
 
-SUITES := test-engine test-pg test-regress test-isolation test-differential test-deployment test-docs
+SUITES := test-engine test-pg test-regress test-isolation test-differential test-deployment test-docs test-bench
 
 .PHONY: help demo install package freeze installcheck test $(SUITES) test-package test-debian lint bench fuzz
 .NOTPARALLEL:
@@ -37,6 +37,7 @@ test-isolation: ## tests/isolation; ARGS names tests
 test-differential: ## Generated joins, compared with stock; try ARGS=--help
 test-deployment: ## Dumps, standbys, shards, upgrades and other extensions; ARGS goes to pytest
 test-docs: ## The SQL examples of the README and docs/, on the demo's data
+test-bench: ## The benchmark's verdicts and generator, which need no server; ARGS goes to pytest
 
 $(SUITES): test-%:
 	@scripts/setup $(if $(filter docs,$*),demo,test)

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import psycopg
+from psycopg.sql import SQL
 
 OURS = "spatial_join"
 STOCK = ("postgis", "rewritten")
@@ -61,12 +62,14 @@ def timed(query: Callable[[], Iterable[Any]], runs: int) -> Timing:
     return Timing(statistics.median(seconds), tuple(int(value or 0) for value in row))
 
 
-def connect(settings: Mapping[str, object], enabled: bool = True, dbname: str | None = None) -> psycopg.Connection:
+def connect(
+    settings: Mapping[str, object], enabled: bool = True, dbname: str | None = None, library: str = OURS
+) -> psycopg.Connection:
     """A connection with PostGIS loaded, and JIT off unless the settings say otherwise."""
     db = psycopg.connect(autocommit=True, prepare_threshold=None, dbname=dbname)
     db.execute("SELECT postgis_lib_version()")
     if enabled:
-        db.execute("LOAD 'spatial_join'")
+        db.execute(SQL("LOAD {}").format(library))
     for name, value in {"spatial_join.enabled": enabled, "jit": False, **settings}.items():
         db.execute("SELECT set_config(%s, %s, false)", (name, str(value)))
     return db
@@ -82,6 +85,10 @@ def plan(sql: str, enabled: bool, workers: int, options: Options) -> str:
         return "\n".join(line for (line,) in db.execute(f"EXPLAIN {sql}"))
 
 
+def our_nodes(plan: str) -> list[str]:
+    return sorted(set(re.findall(r"Custom Scan \((Spatial\w+)\)", plan)))
+
+
 def postgres_once(sql: str, enabled: bool, workers: int, limit: float, options: Options) -> Timing:
     with connect_for(enabled, workers, options) as db:
         db.execute(f"SET statement_timeout = {int(limit * 1000)}")
@@ -89,7 +96,7 @@ def postgres_once(sql: str, enabled: bool, workers: int, limit: float, options: 
             timing = timed(lambda: db.execute(sql).fetchall()[0], options.runs)
         except psycopg.errors.QueryCanceled:
             return Timing(limit, timed_out=True)
-    return replace(timing, used_our_node="SpatialJoin" in plan(sql, enabled, workers, options))
+    return replace(timing, used_our_node=bool(our_nodes(plan(sql, enabled, workers, options))))
 
 
 def postgres(sql: str, enabled: bool, options: Options) -> Timings:
