@@ -83,8 +83,11 @@ class Contest:
         outcome.on.runs.append(self.on.run(statement, max(limit, timeout)))
 
     def extend_stock(self, statement: Statement, outcome: Outcome) -> None:
+        """Give more time where stock's time-out leaves the limits open."""
         if outcome.off.time.timed_out and outcome.on.time.seconds > targets.SLOWER.allows(outcome.off.time.seconds):
             self.run_stock(statement, outcome.off, outcome.on.time.seconds)
+            if outcome.on.time.timed_out and outcome.off.answers():
+                self.run_ours(statement, outcome)
 
     def run_forced(self, statement: Statement, outcome: Outcome) -> None:
         """A forced plan matters only if it beats the chosen one, so it gets little more time than that took."""

@@ -1,7 +1,6 @@
 """Generate queries over the tables of plan_tables.py. Each has one right answer, whatever its plan."""
 
 import math
-from dataclasses import replace
 from random import Random
 
 import plan_conditions
@@ -112,14 +111,18 @@ def generate(tables: list[Table], seed: int, number: int) -> Statement:
     rng.shuffle(links)
     ending, is_generic = weighted(rng, ENDINGS), rng.random() < 0.15
     least, most = rng.choices(list(BANDS), list(BANDS.values()))[0]
-    for _ in range(ATTEMPTS):
+    # Left to chance, most joins would be empty. The wish for rows fades, since some forms cannot grant it.
+    wanted_rows = log_uniform(rng, 3, MOST_ROWS * min(most, 0.3))
+    for attempt in range(ATTEMPTS):
         draft = Draft(rng, is_generic)
         inputs = [plan_inputs.draw(draft, tables, alias) for alias in "abcde"[:count]]
         query = Query(draft, inputs[0])
         for new, link in zip(inputs[1:], links, strict=True):
             query.add(new, link)
-        if least <= query.seconds <= most and query.rows >= 1 and query.most_rows <= MOST_ROWS:
+        enough_rows = max(3, wanted_rows * 0.99**attempt)
+        if least <= query.seconds <= most and query.most_rows <= MOST_ROWS and query.rows >= enough_rows:
             break
     name = "_".join([*dict.fromkeys(links), *[ending] * (ending != "all")])
-    statement = Statement(name, f"{count}_tables", SCHEMA, query.sql(ending), arguments=tuple(draft.arguments))
-    return replace(statement, name=name + "_generic") if draft.arguments else statement
+    sql = query.sql(ending)
+    name += "_generic" * bool(draft.arguments)
+    return Statement(name, f"{count}_tables", SCHEMA, sql, arguments=tuple(draft.arguments))

@@ -68,9 +68,8 @@ def listed(entries: list[Entry]) -> str:
 
 
 def print_means(entries: list[Entry]) -> None:
-    groups = {entry.statement.group: list[Entry]() for entry in entries}
-    for entry in entries:
-        groups[entry.statement.group].append(entry)
+    names = sorted({entry.statement.group for entry in entries})
+    groups = {name: [entry for entry in entries if entry.statement.group == name] for name in names}
     print(f"\n{'geometric means (of)':24}{'gain':>16}{'planning gain':>16}{'with our nodes':>16}")
     for name, group in (groups | {"all": entries}).items():
         outcomes = [entry.outcome for entry in group if not entry.outcome.error()]

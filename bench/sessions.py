@@ -38,7 +38,10 @@ class Session:
     def __init__(self, settings: Mapping[str, object], library: str | None) -> None:
         """Without a library, this is stock PostgreSQL."""
         self.settings, self.library = settings, library
-        self.db = self.connect()
+        try:
+            self.db = self.connect()
+        except psycopg.Error as error:
+            raise SystemExit(str(error)) from None
 
     def connect(self) -> psycopg.Connection:
         db = engines.connect(self.settings, self.library is not None, library=self.library or engines.OURS)

@@ -8,10 +8,14 @@ CREATE TABLE pt AS SELECT id, id % 10 AS cat, id / 4 % 5000 AS device,
 CREATE TABLE pt_s AS SELECT * FROM pt WHERE id < 100000;
 CREATE TABLE pt_upd AS SELECT id, NULL::int AS tag, geom FROM pt WHERE id < 200000;
 CREATE TABLE pt_upd_s AS SELECT id, NULL::int AS tag, geom FROM pt WHERE id < 50000;
+-- Stock fills these tables, so that no build of the extension shapes them. It needs an index for that.
+CREATE INDEX while_loading ON zone USING gist (geom);
+ANALYZE zone, pt;
 CREATE TABLE town AS SELECT p.id, p.id % 10 AS cat, 'Town ' || p.id % 50 AS name, min(z.state_id) AS state_id, p.geom
-  FROM public.place p JOIN zone z ON ST_Intersects(z.geom, p.geom) GROUP BY p.id, p.geom;
+  FROM public.place p JOIN zone z ON ST_Intersects(z.geom, p.geom) GROUP BY p.id, p.geom ORDER BY p.id;
 CREATE TABLE pt_keyed AS SELECT p.id, min(z.id) AS zone_id, min(z.state_id) AS state_id, p.geom
-  FROM pt p JOIN zone z ON ST_Intersects(z.geom, p.geom) WHERE p.id < 300000 GROUP BY p.id, p.geom;
+  FROM pt p JOIN zone z ON ST_Intersects(z.geom, p.geom) WHERE p.id < 300000 GROUP BY p.id, p.geom ORDER BY p.id;
+DROP INDEX while_loading;
 -- California and its neighbours, at full density.
 CREATE TABLE lot AS SELECT id, id % 10 AS cat, geom FROM public.parcel WHERE geom && ST_MakeEnvelope(-125, 32, -114, 42, 4326);
 CREATE TABLE bldg AS SELECT id, id % 97 AS height, geom FROM public.building WHERE geom && ST_MakeEnvelope(-125, 32, -114, 42, 4326);

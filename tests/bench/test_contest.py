@@ -61,6 +61,7 @@ def test_a_bound_decides_only_what_it_proves(ours: Run, other: Run, missed: bool
         ([0.9], [100], True, True),
         ([100], [3], False, False),
         ([1.1], [3.5], True, True),
+        ([3], [100], True, True),
         ([100], [100], None, None),
     ],
 )
