@@ -8,8 +8,8 @@ from statements import Statement
 from targets import Outcome, Side
 
 PLANNINGS = 3
-# A seeming miss is measured again this many times at most, and a long one fewer times.
-RETRIES = 5
+# A seeming miss is measured again, and fewer times once that has taken long.
+LEAST_RETRIES, RETRIES = 2, 5
 RETRY_SECONDS = 3.0
 # Where stock times out, we get this many times as long, and then stock gets as long as we took.
 OVERTIME = 4
@@ -98,9 +98,9 @@ class Contest:
     def confirm_times(self, statement: Statement, outcome: Outcome, stock_is_old: bool) -> None:
         """Noise only ever adds time, so a true miss survives more runs of both sides."""
         spent = 0.0
-        for _ in range(RETRIES):
+        for retries in range(RETRIES):
             missed = {name for name, verdict in outcome.verdicts().items() if verdict} - {"slow planning"}
-            if not missed or spent > RETRY_SECONDS:
+            if not missed or (spent > RETRY_SECONDS and retries >= LEAST_RETRIES):
                 return
             if missed - {"behind forced"}:
                 limit = 2 * outcome.off.time.seconds
