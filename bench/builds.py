@@ -63,7 +63,7 @@ def main() -> int:
     settings = {"work_mem": args.work_mem, "max_parallel_workers_per_gather": args.workers}
     sessions = [Session(settings, library) for library in (args.baseline, engines.OURS)]
     print(LEGEND)
-    report.line("workload", ["baseline", "new", "new / baseline", "noise"])
+    report.line("workload", ["baseline", "new", "ratio", "noise"])
     ratios, seconds, has_failed = [], {}, False
     for name in args.only:
         old, new = measure(Statement(name, "workloads", "public", workloads[name]["sql"]), sessions, args)

@@ -95,7 +95,7 @@ def run(suite: Suite, args: argparse.Namespace) -> int:
             scorecard.print_header(settings, bool(algorithms))
             start, entries = time.monotonic(), []
             for number, statement in chosen:
-                key = stock_cache.key(statement, versions[statement.schema], SETTINGS[settings], effort)
+                key = stock_cache.key(statement, versions[statement.schema], SETTINGS[settings], args.timeout)
                 entries.append(scorecard.Entry(number, statement, contest.measure(statement, cache.get(key))))
                 cache.put(key, entries[-1].outcome.off)
                 scorecard.print_row(entries[-1])
