@@ -126,7 +126,11 @@ pub struct Bound<'p> {
 
 impl<'p> Bound<'p> {
     /// Takes the first filter that bounds the distance by a radius that does not read the table.
-    pub fn take_from(filters: &mut Vec<Expr<'p>>, measure: &Measure<'p>, reads_table: impl Fn(Expr<'p>) -> bool) -> Option<Self> {
+    pub fn take_from(
+        filters: &mut Vec<Expr<'p>>,
+        measure: &Measure<'p>,
+        reads_table: impl Fn(Expr<'p>) -> bool,
+    ) -> Option<Self> {
         let (at, radius) = filters.iter().enumerate().find_map(|(at, &filter)| {
             let radius = measure.bound_in(filter).filter(|_| !filter.has_subplans())?;
             (!reads_table(radius) && !radius.is_float4()).then_some((at, radius))

@@ -134,7 +134,7 @@ fn lookup(env: Rc<Env>, case: Case, rows: usize) -> usize {
         let load = || LookupTable::load(Rc::clone(&env), &mut build, usize::MAX, Some(keys));
         let Some(table) = table.get_or_insert_with(load) else { break };
         table.search(row.record().bbox(), keys);
-        found += std::iter::from_fn(|| table.next_row().map(drop)).count();
+        found += std::iter::from_fn(|| table.next_place()).count();
     }
     found
 }

@@ -50,7 +50,12 @@ pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Expl
 }
 
 /// `lookups` are all of them, and those before the table was loaded.
-pub fn describe_lookup<'p>(spec: &LookupSpec<'p>, counters: &Counters, lookups: (u64, Option<u64>), output: &Explain<'p>) {
+pub fn describe_lookup<'p>(
+    spec: &LookupSpec<'p>,
+    counters: &Counters,
+    lookups: (u64, Option<u64>),
+    output: &Explain<'p>,
+) {
     let filter = describe_method(&spec.method, output);
     output.conditions(c"Lookup Filter", &filter);
     if output.is_analyze() {

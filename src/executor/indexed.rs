@@ -27,7 +27,13 @@ pub struct IndexScan {
 impl IndexScan {
     pub fn start(table: Rc<IndexedTable>, source: ChildSource, costs: Option<Costs>) -> Rc<Self> {
         table.lock_predicates();
-        Rc::new(Self { table, source: source.into(), is_read: false.into(), costs, fetches: 0.into() })
+        Rc::new(Self {
+            table,
+            source: source.into(),
+            is_read: false.into(),
+            costs,
+            fetches: 0.into(),
+        })
     }
 
     /// Fetches one row after another for as long as `is_wanted` says so.

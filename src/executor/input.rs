@@ -3,9 +3,9 @@
 use std::cell::{LazyCell, RefCell};
 use std::rc::Rc;
 
-use engine::geometry::{BBox, Keys};
 use engine::geometry::globe::Spheroid;
 use engine::geometry::shape::Extent;
+use engine::geometry::{BBox, Keys};
 use engine::storage::{Record, RecordBuf};
 
 use super::keys::KeyPrograms;

@@ -37,6 +37,7 @@ pub struct JoinNode {
 
 impl CustomNode for JoinNode {
     const NAME: &'static CStr = JOIN_NODE;
+    const USES_JIT: bool = true;
     type Shared = Shared;
 
     fn has_own_subquery(spec: &Packed<'_>) -> bool {

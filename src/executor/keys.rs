@@ -17,7 +17,9 @@ impl KeyPrograms {
     pub fn compile<'p>(setup: &Setup<'p>, spec: &KeySpec<'p>) -> Self {
         Self {
             hashes: spec.hashes.iter().map(|&it| setup.compile(it, &[])).collect(),
-            interval: spec.interval.map(|ends| ends.map(|it| (setup.compile(it.expr, &[]), it.scale, it.slack))),
+            interval: spec
+                .interval
+                .map(|ends| ends.map(|it| (setup.compile(it.expr, &[]), it.scale, it.slack))),
         }
     }
 
@@ -27,12 +29,18 @@ impl KeyPrograms {
         for &program in &self.hashes {
             hash = hash.rotate_left(5) ^ frame.evaluate(program, &[])?.bits() as u32;
         }
-        let Some([low, high]) = self.interval else { return Some(Keys::new(hash, f64::NAN, f64::NAN)) };
+        let Some([low, high]) = self.interval else {
+            return Some(Keys::new(hash, f64::NAN, f64::NAN));
+        };
         let mut place = |(program, scale, slack): (Program, Scale, f64), outward: f64| {
             let place = scale.place(frame.evaluate(program, &[])?);
             // The user's own subtraction may round the other way, in as little as single precision.
             let is_float = matches!(scale, Scale::Float4 | Scale::Float8);
-            let padding = if slack == 0.0 && !is_float { 0.0 } else { place.abs() * 1e-15 + slack.abs() * 1e-6 };
+            let padding = if slack == 0.0 && !is_float {
+                0.0
+            } else {
+                place.abs() * 1e-15 + slack.abs() * 1e-6
+            };
             Some(if place.is_finite() { place + outward * (slack + padding) } else { place })
         };
         Some(Keys::new(hash, place(low, -1.0)?, place(high, 1.0)?))

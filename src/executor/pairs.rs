@@ -50,8 +50,9 @@ impl Method for PairMethod {
     fn start(&self, resources: &Resources) -> Box<dyn Run> {
         let (inputs, env) = (&self.conditions.inputs, &resources.env);
         let source = |side| ChildSource::new(&inputs[side], &self.children[side], side, resources);
-        let index_scans =
-            Both::from_fn(|side| Some(IndexScan::start(self.tables[side].clone()?, source(side), self.index_costs)));
+        let index_scans = Both::from_fn(|side| {
+            Some(IndexScan::start(self.tables[side].clone()?, source(side), self.index_costs))
+        });
         let sources = Both::from_fn(|side| match index_scans[side].clone() {
             Some(scan) => Box::new(IndexedSource(scan)) as Box<dyn Source>,
             None => Box::new(source(side)),

@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use engine::Side;
 use engine::algorithms::Source;
-use engine::geometry::{Bounds, Keys};
 use engine::geometry::trapezoid::Piece;
+use engine::geometry::{Bounds, Keys};
 use engine::storage::{Record, RecordBuf, SIDE_SHARE};
 
 use super::input::Input;

@@ -107,7 +107,10 @@ impl<'p> Expr<'p> {
     pub fn has_executor_parameters(self) -> bool {
         let mut is_found = false;
         let parameter = |part: Self| part.cast::<pg_sys::Param>(NodeTag::T_Param);
-        self.visit(&mut |part| is_found |= parameter(part).is_some_and(|it| it.paramkind == pg_sys::ParamKind::PARAM_EXEC));
+        self.visit(&mut |part| {
+            is_found |=
+                parameter(part).is_some_and(|it| it.paramkind == pg_sys::ParamKind::PARAM_EXEC)
+        });
         is_found
     }
 

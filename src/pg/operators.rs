@@ -17,8 +17,16 @@ impl<'p> Expr<'p> {
                 && pg_sys::op_strict(equality.opno)
                 && pg_sys::get_op_hash_functions(equality.opno, a, b);
             let hash = |function, operand: Self| {
-                let (args, form) = (list::of([operand.as_ptr()]), pg_sys::CoercionForm::COERCE_EXPLICIT_CALL);
-                Self::new(pg_sys::makeFuncExpr(function, pg_sys::INT4OID, args, Oid::INVALID, equality.inputcollid, form))
+                let (args, form) =
+                    (list::of([operand.as_ptr()]), pg_sys::CoercionForm::COERCE_EXPLICIT_CALL);
+                Self::new(pg_sys::makeFuncExpr(
+                    function,
+                    pg_sys::INT4OID,
+                    args,
+                    Oid::INVALID,
+                    equality.inputcollid,
+                    form,
+                ))
             };
             is_hashable.then(|| [hash(functions[0], left), hash(functions[1], right)])
         }
@@ -44,13 +52,15 @@ impl<'p> Expr<'p> {
 
     /// The arguments of one of PostgreSQL's own functions.
     pub fn as_built_in_call(self, names: &[&str]) -> Option<Vec<Self>> {
-        let Call { function, args } = self.as_call().filter(|it| catalog::is_built_in(it.function))?;
+        let Call { function, args } =
+            self.as_call().filter(|it| catalog::is_built_in(it.function))?;
         names.contains(&catalog::function_name(function)?.as_str()).then_some(args)
     }
 
     /// Whether only an overflow could make it fail, as with `id + 1` and `ts::date`.
     pub fn is_plain_arithmetic(self) -> bool {
-        const CONVERSIONS: [&str; 6] = ["date", "date_trunc", "timestamp", "timestamptz", "int8", "float8"];
+        const CONVERSIONS: [&str; 6] =
+            ["date", "date_trunc", "timestamp", "timestamptz", "int8", "float8"];
         let operands = ["+", "-", "*"].into_iter().find_map(|name| self.as_operation(name));
         match operands.map(Vec::from).or_else(|| self.as_built_in_call(&CONVERSIONS)) {
             Some(operands) => operands.into_iter().all(Self::is_plain_arithmetic),

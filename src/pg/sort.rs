@@ -22,9 +22,13 @@ pub struct SortKey<'p> {
 impl<'p> SortKey<'p> {
     /// # Safety
     /// `clause` must be an item of ORDER BY in a query with that target list.
-    pub(super) unsafe fn of(clause: *mut pg_sys::SortGroupClause, targets: *mut pg_sys::List) -> Self {
+    pub(super) unsafe fn of(
+        clause: *mut pg_sys::SortGroupClause,
+        targets: *mut pg_sys::List,
+    ) -> Self {
         // SAFETY: as the caller promised.
-        let (expr, clause) = unsafe { (Expr::new(pg_sys::get_sortgroupclause_expr(clause, targets)), &*clause) };
+        let (expr, clause) =
+            unsafe { (Expr::new(pg_sys::get_sortgroupclause_expr(clause, targets)), &*clause) };
         Self { expr, operator: clause.sortop.to_u32(), nulls_first: clause.nulls_first }
     }
 

@@ -179,7 +179,12 @@ pub unsafe fn count_index_use(index: pg_sys::Relation, added: [u64; 3]) {
 ///
 /// # Safety
 /// `child` must descend from `parent`, and `expr` must be an expression.
-pub unsafe fn translate_to_child(root: *mut pg_sys::PlannerInfo, expr: *mut Node, child: *mut pg_sys::RelOptInfo, parent: *mut pg_sys::RelOptInfo) -> *mut Node {
+pub unsafe fn translate_to_child(
+    root: *mut pg_sys::PlannerInfo,
+    expr: *mut Node,
+    child: *mut pg_sys::RelOptInfo,
+    parent: *mut pg_sys::RelOptInfo,
+) -> *mut Node {
     use pg_sys::adjust_appendrel_attrs_multilevel as adjust;
     // SAFETY: as the caller promised.
     unsafe {

@@ -75,7 +75,9 @@ pub fn index_choices(
     let has_room = usable.0.contains(&None) || guc::memory_limit() >= MEMORY_FOR_TWO_INDEXES;
     match traits(algorithm).indexes {
         // A user who names the algorithm wants to see it run.
-        IndexUse::ProbeSideIfCheaper if usable[Side::Probe].is_some() && settings::named().is_none() => {
+        IndexUse::ProbeSideIfCheaper
+            if usable[Side::Probe].is_some() && settings::named().is_none() =>
+        {
             vec![Both::new(None, usable[Side::Probe]), Both::default()]
         }
         IndexUse::None | IndexUse::ProbeSideIfCheaper => vec![Both::default()],

@@ -90,7 +90,8 @@ impl Way<'_> {
     }
 
     fn priced(&self, outer: Option<Side>) -> Cost {
-        let (Workload { join, rows, slivers, key_share, .. }, processes) = (self.workload, self.processes());
+        let (Workload { join, rows, slivers, key_share, .. }, processes) =
+            (self.workload, self.processes());
         let readers = Both::new(if self.is_build_partial() { processes } else { 1.0 }, processes);
         let reading = Both::from_fn(|side| {
             let per_row = if outer == Some(side) { units(READ_ROW) } else { self.per_row(side) };
@@ -112,7 +113,8 @@ impl Way<'_> {
         let refining = testing + if outer.is_none() { finishing } else { 0.0 };
         let startup = units(START + before) + reading[Side::Build];
         let is_scanned = self.streams() && self.indexes[Side::Probe].is_none();
-        let waiting = if is_scanned { self.inputs[Side::Probe].startup_cost } else { reading[Side::Probe] };
+        let waiting =
+            if is_scanned { self.inputs[Side::Probe].startup_cost } else { reading[Side::Probe] };
         Cost {
             startup: startup + waiting,
             total: startup + reading[Side::Probe] + units(during) + refining / processes,

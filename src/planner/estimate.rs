@@ -50,7 +50,8 @@ pub struct Estimates(RefCell<FxHashMap<ClauseId, Estimate>>);
 
 impl Estimates {
     pub fn of<'p>(&self, planner: Planner<'p>, spatial: &SpatialClause<'p>) -> Estimate {
-        let rels = spatial.args.into_iter().flat_map(|arg| planner.base_rels(planner.relids_of(arg)));
+        let rels =
+            spatial.args.into_iter().flat_map(|arg| planner.base_rels(planner.relids_of(arg)));
         let tables = rels.flat_map(|rel| rel.top_relids().members()).collect();
         let id = (tables, spatial.expr.location(), spatial.expr.as_call().map(|it| it.function));
         *self.0.borrow_mut().entry(id).or_insert_with(|| estimate(planner, spatial))
@@ -64,7 +65,12 @@ impl Estimates {
 
     /// Stores our estimate where the planner caches its own. A pushed-down join has the foreign
     /// server's estimate, and would lose to local plans with ours.
-    pub fn correct<'p>(&self, planner: Planner<'p>, clause: Clause<'p>, spatial: &SpatialClause<'p>) {
+    pub fn correct<'p>(
+        &self,
+        planner: Planner<'p>,
+        clause: Clause<'p>,
+        spatial: &SpatialClause<'p>,
+    ) {
         if is_join(planner, spatial) && !remote::may_be_pushed_down(planner, clause) {
             let pairs = self.of(planner, spatial).matching;
             // For a semi or anti join, it is the share of outer rows with a match.
@@ -98,9 +104,16 @@ fn estimate<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> Estimate {
     let shape_bytes = spatial.args.map(|arg| mean_bytes(planner, arg));
     if spatial.condition.is_direction() {
         let matching = direction_share(planner, spatial, a.min(b)).clamp(1.0 / (a * b), 1.0);
-        return Estimate { matching, meeting: matching, is_guess: false, slivers: None, shape_bytes };
+        return Estimate {
+            matching,
+            meeting: matching,
+            is_guess: false,
+            slivers: None,
+            shape_bytes,
+        };
     }
-    let profiles = [0, 1].map(|arg| profile(planner, spatial.args[arg], spatial.shapes[arg], rows[arg]));
+    let profiles =
+        [0, 1].map(|arg| profile(planner, spatial.args[arg], spatial.shapes[arg], rows[arg]));
     let distance = spatial.distance.map_or(Some(0.0), |it| planner.estimated_value(it).as_f64());
     let unit = if spatial.condition.is_geodetic() { METRES_PER_DEGREE } else { 1.0 };
     let pairs = |are_lines| {
@@ -108,18 +121,27 @@ fn estimate<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> Estimate {
         Some(estimate::pairs(a?, b?, distance?.max(0.0) / unit, are_lines))
     };
     let of_trapezoids = || Some(slivers::box_share(planner, spatial)? * a * b);
-    let boxes = if matches!(spatial.condition.test, Test::Trapezoids) { of_trapezoids() } else { pairs([false; 2]) };
+    let boxes = if matches!(spatial.condition.test, Test::Trapezoids) {
+        of_trapezoids()
+    } else {
+        pairs([false; 2])
+    };
     let reads_lines = spatial.condition.planar_test(0.0).is_some();
-    let are_lines = profiles.each_ref().map(|it| reads_lines && it.as_ref().is_some_and(|&(_, are_lines)| are_lines));
+    let are_lines = profiles
+        .each_ref()
+        .map(|it| reads_lines && it.as_ref().is_some_and(|&(_, are_lines)| are_lines));
     // Most spatial joins give each row of the larger table about one partner.
     let usual = a.max(b);
     let is_crowded = boxes.is_some_and(|it| it * hit_rate > 4.0 * usual);
-    let slivers = (is_crowded && a.min(b) >= FEWEST_SWEPT).then(|| Slivers::find(planner, spatial)).flatten();
+    let slivers =
+        (is_crowded && a.min(b) >= FEWEST_SWEPT).then(|| Slivers::find(planner, spatial)).flatten();
     let has_lines = are_lines.contains(&true);
     let matches = match (boxes, slivers) {
         (None, _) => usual,
         (Some(boxes), Some(slivers)) => (boxes * hit_rate * slivers.passing).max(usual),
-        (Some(boxes), None) => has_lines.then(|| pairs(are_lines)).flatten().unwrap_or(boxes) * hit_rate,
+        (Some(boxes), None) => {
+            has_lines.then(|| pairs(are_lines)).flatten().unwrap_or(boxes) * hit_rate
+        }
     };
     let share = |pairs: f64| (pairs.max(1.0) / (a * b)).min(1.0);
     let meeting = share(boxes.unwrap_or(matches / hit_rate));
@@ -141,7 +163,12 @@ pub fn mean_bytes<'p>(planner: Planner<'p>, shape: Expr<'p>) -> f64 {
 }
 
 /// Also tells whether most of the shapes are lines. A geography's profile is in degrees.
-fn profile<'p>(planner: Planner<'p>, expr: Expr<'p>, shape: ShapeType, rows: f64) -> Option<(Profile, bool)> {
+fn profile<'p>(
+    planner: Planner<'p>,
+    expr: Expr<'p>,
+    shape: ShapeType,
+    rows: f64,
+) -> Option<(Profile, bool)> {
     let (expr, shape) = uncast(expr).map_or((expr, shape), |it| (it, ShapeType::Geometry));
     Statistics::with(planner, expr, |statistics| {
         let histogram = match shape {
@@ -154,10 +181,15 @@ fn profile<'p>(planner: Planner<'p>, expr: Expr<'p>, shape: ShapeType, rows: f64
         }??;
         let example = |value: Value<'_>| {
             let Extent::Box(bbox) = shape.footprint(value).0.extent else { return None };
-            let is_line = value.varlena().plain().and_then(Shape::read).is_some_and(|it| it.kind == Kind::Lines);
+            let is_line = value
+                .varlena()
+                .plain()
+                .and_then(Shape::read)
+                .is_some_and(|it| it.kind == Kind::Lines);
             Some(((bbox, value.varlena().len()), is_line))
         };
-        let (examples, lines): (Vec<_>, Vec<_>) = statistics.examples(MOST_EXAMPLES, example).into_iter().unzip();
+        let (examples, lines): (Vec<_>, Vec<_>) =
+            statistics.examples(MOST_EXAMPLES, example).into_iter().unzip();
         let are_lines = 2 * lines.iter().filter(|&&is_line| is_line).count() > lines.len();
         Some((Profile::new(histogram, &examples, statistics.width()), are_lines))
     })

@@ -79,7 +79,8 @@ fn drive_by<'p>(
     require(conditions.contains(&driver), Reason::AfterOuterJoin)?;
     let only_side = |expr| side_of(expr).filter(|_| !site.planner.relids_of(expr).is_empty());
     let sides = spatial.args.map(only_side);
-    let first = sides[0].filter(|first| sides[1] == Some(first.other())).ok_or(Reason::MixedArguments)?;
+    let first =
+        sides[0].filter(|first| sides[1] == Some(first.other())).ok_or(Reason::MixedArguments)?;
     let distance_side =
         spatial.distance.map_or(Some(Side::Build), side_of).ok_or(Reason::MixedDistance)?;
     require(!site.clauses.iter().any(|clause| clause.pseudoconstant), Reason::NotOffered)?;
@@ -97,7 +98,19 @@ fn drive_by<'p>(
     let (planner, joined) = (site.planner, site.joined);
     let keys = keys::find(&conditions.iter().map(|it| it.expr()).collect::<Vec<_>>(), only_side);
     let others = around(planner, &conditions, driver);
-    Ok(SpatialJoin { planner, joined, rels, kind, driver, spatial, first, distance_side, others, keys, filters })
+    Ok(SpatialJoin {
+        planner,
+        joined,
+        rels,
+        kind,
+        driver,
+        spatial,
+        first,
+        distance_side,
+        others,
+        keys,
+        filters,
+    })
 }
 
 /// As `order_qual_clauses` has it: by security level, then by cost.
@@ -122,10 +135,17 @@ pub fn note_reasons(site: &JoinSite<'_>) {
 
 /// The conditions beside `driver`: those that are cheaper than refinement and run before it, and
 /// the others that stock runs before and after the driver.
-pub fn around<'p>(planner: Planner<'p>, conditions: &[Clause<'p>], driver: Clause<'p>) -> [Vec<Clause<'p>>; 3] {
+pub fn around<'p>(
+    planner: Planner<'p>,
+    conditions: &[Clause<'p>],
+    driver: Clause<'p>,
+) -> [Vec<Clause<'p>>; 3] {
     let cheap = CHEAP_OPERATORS * PlannerSettings::current().cpu_operator_cost;
-    let is_early = |it: &&Clause<'p>| planner.cost_of(it.expr()).per_tuple <= cheap && !it.expr().is_volatile();
-    let (preceding, rest) = conditions.split_at(conditions.iter().take_while(|&&it| it != driver).count());
+    let is_early = |it: &&Clause<'p>| {
+        planner.cost_of(it.expr()).per_tuple <= cheap && !it.expr().is_volatile()
+    };
+    let (preceding, rest) =
+        conditions.split_at(conditions.iter().take_while(|&&it| it != driver).count());
     let (early, before) = preceding.split_at(preceding.iter().take_while(is_early).count());
     [early, before, &rest[1..]].map(<[_]>::to_vec)
 }
@@ -141,12 +161,27 @@ impl<'p> SpatialJoin<'p> {
     }
 
     pub fn pair_spec(&self) -> PairSpec<'p> {
-        let [early, before, after]: [Vec<_>; 3] = self.others.each_ref().map(|it| it.iter().map(|it| it.expr()).collect());
+        let [early, before, after]: [Vec<_>; 3] =
+            self.others.each_ref().map(|it| it.iter().map(|it| it.expr()).collect());
         let guards = |side: Side| {
             let is_own = |expr| self.planner.relids_of(expr).is_within(self.rels[side].relids());
-            early.iter().chain(&before).copied().filter(|&it| is_own(it) && it.cannot_fail()).collect()
+            early
+                .iter()
+                .chain(&before)
+                .copied()
+                .filter(|&it| is_own(it) && it.cannot_fail())
+                .collect()
         };
         let (clause, first, distance_side) = (self.spatial, self.first, self.distance_side);
-        PairSpec { guards: Both::from_fn(guards), keys: self.keys.clone(), clause, first, distance_side, early, before, after }
+        PairSpec {
+            guards: Both::from_fn(guards),
+            keys: self.keys.clone(),
+            clause,
+            first,
+            distance_side,
+            early,
+            before,
+            after,
+        }
     }
 }

@@ -17,7 +17,10 @@ struct Inequality<'p> {
 }
 
 /// `side_of` gives the side that an expression reads, if it reads just one.
-pub fn find<'p>(conditions: &[Expr<'p>], side_of: impl Fn(Expr<'p>) -> Option<Side>) -> Option<Both<KeySpec<'p>>> {
+pub fn find<'p>(
+    conditions: &[Expr<'p>],
+    side_of: impl Fn(Expr<'p>) -> Option<Side>,
+) -> Option<Both<KeySpec<'p>>> {
     // A key is computed for every row, also where stock would not reach its condition.
     let first_side = |[a, b]: [Expr<'p>; 2]| {
         let side = side_of(a).filter(|side| side_of(b) == Some(side.other()))?;
@@ -32,7 +35,9 @@ pub fn find<'p>(conditions: &[Expr<'p>], side_of: impl Fn(Expr<'p>) -> Option<Si
             keys[side.other()].hashes.push(b);
         }
         for (operands, slack) in differences(condition).unwrap_or_default() {
-            let end = |expr: Expr<'p>, slack| Some(End { expr, scale: Scale::of(expr.type_oid())?, slack });
+            let end = |expr: Expr<'p>, slack| {
+                Some(End { expr, scale: Scale::of(expr.type_oid())?, slack })
+            };
             let ends = end(operands[0], slack).zip(end(operands[1], 0.0));
             if let Some((side, (lesser, greater))) = first_side(operands).zip(ends)
                 && lesser.scale.agrees_with(greater.scale)
@@ -47,7 +52,10 @@ pub fn find<'p>(conditions: &[Expr<'p>], side_of: impl Fn(Expr<'p>) -> Option<Si
     let shares_an_end = |(a, b): &(&Inequality<'p>, &Inequality<'p>)| {
         a.lesser.expr.is_same_as(b.greater.expr) || a.greater.expr.is_same_as(b.lesser.expr)
     };
-    let range = opposed.clone().find(shares_an_end).or_else(|| opposed.clone().find(|(a, b)| a.lesser.scale == b.lesser.scale));
+    let range = opposed
+        .clone()
+        .find(shares_an_end)
+        .or_else(|| opposed.clone().find(|(a, b)| a.lesser.scale == b.lesser.scale));
     if let Some((build, probe)) = range {
         keys[Side::Build].interval = Some([build.lesser, probe.greater]);
         keys[Side::Probe].interval = Some([probe.lesser, build.greater]);
@@ -63,15 +71,24 @@ fn differences(condition: Expr<'_>) -> Option<Vec<([Expr<'_>; 2], f64)>> {
         [true, false] => (greater, lesser, -1.0),
         _ => return Some(vec![([lesser, greater], 0.0)]),
     };
-    let absolute = measured.as_built_in_call(&["abs", "int4abs", "int8abs", "float8abs"]).filter(|_| sign > 0.0);
+    let absolute = measured
+        .as_built_in_call(&["abs", "int4abs", "int8abs", "float8abs"])
+        .filter(|_| sign > 0.0);
     let measured = absolute.as_ref().map_or(measured, |args| args[0]);
     let (difference, unit) = in_seconds(measured).map_or((measured, 1.0), |it| (it, 1e6));
     let [x, y] = difference.as_operation("-")?;
     let scale = Scale::of(x.type_oid()).filter(|_| Scale::of(y.type_oid()).is_some())?;
-    let scale = if y.type_oid() == x.type_oid() || scale != Scale::Date { scale } else { return None };
+    let scale =
+        if y.type_oid() == x.type_oid() || scale != Scale::Date { scale } else { return None };
     let slack = sign * unit * scale.length(limit)?;
     let (forward, backward) = (([x, y], slack), ([y, x], slack));
-    Some(if absolute.is_some() { vec![forward, backward] } else if sign > 0.0 { vec![forward] } else { vec![backward] })
+    Some(if absolute.is_some() {
+        vec![forward, backward]
+    } else if sign > 0.0 {
+        vec![forward]
+    } else {
+        vec![backward]
+    })
 }
 
 /// The interval in `extract(epoch FROM interval)`.

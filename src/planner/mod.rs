@@ -55,7 +55,8 @@ impl Hooks for SpatialPlanner {
     fn search_joins(search: JoinSearch<'_>) -> Rel<'_> {
         let (planner, rels) = (search.planner, search.rels.iter().copied());
         let spatial = |clause: plan::Clause<'_>| SpatialClause::recognize(clause.expr()).is_some();
-        let is_spatial = |rel: Rel<'_>| rel.is_lateral() || rel.join_clauses().into_iter().any(spatial);
+        let is_spatial =
+            |rel: Rel<'_>| rel.is_lateral() || rel.join_clauses().into_iter().any(spatial);
         if !settings::is_enabled() {
             return search.run(None);
         }
@@ -68,7 +69,8 @@ impl Hooks for SpatialPlanner {
             search.run(Some(&Offers { terms: Terms::Forced, estimates, laterals, has_taken }))
         } else {
             let terms = Terms::WhereStockHasNone;
-            let stock = search.run(Some(&Offers { terms, estimates, laterals: Vec::new(), has_taken }));
+            let stock =
+                search.run(Some(&Offers { terms, estimates, laterals: Vec::new(), has_taken }));
             replan::improve(&search, estimates, stock).unwrap_or(stock)
         };
         if planner.is_only(joined) {

@@ -34,10 +34,12 @@ impl JoinHook for Offers<'_, '_> {
             Terms::Forced => None,
             Terms::WhereStockHasNone if site.join_type == pgrx::pg_sys::JoinType::JOIN_FULL => None,
             Terms::WhereStockHasNone => return join::note_reasons(site),
-            Terms::Against(rivals) => match rivals.get(&site.joined.relids().members().collect::<Vec<_>>()) {
-                Some(rival) => Some(rival),
-                None => return,
-            },
+            Terms::Against(rivals) => {
+                match rivals.get(&site.joined.relids().members().collect::<Vec<_>>()) {
+                    Some(rival) => Some(rival),
+                    None => return,
+                }
+            }
         };
         let lateral = self.laterals.iter().find(|it| it.rel == site.right);
         let has_taken = match lateral {

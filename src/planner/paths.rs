@@ -15,14 +15,22 @@ use crate::settings;
 use crate::spec::{JoinSpec, MethodSpec};
 
 /// Takes the join in the cheapest way. With a rival, only the ways that keep up with it count.
-pub fn offer<'p>(site: &JoinSite<'p>, estimates: &Estimates, rival: Option<&StockJoin<'p>>) -> Option<()> {
+pub fn offer<'p>(
+    site: &JoinSite<'p>,
+    estimates: &Estimates,
+    rival: Option<&StockJoin<'p>>,
+) -> Option<()> {
     let joins = join::spatial_joins(site);
     let workloads: Vec<_> = joins.iter().map(|join| Workload::of(join, estimates)).collect();
     let is_admitted = |way: &Way<'_>| rival.is_none_or(|rival| rivals::admits(rival, way));
     let plain = by_cost(workloads.iter().flat_map(plain_ways));
-    let partial = by_cost(workloads.iter().flat_map(partial_ways)).into_iter().find(|it| is_admitted(&it.0));
+    let partial =
+        by_cost(workloads.iter().flat_map(partial_ways)).into_iter().find(|it| is_admitted(&it.0));
     // A relation needs a plain path even where only workers let us keep up.
-    let plain = plain.iter().find(|it| is_admitted(&it.0)).or(plain.first().filter(|_| partial.is_some()))?;
+    let plain = plain
+        .iter()
+        .find(|it| is_admitted(&it.0))
+        .or(plain.first().filter(|_| partial.is_some()))?;
     node::take(draft(&plain.0, plain.1), partial.map(|(way, cost)| draft(&way, cost)));
     Some(())
 }

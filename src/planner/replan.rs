@@ -17,7 +17,11 @@ use crate::pg::plan::{Clause, JoinSearch, Path, Rel};
 use crate::shapes::SpatialClause;
 
 /// Gives None if stock's relation is to stay.
-pub fn improve<'p>(search: &JoinSearch<'p>, estimates: &Estimates, rel: Rel<'p>) -> Option<Rel<'p>> {
+pub fn improve<'p>(
+    search: &JoinSearch<'p>,
+    estimates: &Estimates,
+    rel: Rel<'p>,
+) -> Option<Rel<'p>> {
     let path = stock::likely_path(search.planner, rel)?;
     Replan { search, estimates }.join(path, Demand::on(search.planner, path))
 }
@@ -39,36 +43,57 @@ impl<'p> Replan<'_, 'p> {
         rivals.extend(whole.map(|it| (old.relids().members().collect(), it)));
         self.add_partitions(old, demand, &mut rivals);
         // Stock's plan for a partitioned join may be nothing but its plans for the partitions.
-        let model = whole.or_else(|| rivals.values().max_by(|a, b| a.path.total_cost.total_cmp(&b.path.total_cost)).copied())?;
-        let sides = [planner.top_parent(model.outer.rel())?, planner.top_parent(model.inner.rel())?];
+        let model = whole.or_else(|| {
+            rivals.values().max_by(|a, b| a.path.total_cost.total_cmp(&b.path.total_cost)).copied()
+        })?;
+        let sides =
+            [planner.top_parent(model.outer.rel())?, planner.top_parent(model.inner.rel())?];
         let new_sides = [0, 1].map(|at| {
-            let path = if whole.is_some() { Some([model.outer, model.inner][at]) } else { stock::likely_path(planner, sides[at]) };
+            let path = if whole.is_some() {
+                Some([model.outer, model.inner][at])
+            } else {
+                stock::likely_path(planner, sides[at])
+            };
             self.join(path?, model.demands()[at])
         });
         let rels = [0, 1].map(|at| new_sides[at].unwrap_or(sides[at]));
-        let applies_here = |it: &Clause<'p>| it.required_relids().is_within(old.relids()) && it.required_relids().overlaps(rels[1].relids());
+        let applies_here = |it: &Clause<'p>| {
+            it.required_relids().is_within(old.relids())
+                && it.required_relids().overlaps(rels[1].relids())
+        };
         let spatial = |it: Clause<'p>| Some((it, SpatialClause::recognize(it.expr())?));
-        let clauses: Vec<_> = sides[0].join_clauses().into_iter().filter(applies_here).filter_map(spatial).collect();
+        let clauses: Vec<_> =
+            sides[0].join_clauses().into_iter().filter(applies_here).filter_map(spatial).collect();
         let has_new_side = new_sides != [None; 2];
         let outer_rows = if whole.is_some() { rels[0].rows } else { f64::INFINITY };
-        let is_pushed_down = clauses.iter().any(|&(it, _)| remote::is_pushed_down(planner, it, old));
-        let is_promising = !is_pushed_down && clauses.iter().any(|(_, it)| !self.is_lookup_of_few(&model, outer_rows, it));
+        let is_pushed_down =
+            clauses.iter().any(|&(it, _)| remote::is_pushed_down(planner, it, old));
+        let is_promising = !is_pushed_down
+            && clauses.iter().any(|(_, it)| !self.is_lookup_of_few(&model, outer_rows, it));
         let lateral = whole.and_then(|it| nearest::recognize_if_slow(planner, &it, outer_rows));
         if !is_promising && lateral.is_none() && !has_new_side {
             return None;
         }
 
-        let declared: Vec<_> = clauses.iter().map(|(it, _)| [it.norm_selec, it.outer_selec]).collect();
+        let declared: Vec<_> =
+            clauses.iter().map(|(it, _)| [it.norm_selec, it.outer_selec]).collect();
         if is_promising {
-            clauses.iter().for_each(|(clause, spatial)| self.estimates.correct(planner, *clause, spatial));
+            clauses
+                .iter()
+                .for_each(|(clause, spatial)| self.estimates.correct(planner, *clause, spatial));
         } else if lateral.is_none() {
             rivals.clear();
         }
         let (terms, laterals) = (Terms::Against(rivals), lateral.into_iter().collect());
-        let offers = Offers { terms, estimates: self.estimates, laterals, has_taken: Cell::new(false) };
-        let joined = self.search.rejoin(old, rels, &offers, || has_new_side || offers.has_taken.get());
+        let offers =
+            Offers { terms, estimates: self.estimates, laterals, has_taken: Cell::new(false) };
+        let joined =
+            self.search.rejoin(old, rels, &offers, || has_new_side || offers.has_taken.get());
         if joined.is_none() {
-            clauses.iter().zip(declared).for_each(|((clause, _), shares)| clause.set_selectivities(shares));
+            clauses
+                .iter()
+                .zip(declared)
+                .for_each(|((clause, _), shares)| clause.set_selectivities(shares));
         }
         joined
     }
@@ -83,14 +108,21 @@ impl<'p> Replan<'_, 'p> {
     }
 
     /// Whether an index loop is brief whatever an estimate would say, so that we need none.
-    fn is_lookup_of_few(&self, join: &StockJoin<'p>, outer_rows: f64, clause: &SpatialClause<'p>) -> bool {
+    fn is_lookup_of_few(
+        &self,
+        join: &StockJoin<'p>,
+        outer_rows: f64,
+        clause: &SpatialClause<'p>,
+    ) -> bool {
         let (planner, table) = (self.search.planner, join.inner.rel());
         let stored = table.tuples.max(table.rows);
         let is_outer_point = |&arg: &_| {
-            !planner.relids_of(arg).overlaps(table.relids()) && estimate::mean_bytes(planner, arg) <= POINT_BYTES
+            !planner.relids_of(arg).overlaps(table.relids())
+                && estimate::mean_bytes(planner, arg) <= POINT_BYTES
         };
         join.is_parameterized()
             && outer_rows * times::gist_descent(stored, false) < BRIEF / 3.0
-            && (outer_rows * stored * FETCH_ROW < BRIEF || (clause.distance.is_none() && clause.args.iter().any(is_outer_point)))
+            && (outer_rows * stored * FETCH_ROW < BRIEF
+                || (clause.distance.is_none() && clause.args.iter().any(is_outer_point)))
     }
 }

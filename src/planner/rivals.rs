@@ -38,13 +38,22 @@ const WORKERS_START: f64 = 6e6;
 
 /// How many times too high the estimate of a relation's rows may be.
 pub fn error_in_rows(rel: Rel<'_>) -> f64 {
-    let is_whole_table = rel.relid > 0 && rel.rtekind == pgrx::pg_sys::RTEKind::RTE_RELATION && rel.restrictions().is_empty();
+    let is_whole_table = rel.relid > 0
+        && rel.rtekind == pgrx::pg_sys::RTEKind::RTE_RELATION
+        && rel.restrictions().is_empty();
     if is_whole_table { 1.0 } else { ERROR_IN_ROWS.min(rel.rows) }
 }
 
 /// Whether our cost keeps up with stock's for a share of the rows. `theirs` is for one process, and
 /// leaves out the reading of the outer side.
-pub fn keeps_up<'p>(planner: Planner<'p>, stock: &StockJoin<'p>, outer: Rel<'p>, (ours, workers): (Cost, i32), theirs: Cost, share: f64) -> bool {
+pub fn keeps_up<'p>(
+    planner: Planner<'p>,
+    stock: &StockJoin<'p>,
+    outer: Rel<'p>,
+    (ours, workers): (Cost, i32),
+    theirs: Cost,
+    share: f64,
+) -> bool {
     let partial = outer.partial_paths().first().copied().filter(|_| stock.is_parallel());
     let reading = Cost::of(partial.or(outer.cheapest_path(|_| true)).unwrap_or(stock.outer));
     let processes = times::processes(stock.path.parallel_workers);
@@ -55,7 +64,11 @@ pub fn keeps_up<'p>(planner: Planner<'p>, stock: &StockJoin<'p>, outer: Rel<'p>,
     let start = WORKERS_START * (f64::from(workers > 0) - f64::from(stock.is_parallel()));
     let tolerance = if planner.query_level == 1 { TOLERANCE } else { 0.0 };
     let rows = stock.path.rel().rows;
-    let ours = if stock.demand.is_ordered { ours.total + units(times::sort(rows)) } else { ours.up_to(share) };
+    let ours = if stock.demand.is_ordered {
+        ours.total + units(times::sort(rows))
+    } else {
+        ours.up_to(share)
+    };
     ours + units(start) <= theirs.up_to(share) + units(tolerance)
 }
 
@@ -70,14 +83,20 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
     };
     let (error, rows) = (error_in_rows(join.rels[outer]), expected.rows);
     // Here the conditions that are not spatial leave each outer row one partner.
-    let selective = Workload { key_share: expected.key_share.min(1.0 / rows[outer.other()]), ..expected };
+    let selective =
+        Workload { key_share: expected.key_share.min(1.0 / rows[outer.other()]), ..expected };
     let few_rows = rows[outer] / error;
     let few = Workload {
         rows: Both::with(outer, few_rows, rows[outer.other()]),
-        candidates: if expected.is_guess { few_rows.min(expected.candidates) } else { expected.candidates / error / ERROR_IN_CANDIDATES },
+        candidates: if expected.is_guess {
+            few_rows.min(expected.candidates)
+        } else {
+            expected.candidates / error / ERROR_IN_CANDIDATES
+        },
         ..selective
     };
-    let is_brief = stock.is_parameterized() && stock_cost(stock, &expected, outer, false).total < units(BRIEF);
+    let is_brief =
+        stock.is_parameterized() && stock_cost(stock, &expected, outer, false).total < units(BRIEF);
     !is_brief
         && keeps_up(expected, false, stock.demand.share)
         && keeps_up(selective, true, stock.demand.share)
@@ -85,12 +104,18 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
 }
 
 /// The cost of stock's join in one process, without the reading of its outer side.
-fn stock_cost<'p>(stock: &StockJoin<'p>, workload: &Workload<'p>, outer: Side, is_selective: bool) -> Cost {
+fn stock_cost<'p>(
+    stock: &StockJoin<'p>,
+    workload: &Workload<'p>,
+    outer: Side,
+    is_selective: bool,
+) -> Cost {
     let (join, inner) = (workload.join, outer.other());
     let (rows, table, bytes) = (workload.rows[outer], join.rels[inner], workload.shape_bytes);
     let (candidates, stored) = (workload.wanted_candidates(), table.tuples.max(table.rows));
     // Most of what PostGIS declares for a function on shapes is not spent.
-    let shapes = join.by_side(join.spatial.args).map(|it| join.planner.cost_of(it).per_tuple / 50.0);
+    let shapes =
+        join.by_side(join.spatial.args).map(|it| join.planner.cost_of(it).per_tuple / 50.0);
     let pair = units(MISS + casting(workload)) + shapes[outer] + shapes[inner];
     let is_measured = join.spatial.condition.is_comparison();
     let tests = |pairs: f64, candidates: f64| {
@@ -106,39 +131,61 @@ fn stock_cost<'p>(stock: &StockJoin<'p>, workload: &Workload<'p>, outer: Side, i
         let (descent, pairs) = if is_spatial {
             let gist = times::gist_descent(stored, join.spatial.condition.is_geodetic());
             // Another column of the index may select more than the shape does.
-            (gist, if clauses.len() > 1 && is_selective { candidates.min(rows) } else { candidates })
-        } else if clauses.is_empty() && scan.pathtype == NodeTag::T_SeqScan && !join.kind.retires(outer) {
+            (
+                gist,
+                if clauses.len() > 1 && is_selective { candidates.min(rows) } else { candidates },
+            )
+        } else if clauses.is_empty()
+            && scan.pathtype == NodeTag::T_SeqScan
+            && !join.kind.retires(outer)
+        {
             (0.0, all_pairs)
         } else {
             (times::BTREE_DESCENT, if is_selective { rows } else { all_pairs * workload.key_share })
         };
         let fetch = if clauses.is_empty() { 0.0 } else { FETCH_ROW * stored / table.rows };
         let matching = if is_spatial { candidates } else { candidates * pairs / all_pairs };
-        return Cost { startup: 0.0, total: units(rows * descent + pairs * fetch) + tests(pairs, matching) };
+        return Cost {
+            startup: 0.0,
+            total: units(rows * descent + pairs * fetch) + tests(pairs, matching),
+        };
     }
     let reading = table.cheapest_path(|_| true).map_or(Cost::of(stock.inner), Cost::of);
     if stock.is_loop() {
         // A row that is done at its first match may find that at once.
-        let share = if is_selective && join.kind.retires(outer) { 1.0 / ERROR_IN_ROWS } else { 1.0 };
+        let share =
+            if is_selective && join.kind.retires(outer) { 1.0 / ERROR_IN_ROWS } else { 1.0 };
         let fetching = units(all_pairs * (bytes[outer] + bytes[inner]) * CACHED_BYTE);
-        return Cost { startup: reading.startup, total: reading.up_to(share) + share * fetching + tests(all_pairs * share, candidates) };
+        return Cost {
+            startup: reading.startup,
+            total: reading.up_to(share) + share * fetching + tests(all_pairs * share, candidates),
+        };
     }
     // A merge join stops at the end of either side.
     let is_hashed = stock.path.pathtype == NodeTag::T_HashJoin;
-    let building = reading.up_to(f64::from(is_hashed || !is_selective)) + units(workload.rows[inner] * HASH_ROW * f64::from(is_hashed));
+    let building = reading.up_to(f64::from(is_hashed || !is_selective))
+        + units(workload.rows[inner] * HASH_ROW * f64::from(is_hashed));
     let pairs = all_pairs * workload.equal_share;
-    Cost { startup: building, total: building + units(rows * HASH_ROW) + tests(pairs, candidates * workload.equal_share) }
+    Cost {
+        startup: building,
+        total: building + units(rows * HASH_ROW) + tests(pairs, candidates * workload.equal_share),
+    }
 }
 
 /// A cast in the clause runs again for each pair.
 fn casting(workload: &Workload<'_>) -> f64 {
     let casts = workload.join.by_side(workload.join.spatial.args).map(|it| uncast(it).is_some());
-    Side::BOTH.into_iter().filter(|&side| casts[side]).map(|side| workload.shape_bytes[side] * CAST_BYTE).sum()
+    Side::BOTH
+        .into_iter()
+        .filter(|&side| casts[side])
+        .map(|side| workload.shape_bytes[side] * CAST_BYTE)
+        .sum()
 }
 
 /// PostGIS keeps the outer row's shape prepared, and parses the other for each candidate.
 fn call(workload: &Workload<'_>, outer: Side) -> f64 {
     let (condition, bytes) = (workload.join.spatial.condition, workload.shape_bytes);
-    let call = times::postgis_call(bytes[outer.other()], condition.is_geodetic()) + bytes[outer] * CACHED_BYTE;
+    let call = times::postgis_call(bytes[outer.other()], condition.is_geodetic())
+        + bytes[outer] * CACHED_BYTE;
     if condition.reads_coordinates() { call } else { 0.0 }
 }

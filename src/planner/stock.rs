@@ -33,11 +33,15 @@ impl Demand {
 /// The path that the rest of the planning is going to pick for the relation.
 pub fn likely_path<'p>(planner: Planner<'p>, rel: Rel<'p>) -> Option<Path<'p>> {
     let cost = |path: &Path<'p>| {
-        let setup = f64::from(path.parallel_workers > 0) * PlannerSettings::current().parallel_setup_cost;
+        let setup =
+            f64::from(path.parallel_workers > 0) * PlannerSettings::current().parallel_setup_cost;
         setup + Cost::of(*path).up_to(Demand::on(planner, *path).share)
     };
     let paths = [rel.paths(), rel.partial_paths()].concat();
-    paths.into_iter().filter(|it| it.param_info.is_null()).min_by(|a, b| cost(a).total_cmp(&cost(b)))
+    paths
+        .into_iter()
+        .filter(|it| it.param_info.is_null())
+        .min_by(|a, b| cost(a).total_cmp(&cost(b)))
 }
 
 /// One join of stock's plan.
@@ -76,6 +80,9 @@ impl<'p> StockJoin<'p> {
     /// The demands on its outer and its inner side.
     pub fn demands(&self) -> [Demand; 2] {
         let is_hashed = self.path.pathtype == NodeTag::T_HashJoin;
-        [self.demand, if is_hashed { Demand::ALL } else { Demand { is_ordered: false, ..self.demand } }]
+        [
+            self.demand,
+            if is_hashed { Demand::ALL } else { Demand { is_ordered: false, ..self.demand } },
+        ]
     }
 }

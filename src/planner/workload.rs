@@ -2,11 +2,11 @@
 
 use engine::{Both, Side};
 
+use super::estimate::Estimates;
+use super::indexes;
 use super::join::SpatialJoin;
 use super::slivers::Slivers;
 use super::times::{self, POINT_BYTES, REFINE, units};
-use super::estimate::Estimates;
-use super::indexes;
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Clause, Index};
 use crate::shapes::SpatialClause;
@@ -35,12 +35,22 @@ pub struct Workload<'p> {
 
 impl<'p> Workload<'p> {
     pub fn of(join: &'p SpatialJoin<'p>, estimates: &Estimates) -> Self {
-        let (estimate, rows) = (estimates.of(join.planner, &join.spatial), join.rels.map(|rel| rel.rows));
+        let (estimate, rows) =
+            (estimates.of(join.planner, &join.spatial), join.rels.map(|rel| rel.rows));
         let [build, probe] = join.rels.0.map(|rel| rel.relids());
         let is_equality = |it: &&Clause<'p>| {
-            it.hashable_sides().is_some_and(|[a, b]| (a.is_within(build) && b.is_within(probe)) || (a.is_within(probe) && b.is_within(build)))
+            it.hashable_sides().is_some_and(|[a, b]| {
+                (a.is_within(build) && b.is_within(probe))
+                    || (a.is_within(probe) && b.is_within(build))
+            })
         };
-        let equal_share = join.others.iter().flatten().filter(is_equality).map(|&it| join.selectivity(it)).product();
+        let equal_share = join
+            .others
+            .iter()
+            .flatten()
+            .filter(is_equality)
+            .map(|&it| join.selectivity(it))
+            .product();
         let has_range = join.keys.as_ref().is_some_and(|keys| keys[Side::Build].interval.is_some());
         Self {
             join,
@@ -73,8 +83,10 @@ impl<'p> Workload<'p> {
             pairs *= share_after;
             cost
         };
-        let testing = units(self.preparing()) + apply(early, units(self.testing()), join.spatial.condition.hit_rate);
-        let (target, per_row) = (join.joined.target().cost, PlannerSettings::current().cpu_tuple_cost);
+        let testing = units(self.preparing())
+            + apply(early, units(self.testing()), join.spatial.condition.hit_rate);
+        let (target, per_row) =
+            (join.joined.target().cost, PlannerSettings::current().cpu_tuple_cost);
         let returning = target.startup + join.joined.rows * (target.per_tuple + per_row);
         (testing, apply(&[&late.concat()[..], &join.filters].concat(), 0.0, 1.0) + returning)
     }

@@ -66,7 +66,8 @@ impl Scale {
         let value = constant.as_constant()??;
         let length = match constant.type_oid() {
             pg_sys::INTERVALOID => {
-                let (time, [_, _, days, months]) = (value.fixed::<i64>(), value.fixed::<[i32; 4]>());
+                let (time, [_, _, days, months]) =
+                    (value.fixed::<i64>(), value.fixed::<[i32; 4]>());
                 time as f64 + (f64::from(days) + 30.0 * f64::from(months)) * MICROSECONDS_PER_DAY
             }
             pg_sys::NUMERICOID => {
@@ -74,7 +75,10 @@ impl Scale {
                 Function::new(pg_sys::F_NUMERIC_OUT.into()).call(&[value], parse)??
             }
             // The difference between two dates is a number of days.
-            other => Self::of(other)?.place(value) * if self == Self::Date { MICROSECONDS_PER_DAY } else { 1.0 },
+            other => {
+                Self::of(other)?.place(value)
+                    * if self == Self::Date { MICROSECONDS_PER_DAY } else { 1.0 }
+            }
         };
         length.is_finite().then_some(length)
     }

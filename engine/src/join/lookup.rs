@@ -25,6 +25,13 @@ enum Search {
     Boxless(Cursor),
 }
 
+/// Names a row until the next search starts.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Place {
+    is_boxless: bool,
+    slot: u32,
+}
+
 pub struct LookupTable {
     env: Rc<Env>,
     tree: KeyTree,
@@ -89,28 +96,34 @@ impl LookupTable {
         self.search = Search::Nearest { bbox, keys, metric, least };
     }
 
+    #[inline]
+    pub fn record(&self, place: Place) -> Record<'_> {
+        if place.is_boxless { &self.boxless } else { &self.tree }.record(place.slot as usize)
+    }
+
     /// The next row of the search, and a distance that neither it nor any later row is below. That
     /// is zero after `search`, and NULL where the row or the search has no box.
     #[inline]
-    pub fn next_row(&mut self) -> Option<(Record<'_>, Distance)> {
+    pub fn next_place(&mut self) -> Option<(Place, Distance)> {
+        let place = |is_boxless, slot: usize| Place { is_boxless, slot: slot as u32 };
         let env = &*self.env;
         let next = |tree: &KeyTree, cursor: &mut Cursor| dispatch!(env.simd, simd => tree.next(env, simd, cursor));
         loop {
             match &mut self.search {
                 Search::Meeting(cursor) => {
-                    return Some((self.tree.record(next(&self.tree, cursor)?), Distance::ZERO));
+                    return Some((place(false, next(&self.tree, cursor)?), Distance::ZERO));
                 }
                 Search::Nearest { bbox, keys, metric, least } => {
                     let gaps = metric.gaps_in(env, &self.tree, bbox, keys);
                     if let Some(slot) = self.frontier.next(f32::MAX, gaps) {
                         *least = metric.least_distance(self.frontier.gap()).max(*least);
-                        return Some((self.tree.record(slot), *least));
+                        return Some((place(false, slot), *least));
                     }
                     self.search = Search::Boxless(self.boxless.search(BBox::EVERYWHERE, *keys));
                 }
                 Search::Boxless(cursor) => {
                     let slot = next(&self.boxless, cursor)?;
-                    return Some((self.boxless.record(slot), Distance::NULL));
+                    return Some((place(true, slot), Distance::NULL));
                 }
             }
         }

@@ -15,7 +15,7 @@ mod settle;
 use std::rc::Rc;
 
 pub use kind::JoinKind;
-pub use lookup::LookupTable;
+pub use lookup::{LookupTable, Place};
 pub use matcher::Matcher;
 
 use self::settle::PendingPairs;

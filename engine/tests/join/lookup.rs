@@ -26,7 +26,7 @@ fn drain(
     rows: &[Row],
     is_wanted: impl Fn(&Row) -> bool,
 ) -> Vec<(usize, Distance)> {
-    let next = || table.next_row().map(|(row, least)| (number(row) as usize, least));
+    let next = || table.next_place().map(|(at, least)| (number(table.record(at)) as usize, least));
     let found: Vec<_> = std::iter::from_fn(next).collect();
     let mut numbers: Vec<_> = found.iter().map(|it| it.0).collect();
     numbers.sort_unstable();
@@ -120,7 +120,7 @@ fn visits_per_search(
         for _ in 0..4 * 4096 {
             let (bbox, keys) = query();
             table.search(bbox, keys);
-            while table.next_row().is_some() {}
+            while table.next_place().is_some() {}
         }
     }
     CHECKS.get() / 4

@@ -32,7 +32,13 @@ pub struct ByDistance {
 }
 
 impl ByDistance {
-    pub fn new<'p>(setup: &Setup<'p>, spec: &NearestSpec<'p>, layouts: Both<Layout>, budget: &Rc<Budget>, rows_wanted: Option<u64>) -> Self {
+    pub fn new<'p>(
+        setup: &Setup<'p>,
+        spec: &NearestSpec<'p>,
+        layouts: Both<Layout>,
+        budget: &Rc<Budget>,
+        rows_wanted: Option<u64>,
+    ) -> Self {
         Self {
             measurer: RowMeasurer::new(&Rc::new(Programs::compile(setup, spec, layouts)), budget),
             rows_wanted: rows_wanted.unwrap_or(u64::MAX),
@@ -77,8 +83,11 @@ impl Searcher for ByDistance {
 
     fn next_in(&mut self, table: &mut LookupTable, outer: Record<'_>) -> Option<Place> {
         loop {
-            let (limit, best) = (self.limit()?, self.waiting.peek().map(|&Reverse((distance, _))| distance));
-            let could_be_nearer = |&(_, least): &(Place, Distance)| least <= limit && best.is_none_or(|it| least < it);
+            let (limit, best) =
+                (self.limit()?, self.waiting.peek().map(|&Reverse((distance, _))| distance));
+            let could_be_nearer = |&(_, least): &(Place, Distance)| {
+                least <= limit && best.is_none_or(|it| least < it)
+            };
             let Some((place, _)) = self.upcoming.filter(could_be_nearer) else { break };
             guard::check_for_interrupts();
             let reach = self.measurer.bound().unwrap_or(f64::INFINITY);

@@ -19,7 +19,12 @@ use crate::spec::PairSpec;
 pub struct Matching(PairTester);
 
 impl Matching {
-    pub fn new<'p>(setup: &Setup<'p>, spec: &PairSpec<'p>, layouts: Both<Layout>, budget: &Rc<Budget>) -> Self {
+    pub fn new<'p>(
+        setup: &Setup<'p>,
+        spec: &PairSpec<'p>,
+        layouts: Both<Layout>,
+        budget: &Rc<Budget>,
+    ) -> Self {
         Self(PairTester::new(&Rc::new(PairConditions::compile(setup, spec, layouts)), budget))
     }
 

@@ -40,7 +40,9 @@ const LEAST_MEMORY: usize = 64 << 10;
 enum Stage {
     NotStarted,
     /// The parameters are not read until the child has returned a row.
-    Child { has_outer: bool },
+    Child {
+        has_outer: bool,
+    },
     Table,
 }
 
@@ -73,11 +75,14 @@ impl CustomNode for LookupNode {
 
     fn begin(setup: &Setup<'_>) -> Self {
         let LookupSpec { method, rows_wanted, mut prices, memory_share } = setup.spec.unpack();
-        let budget = Budget::new(((guc::memory_limit() as f64 * memory_share) as usize).max(LEAST_MEMORY));
+        let budget =
+            Budget::new(((guc::memory_limit() as f64 * memory_share) as usize).max(LEAST_MEMORY));
         let layouts = Both::new(setup.layout(0), setup.empty_layout());
         let searcher: Box<dyn Searcher> = match &method {
             MethodSpec::Pairs(spec) => Box::new(Matching::new(setup, spec, layouts, &budget)),
-            MethodSpec::Nearest(spec) => Box::new(ByDistance::new(setup, spec, layouts, &budget, rows_wanted)),
+            MethodSpec::Nearest(spec) => {
+                Box::new(ByDistance::new(setup, spec, layouts, &budget, rows_wanted))
+            }
         };
         if setup.children[0].is_rechecking() {
             prices.load = f64::INFINITY;
@@ -116,7 +121,10 @@ impl CustomNode for LookupNode {
             self.next_from_child()?;
             self.row.record()
         };
-        Some([(&self.inputs[Side::Build].layout, Some(record)), (&self.inputs[Side::Probe].layout, None)])
+        Some([
+            (&self.inputs[Side::Build].layout, Some(record)),
+            (&self.inputs[Side::Probe].layout, None),
+        ])
     }
 
     fn stop(&mut self) {
@@ -126,7 +134,12 @@ impl CustomNode for LookupNode {
     fn explain<'p>(&self, spec: &Packed<'p>, output: &Explain<'p>) {
         let mut counters = self.searcher.counters();
         counters.peak_memory = self.env.budget.peak() as u64;
-        explain::describe_lookup(&spec.unpack(), &counters, (self.lookups, self.loaded_after), output);
+        explain::describe_lookup(
+            &spec.unpack(),
+            &counters,
+            (self.lookups, self.loaded_after),
+            output,
+        );
     }
 }
 
@@ -157,7 +170,13 @@ impl LookupNode {
     #[cold]
     fn load(&mut self) {
         let keys = self.inputs[Side::Probe].keys_of(self.outer.record());
-        self.table = Table::load(&self.env, &self.children[1], &self.inputs[Side::Build], &mut self.ids, keys);
+        self.table = Table::load(
+            &self.env,
+            &self.children[1],
+            &self.inputs[Side::Build],
+            &mut self.ids,
+            keys,
+        );
         match self.table {
             Some(_) => self.loaded_after = self.loaded_after.or(Some(self.lookups - 1)),
             None => self.prices.load = f64::INFINITY,
@@ -195,7 +214,8 @@ impl LookupNode {
                     input.layout.start(&mut self.row, Some(row));
                 }
             });
-            self.spent += self.prices.row + self.prices.page * (activity::pages_read() - pages) as f64;
+            self.spent +=
+                self.prices.row + self.prices.page * (activity::pages_read() - pages) as f64;
             if written.is_none() || !is_tested {
                 return written;
             }

@@ -37,9 +37,22 @@ pub struct Table {
 
 impl Table {
     /// Gives None if the rows do not fit. `keys` are those of a typical search.
-    pub fn load(env: &Rc<Env>, child: &Child, input: &Input, ids: &mut RowIds, keys: Option<Keys>) -> Option<Self> {
-        let mut source = Loader { child, input, ids, srids: None, most_shape_bytes: env.budget.percent(SIDE_SHARE) };
-        let rows = LookupTable::load(Rc::clone(env), &mut source, env.budget.percent(ROWS_SHARE), keys)?;
+    pub fn load(
+        env: &Rc<Env>,
+        child: &Child,
+        input: &Input,
+        ids: &mut RowIds,
+        keys: Option<Keys>,
+    ) -> Option<Self> {
+        let mut source = Loader {
+            child,
+            input,
+            ids,
+            srids: None,
+            most_shape_bytes: env.budget.percent(SIDE_SHARE),
+        };
+        let rows =
+            LookupTable::load(Rc::clone(env), &mut source, env.budget.percent(ROWS_SHARE), keys)?;
         Some(Self { rows, srids: source.srids })
     }
 
@@ -60,9 +73,11 @@ struct Loader<'a> {
 
 impl Source for Loader<'_> {
     fn next(&mut self, record: &mut RecordBuf) -> bool {
-        let written = self.child.with_next(|row| self.input.write(Some(row), record, self.most_shape_bytes));
+        let written =
+            self.child.with_next(|row| self.input.write(Some(row), record, self.most_shape_bytes));
         if let Some(srid) = written.flatten() {
-            self.srids = Some(self.srids.map_or([srid; 2], |[low, high]| [low.min(srid), high.max(srid)]));
+            self.srids =
+                Some(self.srids.map_or([srid; 2], |[low, high]| [low.min(srid), high.max(srid)]));
         }
         written.inspect(|_| record.set_id(self.ids.of_latest(self.child))).is_some()
     }

@@ -33,7 +33,11 @@ pub struct NearestMethod {
 impl NearestMethod {
     pub fn compile<'p>(setup: &Setup<'p>, join: &JoinSpec<'p>, spec: &NearestSpec<'p>) -> Self {
         Self {
-            programs: Rc::new(Programs::compile(setup, spec, Both::from_fn(|side| setup.layout(join.child_of(side))))),
+            programs: Rc::new(Programs::compile(
+                setup,
+                spec,
+                Both::from_fn(|side| setup.layout(join.child_of(side))),
+            )),
             children: Both::from_fn(|side| Rc::clone(&setup.children[join.child_of(side)])),
             has_keys: spec.keys.is_some(),
             is_left_join: join.kind.preserves(Side::Probe),

@@ -72,7 +72,10 @@ impl Child {
         self.liveness.check();
         // SAFETY: the tag says that the node has a scan's state, and so a slot.
         let tid = unsafe {
-            let is_table = matches!((*self.node).type_, T_SeqScanState | T_IndexScanState | T_BitmapHeapScanState);
+            let is_table = matches!(
+                (*self.node).type_,
+                T_SeqScanState | T_IndexScanState | T_BitmapHeapScanState
+            );
             is_table.then(|| (*(*self.node.cast::<pg_sys::ScanState>()).ss_ScanTupleSlot).tts_tid)
         }?;
         Some(pgrx::itemptr::item_pointer_to_u64(tid)).filter(|_| tid.ip_posid != 0)

@@ -56,7 +56,12 @@ impl PathKind {
     }
 
     /// A path to stand in for a scan, at the same cost and with the same order and parameters.
-    pub fn in_place_of<'p>(&'static self, scan: Path<'p>, children: [Path<'p>; 2], spec: &(impl Serialize + Deserialize<'p>)) -> Path<'p> {
+    pub fn in_place_of<'p>(
+        &'static self,
+        scan: Path<'p>,
+        children: [Path<'p>; 2],
+        spec: &(impl Serialize + Deserialize<'p>),
+    ) -> Path<'p> {
         let path = CustomPath {
             rel: scan.rel(),
             children,
@@ -68,7 +73,14 @@ impl PathKind {
             cost: Cost::of(scan),
         };
         let path = path.build(self, spec);
-        path.update(|it| *it = pg_sys::Path { type_: it.type_, pathtype: it.pathtype, parallel_safe: it.parallel_safe, ..*scan });
+        path.update(|it| {
+            *it = pg_sys::Path {
+                type_: it.type_,
+                pathtype: it.pathtype,
+                parallel_safe: it.parallel_safe,
+                ..*scan
+            }
+        });
         path
     }
 
@@ -152,7 +164,8 @@ unsafe extern "C-unwind" fn plan(
         let [spec, exprs, computed, filters, outputs] = private[..] else { unreachable!() };
         let (planner, kind) = (Planner::new(root), &*(*path).methods.cast::<PathKind>());
         (kind.on_planned)(planner, Path::new(path), &Packed::from_lists(spec, exprs));
-        let entries = list::items::<pg_sys::Plan>(children).take(kind.children_in_scan)
+        let entries = list::items::<pg_sys::Plan>(children)
+            .take(kind.children_in_scan)
             .flat_map(|child| list::items::<pg_sys::TargetEntry>((*child).targetlist));
         let columns = entries.map(|entry| Expr::new((*entry).expr)).chain(Expr::all_in(computed));
         let columns = list::of(columns.zip(1..).map(|(column, number)| {

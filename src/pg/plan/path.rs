@@ -32,7 +32,11 @@ impl<'p> Path<'p> {
     /// `new` must return the same rows as the child, and may need no other parameters.
     pub fn replace_child(self, at: usize, new: Self) {
         let old = self.children()[at];
-        assert!(new.parent == old.parent && new.pathtarget == old.pathtarget && new.param_info == old.param_info);
+        assert!(
+            new.parent == old.parent
+                && new.pathtarget == old.pathtarget
+                && new.param_info == old.param_info
+        );
         // SAFETY: the place is part of this path.
         unsafe { *self.child_places()[at] = new.as_ptr() }
     }
@@ -43,10 +47,14 @@ impl<'p> Path<'p> {
         // SAFETY: the tag says what struct the path is, and a cell of a list of paths is a pointer.
         unsafe {
             let all = |paths: *mut List| {
-                (0..list::items::<Path>(paths).len()).map(|at| (*paths).elements.add(at).cast()).collect()
+                (0..list::items::<Path>(paths).len())
+                    .map(|at| (*paths).elements.add(at).cast())
+                    .collect()
             };
             macro_rules! only {
-                ($kind:ty) => { vec![&raw mut (*path.cast::<$kind>()).subpath] };
+                ($kind:ty) => {
+                    vec![&raw mut (*path.cast::<$kind>()).subpath]
+                };
             }
             match self.type_ {
                 _ if self.is_join() => {
@@ -80,7 +88,8 @@ impl<'p> Path<'p> {
     }
 
     pub fn is_ordered_by_distance(self) -> bool {
-        self.cast::<pg_sys::IndexPath>(NodeTag::T_IndexPath).is_some_and(|it| !it.indexorderbys.is_null())
+        self.cast::<pg_sys::IndexPath>(NodeTag::T_IndexPath)
+            .is_some_and(|it| !it.indexorderbys.is_null())
     }
 
     /// The clauses by which a scan searches its indexes.
@@ -91,11 +100,16 @@ impl<'p> Path<'p> {
         let parts = unsafe {
             match self.type_ {
                 NodeTag::T_IndexPath => {
-                    let clauses = list::items::<IndexClause>((*path.cast::<IndexPath>()).indexclauses);
+                    let clauses =
+                        list::items::<IndexClause>((*path.cast::<IndexPath>()).indexclauses);
                     return clauses.map(|clause| Clause::new((*clause).rinfo)).collect();
                 }
-                NodeTag::T_BitmapHeapPath => vec![Self::new((*path.cast::<BitmapHeapPath>()).bitmapqual)],
-                NodeTag::T_BitmapAndPath => Self::all_in((*path.cast::<BitmapAndPath>()).bitmapquals),
+                NodeTag::T_BitmapHeapPath => {
+                    vec![Self::new((*path.cast::<BitmapHeapPath>()).bitmapqual)]
+                }
+                NodeTag::T_BitmapAndPath => {
+                    Self::all_in((*path.cast::<BitmapAndPath>()).bitmapquals)
+                }
                 NodeTag::T_BitmapOrPath => Self::all_in((*path.cast::<BitmapOrPath>()).bitmapquals),
                 _ => Vec::new(),
             }
@@ -115,7 +129,8 @@ impl<'p> Path<'p> {
     /// Whether it reads a table or a CTE by itself, in one process.
     pub fn is_simple_scan(self) -> bool {
         use NodeTag::*;
-        !self.parallel_aware && matches!(self.pathtype, T_SeqScan | T_IndexScan | T_BitmapHeapScan | T_CteScan)
+        !self.parallel_aware
+            && matches!(self.pathtype, T_SeqScan | T_IndexScan | T_BitmapHeapScan | T_CteScan)
     }
 
     /// A copy of a simple scan that returns `columns`. Beside its index clauses, it has only `filters`.
@@ -132,7 +147,9 @@ impl<'p> Path<'p> {
                     (*(*scan).indexinfo).indrestrictinfo = Clause::list(filters);
                     scan.cast()
                 }
-                NodeTag::T_BitmapHeapPath => flat_copy(self.as_ptr().cast::<BitmapHeapPath>()).cast(),
+                NodeTag::T_BitmapHeapPath => {
+                    flat_copy(self.as_ptr().cast::<BitmapHeapPath>()).cast()
+                }
                 _ => flat_copy(self.as_ptr()),
             };
             (*copy).parent = flat_copy(self.parent);
@@ -153,5 +170,6 @@ impl<'p> Path<'p> {
 /// `node` must be a live `T`.
 unsafe fn flat_copy<T>(node: *mut T) -> *mut T {
     // SAFETY: as the caller promised.
-    crate::pg::fixed::palloc_copy(unsafe { slice::from_raw_parts(node.cast(), size_of::<T>()) }).cast_mut_ptr()
+    crate::pg::fixed::palloc_copy(unsafe { slice::from_raw_parts(node.cast(), size_of::<T>()) })
+        .cast_mut_ptr()
 }

@@ -98,7 +98,8 @@ impl<'p> Planner<'p> {
     /// Whether the query can return a row before it has read all of the path's.
     pub fn streams_from(self, path: Path<'p>) -> bool {
         let (query, mut common) = (self.query(), 0);
-        let is_grouped = !query.groupClause.is_null() || !query.distinctClause.is_null() || query.hasWindowFuncs;
+        let is_grouped =
+            !query.groupClause.is_null() || !query.distinctClause.is_null() || query.hasWindowFuncs;
         // SAFETY: all are lists of this planner's path keys.
         unsafe {
             let wanted = self.query_pathkeys;
@@ -120,7 +121,9 @@ impl<'p> Planner<'p> {
     pub fn top_parent(self, rel: Rel<'p>) -> Option<Rel<'p>> {
         let relids = rel.top_relids();
         let is_it = |it: &Rel<'p>| it.relids().is_same_as(relids);
-        self.base_rels(relids).find(is_it).or_else(|| self.join_rels().into_iter().rev().find(is_it))
+        self.base_rels(relids)
+            .find(is_it)
+            .or_else(|| self.join_rels().into_iter().rev().find(is_it))
     }
 
     /// For a partition, how many the query has of all its tables. For any other relation, 1.
@@ -134,20 +137,37 @@ impl<'p> Planner<'p> {
     pub fn share_passing(self, rel: Rel<'p>, conditions: &[Clause<'p>]) -> f64 {
         let (clauses, inner) = (Clause::list(conditions), pg_sys::JoinType::JOIN_INNER);
         // SAFETY: this is how the planner sizes a base relation.
-        unsafe { server!(clauselist_selectivity(self.as_ptr(), clauses, rel.relid as i32, inner, std::ptr::null_mut())) }
+        unsafe {
+            server!(clauselist_selectivity(
+                self.as_ptr(),
+                clauses,
+                rel.relid as i32,
+                inner,
+                std::ptr::null_mut()
+            ))
+        }
     }
 
     /// An expression of the query as it reads in a partition.
     pub fn translated(self, expr: Expr<'p>, rel: Rel<'p>) -> Expr<'p> {
         let Some(parent) = self.top_parent(rel).filter(|_| rel.is_partition()) else { return expr };
         // SAFETY: the relation is a descendant of that parent.
-        unsafe { Expr::new(version::translate_to_child(self.as_ptr(), expr.as_ptr(), rel.as_ptr(), parent.as_ptr())) }
+        unsafe {
+            Expr::new(version::translate_to_child(
+                self.as_ptr(),
+                expr.as_ptr(),
+                rel.as_ptr(),
+                parent.as_ptr(),
+            ))
+        }
     }
 
     /// The first key of ORDER BY.
     pub fn first_sort_key(self) -> Option<SortKey<'p>> {
         // SAFETY: the list holds such clauses, which refer to the target list.
-        unsafe { Some(SortKey::of(list::items(self.query().sortClause).next()?, self.query().targetList)) }
+        unsafe {
+            Some(SortKey::of(list::items(self.query().sortClause).next()?, self.query().targetList))
+        }
     }
 
     /// LIMIT and OFFSET.
@@ -160,9 +180,12 @@ impl<'p> Planner<'p> {
     pub fn only_minimum(self) -> Option<Expr<'p>> {
         // SAFETY: the list describes the query's aggregates, whose arguments are target entries.
         unsafe {
-            let &[info] = list::items::<pg_sys::AggInfo>(self.agginfos).collect::<Vec<_>>().as_array()?;
+            let &[info] =
+                list::items::<pg_sys::AggInfo>(self.agginfos).collect::<Vec<_>>().as_array()?;
             let call = &*version::aggregate_of(info);
-            let is_plain = call.aggfnoid.to_u32() == pg_sys::F_MIN_FLOAT8 && call.aggfilter.is_null() && call.aggorder.is_null();
+            let is_plain = call.aggfnoid.to_u32() == pg_sys::F_MIN_FLOAT8
+                && call.aggfilter.is_null()
+                && call.aggorder.is_null();
             is_plain.then(|| Expr::new((*list::only::<pg_sys::TargetEntry>(call.args)).expr))
         }
     }

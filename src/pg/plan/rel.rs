@@ -140,7 +140,8 @@ impl<'p> Rel<'p> {
 
     /// Puts the paths that `replace` has an answer for in the place of the old ones.
     pub fn replace_paths(self, replace: impl Fn(Path<'p>) -> Option<Path<'p>>) {
-        let paths: Vec<_> = self.paths().into_iter().map(|old| replace(old).unwrap_or(old)).collect();
+        let paths: Vec<_> =
+            self.paths().into_iter().map(|old| replace(old).unwrap_or(old)).collect();
         assert!(paths.iter().all(|path| path.rel() == self));
         self.update(|rel| rel.pathlist = Path::list(&paths));
     }

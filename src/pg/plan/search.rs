@@ -58,9 +58,17 @@ impl<'p> JoinSearch<'p> {
 
     /// Joins two relations once more, into a new relation with new estimates, and shows `hook` the
     /// join. If `keep` then says no, the planner goes on knowing the old relation.
-    pub fn rejoin(&self, old: Rel<'p>, [left, right]: [Rel<'p>; 2], hook: &dyn JoinHook, keep: impl FnOnce() -> bool) -> Option<Rel<'p>> {
+    pub fn rejoin(
+        &self,
+        old: Rel<'p>,
+        [left, right]: [Rel<'p>; 2],
+        hook: &dyn JoinHook,
+        keep: impl FnOnce() -> bool,
+    ) -> Option<Rel<'p>> {
         let (planner, root) = (self.planner, self.planner.as_ptr());
-        let know = |rels| planner.update(|it| (it.join_rel_list, it.join_rel_hash) = (rels, ptr::null_mut()));
+        let know = |rels| {
+            planner.update(|it| (it.join_rel_list, it.join_rel_hash) = (rels, ptr::null_mut()))
+        };
         let (known, mut others) = (planner.join_rel_list, planner.join_rels());
         others.retain(|rel| !rel.top_relids().is_same_as(old.relids()));
         know(Rel::list(&others));

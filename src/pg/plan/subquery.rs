@@ -77,7 +77,11 @@ impl<'p> Subquery<'p> {
 
     pub fn sort_keys(&self) -> Vec<SortKey<'p>> {
         // SAFETY: the list holds such clauses, which refer to the target list.
-        unsafe { list::items(self.query.sortClause).map(|it| SortKey::of(it, self.query.targetList)).collect() }
+        unsafe {
+            list::items(self.query.sortClause)
+                .map(|it| SortKey::of(it, self.query.targetList))
+                .collect()
+        }
     }
 
     /// LIMIT and OFFSET.

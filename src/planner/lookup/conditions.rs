@@ -23,12 +23,17 @@ impl<'p> Conditions<'p> {
     /// Gives None if the scan's rows could not be kept from one rescan to the next.
     pub fn of(planner: Planner<'p>, scan: Path<'p>) -> Option<Self> {
         let rel = scan.rel();
-        if !scan.is_simple_scan() || rel.is_lateral() || !(rel.is_plain_table(planner) || rel.rtekind == RTEKind::RTE_CTE) {
+        if !scan.is_simple_scan()
+            || rel.is_lateral()
+            || !(rel.is_plain_table(planner) || rel.rtekind == RTEKind::RTE_CTE)
+        {
             return None;
         }
         let joining = scan.parameters().map_or(Vec::new(), |(_, clauses)| clauses);
         let all = in_stock_order(planner, &[rel.restrictions(), joining].concat());
-        let is_repeatable = |it: &Clause<'p>| !it.pseudoconstant && !it.expr().is_volatile() && !it.expr().has_subplans();
+        let is_repeatable = |it: &Clause<'p>| {
+            !it.pseudoconstant && !it.expr().is_volatile() && !it.expr().has_subplans()
+        };
         let has_plain_columns = scan.columns().iter().all(|it| it.type_ == NodeTag::T_Var);
         let last_level = all.iter().map(|it| it.security_level).max().unwrap_or(0);
         let mut conditions = Self { planner, scan, below: Vec::new(), tested: Vec::new() };
@@ -39,7 +44,10 @@ impl<'p> Conditions<'p> {
             if !is_repeatable(&clause) || (is_security && !is_own) {
                 return None;
             }
-            let is_below = is_own && (is_security || clause.expr().cannot_fail() || scan.index_clauses().contains(&clause));
+            let is_below = is_own
+                && (is_security
+                    || clause.expr().cannot_fail()
+                    || scan.index_clauses().contains(&clause));
             (if is_below { &mut conditions.below } else { &mut conditions.tested }).push(clause);
         }
         has_plain_columns.then_some(conditions)
@@ -51,7 +59,8 @@ impl<'p> Conditions<'p> {
 
     /// Whether it may have another value in the next rescan.
     fn is_varying(&self, expr: Expr<'p>) -> bool {
-        !self.planner.relids_of(expr).is_within(self.scan.rel().relids()) || expr.has_executor_parameters()
+        !self.planner.relids_of(expr).is_within(self.scan.rel().relids())
+            || expr.has_executor_parameters()
     }
 
     /// The table is the build side, and the parameters are the probe side.
@@ -79,7 +88,8 @@ impl<'p> Conditions<'p> {
     pub fn pair_spec(&self) -> Option<PairSpec<'p>> {
         let indexed = self.scan.index_clauses();
         let drive_by = |(at, driver): (usize, &Clause<'p>)| {
-            let clause = SpatialClause::recognize(driver.expr()).filter(|it| !it.condition.is_direction())?;
+            let clause = SpatialClause::recognize(driver.expr())
+                .filter(|it| !it.condition.is_direction())?;
             let first = self.first_side(clause.args)?;
             let distance_side = match clause.distance.filter(|&it| self.reads_table(it)) {
                 Some(distance) => self.side_of(distance)?,
@@ -90,10 +100,21 @@ impl<'p> Conditions<'p> {
             if is_guarded && !clause.args.into_iter().chain(clause.distance).all(is_safe_operand) {
                 return None;
             }
-            let [early, before, after] = join::around(self.planner, &self.tested, *driver).map(|it| it.into_iter().map(Clause::expr).collect());
-            Some(PairSpec { clause, first, distance_side, early, before, after, guards: Both::default(), keys: self.keys() })
+            let [early, before, after] = join::around(self.planner, &self.tested, *driver)
+                .map(|it| it.into_iter().map(Clause::expr).collect());
+            Some(PairSpec {
+                clause,
+                first,
+                distance_side,
+                early,
+                before,
+                after,
+                guards: Both::default(),
+                keys: self.keys(),
+            })
         };
-        let (searched, others): (Vec<_>, Vec<_>) = self.tested.iter().enumerate().partition(|(_, it)| indexed.contains(it));
+        let (searched, others): (Vec<_>, Vec<_>) =
+            self.tested.iter().enumerate().partition(|(_, it)| indexed.contains(it));
         searched.into_iter().chain(others).find_map(drive_by)
     }
 
@@ -105,10 +126,14 @@ impl<'p> Conditions<'p> {
         }
         let is_whole = |path: &Path<'p>| {
             let clauses = path.index_clauses();
-            path.is_simple_scan() && !path.is_ordered_by_distance() && !clauses.is_empty() && clauses.iter().all(|it| self.below.contains(it))
+            path.is_simple_scan()
+                && !path.is_ordered_by_distance()
+                && !clauses.is_empty()
+                && clauses.iter().all(|it| self.below.contains(it))
         };
         let sequential = rel.seq_scan(self.planner, 0);
-        let searching = rel.cheapest_path(is_whole).filter(|it| it.total_cost < sequential.total_cost);
+        let searching =
+            rel.cheapest_path(is_whole).filter(|it| it.total_cost < sequential.total_cost);
         Some(searching.unwrap_or(sequential))
     }
 }

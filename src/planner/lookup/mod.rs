@@ -23,13 +23,18 @@ pub fn serve_subquery<'p>(planner: Planner<'p>, rel: Rel<'p>) {
     let is_correlated = |expr: Expr<'p>| expr.has_executor_parameters();
     let order = nearest::Order::of(planner, rel);
     if order.is_some() || rel.restrictions().into_iter().any(|it| is_correlated(it.expr())) {
-        rel.replace_paths(|scan| lookup(planner, Some(scan).filter(|it| it.param_info.is_null())?, order));
+        rel.replace_paths(|scan| {
+            lookup(planner, Some(scan).filter(|it| it.param_info.is_null())?, order)
+        });
     }
 }
 
 /// Is called when the last join has its paths.
 pub fn serve_loops<'p>(planner: Planner<'p>, rel: Rel<'p>) {
-    [rel.paths(), rel.partial_paths()].concat().into_iter().for_each(|it| serve(planner, it, false));
+    [rel.paths(), rel.partial_paths()]
+        .concat()
+        .into_iter()
+        .for_each(|it| serve(planner, it, false));
     rel.partitions().flatten().for_each(|partition| serve_loops(planner, partition));
 }
 
@@ -42,7 +47,9 @@ fn serve<'p>(planner: Planner<'p>, path: Path<'p>, is_inner: bool) {
     for (at, &child) in children.iter().enumerate() {
         let is_inner = match child.parameters() {
             // From 17 on, a partition's parameters are its parent's until the plan is made.
-            Some((needed, _)) if path.is_join() => at == 1 && needed.is_within(children[0].rel().relids()),
+            Some((needed, _)) if path.is_join() => {
+                at == 1 && needed.is_within(children[0].rel().relids())
+            }
             Some(_) => is_inner && path.pathtype != NodeTag::T_MergeAppend,
             None => false,
         };
@@ -53,7 +60,11 @@ fn serve<'p>(planner: Planner<'p>, path: Path<'p>, is_inner: bool) {
     }
 }
 
-fn lookup<'p>(planner: Planner<'p>, scan: Path<'p>, order: Option<nearest::Order<'p>>) -> Option<Path<'p>> {
+fn lookup<'p>(
+    planner: Planner<'p>,
+    scan: Path<'p>,
+    order: Option<nearest::Order<'p>>,
+) -> Option<Path<'p>> {
     let conditions = Conditions::of(planner, scan)?;
     let order = order.filter(|it| it.can_serve(scan));
     let method = match order {
@@ -67,12 +78,21 @@ fn lookup<'p>(planner: Planner<'p>, scan: Path<'p>, order: Option<nearest::Order
         }
     }
     // A search by distance leaves each row of stock's scan as it is, so that scan keeps its filters.
-    let filters = if order.is_some() { scan.rel().restrictions() } else { conditions.below.clone() };
-    let children = [scan.rescoped(&columns, &filters), conditions.whole_scan()?.rescoped(&columns, &conditions.below)];
+    let filters =
+        if order.is_some() { scan.rel().restrictions() } else { conditions.below.clone() };
+    let children = [
+        scan.rescoped(&columns, &filters),
+        conditions.whole_scan()?.rescoped(&columns, &conditions.below),
+    ];
     let keeps_order = order.is_none() && scan.is_ordered() && scan.param_info.is_null();
     let (prices, memory_share) = prices::of(planner, &method, children, !keeps_order)?;
-    let rows_wanted = order.and_then(|it| it.rows_wanted).filter(|_| !scan.is_ordered_by_distance());
-    Some(LOOKUP_PATHS.in_place_of(scan, children, &LookupSpec { method, rows_wanted, prices, memory_share }))
+    let rows_wanted =
+        order.and_then(|it| it.rows_wanted).filter(|_| !scan.is_ordered_by_distance());
+    Some(LOOKUP_PATHS.in_place_of(
+        scan,
+        children,
+        &LookupSpec { method, rows_wanted, prices, memory_share },
+    ))
 }
 
 fn note_taken<'p>(planner: Planner<'p>, _: Path<'p>, spec: &Packed<'p>) {

@@ -21,7 +21,11 @@ impl<'p> Order<'p> {
     pub fn of(planner: Planner<'p>, rel: Rel<'p>) -> Option<Self> {
         let query = planner.query();
         let absent = [query.groupClause, query.groupingSets, query.distinctClause, query.rowMarks];
-        if absent.iter().any(|it| !it.is_null()) || query.hasWindowFuncs || query.hasTargetSRFs || !planner.is_only(rel) {
+        if absent.iter().any(|it| !it.is_null())
+            || query.hasWindowFuncs
+            || query.hasTargetSRFs
+            || !planner.is_only(rel)
+        {
             return None;
         }
         let (distance, rows_wanted) = if query.hasAggs {
@@ -29,7 +33,9 @@ impl<'p> Order<'p> {
         } else {
             let [limit, offset] = planner.limits();
             let count = |it: Expr<'p>| u64::try_from(it.as_i64()?).ok();
-            let rows = count(limit?).zip(offset.map_or(Some(0), count)).map(|(limit, offset)| limit + offset);
+            let rows = count(limit?)
+                .zip(offset.map_or(Some(0), count))
+                .map(|(limit, offset)| limit + offset);
             (planner.first_sort_key().filter(|it| it.is_ascending_float8())?.expr, rows)
         };
         let measure = Measure::recognize(planner.translated(distance, rel))?;

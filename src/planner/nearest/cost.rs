@@ -3,7 +3,6 @@
 use engine::algorithms::nearest::{BUILD_SHARE, MOST_PER_SEARCH};
 use engine::storage::INDEX_BYTES_PER_ROW;
 use engine::{Both, Side};
-use pgrx::pg_sys::NodeTag;
 
 use super::lateral::Lateral;
 use crate::pg::expr::Expr;
@@ -41,8 +40,8 @@ impl<'p> Workload<'p> {
         let (exprs, rows) = (&lateral.spec, lateral.table.rows);
         let count =
             |expr| planner.estimated_value(expr).as_i64().map_or(USUAL_LIMIT, |it| it as f64);
-        let wanted =
-            (exprs.limit.map_or(USUAL_LIMIT, count) + exprs.offset.map_or(0.0, count)).clamp(1.0, rows.max(1.0));
+        let wanted = (exprs.limit.map_or(USUAL_LIMIT, count) + exprs.offset.map_or(0.0, count))
+            .clamp(1.0, rows.max(1.0));
         let passing = exprs.filters.iter().map(|&it| planner.selectivity_of(it)).product::<f64>();
         let in_reach = exprs.bound.map_or(1.0, |it| planner.selectivity_of(it.clause));
         let [a, b] = lateral.spec.measure.args.map(|key| estimate::mean_bytes(planner, key));
@@ -51,7 +50,8 @@ impl<'p> Workload<'p> {
             lateral,
             shape_bytes: Both::with(lateral.spec.first, a, b),
             wanted,
-            visits: ((wanted + 1.0) / if exprs.keys.is_some() { 1.0 } else { passing }).min(rows * in_reach + 1.0),
+            visits: ((wanted + 1.0) / if exprs.keys.is_some() { 1.0 } else { passing })
+                .min(rows * in_reach + 1.0),
             passing,
         }
     }
@@ -128,8 +128,10 @@ impl<'p> Workload<'p> {
     /// There is no telling if it searches an index by a condition that we could not prune by.
     pub fn stock_search(&self, subquery: Path<'p>) -> f64 {
         let (scan, spec) = (subquery.innermost(), &self.lateral.spec);
-        let (stored, clauses) = (scan.rel().tuples.max(self.lateral.table.rows), scan.index_clauses());
-        let has_own_index = clauses.iter().any(|it| !is_spatial(it.expr()) && it.expr().has_executor_parameters());
+        let (stored, clauses) =
+            (scan.rel().tuples.max(self.lateral.table.rows), scan.index_clauses());
+        let has_own_index =
+            clauses.iter().any(|it| !is_spatial(it.expr()) && it.expr().has_executor_parameters());
         let (descent, visits) = if has_own_index {
             (times::BTREE_DESCENT, if spec.keys.is_some() { self.wanted } else { 0.0 })
         } else if scan.is_ordered_by_distance() {
@@ -139,8 +141,11 @@ impl<'p> Workload<'p> {
         } else {
             (stored * KEEP_ROW, self.lateral.table.rows * self.passing)
         };
-        let fetch = if clauses.is_empty() && !scan.is_ordered_by_distance() { 0.0 } else { FETCH_ROW };
-        units(descent + visits * (fetch + self.call())) + self.visits * self.cost_of(&spec.filters) + self.outputs()
+        let fetch =
+            if clauses.is_empty() && !scan.is_ordered_by_distance() { 0.0 } else { FETCH_ROW };
+        units(descent + visits * (fetch + self.call()))
+            + self.visits * self.cost_of(&spec.filters)
+            + self.outputs()
     }
 
     fn outputs(&self) -> f64 {

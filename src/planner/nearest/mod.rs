@@ -27,16 +27,28 @@ use crate::pg::plan::{Clause, Cost, JoinSite, Path, Planner};
 use crate::spec::{JoinSpec, MethodSpec, NearestSpec};
 
 /// Recognising a subquery plans it again, which a loop over a few rows does not repay.
-pub fn recognize_if_slow<'p>(planner: Planner<'p>, stock: &StockJoin<'p>, outer_rows: f64) -> Option<Lateral<'p>> {
+pub fn recognize_if_slow<'p>(
+    planner: Planner<'p>,
+    stock: &StockJoin<'p>,
+    outer_rows: f64,
+) -> Option<Lateral<'p>> {
     let (subquery, scan) = (stock.inner.rel(), stock.inner.innermost());
     let stored = scan.rel().tuples.max(scan.rel().rows);
     let is_sequential = scan.index_clauses().is_empty() && !scan.is_ordered_by_distance();
-    let search = if is_sequential { stored * times::REFINE } else { times::ordered_gist_scan(stored, false) };
+    let search = if is_sequential {
+        stored * times::REFINE
+    } else {
+        times::ordered_gist_scan(stored, false)
+    };
     let is_slow = outer_rows * stock.demand.share * search > rivals::BRIEF;
     (is_slow || declined::is_reporting()).then(|| Lateral::recognize(planner, subquery))?
 }
 
-pub fn offer<'p>(site: &JoinSite<'p>, lateral: &'p Lateral<'p>, rival: Option<&StockJoin<'p>>) -> Option<()> {
+pub fn offer<'p>(
+    site: &JoinSite<'p>,
+    lateral: &'p Lateral<'p>,
+    rival: Option<&StockJoin<'p>>,
+) -> Option<()> {
     let JoinSite { planner, joined, left: outer, right: inner, .. } = *site;
     let kind = match site.join_type {
         JoinType::JOIN_INNER => JoinKind::Inner,
@@ -73,15 +85,24 @@ pub fn offer<'p>(site: &JoinSite<'p>, lateral: &'p Lateral<'p>, rival: Option<&S
             filters: filters.clone(),
             inputs,
             workers,
-            cost: Cost { total: cost.total + joined.rows / times::processes(workers) * per_row, ..cost },
+            cost: Cost {
+                total: cost.total + joined.rows / times::processes(workers) * per_row,
+                ..cost
+            },
         }
     };
     let is_admitted = |inputs: &Both<Path<'p>>| {
         let Some(stock) = rival else { return true };
-        let scenarios = [(1.0, stock.demand.share), (1.0 / rivals::error_in_rows(outer), stock.demand.least_share)];
+        let scenarios = [
+            (1.0, stock.demand.share),
+            (1.0 / rivals::error_in_rows(outer), stock.demand.least_share),
+        ];
         scenarios.into_iter().all(|(rows, share)| {
             let ours = (workload.cost(*inputs, rows), inputs[Side::Probe].parallel_workers);
-            let theirs = Cost { startup: 0.0, total: rows * outer.rows * workload.stock_search(stock.inner) };
+            let theirs = Cost {
+                startup: 0.0,
+                total: rows * outer.rows * workload.stock_search(stock.inner),
+            };
             rivals::keeps_up(planner, stock, outer, ours, theirs, share)
         })
     };
@@ -89,7 +110,10 @@ pub fn offer<'p>(site: &JoinSite<'p>, lateral: &'p Lateral<'p>, rival: Option<&S
         // The planner keeps a LIMIT from workers, which might break ties differently. But here one
         // process has all the neighbours of a row.
         let evaluated = [Packed::new(&spec).exprs, filters.clone(), joined.columns()].concat();
-        if !outer.consider_parallel || !lateral.table.consider_parallel || !planner.is_parallel_safe(&evaluated) {
+        if !outer.consider_parallel
+            || !lateral.table.consider_parallel
+            || !planner.is_parallel_safe(&evaluated)
+        {
             return None;
         }
         let shared = lateral.table.partial_paths().first().copied();
