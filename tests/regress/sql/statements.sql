@@ -96,7 +96,11 @@ BEGIN
     same := effects[1] = effects[2];
 END
 $$;
-SELECT target, left(statement, 6) AS statement, c.*
+-- A server with assertions cannot update a partitioned table through a custom scan, so there we decline.
+SELECT target, left(statement, 6) AS statement,
+       c.nodes = CASE WHEN current_setting('debug_assertions')::boolean AND target = 'thing_part' AND statement !~ '^INSERT'
+                      THEN 0 ELSE 1 END AS planned,
+       c.changes, c.same
 FROM unnest(ARRAY['thing', 'thing_part']) target,
      unnest(ARRAY['INSERT INTO %s SELECT t.* FROM thing t JOIN square s ON ST_Touches(s.geom, t.geom)',
                   'UPDATE %s t SET kind = s.kind FROM square s WHERE ST_ContainsProperly(s.geom, t.geom)',
