@@ -3,7 +3,7 @@ export PG_CONFIG SJ_SCRATCH
 
 SUITES := test-engine test-pg test-regress test-isolation test-differential test-deployment test-docs
 
-.PHONY: help demo install package freeze installcheck test $(SUITES) test-package test-debian lint bench fuzz
+.PHONY: help demo install package freeze installcheck test $(SUITES) test-asserts test-package test-debian lint bench fuzz
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -35,12 +35,16 @@ test-pg: ## The pg_test suites, inside a backend
 test-regress: ## tests/regress; ARGS names tests
 test-isolation: ## tests/isolation; ARGS names tests
 test-differential: ## Generated joins, compared with stock; try ARGS=--help
-test-deployment: ## Dumps, standbys, shards, upgrades and other extensions; ARGS goes to pytest
+test-deployment: ## Cancels, dumps, standbys, shards, upgrades and other extensions; ARGS goes to pytest
 test-docs: ## The SQL examples of the README and docs/, on the demo's data
 
 $(SUITES): test-%:
 	@scripts/setup $(if $(filter docs,$*),demo,test)
 	@scripts/test $* $(ARGS)
+
+test-asserts: ## Our suites, PostgreSQL's and PostGIS's on a server built with assertions; not in `test`
+	@scripts/setup test
+	@scripts/test-asserts $(ARGS)
 
 test-package: ## Install HEAD from each package and from a clone, and run a first query; not in `test`
 	@scripts/setup test

@@ -3,6 +3,7 @@
 
 set -euo pipefail
 
+SCRIPT=$(realpath "$0")
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd -P)
 cd "$ROOT"
 
@@ -24,7 +25,7 @@ die() {
 
 # Print the calling script's opening comment.
 usage() {
-    sed -n '2,/^$/s/^# \?//p' "$ROOT/scripts/$(basename "$0")" >&2
+    sed -n '2,/^$/s/^# \?//p' "$SCRIPT" >&2
     exit 2
 }
 
