@@ -17,7 +17,7 @@ from .families import FAMILIES
 from .plans import required_situations
 from .runner import Failure, run_case
 from .session import Session
-from .settings import draw_settings
+from .settings import draw_settings, draw_variants
 from .shrink import shrink
 
 SHRINK_SECONDS = 20
@@ -32,7 +32,8 @@ def generate(seed: int, family: str, number: int, algorithms: list[str]) -> Case
     """Each case has its own random stream, so that it can be run alone."""
     rng = Random(f"{seed} {family} {number}")
     case = FAMILIES[family].draw(rng)
-    return replace(case, settings=draw_settings(rng, algorithms) | case.settings)
+    settings = draw_settings(rng, algorithms) | case.settings
+    return replace(case, settings=settings, variants=draw_variants(rng, algorithms) if case.has_one_answer else [])
 
 
 def print_reproduction(case: Case, failure: Failure) -> None:
@@ -83,7 +84,7 @@ def main() -> int:
                 print_reproduction(case, verdict.failure)
             else:
                 print(f"  {verdict.failure.detail}")
-        print(f"{family:12}{len(numbers):5} cases{telling:5} telling{time.monotonic() - start:6.1f} s", flush=True)
+        print(f"{family:18}{len(numbers):5} cases{telling:5} telling{time.monotonic() - start:6.1f} s", flush=True)
         if len(numbers) >= FAMILIES[family].cases and telling < len(numbers) / 3:
             failed += 1
             print(f"FAILED: too few cases of {family} passed with {' or '.join(FAMILIES[family].telling)}")

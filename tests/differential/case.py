@@ -27,17 +27,30 @@ class Case:
     stock_statements: list[str] | None = None  # where stock needs other words, statement for statement
     pairwise: Pairwise | None = None
     joins: int = 1  # how many of our nodes the plan must have
+    is_declined: bool = False  # it must have none
     postgis: bool = True
+    routines: list[str] = field(default_factory=list)  # created after the tables
+    is_explained: bool = False  # EXPLAIN (VERBOSE) of the first statement must work too
+    sqlstates: tuple[str, ...] = ()  # the errors that the statements may raise
+    has_one_answer: bool = False  # it gets `variants`
+    variants: list[Settings] = field(default_factory=list)  # further settings, which must give the same rows
     settings: Settings = field(default_factory=dict)
     stock_settings: Settings = field(default_factory=dict)
 
     def setup(self) -> list[str]:
-        return [*SCHEMA, *SESSION, *(sql for table in self.tables for sql in table.create())]
+        return [*SCHEMA, *SESSION, *(sql for table in self.tables for sql in table.create()), *self.routines]
+
+    def stock(self) -> list[str]:
+        return self.stock_statements or self.statements
 
     def script(self) -> str:
         extensions = ["CREATE EXTENSION IF NOT EXISTS postgis"] * self.postgis + ["LOAD 'spatial_join'"]
-        stock = [*set_statements(STOCK | self.stock_settings), *(self.stock_statements or self.statements)]
-        ours = ["RESET ALL", *SESSION, *set_statements(FORCED | self.settings), *self.statements]
+        stock = [*set_statements(STOCK | self.stock_settings), *self.stock()]
+        ours = [
+            sql
+            for settings in (self.settings, *self.variants)
+            for sql in ("RESET ALL", *SESSION, *set_statements(FORCED | settings), *self.statements)
+        ] + [f"EXPLAIN (VERBOSE) {self.statements[0]}"] * self.is_explained
         sections = {"Tables": extensions + self.setup(), "Stock": stock, "With the extension": ours}
         return "\n".join(f"-- {title}\n" + "".join(f"{sql};\n" for sql in part) for title, part in sections.items())
 

@@ -6,6 +6,7 @@ from .session import Plan
 
 PROPERTIES = ("Algorithm", "Join Type", "Build Side", "Spatial Cond")
 SIDED_JOINS = ("Left", "Semi", "Anti")  # a right join shows as Left
+CONDITIONAL_ALGORITHMS = ("sisj", "trapezoid")  # they need an index, or ST_Intersects in the plane
 
 
 def nodes(plans: list[Plan]) -> Iterator[Plan]:
@@ -18,12 +19,20 @@ def our_nodes(plans: list[Plan]) -> list[Plan]:
     return [node for node in nodes(plans) if node.get("Custom Plan Provider") == "SpatialJoin"]
 
 
-def check_plans(plans: list[Plan], joins: int) -> str | None:
+def check_plans(plans: list[Plan], joins: int, is_declined: bool = False) -> str | None:
     ours = our_nodes(plans)
+    if is_declined and ours:
+        return "a SpatialJoin node, in a query that must be left to PostgreSQL"
     if len(ours) < joins:
         return f"{len(ours)} SpatialJoin nodes instead of {joins}, among {[n['Node Type'] for n in nodes(plans)]}"
     missing = [name for node in ours for name in PROPERTIES if name not in node]
     return f"the node lacks the properties {missing}" if missing else None
+
+
+def check_algorithm(plans: list[Plan], wanted: str) -> str | None:
+    planned = [node.get("Original Algorithm", node["Algorithm"]) for node in our_nodes(plans)]
+    is_right = planned == [wanted] or (len(planned) == 1 and wanted in CONDITIONAL_ALGORITHMS)
+    return None if is_right else f"the algorithms {planned} instead of {wanted}"
 
 
 def situations(plans: list[Plan]) -> set[str]:

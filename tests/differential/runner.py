@@ -6,7 +6,7 @@ import psycopg
 
 from .case import Case, Pairwise
 from .pairwise import find_bounds, has_two_answers, is_allowed, judge_rows
-from .plans import check_plans, situations
+from .plans import check_algorithm, check_plans, situations
 from .session import LOG_PLANS, Outcome, Session
 from .settings import FORCED, STOCK
 
@@ -27,15 +27,21 @@ def error_failure(who: str, error: psycopg.Error) -> Failure:
     return Failure(f"{who} {'raised ' + error.sqlstate if error.sqlstate else 'lost the connection'}", str(error))
 
 
-def against_stock(ours: Outcome, stock: Outcome) -> Failure | None:
+def difference(ours: Outcome, other: Outcome) -> str:
+    missing, extra = ([row for _, row in rows.elements()] for rows in (other.rows - ours.rows, ours.rows - other.rows))
+    return f"{len(missing)} missing {missing[:5]}, {len(extra)} extra {extra[:5]}"
+
+
+def against_stock(ours: Outcome, stock: Outcome, sqlstates: tuple[str, ...]) -> Failure | None:
+    if stock.error and stock.error.sqlstate in sqlstates:
+        if not ours.error:
+            return Failure("missing error", str(stock.error))
+        return None if ours.error.sqlstate == stock.error.sqlstate else error_failure("the extension", ours.error)
     if stock.error:
         return error_failure("stock", stock.error)
     if ours.error:
         return error_failure("the extension", ours.error)
-    if ours.rows == stock.rows:
-        return None
-    missing, extra = ([row for _, row in rows.elements()] for rows in (stock.rows - ours.rows, ours.rows - stock.rows))
-    return Failure("wrong rows", f"{len(missing)} missing {missing[:5]}, {len(extra)} extra {extra[:5]}")
+    return None if ours.rows == stock.rows else Failure("wrong rows", difference(ours, stock))
 
 
 def against_pairs(session: Session, ours: Outcome, pairwise: Pairwise) -> Failure | None:
@@ -51,6 +57,27 @@ def against_pairs(session: Session, ours: Outcome, pairwise: Pairwise) -> Failur
     return Failure("wrong rows", detail) if detail else None
 
 
+def against_itself(session: Session, case: Case, first: Outcome) -> Failure | None:
+    """An algorithm may never come to the pair on which GEOS fails, so a permitted error is no second answer."""
+    answer = None if first.error else first
+    if first.error and first.error.sqlstate not in case.sqlstates:
+        return error_failure("the extension", first.error)
+    for settings in case.variants:
+        ours = session.run(case.statements, FORCED | settings | LOG_PLANS)
+        if ours.error and ours.error.sqlstate in case.sqlstates:
+            continue
+        if ours.error:
+            return error_failure("the extension", ours.error)
+        if ours.warnings:
+            return Failure("warning", ours.warnings[0])
+        if detail := check_algorithm(ours.plans, settings["spatial_join.algorithm"]):
+            return Failure("wrong plan", detail)
+        answer = answer or ours
+        if ours.rows != answer.rows:
+            return Failure("two answers", f"{difference(ours, answer)} under {settings}")
+    return None
+
+
 def run_case(session: Session, case: Case) -> Verdict:
     session.load(case)
     settings = FORCED | case.settings
@@ -58,17 +85,24 @@ def run_case(session: Session, case: Case) -> Verdict:
     if case.pairwise:
         failure = against_pairs(session, ours, case.pairwise)
     else:
-        stock = session.run(case.stock_statements or case.statements, STOCK | case.stock_settings)
-        failure = against_stock(ours, stock)
+        stock = session.run(case.stock(), STOCK | case.stock_settings)
+        failure = against_stock(ours, stock, case.sqlstates)
         if failure and failure.kind == "wrong rows" and has_two_answers(session, case.statements):
             return Verdict(None, {"no single answer in stock"})
+    if case.has_one_answer:
+        failure = failure or against_itself(session, case, ours)
     if failure:
         return Verdict(failure)
     # PostgreSQL reports leaked files, pins and snapshots as warnings.
     if ours.warnings:
         return Verdict(Failure("warning", ours.warnings[0]))
-    plans = session.explain(case.statements[-1], settings) if ours.error else ours.plans
-    if detail := check_plans(plans, case.joins):
+    try:
+        plans = session.explain(case.statements[-1], settings) if ours.error else ours.plans
+        if case.is_explained:
+            session.explain(case.statements[0], settings)
+    except psycopg.Error as error:
+        return Verdict(error_failure("EXPLAIN", error))
+    if detail := check_plans(plans, case.joins, case.is_declined):
         return Verdict(Failure("wrong plan", detail))
     if ours.error:
         return Verdict(None, {"expected error"})

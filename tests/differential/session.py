@@ -23,6 +23,7 @@ LOG_PLANS: Settings = {
     "auto_explain.log_format": "json",
     "auto_explain.log_level": "notice",
     "auto_explain.log_timing": "off",
+    "auto_explain.log_verbose": "on",
 }
 GUARDS: Settings = {"statement_timeout": "60s", "log_min_messages": "fatal", "log_min_error_statement": "panic"}
 RECOVERY_SECONDS = 30
@@ -105,4 +106,4 @@ class Session:
 
     def explain(self, sql: str, settings: Settings) -> list[Plan]:
         self.reset(settings)
-        return [plans[0]["Plan"] for (plans,) in self.db.execute(f"EXPLAIN (FORMAT json) {sql}")]
+        return [plans[0]["Plan"] for (plans,) in self.db.execute(f"EXPLAIN (VERBOSE, FORMAT json) {sql}")]

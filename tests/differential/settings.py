@@ -13,6 +13,7 @@ STOCK: Settings = {
     "max_parallel_workers_per_gather": "0",
 }
 FORCED: Settings = {"spatial_join.enabled": "on", "spatial_join.force": "on"}
+FREE_WORKERS: Settings = {"parallel_setup_cost": "0", "parallel_tuple_cost": "0", "min_parallel_table_scan_size": "0"}
 
 
 def draw_settings(rng: Random, algorithms: list[str]) -> Settings:
@@ -24,15 +25,31 @@ def draw_settings(rng: Random, algorithms: list[str]) -> Settings:
         "auto_explain.log_analyze": rng.choice(["on", "on", "off"]),
     }
     if settings["max_parallel_workers_per_gather"] != "0":
-        settings |= {
-            "parallel_setup_cost": "0",
-            "parallel_tuple_cost": "0",
-            "min_parallel_table_scan_size": "0",
+        settings |= FREE_WORKERS | {
             "parallel_leader_participation": rng.choice(["on", "off"]),
             # At 0, a parallel plan gets no workers.
             "max_parallel_workers": rng.choice(["8"] * 7 + ["0"]),
         }
     return settings | {"spatial_join.algorithm": rng.choice(algorithms)}
+
+
+def draw_variants(rng: Random, algorithms: list[str]) -> list[Settings]:
+    """Each algorithm that compares shapes: with the least memory, with more, and in workers."""
+    return [
+        FREE_WORKERS
+        | {
+            "spatial_join.algorithm": algorithm,
+            "work_mem": memory,
+            "hash_mem_multiplier": "1",
+            "max_parallel_workers_per_gather": workers,
+            # On tables this small, the leader would be done before a worker has started.
+            "parallel_leader_participation": "off",
+            "auto_explain.log_analyze": "on",
+        }
+        for algorithm in algorithms
+        if algorithm not in ("auto", "direction", "nearest")
+        for memory, workers in (("64kB", "0"), (rng.choice(["256kB", "64MB"]), "0"), (rng.choice(["64kB", "4MB"]), "2"))
+    ]
 
 
 def set_statements(settings: Settings) -> list[str]:

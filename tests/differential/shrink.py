@@ -30,6 +30,8 @@ def shrink(case: Case, still_fails: Callable[[Case], bool], seconds: float) -> C
             if not attempt(with_table(case, position, replace(table, rows=rest))):
                 start += chunk
 
+    for variant in case.variants:
+        attempt(replace(case, variants=[other for other in case.variants if other != variant]))
     chunk = max(len(table.rows) for table in case.tables)
     while chunk:
         for position in range(len(case.tables)):

@@ -5,7 +5,20 @@ from dataclasses import dataclass
 from random import Random
 
 from ..case import Case
-from . import builtin, contexts, data, directions, dirty, geography, joins, nearest, statements, trapezoids
+from . import (
+    builtin,
+    close_calls,
+    contexts,
+    data,
+    directions,
+    dirty,
+    geography,
+    joins,
+    nearest,
+    statements,
+    trapezoids,
+    user_code,
+)
 
 
 @dataclass(frozen=True)
@@ -42,4 +55,17 @@ FAMILIES = {
     "cursors": Family(contexts.cursor, 15),
     "rescans": Family(contexts.rescan, 25),
     "statements": Family(statements.statement, 45),
+    "subqueries": Family(user_code.subqueries, 120),
+    "plpgsql": Family(user_code.plpgsql, 50),
+    "volatile": Family(user_code.volatile, 40),
+    "counted": Family(user_code.counted, 40),
+    "guarded": Family(user_code.guarded, 90),
+    "unguarded": Family(user_code.unguarded, 60, ("expected error",)),
+    "close_clipped": Family(close_calls.clipped_lines, 3),
+    "close_on_edges": Family(close_calls.points_on_edges, 3),
+    "close_spikes": Family(close_calls.spikes, 3),
+    "close_invalid": Family(close_calls.invalid_polygons, 4),
+    "close_repeated": Family(close_calls.repeated_vertices, 2),
+    "close_tiny_edges": Family(close_calls.tiny_edges, 2),
+    "close_in_line": Family(close_calls.edges_in_line, 3),
 }
