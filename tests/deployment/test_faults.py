@@ -28,6 +28,8 @@ def test_memory_refused_by_the_system(db):
         starved.execute(f"COPY (SELECT WHERE false) TO PROGRAM 'prlimit --pid {pid} --data={(used_kb + 8000) * 1024}'")
         with pytest.raises(psycopg.errors.OutOfMemory, match="out of memory in a spatial join"):
             starved.execute(LARGE_JOIN)
+        # It was an ERROR, and the memory is free again.
+        starved.assert_ours(BOX_JOIN)
     db.assert_ours(BOX_JOIN)
 
 
