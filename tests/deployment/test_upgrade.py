@@ -56,11 +56,11 @@ ORACLES = {
 
 
 @contextmanager
-def offered_as_kept(base, extra_sql=""):
+def offered_as_kept(base):
     """Offers the script as the version `kept`, from which an empty update leads to its own version."""
     folder, version = Path(os.environ["SJ_EXTENSION_DIR"]), base.stem.partition("--")[2]
     scripts = {
-        folder / "spatial_join--kept.sql": base.read_text() + extra_sql,
+        folder / "spatial_join--kept.sql": base.read_text(),
         folder / f"spatial_join--kept--{version}.sql": "",
     }
     for path, text in scripts.items():
@@ -81,7 +81,9 @@ def definitions(db):
         DELETE FROM pg_init_privs WHERE privtype = 'e'
     """)
     lines = run("pg_dump", "--schema-only", db.address).splitlines()
-    return [line for line in lines if not line.startswith("\\")]
+    # Nor does it show the input function of an enum.
+    inputs = db.execute("SELECT typname, typinput FROM pg_type WHERE typnamespace = 'public'::regnamespace ORDER BY 1")
+    return [*(line for line in lines if not line.startswith("\\")), *inputs]
 
 
 @pytest.fixture(scope="module")
@@ -155,7 +157,15 @@ def test_stored_values_and_views(server, db, tmp_path, base):
     assert restored_contents() == before
 
 
-def test_a_missing_upgrade_step_is_noticed(db, fresh):
-    with offered_as_kept(BASES[-1], "\nALTER FUNCTION sj_intersects(trapezoid, trapezoid) COST 12345;"):
+@pytest.mark.parametrize(
+    "leftover",
+    [
+        "ALTER FUNCTION sj_intersects(trapezoid, trapezoid) COST 12345",
+        "UPDATE pg_type SET typinput = 'enum_in'::regproc WHERE typname = 'compass_direction'",
+    ],
+)
+def test_a_missing_upgrade_step_is_noticed(db, fresh, leftover):
+    with offered_as_kept(BASES[-1]):
         db.execute("CREATE EXTENSION spatial_join VERSION kept; ALTER EXTENSION spatial_join UPDATE")
+    db.execute(leftover)
     assert definitions(db) != fresh
