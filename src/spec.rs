@@ -112,6 +112,30 @@ pub struct NearestSpec<'p> {
     pub outputs: Vec<Expr<'p>>,
     /// The conditions from outside the subquery, which apply after its limit.
     pub after: Vec<Expr<'p>>,
+    /// If not, the outputs are the build side's own columns.
+    pub is_subquery: bool,
+}
+
+impl<'p> NearestSpec<'p> {
+    /// A search for all rows, with no conditions and no outputs.
+    pub fn new(measure: Measure<'p>, first: Side) -> Self {
+        let (limit, offset, bound, keys) = Default::default();
+        let (gates, filters, tie_keys, outputs, after) = Default::default();
+        Self {
+            measure,
+            first,
+            limit,
+            offset,
+            bound,
+            gates,
+            filters,
+            keys,
+            tie_keys,
+            outputs,
+            after,
+            is_subquery: true,
+        }
+    }
 }
 
 /// A correlated condition that keeps the distance within a radius.

@@ -2,10 +2,21 @@
 //!
 //! Every buffer that grows with the input or with the memory limit is allocated here.
 
+use std::cell::Cell;
+
 /// The payload with which the engine unwinds when the allocator refuses `bytes`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct OutOfMemory {
     pub bytes: usize,
+}
+
+thread_local! {
+    static MAY_REFUSE: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Tells the host's allocator whether the request that it is serving may fail.
+pub fn may_refuse() -> bool {
+    MAY_REFUSE.get()
 }
 
 pub fn with_capacity<T>(capacity: usize) -> Vec<T> {
@@ -38,7 +49,10 @@ pub trait Grow<T> {
 
 impl<T> Grow<T> for Vec<T> {
     fn checked_reserve(&mut self, more: usize) {
-        if self.try_reserve_exact(more).is_err() {
+        MAY_REFUSE.set(true);
+        let is_refused = self.try_reserve_exact(more).is_err();
+        MAY_REFUSE.set(false);
+        if is_refused {
             let bytes = self.len().saturating_add(more).saturating_mul(size_of::<T>());
             std::panic::resume_unwind(Box::new(OutOfMemory { bytes }));
         }

@@ -132,10 +132,13 @@ impl Input {
         Some(self.keys.as_ref()?.of(&self.scan, &self.layout, record).unwrap_or(Keys::NONE))
     }
 
-    /// The shapes must be geographies.
+    /// The shapes must lie on the globe.
     #[inline]
     pub fn spheroid(&self, srid: i32) -> Option<Spheroid> {
-        self.spheroids.get(srid)
+        match self.shape_type {
+            ShapeType::Geography => self.spheroids.get(srid),
+            _ => self.condition?.given_spheroid(),
+        }
     }
 
     /// Covers the boxes of the rows under a GiST key.
@@ -171,10 +174,8 @@ impl Input {
         }?;
         let (header, shape_bytes) = self.shape_type.footprint(shape);
         let mut bbox = match self.condition {
-            Some(it) if it.ignores_boxes() && ShapeType::may_be_non_finite(shape) => {
-                BBox::EVERYWHERE
-            }
-            it => header.extent.bbox(it.map_or(BBox::EMPTY, |it| it.box_of_empty)),
+            Some(condition) => condition.filter_box(shape, header.extent),
+            None => header.extent.bbox(BBox::EMPTY),
         };
         if let Some(condition) = self.condition.filter(|_| self.distance.is_some()) {
             bbox = condition

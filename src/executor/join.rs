@@ -41,7 +41,7 @@ impl CustomNode for JoinNode {
     type Shared = Shared;
 
     fn has_own_subquery(spec: &Packed<'_>) -> bool {
-        matches!(spec.unpack::<JoinSpec<'_>>().method, MethodSpec::Nearest(_))
+        matches!(spec.unpack::<JoinSpec<'_>>().method, MethodSpec::Nearest(it) if it.is_subquery)
     }
 
     fn begin(setup: &Setup<'_>) -> Self {

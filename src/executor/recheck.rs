@@ -44,7 +44,11 @@ impl Recheck {
         let spatial = SpatialClause::recognize(clause);
         let is_build_first = spatial.is_some_and(|it| it.args[0].is_same_as(shapes[Side::Build]));
         let cache = |it: SpatialClause<'_>| {
-            Some((it.condition, it.condition.cached?, Function::new(clause.as_call()?.function)))
+            Some((
+                it.condition,
+                it.condition.cached?,
+                Function::new(clause.calls().first()?.as_call()?.function),
+            ))
         };
         Self {
             program: setup.compile(clause, &[&shapes.0, distance.as_slice()].concat()),
@@ -115,7 +119,8 @@ impl Recheck {
             )
         };
         let Some((side, is_for_points, decoy)) = chosen else {
-            return function.call(&sides.map(|side| values[side]), |it| it.is_true()) == Some(true);
+            return function.call(&sides.map(|side| values[side]), |it| it.is_true())
+                == Some(!condition.is_negated);
         };
         let wanted = Some((side, pair[side].id(), is_for_points));
         if self.cached.replace(wanted) != wanted {

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use engine::geometry::shape::geography;
+use engine::geometry::shape::{self, geography};
 use engine::geometry::trapezoid::Trapezoid;
 use engine::refine::{Predicate, RasterTest, Refiner, Verdict};
 use engine::storage::{Budget, Record};
@@ -14,7 +14,8 @@ use super::recheck::Recheck;
 use super::shape_cache::ShapeCache;
 use crate::pg::exec::{Frame, Layout, Program, Setup};
 use crate::pg::guard;
-use crate::shapes::{Condition, Test};
+use crate::pg::value::Value;
+use crate::shapes::{Condition, Settles, Test};
 use crate::spec::PairSpec;
 
 /// A `PairSpec`, compiled.
@@ -23,6 +24,8 @@ pub struct PairConditions {
     pub condition: Condition,
     pub first: Side,
     distance_side: Side,
+    /// Whether the test on coordinates is the condition itself.
+    is_test_exact: bool,
     early: Option<Program>,
     before: Option<Program>,
     clause: Recheck,
@@ -51,7 +54,18 @@ impl PairConditions {
             [&spec.early, &spec.before, &spec.after].map(|it| setup.compile_all(it, &[]));
         let (condition, clause) =
             (clause.condition, Recheck::compile(setup, clause.expr, shapes, distance));
-        Self { inputs, condition, first, distance_side, early, before, clause, after }
+        let is_test_exact = condition.settles == Settles::All && !condition.is_negated;
+        Self {
+            inputs,
+            condition,
+            first,
+            distance_side,
+            is_test_exact,
+            early,
+            before,
+            clause,
+            after,
+        }
     }
 
     #[inline]
@@ -70,10 +84,34 @@ impl PairConditions {
         self.frame(Both::new(build, probe)).holds(conditions, &[])
     }
 
+    /// The condition's verdict, given that of its test on coordinates.
+    #[inline(always)]
+    fn conclude(&self, verdict: Verdict, shapes: Both<Value<'_>>) -> Verdict {
+        if self.is_test_exact {
+            return verdict;
+        }
+        let are_points =
+            || shapes.0.iter().all(|it| it.varlena().plain().and_then(shape::point).is_some());
+        match (verdict, self.condition.settles) {
+            (Verdict::Yes | Verdict::No, _) if self.condition.is_negated => {
+                Some(verdict == Verdict::No).into()
+            }
+            (Verdict::Yes, Settles::MissesAndPoints) if are_points() => verdict,
+            (Verdict::Yes, _) => Verdict::Unsure,
+            _ => verdict,
+        }
+    }
+
     #[inline(always)]
     fn distance(&self, pair: Both<Record<'_>>) -> f64 {
         self.inputs[self.distance_side].distance_of(pair.of(self.distance_side)).unwrap_or(f64::NAN)
     }
+}
+
+/// The longitude and latitude of a point, be it a geography or a geometry.
+#[inline]
+fn place(bytes: &[u8]) -> Option<geo_types::Coord> {
+    geography::point(bytes).or_else(|| geography::srid_if_castable(bytes).and(shape::point(bytes)))
 }
 
 pub struct PairTester {
@@ -138,8 +176,9 @@ impl PairTester {
     }
 
     pub fn may_test_runs(&self) -> bool {
-        let PairConditions { early, before, after, .. } = *self.conditions;
+        let PairConditions { early, before, after, is_test_exact, .. } = *self.conditions;
         self.fixed.is_some()
+            && is_test_exact
             && early.or(before).or(after).is_none()
             && !self.shapes.is_empty(Side::Build)
     }
@@ -180,7 +219,7 @@ impl PairTester {
         let shapes = Both::from_fn(|side| it.inputs[side].shape(pair[side]));
         if let Some(predicate) = self.fixed.or_else(|| it.condition.planar_test(it.distance(pair)))
         {
-            return self.shapes.with_operands(
+            let verdict = self.shapes.with_operands(
                 Both::from_fn(|side| (pair[side].id(), shapes[side].varlena())),
                 #[inline(always)]
                 |Both([build, probe])| {
@@ -189,11 +228,11 @@ impl PairTester {
                     self.refiner.test(predicate, a, b)
                 },
             );
+            return it.conclude(verdict, shapes);
         }
         match it.condition.test {
             Test::Geodetic { equal_points_match } => {
-                let Both([a, b]) =
-                    shapes.map(|shape| shape.varlena().plain().and_then(geography::point));
+                let Both([a, b]) = shapes.map(|shape| shape.varlena().plain().and_then(place));
                 let within = |(a, b)| {
                     if equal_points_match && a == b {
                         return Some(true);

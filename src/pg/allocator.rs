@@ -41,7 +41,7 @@ pub(super) fn take_refusal() -> Option<usize> {
 #[inline]
 fn with_reserve(bytes: usize, allocate: impl Fn() -> *mut u8) -> *mut u8 {
     let memory = allocate();
-    if memory.is_null() { retry(bytes, &allocate) } else { memory }
+    if memory.is_null() && !engine::alloc::may_refuse() { retry(bytes, &allocate) } else { memory }
 }
 
 #[cold]

@@ -2,7 +2,7 @@
 
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
-use super::node::Handle;
+use super::node::{Handle, new_node};
 use super::value::{Passing, Value};
 
 pub type Expr<'p> = Handle<'p, pg_sys::Node>;
@@ -62,6 +62,33 @@ impl<'p> Expr<'p> {
         };
         // SAFETY: a node's arguments live as long as the node.
         Some(Call { function, args: unsafe { Self::all_in(args) } })
+    }
+
+    /// The operand of NOT.
+    pub fn as_negation(self) -> Option<Self> {
+        let not = self
+            .cast::<pg_sys::BoolExpr>(NodeTag::T_BoolExpr)
+            .filter(|it| it.boolop == pg_sys::BoolExprType::NOT_EXPR)?;
+        // SAFETY: a node's arguments live as long as the node.
+        unsafe { Self::all_in(not.args) }.pop()
+    }
+
+    /// The operands of an OR.
+    pub fn arms(self) -> Vec<Self> {
+        let or = self
+            .cast::<pg_sys::BoolExpr>(NodeTag::T_BoolExpr)
+            .filter(|it| it.boolop == pg_sys::BoolExprType::OR_EXPR);
+        // SAFETY: a node's arguments live as long as the node.
+        or.map_or(vec![self], |or| unsafe { Self::all_in(or.args) })
+    }
+
+    /// `self IS NOT TRUE`.
+    pub fn is_not_true(self) -> Self {
+        let test = new_node::<pg_sys::BooleanTest>(NodeTag::T_BooleanTest);
+        (test.arg, test.booltesttype, test.location) =
+            (self.as_ptr().cast(), pg_sys::BoolTestType::IS_NOT_TRUE, -1);
+        // SAFETY: the node is in the planner's memory.
+        unsafe { Self::new(test) }
     }
 
     /// The operator and the two operands of `x op ANY (array)`.

@@ -206,3 +206,14 @@ pub unsafe fn aggregate_of(info: *mut pg_sys::AggInfo) -> *mut pg_sys::Aggref {
         }
     }
 }
+
+/// From 17 on, the planner puts a join's conditions without columns above a custom scan too.
+/// Before, it shows no hook such a join, except in the first minor versions.
+pub const CAN_GATE_JOINS: bool = cfg!(not(any(feature = "pg15", feature = "pg16")));
+
+pub fn set_gates(path: &mut pg_sys::CustomPath, gates: *mut pg_sys::List) {
+    cfg_select! {
+        any(feature = "pg15", feature = "pg16") => { let _ = (path, gates); }
+        _ => { path.custom_restrictinfo = gates; }
+    }
+}

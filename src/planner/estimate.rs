@@ -58,14 +58,20 @@ impl Estimates {
     }
 
     pub fn correct_all<'p>(&self, planner: Planner<'p>, rel: Rel<'p>) {
-        for clause in rel.join_clauses() {
-            SpatialClause::recognize(clause.expr()).inspect(|it| self.correct(planner, clause, it));
-        }
+        rel.join_clauses().into_iter().for_each(|clause| self.correct(planner, clause));
     }
 
     /// Stores our estimate where the planner caches its own. A pushed-down join has the foreign
     /// server's estimate, and would lose to local plans with ours.
-    pub fn correct<'p>(
+    pub fn correct<'p>(&self, planner: Planner<'p>, whole: Clause<'p>) {
+        for (clause, spatial) in spatial_parts(whole) {
+            // The planner computes that of an OR again from its arms.
+            whole.set_selectivities([-1.0; 2]);
+            self.correct_part(planner, clause, &spatial);
+        }
+    }
+
+    fn correct_part<'p>(
         &self,
         planner: Planner<'p>,
         clause: Clause<'p>,
@@ -79,6 +85,14 @@ impl Estimates {
             clause.set_selectivities([pairs, outer.min(0.95)]);
         }
     }
+}
+
+/// The clause if it is spatial, or one spatial condition from each arm if it is an OR of such.
+pub fn spatial_parts(clause: Clause<'_>) -> Vec<(Clause<'_>, SpatialClause<'_>)> {
+    let spatial = |arm: Vec<_>| {
+        arm.into_iter().find_map(|it: Clause<'_>| Some((it, SpatialClause::recognize(it.expr())?)))
+    };
+    clause.arms().into_iter().map(spatial).collect::<Option<_>>().unwrap_or_default()
 }
 
 fn is_join<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> bool {
@@ -145,7 +159,12 @@ fn estimate<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> Estimate {
     };
     let share = |pairs: f64| (pairs.max(1.0) / (a * b)).min(1.0);
     let meeting = share(boxes.unwrap_or(matches / hit_rate));
-    Estimate { matching: share(matches), meeting, is_guess: boxes.is_none(), slivers, shape_bytes }
+    let (matching, meeting) = if spatial.condition.is_negated {
+        (1.0 - share(matches).min(0.9), 1.0)
+    } else {
+        (share(matches), meeting)
+    };
+    Estimate { matching, meeting, is_guess: boxes.is_none(), slivers, shape_bytes }
 }
 
 fn table_rows<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> [f64; 2] {

@@ -35,6 +35,9 @@ fn can_fetch(join: &SpatialJoin<'_>, side: Side) -> bool {
         && join.spatial.condition.box_of_empty.is_empty()
         // A key leaves out a NaN vertex, which decides these.
         && !join.spatial.condition.ignores_boxes()
+        // These look beyond the boxes in the plane.
+        && !join.spatial.condition.is_negated
+        && !join.spatial.condition.is_geodetic()
         // The keys can be grown by a constant only.
         && distance.is_none_or(|distance| distance.as_f64().is_some())
         // A row may be fetched twice. A pseudoconstant filter is in a node above the scan.

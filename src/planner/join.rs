@@ -28,6 +28,8 @@ pub struct SpatialJoin<'p> {
     pub distance_side: Side,
     /// The other conditions that decide whether a pair matches, as `around` divides them.
     pub others: [Vec<Clause<'p>>; 3],
+    /// For an arm of an OR, the conditions that leave out the pairs of the earlier arms.
+    pub exclusions: Vec<Expr<'p>>,
     pub keys: Option<Both<KeySpec<'p>>>,
     /// Those that apply to the result of an outer join.
     pub filters: Vec<Clause<'p>>,
@@ -83,7 +85,6 @@ fn drive_by<'p>(
         sides[0].filter(|first| sides[1] == Some(first.other())).ok_or(Reason::MixedArguments)?;
     let distance_side =
         spatial.distance.map_or(Some(Side::Build), side_of).ok_or(Reason::MixedDistance)?;
-    require(!site.clauses.iter().any(|clause| clause.pseudoconstant), Reason::NotOffered)?;
     let has_plain_paths = rels.0.iter().all(|rel| rel.cheapest_path(|_| true).is_some());
     require(has_plain_paths && !site.joined.is_lateral(), Reason::Lateral)?;
     require(!driver.expr().is_volatile(), Reason::Volatile)?;
@@ -108,6 +109,7 @@ fn drive_by<'p>(
         first,
         distance_side,
         others,
+        exclusions: Vec::new(),
         keys,
         filters,
     })
@@ -181,7 +183,7 @@ impl<'p> SpatialJoin<'p> {
             distance_side,
             early,
             before,
-            after,
+            after: [after, self.exclusions.clone()].concat(),
         }
     }
 }

@@ -8,6 +8,7 @@
 //! to run it. `nearest` does both for a lateral subquery that is ordered by distance.
 
 mod algorithms;
+mod arms;
 mod cost;
 mod declined;
 mod estimate;
@@ -32,7 +33,6 @@ use self::nearest::Lateral;
 use self::offers::{Offers, Terms};
 use crate::pg::plan::{self, Hooks, JoinSearch, Planner, Rel};
 use crate::settings;
-use crate::shapes::SpatialClause;
 
 pub fn install_hooks() {
     plan::install_hooks::<SpatialPlanner>();
@@ -54,14 +54,15 @@ impl Hooks for SpatialPlanner {
 
     fn search_joins(search: JoinSearch<'_>) -> Rel<'_> {
         let (planner, rels) = (search.planner, search.rels.iter().copied());
-        let spatial = |clause: plan::Clause<'_>| SpatialClause::recognize(clause.expr()).is_some();
+        let spatial = |clause: plan::Clause<'_>| !estimate::spatial_parts(clause).is_empty();
         let is_spatial =
             |rel: Rel<'_>| rel.is_lateral() || rel.join_clauses().into_iter().any(spatial);
         if !settings::is_enabled() {
             return search.run(None);
         }
         let (estimates, has_taken) = (&Estimates::default(), false.into());
-        let joined = if !rels.clone().any(is_spatial) {
+        let joined = if !rels.clone().any(is_spatial) && nearest::least_distance(planner).is_none()
+        {
             search.run(None)
         } else if settings::is_forced() {
             rels.clone().for_each(|rel| estimates.correct_all(planner, rel));

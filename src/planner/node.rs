@@ -5,14 +5,13 @@ use engine::Both;
 use super::{declined, times};
 use crate::pg::expr::Expr;
 use crate::pg::packed::Packed;
-use crate::pg::plan::{Cost, CustomPath, Path, PathKind, Planner, Rel};
+use crate::pg::plan::{Clause, Cost, CustomPath, JoinSite, Path, PathKind, Planner, Rel};
 use crate::spec::{JOIN_NODE, JoinSpec, MethodSpec};
 
 static JOIN_PATHS: PathKind = PathKind::new(JOIN_NODE, 2, note_taken);
 
 /// All that goes into a path.
 pub struct Draft<'p> {
-    pub joined: Rel<'p>,
     pub spec: JoinSpec<'p>,
     /// The Vars for the columns that the node computes.
     pub computed: Vec<Expr<'p>>,
@@ -25,14 +24,19 @@ pub struct Draft<'p> {
 }
 
 /// Makes our paths the only ones of their relation. Stock's would win or lose by PostGIS's costs.
-pub fn take<'p>(plain: Draft<'p>, partial: Option<Draft<'p>>) {
-    plain.joined.retain_paths(|path| JOIN_PATHS.includes(path));
-    std::iter::once(plain).chain(partial).for_each(Draft::add_path);
+/// The drafts of one list return the relation's rows between them.
+pub fn take<'p>(site: &JoinSite<'p>, plain: Vec<Draft<'p>>, partial: Option<Vec<Draft<'p>>>) {
+    let JoinSite { planner, joined, gates, .. } = *site;
+    joined.retain_paths(|path| JOIN_PATHS.includes(path));
+    for drafts in std::iter::once(plain).chain(partial) {
+        let parts: Vec<_> = drafts.into_iter().map(|it| it.into_path(joined, gates)).collect();
+        joined.add_path(if let [only] = parts[..] { only } else { joined.append(planner, &parts) });
+    }
 }
 
-impl Draft<'_> {
-    fn add_path(self) {
-        let Self { joined, spec, computed, filters, inputs, workers, cost } = self;
+impl<'p> Draft<'p> {
+    fn into_path(self, joined: Rel<'p>, gates: &'p [Clause<'p>]) -> Path<'p> {
+        let Self { spec, computed, filters, inputs, workers, cost } = self;
         let outer = spec.outer_side();
         // Workers that each ran a whole nearest join might break ties differently.
         let may_repeat = joined.consider_parallel && matches!(spec.method, MethodSpec::Pairs(_));
@@ -41,18 +45,20 @@ impl Draft<'_> {
             children: [inputs[outer], inputs[outer.other()]],
             computed,
             filters,
+            gates,
             workers,
             is_parallel_safe: workers > 0 || may_repeat,
             rows: joined.rows / times::processes(workers),
             cost,
         };
-        joined.add_path(path.build(&JOIN_PATHS, &spec));
+        path.build(&JOIN_PATHS, &spec)
     }
 }
 
 fn note_taken<'p>(planner: Planner<'p>, path: Path<'p>, spec: &Packed<'p>) {
     let conditions = match spec.unpack::<JoinSpec<'p>>().method {
         MethodSpec::Pairs(pairs) => [pairs.before, vec![pairs.clause.expr], pairs.after].concat(),
+        MethodSpec::Nearest(nearest) if !nearest.is_subquery => Vec::new(),
         MethodSpec::Nearest(nearest) => {
             let outer = path.children()[0].rel().relids();
             let subqueries =

@@ -44,7 +44,9 @@ impl JoinHook for Offers<'_, '_> {
         let lateral = self.laterals.iter().find(|it| it.rel == site.right);
         let has_taken = match lateral {
             Some(lateral) => nearest::offer(site, lateral, rival),
-            None => paths::offer(site, self.estimates, rival),
+            None => nearest::minimum(site)
+                .and_then(|minimum| nearest::offer(site, &minimum, rival))
+                .or_else(|| paths::offer(site, self.estimates, rival)),
         };
         self.has_taken.update(|earlier| earlier || has_taken.is_some());
     }

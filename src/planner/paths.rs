@@ -5,10 +5,11 @@ use engine::{Both, Side};
 
 use super::cost::Way;
 use super::estimate::Estimates;
+use super::join::{self, SpatialJoin};
 use super::node::{self, Draft};
 use super::stock::StockJoin;
 use super::workload::Workload;
-use super::{algorithms, join, rivals};
+use super::{algorithms, arms, rivals};
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Cost, JoinSite, Path, Planner, Rel};
 use crate::settings;
@@ -20,9 +21,22 @@ pub fn offer<'p>(
     estimates: &Estimates,
     rival: Option<&StockJoin<'p>>,
 ) -> Option<()> {
-    let joins = join::spatial_joins(site);
+    let whole = join::spatial_joins(site);
+    let parts = if whole.is_empty() { arms::joins(site)? } else { vec![whole] };
+    let best = parts.iter().map(|joins| best_drafts(joins, estimates, rival));
+    let (plain, partial): (Vec<_>, Vec<_>) = best.collect::<Option<_>>()?;
+    node::take(site, plain, partial.into_iter().collect());
+    Some(())
+}
+
+/// A plain draft and perhaps a partial one, from among the ways to see one join.
+fn best_drafts<'p>(
+    joins: &'p [SpatialJoin<'p>],
+    estimates: &Estimates,
+    rival: Option<&StockJoin<'p>>,
+) -> Option<(Draft<'p>, Option<Draft<'p>>)> {
     let workloads: Vec<_> = joins.iter().map(|join| Workload::of(join, estimates)).collect();
-    let is_admitted = |way: &Way<'_>| rival.is_none_or(|rival| rivals::admits(rival, way));
+    let is_admitted = |way: &Way<'p>| rival.is_none_or(|rival| rivals::admits(rival, way));
     let plain = by_cost(workloads.iter().flat_map(plain_ways));
     let partial =
         by_cost(workloads.iter().flat_map(partial_ways)).into_iter().find(|it| is_admitted(&it.0));
@@ -31,8 +45,7 @@ pub fn offer<'p>(
         .iter()
         .find(|it| is_admitted(&it.0))
         .or(plain.first().filter(|_| partial.is_some()))?;
-    node::take(draft(&plain.0, plain.1), partial.map(|(way, cost)| draft(&way, cost)));
-    Some(())
+    Some((draft(&plain.0, plain.1), partial.map(|(way, cost)| draft(&way, cost))))
 }
 
 fn by_cost<'p>(ways: impl Iterator<Item = Way<'p>>) -> Vec<(Way<'p>, Cost)> {
@@ -57,15 +70,7 @@ fn draft<'p>(way: &Way<'p>, cost: Cost) -> Draft<'p> {
         method: MethodSpec::Pairs(join.pair_spec()),
     };
     let filters = join.filters.iter().map(|filter| filter.expr()).collect();
-    Draft {
-        joined: join.joined,
-        spec,
-        computed: Vec::new(),
-        filters,
-        inputs: way.inputs,
-        workers: way.workers,
-        cost,
-    }
+    Draft { spec, computed: Vec::new(), filters, inputs: way.inputs, workers: way.workers, cost }
 }
 
 fn plain_ways<'p>(workload: &Workload<'p>) -> Vec<Way<'p>> {

@@ -61,26 +61,24 @@ impl<'p> Replan<'_, 'p> {
             it.required_relids().is_within(old.relids())
                 && it.required_relids().overlaps(rels[1].relids())
         };
-        let spatial = |it: Clause<'p>| Some((it, SpatialClause::recognize(it.expr())?));
-        let clauses: Vec<_> =
-            sides[0].join_clauses().into_iter().filter(applies_here).filter_map(spatial).collect();
+        let clauses: Vec<_> = sides[0].join_clauses().into_iter().filter(applies_here).collect();
+        let spatial: Vec<_> = clauses.iter().flat_map(|&it| estimate::spatial_parts(it)).collect();
         let has_new_side = new_sides != [None; 2];
         let outer_rows = if whole.is_some() { rels[0].rows } else { f64::INFINITY };
         let is_pushed_down =
-            clauses.iter().any(|&(it, _)| remote::is_pushed_down(planner, it, old));
+            spatial.iter().any(|&(it, _)| remote::is_pushed_down(planner, it, old));
+        let wants_minimum = planner.is_only(old) && nearest::least_distance(planner).is_some();
         let is_promising = !is_pushed_down
-            && clauses.iter().any(|(_, it)| !self.is_lookup_of_few(&model, outer_rows, it));
+            && (wants_minimum
+                || spatial.iter().any(|(_, it)| !self.is_lookup_of_few(&model, outer_rows, it)));
         let lateral = whole.and_then(|it| nearest::recognize_if_slow(planner, &it, outer_rows));
         if !is_promising && lateral.is_none() && !has_new_side {
             return None;
         }
 
-        let declared: Vec<_> =
-            clauses.iter().map(|(it, _)| [it.norm_selec, it.outer_selec]).collect();
+        let declared: Vec<_> = clauses.iter().map(|it| [it.norm_selec, it.outer_selec]).collect();
         if is_promising {
-            clauses
-                .iter()
-                .for_each(|(clause, spatial)| self.estimates.correct(planner, *clause, spatial));
+            clauses.iter().for_each(|&clause| self.estimates.correct(planner, clause));
         } else if lateral.is_none() {
             rivals.clear();
         }
@@ -93,7 +91,7 @@ impl<'p> Replan<'_, 'p> {
             clauses
                 .iter()
                 .zip(declared)
-                .for_each(|((clause, _), shares)| clause.set_selectivities(shares));
+                .for_each(|(clause, shares)| clause.set_selectivities(shares));
         }
         joined
     }

@@ -95,8 +95,8 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
         },
         ..selective
     };
-    let is_brief =
-        stock.is_parameterized() && stock_cost(stock, &expected, outer, false).total < units(BRIEF);
+    let is_brief = stock.is_parameterized()
+        && stock_cost(stock, &expected, outer, false).up_to(stock.demand.share) < units(BRIEF);
     !is_brief
         && keeps_up(expected, false, stock.demand.share)
         && keeps_up(selective, true, stock.demand.share)

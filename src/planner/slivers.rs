@@ -3,7 +3,6 @@
 use engine::geometry::BBox;
 use engine::geometry::shape::Extent;
 use engine::geometry::trapezoid::{Example, Meetings};
-use engine::refine::Predicate;
 
 use crate::pg::plan::{Planner, Statistics};
 use crate::pg::value::Value;
@@ -28,7 +27,9 @@ pub struct Slivers {
 /// Whether the `trapezoid` algorithm can run a join on the clause.
 pub fn can_sweep(spatial: &SpatialClause<'_>) -> bool {
     matches!(spatial.condition.test, Test::Trapezoids)
-        || spatial.condition.planar_test(0.0) == Some(Predicate::Intersects)
+        || spatial.condition.name == Some("intersects")
+            && !spatial.condition.is_negated
+            && !spatial.condition.is_geodetic()
 }
 
 impl Slivers {

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 use super::condition::Condition;
 use super::direction::WantedDirections;
-use super::predicates::{Form, PREDICATES};
+use super::predicates::{Form, PREDICATES, Surface, Test};
 use super::types::ShapeType::{self, Geography, Geometry};
 use crate::pg::catalog;
 use crate::pg::expr::{Call, Expr};
@@ -23,10 +23,14 @@ pub struct SpatialClause<'p> {
     pub directions: Option<WantedDirections<'p>>,
 }
 
+/// The axes of the spheroid that `ST_DistanceSpheroid` takes if it is given none.
+const WGS_84: [f64; 2] = [6_378_137.0, 6_356_752.314_245_179];
+
 /// What surrounds the call on the two shapes.
 #[derive(Clone, Copy)]
 enum Surrounding<'p> {
     Nothing,
+    Not,
     Below(Expr<'p>),
     UpTo(Expr<'p>),
     Equals(WantedDirections<'p>),
@@ -41,6 +45,16 @@ impl<'p> SpatialClause<'p> {
         PREDICATES.iter().enumerate().find_map(|(row, predicate)| {
             let (distance, rest) = match (predicate.form, surrounding) {
                 (Form::Call(name), Surrounding::Nothing) if is("postgis", name) => (None, rest),
+                (Form::Call(name), Surrounding::Not)
+                    if is("postgis", name) && matches!(predicate.test, Test::Planar(_)) =>
+                {
+                    (None, rest)
+                }
+                (Form::Relate(accepts), Surrounding::Nothing)
+                    if is("postgis", "st_relate") && accepts(&pattern(rest)?) =>
+                {
+                    (None, &[][..])
+                }
                 (Form::Own(name), Surrounding::Nothing) if is("spatial_join", name) => (None, rest),
                 (Form::BuiltIn(all), Surrounding::Nothing)
                     if all.contains(&call.function.to_u32()) =>
@@ -65,15 +79,21 @@ impl<'p> SpatialClause<'p> {
                 ShapeType::of(arg.type_oid()).filter(|it| predicate.operands.contains(it))
             };
             let shapes = [shape(args[0])?, shape(args[1])?];
-            let use_spheroid = match rest {
-                [] => Some(true),
-                [flag] if shapes[0] == Geography => flag.as_bool(),
+            let (use_spheroid, axes) = match (predicate.surface, rest) {
+                (Surface::Plane | Surface::OfSrid, []) => (Some(true), None),
+                (Surface::OfSrid, [flag]) => (flag.as_bool(), None),
+                (Surface::SphereOfSrid, []) => (Some(false), None),
+                (Surface::Given, []) => (Some(true), Some(WGS_84)),
+                (Surface::Given, [spheroid]) => {
+                    (Some(true), Some(spheroid.as_constant()??.fixed()))
+                }
                 _ => return None,
             };
+            let is_negated = predicate.is_negation != matches!(surrounding, Surrounding::Not);
             let has_srids = shapes.iter().all(|shape| matches!(shape, Geometry | Geography));
             let directions =
                 if let Surrounding::Equals(it) = surrounding { Some(it) } else { None };
-            let condition = Condition { row, has_srids, use_spheroid };
+            let condition = Condition { row, has_srids, is_negated, use_spheroid, axes };
             Some(Self { expr, condition, args, shapes, distance, directions })
         })
     }
@@ -81,6 +101,9 @@ impl<'p> SpatialClause<'p> {
 
 fn take_apart(expr: Expr<'_>) -> Option<(Call<'_>, Surrounding<'_>)> {
     use pg_sys::*;
+    if let Some(negated) = expr.as_negation() {
+        return Some((negated.as_call()?, Surrounding::Not));
+    }
     let (call, is_array) =
         expr.as_call().map(|it| (it, false)).or_else(|| Some((expr.as_call_on_any()?, true)))?;
     let (inner, surrounding) = match (call.function.to_u32(), &call.args[..]) {
@@ -102,6 +125,14 @@ fn take_apart(expr: Expr<'_>) -> Option<(Call<'_>, Surrounding<'_>)> {
     Some((inner.as_call()?, surrounding))
 }
 
+/// The one constant argument as a DE-9IM pattern, if GEOS would accept it.
+fn pattern(args: &[Expr<'_>]) -> Option<[u8; 9]> {
+    let text = args.first().filter(|it| it.type_oid() == pg_sys::TEXTOID)?.as_constant()??;
+    let pattern: [u8; 9] = text.varlena().with_contents(|it| it.try_into().ok())?;
+    Some(pattern.map(|it| it.to_ascii_uppercase()))
+        .filter(|it| it.iter().all(|it| b"TF012*".contains(it)))
+}
+
 /// The geometry in `geometry::geography`.
 pub fn uncast(shape: Expr<'_>) -> Option<Expr<'_>> {
     let call = shape.as_call()?;
@@ -109,4 +140,9 @@ pub fn uncast(shape: Expr<'_>) -> Option<Expr<'_>> {
     let is_cast = catalog::function_identity(call.function)?.is("postgis", "geography")
         && ShapeType::of(geometry.type_oid())? == Geometry;
     is_cast.then_some(geometry)
+}
+
+/// Whether it is a column, a parameter or the like, which can be computed for any row.
+pub fn is_safe_operand(operand: Expr<'_>) -> bool {
+    uncast(operand).unwrap_or(operand).is_plain_arithmetic()
 }

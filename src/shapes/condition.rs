@@ -4,10 +4,12 @@ use std::ops::Deref;
 
 use engine::geometry::BBox;
 use engine::geometry::globe::{self, Spheroid};
+use engine::geometry::shape::{Extent, defects, geography};
 use engine::refine::Verdict;
 use serde::{Deserialize, Serialize};
 
-use super::predicates::{BoxRule, Form, PREDICATES, Predicate, Test};
+use super::predicates::{BoxRule, Form, PREDICATES, Predicate, Settles, Surface, Test};
+use crate::pg::value::Value;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Condition {
@@ -15,8 +17,12 @@ pub struct Condition {
     pub(super) row: usize,
     /// False if a shape's type has no SRID.
     pub(super) has_srids: bool,
+    /// Whether it holds for the pairs that its test rules out, as under NOT.
+    pub is_negated: bool,
     /// A geography function's argument of that name, or None if that is not a constant.
     pub use_spheroid: Option<bool>,
+    /// The two axes of a spheroid that the clause gives.
+    pub(super) axes: Option<[f64; 2]>,
 }
 
 impl Deref for Condition {
@@ -39,7 +45,7 @@ impl Condition {
 
     #[inline]
     pub fn is_geodetic(self) -> bool {
-        matches!(self.test, Test::Geodetic { .. })
+        self.surface != Surface::Plane
     }
 
     /// Whether it is written as a comparison of a distance.
@@ -51,7 +57,30 @@ impl Condition {
     /// Whether stock can only test every pair. Elsewhere, its index would go by the boxes too.
     #[inline]
     pub fn ignores_boxes(self) -> bool {
-        self.is_comparison() && !self.is_geodetic()
+        matches!(self.form, Form::Below(_) | Form::UpTo(_) | Form::Relate(_)) && !self.is_geodetic()
+    }
+
+    /// Whether it holds for two shapes just when the least distance between them is small enough.
+    pub fn is_distance_limit(self) -> bool {
+        self.settles == Settles::All
+            && !matches!(self.test, Test::Clause)
+            && self.surface != Surface::Given
+    }
+
+    pub fn given_spheroid(self) -> Option<Spheroid> {
+        self.axes
+            .and_then(|[major, minor]| Spheroid::from_radii(major, (2.0 * major + minor) / 3.0))
+    }
+
+    /// The box of a shape in the filter, before any distance is added.
+    #[inline(always)]
+    pub fn filter_box(self, shape: Value<'_>, extent: Extent) -> BBox {
+        // Of geometries on the globe, only a point lies within its box.
+        let is_point = || shape.varlena().plain().and_then(geography::srid_if_castable).is_some();
+        let is_anywhere = self.is_negated
+            || (self.surface == Surface::Given && !is_point())
+            || (self.ignores_boxes() && shape.varlena().with_contents(defects::may_be_non_finite));
+        if is_anywhere { BBox::EVERYWHERE } else { extent.bbox(self.box_of_empty) }
     }
 
     /// Whether a test of it reads more of a shape than its box.
@@ -80,7 +109,9 @@ impl Condition {
         } else if self.is_geodetic() {
             let angle =
                 if distance > 0.0 { spheroid().map(|it| it.angle(distance)) } else { Some(0.0) };
-            angle.map_or(BBox::EVERYWHERE, |angle| globe::expanded(&bbox, angle))
+            // The operator on boxes compares them in single precision.
+            let rounding = if matches!(self.test, Test::Clause) { 1e-6 } else { 0.0 };
+            angle.map_or(BBox::EVERYWHERE, |angle| globe::expanded(&bbox, angle + rounding))
         } else if distance < 0.0 {
             // ST_DWithin raises an error for a negative distance.
             if self.is_comparison() { BBox::EMPTY } else { BBox::EVERYWHERE }
@@ -95,6 +126,9 @@ impl Condition {
     /// What the filter's boxes say about a candidate, given in the order of the arguments.
     #[inline]
     pub fn by_boxes(self, a: &BBox, b: &BBox) -> Option<Verdict> {
+        if self.is_negated {
+            return None;
+        }
         // Only these are not the boxes that PostGIS compares.
         if a.xmax.max(b.xmax) == f32::MAX {
             return Some(Verdict::Unsure);

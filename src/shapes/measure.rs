@@ -64,7 +64,9 @@ impl<'p> Measure<'p> {
             }
             _ => {
                 let clause = SpatialClause::recognize(condition)?;
-                clause.distance.filter(|_| self.is_between(clause.args))
+                clause.distance.filter(|_| {
+                    clause.condition.is_distance_limit() && self.is_between(clause.args)
+                })
             }
         }
     }

@@ -13,10 +13,10 @@ mod scale;
 mod types;
 
 pub use bounds::{BoundsReader, Located};
-pub use clause::{SpatialClause, uncast};
+pub use clause::{SpatialClause, is_safe_operand, uncast};
 pub use condition::Condition;
 pub use direction::WantedDirections;
 pub use measure::Measure;
-pub use predicates::{CachedArgument, Form, PREDICATES, Test};
+pub use predicates::{CachedArgument, Form, PREDICATES, Settles, Test};
 pub use scale::Scale;
 pub use types::ShapeType;

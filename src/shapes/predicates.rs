@@ -13,12 +13,16 @@ pub struct Predicate {
     pub form: Form,
     /// The types that each of its two shapes may have.
     pub operands: &'static [ShapeType],
+    pub surface: Surface,
+    /// Whether it holds for the pairs that the rest of this row rules out.
+    pub is_negation: bool,
     pub boxes: BoxRule,
     /// The box that an EMPTY value has in the filter.
     pub box_of_empty: BBox,
     /// Whether it refuses a pair of different SRIDs.
     pub checks_srid: bool,
     pub test: Test,
+    pub settles: Settles,
     /// The argument that PostGIS indexes when it is given it twice in a row.
     pub cached: Option<CachedArgument>,
     /// Whether PostGIS answers it for a point and a polygon by itself, without GEOS.
@@ -38,12 +42,34 @@ pub enum Form {
     Below(&'static str),
     /// `f(a, b) <= d`, likewise.
     UpTo(&'static str),
+    /// `ST_Relate(a, b, pattern)`, with a constant pattern that passes this test.
+    Relate(fn(&[u8; 9]) -> bool),
     /// `f(a, b)`, from this extension.
     Own(&'static str),
     /// One of these functions of PostgreSQL's.
     BuiltIn(&'static [u32]),
     /// `sj_direction(a, b) = x`, or `= ANY (xs)`.
     Direction,
+}
+
+/// Where the shapes lie. On the globe, boxes are in degrees and distances in metres.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Surface {
+    Plane,
+    /// The SRID's spheroid, or its sphere if a last argument says so.
+    OfSrid,
+    SphereOfSrid,
+    /// The spheroid in a last argument, or else WGS 84.
+    Given,
+}
+
+/// Which answers of the native test are the predicate's.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Settles {
+    All,
+    Misses,
+    /// Its misses, and its matches between two points.
+    MissesAndPoints,
 }
 
 /// What the boxes of a matching pair must satisfy, after any distance is added.
@@ -62,7 +88,7 @@ pub enum Test {
     Boxes,
     /// The engine's test on coordinates, for a given distance.
     Planar(fn(f64) -> Option<Native>),
-    /// Two geography points match if they are within the distance, which is 0 unless one is given.
+    /// Two points on the globe match if they are within the distance, which is 0 unless one is given.
     Geodetic {
         equal_points_match: bool,
     },
@@ -84,6 +110,14 @@ const PLACE_OF_EMPTY: BBox = BBox::new(f32::MAX, f32::MAX, f32::MAX, f32::MAX);
 /// `ST_Distance` is NULL from `FLT_MAX` on.
 const FAR: f64 = 1e38;
 
+const BELOW: Test = Planar(|d| (d < FAR).then_some(Native::DWithin(d.next_down())));
+const UP_TO: Test = Planar(|d| (d < FAR).then_some(Native::DWithin(d)));
+
+/// Whether an entry of a DE-9IM pattern asks for an intersection that is not empty.
+fn is_contact(entry: u8) -> bool {
+    b"T012".contains(&entry)
+}
+
 use {BoxRule::*, CachedArgument::*, Form::*, Test::Planar};
 
 /// Most predicates on geometries differ from this one in little.
@@ -91,10 +125,13 @@ const RELATION: Predicate = Predicate {
     name: Some("intersects"),
     form: Call("st_intersects"),
     operands: &[Geometry],
+    surface: Surface::Plane,
+    is_negation: false,
     boxes: Meet,
     box_of_empty: BBox::EMPTY,
     checks_srid: true,
     test: Planar(|_| Some(Native::Intersects)),
+    settles: Settles::All,
     cached: Some(Either),
     locates_points: false,
     hit_rate: 0.7,
@@ -107,6 +144,7 @@ const OPERATOR: Predicate = Predicate { checks_srid: false, test: Test::Boxes, .
 const GEODETIC: Predicate = Predicate {
     name: None,
     operands: &[Geography],
+    surface: Surface::OfSrid,
     test: Test::Geodetic { equal_points_match: false },
     ..RELATION
 };
@@ -124,9 +162,21 @@ pub static PREDICATES: &[Predicate] = &[
     Predicate { name: Some("overlaps"), form: Call("st_overlaps"), test: Planar(|_| Some(Native::Overlaps)), hit_rate: 0.5, ..RELATION },
     Predicate { name: Some("equals"), form: Call("st_equals"), test: Planar(|_| Some(Native::Equals)), boxes: Same, box_of_empty: PLACE_OF_EMPTY, hit_rate: 0.2, ..RELATION },
 
-    Predicate { name: Some("dwithin"), form: Within("st_dwithin"), test: Planar(|d| Some(Native::DWithin(d))), ..DISTANCE },
-    Predicate { form: Below("st_distance"), test: Planar(|d| (d < FAR).then_some(Native::DWithin(d.next_down()))), ..DISTANCE },
-    Predicate { form: UpTo("st_distance"), test: Planar(|d| (d < FAR).then_some(Native::DWithin(d))), ..DISTANCE },
+    Predicate { form: Call("st_disjoint"), is_negation: true, ..DISTANCE },
+    Predicate { form: Relate(|it| it == b"T********"), test: Planar(|_| Some(Native::InteriorsMeet)), ..DISTANCE },
+    Predicate { form: Relate(|it| it == b"2********"), test: Planar(|_| Some(Native::AreasMeet)), ..DISTANCE },
+    Predicate { form: Relate(|it| is_contact(it[0])), test: Planar(|_| Some(Native::InteriorsMeet)), settles: Settles::Misses, ..DISTANCE },
+    Predicate { form: Relate(|it| [it[1], it[3], it[4]].into_iter().any(is_contact)), settles: Settles::Misses, ..DISTANCE },
+
+    Predicate { name: Some("dwithin"), form: Within("st_dwithin"), test: UP_TO, ..DISTANCE },
+    Predicate { form: Below("st_distance"), test: BELOW, ..DISTANCE },
+    Predicate { form: UpTo("st_distance"), test: UP_TO, ..DISTANCE },
+    Predicate { form: Below("geometry_distance_centroid"), test: BELOW, ..DISTANCE },
+    Predicate { form: UpTo("geometry_distance_centroid"), test: UP_TO, ..DISTANCE },
+    Predicate { form: Within("st_dfullywithin"), test: UP_TO, settles: Settles::MissesAndPoints, hit_rate: 0.5, ..DISTANCE },
+    // Shapes are no nearer in space than their boxes are in the plane.
+    Predicate { form: Call("st_3dintersects"), test: Test::Clause, hit_rate: 0.5, ..DISTANCE },
+    Predicate { form: Within("st_3ddwithin"), test: Test::Clause, hit_rate: 0.5, ..DISTANCE },
 
     Predicate { name: Some("bbox"), form: Call("geometry_overlaps"), hit_rate: 1.0, ..OPERATOR },
     // In PostGIS 3.5 these two hold between EMPTY and any shape, and in 3.3.2 for none.
@@ -140,6 +190,11 @@ pub static PREDICATES: &[Predicate] = &[
     Predicate { name: Some("dwithin"), form: Within("st_dwithin"), ..GEODETIC },
     Predicate { form: Below("st_distance"), ..GEODETIC },
     Predicate { form: UpTo("st_distance"), ..GEODETIC },
+    Predicate { form: Below("geography_distance_knn"), surface: Surface::SphereOfSrid, cached: None, ..GEODETIC },
+    Predicate { form: UpTo("geography_distance_knn"), surface: Surface::SphereOfSrid, cached: None, ..GEODETIC },
+    Predicate { form: Below("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, cached: None, ..GEODETIC },
+    Predicate { form: UpTo("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, cached: None, ..GEODETIC },
+    Predicate { form: Call("geography_overlaps"), test: Test::Clause, checks_srid: false, cached: None, hit_rate: 1.0, ..GEODETIC },
 
     Predicate { form: BuiltIn(GEOMETRIC_OPERATORS), operands: &[Box, Point, Polygon], test: Test::Clause, ..OPERATOR },
     Predicate { form: Own("sj_intersects"), operands: &[Trapezoid], test: Test::Trapezoids, ..OPERATOR },

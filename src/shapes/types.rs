@@ -1,6 +1,6 @@
 //! The SQL types of shapes, and the box of a value.
 
-use engine::geometry::shape::{self, Extent, Header};
+use engine::geometry::shape::{Extent, Header};
 use engine::geometry::trapezoid::{self, Piece, Trapezoid};
 use engine::geometry::{BBox, Bounds};
 use pgrx::pg_sys::{self, Oid};
@@ -67,11 +67,6 @@ impl ShapeType {
         };
         // What we cannot read, PostGIS may.
         (header.unwrap_or(Header { srid: 0, extent: Extent::Unknown }), bytes)
-    }
-
-    /// Whether a geometry has a coordinate that its box leaves out. This reads the whole value.
-    pub fn may_be_non_finite(value: Value<'_>) -> bool {
-        value.varlena().with_contents(shape::defects::may_be_non_finite)
     }
 
     /// Appends pieces that cover a value with the given box.

@@ -12,7 +12,7 @@ use super::bbox::BBox;
 const LARGEST_EXAMPLE_BYTES: f64 = 1024.0;
 
 /// The most cells along one axis in which two histograms are compared.
-const MOST_CELLS: usize = 128;
+const MOST_CELLS: usize = 48;
 
 /// How many halvings of the cell size the clustering is assumed to go on for.
 const CLUSTERED_OCTAVES: f64 = 3.0;

@@ -12,6 +12,9 @@ pub enum Predicate {
     Crosses,
     Overlaps,
     Equals,
+    /// The DE-9IM patterns `T********` and `2********`.
+    InteriorsMeet,
+    AreasMeet,
     DWithin(f64),
 }
 

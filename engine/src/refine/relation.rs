@@ -78,6 +78,8 @@ impl Relation {
             Predicate::Crosses => !are_alike & both_stick_out,
             Predicate::Overlaps => are_alike & both_stick_out & (self.share_a_stretch | !are_lines),
             Predicate::Equals => !a_sticks_out & !b_sticks_out,
+            Predicate::InteriorsMeet => self.interiors_meet,
+            Predicate::AreasMeet => self.interiors_meet & (self.kinds == [Kind::Polygons; 2]),
             Predicate::DWithin(_) => return None,
         })
     }

@@ -48,6 +48,7 @@ impl Programs {
         let shapes = Both::with(first, measure.args[0], measure.args[1]);
         let guards: Vec<_> =
             spec.gates.iter().copied().filter(|gate| !gate.has_subplans()).collect();
+        let own_columns = layouts[Side::Build].clone();
         let mut layouts = layouts.map(Some);
         let input = |side| {
             let operand = Operand {
@@ -82,7 +83,11 @@ impl Programs {
                 .iter()
                 .map(|it| (setup.compile(it.expr, &shapes.0), it.order()))
                 .collect(),
-            output_layout: setup.computed_layout(&outputs),
+            output_layout: if spec.is_subquery {
+                setup.computed_layout(&outputs)
+            } else {
+                own_columns
+            },
             distance: setup.compile(measure.expr, &shapes.0),
             outputs,
             after: setup.compile_all(&spec.after, &[]),

@@ -15,6 +15,7 @@ use crate::pg::value::{Passing, Value};
 
 const SRID_BITS: usize = 32;
 
+#[derive(Clone)]
 pub struct Layout {
     /// The columns of the scan tuple, and then any that are kept beside them.
     columns: Vec<Passing>,

@@ -4,6 +4,7 @@ use pgrx::pg_sys;
 
 use super::handles::{Clause, Planner, Rel, Relids};
 use crate::pg::expr::Expr;
+use crate::pg::node::Handle;
 
 impl<'p> Clause<'p> {
     pub fn expr(self) -> Expr<'p> {
@@ -14,6 +15,22 @@ impl<'p> Clause<'p> {
     /// `RINFO_IS_PUSHED_DOWN`: at an outer join, the clause filters the result and is not part of ON.
     pub fn is_pushed_down_to(self, join: Rel<'p>) -> bool {
         self.is_pushed_down || !Relids::new(self.required_relids).is_within(join.relids())
+    }
+
+    /// The arms of an OR, each as the conditions that it ANDs. Any other clause is its own one arm.
+    pub fn arms(self) -> Vec<Vec<Self>> {
+        // SAFETY: `orclause` is null, or an OR of clauses and of ANDs of clauses.
+        unsafe {
+            let Some(or) = Handle::<pg_sys::BoolExpr>::maybe(self.orclause) else {
+                return vec![vec![self]];
+            };
+            let conditions =
+                |arm: Expr<'p>| match arm.cast::<pg_sys::BoolExpr>(pg_sys::NodeTag::T_BoolExpr) {
+                    Some(and) => Self::all_in(and.args),
+                    None => vec![Self::new(arm.as_ptr())],
+                };
+            Expr::all_in(or.args).into_iter().map(conditions).collect()
+        }
     }
 
     pub fn required_relids(self) -> Relids<'p> {

@@ -8,7 +8,7 @@ use std::ptr;
 use pgrx::pg_sys::{self, List, NodeTag};
 use serde::{Deserialize, Serialize};
 
-use super::handles::{Path, Planner, Rel};
+use super::handles::{Clause, Path, Planner, Rel};
 use super::nulling::{self, Reference};
 use crate::pg::context::Methods;
 use crate::pg::expr::Expr;
@@ -67,6 +67,7 @@ impl PathKind {
             children,
             computed: Vec::new(),
             filters: Vec::new(),
+            gates: &[],
             workers: 0,
             is_parallel_safe: scan.parallel_safe,
             rows: scan.rows,
@@ -98,6 +99,8 @@ pub struct CustomPath<'p> {
     pub computed: Vec<Expr<'p>>,
     /// The conditions on the node's result.
     pub filters: Vec<Expr<'p>>,
+    /// The conditions without columns.
+    pub gates: &'p [Clause<'p>],
     /// It is 0 unless the path is partial.
     pub workers: i32,
     pub is_parallel_safe: bool,
@@ -126,6 +129,7 @@ impl<'p> CustomPath<'p> {
             ..custom.path
         };
         self.children.iter().for_each(|it| version::inherit_disabled_nodes(&mut custom.path, it));
+        version::set_gates(custom, Clause::list(self.gates));
         if !self.computes_placeholders() {
             custom.flags = pg_sys::CUSTOMPATH_SUPPORT_PROJECTION;
         }

@@ -190,6 +190,33 @@ impl<'p> Planner<'p> {
         }
     }
 
+    /// Whether the query reads the relation's columns outside its aggregates.
+    pub fn groups_by(self, rel: Rel<'p>) -> bool {
+        let flags = pg_sys::PVC_INCLUDE_AGGREGATES
+            | pg_sys::PVC_RECURSE_WINDOWFUNCS
+            | pg_sys::PVC_INCLUDE_PLACEHOLDERS;
+        // SAFETY: these are trees of this planner's expressions.
+        let read = |tree| unsafe { Expr::all_in(pg_sys::pull_var_clause(tree, flags as i32)) };
+        let mut all =
+            [self.processed_tlist.cast(), self.query().havingQual].into_iter().flat_map(read);
+        all.any(|it| it.type_ != NodeTag::T_Aggref && self.relids_of(it).overlaps(rel.relids()))
+    }
+
+    pub fn int8(self, number: i64) -> Expr<'p> {
+        // SAFETY: an int8 is passed by value, and the node is in the planner's memory.
+        unsafe {
+            Expr::new(pg_sys::makeConst(
+                pg_sys::INT8OID,
+                -1,
+                pg_sys::Oid::INVALID,
+                8,
+                number.into(),
+                false,
+                true,
+            ))
+        }
+    }
+
     pub fn has_volatile_outputs(self) -> bool {
         // SAFETY: the test takes any tree of expressions.
         unsafe { pg_sys::contain_volatile_functions(self.processed_tlist.cast()) }

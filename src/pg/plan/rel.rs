@@ -96,6 +96,13 @@ impl<'p> Rel<'p> {
         is_stored && !entry.inh && entry.tablesample.is_null()
     }
 
+    /// Whether it is a plain table, or is partitioned into nothing else.
+    pub fn is_stored_table(self, planner: Planner<'p>) -> bool {
+        let is_partitioned = self.relid > 0 && self.nparts > 0;
+        self.is_plain_table(planner)
+            || (is_partitioned && self.partitions().flatten().all(|it| it.is_stored_table(planner)))
+    }
+
     /// In the order of their bounds; None for one that was pruned.
     pub fn partitions(self) -> impl Iterator<Item = Option<Rel<'p>>> {
         let count = if self.part_rels.is_null() { 0 } else { self.nparts.max(0) as usize };
@@ -127,6 +134,33 @@ impl<'p> Rel<'p> {
             *(if is_partial { &mut rel.partial_pathlist } else { &mut rel.pathlist }) =
                 Path::list(&paths);
         });
+    }
+
+    /// A path that returns the rows of several of this relation's, one after another.
+    pub fn append(self, planner: Planner<'p>, parts: &[Path<'p>]) -> Path<'p> {
+        assert!(parts.iter().all(|part| part.rel() == self && part.param_info.is_null()));
+        let workers = parts.iter().map(|part| part.parallel_workers).max().unwrap_or(0);
+        let (all, none) = (Path::list(parts), ptr::null_mut());
+        let (plain, partial) = if workers > 0 { (none, all) } else { (all, none) };
+        let (root, rows) = (planner.as_ptr(), parts.first().map_or(0.0, |part| part.rows));
+        // SAFETY: the parts have this relation's columns, and need no parameters.
+        unsafe {
+            Path::new(pg_sys::create_append_path(
+                root,
+                self.as_ptr(),
+                plain,
+                partial,
+                none,
+                ptr::null_mut(),
+                workers,
+                false,
+                rows,
+            ))
+        }
+    }
+
+    pub fn set_rows(self, rows: f64) {
+        self.update(|rel| rel.rows = rows);
     }
 
     /// The caller must leave the relation a path, or the planner raises an error.

@@ -18,6 +18,8 @@ pub struct JoinSite<'j> {
     pub right: Rel<'j>,
     pub join_type: JoinType::Type,
     pub clauses: Vec<Clause<'j>>,
+    /// The conditions without columns, which are tested once before the join runs.
+    pub gates: &'j [Clause<'j>],
 }
 
 pub trait JoinHook {
@@ -138,7 +140,11 @@ unsafe extern "C-unwind" fn on_join(
     // SAFETY: the planner passes its own nodes, and the hook's search is running.
     guard::callback(|| unsafe {
         let [joined, left, right] = [joined, left, right].map(|rel| Rel::new(rel));
-        let (planner, clauses) = (Planner::new(root), Clause::all_in((*extra).restrictlist));
-        hook.as_ref().add_joins(&JoinSite { planner, joined, left, right, join_type, clauses });
+        let (planner, all) = (Planner::new(root), Clause::all_in((*extra).restrictlist));
+        let (gates, clauses): (Vec<_>, _) = all.into_iter().partition(|it| it.pseudoconstant);
+        if gates.is_empty() || version::CAN_GATE_JOINS {
+            let site = JoinSite { planner, joined, left, right, join_type, clauses, gates: &gates };
+            hook.as_ref().add_joins(&site);
+        }
     });
 }

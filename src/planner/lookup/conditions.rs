@@ -7,7 +7,7 @@ use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, Path, Planner};
 use crate::planner::join::{self, in_stock_order};
 use crate::planner::keys;
-use crate::shapes::{SpatialClause, uncast};
+use crate::shapes::{SpatialClause, is_safe_operand};
 use crate::spec::{KeySpec, PairSpec};
 
 pub struct Conditions<'p> {
@@ -30,10 +30,10 @@ impl<'p> Conditions<'p> {
             return None;
         }
         let joining = scan.parameters().map_or(Vec::new(), |(_, clauses)| clauses);
-        let all = in_stock_order(planner, &[rel.restrictions(), joining].concat());
-        let is_repeatable = |it: &Clause<'p>| {
-            !it.pseudoconstant && !it.expr().is_volatile() && !it.expr().has_subplans()
-        };
+        let mut all = in_stock_order(planner, &[rel.restrictions(), joining].concat());
+        // The planner puts the conditions without columns into a node above the scan.
+        all.retain(|it| !it.pseudoconstant);
+        let is_repeatable = |it: &Clause<'p>| !it.expr().is_volatile() && !it.expr().has_subplans();
         let has_plain_columns = scan.columns().iter().all(|it| it.type_ == NodeTag::T_Var);
         let last_level = all.iter().map(|it| it.security_level).max().unwrap_or(0);
         let mut conditions = Self { planner, scan, below: Vec::new(), tested: Vec::new() };
@@ -136,9 +136,4 @@ impl<'p> Conditions<'p> {
             rel.cheapest_path(is_whole).filter(|it| it.total_cost < sequential.total_cost);
         Some(searching.unwrap_or(sequential))
     }
-}
-
-/// Whether it is a column, a parameter or the like, which can be computed for any row.
-pub fn is_safe_operand(operand: Expr<'_>) -> bool {
-    uncast(operand).unwrap_or(operand).is_plain_arithmetic()
 }

@@ -79,7 +79,7 @@ fn lookup<'p>(
     }
     // A search by distance leaves each row of stock's scan as it is, so that scan keeps its filters.
     let filters =
-        if order.is_some() { scan.rel().restrictions() } else { conditions.below.clone() };
+        [&conditions.below[..], if order.is_some() { &conditions.tested } else { &[] }].concat();
     let children = [
         scan.rescoped(&columns, &filters),
         conditions.whole_scan()?.rescoped(&columns, &conditions.below),

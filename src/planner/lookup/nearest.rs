@@ -4,10 +4,10 @@
 //! scan it goes on for as long as it is asked. Under a sort or `min`, it stops after the rows that
 //! the query could keep, and leaves the rest of the plan as it is.
 
-use super::conditions::{Conditions, is_safe_operand};
+use super::conditions::Conditions;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Path, Planner, Rel};
-use crate::shapes::Measure;
+use crate::shapes::{Measure, is_safe_operand};
 use crate::spec::{Bound, NearestSpec};
 
 #[derive(Clone, Copy)]
@@ -54,18 +54,12 @@ impl<'p> Order<'p> {
         if !filters.is_empty() && !measure.args.into_iter().all(is_safe_operand) {
             return None;
         }
+        let bound = Bound::take_from(&mut filters, &measure, |it| conditions.reads_table(it));
         Some(NearestSpec {
-            measure,
-            first,
-            limit: None,
-            offset: None,
-            bound: Bound::take_from(&mut filters, &measure, |it| conditions.reads_table(it)),
-            gates: Vec::new(),
+            bound,
             filters,
             keys: conditions.keys(),
-            tie_keys: Vec::new(),
-            outputs: Vec::new(),
-            after: Vec::new(),
+            ..NearestSpec::new(measure, first)
         })
     }
 }

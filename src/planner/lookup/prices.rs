@@ -54,15 +54,17 @@ pub fn of<'p>(
         () => times::BTREE_DESCENT,
     };
     let page = PAGE + f64::from(is_sequential) * SCAN_ROW * stored / f64::from(rel.pages.max(1));
+    let is_recheck = is_geodetic && shape_bytes > 2.0 * POINT_BYTES;
     let (row, refines) = match method {
         MethodSpec::Nearest(_) => {
             (CHILD_ROW + times::postgis_call(shape_bytes, is_geodetic), false)
         }
         // PostGIS would index another geography for each pair.
-        MethodSpec::Pairs(_) if is_geodetic && shape_bytes > 2.0 * POINT_BYTES => return None,
-        MethodSpec::Pairs(it) => {
-            (CHILD_ROW, !matches!(it.clause.condition.test, Test::Boxes | Test::Clause))
-        }
+        MethodSpec::Pairs(it) if is_recheck && it.clause.condition.cached.is_some() => return None,
+        MethodSpec::Pairs(it) => (
+            CHILD_ROW,
+            !is_recheck && !matches!(it.clause.condition.test, Test::Boxes | Test::Clause),
+        ),
     };
     let load = if may_load && may_fit { load } else { f64::INFINITY };
     (refines || load.is_finite()).then_some((Prices { rescan, page, row, load }, memory_share))

@@ -132,14 +132,17 @@ impl<'p> Workload<'p> {
             (scan.rel().tuples.max(self.lateral.table.rows), scan.index_clauses());
         let has_own_index =
             clauses.iter().any(|it| !is_spatial(it.expr()) && it.expr().has_executor_parameters());
-        let (descent, visits) = if has_own_index {
+        let every_row = (stored * KEEP_ROW, self.lateral.table.rows * self.passing);
+        let (descent, visits) = if !spec.is_subquery {
+            (self.lateral.table.rows * KEEP_ROW, every_row.1)
+        } else if has_own_index {
             (times::BTREE_DESCENT, if spec.keys.is_some() { self.wanted } else { 0.0 })
         } else if scan.is_ordered_by_distance() {
             (times::ordered_gist_scan(stored, self.is_geodetic()), self.visits)
         } else if !clauses.is_empty() || scan.is_join() {
             (times::gist_descent(stored, self.is_geodetic()), self.wanted)
         } else {
-            (stored * KEEP_ROW, self.lateral.table.rows * self.passing)
+            every_row
         };
         let fetch =
             if clauses.is_empty() && !scan.is_ordered_by_distance() { 0.0 } else { FETCH_ROW };

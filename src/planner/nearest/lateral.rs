@@ -69,8 +69,6 @@ impl<'p> Lateral<'p> {
         let bound = Bound::take_from(&mut filters, &measure, |it| reads(it)[Side::Build]);
         let tie_keys = lift(&tie_breakers.iter().map(|key| key.expr).collect::<Vec<_>>())?;
         let spec = NearestSpec {
-            measure,
-            first,
             limit: lift(limit.as_slice())?.pop(),
             offset: lift(offset.as_slice())?.pop(),
             bound,
@@ -79,7 +77,7 @@ impl<'p> Lateral<'p> {
             filters,
             tie_keys: tie_breakers.iter().zip(tie_keys).map(|(key, expr)| key.on(expr)).collect(),
             outputs: lift(&outputs)?,
-            after: Vec::new(),
+            ..NearestSpec::new(measure, first)
         };
         Some(Self { rel, table: subquery.into_relation()?, spec, columns })
     }

@@ -7,6 +7,7 @@
 
 mod cost;
 mod lateral;
+mod minimum;
 
 use engine::algorithms::Algorithm;
 use engine::join::JoinKind;
@@ -15,6 +16,7 @@ use pgrx::pg_sys::JoinType;
 
 use self::cost::Workload;
 pub use self::lateral::Lateral;
+pub use self::minimum::{least_distance, minimum};
 use super::declined::{self, Reason};
 use super::join::in_stock_order;
 use super::node::{self, Draft};
@@ -55,15 +57,19 @@ pub fn offer<'p>(
         JoinType::JOIN_LEFT => JoinKind::Outer(Side::Probe),
         _ => return None,
     };
-    if joined.is_lateral() || inner.is_dummy() || site.clauses.iter().any(|it| it.pseudoconstant) {
+    if joined.is_lateral() || inner.is_dummy() {
         return None;
     }
 
+    let is_subquery = lateral.spec.is_subquery;
     // Conditions from outside the subquery apply after its limit.
     let (filters, on): (Vec<_>, Vec<_>) = in_stock_order(planner, &site.clauses)
         .into_iter()
         .partition(|clause| kind != JoinKind::Inner && clause.is_pushed_down_to(joined));
-    let conditions = in_stock_order(planner, &inner.restrictions()).into_iter().chain(on);
+    let conditions = in_stock_order(planner, &inner.restrictions())
+        .into_iter()
+        .chain(on)
+        .filter(|_| is_subquery);
     let spec =
         NearestSpec { after: conditions.map(Clause::expr).collect(), ..lateral.spec.clone() };
     let filters: Vec<_> = filters.into_iter().map(Clause::expr).collect();
@@ -72,7 +78,6 @@ pub fn offer<'p>(
         let (workers, cost) = (inputs[Side::Probe].parallel_workers, workload.cost(inputs, 1.0));
         let per_row = joined.target().cost.per_tuple + PlannerSettings::current().cpu_tuple_cost;
         Draft {
-            joined,
             spec: JoinSpec {
                 algorithm: Algorithm::Nearest,
                 kind,
@@ -93,6 +98,9 @@ pub fn offer<'p>(
     };
     let is_admitted = |inputs: &Both<Path<'p>>| {
         let Some(stock) = rival else { return true };
+        if !is_subquery && (!stock.is_loop() || stock.is_parameterized()) {
+            return false;
+        }
         let scenarios = [
             (1.0, stock.demand.share),
             (1.0 / rivals::error_in_rows(outer), stock.demand.least_share),
@@ -121,8 +129,17 @@ pub fn offer<'p>(
         Some(Both::new(build, partial_path(planner, outer, workload.workers_worth_having(outer))?))
     };
 
-    declined::note_nearest(planner, inner, Some(Reason::Cost));
+    if is_subquery {
+        declined::note_nearest(planner, inner, Some(Reason::Cost));
+    }
     let plain = Both::new(lateral.table.cheapest_path(|_| true)?, outer.cheapest_path(|_| true)?);
     let partial = partial_inputs().filter(is_admitted);
-    (partial.is_some() || is_admitted(&plain)).then(|| node::take(draft(plain), partial.map(draft)))
+    if partial.is_none() && !is_admitted(&plain) {
+        return None;
+    }
+    if !is_subquery {
+        joined.set_rows(outer.rows);
+    }
+    node::take(site, vec![draft(plain)], partial.map(|inputs| vec![draft(inputs)]));
+    Some(())
 }
