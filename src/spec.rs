@@ -49,7 +49,11 @@ pub struct LookupSpec<'p> {
     pub method: MethodSpec<'p>,
     /// For a search by distance under a sort: how many rows the query keeps, apart from ties.
     pub rows_wanted: Option<u64>,
+    /// Whether the scan tuple ends with the distance.
+    pub returns_distance: bool,
     pub prices: Prices,
+    /// Whether the table may be loaded only after a lookup has read all of it without an error.
+    pub needs_whole_pass: bool,
     /// The partitions of a table divide the memory limit among them.
     pub memory_share: f64,
 }
@@ -57,10 +61,12 @@ pub struct LookupSpec<'p> {
 /// Times in nanoseconds, by which a lookup decides when to load its table.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Prices {
-    /// The first child's time for each rescan, and for each page and row that it then reads.
+    /// The first child's time for each rescan, for each row, and for each page beside the rows' own.
     pub rescan: f64,
     pub page: f64,
     pub row: f64,
+    /// What stock would have spent on a candidate that we settle.
+    pub saving: f64,
     /// It is infinite if the table must not be loaded.
     pub load: f64,
 }

@@ -31,15 +31,29 @@ impl Shape {
     }
 }
 
-/// The shapes of one side, by row id.
+/// A toasted shape is prepared once, however many rows an earlier join has made of its row.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum ShapeId {
+    Row(u64),
+    Toasted(u64),
+}
+
+impl ShapeId {
+    #[inline(always)]
+    fn of((row, value): (u64, Varlena<'_>)) -> Self {
+        value.toast_id().map_or(Self::Row(row), Self::Toasted)
+    }
+}
+
+/// The shapes of one side.
 #[derive(Default)]
 struct SideCache {
-    shapes: FxHashMap<u64, Box<Shape>>,
+    shapes: FxHashMap<ShapeId, Box<Shape>>,
     /// The shape in use, which is never evicted.
-    latest: Option<u64>,
+    latest: Option<ShapeId>,
     /// The last shape that was larger than its side's share of memory. It is so slow to load that
     /// it stays until the next such shape, and its excess pushes nothing else out.
-    oversize: Option<u64>,
+    oversize: Option<ShapeId>,
 }
 
 pub struct ShapeCache {
@@ -73,13 +87,13 @@ impl ShapeCache {
                 if is_small[side] {
                     Ok(None)
                 } else {
-                    SideCache::find(cache, rows[side].0).ok_or(side).map(Some)
+                    SideCache::find(cache, ShapeId::of(rows[side])).ok_or(side).map(Some)
                 }
             };
             match (find(build, Side::Build), find(probe, Side::Probe)) {
                 (Ok(build), Ok(probe)) => break [build, probe],
                 (Err(side), _) | (_, Err(side)) => {
-                    self.load(&mut sides, side, rows[side].0, rows[side].1)
+                    self.load(&mut sides, side, ShapeId::of(rows[side]), rows[side].1)
                 }
             }
         };
@@ -99,9 +113,14 @@ impl ShapeCache {
 
     /// Shows `look` what is prepared of a row, if it is in the cache.
     #[inline(always)]
-    pub fn peek<T>(&self, side: Side, id: u64, look: impl FnOnce(&Prepared) -> T) -> Option<T> {
+    pub fn peek<T>(
+        &self,
+        side: Side,
+        row: (u64, Varlena<'_>),
+        look: impl FnOnce(&Prepared) -> T,
+    ) -> Option<T> {
         let mut sides = self.sides.borrow_mut();
-        let shape = sides[side].find(id)?;
+        let shape = sides[side].find(ShapeId::of(row))?;
         shape.last_used = self.tick();
         Some(look(&shape.prepared))
     }
@@ -128,7 +147,7 @@ impl ShapeCache {
     }
 
     #[cold]
-    fn load(&self, sides: &mut Both<SideCache>, side: Side, id: u64, value: Varlena<'_>) {
+    fn load(&self, sides: &mut Both<SideCache>, side: Side, id: ShapeId, value: Varlena<'_>) {
         let is_toasted = value.plain().is_none();
         if value.len() > self.budget.percent(SIDE_SHARE)
             && let Some(previous) = sides[side].oversize.replace(id)
@@ -180,7 +199,7 @@ impl ShapeCache {
 
 impl SideCache {
     #[inline(always)]
-    fn find(&mut self, id: u64) -> Option<&mut Shape> {
+    fn find(&mut self, id: ShapeId) -> Option<&mut Shape> {
         self.latest = Some(id);
         self.shapes.get_mut(&id).map(Box::as_mut)
     }

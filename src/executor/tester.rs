@@ -192,7 +192,8 @@ impl PairTester {
     ) {
         let (input, srid, mut settled) =
             (&*self.conditions.inputs[Side::Probe], Layout::srid(build), 0);
-        self.shapes.peek(Side::Build, build.id(), |polygon| {
+        let row = (build.id(), self.conditions.inputs[Side::Build].shape(build).varlena());
+        self.shapes.peek(Side::Build, row, |polygon| {
             let raster =
                 RasterTest::new(polygon, self.fixed?, self.conditions.first == Side::Probe)?;
             for (probe, verdict) in probes {

@@ -59,10 +59,15 @@ impl<'p> Expr<'p> {
 
     /// Whether only an overflow could make it fail, as with `id + 1` and `ts::date`.
     pub fn is_plain_arithmetic(self) -> bool {
-        const CONVERSIONS: [&str; 6] =
-            ["date", "date_trunc", "timestamp", "timestamptz", "int8", "float8"];
-        let operands = ["+", "-", "*"].into_iter().find_map(|name| self.as_operation(name));
-        match operands.map(Vec::from).or_else(|| self.as_built_in_call(&CONVERSIONS)) {
+        let is_integer = |it: &Self| [pg_sys::INT2OID, pg_sys::INT4OID].contains(&it.type_oid());
+        // The difference between two times has another type, and fails if one is infinite.
+        let keeps_type =
+            |operands: &[Self; 2]| operands.iter().any(|it| it.type_oid() == self.type_oid());
+        let operation = ["+", "-", "*"].into_iter().find_map(|name| self.as_operation(name));
+        let of_time = || self.as_built_in_call(&["date", "date_trunc", "timestamp", "timestamptz"]);
+        let widening =
+            || self.as_built_in_call(&["int8", "float8"]).filter(|it| it.iter().all(is_integer));
+        match operation.filter(keeps_type).map(Vec::from).or_else(of_time).or_else(widening) {
             Some(operands) => operands.into_iter().all(Self::is_plain_arithmetic),
             None => self.cannot_fail() && !self.has_subplans(),
         }

@@ -30,6 +30,10 @@ impl<'p> Expr<'p> {
     pub fn cannot_fail(self) -> bool {
         use pg_sys::*;
         let mut operand_if_safe = |part: Self| {
+            // The server's test goes by Vars, and a parameter changes from row to row like one.
+            if part.type_ == NodeTag::T_Param {
+                return part.has_executor_parameters().then(|| part.as_column(1, 0));
+            }
             let Call { function, args } = part.as_call()?;
             let second = args.get(1).and_then(|it| it.as_constant().flatten());
             let is_safe = match function.to_u32() {
@@ -37,7 +41,7 @@ impl<'p> Expr<'p> {
                 F_TEXTLIKE | F_TEXTNLIKE | F_TEXTICLIKE | F_TEXTICNLIKE => second.is_some(),
                 other => matches!(other, F_LOWER_TEXT | F_UPPER_TEXT),
             };
-            (is_safe && args[0].cannot_fail()).then_some(args[0])
+            args.first().filter(|it| is_safe && it.cannot_fail()).map(|it| it.as_column(1, 0))
         };
         let rest = self.rewritten(&mut operand_if_safe);
         // SAFETY: the handle is an expression.

@@ -38,6 +38,17 @@ impl<'a> Varlena<'a> {
         }
     }
 
+    /// A number that only the copies of this pointer into a TOAST table have, if it is such a pointer.
+    #[inline]
+    pub fn toast_id(self) -> Option<u64> {
+        // SAFETY: the header gives the form. After its two bytes and two sizes come two OIDs.
+        unsafe {
+            let is_on_disk = varatt_is_1b_e(self.0)
+                && u32::from(vartag_external(self.0)) == pg_sys::vartag_external::VARTAG_ONDISK;
+            is_on_disk.then(|| self.0.byte_add(10).cast::<u64>().read_unaligned())
+        }
+    }
+
     pub(super) fn datum(self) -> Datum {
         self.0.into()
     }

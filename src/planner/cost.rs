@@ -61,6 +61,11 @@ impl Way<'_> {
         self.cheaper_choice(Some(outer))
     }
 
+    /// Whether it fetches by an index however many candidates that turns out to give.
+    pub fn is_bound_to_index(&self) -> bool {
+        !self.is_adaptive() && self.indexes != Both::default()
+    }
+
     fn is_adaptive(&self) -> bool {
         algorithms::traits(self.algorithm).chooses_at_run_time() && self.indexes != Both::default()
     }
@@ -84,9 +89,12 @@ impl Way<'_> {
         self.is_adaptive().then(|| [units(KEYS_PER_LEAF * READ_KEY), fetch, scanning()])
     }
 
+    fn read_row(&self, side: Side) -> f64 {
+        READ_ROW + times::detoasting(self.workload.shape_bytes[side].min(times::TOASTED_BYTES))
+    }
+
     fn per_row(&self, side: Side) -> f64 {
-        let join = self.workload.join;
-        units(READ_ROW) + join.planner.cost_of(join.by_side(join.spatial.args)[side]).per_tuple
+        units(self.read_row(side)) + self.workload.shape_cost[side]
     }
 
     fn priced(&self, outer: Option<Side>) -> Cost {
@@ -94,7 +102,8 @@ impl Way<'_> {
             (self.workload, self.processes());
         let readers = Both::new(if self.is_build_partial() { processes } else { 1.0 }, processes);
         let reading = Both::from_fn(|side| {
-            let per_row = if outer == Some(side) { units(READ_ROW) } else { self.per_row(side) };
+            let per_row =
+                if outer == Some(side) { units(self.read_row(side)) } else { self.per_row(side) };
             let scanning = self.inputs[side].total_cost + per_row * rows[side] / readers[side];
             if self.indexes[side].is_none() {
                 return scanning;
@@ -132,11 +141,15 @@ impl Way<'_> {
 
     /// The cost of reading a side through its index, in planner units.
     fn fetching(&self, side: Side, per_row: f64) -> f64 {
-        let (rel, other_rows) = (self.workload.join.rels[side], self.workload.rows[side.other()]);
-        let tuples = rel.tuples.max(rel.rows);
-        let fetched = (self.workload.wanted_candidates() * ROWS_PER_CANDIDATE * tuples / rel.rows)
-            .min(tuples);
-        let keys = (fetched + other_rows * KEYS_PER_LEAF).min(tuples);
+        let (Workload { join, rows, .. }, other) = (self.workload, side.other());
+        let (rel, tuples) = (join.rels[side], join.rels.map(|rel| rel.tuples.max(rel.rows)));
+        // An index knows nothing of its table's filter.
+        let unfiltered = |side: Side| {
+            if self.indexes[side].is_some() { tuples[side] / join.rels[side].rows } else { 1.0 }
+        };
+        let candidates = self.workload.wanted_candidates() * unfiltered(side) * unfiltered(other);
+        let fetched = (candidates * ROWS_PER_CANDIDATE).min(tuples[side]);
+        let keys = (fetched + rows[other] * unfiltered(other) * KEYS_PER_LEAF).min(tuples[side]);
         units(keys * READ_KEY)
             + fetched * (units(FETCH_ROW) + rel.baserestrictcost.per_tuple + per_row)
     }
@@ -198,11 +211,8 @@ impl Way<'_> {
         repeated + (build + probe - repeated + candidates * passing * CROSSING) / self.processes()
     }
 
-    /// The size of a side's records. A large shape is in them as a pointer.
     fn bytes(&self, side: Side) -> f64 {
-        let rel = self.workload.join.rels[side];
-        let in_line = f64::from(rel.target().width).min(4096.0);
-        self.workload.rows[side] * (40.0 + 8.0 * rel.columns().len() as f64 + in_line)
+        self.workload.rows[side] * self.workload.record_bytes[side]
     }
 
     /// Whether one process can hold a side in this percentage of its memory.

@@ -6,67 +6,15 @@
 
 use std::cell::RefCell;
 
+use pgrx::pg_sys::NodeTag;
 use pgrx::pg_sys::panic::ErrorReport;
 use pgrx::{PgLogLevel, PgSqlErrorCode};
 
+pub use super::reasons::Reason;
 use crate::pg::catalog;
 use crate::pg::expr::{Call, Expr};
-use crate::pg::plan::{Clause, Planner, Rel, Subquery};
+use crate::pg::plan::{Clause, Path, Planner, Rel, Subquery};
 use crate::shapes::{ShapeType, SpatialClause};
-
-/// Ordered by how far the join got. Of several reasons, the last is the one that tells most.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Reason {
-    NotOffered,
-    Disabled,
-    Unsupported,
-    OtherForm,
-    Nested,
-    MixedArguments,
-    MixedDistance,
-    AfterOuterJoin,
-    Lateral,
-    Volatile,
-    SecurityOrder,
-    RowIdentity,
-    Cost,
-    LookedUp,
-    Remote,
-}
-
-impl Reason {
-    fn detail(self) -> &'static str {
-        match self {
-            Self::NotOffered => {
-                "PostgreSQL does not offer this join to extensions, as when one of its conditions mentions no column."
-            }
-            Self::Disabled => "spatial_join.enabled is off.",
-            Self::Unsupported => {
-                "This function, or this use of it, is not one that the join supports."
-            }
-            Self::OtherForm => {
-                "The subquery or its join is not of a form that the nearest-neighbour join supports."
-            }
-            Self::Nested => "The condition is inside OR, NOT or another expression.",
-            Self::MixedArguments => "Each shape must come from one side of the join.",
-            Self::MixedDistance => "The distance must come from one side of the join.",
-            Self::AfterOuterJoin => {
-                "The condition filters the result of an outer join, and is not in its ON."
-            }
-            Self::Lateral => "The join refers laterally to another relation.",
-            Self::Volatile => "The condition calls a volatile function.",
-            Self::SecurityOrder => "A security condition must run before it.",
-            Self::RowIdentity => {
-                "A server built with assertions cannot update a partitioned table through a custom scan."
-            }
-            Self::Remote => "The join is left to the foreign server that holds both sides.",
-            Self::LookedUp => "A nested loop was kept, and a SpatialLookup serves it.",
-            Self::Cost => {
-                "Another plan was estimated to be faster. Set spatial_join.force to compare."
-            }
-        }
-    }
-}
 
 /// A spatial function between relations, as the message names it. That is the same for the
 /// partitions of a table as for the table.
@@ -99,8 +47,9 @@ pub fn reporting<T>(plan: impl FnOnce() -> T) -> T {
         if let Some(reason) = reason {
             let message = format!("spatial join not used for {subject}");
             let code = PgSqlErrorCode::ERRCODE_SUCCESSFUL_COMPLETION;
-            let notice = ErrorReport::new(code, message, "spatial_join");
-            notice.set_detail(reason.detail()).report(PgLogLevel::NOTICE);
+            let (detail, hint) = reason.words();
+            let notice = ErrorReport::new(code, message, "spatial_join").set_detail(detail);
+            hint.into_iter().fold(notice, ErrorReport::set_hint).report(PgLogLevel::NOTICE);
         }
     }
     planned
@@ -117,12 +66,25 @@ pub fn survey<'p>(planner: Planner<'p>, rel: Rel<'p>, is_enabled: bool) {
     }
     let unless_disabled = |reason| if is_enabled { reason } else { Reason::Disabled };
     if is_ordered_by_shapes(planner, rel) {
-        note_nearest(planner, rel, Some(unless_disabled(Reason::OtherForm)));
+        let reason = if rel.paths().into_iter().any(has_lookup) {
+            Reason::LookedUp
+        } else {
+            Reason::OtherForm
+        };
+        note_nearest(planner, rel, Some(unless_disabled(reason)));
     }
     let is_spatial = |expr| SpatialClause::recognize(expr).is_some();
-    for clause in rel.join_clauses().into_iter().map(Clause::expr) {
+    // A subquery that is ordered by distance is reported as a whole, by the query above.
+    let is_subquery =
+        planner.query_level > 1 && !planner.first_sort_key().is_some_and(|it| has_shapes(it.expr));
+    let correlated = rel
+        .restrictions()
+        .into_iter()
+        .filter(|it| is_subquery && it.expr().has_executor_parameters());
+    for clause in rel.join_clauses().into_iter().chain(correlated).map(Clause::expr) {
         let reason = if is_spatial(clause) {
-            unless_disabled(Reason::NotOffered)
+            let is_join = planner.relids_of(clause).members().count() > 1;
+            unless_disabled(if is_join { Reason::NotOffered } else { Reason::NotRepeatable })
         } else if clause.calls().into_iter().any(is_spatial) {
             Reason::Nested
         } else {
@@ -132,11 +94,19 @@ pub fn survey<'p>(planner: Planner<'p>, rel: Rel<'p>, is_enabled: bool) {
     }
 }
 
+fn has_lookup(path: Path<'_>) -> bool {
+    path.pathtype == NodeTag::T_CustomScan
+        || path.children().first().is_some_and(|&it| has_lookup(it))
+}
+
+fn has_shapes(expr: Expr<'_>) -> bool {
+    expr.calls().into_iter().any(|part| on_shapes(part).is_some())
+}
+
 fn is_ordered_by_shapes<'p>(planner: Planner<'p>, rel: Rel<'p>) -> bool {
     Subquery::peek(planner, rel).filter(|_| rel.is_lateral()).is_some_and(|query| {
         let keys = Subquery::new(planner, query).sort_keys();
-        keys.first()
-            .is_some_and(|key| key.expr.calls().into_iter().any(|part| on_shapes(part).is_some()))
+        keys.first().is_some_and(|key| has_shapes(key.expr))
     })
 }
 
@@ -184,6 +154,9 @@ impl Subject {
                 .map(|rel| format!("\"{}\"", rel.alias(planner)))
                 .collect();
             names.sort();
+            if names.len() == 1 && part.has_executor_parameters() {
+                names.push("an outer query".to_owned());
+            }
             let last = names.pop().filter(|_| !names.is_empty())?;
             Some(Self(format!(
                 "{} between {} and {last}",

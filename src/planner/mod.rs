@@ -20,6 +20,7 @@ mod nearest;
 mod node;
 mod offers;
 mod paths;
+mod reasons;
 mod remote;
 mod replan;
 mod rivals;

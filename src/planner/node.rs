@@ -40,6 +40,9 @@ impl<'p> Draft<'p> {
         let outer = spec.outer_side();
         // Workers that each ran a whole nearest join might break ties differently.
         let may_repeat = joined.consider_parallel && matches!(spec.method, MethodSpec::Pairs(_));
+        let start = times::units(
+            times::workers_start(workers) - times::workers_start(workers.min(1)) / 2.0,
+        );
         let path = CustomPath {
             rel: joined,
             children: [inputs[outer], inputs[outer.other()]],
@@ -49,7 +52,8 @@ impl<'p> Draft<'p> {
             workers,
             is_parallel_safe: workers > 0 || may_repeat,
             rows: joined.rows / times::processes(workers),
-            cost,
+            // The planner charges no more for a Gather with many workers than with one.
+            cost: Cost { startup: cost.startup + start, total: cost.total + start },
         };
         path.build(&JOIN_PATHS, &spec)
     }

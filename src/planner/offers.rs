@@ -44,9 +44,20 @@ impl JoinHook for Offers<'_, '_> {
         let lateral = self.laterals.iter().find(|it| it.rel == site.right);
         let has_taken = match lateral {
             Some(lateral) => nearest::offer(site, lateral, rival),
-            None => nearest::minimum(site)
-                .and_then(|minimum| nearest::offer(site, &minimum, rival))
-                .or_else(|| paths::offer(site, self.estimates, rival)),
+            // The planner would add its own paths after ours.
+            None if site.comes_again => None,
+            None => {
+                let reversed = JoinSite {
+                    left: site.right,
+                    right: site.left,
+                    clauses: site.clauses.clone(),
+                    ..*site
+                };
+                let by_minimum = |site| nearest::offer(site, &nearest::minimum(site)?, rival);
+                by_minimum(site)
+                    .or_else(|| by_minimum(&reversed))
+                    .or_else(|| paths::offer(site, self.estimates, rival))
+            }
         };
         self.has_taken.update(|earlier| earlier || has_taken.is_some());
     }

@@ -55,7 +55,11 @@ fn by_cost<'p>(ways: impl Iterator<Item = Way<'p>>) -> Vec<(Way<'p>, Cost)> {
     if priced.iter().any(|it| is_named(&it.0)) {
         priced.retain(|it| is_named(&it.0));
     }
-    priced.sort_by(|a, b| a.1.total.total_cmp(&b.1.total));
+    // Candidates are underestimated far more often than rows.
+    let rank = |(way, cost): &(Way<'_>, Cost)| {
+        cost.total * if way.is_bound_to_index() { 2.0 } else { 1.0 }
+    };
+    priced.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
     priced
 }
 

@@ -6,17 +6,19 @@
 //! Standing back costs little, since a `SpatialLookup` then adapts the loop as it runs.
 
 use engine::{Both, Side};
-use pgrx::pg_sys::NodeTag;
+use pgrx::pg_sys::{NodeTag, RTEKind};
 
 use super::cost::Way;
-use super::stock::StockJoin;
+use super::stock::{Demand, StockJoin};
 use super::times::{self, FETCH_ROW, units};
 use super::workload::Workload;
-use crate::pg::plan::{Cost, Planner, Rel};
+use crate::pg::plan::{Clause, Cost, Planner, Rel, Statistics};
 use crate::shapes::{SpatialClause, uncast};
 
-/// The factor by which the estimated rows of anything but a whole table may be too many.
+/// The factor by which the estimated rows of a relation may be too many. It is less for a table of
+/// which one analyzed column is compared with constants.
 const ERROR_IN_ROWS: f64 = 100.0;
+const ERROR_IN_HISTOGRAM: f64 = 2.0;
 /// The same for the candidates of each row, when statistics have been read.
 const ERROR_IN_CANDIDATES: f64 = 10.0;
 
@@ -34,73 +36,94 @@ const MISS: f64 = 150.0;
 pub const BRIEF: f64 = 3e6;
 /// What we may lose in the worst scenario, in a query that runs once.
 const TOLERANCE: f64 = 2e6;
-const WORKERS_START: f64 = 6e6;
+const TOLERATED_RATIO: f64 = 1.15;
 
 /// How many times too high the estimate of a relation's rows may be.
-pub fn error_in_rows(rel: Rel<'_>) -> f64 {
-    let is_whole_table = rel.relid > 0
-        && rel.rtekind == pgrx::pg_sys::RTEKind::RTE_RELATION
-        && rel.restrictions().is_empty();
-    if is_whole_table { 1.0 } else { ERROR_IN_ROWS.min(rel.rows) }
+pub fn error_in_rows<'p>(planner: Planner<'p>, rel: Rel<'p>) -> f64 {
+    let compared = |clause: Clause<'p>| {
+        let expr = clause.expr();
+        let [a, b] = expr.as_inequality().or_else(|| expr.as_operation("="))?;
+        let column = if a.as_constant().is_some() { b } else { b.as_constant().and(Some(a))? };
+        Statistics::with(planner, column, |_| Some(column.as_var()?.varattno))
+    };
+    let columns: Option<Vec<_>> = rel.restrictions().into_iter().map(compared).collect();
+    match columns.filter(|_| rel.relid > 0 && rel.rtekind == RTEKind::RTE_RELATION).as_deref() {
+        Some([]) => 1.0,
+        Some([first, rest @ ..]) if rest.iter().all(|column| column == first) => ERROR_IN_HISTOGRAM,
+        _ => ERROR_IN_ROWS,
+    }
 }
 
-/// Whether our cost keeps up with stock's for a share of the rows. `theirs` is for one process, and
-/// leaves out the reading of the outer side.
-pub fn keeps_up<'p>(
-    planner: Planner<'p>,
-    stock: &StockJoin<'p>,
-    outer: Rel<'p>,
-    (ours, workers): (Cost, i32),
-    theirs: Cost,
-    share: f64,
-) -> bool {
-    let partial = outer.partial_paths().first().copied().filter(|_| stock.is_parallel());
-    let reading = Cost::of(partial.or(outer.cheapest_path(|_| true)).unwrap_or(stock.outer));
-    let processes = times::processes(stock.path.parallel_workers);
-    let theirs = Cost {
-        startup: reading.startup + theirs.startup / processes,
-        total: reading.total + theirs.total / processes,
-    };
-    let start = WORKERS_START * (f64::from(workers > 0) - f64::from(stock.is_parallel()));
-    let tolerance = if planner.query_level == 1 { TOLERANCE } else { 0.0 };
-    let rows = stock.path.rel().rows;
-    let ours = if stock.demand.is_ordered {
-        ours.total + units(times::sort(rows))
-    } else {
-        ours.up_to(share)
-    };
-    ours + units(start) <= theirs.up_to(share) + units(tolerance)
+/// One guess at what a join will meet, and the two plans' costs in it.
+pub struct Scenario {
+    /// Ours has the cost of reading the outer side in it, and `theirs` does not.
+    pub ours: Cost,
+    /// It is for one process, even if stock's join is parallel.
+    pub theirs: Cost,
+    /// The share of the result that is fetched.
+    pub share: f64,
+    /// The chance that the outer side has any row. Without one, stock reads nothing else.
+    pub chance: f64,
+    /// Whether the same holds for our join.
+    pub reads_outer_first: bool,
+}
+
+impl Scenario {
+    pub fn keeps_up<'p>(
+        &self,
+        planner: Planner<'p>,
+        stock: &StockJoin<'p>,
+        outer: Rel<'p>,
+        workers: i32,
+    ) -> bool {
+        let partial = outer.partial_paths().first().copied().filter(|_| stock.is_parallel());
+        let reading = Cost::of(partial.or(outer.cheapest_path(|_| true)).unwrap_or(stock.outer))
+            .up_to(self.share);
+        let theirs = self.theirs.up_to(self.share) / times::processes(stock.path.parallel_workers);
+        let sorted = self.ours.total + units(times::sort(stock.path.rel().rows));
+        let ours =
+            if stock.demand.is_ordered { sorted } else { self.ours.up_to(self.share) } - reading;
+        let start =
+            times::workers_start(workers) - times::workers_start(stock.path.parallel_workers);
+        let tolerance = if planner.may_run_again() { 0.0 } else { TOLERANCE };
+        let ours = ours * if self.reads_outer_first { self.chance } else { 1.0 };
+        ours + units(start) <= theirs * self.chance * TOLERATED_RATIO + units(tolerance)
+    }
 }
 
 pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
     let (expected, join) = (way.workload, way.workload.join);
     let is_outer = |&side: &Side| join.rels[side].relids().is_same_as(stock.outer.rel().relids());
     let Some(outer) = Side::BOTH.into_iter().find(is_outer) else { return false };
-    let keeps_up = |workload: Workload<'p>, is_selective, share| {
-        let ours = (Way { workload, ..*way }.cost_beside(outer), way.workers);
-        let theirs = stock_cost(stock, &workload, outer, is_selective);
-        keeps_up(join.planner, stock, join.rels[outer], ours, theirs, share)
+    let keeps_up = |workload: Workload<'p>, is_selective, share, chance| {
+        let scenario = Scenario {
+            ours: Way { workload, ..*way }.cost_beside(outer),
+            theirs: stock_cost(stock, &workload, outer, is_selective),
+            share,
+            chance,
+            reads_outer_first: outer == Side::Build && !join.kind.preserves(Side::Probe),
+        };
+        scenario.keeps_up(join.planner, stock, join.rels[outer], way.workers)
     };
-    let (error, rows) = (error_in_rows(join.rels[outer]), expected.rows);
+    let (error, rows) = (error_in_rows(join.planner, join.rels[outer]), expected.rows);
     // Here the conditions that are not spatial leave each outer row one partner.
     let selective =
         Workload { key_share: expected.key_share.min(1.0 / rows[outer.other()]), ..expected };
-    let few_rows = rows[outer] / error;
+    let few_rows = (rows[outer] / error).max(1.0);
+    let fewer = expected.candidates * few_rows / rows[outer] / ERROR_IN_CANDIDATES;
     let few = Workload {
         rows: Both::with(outer, few_rows, rows[outer.other()]),
-        candidates: if expected.is_guess {
-            few_rows.min(expected.candidates)
-        } else {
-            expected.candidates / error / ERROR_IN_CANDIDATES
-        },
+        candidates: if expected.is_guess { few_rows.min(expected.candidates) } else { fewer },
         ..selective
     };
+    let Demand { share, least_share, .. } = stock.demand;
     let is_brief = stock.is_parameterized()
-        && stock_cost(stock, &expected, outer, false).up_to(stock.demand.share) < units(BRIEF);
+        && stock_cost(stock, &expected, outer, false).up_to(share) < units(BRIEF);
     !is_brief
-        && keeps_up(expected, false, stock.demand.share)
-        && keeps_up(selective, true, stock.demand.share)
-        && keeps_up(few, true, stock.demand.least_share)
+        && way.indexes[outer].is_none()
+        && keeps_up(expected, false, share, 1.0)
+        && keeps_up(selective, true, share, 1.0)
+        && keeps_up(few, true, least_share, (rows[outer] / error).min(1.0))
 }
 
 /// The cost of stock's join in one process, without the reading of its outer side.
@@ -114,8 +137,7 @@ fn stock_cost<'p>(
     let (rows, table, bytes) = (workload.rows[outer], join.rels[inner], workload.shape_bytes);
     let (candidates, stored) = (workload.wanted_candidates(), table.tuples.max(table.rows));
     // Most of what PostGIS declares for a function on shapes is not spent.
-    let shapes =
-        join.by_side(join.spatial.args).map(|it| join.planner.cost_of(it).per_tuple / 50.0);
+    let shapes = workload.shape_cost.map(|cost| cost / 50.0);
     let pair = units(MISS + casting(workload)) + shapes[outer] + shapes[inner];
     let is_measured = join.spatial.condition.is_comparison();
     let tests = |pairs: f64, candidates: f64| {
@@ -143,7 +165,13 @@ fn stock_cost<'p>(
         } else {
             (times::BTREE_DESCENT, if is_selective { rows } else { all_pairs * workload.key_share })
         };
-        let fetch = if clauses.is_empty() { 0.0 } else { FETCH_ROW * stored / table.rows };
+        // Rows come quicker in the order of the heap.
+        let per_fetch = if is_selective || scan.pathtype == NodeTag::T_BitmapHeapScan {
+            FETCH_ROW / 2.5
+        } else {
+            FETCH_ROW
+        };
+        let fetch = if clauses.is_empty() { 0.0 } else { per_fetch * stored / table.rows };
         let matching = if is_spatial { candidates } else { candidates * pairs / all_pairs };
         return Cost {
             startup: 0.0,
@@ -153,9 +181,11 @@ fn stock_cost<'p>(
     let reading = table.cheapest_path(|_| true).map_or(Cost::of(stock.inner), Cost::of);
     if stock.is_loop() {
         // A row that is done at its first match may find that at once.
-        let share =
-            if is_selective && join.kind.retires(outer) { 1.0 / ERROR_IN_ROWS } else { 1.0 };
-        let fetching = units(all_pairs * (bytes[outer] + bytes[inner]) * CACHED_BYTE);
+        let least = (1.0 / ERROR_IN_ROWS).max(1.0 / workload.rows[inner]);
+        let share = if is_selective && join.kind.retires(outer) { least } else { 1.0 };
+        // We compute each inner shape once, and a loop at least as often.
+        let computing = workload.rows[inner] * workload.shape_cost[inner];
+        let fetching = computing + units(all_pairs * (bytes[outer] + bytes[inner]) * CACHED_BYTE);
         return Cost {
             startup: reading.startup,
             total: reading.up_to(share) + share * fetching + tests(all_pairs * share, candidates),
@@ -166,9 +196,10 @@ fn stock_cost<'p>(
     let building = reading.up_to(f64::from(is_hashed || !is_selective))
         + units(workload.rows[inner] * HASH_ROW * f64::from(is_hashed));
     let pairs = all_pairs * workload.equal_share;
+    let fetching = units(rows * HASH_ROW + pairs * times::detoasting(bytes[inner]));
     Cost {
         startup: building,
-        total: building + units(rows * HASH_ROW) + tests(pairs, candidates * workload.equal_share),
+        total: building + fetching + tests(pairs, candidates * workload.equal_share),
     }
 }
 

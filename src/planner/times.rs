@@ -20,6 +20,18 @@ pub const SWEEP_PIECE: f64 = 2500.0;
 /// A shape of at most this size is a point.
 pub const POINT_BYTES: f64 = 48.0;
 
+/// A larger shape is compressed, or stored apart from its row.
+pub const TOASTED_BYTES: f64 = 2000.0;
+
+/// Fetching a shape of a table whose shapes have this mean size. Some are always far above the mean.
+pub fn detoasting(bytes: f64) -> f64 {
+    if bytes < TOASTED_BYTES / 4.0 {
+        0.0
+    } else {
+        0.3 * bytes + 2000.0 * (bytes / TOASTED_BYTES).min(1.0)
+    }
+}
+
 /// Converts nanoseconds to the planner's units.
 pub fn units(nanos: f64) -> f64 {
     nanos / NANOS_PER_OPERATOR * PlannerSettings::current().cpu_operator_cost
@@ -52,6 +64,12 @@ pub fn ordered_gist_scan(rows: f64, is_geodetic: bool) -> f64 {
 pub fn processes(workers: i32) -> f64 {
     let has_leader = workers == 0 || PlannerSettings::current().leader_participates;
     f64::from(workers) + if has_leader { (1.0 - 0.3 * f64::from(workers)).max(0.0) } else { 0.0 }
+}
+
+/// Starting and ending a parallel query's workers.
+pub fn workers_start(workers: i32) -> f64 {
+    let first = nanos(PlannerSettings::current().parallel_setup_cost);
+    if workers == 0 { 0.0 } else { first * (1.0 + 0.75 * f64::from(workers)) }
 }
 
 /// The first worker pays from 20 ms of work on. As for a scan, each tripling calls for one more.

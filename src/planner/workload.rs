@@ -16,6 +16,30 @@ const PREPARE_BYTE: f64 = 2.0;
 /// The share of the pairs that a range between the sides is taken to leave.
 const RANGE_SHARE: f64 = 0.02;
 
+/// What some conditions cost for each pair that comes to them, and the share that passes.
+#[derive(Clone, Copy)]
+pub struct Filters {
+    cost: f64,
+    share: f64,
+}
+
+impl Filters {
+    fn of<'p>(join: &SpatialJoin<'p>, clauses: &[Clause<'p>], [a, b]: [f64; 2]) -> Self {
+        let declared = |expr| join.planner.cost_of(expr).per_tuple;
+        // PostGIS's own figure for a predicate is so high that it would always have to drive the join.
+        let usual = |it: SpatialClause<'p>| {
+            units(times::postgis_call(a + b, false)) + it.args.map(declared).iter().sum::<f64>()
+        };
+        clauses.iter().fold(Self { cost: 0.0, share: 1.0 }, |Self { cost, share }, &clause| {
+            let own = SpatialClause::recognize(clause.expr()).map_or(f64::INFINITY, usual);
+            Self {
+                cost: cost + share * own.min(declared(clause.expr())),
+                share: share * join.selectivity(clause),
+            }
+        })
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Workload<'p> {
     pub join: &'p SpatialJoin<'p>,
@@ -29,6 +53,12 @@ pub struct Workload<'p> {
     /// The shares of all pairs that pass the equalities between the sides, and the range too.
     pub equal_share: f64,
     pub key_share: f64,
+    /// The planner's cost of computing a row's shape, and the size of its record.
+    pub shape_cost: Both<f64>,
+    pub record_bytes: Both<f64>,
+    /// The conditions that run before refinement, and the others.
+    pub early: Filters,
+    pub late: Filters,
     pub indexes: Both<Option<Index<'p>>>,
     pub slivers: Option<Slivers>,
 }
@@ -60,6 +90,19 @@ impl<'p> Workload<'p> {
             is_guess: estimate.is_guess,
             equal_share,
             key_share: equal_share * if has_range { RANGE_SHARE } else { 1.0 },
+            shape_cost: join
+                .by_side(join.spatial.args)
+                .map(|it| join.planner.cost_of(it).per_tuple),
+            // A large shape is in a record as a pointer.
+            record_bytes: join.rels.map(|it| {
+                40.0 + 8.0 * it.columns().len() as f64 + f64::from(it.target().width).min(4096.0)
+            }),
+            early: Filters::of(join, &join.others[0], estimate.shape_bytes),
+            late: Filters::of(
+                join,
+                &[&join.others[1][..], &join.others[2], &join.filters].concat(),
+                estimate.shape_bytes,
+            ),
             indexes: Both::from_fn(|side| indexes::usable(join, side)),
             slivers: estimate.slivers,
         }
@@ -71,47 +114,29 @@ impl<'p> Workload<'p> {
 
     /// The costs of testing the candidates, and of what any plan then does with the matches.
     pub fn refining(&self) -> (f64, f64) {
-        let (join, [early, late @ ..]) = (self.join, &self.join.others);
-        let mut pairs = self.wanted_candidates();
-        let mut apply = |clauses: &[Clause<'p>], cost_after: f64, share_after: f64| {
-            let mut cost = 0.0;
-            for &clause in clauses {
-                cost += pairs * self.cost_of(clause);
-                pairs *= join.selectivity(clause);
-            }
-            cost += pairs * cost_after;
-            pairs *= share_after;
-            cost
-        };
+        let (pairs, joined) = (self.wanted_candidates(), self.join.joined);
         let testing = units(self.preparing())
-            + apply(early, units(self.testing()), join.spatial.condition.hit_rate);
-        let (target, per_row) =
-            (join.joined.target().cost, PlannerSettings::current().cpu_tuple_cost);
-        let returning = target.startup + join.joined.rows * (target.per_tuple + per_row);
-        (testing, apply(&[&late.concat()[..], &join.filters].concat(), 0.0, 1.0) + returning)
+            + pairs * (self.early.cost + self.early.share * units(self.testing()));
+        let matches = pairs * self.early.share * self.join.spatial.condition.hit_rate;
+        let (target, per_row) = (joined.target().cost, PlannerSettings::current().cpu_tuple_cost);
+        (
+            testing,
+            matches * self.late.cost + target.startup + joined.rows * (target.per_tuple + per_row),
+        )
     }
 
     /// The time for one candidate. Of geographies, only points are settled natively.
     fn testing(&self) -> f64 {
         let Both([a, b]) = self.shape_bytes;
         let is_native = !self.join.spatial.condition.is_geodetic() || a.max(b) <= POINT_BYTES;
-        if is_native { REFINE } else { times::postgis_call(a.min(b), true) }
+        // Our boxes on the globe are looser than PostGIS's, and it indexes a shape again for each batch.
+        if is_native { REFINE } else { 2.0 * times::postgis_call(a.min(b) + a.max(b) / 50.0, true) }
     }
 
     /// A row that retires at its first match takes only a few candidates.
     pub fn wanted_candidates(&self) -> f64 {
         let retiring = Side::BOTH.into_iter().find(|&side| self.join.kind.retires(side));
         retiring.map_or(self.candidates, |side| self.candidates.min(4.0 * self.rows[side]))
-    }
-
-    /// PostGIS's own figure for a predicate is so high that it would always have to drive the join.
-    fn cost_of(&self, clause: Clause<'p>) -> f64 {
-        let declared = |expr| self.join.planner.cost_of(expr).per_tuple;
-        let usual = SpatialClause::recognize(clause.expr()).map_or(f64::INFINITY, |spatial| {
-            let call = times::postgis_call(self.shape_bytes.0.iter().sum(), false);
-            units(call) + spatial.args.map(declared).iter().sum::<f64>()
-        });
-        declared(clause.expr()).min(usual)
     }
 
     /// The time to prepare the complex shapes of both sides.

@@ -141,8 +141,3 @@ pub fn uncast(shape: Expr<'_>) -> Option<Expr<'_>> {
         && ShapeType::of(geometry.type_oid())? == Geometry;
     is_cast.then_some(geometry)
 }
-
-/// Whether it is a column, a parameter or the like, which can be computed for any row.
-pub fn is_safe_operand(operand: Expr<'_>) -> bool {
-    uncast(operand).unwrap_or(operand).is_plain_arithmetic()
-}

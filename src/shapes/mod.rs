@@ -13,7 +13,7 @@ mod scale;
 mod types;
 
 pub use bounds::{BoundsReader, Located};
-pub use clause::{SpatialClause, is_safe_operand, uncast};
+pub use clause::{SpatialClause, uncast};
 pub use condition::Condition;
 pub use direction::WantedDirections;
 pub use measure::Measure;

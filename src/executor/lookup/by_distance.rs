@@ -10,15 +10,16 @@ use std::rc::Rc;
 use engine::algorithms::nearest::{Distance, Measurer};
 use engine::geometry::Keys;
 use engine::join::{LookupTable, Place};
-use engine::storage::{Budget, Record};
+use engine::storage::{Budget, Record, RecordBuf};
 use engine::{Both, Side};
 
 use super::searcher::Searcher;
 use crate::executor::counters::Counters;
 use crate::executor::input::Input;
 use crate::executor::nearest::{Programs, RowMeasurer};
-use crate::pg::exec::{Layout, Setup};
+use crate::pg::exec::{Layout, Part, Program, Setup};
 use crate::pg::guard;
+use crate::pg::value::Value;
 use crate::spec::NearestSpec;
 
 pub struct ByDistance {
@@ -70,8 +71,8 @@ impl Searcher for ByDistance {
         false
     }
 
-    fn accepts(&mut self, _: Both<Record<'_>>) -> bool {
-        true
+    fn accepts(&mut self, _: Both<Record<'_>>) -> (bool, bool) {
+        (true, false)
     }
 
     fn search(&mut self, table: &mut LookupTable, outer: Record<'_>) {
@@ -101,11 +102,45 @@ impl Searcher for ByDistance {
         is_wanted.then_some(place)
     }
 
+    fn latest_distance(&self) -> Option<f64> {
+        self.latest.value()
+    }
+
     fn forget_outer(&mut self) {
         self.measurer.forget();
     }
 
     fn counters(&self) -> Counters {
         self.measurer.counters
+    }
+}
+
+/// The last column of the scan tuple.
+pub struct DistanceColumn {
+    program: Program,
+    layout: Layout,
+    record: RecordBuf,
+}
+
+impl DistanceColumn {
+    pub fn new<'p>(setup: &Setup<'p>, spec: &NearestSpec<'p>) -> Self {
+        let program = setup.compile(spec.measure.expr, &[]);
+        Self { program, layout: setup.computed_layout(1, &[program]), record: RecordBuf::default() }
+    }
+
+    /// Has PostGIS measure the row, unless its distance is known.
+    #[inline]
+    pub fn fill(&mut self, input: &Input, row: Record<'_>, known: Option<Option<f64>>) -> Part<'_> {
+        let measure = || {
+            input
+                .scan
+                .frame([(&input.layout, Some(row))])
+                .evaluate(self.program, &[])
+                .map(Value::float8)
+        };
+        let distance = known.unwrap_or_else(measure);
+        self.layout.start(&mut self.record, None);
+        self.layout.store(&mut self.record, 0, distance.map(Value::from_float8));
+        (&self.layout, Some(self.record.record()))
     }
 }

@@ -16,7 +16,7 @@ use std::rc::Rc;
 use engine::storage::{Budget, Env, RecordBuf};
 use engine::{Both, Side};
 
-use self::by_distance::ByDistance;
+use self::by_distance::{ByDistance, DistanceColumn};
 use self::matching::Matching;
 use self::searcher::Searcher;
 use self::table::{RowIds, Table};
@@ -27,10 +27,10 @@ use crate::pg::packed::Packed;
 use crate::pg::{activity, allocator, guard, guc};
 use crate::spec::{LOOKUP_NODE, LookupSpec, MethodSpec, Prices};
 
-/// A load that is this quick is made as soon as the lookups have taken as long, in nanoseconds.
-const QUICK_LOAD: f64 = 2e6;
-/// A longer one waits for so many times its own time, in case the lookups end just after it.
-const PATIENCE: f64 = 2.5;
+/// The lookups may end just after the load. It waits until we would then be behind stock by no more
+/// than this share of the lookups' time, and so many nanoseconds.
+const LOSS_SHARE: f64 = 0.3;
+const LOSS: f64 = 2e6;
 
 /// No share of the memory limit is smaller than this.
 const LEAST_MEMORY: usize = 64 << 10;
@@ -60,9 +60,15 @@ pub struct LookupNode {
     /// The last outer row whose shape was worth preparing.
     prepared_outer: Vec<u64>,
     ids: RowIds,
+    distance: Option<DistanceColumn>,
     table: Option<Table>,
-    /// The time of the lookups since the table was last up to date.
+    /// The table's rows change with the second child's parameters, and the next three start again.
+    table_changes: u64,
+    /// The time that the lookups have taken, and that which they have saved against stock.
     spent: f64,
+    saved: f64,
+    has_passed_whole: bool,
+    needs_whole_pass: bool,
     lookups: u64,
     loaded_after: Option<u64>,
 }
@@ -74,7 +80,14 @@ impl CustomNode for LookupNode {
     type Shared = ();
 
     fn begin(setup: &Setup<'_>) -> Self {
-        let LookupSpec { method, rows_wanted, mut prices, memory_share } = setup.spec.unpack();
+        let LookupSpec {
+            method,
+            rows_wanted,
+            returns_distance,
+            mut prices,
+            needs_whole_pass,
+            memory_share,
+        } = setup.spec.unpack();
         let budget =
             Budget::new(((guc::memory_limit() as f64 * memory_share) as usize).max(LEAST_MEMORY));
         let layouts = Both::new(setup.layout(0), setup.empty_layout());
@@ -83,6 +96,10 @@ impl CustomNode for LookupNode {
             MethodSpec::Nearest(spec) => {
                 Box::new(ByDistance::new(setup, spec, layouts, &budget, rows_wanted))
             }
+        };
+        let distance = match &method {
+            MethodSpec::Nearest(spec) if returns_distance => Some(DistanceColumn::new(setup, spec)),
+            _ => None,
         };
         if setup.children[0].is_rechecking() {
             prices.load = f64::INFINITY;
@@ -101,8 +118,13 @@ impl CustomNode for LookupNode {
             row,
             prepared_outer,
             ids,
+            distance,
             table: None,
+            table_changes: 0,
             spent: 0.0,
+            saved: 0.0,
+            has_passed_whole: false,
+            needs_whole_pass,
             lookups: 0,
             loaded_after: None,
         }
@@ -121,9 +143,14 @@ impl CustomNode for LookupNode {
             self.next_from_child()?;
             self.row.record()
         };
+        let (input, known) = (
+            &self.inputs[Side::Build],
+            (self.stage == Stage::Table).then(|| self.searcher.latest_distance()),
+        );
+        let distance = self.distance.as_mut().map(|column| column.fill(input, record, known));
         Some([
-            (&self.inputs[Side::Build].layout, Some(record)),
-            (&self.inputs[Side::Probe].layout, None),
+            (&input.layout, Some(record)),
+            distance.unwrap_or((&self.inputs[Side::Probe].layout, None)),
         ])
     }
 
@@ -148,11 +175,14 @@ impl LookupNode {
     fn start(&mut self) -> Stage {
         guard::check_for_interrupts();
         self.lookups += 1;
-        if self.table.is_some() && self.children[1].is_outdated() {
-            (self.table, self.spent) = (None, 0.0);
+        if self.table_changes != self.children[1].changes() {
+            self.table_changes = self.children[1].changes();
+            (self.table, self.spent, self.saved, self.has_passed_whole) = (None, 0.0, 0.0, false);
         }
         let Prices { rescan, load, .. } = self.prices;
-        let is_due = self.table.is_none() && self.spent >= load.max(PATIENCE * (load - QUICK_LOAD));
+        let is_due = self.table.is_none()
+            && load <= (2.0 * self.spent).min(LOSS + LOSS_SHARE * self.spent + self.saved)
+            && (self.has_passed_whole || !self.needs_whole_pass);
         let has_outer = is_due || self.table.as_ref().is_some_and(|it| it.rows.rows() > 0);
         let srid = has_outer.then(|| self.read_outer()).flatten();
         if is_due {
@@ -214,8 +244,10 @@ impl LookupNode {
                     input.layout.start(&mut self.row, Some(row));
                 }
             });
+            let (rows, pages) = (i64::from(written.is_some()), activity::pages_read() - pages);
             self.spent +=
-                self.prices.row + self.prices.page * (activity::pages_read() - pages) as f64;
+                self.prices.row * rows as f64 + self.prices.page * (pages - rows).max(0) as f64;
+            self.has_passed_whole |= written.is_none();
             if written.is_none() || !is_tested {
                 return written;
             }
@@ -224,7 +256,10 @@ impl LookupNode {
                 self.stage = Stage::Child { has_outer: true };
             }
             self.row.set_id(self.ids.of_latest(&self.children[0]));
-            if self.searcher.accepts(Both::new(self.row.record(), self.outer.record())) {
+            let (is_match, is_settled) =
+                self.searcher.accepts(Both::new(self.row.record(), self.outer.record()));
+            self.saved += f64::from(is_settled) * self.prices.saving;
+            if is_match {
                 return Some(());
             }
         }

@@ -15,13 +15,18 @@ pub trait Searcher {
     /// Whether the first child leaves conditions to `accepts`. If not, its rows pass as they are.
     fn tests_child_rows(&self) -> bool;
 
-    /// Tests a row of the first child, with the outer row.
-    fn accepts(&mut self, pair: Both<Record<'_>>) -> bool;
+    /// Tests a row of the first child, with the outer row. Also tells whether we settled it.
+    fn accepts(&mut self, pair: Both<Record<'_>>) -> (bool, bool);
 
     /// Starts a lookup in the table.
     fn search(&mut self, table: &mut LookupTable, outer: Record<'_>);
 
     fn next_in(&mut self, table: &mut LookupTable, outer: Record<'_>) -> Option<Place>;
+
+    /// The distance of the row that `next_in` gave, in a search by distance.
+    fn latest_distance(&self) -> Option<f64> {
+        None
+    }
 
     /// The last outer row will not come again.
     fn forget_outer(&mut self);

@@ -84,7 +84,7 @@ impl Programs {
                 .map(|it| (setup.compile(it.expr, &shapes.0), it.order()))
                 .collect(),
             output_layout: if spec.is_subquery {
-                setup.computed_layout(&outputs)
+                setup.computed_layout(2, &outputs)
             } else {
                 own_columns
             },

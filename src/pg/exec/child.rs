@@ -10,6 +10,8 @@ use crate::pg::guard::{self, server};
 use crate::pg::value::Passing;
 
 unsafe extern "C-unwind" {
+    fn bms_overlap(a: *const Bitmapset, b: *const Bitmapset) -> bool;
+    fn bms_is_subset(a: *const Bitmapset, b: *const Bitmapset) -> bool;
     fn ExecReScan(node: *mut PlanState);
     fn UpdateChangedParamSet(node: *mut PlanState, changed: *mut Bitmapset);
 }
@@ -20,6 +22,7 @@ pub struct Child {
     pub(super) passings: RefCell<Vec<Passing>>,
     /// A rescan waits for the next row, because there may be none.
     is_rescan_due: Cell<bool>,
+    changes: Cell<u64>,
     pub(super) liveness: Liveness,
 }
 
@@ -39,7 +42,13 @@ impl Child {
             let node = server!(ExecInitNode(plan, estate, flags));
             let columns = pgrx::PgTupleDesc::from_pg_unchecked(pg_sys::ExecGetResultType(node));
             let passings = columns.iter().map(|it| Passing::new(it.attbyval, it.attlen)).collect();
-            Self { node, passings: RefCell::new(passings), is_rescan_due: false.into(), liveness }
+            Self {
+                node,
+                passings: RefCell::new(passings),
+                is_rescan_due: false.into(),
+                changes: 0.into(),
+                liveness,
+            }
         }
     }
 
@@ -50,12 +59,10 @@ impl Child {
         unsafe { (*(*self.node).plan).plan_rows }
     }
 
-    /// Whether a parameter that it depends on has changed since it last ran.
+    /// How often a parameter that it depends on has changed.
     #[inline]
-    pub fn is_outdated(&self) -> bool {
-        self.liveness.check();
-        // SAFETY: the node is running.
-        unsafe { !(*self.node).chgParam.is_null() }
+    pub fn changes(&self) -> u64 {
+        self.changes.get()
     }
 
     /// Whether it returns just the row that EvalPlanQual is rechecking.
@@ -131,6 +138,13 @@ impl Child {
     pub(super) unsafe fn rescan(&self, changed: *mut Bitmapset) {
         self.is_rescan_due.set(true);
         // SAFETY: as the caller promised.
-        unsafe { UpdateChangedParamSet(self.node, changed) }
+        unsafe {
+            if bms_overlap((*(*self.node).plan).allParam, changed) {
+                self.changes.update(|count| count + 1);
+                if !bms_is_subset(changed, (*self.node).chgParam) {
+                    UpdateChangedParamSet(self.node, changed);
+                }
+            }
+        }
     }
 }

@@ -34,9 +34,9 @@ impl<'p> Setup<'p> {
         Layout::new(Vec::new(), 0)
     }
 
-    /// For the columns that the node computes, which end the scan tuple.
-    pub fn computed_layout(&self, programs: &[Program]) -> Layout {
-        Layout::new(programs.iter().map(|it| it.result).collect(), self.first_column(2))
+    /// For the columns that the node computes, which follow those of so many children.
+    pub fn computed_layout(&self, children: usize, programs: &[Program]) -> Layout {
+        Layout::new(programs.iter().map(|it| it.result).collect(), self.first_column(children))
     }
 
     fn first_column(&self, child: usize) -> usize {

@@ -60,12 +60,13 @@ impl PathKind {
         &'static self,
         scan: Path<'p>,
         children: [Path<'p>; 2],
+        computed: Vec<Expr<'p>>,
         spec: &(impl Serialize + Deserialize<'p>),
     ) -> Path<'p> {
         let path = CustomPath {
             rel: scan.rel(),
             children,
-            computed: Vec::new(),
+            computed,
             filters: Vec::new(),
             gates: &[],
             workers: 0,
@@ -95,7 +96,7 @@ impl PathKind {
 pub struct CustomPath<'p> {
     pub rel: Rel<'p>,
     pub children: [Path<'p>; 2],
-    /// The Vars for the columns that the node computes.
+    /// The columns that the node computes. The planner reads an equal expression from them.
     pub computed: Vec<Expr<'p>>,
     /// The conditions on the node's result.
     pub filters: Vec<Expr<'p>>,
@@ -137,10 +138,24 @@ impl<'p> CustomPath<'p> {
             (&raw const kind.methods.0, Path::list(&self.children));
         // The relation's target may be replaced before `plan` runs, so it travels with the path too.
         let (Packed { bytes, exprs }, outputs) = (Packed::new(spec), self.rel.columns());
+        let exprs: Vec<_> = exprs.into_iter().map(|it| self.apart_from_computed(it)).collect();
         let private = [&vec![bytes], &exprs, &self.computed, &self.filters, &outputs];
         custom.custom_private = list::of(private.map(|exprs| Expr::list(exprs)));
         // SAFETY: the node is in the planner's memory.
         unsafe { Path::new(custom) }
+    }
+
+    /// The planner would have the node's own expressions read the column that they are to compute.
+    /// So there such a call gets a collation, which makes it unequal and means nothing to shapes.
+    fn apart_from_computed(&self, expr: Expr<'p>) -> Expr<'p> {
+        let calls: Vec<_> = self.computed.iter().filter(|it| it.as_call().is_some()).collect();
+        let mut mark = |part: Expr<'p>| {
+            let copy = calls.iter().find(|call| call.is_same_as(part))?.copied();
+            // SAFETY: the copy is a call, and ours to change.
+            unsafe { pg_sys::exprSetInputCollation(copy.as_ptr(), pg_sys::C_COLLATION_OID) };
+            Some(copy)
+        };
+        if calls.is_empty() { expr } else { expr.rewritten(&mut mark) }
     }
 
     /// The planner may swap the target list of a node that can project, after `plan` has marked the

@@ -92,6 +92,11 @@ impl<'p> Path<'p> {
             .is_some_and(|it| !it.indexorderbys.is_null())
     }
 
+    /// Whether a scan reads every row.
+    pub fn is_sequential(self) -> bool {
+        matches!(self.pathtype, NodeTag::T_SeqScan | NodeTag::T_CteScan)
+    }
+
     /// The clauses by which a scan searches its indexes.
     pub fn index_clauses(self) -> Vec<Clause<'p>> {
         use pg_sys::{BitmapAndPath, BitmapHeapPath, BitmapOrPath, IndexClause, IndexPath};

@@ -112,6 +112,14 @@ impl<'p> Planner<'p> {
         }
     }
 
+    /// Whether the query, or one around it, takes values from an outer query or is recursive.
+    pub fn may_run_again(self) -> bool {
+        // SAFETY: a subquery's planner lives no longer than its parent.
+        let parent = unsafe { Self::maybe(self.parent_root) };
+        self.hasRecursion
+            || parent.is_some_and(|it| !it.plan_params.is_null() || it.may_run_again())
+    }
+
     /// Whether the relation is the whole of the query's FROM clause, or a partition of that.
     pub fn is_only(self, rel: Rel<'p>) -> bool {
         Relids::new(self.all_baserels).is_within(rel.top_relids())

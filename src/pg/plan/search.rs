@@ -20,6 +20,8 @@ pub struct JoinSite<'j> {
     pub clauses: Vec<Clause<'j>>,
     /// The conditions without columns, which are tested once before the join runs.
     pub gates: &'j [Clause<'j>],
+    /// Whether the planner is about to consider the same two relations the other way round.
+    pub comes_again: bool,
 }
 
 pub trait JoinHook {
@@ -39,6 +41,7 @@ type Listener = (*mut PlannerInfo, NonNull<dyn JoinHook>);
 
 thread_local! {
     static LISTENER: Cell<Option<Listener>> = const { Cell::new(None) };
+    static LATEST_JOIN: Cell<[*mut RelOptInfo; 3]> = const { Cell::new([ptr::null_mut(); 3]) };
 }
 
 impl<'p> JoinSearch<'p> {
@@ -133,6 +136,12 @@ unsafe extern "C-unwind" fn on_join(
         unsafe { previous(root, joined, outer, inner, join_type, extra) };
     }
     let Some((_, hook)) = LISTENER.get().filter(|&(planner, _)| planner == root) else { return };
+    let is_reversal = LATEST_JOIN.replace([joined, outer, inner]) == [joined, inner, outer];
+    let is_symmetric = matches!(join_type, JoinType::JOIN_INNER | JoinType::JOIN_FULL);
+    let comes_again = join_type == JoinType::JOIN_LEFT || (is_symmetric && !is_reversal);
+    if is_reversal {
+        LATEST_JOIN.set([ptr::null_mut(); 3]);
+    }
     let (join_type, left, right) = match version::mirrored(join_type) {
         Some(mirrored) => (mirrored, inner, outer),
         None => (join_type, outer, inner),
@@ -143,7 +152,16 @@ unsafe extern "C-unwind" fn on_join(
         let (planner, all) = (Planner::new(root), Clause::all_in((*extra).restrictlist));
         let (gates, clauses): (Vec<_>, _) = all.into_iter().partition(|it| it.pseudoconstant);
         if gates.is_empty() || version::CAN_GATE_JOINS {
-            let site = JoinSite { planner, joined, left, right, join_type, clauses, gates: &gates };
+            let site = JoinSite {
+                planner,
+                joined,
+                left,
+                right,
+                join_type,
+                clauses,
+                gates: &gates,
+                comes_again,
+            };
             hook.as_ref().add_joins(&site);
         }
     });

@@ -7,7 +7,7 @@ use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, Path, Planner};
 use crate::planner::join::{self, in_stock_order};
 use crate::planner::keys;
-use crate::shapes::{SpatialClause, is_safe_operand};
+use crate::shapes::SpatialClause;
 use crate::spec::{KeySpec, PairSpec};
 
 pub struct Conditions<'p> {
@@ -35,19 +35,17 @@ impl<'p> Conditions<'p> {
         all.retain(|it| !it.pseudoconstant);
         let is_repeatable = |it: &Clause<'p>| !it.expr().is_volatile() && !it.expr().has_subplans();
         let has_plain_columns = scan.columns().iter().all(|it| it.type_ == NodeTag::T_Var);
-        let last_level = all.iter().map(|it| it.security_level).max().unwrap_or(0);
         let mut conditions = Self { planner, scan, below: Vec::new(), tested: Vec::new() };
         for &clause in &all {
-            let is_security = clause.security_level < last_level;
+            let is_security = clause.security_level < planner.qual_security_level;
             let is_own = !conditions.is_varying(clause.expr());
             // No row may reach our tests, or our memory, before row security has seen it.
             if !is_repeatable(&clause) || (is_security && !is_own) {
                 return None;
             }
-            let is_below = is_own
-                && (is_security
-                    || clause.expr().cannot_fail()
-                    || scan.index_clauses().contains(&clause));
+            let sees_every_row = scan.index_clauses().contains(&clause)
+                || (scan.is_sequential() && conditions.tested.is_empty());
+            let is_below = is_own && (is_security || sees_every_row || clause.expr().cannot_fail());
             (if is_below { &mut conditions.below } else { &mut conditions.tested }).push(clause);
         }
         has_plain_columns.then_some(conditions)
@@ -85,6 +83,31 @@ impl<'p> Conditions<'p> {
         keys::find(&self.tested_exprs(), |it| self.side_of(it))
     }
 
+    /// Whether computing the operands for every row could raise no error that stock would not.
+    /// Stock computes them too if they come first, or if an index holds them for all rows.
+    pub fn can_compute(
+        &self,
+        mut operands: impl Iterator<Item = Expr<'p>>,
+        come_first: bool,
+        are_indexed: bool,
+    ) -> bool {
+        // A condition on the table alone may be that of a partial index.
+        let is_whole_index = are_indexed && self.tested.iter().all(|it| self.is_varying(it.expr()));
+        come_first
+            || operands.all(|it| {
+                it.is_plain_arithmetic()
+                    || if self.reads_table(it) { is_whole_index } else { are_indexed }
+            })
+    }
+
+    /// Whether loading could fail or have an effect on rows that a scan which stops early never reads.
+    pub fn needs_whole_pass(&self, operands: &[Expr<'p>]) -> bool {
+        let computed = operands.iter().copied().filter(|&it| self.reads_table(it));
+        let is_harmless =
+            self.below.iter().map(|it| it.expr()).chain(computed).all(Expr::is_plain_arithmetic);
+        self.scan.pathtype == NodeTag::T_CteScan || (self.scan.is_sequential() && !is_harmless)
+    }
+
     pub fn pair_spec(&self) -> Option<PairSpec<'p>> {
         let indexed = self.scan.index_clauses();
         let drive_by = |(at, driver): (usize, &Clause<'p>)| {
@@ -95,9 +118,12 @@ impl<'p> Conditions<'p> {
                 Some(distance) => self.side_of(distance)?,
                 None => Side::Probe,
             };
-            // We compute the operands for every row, so no condition may be there to guard them.
-            let is_guarded = at > 0 && !indexed.contains(driver);
-            if is_guarded && !clause.args.into_iter().chain(clause.distance).all(is_safe_operand) {
+            let is_reached = at == 0 && indexed.iter().all(|it| self.below.contains(it));
+            if !self.can_compute(
+                clause.args.into_iter().chain(clause.distance),
+                is_reached,
+                indexed.contains(driver),
+            ) {
                 return None;
             }
             let [early, before, after] = join::around(self.planner, &self.tested, *driver)

@@ -31,31 +31,30 @@ pub fn serve_subquery<'p>(planner: Planner<'p>, rel: Rel<'p>) {
 
 /// Is called when the last join has its paths.
 pub fn serve_loops<'p>(planner: Planner<'p>, rel: Rel<'p>) {
-    [rel.paths(), rel.partial_paths()]
-        .concat()
-        .into_iter()
-        .for_each(|it| serve(planner, it, false));
+    [rel.paths(), rel.partial_paths()].concat().into_iter().for_each(|it| serve(planner, it, &[]));
     rel.partitions().flatten().for_each(|partition| serve_loops(planner, partition));
 }
 
-/// `is_inner` says that a loop above passes the path its parameters, and has no use for its order.
-fn serve<'p>(planner: Planner<'p>, path: Path<'p>, is_inner: bool) {
+/// The loops above the path pass it values from the `outer` relations.
+fn serve<'p>(planner: Planner<'p>, path: Path<'p>, outer: &[i32]) {
     if LOOKUP_PATHS.includes(path) || path.pathtype == NodeTag::T_SubqueryScan {
         return;
     }
-    let children = path.children();
+    let (children, mut outer) = (path.children(), outer.to_vec());
     for (at, &child) in children.iter().enumerate() {
-        let is_inner = match child.parameters() {
-            // From 17 on, a partition's parameters are its parent's until the plan is made.
-            Some((needed, _)) if path.is_join() => {
-                at == 1 && needed.is_within(children[0].rel().relids())
-            }
-            Some(_) => is_inner && path.pathtype != NodeTag::T_MergeAppend,
-            None => false,
-        };
-        match is_inner.then(|| lookup(planner, child, None)).flatten() {
+        // From 17 on, a partition's parameters are its parent's until the plan is made.
+        let is_served = child
+            .parameters()
+            .is_some_and(|(needed, _)| needed.members().all(|it| outer.contains(&it)));
+        // Only the inner side of a loop is sure to have no use for its order.
+        let is_ordered = child.is_ordered() && !(at == 1 && path.pathtype == NodeTag::T_NestLoop);
+        match (is_served && !is_ordered).then(|| lookup(planner, child, None)).flatten() {
             Some(lookup) => path.replace_child(at, lookup),
-            None => serve(planner, child, is_inner),
+            None if is_served && is_ordered => {}
+            None => serve(planner, child, &outer),
+        }
+        if path.pathtype == NodeTag::T_NestLoop {
+            outer.extend(child.rel().relids().members());
         }
     }
 }
@@ -68,7 +67,7 @@ fn lookup<'p>(
     let conditions = Conditions::of(planner, scan)?;
     let order = order.filter(|it| it.can_serve(scan));
     let method = match order {
-        Some(order) => MethodSpec::Nearest(order.spec(&conditions)?),
+        Some(order) => MethodSpec::Nearest(order.spec(scan, &conditions)?),
         None => MethodSpec::Pairs(conditions.pair_spec()?),
     };
     let mut columns = scan.columns();
@@ -86,17 +85,34 @@ fn lookup<'p>(
     ];
     let keeps_order = order.is_none() && scan.is_ordered() && scan.param_info.is_null();
     let (prices, memory_share) = prices::of(planner, &method, children, !keeps_order)?;
+    let operands = match &method {
+        MethodSpec::Pairs(it) => [&it.clause.args[..], it.clause.distance.as_slice()].concat(),
+        MethodSpec::Nearest(it) => it.measure.args.to_vec(),
+    };
+    let needs_whole_pass = conditions.needs_whole_pass(&operands);
     let rows_wanted =
         order.and_then(|it| it.rows_wanted).filter(|_| !scan.is_ordered_by_distance());
-    Some(LOOKUP_PATHS.in_place_of(
-        scan,
-        children,
-        &LookupSpec { method, rows_wanted, prices, memory_share },
-    ))
+    // The select list has the distance if it is the sort key, and then need not compute it again.
+    let distance = order.filter(|_| !planner.query().hasAggs).map(|it| it.measure.expr);
+    if scan.param_info.is_null() {
+        conditions.tested.iter().for_each(|it| declined::note_taken(planner, it.expr()));
+    }
+    let returns_distance = distance.is_some();
+    let spec = LookupSpec {
+        method,
+        rows_wanted,
+        returns_distance,
+        prices,
+        needs_whole_pass,
+        memory_share,
+    };
+    Some(LOOKUP_PATHS.in_place_of(scan, children, Vec::from_iter(distance), &spec))
 }
 
-fn note_taken<'p>(planner: Planner<'p>, _: Path<'p>, spec: &Packed<'p>) {
-    if let MethodSpec::Pairs(pairs) = spec.unpack::<LookupSpec<'p>>().method {
+fn note_taken<'p>(planner: Planner<'p>, path: Path<'p>, spec: &Packed<'p>) {
+    if let MethodSpec::Pairs(pairs) = spec.unpack::<LookupSpec<'p>>().method
+        && !path.param_info.is_null()
+    {
         declined::note(planner, pairs.clause.expr, declined::Reason::LookedUp);
     }
 }

@@ -7,12 +7,12 @@
 use super::conditions::Conditions;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Path, Planner, Rel};
-use crate::shapes::{Measure, is_safe_operand};
+use crate::shapes::Measure;
 use crate::spec::{Bound, NearestSpec};
 
 #[derive(Clone, Copy)]
 pub struct Order<'p> {
-    measure: Measure<'p>,
+    pub measure: Measure<'p>,
     /// It is None unless the query certainly keeps no more than so many of the nearest rows.
     pub rows_wanted: Option<u64>,
 }
@@ -47,11 +47,14 @@ impl<'p> Order<'p> {
         if scan.is_ordered() { scan.is_ordered_by_distance() } else { self.rows_wanted.is_some() }
     }
 
-    pub fn spec(&self, conditions: &Conditions<'p>) -> Option<NearestSpec<'p>> {
+    pub fn spec(&self, scan: Path<'p>, conditions: &Conditions<'p>) -> Option<NearestSpec<'p>> {
         let (measure, mut filters) = (self.measure, conditions.tested_exprs());
         let first = conditions.first_side(measure.args)?;
-        // We compute the shapes for every row, so no condition may be there to guard them.
-        if !filters.is_empty() && !measure.args.into_iter().all(is_safe_operand) {
+        if !conditions.can_compute(
+            measure.args.into_iter(),
+            filters.is_empty() && scan.is_sequential(),
+            scan.is_ordered_by_distance(),
+        ) {
             return None;
         }
         let bound = Bound::take_from(&mut filters, &measure, |it| conditions.reads_table(it));

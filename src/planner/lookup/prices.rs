@@ -14,9 +14,14 @@ use crate::spec::{MethodSpec, Prices};
 const SCAN_ROW: f64 = 50.0;
 const LOAD_ROW: f64 = 130.0;
 const LOAD_BYTE: f64 = 0.5;
-/// Pinning a page, and taking a row from the child.
-const PAGE: f64 = 250.0;
+/// Rescanning the child, and taking a row from it.
+const RESCAN: f64 = 500.0;
 const CHILD_ROW: f64 = 120.0;
+/// Reading a page of a heap for one row, and a page of each kind of index.
+const HEAP_PAGE: f64 = 300.0;
+const BTREE_PAGE: f64 = 500.0;
+const GIST_PAGE: f64 = 2500.0;
+const ORDERED_GIST_PAGE: f64 = 7000.0;
 
 /// Also gives the lookup's share of the memory limit. Gives None where it has nothing to gain.
 pub fn of<'p>(
@@ -48,12 +53,18 @@ pub fn of<'p>(
     let is_searched =
         scan.index_clauses().iter().any(|it| SpatialClause::recognize(it.expr()).is_some());
     let is_sequential = scan.index_clauses().is_empty() && !scan.is_ordered_by_distance();
-    let rescan = match () {
-        () if scan.is_ordered_by_distance() => times::ordered_gist_scan(stored, is_geodetic),
-        () if is_searched => times::gist_descent(stored, is_geodetic) / 2.0,
-        () => times::BTREE_DESCENT,
+    let page = match () {
+        () if is_sequential => SCAN_ROW * stored / f64::from(rel.pages.max(1)),
+        () if scan.is_ordered_by_distance() => ORDERED_GIST_PAGE,
+        () if is_searched => GIST_PAGE,
+        () => BTREE_PAGE,
     };
-    let page = PAGE + f64::from(is_sequential) * SCAN_ROW * stored / f64::from(rel.pages.max(1));
+    // The executor cannot tell an index's pages from those of the rows that a filter has removed.
+    let page = if is_sequential || rel.restrictions().is_empty() {
+        page
+    } else {
+        page.min(4.0 * HEAP_PAGE)
+    };
     let is_recheck = is_geodetic && shape_bytes > 2.0 * POINT_BYTES;
     let (row, refines) = match method {
         MethodSpec::Nearest(_) => {
@@ -66,6 +77,9 @@ pub fn of<'p>(
             !is_recheck && !matches!(it.clause.condition.test, Test::Boxes | Test::Clause),
         ),
     };
+    let row = row + if is_sequential { 0.0 } else { HEAP_PAGE };
+    let saving = f64::from(refines) * 0.7 * times::postgis_call(shape_bytes, is_geodetic);
     let load = if may_load && may_fit { load } else { f64::INFINITY };
-    (refines || load.is_finite()).then_some((Prices { rescan, page, row, load }, memory_share))
+    (refines || load.is_finite())
+        .then_some((Prices { rescan: RESCAN, page, row, saving, load }, memory_share))
 }

@@ -21,8 +21,9 @@ use super::declined::{self, Reason};
 use super::join::in_stock_order;
 use super::node::{self, Draft};
 use super::paths::partial_path;
+use super::rivals::{self, Scenario};
 use super::stock::StockJoin;
-use super::{rivals, times};
+use super::times;
 use crate::pg::guc::PlannerSettings;
 use crate::pg::packed::Packed;
 use crate::pg::plan::{Clause, Cost, JoinSite, Path, Planner};
@@ -101,18 +102,23 @@ pub fn offer<'p>(
         if !is_subquery && (!stock.is_loop() || stock.is_parameterized()) {
             return false;
         }
-        let scenarios = [
-            (1.0, stock.demand.share),
-            (1.0 / rivals::error_in_rows(outer), stock.demand.least_share),
-        ];
-        scenarios.into_iter().all(|(rows, share)| {
-            let ours = (workload.cost(*inputs, rows), inputs[Side::Probe].parallel_workers);
-            let theirs = Cost {
-                startup: 0.0,
-                total: rows * outer.rows * workload.stock_search(stock.inner),
-            };
-            rivals::keeps_up(planner, stock, outer, ours, theirs, share)
-        })
+        let few_rows = outer.rows / rivals::error_in_rows(planner, outer);
+        [(outer.rows, stock.demand.share), (few_rows, stock.demand.least_share)].into_iter().all(
+            |(rows, share)| {
+                let workers = inputs[Side::Probe].parallel_workers;
+                let scenario = Scenario {
+                    ours: workload.cost(*inputs, rows.max(1.0) / outer.rows),
+                    theirs: Cost {
+                        startup: 0.0,
+                        total: rows.max(1.0) * workload.stock_search(stock.inner),
+                    },
+                    share,
+                    chance: rows.min(1.0),
+                    reads_outer_first: workers == 0,
+                };
+                scenario.keeps_up(planner, stock, outer, workers)
+            },
+        )
     };
     let partial_inputs = || {
         // The planner keeps a LIMIT from workers, which might break ties differently. But here one
