@@ -119,7 +119,7 @@ def db(observer):
         yield db
 
 
-def our_nodes(db, query):
+def our_nodes(db, query, name="SpatialJoin"):
     """Those that ran, as auto_explain logs them. EXPLAIN cannot look inside a function."""
     with db.connection.transaction():
         options = {"min_duration": 0, "analyze": "on", "nested_statements": "on", "format": "json", "level": "notice"}
@@ -129,7 +129,7 @@ def our_nodes(db, query):
     while db.notices:
         message, _ = db.notices.pop()
         json.loads(message[message.index("{") :], object_hook=objects.append)
-    return [node for node in objects if node.get("Custom Plan Provider") == "SpatialJoin"]
+    return [node for node in objects if node.get("Custom Plan Provider") == name]
 
 
 def checks(memory):
@@ -175,6 +175,8 @@ def join_for(algorithm, kind):
         return query, query
     if algorithm == "direction":
         return join(kind, "sj_direction(a.geom, b.geom) = 'N'")
+    if algorithm == "keyed":
+        return join(kind, "ST_Intersects(a.geom, b.geom) AND a.id % 2 = b.id % 2 AND abs(a.id - b.id) < 50")
     return join(kind, "ST_Intersects(a.geom, b.geom)")
 
 
@@ -206,6 +208,32 @@ def test_each_algorithm(observer, victim, memory):
         print(algorithm, kind, scope)
         with new_connection(observer) as db:
             cancel_join(db, observer, algorithm, victim, memory, kind, scope)
+
+
+LOOKUPS = {
+    "pairs": "SELECT max(b.pad) FROM b WHERE ST_Intersects(a.geom, b.geom) AND checked(b.id) <> a.id",
+    "nearest": "SELECT b.pad FROM b WHERE b.id % 2 = a.id % 2 ORDER BY ST_Distance(b.geom, a.geom), b.id LIMIT 1",
+}
+
+
+@pytest.mark.parametrize(
+    ("victim", "memory", "scope"),
+    [
+        ("serial", "memory", "top"),
+        ("serial", "memory", "block"),
+        ("serial", "spilled", "savepoint"),
+    ],
+)
+@pytest.mark.parametrize("name", LOOKUPS)
+def test_lookup(db, observer, name, victim, memory, scope):
+    """The cancel strikes before, in and after the load. In little memory, the load is given up."""
+    query = ANSWER.format(f"SELECT a.id, ({LOOKUPS[name]}) FROM a WHERE a.id % 2 = 0")
+    expected = db.as_stock(db.value, query)
+    settings, setting = VICTIMS[victim]
+    db.execute(f"{settings}; {MEMORY[memory]}")
+    [node] = our_nodes(db, query, "SpatialLookup")
+    assert (0 < node.get("Loaded After", 0) < node["Lookups"]) == (memory == "memory")
+    cancel_everywhere(db, observer, query, expected, scope, memory, setting)
 
 
 @pytest.mark.parametrize("scope", SCOPES)

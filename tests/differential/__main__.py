@@ -69,11 +69,12 @@ def main() -> int:
     reached: Counter[str] = Counter()
     for family in args.family or FAMILIES:
         numbers = range(args.count or FAMILIES[family].cases) if args.case is None else [args.case]
-        start, telling = time.monotonic(), 0
+        start, telling, unseen = time.monotonic(), 0, set(FAMILIES[family].required)
         for number in numbers:
             case = generate(args.seed, family, number, algorithms)
             verdict = run_case(session(case.postgis), case)
             reached.update(verdict.reached)
+            unseen -= verdict.reached
             telling += any(outcome in verdict.reached for outcome in FAMILIES[family].telling)
             if not verdict.failure:
                 passed += 1
@@ -88,6 +89,9 @@ def main() -> int:
         if len(numbers) >= FAMILIES[family].cases and telling < len(numbers) / 3:
             failed += 1
             print(f"FAILED: too few cases of {family} passed with {' or '.join(FAMILIES[family].telling)}")
+        if len(numbers) >= FAMILIES[family].cases and unseen:
+            failed += 1
+            print(f"FAILED: no passing case of {family} reached: {', '.join(sorted(unseen))}")
 
     print(textwrap.fill("Reached: " + ", ".join(f"{name} ({n})" for name, n in sorted(reached.items())), 100))
     if not (args.family or args.count) and args.case is None:

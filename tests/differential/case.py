@@ -26,7 +26,8 @@ class Case:
     statements: list[str]  # the rows of each are compared; they must leave the tables unchanged
     stock_statements: list[str] | None = None  # where stock needs other words, statement for statement
     pairwise: Pairwise | None = None
-    joins: int = 1  # how many of our nodes the plan must have
+    joins: int = 1  # how many SpatialJoin nodes the plan must have
+    lookups: int = 0  # and how many SpatialLookup nodes
     is_declined: bool = False  # it must have none
     postgis: bool = True
     routines: list[str] = field(default_factory=list)  # created after the tables

@@ -15,16 +15,17 @@ def nodes(plans: list[Plan]) -> Iterator[Plan]:
         yield from nodes(plan.get("Plans", []))
 
 
-def our_nodes(plans: list[Plan]) -> list[Plan]:
-    return [node for node in nodes(plans) if node.get("Custom Plan Provider") == "SpatialJoin"]
+def our_nodes(plans: list[Plan], name: str = "SpatialJoin") -> list[Plan]:
+    return [node for node in nodes(plans) if node.get("Custom Plan Provider") == name]
 
 
-def check_plans(plans: list[Plan], joins: int, is_declined: bool = False) -> str | None:
+def check_plans(plans: list[Plan], joins: int, lookups: int, is_declined: bool = False) -> str | None:
     ours = our_nodes(plans)
     if is_declined and ours:
         return "a SpatialJoin node, in a query that must be left to PostgreSQL"
-    if len(ours) < joins:
-        return f"{len(ours)} SpatialJoin nodes instead of {joins}, among {[n['Node Type'] for n in nodes(plans)]}"
+    for name, wanted in (("SpatialJoin", joins), ("SpatialLookup", lookups)):
+        if (found := len(our_nodes(plans, name))) < wanted:
+            return f"{found} {name} nodes instead of {wanted}, among {[n['Node Type'] for n in nodes(plans)]}"
     missing = [name for node in ours for name in PROPERTIES if name not in node]
     return f"the node lacks the properties {missing}" if missing else None
 
@@ -35,10 +36,26 @@ def check_algorithm(plans: list[Plan], wanted: str) -> str | None:
     return None if is_right else f"the algorithms {planned} instead of {wanted}"
 
 
-def situations(plans: list[Plan]) -> set[str]:
+def lookup_situations(plans: list[Plan]) -> set[str]:
     reached = set()
+    for node in our_nodes(plans, "SpatialLookup"):
+        reached.add("lookup")
+        if node.get("Lookups"):
+            reached.add("lookup loaded" if "Loaded After" in node else "lookup not loaded")
+    for node in nodes(plans):
+        if our_nodes(node.get("Plans", []), "SpatialLookup"):
+            if node.get("Workers Launched"):
+                reached.add("lookup in workers")
+            if node["Node Type"] == "Nested Loop":
+                reached.add("lookup under a loop")
+    return reached
+
+
+def situations(plans: list[Plan]) -> set[str]:
+    reached = lookup_situations(plans)
     for node in our_nodes(plans):
         kind = node["Join Type"]
+        reached.add("join")
         reached.add(f"{kind} join" + f" built on {node['Build Side']}" * (kind in SIDED_JOINS))
         reached.add(f"algorithm {node['Algorithm']}")
         shown = {

@@ -102,7 +102,7 @@ def run_case(session: Session, case: Case) -> Verdict:
             session.explain(case.statements[0], settings)
     except psycopg.Error as error:
         return Verdict(error_failure("EXPLAIN", error))
-    if detail := check_plans(plans, case.joins, case.is_declined):
+    if detail := check_plans(plans, case.joins, case.lookups, case.is_declined):
         return Verdict(Failure("wrong plan", detail))
     if ours.error:
         return Verdict(None, {"expected error"})

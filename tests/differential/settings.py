@@ -13,6 +13,7 @@ STOCK: Settings = {
     "max_parallel_workers_per_gather": "0",
 }
 FORCED: Settings = {"spatial_join.enabled": "on", "spatial_join.force": "on"}
+LEFT_ALONE: Settings = {"spatial_join.force": "off", "spatial_join.algorithm": "auto"}
 FREE_WORKERS: Settings = {"parallel_setup_cost": "0", "parallel_tuple_cost": "0", "min_parallel_table_scan_size": "0"}
 
 
@@ -47,7 +48,7 @@ def draw_variants(rng: Random, algorithms: list[str]) -> list[Settings]:
             "auto_explain.log_analyze": "on",
         }
         for algorithm in algorithms
-        if algorithm not in ("auto", "direction", "nearest")
+        if algorithm not in ("auto", "direction", "keyed", "nearest")
         for memory, workers in (("64kB", "0"), (rng.choice(["256kB", "64MB"]), "0"), (rng.choice(["64kB", "4MB"]), "2"))
     ]
 

@@ -34,11 +34,14 @@ class Table:
     indexed: bool = False
     analyzed: bool = True
     partitions: int = 0
+    btrees: tuple[str, ...] = ()  # the columns of each B-tree
+    more_columns: tuple[str, ...] = ()  # definitions of generated columns
 
     def create(self) -> list[str]:
         name = self.name
         pad = f"rpad('', {self.pad_bytes}, md5(id::text))"
         columns = f"id int NOT NULL, k int, d float8, pad text GENERATED ALWAYS AS ({pad}) STORED, g {self.shape_type}"
+        columns = ", ".join([columns, *self.more_columns])
         # Autovacuum would change the estimates between runs.
         options = "PARTITION BY HASH (k)" if self.partitions else "WITH (autovacuum_enabled = off)"
         sql = [f"CREATE TABLE {name} ({columns}) {options}"]
@@ -54,6 +57,7 @@ class Table:
             sql.append(f"INSERT INTO {name} (id, k, d, g) VALUES\n{values}")
         if self.indexed:
             sql.append(f"CREATE INDEX ON {name} USING gist (g)")
+        sql += [f"CREATE INDEX ON {name} ({key})" for key in self.btrees]
         if self.analyzed:
             sql.append(f"ANALYZE {name}")
         return sql

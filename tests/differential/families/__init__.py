@@ -12,9 +12,14 @@ from . import (
     data,
     directions,
     dirty,
+    forms,
     geography,
     joins,
+    keys,
+    lookups,
+    loops,
     nearest,
+    nearest_lookups,
     statements,
     trapezoids,
     user_code,
@@ -26,6 +31,10 @@ class Family:
     draw: Callable[[Random], Case]
     cases: int  # in a default run
     telling: tuple[str, ...] = ("rows",)  # a third of the cases must reach one of these
+    required: tuple[str, ...] = ()  # some case must reach each of these
+
+
+BOTH_STAGES = ("lookup loaded", "lookup not loaded")
 
 
 FAMILIES = {
@@ -61,6 +70,23 @@ FAMILIES = {
     "counted": Family(user_code.counted, 40),
     "guarded": Family(user_code.guarded, 90),
     "unguarded": Family(user_code.unguarded, 60, ("expected error",)),
+    "lookups": Family(lookups.in_the_plane, 110, required=(*BOTH_STAGES, "expected error")),
+    "lookups_globe": Family(lookups.on_the_globe, 30, required=BOTH_STAGES),
+    "lookups_nested": Family(lookups.nested, 25, required=BOTH_STAGES),
+    "lookups_secured": Family(lookups.secured, 25, required=BOTH_STAGES),
+    "lookups_nearest": Family(nearest_lookups.in_the_plane, 70, ("lookup",), BOTH_STAGES),
+    "lookups_near_globe": Family(nearest_lookups.on_the_globe, 30, ("lookup",), BOTH_STAGES),
+    "loops": Family(loops.two_tables, 50, ("lookup",), (*BOTH_STAGES, "lookup under a loop", "lookup in workers")),
+    "many_tables": Family(loops.many_tables, 50, ("join", "lookup"), ("join", "lookup under a loop")),
+    "partitionwise": Family(loops.partitionwise, 20, ("join", "lookup"), ("partition-wise join",)),
+    "keys": Family(keys.in_joins, 110, required=("algorithm keyed", "parallel workers", "spill")),
+    "keys_nearest": Family(keys.in_nearest_joins, 40, required=("parallel workers",)),
+    "keys_lookups": Family(keys.in_lookups, 50, required=BOTH_STAGES),
+    "alternatives": Family(forms.alternatives, 40),
+    "negations": Family(forms.negations, 40),
+    "forms": Family(forms.in_the_plane, 80),
+    "forms_globe": Family(forms.on_the_globe, 40),
+    "least_distance": Family(forms.least_distance, 40),
     "close_clipped": Family(close_calls.clipped_lines, 3),
     "close_on_edges": Family(close_calls.points_on_edges, 3),
     "close_spikes": Family(close_calls.spikes, 3),

@@ -67,8 +67,8 @@ def draw_patch(rng: Random) -> Patch:
     return Patch(rng, rng.choice(CENTRES), rng.choice([0.01, 1, 20, 180]), rng.choice([4326, 4326, 4267]))
 
 
-def geography_join(rng: Random) -> Case:
-    patch, only_points = draw_patch(rng), [rng.random() < 0.7, rng.random() < 0.5]
+def draw_tables_and_clause(rng: Random, only_points: list[bool]) -> tuple[list[Table], str]:
+    patch = draw_patch(rng)
     sizes = rng.choice([(40, 60), (120, 300)]) if all(only_points) else (40, 60)
     tables = [patch.table(*each) for each in zip(rng.sample("ab", 2), sizes, only_points, strict=True)]
     pair = ", ".join(f"{name}.g::geography" for name in rng.sample("ab", 2))
@@ -81,4 +81,9 @@ def geography_join(rng: Random) -> Case:
             *(f"{function}({pair})" for function in ("ST_Intersects", "ST_Covers", "ST_CoveredBy")),
         ]
     )
+    return tables, clause
+
+
+def geography_join(rng: Random) -> Case:
+    tables, clause = draw_tables_and_clause(rng, [rng.random() < 0.7, rng.random() < 0.5])
     return join_case(tables, draw_join(rng, clause))

@@ -1,0 +1,101 @@
+"""Correlated and lateral subqueries with a spatial clause, with the planner left alone."""
+
+from dataclasses import replace
+from random import Random
+
+from ..case import Case
+from ..clauses import Clause, draw_predicate, float8, lattice_distances
+from ..correlated import TOO_MANY_ROWS, draw_number, draw_select, draw_write
+from ..tables import Table
+from .geography import draw_tables_and_clause
+from .scene import Scene, draw_scene
+from .unforced import draw_inner, draw_outer, left_alone, with_any_indexes, without_empties
+
+FILTERS = ["b.k = a.k", "b.id <> a.id", "b.k > 0", "b.id > a.id", "(b.k = 1 OR a.k = 1)", "sqrt(b.id) < 9"]
+EMPTY_SENSITIVE = ("~", "@", "~=", "ST_Equals")
+
+
+def bare_clause(scene: Scene, outer: str = "a", inner: str = "b") -> Clause:
+    """A lookup declines a computed shape that another condition might guard."""
+    rng = scene.lattice.rng
+    constant = float8(rng.choice(lattice_distances(scene.lattice.frame.unit)))
+    first, second = rng.sample([f"{outer}.g", f"{inner}.g"], 2)
+    return Clause(draw_predicate(rng), first, second, rng.choice([constant, constant, f"{outer}.d", f"{inner}.d"]))
+
+
+def draw_where(rng: Random, clause: object) -> str:
+    conditions = [str(clause), *rng.sample(FILTERS, rng.choice([0, 0, 1, 2]))]
+    return " AND ".join(rng.sample(conditions, len(conditions)))
+
+
+def subquery_case(rng: Random, tables: list[Table], where: str, is_served: bool = True) -> Case:
+    tables = [with_any_indexes(rng, table) for table in tables]
+    if rng.random() < 0.2:
+        case = Case(tables, draw_write(rng, draw_number(rng, f"FROM b WHERE {where}")))
+    else:
+        prefix, inner, routines = draw_inner(rng)
+        sql = prefix + draw_select(rng, f"FROM {inner} WHERE {where}", draw_outer(rng))
+        case = Case(tables, [sql], routines=routines, is_explained=True, sqlstates=(TOO_MANY_ROWS,))
+        # A lookup returns plain columns, and the whole row of a partition needs a conversion.
+        is_served &= not ("b::text" in sql and any(table.partitions for table in tables))
+    return left_alone(rng, case, is_served)
+
+
+def in_the_plane(rng: Random) -> Case:
+    scene = draw_scene(rng, *rng.choice([(60, 80), (60, 80), (200, 12), (40, 500), (150, 200)]))
+    is_computed = rng.random() < 0.25
+    clause = scene.clause() if is_computed else bare_clause(scene)
+    tables = [without_empties(table) if clause.predicate in EMPTY_SENSITIVE else table for table in scene.tables]
+    if rng.random() < 0.1:
+        # It must not see its own changes.
+        number = draw_number(rng, f"FROM a b WHERE {clause}")
+        return left_alone(rng, Case(tables, draw_write(rng, number)))
+    return subquery_case(rng, tables, str(clause) if is_computed else draw_where(rng, clause))
+
+
+def on_the_globe(rng: Random) -> Case:
+    only_points = [True, rng.random() < 0.7]
+    tables, clause = draw_tables_and_clause(rng, only_points)
+    # Stock's index scan misses that a point at longitude -180 intersects the one at 180.
+    tables = [replace(table, rows=[row for row in table.rows if "(-180 " not in (row.g or "")]) for table in tables]
+    # A table of larger geographies is left to stock, and so is a spheroid that the outer row chooses.
+    is_served = all(only_points) and "a.k" not in clause and all(table.analyzed for table in tables)
+    return subquery_case(rng, tables, draw_where(rng, clause), is_served)
+
+
+def nested(rng: Random) -> Case:
+    """The table that a lookup has loaded may go out of date with each row of a query further out."""
+    scene = draw_scene(rng, 20, 40, 60)
+    tables = [with_any_indexes(rng, without_empties(table)) for table in scene.tables]
+    near, far, skipping = bare_clause(scene), bare_clause(scene, "b", "c"), bare_clause(scene, "a", "c")
+    value = rng.choice(
+        [
+            f"SELECT sum((SELECT sum(c.id) FROM c WHERE {far})) FROM b WHERE {near}",
+            f"SELECT sum((SELECT sum(c.id) FROM c WHERE {far} AND c.k = a.k)) FROM b",
+            f"SELECT sum((SELECT sum(c.id) FROM c WHERE {skipping} AND c.id > b.id)) FROM b",
+            f"SELECT sum((SELECT sum(c.id) FROM c WHERE {far} AND {skipping})) FROM b",
+            f"WITH c AS MATERIALIZED (SELECT * FROM c WHERE id % 4 <> a.id % 5)"
+            f" SELECT sum((SELECT sum(c.id) FROM c WHERE {far})) FROM b",
+            f"WITH c AS MATERIALIZED (SELECT id, d, CASE WHEN id % 3 = a.k THEN a.g ELSE g END AS g FROM c)"
+            f" SELECT sum((SELECT sum(c.id) FROM c WHERE {far})) FROM b WHERE b.id < a.id * 2",
+        ]
+    )
+    outer = rng.choice(["a", "a", "(SELECT * FROM a WHERE id = 1) a"])
+    return left_alone(rng, Case(tables, [f"SELECT a.id, ({value}) FROM {outer}"], is_explained=True))
+
+
+def secured(rng: Random) -> Case:
+    """The rows that the policy hides have another SRID and fail a filter, so to touch one is an error."""
+    scene = draw_scene(rng, 60, 90)
+    outer, inner = (without_empties(table) for table in scene.tables)
+    rows = [replace(row, g=f"SRID=3857;{row.g}") if row.g and row.id % 3 == 0 else row for row in inner.rows]
+    policy = rng.choice(["id % 3 > 0", "sqrt(id % 3) > 0", "id % 3 > 0 OR current_user = 'nobody'"])
+    routines = ["ALTER TABLE b ENABLE ROW LEVEL SECURITY", f"CREATE POLICY visible ON b USING ({policy})"]
+    where = draw_where(rng, bare_clause(scene)) + rng.choice(["", " AND 2 / (b.id % 3) > 0"])
+    rows_of_b = f"FROM b WHERE {where}"
+    nearest = "(SELECT b.id FROM b ORDER BY b.g <-> a.g, b.id LIMIT 1)"
+    value = rng.choice([draw_number(rng, rows_of_b), draw_number(rng, rows_of_b), nearest])
+    statements = ["BEGIN", "SET LOCAL ROLE pg_read_all_data", f"SELECT a.id, {value} FROM {draw_outer(rng)}", "COMMIT"]
+    # Stock's own ordered index scan measures hidden rows.
+    inner = replace(inner, rows=rows, indexed=inner.indexed and value != nearest)
+    return left_alone(rng, Case([outer, with_any_indexes(rng, inner)], statements, routines=routines))
