@@ -50,7 +50,7 @@ def alternatives(rng: Random) -> Case:
     arms = [str(rng.choice([scene.clause(), bare_clause(scene)])) for _ in range(rng.choice([2, 2, 3]))]
     arms = [f"({arm} AND {rng.choice(['a.k = b.k', 'b.k > 0'])})" if rng.random() < 0.2 else arm for arm in arms]
     join = draw_join(rng, f"({' OR '.join(arms)})", "INNER")
-    return forced_or_not(rng, replace(join_case(scene.tables, join), joins=len(arms), is_explained=True))
+    return forced_or_not(rng, replace(join_case(scene.tables, join), joins=len(set(arms)), is_explained=True))
 
 
 def negations(rng: Random) -> Case:
@@ -87,7 +87,11 @@ def on_the_globe(rng: Random) -> Case:
     spheroid = f"ST_DistanceSpheroid(a.g, b.g, '{rng.choice(SPHEROIDS)}') < {reach}"
     clause = rng.choice([f"{first} <-> {second} < {reach}", f"{first} && {second}", spheroid])
     if clause == spheroid:
-        tables = [replace(table, shape_type="geometry") for table in tables]
+        # The function refuses collections, even empty ones.
+        tables = [
+            replace(table, shape_type="geometry", rows=[row for row in table.rows if "COLLECTION" not in (row.g or "")])
+            for table in tables
+        ]
     return join_or_subquery(rng, tables, clause)
 
 

@@ -6,7 +6,7 @@ from random import Random
 from ..case import Case
 from ..clauses import Clause, draw_predicate, float8, lattice_distances
 from ..correlated import TOO_MANY_ROWS, draw_number, draw_select, draw_write
-from ..tables import Table
+from ..tables import Row, Table
 from .geography import draw_tables_and_clause
 from .scene import Scene, draw_scene
 from .unforced import draw_inner, draw_outer, left_alone, with_any_indexes, without_empties
@@ -82,6 +82,39 @@ def nested(rng: Random) -> Case:
     )
     outer = rng.choice(["a", "a", "(SELECT * FROM a WHERE id = 1) a"])
     return left_alone(rng, Case(tables, [f"SELECT a.id, ({value}) FROM {outer}"], is_explained=True))
+
+
+def unreached(rng: Random) -> Case:
+    """A lookup that loads its table must not fail on the last row of b, which stock's conditions keep out."""
+    scene = draw_scene(rng, 80, 60)
+    outer, inner = (
+        replace(table, rows=[replace(row, g=f"SRID=4326;POINT({row.id % 9} {row.id % 7})") for row in table.rows])
+        for table in scene.tables
+    )
+    columns = (
+        "x date GENERATED ALWAYS AS (CASE id WHEN 99 THEN 'infinity' ELSE date '2024-01-01' + k END) STORED",
+        "y float8 GENERATED ALWAYS AS (CASE id WHEN 99 THEN float8 'NaN' ELSE k END) STORED",
+    )
+    last = Row(99, 9, None, "SRID=3857;POINT(1e6 1e6)")
+    tables = [outer, replace(inner, rows=[*inner.rows, last], indexed=False, more_columns=columns)]
+    near = "ST_DWithin(b.g::geography, a.g::geography, 2e5)"
+    nearest = "ORDER BY b.g::geography <-> a.g::geography, b.id LIMIT 1"
+    prefix, routines = "", []
+    policy = ["ALTER TABLE b ENABLE ROW LEVEL SECURITY", "CREATE POLICY visible ON b USING (abs(id) < 99)"]
+    form = rng.choice(["cast", "key", "policy", "common table"])
+    if form == "cast":
+        guard = rng.choice(["ST_SRID(b.g) = 4326", "b.k = a.k"])
+        value = rng.choice([f"count(*) FROM b WHERE {guard} AND {near}", f"b.id FROM b WHERE {guard} {nearest}"])
+    elif form == "key":
+        key = rng.choice(["isfinite(b.x) AND b.x - date '2024-01-01'", "abs(b.y) < 9 AND b.y::int8 + 0 + 0"])
+        value = f"count(*) FROM b WHERE {key} = a.k AND b.g && a.g"
+    elif form == "policy":
+        value, routines = rng.choice([f"b.id FROM b {nearest}", f"count(*) FROM b WHERE {near}"]), policy
+    else:
+        prefix = "WITH c AS MATERIALIZED (SELECT g, sign(100 / (99 - id)) AS n FROM b) "
+        value = "n FROM c WHERE ST_DWithin(c.g, a.g, 1.5) LIMIT 1"
+    statements = ["BEGIN", "SET LOCAL ROLE pg_read_all_data", f"{prefix}SELECT a.id, (SELECT {value}) FROM a", "COMMIT"]
+    return left_alone(rng, Case(tables, statements, routines=routines), is_served=False)
 
 
 def secured(rng: Random) -> Case:
