@@ -211,29 +211,28 @@ def test_each_algorithm(observer, victim, memory):
 
 
 LOOKUPS = {
-    "pairs": "SELECT max(b.pad) FROM b WHERE ST_Intersects(a.geom, b.geom) AND checked(b.id) <> a.id",
+    "pairs": "SELECT max(b.pad) FROM b WHERE ST_DWithin(a.geom, b.geom, 4) AND checked(b.id) <> a.id",
     "nearest": "SELECT b.pad FROM b WHERE b.id % 2 = a.id % 2 ORDER BY ST_Distance(b.geom, a.geom), b.id LIMIT 1",
 }
+# The planner takes these rows for narrow ones, so the lookup starts a load that it has to give up.
+TOO_WIDE = "WITH b AS MATERIALIZED (SELECT id, geom, pad || pad AS pad FROM b WHERE id < 40)"
 
 
-@pytest.mark.parametrize(
-    ("victim", "memory", "scope"),
-    [
-        ("serial", "memory", "top"),
-        ("serial", "memory", "block"),
-        ("serial", "spilled", "savepoint"),
-    ],
-)
+@pytest.mark.parametrize(("memory", "scope"), [("memory", "top"), ("memory", "block"), ("spilled", "savepoint")])
 @pytest.mark.parametrize("name", LOOKUPS)
-def test_lookup(db, observer, name, victim, memory, scope):
-    """The cancel strikes before, in and after the load. In little memory, the load is given up."""
-    query = ANSWER.format(f"SELECT a.id, ({LOOKUPS[name]}) FROM a WHERE a.id % 2 = 0")
+def test_lookup(db, observer, name, memory, scope):
+    """The cancel strikes before, in and after the load."""
+    prefix = TOO_WIDE if memory == "spilled" else ""
+    query = ANSWER.format(f"{prefix} SELECT a.id, ({LOOKUPS[name]}) FROM a")
     expected = db.as_stock(db.value, query)
-    settings, setting = VICTIMS[victim]
-    db.execute(f"{settings}; {MEMORY[memory]}")
+    db.execute(f"SET max_parallel_workers_per_gather = 0; {MEMORY[memory]}")
     [node] = our_nodes(db, query, "SpatialLookup")
-    assert (0 < node.get("Loaded After", 0) < node["Lookups"]) == (memory == "memory")
-    cancel_everywhere(db, observer, query, expected, scope, memory, setting)
+    if memory == "memory":
+        assert 0 < node["Loaded After"] < node["Lookups"]
+    else:
+        assert "Loaded After" not in node
+        assert node["Peak Memory Usage"] > 40
+    cancel_everywhere(db, observer, query, expected, scope, memory)
 
 
 @pytest.mark.parametrize("scope", SCOPES)

@@ -74,7 +74,7 @@ FAMILIES = {
     "lookups_globe": Family(lookups.on_the_globe, 30, required=BOTH_STAGES),
     "lookups_nested": Family(lookups.nested, 25, required=BOTH_STAGES),
     "lookups_secured": Family(lookups.secured, 25, required=BOTH_STAGES),
-    "lookups_unreached": Family(lookups.unreached, 24),
+    "lookups_unreached": Family(lookups.unreached, 24, required=("lookup loaded",)),
     "lookups_nearest": Family(nearest_lookups.in_the_plane, 70, ("lookup",), BOTH_STAGES),
     "lookups_near_globe": Family(nearest_lookups.on_the_globe, 30, ("lookup",), BOTH_STAGES),
     "loops": Family(loops.two_tables, 50, ("lookup",), (*BOTH_STAGES, "lookup under a loop", "lookup in workers")),
