@@ -16,6 +16,7 @@ mod measure;
 mod operand;
 
 mod outline;
+mod overlay;
 mod predicate;
 mod prepared;
 mod raster;
@@ -31,6 +32,7 @@ mod validity;
 
 pub use measure::{Formula, Measure};
 pub use operand::Operand;
+pub use overlay::Shortcut;
 pub use predicate::{Predicate, Verdict};
 pub use prepared::{PREPARE_FROM_BYTES, Prepared};
 pub use raster_test::RasterTest;

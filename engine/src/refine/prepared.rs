@@ -41,6 +41,8 @@ pub struct Prepared {
     pub(super) next_review: usize,
     /// How many edges a level line meets on average, once known.
     pub(super) crossings: Option<f64>,
+    /// A lower bound on the area of polygons or the length of lines, once known.
+    pub(super) least_size: Cell<Option<f64>>,
 }
 
 impl Prepared {
@@ -110,6 +112,7 @@ impl Prepared {
         }
         self.tree.clear();
         self.validity.get_mut().is_valid = None;
+        self.least_size.set(None);
         self.outline.survey(bytes, context)
     }
 }

@@ -58,7 +58,7 @@ pub fn header_from_prefix(prefix: &[u8]) -> Option<Header> {
 
 /// A signed number of 21 bits, high byte first.
 #[inline]
-pub(super) fn srid(bytes: &[u8]) -> Option<i32> {
+pub fn srid(bytes: &[u8]) -> Option<i32> {
     Some(i32::from_be_bytes(*bytes.first_chunk()?) << 3 >> 11)
 }
 

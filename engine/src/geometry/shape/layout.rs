@@ -6,10 +6,10 @@ use super::path::{Path, coord};
 
 pub(super) const POINT: u32 = 1;
 pub(super) const LINE: u32 = 2;
-const POLYGON: u32 = 3;
+pub(super) const POLYGON: u32 = 3;
 const MULTIPOINT: u32 = 4;
-const MULTILINE: u32 = 5;
-const MULTIPOLYGON: u32 = 6;
+pub(super) const MULTILINE: u32 = 5;
+pub(super) const MULTIPOLYGON: u32 = 6;
 const CIRCULAR_STRING: u32 = 8;
 const TRIANGLE: u32 = 14;
 pub(super) const LAST_TYPE: u32 = 15;

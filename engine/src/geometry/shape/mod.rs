@@ -9,7 +9,8 @@ pub mod geography;
 mod header;
 mod layout;
 mod path;
+pub mod write;
 
-pub use header::{Extent, HEADER_BYTES, Header, header, header_from_prefix, vertex_bounds};
+pub use header::{Extent, HEADER_BYTES, Header, header, header_from_prefix, srid, vertex_bounds};
 pub use layout::{Chain, Kind, Role, Shape, point};
 pub use path::Path;

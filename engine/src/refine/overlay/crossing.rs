@@ -1,0 +1,102 @@
+//! Where an edge crosses another, once it is nudged out of every special position.
+//!
+//! The edge is moved by (ε, ε²) for an infinitely small ε, and also by the opposite. After either
+//! nudge no vertex lies on an edge, so two edges cross or are apart, and exact signs tell which.
+//! This is Edelsbrunner and Mücke's simulation of simplicity. One nudge takes an edge to its left
+//! and the other to its right, so together they see both sides of a shared border.
+
+use std::ops::BitXorAssign;
+
+use geo_types::{Coord, Line};
+
+use super::arithmetic::twice_area;
+use crate::geometry::orientation::dot;
+
+/// One truth for each of the two nudges.
+#[derive(Clone, Copy, PartialEq)]
+pub struct Nudged([bool; 2]);
+
+impl Nudged {
+    pub const NEITHER: Self = Self([false; 2]);
+    pub const BOTH: Self = Self([true; 2]);
+
+    /// The truths for the left and for the right of an edge.
+    #[inline]
+    pub fn beside(self, edge: Line) -> [bool; 2] {
+        let [forth, back] = self.0;
+        if nudge_side(edge) > 0 { [forth, back] } else { [back, forth] }
+    }
+}
+
+impl BitXorAssign for Nudged {
+    #[inline]
+    fn bitxor_assign(&mut self, other: Self) {
+        self.0 = [self.0[0] ^ other.0[0], self.0[1] ^ other.0[1]];
+    }
+}
+
+/// Where on an edge a crossing ends up as ε vanishes.
+pub enum Place {
+    Start,
+    End,
+    /// At this end of the other edge.
+    Vertex(Coord),
+    /// Between the ends of both edges.
+    Between,
+}
+
+/// After which nudges `edge` crosses `other`, and where. `None` if after neither.
+#[inline]
+pub fn crossing(edge: Line, other: Line) -> Option<(Nudged, Place)> {
+    let theirs = [side(edge, other.start), side(edge, other.end)];
+    if theirs[0] == theirs[1] {
+        return None;
+    }
+    let ours = [side(other, edge.start), side(other, edge.end)];
+    let straddles = |sides: [i8; 2], tie: i8| {
+        let [first, second] = sides.map(|side| if side == 0 { tie } else { side });
+        first != second
+    };
+    let crosses = Nudged([1, -1].map(|nudge| {
+        straddles(ours, nudge * nudge_side(other)) && straddles(theirs, -nudge * nudge_side(edge))
+    }));
+    let place = match (ours, theirs) {
+        ([0, _], _) => Place::Start,
+        ([_, 0], _) => Place::End,
+        (_, [0, _]) => Place::Vertex(other.start),
+        (_, [_, 0]) => Place::Vertex(other.end),
+        _ => Place::Between,
+    };
+    (crosses != Nudged::NEITHER).then_some((crosses, place))
+}
+
+/// The offset from `origin` of a crossing between the ends, and a bound on its error.
+///
+/// The edges give the same point in either order, and it is as good when they are nearly parallel.
+pub fn crossing_point(e: Line, f: Line, origin: Coord) -> (Coord, f64) {
+    let rank = |edge: Line| (dot(edge.delta(), edge.delta()), edge.start.x, edge.start.y);
+    let (short, long) = if rank(e) < rank(f) { (e, f) } else { (f, e) };
+    let [before, after] = [short.start, short.end].map(|end| twice_area(long.start, long.end, end));
+    // The two areas differ in sign, so nothing cancels.
+    let point = (short.start - origin) + short.delta() * (before / (before - after));
+    let size = |vector: Coord| vector.x.abs().max(vector.y.abs());
+    (point, f64::EPSILON * (8.0 * size(short.delta()) + 2.0 * size(point)))
+}
+
+/// Exactly 1 on the left of the edge's line, -1 on its right and 0 on it.
+#[inline]
+fn side(edge: Line, point: Coord) -> i8 {
+    // This is the rule on a shared border, and would take the slow path of the exact test.
+    if point == edge.start || point == edge.end {
+        return 0;
+    }
+    let [a, b, c] = [edge.start, edge.end, point].map(|Coord { x, y }| robust::Coord { x, y });
+    let area = robust::orient2d(a, b, c);
+    i8::from(area > 0.0) - i8::from(area < 0.0)
+}
+
+/// The side of an edge to which the first nudge moves a point of it.
+#[inline]
+fn nudge_side(Line { start, end }: Line) -> i8 {
+    if end.y < start.y || (end.y == start.y && end.x > start.x) { 1 } else { -1 }
+}
