@@ -14,6 +14,7 @@ use super::outline::is_moderate;
 use super::predicate::{Location, Predicate, Verdict};
 use super::refiner::Refiner;
 use super::run::{Edge, Run};
+use crate::Interrupts;
 use crate::geometry::orientation::{cross, dot, point_distance, slack};
 use crate::geometry::{Bounds, Kind, Role, shape};
 use crate::index::frontier::Frontier;
@@ -41,6 +42,20 @@ pub enum Formula {
 
 impl Formula {
     pub const ALL: [Self; 3] = [Self::Foot, Self::Height, Self::HeightIfSlanted];
+
+    /// One by which every trial comes out as it does from `distance`, if there is one.
+    pub fn agreeing_with(mut distance: impl FnMut([&[u8]; 2]) -> Option<f64>) -> Option<Self> {
+        let (mut refiner, mut formulas) = (Refiner::new(Interrupts::NONE), Self::ALL.to_vec());
+        for trial in shape::build::distance_trials() {
+            let shapes = trial.each_ref().map(Vec::as_slice);
+            let theirs = distance(shapes)?;
+            formulas.retain(|&formula| {
+                let [a, b] = shapes.map(|bytes| Operand { bytes, prepared: None });
+                refiner.measure(a, b, f64::INFINITY, formula) == Measure::Exactly(theirs)
+            });
+        }
+        formulas.pop()
+    }
 
     #[inline]
     fn distance(self, point: Coord, edge: &Edge) -> f64 {

@@ -8,6 +8,7 @@ mod contact;
 mod context;
 mod corner;
 mod distance;
+mod enclosed;
 mod figure;
 mod intersects;
 mod lanes;
@@ -30,6 +31,7 @@ mod tree;
 mod validate;
 mod validity;
 
+pub use enclosed::{Enclosed, Spelling};
 pub use measure::{Formula, Measure};
 pub use operand::Operand;
 pub use overlay::Shortcut;

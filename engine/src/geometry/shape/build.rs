@@ -1,8 +1,11 @@
-//! Making small geometries, to put questions to PostGIS.
+//! Making geometries of one part, such as those that put questions to PostGIS.
 
 use geo_types::Coord;
 
-use super::layout::{Flags, LINE, POINT};
+use super::layout::{Flags, Kind, LINE, POINT, POLYGON};
+use crate::alloc;
+use crate::geometry::bbox::BBox;
+use crate::geometry::bounds::Bounds;
 
 /// A point if there is one vertex, and otherwise a line. It has no SRID.
 pub fn geometry(vertices: &[Coord]) -> Vec<u8> {
@@ -11,6 +14,27 @@ pub fn geometry(vertices: &[Coord]) -> Vec<u8> {
     bytes.extend([code, vertices.len() as u32].into_iter().flat_map(u32::to_ne_bytes));
     bytes
         .extend(vertices.iter().flat_map(|vertex| [vertex.x, vertex.y]).flat_map(f64::to_ne_bytes));
+    bytes
+}
+
+/// A point, a line or a polygon of one ring, just as PostGIS stores it. It has no SRID.
+pub fn stored(kind: Kind, vertices: &[Coord]) -> Vec<u8> {
+    let mut bytes = alloc::with_capacity(36 + size_of_val(vertices));
+    bytes.extend([0, 0, 0, Flags::VERSION_2]);
+    if vertices.len() > 2 {
+        let bounds = vertices.iter().fold(Bounds::EMPTY, |all, &it| all.union(&Bounds::at(it)));
+        let BBox { xmin, ymin, xmax, ymax } = bounds.into();
+        bytes[3] |= Flags::BOX;
+        bytes.extend([xmin, xmax, ymin, ymax].map(f32::to_ne_bytes).as_flattened());
+    }
+    let count = vertices.len() as u32;
+    let words: &[u32] = match kind {
+        Kind::Points => &[POINT, count],
+        Kind::Lines => &[LINE, count],
+        Kind::Polygons => &[POLYGON, 1, count, 0],
+    };
+    words.iter().for_each(|word| bytes.extend(word.to_ne_bytes()));
+    vertices.iter().for_each(|it| bytes.extend([it.x, it.y].map(f64::to_ne_bytes).as_flattened()));
     bytes
 }
 

@@ -21,7 +21,7 @@ pub(super) struct Flags(u8);
 impl Flags {
     const Z: u8 = 0x01;
     const M: u8 = 0x02;
-    const BOX: u8 = 0x04;
+    pub const BOX: u8 = 0x04;
     pub const GEODETIC: u8 = 0x08;
     const EXTENDED: u8 = 0x10;
     pub const VERSION_2: u8 = 0x40;
