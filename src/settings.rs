@@ -6,6 +6,7 @@ use engine::algorithms::Algorithm;
 use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 use crate::pg::guc::{self, Choice};
+use crate::shapes::Overlay;
 
 static ENABLED: GucSetting<bool> = GucSetting::<bool>::new(true);
 static FORCE: GucSetting<bool> = GucSetting::<bool>::new(false);
@@ -13,6 +14,9 @@ static REPORT_DECLINED: GucSetting<bool> = GucSetting::<bool>::new(false);
 
 /// 0 for `auto`, or one more than a place in `Algorithm::ALL`.
 static ALGORITHM: Choice = Choice::new();
+
+/// A place in `Overlay`.
+static OVERLAY: Choice = Choice::new();
 
 /// What one of our functions wants while its query is planned, whatever the settings say.
 struct Demand {
@@ -38,6 +42,10 @@ pub fn named() -> Option<Algorithm> {
         Some(demand) => demand.algorithm,
         None => ALGORITHM.get().checked_sub(1).map(|index| Algorithm::ALL[index]),
     })
+}
+
+pub fn overlay() -> Overlay {
+    [Overlay::Exact, Overlay::Fast][OVERLAY.get()]
 }
 
 pub fn reports_declined() -> bool {
@@ -91,6 +99,11 @@ pub fn define() {
         c"spatial_join.algorithm",
         c"Selects the spatial join algorithm, wherever it applies.",
         std::iter::once("auto").chain(Algorithm::ALL.map(Algorithm::name)),
+    );
+    OVERLAY.define_with_replanning(
+        c"spatial_join.overlay",
+        c"Selects whether overlays of joined shapes may differ from PostGIS's by rounding.",
+        ["exact", "fast"].into_iter(),
     );
     #[cfg(debug_assertions)]
     crate::pg::injection::define_settings();

@@ -1,5 +1,6 @@
 //! The description of a node that travels from the planner to the executor and its workers.
 
+use std::collections::BTreeSet;
 use std::ffi::CStr;
 
 use engine::algorithms::Algorithm;
@@ -56,6 +57,14 @@ pub struct LookupSpec<'p> {
     pub needs_whole_pass: bool,
     /// The partitions of a table divide the memory limit among them.
     pub memory_share: f64,
+}
+
+/// The names of the calls on a node's rows that were handed to prepared shapes, for `EXPLAIN`.
+#[derive(Default, Serialize, Deserialize)]
+pub struct ReplacedCalls {
+    pub prepared: BTreeSet<String>,
+    /// Those whose results may differ from PostGIS's by rounding.
+    pub fast: BTreeSet<String>,
 }
 
 /// Times in nanoseconds, by which a lookup decides when to load its table.

@@ -8,7 +8,7 @@ use super::counters::Counters;
 use crate::pg::catalog;
 use crate::pg::exec::Explain;
 use crate::pg::expr::Expr;
-use crate::spec::{JoinSpec, LookupSpec, MethodSpec, NearestSpec, PairSpec};
+use crate::spec::{JoinSpec, LookupSpec, MethodSpec, NearestSpec, PairSpec, ReplacedCalls};
 
 pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Explain<'p>) {
     let mut ran = Algorithm::ALL.into_iter().zip(counters.scans).filter(|&(_, scans)| scans > 0);
@@ -34,6 +34,7 @@ pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Expl
     }
     let join_filter = describe_method(&spec.method, output);
     output.conditions(c"Join Filter", &join_filter);
+    describe_calls(output);
     if !output.is_analyze() {
         return;
     }
@@ -58,11 +59,21 @@ pub fn describe_lookup<'p>(
 ) {
     let filter = describe_method(&spec.method, output);
     output.conditions(c"Lookup Filter", &filter);
+    describe_calls(output);
     if output.is_analyze() {
         output.count(c"Lookups", lookups.0);
         lookups.1.inspect(|&before| output.count(c"Loaded After", before));
         describe_refinement(counters, output);
         output.kilobytes(c"Peak Memory Usage", counters.peak_memory);
+    }
+}
+
+fn describe_calls(output: &Explain<'_>) {
+    let ReplacedCalls { prepared, fast } = output.note().unwrap_or_default();
+    for (label, names) in [(c"Prepared Calls", prepared), (c"Fast Overlays", fast)] {
+        if !names.is_empty() {
+            output.text(label, &Vec::from_iter(names).join(", "));
+        }
     }
 }
 

@@ -3,7 +3,9 @@
 //! `join` is the join node, and starts one `method` for each scan: `pairs` or `nearest`. A method
 //! has an `input` make records of each child's rows, and tests the engine's candidates. `lookup` is
 //! the scan under rescans, and answers the same two questions for one outer row at a time.
+//! `calls` answers the further calls on their pairs, wherever in the plan those are.
 
+mod calls;
 mod counters;
 mod explain;
 mod indexed;
@@ -20,6 +22,8 @@ mod shared;
 mod source;
 mod srid;
 mod tester;
+
+pub use calls::PreparedCall;
 
 pub fn register() {
     crate::pg::exec::register::<join::JoinNode>();

@@ -98,23 +98,9 @@ impl Recheck {
             shapes.with_operands(
                 Both::from_fn(|side| (pair[side].id(), stored[side])),
                 |operands| {
-                    let bytes = operands.map(|operand| operand.bytes);
-                    if condition.locates_points
-                        && defects::breaks_cached_test(bytes.0[0], bytes.0[1])
-                    {
-                        return None;
-                    }
-                    let is_points =
-                        bytes.map(|it| Shape::read(it).is_some_and(|it| it.kind == Kind::Points));
-                    let side = match argument {
-                        CachedArgument::First => sides[0],
-                        CachedArgument::Second => sides[1],
-                        CachedArgument::Either => {
-                            larger(Both::from_fn(|side| (!is_points[side], bytes[side].len())))
-                        }
-                    };
-                    let is_for_points = is_points[side.other()];
-                    Some((side, is_for_points, geometry_decoy(bytes[side], is_for_points, number)?))
+                    let bytes = sides.map(|side| operands[side].bytes);
+                    let (at, is_for_points, decoy) = choose(*condition, *argument, bytes, number)?;
+                    Some((sides[at], is_for_points, decoy))
                 },
             )
         };
@@ -129,6 +115,27 @@ impl Recheck {
         }
         run(values)
     }
+}
+
+/// Which of two geometries is to be cached, whether for testing points, and the decoy that does it.
+/// There is none if the pair must have a first call.
+pub fn choose(
+    condition: Condition,
+    argument: CachedArgument,
+    bytes: [&[u8]; 2],
+    number: u32,
+) -> Option<(usize, bool, OwnedValue)> {
+    if condition.locates_points && defects::breaks_cached_test(bytes[0], bytes[1]) {
+        return None;
+    }
+    let is_points = bytes.map(|it| Shape::read(it).is_some_and(|it| it.kind == Kind::Points));
+    let rank = |at: usize| (!is_points[at], bytes[at].len());
+    let at = match argument {
+        CachedArgument::First => 0,
+        CachedArgument::Second => 1,
+        CachedArgument::Either => usize::from(rank(1) > rank(0)),
+    };
+    Some((at, is_points[1 - at], geometry_decoy(bytes[at], is_points[1 - at], number)?))
 }
 
 /// It claims the box of `cached`, so that PostGIS goes on to its cache, but it lies far away, so

@@ -9,5 +9,6 @@ mod input;
 mod join;
 mod nearest;
 mod predicate;
+mod prepared;
 mod star;
 mod trapezoid;

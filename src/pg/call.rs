@@ -11,8 +11,8 @@ use super::{catalog, error, guard};
 
 pub struct Function {
     oid: Oid,
-    arguments: Vec<Passing>,
-    result: Passing,
+    pub(super) arguments: Vec<Passing>,
+    pub(super) result: Passing,
 }
 
 impl Function {
@@ -40,6 +40,10 @@ impl Function {
                 )
             },
         ))
+    }
+
+    pub fn arity(&self) -> usize {
+        self.arguments.len()
     }
 
     /// Calls it with no memory of earlier calls, and shows `read` the result unless that is null.

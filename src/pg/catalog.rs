@@ -112,6 +112,32 @@ pub(super) fn function_beside_type(name: &CStr, type_oid: Oid, arguments: &[Oid]
         .then_some(function)
 }
 
+/// This extension's function of that name, which must not be overloaded, in whatever schema.
+pub fn own_function(name: &CStr) -> Option<Oid> {
+    let (cache, none) = (SysCacheIdentifier::PROCNAMEARGSNSP as i32, pg_sys::Datum::null());
+    // SAFETY: the cache's first key is a name, and its rows are read before they are released.
+    let named: Vec<Oid> = unsafe {
+        let list = pg_sys::SearchSysCacheList(cache, 1, name.as_ptr().into(), none, none);
+        let rows = (*list).members.as_slice((*list).n_members as usize).iter();
+        let rows = rows.map(|&it| pg_sys::heap_tuple_get_struct(&raw mut (*it).tuple));
+        let named = rows.map(|row: *mut pg_sys::FormData_pg_proc| (*row).oid).collect();
+        pg_sys::ReleaseCatCacheList(list);
+        named
+    };
+    named
+        .into_iter()
+        .find(|&it| function_identity(it).is_some_and(|it| it.extension == "spatial_join"))
+}
+
+pub fn may_execute(function: Oid) -> bool {
+    super::version::check_execute(function) == pg_sys::AclResult::ACLCHECK_OK
+}
+
+pub fn result_type(function: Oid) -> Oid {
+    // SAFETY: a lookup by value.
+    unsafe { pg_sys::get_func_rettype(function) }
+}
+
 fn namespace_of_type(type_oid: Oid) -> Oid {
     let address = pg_sys::ObjectAddress {
         classId: pg_sys::TypeRelationId,

@@ -27,6 +27,26 @@ impl<'p> Expr<'p> {
         self.constant_of(pg_sys::FLOAT8OID).map(Value::float8).or_else(narrow)
     }
 
+    /// The function that a constant of type `regprocedure` names.
+    pub fn as_function(self) -> Option<Oid> {
+        Some((self.constant_of(pg_sys::REGPROCEDUREOID)?.bits() as u32).into())
+    }
+
+    pub fn function_constant(function: Oid) -> Self {
+        let (type_oid, none) = (pg_sys::REGPROCEDUREOID, Oid::INVALID);
+        // SAFETY: the type has four bytes and is passed by value.
+        unsafe { Self::new(pg_sys::makeConst(type_oid, -1, none, 4, function.into(), false, true)) }
+    }
+
+    /// A call without collations. The function must take such arguments, and return that type.
+    pub fn call(function: Oid, result: Oid, args: &[Self]) -> Self {
+        let (none, form) = (Oid::INVALID, pg_sys::CoercionForm::COERCE_EXPLICIT_CALL);
+        // SAFETY: the node is in the same memory as the list.
+        unsafe {
+            Self::new(pg_sys::makeFuncExpr(function, result, Self::list(args), none, none, form))
+        }
+    }
+
     fn constant_of(self, type_oid: Oid) -> Option<Value<'p>> {
         self.as_constant()?.filter(|_| self.type_oid() == type_oid)
     }

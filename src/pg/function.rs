@@ -7,6 +7,7 @@ use std::ffi::CStr;
 use pgrx::FromDatum;
 use pgrx::pg_sys::{self, Datum, Oid};
 
+use super::callee::Callee;
 use super::context::Context;
 use super::guard::server;
 use super::value::{Passing, Value};
@@ -49,6 +50,8 @@ impl From<Option<Value<'_>>> for Returned {
 pub(super) struct CallSite {
     arguments: Vec<(Oid, Passing)>,
     state: OnceCell<Box<dyn Any>>,
+    /// The functions that it has called in turn.
+    pub callees: RefCell<Vec<Callee>>,
     /// The set that is being returned.
     pub set: RefCell<Option<Box<dyn Any>>>,
 }
@@ -85,13 +88,18 @@ impl CallSite {
         // SAFETY: the signature has `count` types. Only a call from SQL has actual ones.
         let arguments = unsafe {
             pg_sys::get_func_signature((*function).fn_oid, &raw mut declared, &raw mut count);
-            (0..count).map(|at| match pg_sys::get_fn_expr_argtype(function, at) {
-                Oid::INVALID => *declared.add(at as usize),
-                actual => actual,
+            (0..).map_while(|at| match pg_sys::get_fn_expr_argtype(function, at) {
+                Oid::INVALID => (at < count).then(|| *declared.add(at as usize)),
+                actual => Some(actual),
             })
         };
         let arguments = arguments.map(|type_oid| (type_oid, Passing::of(type_oid))).collect();
-        Self { arguments, state: OnceCell::new(), set: RefCell::default() }
+        Self {
+            arguments,
+            state: OnceCell::new(),
+            callees: RefCell::default(),
+            set: RefCell::default(),
+        }
     }
 }
 

@@ -1,9 +1,11 @@
 //! Settings: PostgreSQL's own, and a kind that pgrx lacks.
 
-use std::ffi::{CStr, CString};
+use std::ffi::{CStr, CString, c_void};
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
 use pgrx::pg_sys;
+
+use super::guard;
 
 /// An enum setting whose names are listed at run time. The first is the default.
 pub struct Choice(AtomicI32);
@@ -23,6 +25,34 @@ impl Choice {
         description: &'static CStr,
         names: impl Iterator<Item = &'a str>,
     ) {
+        self.define_with_hook(name, description, names, None);
+    }
+
+    /// For a setting that changes results, so that no cached plan may outlive its value.
+    /// Only one setting can be of this kind.
+    pub fn define_with_replanning<'a>(
+        &'static self,
+        name: &CStr,
+        description: &'static CStr,
+        names: impl Iterator<Item = &'a str>,
+    ) {
+        static LATEST: AtomicI32 = AtomicI32::new(0);
+        extern "C-unwind" fn assign(value: i32, _: *mut c_void) {
+            if LATEST.swap(value, Relaxed) != value {
+                // SAFETY: it only marks the plans, and raises no error.
+                guard::callback(|| unsafe { pg_sys::ResetPlanCache() });
+            }
+        }
+        self.define_with_hook(name, description, names, Some(assign));
+    }
+
+    fn define_with_hook<'a>(
+        &'static self,
+        name: &CStr,
+        description: &'static CStr,
+        names: impl Iterator<Item = &'a str>,
+        assign: pg_sys::GucEnumAssignHook,
+    ) {
         let entry = |(name, val): (&str, i32)| {
             let name = CString::new(name).expect("a name has no NUL").into_raw();
             pg_sys::config_enum_entry { name, val, hidden: false }
@@ -40,7 +70,7 @@ impl Choice {
                 pg_sys::GucContext::PGC_USERSET,
                 pg_sys::GUC_EXPLAIN as i32,
                 None,
-                None,
+                assign,
                 None,
             );
         }

@@ -7,6 +7,7 @@
 pub mod activity;
 pub mod allocator;
 pub mod call;
+mod callee;
 pub mod catalog;
 mod context;
 pub mod cursor;
@@ -14,6 +15,7 @@ pub mod error;
 pub mod exec;
 pub mod expr;
 pub mod fixed;
+mod forward;
 pub mod function;
 pub mod guard;
 pub mod guc;

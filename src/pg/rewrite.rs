@@ -61,7 +61,7 @@ impl<'p> Expr<'p> {
 
     /// A copy in which the outermost parts that `replace` has an answer for are replaced.
     /// It is shown every node, lists too, but nothing inside a subquery.
-    pub(super) fn rewritten(self, mut replace: Replace<'_, 'p>) -> Self {
+    pub fn rewritten(self, mut replace: Replace<'_, 'p>) -> Self {
         // SAFETY: the context is what `mutate` expects.
         unsafe { Self::new(mutate(self.as_ptr(), (&raw mut replace).cast())) }
     }

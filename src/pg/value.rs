@@ -146,7 +146,8 @@ impl OwnedValue {
     }
 
     pub fn varlena(contents: &[u8]) -> Self {
-        let mut value = Self { words: Vec::new(), passing: Passing::Varlena };
+        let words = engine::alloc::with_capacity((pg_sys::VARHDRSZ + contents.len()).div_ceil(8));
+        let mut value = Self { words, passing: Passing::Varlena };
         value.set_contents(contents);
         value
     }

@@ -55,7 +55,7 @@ impl<'a> Varlena<'a> {
 
     /// Shows `read` the value with its header. One that points into this process is fetched first.
     #[inline(always)]
-    pub(super) fn with_stored_bytes<T>(self, read: impl FnOnce(&[u8]) -> T) -> T {
+    pub fn with_stored_bytes<T>(self, read: impl FnOnce(&[u8]) -> T) -> T {
         // SAFETY: the header gives the form and the size, and the fetched value is a new one.
         unsafe {
             let is_in_memory = varatt_is_1b_e(self.0)

@@ -6,9 +6,12 @@
 //!
 //! For one join, `join` looks for a clause that we can drive by, and `paths` picks the cheapest way
 //! to run it. `nearest` does both for a lateral subquery that is ordered by distance.
+//!
+//! Last, `calls` hands the further calls on a joined pair to prepared shapes.
 
 mod algorithms;
 mod arms;
+mod calls;
 mod cost;
 mod declined;
 mod estimate;
@@ -32,7 +35,7 @@ mod workload;
 use self::estimate::Estimates;
 use self::nearest::Lateral;
 use self::offers::{Offers, Terms};
-use crate::pg::plan::{self, Hooks, JoinSearch, Planner, Rel};
+use crate::pg::plan::{self, Hooks, JoinSearch, Planner, Rel, Statement};
 use crate::settings;
 
 pub fn install_hooks() {
@@ -44,6 +47,12 @@ struct SpatialPlanner;
 impl Hooks for SpatialPlanner {
     fn plan_statement<T>(plan: impl FnOnce() -> T) -> T {
         if settings::reports_declined() { declined::reporting(plan) } else { plan() }
+    }
+
+    fn finish_statement(statement: Statement<'_>) {
+        if settings::is_enabled() {
+            calls::replace_in(statement);
+        }
     }
 
     fn add_scans<'p>(planner: Planner<'p>, rel: Rel<'p>) {

@@ -4,10 +4,9 @@ use std::cell::OnceCell;
 use std::cmp::Ordering;
 use std::rc::Rc;
 
-use engine::geometry::shape::build;
-use engine::refine::{self, Formula, Measure, Refiner};
+use engine::refine::Formula;
 use engine::storage::{Record, RecordBuf};
-use engine::{Both, Interrupts, Side};
+use engine::{Both, Side};
 
 use crate::executor::input::{Input, Operand};
 use crate::executor::recheck::Recheck;
@@ -145,20 +144,11 @@ impl Programs {
     /// The formula by which `Refiner::measure` rounds distances just as this PostGIS does.
     pub fn formula(&self) -> Option<Formula> {
         *self.formula.get_or_init(|| {
-            let (mut refiner, mut formulas) =
-                (Refiner::new(Interrupts::NONE), Formula::ALL.to_vec());
             let mut frame = self.inputs[Side::Build].scan.frame([]);
-            for shapes in build::distance_trials() {
-                let values = shapes.each_ref().map(|bytes| OwnedValue::varlena(bytes));
-                let theirs =
-                    self.distance(&mut frame, &values.each_ref().map(|it| Some(it.value())))?;
-                formulas.retain(|&formula| {
-                    let [a, b] =
-                        shapes.each_ref().map(|bytes| refine::Operand { bytes, prepared: None });
-                    refiner.measure(a, b, f64::INFINITY, formula) == Measure::Exactly(theirs)
-                });
-            }
-            formulas.pop()
+            Formula::agreeing_with(|shapes| {
+                let values = shapes.map(OwnedValue::varlena);
+                self.distance(&mut frame, &values.each_ref().map(|it| Some(it.value())))
+            })
         })
     }
 }

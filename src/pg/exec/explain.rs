@@ -1,14 +1,16 @@
 //! Properties in EXPLAIN's output, in every format.
 
 use std::ffi::{CStr, CString, c_char};
-use std::marker::PhantomData;
 
 use pgrx::pg_sys;
+use serde::Deserialize;
 
 use crate::pg::expr::Expr;
+use crate::pg::node::Handle;
+use crate::pg::packed::Packed;
 
 pub struct Explain<'p> {
-    plan: PhantomData<Expr<'p>>,
+    plan: Handle<'p, pg_sys::CustomScan>,
     state: *mut pg_sys::ExplainState,
     names: *mut pg_sys::List,
 }
@@ -22,9 +24,17 @@ impl<'p> Explain<'p> {
         ancestors: *mut pg_sys::List,
     ) -> Self {
         // SAFETY: as the caller promised.
-        let names =
-            unsafe { pg_sys::set_deparse_context_plan((*state).deparse_cxt, plan, ancestors) };
-        Self { plan: PhantomData, state, names }
+        unsafe {
+            let names = pg_sys::set_deparse_context_plan((*state).deparse_cxt, plan, ancestors);
+            Self { plan: Handle::new(plan), state, names }
+        }
+    }
+
+    /// What `OurPlan::set_note` has left on the node.
+    pub fn note<T: Deserialize<'p>>(&self) -> Option<T> {
+        // SAFETY: the list holds constants that live as long as the node.
+        let bytes = *unsafe { Expr::all_in(self.plan.custom_private) }.get(1)?;
+        Some(Packed { bytes, exprs: Vec::new() }.unpack())
     }
 
     pub fn is_analyze(&self) -> bool {

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 
 use pgrx::pg_sys::{self, List, PlannedStmt, PlannerInfo, Query, RelOptInfo};
 
+use super::finished::Statement;
 use super::handles::{Planner, Rel};
 use super::search::{self, JoinSearch};
 use crate::pg::guard;
@@ -12,6 +13,9 @@ use crate::pg::guard;
 pub trait Hooks {
     /// Must call `plan`, which plans a whole statement.
     fn plan_statement<T>(plan: impl FnOnce() -> T) -> T;
+
+    /// Is called with the statement's plan.
+    fn finish_statement(statement: Statement<'_>);
 
     /// Is called when a base relation has its paths.
     fn add_scans<'p>(planner: Planner<'p>, rel: Rel<'p>);
@@ -56,7 +60,12 @@ unsafe extern "C-unwind" fn on_statement<H: Hooks>(
     let planner = PREVIOUS_PLANNER.get().copied().flatten().unwrap_or(standard_planner);
     // SAFETY: it gets our own arguments, and its errors pass through `guard::call`.
     let plan = || unsafe { guard::call(|| planner(query, text, options, params)) };
-    guard::callback(|| H::plan_statement(plan))
+    guard::callback(|| {
+        let statement = H::plan_statement(plan);
+        // SAFETY: the planner has returned its own node.
+        H::finish_statement(unsafe { Statement::new(statement) });
+        statement
+    })
 }
 
 unsafe extern "C-unwind" fn on_base_rel<H: Hooks>(

@@ -4,6 +4,7 @@
 
 mod clause;
 mod custom;
+mod finished;
 mod handles;
 mod hooks;
 mod index;
@@ -16,6 +17,7 @@ mod statistics;
 mod subquery;
 
 pub use custom::{Cost, CustomPath, PathKind};
+pub use finished::{OurPlan, Plan, Statement};
 pub use handles::{Clause, Index, Path, Planner, Rel};
 pub use hooks::{Hooks, install_hooks};
 pub use search::{JoinHook, JoinSearch, JoinSite};

@@ -1,0 +1,177 @@
+//! The further calls on a joined pair, which `planner::calls` has handed to us.
+//!
+//! Each is answered from the query's `store` of prepared shapes where the answer is certain, or close
+//! enough for a fast overlay. Otherwise it goes to the function that the user wrote.
+
+mod distance;
+mod habits;
+mod predicate;
+mod store;
+
+use std::cell::RefCell;
+use std::rc::Rc;
+
+use engine::geometry::shape;
+use engine::refine::Shortcut;
+use pgrx::pg_sys::Oid;
+
+use self::predicate::CachedCalls;
+use self::store::{Kept, Shape, ShapeStore};
+use crate::pg::function::{Call, Returned};
+use crate::pg::value::{OwnedValue, Value};
+use crate::shapes::{Condition, Overlay, PairCall, Question};
+
+/// The state of one call in a plan.
+pub struct PreparedCall {
+    question: Question,
+    outer: Option<Oid>,
+    inner: Oid,
+    /// The place of the first shape among the arguments, and whether a value follows the two.
+    first: usize,
+    has_third: bool,
+    store: Rc<RefCell<ShapeStore>>,
+    latest: [Option<Rc<Kept>>; 2],
+    cached_calls: CachedCalls,
+}
+
+impl PreparedCall {
+    pub fn new(call: Call<'_>, replaced: &PairCall<'_>) -> Self {
+        replaced.functions().for_each(|function| call.check_callee(function));
+        Self {
+            question: replaced.question,
+            outer: replaced.outer,
+            inner: replaced.inner,
+            first: replaced.functions().count(),
+            has_third: replaced.args.len() > 2,
+            store: call.shared_in_query(|| ShapeStore::new().into()),
+            latest: Default::default(),
+            cached_calls: CachedCalls::default(),
+        }
+    }
+
+    #[inline]
+    pub fn answer(&mut self, call: Call<'_>) -> Returned {
+        let argument = |at| call.argument(self.first + at).expect("the function is strict");
+        let (store, [first, second]) = (&mut *self.store.borrow_mut(), &mut self.latest);
+        let shapes = [store.find(argument(0), first), store.find(argument(1), second)];
+        let third = self.has_third.then(|| argument(2));
+        let mut pair = Pair { call, inner: self.inner, store, shapes, third };
+        let outer = |arguments: &[Value<'_>]| -> Returned {
+            call.forward(self.outer.expect("the question has one"), arguments).into()
+        };
+        let number = |it| Some(Value::from_float8(it)).into();
+        match self.question {
+            Question::Holds(condition) => {
+                let holds = pair.holds(condition, &mut self.cached_calls);
+                holds.map(|it| Value::from_bits(it.into())).into()
+            }
+            Question::Distance => pair.distance().map(Value::from_float8).into(),
+            Question::Comparison => {
+                let limit = pair.third.take().expect("a comparison has a limit");
+                let beside = pair.if_sound(|it| distance::beside(it, shapes, limit.float8()));
+                let distance = beside.or_else(|| pair.distance());
+                distance.map_or(None.into(), |it| outer(&[Value::from_float8(it), limit]))
+            }
+            Question::Intersection(overlay) => pair.intersection(overlay, |it| Some(it).into()),
+            Question::Area | Question::Length => {
+                let size = pair.if_sound(|store| {
+                    store.ask(shapes, |refiner, a, b| match self.question {
+                        Question::Area => refiner.intersection_area(a, b),
+                        _ => refiner.intersection_length(a, b),
+                    })
+                });
+                size.map_or_else(|| pair.intersection(Overlay::Fast, |it| outer(&[it])), number)
+            }
+        }
+    }
+}
+
+/// The arguments of one call of the inner function.
+struct Pair<'a> {
+    call: Call<'a>,
+    inner: Oid,
+    store: &'a mut ShapeStore,
+    shapes: [Shape<'a>; 2],
+    third: Option<Value<'a>>,
+}
+
+impl<'a> Pair<'a> {
+    /// PostGIS has its own errors for two SRIDs.
+    #[inline]
+    fn has_one_srid(&self) -> bool {
+        shape::srid(self.shapes[0].bytes) == shape::srid(self.shapes[1].bytes)
+    }
+
+    #[inline]
+    fn if_sound<T>(&mut self, settle: impl FnOnce(&mut ShapeStore) -> Option<T>) -> Option<T> {
+        self.has_one_srid().then(|| settle(self.store))?
+    }
+
+    fn postgis<'r>(&self, [a, b]: [Value<'r>; 2]) -> Option<Value<'r>>
+    where
+        'a: 'r,
+    {
+        match self.third {
+            Some(third) => self.call.forward(self.inner, &[a, b, third]),
+            None => self.call.forward(self.inner, &[a, b]),
+        }
+    }
+
+    fn detoasted(&self) -> [Value<'a>; 2] {
+        self.shapes.map(|it| it.detoasted)
+    }
+
+    #[inline]
+    fn holds(&mut self, condition: Condition, cached_calls: &mut CachedCalls) -> Option<bool> {
+        let Self { shapes, third, .. } = *self;
+        self.if_sound(|store| predicate::settle(store, condition, shapes, third)).or_else(|| {
+            if condition.cached.is_some() && self.has_one_srid() {
+                cached_calls.holds(self.call, self.inner, condition, shapes)
+            } else {
+                self.postgis(self.detoasted()).map(Value::is_true)
+            }
+        })
+    }
+
+    #[inline]
+    fn distance(&mut self) -> Option<f64> {
+        let Self { inner, shapes, .. } = *self;
+        self.if_sound(|store| distance::exactly(store, shapes, || habits::formula(inner)))
+            .or_else(|| self.postgis(self.detoasted()).map(Value::float8))
+    }
+
+    /// Shows `finish` the intersection, unless that is null.
+    fn intersection(
+        &mut self,
+        overlay: Overlay,
+        finish: impl FnOnce(Value<'_>) -> Returned,
+    ) -> Returned {
+        let Self { inner, shapes, third, .. } = *self;
+        let (mut arguments, clipped) = (self.detoasted(), OwnedValue::varlena);
+        let part;
+        if overlay == Overlay::Exact {
+            let spelt = self.if_sound(|store| {
+                let enclosed = store.ask(shapes, |refiner, a, b| refiner.enclosed(a, b))?;
+                Some(enclosed.spelt(shapes.map(|it| it.bytes), &habits::spelling(inner, third)?))
+            });
+            if let Some(bytes) = spelt {
+                return finish(OwnedValue::varlena(&bytes).value());
+            }
+        } else {
+            match self.if_sound(|it| it.ask(shapes, |it, a, b| it.intersection_shortcut(a, b))) {
+                Some(Shortcut::First) => return finish(arguments[0]),
+                Some(Shortcut::Second) => return finish(arguments[1]),
+                Some(Shortcut::ClipFirst(bytes)) => {
+                    part = clipped(&bytes);
+                    arguments[0] = part.value();
+                }
+                Some(Shortcut::ClipSecond(bytes)) => {
+                    part = clipped(&bytes);
+                    arguments[1] = part.value();
+                }
+                None => (),
+            }
+        }
+        self.postgis(arguments).map_or(None.into(), finish)
+    }
+}

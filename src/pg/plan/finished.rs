@@ -1,0 +1,140 @@
+//! A statement that the planner has finished, whose expressions may still be replaced.
+
+use std::ffi::CStr;
+
+use pgrx::pg_sys::{self, List, NodeTag, Oid, SysCacheIdentifier};
+use serde::{Deserialize, Serialize};
+
+use crate::pg::expr::Expr;
+use crate::pg::list;
+use crate::pg::node::{Handle, new_node};
+use crate::pg::packed::Packed;
+
+pub type Statement<'p> = Handle<'p, pg_sys::PlannedStmt>;
+pub type Plan<'p> = Handle<'p, pg_sys::Plan>;
+
+/// Answers for a part of an expression with one of the same type and meaning, or with None.
+pub type Substitute<'a, 'p> = &'a mut dyn FnMut(Expr<'p>) -> Option<Expr<'p>>;
+
+impl<'p> Statement<'p> {
+    /// The plans of its subqueries by their numbers, and then its own. An unused one is None.
+    pub fn plans(self) -> impl Iterator<Item = Option<Plan<'p>>> {
+        // SAFETY: they are null, or plans that live as long as the statement.
+        unsafe { list::items(self.subplans).chain([self.planTree]).map(|it| Plan::maybe(it)) }
+    }
+
+    /// Has a cached copy planned again when the function changes, or another role runs it.
+    pub fn depend_on_function(self, function: Oid) {
+        let item = new_node::<pg_sys::PlanInvalItem>(NodeTag::T_PlanInvalItem);
+        let none = pg_sys::Datum::null();
+        item.cacheId = SysCacheIdentifier::PROCOID as i32;
+        // SAFETY: the cache has one key, and the item is in the planner's memory like the list.
+        let items = unsafe {
+            item.hashValue =
+                pg_sys::GetSysCacheHashValue(item.cacheId, function.into(), none, none, none);
+            pg_sys::lappend(self.invalItems, std::ptr::from_mut(item).cast())
+        };
+        self.update(|it| (it.invalItems, it.dependsOnRole) = (items, true));
+    }
+}
+
+impl<'p> Plan<'p> {
+    /// The nodes whose rows it reads.
+    pub fn children(self) -> Vec<Self> {
+        let node = self.as_ptr();
+        // SAFETY: the tag says what struct the node is, and its children live as long as it does.
+        unsafe {
+            match self.type_ {
+                NodeTag::T_Append => Self::all_in((*node.cast::<pg_sys::Append>()).appendplans),
+                NodeTag::T_MergeAppend => {
+                    Self::all_in((*node.cast::<pg_sys::MergeAppend>()).mergeplans)
+                }
+                NodeTag::T_CustomScan => {
+                    Self::all_in((*node.cast::<pg_sys::CustomScan>()).custom_plans)
+                }
+                NodeTag::T_SubqueryScan => {
+                    vec![Self::new((*node.cast::<pg_sys::SubqueryScan>()).subplan)]
+                }
+                _ => {
+                    [self.lefttree, self.righttree].iter().flat_map(|&it| Self::maybe(it)).collect()
+                }
+            }
+        }
+    }
+
+    /// For a scan of a CTE, the place of its plan in `Statement::plans`.
+    pub fn cte(self) -> Option<usize> {
+        Some(self.cast::<pg_sys::CteScan>(NodeTag::T_CteScan)?.ctePlanId as usize - 1)
+    }
+
+    /// Whether an extension runs it, and may have its own use for its expressions.
+    pub fn is_extension(self) -> bool {
+        matches!(self.type_, NodeTag::T_CustomScan | NodeTag::T_ForeignScan)
+    }
+
+    /// The node as one of ours, if it is a custom scan of that name.
+    pub fn as_ours(self, name: &CStr) -> Option<OurPlan<'p>> {
+        let scan = self.cast::<pg_sys::CustomScan>(NodeTag::T_CustomScan)?;
+        // SAFETY: a custom scan has methods, and they have a name.
+        (unsafe { CStr::from_ptr((*scan.methods).CustomName) } == name).then_some(OurPlan(scan))
+    }
+
+    /// Replaces parts of what the node computes and tests for each row. Its keys stay as they are.
+    pub fn substitute(self, substitute: Substitute<'_, 'p>) {
+        let node = self.as_ptr();
+        // SAFETY: the tag says what struct the node is, and the fields are lists of expressions.
+        unsafe {
+            let mut fields = vec![&raw mut (*node).targetlist, &raw mut (*node).qual];
+            match self.type_ {
+                NodeTag::T_NestLoop | NodeTag::T_HashJoin | NodeTag::T_MergeJoin => {
+                    fields.push(&raw mut (*node.cast::<pg_sys::Join>()).joinqual);
+                }
+                NodeTag::T_ModifyTable => {
+                    let node = node.cast::<pg_sys::ModifyTable>();
+                    fields.push(&raw mut (*node).returningLists);
+                    fields.push(&raw mut (*node).mergeActionLists);
+                }
+                _ => (),
+            }
+            fields.into_iter().for_each(|field| *field = substituted(*field, substitute));
+        }
+    }
+}
+
+/// A finished `SpatialJoin` or `SpatialLookup`.
+#[derive(Clone, Copy, PartialEq)]
+pub struct OurPlan<'p>(Handle<'p, pg_sys::CustomScan>);
+
+impl<'p> OurPlan<'p> {
+    pub fn spec(self) -> Packed<'p> {
+        // SAFETY: `CustomPath` made the node.
+        unsafe { Packed::from_lists(self.0.custom_private, self.0.custom_exprs) }
+    }
+
+    /// Replaces parts of some of its spec's expressions.
+    pub fn substitute_in(self, chosen: &[Expr<'p>], substitute: Substitute<'_, 'p>) {
+        let mut exprs = self.spec().exprs;
+        for expr in exprs.iter_mut().filter(|it| chosen.contains(it)) {
+            *expr = expr.rewritten(substitute);
+        }
+        self.0.update(|it| it.custom_exprs = Expr::list(&exprs));
+    }
+
+    /// Leaves a value without expressions for `Explain::note`.
+    pub fn set_note(self, note: &(impl Serialize + Deserialize<'p>)) {
+        let private = Expr::list(&[self.spec().bytes, Packed::new(note).bytes]);
+        self.0.update(|it| it.custom_private = private);
+    }
+}
+
+/// The list itself if nothing in it is replaced, or else a copy.
+///
+/// # Safety
+/// `exprs` must be NIL or a list of expressions that lives for `'p`.
+unsafe fn substituted<'p>(exprs: *mut List, substitute: Substitute<'_, 'p>) -> *mut List {
+    let mut is_changed = false;
+    // SAFETY: as the caller promised.
+    let copy = unsafe { Expr::maybe(exprs) }
+        .map(|it| it.rewritten(&mut |part| substitute(part).inspect(|_| is_changed = true)));
+    copy.filter(|_| is_changed).map_or(exprs, |it| it.as_ptr().cast())
+}
