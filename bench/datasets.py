@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+WEST = shapely.box(-125, 32, -114, 42)  # California and its neighbours
+
 
 def packaged(package: str, path: str) -> Path:
     return Path(str(distribution(package).locate_file(path)))
@@ -67,7 +69,16 @@ def seeded(scale: float, seed: int) -> Iterator[tuple[str, Array]]:
 
     yield "ping", shapely.points(near_towns(2_000_000, 0.15))
     yield "building", blobs(rng, near_towns(1_000_000, 0.05), 0.0004, 6)
-    yield "parcel", blobs(rng, near_towns(1_000_000, 0.05), 0.0008, 10)
+    parcels = blobs(rng, near_towns(1_000_000, 0.05), 0.0008, 10)
+    yield "parcel", parcels
+    yield "lot", parcels[shapely.intersects(WEST, parcels)]
+
+
+def districts() -> Array:
+    """Voronoi cells around the places of the west, with about 100 vertices each."""
+    towns = shapely.intersection(shapely.multipoints(places()[0]), WEST)
+    cells = shapely.get_parts(shapely.voronoi_polygons(towns))
+    return np.asarray(shapely.segmentize(cells, shapely.length(cells) / 100))
 
 
 REAL: dict[str, Callable[[], Array]] = {
@@ -78,8 +89,9 @@ REAL: dict[str, Callable[[], Array]] = {
     "land": lambda: np.array([shapely.Polygon(r) for level, r in basemap("gshhs") if level == "1" and len(r) > 3]),
     "river": lambda: np.array([shapely.LineString(line) for line in rivers()]),
     "segment": lambda: shapely.linestrings(np.concatenate([np.stack([r[:-1], r[1:]], axis=1) for r in rivers()])),
+    "district": districts,
 }
-SEEDED = ("ping", "building", "parcel")
+SEEDED = ("ping", "building", "parcel", "lot")
 NAMES = (*REAL, *SEEDED)
 
 

@@ -35,6 +35,7 @@ class Options:
     split: tuple[str, ...]  # the engines whose serial and parallel times are both wanted
     parquet: Path | None
     patience: float = math.inf  # the time-out where no answer is needed
+    overlay: str = "exact"
 
 
 @dataclass(frozen=True)
@@ -70,13 +71,16 @@ def connect(
     db.execute("SELECT postgis_lib_version()")
     if enabled:
         db.execute(SQL("LOAD {}").format(library))
+    if library != OURS:
+        # The extension's SQL functions must come from the same file.
+        db.execute("SELECT set_config('dynamic_library_path', %s, false)", (f"{Path(library).parent}:$libdir",))
     for name, value in {"spatial_join.enabled": enabled, "jit": False, **settings}.items():
         db.execute("SELECT set_config(%s, %s, false)", (name, str(value)))
     return db
 
 
 def connect_for(enabled: bool, workers: int, options: Options) -> psycopg.Connection:
-    settings = {"jit": options.default_settings, "work_mem": options.work_mem}
+    settings = {"jit": options.default_settings, "work_mem": options.work_mem, "spatial_join.overlay": options.overlay}
     return connect({**settings, "max_parallel_workers_per_gather": workers}, enabled)
 
 
@@ -162,6 +166,7 @@ def measure(engine: str, workload: Workload, options: Options) -> Timings:
     is_needed = engine in (OURS, "rewritten", "floor") or (engine == "postgis" and "rewritten" not in workload)
     timeout = options.timeout if is_needed else min(options.timeout, options.patience)
     options = replace(options, timeout=timeout, split=options.split if engine in options.split else ())
+    options = replace(options, overlay=workload.get("overlay", "exact"))
     if engine == "floor":
         return floor(tables, options) if tables else {}
     if engine in PEERS:

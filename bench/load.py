@@ -3,6 +3,7 @@
 
 Real: county, county2010, state (US Census), place (GeoNames), land (GSHHG),
 river and segment (WDBII). Seeded and clustered on US places: ping, building, parcel.
+In and around California: lot (its parcels) and district (Voronoi cells).
 The connection comes from the usual PG* variables. Tables of these names are replaced.
 """
 
@@ -45,6 +46,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default=",".join(datasets.NAMES), help="tables, comma-separated")
     parser.add_argument("--parquet", type=Path, help="folder for the peers' copy; without it, none is written")
+    parser.add_argument("--missing", action="store_true", help="skip the tables that are in that folder")
     parser.add_argument("--no-indexes", action="store_true", help="skip the GiST indexes")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the seeded tables")
     parser.add_argument("--seed", type=int, default=1)
@@ -52,6 +54,8 @@ def main() -> None:
     names = args.only.split(",")
     if unknown := [name for name in names if name not in datasets.NAMES]:
         parser.error(f"unknown table {unknown[0]!r}; choose from {', '.join(datasets.NAMES)}")
+    if args.missing and args.parquet:
+        names = [name for name in names if not (args.parquet / f"{name}.parquet").exists()]
     with psycopg.connect(autocommit=True) as db:
         db.execute("CREATE EXTENSION IF NOT EXISTS postgis")
         for name, shapes in datasets.tables(names, args.scale, args.seed):

@@ -68,6 +68,7 @@ def situations(plans: list[Plan]) -> set[str]:
         }
         reached |= {name for name, value in shown.items() if value}
     for node in nodes(plans):
+        reached |= {name.lower() for name in ("Prepared Calls", "Fast Overlays") if name in node}
         below = our_nodes(node.get("Plans", []))
         if node["Node Type"] == "Append" and len(below) > 1:
             reached.add("partition-wise join")
