@@ -6,8 +6,6 @@
 
 use std::cell::Ref;
 
-use std::iter::once;
-
 use geo_types::{Coord, Line};
 
 use super::contact::{Contact, contact, diverge};
@@ -77,11 +75,11 @@ impl Validity {
         }
         match contact(e, f, slack) {
             Contact::Apart => Some(()),
-            Contact::Crossing | Contact::Unsure => None,
-            Contact::Touch(first, second) => once(first)
-                .chain(second)
-                .filter(|&point| figure.reports(e, point) && figure.reports(f, point))
-                .try_for_each(|point| self.check_junction(figure, e, f, point)),
+            Contact::Crossing | Contact::Unsure | Contact::Touch(_, Some(_)) => None,
+            Contact::Touch(at, None) if figure.reports(e, at) && figure.reports(f, at) => {
+                self.check_junction(figure, e, f, at)
+            }
+            Contact::Touch(..) => Some(()),
         }
     }
 
