@@ -1,9 +1,12 @@
 //! The geometry reader and the native predicates.
 
 mod cases;
+mod clipping;
+mod exact;
 mod header;
 mod lattice;
 mod oracle;
+mod overlay;
 mod pair;
 mod preparation;
 mod stored;

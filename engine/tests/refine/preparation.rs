@@ -17,14 +17,14 @@ use crate::oracle::Judge;
 use crate::pair::{Kept, TOPOLOGICAL, bare, cold, stored};
 
 /// A jagged line from `(0, 0)` upwards, within 40 of the Y axis.
-fn border(edges: u32) -> Vec<(f64, f64)> {
+pub fn border(edges: u32) -> Vec<(f64, f64)> {
     (0..=edges)
         .map(|y| (f64::from(y % 80).min(f64::from(80 - y % 80)) - f64::from(y % 3), y.into()))
         .collect()
 }
 
 /// The land on one side of the border.
-fn bank(edges: u32, far_x: f64) -> Polygon {
+pub fn bank(edges: u32, far_x: f64) -> Polygon {
     Polygon::new([border(edges), vec![(far_x, edges.into()), (far_x, 0.0)]].concat().into(), vec![])
 }
 
@@ -36,7 +36,7 @@ fn squares(side: u32) -> impl Iterator<Item = Polygon> {
     })
 }
 
-fn large_shapes() -> Vec<Geometry> {
+pub fn large_shapes() -> Vec<Geometry> {
     let rings = || squares(17).map(|square| square.exterior().clone());
     let frame = Rect::new((-2.0, -2.0), (86.0, 86.0)).to_polygon().exterior().clone();
     vec![
