@@ -43,6 +43,8 @@ pub struct Prepared {
     pub(super) crossings: Option<f64>,
     /// A lower bound on the area of polygons or the length of lines, once known.
     pub(super) least_size: Cell<Option<f64>>,
+    /// Whether lines may run over themselves, once known.
+    pub(super) may_retrace: Cell<Option<bool>>,
 }
 
 impl Prepared {
@@ -113,6 +115,7 @@ impl Prepared {
         self.tree.clear();
         self.validity.get_mut().is_valid = None;
         self.least_size.set(None);
+        self.may_retrace.set(None);
         self.outline.survey(bytes, context)
     }
 }

@@ -1,6 +1,6 @@
 //! The area and length of an intersection of lattice shapes, by brute force in fractions.
 
-use geo::{HasDimensions, LinesIter, dimensions::Dimensions};
+use geo::{BoundingRect, HasDimensions, Intersects, LinesIter, dimensions::Dimensions};
 use geo_types::{Coord, Geometry, Line};
 use num_rational::Ratio;
 use num_traits::{ToPrimitive, Zero};
@@ -43,10 +43,16 @@ fn point_at(edge: &Edge, share: Fraction) -> Point {
     Point { x: share * edge.dx() + edge.start.x, y: share * edge.dy() + edge.start.y }
 }
 
+/// The others whose boxes meet the edge's.
+fn near<'a>(edge: &Edge, others: &'a [Edge]) -> impl Iterator<Item = &'a Edge> {
+    let bounds = edge.bounding_rect();
+    others.iter().filter(move |other| bounds.intersects(&other.bounding_rect()))
+}
+
 /// The shares of an edge, from 0 to 1, at which other edges that are not parallel meet it.
 fn meetings(edge: &Edge, others: &[Edge]) -> Vec<Fraction> {
     let mut shares = vec![0.into(), 1.into()];
-    for other in others.iter().filter(|other| cross(edge.delta(), other.delta()) != 0) {
+    for other in near(edge, others).filter(|other| cross(edge.delta(), other.delta()) != 0) {
         let share = |along: &Edge| {
             let turn = cross(edge.delta(), other.delta());
             Fraction::new(cross(other.start - edge.start, along.delta()), turn)
@@ -66,7 +72,8 @@ fn gaps(mut stops: Vec<Fraction>) -> Vec<(Fraction, Fraction)> {
 
 /// Where the edges cross the upright line at `x`.
 fn heights(edges: &[Edge], x: Fraction) -> impl Iterator<Item = Fraction> {
-    let spans = move |edge: &&Edge| (x < edge.start.x.into()) != (x < edge.end.x.into());
+    let column = x.floor().to_integer();
+    let spans = move |edge: &&Edge| (column < edge.start.x) != (column < edge.end.x);
     edges.iter().filter(spans).map(move |edge| point_at(edge, (x - edge.start.x) / edge.dx()).y)
 }
 
@@ -98,6 +105,9 @@ pub fn area(a: &Geometry, b: &Geometry) -> f64 {
     let mut area = 0.0;
     for (left, right) in slabs {
         let x = (left + right) / 2;
+        if heights(&a, x).next().is_none() {
+            continue;
+        }
         let mut stops: Vec<_> =
             heights(&a, x).map(|y| (y, 1)).chain(heights(&b, x).map(|y| (y, 2))).collect();
         stops.sort();
@@ -115,14 +125,15 @@ pub fn area(a: &Geometry, b: &Geometry) -> f64 {
 
 /// The middle of each piece of an edge tells whether the piece counts.
 pub fn length(a: &Geometry, b: &Geometry) -> f64 {
-    let (a, b) = if is_areal(a) { (b, a) } else { (a, b) };
+    let (a, b) = if is_areal(a) && !is_areal(b) { (b, a) } else { (a, b) };
     let (ours, theirs) = (edges(a), edges(b));
     let mut length = 0.0;
     for edge in &ours {
-        let mut stops = meetings(edge, &theirs);
-        let ends = theirs
+        let nearby: Vec<_> = near(edge, &theirs).copied().collect();
+        let mut stops = meetings(edge, &nearby);
+        let ends = nearby
             .iter()
-            .chain(&ours)
+            .chain(near(edge, &ours))
             .flat_map(|other| [0, 1].map(|end| point_at(other, end.into())));
         stops.extend(ends.filter(|&end| is_on(&[*edge], end)).map(|end| share_nearest(edge, end)));
         for (from, to) in gaps(stops) {
@@ -131,9 +142,9 @@ pub fn length(a: &Geometry, b: &Geometry) -> f64 {
                 let step = Fraction::new(1, 1 << 16);
                 let beside =
                     Point { x: middle.x - step * edge.dy(), y: middle.y + step * edge.dx() };
-                is_on(&theirs, middle) && is_inside(&ours, beside) != is_inside(&theirs, beside)
+                is_on(&nearby, middle) && is_inside(&ours, beside) != is_inside(&theirs, beside)
             } else {
-                is_on(&theirs, middle) || (is_areal(b) && is_inside(&theirs, middle))
+                is_on(&nearby, middle) || (is_areal(b) && is_inside(&theirs, middle))
             };
             let share = if counts { to - from } else { Fraction::zero() };
             length += share.to_f64().unwrap() * (edge.dx() as f64).hypot(edge.dy() as f64);

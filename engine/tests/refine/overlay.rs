@@ -177,6 +177,25 @@ fn a_long_shared_border_has_a_length_and_no_area() {
 }
 
 #[test]
+fn lines_may_cross_themselves_but_not_run_over_themselves() {
+    let vertex = (0..=6, 0..=6).prop_map(|(x, y)| (f64::from(x), f64::from(y)));
+    let mut answered = 0;
+    for (vertices, other) in sample((vec(vertex, 4..9), shape(6)), 600) {
+        let line = LineString::from(vertices);
+        let (bytes, whole) = (stored(line.clone()), Geometry::from(line.clone()));
+        let edges: Vec<_> = line.lines().map(|edge| LineString::from(edge).into()).collect();
+        let retraces = (0..edges.len())
+            .any(|i| edges[..i].iter().any(|edge| exact::length(edge, &edges[i]) > 0.0));
+        let around = stored(Rect::new((-1.0, -1.0), (7.0, 7.0)).to_polygon());
+        assert_eq!(length(&bytes, &around).is_none(), retraces, "{line:?}");
+        assert_eq!(shortcut(&bytes, &around), (!retraces).then_some(Shortcut::First), "{line:?}");
+        let found = length(&bytes, &stored(other.clone()));
+        answered += u32::from(agrees(found, exact::length(&whole, &other), (&whole, &other)));
+    }
+    assert!(answered > 300, "{answered}");
+}
+
+#[test]
 fn a_covered_operand_is_the_result() {
     let (mut covered, mut found) = (0, 0);
     for (a, b) in pairs(&sample(shape(3), 80)) {

@@ -10,6 +10,7 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use super::arithmetic::Sum;
 use super::pieces::Cutter;
+use super::retrace::may_retrace;
 use super::size::is_tolerable;
 use crate::geometry::Kind;
 use crate::geometry::orientation::{dot, point_distance};
@@ -21,13 +22,15 @@ pub fn of_intersection(a: &Figure, b: &Figure) -> Option<f64> {
     if a.kind().min(b.kind()) == Kind::Points {
         return Some(0.0);
     }
-    // GEOS dissolves a line that runs over itself, and such a line is not valid to us.
-    let (of_a, of_b) = (a.validity()?, b.validity()?);
+    if [a, b].iter().any(|figure| figure.kind() == Kind::Lines && may_retrace(figure)) {
+        return None;
+    }
     match (a.kind(), b.kind()) {
         (Kind::Lines, Kind::Polygons) => within_polygons(a, b),
         (Kind::Polygons, Kind::Lines) => within_polygons(b, a),
         (Kind::Lines, _) => Some(shared(a, b, |_, _| true)?.length),
         _ => {
+            let (of_a, of_b) = (a.validity()?, b.validity()?);
             // With both interiors on one side, a stretch bounds an area, which has no length.
             let lies_between = |e: &Edge, f: &Edge| {
                 let same_way = dot(e.to - e.from, f.to - f.from) > 0.0;
@@ -39,7 +42,7 @@ pub fn of_intersection(a: &Figure, b: &Figure) -> Option<f64> {
 }
 
 fn within_polygons(lines: &Figure, polygons: &Figure) -> Option<f64> {
-    let edges_meet = shared(lines, polygons, |_, _| false)?.edges_meet;
+    let edges_meet = shared(lines, polygons, |_, _| true)?.edges_meet;
     let Some(mut cutter) = Cutter::new(lines.bounds(), polygons.bounds()) else { return Some(0.0) };
     cutter.may_meet = edges_meet;
     let (mut length, mut pieces) = (Sum::default(), 0.0);
@@ -74,5 +77,8 @@ fn shared(a: &Figure, b: &Figure, counts: impl Fn(&Edge, &Edge) -> bool) -> Opti
         edges_meet = true;
         Continue(())
     });
-    search.is_continue().then(|| Shared { edges_meet, length: length.value() })
+    let length = length.value();
+    // Where a line crosses itself, GEOS may bend it off a common stretch.
+    let is_steady = length == 0.0 || (a.validity().is_some() && b.validity().is_some());
+    (search.is_continue() && is_steady).then_some(Shared { edges_meet, length })
 }

@@ -10,6 +10,7 @@ mod crossing;
 mod entry;
 mod length;
 mod pieces;
+mod retrace;
 mod shortcut;
 mod size;
 mod stitch;

@@ -1,6 +1,7 @@
 //! Spares GEOS an intersection, or most of a large operand.
 
 use super::clip;
+use super::retrace::may_retrace;
 use crate::geometry::Kind;
 use crate::refine::figure::Figure;
 use crate::refine::predicate::Predicate;
@@ -35,7 +36,8 @@ fn is_result(inner: &Figure, outer: &Figure) -> bool {
     // GEOS merges repeated points, and dissolves a line that runs over itself.
     let is_kept_whole = || match inner.kind() {
         Kind::Points => inner.outline().chains.len() == 1,
-        Kind::Lines | Kind::Polygons => inner.validity().is_some(),
+        Kind::Lines => !may_retrace(inner),
+        Kind::Polygons => true,
     };
     inner.kind() <= outer.kind()
         && outer.bounds().covers(inner.bounds())
