@@ -1,43 +1,35 @@
-//! An inner join on an OR of spatial conditions, as one join for each arm.
+//! An OR of spatial conditions, as one join or one lookup for each arm.
 //!
-//! The joins run one after another under an Append. Each leaves out the pairs that an earlier arm
-//! has returned, so that every pair comes once.
-
-use pgrx::pg_sys::{JoinType, RTEKind};
+//! They run one after another under an Append. Each leaves out the pairs that an earlier arm has
+//! returned, so that every pair comes once.
 
 use super::estimate::spatial_parts;
-use super::join::{self, SpatialJoin};
 use crate::pg::expr::Expr;
-use crate::pg::plan::{Clause, JoinSite, Planner, Rel};
+use crate::pg::plan::Clause;
+use crate::shapes::SpatialClause;
+use crate::spec::PairSpec;
 
-/// For each arm, the ways to see its join.
-pub fn joins<'p>(site: &JoinSite<'p>) -> Option<Vec<Vec<SpatialJoin<'p>>>> {
-    let or = site.clauses.iter().copied().find(|&clause| spatial_parts(clause).len() > 1)?;
-    let conditions = site.clauses.iter().map(|it| it.expr());
-    if site.join_type != JoinType::JOIN_INNER
-        || !conditions.chain(site.joined.columns()).all(is_repeatable)
-        || ![site.left, site.right].into_iter().all(|it| can_be_read_again(site.planner, it))
-    {
-        return None;
-    }
-    let others: Vec<_> = site.clauses.iter().copied().filter(|&it| it != or).collect();
+/// The first OR whose arms each have a spatial condition, and the other clauses.
+pub fn split<'p>(clauses: &[Clause<'p>]) -> Option<(Clause<'p>, Vec<Clause<'p>>)> {
+    let or = clauses.iter().copied().find(|&clause| spatial_parts(clause).len() > 1)?;
+    Some((or, clauses.iter().copied().filter(|&it| it != or).collect()))
+}
+
+/// The conditions of each arm, and those that leave out the earlier arms.
+pub fn with_exclusions(or: Clause<'_>) -> Vec<(Vec<Clause<'_>>, Vec<Expr<'_>>)> {
     let earlier: Vec<_> = or.expr().arms().into_iter().map(Expr::is_not_true).collect();
-    let of_arm = |(at, arm): (usize, Vec<Clause<'p>>)| {
-        let mut joins =
-            join::spatial_joins(&JoinSite { clauses: [&others[..], &arm].concat(), ..*site });
-        joins.iter_mut().for_each(|join| join.exclusions = earlier[..at].to_vec());
-        joins
-    };
-    Some(or.arms().into_iter().enumerate().map(of_arm).collect())
+    or.arms().into_iter().enumerate().map(|(at, arm)| (arm, earlier[..at].to_vec())).collect()
 }
 
-fn can_be_read_again<'p>(planner: Planner<'p>, rel: Rel<'p>) -> bool {
-    let is_stored =
-        rel.is_stored_table(planner) || (rel.relid > 0 && rel.rtekind == RTEKind::RTE_CTE);
-    let filters = rel.restrictions().into_iter().map(Clause::expr);
-    is_stored && filters.chain(rel.columns()).all(is_repeatable)
-}
-
-fn is_repeatable(expr: Expr<'_>) -> bool {
-    !expr.is_volatile() && !expr.has_subplans()
+/// Exclusions are dear, and so come last. But stock does not reach an arm if an earlier one holds,
+/// so they go before a condition that could fail.
+pub fn excluding<'p>(mut spec: PairSpec<'p>, exclusions: &[Expr<'p>]) -> PairSpec<'p> {
+    let could_fail =
+        |it: &Expr<'p>| !it.is_plain_arithmetic() && SpatialClause::recognize(*it).is_none();
+    let first =
+        [&mut spec.early, &mut spec.before].into_iter().find(|it| it.iter().any(could_fail));
+    let list = first.unwrap_or(&mut spec.after);
+    let at = list.iter().position(could_fail).unwrap_or(list.len());
+    list.splice(at..at, exclusions.iter().copied());
+    spec
 }

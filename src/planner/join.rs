@@ -2,10 +2,10 @@
 
 use engine::join::JoinKind;
 use engine::{Both, Side};
-use pgrx::pg_sys::JoinType;
+use pgrx::pg_sys::{JoinType, RTEKind};
 
 use super::declined::{self, Reason};
-use super::keys;
+use super::{arms, keys};
 use crate::pg::expr::Expr;
 use crate::pg::guc::{self, PlannerSettings};
 use crate::pg::plan::{Clause, JoinSite, Planner, Rel};
@@ -38,9 +38,12 @@ pub struct SpatialJoin<'p> {
 /// Each spatial clause of the join, with each of its relations as the build side.
 pub fn spatial_joins<'p>(site: &JoinSite<'p>) -> Vec<SpatialJoin<'p>> {
     let mut joins = Vec::new();
+    // Where costs tie, the relation that the query names first becomes the probe side.
+    let [left, right] = [site.left, site.right].map(|rel| rel.relids().members().next());
+    let first = if left < right { Side::Probe } else { Side::Build };
     for &driver in &site.clauses {
         let Some(spatial) = SpatialClause::recognize(driver.expr()) else { continue };
-        for left in [Side::Probe, Side::Build] {
+        for left in [first, first.other()] {
             let kind = match site.join_type {
                 JoinType::JOIN_INNER => JoinKind::Inner,
                 JoinType::JOIN_LEFT => JoinKind::Outer(left),
@@ -60,6 +63,29 @@ pub fn spatial_joins<'p>(site: &JoinSite<'p>) -> Vec<SpatialJoin<'p>> {
         }
     }
     joins
+}
+
+/// For each arm of an OR, the ways to see its join. It must be an inner join of stored relations.
+pub fn joins_by_arm<'p>(site: &JoinSite<'p>) -> Option<Vec<Vec<SpatialJoin<'p>>>> {
+    let (or, others) = arms::split(&site.clauses)?;
+    let is_stored = |rel: Rel<'p>| {
+        rel.is_stored_table(site.planner) || (rel.relid > 0 && rel.rtekind == RTEKind::RTE_CTE)
+    };
+    let clauses = [site.clauses.clone(), site.left.restrictions(), site.right.restrictions()];
+    let columns = [site.joined, site.left, site.right].map(Rel::columns);
+    let mut exprs = clauses.concat().into_iter().map(Clause::expr).chain(columns.concat());
+    if site.join_type != JoinType::JOIN_INNER
+        || !(is_stored(site.left) && is_stored(site.right))
+        || exprs.any(|it| it.is_volatile() || it.has_subplans())
+    {
+        return None;
+    }
+    let of_arm = |(arm, exclusions): (Vec<_>, Vec<_>)| {
+        let mut joins = spatial_joins(&JoinSite { clauses: [&others[..], &arm].concat(), ..*site });
+        joins.iter_mut().for_each(|join| join.exclusions.clone_from(&exclusions));
+        joins
+    };
+    Some(arms::with_exclusions(or).into_iter().map(of_arm).collect())
 }
 
 fn drive_by<'p>(
@@ -175,7 +201,7 @@ impl<'p> SpatialJoin<'p> {
                 .collect()
         };
         let (clause, first, distance_side) = (self.spatial, self.first, self.distance_side);
-        PairSpec {
+        let spec = PairSpec {
             guards: Both::from_fn(guards),
             keys: self.keys.clone(),
             clause,
@@ -183,7 +209,8 @@ impl<'p> SpatialJoin<'p> {
             distance_side,
             early,
             before,
-            after: [after, self.exclusions.clone()].concat(),
-        }
+            after,
+        };
+        arms::excluding(spec, &self.exclusions)
     }
 }

@@ -9,7 +9,7 @@ use super::join::{self, SpatialJoin};
 use super::node::{self, Draft};
 use super::stock::StockJoin;
 use super::workload::Workload;
-use super::{algorithms, arms, rivals};
+use super::{algorithms, rivals};
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Cost, JoinSite, Path, Planner, Rel};
 use crate::settings;
@@ -22,7 +22,7 @@ pub fn offer<'p>(
     rival: Option<&StockJoin<'p>>,
 ) -> Option<()> {
     let whole = join::spatial_joins(site);
-    let parts = if whole.is_empty() { arms::joins(site)? } else { vec![whole] };
+    let parts = if whole.is_empty() { join::joins_by_arm(site)? } else { vec![whole] };
     let best = parts.iter().map(|joins| best_drafts(joins, estimates, rival));
     let (plain, partial): (Vec<_>, Vec<_>) = best.collect::<Option<_>>()?;
     node::take(site, plain, partial.into_iter().collect());

@@ -45,7 +45,7 @@ impl Reason {
             Self::Nested => (
                 "The condition is inside OR, NOT or another expression.",
                 Some(
-                    "Write one join for each arm of an OR, with UNION. An inner join of two tables takes an OR whose arms are all spatial.",
+                    "Write one join for each arm of an OR, with UNION. An OR is taken if all its arms are spatial, in an inner join of two tables or on a table with an index.",
                 ),
             ),
             Self::NotRepeatable => (

@@ -45,7 +45,9 @@ impl Child {
             Self {
                 node,
                 passings: RefCell::new(passings),
-                is_rescan_due: false.into(),
+                // EvalPlanQual gives a table's row once, and again only to a scan that is restarted.
+                // The arms of an OR each scan the same table.
+                is_rescan_due: Cell::new(!(*estate).es_epq_active.is_null()),
                 changes: 0.into(),
                 liveness,
             }

@@ -7,6 +7,7 @@ use pgrx::pg_sys::{self, NodeTag};
 use super::handles::{Clause, Path, Rel, Relids};
 use crate::pg::expr::Expr;
 use crate::pg::list;
+use crate::pg::node::new_node;
 
 impl<'p> Path<'p> {
     pub fn columns(self) -> Vec<Expr<'p>> {
@@ -120,6 +121,44 @@ impl<'p> Path<'p> {
             }
         };
         parts.into_iter().flat_map(Self::index_clauses).collect()
+    }
+
+    /// For a bitmap scan on an OR: a scan for each of its arms.
+    pub fn scans_by_arm(self) -> Vec<Self> {
+        use pg_sys::{BitmapHeapPath, BitmapOrPath};
+        let Some(scan) = self.cast::<BitmapHeapPath>(NodeTag::T_BitmapHeapPath) else {
+            return Vec::new();
+        };
+        // SAFETY: the tags say what structs the paths are, and only the copies are changed.
+        unsafe {
+            let or = Self::new(scan.bitmapqual).cast::<BitmapOrPath>(NodeTag::T_BitmapOrPath);
+            let scan_by = |arm: Self| {
+                let copy = flat_copy(scan.as_ptr());
+                (*copy).bitmapqual = arm.as_ptr();
+                Self::new(copy)
+            };
+            or.into_iter().flat_map(|or| Self::all_in(or.bitmapquals)).map(scan_by).collect()
+        }
+    }
+
+    /// A path like this one, which returns the rows of `parts`, one after another.
+    pub fn as_append_of(self, parts: &[Self]) -> Self {
+        // The planner would prune the parts as if they were the partitions of this one's parent.
+        assert!(self.rel().reloptkind == pg_sys::RelOptKind::RELOPT_BASEREL && !self.is_ordered());
+        assert!(
+            parts.iter().all(|it| it.parent == self.parent && it.param_info == self.param_info)
+        );
+        let append = new_node::<pg_sys::AppendPath>(NodeTag::T_AppendPath);
+        append.path = pg_sys::Path {
+            type_: NodeTag::T_AppendPath,
+            pathtype: NodeTag::T_Append,
+            parallel_safe: parts.iter().all(|it| it.parallel_safe),
+            ..*self
+        };
+        (append.subpaths, append.first_partial_path) = (Self::list(parts), parts.len() as i32);
+        append.limit_tuples = -1.0;
+        // SAFETY: the node is in the planner's memory.
+        unsafe { Self::new(append) }
     }
 
     /// The relations that a parameterized path needs values from, and the join clauses that it applies.

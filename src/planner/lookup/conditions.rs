@@ -6,17 +6,19 @@ use pgrx::pg_sys::{NodeTag, RTEKind};
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, Path, Planner};
 use crate::planner::join::{self, in_stock_order};
-use crate::planner::keys;
+use crate::planner::{arms, keys};
 use crate::shapes::SpatialClause;
 use crate::spec::{KeySpec, PairSpec};
 
 pub struct Conditions<'p> {
     planner: Planner<'p>,
-    scan: Path<'p>,
+    pub scan: Path<'p>,
     /// These hold alike in every rescan, and may run on every row of the table.
     pub below: Vec<Clause<'p>>,
     /// The lookup tests the others, in stock's order.
     pub tested: Vec<Clause<'p>>,
+    /// For an arm of an OR, the conditions that leave out the rows of the earlier arms.
+    exclusions: Vec<Expr<'p>>,
 }
 
 impl<'p> Conditions<'p> {
@@ -35,7 +37,8 @@ impl<'p> Conditions<'p> {
         all.retain(|it| !it.pseudoconstant);
         let is_repeatable = |it: &Clause<'p>| !it.expr().is_volatile() && !it.expr().has_subplans();
         let has_plain_columns = scan.columns().iter().all(|it| it.type_ == NodeTag::T_Var);
-        let mut conditions = Self { planner, scan, below: Vec::new(), tested: Vec::new() };
+        let (below, tested, exclusions) = Default::default();
+        let mut conditions = Self { planner, scan, below, tested, exclusions };
         for &clause in &all {
             let is_security = clause.security_level < planner.qual_security_level;
             let is_own = !conditions.is_varying(clause.expr());
@@ -49,6 +52,31 @@ impl<'p> Conditions<'p> {
             (if is_below { &mut conditions.below } else { &mut conditions.tested }).push(clause);
         }
         has_plain_columns.then_some(conditions)
+    }
+
+    /// The conditions and the scan for each arm of an OR of spatial conditions.
+    pub fn by_arm(&self) -> Option<Vec<Self>> {
+        let (or, others) = arms::split(&self.tested)?;
+        let scans = self.scan.scans_by_arm();
+        let of_arm = |(arm, exclusions): (Vec<Clause<'p>>, _)| {
+            let is_for_arm = |scan: &Path<'p>| {
+                let clauses = scan.index_clauses();
+                clauses.iter().any(|it| arm.contains(it))
+                    && clauses
+                        .iter()
+                        .all(|it| [&arm, &others, &self.below].iter().any(|all| all.contains(it)))
+            };
+            // Running any other scan once for each arm could take longer than stock's tests.
+            let whole = Some(self.scan).filter(|it| it.is_sequential() && others.is_empty());
+            Some(Self {
+                planner: self.planner,
+                scan: scans.iter().copied().find(is_for_arm).or(whole)?,
+                below: self.below.clone(),
+                tested: [&others[..], &arm].concat(),
+                exclusions,
+            })
+        };
+        arms::with_exclusions(or).into_iter().map(of_arm).collect()
     }
 
     pub fn reads_table(&self, expr: Expr<'p>) -> bool {
@@ -118,7 +146,9 @@ impl<'p> Conditions<'p> {
                 Some(distance) => self.side_of(distance)?,
                 None => Side::Probe,
             };
-            let is_reached = at == 0 && indexed.iter().all(|it| self.below.contains(it));
+            let is_reached = at == 0
+                && self.exclusions.is_empty()
+                && indexed.iter().all(|it| self.below.contains(it));
             if !self.can_compute(
                 clause.args.into_iter().chain(clause.distance),
                 is_reached,
@@ -128,7 +158,7 @@ impl<'p> Conditions<'p> {
             }
             let [early, before, after] = join::around(self.planner, &self.tested, *driver)
                 .map(|it| it.into_iter().map(Clause::expr).collect());
-            Some(PairSpec {
+            let spec = PairSpec {
                 clause,
                 first,
                 distance_side,
@@ -137,7 +167,8 @@ impl<'p> Conditions<'p> {
                 after,
                 guards: Both::default(),
                 keys: self.keys(),
-            })
+            };
+            Some(arms::excluding(spec, &self.exclusions))
         };
         let (searched, others): (Vec<_>, Vec<_>) =
             self.tested.iter().enumerate().partition(|(_, it)| indexed.contains(it));

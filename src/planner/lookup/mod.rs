@@ -7,7 +7,7 @@ mod conditions;
 mod nearest;
 mod prices;
 
-use pgrx::pg_sys::NodeTag;
+use pgrx::pg_sys::{NodeTag, RelOptKind};
 
 use self::conditions::Conditions;
 use super::declined;
@@ -65,9 +65,30 @@ fn lookup<'p>(
     order: Option<nearest::Order<'p>>,
 ) -> Option<Path<'p>> {
     let conditions = Conditions::of(planner, scan)?;
+    let by_arm = || {
+        let is_alone = scan.rel().reloptkind == RelOptKind::RELOPT_BASEREL && !scan.is_ordered();
+        let arms = conditions.by_arm().filter(|_| is_alone)?;
+        let parts = arms.iter().map(|arm| single(planner, arm, None, arms.len()));
+        Some(scan.as_append_of(&parts.collect::<Option<Vec<_>>>()?))
+    };
     let order = order.filter(|it| it.can_serve(scan));
+    let path = single(planner, &conditions, order, 1).or_else(by_arm)?;
+    if scan.param_info.is_null() {
+        conditions.tested.iter().for_each(|it| declined::note_taken(planner, it.expr()));
+    }
+    Some(path)
+}
+
+/// One node, which shares the memory limit with those for the other `arms` of an OR.
+fn single<'p>(
+    planner: Planner<'p>,
+    conditions: &Conditions<'p>,
+    order: Option<nearest::Order<'p>>,
+    arms: usize,
+) -> Option<Path<'p>> {
+    let scan = conditions.scan;
     let method = match order {
-        Some(order) => MethodSpec::Nearest(order.spec(scan, &conditions)?),
+        Some(order) => MethodSpec::Nearest(order.spec(scan, conditions)?),
         None => MethodSpec::Pairs(conditions.pair_spec()?),
     };
     let mut columns = scan.columns();
@@ -84,7 +105,8 @@ fn lookup<'p>(
         conditions.whole_scan()?.rescoped(&columns, &conditions.below),
     ];
     let keeps_order = order.is_none() && scan.is_ordered() && scan.param_info.is_null();
-    let (prices, memory_share) = prices::of(planner, &method, children, !keeps_order)?;
+    let memory_share = 1.0 / (arms * planner.partitions_beside(scan.rel())) as f64;
+    let prices = prices::of(planner, &method, children, memory_share * f64::from(!keeps_order))?;
     let operands = match &method {
         MethodSpec::Pairs(it) => [&it.clause.args[..], it.clause.distance.as_slice()].concat(),
         MethodSpec::Nearest(it) => it.measure.args.to_vec(),
@@ -94,9 +116,6 @@ fn lookup<'p>(
         order.and_then(|it| it.rows_wanted).filter(|_| !scan.is_ordered_by_distance());
     // The select list has the distance if it is the sort key, and then need not compute it again.
     let distance = order.filter(|_| !planner.query().hasAggs).map(|it| it.measure.expr);
-    if scan.param_info.is_null() {
-        conditions.tested.iter().for_each(|it| declined::note_taken(planner, it.expr()));
-    }
     let returns_distance = distance.is_some();
     let spec = LookupSpec {
         method,

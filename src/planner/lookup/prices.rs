@@ -23,13 +23,13 @@ const BTREE_PAGE: f64 = 500.0;
 const GIST_PAGE: f64 = 2500.0;
 const ORDERED_GIST_PAGE: f64 = 7000.0;
 
-/// Also gives the lookup's share of the memory limit. Gives None where it has nothing to gain.
+/// The table may take a share of the memory limit. Gives None where the lookup has nothing to gain.
 pub fn of<'p>(
     planner: Planner<'p>,
     method: &MethodSpec<'p>,
     [scan, whole]: [Path<'p>; 2],
-    may_load: bool,
-) -> Option<(Prices, f64)> {
+    memory_share: f64,
+) -> Option<Prices> {
     let rel = scan.rel();
     let (args, shapes, first) = match method {
         MethodSpec::Pairs(it) => (it.clause.args, it.clause.shapes, it.first),
@@ -39,7 +39,6 @@ pub fn of<'p>(
         (args[usize::from(first != Side::Build)], shapes[0] == ShapeType::Geography);
     let (stored, shape_bytes) = (rel.tuples.max(rel.rows), estimate::mean_bytes(planner, shape));
     let rows = stored * planner.share_passing(rel, &whole.rel().restrictions());
-    let memory_share = 1.0 / planner.partitions_beside(rel) as f64;
 
     let row_bytes = 48.0 + f64::from(rel.target().width) + shape_bytes.min(2000.0);
     // The estimate may be too high, and the executor gives up in time if it was not.
@@ -79,7 +78,6 @@ pub fn of<'p>(
     };
     let row = row + if is_sequential { 0.0 } else { HEAP_PAGE };
     let saving = f64::from(refines) * 0.7 * times::postgis_call(shape_bytes, is_geodetic);
-    let load = if may_load && may_fit { load } else { f64::INFINITY };
-    (refines || load.is_finite())
-        .then_some((Prices { rescan: RESCAN, page, row, saving, load }, memory_share))
+    let load = if may_fit { load } else { f64::INFINITY };
+    (refines || load.is_finite()).then_some(Prices { rescan: RESCAN, page, row, saving, load })
 }

@@ -71,6 +71,7 @@ FAMILIES = {
     "guarded": Family(user_code.guarded, 90),
     "unguarded": Family(user_code.unguarded, 60, ("expected error",)),
     "lookups": Family(lookups.in_the_plane, 110, required=(*BOTH_STAGES, "expected error")),
+    "lookups_by_arm": Family(lookups.alternatives, 50, required=(*BOTH_STAGES, "lookup under a loop")),
     "lookups_globe": Family(lookups.on_the_globe, 30, required=BOTH_STAGES),
     "lookups_nested": Family(lookups.nested, 25, required=BOTH_STAGES),
     "lookups_secured": Family(lookups.secured, 25, required=BOTH_STAGES),

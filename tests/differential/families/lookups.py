@@ -6,6 +6,7 @@ from random import Random
 from ..case import Case
 from ..clauses import Clause, draw_predicate, float8, lattice_distances
 from ..correlated import TOO_MANY_ROWS, draw_number, draw_select, draw_write
+from ..queries import draw_join
 from ..tables import Row, Table
 from .geography import draw_tables_and_clause
 from .scene import Scene, draw_scene
@@ -51,6 +52,19 @@ def in_the_plane(rng: Random) -> Case:
         number = draw_number(rng, f"FROM a b WHERE {clause}")
         return left_alone(rng, Case(tables, draw_write(rng, number)))
     return subquery_case(rng, tables, str(clause) if is_computed else draw_where(rng, clause))
+
+
+def alternatives(rng: Random) -> Case:
+    """An OR has a lookup for each arm, in a subquery or under a loop that no join of ours can replace."""
+    scene = draw_scene(rng, *rng.choice([(60, 80), (200, 12), (40, 500)]))
+    tables = [replace(without_empties(table), indexed=True) for table in scene.tables]
+    arms = [str(bare_clause(scene)) for _ in range(rng.choice([2, 2, 3]))]
+    arms = [f"({arm} AND {rng.choice(FILTERS)})" if rng.random() < 0.2 else arm for arm in arms]
+    where = draw_where(rng, f"({' OR '.join(arms)})")
+    if rng.random() < 0.5:
+        return subquery_case(rng, tables, where, is_served=False)
+    join = draw_join(rng, where, rng.choice(["LEFT", "EXISTS", "NOT EXISTS"]))
+    return left_alone(rng, Case(tables, [join.sql()], is_explained=True), is_served=False)
 
 
 def on_the_globe(rng: Random) -> Case:

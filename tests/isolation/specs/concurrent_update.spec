@@ -28,6 +28,7 @@ setup
     $$;
     CREATE TABLE statement (name, sql) AS VALUES
         ('update', 'UPDATE ping p SET zone = z.id FROM zone z WHERE ST_Contains(z.geom, p.geom)'),
+        ('or', 'UPDATE ping p SET zone = z.id FROM zone z WHERE ST_Equals(z.geom, p.geom) OR ST_Contains(z.geom, p.geom)'),
         ('delete', 'DELETE FROM ping p WHERE EXISTS (SELECT FROM zone z WHERE ST_Contains(z.geom, p.geom))'),
         ('merge', 'MERGE INTO ping p USING zone z ON ST_Contains(z.geom, p.geom) WHEN MATCHED THEN UPDATE SET zone = z.id'),
         ('lock', 'WITH locked AS (SELECT p.id, z.id AS zone FROM ping p LEFT JOIN zone z ON ST_Contains(z.geom, p.geom) FOR UPDATE OF p)
@@ -76,6 +77,7 @@ step by_index
     SELECT name, plan LIKE '%Outer Index%Inner Index%' AS reads_indexes FROM statement, plan_of(sql) plan ORDER BY 1;
 }
 step our_update { SELECT * FROM run('update'); }
+step our_or { SELECT * FROM run('or'); }
 step our_delete { SELECT * FROM run('delete'); }
 step our_merge { SELECT * FROM run('merge'); }
 step our_lock { SELECT * FROM run('lock'); }
@@ -84,12 +86,14 @@ step our_lock_both { SELECT * FROM run('lock both'); }
 session stock
 setup { SET search_path = stock, public; SET spatial_join.enabled = off; }
 step stock_update { SELECT * FROM run('update'); }
+step stock_or { SELECT * FROM run('or'); }
 step stock_delete { SELECT * FROM run('delete'); }
 step stock_merge { SELECT * FROM run('merge'); }
 step stock_lock { SELECT * FROM run('lock'); }
 step stock_lock_both { SELECT * FROM run('lock both'); }
 
 permutation move_pings our_update stock_update commit compare
+permutation move_pings our_or stock_or commit compare
 permutation move_pings our_delete stock_delete commit compare
 permutation move_pings our_merge stock_merge commit compare
 permutation move_pings our_lock stock_lock commit compare

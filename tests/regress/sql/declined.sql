@@ -7,7 +7,7 @@ LANGUAGE sql AS $$ SELECT count(*) FROM our_nodes('SELECT FROM square s ' || res
 SELECT pg_temp.taken('JOIN thing t ON ST_DWithin(s.geom, t.geom, 1) AND NOT ST_Touches(s.geom, t.geom)');
 SELECT pg_temp.taken('JOIN thing t ON s.id < t.id WHERE ST_Intersects(s.geom, ''POINT(1 1)'')');
 
-SELECT pg_temp.taken('JOIN thing t ON ST_3DIntersects(s.geom, t.geom)');
+SELECT pg_temp.taken('JOIN thing t ON ST_HausdorffDistance(s.geom, t.geom) < 1');
 SELECT pg_temp.taken('JOIN thing t ON ST_Distance(s.geom, t.geom) > 1');
 SELECT pg_temp.taken('JOIN thing t ON s.geom && t.geom OR s.id = t.id');
 SELECT pg_temp.taken('JOIN thing t ON ST_Intersects(s.geom, ST_Translate(t.geom, s.id, 0))');
@@ -17,11 +17,15 @@ SELECT pg_temp.taken('LEFT JOIN thing t ON s.id = t.id WHERE ST_Intersects(s.geo
 SELECT pg_temp.taken('JOIN LATERAL (SELECT geom FROM thing WHERE id = s.id OFFSET 0) t ON ST_Intersects(s.geom, t.geom)');
 
 -- Only the join that is declined, of two.
-SELECT pg_temp.taken('JOIN thing t ON ST_Intersects(s.geom, t.geom) JOIN thing u ON ST_Disjoint(t.geom, u.geom)');
+SELECT pg_temp.taken('JOIN thing t ON ST_Intersects(s.geom, t.geom) JOIN thing u ON ST_OrderingEquals(t.geom, u.geom)');
 
 -- Nearest neighbours, and farthest ones.
 SELECT pg_temp.taken(', LATERAL (SELECT t.id FROM thing t ORDER BY t.geom <-> s.geom LIMIT 1) n');
 SELECT pg_temp.taken(', LATERAL (SELECT t.id FROM thing t ORDER BY t.geom <-> s.geom DESC LIMIT 1) n');
+
+-- Subqueries: one that a lookup serves, and one whose table cannot be kept.
+SELECT pg_temp.taken('WHERE s.id = (SELECT max(t.id) FROM thing t WHERE ST_Intersects(s.geom, t.geom))');
+SELECT pg_temp.taken('WHERE s.id = (SELECT max(t.id) FROM thing t WHERE ST_Intersects(s.geom, t.geom) AND random() < 2)');
 
 RESET spatial_join.force;
 BEGIN;

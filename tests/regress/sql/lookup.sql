@@ -52,6 +52,9 @@ FROM (VALUES
     ('lateral by attribute', 'SELECT t.id, n.id FROM thing t LEFT JOIN LATERAL (SELECT p.id FROM plot p WHERE ST_Intersects(p.geom, t.geom) ORDER BY p.id DESC LIMIT 2) n ON true'),
     ('key and window', $$SELECT id, (SELECT count(*) FROM spot b WHERE b.kind = a.kind AND b.ts BETWEEN a.ts AND a.ts + interval '9 h' AND ST_DWithin(a.geom, b.geom, 9)) FROM spot a$$),
     ('filter that could fail', 'SELECT id, (SELECT count(*) FROM plot p WHERE ST_Intersects(p.geom, t.geom) AND 1 / (p.id + 3) < 9) FROM thing t'),
+    ('or', 'SELECT id, (SELECT sum(p.id) FROM plot p WHERE ST_Contains(p.geom, t.geom) OR ST_DWithin(p.geom, t.geom, t.reach)) FROM thing t'),
+    ('or in a left join', 'SELECT t.id, s.id FROM thing t LEFT JOIN spot s ON ST_Covers(t.geom, s.geom) OR ST_DWithin(s.geom, ST_Centroid(t.geom), 1)'),
+    ('or with an arm that stock skips', 'SELECT id, (SELECT count(*) FROM plot p WHERE p.geom && t.geom OR ST_Intersects(p.geom, t.geom) AND sqrt(-1 - abs(p.id)) = 0) FROM thing t'),
     ('common table', 'WITH c AS MATERIALIZED (SELECT * FROM square) SELECT id, (SELECT sum(c.id) FROM c WHERE ST_Intersects(c.geom, t.geom)) FROM thing t'),
     ('common table that changes', $$SELECT k, (WITH c AS MATERIALIZED (SELECT * FROM square WHERE kind = k)
         SELECT sum((SELECT sum(c.id) FROM c WHERE ST_Intersects(c.geom, t.geom))) FROM thing t) FROM generate_series(0, 3) k$$),
