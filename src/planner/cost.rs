@@ -147,7 +147,8 @@ impl Way<'_> {
         let unfiltered = |side: Side| {
             if self.indexes[side].is_some() { tuples[side] / join.rels[side].rows } else { 1.0 }
         };
-        let candidates = self.workload.wanted_candidates() * unfiltered(side) * unfiltered(other);
+        // Whether rows retire early is not known in time to count on it.
+        let candidates = self.workload.candidates * unfiltered(side) * unfiltered(other);
         let fetched = (candidates * ROWS_PER_CANDIDATE).min(tuples[side]);
         let keys = (fetched + rows[other] * unfiltered(other) * KEYS_PER_LEAF).min(tuples[side]);
         units(keys * READ_KEY)

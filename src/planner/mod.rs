@@ -70,10 +70,15 @@ impl Hooks for SpatialPlanner {
             let laterals = rels.filter_map(|rel| Lateral::recognize(planner, rel)).collect();
             search.run(Some(&Offers { terms: Terms::Forced, estimates, laterals, has_taken }))
         } else {
-            let terms = Terms::WhereStockHasNone;
-            let stock =
-                search.run(Some(&Offers { terms, estimates, laterals: Vec::new(), has_taken }));
-            replan::improve(&search, estimates, stock).unwrap_or(stock)
+            let in_one_pass = replan::is_too_dear(&search);
+            let terms = if in_one_pass { Terms::AgainstOwnPaths } else { Terms::WhereStockHasNone };
+            let offers = Offers { terms, estimates, laterals: Vec::new(), has_taken };
+            let stock = search.run(Some(&offers));
+            let is_done = in_one_pass && offers.has_taken.get();
+            (!is_done)
+                .then(|| replan::improve(&search, estimates, stock))
+                .flatten()
+                .unwrap_or(stock)
         };
         if planner.is_only(joined) {
             lookup::serve_loops(planner, joined);

@@ -2,6 +2,8 @@
 
 use std::cell::Cell;
 
+use pgrx::pg_sys::{JoinType, RelOptKind};
+
 use super::estimate::Estimates;
 use super::nearest::{self, Lateral};
 use super::stock::StockJoin;
@@ -16,6 +18,8 @@ pub enum Terms<'p> {
     WhereStockHasNone,
     /// A join is taken if it is sure to keep up with the one among these that has its relations.
     Against(Rivals<'p>),
+    /// The same for each join of two partitions, against the paths that it has so far.
+    AgainstOwnPaths,
 }
 
 /// Stock's joins, by the relids of their results.
@@ -30,10 +34,18 @@ pub struct Offers<'a, 'p> {
 
 impl JoinHook for Offers<'_, '_> {
     fn add_joins<'j>(&'j self, site: &JoinSite<'j>) {
+        let is_full = site.join_type == JoinType::JOIN_FULL;
+        let is_partition = site.joined.reloptkind == RelOptKind::RELOPT_OTHER_JOINREL;
+        let own;
         let rival = match &self.terms {
             Terms::Forced => None,
-            Terms::WhereStockHasNone if site.join_type == pgrx::pg_sys::JoinType::JOIN_FULL => None,
-            Terms::WhereStockHasNone => return join::note_reasons(site),
+            Terms::WhereStockHasNone | Terms::AgainstOwnPaths if is_full => None,
+            Terms::AgainstOwnPaths if is_partition && !site.comes_again => {
+                let Some(join) = StockJoin::of(site.planner, site.joined) else { return };
+                own = join;
+                Some(&own)
+            }
+            Terms::WhereStockHasNone | Terms::AgainstOwnPaths => return join::note_reasons(site),
             Terms::Against(rivals) => {
                 match rivals.get(&site.joined.relids().members().collect::<Vec<_>>()) {
                     Some(rival) => Some(rival),

@@ -16,6 +16,16 @@ use super::{nearest, remote};
 use crate::pg::plan::{Clause, JoinSearch, Path, Rel};
 use crate::shapes::SpatialClause;
 
+/// Planning a join of partitions takes time in the square of their number.
+const MANY_PARTITIONS: i32 = 16;
+
+/// Whether the query joins just two tables, which leaves no order to spoil, by many partitions.
+pub fn is_too_dear(search: &JoinSearch<'_>) -> bool {
+    let has_many = |rel: &Rel<'_>| rel.consider_partitionwise_join && rel.nparts > MANY_PARTITIONS;
+    let is_local = |&rel: &_| Rel::is_stored_table(rel, search.planner);
+    search.rels.len() == 2 && search.rels.iter().all(|rel| has_many(rel) && is_local(rel))
+}
+
 /// Gives None if stock's relation is to stay.
 pub fn improve<'p>(
     search: &JoinSearch<'p>,
@@ -114,13 +124,19 @@ impl<'p> Replan<'_, 'p> {
     ) -> bool {
         let (planner, table) = (self.search.planner, join.inner.rel());
         let stored = table.tuples.max(table.rows);
-        let is_outer_point = |&arg: &_| {
-            !planner.relids_of(arg).overlaps(table.relids())
-                && estimate::mean_bytes(planner, arg) <= POINT_BYTES
+        let is_outer_point = |arg: &_| {
+            !planner.relids_of(*arg).overlaps(table.relids())
+                && estimate::mean_bytes(planner, *arg) <= POINT_BYTES
+        };
+        let is_few = |rows: f64| rows * times::gist_descent(stored, false) < BRIEF / 3.0;
+        // Stock takes each join of a point with a layer to multiply its rows.
+        let points = |arg| planner.base_rels(planner.relids_of(arg)).map(|it| it.rows).product();
+        let has_few_points = || {
+            let point = clause.args.into_iter().find(is_outer_point);
+            point.is_some_and(|it| outer_rows.is_finite() && is_few(outer_rows.min(points(it))))
         };
         join.is_parameterized()
-            && outer_rows * times::gist_descent(stored, false) < BRIEF / 3.0
-            && (outer_rows * stored * FETCH_ROW < BRIEF
-                || (clause.distance.is_none() && clause.args.iter().any(is_outer_point)))
+            && ((is_few(outer_rows) && outer_rows * stored * FETCH_ROW < BRIEF)
+                || (clause.distance.is_none() && has_few_points()))
     }
 }

@@ -173,9 +173,11 @@ fn stock_cost<'p>(
         };
         let fetch = if clauses.is_empty() { 0.0 } else { per_fetch * stored / table.rows };
         let matching = if is_spatial { candidates } else { candidates * pairs / all_pairs };
+        let is_intersected = is_spatial && scan.intersects_bitmaps();
+        let bitmaps = f64::from(is_intersected) * workload.candidates * times::BITMAP_ROW;
         return Cost {
             startup: 0.0,
-            total: units(rows * descent + pairs * fetch) + tests(pairs, matching),
+            total: units(rows * descent + bitmaps + pairs * fetch) + tests(pairs, matching),
         };
     }
     let reading = table.cheapest_path(|_| true).map_or(Cost::of(stock.inner), Cost::of);

@@ -54,6 +54,12 @@ pub struct StockJoin<'p> {
 }
 
 impl<'p> StockJoin<'p> {
+    /// The join that would run for a relation whose rows go straight to the query's result.
+    pub fn of(planner: Planner<'p>, rel: Rel<'p>) -> Option<Self> {
+        let path = likely_path(planner, rel)?;
+        Self::under(path, Demand::on(planner, path))
+    }
+
     /// Looks through the nodes that keep or gather a join's rows. A foreign join is none of ours.
     pub fn under(path: Path<'p>, demand: Demand) -> Option<Self> {
         match path.children()[..] {

@@ -2,6 +2,7 @@
 //!
 //! Loading n rows takes O(n log n) time, and a search that gives k rows about O(log n + k).
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use fearless_simd::dispatch;
@@ -14,7 +15,7 @@ use crate::index::{Cursor, KeyTree};
 use crate::storage::{BlockBuilder, Env, Record, RecordBuf, Reservation};
 
 enum Search {
-    Meeting(Cursor),
+    Meeting(Cursor, ReadAhead),
     Nearest {
         bbox: BBox,
         keys: Keys,
@@ -23,6 +24,30 @@ enum Search {
     },
     /// The end of a search by distance.
     Boxless(Cursor),
+}
+
+/// Slots that have been found, and whose rows are on their way into the processor's cache.
+#[derive(Default)]
+struct ReadAhead {
+    slots: [u32; 32],
+    pending: Range<usize>,
+}
+
+impl ReadAhead {
+    /// Each run is twice as long as the last, so a search that stops early wastes little.
+    #[inline(always)]
+    fn next(&mut self, tree: &KeyTree, find: impl FnMut() -> Option<usize>) -> Option<usize> {
+        if self.pending.is_empty() {
+            let wanted = (2 * self.pending.end).clamp(1, self.slots.len());
+            self.pending = 0..0;
+            for slot in std::iter::from_fn(find).take(wanted) {
+                tree.rows.prefetch(tree.boxes.row(slot));
+                self.slots[self.pending.end] = slot as u32;
+                self.pending.end += 1;
+            }
+        }
+        self.pending.next().map(|at| self.slots[at] as usize)
+    }
 }
 
 /// Names a row until the next search starts.
@@ -69,7 +94,7 @@ impl LookupTable {
             _memory: env.budget.reserve(tree.boxes.slots() * Frontier::BYTES_PER_SLOT),
             tree,
             env,
-            search: Search::Meeting(Cursor::default()),
+            search: Search::Meeting(Cursor::default(), ReadAhead::default()),
             frontier: Frontier::default(),
         })
     }
@@ -82,7 +107,7 @@ impl LookupTable {
     /// keys ignores them.
     pub fn search(&mut self, bbox: BBox, keys: Keys) {
         self.tree.expect(&self.env, &keys);
-        self.search = Search::Meeting(self.tree.search(bbox, keys));
+        self.search = Search::Meeting(self.tree.search(bbox, keys), ReadAhead::default());
     }
 
     /// Starts a search for all rows that meet the keys, by the distance of their boxes from `bbox`.
@@ -110,8 +135,9 @@ impl LookupTable {
         let next = |tree: &KeyTree, cursor: &mut Cursor| dispatch!(env.simd, simd => tree.next(env, simd, cursor));
         loop {
             match &mut self.search {
-                Search::Meeting(cursor) => {
-                    return Some((place(false, next(&self.tree, cursor)?), Distance::ZERO));
+                Search::Meeting(cursor, ahead) => {
+                    let slot = ahead.next(&self.tree, || next(&self.tree, cursor))?;
+                    return Some((place(false, slot), Distance::ZERO));
                 }
                 Search::Nearest { bbox, keys, metric, least } => {
                     let gaps = metric.gaps_in(env, &self.tree, bbox, keys);

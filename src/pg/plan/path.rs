@@ -123,6 +123,13 @@ impl<'p> Path<'p> {
         parts.into_iter().flat_map(Self::index_clauses).collect()
     }
 
+    /// Whether it is a bitmap scan that takes the rows which several indexes have in common.
+    pub fn intersects_bitmaps(self) -> bool {
+        let scan = self.cast::<pg_sys::BitmapHeapPath>(NodeTag::T_BitmapHeapPath);
+        // SAFETY: such a scan has a path for its bitmap.
+        scan.is_some_and(|it| unsafe { Self::new(it.bitmapqual) }.type_ == NodeTag::T_BitmapAndPath)
+    }
+
     /// For a bitmap scan on an OR: a scan for each of its arms.
     pub fn scans_by_arm(self) -> Vec<Self> {
         use pg_sys::{BitmapHeapPath, BitmapOrPath};

@@ -55,15 +55,13 @@ pub fn of<'p>(
     let page = match () {
         () if is_sequential => SCAN_ROW * stored / f64::from(rel.pages.max(1)),
         () if scan.is_ordered_by_distance() => ORDERED_GIST_PAGE,
+        () if is_searched && scan.intersects_bitmaps() => GIST_PAGE + 100.0 * times::BITMAP_ROW,
         () if is_searched => GIST_PAGE,
         () => BTREE_PAGE,
     };
     // The executor cannot tell an index's pages from those of the rows that a filter has removed.
-    let page = if is_sequential || rel.restrictions().is_empty() {
-        page
-    } else {
-        page.min(4.0 * HEAP_PAGE)
-    };
+    let is_filtered = rel.restrictions().iter().any(|it| !scan.index_clauses().contains(it));
+    let page = if is_sequential || !is_filtered { page } else { page.min(4.0 * HEAP_PAGE) };
     let is_recheck = is_geodetic && shape_bytes > 2.0 * POINT_BYTES;
     let (row, refines) = match method {
         MethodSpec::Nearest(_) => {

@@ -81,7 +81,9 @@ def many_tables(rng: Random) -> Case:
 
 def partitionwise(rng: Random) -> Case:
     scene = draw_scene(rng, *(rng.choice([150, 300]) for _ in range(rng.randint(2, 4))))
-    tables = [replace(without_empties(table), partitions=3, pad_bytes=0) for table in scene.tables]
+    # Two tables with many partitions are planned in one pass.
+    partitions = rng.choice([3, 20]) if len(scene.tables) == 2 else 3
+    tables = [replace(without_empties(table), partitions=partitions, pad_bytes=0) for table in scene.tables]
     settings = {"enable_partitionwise_join": "on", "enable_partitionwise_aggregate": rng.choice(["on", "off"])}
     sql = draw_query(scene, " AND {}.k = {}.k")
     return left_alone(rng, Case(tables, [sql], settings=settings, is_explained=True), is_served=False)

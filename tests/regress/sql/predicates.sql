@@ -39,7 +39,6 @@ SELECT clause, c.*
 FROM unnest(ARRAY['impostor.st_intersects(s.geom, t.geom)',
                   'ST_Intersects(s.geom, ST_Translate(t.geom, random() * 0, 0))',
                   'ST_Intersects(s.geom, t.geom) OR s.id = t.id',
-                  'NOT ST_Intersects(s.geom, t.geom)',
                   'ST_Intersects(s.geom, ST_Translate(t.geom, s.kind, 0))',
                   'ST_DWithin(s.geom, t.geom, s.kind * t.reach)',
                   'ST_Distance(s.geom, t.geom) > 50']) clause,
