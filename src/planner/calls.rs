@@ -21,7 +21,7 @@ pub fn replace_in(statement: Statement<'_>) {
     let mut pass =
         Pass { stand_ins: LazyCell::new(stand_ins), sources: Vec::new(), notes: Vec::new() };
     for plan in statement.plans() {
-        let source = plan.and_then(|plan| pass.visit(plan));
+        let source = plan.and_then(|plan| pass.visit(plan, None));
         pass.sources.push(source);
     }
     if !pass.notes.is_empty() {
@@ -44,10 +44,12 @@ struct Pass<'p> {
 
 impl<'p> Pass<'p> {
     /// Gives the nearest node of ours whose rows `plan` reads, which reports the calls in it.
-    fn visit(&mut self, plan: Plan<'p>) -> Option<OurPlan<'p>> {
+    /// `around` is such a node on the outer side of a loop that `plan` runs in.
+    fn visit(&mut self, plan: Plan<'p>, around: Option<OurPlan<'p>>) -> Option<OurPlan<'p>> {
         let mut source = plan.cte().and_then(|at| *self.sources.get(at)?);
         for child in plan.children() {
-            source = source.or(self.visit(child));
+            let around = source.filter(|_| plan.is_loop()).or(around);
+            source = source.or(self.visit(child, around));
         }
         if let Some((node, method)) = our_node(plan) {
             let further = further_expressions(method);
@@ -56,7 +58,10 @@ impl<'p> Pass<'p> {
         } else if plan.is_extension() {
             return source;
         }
-        source.inspect(|&node| plan.substitute(&mut |part| self.replace(part, node)))
+        if let Some(node) = source.or(around.filter(|_| plan.reads_no_table())) {
+            plan.substitute(&mut |part| self.replace(part, node));
+        }
+        source
     }
 
     fn replace(&mut self, expr: Expr<'p>, node: OurPlan<'p>) -> Option<Expr<'p>> {

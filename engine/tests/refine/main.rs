@@ -2,6 +2,7 @@
 
 mod cases;
 mod clipping;
+mod enclosed;
 mod exact;
 mod header;
 mod lattice;

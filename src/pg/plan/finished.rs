@@ -67,6 +67,15 @@ impl<'p> Plan<'p> {
         Some(self.cast::<pg_sys::CteScan>(NodeTag::T_CteScan)?.ctePlanId as usize - 1)
     }
 
+    pub fn is_loop(self) -> bool {
+        self.type_ == NodeTag::T_NestLoop
+    }
+
+    /// Whether it is of a kind that a lateral function, or a subquery without FROM, becomes.
+    pub fn reads_no_table(self) -> bool {
+        matches!(self.type_, NodeTag::T_FunctionScan | NodeTag::T_Result | NodeTag::T_ProjectSet)
+    }
+
     /// Whether an extension runs it, and may have its own use for its expressions.
     pub fn is_extension(self) -> bool {
         matches!(self.type_, NodeTag::T_CustomScan | NodeTag::T_ForeignScan)
@@ -93,6 +102,15 @@ impl<'p> Plan<'p> {
                     let node = node.cast::<pg_sys::ModifyTable>();
                     fields.push(&raw mut (*node).returningLists);
                     fields.push(&raw mut (*node).mergeActionLists);
+                }
+                NodeTag::T_FunctionScan => {
+                    let functions = (*node.cast::<pg_sys::FunctionScan>()).functions;
+                    for function in list::items::<pg_sys::RangeTblFunction>(functions) {
+                        let call = Expr::new((*function).funcexpr);
+                        let whole = substitute(call).map(relabeled);
+                        let call = whole.unwrap_or_else(|| call.rewritten(substitute));
+                        (*function).funcexpr = call.as_ptr();
+                    }
                 }
                 _ => (),
             }
@@ -137,4 +155,14 @@ unsafe fn substituted<'p>(exprs: *mut List, substitute: Substitute<'_, 'p>) -> *
     let copy = unsafe { Expr::maybe(exprs) }
         .map(|it| it.rewritten(&mut |part| substitute(part).inspect(|_| is_changed = true)));
     copy.filter(|_| is_changed).map_or(exprs, |it| it.as_ptr().cast())
+}
+
+/// A function scan takes the type of a bare call from the catalog, and any other from the node.
+fn relabeled(expr: Expr<'_>) -> Expr<'_> {
+    let form = pg_sys::CoercionForm::COERCE_IMPLICIT_CAST;
+    // SAFETY: the handle is an expression, and it keeps its type.
+    unsafe {
+        let (node, type_oid) = (expr.as_ptr().cast(), expr.type_oid());
+        Expr::new(pg_sys::makeRelabelType(node, type_oid, -1, Oid::INVALID, form))
+    }
 }

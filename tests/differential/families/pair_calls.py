@@ -64,6 +64,7 @@ def placed(rng: Random, tables: list[Table], values: list[str], on: str) -> Case
         [
             f"SELECT a.id, b.id, {columns} FROM {join}",
             f"SELECT a.id, b.id, {columns} FROM {join} ORDER BY a.k, b.id",
+            f"SELECT a.id, b.id, x.* FROM {join}, LATERAL (SELECT {columns} OFFSET 0) x",
             f"SELECT a.k, sum(hashtext({row})) FROM {join} GROUP BY a.k",
             f"SELECT a.id, b.id, rank() OVER (PARTITION BY a.id ORDER BY {row}) FROM {join}",
             f"SELECT a.id, b.id, n, {columns} FROM {join} JOIN generate_series(0, 2) n ON n = a.k + b.k",
