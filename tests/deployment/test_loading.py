@@ -25,6 +25,20 @@ def test_joins_outlive_the_extension(db):
     db.assert_ours(BOX_JOIN)
 
 
+def test_further_calls_use_the_extension_while_it_is_there(db):
+    db.execute("CREATE EXTENSION postgis; SET spatial_join.force = on; SET spatial_join.overlay = fast")
+    db.execute(SHAPES.format("public"))
+    db.execute(
+        "PREPARE inside AS SELECT c.id, p.id, ST_Contains(c.geom, p.geom), ST_Area(ST_Intersection(c.geom, p.geom))"
+        " FROM county c JOIN place p ON ST_Intersects(c.geom, p.geom)"
+    )
+    rows = db.rows("EXECUTE inside")
+    for change, is_replaced in (("CREATE EXTENSION spatial_join; DISCARD PLANS", True), ("DROP EXTENSION spatial_join", False)):
+        db.execute(change)
+        assert ("Prepared Calls" in db.plan("EXECUTE inside")) == is_replaced
+        assert db.rows("EXECUTE inside") == rows
+
+
 def test_no_notice_when_preloaded(db):
     db.execute("CREATE EXTENSION spatial_join")
     assert db.notices == []
