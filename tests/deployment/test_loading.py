@@ -33,7 +33,10 @@ def test_further_calls_use_the_extension_while_it_is_there(db):
         " FROM county c JOIN place p ON ST_Intersects(c.geom, p.geom)"
     )
     rows = db.rows("EXECUTE inside")
-    for change, is_replaced in (("CREATE EXTENSION spatial_join; DISCARD PLANS", True), ("DROP EXTENSION spatial_join", False)):
+    for change, is_replaced in (
+        ("CREATE EXTENSION spatial_join; DISCARD PLANS", True),
+        ("DROP EXTENSION spatial_join", False),
+    ):
         db.execute(change)
         assert ("Prepared Calls" in db.plan("EXECUTE inside")) == is_replaced
         assert db.rows("EXECUTE inside") == rows

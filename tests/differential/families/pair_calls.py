@@ -64,13 +64,14 @@ def placed(rng: Random, tables: list[Table], values: list[str], on: str) -> Case
         [
             f"SELECT a.id, b.id, {columns} FROM {join}",
             f"SELECT a.id, b.id, {columns} FROM {join} ORDER BY a.k, b.id",
-            f"SELECT a.id, b.id, x.* FROM {join}, LATERAL (SELECT {columns} OFFSET 0) x",
+            f"SELECT a.id, b.id, x.* FROM {join} CROSS JOIN LATERAL (SELECT {columns} OFFSET 0) x",
             f"SELECT a.k, sum(hashtext({row})) FROM {join} GROUP BY a.k",
             f"SELECT a.id, b.id, rank() OVER (PARTITION BY a.id ORDER BY {row}) FROM {join}",
             f"SELECT a.id, b.id, n, {columns} FROM {join} JOIN generate_series(0, 2) n ON n = a.k + b.k",
         ]
     )
-    return Case(tables, [sql], is_explained=True)
+    # The pair is joined first, or a lateral subquery might come between its tables.
+    return Case(tables, [sql], settings={"join_collapse_limit": "1"}, is_explained=True)
 
 
 def lattice_tables(rng: Random) -> tuple[list[Table], float]:
@@ -124,7 +125,9 @@ def map_editions(rng: Random, nudges: bool) -> tuple[list[Table], float]:
     second = {key: revised(path) for key, path in first.items()}
     frame = rng.choice([Frame(), Frame(0.3, -97.1), Frame(1000, 4e6)])
     shapes = [regions(first, False), regions(second, rng.random() < 0.5)]
-    return [table_of(rng, name, part, frame) for name, part in zip(rng.sample("ab", 2), shapes, strict=True)], frame.unit
+    return [
+        table_of(rng, name, part, frame) for name, part in zip(rng.sample("ab", 2), shapes, strict=True)
+    ], frame.unit
 
 
 def shared_borders(rng: Random) -> Case:
@@ -137,7 +140,9 @@ def scattered(rng: Random) -> list[Table]:
     """Small shapes of every kind over a few polygons, some of which have a hole."""
     corners = rng.choice([8, 100, 700])
     large: list[Shape] = [("POLYGON", [rectangle(-9, -9, 17, 18)])]
-    large += [("POLYGON", [star(rng, (x, 0), 10, corners), star(rng, (x, 0), 2, 8)][:rings]) for x, rings in ((-2, 1), (3, 2))]
+    large += [
+        ("POLYGON", [star(rng, (x, 0), 10, corners), star(rng, (x, 0), 2, 8)][:rings]) for x, rings in ((-2, 1), (3, 2))
+    ]
 
     def small() -> Shape:
         centre: XY = (rng.uniform(-9, 9), rng.uniform(-9, 9))
@@ -170,7 +175,7 @@ def enclosed(rng: Random) -> Case:
 
 def fast_overlays(rng: Random) -> Case:
     """Each value says whether ours is near enough to PostGIS's, which it always is in stock."""
-    tables = rng.choice([lambda: lattice_tables(rng)[0], lambda: map_editions(rng, True)[0], lambda: scattered(rng)])()
+    tables = rng.choice([lattice_tables(rng)[0], map_editions(rng, True)[0], scattered(rng)])
     pair = draw_pair(rng)
     ours, theirs = f"ST_Intersection({pair})", f"hidden({pair})"
     # GEOS itself rounds each node to the nearest float8, and snaps further where that fails.
