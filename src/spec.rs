@@ -21,6 +21,8 @@ pub struct JoinSpec<'p> {
     pub kind: JoinKind,
     /// False when one participant must read the build side for all.
     pub is_build_partial: bool,
+    /// Whether to make sure of a probe row before reading the build side, as stock's plan would.
+    pub peeks_at_probe: bool,
     /// The OID of the index through which a side may be read. Its child is a sequential scan.
     pub indexes: Both<Option<u32>>,
     /// The costs of a page of the index, of a fetch and of a scan, if the choice is made at run time.
@@ -69,6 +71,8 @@ pub struct Prices {
     pub saving: f64,
     /// It is infinite if the table must not be loaded.
     pub load: f64,
+    /// What a candidate from the loaded table takes. It is 0 if stock's scan could not be faster.
+    pub candidate: f64,
 }
 
 /// The question that a node answers.

@@ -4,6 +4,7 @@ use std::ffi::CStr;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::SeqCst;
 
+use engine::Side;
 use engine::algorithms::Algorithm;
 use engine::storage::{Budget, Env, ParallelGroup};
 
@@ -14,7 +15,7 @@ use super::nearest::NearestMethod;
 use super::pairs::PairMethod;
 use super::shared::{Group, Shared};
 use super::srid::SridCheck;
-use crate::pg::exec::{CustomNode, Explain, Part, Scan, Setup, TempDisk};
+use crate::pg::exec::{Child, CustomNode, Explain, Part, Scan, Setup, TempDisk};
 use crate::pg::packed::Packed;
 use crate::pg::{allocator, guard, guc};
 use crate::progress::Progress;
@@ -25,6 +26,8 @@ pub struct JoinNode {
     algorithm: Algorithm,
     is_build_partial: bool,
     rows_expected: f64,
+    /// The join has no rows, and need not start, unless this child has one.
+    needed_child: Option<Rc<Child>>,
     scan: Rc<Scan>,
     group: Group,
     run: Option<Box<dyn Run>>,
@@ -56,6 +59,9 @@ impl CustomNode for JoinNode {
             algorithm: spec.algorithm,
             is_build_partial: spec.is_build_partial,
             rows_expected: setup.children.iter().map(|child| child.rows_expected()).sum(),
+            needed_child: spec
+                .peeks_at_probe
+                .then(|| Rc::clone(&setup.children[spec.child_of(Side::Probe)])),
             scan: Rc::clone(&setup.scan),
             group: None,
             run: None,
@@ -97,6 +103,9 @@ impl JoinNode {
     /// There is no scan to start if the other participants have finished without this one.
     #[cold]
     fn start(&mut self) -> Option<()> {
+        if self.needed_child.as_ref().is_some_and(|child| !child.has_rows()) {
+            return None;
+        }
         allocator::keep_reserve();
         let disk = match &self.group {
             Some(group) => group.attach(&self.scan)?,

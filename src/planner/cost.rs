@@ -52,6 +52,11 @@ impl Way<'_> {
         self.inputs[Side::Build].parallel_workers > 0
     }
 
+    /// Whether an empty probe side may end the join at once. A worker cannot tell that it is empty.
+    pub fn can_peek_at_probe(&self) -> bool {
+        self.workers == 0 && !self.workload.join.kind.preserves(Side::Build)
+    }
+
     pub fn cost(&self) -> Cost {
         self.cheaper_choice(None)
     }
@@ -135,7 +140,7 @@ impl Way<'_> {
     }
 
     /// Whether rows come out before the probe side has been read.
-    fn streams(&self) -> bool {
+    pub fn streams(&self) -> bool {
         algorithms::traits(self.algorithm).streams && self.fits(Side::Build, BUILD_SHARE)
     }
 

@@ -45,7 +45,7 @@ fn best_drafts<'p>(
         .iter()
         .find(|it| is_admitted(&it.0))
         .or(plain.first().filter(|_| partial.is_some()))?;
-    Some((draft(&plain.0, plain.1), partial.map(|(way, cost)| draft(&way, cost))))
+    Some((draft(&plain.0, plain.1, rival), partial.map(|(way, cost)| draft(&way, cost, rival))))
 }
 
 fn by_cost<'p>(ways: impl Iterator<Item = Way<'p>>) -> Vec<(Way<'p>, Cost)> {
@@ -63,12 +63,14 @@ fn by_cost<'p>(ways: impl Iterator<Item = Way<'p>>) -> Vec<(Way<'p>, Cost)> {
     priced
 }
 
-fn draft<'p>(way: &Way<'p>, cost: Cost) -> Draft<'p> {
+fn draft<'p>(way: &Way<'p>, cost: Cost, rival: Option<&StockJoin<'p>>) -> Draft<'p> {
     let join = way.workload.join;
     let spec = JoinSpec {
         algorithm: way.algorithm,
         kind: join.kind,
         is_build_partial: way.is_build_partial(),
+        peeks_at_probe: rival.and_then(|it| rivals::outer_side(it, way)) == Some(Side::Probe)
+            && way.can_peek_at_probe(),
         indexes: way.indexes.map(|index| Some(index?.indexoid.to_u32())),
         index_costs: way.index_costs(),
         method: MethodSpec::Pairs(join.pair_spec()),

@@ -91,18 +91,27 @@ impl Scenario {
     }
 }
 
+/// The side that stock reads first, and only once.
+pub fn outer_side<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> Option<Side> {
+    let outer = stock.outer.rel().relids();
+    Side::BOTH.into_iter().find(|&side| way.workload.join.rels[side].relids().is_same_as(outer))
+}
+
 pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
     let (expected, join) = (way.workload, way.workload.join);
-    let is_outer = |&side: &Side| join.rels[side].relids().is_same_as(stock.outer.rel().relids());
-    let Some(outer) = Side::BOTH.into_iter().find(is_outer) else { return false };
+    let Some(outer) = outer_side(stock, way) else { return false };
     let keeps_up = |workload: Workload<'p>, is_selective, share, chance| {
-        let scenario = Scenario {
-            ours: Way { workload, ..*way }.cost_beside(outer),
-            theirs: stock_cost(stock, &workload, outer, is_selective),
-            share,
-            chance,
-            reads_outer_first: outer == Side::Build && !join.kind.preserves(Side::Probe),
+        let way = Way { workload, ..*way };
+        let (mut ours, theirs) =
+            (way.cost_beside(outer), stock_cost(stock, &workload, outer, is_selective));
+        if outer == Side::Build && way.streams() {
+            ours.total = ours.up_to(share_of_inner(stock, &workload, outer, is_selective));
+        }
+        let reads_outer_first = match outer {
+            Side::Build => !join.kind.preserves(Side::Probe),
+            Side::Probe => way.can_peek_at_probe(),
         };
+        let scenario = Scenario { ours, theirs, share, chance, reads_outer_first };
         scenario.keeps_up(join.planner, stock, join.rels[outer], way.workers)
     };
     let (error, rows) = (error_in_rows(join.planner, join.rels[outer]), expected.rows);
@@ -119,8 +128,18 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
     let Demand { share, least_share, .. } = stock.demand;
     let is_brief = stock.is_parameterized()
         && stock_cost(stock, &expected, outer, false).up_to(share) < units(BRIEF);
+    // Under a LIMIT stock may read few outer rows, and what a join's row costs is anyone's guess.
+    let reads_ahead = least_share < 1.0 && outer == Side::Build && join.rels[outer].relid == 0;
+    // An algorithm that ignores the keys has no bound on its loss if the shapes select little.
+    let more = if expected.is_guess { ERROR_IN_ROWS } else { ERROR_IN_CANDIDATES };
+    let crowded = Workload {
+        candidates: (expected.candidates * more).min(rows.0.iter().product()),
+        ..selective
+    };
     !is_brief
+        && !(reads_ahead && stock.is_parameterized())
         && way.indexes[outer].is_none()
+        && (join.keys.is_none() || keeps_up(crowded, true, share, 1.0))
         && keeps_up(expected, false, share, 1.0)
         && keeps_up(selective, true, share, 1.0)
         && keeps_up(few, true, least_share, (rows[outer] / error).min(1.0))
@@ -182,9 +201,7 @@ fn stock_cost<'p>(
     }
     let reading = table.cheapest_path(|_| true).map_or(Cost::of(stock.inner), Cost::of);
     if stock.is_loop() {
-        // A row that is done at its first match may find that at once.
-        let least = (1.0 / ERROR_IN_ROWS).max(1.0 / workload.rows[inner]);
-        let share = if is_selective && join.kind.retires(outer) { least } else { 1.0 };
+        let share = share_of_inner(stock, workload, outer, is_selective);
         // We compute each inner shape once, and a loop at least as often.
         let computing = workload.rows[inner] * workload.shape_cost[inner];
         let fetching = computing + units(all_pairs * (bytes[outer] + bytes[inner]) * CACHED_BYTE);
@@ -202,6 +219,22 @@ fn stock_cost<'p>(
     Cost {
         startup: building,
         total: building + fetching + tests(pairs, candidates * workload.equal_share),
+    }
+}
+
+/// How much of its inner side a loop without parameters reads. A row that is done at its first match
+/// may find that at once, and then a join that streams the inner side stops as early.
+fn share_of_inner<'p>(
+    stock: &StockJoin<'p>,
+    workload: &Workload<'p>,
+    outer: Side,
+    is_selective: bool,
+) -> f64 {
+    let is_plain_loop = stock.is_loop() && !stock.is_parameterized();
+    if is_plain_loop && is_selective && workload.join.kind.retires(outer) {
+        (1.0 / ERROR_IN_ROWS).max(1.0 / workload.rows[outer.other()])
+    } else {
+        1.0
     }
 }
 

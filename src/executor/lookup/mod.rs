@@ -3,8 +3,10 @@
 //! Each rescan is a lookup. At first the node answers it from stock's own scan, with our refinement
 //! and with shapes that stay prepared. It adds up what those lookups take, and once that has paid for
 //! loading the whole table, it loads it and answers from memory. So however wrong the planner was,
-//! we lose a fraction of what the lookups cost. If the table does not fit, the lookups go on.
+//! we lose a fraction of what the lookups cost. If the table does not fit, or turns out slower than
+//! stock's scan, the lookups go on.
 
+mod account;
 mod by_distance;
 mod matching;
 mod searcher;
@@ -16,6 +18,7 @@ use std::rc::Rc;
 use engine::storage::{Budget, Env, RecordBuf};
 use engine::{Both, Side};
 
+use self::account::Account;
 use self::by_distance::{ByDistance, DistanceColumn};
 use self::matching::Matching;
 use self::searcher::Searcher;
@@ -25,12 +28,7 @@ use super::input::Input;
 use crate::pg::exec::{Child, CustomNode, Explain, Part, Setup, TempDisk};
 use crate::pg::packed::Packed;
 use crate::pg::{activity, allocator, guard, guc};
-use crate::spec::{LOOKUP_NODE, LookupSpec, MethodSpec, Prices};
-
-/// The lookups may end just after the load. It waits until we would then be behind stock by no more
-/// than this share of the lookups' time, and so many nanoseconds.
-const LOSS_SHARE: f64 = 0.3;
-const LOSS: f64 = 2e6;
+use crate::spec::{LOOKUP_NODE, LookupSpec, MethodSpec};
 
 /// No share of the memory limit is smaller than this.
 const LEAST_MEMORY: usize = 64 << 10;
@@ -52,7 +50,6 @@ pub struct LookupNode {
     /// Stock's scan, and the scan of the whole table.
     children: [Rc<Child>; 2],
     env: Rc<Env>,
-    prices: Prices,
     stage: Stage,
     /// The parameters as a row of the probe side, and the first child's latest row.
     outer: RecordBuf,
@@ -62,11 +59,9 @@ pub struct LookupNode {
     ids: RowIds,
     distance: Option<DistanceColumn>,
     table: Option<Table>,
-    /// The table's rows change with the second child's parameters, and the next three start again.
+    /// The table's rows change with the second child's parameters, and the next two start again.
     table_changes: u64,
-    /// The time that the lookups have taken, and that which they have saved against stock.
-    spent: f64,
-    saved: f64,
+    account: Account,
     has_passed_whole: bool,
     needs_whole_pass: bool,
     lookups: u64,
@@ -112,7 +107,6 @@ impl CustomNode for LookupNode {
             searcher,
             children: setup.children.clone(),
             env: Rc::new(Env::new(budget, disk, None, guard::INTERRUPTS)),
-            prices,
             stage: Stage::NotStarted,
             outer,
             row,
@@ -121,8 +115,7 @@ impl CustomNode for LookupNode {
             distance,
             table: None,
             table_changes: 0,
-            spent: 0.0,
-            saved: 0.0,
+            account: Account::new(prices),
             has_passed_whole: false,
             needs_whole_pass,
             lookups: 0,
@@ -177,11 +170,16 @@ impl LookupNode {
         self.lookups += 1;
         if self.table_changes != self.children[1].changes() {
             self.table_changes = self.children[1].changes();
-            (self.table, self.spent, self.saved, self.has_passed_whole) = (None, 0.0, 0.0, false);
+            (self.table, self.has_passed_whole) = (None, false);
+            self.account.start_again();
         }
-        let Prices { rescan, load, .. } = self.prices;
+        if self.table.is_some() && !self.account.does_table_pay(self.searcher.counters().candidates)
+        {
+            self.table = None;
+            self.account.give_up_loading();
+        }
         let is_due = self.table.is_none()
-            && load <= (2.0 * self.spent).min(LOSS + LOSS_SHARE * self.spent + self.saved)
+            && self.account.has_paid_for_load()
             && (self.has_passed_whole || !self.needs_whole_pass);
         let has_outer = is_due || self.table.as_ref().is_some_and(|it| it.rows.rows() > 0);
         let srid = has_outer.then(|| self.read_outer()).flatten();
@@ -193,7 +191,7 @@ impl LookupNode {
             self.searcher.search(&mut table.rows, self.outer.record());
             return Stage::Table;
         }
-        self.spent += rescan;
+        self.account.note_rescan();
         Stage::Child { has_outer }
     }
 
@@ -209,7 +207,7 @@ impl LookupNode {
         );
         match self.table {
             Some(_) => self.loaded_after = self.loaded_after.or(Some(self.lookups - 1)),
-            None => self.prices.load = f64::INFINITY,
+            None => self.account.give_up_loading(),
         }
     }
 
@@ -245,8 +243,7 @@ impl LookupNode {
                 }
             });
             let (rows, pages) = (i64::from(written.is_some()), activity::pages_read() - pages);
-            self.spent +=
-                self.prices.row * rows as f64 + self.prices.page * (pages - rows).max(0) as f64;
+            self.account.note_reading(rows, pages);
             self.has_passed_whole |= written.is_none();
             if written.is_none() || !is_tested {
                 return written;
@@ -258,7 +255,7 @@ impl LookupNode {
             self.row.set_id(self.ids.of_latest(&self.children[0]));
             let (is_match, is_settled) =
                 self.searcher.accepts(Both::new(self.row.record(), self.outer.record()));
-            self.saved += f64::from(is_settled) * self.prices.saving;
+            self.account.note_candidate(is_settled);
             if is_match {
                 return Some(());
             }

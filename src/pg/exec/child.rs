@@ -23,6 +23,8 @@ pub struct Child {
     /// A rescan waits for the next row, because there may be none.
     is_rescan_due: Cell<bool>,
     changes: Cell<u64>,
+    /// The answer of the node's last call, if `has_rows` has made it and nobody has read it yet.
+    peeked: Cell<Option<*mut TupleTableSlot>>,
     pub(super) liveness: Liveness,
 }
 
@@ -49,6 +51,7 @@ impl Child {
                 // The arms of an OR each scan the same table.
                 is_rescan_due: Cell::new(!(*estate).es_epq_active.is_null()),
                 changes: 0.into(),
+                peeked: None.into(),
                 liveness,
             }
         }
@@ -94,7 +97,24 @@ impl Child {
     #[inline(always)]
     pub fn with_next<T>(&self, read: impl FnOnce(Columns<'_>) -> T) -> Option<T> {
         // SAFETY: the node is running, and returns a slot of its result type.
-        unsafe { self.with_row(|node| (*node).ExecProcNode.map(|next| next(node)), read) }
+        unsafe { self.with_row(|node| self.next_slot(node), read) }
+    }
+
+    /// Whether there is a next row, which is left to be read.
+    pub fn has_rows(&self) -> bool {
+        // SAFETY: the node is running, and its slot stays as it is until the node is called again.
+        unsafe {
+            self.peeked.set(self.run(|node| self.next_slot(node)));
+            self.peeked.get().is_some_and(|it| !it.is_null() && (*it).tts_flags & EMPTY == 0)
+        }
+    }
+
+    /// # Safety
+    /// `node` must be this child's, and the caller must be within `run`.
+    #[inline(always)]
+    unsafe fn next_slot(&self, node: *mut PlanState) -> Option<*mut TupleTableSlot> {
+        // SAFETY: as the caller promised.
+        self.peeked.take().or_else(|| unsafe { (*node).ExecProcNode.map(|next| next(node)) })
     }
 
     /// # Safety
@@ -128,6 +148,7 @@ impl Child {
         unsafe {
             guard::call(|| {
                 if self.is_rescan_due.take() || !(*self.node).chgParam.is_null() {
+                    self.peeked.set(None);
                     ExecReScan(self.node);
                 }
                 step(self.node)

@@ -5,8 +5,8 @@ use engine::storage::INDEX_BYTES_PER_ROW;
 
 use crate::pg::guc;
 use crate::pg::plan::{Path, Planner};
-use crate::planner::estimate;
 use crate::planner::times::{self, POINT_BYTES};
+use crate::planner::{estimate, rivals};
 use crate::shapes::{ShapeType, SpatialClause, Test};
 use crate::spec::{MethodSpec, Prices};
 
@@ -47,7 +47,9 @@ pub fn of<'p>(
     let reading =
         if whole.index_clauses().is_empty() { stored * SCAN_ROW } else { rows * times::FETCH_ROW };
     let computing = times::nanos(planner.cost_of(shape).per_tuple) / 10.0;
-    let load = times::START + reading + rows * (LOAD_ROW + row_bytes * LOAD_BYTE + computing);
+    // A filter that the planner cannot see through may pass every row.
+    let most_rows = stored.min(rows * rivals::error_in_rows(planner, whole.rel()));
+    let load = times::START + reading + most_rows * (LOAD_ROW + row_bytes * LOAD_BYTE + computing);
 
     let is_searched =
         scan.index_clauses().iter().any(|it| SpatialClause::recognize(it.expr()).is_some());
@@ -61,7 +63,7 @@ pub fn of<'p>(
     };
     // The executor cannot tell an index's pages from those of the rows that a filter has removed.
     let is_filtered = rel.restrictions().iter().any(|it| !scan.index_clauses().contains(it));
-    let page = if is_sequential || !is_filtered { page } else { page.min(4.0 * HEAP_PAGE) };
+    let page = if is_sequential || !is_filtered { page } else { page.min(3.0 * HEAP_PAGE) };
     let is_recheck = is_geodetic && shape_bytes > 2.0 * POINT_BYTES;
     let (row, refines) = match method {
         MethodSpec::Nearest(_) => {
@@ -77,5 +79,20 @@ pub fn of<'p>(
     let row = row + if is_sequential { 0.0 } else { HEAP_PAGE };
     let saving = f64::from(refines) * 0.7 * times::postgis_call(shape_bytes, is_geodetic);
     let load = if may_fit { load } else { f64::INFINITY };
-    (refines || load.is_finite()).then_some(Prices { rescan: RESCAN, page, row, saving, load })
+    // Stock's scan can beat the table only by searching for more than the table does.
+    let searches =
+        scan.index_clauses().into_iter().filter(|it| !whole.rel().restrictions().contains(it));
+    let shapes_searched =
+        searches.filter(|it| SpatialClause::recognize(it.expr()).is_some()).count();
+    let has_keys = matches!(method, MethodSpec::Pairs(it) if it.keys.is_some());
+    let may_win = shapes_searched > 1 || (!is_sequential && !is_searched && !has_keys);
+    let candidate = f64::from(may_win && matches!(method, MethodSpec::Pairs(_))) * times::REFINE;
+    (refines || load.is_finite()).then_some(Prices {
+        rescan: RESCAN,
+        page,
+        row,
+        saving,
+        load,
+        candidate,
+    })
 }

@@ -83,6 +83,7 @@ pub fn offer<'p>(
                 algorithm: Algorithm::Nearest,
                 kind,
                 is_build_partial: inputs[Side::Build].parallel_workers > 0,
+                peeks_at_probe: false,
                 indexes: Both::default(),
                 index_costs: None,
                 method: MethodSpec::Nearest(spec.clone()),

@@ -12,8 +12,8 @@ pub const STREAM_SHARE: usize = 10;
 /// A block of this size has neighbours among its rows, and still stays in the cache.
 const BLOCK_BYTES: usize = 4 << 20;
 
-/// Where build rows retire, blocks grow from this size, so that little is read in vain.
-const FIRST_BLOCK_BYTES: usize = 16 << 10;
+/// Blocks grow from this size, so that little is read in vain under a LIMIT, or if build rows retire.
+const FIRST_BLOCK_BYTES: usize = 2 << 10;
 
 pub struct ProbeStream {
     pub build: Rc<Block>,
@@ -54,16 +54,11 @@ impl ProbeStream {
         if self.first_active == self.build.entries().len() {
             inputs.skip_unless_needed(Side::Probe);
         }
-        self.is_binning |= 2 * self.pairs > self.rows;
+        let full = inputs.env.budget.percent(STREAM_SHARE).min(self.block_bytes);
+        self.is_binning |= self.weight >= full && 2 * self.pairs > self.rows;
         let block = match &mut self.bins {
             Some(bins) if self.is_binning => inputs.stream_through(Side::Probe, bins),
-            _ => {
-                let mut weight = inputs.env.budget.percent(STREAM_SHARE).min(self.block_bytes);
-                if inputs.retires(Side::Build) {
-                    weight = weight.min(self.weight.max(FIRST_BLOCK_BYTES));
-                }
-                inputs.stream(Side::Probe, weight)
-            }
+            _ => inputs.stream(Side::Probe, full.min(FIRST_BLOCK_BYTES.max(self.weight / 2))),
         }?;
         (self.rows, self.weight) =
             (self.rows + block.entries().len(), self.weight + block.weight());
