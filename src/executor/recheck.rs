@@ -128,6 +128,10 @@ pub fn choose(
     if condition.locates_points && defects::breaks_cached_test(bytes[0], bytes[1]) {
         return None;
     }
+    // Only this predicate would relate the decoy in full, and it caches nothing of a collection.
+    if condition.name == Some("containsproperly") && defects::is_collection(bytes[0]) {
+        return None;
+    }
     let is_points = bytes.map(|it| Shape::read(it).is_some_and(|it| it.kind == Kind::Points));
     let rank = |at: usize| (!is_points[at], bytes[at].len());
     let at = match argument {

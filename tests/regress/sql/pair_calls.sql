@@ -116,6 +116,10 @@ SELECT rows, same FROM compare(
     'SELECT x.id FROM zone z, LATERAL (SELECT s.id FROM (SELECT 0 AS id, ST_Expand(ST_Centroid(z.geom), 0.1) AS geom UNION ALL TABLE spoke OFFSET 0) s
                                        WHERE ST_Covers(z.geom, s.geom) OFFSET 0) x WHERE x.id > 0');
 
+-- A decoy must not make GEOS fail on a collection of lines.
+SELECT rows, same FROM compare($$SELECT t.id, ST_ContainsProperly(c.geom, t.geom)
+    FROM (SELECT 'GEOMETRYCOLLECTION(LINESTRING(0 0,46 46))'::geometry OFFSET 0) c(geom) JOIN thing t ON c.geom && t.geom$$);
+
 -- A branch that is not taken raises no error, and one that is taken raises PostGIS's.
 SELECT count(CASE WHEN s < -5 THEN ST_Covers(a, ST_SetSRID(b, 4326)) END) FROM pair;
 \set VERBOSITY sqlstate

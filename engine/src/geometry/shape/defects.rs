@@ -1,6 +1,6 @@
 //! Values on which PostGIS misbehaves in ways that their boxes do not show.
 
-use super::layout::{Kind, Shape};
+use super::layout::{COLLECTION, Flags, Kind, Shape, type_and_count};
 
 /// Whether some x or y may be NaN or infinite. A stored box leaves a NaN vertex out, and yet
 /// PostGIS can find such a shape at distance 0 from anything.
@@ -25,4 +25,10 @@ pub fn breaks_cached_test(a: &[u8], b: &[u8]) -> bool {
         (points.kind, polygons.kind) == (Kind::Points, Kind::Polygons)
             && polygons.visit_chains(|_| Some(())).is_none()
     })
+}
+
+/// Whether it is a GEOMETRYCOLLECTION. GEOS 3.11 cannot relate one of lines to a shape that is far away.
+pub fn is_collection(bytes: &[u8]) -> bool {
+    let start = Flags::read(bytes).and_then(|flags| type_and_count(bytes, flags.body_offset()));
+    matches!(start, Some((COLLECTION, _)))
 }

@@ -10,6 +10,7 @@ pub(super) const POLYGON: u32 = 3;
 const MULTIPOINT: u32 = 4;
 pub(super) const MULTILINE: u32 = 5;
 pub(super) const MULTIPOLYGON: u32 = 6;
+pub(super) const COLLECTION: u32 = 7;
 const CIRCULAR_STRING: u32 = 8;
 const TRIANGLE: u32 = 14;
 pub(super) const LAST_TYPE: u32 = 15;
