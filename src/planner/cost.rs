@@ -123,7 +123,9 @@ impl Way<'_> {
             AppliesTo::Boxes | AppliesTo::Directions | AppliesTo::Neighbours => 1.0,
         };
         let candidates = self.workload.candidates * passing;
-        let (testing, finishing) = Workload { candidates, ..self.workload }.refining();
+        let key_share =
+            if self.algorithm.applies_to() == AppliesTo::Keys { 1.0 } else { key_share };
+        let (testing, finishing) = Workload { candidates, key_share, ..self.workload }.refining();
         let refining = testing + if outer.is_none() { finishing } else { 0.0 };
         let startup = units(START + before) + reading[Side::Build];
         let is_scanned = self.streams() && self.indexes[Side::Probe].is_none();

@@ -95,8 +95,13 @@ impl<'p> Replan<'_, 'p> {
         let (terms, laterals) = (Terms::Against(rivals), lateral.into_iter().collect());
         let offers =
             Offers { terms, estimates: self.estimates, laterals, has_taken: Cell::new(false) };
-        let joined =
-            self.search.rejoin(old, rels, &offers, || has_new_side || offers.has_taken.get());
+        // A low estimate of ours must not turn a join of stock's into a loop over all pairs.
+        let is_riskier = |new: Rel<'p>| {
+            let join = stock::likely_path(planner, new).and_then(|it| StockJoin::under(it, demand));
+            !model.is_quadratic() && join.is_some_and(|it| it.is_quadratic() && it.outer.rows > 1.0)
+        };
+        let keep = |new| offers.has_taken.get() || (has_new_side && !is_riskier(new));
+        let joined = self.search.rejoin(old, rels, &offers, keep);
         if joined.is_none() {
             clauses
                 .iter()

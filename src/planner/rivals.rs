@@ -20,7 +20,7 @@ use crate::shapes::{SpatialClause, uncast};
 const ERROR_IN_ROWS: f64 = 100.0;
 const ERROR_IN_HISTOGRAM: f64 = 2.0;
 /// The same for the candidates of each row, when statistics have been read.
-const ERROR_IN_CANDIDATES: f64 = 10.0;
+const ERROR_IN_CANDIDATES: f64 = 25.0;
 
 /// Nanoseconds for a row on either side of a hash join.
 const HASH_ROW: f64 = 50.0;
@@ -230,8 +230,7 @@ fn share_of_inner<'p>(
     outer: Side,
     is_selective: bool,
 ) -> f64 {
-    let is_plain_loop = stock.is_loop() && !stock.is_parameterized();
-    if is_plain_loop && is_selective && workload.join.kind.retires(outer) {
+    if stock.is_quadratic() && is_selective && workload.join.kind.retires(outer) {
         (1.0 / ERROR_IN_ROWS).max(1.0 / workload.rows[outer.other()])
     } else {
         1.0

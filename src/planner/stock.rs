@@ -85,10 +85,20 @@ impl<'p> StockJoin<'p> {
 
     /// The demands on its outer and its inner side.
     pub fn demands(&self) -> [Demand; 2] {
-        let is_hashed = self.path.pathtype == NodeTag::T_HashJoin;
-        [
-            self.demand,
-            if is_hashed { Demand::ALL } else { Demand { is_ordered: false, ..self.demand } },
-        ]
+        match self.path.pathtype {
+            NodeTag::T_HashJoin => [self.demand, Demand::ALL],
+            // A merge join stops at the end of either side. It sorts a side that has no order.
+            NodeTag::T_MergeJoin => [self.outer, self.inner].map(|side| {
+                let least_share = self.demand.least_share / 100.0;
+                let streamed = Demand { least_share, is_ordered: true, ..self.demand };
+                if side.is_ordered() { streamed } else { Demand::ALL }
+            }),
+            _ => [self.demand, Demand { is_ordered: false, ..self.demand }],
+        }
+    }
+
+    /// Whether it is a loop that tests every pair of rows.
+    pub fn is_quadratic(&self) -> bool {
+        self.is_loop() && !self.is_parameterized()
     }
 }

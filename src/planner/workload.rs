@@ -133,10 +133,12 @@ impl<'p> Workload<'p> {
         if is_native { REFINE } else { 2.0 * times::postgis_call(a.min(b) + a.max(b) / 50.0, true) }
     }
 
-    /// A row that retires at its first match takes only a few candidates.
+    /// A row that retires at its first match takes only a few candidates that pass the keys.
     pub fn wanted_candidates(&self) -> f64 {
         let retiring = Side::BOTH.into_iter().find(|&side| self.join.kind.retires(side));
-        retiring.map_or(self.candidates, |side| self.candidates.min(4.0 * self.rows[side]))
+        retiring.map_or(self.candidates, |side| {
+            self.candidates.min(4.0 * self.rows[side] / self.key_share)
+        })
     }
 
     /// The time to prepare the complex shapes of both sides.

@@ -9,6 +9,7 @@ use pgrx::pg_sys::{self, List, NodeTag};
 use serde::{Deserialize, Serialize};
 
 use super::handles::{Clause, Path, Planner, Rel};
+use super::jit;
 use super::nulling::{self, Reference};
 use crate::pg::context::Methods;
 use crate::pg::expr::Expr;
@@ -182,6 +183,7 @@ unsafe extern "C-unwind" fn plan(
         let private: Vec<*mut List> = list::items((*path).custom_private).collect();
         let [spec, exprs, computed, filters, outputs] = private[..] else { unreachable!() };
         let (planner, kind) = (Planner::new(root), &*(*path).methods.cast::<PathKind>());
+        jit::note_node();
         (kind.on_planned)(planner, Path::new(path), &Packed::from_lists(spec, exprs));
         let entries = list::items::<pg_sys::Plan>(children)
             .take(kind.children_in_scan)

@@ -6,6 +6,7 @@ use std::sync::OnceLock;
 use pgrx::pg_sys::{self, List, PlannedStmt, PlannerInfo, Query, RelOptInfo};
 
 use super::handles::{Planner, Rel};
+use super::jit;
 use super::search::{self, JoinSearch};
 use crate::pg::guard;
 
@@ -55,7 +56,9 @@ unsafe extern "C-unwind" fn on_statement<H: Hooks>(
 ) -> *mut PlannedStmt {
     let planner = PREVIOUS_PLANNER.get().copied().flatten().unwrap_or(standard_planner);
     // SAFETY: it gets our own arguments, and its errors pass through `guard::call`.
-    let plan = || unsafe { guard::call(|| planner(query, text, options, params)) };
+    let plan = || unsafe {
+        jit::with_higher_thresholds(|| guard::call(|| planner(query, text, options, params)))
+    };
     guard::callback(|| H::plan_statement(plan))
 }
 

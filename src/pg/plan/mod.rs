@@ -7,6 +7,7 @@ mod custom;
 mod handles;
 mod hooks;
 mod index;
+mod jit;
 mod nulling;
 mod path;
 mod planner;

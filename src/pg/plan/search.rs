@@ -68,7 +68,7 @@ impl<'p> JoinSearch<'p> {
         old: Rel<'p>,
         [left, right]: [Rel<'p>; 2],
         hook: &dyn JoinHook,
-        keep: impl FnOnce() -> bool,
+        keep: impl FnOnce(Rel<'p>) -> bool,
     ) -> Option<Rel<'p>> {
         let (planner, root) = (self.planner, self.planner.as_ptr());
         let know = |rels| {
@@ -80,7 +80,7 @@ impl<'p> JoinSearch<'p> {
         // SAFETY: this is how the genetic optimizer joins two relations.
         let joined = self.listening(Some(hook), || unsafe {
             let joined = Rel::maybe(server!(make_join_rel(root, left.as_ptr(), right.as_ptr())));
-            let joined = joined.filter(|it| keep() && !it.paths().is_empty())?;
+            let joined = joined.filter(|&it| !it.paths().is_empty() && keep(it))?;
             server!(generate_partitionwise_join_paths(root, joined.as_ptr()));
             if !planner.is_only(joined) {
                 server!(generate_useful_gather_paths(root, joined.as_ptr(), false));

@@ -13,7 +13,7 @@ use self::conditions::Conditions;
 use super::declined;
 use crate::pg::expr::Expr;
 use crate::pg::packed::Packed;
-use crate::pg::plan::{Clause, Path, PathKind, Planner, Rel};
+use crate::pg::plan::{Path, PathKind, Planner, Rel};
 use crate::spec::{LOOKUP_NODE, LookupSpec, MethodSpec};
 
 static LOOKUP_PATHS: PathKind = PathKind::new(LOOKUP_NODE, 1, note_taken);
@@ -98,16 +98,15 @@ fn single<'p>(
         }
     }
     // A search by distance leaves each row of stock's scan as it is, so that scan keeps its filters.
-    // An equality likely removes most rows, which then need not be copied.
-    let stays = |it: &Clause<'p>| match &method {
-        MethodSpec::Nearest(_) => true,
+    // Otherwise it keeps the cheap ones, and the rows that they remove need not be copied.
+    let kept = match &method {
+        MethodSpec::Nearest(_) => conditions.tested.len(),
         MethodSpec::Pairs(pairs) => {
-            let expr = it.expr();
-            expr.as_operation("=").is_some() && expr.cannot_fail() && pairs.early.contains(&expr)
+            let both = conditions.tested.iter().zip(&pairs.early);
+            both.take_while(|(tested, early)| tested.expr() == **early).count()
         }
     };
-    let mut filters = conditions.below.clone();
-    filters.extend(conditions.tested.iter().copied().filter(stays));
+    let filters = [&conditions.below, &conditions.tested[..kept]].concat();
     let children = [
         scan.rescoped(&columns, &filters),
         conditions.whole_scan()?.rescoped(&columns, &conditions.below),

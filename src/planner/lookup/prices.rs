@@ -62,7 +62,8 @@ pub fn of<'p>(
         () => BTREE_PAGE,
     };
     // The executor cannot tell an index's pages from those of the rows that a filter has removed.
-    let is_filtered = rel.restrictions().iter().any(|it| !scan.index_clauses().contains(it));
+    let is_filtered = (rel.restrictions().iter())
+        .any(|it| !scan.index_clauses().contains(it) && it.expr().as_operation("<>").is_none());
     let page = if is_sequential || !is_filtered { page } else { page.min(3.0 * HEAP_PAGE) };
     let is_recheck = is_geodetic && shape_bytes > 2.0 * POINT_BYTES;
     let (row, refines) = match method {

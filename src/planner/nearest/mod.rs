@@ -100,7 +100,7 @@ pub fn offer<'p>(
     };
     let is_admitted = |inputs: &Both<Path<'p>>| {
         let Some(stock) = rival else { return true };
-        if !is_subquery && (!stock.is_loop() || stock.is_parameterized()) {
+        if !is_subquery && !stock.is_quadratic() {
             return false;
         }
         let few_rows = outer.rows / rivals::error_in_rows(planner, outer);
