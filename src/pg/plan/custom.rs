@@ -59,11 +59,14 @@ impl PathKind {
     /// A path to stand in for a scan, at the same cost and with the same order and parameters.
     pub fn in_place_of<'p>(
         &'static self,
+        planner: Planner<'p>,
         scan: Path<'p>,
         children: [Path<'p>; 2],
         computed: Vec<Expr<'p>>,
         spec: &(impl Serialize + Deserialize<'p>),
     ) -> Path<'p> {
+        // The node may use a parameter that the scan does not, and that no worker would be sent.
+        let is_safe = planner.is_parallel_safe(&Packed::new(spec).exprs);
         let path = CustomPath {
             rel: scan.rel(),
             children,
@@ -71,7 +74,7 @@ impl PathKind {
             filters: Vec::new(),
             gates: &[],
             workers: 0,
-            is_parallel_safe: scan.parallel_safe,
+            is_parallel_safe: scan.parallel_safe && is_safe,
             rows: scan.rows,
             cost: Cost::of(scan),
         };

@@ -132,7 +132,7 @@ fn single<'p>(
         needs_whole_pass,
         memory_share,
     };
-    Some(LOOKUP_PATHS.in_place_of(scan, children, Vec::from_iter(distance), &spec))
+    Some(LOOKUP_PATHS.in_place_of(planner, scan, children, Vec::from_iter(distance), &spec))
 }
 
 fn note_taken<'p>(planner: Planner<'p>, path: Path<'p>, spec: &Packed<'p>) {

@@ -128,7 +128,9 @@ def unreached(rng: Random) -> Case:
         prefix = "WITH c AS MATERIALIZED (SELECT g, sign(100 / (99 - id)) AS n FROM b) "
         value = "n FROM c WHERE ST_DWithin(c.g, a.g, 1.5) LIMIT 1"
     statements = ["BEGIN", "SET LOCAL ROLE pg_read_all_data", f"{prefix}SELECT a.id, (SELECT {value}) FROM a", "COMMIT"]
-    return left_alone(rng, Case(tables, statements, routines=routines), is_served=False)
+    # Workers would read ahead in the common table, for stock too.
+    settings = {"max_parallel_workers_per_gather": "0"} if prefix else {}
+    return left_alone(rng, Case(tables, statements, routines=routines, settings=settings), is_served=False)
 
 
 def secured(rng: Random) -> Case:

@@ -116,5 +116,28 @@ FROM (VALUES
     ('nearest', 'SELECT id, (SELECT p.id FROM tract p ORDER BY p.geom <-> t.geom, p.id LIMIT 1) FROM thing t')
 ) each(name, query), looked_up(query);
 
+-- A worker is not sent the outer row, so a search by distance stays out of it.
+BEGIN;
+SET LOCAL max_parallel_workers_per_gather = 2;
+SET LOCAL parallel_setup_cost = 0;
+SET LOCAL parallel_tuple_cost = 0;
+SET LOCAL parallel_leader_participation = off;
+SELECT rows, same FROM looked_up('SELECT id, (SELECT p.id FROM tract p ORDER BY p.geom <-> t.geom, p.id LIMIT 1) FROM thing t WHERE id < 3');
+ROLLBACK;
+
+-- PostGIS's costs alone do not call for JIT.
+CREATE FUNCTION pg_temp.is_compiled(enabled boolean, threshold float8) RETURNS boolean
+LANGUAGE plpgsql SET jit = on AS $$
+DECLARE
+    plan jsonb;
+BEGIN
+    PERFORM set_config('spatial_join.enabled', enabled::text, true), set_config('jit_above_cost', threshold::text, true);
+    EXECUTE 'EXPLAIN (FORMAT JSON) SELECT (SELECT count(*) FROM square p WHERE ST_Intersects(p.geom, t.geom)) FROM thing t' INTO plan;
+    RETURN plan->0 ? 'JIT';
+END
+$$;
+SELECT pg_temp.is_compiled(false, 1e5) = pg_jit_available() AS stock, pg_temp.is_compiled(true, 1e5) AS ours,
+       pg_temp.is_compiled(true, 1e3) = pg_jit_available() AS ours_if_far_above;
+
 DROP FUNCTION looked_up;
 DROP TABLE site, plot, spot, city, moved, tract;

@@ -36,8 +36,8 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
         return driver::start(&inputs.env, Partitioned, Corner::LOWEST, spools);
     }
     let mut stream = ProbeStream::new(build.all.into_block(&inputs.env), None);
-// With several searches for each leaf in a block, most of them find it in the cache.
-stream.block_bytes = stream.block_bytes.max(stream.build.weight() / 4);
+    // With several searches for each leaf in a block, most of them find it in the cache.
+    stream.block_bytes = stream.block_bytes.max(stream.build.weight() / 4);
     Box::new(Streamed { stream, tree: None, current: None })
 }
 
@@ -82,7 +82,8 @@ impl Scheme for Partitioned {
         let count = count.min(partition::max_partitions(env));
         let extent_of = |row: Record<'_>| extent(row.bbox(), row.keys());
         let samples = Both::from_fn(|side| pass.tapes[side].sample(env, extent_of));
-        let cuts = Cuts::choose(env, *corner, &samples, side_to_hold(pass.tapes), count, MOST_COPIES);
+        let cuts =
+            Cuts::choose(env, *corner, &samples, side_to_hold(pass.tapes), count, MOST_COPIES);
         drop(samples);
         if cuts.corners.len() < 2 {
             return None;

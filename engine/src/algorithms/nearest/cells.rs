@@ -7,11 +7,11 @@ use std::rc::Rc;
 
 use super::curve::Curve;
 use crate::geometry::Keys;
-use crate::index::frontier::Frontier;
 use crate::index::KeyTree;
+use crate::index::frontier::Frontier;
 use crate::storage::{
-    Block, BlockBuilder, Env, INDEX_BYTES_PER_ROW, Record, RecordBuf, Reservation, Tape, TapeReader,
-    TapeWriter,
+    Block, BlockBuilder, Env, INDEX_BYTES_PER_ROW, Record, RecordBuf, Reservation, Tape,
+    TapeReader, TapeWriter,
 };
 use crate::{Grow, Side, alloc};
 
@@ -39,7 +39,7 @@ pub struct Cell {
 impl Cell {
     fn new(env: &Env, rows: Rc<Block>, searches: Option<&[Keys]>) -> Self {
         let tree = KeyTree::new(env, &rows, searches);
-let boxless = KeyTree::of_boxless(env, &rows, searches);
+        let boxless = KeyTree::of_boxless(env, &rows, searches);
         let _search = env.budget.reserve(rows.entries().len() * Frontier::BYTES_PER_SLOT);
         Self { tree, boxless, rows, _search }
     }
@@ -67,10 +67,12 @@ impl Cells {
         } else {
             let [least, most] = CELL_SHARES.map(|share| env.budget.percent(share));
             let listed = LISTED_BYTES + searches.as_ref().map_or(0, |_| LISTED_KEY_BYTES);
-let most_cells = (env.budget.percent(LIST_SHARE) / listed).max(1);
+            let most_cells = (env.budget.percent(LIST_SHARE) / listed).max(1);
             let weight = (rows.weight() / most_cells).clamp(least, most);
-if let Some(searches) = &searches { curve.add_slabs(env, &rows, searches, weight / 2); }
-let keys = |row: Record<'_>| if searches.is_some() { row.keys() } else { Keys::ANY };
+            if let Some(searches) = &searches {
+                curve.add_slabs(env, &rows, searches, weight / 2);
+            }
+            let keys = |row: Record<'_>| if searches.is_some() { row.keys() } else { Keys::ANY };
             let (boxed, boxless) = curve.sort(env, Side::Build, rows);
             let mut tapes = cut(env, boxed, weight, keys);
             let first_boxless = tapes.len();
@@ -80,7 +82,9 @@ let keys = |row: Record<'_>| if searches.is_some() { row.keys() } else { Keys::A
         let (mut directory, mut row) = (BlockBuilder::new(env), RecordBuf::default());
         for (number, (tape, keys)) in tapes.iter().enumerate() {
             row.start(tape.summary().extent, 0, 0);
-if searches.is_some() { row.append(bytemuck::bytes_of(keys)); }
+            if searches.is_some() {
+                row.append(bytemuck::bytes_of(keys));
+            }
             row.set_id(number as u64);
             directory.push(row.record());
         }
@@ -89,7 +93,7 @@ if searches.is_some() { row.append(bytemuck::bytes_of(keys)); }
             first_boxless,
             _memory: env.budget.reserve(tapes.len() * TAPE_BYTES),
             tapes: alloc::collect(tapes.into_iter().map(|(tape, _)| tape)),
-searches,
+            searches,
             loaded: Vec::new(),
         }
     }
@@ -140,17 +144,22 @@ searches,
 }
 
 /// Each cell's tape, and the union of its rows' keys.
-fn cut(env: &Env, rows: Tape, weight: usize, keys: impl Fn(Record<'_>) -> Keys) -> Vec<(Tape, Keys)> {
+fn cut(
+    env: &Env,
+    rows: Tape,
+    weight: usize,
+    keys: impl Fn(Record<'_>) -> Keys,
+) -> Vec<(Tape, Keys)> {
     let file = env.files.create();
     let (mut reader, mut cells) = (TapeReader::new(rows), Vec::new());
     while reader.peek(env).is_some() {
         let mut cell = TapeWriter::on_disk(env, &file, (weight / 4).max(1024));
-let mut union = Keys::NONE;
+        let mut union = Keys::NONE;
         while let Some(row) = reader.peek(env)
             && (cell.summary().rows == 0 || cell.summary().weight() + row.weight() <= weight)
         {
             cell.push(env, row);
-union = union.union(&keys(row));
+            union = union.union(&keys(row));
             reader.advance();
         }
         cells.checked_push((cell.finish(env), union));

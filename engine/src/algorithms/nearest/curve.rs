@@ -2,10 +2,10 @@
 //! needs the same.
 
 use crate::algorithms::parts::sort;
-use crate::{Side, alloc};
 use crate::geometry::{BBox, Keys};
 use crate::index::{Slabs, hilbert};
 use crate::storage::{Env, Record, Tape, TapeWriter};
+use crate::{Side, alloc};
 
 /// The share of memory for sorting, in percent.
 const SORT_SHARE: usize = 50;
@@ -50,8 +50,12 @@ impl Curve {
             let position = in_plane(row.bbox().center());
             let Some((slabs, borders)) = &self.slabs else { return position };
             let (keys, middle) = (row.keys(), row.keys().low.midpoint(row.keys().high));
-// A probe row belongs among the narrow build rows that it meets, however wide it is.
-let rank = slabs.rank(&if side == Side::Build { keys } else { Keys { low: middle, high: middle, ..keys } });
+            // A probe row belongs among the narrow build rows that it meets, however wide it is.
+            let rank = slabs.rank(&if side == Side::Build {
+                keys
+            } else {
+                Keys { low: middle, high: middle, ..keys }
+            });
             let slab = borders.partition_point(|&border| border <= rank) as u64;
             (((slab << 32) + u64::from(position)) / (borders.len() as u64 + 1)) as u32
         };

@@ -2,12 +2,12 @@
 
 use std::f64::consts::PI;
 
+use crate::geometry::globe::Spheroid;
 use crate::geometry::{BBox, Keys};
 use crate::index::KeyTree;
-use crate::storage::Env;
-use crate::geometry::globe::Spheroid;
 use crate::index::frontier::{Boxes, Gaps, apart, planar_gaps};
 use crate::index::lanes::{greater, lesser};
+use crate::storage::Env;
 
 /// Rounding makes a gap too large by less than this factor, unless it is so small as to underflow.
 const SLACK: f64 = 1.0 + 1e-5;
@@ -51,7 +51,13 @@ pub enum Metric {
 impl Metric {
     /// The gaps of each node of the tree, as a `Frontier` asks for them.
     #[inline]
-    pub(crate) fn gaps_in(&self, env: &Env, tree: &KeyTree, query: &BBox, keys: &Keys) -> impl Fn(usize, usize) -> Gaps {
+    pub(crate) fn gaps_in(
+        &self,
+        env: &Env,
+        tree: &KeyTree,
+        query: &BBox,
+        keys: &Keys,
+    ) -> impl Fn(usize, usize) -> Gaps {
         move |level, node| tree.gaps(env, (level, node), keys, |boxes| self.gaps(boxes, query))
     }
 

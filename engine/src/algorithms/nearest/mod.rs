@@ -74,15 +74,18 @@ impl Nearest {
         let spool = inputs.spool(Side::Build, env.budget.percent(BUILD_SHARE));
         let (mut curve, rows) = (Curve::through(spool.sample.boxes()), spool.all);
         drop((spool.own, spool.sample));
-let (cells, rest) = if rows.is_in_memory() {
-(Cells::new(&env, rows, &mut curve, has_keys.then(Vec::new)), None)
-} else {
-(Cells::new(&env, Tape::default(), &mut curve, None), Some(Both::new(rows, stored_probe_side(&mut inputs))))
-};
+        let (cells, rest) = if rows.is_in_memory() {
+            (Cells::new(&env, rows, &mut curve, has_keys.then(Vec::new)), None)
+        } else {
+            (
+                Cells::new(&env, Tape::default(), &mut curve, None),
+                Some(Both::new(rows, stored_probe_side(&mut inputs))),
+            )
+        };
         let per_search = (env.budget.percent(4) / size_of::<Neighbour>()).clamp(1, MOST_PER_SEARCH);
         Self {
-sorted: rest.is_some().then(|| Tape::default().reader()),
-passes: Passes { curve, rest, has_keys },
+            sorted: rest.is_some().then(|| Tape::default().reader()),
+            passes: Passes { curve, rest, has_keys },
             inputs,
             cells,
             block: Rc::new(Block::empty(&env)),
@@ -149,12 +152,12 @@ passes: Passes { curve, rest, has_keys },
         let env = Rc::clone(&self.inputs.env);
         self.block = Rc::new(Block::empty(&env));
         let weight = env.budget.percent(10).min(2 << 20);
-while self.passes.rest.is_some() && self.sorted.as_mut()?.peek(&env).is_none() {
-// The old cells must be freed before the build side is sorted again.
-self.cells = Cells::new(&env, Tape::default(), &mut self.passes.curve, None);
-let (cells, sorted) = self.passes.next(&env)?;
-(self.cells, self.sorted) = (cells, Some(sorted));
-}
+        while self.passes.rest.is_some() && self.sorted.as_mut()?.peek(&env).is_none() {
+            // The old cells must be freed before the build side is sorted again.
+            self.cells = Cells::new(&env, Tape::default(), &mut self.passes.curve, None);
+            let (cells, sorted) = self.passes.next(&env)?;
+            (self.cells, self.sorted) = (cells, Some(sorted));
+        }
         self.block = match &mut self.sorted {
             Some(reader) => reader.next_block(&env, weight),
             None => self.inputs.stream(Side::Probe, weight),

@@ -33,9 +33,13 @@ impl Passes {
             sample.sort_unstable_by(|a, b| a.width().total_cmp(&b.width()));
             let most = MOST_WIDTH * sample.get(sample.len() / 2).map_or(f64::INFINITY, Keys::width);
             sample.retain(|keys| keys.width() <= most);
-            searches = Some(alloc::collect(sampled(sample.len(), SEARCH_SAMPLE).map(|at| sample[at])));
-            let mut writers = [(); 2].map(|()| TapeWriter::on_disk(env, &env.files.create(), env.page_bytes()));
-            probe.for_each(env, |row| writers[usize::from(row.keys().width() > most)].push(env, row));
+            searches =
+                Some(alloc::collect(sampled(sample.len(), SEARCH_SAMPLE).map(|at| sample[at])));
+            let mut writers =
+                [(); 2].map(|()| TapeWriter::on_disk(env, &env.files.create(), env.page_bytes()));
+            probe.for_each(env, |row| {
+                writers[usize::from(row.keys().width() > most)].push(env, row)
+            });
             let [narrow, wide] = writers.map(|writer| writer.finish(env));
             self.rest = (wide.summary().rows > 0).then(|| Both::new(build.clone(), wide));
             probe = narrow;

@@ -104,7 +104,7 @@ impl<R: Measurer> Search<'_, R> {
             if is_over(self) {
                 return;
             }
-let (env, listed) = (self.env, directory.rows.entries()[number].row);
+            let (env, listed) = (self.env, directory.rows.entries()[number].row);
             if !self.cells.keys_of(directory.rows.record(listed)).meets(&keys) {
                 continue;
             }
@@ -113,7 +113,7 @@ let (env, listed) = (self.env, directory.rows.entries()[number].row);
             while let Some(slot) = dispatch!(env.simd, simd => tree.next(env, simd, &mut cursor)) {
                 self.env.interrupts.check();
                 self.consider(number, &cell, tree.boxes.row(slot));
- if is_over(self) {
+                if is_over(self) {
                     return;
                 }
             }

@@ -98,7 +98,7 @@ impl Descent {
         let Resident { rows, tree } = build.expect("the descent has ended");
         self.scan = Some(Scan { stream: ProbeStream::new(rows, None), tree, current: None });
         inputs.close_index(Side::Probe);
-inputs.fallback = Some("probe");
+        inputs.fallback = Some("probe");
     }
 }
 
