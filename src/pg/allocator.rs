@@ -6,6 +6,8 @@
 //! instead, and the next interrupt check raises the ERROR. Past that, FATAL ends this one
 //! connection in good order.
 
+#![cfg_attr(test, allow(dead_code, reason = "the tests' driver runs outside a server"))]
+
 use std::alloc::{GlobalAlloc, Layout, System};
 use std::ffi::{c_char, c_int};
 use std::sync::atomic::{AtomicPtr, AtomicUsize, Ordering::Relaxed};
@@ -66,7 +68,6 @@ fn retry(bytes: usize, allocate: &dyn Fn() -> *mut u8) -> *mut u8 {
     }
 }
 
-#[cfg_attr(test, expect(dead_code, reason = "the tests' driver runs outside a server"))]
 struct Reserving;
 
 #[cfg(not(test))]

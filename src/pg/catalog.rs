@@ -40,9 +40,12 @@ impl Identity {
     }
 }
 
+/// By catalog and OID.
+type Identities = FxHashMap<(Oid, Oid), Option<Rc<Identity>>>;
+
 thread_local! {
-    /// By catalog and OID. Finding an object's extension takes a scan of `pg_depend`.
-    static IDENTITIES: RefCell<FxHashMap<(Oid, Oid), Option<Rc<Identity>>>> = RefCell::default();
+    /// Finding an object's extension takes a scan of `pg_depend`.
+    static IDENTITIES: RefCell<Identities> = RefCell::default();
 }
 
 /// Has the identities forgotten whenever a function or a type changes.

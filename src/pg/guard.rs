@@ -36,6 +36,7 @@ macro_rules! server {
             // The compiler checks the types against pgrx's binding for this server version.
             pgrx::pg_sys::$function($($bound),*)
         } else {
+            #[allow(clippy::useless_transmute, reason = "a function may have no arguments")]
             let typed = std::mem::transmute::<
                 Untyped,
                 unsafe extern "C-unwind" fn($($crate::pg::guard::server!(@infer $bound)),*) -> _,

@@ -129,7 +129,9 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
     let is_brief = stock.is_parameterized()
         && stock_cost(stock, &expected, outer, false).up_to(share) < units(BRIEF);
     // Under a LIMIT stock may read few outer rows, and what a join's row costs is anyone's guess.
-    let reads_ahead = least_share < 1.0 && outer == Side::Build && join.rels[outer].relid == 0;
+    let is_join = join.rels[outer].relid == 0;
+    let reads_ahead =
+        stock.is_parameterized() && least_share < 1.0 && outer == Side::Build && is_join;
     // An algorithm that ignores the keys has no bound on its loss if the shapes select little.
     let more = if expected.is_guess { ERROR_IN_ROWS } else { ERROR_IN_CANDIDATES };
     let crowded = Workload {
@@ -137,7 +139,7 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
         ..selective
     };
     !is_brief
-        && !(reads_ahead && stock.is_parameterized())
+        && !reads_ahead
         && way.indexes[outer].is_none()
         && (join.keys.is_none() || keeps_up(crowded, true, share, 1.0))
         && keeps_up(expected, false, share, 1.0)
