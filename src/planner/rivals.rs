@@ -20,7 +20,7 @@ use crate::shapes::{SpatialClause, uncast};
 const ERROR_IN_ROWS: f64 = 100.0;
 const ERROR_IN_HISTOGRAM: f64 = 2.0;
 /// The same for the candidates of each row, when statistics have been read.
-const ERROR_IN_CANDIDATES: f64 = 10.0;
+const ERROR_IN_CANDIDATES: f64 = 25.0;
 
 /// Nanoseconds for a row on either side of a hash join.
 const HASH_ROW: f64 = 50.0;
@@ -129,7 +129,9 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
     let is_brief = stock.is_parameterized()
         && stock_cost(stock, &expected, outer, false).up_to(share) < units(BRIEF);
     // Under a LIMIT stock may read few outer rows, and what a join's row costs is anyone's guess.
-    let reads_ahead = least_share < 1.0 && outer == Side::Build && join.rels[outer].relid == 0;
+    let is_join = join.rels[outer].relid == 0;
+    let reads_ahead =
+        stock.is_parameterized() && least_share < 1.0 && outer == Side::Build && is_join;
     // An algorithm that ignores the keys has no bound on its loss if the shapes select little.
     let more = if expected.is_guess { ERROR_IN_ROWS } else { ERROR_IN_CANDIDATES };
     let crowded = Workload {
@@ -137,7 +139,7 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
         ..selective
     };
     !is_brief
-        && !(reads_ahead && stock.is_parameterized())
+        && !reads_ahead
         && way.indexes[outer].is_none()
         && (join.keys.is_none() || keeps_up(crowded, true, share, 1.0))
         && keeps_up(expected, false, share, 1.0)
@@ -230,8 +232,7 @@ fn share_of_inner<'p>(
     outer: Side,
     is_selective: bool,
 ) -> f64 {
-    let is_plain_loop = stock.is_loop() && !stock.is_parameterized();
-    if is_plain_loop && is_selective && workload.join.kind.retires(outer) {
+    if stock.is_quadratic() && is_selective && workload.join.kind.retires(outer) {
         (1.0 / ERROR_IN_ROWS).max(1.0 / workload.rows[outer.other()])
     } else {
         1.0

@@ -9,6 +9,7 @@ use pgrx::pg_sys::{self, List, NodeTag};
 use serde::{Deserialize, Serialize};
 
 use super::handles::{Clause, Path, Planner, Rel};
+use super::jit;
 use super::nulling::{self, Reference};
 use crate::pg::context::Methods;
 use crate::pg::expr::Expr;
@@ -58,11 +59,14 @@ impl PathKind {
     /// A path to stand in for a scan, at the same cost and with the same order and parameters.
     pub fn in_place_of<'p>(
         &'static self,
+        planner: Planner<'p>,
         scan: Path<'p>,
         children: [Path<'p>; 2],
         computed: Vec<Expr<'p>>,
         spec: &(impl Serialize + Deserialize<'p>),
     ) -> Path<'p> {
+        // The node may use a parameter that the scan does not, and that no worker would be sent.
+        let is_safe = planner.is_parallel_safe(&Packed::new(spec).exprs);
         let path = CustomPath {
             rel: scan.rel(),
             children,
@@ -70,7 +74,7 @@ impl PathKind {
             filters: Vec::new(),
             gates: &[],
             workers: 0,
-            is_parallel_safe: scan.parallel_safe,
+            is_parallel_safe: scan.parallel_safe && is_safe,
             rows: scan.rows,
             cost: Cost::of(scan),
         };
@@ -182,6 +186,7 @@ unsafe extern "C-unwind" fn plan(
         let private: Vec<*mut List> = list::items((*path).custom_private).collect();
         let [spec, exprs, computed, filters, outputs] = private[..] else { unreachable!() };
         let (planner, kind) = (Planner::new(root), &*(*path).methods.cast::<PathKind>());
+        jit::note_node();
         (kind.on_planned)(planner, Path::new(path), &Packed::from_lists(spec, exprs));
         let entries = list::items::<pg_sys::Plan>(children)
             .take(kind.children_in_scan)

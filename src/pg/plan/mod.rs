@@ -8,6 +8,7 @@ mod finished;
 mod handles;
 mod hooks;
 mod index;
+mod jit;
 mod nulling;
 mod path;
 mod planner;
