@@ -68,13 +68,13 @@ impl PreparedCall {
             Question::Distance => pair.distance().map(Value::from_float8).into(),
             Question::Comparison => {
                 let limit = pair.third.take().expect("a comparison has a limit");
-                let beside = pair.if_sound(|it| distance::beside(it, shapes, limit.float8()));
+                let beside = pair.natively(|it| distance::beside(it, shapes, limit.float8()));
                 let distance = beside.or_else(|| pair.distance());
                 distance.map_or(None.into(), |it| outer(&[Value::from_float8(it), limit]))
             }
             Question::Intersection(overlay) => pair.intersection(overlay, |it| Some(it).into()),
             Question::Area | Question::Length => {
-                let size = pair.if_sound(|store| {
+                let size = pair.natively(|store| {
                     store.ask(shapes, |refiner, a, b| match self.question {
                         Question::Area => refiner.intersection_area(a, b),
                         _ => refiner.intersection_length(a, b),
@@ -96,14 +96,14 @@ struct Pair<'a> {
 }
 
 impl<'a> Pair<'a> {
-    /// PostGIS has its own errors for two SRIDs.
     #[inline]
     fn has_one_srid(&self) -> bool {
         shape::srid(self.shapes[0].bytes) == shape::srid(self.shapes[1].bytes)
     }
 
+    /// Two SRIDs are left to PostGIS, which has its own errors for them.
     #[inline]
-    fn if_sound<T>(&mut self, settle: impl FnOnce(&mut ShapeStore) -> Option<T>) -> Option<T> {
+    fn natively<T>(&mut self, settle: impl FnOnce(&mut ShapeStore) -> Option<T>) -> Option<T> {
         self.has_one_srid().then(|| settle(self.store))?
     }
 
@@ -124,7 +124,7 @@ impl<'a> Pair<'a> {
     #[inline]
     fn holds(&mut self, condition: Condition, cached_calls: &mut CachedCalls) -> Option<bool> {
         let Self { shapes, third, .. } = *self;
-        self.if_sound(|store| predicate::settle(store, condition, shapes, third)).or_else(|| {
+        self.natively(|store| predicate::settle(store, condition, shapes, third)).or_else(|| {
             if condition.cached.is_some() && self.has_one_srid() {
                 cached_calls.holds(self.call, self.inner, condition, shapes)
             } else {
@@ -136,7 +136,7 @@ impl<'a> Pair<'a> {
     #[inline]
     fn distance(&mut self) -> Option<f64> {
         let Self { inner, shapes, .. } = *self;
-        self.if_sound(|store| distance::exactly(store, shapes, || habits::formula(inner)))
+        self.natively(|store| distance::exactly(store, shapes, || habits::formula(inner)))
             .or_else(|| self.postgis(self.detoasted()).map(Value::float8))
     }
 
@@ -147,10 +147,10 @@ impl<'a> Pair<'a> {
         finish: impl FnOnce(Value<'_>) -> Returned,
     ) -> Returned {
         let Self { inner, shapes, third, .. } = *self;
-        let (mut arguments, clipped) = (self.detoasted(), OwnedValue::varlena);
+        let mut arguments = self.detoasted();
         let part;
         if overlay == Overlay::Exact {
-            let spelt = self.if_sound(|store| {
+            let spelt = self.natively(|store| {
                 let enclosed = store.ask(shapes, |refiner, a, b| refiner.enclosed(a, b))?;
                 Some(enclosed.spelt(shapes.map(|it| it.bytes), &habits::spelling(inner, third)?))
             });
@@ -158,15 +158,15 @@ impl<'a> Pair<'a> {
                 return finish(OwnedValue::varlena(&bytes).value());
             }
         } else {
-            match self.if_sound(|it| it.ask(shapes, |it, a, b| it.intersection_shortcut(a, b))) {
+            match self.natively(|it| it.ask(shapes, |it, a, b| it.intersection_shortcut(a, b))) {
                 Some(Shortcut::First) => return finish(arguments[0]),
                 Some(Shortcut::Second) => return finish(arguments[1]),
                 Some(Shortcut::ClipFirst(bytes)) => {
-                    part = clipped(&bytes);
+                    part = OwnedValue::varlena(&bytes);
                     arguments[0] = part.value();
                 }
                 Some(Shortcut::ClipSecond(bytes)) => {
-                    part = clipped(&bytes);
+                    part = OwnedValue::varlena(&bytes);
                     arguments[1] = part.value();
                 }
                 None => (),
