@@ -146,6 +146,10 @@ impl Matcher for JoinMatcher {
         self.tester.recheck(pair)
     }
 
+    fn cached_side(&self, pair: Both<Record<'_>>) -> Option<Side> {
+        self.tester.cached_side(pair)
+    }
+
     fn forget(&mut self, side: Side) {
         self.tester.forget(side);
     }

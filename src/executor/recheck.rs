@@ -64,6 +64,20 @@ impl Recheck {
         self.cached.set(None);
     }
 
+    /// Of two geographies, the one that is put into PostGIS's cache. It has none for two points.
+    pub fn cached_geography(&self, values: Both<Value<'_>>) -> Option<Side> {
+        self.cache.as_ref().filter(|(condition, ..)| condition.is_geodetic())?;
+        let stored = values.map(Value::varlena);
+        let is_point = stored.map(|it| it.plain().and_then(shape::geography::point).is_some());
+        (is_point != Both([true; 2]))
+            .then(|| self.larger(Both::from_fn(|side| (!is_point[side], stored[side].len()))))
+    }
+
+    /// The first argument wins a tie.
+    fn larger(&self, rank: Both<(bool, usize)>) -> Side {
+        if rank[self.first.other()] > rank[self.first] { self.first.other() } else { self.first }
+    }
+
     /// The pair must be in the frame, and have boxes.
     pub fn holds(
         &self,
@@ -84,15 +98,9 @@ impl Recheck {
             return run(values);
         };
         let (sides, stored) = ([self.first, self.first.other()], values.map(Value::varlena));
-        let larger =
-            |rank: Both<(bool, usize)>| sides[usize::from(rank[sides[1]] > rank[sides[0]])];
         let number = self.decoys.get();
         let chosen = if condition.is_geodetic() {
-            let is_point = stored.map(|it| it.plain().and_then(shape::geography::point).is_some());
-            if is_point == Both([true; 2]) {
-                return run(values);
-            }
-            let side = larger(Both::from_fn(|side| (!is_point[side], stored[side].len())));
+            let Some(side) = self.cached_geography(values) else { return run(values) };
             Some((side, false, geography::point(srids[side], f64::from(number) * 1e-8, 0.5)))
         } else {
             shapes.with_operands(
@@ -110,7 +118,7 @@ impl Recheck {
                         CachedArgument::First => sides[0],
                         CachedArgument::Second => sides[1],
                         CachedArgument::Either => {
-                            larger(Both::from_fn(|side| (!is_points[side], bytes[side].len())))
+                            self.larger(Both::from_fn(|side| (!is_points[side], bytes[side].len())))
                         }
                     };
                     let is_for_points = is_points[side.other()];

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use engine::geometry::globe::Spheroid;
 use engine::geometry::shape::{self, geography};
 use engine::geometry::trapezoid::Trapezoid;
 use engine::refine::{Predicate, RasterTest, Refiner, Verdict};
@@ -15,7 +16,7 @@ use super::shape_cache::ShapeCache;
 use crate::pg::exec::{Frame, Layout, Program, Setup};
 use crate::pg::guard;
 use crate::pg::value::Value;
-use crate::shapes::{Condition, Settles, Test};
+use crate::shapes::{Condition, GlobeTest, Settles, Test};
 use crate::spec::PairSpec;
 
 /// A `PairSpec`, compiled.
@@ -106,6 +107,13 @@ impl PairConditions {
     fn distance(&self, pair: Both<Record<'_>>) -> f64 {
         self.inputs[self.distance_side].distance_of(pair.of(self.distance_side)).unwrap_or(f64::NAN)
     }
+
+    /// What a distance on the globe is measured on.
+    #[inline]
+    fn surface(&self, pair: Both<Record<'_>>) -> Option<Spheroid> {
+        let spheroid = self.inputs[Side::Build].spheroid(Layout::srid(pair[Side::Build]))?;
+        Some(if self.condition.use_spheroid? { spheroid } else { spheroid.sphere() })
+    }
 }
 
 /// The longitude and latitude of a point, be it a geography or a geometry.
@@ -170,6 +178,12 @@ impl PairTester {
             && frame.holds(it.after, &[])
     }
 
+    /// The side whose shape PostGIS will have in its cache, where that is known without a look inside.
+    pub fn cached_side(&self, pair: Both<Record<'_>>) -> Option<Side> {
+        let it = &*self.conditions;
+        it.clause.cached_geography(Both::from_fn(|side| it.inputs[side].shape(pair[side])))
+    }
+
     /// None of the side's rows so far will come again.
     pub fn forget(&mut self, side: Side) {
         self.shapes.forget(side);
@@ -232,24 +246,41 @@ impl PairTester {
             return it.conclude(verdict, shapes);
         }
         match it.condition.test {
-            Test::Geodetic { equal_points_match } => {
+            Test::Geodetic { equal_points_match, shapes: test } => {
                 let Both([a, b]) = shapes.map(|shape| shape.varlena().plain().and_then(place));
-                let within = |(a, b)| {
-                    if equal_points_match && a == b {
-                        return Some(true);
+                match a.zip(b) {
+                    Some((a, b)) if equal_points_match && a == b => Verdict::Yes,
+                    Some((a, b)) => {
+                        it.surface(pair).and_then(|on| on.within(a, b, it.distance(pair))).into()
                     }
-                    let spheroid =
-                        it.inputs[Side::Build].spheroid(Layout::srid(pair[Side::Build]))?;
-                    let surface =
-                        if it.condition.use_spheroid? { spheroid } else { spheroid.sphere() };
-                    surface.within(a, b, it.distance(pair))
-                };
-                a.zip(b).and_then(within).into()
+                    None => self.refine_on_globe(test, pair, shapes),
+                }
             }
             Test::Trapezoids => {
                 Some(shapes.0[0].fixed::<Trapezoid>().intersects(&shapes.0[1].fixed())).into()
             }
             Test::Planar(_) | Test::Boxes | Test::Clause => Verdict::Unsure,
         }
+    }
+
+    #[inline(never)]
+    fn refine_on_globe(
+        &mut self,
+        test: GlobeTest,
+        pair: Both<Record<'_>>,
+        shapes: Both<Value<'_>>,
+    ) -> Verdict {
+        let it = &*self.conditions;
+        let predicate = match test {
+            GlobeTest::Relation(predicate) => Some(predicate),
+            GlobeTest::Distance(within) => it.surface(pair).map(|on| within(it.distance(pair), on)),
+            GlobeTest::Clause => None,
+        };
+        let Some(predicate) = predicate else { return Verdict::Unsure };
+        let rows = Both::from_fn(|side| (pair[side].id(), shapes[side].varlena()));
+        self.shapes.with_operands(rows, |Both([build, probe])| {
+            let (a, b) = if it.first == Side::Build { (build, probe) } else { (probe, build) };
+            self.refiner.test_on_globe(predicate, a, b)
+        })
     }
 }

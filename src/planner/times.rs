@@ -50,6 +50,11 @@ pub fn postgis_call(bytes: f64, is_geodetic: bool) -> f64 {
     if is_geodetic { 1500.0 + 20.0 * bytes } else { 600.0 + 3.0 * bytes }
 }
 
+/// A candidate in native refinement of geographies, by the size of the smaller one.
+pub fn refine_on_globe(bytes: f64) -> f64 {
+    300.0 + bytes
+}
+
 /// A descent of a GiST index. That of a geography has boxes of three dimensions.
 pub fn gist_descent(rows: f64, is_geodetic: bool) -> f64 {
     (rows + 2.0).log2() * if is_geodetic { 750.0 } else { 250.0 }

@@ -125,12 +125,17 @@ impl<'p> Workload<'p> {
         )
     }
 
-    /// The time for one candidate. Of geographies, only points are settled natively.
+    /// The time for one candidate.
     fn testing(&self) -> f64 {
-        let Both([a, b]) = self.shape_bytes;
-        let is_native = !self.join.spatial.condition.is_geodetic() || a.max(b) <= POINT_BYTES;
+        let (Both([a, b]), condition) = (self.shape_bytes, self.join.spatial.condition);
+        if !condition.is_geodetic() || a.max(b) <= POINT_BYTES {
+            return REFINE;
+        }
+        if condition.refines_shapes() {
+            return times::refine_on_globe(a.min(b));
+        }
         // Our boxes on the globe are looser than PostGIS's, and it indexes a shape again for each batch.
-        if is_native { REFINE } else { 2.0 * times::postgis_call(a.min(b) + a.max(b) / 50.0, true) }
+        2.0 * times::postgis_call(a.min(b) + a.max(b) / 50.0, true)
     }
 
     /// A row that retires at its first match takes only a few candidates.

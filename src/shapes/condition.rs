@@ -8,7 +8,7 @@ use engine::geometry::shape::{Extent, defects, geography};
 use engine::refine::Verdict;
 use serde::{Deserialize, Serialize};
 
-use super::predicates::{BoxRule, Form, PREDICATES, Predicate, Settles, Surface, Test};
+use super::predicates::{BoxRule, Form, GlobeTest, PREDICATES, Predicate, Settles, Surface, Test};
 use crate::pg::value::Value;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -86,6 +86,15 @@ impl Condition {
     /// Whether a test of it reads more of a shape than its box.
     pub fn reads_coordinates(self) -> bool {
         !matches!(self.test, Test::Boxes | Test::Trapezoids)
+    }
+
+    /// Whether the engine settles most pairs of it, of whatever kinds of shape.
+    pub fn refines_shapes(self) -> bool {
+        match self.test {
+            Test::Geodetic { shapes: GlobeTest::Distance(_), .. } => self.use_spheroid.is_some(),
+            Test::Geodetic { shapes: GlobeTest::Clause, .. } | Test::Boxes | Test::Clause => false,
+            _ => true,
+        }
     }
 
     /// The engine's test on coordinates, if there is one.

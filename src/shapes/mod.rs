@@ -17,6 +17,6 @@ pub use clause::{SpatialClause, uncast};
 pub use condition::Condition;
 pub use direction::WantedDirections;
 pub use measure::Measure;
-pub use predicates::{CachedArgument, Form, PREDICATES, Settles, Test};
+pub use predicates::{CachedArgument, Form, GlobeTest, PREDICATES, Settles, Test};
 pub use scale::Scale;
 pub use types::ShapeType;

@@ -1,7 +1,8 @@
 //! The table of predicates. A new predicate is one row here, and its native test.
 
 use engine::geometry::BBox;
-use engine::refine::Predicate as Native;
+use engine::geometry::globe::Spheroid;
+use engine::refine::{GlobePredicate as OnGlobe, Predicate as Native};
 use pgrx::pg_sys::*;
 
 use super::types::ShapeType::{self, Box, Geography, Geometry, Point, Polygon, Trapezoid};
@@ -91,8 +92,19 @@ pub enum Test {
     /// Two points on the globe match if they are within the distance, which is 0 unless one is given.
     Geodetic {
         equal_points_match: bool,
+        shapes: GlobeTest,
     },
     Trapezoids,
+    /// Only the clause can tell.
+    Clause,
+}
+
+/// The engine's test on geographies other than two points.
+#[derive(Clone, Copy)]
+pub enum GlobeTest {
+    Relation(OnGlobe),
+    /// For a given distance and surface.
+    Distance(fn(f64, Spheroid) -> OnGlobe),
     /// Only the clause can tell.
     Clause,
 }
@@ -112,6 +124,11 @@ const FAR: f64 = 1e38;
 
 const BELOW: Test = Planar(|d| (d < FAR).then_some(Native::DWithin(d.next_down())));
 const UP_TO: Test = Planar(|d| (d < FAR).then_some(Native::DWithin(d)));
+
+const fn geodetic(shapes: GlobeTest) -> Test {
+    let equal_points_match = matches!(shapes, GlobeTest::Relation(OnGlobe::Intersects));
+    Test::Geodetic { equal_points_match, shapes }
+}
 
 /// Whether an entry of a DE-9IM pattern asks for an intersection that is not empty.
 fn is_contact(entry: u8) -> bool {
@@ -145,9 +162,12 @@ const GEODETIC: Predicate = Predicate {
     name: None,
     operands: &[Geography],
     surface: Surface::OfSrid,
-    test: Test::Geodetic { equal_points_match: false },
+    test: geodetic(GlobeTest::Distance(OnGlobe::DWithin)),
     ..RELATION
 };
+/// These measure without PostGIS's trees, and then a repeated vertex can make a distance 0.
+const UNCACHED: Predicate =
+    Predicate { test: geodetic(GlobeTest::Clause), cached: None, ..GEODETIC };
 
 #[rustfmt::skip]
 pub static PREDICATES: &[Predicate] = &[
@@ -184,16 +204,16 @@ pub static PREDICATES: &[Predicate] = &[
     Predicate { form: Call("geometry_within"), boxes: SecondCovers, box_of_empty: BBox::EVERYWHERE, ..OPERATOR },
     Predicate { form: Call("geometry_same"), boxes: Same, box_of_empty: PLACE_OF_EMPTY, hit_rate: 0.2, ..OPERATOR },
 
-    Predicate { name: Some("intersects"), test: Test::Geodetic { equal_points_match: true }, ..GEODETIC },
-    Predicate { name: Some("covers"), form: Call("st_covers"), cached: None, ..GEODETIC },
-    Predicate { name: Some("coveredby"), form: Call("st_coveredby"), cached: None, ..GEODETIC },
+    Predicate { name: Some("intersects"), test: geodetic(GlobeTest::Relation(OnGlobe::Intersects)), ..GEODETIC },
+    Predicate { name: Some("covers"), form: Call("st_covers"), test: geodetic(GlobeTest::Relation(OnGlobe::Covers)), cached: None, ..GEODETIC },
+    Predicate { name: Some("coveredby"), form: Call("st_coveredby"), test: geodetic(GlobeTest::Relation(OnGlobe::CoveredBy)), cached: None, ..GEODETIC },
     Predicate { name: Some("dwithin"), form: Within("st_dwithin"), ..GEODETIC },
-    Predicate { form: Below("st_distance"), ..GEODETIC },
+    Predicate { form: Below("st_distance"), test: geodetic(GlobeTest::Distance(|d, on| OnGlobe::DWithin(d.next_down(), on))), ..GEODETIC },
     Predicate { form: UpTo("st_distance"), ..GEODETIC },
-    Predicate { form: Below("geography_distance_knn"), surface: Surface::SphereOfSrid, cached: None, ..GEODETIC },
-    Predicate { form: UpTo("geography_distance_knn"), surface: Surface::SphereOfSrid, cached: None, ..GEODETIC },
-    Predicate { form: Below("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, cached: None, ..GEODETIC },
-    Predicate { form: UpTo("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, cached: None, ..GEODETIC },
+    Predicate { form: Below("geography_distance_knn"), surface: Surface::SphereOfSrid, ..UNCACHED },
+    Predicate { form: UpTo("geography_distance_knn"), surface: Surface::SphereOfSrid, ..UNCACHED },
+    Predicate { form: Below("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, ..UNCACHED },
+    Predicate { form: UpTo("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, ..UNCACHED },
     Predicate { form: Call("geography_overlaps"), test: Test::Clause, checks_srid: false, cached: None, hit_rate: 1.0, ..GEODETIC },
 
     Predicate { form: BuiltIn(GEOMETRIC_OPERATORS), operands: &[Box, Point, Polygon], test: Test::Clause, ..OPERATOR },

@@ -42,9 +42,16 @@ class Clause:
             return f"ST_Distance({self.first}, {self.second}) {self.predicate.split()[1]} {self.distance}"
         return f"{self.first} {self.predicate} {self.second}"
 
+    @property
+    def is_geodetic(self) -> bool:
+        return self.first.endswith("::geography")
+
     def index_condition(self) -> str:
         """True for the pairs that reach the clause in every stock plan."""
         first, second, distance = self.first, self.second, self.distance
+        if self.is_geodetic:
+            metres = distance.removesuffix(", false") if self.predicate in DISTANCES else "0"
+            return f"{first} && _ST_Expand({second}, {metres}) AND {second} && _ST_Expand({first}, {metres})"
         if self.predicate in FUNCTIONS:
             return f"{first} {FUNCTIONS[self.predicate]} {second}"
         if self.predicate == "ST_DWithin":

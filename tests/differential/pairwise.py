@@ -11,7 +11,7 @@ from dataclasses import dataclass, field, replace
 import psycopg
 
 from .case import Pairwise
-from .clauses import Clause
+from .clauses import DISTANCES, Clause
 from .session import Outcome, Session
 from .settings import STOCK
 
@@ -34,7 +34,8 @@ END $$"""
 TWICE = """
 SELECT array_agg(({clause}) IS TRUE) FROM unnest(ARRAY[$1, $1]) a, unnest(ARRAY[$2]) b"""
 PAIRS = """
-SELECT a.id, b.id, ({index_condition}) IS TRUE, a.g && b.g, NOT (ST_IsEmpty(a.g) OR ST_IsEmpty(b.g)), o.*
+SELECT a.id, b.id, ({index_condition}) IS TRUE, a.g && b.g,
+    NOT (ST_IsEmpty(a.g::geometry) OR ST_IsEmpty(b.g::geometry)), o.*
 FROM a, b, unnest(%s::text[]) query, outcomes(query, a, b) o"""
 ANSWERS = """
 CREATE FUNCTION answers(predicate text, a geometry, b geometry, OUT results bool[]) LANGUAGE plpgsql COST 1e6 AS $$
@@ -61,7 +62,8 @@ class Bounds:
 def variants(clause: Clause) -> list[Clause]:
     """These may cache either argument, but two equal calls cache the first."""
     swapped = replace(clause, first=clause.second, second=clause.first)
-    return [clause, swapped] if clause.predicate in SYMMETRIC else [clause]
+    is_symmetric = clause.predicate in SYMMETRIC or (clause.is_geodetic and clause.predicate in DISTANCES)
+    return [clause, swapped] if is_symmetric else [clause]
 
 
 def find_bounds(session: Session, pairwise: Pairwise) -> Bounds:

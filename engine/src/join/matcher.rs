@@ -25,6 +25,11 @@ pub trait Matcher {
     /// Settles a candidate that `test` was unsure of.
     fn recheck(&mut self, pair: Both<Record<'_>>) -> bool;
 
+    /// The row by which a pair's recheck is best grouped with others. By default it is the heavier one.
+    fn cached_side(&self, _pair: Both<Record<'_>>) -> Option<Side> {
+        None
+    }
+
     /// None of the side's rows so far will come again.
     fn forget(&mut self, side: Side);
 

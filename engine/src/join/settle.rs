@@ -51,9 +51,11 @@ impl PendingPairs {
         self.untested.clear();
         self.unsure.sort_by_cached_key(|&pair| {
             // The shape decides, since a row may be heavy from its other columns.
-            let weights = batch.records(pair).map(|row| (row.shape_bytes(), row.weight()));
-            let complex =
+            let records = batch.records(pair);
+            let weights = records.map(|row| (row.shape_bytes(), row.weight()));
+            let heavier =
                 if weights[Side::Probe] > weights[Side::Build] { Side::Probe } else { Side::Build };
+            let complex = matcher.cached_side(records).unwrap_or(heavier);
             (complex as u8, pair[complex])
         });
     }

@@ -9,6 +9,7 @@ mod context;
 mod corner;
 mod distance;
 mod figure;
+mod globe;
 mod intersects;
 mod lanes;
 mod locate;
@@ -29,6 +30,7 @@ mod tree;
 mod validate;
 mod validity;
 
+pub use globe::GlobePredicate;
 pub use measure::{Formula, Measure};
 pub use operand::Operand;
 pub use predicate::{Predicate, Verdict};

@@ -2,6 +2,7 @@
 
 use super::context::Context;
 use super::figure::Figure;
+use super::globe::{self, Survey};
 use super::prepared::{Prepared, Stage};
 use super::raster::Raster;
 use super::validity::Validity;
@@ -22,7 +23,7 @@ pub enum Reuse {
 
 /// One side of a pair.
 pub struct Operand<'a> {
-    /// A stored geometry without its varlena header.
+    /// A stored geometry or geography without its varlena header.
     pub bytes: &'a [u8],
     /// Always comes with the same value, though the bytes may move between calls.
     pub prepared: Option<&'a mut Prepared>,
@@ -61,6 +62,26 @@ impl<'a> Operand<'a> {
             prepared.review(bytes, context);
         }
         Some(Figure { bytes, prepared, context })
+    }
+
+    /// Prepares a geography: once in its own `Prepared`, or else each time in `scratch`.
+    #[inline]
+    pub(super) fn on_globe(
+        self,
+        scratch: &'a mut Survey,
+        context: &'a Context,
+    ) -> Option<globe::Figure<'a>> {
+        let bytes = self.bytes;
+        let Some(kept) = self.prepared else {
+            scratch.take(bytes, context)?;
+            return Some(globe::Figure { bytes, survey: scratch, context });
+        };
+        if kept.stage == Stage::Unread {
+            let mut survey = Box::<Survey>::default();
+            kept.globe = survey.take(bytes, context).map(|()| survey);
+            (kept.stage, kept.may_have_grown) = (Stage::Surveyed, true);
+        }
+        Some(globe::Figure { bytes, survey: kept.globe.as_ref()?, context })
     }
 }
 

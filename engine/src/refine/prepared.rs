@@ -3,6 +3,7 @@
 use std::cell::{Cell, RefCell};
 
 use super::context::Context;
+use super::globe::Survey;
 use super::outline::{Outline, run_count};
 use super::raster::Raster;
 use super::tree::Tree;
@@ -32,6 +33,8 @@ pub struct Prepared {
     pub(super) outline: Outline,
     pub(super) tree: Tree,
     pub(super) validity: RefCell<Validity>,
+    /// A geography has this instead of the parts above.
+    pub(super) globe: Option<Box<Survey>>,
     pub(super) stage: Stage,
     pub(super) may_have_grown: bool,
     allowance: usize,
@@ -49,6 +52,7 @@ impl Prepared {
             + self.tree.heap_bytes()
             + self.raster.heap_bytes()
             + self.validity.borrow().heap_bytes()
+            + self.globe.as_ref().map_or(0, |it| size_of::<Survey>() + it.heap_bytes())
     }
 
     /// Whether `heap_bytes` may have changed since the last call. Asking it touches far more memory.

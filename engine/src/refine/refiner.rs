@@ -4,13 +4,16 @@ use fearless_simd::Level;
 use geo_types::Coord;
 
 use super::context::Context;
+use super::globe::{self, GlobePredicate, Survey};
 use super::operand::{Operand, Reuse};
 use super::predicate::{Predicate, Verdict};
 use super::prepared::Prepared;
 use super::relation::Relation;
 use super::{distance, intersects, outline, relate};
 use crate::Interrupts;
-use crate::geometry::{Kind, shape};
+use crate::geometry::Kind;
+use crate::geometry::globe::{Geocentric, Vector};
+use crate::geometry::shape::{self, geography};
 use crate::index::frontier::Frontier;
 
 /// Tests pairs, and keeps the buffers for operands that bring no `Prepared`.
@@ -18,6 +21,7 @@ pub struct Refiner {
     pub(super) context: Context,
     pub(super) scratch: [Prepared; 2],
     pub(super) frontier: Frontier,
+    surveys: [Survey; 2],
 }
 
 impl Refiner {
@@ -31,6 +35,7 @@ impl Refiner {
             context: Context::new(interrupts, level),
             scratch: Default::default(),
             frontier: Frontier::default(),
+            surveys: Default::default(),
         }
     }
 
@@ -43,6 +48,28 @@ impl Refiner {
             (_, None, Some(point)) => self.test_point(predicate, point, a, false),
             _ => self.test_shapes(predicate, a, b),
         })
+    }
+
+    /// Answers a predicate for two geographies of the same SRID, which are not both a POINT.
+    pub fn test_on_globe(&mut self, predicate: GlobePredicate, a: Operand, b: Operand) -> Verdict {
+        let (predicate, a, b) = match predicate {
+            GlobePredicate::CoveredBy => (GlobePredicate::Covers, b, a),
+            GlobePredicate::Covers => (predicate, a, b),
+            _ if geography::point(a.bytes).is_some() => (predicate, b, a),
+            _ => (predicate, a, b),
+        };
+        let point = geography::point(b.bytes).map(Vector::at);
+        let box_of_b = point.map(Geocentric::at).or_else(|| geography::stored_box(b.bytes));
+        let boxes = geography::stored_box(a.bytes).zip(box_of_b);
+        if boxes.is_some_and(|(a, b)| predicate.is_ruled_out(&a, &b)) {
+            return Verdict::No;
+        }
+        let ([scratch_a, scratch_b], context) = (&mut self.surveys, &self.context);
+        Verdict::from(a.on_globe(scratch_a, context).and_then(|a| {
+            point
+                .and_then(|point| globe::test_point(predicate, &a, point))
+                .or_else(|| globe::test(predicate, &a, &b.on_globe(scratch_b, context)?))
+        }))
     }
 
     fn test_point(

@@ -1,6 +1,7 @@
 //! The geometry reader and the native predicates.
 
 mod cases;
+mod globe;
 mod header;
 mod lattice;
 mod oracle;

@@ -65,7 +65,8 @@ pub fn of<'p>(
     } else {
         page.min(4.0 * HEAP_PAGE)
     };
-    let is_recheck = is_geodetic && shape_bytes > 2.0 * POINT_BYTES;
+    let is_native = matches!(method, MethodSpec::Pairs(it) if it.clause.condition.refines_shapes());
+    let is_recheck = is_geodetic && !is_native && shape_bytes > 2.0 * POINT_BYTES;
     let (row, refines) = match method {
         MethodSpec::Nearest(_) => {
             (CHILD_ROW + times::postgis_call(shape_bytes, is_geodetic), false)

@@ -4,6 +4,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use geo_types::Coord;
 
+use super::geocentric::Geocentric;
 use crate::geometry::bbox::BBox;
 
 /// In radians. PostGIS takes edges to meet when their planes differ by a third of this.
@@ -11,13 +12,6 @@ const EDGE_TOLERANCE: f64 = 1e-6;
 
 /// More than the rounding error of an angle between two points.
 const POINT_TOLERANCE: f64 = 1e-11;
-
-/// A box in space around a part of the unit sphere, which is what PostGIS stores.
-#[derive(Clone, Copy, Debug)]
-pub struct Geocentric {
-    pub min: [f64; 3],
-    pub max: [f64; 3],
-}
 
 impl Geocentric {
     /// Covers the shorter arc between two places.

@@ -49,6 +49,22 @@ impl Spheroid {
         (angle - ROUNDING).max(0.0) * self.curvature().0 / (1.0 + 1e-9)
     }
 
+    /// An angle below which any two places are less than `distance` apart. None if the body is too
+    /// flat for PostGIS to agree.
+    pub fn sure_angle(&self, distance: f64) -> Option<f64> {
+        self.is_round().then(|| distance / self.curvature().1 * (1.0 - 1e-9) - ROUNDING)
+    }
+
+    #[inline]
+    fn is_round(&self) -> bool {
+        (1.0 - self.ratio).abs() <= MOST_FLATTENING
+    }
+
+    /// The greatest distance between two places that are `angle` apart.
+    pub fn greatest_distance(&self, angle: f64) -> f64 {
+        angle * self.curvature().1
+    }
+
     /// Whether two places are within `limit` of each other. None unless that is certain.
     #[inline]
     pub fn within(&self, a: Coord, b: Coord, limit: f64) -> Option<bool> {
@@ -57,7 +73,7 @@ impl Spheroid {
             let is_within = most + slack < limit;
             (is_within | (least - slack > limit)).then_some(is_within)
         };
-        if (1.0 - self.ratio).abs() > MOST_FLATTENING {
+        if !self.is_round() {
             return None;
         }
         self.nearby_bounds(a, b).and_then(decide).or_else(|| decide(self.sphere_bounds(a, b)))

@@ -17,7 +17,7 @@ pub fn point(bytes: &[u8]) -> Option<Coord> {
 }
 
 #[inline]
-fn is_in_range(place: &Coord) -> bool {
+pub fn is_in_range(place: &Coord) -> bool {
     (place.x.abs() <= 180.0) & (place.y.abs() <= 90.0)
 }
 
@@ -33,11 +33,22 @@ pub fn header(bytes: &[u8]) -> Option<Header> {
 
 /// Reads the first `HEADER_BYTES` of a value. `None` also when it has no stored box.
 pub fn header_from_prefix(prefix: &[u8]) -> Option<Header> {
+    let bbox = stored_box(prefix)?.in_degrees();
+    Some(Header { srid: srid(prefix)?, extent: bbox.map_or(Extent::Unknown, Extent::Box) })
+}
+
+#[inline]
+pub fn stored_box(prefix: &[u8]) -> Option<Geocentric> {
     let flags = Flags::read(prefix).filter(|flags| flags.has_box() && flags.is_geodetic())?;
     let (words, _) = prefix.get(flags.box_offset()..)?.first_chunk::<24>()?.as_chunks();
     let bounds = |end: usize| [0, 2, 4].map(|at| f64::from(f32::from_ne_bytes(words[at + end])));
-    let bbox = Geocentric { min: bounds(0), max: bounds(1) }.in_degrees();
-    Some(Header { srid: srid(prefix)?, extent: bbox.map_or(Extent::Unknown, Extent::Box) })
+    Some(Geocentric { min: bounds(0), max: bounds(1) })
+}
+
+/// What `Shape::read` is for geometries.
+#[inline]
+pub fn shape(bytes: &[u8]) -> Option<Shape<'_>> {
+    Shape::with_flags(bytes, Flags::read(bytes).filter(|flags| flags.is_geodetic())?)
 }
 
 /// PostGIS stores no box for an empty value, or for one point or edge.

@@ -104,19 +104,21 @@ impl Chain {
     }
 }
 
-/// A planar point, line or polygon, or one of their multi forms.
+/// A point, line or polygon, or one of their multi forms.
 #[derive(Clone, Copy, Debug)]
 pub struct Shape<'a> {
     pub kind: Kind,
     /// The size of a vertex in bytes.
     pub stride: usize,
     pub bytes: &'a [u8],
+    /// A multi form may have just one member.
+    pub is_multi: bool,
     first_member: usize,
     members: u32,
 }
 
 impl<'a> Shape<'a> {
-    /// `None` for every other kind of value. The members are checked as they are visited.
+    /// `None` for every other kind of value, and for a geography. The members are checked as they are visited.
     #[inline]
     pub fn read(bytes: &'a [u8]) -> Option<Self> {
         Self::with_flags(bytes, Flags::read(bytes).filter(|flags| !flags.is_geodetic())?)
@@ -133,8 +135,9 @@ impl<'a> Shape<'a> {
             POLYGON | MULTIPOLYGON => Kind::Polygons,
             _ => return None,
         };
-        let (first_member, members) = if code <= POLYGON { (body, 1) } else { (body + 8, count) };
-        (count > 0).then_some(Self { kind, stride: flags.stride(), bytes, first_member, members })
+        let (is_multi, stride) = (code > POLYGON, flags.stride());
+        let (first_member, members) = if is_multi { (body + 8, count) } else { (body, 1) };
+        (count > 0).then_some(Self { kind, stride, bytes, is_multi, first_member, members })
     }
 
     /// Visits the chains in stored order, each shell before its holes.

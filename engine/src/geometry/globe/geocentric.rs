@@ -1,0 +1,83 @@
+//! Boxes in space.
+
+use super::arc::{Arc, Ball};
+use super::vector::Vector;
+
+/// A box in space around a part of the unit sphere, which is what PostGIS stores.
+#[derive(Clone, Copy, Debug)]
+pub struct Geocentric {
+    pub min: [f64; 3],
+    pub max: [f64; 3],
+}
+
+impl Default for Geocentric {
+    /// It holds nothing.
+    fn default() -> Self {
+        Self { min: [f64::INFINITY; 3], max: [f64::NEG_INFINITY; 3] }
+    }
+}
+
+impl Geocentric {
+    #[inline]
+    pub fn at(Vector(place): Vector) -> Self {
+        Self { min: place, max: place }
+    }
+
+    #[inline]
+    pub fn add(&mut self, place: Vector) {
+        *self = self.union(&Self::at(place));
+    }
+
+    /// Adds the places where an arc bulges beyond its ends.
+    #[inline]
+    pub fn add_bulges(&mut self, from: Vector, to: Vector) {
+        let chord = to - from;
+        let [leaving, arriving] = [from, to].map(|end| chord - end * end.dot(chord));
+        for axis in (0..3).filter(|&axis| leaving.0[axis] * arriving.0[axis] < 0.0) {
+            let mut extreme = Vector::default();
+            extreme.0[axis] = leaving.0[axis].signum();
+            Arc::new(from, to).foot(extreme).into_iter().for_each(|foot| self.add(foot));
+        }
+    }
+
+    #[inline]
+    #[must_use]
+    pub fn union(&self, other: &Self) -> Self {
+        let (least, most) = (|a, b| if a < b { a } else { b }, |a, b| if a > b { a } else { b });
+        Self {
+            min: std::array::from_fn(|axis| least(self.min[axis], other.min[axis])),
+            max: std::array::from_fn(|axis| most(self.max[axis], other.max[axis])),
+        }
+    }
+
+    /// Whether a place is in the box once that has grown by `margin`, which may be negative.
+    #[inline]
+    pub fn holds(&self, place: Vector, margin: f64) -> bool {
+        self.meets(&Self::at(place), margin)
+    }
+
+    /// A bound that is not a number keeps nothing apart.
+    #[inline]
+    pub fn meets(&self, other: &Self, margin: f64) -> bool {
+        !(0..3).fold(false, |is_apart, axis| {
+            is_apart
+                | (self.min[axis] - margin > other.max[axis])
+                | (other.min[axis] > self.max[axis] + margin)
+        })
+    }
+
+    #[inline]
+    pub fn centre(&self) -> Vector {
+        (Vector(self.min) + Vector(self.max)) * 0.5
+    }
+
+    #[inline]
+    pub fn diagonal(&self) -> f64 {
+        (Vector(self.max) - Vector(self.min)).length()
+    }
+
+    #[inline]
+    pub fn ball(&self) -> Ball {
+        Ball { centre: self.centre(), radius: self.diagonal() / 2.0 }
+    }
+}

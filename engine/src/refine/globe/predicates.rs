@@ -1,0 +1,128 @@
+//! The predicates on geographies, in terms of how edges approach and where vertices lie.
+
+use super::approach;
+use super::contact::Contact::{Crossing, Joined};
+use super::figure::Figure;
+use super::locate::{all, any};
+use super::margins::{FAR, WIDEST};
+use super::region::Region;
+use super::survey::Run;
+use crate::geometry::globe::{Geocentric, Spheroid, Vector};
+use crate::geometry::{Kind, Role};
+
+/// We try each member against each polygon. For more pairs than these, PostGIS's trees are quicker.
+const MOST_PAIRS_OF_MEMBERS: usize = 1 << 16;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum GlobePredicate {
+    Intersects,
+    Covers,
+    CoveredBy,
+    /// The limit is in metres on this surface.
+    DWithin(f64, Spheroid),
+}
+
+impl GlobePredicate {
+    /// Whether two boxes rule a pair out, as they do in PostGIS's index, whatever the shapes.
+    #[inline]
+    pub(in crate::refine) fn is_ruled_out(self, a: &Geocentric, b: &Geocentric) -> bool {
+        match self {
+            Self::DWithin(limit, surface) => !a.meets(b, FAR + surface.angle(limit.abs())),
+            _ => !a.meets(b, FAR),
+        }
+    }
+}
+
+/// A short cut for the commonest pair, which needs no survey of the point. `test` may know more.
+#[inline]
+pub fn test_point(predicate: GlobePredicate, a: &Figure, b: Vector) -> Option<bool> {
+    let holds = || Some(a.survey.bounds.holds(b, FAR) && a.holds(b)?);
+    match predicate {
+        _ if a.survey.kind != Kind::Polygons => None,
+        GlobePredicate::Intersects | GlobePredicate::Covers => holds(),
+        GlobePredicate::DWithin(limit, _) if limit >= 0.0 => holds().filter(|&it| it),
+        _ => None,
+    }
+}
+
+pub fn test(predicate: GlobePredicate, a: &Figure, b: &Figure) -> Option<bool> {
+    if a.survey.bounds.union(&b.survey.bounds).diagonal() >= WIDEST {
+        return None;
+    }
+    let (part_a, part_b) = ((a, &a.all_runs()), (b, &b.all_runs()));
+    let edges = match predicate {
+        GlobePredicate::Covers => return covers(a, b),
+        GlobePredicate::CoveredBy => return covers(b, a),
+        GlobePredicate::Intersects => approach::meet(part_a, part_b, &[Joined, Crossing]),
+        GlobePredicate::DWithin(limit, surface) if limit >= 0.0 => {
+            approach::within(part_a, part_b, limit, &surface)
+        }
+        GlobePredicate::DWithin(..) => return None,
+    };
+    match edges {
+        Some(true) => edges,
+        Some(false) => any([(a, b), (b, a)], |(outer, inner)| encloses_any(outer, inner)),
+        // Where a point lies does not depend on the doubts about others.
+        None => [(a, b), (b, a)]
+            .into_iter()
+            .filter(|(_, inner)| inner.survey.kind == Kind::Points)
+            .find_map(|(outer, inner)| encloses_any(outer, inner).filter(|&it| it)),
+    }
+}
+
+/// Whether a member of `inner` lies in a polygon of `outer`, given that their edges do not meet.
+fn encloses_any(outer: &Figure, inner: &Figure) -> Option<bool> {
+    if outer.survey.kind != Kind::Polygons {
+        return Some(false);
+    }
+    let polygons = outer.survey.polygons.len();
+    if polygons > 1 && polygons * inner.members().count() > MOST_PAIRS_OF_MEMBERS {
+        return None;
+    }
+    any(inner.members(), |member| {
+        let mut starts = inner.chain_starts(member);
+        let first = starts.next()?;
+        if !outer.holds(first)? {
+            return starts.all(|it| outer.holds(it) == Some(false)).then_some(false);
+        }
+        // PostGIS tries one ring of a polygon, and not always the shell, so all must agree.
+        let holds_all = |polygon: &Region| {
+            polygon.bounds.holds(first, FAR)
+                && inner
+                    .chain_starts(member)
+                    .all(|it| outer.polygon_holds(polygon, it) == Some(true))
+        };
+        (starts.next().is_none() || outer.survey.polygons.iter().any(holds_all)).then_some(true)
+    })
+}
+
+/// For PostGIS, one polygon must cover all of `b`. It is not enough that several do so together.
+fn covers(a: &Figure, b: &Figure) -> Option<bool> {
+    if a.survey.kind != Kind::Polygons {
+        return (b.survey.kind == Kind::Polygons).then_some(false);
+    }
+    any(&a.survey.polygons, |polygon| {
+        // It passes over the vertices of some holes, and any other that is outside settles it.
+        let runs = b.survey.runs.iter().filter(|run| run.role != Role::Hole);
+        let holds_vertices = all(runs.flat_map(|run| b.vertices(run)), |vertex| {
+            Some(polygon.bounds.holds(vertex, FAR) && a.polygon_holds(polygon, vertex)?)
+        });
+        if holds_vertices == Some(false) || b.survey.kind == Kind::Points {
+            return holds_vertices;
+        }
+        if approach::meet((a, &polygon.runs), (b, &b.all_runs()), &[Crossing])? {
+            return Some(false);
+        }
+        let rings = &a.survey.runs[polygon.runs.clone()];
+        holds_vertices.filter(|_| is_plainly_covered(a, rings, b))
+    })
+}
+
+/// PostGIS denies that a polygon with a hole is covered, and overlooks a hole of the covering one.
+/// It also finds that an edge of no length meets any other whose circle passes through it.
+fn is_plainly_covered(a: &Figure, rings: &[Run], b: &Figure) -> bool {
+    let is_outside_b = |it| !b.survey.bounds.holds(it, FAR) || b.holds(it) == Some(false);
+    !(a.survey.has_tiny_edge || b.survey.has_tiny_edge)
+        && b.survey.runs.iter().all(|run| run.role != Role::Hole)
+        && (b.survey.kind == Kind::Lines || a.chain_starts(rings).skip(1).all(is_outside_b))
+}
