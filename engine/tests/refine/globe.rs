@@ -13,6 +13,7 @@ use geo_types::{
 use proptest::collection::vec;
 use proptest::prelude::*;
 use spatial_join_engine::geometry::globe::{Arc, Geocentric, Spheroid, Vector};
+use spatial_join_engine::geometry::shape::geography;
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::GlobePredicate::{self, *};
 use spatial_join_engine::refine::Refiner;
@@ -114,16 +115,18 @@ fn place() -> impl Strategy<Value = Coord> {
 
 /// It lies between 0.7 of its size and all of it from its centre, and may have a hole.
 fn polygon(size: f64) -> impl Strategy<Value = Polygon> {
-    (vec(0.8..1.0, 8..40), any::<[bool; 2]>()).prop_map(move |(radii, [has_hole, is_reversed])| {
-        let step = if is_reversed { -TAU } else { TAU } / radii.len() as f64;
-        let ring = |size: f64| {
-            let corner = |(at, radius): (usize, &f64)| {
-                Coord::from((at as f64 * step + radii[0]).sin_cos()) * radius * size
+    (vec(0.8..1.0_f64, 8..40), any::<[bool; 2]>()).prop_map(
+        move |(radii, [has_hole, is_reversed])| {
+            let step = if is_reversed { -TAU } else { TAU } / radii.len() as f64;
+            let ring = |size: f64| {
+                let corner = |(at, radius): (usize, &f64)| {
+                    Coord::from((at as f64 * step + radii[0]).sin_cos()) * (radius * size)
+                };
+                radii.iter().enumerate().map(corner).collect::<LineString>()
             };
-            radii.iter().enumerate().map(corner).collect::<LineString>()
-        };
-        Polygon::new(ring(size), has_hole.then(|| ring(size * 0.3)).into_iter().collect())
-    })
+            Polygon::new(ring(size), has_hole.then(|| ring(size * 0.3)).into_iter().collect())
+        },
+    )
 }
 
 fn moved(polygon: &Polygon, by: Coord) -> Polygon {
@@ -242,10 +245,10 @@ fn edges_side_by_side_may_touch_for_postgis() {
 
 #[test]
 fn a_point_whose_way_out_grazes_a_vertex_is_unsure() {
-    let dented = wkt!(POLYGON((10. 40., 10.6 40.9, 12. 40., 12. 42., 10. 42., 10. 40.)));
-    let bytes = stored(&dented.clone().into());
-    let corner = [4, 12, 20].map(|at| f32::from_ne_bytes(bytes[at..at + 4].try_into().unwrap()));
-    let outside = Vector(corner.map(|it| f64::from(it) - (1.0_f64 / 60.0).to_radians())).unit();
+    let dented = wkt!(POLYGON((-99. 40., -98.4 40.9, -97. 40., -97. 42., -99. 42., -99. 40.)));
+    let bounds = geography::stored_box(&stored(&dented.clone().into())).unwrap();
+    let outside = Vector(bounds.min.map(|it| it - (1.0_f64 / 60.0).to_radians())).unit();
+    assert!(!bounds.holds(outside, 0.0), "PostGIS takes the first corner that is outside");
     let dent = exact(dented.exterior()[1]);
     let beside = |offset: f64| {
         Point((dent + (dent - outside) * 0.2 + Arc::new(outside, dent).normal * offset).place())

@@ -27,6 +27,8 @@ fn holds(predicate: Predicate, matrix: &IntersectionMatrix, a: &Geometry, b: &Ge
         Crosses => matrix.is_crosses(),
         Overlaps => matrix.is_overlaps(),
         Equals => matrix.is_equal_topo(),
+        InteriorsMeet => matrix.matches("T********").unwrap(),
+        AreasMeet => matrix.matches("2********").unwrap(),
         DWithin(limit) => matrix.is_intersects() || Euclidean.distance(a, b) <= limit,
     }
 }
