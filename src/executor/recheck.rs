@@ -23,6 +23,13 @@ use crate::shapes::{CachedArgument, Condition, SpatialClause, geography};
 /// What is in PostGIS's cache: a row's shape, and whether it is there for testing points.
 type Cached = (Side, u64, bool);
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Call {
+    Cached,
+    /// It finds the cache as the last call left it, as stock's calls do.
+    Plain,
+}
+
 /// A clause that is passed its two shapes, and perhaps its distance.
 pub struct Recheck {
     program: Program,
@@ -86,12 +93,17 @@ impl Recheck {
         shapes: &ShapeCache,
         pair: Both<Record<'_>>,
         distance: Option<Value<'_>>,
+        call: Call,
     ) -> bool {
         let (values, srids) =
             (Both::from_fn(|side| inputs[side].shape(pair[side])), pair.map(Layout::srid));
         let mut run = |Both([build, probe]): Both<Value<'_>>| {
             frame.holds(Some(self.program), &[Some(build), Some(probe), distance])
         };
+        if call == Call::Plain {
+            self.forget();
+            return run(values);
+        }
         let Some((condition, argument, function)) =
             self.cache.as_ref().filter(|_| srids.0[0] == srids.0[1])
         else {

@@ -11,7 +11,7 @@ use engine::{Both, Side};
 
 use super::counters::Counters;
 use super::input::{Distance, Input, Operand};
-use super::recheck::Recheck;
+use super::recheck::{Call, Recheck};
 use super::shape_cache::ShapeCache;
 use crate::pg::exec::{Frame, Layout, Program, Setup};
 use crate::pg::guard;
@@ -166,6 +166,23 @@ impl PairTester {
 
     /// Settles a candidate that `test` was unsure of.
     pub fn recheck(&mut self, pair: Both<Record<'_>>) -> bool {
+        self.ask_postgis(pair, Call::Cached)
+    }
+
+    /// The same in a lookup, which cannot group its rechecks. Where each point needs one, indexing
+    /// the table's geography for it would take several times as long as stock's plain call.
+    pub fn recheck_alone(&mut self, pair: Both<Record<'_>>) -> bool {
+        let inputs = &self.conditions.inputs;
+        let rows =
+            Both::from_fn(|side| (pair[side].id(), inputs[side].shape(pair[side]).varlena()));
+        let is_declined = rows[Side::Probe].1.plain().and_then(geography::point).is_some()
+            && self
+                .shapes
+                .with_operands(rows, |Both([row, _])| self.refiner.declines_on_globe(row));
+        self.ask_postgis(pair, if is_declined { Call::Plain } else { Call::Cached })
+    }
+
+    fn ask_postgis(&mut self, pair: Both<Record<'_>>, call: Call) -> bool {
         self.counters.rechecked += 1;
         let (it, side) = (&*self.conditions, self.conditions.distance_side);
         let distance = match it.inputs[side].distance {
@@ -174,7 +191,7 @@ impl PairTester {
         };
         let mut frame = it.frame(pair);
         frame.holds(it.before, &[])
-            && it.clause.holds(&mut frame, &it.inputs, &self.shapes, pair, distance)
+            && it.clause.holds(&mut frame, &it.inputs, &self.shapes, pair, distance, call)
             && frame.holds(it.after, &[])
     }
 

@@ -72,6 +72,11 @@ impl Refiner {
         }))
     }
 
+    /// Whether a geography leaves every pair to PostGIS that its box does not rule out.
+    pub fn declines_on_globe(&mut self, shape: Operand) -> bool {
+        shape.on_globe(&mut self.surveys[0], &self.context).is_none()
+    }
+
     fn test_point(
         &mut self,
         predicate: Predicate,

@@ -31,7 +31,7 @@ impl Matching {
     #[inline]
     fn matches(&mut self, pair: Both<Record<'_>>) -> bool {
         match self.0.test(pair) {
-            Verdict::Unsure => self.0.recheck(pair),
+            Verdict::Unsure => self.0.recheck_alone(pair),
             verdict => verdict == Verdict::Yes,
         }
     }

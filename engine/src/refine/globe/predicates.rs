@@ -25,7 +25,7 @@ pub enum GlobePredicate {
 impl GlobePredicate {
     /// Whether two boxes rule a pair out, as they do in PostGIS's index, whatever the shapes.
     #[inline]
-    pub(in crate::refine) fn is_ruled_out(self, a: &Geocentric, b: &Geocentric) -> bool {
+    pub(crate) fn is_ruled_out(self, a: &Geocentric, b: &Geocentric) -> bool {
         match self {
             Self::DWithin(limit, surface) => !a.meets(b, FAR + surface.angle(limit.abs())),
             _ => !a.meets(b, FAR),
