@@ -23,13 +23,6 @@ use crate::shapes::{CachedArgument, Condition, SpatialClause, geography};
 /// What is in PostGIS's cache: a row's shape, and whether it is there for testing points.
 type Cached = (Side, u64, bool);
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum Call {
-    Cached,
-    /// It finds the cache as the last call left it, as stock's calls do.
-    Plain,
-}
-
 /// A clause that is passed its two shapes, and perhaps its distance.
 pub struct Recheck {
     program: Program,
@@ -85,6 +78,17 @@ impl Recheck {
         if rank[self.first.other()] > rank[self.first] { self.first.other() } else { self.first }
     }
 
+    /// Finds PostGIS's cache as the last call left it, as stock's calls do.
+    pub fn holds_plainly(
+        &self,
+        frame: &mut Frame<'_>,
+        Both([build, probe]): Both<Value<'_>>,
+        distance: Option<Value<'_>>,
+    ) -> bool {
+        self.forget();
+        frame.holds(Some(self.program), &[Some(build), Some(probe), distance])
+    }
+
     /// The pair must be in the frame, and have boxes.
     pub fn holds(
         &self,
@@ -93,17 +97,12 @@ impl Recheck {
         shapes: &ShapeCache,
         pair: Both<Record<'_>>,
         distance: Option<Value<'_>>,
-        call: Call,
     ) -> bool {
         let (values, srids) =
             (Both::from_fn(|side| inputs[side].shape(pair[side])), pair.map(Layout::srid));
         let mut run = |Both([build, probe]): Both<Value<'_>>| {
             frame.holds(Some(self.program), &[Some(build), Some(probe), distance])
         };
-        if call == Call::Plain {
-            self.forget();
-            return run(values);
-        }
         let Some((condition, argument, function)) =
             self.cache.as_ref().filter(|_| srids.0[0] == srids.0[1])
         else {

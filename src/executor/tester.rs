@@ -11,7 +11,7 @@ use engine::{Both, Side};
 
 use super::counters::Counters;
 use super::input::{Distance, Input, Operand};
-use super::recheck::{Call, Recheck};
+use super::recheck::Recheck;
 use super::shape_cache::ShapeCache;
 use crate::pg::exec::{Frame, Layout, Program, Setup};
 use crate::pg::guard;
@@ -166,7 +166,7 @@ impl PairTester {
 
     /// Settles a candidate that `test` was unsure of.
     pub fn recheck(&mut self, pair: Both<Record<'_>>) -> bool {
-        self.ask_postgis(pair, Call::Cached)
+        self.ask_postgis(pair, false)
     }
 
     /// The same in a lookup, which cannot group its rechecks. Where each point needs one, indexing
@@ -179,10 +179,10 @@ impl PairTester {
             && self
                 .shapes
                 .with_operands(rows, |Both([row, _])| self.refiner.declines_on_globe(row));
-        self.ask_postgis(pair, if is_declined { Call::Plain } else { Call::Cached })
+        self.ask_postgis(pair, is_declined)
     }
 
-    fn ask_postgis(&mut self, pair: Both<Record<'_>>, call: Call) -> bool {
+    fn ask_postgis(&mut self, pair: Both<Record<'_>>, is_plain: bool) -> bool {
         self.counters.rechecked += 1;
         let (it, side) = (&*self.conditions, self.conditions.distance_side);
         let distance = match it.inputs[side].distance {
@@ -191,7 +191,12 @@ impl PairTester {
         };
         let mut frame = it.frame(pair);
         frame.holds(it.before, &[])
-            && it.clause.holds(&mut frame, &it.inputs, &self.shapes, pair, distance, call)
+            && if is_plain {
+                let shapes = Both::from_fn(|side| it.inputs[side].shape(pair[side]));
+                it.clause.holds_plainly(&mut frame, shapes, distance)
+            } else {
+                it.clause.holds(&mut frame, &it.inputs, &self.shapes, pair, distance)
+            }
             && frame.holds(it.after, &[])
     }
 
