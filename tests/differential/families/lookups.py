@@ -72,9 +72,11 @@ def on_the_globe(rng: Random) -> Case:
     tables, clause = draw_tables_and_clause(rng, only_points)
     # Stock's index scan misses that a point at longitude -180 intersects the one at 180.
     tables = [replace(table, rows=[row for row in table.rows if "(-180 " not in (row.g or "")]) for table in tables]
-    # A spheroid that the outer row chooses is left to stock.
-    is_served = "a.k" not in clause and all(table.analyzed for table in tables)
-    return subquery_case(rng, tables, draw_where(rng, clause), is_served)
+    where = draw_where(rng, clause)
+    # A cast behind another condition is left to stock, and so is a spheroid that the outer row chooses.
+    is_reached = where == clause or all(table.shape_type == "geography" for table in tables)
+    is_served = is_reached and "a.k" not in clause and all(table.analyzed for table in tables)
+    return subquery_case(rng, tables, where, is_served)
 
 
 def nested(rng: Random) -> Case:

@@ -15,7 +15,7 @@ static WHOLE_DEGREES: LazyLock<[(f64, f64); 361]> =
 impl Vector {
     /// The place must be in range. The error is below 1e-15, and this is several times as fast as
     /// the library's sines, so a shape's vectors need not be kept.
-    #[inline]
+    #[inline(always)]
     pub fn at(place: Coord) -> Self {
         let table = &*WHOLE_DEGREES;
         let sin_cos = |degrees: f64| {

@@ -91,9 +91,15 @@ impl Tree {
         if node.level == 0 {
             return visit(node.at);
         }
-        node.children(runs)
-            .filter(|&child| is_wanted(self.ball(child)))
-            .try_for_each(|child| self.visit(child, runs, is_wanted, visit))
+        // Which children are wanted cannot be predicted, so they are all tested without a branch.
+        let bit = |child: Node| u32::from(is_wanted(self.ball(child))) << (child.at % (1 << SHIFT));
+        let mut wanted: u32 = node.children(runs).map(bit).sum();
+        while wanted != 0 {
+            let at = (node.at << SHIFT) + wanted.trailing_zeros() as usize;
+            self.visit(Node { level: node.level - 1, at }, runs, is_wanted, visit)?;
+            wanted &= wanted - 1;
+        }
+        ControlFlow::Continue(())
     }
 }
 
