@@ -52,6 +52,11 @@ impl Way<'_> {
         self.inputs[Side::Build].parallel_workers > 0
     }
 
+    /// Whether an empty probe side may end the join at once. A worker cannot tell that it is empty.
+    pub fn can_peek_at_probe(&self) -> bool {
+        self.workers == 0 && !self.workload.join.kind.preserves(Side::Build)
+    }
+
     pub fn cost(&self) -> Cost {
         self.cheaper_choice(None)
     }
@@ -118,7 +123,9 @@ impl Way<'_> {
             AppliesTo::Boxes | AppliesTo::Directions | AppliesTo::Neighbours => 1.0,
         };
         let candidates = self.workload.candidates * passing;
-        let (testing, finishing) = Workload { candidates, ..self.workload }.refining();
+        let key_share =
+            if self.algorithm.applies_to() == AppliesTo::Keys { 1.0 } else { key_share };
+        let (testing, finishing) = Workload { candidates, key_share, ..self.workload }.refining();
         let refining = testing + if outer.is_none() { finishing } else { 0.0 };
         let startup = units(START + before) + reading[Side::Build];
         let is_scanned = self.streams() && self.indexes[Side::Probe].is_none();
@@ -135,7 +142,7 @@ impl Way<'_> {
     }
 
     /// Whether rows come out before the probe side has been read.
-    fn streams(&self) -> bool {
+    pub fn streams(&self) -> bool {
         algorithms::traits(self.algorithm).streams && self.fits(Side::Build, BUILD_SHARE)
     }
 

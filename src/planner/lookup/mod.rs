@@ -98,8 +98,15 @@ fn single<'p>(
         }
     }
     // A search by distance leaves each row of stock's scan as it is, so that scan keeps its filters.
-    let filters =
-        [&conditions.below[..], if order.is_some() { &conditions.tested } else { &[] }].concat();
+    // Otherwise it keeps the cheap ones, and the rows that they remove need not be copied.
+    let kept = match &method {
+        MethodSpec::Nearest(_) => conditions.tested.len(),
+        MethodSpec::Pairs(pairs) => {
+            let both = conditions.tested.iter().zip(&pairs.early);
+            both.take_while(|(tested, early)| tested.expr() == **early).count()
+        }
+    };
+    let filters = [&conditions.below, &conditions.tested[..kept]].concat();
     let children = [
         scan.rescoped(&columns, &filters),
         conditions.whole_scan()?.rescoped(&columns, &conditions.below),

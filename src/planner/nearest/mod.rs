@@ -83,6 +83,7 @@ pub fn offer<'p>(
                 algorithm: Algorithm::Nearest,
                 kind,
                 is_build_partial: inputs[Side::Build].parallel_workers > 0,
+                peeks_at_probe: false,
                 indexes: Both::default(),
                 index_costs: None,
                 method: MethodSpec::Nearest(spec.clone()),
@@ -99,7 +100,7 @@ pub fn offer<'p>(
     };
     let is_admitted = |inputs: &Both<Path<'p>>| {
         let Some(stock) = rival else { return true };
-        if !is_subquery && (!stock.is_loop() || stock.is_parameterized()) {
+        if !is_subquery && !stock.is_quadratic() {
             return false;
         }
         let few_rows = outer.rows / rivals::error_in_rows(planner, outer);
