@@ -19,6 +19,6 @@ pub use condition::Condition;
 pub use direction::WantedDirections;
 pub use measure::Measure;
 pub use pair_call::{Overlay, PairCall, Question};
-pub use predicates::{CachedArgument, Form, PREDICATES, Settles, Test};
+pub use predicates::{CachedArgument, Form, GlobeTest, PREDICATES, Settles, Test};
 pub use scale::Scale;
 pub use types::ShapeType;

@@ -10,6 +10,7 @@ mod corner;
 mod distance;
 mod enclosed;
 mod figure;
+mod globe;
 mod intersects;
 mod lanes;
 mod locate;
@@ -32,6 +33,7 @@ mod validate;
 mod validity;
 
 pub use enclosed::{Enclosed, Spelling};
+pub use globe::GlobePredicate;
 pub use measure::{Formula, Measure};
 pub use operand::Operand;
 pub use overlay::Shortcut;

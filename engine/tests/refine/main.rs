@@ -4,6 +4,7 @@ mod cases;
 mod clipping;
 mod enclosed;
 mod exact;
+mod globe;
 mod header;
 mod lattice;
 mod oracle;
