@@ -54,6 +54,13 @@ pub fn error_in_rows<'p>(planner: Planner<'p>, rel: Rel<'p>) -> f64 {
     }
 }
 
+/// The length up to which a loop over the relation is left alone. The planner guesses low where it
+/// cannot see through a filter.
+pub fn brief_for<'p>(planner: Planner<'p>, outer: Rel<'p>) -> f64 {
+    let is_filtered = outer.rows > 1.0 && !outer.restrictions().is_empty();
+    if is_filtered && error_in_rows(planner, outer) == ERROR_IN_ROWS { BRIEF / 10.0 } else { BRIEF }
+}
+
 /// One guess at what a join will meet, and the two plans' costs in it.
 pub struct Scenario {
     /// Ours has the cost of reading the outer side in it, and `theirs` does not.
@@ -127,7 +134,8 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
     };
     let Demand { share, least_share, .. } = stock.demand;
     let is_brief = stock.is_parameterized()
-        && stock_cost(stock, &expected, outer, false).up_to(share) < units(BRIEF);
+        && stock_cost(stock, &expected, outer, false).up_to(share)
+            < units(brief_for(join.planner, join.rels[outer]));
     // Under a LIMIT stock may read few outer rows, and what a join's row costs is anyone's guess.
     let is_join = join.rels[outer].relid == 0;
     let reads_ahead =
@@ -167,6 +175,7 @@ fn stock_cost<'p>(
         pairs * pair + units(calls * call(workload, outer) + prepared * bytes[outer] * PREPARE_BYTE)
     };
     let all_pairs = rows * workload.rows[inner];
+    let detoasting = rows * times::detoasting(bytes[outer].min(times::TOASTED_BYTES));
     if stock.is_parameterized() {
         let scan = stock.inner.innermost();
         let clauses = scan.index_clauses();
@@ -198,7 +207,8 @@ fn stock_cost<'p>(
         let bitmaps = f64::from(is_intersected) * workload.candidates * times::BITMAP_ROW;
         return Cost {
             startup: 0.0,
-            total: units(rows * descent + bitmaps + pairs * fetch) + tests(pairs, matching),
+            total: units(detoasting + rows * descent + bitmaps + pairs * fetch)
+                + tests(pairs, matching),
         };
     }
     let reading = table.cheapest_path(|_| true).map_or(Cost::of(stock.inner), Cost::of);
@@ -209,7 +219,10 @@ fn stock_cost<'p>(
         let fetching = computing + units(all_pairs * (bytes[outer] + bytes[inner]) * CACHED_BYTE);
         return Cost {
             startup: reading.startup,
-            total: reading.up_to(share) + share * fetching + tests(all_pairs * share, candidates),
+            total: reading.up_to(share)
+                + units(detoasting)
+                + share * fetching
+                + tests(all_pairs * share, candidates),
         };
     }
     // A merge join stops at the end of either side.

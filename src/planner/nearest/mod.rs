@@ -43,7 +43,8 @@ pub fn recognize_if_slow<'p>(
     } else {
         times::ordered_gist_scan(stored, false)
     };
-    let is_slow = outer_rows * stock.demand.share * search > rivals::BRIEF;
+    let is_slow =
+        outer_rows * stock.demand.share * search > rivals::brief_for(planner, stock.outer.rel());
     (is_slow || declined::is_reporting()).then(|| Lateral::recognize(planner, subquery))?
 }
 
