@@ -61,6 +61,10 @@ SELECT count(*), sum(a.id # b.id) FROM daily_point a JOIN daily_box b ON a.day =
 -- gain: 5
 SELECT count(*), sum(p.id) FROM many p JOIN border b ON ST_Within(p.geom, b.geom);
 
+-- name: outside_huge_border
+-- gain: 3
+SELECT count(*), sum(p.id) FROM many p JOIN border b ON NOT ST_Within(p.geom, b.geom);
+
 -- name: huge_regions
 -- gain: 5
 SELECT count(*), sum(id * n) FROM (SELECT r.id, count(*) n FROM few p JOIN region r ON ST_DWithin(p.geom, r.geom, 0) GROUP BY r.id) s;
