@@ -126,8 +126,9 @@ SELECT rows, same FROM looked_up('SELECT id, (SELECT p.id FROM tract p ORDER BY 
 ROLLBACK;
 
 -- PostGIS's costs alone do not call for JIT.
+SET jit = on;
 CREATE FUNCTION pg_temp.is_compiled(enabled boolean, threshold float8) RETURNS boolean
-LANGUAGE plpgsql SET jit = on AS $$
+LANGUAGE plpgsql AS $$
 DECLARE
     plan jsonb;
 BEGIN
