@@ -7,7 +7,7 @@ setup
     CREATE EXTENSION IF NOT EXISTS postgis;
     CREATE SCHEMA ours;
     CREATE SCHEMA stock;
-    CREATE TABLE ours.zone AS SELECT n AS id, 0 AS hits, ST_MakeEnvelope(n * 10, 0, n * 10 + 9, 9) AS geom FROM generate_series(1, 300) n;
+    CREATE TABLE ours.zone AS SELECT n AS id, 0 AS hits, ST_MakeEnvelope(n * 10, 0, n * 10 + 9, 9) AS geom FROM generate_series(1, 1000) n;
     CREATE TABLE ours.ping AS SELECT n AS id, 0 AS zone, ST_Point(n * 10 + 2, 1) AS geom FROM generate_series(300, 1, -1) n;
     CREATE TABLE stock.zone AS TABLE ours.zone;
     CREATE TABLE stock.ping AS TABLE ours.ping;
