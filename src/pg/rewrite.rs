@@ -48,6 +48,11 @@ impl<'p> Expr<'p> {
         !self.is_volatile() && !unsafe { contain_leaked_vars(rest.as_ptr()) }
     }
 
+    pub fn typmod(self) -> i32 {
+        // SAFETY: the handle is an expression.
+        unsafe { pg_sys::exprTypmod(self.as_ptr()) }
+    }
+
     /// A Var of this expression's type, for the column at `index`, from 0, of a relation.
     pub(super) fn as_column(self, relation: i32, index: usize) -> Self {
         let node = self.as_ptr();

@@ -75,8 +75,10 @@ impl<'p> Replan<'_, 'p> {
         let spatial: Vec<_> = clauses.iter().flat_map(|&it| estimate::spatial_parts(it)).collect();
         let has_new_side = new_sides != [None; 2];
         let outer_rows = if whole.is_some() { rels[0].rows } else { f64::INFINITY };
+        // Of partitions, those that are joined remotely have no rival, and so stay as they are.
         let is_pushed_down =
-            spatial.iter().any(|&(it, _)| remote::is_pushed_down(planner, it, old));
+            spatial.iter().any(|&(it, _)| remote::is_pushed_down(planner, it, old))
+                && whole.is_some();
         let wants_minimum = planner.is_only(old) && nearest::least_distance(planner).is_some();
         let is_promising = !is_pushed_down
             && (wants_minimum

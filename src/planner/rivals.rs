@@ -29,6 +29,8 @@ const PREPARE_BYTE: f64 = 10.0;
 /// For each byte of a cast to geography, and for each that it fetches or compares with its cache.
 const CAST_BYTE: f64 = 12.0;
 const CACHED_BYTE: f64 = 0.05;
+/// For a query to a foreign server, at the least.
+const ROUND_TRIP: f64 = 100_000.0;
 /// For a call on two shapes whose boxes do not meet.
 const MISS: f64 = 150.0;
 
@@ -193,7 +195,11 @@ fn stock_cost<'p>(
         {
             (0.0, all_pairs)
         } else {
-            (times::BTREE_DESCENT, if is_selective { rows } else { all_pairs * workload.key_share })
+            let is_remote = scan.pathtype == NodeTag::T_ForeignScan;
+            (
+                if is_remote { ROUND_TRIP } else { times::BTREE_DESCENT },
+                if is_selective { rows } else { all_pairs * workload.key_share },
+            )
         };
         // Rows come quicker in the order of the heap.
         let per_fetch = if is_selective || scan.pathtype == NodeTag::T_BitmapHeapScan {

@@ -133,6 +133,16 @@ fn pattern(args: &[Expr<'_>]) -> Option<[u8; 9]> {
         .filter(|it| it.iter().all(|it| b"TF012*".contains(it)))
 }
 
+/// Whether only an overflow could make a shape fail. A cast to geography cannot, if the column is
+/// declared to hold points, lines or polygons in degrees of WGS 84.
+pub fn is_harmless(shape: Expr<'_>) -> bool {
+    let is_castable = |column: Expr<'_>| {
+        let typmod = column.typmod();
+        typmod >> 8 == 4326 && (1..=6).contains(&(typmod >> 2 & 0x3f))
+    };
+    uncast(shape).filter(|&it| is_castable(it)).unwrap_or(shape).is_plain_arithmetic()
+}
+
 /// The geometry in `geometry::geography`.
 pub fn uncast(shape: Expr<'_>) -> Option<Expr<'_>> {
     let call = shape.as_call()?;

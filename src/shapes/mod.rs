@@ -14,7 +14,7 @@ mod scale;
 mod types;
 
 pub use bounds::{BoundsReader, Located};
-pub use clause::{SpatialClause, uncast};
+pub use clause::{SpatialClause, is_harmless, uncast};
 pub use condition::Condition;
 pub use direction::WantedDirections;
 pub use measure::Measure;

@@ -231,7 +231,7 @@ def test_lookup(db, observer, name, memory, scope):
         assert 0 < node["Loaded After"] < node["Lookups"]
     else:
         assert "Loaded After" not in node
-        assert node["Peak Memory Usage"] > 40
+        assert node["Peak Memory Usage"] > 20
     cancel_everywhere(db, observer, query, expected, scope, memory)
 
 

@@ -7,7 +7,7 @@ use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, Path, Planner};
 use crate::planner::join::{self, in_stock_order};
 use crate::planner::{arms, keys};
-use crate::shapes::SpatialClause;
+use crate::shapes::{SpatialClause, is_harmless};
 use crate::spec::{KeySpec, PairSpec};
 
 pub struct Conditions<'p> {
@@ -123,17 +123,15 @@ impl<'p> Conditions<'p> {
         let is_whole_index = are_indexed && self.tested.iter().all(|it| self.is_varying(it.expr()));
         come_first
             || operands.all(|it| {
-                it.is_plain_arithmetic()
-                    || if self.reads_table(it) { is_whole_index } else { are_indexed }
+                is_harmless(it) || if self.reads_table(it) { is_whole_index } else { are_indexed }
             })
     }
 
     /// Whether loading could fail or have an effect on rows that a scan which stops early never reads.
     pub fn needs_whole_pass(&self, operands: &[Expr<'p>]) -> bool {
         let computed = operands.iter().copied().filter(|&it| self.reads_table(it));
-        let is_harmless =
-            self.below.iter().map(|it| it.expr()).chain(computed).all(Expr::is_plain_arithmetic);
-        self.scan.pathtype == NodeTag::T_CteScan || (self.scan.is_sequential() && !is_harmless)
+        let is_safe = self.below.iter().map(|it| it.expr()).chain(computed).all(is_harmless);
+        self.scan.pathtype == NodeTag::T_CteScan || (self.scan.is_sequential() && !is_safe)
     }
 
     pub fn pair_spec(&self) -> Option<PairSpec<'p>> {

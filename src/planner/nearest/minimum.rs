@@ -8,7 +8,7 @@ use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, JoinSite, Planner};
 use crate::planner::join::in_stock_order;
 use crate::planner::keys;
-use crate::shapes::{Measure, SpatialClause};
+use crate::shapes::{Measure, SpatialClause, is_harmless};
 use crate::spec::NearestSpec;
 
 /// The distance whose minimum is the query's only aggregate.
@@ -39,8 +39,7 @@ pub fn minimum<'p>(site: &JoinSite<'p>) -> Option<Lateral<'p>> {
     // A join on a spatial clause is cheap as it is.
     let is_plain = |&it: &Expr<'p>| !it.is_volatile() && SpatialClause::recognize(it).is_none();
     // We compute the shapes for every row, so no condition may be there to guard them.
-    let is_unguarded =
-        filters.is_empty() || measure.args.into_iter().all(Expr::is_plain_arithmetic);
+    let is_unguarded = filters.is_empty() || measure.args.into_iter().all(is_harmless);
     if site.join_type != JoinType::JOIN_INNER
         || planner.groups_by(right)
         || !is_unguarded

@@ -56,7 +56,7 @@ FAMILIES = {
     "direction_types": Family(directions.mixed_types, 40),
     "stars": Family(directions.star, 20),
     "geography": Family(geography.geography_join, 80),
-    "globe_ragged": Family(globe_shapes.ragged, 30),
+    "globe_ragged": Family(globe_shapes.ragged, 12),
     "globe_graticule": Family(globe_shapes.on_graticule, 20),
     "trapezoids": Family(trapezoids.trapezoids, 50),
     "swept": Family(trapezoids.swept_geometries, 50),

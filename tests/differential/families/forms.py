@@ -79,6 +79,10 @@ def in_the_plane(rng: Random) -> Case:
     return join_or_subquery(rng, tables, rng.choice(clauses))
 
 
+def is_point(shape: str | None) -> bool:
+    return shape is None or shape.rpartition(";")[2].startswith("POINT")
+
+
 def on_the_globe(rng: Random) -> Case:
     patch = draw_patch(rng)
     tables = [patch.table(name, 45, rng.random() < 0.6) for name in "ab"]
@@ -87,9 +91,9 @@ def on_the_globe(rng: Random) -> Case:
     spheroid = f"ST_DistanceSpheroid(a.g, b.g, '{rng.choice(SPHEROIDS)}') < {reach}"
     clause = rng.choice([f"{first} <-> {second} < {reach}", f"{first} && {second}", spheroid])
     if clause == spheroid:
-        # The function refuses collections, even empty ones.
+        # For other shapes than points, stock's own distance changes from run to run.
         tables = [
-            replace(table, shape_type="geometry", rows=[row for row in table.rows if "COLLECTION" not in (row.g or "")])
+            replace(table, shape_type="geometry", rows=[row for row in table.rows if is_point(row.g)])
             for table in tables
         ]
     return join_or_subquery(rng, tables, clause)
@@ -109,5 +113,7 @@ def least_distance(rng: Random) -> Case:
     # Another aggregate needs every pair.
     others = rng.choice([""] * 5 + [", count(*)", ", min(b.id)"])
     select = Join("INNER", on, columns=(*group.split(", "), least + others)).sql()
-    case = Case(tables, [f"{select} GROUP BY {group}{having}"], joins=int(not others), is_explained=True)
+    # A cast could fail on a row that the condition keeps out.
+    is_guarded = bool(cast) and on not in ("true", "b.k > 0")
+    case = Case(tables, [f"{select} GROUP BY {group}{having}"], joins=int(not others and not is_guarded), is_explained=True)
     return forced_or_not(rng, case)

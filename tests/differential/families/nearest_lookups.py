@@ -59,11 +59,14 @@ def in_the_plane(rng: Random) -> Case:
 
 
 def on_the_globe(rng: Random) -> Case:
-    """Only between points is the distance the same whichever shape PostGIS has cached."""
+    """Only between points is the distance the same whichever shape PostGIS has cached.
+
+    A cast that could fail is left to stock where another condition might guard it.
+    """
     patch = draw_patch(rng)
     tables = [patch.table("a", 40, True), patch.table("b", rng.choice([50, 300]), True)]
     pair = rng.sample(["a.g::geography", "b.g::geography"], 2)
     both = ", ".join(pair)
     distance = rng.choice([" <-> ".join(pair), f"ST_Distance({both})", f"ST_Distance({both}, false)"])
     reach = rng.choice([*map(float8, patch.distances()), "a.d"])
-    return nearest_case(rng, tables, distance, [f"ST_DWithin({both}, {reach})"])
+    return nearest_case(rng, tables, distance, [f"ST_DWithin({both}, {reach})"], is_served=False)

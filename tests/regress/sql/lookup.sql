@@ -15,7 +15,8 @@ CREATE INDEX ON spot USING gist (geom);
 CREATE INDEX ON spot (ts);
 CREATE TABLE city AS SELECT id, ST_Point(id * 37 % 360 - 180, id * 11 % 170 - 85, 4326)::geography AS geog FROM spot WHERE id BETWEEN 1 AND 300;
 CREATE INDEX ON city USING gist (geog);
-ANALYZE site, plot, spot, city;
+CREATE TABLE town AS SELECT id, geog::geometry(Point, 4326) AS geom, geog::geometry AS untyped FROM city;
+ANALYZE site, plot, spot, city, town;
 
 -- Tells of each lookup in the plan whether it loaded its table, and compares the rows with stock's.
 CREATE FUNCTION looked_up(query text, OUT lookups text, OUT rows int, OUT same boolean)
@@ -59,6 +60,8 @@ FROM (VALUES
     ('common table that changes', $$SELECT k, (WITH c AS MATERIALIZED (SELECT * FROM square WHERE kind = k)
         SELECT sum((SELECT sum(c.id) FROM c WHERE ST_Intersects(c.geom, t.geom))) FROM thing t) FROM generate_series(0, 3) k$$),
     ('geography', 'SELECT id, (SELECT count(*) FROM city b WHERE ST_DWithin(a.geog, b.geog, 9e5)) FROM city a'),
+    ('cast that cannot fail', 'SELECT id, (SELECT min(ST_Distance(a.geom::geography, b.geom::geography)) FROM town b WHERE b.id <> a.id) FROM town a'),
+    ('cast that could fail', 'SELECT id, (SELECT min(ST_Distance(a.geom::geography, b.untyped::geography)) FROM town b WHERE b.id <> a.id) FROM town a'),
     ('nearest by index', 'SELECT id, (SELECT s.geom <-> t.geom FROM spot s ORDER BY s.geom <-> t.geom LIMIT 1) FROM thing t'),
     ('nearest by sort', 'SELECT id, ARRAY(SELECT s.id FROM site s ORDER BY ST_Distance(s.geom, p.geom), s.id LIMIT 3 OFFSET 2) FROM square p'),
     ('nearest with ties', 'SELECT p.id, n.id FROM square p, LATERAL (SELECT t.id FROM thing t ORDER BY t.geom <-> p.geom FETCH FIRST 2 ROWS WITH TIES) n'),
@@ -141,4 +144,4 @@ SELECT pg_temp.is_compiled(false, 1e5) = pg_jit_available() AS stock, pg_temp.is
        pg_temp.is_compiled(true, 1e3) = pg_jit_available() AS ours_if_far_above;
 
 DROP FUNCTION looked_up;
-DROP TABLE site, plot, spot, city, moved, tract;
+DROP TABLE site, plot, spot, city, town, moved, tract;
