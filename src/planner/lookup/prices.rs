@@ -22,6 +22,7 @@ const HEAP_PAGE: f64 = 300.0;
 const BTREE_PAGE: f64 = 500.0;
 const GIST_PAGE: f64 = 2500.0;
 const ORDERED_GIST_PAGE: f64 = 7000.0;
+const INDEX_FANOUT: f64 = 150.0;
 
 /// The table may take a share of the memory limit. Gives None where the lookup has nothing to gain.
 pub fn of<'p>(
@@ -44,8 +45,11 @@ pub fn of<'p>(
     // The estimate may be too high, and the executor gives up in time if it was not.
     let may_fit = rows * (row_bytes + INDEX_BYTES_PER_ROW as f64)
         < 1.5 * memory_share * guc::memory_limit() as f64;
-    let reading =
-        if whole.index_clauses().is_empty() { stored * SCAN_ROW } else { rows * times::FETCH_ROW };
+    let reading = if whole.index_clauses().is_empty() {
+        stored * SCAN_ROW
+    } else {
+        (rows * times::FETCH_ROW).min(times::nanos(whole.total_cost))
+    };
     let computing = times::nanos(planner.cost_of(shape).per_tuple) / 10.0;
     // A filter that the planner cannot see through may pass every row.
     let most_rows = stored.min(rows * rivals::error_in_rows(planner, whole.rel()));
@@ -64,7 +68,9 @@ pub fn of<'p>(
     // The executor cannot tell an index's pages from those of the rows that a filter has removed.
     let is_filtered = (rel.restrictions().iter())
         .any(|it| !scan.index_clauses().contains(it) && it.expr().as_operation("<>").is_none());
-    let page = if is_sequential || !is_filtered { page } else { page.min(3.0 * HEAP_PAGE) };
+    let any_page = if is_sequential || !is_filtered { page } else { page.min(3.0 * HEAP_PAGE) };
+    // But each rescan reads a page on every level of the index.
+    let rescan = RESCAN + stored.max(2.0).log(INDEX_FANOUT).ceil() * (page - any_page);
     let is_native = matches!(method, MethodSpec::Pairs(it) if it.clause.condition.refines_shapes());
     let is_recheck = is_geodetic && !is_native && shape_bytes > 2.0 * POINT_BYTES;
     let (row, refines) = match method {
@@ -90,8 +96,8 @@ pub fn of<'p>(
     let may_win = shapes_searched > 1 || (!is_sequential && !is_searched && !has_keys);
     let candidate = f64::from(may_win && matches!(method, MethodSpec::Pairs(_))) * times::REFINE;
     (refines || load.is_finite()).then_some(Prices {
-        rescan: RESCAN,
-        page,
+        rescan,
+        page: any_page,
         row,
         saving,
         load,
