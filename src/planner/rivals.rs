@@ -6,7 +6,7 @@
 //! Standing back costs little, since a `SpatialLookup` then adapts the loop as it runs.
 
 use engine::{Both, Side};
-use pgrx::pg_sys::{NodeTag, RTEKind};
+use pgrx::pg_sys::{self, NodeTag, RTEKind};
 
 use super::cost::Way;
 use super::stock::{Demand, StockJoin};
@@ -40,8 +40,22 @@ pub const BRIEF: f64 = 3e6;
 const TOLERANCE: f64 = 2e6;
 const TOLERATED_RATIO: f64 = 1.15;
 
-/// How many times too high the estimate of a relation's rows may be.
+/// The rows of a table whose only filter is like `id % 10 = 0`, which the planner takes for 1 in 200.
+fn sampled_rows(rel: Rel<'_>) -> Option<f64> {
+    let [filter] = rel.restrictions()[..] else { return None };
+    let [remainder, wanted] = filter.expr().as_operation("=")?;
+    let [column, divisor] = remainder.as_operation("%")?;
+    let divisor = divisor.as_constant()??.bits() as i32;
+    let is_integer = [pg_sys::INT4OID, pg_sys::INT8OID].contains(&remainder.type_oid());
+    (is_integer && divisor > 0 && column.as_var().is_some() && wanted.as_constant().is_some())
+        .then(|| (rel.tuples / f64::from(divisor)).max(1.0))
+}
+
+/// How many times too high the estimate of a relation's rows may be. Below 1, it is surely too low.
 pub fn error_in_rows<'p>(planner: Planner<'p>, rel: Rel<'p>) -> f64 {
+    if let Some(rows) = sampled_rows(rel) {
+        return ERROR_IN_HISTOGRAM * rel.rows / rows;
+    }
     let compared = |clause: Clause<'p>| {
         let expr = clause.expr();
         let [a, b] = expr.as_inequality().or_else(|| expr.as_operation("="))?;
@@ -60,7 +74,8 @@ pub fn error_in_rows<'p>(planner: Planner<'p>, rel: Rel<'p>) -> f64 {
 /// cannot see through a filter.
 pub fn brief_for<'p>(planner: Planner<'p>, outer: Rel<'p>) -> f64 {
     let is_filtered = outer.rows > 1.0 && !outer.restrictions().is_empty();
-    if is_filtered && error_in_rows(planner, outer) == ERROR_IN_ROWS { BRIEF / 10.0 } else { BRIEF }
+    let error = error_in_rows(planner, outer);
+    BRIEF * if is_filtered && error == ERROR_IN_ROWS { 0.1 } else { error.min(1.0) }
 }
 
 /// One guess at what a join will meet, and the two plans' costs in it.

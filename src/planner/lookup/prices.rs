@@ -52,7 +52,8 @@ pub fn of<'p>(
     };
     let computing = times::nanos(planner.cost_of(shape).per_tuple) / 10.0;
     // A filter that the planner cannot see through may pass every row.
-    let most_rows = stored.min(rows * rivals::error_in_rows(planner, whole.rel()));
+    let error = rivals::error_in_rows(planner, whole.rel());
+    let most_rows = stored.min(rows * error.max(2.0 / error));
     let load = times::START + reading + most_rows * (LOAD_ROW + row_bytes * LOAD_BYTE + computing);
 
     let is_searched =
