@@ -115,5 +115,7 @@ def least_distance(rng: Random) -> Case:
     select = Join("INNER", on, columns=(*group.split(", "), least + others)).sql()
     # A cast could fail on a row that the condition keeps out.
     is_guarded = bool(cast) and on not in ("true", "b.k > 0")
-    case = Case(tables, [f"{select} GROUP BY {group}{having}"], joins=int(not others and not is_guarded), is_explained=True)
+    case = Case(
+        tables, [f"{select} GROUP BY {group}{having}"], joins=int(not others and not is_guarded), is_explained=True
+    )
     return forced_or_not(rng, case)
