@@ -47,6 +47,13 @@ impl<'p> Expr<'p> {
         }
     }
 
+    /// A copy of a function call, for another function with the same arguments and result.
+    pub fn calling(self, function: Oid) -> Option<Self> {
+        let copy = self.copied();
+        copy.cast::<pg_sys::FuncExpr>(NodeTag::T_FuncExpr)?.update(|it| it.funcid = function);
+        Some(copy)
+    }
+
     fn constant_of(self, type_oid: Oid) -> Option<Value<'p>> {
         self.as_constant()?.filter(|_| self.type_oid() == type_oid)
     }

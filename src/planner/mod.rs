@@ -31,6 +31,7 @@ mod slivers;
 mod stock;
 mod times;
 mod workload;
+mod wrappers;
 
 use self::estimate::Estimates;
 use self::nearest::Lateral;
@@ -50,6 +51,7 @@ impl Hooks for SpatialPlanner {
     }
 
     fn finish_statement(statement: Statement<'_>) {
+        wrappers::bypass_in(statement);
         if settings::is_enabled() {
             calls::replace_in(statement);
         }

@@ -54,6 +54,18 @@ MOVE ALL IN plain;
 SELECT :ROW_COUNT + 1505 = :count AS has_all_rows;
 COMMIT;
 
+BEGIN;
+DECLARE listed CURSOR FOR SELECT :pairs;
+DECLARE nearest CURSOR FOR SELECT sj_nearest('SELECT 1, ST_Point(0, 0)', 'SELECT n, ST_Point(n, 0) FROM generate_series(1, 3) n', 3);
+SAVEPOINT before_first_row;
+MOVE 5 IN listed;
+MOVE 1 IN nearest;
+ROLLBACK TO before_first_row;
+MOVE ALL IN listed;
+SELECT :ROW_COUNT + 5 = :count AS has_all_rows;
+FETCH ALL IN nearest;
+COMMIT;
+
 -- A set that is cut short starts anew for the next row.
 SELECT n, (SELECT count(*) FROM (SELECT sj_join('SELECT id, geom FROM thing', 'SELECT id, geom FROM square') LIMIT n) few)
 FROM generate_series(1, 3) n;
