@@ -4,9 +4,9 @@ use std::ffi::CStr;
 use std::rc::Rc;
 use std::sync::atomic::Ordering::SeqCst;
 
-use engine::Side;
 use engine::algorithms::Algorithm;
-use engine::storage::{Budget, Env, ParallelGroup};
+use engine::storage::{Budget, Env, Loan, ParallelGroup, Producer};
+use engine::{Both, Side};
 
 use super::counters::Counters;
 use super::explain;
@@ -28,6 +28,9 @@ pub struct JoinNode {
     rows_expected: f64,
     /// The join has no rows, and need not start, unless this child has one.
     needed_child: Option<Rc<Child>>,
+    /// What a join above has lent to this one, and what this one lends to the joins below it.
+    borrowed: Loan,
+    lent: Both<Option<Loan>>,
     scan: Rc<Scan>,
     group: Group,
     run: Option<Box<dyn Run>>,
@@ -62,6 +65,10 @@ impl CustomNode for JoinNode {
             needed_child: spec
                 .peeks_at_probe
                 .then(|| Rc::clone(&setup.children[spec.child_of(Side::Probe)])),
+            borrowed: Loan::default(),
+            lent: Both::from_fn(|side| {
+                setup.children[spec.child_of(side)].as_node(|it: &Self| Rc::clone(&it.borrowed))
+            }),
             scan: Rc::clone(&setup.scan),
             group: None,
             run: None,
@@ -112,9 +119,12 @@ impl JoinNode {
             None => TempDisk::private(&self.scan),
         };
         let group = self.group.clone().map(|group| group as Rc<dyn ParallelGroup>);
-        let budget = Budget::new(guc::memory_limit());
+        let limit = guc::memory_limit();
+        let budget = Budget::new(limit + self.borrowed.get());
+        let mut env = Env::new(budget, Rc::new(disk), group, guard::INTERRUPTS);
+        env.producers = self.lent.clone().map(|loan| Some(Producer::new(limit, loan?)));
         let resources = self.resources.insert(Resources {
-            env: Rc::new(Env::new(budget, Rc::new(disk), group, guard::INTERRUPTS)),
+            env: Rc::new(env),
             srids: SridCheck::new(self.group.clone()),
             progress: Rc::new(Progress::start(self.algorithm, self.rows_expected)),
             skips_build: !self.is_build_partial

@@ -150,17 +150,15 @@ pub unsafe fn run_executor(query: *mut pg_sys::QueryDesc, rows: u64) {
     }
 }
 
-/// Adds to the scans, the entries read and the rows fetched in `pg_stat_all_indexes`.
+/// Adds to a relation's scans, entries or rows read, and rows fetched in the `pg_stat_all_` views.
 ///
 /// # Safety
-/// The index must be open.
-pub unsafe fn count_index_use(index: pg_sys::Relation, added: [u64; 3]) {
-    // SAFETY: this is `pgstat_should_count_relation`, and the macros that use it.
+/// The relation must be open.
+#[inline(always)]
+pub unsafe fn count_reads(relation: pg_sys::Relation, added: [u64; 3]) {
+    // SAFETY: as the caller promised. A relation that is not counted has no status.
     unsafe {
-        if (*index).pgstat_info.is_null() && (*index).pgstat_enabled {
-            pg_sys::pgstat_assoc_relation(index);
-        }
-        let Some(status) = (*index).pgstat_info.as_mut() else { return };
+        let Some(status) = (*relation).pgstat_info.as_mut() else { return };
         let counts = cfg_select! {
             feature = "pg15" => {{
                 let it = &mut status.t_counts;

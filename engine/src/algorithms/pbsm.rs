@@ -8,24 +8,21 @@
 use super::filter::{Batch, Filter};
 use super::input::{Inputs, Spool};
 use super::parts::{
-    MOST_COPIES, Parts, Pass, Scheme, TileJoin, driver, extents, is_cheap_to_loop, partition,
-    side_to_hold,
+    MOST_COPIES, Parts, Pass, Scheme, TileJoin, driver, extents, first_rows, is_cheap_to_loop,
+    partition, side_to_hold,
 };
+use crate::Both;
 use crate::index::{Region, Tiling};
 use crate::storage::{Blocks, Env, SIDE_SHARE, Sample};
-use crate::{Both, Side};
 
 struct Pbsm;
 
 pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
-    let build = inputs.spool(Side::Build, inputs.env.budget.percent(SIDE_SHARE));
-    start_after(inputs, build)
+    first_rows::start(inputs, join)
 }
 
-/// Takes over from an algorithm that has read the build side.
-pub fn start_after(inputs: &mut Inputs, build: Spool) -> Box<dyn Filter> {
-    let spools = inputs.spool_after(build, inputs.env.budget.percent(SIDE_SHARE));
-    driver::start(&inputs.env, Pbsm, Region::PLANE, spools)
+pub fn join(env: &Env, spools: Both<Spool>) -> Box<dyn Filter> {
+    driver::start(env, Pbsm, Region::PLANE, spools)
 }
 
 /// The finest tiling that the partition needs and that does not copy too many rows.

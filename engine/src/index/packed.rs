@@ -6,7 +6,7 @@ use super::hilbert;
 use super::lanes::{LANES, Lanes};
 use super::radix::Keyed;
 use crate::geometry::BBox;
-use crate::storage::{Entry, Env, Reservation, RowRef, prefetch};
+use crate::storage::{Block, Entry, Env, Reservation, RowRef, prefetch};
 use crate::{Grow, alloc};
 
 /// Lane `i` of node `n` stands for node `16 n + i` of the level below, or for that slot of `rows`.
@@ -24,19 +24,35 @@ impl PackedTree {
         Self::in_order(env, entries, &hilbert::order(entries, env.interrupts))
     }
 
+    /// As `new`, for all of a block, which may have been sorted already.
+    pub fn on(env: &Env, block: &Block) -> Self {
+        let entries = block.entries();
+        if !block.is_in_spatial_order() {
+            return Self::new(env, entries);
+        }
+        Self::packed(env, entries.len(), entries.iter().filter(|it| !it.bbox.is_empty()))
+    }
+
     /// Packs the listed entries as they come.
     pub fn in_order(env: &Env, entries: &[Entry], order: &[Keyed]) -> Self {
-        let memory = env.budget.reserve(order.len() * (size_of::<Entry>() + 1));
-        let mut rows = alloc::with_capacity(order.len());
-        let leaves = pack(order.iter().enumerate().map(|(step, item)| {
-            env.interrupts.check_at(step);
+        let listed = order.iter().enumerate().map(|(step, item)| {
             order.get(step + 2 * LANES).inspect(|ahead| prefetch(&entries[ahead.index()]));
-            let entry = entries[item.index()];
+            &entries[item.index()]
+        });
+        Self::packed(env, order.len(), listed)
+    }
+
+    fn packed<'a>(env: &Env, most: usize, entries: impl Iterator<Item = &'a Entry>) -> Self {
+        let memory = env.budget.reserve(most * (size_of::<Entry>() + 1));
+        let mut rows = alloc::with_capacity(most);
+        let boxes = env.interrupts.during(entries).map(|entry| {
             rows.push(entry.row);
             entry.bbox
-        }));
-        let above =
-            |level: &Vec<Lanes>| (level.len() > 1).then(|| pack(level.iter().map(Lanes::union)));
+        });
+        let leaves = pack(most, boxes);
+        let above = |level: &Vec<Lanes>| {
+            (level.len() > 1).then(|| pack(level.len(), level.iter().map(Lanes::union)))
+        };
         Self { levels: std::iter::successors(Some(leaves), above).collect(), rows, _memory: memory }
     }
 
@@ -98,8 +114,8 @@ impl PackedTree {
     }
 }
 
-fn pack(boxes: impl ExactSizeIterator<Item = BBox>) -> Vec<Lanes> {
-    let mut nodes = alloc::with_capacity(boxes.len().div_ceil(LANES));
+fn pack(most: usize, boxes: impl Iterator<Item = BBox>) -> Vec<Lanes> {
+    let mut nodes = alloc::with_capacity(most.div_ceil(LANES));
     nodes.push(Lanes::EMPTY);
     for (slot, bbox) in boxes.enumerate() {
         if slot / LANES == nodes.len() {

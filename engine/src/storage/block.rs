@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use bytemuck::{Pod, Zeroable};
 use yoke::Yoke;
 
 use super::env::Env;
@@ -9,23 +10,31 @@ use super::memory::Reservation;
 use super::page::{MAX_PAGE_BYTES, Page};
 use super::prefetch::prefetch;
 use super::record::Record;
+use super::tape::Tape;
 use crate::geometry::BBox;
-use crate::{Both, Grow};
+use crate::{Both, Grow, alloc};
 
 const OFFSET_BITS: u32 = (MAX_PAGE_BYTES / 8).ilog2();
 
 /// The place of a record in its block: a page, and a word in it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+#[repr(transparent)]
 pub struct RowRef(u32);
 
 impl RowRef {
+    #[inline]
+    fn new(page: usize, offset: usize) -> Self {
+        Self(u32::try_from(page << OFFSET_BITS | offset).expect("a block has under 2^19 pages"))
+    }
+
     #[inline]
     fn split(self) -> (usize, usize) {
         ((self.0 >> OFFSET_BITS) as usize, (self.0 & ((1 << OFFSET_BITS) - 1)) as usize)
     }
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
 pub struct Entry {
     pub bbox: BBox,
     pub row: RowRef,
@@ -41,13 +50,33 @@ pub struct Block {
     weight: usize,
     /// The cache lines that a typical record touches, up to a few.
     lines_per_record: usize,
+    /// Whether neighbours among the entries are neighbours in space.
+    is_ordered: bool,
     memory: Reservation,
 }
 
 impl Block {
     pub fn empty(env: &Env) -> Self {
-        let memory = env.budget.reserve(0);
-        Self { pages: Vec::new(), entries: Vec::new(), weight: 0, lines_per_record: 0, memory }
+        let (pages, entries, memory) = (Vec::new(), Vec::new(), env.budget.reserve(0));
+        Self { pages, entries, weight: 0, lines_per_record: 0, is_ordered: false, memory }
+    }
+
+    /// All of a tape in memory, without a look at its records. `entries` are from `Tape::entries_of`.
+    /// `copy` stands for this participant's part of them in shared memory.
+    pub fn in_spatial_order(
+        env: &Env,
+        tape: &Tape,
+        entries: Vec<Entry>,
+        copy: Reservation,
+    ) -> Rc<Self> {
+        let (weight, memory) = (tape.weight(), copy);
+        let mut block = Self { entries, weight, is_ordered: true, memory, ..Self::empty(env) };
+        tape.pages().for_each(|page| block.add_page(Rc::clone(page)));
+        block.sealed()
+    }
+
+    pub fn is_in_spatial_order(&self) -> bool {
+        self.is_ordered
     }
 
     /// Lists every row, also those with an empty box.
@@ -94,11 +123,10 @@ impl Block {
 
     #[inline]
     fn add_entry(&mut self, record: Record<'_>, page: usize, offset: usize) -> RowRef {
-        let row =
-            u32::try_from(page << OFFSET_BITS | offset).expect("a block has fewer than 2^19 pages");
-        self.entries.checked_push(Entry { bbox: record.bbox(), row: RowRef(row) });
+        let row = RowRef::new(page, offset);
+        self.entries.checked_push(Entry { bbox: record.bbox(), row });
         self.weight += record.weight();
-        RowRef(row)
+        row
     }
 
     fn add_page(&mut self, page: Rc<Page>) {
@@ -109,8 +137,26 @@ impl Block {
         self.entries.shrink_to_fit();
         let words: usize = self.pages.iter().map(|page| page.get().len()).sum();
         self.lines_per_record = (words / self.entries.len().max(1) / 8 + 1).min(5);
-        self.memory.resize(size_of_val(&self.entries[..]));
+        self.memory.resize(self.memory.bytes() + size_of_val(&self.entries[..]));
         Rc::new(self)
+    }
+}
+
+impl Tape {
+    /// The entries that the rows of `part` have in a block of this tape, which is in memory.
+    pub fn entries_of(&self, env: &Env, part: &Self) -> Vec<Entry> {
+        let mut entries = alloc::with_capacity(part.summary().rows as usize);
+        let is_first = |page| part.pages().next().is_some_and(|first| Rc::ptr_eq(page, first));
+        for (page, number) in part.pages().zip(self.pages().position(is_first).unwrap_or(0)..) {
+            env.interrupts.check();
+            let mut offset = 0;
+            for record in Record::all(page.words()) {
+                entries.push(Entry { bbox: record.bbox(), row: RowRef::new(number, offset) });
+                offset += record.words().len();
+                prefetch(record.words().as_ptr().wrapping_add(8 * record.words().len()));
+            }
+        }
+        entries
     }
 }
 

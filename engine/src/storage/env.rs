@@ -9,7 +9,8 @@ use super::file::{Disk, Files};
 use super::memory::Budget;
 use super::page::MAX_PAGE_BYTES;
 use super::parallel::ParallelGroup;
-use crate::Interrupts;
+use super::producer::Producer;
+use crate::{Both, Interrupts};
 
 pub struct Env {
     pub budget: Rc<Budget>,
@@ -17,6 +18,8 @@ pub struct Env {
     pub parallel: Option<Rc<dyn ParallelGroup>>,
     pub interrupts: Interrupts,
     pub simd: Level,
+    /// For each side, the join whose result it is.
+    pub producers: Both<Option<Producer>>,
     partitions: Cell<u64>,
 }
 
@@ -28,7 +31,8 @@ impl Env {
         interrupts: Interrupts,
     ) -> Self {
         let files = Files::new(disk, parallel.is_some());
-        Self { budget, files, parallel, interrupts, simd: Level::new(), partitions: Cell::new(0) }
+        let (simd, producers, partitions) = (Level::new(), Both::default(), Cell::new(0));
+        Self { budget, files, parallel, interrupts, simd, producers, partitions }
     }
 
     /// The size of a page when few are open at once.

@@ -15,7 +15,7 @@ pub trait Reclaim {
 }
 
 pub struct Budget {
-    limit: usize,
+    limit: Cell<usize>,
     used: Cell<usize>,
     peak: Cell<usize>,
     cache: OnceCell<Weak<dyn Reclaim>>,
@@ -26,16 +26,20 @@ impl Budget {
     const LARGEST_LIMIT: usize = u32::MAX as usize;
 
     pub fn new(limit: usize) -> Rc<Self> {
-        let limit = limit.min(Self::LARGEST_LIMIT);
+        let limit = Cell::new(limit.min(Self::LARGEST_LIMIT));
         Rc::new(Self { limit, used: Cell::new(0), peak: Cell::new(0), cache: OnceCell::new() })
     }
 
     pub fn limit(&self) -> usize {
-        self.limit
+        self.limit.get()
+    }
+
+    pub(super) fn set_limit(&self, limit: usize) {
+        self.limit.set(limit.min(Self::LARGEST_LIMIT));
     }
 
     pub fn percent(&self, percent: usize) -> usize {
-        self.limit / 100 * percent
+        self.limit() / 100 * percent
     }
 
     pub fn used(&self) -> usize {
@@ -75,7 +79,7 @@ impl Reservation {
         budget.used.set(budget.used() - self.bytes + bytes);
         self.bytes = bytes;
         if grows
-            && budget.used() > budget.limit
+            && budget.used() > budget.limit()
             && let Some(cache) = budget.cache.get().and_then(Weak::upgrade)
         {
             cache.reclaim();

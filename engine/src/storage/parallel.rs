@@ -27,8 +27,12 @@ pub trait ParallelGroup {
     /// Waits at the barrier, and returns all messages in the order of the participants.
     fn exchange(&self, message: &[u64]) -> Vec<&'static [u64]>;
 
-    /// Copies words into shared memory.
-    fn share(&self, words: &[u64]) -> SharedRange;
+    /// Copies bytes into shared memory, padded to whole words.
+    fn share_bytes(&self, bytes: &[u8]) -> SharedRange;
+
+    fn share(&self, words: &[u64]) -> SharedRange {
+        self.share_bytes(bytemuck::cast_slice(words))
+    }
 
     fn view(&self, range: SharedRange) -> &'static [u64];
 

@@ -108,6 +108,13 @@ impl Tape {
         self.segments.iter().all(|segment| matches!(segment, Segment::Page(_)))
     }
 
+    pub(super) fn pages(&self) -> impl Iterator<Item = &Rc<Page>> {
+        self.segments.iter().filter_map(|segment| match segment {
+            Segment::Page(page) => Some(page),
+            Segment::Chain(..) => None,
+        })
+    }
+
     pub fn append(&mut self, other: Self) {
         other.segments.into_iter().for_each(|segment| self.segments.checked_push(segment));
         self.summary.merge(&other.summary);

@@ -78,6 +78,8 @@ impl Setup {
 pub struct Outcome {
     pub rows: Vec<Output>,
     pub tested: usize,
+    /// How many rows had come from the sources when the first row of the result did.
+    pub scanned_for_first_row: usize,
     pub finishes: usize,
     /// Rows that were fetched by address, and rows that came from a source.
     pub fetched: usize,
@@ -154,6 +156,10 @@ pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
             Join::start(Rc::clone(&env), setup.algorithm.method().unwrap(), setup.kind, sources);
         let mut outcome = Outcome::default();
         while let Some(row) = join.next(&mut outcome) {
+            if outcome.rows.is_empty() {
+                outcome.scanned_for_first_row =
+                    tables.0.iter().map(|it| it.next.load(SeqCst)).sum();
+            }
             let mut row = row.map(|record| record.map(self::number));
             if let JoinKind::Semi(side) = setup.kind {
                 assert!(is_match(row.map(Option::unwrap)));
@@ -184,6 +190,7 @@ pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
     for outcome in outcomes {
         all.rows.extend(outcome.rows);
         all.tested += outcome.tested;
+        all.scanned_for_first_row += outcome.scanned_for_first_row;
         all.finishes += outcome.finishes;
         all.peak_memory = all.peak_memory.max(outcome.peak_memory);
         all.peak_disk += outcome.peak_disk;

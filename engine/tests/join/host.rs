@@ -118,9 +118,12 @@ impl ParallelGroup for Participant {
         phases.messages[phase].values().copied().collect()
     }
 
-    fn share(&self, words: &[u64]) -> SharedRange {
+    fn share_bytes(&self, bytes: &[u8]) -> SharedRange {
+        let mut words = vec![0; bytes.len().div_ceil(8)];
+        bytemuck::cast_slice_mut(&mut words)[..bytes.len()].copy_from_slice(bytes);
         let mut ranges = self.shared.ranges.lock().unwrap();
-        ranges.push(Some(words.to_vec().leak()));
+        let words = &*words.leak();
+        ranges.push(Some(words));
         SharedRange { address: ranges.len() as u64 - 1, words: words.len() as u64 }
     }
 

@@ -26,6 +26,18 @@ fn probe_turns_into_pbsm_only_when_the_build_side_overflows() {
 }
 
 #[test]
+fn a_join_that_spills_returns_a_row_before_it_has_read_a_tenth_of_its_inputs() {
+    let tables = Both::new(scattered(1, 20_000), scattered(2, 20_000));
+    for algorithm in [Algorithm::Probe, Algorithm::Pbsm, Algorithm::Hash] {
+        for kind in [JoinKind::Inner, JoinKind::Full, JoinKind::Semi(Side::Probe)] {
+            let outcome = run(Setup::serial(algorithm, kind, LIMIT), &tables);
+            assert!(outcome.peak_disk > 0);
+            assert!((1..4000).contains(&outcome.scanned_for_first_row), "{algorithm:?} {kind:?}");
+        }
+    }
+}
+
+#[test]
 fn memory_stays_within_the_limit() {
     let tables = Both::new(scattered(1, 70_000), scattered(2, 70_000));
     let expected = run(Setup::serial(Algorithm::Probe, JoinKind::Full, usize::MAX), &tables).rows;

@@ -2,9 +2,10 @@
 
 use std::cell::{Cell, RefCell};
 
-use pgrx::pg_sys::{self, Bitmapset, PlanState, TupleTableSlot};
+use pgrx::pg_sys::{self, Bitmapset, Datum, PlanState, TupleTableSlot};
 
 use super::liveness::Liveness;
+use super::page_scan::PageScan;
 use super::slot::{self, Columns, EMPTY};
 use crate::pg::guard::{self, server};
 use crate::pg::value::Passing;
@@ -25,6 +26,7 @@ pub struct Child {
     changes: Cell<u64>,
     /// The answer of the node's last call, if `has_rows` has made it and nobody has read it yet.
     peeked: Cell<Option<*mut TupleTableSlot>>,
+    pages: Option<RefCell<PageScan>>,
     pub(super) liveness: Liveness,
 }
 
@@ -52,6 +54,7 @@ impl Child {
                 is_rescan_due: Cell::new(!(*estate).es_epq_active.is_null()),
                 changes: 0.into(),
                 peeked: None.into(),
+                pages: PageScan::new(node).map(RefCell::new),
                 liveness,
             }
         }
@@ -96,8 +99,31 @@ impl Child {
     /// Shows `read` the next row, if there is one. This is `ExecProcNode`.
     #[inline(always)]
     pub fn with_next<T>(&self, read: impl FnOnce(Columns<'_>) -> T) -> Option<T> {
-        // SAFETY: the node is running, and returns a slot of its result type.
-        unsafe { self.with_row(|node| self.next_slot(node), read) }
+        self.liveness.check();
+        let mut pages = self.pages.as_ref().map(RefCell::borrow_mut);
+        // SAFETY: the node is running, and returns a slot of its result type. No reader has a row.
+        let (values, nulls) = unsafe {
+            let is_in_step = self.peeked.get().is_none() && !self.needs_rescan();
+            match pages.as_deref_mut().filter(|_| is_in_step).map(|it| (it.advance(), it)) {
+                Some((true, pages)) => pages.row.columns(),
+                _ => self.next_columns()?,
+            }
+        };
+        Some(read(Columns { values, nulls, passings: &self.passings.borrow() }))
+    }
+
+    /// # Safety
+    /// The columns last until the node is called again.
+    #[inline(never)]
+    unsafe fn next_columns<'a>(&self) -> Option<(&'a [Datum], &'a [bool])> {
+        // SAFETY: as the caller promised.
+        unsafe { self.columns(|node| self.next_slot(node)) }
+    }
+
+    #[inline(always)]
+    fn needs_rescan(&self) -> bool {
+        // SAFETY: the callers have checked that the node is running.
+        self.is_rescan_due.get() || unsafe { !(*self.node).chgParam.is_null() }
     }
 
     /// Whether there is a next row, which is left to be read.
@@ -126,14 +152,25 @@ impl Child {
         read: impl FnOnce(Columns<'_>) -> T,
     ) -> Option<T> {
         // SAFETY: as the caller promised.
-        let (values, nulls) = unsafe {
+        let (values, nulls) = unsafe { self.columns(fetch) }?;
+        Some(read(Columns { values, nulls, passings: &self.passings.borrow() }))
+    }
+
+    /// # Safety
+    /// As for `with_row`. The columns last until the node is called again.
+    #[inline(always)]
+    unsafe fn columns<'a>(
+        &self,
+        fetch: impl FnOnce(*mut PlanState) -> Option<*mut TupleTableSlot>,
+    ) -> Option<(&'a [Datum], &'a [bool])> {
+        // SAFETY: as the caller promised.
+        unsafe {
             self.run(|node| {
                 let slot =
                     fetch(node).filter(|&it| !it.is_null() && (*it).tts_flags & EMPTY == 0)?;
                 Some(slot::all_columns(slot))
             })
-        }?;
-        Some(read(Columns { values, nulls, passings: &self.passings.borrow() }))
+        }
     }
 
     /// Does any rescan that is due, and then `step`.
@@ -147,7 +184,8 @@ impl Child {
         // SAFETY: the node is running.
         unsafe {
             guard::call(|| {
-                if self.is_rescan_due.take() || !(*self.node).chgParam.is_null() {
+                if self.needs_rescan() {
+                    self.is_rescan_due.set(false);
                     self.peeked.set(None);
                     ExecReScan(self.node);
                 }

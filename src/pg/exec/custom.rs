@@ -125,6 +125,15 @@ impl<N: CustomNode> Running<N> {
         self.participant.iter().for_each(|it| unsafe { it.release() });
     }
 
+    /// A child's rescan waits for its next row, but the memory that it has borrowed is due now.
+    fn stop_with_children(&mut self) {
+        self.stop();
+        for state in self.children.iter().filter_map(|child| child.custom_state(N::NAME)) {
+            // SAFETY: the child is started and not running, and no other node has the name.
+            unsafe { running::<N>(state) }.stop_with_children();
+        }
+    }
+
     fn change_group(&mut self, participant: Option<Rc<Participant<N::Shared>>>) {
         self.stop();
         self.node.change_group(participant.clone());
@@ -143,6 +152,25 @@ fn column_among([first, second]: [Part<'_>; 2], column: usize) -> Option<(Datum,
 unsafe fn running<'a, N: CustomNode>(state: *mut CustomScanState) -> &'a mut Running<N> {
     // SAFETY: as the caller promised. The executor never calls a node from within itself.
     unsafe { &mut *(*state.cast::<State<N>>()).running }
+}
+
+impl Child {
+    /// Shows `look` the child's state, if it is a node of that kind.
+    pub fn as_node<N: CustomNode, T>(&self, look: impl FnOnce(&N) -> T) -> Option<T> {
+        // SAFETY: the child is started and not running, and no other node has the name.
+        unsafe { Some(look(&running::<N>(self.custom_state(N::NAME)?).node)) }
+    }
+
+    fn custom_state(&self, name: &CStr) -> Option<*mut CustomScanState> {
+        self.liveness.check();
+        let state = self.node.cast::<CustomScanState>();
+        // SAFETY: the tag says that the node has a custom scan's state.
+        let is_named = unsafe {
+            (*self.node).type_ == pg_sys::NodeTag::T_CustomScanState
+                && CStr::from_ptr((*(*state).methods).CustomName) == name
+        };
+        is_named.then_some(state)
+    }
 }
 
 /// # Safety
@@ -224,7 +252,7 @@ unsafe extern "C-unwind" fn rescan<N: CustomNode>(state: *mut CustomScanState) {
     // SAFETY: the executor passes the state that it began.
     callback(|| unsafe {
         let running = running::<N>(state);
-        running.stop();
+        running.stop_with_children();
         guard::call(|| running.children.iter().for_each(|it| it.rescan((*state).ss.ps.chgParam)));
     });
 }

@@ -52,8 +52,13 @@ impl Gist {
 
     /// Adds to the scans, the entries read and the rows fetched in `pg_stat_all_indexes`.
     pub fn count_use(&self, scans: u64, entries: u64, rows: u64) {
-        // SAFETY: the relation is open.
-        unsafe { version::count_index_use(self.relation, [scans, entries, rows]) }
+        // SAFETY: the relation is open. This is `pgstat_should_count_relation`.
+        unsafe {
+            if (*self.relation).pgstat_info.is_null() && (*self.relation).pgstat_enabled {
+                pg_sys::pgstat_assoc_relation(self.relation);
+            }
+            version::count_reads(self.relation, [scans, entries, rows]);
+        }
     }
 
     pub fn read(

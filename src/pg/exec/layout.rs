@@ -7,7 +7,7 @@
 //! Like a heap tuple, it does not name its descriptor: it must be read by the layout that wrote it.
 
 use engine::geometry::BBox;
-use engine::storage::{Record, RecordBuf, prefetch};
+use engine::storage::{Record, RecordBuf};
 use pgrx::pg_sys::Datum;
 
 use super::slot::Columns;
@@ -65,10 +65,7 @@ impl Layout {
         let Some(value) = value else { return record.payload_mut()[bit / 64] |= 1 << (bit % 64) };
         let word = match self.columns[column] {
             Passing::ByValue => value.bits(),
-            _ => value.with_stored_bytes(|bytes| {
-                prefetch_later_row(bytes);
-                record.append(bytes) as u64
-            }),
+            _ => value.with_stored_bytes(|bytes| record.append(bytes) as u64),
         };
         record.payload_mut()[self.flag_words + column] = word;
     }
@@ -101,11 +98,4 @@ impl Layout {
         };
         (datum, payload[bit / 64] >> (bit % 64) & 1 == 1)
     }
-}
-
-/// A scan finds the rows of a heap page at falling addresses. Elsewhere, this guess is harmless.
-#[inline(always)]
-fn prefetch_later_row(value: &[u8]) {
-    let later = value.as_ptr().wrapping_sub(1024);
-    (0..value.len().min(256) / 64 + 1).for_each(|line| prefetch(later.wrapping_sub(64 * line)));
 }

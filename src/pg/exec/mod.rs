@@ -6,6 +6,7 @@
 mod buffer;
 mod child;
 mod custom;
+mod deform;
 mod disk;
 mod explain;
 mod gist;
@@ -13,6 +14,7 @@ mod heap;
 mod layout;
 mod liveness;
 mod naming;
+mod page_scan;
 mod parallel;
 mod scan;
 mod setup;

@@ -199,7 +199,8 @@ impl<T> Participant<T> {
 
     /// Gives the new item's address.
     fn push(&self, list: &List, words: &[u64]) -> u64 {
-        let address = self.area.store(&[&[0, words.len() as u64], words].concat());
+        let item = [&[0, words.len() as u64], words].concat();
+        let address = self.area.store(bytemuck::cast_slice(&item));
         // SAFETY: the item is ours, and nobody follows the list while it may grow.
         unsafe { self.area.locate::<u64>(address).write(list.swap(address, SeqCst)) };
         address
@@ -240,10 +241,10 @@ impl<T> ParallelGroup for Participant<T> {
         messages.into_iter().map(|(_, message)| &message[1..]).collect()
     }
 
-    fn share(&self, words: &[u64]) -> SharedRange {
-        let address = self.area.store(words);
+    fn share_bytes(&self, bytes: &[u8]) -> SharedRange {
+        let address = self.area.store(bytes);
         self.allocations.borrow_mut().insert(address);
-        SharedRange { address, words: words.len() as u64 }
+        SharedRange { address, words: bytes.len().div_ceil(8) as u64 }
     }
 
     fn view(&self, range: SharedRange) -> &'static [u64] {

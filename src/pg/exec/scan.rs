@@ -122,6 +122,32 @@ unsafe fn run(state: *mut ExprState, context: *mut ExprContext) -> Option<Datum>
     value.filter(|_| !is_null)
 }
 
+/// `ExecQual` on a scan's filter, which counts the rows that it removes.
+///
+/// # Safety
+/// The scan must have a filter and a row in its scan tuple, and the caller be within `guard::call`.
+#[inline(always)]
+pub(super) unsafe fn passes_filter(scan: *mut pg_sys::ScanState) -> bool {
+    unsafe extern "C-unwind" {
+        fn MemoryContextReset(context: pg_sys::MemoryContext);
+    }
+    // SAFETY: as the caller promised. After an error, the abort sets the current memory context.
+    unsafe {
+        let (node, context, mut is_null) = (&(*scan).ps, (*scan).ps.ps_ExprContext, false);
+        let (outer, memory) = (pg_sys::CurrentMemoryContext, (*context).ecxt_per_tuple_memory);
+        MemoryContextReset(memory);
+        ((*context).ecxt_scantuple, pg_sys::CurrentMemoryContext) =
+            ((*scan).ss_ScanTupleSlot, memory);
+        let result = (*node.qual).evalfunc.map(|it| it(node.qual, context, &raw mut is_null));
+        pg_sys::CurrentMemoryContext = outer;
+        let passes = result.is_some_and(|it| it.value() != 0);
+        if !passes && let Some(counts) = node.instrument.as_mut() {
+            counts.nfiltered1 += 1.0;
+        }
+        passes
+    }
+}
+
 /// Applies a scan's filter and projection to its scan tuple, as `ExecScan` would.
 ///
 /// # Safety
@@ -132,8 +158,7 @@ pub(super) unsafe fn project(scan: *mut pg_sys::ScanState) -> Option<*mut TupleT
     unsafe {
         let (node, context) = (&(*scan).ps, (*scan).ps.ps_ExprContext);
         (*context).ecxt_scantuple = (*scan).ss_ScanTupleSlot;
-        if !node.qual.is_null() && run(node.qual, context).is_none_or(|it| it.value() == 0) {
-            node.instrument.as_mut().into_iter().for_each(|counts| counts.nfiltered1 += 1.0);
+        if !node.qual.is_null() && !guard::call(|| passes_filter(scan)) {
             return None;
         }
         if node.ps_ProjInfo.is_null() {

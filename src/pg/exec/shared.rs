@@ -69,13 +69,15 @@ impl Area {
         Self(area)
     }
 
-    /// The address of a copy of `words`.
-    pub fn store(self, words: &[u64]) -> u64 {
+    /// The address of a copy of `bytes`, padded to whole words.
+    pub fn store(self, bytes: &[u8]) -> u64 {
         // SAFETY: the area is attached, and the new memory is large enough and aligned.
         unsafe {
-            let (bytes, flags) = (size_of_val(words).max(1), pg_sys::DSA_ALLOC_HUGE as i32);
-            let address = pg_sys::dsa_allocate_extended(self.0, bytes, flags);
-            self.locate::<u64>(address).copy_from_nonoverlapping(words.as_ptr(), words.len());
+            let (size, flags) = (bytes.len().max(1).next_multiple_of(8), pg_sys::DSA_ALLOC_HUGE);
+            let address = pg_sys::dsa_allocate_extended(self.0, size, flags as i32);
+            let place = self.locate::<u8>(address);
+            place.add(size - 8).cast::<u64>().write(0);
+            place.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
             address
         }
     }

@@ -12,7 +12,7 @@ use self::seeds::Seeds;
 use super::filter::{Batch, Filter};
 use super::input::Inputs;
 use super::parts::{
-    Parts, Pass, Scheme, driver, extents, held_weight, is_cheap_to_loop, partition,
+    Parts, Pass, Scheme, driver, extents, first_rows, held_weight, is_cheap_to_loop, partition,
 };
 use crate::geometry::BBox;
 use crate::storage::{Blocks, Env, SIDE_SHARE};
@@ -24,8 +24,7 @@ const MOST_BUCKETS: usize = 64;
 struct Hash;
 
 pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
-    let spools = inputs.spool_both(inputs.env.budget.percent(SIDE_SHARE));
-    driver::start(&inputs.env, Hash, (), spools)
+    first_rows::start(inputs, |env, spools| driver::start(env, Hash, (), spools))
 }
 
 impl Scheme for Hash {

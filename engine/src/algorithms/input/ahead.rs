@@ -12,7 +12,11 @@ struct Ahead {
 /// The source's rows, or None if it has none.
 pub fn unless_empty(mut rest: Box<dyn Source>) -> Option<Box<dyn Source>> {
     let mut first = RecordBuf::default();
-    rest.next(&mut first).then(|| Box::new(Ahead { first: Some(first), rest }) as _)
+    rest.next(&mut first).then(|| preceded_by(first, rest))
+}
+
+pub fn preceded_by(first: RecordBuf, rest: Box<dyn Source>) -> Box<dyn Source> {
+    Box::new(Ahead { first: Some(first), rest })
 }
 
 impl Source for Ahead {

@@ -2,8 +2,8 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::alloc;
 use crate::storage::{Env, Reservation};
+use crate::{Grow, alloc};
 
 /// A row's id is the number of the participant that read it, above a count of rows.
 const COUNT_BITS: u32 = 48;
@@ -20,7 +20,7 @@ pub enum Flags {
     /// The join type does not ask which of the side's rows have a match.
     Untracked,
     /// For consecutive ids, which only this process sees.
-    Private { first_id: u64, bits: Vec<AtomicU64>, _memory: Reservation },
+    Private { first_id: u64, bits: Vec<AtomicU64>, memory: Reservation },
     /// One array for each participant, with the flags of the rows that it read.
     Shared { bits: Vec<&'static [AtomicU64]>, _memory: Reservation },
 }
@@ -29,7 +29,18 @@ impl Flags {
     pub fn private(env: &Env, first_id: u64, rows: u64) -> Self {
         let words = words_for(rows);
         let bits = alloc::collect(std::iter::repeat_with(AtomicU64::default).take(words));
-        Self::Private { first_id, bits, _memory: env.budget.reserve(words * 8) }
+        Self::Private { first_id, bits, memory: env.budget.reserve(words * 8) }
+    }
+
+    /// Keeps private flags for all ids below `rows`.
+    pub fn extend(&mut self, env: &Env, rows: u64) {
+        let Self::Private { bits, memory, .. } = self else {
+            return *self = Self::private(env, 0, rows);
+        };
+        while bits.len() < words_for(rows) {
+            bits.checked_push(AtomicU64::default());
+        }
+        memory.resize(bits.capacity() * 8);
     }
 
     #[inline]

@@ -14,6 +14,9 @@ use super::spool::Spool;
 use crate::storage::{Block, Env, Record, RecordBuf, RowRef};
 use crate::{Both, Side};
 
+/// The share of memory for pages and samples while a side is read, in percent.
+const BUFFER_SHARE: usize = 15;
+
 /// What the join type asks of one side.
 #[derive(Clone, Copy, Default)]
 pub struct Demands {
@@ -29,6 +32,8 @@ pub struct Inputs {
     pub(crate) sides: Both<SideReader>,
     /// The name of the algorithm that has taken over from the one that was started.
     pub(crate) fallback: Option<&'static str>,
+    /// The weight of the sides that are spooled in memory.
+    held_weight: usize,
 }
 
 impl Inputs {
@@ -43,7 +48,7 @@ impl Inputs {
             flags: Flags::Untracked,
             kept: None,
         });
-        Self { env, demands, sides, fallback: None }
+        Self { env, demands, sides, fallback: None, held_weight: 0 }
     }
 
     /// For an algorithm that wants the rows without a box too, and makes its own result.
@@ -76,10 +81,26 @@ impl Inputs {
 
     /// Stores the whole side: in memory if that takes at most `allowance`, or else on disk.
     pub fn spool(&mut self, side: Side, allowance: usize) -> Spool {
+        self.lend_all_but(side, allowance);
         let (is_tracked, input) = (self.tracks(side), &mut self.sides[side]);
         let spool = Spool::read(&self.env, input, allowance, is_tracked);
-        input.kept = self.demands[side].preserves.then(|| spool.all.clone());
+        self.note_spooled(side, spool)
+    }
+
+    /// Says that the side has been read to its end, into `spool`.
+    pub fn note_spooled(&mut self, side: Side, spool: Spool) -> Spool {
+        self.sides[side].kept = self.demands[side].preserves.then(|| spool.all.clone());
+        self.held_weight += if spool.all.is_in_memory() { spool.all.weight() } else { 0 };
+        self.env.producers[side].iter().for_each(|it| it.inherit(&self.env.budget));
         spool
+    }
+
+    /// If another join produces the side, lends it what this one can spare while it reads the side
+    /// with `needed` bytes. All participants lend the same, so that they go on to decide alike.
+    pub fn lend_all_but(&self, side: Side, needed: usize) {
+        let budget = &self.env.budget;
+        let kept = self.held_weight + needed + budget.percent(BUFFER_SHARE);
+        self.env.producers[side].iter().for_each(|it| it.lend(budget, kept));
     }
 
     /// The next rows of the side, until they weigh `weight`.

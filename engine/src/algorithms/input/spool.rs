@@ -4,7 +4,7 @@ use super::flags::{self, Flags};
 use super::reader::SideReader;
 use crate::alloc;
 use crate::storage::{
-    Env, Message, ParallelGroup, Sample, SharedRange, Summary, Tape, TapeWriter, take,
+    Env, Message, ParallelGroup, Record, Sample, SharedRange, Summary, Tape, TapeWriter, take,
 };
 
 pub struct Spool {
@@ -25,30 +25,22 @@ impl Spool {
     }
 
     pub fn read(env: &Env, input: &mut SideReader, allowance: usize, is_tracked: bool) -> Self {
-        let mut sample = Sample::new(env);
-        let mut writer = TapeWriter::in_shared_memory(env);
-        let mut room = Some(allowance);
+        let (mut writer, first_id) = (SpoolWriter::new(env, allowance), input.next_id);
         if env.parallel.as_ref().is_none_or(|group| group.is_phase_open()) {
             while let Some(record) = input.next() {
-                // A single row is in memory whenever it is joined, so it may as well stay.
-                let summary = writer.summary();
-                if room.is_some_and(|room| {
-                    summary.rows > 0 && summary.weight() + record.weight() > room
-                }) {
-                    (writer, room) = (moved_to_disk(env, writer.finish(env)), None);
-                }
-                sample.add(record);
                 writer.push(env, record);
             }
         }
-        let own = writer.finish(env);
+        let spool = writer.finish(env);
         if let Some(group) = &env.parallel {
+            let Self { own, all, sample, .. } = spool;
+            drop(all);
             return Self::pool(env, &**group, input, (own, &sample), allowance, is_tracked);
         }
         if is_tracked {
-            input.flags = Flags::private(env, 0, own.summary().rows);
+            input.flags = Flags::private(env, first_id, input.next_id - first_id);
         }
-        Self { all: own.clone(), own, sample, participants: 1 }
+        spool
     }
 
     /// Two phases: one to agree whether the rows stay in memory, and one to say where they are.
@@ -87,6 +79,44 @@ impl Spool {
             input.flags = Flags::Shared { bits, _memory: env.budget.reserve(flag_words * 8) };
         }
         Self { own, all, sample, participants: parts.len() }
+    }
+}
+
+/// Keeps one participant's rows in memory, and moves them to disk when they outgrow the allowance.
+pub struct SpoolWriter {
+    writer: TapeWriter,
+    sample: Sample,
+    /// None once the rows are on disk.
+    room: Option<usize>,
+}
+
+impl SpoolWriter {
+    pub fn new(env: &Env, allowance: usize) -> Self {
+        let writer = TapeWriter::in_shared_memory(env);
+        Self { writer, sample: Sample::new(env), room: Some(allowance) }
+    }
+
+    /// Whether the record would be the first not to fit.
+    #[inline]
+    pub fn overflows_with(&self, record: Record<'_>) -> bool {
+        // A single row is in memory whenever it is joined, so it may as well stay.
+        let summary = self.writer.summary();
+        self.room.is_some_and(|room| summary.rows > 0 && summary.weight() + record.weight() > room)
+    }
+
+    #[inline]
+    pub fn push(&mut self, env: &Env, record: Record<'_>) {
+        if self.overflows_with(record) {
+            let rows = std::mem::replace(&mut self.writer, TapeWriter::in_memory(env)).finish(env);
+            (self.writer, self.room) = (moved_to_disk(env, rows), None);
+        }
+        self.sample.add(record);
+        self.writer.push(env, record);
+    }
+
+    pub fn finish(self, env: &Env) -> Spool {
+        let own = self.writer.finish(env);
+        Spool { all: own.clone(), own, sample: self.sample, participants: 1 }
     }
 }
 

@@ -98,6 +98,11 @@ impl Cells {
         }
     }
 
+    /// Spares loading a side in memory, whose block is at hand.
+    pub fn preload(&mut self, env: &Env, rows: Rc<Block>) {
+        self.loaded = vec![(0, Rc::new(Cell::new(env, rows, self.searches.as_deref())))];
+    }
+
     pub fn count(&self) -> usize {
         self.tapes.len()
     }

@@ -2,8 +2,8 @@
 //!
 //! The build side is indexed once. Each probe row then has a best-first search, of about O(log n +
 //! k) steps for k rows, which boxes guide and the host's `Measurer` decides. Probe rows are taken
-//! in spatial order, so that a cell on disk is loaded few times. In a parallel join, each
-//! participant indexes the whole build side. With keys, a search passes over the nodes and cells
+//! in spatial order, so that a cell on disk is loaded few times. In a parallel join, the
+//! participants sort a build side in memory together. With keys, a search passes over the nodes and cells
 //! whose keys miss its own.
 
 mod cells;
@@ -22,6 +22,7 @@ use self::curve::Curve;
 use self::passes::Passes;
 use self::search::{Neighbour, Search};
 use super::input::{Inputs, Sources, WithKeys, unless_empty};
+use super::parts::shared_sort;
 use crate::index::frontier::Frontier;
 use crate::index::hilbert;
 use crate::storage::{Block, Env, Record, Reservation, RowRef, Tape, TapeReader, TapeWriter};
@@ -72,9 +73,11 @@ impl Nearest {
             }
         }
         let spool = inputs.spool(Side::Build, env.budget.percent(BUILD_SHARE));
+        let is_sorted_together = env.parallel.is_some() && !has_keys && spool.all.is_in_memory();
+        let block = is_sorted_together.then(|| shared_sort::block_of(&env, &spool));
         let (mut curve, rows) = (Curve::through(spool.sample.boxes()), spool.all);
         drop((spool.own, spool.sample));
-        let (cells, rest) = if rows.is_in_memory() {
+        let (mut cells, rest) = if rows.is_in_memory() {
             (Cells::new(&env, rows, &mut curve, has_keys.then(Vec::new)), None)
         } else {
             (
@@ -82,6 +85,7 @@ impl Nearest {
                 Some(Both::new(rows, stored_probe_side(&mut inputs))),
             )
         };
+        block.into_iter().for_each(|rows| cells.preload(&env, rows));
         let per_search = (env.budget.percent(4) / size_of::<Neighbour>()).clamp(1, MOST_PER_SEARCH);
         Self {
             sorted: rest.is_some().then(|| Tape::default().reader()),

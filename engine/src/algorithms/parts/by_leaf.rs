@@ -63,8 +63,11 @@ pub struct Resident {
 
 impl Resident {
     pub fn new(env: &Env, bucket: Tape) -> Self {
-        let rows = bucket.into_block(env);
-        Self { tree: PackedTree::new(env, rows.entries()), rows }
+        Self::on(env, bucket.into_block(env))
+    }
+
+    pub fn on(env: &Env, rows: Rc<Block>) -> Self {
+        Self { tree: PackedTree::on(env, &rows), rows }
     }
 
     /// Whether the box meets one of these rows of `side` that has not retired.

@@ -13,7 +13,7 @@ pub const STREAM_SHARE: usize = 10;
 const BLOCK_BYTES: usize = 4 << 20;
 
 /// Blocks grow from this size, so that little is read in vain under a LIMIT, or if build rows retire.
-const FIRST_BLOCK_BYTES: usize = 2 << 10;
+pub const FIRST_BLOCK_BYTES: usize = 2 << 10;
 
 pub struct ProbeStream {
     pub build: Rc<Block>,

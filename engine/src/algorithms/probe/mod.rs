@@ -4,7 +4,7 @@
 //! log n + k) time for k pairs and without a file. If the build side does not fit, `pbsm` takes
 //! over. If the probe side has an index, and the build rows reach so little of it that a descent is
 //! cheaper than the scan, it descends as `sisj` does. In a parallel join the build rows are shared,
-//! and each participant indexes them all.
+//! and the participants sort them together.
 
 mod choice;
 
@@ -14,7 +14,8 @@ use self::choice::Choice;
 use super::filter::{Batch, Filter};
 use super::input::{Bins, Inputs};
 use super::parts::{
-    ByLeaf, IndexedSide, ProbeStream, Resident, STREAM_SHARE, TreeProbe, WorkQueue, subtrees,
+    ByLeaf, IndexedSide, ProbeStream, Resident, STREAM_SHARE, TreeProbe, WorkQueue, first_rows,
+    shared_sort, subtrees,
 };
 use super::pbsm;
 use crate::index::PackedTree;
@@ -28,12 +29,16 @@ pub const BUILD_SHARE: usize = 80;
 const SUBTREES_EACH: usize = 16;
 
 pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
-    let spool = inputs.spool(Side::Build, inputs.env.budget.percent(BUILD_SHARE));
-    if !spool.all.is_in_memory() {
-        inputs.fallback = Some("pbsm");
-        return pbsm::start_after(inputs, spool);
-    }
-    let build = Resident::new(&inputs.env, spool.all);
+    let spool = match first_rows::read_build_side(inputs, BUILD_SHARE, pbsm::join) {
+        Ok(spool) => spool,
+        Err(spilling) => {
+            inputs.fallback = Some("pbsm");
+            return spilling;
+        }
+    };
+    // Prepared shapes may use as much again as the rows weigh.
+    inputs.lend_all_but(Side::Probe, spool.all.weight() + inputs.env.budget.percent(STREAM_SHARE));
+    let build = Resident::on(&inputs.env, shared_sort::block_of(&inputs.env, &spool));
     let choice = choice::choose(inputs, &build);
     if choice != Choice::Scan
         && let Some(index) = inputs.open_index(Side::Probe)

@@ -53,7 +53,10 @@ impl KeyTree {
 
     /// Indexes the rows that have a box. They have keys if there is a sample of the `searches`.
     pub fn new(env: &Env, rows: &Rc<Block>, searches: Option<&[Keys]>) -> Self {
-        Self::on(env, rows, rows.entries(), searches)
+        if searches.is_some() {
+            return Self::on(env, rows, rows.entries(), searches);
+        }
+        Self { boxes: PackedTree::on(env, rows), ..Self::on(env, rows, &[], None) }
     }
 
     /// As `new`, for the rows without a box, which it takes to be everywhere.

@@ -1,0 +1,50 @@
+//! Reading the inputs of a serial join that starts on the part of its build side that fits.
+
+use std::rc::Rc;
+
+use super::ahead::preceded_by;
+use super::flags::Flags;
+use super::inputs::Inputs;
+use super::spool::{Spool, SpoolWriter};
+use crate::Side;
+use crate::storage::{Block, Tape};
+
+impl Inputs {
+    /// As `spool`, if the side fits in `allowance`. Otherwise the error has the rows that do, as a
+    /// streamed block would, and the others are yet to be read.
+    pub fn spool_if_fits(&mut self, side: Side, allowance: usize) -> Result<Spool, Tape> {
+        self.lend_all_but(side, allowance);
+        let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
+        let mut writer = SpoolWriter::new(env, allowance);
+        while let Some(record) = input.next() {
+            if writer.overflows_with(record) {
+                let row = std::mem::take(&mut input.row);
+                input.source = input.source.take().map(|rest| preceded_by(row, rest));
+                input.next_id -= 1;
+                break;
+            }
+            writer.push(env, record);
+        }
+        if is_tracked {
+            input.flags = Flags::private(env, 0, input.next_id);
+        }
+        let spool = writer.finish(env);
+        if input.source.is_some() { Err(spool.all) } else { Ok(self.note_spooled(side, spool)) }
+    }
+
+    /// As `stream`, but the rows also go to `writer`, and keep their match flags.
+    pub fn stream_and_spool(
+        &mut self,
+        side: Side,
+        weight: usize,
+        writer: &mut SpoolWriter,
+    ) -> Option<Rc<Block>> {
+        let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
+        let block = input.next_block(env, weight)?;
+        block.entries().iter().for_each(|entry| writer.push(env, block.record(entry.row)));
+        if is_tracked {
+            input.flags.extend(env, input.next_id);
+        }
+        Some(block)
+    }
+}
