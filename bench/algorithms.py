@@ -1,6 +1,7 @@
 #!/usr/bin/env python3
 """Time every box algorithm, stock and `auto`, over workloads, memory limits and indexes.
 
+Joins that are drawn from a seed give `auto`'s hit rate, and the benchmark's workloads give the chart.
 Indexes are dropped in transactions that are rolled back. Exits with 1 if two answers differ.
 """
 
@@ -8,6 +9,8 @@ import argparse
 import json
 import math
 import re
+import statistics
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -16,6 +19,7 @@ from pathlib import Path
 
 import psycopg
 
+import algorithm_inputs
 import charts
 import engines
 import run
@@ -41,10 +45,12 @@ WORKLOADS: dict[str, engines.Workload] = {
     **{name: STANDARD[name] for name in run.workload_list(STANDARD, "point_in_county..ping_offshore,three_way")},
     **{name: {"tables": tables, "sql": PAIRS.format(*tables)} for name, tables in EXTRA_WORKLOADS.items()},
 }
+CHARTED = "river_county,point_in_continent,small_against_large,skewed,segment_county,building_parcel"
+MEMORIES = ("4MB", "256MB")
 CONTENDERS = (*engines.BOX_ALGORITHMS, "stock")
 TOLERANCE = 1.3
 HOPELESS = 8  # a run is stopped at this multiple of auto's time; stock at 2
-ROUNDS = 4
+ROUNDS = 3
 CLOSE = 1.6  # after the first round, only plans within this multiple of a cell's best run again
 
 
@@ -56,16 +62,24 @@ class Cell:
     seconds: dict[str, float]  # infinite for a run that was stopped; absent where it does not apply
     choice: str
 
-    def ratio(self) -> float:
-        return self.seconds["auto"] / min(self.seconds[name] for name in CONTENDERS if name in self.seconds)
+    def best(self) -> str:
+        return min((name for name in CONTENDERS if name in self.seconds), key=lambda name: self.seconds[name])
+
+    def ratio(self, name: str = "auto") -> float:
+        return self.seconds[name] / self.seconds[self.best()]
 
 
-def create_extra_tables(db: psycopg.Connection) -> None:
-    db.execute("SELECT setseed(0.5)")
-    for name, query in EXTRA_TABLES.items():
-        if db.execute("SELECT to_regclass(%s)", (name,)).fetchone() == (None,):
-            db.execute(f"CREATE TABLE {name} AS {query}; CREATE INDEX ON {name} USING gist (geom)")
+@contextmanager
+def created(tables: dict[str, str]) -> Iterator[None]:
+    with engines.connect({}) as db:
+        db.execute("SELECT setseed(0.5)")
+        for name, query in tables.items():
+            db.execute(f"DROP TABLE IF EXISTS {name}; CREATE TABLE {name} AS {query}")
+            db.execute(f"CREATE INDEX ON {name} USING gist (geom)")
             db.execute(f"VACUUM (FREEZE, ANALYZE) {name}")
+        yield
+        for name in tables:
+            db.execute(f"DROP TABLE {name}")
 
 
 def drop_indexes(db: psycopg.Connection, tables: list[str], kept: str) -> None:
@@ -99,9 +113,9 @@ def time_once(db: psycopg.Connection, sql: str, limit: float, answers: set[engin
     return timing.seconds
 
 
-def measure(name: str, work_mem: str, answers: set[engines.Answer]) -> list[Cell]:
+def measure(name: str, workload: engines.Workload, work_mem: str, answers: set[engines.Answer]) -> list[Cell]:
     """Each distinct plan has one time, its best. Plans take turns, so that a slow spell hits them all."""
-    sql, tables = WORKLOADS[name]["sql"], WORKLOADS[name]["tables"]
+    sql, tables = workload["sql"], workload["tables"]
     plans: dict[str, dict[str, str]] = {indexes: {} for indexes in ("none", "one", "both")}
     best: dict[str, float] = {}
     with engines.connect({"work_mem": work_mem, "max_parallel_workers_per_gather": engines.WORKERS}) as db:
@@ -128,7 +142,7 @@ def measure(name: str, work_mem: str, answers: set[engines.Answer]) -> list[Cell
 
 
 def table_row(cell: Cell) -> str:
-    best = min(cell.seconds[name] for name in CONTENDERS if name in cell.seconds)
+    best = cell.seconds[cell.best()]
 
     def shown(seconds: float | None) -> str:
         if seconds is None or math.isinf(seconds):
@@ -140,31 +154,81 @@ def table_row(cell: Cell) -> str:
     return f"| {' | '.join([cell.workload, cell.work_mem, cell.indexes, *times, *verdict])} |"
 
 
-def main() -> int:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", type=lambda text: run.workload_list(WORKLOADS, text), default=list(WORKLOADS))
-    parser.add_argument("--plot", type=Path, help="write an SVG picture here")
+def print_summary(cells: list[Cell]) -> None:
+    """Each time as a multiple of its cell's best, by geometric mean. A stopped run counts as HOPELESS."""
+    print(f"\n| Algorithm | {' | '.join(MEMORIES)} | Fastest in |\n| --- |" + " ---: |" * (len(MEMORIES) + 1))
+    for name in (*engines.BOX_ALGORITHMS, "auto"):
+        ran = [cell for cell in cells if name in cell.seconds]
+        ratios = [[min(cell.ratio(name), HOPELESS) for cell in ran if cell.work_mem == memory] for memory in MEMORIES]
+        means = [f"{statistics.geometric_mean(some):.2f}" if some else "" for some in ratios]
+        print(f"| `{name}` | {' | '.join(means)} | {sum(cell.ratio(name) <= 1 for cell in ran)} of {len(ran)} |")
+
+
+def print_hit_rate(label: str, cells: list[Cell]) -> None:
+    missed = [cell for cell in cells if cell.ratio() > TOLERANCE]
+    hits = f"{len(cells) - len(missed)} of {len(cells)}"
+    print(f"\nOn {label}, `auto` is within {TOLERANCE} times the best in {hits} cells.")
+    for cell in missed:
+        where = f"{cell.workload}, {cell.work_mem}, {cell.indexes}"
+        print(f"- {where}: {cell.choice} takes {cell.ratio():.2f} times as long as {cell.best()}")
+
+
+def joins(args: argparse.Namespace) -> Iterator[tuple[str, engines.Workload, dict[str, str]]]:
+    """The name of each join, its query, and the tables to create for it."""
+    for number in range(args.drawn):
+        drawn = algorithm_inputs.draw(args.seed, number, args.rows)
+        yield drawn.name, {"sql": drawn.sql, "tables": list(drawn.tables)}, drawn.tables
+    for name in args.only:
+        tables = WORKLOADS[name]["tables"]
+        yield name, WORKLOADS[name], {table: EXTRA_TABLES[table] for table in tables if table in EXTRA_TABLES}
+
+
+def parse_arguments() -> argparse.Namespace:
+    def workloads(text: str) -> list[str]:
+        return [] if text == "none" else run.workload_list(WORKLOADS, text)
+
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.ArgumentDefaultsHelpFormatter)
+    parser.add_argument("--only", type=workloads, default=CHARTED, help="the benchmark's workloads, or none")
+    parser.add_argument("--drawn", type=int, default=10, help="how many joins to draw")
+    parser.add_argument("--seed", type=int, default=1, help="what to draw them from")
+    parser.add_argument("--rows", type=int, default=400_000, help="the most rows in a drawn table")
+    parser.add_argument("--seconds", type=float, default=210, help="start no further join after this time")
+    parser.add_argument("--plot", type=Path, help="write an SVG picture of the benchmark's workloads here")
     parser.add_argument("--json", type=Path, help="also write the seconds here")
     args = parser.parse_args()
-    with engines.connect({}) as db:
-        create_extra_tables(db)
+    if args.rows < 1:
+        parser.error("--rows takes a positive number")
+    return args
+
+
+def main() -> int:
+    args = parse_arguments()
+    deadline = time.monotonic() + args.seconds
     print(f"| Workload | Memory | Indexes | {' | '.join(CONTENDERS)} | auto | auto / best |")
     print("| --- | --- | --- |" + " ---: |" * (len(CONTENDERS) + 2))
-    cells, wrong = [], []
-    for name in args.only:
+    cells, wrong, skipped = [], [], []
+    for name, workload, tables in joins(args):
+        if time.monotonic() > deadline:
+            skipped.append(name)
+            continue
         answers: set[engines.Answer] = set()
-        measured = [cell for work_mem in ("4MB", "256MB") for cell in measure(name, work_mem, answers)]
+        with created(tables):
+            measured = [cell for work_mem in MEMORIES for cell in measure(name, workload, work_mem, answers)]
         print("\n".join(map(table_row, measured)), flush=True)
         cells += measured
         wrong += [name] * (len(answers) != 1)
-    close = sum(cell.ratio() <= TOLERANCE for cell in cells)
-    print(f"\n`auto` is within {TOLERANCE} times the best in {close} of {len(cells)} cells.")
+    charted = [cell for cell in cells if cell.workload in WORKLOADS]
+    print_summary(cells)
+    print_hit_rate(f"the joins of seed {args.seed}", [cell for cell in cells if cell.workload not in WORKLOADS])
+    print_hit_rate("the benchmark's workloads", charted)
+    if skipped:
+        print(f"\nNo time was left for {', '.join(skipped)}.")
     if wrong:
         print(f"ANSWERS DIFFER in {', '.join(wrong)}")
     if args.json:
         args.json.write_text(json.dumps([asdict(cell) for cell in cells]))
-    if args.plot:
-        rows = {f"{cell.workload}, {cell.work_mem}, {cell.indexes}": cell.seconds for cell in cells}
+    if args.plot and charted:
+        rows = {f"{cell.workload}, {cell.work_mem}, {cell.indexes}": cell.seconds for cell in charted}
         charts.heat_map(rows, [*CONTENDERS, "auto"], args.plot)
     return int(bool(wrong))
 

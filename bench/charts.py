@@ -32,13 +32,13 @@ def bars(seconds: dict[str, dict[str, tuple[float, bool]]], path: Path) -> None:
 def heat_map(rows: dict[str, dict[str, float]], columns: list[str], path: Path) -> None:
     """Each time as a multiple of the best in its row. Blank where there is none, darkest where it is infinite."""
     ratios = [[min(row.get(name, math.nan) / min(row.values()), 8) for name in columns] for row in rows.values()]
-    figure, axes = plt.subplots(figsize=(6, 0.15 * len(rows) + 1))
+    figure, axes = plt.subplots(figsize=(0.66 * len(columns), 0.15 * len(rows) + 1))
     mesh = axes.pcolormesh(ratios, norm=LogNorm(1, 8), cmap="YlGnBu", edgecolors="white", linewidth=0.5)
     axes.set_facecolor("#dddddd")
     axes.set_xticks([column + 0.5 for column in range(len(columns))], columns)
     axes.set_yticks([row + 0.5 for row in range(len(rows))], list(rows), fontsize=7)
     axes.invert_yaxis()
     axes.xaxis.tick_top()
-    scale = figure.colorbar(mesh, shrink=0.25, ticks=[1, 2, 4, 8], format="%g", label="times the best of the row")
+    scale = figure.colorbar(mesh, shrink=0.5, ticks=[1, 2, 4, 8], format="%g", label="times the best of the row")
     scale.minorticks_off()
     save(figure, path)

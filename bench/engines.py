@@ -18,7 +18,7 @@ OURS = "spatial_join"
 STOCK = ("postgis", "rewritten")
 PEERS = ("sedona", "duckdb")
 ALL = (*STOCK, OURS, *PEERS, "floor")
-BOX_ALGORITHMS = ("probe", "pbsm", "sweep", "s3j", "hash", "sisj", "rtree")
+BOX_ALGORITHMS = ("probe", "pbsm", "sweep", "s3j", "hash", "sisj", "rtree", "stj", "sam")
 WORKERS = max((os.cpu_count() or 2) - 1, 1)
 SLOW = 10.0  # seconds; a query this slow runs once
 

@@ -21,6 +21,8 @@ pub struct Traits {
     pub repeats_sort: bool,
     /// Whether a spilled row may come up in several partitions, and so be prepared again.
     pub copies_rows: bool,
+    /// Whether `auto` leaves it out, because it has not been measured to win.
+    must_be_named: bool,
     indexes: IndexUse,
 }
 
@@ -35,7 +37,7 @@ enum IndexUse {
 
 #[rustfmt::skip]
 pub fn traits(algorithm: Algorithm) -> Traits {
-    const PBSM: Traits = Traits { slowness: [1.0, 1.0], streams: false, repeats_sort: false, copies_rows: true, indexes: IndexUse::None };
+    const PBSM: Traits = Traits { slowness: [1.0, 1.0], streams: false, repeats_sort: false, copies_rows: true, must_be_named: false, indexes: IndexUse::None };
     match algorithm {
         Algorithm::Probe => Traits { streams: true, indexes: IndexUse::ProbeSideIfCheaper, ..PBSM },
         Algorithm::Pbsm => PBSM,
@@ -44,6 +46,7 @@ pub fn traits(algorithm: Algorithm) -> Traits {
         Algorithm::Hash => Traits { slowness: [2.0, 1.5], copies_rows: false, ..PBSM },
         Algorithm::Sisj => Traits { indexes: IndexUse::ExactlyOne, ..PBSM },
         Algorithm::Rtree => Traits { slowness: [1.0, 1.5], repeats_sort: true, indexes: IndexUse::AllThereAre, ..PBSM },
+        Algorithm::Stj | Algorithm::Sam => Traits { must_be_named: true, indexes: IndexUse::ExactlyOne, ..PBSM },
         Algorithm::Keyed => Traits { slowness: [2.0, 2.0], ..PBSM },
         // These answer other questions than which boxes meet, and are priced by those.
         Algorithm::Trapezoid | Algorithm::Direction | Algorithm::Nearest => PBSM,
@@ -54,6 +57,11 @@ impl Traits {
     pub fn chooses_at_run_time(self) -> bool {
         matches!(self.indexes, IndexUse::ProbeSideIfCheaper)
     }
+}
+
+/// Whether the planner may weigh the algorithm for a join that it applies to.
+pub fn is_offered(algorithm: Algorithm) -> bool {
+    !traits(algorithm).must_be_named || settings::named() == Some(algorithm)
 }
 
 pub fn applies(algorithm: Algorithm, join: &SpatialJoin<'_>) -> bool {

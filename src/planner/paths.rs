@@ -122,5 +122,6 @@ fn ways<'p>(workload: &Workload<'p>, inputs: Both<Path<'p>>) -> Vec<Way<'p>> {
     };
     let applies = |&it: &Algorithm| algorithms::applies(it, join) && ways_by(it).len() > 0;
     let applicable: Vec<_> = Algorithm::ALL.into_iter().filter(applies).collect();
-    settings::permitted(&applicable).into_iter().flat_map(ways_by).collect()
+    let permitted = settings::permitted(&applicable).into_iter();
+    permitted.filter(|&it| algorithms::is_offered(it)).flat_map(ways_by).collect()
 }

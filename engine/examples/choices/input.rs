@@ -1,11 +1,14 @@
-//! Made-up boxes, and a static R-tree on them.
+//! Made-up boxes, a static R-tree on them, and a count of their pairs.
 
 use std::rc::Rc;
 
 use spatial_join_engine::algorithms::Source;
 use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::index::table::{Child, Key, Node, NodeRef, TableIndex};
-use spatial_join_engine::storage::RecordBuf;
+use spatial_join_engine::join::Matcher;
+use spatial_join_engine::refine::Verdict;
+use spatial_join_engine::side::{Both, Side};
+use spatial_join_engine::storage::{Record, RecordBuf};
 
 /// SplitMix64.
 pub struct Random(pub u64);
@@ -142,4 +145,22 @@ impl TableIndex for Table {
         row.set_id(address);
         true
     }
+}
+
+/// Counts the candidates, and lets none match.
+pub struct Count(pub u64);
+
+impl Matcher for Count {
+    fn test(&mut self, _: Both<Record<'_>>) -> Verdict {
+        self.0 += 1;
+        Verdict::No
+    }
+
+    fn recheck(&mut self, _: Both<Record<'_>>) -> bool {
+        false
+    }
+
+    fn forget(&mut self, _: Side) {}
+
+    fn finish(&mut self) {}
 }

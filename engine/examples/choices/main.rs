@@ -1,12 +1,13 @@
 //! The measurements behind the engine's choices, as tables. It times the filter step alone, with
 //! files in memory.
 //!
-//!     cargo run --release -p spatial_join_engine --example choices -- trie|slots|s3j|all
+//!     cargo run --release -p spatial_join_engine --example choices -- trie|slots|s3j|pages|all
 
 #[expect(dead_code, reason = "no parallel join runs here")]
 #[path = "../../tests/join/host.rs"]
 mod host;
 mod input;
+mod pages;
 mod policies;
 
 use std::cell::Cell;
@@ -19,31 +20,13 @@ use spatial_join_engine::algorithms::{Algorithm, Filter, Inputs, Pair, sisj};
 use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::index::Region;
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::join::{Join, JoinKind, Matcher};
-use spatial_join_engine::refine::Verdict;
+use spatial_join_engine::join::{Join, JoinKind};
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::{Budget, Env, Record};
+use spatial_join_engine::storage::{Budget, Env};
 
-use input::{Random, Scan, Table};
+use input::{Count, Random, Scan, Table};
 
 const MB: usize = 1 << 20;
-
-struct Count(u64);
-
-impl Matcher for Count {
-    fn test(&mut self, _: Both<Record<'_>>) -> Verdict {
-        self.0 += 1;
-        Verdict::No
-    }
-
-    fn recheck(&mut self, _: Both<Record<'_>>) -> bool {
-        false
-    }
-
-    fn forget(&mut self, _: Side) {}
-
-    fn finish(&mut self) {}
-}
 
 thread_local! {
     /// The last check for interrupts, and the longest time without one.
@@ -147,7 +130,7 @@ fn trie() {
 }
 
 fn slots() {
-    println!("| SideReader | Memory | {} |", policies::ALL.map(|policy| policy.0).join(" | "));
+    println!("| Input | Memory | {} |", policies::ALL.map(|policy| policy.0).join(" | "));
     let uniform = Both::new(1, 2).map(|seed| Random(seed).uniform(500_000, (0.0005, 0.0005)));
     let inputs = [("uniform", uniform), ("towns", towns(500_000, 0.00003))];
     for (name, Both([build, probe])) in inputs {
@@ -190,7 +173,7 @@ fn all() {
     let (plain, indexed) = (boxes.clone().map(Table::plain), boxes.map(Table::indexed));
     for algorithm in Algorithm::on_boxes() {
         let indexes = match algorithm {
-            Algorithm::Sisj => 1..=1,
+            Algorithm::Sisj | Algorithm::Stj | Algorithm::Sam => 1..=1,
             Algorithm::Rtree => 0..=2,
             _ => 0..=0,
         };
@@ -213,7 +196,8 @@ fn main() {
         Some("trie") => trie(),
         Some("slots") => slots(),
         Some("s3j") => replication(),
+        Some("pages") => pages::compare(),
         Some("all") => all(),
-        _ => eprintln!("usage: choices trie|slots|s3j|all"),
+        _ => eprintln!("usage: choices trie|slots|s3j|pages|all"),
     }
 }

@@ -1,6 +1,6 @@
 //! The four ways of Mamoulis and Papadias to group entries into slots.
 
-use spatial_join_engine::algorithms::sisj::slots::{self, Policy};
+use spatial_join_engine::algorithms::sisj::slots::{self, Policy, extent};
 use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::index::hilbert;
 use spatial_join_engine::index::table::Child;
@@ -11,10 +11,6 @@ pub const ALL: [(&str, Policy); 4] = [
     ("SplitSTR", slots::sort_tile),
     ("IRS", by_insertion),
 ];
-
-fn extent(entries: &[Child]) -> BBox {
-    entries.iter().fold(BBox::EMPTY, |all, entry| all.union(&entry.bbox))
-}
 
 fn cut(entries: &[Child], count: usize) -> Vec<Vec<Child>> {
     entries.chunks(entries.len().div_ceil(count)).map(<[Child]>::to_vec).collect()

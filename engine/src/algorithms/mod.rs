@@ -40,6 +40,8 @@ algorithms! {
     Hash: hash, Boxes, Some(|inputs, _| hash::start(inputs));
     Sisj: sisj, Boxes, Some(|inputs, _| sisj::start(inputs, sisj::slots::sort_tile));
     Rtree: rtree, Boxes, Some(|inputs, _| rtree::start(inputs));
+    Stj: stj, Boxes, Some(|inputs, _| stj::start(inputs));
+    Sam: sam, Boxes, Some(|inputs, _| sam::start(inputs));
     Trapezoid: trapezoid, Pieces, Some(|inputs, _| trapezoid::start(inputs));
     Direction: direction, Directions, Some(|it, by| direction::start(it, by.directions, by.first));
     Keyed: keyed, Keys, Some(|inputs, _| keyed::start(inputs));

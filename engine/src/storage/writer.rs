@@ -87,8 +87,22 @@ impl TapeWriter {
     }
 
     /// As `finish`, but the last page stays in memory.
-    pub fn finish_keeping_page(mut self, env: &Env) -> Tape {
-        if let Target::Disk(file, chain) = std::mem::replace(&mut self.target, Target::Memory) {
+    pub fn finish_keeping_page(self, env: &Env) -> Tape {
+        self.finish_in(env, Target::Memory)
+    }
+
+    /// As `finish_keeping_page`, for a tape that is sent to the parallel group.
+    pub fn finish_sharing_page(self, env: &Env) -> Tape {
+        self.finish_in(env, Target::SharedMemory)
+    }
+
+    /// The size of the records that have not been written yet.
+    pub fn open_bytes(&self) -> usize {
+        size_of_val(&self.open[..])
+    }
+
+    fn finish_in(mut self, env: &Env, memory: Target) -> Tape {
+        if let Target::Disk(file, chain) = std::mem::replace(&mut self.target, memory) {
             let written =
                 self.last_written.map(|last| Segment::Chain(file, Chain { last, ..chain }));
             self.tape.segments.extend(written);

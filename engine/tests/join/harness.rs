@@ -16,6 +16,9 @@ use spatial_join_engine::storage::{Budget, Env, ParallelGroup, Record};
 use crate::host::{Folder, MemoryDisk, Participant, Shared};
 use crate::table::{Scan, Table};
 
+pub const INDEX_READERS: [Algorithm; 4] =
+    [Algorithm::Sisj, Algorithm::Rtree, Algorithm::Stj, Algorithm::Sam];
+
 #[derive(Clone, Copy, Debug)]
 pub struct Row {
     pub bbox: BBox,
@@ -64,7 +67,7 @@ impl Setup {
     pub fn all(kind: JoinKind, limit: usize, fan_out: usize) -> impl Iterator<Item = Self> {
         let plain =
             Algorithm::on_boxes().map(move |algorithm| Self::serial(algorithm, kind, limit));
-        let indexed = [Algorithm::Sisj, Algorithm::Rtree].into_iter().flat_map(move |algorithm| {
+        let indexed = INDEX_READERS.into_iter().flat_map(move |algorithm| {
             [[fan_out, 0], [0, fan_out], [fan_out, fan_out]].map(|fan_outs| Self {
                 fan_outs: Both(fan_outs),
                 ..Self::serial(algorithm, kind, limit)
@@ -87,6 +90,8 @@ pub struct Outcome {
     pub nodes_read: usize,
     pub peak_memory: usize,
     pub peak_disk: u64,
+    pub bytes_written: usize,
+    pub partitions: u64,
     pub algorithm: Option<Algorithm>,
 }
 
@@ -141,6 +146,13 @@ impl Matcher for Outcome {
 }
 
 pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
+    let mut outcome = run_unsorted(setup, tables);
+    outcome.rows.sort_unstable();
+    outcome
+}
+
+/// Leaves each participant's rows in the order in which they came.
+pub fn run_unsorted(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
     let tables = Both::from_fn(|side| {
         Arc::new(Table::new(&tables[side], setup.fan_outs[side], setup.costs))
     });
@@ -168,6 +180,7 @@ pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
             outcome.rows.push(row);
         }
         outcome.algorithm = Some(join.algorithm());
+        outcome.partitions = env.partitions();
         drop(join);
         assert_eq!(env.budget.used(), 0, "a reservation outlived the join");
         Outcome { peak_memory: env.budget.peak(), peak_disk: env.files.peak_bytes(), ..outcome }
@@ -193,10 +206,11 @@ pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
         all.scanned_for_first_row += outcome.scanned_for_first_row;
         all.finishes += outcome.finishes;
         all.peak_memory = all.peak_memory.max(outcome.peak_memory);
+        all.partitions += outcome.partitions;
         all.peak_disk += outcome.peak_disk;
         all.algorithm = outcome.algorithm;
     }
-    all.rows.sort_unstable();
+    all.bytes_written = folder.bytes_written.load(SeqCst);
     all
 }
 

@@ -14,11 +14,13 @@ type Bytes = Mutex<Vec<u8>>;
 pub struct Folder {
     files: Mutex<Vec<Weak<Bytes>>>,
     shared: Mutex<Vec<Arc<Bytes>>>,
+    pub bytes_written: Arc<AtomicUsize>,
 }
 
 pub struct MemoryDisk(pub Arc<Folder>);
 
-struct MemoryFile(u64, Arc<Bytes>);
+/// A name, the contents, and the folder's count of bytes written.
+struct MemoryFile(u64, Arc<Bytes>, Arc<AtomicUsize>);
 
 impl Disk for MemoryDisk {
     fn create(&self, shared: bool) -> Rc<dyn File> {
@@ -28,13 +30,14 @@ impl Disk for MemoryDisk {
         }
         let mut files = self.0.files.lock().unwrap();
         files.push(Arc::downgrade(&bytes));
-        Rc::new(MemoryFile(files.len() as u64 - 1, bytes))
+        Rc::new(MemoryFile(files.len() as u64 - 1, bytes, Arc::clone(&self.0.bytes_written)))
     }
 
     fn open(&self, name: u64) -> Rc<dyn File> {
         Rc::new(MemoryFile(
             name,
             self.0.files.lock().unwrap()[name as usize].upgrade().expect("the file is gone"),
+            Arc::clone(&self.0.bytes_written),
         ))
     }
 }
@@ -45,6 +48,7 @@ impl File for MemoryFile {
     }
 
     fn write(&self, offset: u64, bytes: &[u8]) {
+        self.2.fetch_add(bytes.len(), SeqCst);
         let (mut file, end) = (self.1.lock().unwrap(), offset as usize + bytes.len());
         if file.len() < end {
             file.resize(end, 0xff);

@@ -6,16 +6,16 @@ use spatial_join_engine::index::table::Costs;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
-use crate::harness::{Row, Setup, check, run};
+use crate::harness::{INDEX_READERS, Row, Setup, check, run};
 use crate::limits::scattered;
 
-fn indexed(algorithm: Algorithm, kind: JoinKind, limit: usize, side: Side) -> Setup {
+pub fn indexed(algorithm: Algorithm, kind: JoinKind, limit: usize, side: Side) -> Setup {
     Setup { fan_outs: Both::with(side, 100, 0), ..Setup::serial(algorithm, kind, limit) }
 }
 
 #[test]
 fn only_rows_with_a_candidate_are_fetched() {
-    for algorithm in [Algorithm::Sisj, Algorithm::Rtree] {
+    for algorithm in INDEX_READERS {
         for side in Side::BOTH {
             let tables = Both::with(side, scattered(1, 50_000), scattered(2, 100));
             let outcome = check(indexed(algorithm, JoinKind::Inner, 1 << 20, side), &tables);
@@ -27,10 +27,12 @@ fn only_rows_with_a_candidate_are_fetched() {
 }
 
 #[test]
-fn sisj_without_an_index_is_probe() {
+fn an_algorithm_that_needs_an_index_is_probe_without_one() {
     let tables = Both::new(scattered(1, 100), scattered(2, 100));
-    let outcome = check(Setup::serial(Algorithm::Sisj, JoinKind::Inner, 1 << 20), &tables);
-    assert_eq!(outcome.algorithm, Some(Algorithm::Probe));
+    for algorithm in [Algorithm::Sisj, Algorithm::Stj, Algorithm::Sam] {
+        let outcome = check(Setup::serial(algorithm, JoinKind::Inner, 1 << 20), &tables);
+        assert_eq!(outcome.algorithm, Some(Algorithm::Probe));
+    }
 }
 
 #[test]

@@ -12,6 +12,7 @@ mod lookup;
 mod nearest;
 mod refused;
 mod table;
+mod variants;
 
 use proptest::prelude::*;
 use proptest::sample::select;

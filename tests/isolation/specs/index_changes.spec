@@ -57,6 +57,8 @@ session reader
 setup { SET jit = off; }
 step sisj { BEGIN; SELECT * FROM open_cursor('sisj'); CALL fetch_rows(10); }
 step rtree { BEGIN; SELECT * FROM open_cursor('rtree'); CALL fetch_rows(10); }
+step stj { BEGIN; SELECT * FROM open_cursor('stj'); CALL fetch_rows(10); }
+step sam { BEGIN; SELECT * FROM open_cursor('sam'); CALL fetch_rows(10); }
 step more { CALL fetch_rows(1000); }
 step finish
 {
@@ -89,3 +91,5 @@ permutation sisj insert more change finish
 permutation rtree insert more change finish
 permutation clear_west sisj vacuum more insert finish
 permutation clear_west rtree change vacuum more insert finish
+permutation clear_west stj change vacuum more insert finish
+permutation sam insert more change finish

@@ -56,21 +56,30 @@ BEGIN
 END
 $$;
 \set all '''probe'', ''pbsm'', ''sweep'', ''s3j'', ''hash'', ''rtree'''
+\set indexed '''sisj'', ''rtree'', ''stj'', ''sam'''
 CALL ask_stock();
 SELECT name, cardinality(rows) FROM expected;
 
--- With no index, sisj does not apply.
+-- With no index, sisj, stj and sam do not apply.
 SELECT * FROM every_join(:all);
-SELECT plan NOT LIKE 'sisj%' AS is_another, same FROM run_by('sisj', 'SELECT l.id, p.id FROM lot l JOIN pole p ON l.geom && p.geom');
+SELECT algorithm, plan NOT LIKE algorithm || '%' AS is_another, same
+FROM unnest(ARRAY['sisj', 'stj', 'sam']) algorithm, run_by(algorithm, 'SELECT l.id, p.id FROM lot l JOIN pole p ON l.geom && p.geom');
 SET work_mem = '64kB';
 SET hash_mem_multiplier = 1;
 SELECT * FROM every_join(:all);
 
 CREATE INDEX pole_geom ON pole USING gist (geom) WITH (fillfactor = 10);
-SELECT * FROM every_join('sisj', 'rtree');
+SELECT * FROM every_join(:indexed);
 CREATE INDEX lot_geom ON lot USING gist (geom) WITH (fillfactor = 10);
 RESET work_mem;
-SELECT * FROM every_join('sisj', 'rtree');
+SELECT * FROM every_join(:indexed);
+
+-- sj_join reads an index too, and says so if there is none to read.
+SELECT algorithm, count(*), count(*) = (SELECT cardinality(rows) FROM expected WHERE name = 'inner') AS as_many_as_stock
+FROM unnest(ARRAY['stj', 'sam']) algorithm,
+     sj_join('SELECT id, geom FROM lot', 'SELECT id, geom FROM pole', algorithm => algorithm)
+GROUP BY 1 ORDER BY 1;
+SELECT sj_join('SELECT id, geom FROM lot OFFSET 0', 'SELECT id, geom FROM pole OFFSET 0', algorithm => 'stj');
 
 -- HOT chains, moved rows and dead rows, before and after pruning.
 BEGIN;
@@ -81,19 +90,19 @@ SELECT pg_stat_get_xact_tuples_hot_updated('lot'::regclass) > 0 AND pg_stat_get_
 UPDATE pole SET geom = ST_Translate(geom, 2, 1) WHERE id % 5 = 0;
 DELETE FROM lot WHERE id % 11 = 0;
 CALL ask_stock();
-SELECT * FROM every_join('sisj', 'rtree');
+SELECT * FROM every_join(:indexed);
 COMMIT;
 VACUUM lot, pole;
-SELECT * FROM every_join('sisj', 'rtree');
+SELECT * FROM every_join(:indexed);
 
 SET max_parallel_workers_per_gather = 2;
 SET parallel_setup_cost = 0;
 SET parallel_tuple_cost = 0;
 SET min_parallel_table_scan_size = 0;
 SET work_mem = '64kB';
-SELECT ran, indexes, same_as_stock FROM every_join('sweep', 's3j', 'hash', 'sisj');
+SELECT ran, indexes, same_as_stock FROM every_join('sweep', 's3j', 'hash', 'sisj', 'stj', 'sam');
 RESET work_mem;
-SELECT * FROM every_join('sisj', 'rtree');
+SELECT * FROM every_join(:indexed);
 SET max_parallel_workers_per_gather = 0;
 
 -- Only the rows with a candidate are fetched, and the table is not scanned.
@@ -135,7 +144,7 @@ BEGIN
 END
 $$;
 SET ROLE regress_surveyor;
-SELECT r.* FROM unnest(ARRAY['sisj', 'rtree']) algorithm,
+SELECT r.* FROM unnest(ARRAY[:indexed]) algorithm,
      run_by(algorithm, 'SELECT l.id, p.id FROM plot l RIGHT JOIN pole p ON ST_Intersects(l.geom, p.geom) WHERE peek(p.id)') r;
 RESET ROLE;
 DROP OWNED BY regress_surveyor;

@@ -16,6 +16,14 @@ pub struct IndexedSide {
     pub index: OpenIndex,
 }
 
+impl IndexedSide {
+    /// Opens one side's index, which is the probe side's if both have one.
+    pub fn open(inputs: &mut Inputs) -> Option<Self> {
+        let open = |side| Some(Self { side, index: inputs.open_index(side)? });
+        [Side::Probe, Side::Build].into_iter().find_map(open)
+    }
+}
+
 /// A depth-first walk to the leaves under a slot.
 pub struct Walk {
     unread: Vec<Child>,

@@ -1,10 +1,8 @@
 //! An external merge sort of a tape.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-use std::collections::binary_heap::PeekMut;
 use std::rc::Rc;
 
+use super::merge::Merge;
 use crate::alloc;
 use crate::geometry::BBox;
 use crate::index::{Keyed, radix};
@@ -25,6 +23,8 @@ struct Sorter<'a, K> {
     env: &'a Env,
     key: K,
     page_bytes: usize,
+    /// What reading one run takes.
+    run_bytes: usize,
     fan_in: usize,
     tiers: Vec<Tier>,
 }
@@ -48,26 +48,48 @@ pub fn sorted_by(
     is_wanted: impl Fn(&BBox) -> bool,
     key: impl Fn(Record<'_>) -> u32,
 ) -> Tape {
-    let summary = tape.summary();
-    let record_bytes = (summary.record_bytes / summary.rows.max(1)) as usize;
-    let page_bytes = env.page_bytes().min(room / 64).max(1024);
-    let fan_in = (room / page_bytes.max(record_bytes)).saturating_sub(2).max(2);
-    let mut sorter = Sorter { env, key, page_bytes, fan_in, tiers: Vec::new() };
-    let mut reader = TapeReader::new(tape);
-    while let Some(block) = reader.next_block(env, room) {
-        sorter.write_run(block, &is_wanted);
-        // Merging early keeps the list of runs short, however long the input.
-        let mut tier = 0;
-        while sorter.tiers[tier].runs.len() == fan_in {
-            sorter.merge_up(tier);
-            tier += 1;
-        }
-    }
-    drop(reader);
-    sorter.finish()
+    Sorter::with_runs(env, tape, room, is_wanted, key).merge_down_to(1).pop().unwrap_or_default()
 }
 
-impl<K: Fn(Record<'_>) -> u32> Sorter<'_, K> {
+/// As `sorted_by`, but the last merge is not written. It runs within `room` as its rows are read.
+pub fn merging<K: Fn(Record<'_>) -> u32>(
+    env: &Env,
+    tape: Tape,
+    room: usize,
+    is_wanted: impl Fn(&BBox) -> bool,
+    key: K,
+) -> Merge<K> {
+    let mut sorter = Sorter::with_runs(env, tape, spare_memory(env), is_wanted, key);
+    let runs = sorter.merge_down_to((room / sorter.run_bytes).max(1));
+    Merge::new(env, runs, sorter.key)
+}
+
+impl<'a, K: Fn(Record<'_>) -> u32> Sorter<'a, K> {
+    fn with_runs(
+        env: &'a Env,
+        tape: Tape,
+        room: usize,
+        is_wanted: impl Fn(&BBox) -> bool,
+        key: K,
+    ) -> Self {
+        let summary = tape.summary();
+        let page_bytes = env.page_bytes().min(room / 64).max(1024);
+        let run_bytes = page_bytes.max((summary.record_bytes / summary.rows.max(1)) as usize);
+        let fan_in = (room / run_bytes).saturating_sub(2).max(2);
+        let mut sorter = Self { env, key, page_bytes, run_bytes, fan_in, tiers: Vec::new() };
+        let mut reader = TapeReader::new(tape);
+        while let Some(block) = reader.next_block(env, room) {
+            sorter.write_run(block, &is_wanted);
+            // Merging early keeps the list of runs short, however long the input.
+            let mut tier = 0;
+            while sorter.tiers[tier].runs.len() == fan_in {
+                sorter.merge_up(tier);
+                tier += 1;
+            }
+        }
+        sorter
+    }
+
     fn writer(&mut self, tier: usize) -> TapeWriter {
         if tier == self.tiers.len() {
             self.tiers.push(Tier { file: self.env.files.create(), runs: Vec::new() });
@@ -102,34 +124,23 @@ impl<K: Fn(Record<'_>) -> u32> Sorter<'_, K> {
         self.tiers[tier + 1].runs.push(run);
     }
 
-    fn finish(mut self) -> Tape {
+    fn merge_down_to(&mut self, most: usize) -> Vec<Tape> {
         let mut runs: Vec<Tape> = self.tiers.drain(..).flat_map(|tier| tier.runs).collect();
-        while runs.len() > 1 {
+        while runs.len() > most {
             // The shortest come first. Merge just enough of them to leave full merges.
-            let shortest = runs.drain(..(runs.len() - 2) % (self.fan_in - 1) + 2).collect();
+            let shortest = runs.drain(..(runs.len() - most - 1) % (self.fan_in - 1) + 2).collect();
             let writer = TapeWriter::on_disk(self.env, &self.env.files.create(), self.page_bytes);
             runs.push(self.merge(shortest, writer));
             runs.sort_by_key(Tape::weight);
         }
-        runs.pop().unwrap_or_default()
+        runs
     }
 
     fn merge(&self, runs: Vec<Tape>, mut writer: TapeWriter) -> Tape {
-        let env = self.env;
-        let mut readers = alloc::collect(runs.into_iter().map(TapeReader::new));
-        let front = |reader: &mut TapeReader, run: usize| {
-            reader.peek(env).map(|record| Reverse(Keyed::new((self.key)(record), run)))
-        };
-        let mut fronts: BinaryHeap<_> =
-            readers.iter_mut().enumerate().filter_map(|(run, reader)| front(reader, run)).collect();
-        while let Some(mut least) = fronts.peek_mut() {
-            let run = least.0.index();
-            writer.push(env, readers[run].peek(env).expect("the run has a front"));
-            readers[run].advance();
-            match front(&mut readers[run], run) {
-                Some(next) => *least = next,
-                None => drop(PeekMut::pop(least)),
-            }
+        let (env, mut merge) = (self.env, Merge::new(self.env, runs, &self.key));
+        while let Some(record) = merge.peek(env) {
+            writer.push(env, record);
+            merge.advance(env);
         }
         writer.finish(env)
     }

@@ -4,47 +4,30 @@
 //! hashed into buckets with the slots' extents. If a bucket fits in memory, each leaf of its slot
 //! is swept with it. If only the slot fits, the bucket probes it. Otherwise the slot is split
 //! again. It reads the index about once, and writes the other side once for each level of slots. In
-//! a parallel join, the participants claim the first slots one at a time.
+//! a parallel join, the participants claim the first slots one at a time, the smallest first.
 
+mod buckets;
 mod by_row;
 pub mod slots;
 
-use std::cmp::Reverse;
 use std::rc::Rc;
 
+use self::buckets::{Bucket, KEPT_SHARE, Task};
 use self::by_row::{BUCKET_SHARE, ByRow};
 use self::slots::Policy;
 use super::filter::{Batch, Filter};
 use super::input::{Inputs, Spool};
 use super::parts::{ByLeaf, IndexedSide, Resident, WorkQueue, partition, subtrees};
 use super::probe;
-use crate::Side;
 use crate::geometry::BBox;
 use crate::index::table::Child;
-use crate::storage::{Env, Sample, Tape, TapeWriter};
-
-/// The share of memory for the buckets' last pages to stay in, in percent.
-const KEPT_SHARE: usize = 10;
+use crate::storage::{Env, Reservation, Sample, Tape, TapeWriter};
 
 /// The slots are few, because every row is compared with every one of them.
 const MOST_SLOTS: usize = 64;
 
 /// Slots of several entries can be made more even than the entries are.
 const ENTRIES_PER_SLOT: usize = 4;
-
-enum Bucket {
-    Resident(Rc<Resident>),
-    /// `may_split` is false once hashing has failed to make the bucket lighter.
-    Stored {
-        tape: Tape,
-        may_split: bool,
-    },
-}
-
-struct Task {
-    slot: Vec<Child>,
-    bucket: Bucket,
-}
 
 enum Matching {
     ByLeaf(Box<ByLeaf>),
@@ -55,26 +38,38 @@ struct Sisj {
     indexed: IndexedSide,
     policy: Policy,
     shared: WorkQueue<Task>,
+    /// The pages that this participant has left in shared memory, where they stay to the end.
+    shared_pages: Reservation,
+    /// The task to do first comes last.
     pending: Vec<Task>,
+    /// Spares the first cut a pass over the rows.
+    root_sample: Option<Sample>,
     matching: Option<Matching>,
 }
 
-/// Uses the probe side's index if both have one, and is `probe` if neither has.
+/// Is `probe` if neither side has an index.
 pub fn start(inputs: &mut Inputs, policy: Policy) -> Box<dyn Filter> {
-    let open = |side| Some(IndexedSide { side, index: inputs.open_index(side)? });
-    let Some(indexed) = [Side::Probe, Side::Build].into_iter().find_map(open) else {
+    let Some(indexed) = IndexedSide::open(inputs) else {
         inputs.fallback = Some("probe");
         return probe::start(inputs);
     };
     let spool = inputs.spool(indexed.side.other(), inputs.env.budget.percent(BUCKET_SHARE));
     let (env, root) = (&*inputs.env, vec![indexed.index.root()]);
-    let mut sisj =
-        Sisj { indexed, policy, shared: WorkQueue::new([]), pending: Vec::new(), matching: None };
+    let mut sisj = Sisj {
+        indexed,
+        policy,
+        shared: WorkQueue::new([]),
+        shared_pages: env.budget.reserve(0),
+        pending: Vec::new(),
+        root_sample: None,
+        matching: None,
+    };
     match env.parallel.as_ref().and_then(|_| sisj.shared_tasks(env, &spool)) {
         Some(tasks) => sisj.shared = WorkQueue::new(tasks),
         None => {
             let bucket = Bucket::Stored { tape: spool.own, may_split: true };
             sisj.pending.push(Task { slot: root, bucket });
+            sisj.root_sample = Some(spool.sample);
         }
     }
     Box::new(sisj)
@@ -86,15 +81,6 @@ fn slot_count(env: &Env, bucket: &Tape, least: usize) -> usize {
     count.max(least).min(partition::max_partitions(env).min(MOST_SLOTS))
 }
 
-fn tasks(slots: Vec<Vec<Child>>, buckets: Vec<Tape>, whole: &Tape) -> Vec<Task> {
-    let filled = slots.into_iter().zip(buckets).filter(|(_, tape)| tape.summary().rows > 0);
-    let task = |(slot, tape): (_, Tape)| {
-        let may_split = tape.weight() <= whole.weight() / 5 * 4;
-        Task { slot, bucket: Bucket::Stored { tape, may_split } }
-    };
-    filled.map(task).collect()
-}
-
 impl Sisj {
     /// The slots of `entries` and their extents, unless every grouping would copy too many rows.
     fn slot_index(
@@ -104,11 +90,9 @@ impl Sisj {
         mut count: usize,
         sample: &Sample,
     ) -> Option<(Vec<Vec<Child>>, Vec<BBox>)> {
-        let extent =
-            |slot: &Vec<Child>| slot.iter().fold(BBox::EMPTY, |all, at| all.union(&at.bbox));
         while count.min(entries.len()) >= 2 {
             let slots = (self.policy)(entries.to_vec(), count.min(entries.len()));
-            let extents: Vec<BBox> = slots.iter().map(extent).collect();
+            let extents: Vec<BBox> = slots.iter().map(|slot| slots::extent(slot)).collect();
             if slots.len() >= 2 && partition::buckets_are_cheap(env, &extents, sample) {
                 return Some((slots, extents));
             }
@@ -118,7 +102,7 @@ impl Sisj {
     }
 
     /// None if the index does not divide, so that each participant had better join its own rows.
-    fn shared_tasks(&self, env: &Env, spool: &Spool) -> Option<Vec<Task>> {
+    fn shared_tasks(&mut self, env: &Env, spool: &Spool) -> Option<Vec<Task>> {
         let (index, all) = (&self.indexed.index, &spool.all);
         let count = slot_count(env, all, 8 * spool.participants);
         let window = all.summary().extent;
@@ -135,34 +119,28 @@ impl Sisj {
             return Some((self.policy)(entries, count).into_iter().map(task).collect());
         }
         let (slots, extents) = self.slot_index(env, &entries, count, &spool.sample)?;
-        let own =
+        let writers =
             partition::write_buckets(env, spool.own.clone(), &env.files.create_shared(), &extents);
-        Some(tasks(slots, partition::pooled(env, partition::finish(env, own)), all))
+        let room = env.budget.percent(KEPT_SHARE);
+        let (own, kept) = buckets::finish(env, writers, room, TapeWriter::finish_sharing_page);
+        let pooled = partition::pooled(env, own);
+        self.shared_pages.resize(kept);
+        Some(buckets::tasks(slots, pooled, all))
     }
 
-    /// Hashes the bucket by the slots within `slot`. The task to do first comes last.
-    fn split(&self, env: &Env, slot: Vec<Child>, bucket: &Tape) -> Option<Vec<Task>> {
+    /// Hashes the bucket by the slots within `slot`.
+    fn split(&mut self, env: &Env, slot: Vec<Child>, bucket: &Tape) -> Option<Vec<Task>> {
         let (count, window) = (slot_count(env, bucket, 2), bucket.summary().extent);
         let entries =
             subtrees::descend(env, &self.indexed.index, slot, &window, ENTRIES_PER_SLOT * count);
-        let (slots, extents) = self.slot_index(env, &entries, count, &Sample::of(env, bucket))?;
+        let sample = self.root_sample.take().unwrap_or_else(|| Sample::of(env, bucket));
+        let (slots, extents) = self.slot_index(env, &entries, count, &sample)?;
         let writers = partition::write_buckets(env, bucket.clone(), &env.files.create(), &extents);
-
-        // Bucket join ordering: the buckets with least on disk keep their last pages in memory and
-        // are joined first, which frees those pages before the large buckets are loaded.
-        let mut ordered: Vec<(Vec<Child>, TapeWriter)> = slots.into_iter().zip(writers).collect();
-        ordered.sort_by_key(|(_, writer)| Reverse(writer.summary().record_bytes));
-        let is_first_cut = self.pending.is_empty() && env.parallel.is_none();
-        let kept = if is_first_cut { env.budget.percent(KEPT_SHARE) / env.page_bytes() } else { 0 };
-        let first_kept = ordered.len().saturating_sub(kept);
-        let finish = |(at, (slot, writer)): (usize, (_, TapeWriter))| {
-            (
-                slot,
-                if at < first_kept { writer.finish(env) } else { writer.finish_keeping_page(env) },
-            )
-        };
-        let (slots, buckets) = ordered.into_iter().enumerate().map(finish).unzip();
-        Some(tasks(slots, buckets, bucket))
+        // The buckets of an earlier cut may still hold the share.
+        let share = if self.pending.is_empty() { env.budget.percent(KEPT_SHARE) } else { 0 };
+        let room = share.saturating_sub(self.shared_pages.bytes());
+        let (tapes, _) = buckets::finish(env, writers, room, TapeWriter::finish_keeping_page);
+        Some(buckets::tasks(slots, tapes, bucket))
     }
 
     fn begin(&mut self, env: &Env, Task { slot, bucket }: Task) {
@@ -170,19 +148,21 @@ impl Sisj {
         let matching = match bucket {
             Bucket::Resident(bucket) => by_leaf(slot, bucket),
             Bucket::Stored { tape, .. }
-                if tape.is_in_memory() || tape.weight() <= env.budget.percent(BUCKET_SHARE) =>
+                if tape.summary().rows <= 1
+                    || tape.weight() <= env.budget.percent(BUCKET_SHARE) =>
             {
                 by_leaf(slot, Rc::new(Resident::new(env, tape)))
             }
             Bucket::Stored { tape, may_split } => {
                 // Only reading the slot's keys shows whether they fit.
-                let by_row =
-                    || Box::new(ByRow::new(env, &self.indexed, slot.clone(), tape.clone()));
-                match Some(by_row()).filter(|join| join.is_last_pass() || !may_split) {
+                let by_row = |indexed: &IndexedSide| {
+                    Box::new(ByRow::new(env, indexed, slot.clone(), tape.clone()))
+                };
+                match Some(by_row(&self.indexed)).filter(|join| join.is_last_pass() || !may_split) {
                     Some(join) => Matching::ByRow(join),
                     None => match self.split(env, slot.clone(), &tape) {
-                        Some(tasks) => return self.pending.extend(tasks),
-                        None => Matching::ByRow(by_row()),
+                        Some(tasks) => return self.pending.extend(tasks.into_iter().rev()),
+                        None => Matching::ByRow(by_row(&self.indexed)),
                     },
                 }
             }

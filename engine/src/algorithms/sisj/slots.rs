@@ -1,9 +1,14 @@
 //! Grouping the entries of one level of the index into slots.
 
+use crate::geometry::BBox;
 use crate::index::table::Child;
 
 /// Makes about so many groups of the entries, and the same ones every time.
 pub type Policy = fn(Vec<Child>, usize) -> Vec<Vec<Child>>;
+
+pub fn extent(slot: &[Child]) -> BBox {
+    slot.iter().fold(BBox::EMPTY, |all, entry| all.union(&entry.bbox))
+}
 
 /// Sort-tile-recursive packing: columns by the entries' centres, and each column cut into slots.
 pub fn sort_tile(mut entries: Vec<Child>, count: usize) -> Vec<Vec<Child>> {

@@ -1,0 +1,94 @@
+//! `sam`: the sort and match method of Papadopoulos, Rigaux and Scholl (Mamoulis and Papadias,
+//! sections 2.2 and 4.5).
+//!
+//! The side without an index is sorted as for a packed R-tree, but no tree is built. Each leaf, as
+//! it is made, is a window query on the other side's index, and is swept with the leaves that it
+//! finds. It costs one sort, whose last merge is not written, and a search for each leaf, in pages
+//! that the searches before it have mostly read. In a parallel join each participant sorts and
+//! matches its own rows.
+
+use std::rc::Rc;
+
+use super::filter::{Batch, Filter, batch_of};
+use super::input::{Inputs, push_keys};
+use super::parts::bulk_tree::Leaf;
+use super::parts::{IndexedSide, PlaneSweep, SortTile, Walk};
+use super::probe;
+use crate::Both;
+use crate::geometry::BBox;
+use crate::index::Region;
+use crate::index::table::Key;
+use crate::storage::{BlockBuilder, Blocks, SIDE_SHARE};
+
+/// The search of the index for one leaf of sorted rows.
+struct WindowQuery {
+    leaf: Leaf,
+    window: BBox,
+    walk: Walk,
+}
+
+struct Sam {
+    indexed: IndexedSide,
+    sorted: SortTile,
+    query: Option<WindowQuery>,
+    /// The blocks of the two leaves that are being swept.
+    rows: Option<Blocks>,
+    sweep: PlaneSweep,
+}
+
+/// Is `probe` if neither side has an index.
+pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
+    let Some(indexed) = IndexedSide::open(inputs) else {
+        inputs.fallback = Some("probe");
+        return probe::start(inputs);
+    };
+    let allowance = inputs.env.budget.percent(SIDE_SHARE);
+    let (tape, _) = inputs.spool(indexed.side.other(), allowance).into_share(false);
+    let env = &*inputs.env;
+    let (sorted, sweep) = (SortTile::new(env, tape), PlaneSweep::new(env));
+    env.count_partition();
+    Box::new(Sam { indexed, sorted, query: None, rows: None, sweep })
+}
+
+impl WindowQuery {
+    /// The keys within the window in the next leaf of the index that one of the rows still needs.
+    fn next_keys(&mut self, inputs: &Inputs, indexed: &IndexedSide) -> Option<Vec<Key>> {
+        let Leaf { rows, selected } = &self.leaf;
+        let is_needed = |bbox: &BBox| {
+            selected.iter().map(|&at| rows.entries()[at as usize]).any(|entry| {
+                entry.bbox.meets(bbox) && !inputs.is_retired(indexed.side.other(), rows, entry.row)
+            })
+        };
+        self.walk.next_leaf(&inputs.env, indexed, &self.window, is_needed)
+    }
+}
+
+impl Filter for Sam {
+    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
+        let (env, side) = (&*inputs.env, self.indexed.side);
+        loop {
+            if let Some(rows) = &self.rows
+                && let Some(batch) = batch_of(rows, |pairs| self.sweep.resume(inputs, rows, pairs))
+            {
+                return Some(batch);
+            }
+            self.rows = None;
+            if let Some(query) = &mut self.query
+                && let Some(keys) = query.next_keys(inputs, &self.indexed)
+            {
+                let mut block = BlockBuilder::new(env);
+                push_keys(&mut block, &keys);
+                let found = Leaf::whole(block.finish());
+                self.sweep.load(env, side, &found.selected, |at| found.rows.entries()[at]);
+                self.sweep.start(Region::PLANE);
+                self.rows = Some(Both::with(side, found.rows, Rc::clone(&query.leaf.rows)));
+                continue;
+            }
+            self.query = None;
+            let leaf = self.sorted.next_leaf(env)?;
+            self.sweep.load(env, side.other(), &leaf.selected, |at| leaf.rows.entries()[at]);
+            let walk = Walk::new(env, vec![self.indexed.index.root()]);
+            self.query = Some(WindowQuery { window: leaf.extent(), leaf, walk });
+        }
+    }
+}

@@ -1,0 +1,59 @@
+//! Bucket join ordering (Mamoulis and Papadias, section 3.3): the smallest buckets keep their last
+//! pages in memory, and are joined first.
+
+use std::rc::Rc;
+
+use crate::algorithms::parts::Resident;
+use crate::index::table::Child;
+use crate::storage::{Env, Tape, TapeWriter};
+
+/// The share of memory for the buckets' last pages to stay in, in percent.
+pub const KEPT_SHARE: usize = 10;
+
+pub enum Bucket {
+    Resident(Rc<Resident>),
+    /// `may_split` is false once hashing has failed to make the bucket lighter.
+    Stored {
+        tape: Tape,
+        may_split: bool,
+    },
+}
+
+pub struct Task {
+    pub slot: Vec<Child>,
+    pub bucket: Bucket,
+}
+
+/// Closes the buckets, the smallest by `keep` while their last pages fit in `room`. Also returns
+/// the size of those pages.
+pub fn finish(
+    env: &Env,
+    writers: Vec<TapeWriter>,
+    room: usize,
+    keep: fn(TapeWriter, &Env) -> Tape,
+) -> (Vec<Tape>, usize) {
+    let (mut tapes, mut kept) = (vec![Tape::default(); writers.len()], 0);
+    let mut by_size: Vec<_> = writers.into_iter().enumerate().collect();
+    by_size.sort_by_key(|(_, writer)| writer.summary().record_bytes);
+    for (at, writer) in by_size {
+        tapes[at] = if kept + writer.open_bytes() <= room {
+            kept += writer.open_bytes();
+            keep(writer, env)
+        } else {
+            writer.finish(env)
+        };
+    }
+    (tapes, kept)
+}
+
+/// A task for each bucket of `whole` that has rows, the smallest first.
+pub fn tasks(slots: Vec<Vec<Child>>, buckets: Vec<Tape>, whole: &Tape) -> Vec<Task> {
+    let mut filled: Vec<_> =
+        slots.into_iter().zip(buckets).filter(|(_, tape)| tape.summary().rows > 0).collect();
+    filled.sort_by_key(|(_, tape)| tape.summary().record_bytes);
+    let task = |(slot, tape): (_, Tape)| {
+        let may_split = tape.weight() <= whole.weight() / 5 * 4;
+        Task { slot, bucket: Bucket::Stored { tape, may_split } }
+    };
+    filled.into_iter().map(task).collect()
+}
