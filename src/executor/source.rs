@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use engine::Side;
 use engine::algorithms::Source;
-use engine::geometry::trapezoid::Piece;
+use engine::geometry::trapezoid::{Detail, Piece};
 use engine::geometry::{Bounds, Keys};
 use engine::storage::{Record, RecordBuf, SIDE_SHARE};
 
@@ -68,16 +68,17 @@ impl Source for ChildSource {
         written.is_some()
     }
 
-    fn cover(&mut self, record: Record<'_>, pieces: &mut Vec<Piece>) {
+    fn cover(&mut self, record: Record<'_>, detail: Detail, pieces: &mut Vec<Piece>) -> f64 {
         let bbox = record.bbox();
         if self.resources.srids.first_built() == Some(Layout::srid(record)) {
-            return self.input.shape_type.cover(self.input.shape(record), &bbox, pieces);
+            return self.input.shape_type.cover(self.input.shape(record), &bbox, detail, pieces);
         }
         // Of two rows in different SRIDs, one comes here. It must reach every row whose box meets
         // its own, for PostGIS to raise its error.
         let [bottom, top] =
             [bbox.ymin.next_down(), bbox.ymax.next_up()].map(|y| f64::from(y).clamp(-FAR, FAR));
         pieces.push(Piece::rectangle(-FAR, bottom, FAR, top));
+        0.0
     }
 
     fn keys(&mut self, record: Record<'_>) -> Keys {

@@ -50,6 +50,7 @@ pub fn traits(algorithm: Algorithm) -> Traits {
         Algorithm::Keyed => Traits { slowness: [2.0, 2.0], ..PBSM },
         // These answer other questions than which boxes meet, and are priced by those.
         Algorithm::Trapezoid | Algorithm::Direction | Algorithm::Nearest => PBSM,
+        Algorithm::Tjoin => PBSM,
     }
 }
 
@@ -69,6 +70,8 @@ pub fn applies(algorithm: Algorithm, join: &SpatialJoin<'_>) -> bool {
     match algorithm.applies_to() {
         AppliesTo::Boxes => !spatial.condition.is_direction(),
         AppliesTo::Keys => join.keys.is_some() && !spatial.condition.is_direction(),
+        // Statistics cannot show that an input is a map, so `tjoin` runs only where it is named.
+        AppliesTo::Pieces if algorithm == Algorithm::Tjoin && settings::named() != Some(algorithm) => false,
         AppliesTo::Pieces => slivers::can_sweep(spatial),
         AppliesTo::Directions => spatial.condition.is_direction(),
         AppliesTo::Neighbours => false,

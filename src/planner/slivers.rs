@@ -2,7 +2,7 @@
 
 use engine::geometry::BBox;
 use engine::geometry::shape::Extent;
-use engine::geometry::trapezoid::{Example, Meetings};
+use engine::geometry::trapezoid::{Detail, Example, Meetings};
 
 use crate::pg::plan::{Planner, Statistics};
 use crate::pg::value::Value;
@@ -24,7 +24,7 @@ pub struct Slivers {
     pub pieces: [f64; 2],
 }
 
-/// Whether the `trapezoid` algorithm can run a join on the clause.
+/// Whether `trapezoid` and `tjoin` can run a join on the clause.
 pub fn can_sweep(spatial: &SpatialClause<'_>) -> bool {
     matches!(spatial.condition.test, Test::Trapezoids)
         || spatial.condition.name == Some("intersects")
@@ -66,7 +66,7 @@ fn examples<'p>(
     let example = |value: Value<'_>| {
         let (shape, mut pieces) = (spatial.shapes[arg], Vec::new());
         let Extent::Box(bbox) = shape.footprint(value).0.extent else { return None };
-        shape.cover(value, &bbox, &mut pieces);
+        shape.cover(value, &bbox, Detail::WHERE_POOR, &mut pieces);
         Some(Example { bbox, pieces })
     };
     let examples = |it: &Statistics| Some(it.examples(MOST_EXAMPLES, example));

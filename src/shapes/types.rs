@@ -1,7 +1,7 @@
 //! The SQL types of shapes, and the box of a value.
 
 use engine::geometry::shape::{Extent, Header};
-use engine::geometry::trapezoid::{self, Piece, Trapezoid};
+use engine::geometry::trapezoid::{self, Detail, Piece, Trapezoid};
 use engine::geometry::{BBox, Bounds};
 use pgrx::pg_sys::{self, Oid};
 use serde::{Deserialize, Serialize};
@@ -69,16 +69,16 @@ impl ShapeType {
         (header.unwrap_or(Header { srid: 0, extent: Extent::Unknown }), bytes)
     }
 
-    /// Appends pieces that cover a value with the given box.
-    pub fn cover(self, value: Value<'_>, bbox: &BBox, pieces: &mut Vec<Piece>) {
+    /// Appends pieces that cover a value with the given box, once widened by the slack it returns.
+    pub fn cover(self, value: Value<'_>, bbox: &BBox, detail: Detail, pieces: &mut Vec<Piece>) -> f64 {
         match self {
-            Self::Trapezoid => pieces.push(value.fixed::<Trapezoid>().piece()),
             Self::Geometry if value.varlena().len() <= MOST_COVERED_BYTES => {
-                value
-                    .varlena()
-                    .with_contents(|it| trapezoid::cover(it, bbox, guard::INTERRUPTS, pieces));
+                let cover = |it: &[u8]| trapezoid::cover(it, bbox, detail, guard::INTERRUPTS, pieces);
+                return value.varlena().with_contents(cover);
             }
+            Self::Trapezoid => pieces.push(value.fixed::<Trapezoid>().piece()),
             _ => pieces.push(Piece::of_box(bbox)),
         }
+        0.0
     }
 }

@@ -43,6 +43,7 @@ algorithms! {
     Stj: stj, Boxes, Some(|inputs, _| stj::start(inputs));
     Sam: sam, Boxes, Some(|inputs, _| sam::start(inputs));
     Trapezoid: trapezoid, Pieces, Some(|inputs, _| trapezoid::start(inputs));
+    Tjoin: tjoin, Pieces, Some(|inputs, _| tjoin::start(inputs));
     Direction: direction, Directions, Some(|it, by| direction::start(it, by.directions, by.first));
     Keyed: keyed, Keys, Some(|inputs, _| keyed::start(inputs));
     Nearest: nearest, Neighbours, None;

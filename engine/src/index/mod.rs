@@ -9,6 +9,7 @@ mod groups;
 pub mod hilbert;
 mod key_tree;
 pub mod lanes;
+pub(crate) mod order;
 mod packed;
 mod piece_sweep;
 pub mod radix;

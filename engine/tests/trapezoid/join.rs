@@ -10,7 +10,7 @@ use proptest::sample::select;
 use spatial_join_engine::algorithms::{Algorithm, Source};
 use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::geometry::direction::Direction;
-use spatial_join_engine::geometry::trapezoid::{Piece, Trapezoid};
+use spatial_join_engine::geometry::trapezoid::{Detail, Piece, Trapezoid};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::join::{Join, JoinKind, Matcher};
 use spatial_join_engine::refine::Verdict;
@@ -20,7 +20,7 @@ use spatial_join_engine::storage::{Budget, Env, ParallelGroup, Record, RecordBuf
 use crate::host::{Folder, MemoryDisk, Participant, Shared};
 
 /// A shape of any number of pieces.
-type Row = Vec<Trapezoid>;
+pub type Row = Vec<Trapezoid>;
 
 #[derive(Clone)]
 struct Table(Arc<[Row]>, Arc<AtomicUsize>);
@@ -36,17 +36,19 @@ impl Source for Table {
         true
     }
 
-    fn cover(&mut self, record: Record<'_>, pieces: &mut Vec<Piece>) {
+    fn cover(&mut self, record: Record<'_>, _: Detail, pieces: &mut Vec<Piece>) -> f64 {
         pieces.extend(self.0[record.payload()[0] as usize].iter().map(Trapezoid::piece));
+        0.0
     }
 }
 
 /// Accepts every candidate, so that the result shows one too many as well as one too few.
 #[derive(Default)]
-struct Outcome {
-    rows: Vec<Both<Option<usize>>>,
+pub struct Outcome {
+    pub rows: Vec<Both<Option<usize>>>,
     tested: usize,
-    peak_memory: usize,
+    pub has_fallen_back: bool,
+    pub peak_memory: usize,
     peak_disk: u64,
     partitions: u64,
 }
@@ -66,9 +68,37 @@ impl Matcher for Outcome {
     fn finish(&mut self) {}
 }
 
-/// With any participants at all, the last comes when the others have left.
-fn run(kind: JoinKind, limit: usize, participants: usize, tables: &Both<Vec<Row>>) -> Outcome {
-    let tables = Both::from_fn(|side| Table(tables[side][..].into(), Arc::default()));
+pub const ON_PIECES: [Algorithm; 2] = [Algorithm::Trapezoid, Algorithm::Tjoin];
+
+#[derive(Clone, Copy, Debug)]
+pub struct Setup {
+    pub kind: JoinKind,
+    pub limit: usize,
+    /// With any at all, one more comes when the others have left.
+    pub participants: usize,
+}
+
+impl Setup {
+    pub fn serial(kind: JoinKind, limit: usize) -> Self {
+        Self { kind, limit, participants: 0 }
+    }
+}
+
+pub fn setups() -> impl Strategy<Value = Setup> {
+    (kinds(), select(vec![64 << 10, 128 << 10, 16 << 20]), select(vec![0, 0, 1, 3]))
+        .prop_map(|(kind, limit, participants)| Setup { kind, limit, participants })
+}
+
+pub fn run(algorithm: Algorithm, setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
+    run_on(algorithm, setup, Both::from_fn(|side| Table(tables[side][..].into(), Arc::default())))
+}
+
+/// The clones of a source must share its rows, whose payloads start with their numbers.
+pub fn run_on<S>(algorithm: Algorithm, setup: Setup, tables: Both<S>) -> Outcome
+where
+    S: Source + Clone + Sync + 'static,
+{
+    let Setup { kind, limit, participants } = setup;
     let (folder, shared) = (Arc::<Folder>::default(), Arc::<Shared>::default());
     let run_participant = |number: usize| {
         let group = (participants > 0).then(|| {
@@ -78,7 +108,7 @@ fn run(kind: JoinKind, limit: usize, participants: usize, tables: &Both<Vec<Row>
         let env = Rc::new(Env::new(Budget::new(limit), disk, group, Interrupts::NONE));
         let sources = tables.clone().map(|table| Box::new(table) as Box<dyn Source>);
         let mut join =
-            Join::start(Rc::clone(&env), Algorithm::Trapezoid.method().unwrap(), kind, sources);
+            Join::start(Rc::clone(&env), algorithm.method().unwrap(), kind, sources);
         let mut outcome = Outcome::default();
         while let Some(row) = join.next(&mut outcome) {
             // A semi join may show any of a row's partners.
@@ -86,13 +116,17 @@ fn run(kind: JoinKind, limit: usize, participants: usize, tables: &Both<Vec<Row>
             outcome.rows.push(Both::from_fn(|side| Some(shown(side)?.payload()[0] as usize)));
         }
         let (peak_memory, peak_disk) = (env.budget.peak(), env.files.peak_bytes());
-        Outcome { peak_memory, peak_disk, partitions: env.partitions(), ..outcome }
+        let has_fallen_back = join.algorithm() != algorithm;
+        Outcome { has_fallen_back, peak_memory, peak_disk, partitions: env.partitions(), ..outcome }
     };
     let mut all = std::thread::scope(|scope| {
         let others: Vec<_> =
             (1..participants).map(|number| scope.spawn(move || run_participant(number))).collect();
         let mut all = run_participant(0);
-        all.rows.extend(others.into_iter().flat_map(|other| other.join().unwrap().rows));
+        for other in others.into_iter().map(|other| other.join().unwrap()) {
+            all.rows.extend(other.rows);
+            all.has_fallen_back |= other.has_fallen_back;
+        }
         all
     });
     if participants > 0 {
@@ -102,13 +136,23 @@ fn run(kind: JoinKind, limit: usize, participants: usize, tables: &Both<Vec<Row>
     all
 }
 
-fn brute_force(kind: JoinKind, tables: &Both<Vec<Row>>) -> Vec<Both<Option<usize>>> {
+pub fn brute_force(kind: JoinKind, tables: &Both<Vec<Row>>) -> Vec<Both<Option<usize>>> {
+    let is_level = |a: &Trapezoid, b: &Trapezoid| a.bottom <= b.top && b.bottom <= a.top;
+    brute_force_by(kind, tables, |a, b| {
+        a.iter().any(|a| b.iter().any(|b| is_level(a, b) && crate::oracle(a, b)))
+    })
+}
+
+pub fn brute_force_by<R>(
+    kind: JoinKind,
+    tables: &Both<Vec<R>>,
+    meet: impl Fn(&R, &R) -> bool,
+) -> Vec<Both<Option<usize>>> {
     let (mut rows, mut matched) =
         (Vec::new(), Both::from_fn(|side| vec![false; tables[side].len()]));
     for (i, a) in tables[Side::Build].iter().enumerate() {
         for (j, b) in tables[Side::Probe].iter().enumerate() {
-            let is_level = |a: &Trapezoid, b: &Trapezoid| a.bottom <= b.top && b.bottom <= a.top;
-            if a.iter().any(|a| b.iter().any(|b| is_level(a, b) && crate::oracle(a, b))) {
+            if meet(a, b) {
                 (matched[Side::Build][i], matched[Side::Probe][j]) = (true, true);
                 rows.push(Both::new(Some(i), Some(j)));
             }
@@ -146,13 +190,27 @@ proptest! {
     #![proptest_config(ProptestConfig { max_shrink_iters: 20, ..crate::seeded(120) })]
 
     #[test]
-    fn joins_agree_with_brute_force(
-        kind in kinds(),
-        limit in select(vec![64 << 10, 128 << 10, 16 << 20]),
-        participants in select(vec![0, 0, 1, 3]),
-        tables in tables(),
+    fn joins_agree_with_brute_force(setup in setups(), tables in tables()) {
+        let expected = brute_force(setup.kind, &tables);
+        for algorithm in ON_PIECES {
+            prop_assert_eq!(&run(algorithm, setup, &tables).rows, &expected);
+        }
+    }
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig { max_shrink_iters: 20, ..crate::seeded(10) })]
+
+    /// The few long rows leave room to note only a part of the pairs, most of which meet many times.
+    #[test]
+    fn rows_of_many_pieces_come_once(
+        long in vec(vec(crate::lattice(4, 4), 9..12), 3),
+        short in vec(vec(crate::lattice(4, 4), 1..4), 200),
     ) {
-        prop_assert_eq!(run(kind, limit, participants, &tables).rows, brute_force(kind, &tables));
+        let (setup, tables) = (Setup::serial(JoinKind::Inner, 16 << 20), Both::new(long, short));
+        let expected = brute_force(setup.kind, &tables);
+        prop_assert!(expected.len() > 3 * 3 * 11);
+        prop_assert_eq!(run(Algorithm::Trapezoid, setup, &tables).rows, expected);
     }
 }
 
@@ -167,11 +225,15 @@ fn slivers_whose_boxes_all_overlap_are_partitioned_without_copies() {
         (0..count).map(sliver).collect()
     };
     let limit = 512 << 10;
-    let outcome = run(JoinKind::Inner, limit, 0, &Both::new(slivers(0.0), slivers(1.0)));
-    assert!(outcome.rows.into_iter().eq((0..count).map(|n| Both([Some(n); 2]))));
-    assert!(outcome.peak_memory <= limit, "{}", outcome.peak_memory);
-    assert!(outcome.partitions > 20, "{}", outcome.partitions);
-    assert!(outcome.peak_disk < 2 * count as u64 * 200 * 3, "{}", outcome.peak_disk);
+    let tables = Both::new(slivers(0.0), slivers(1.0));
+    for algorithm in ON_PIECES {
+        let outcome = run(algorithm, Setup::serial(JoinKind::Inner, limit), &tables);
+        assert!(outcome.rows.into_iter().eq((0..count).map(|n| Both([Some(n); 2]))));
+        assert!(!outcome.has_fallen_back);
+        assert!(outcome.peak_memory <= limit, "{}", outcome.peak_memory);
+        assert!(outcome.partitions > 20, "{}", outcome.partitions);
+        assert!(outcome.peak_disk < 2 * count as u64 * 200 * 3, "{}", outcome.peak_disk);
+    }
 }
 
 /// A source that says nothing of its pieces or its bounds.
@@ -206,8 +268,9 @@ fn a_source_goes_by_its_boxes_unless_it_says_more() {
 #[test]
 fn a_semi_join_of_equal_shapes_tests_few_pairs() {
     let table = vec![vec![Trapezoid::new([0.0, 1.0, 0.0, 1.0, 2.0, 3.0]).unwrap()]; 2000];
-    for side in Side::BOTH {
-        let outcome = run(JoinKind::Semi(side), 16 << 20, 0, &Both([table.clone(), table.clone()]));
+    let tables = Both([table.clone(), table]);
+    for (algorithm, side) in ON_PIECES.into_iter().flat_map(|it| Side::BOTH.map(|side| (it, side))) {
+        let outcome = run(algorithm, Setup::serial(JoinKind::Semi(side), 16 << 20), &tables);
         assert_eq!(outcome.rows.len(), 2000);
         assert!(outcome.tested < 100_000, "{}", outcome.tested);
     }

@@ -4,6 +4,8 @@ mod decompose;
 #[path = "../join/host.rs"]
 mod host;
 mod join;
+mod polygons;
+mod tjoin;
 
 use proptest::collection::vec;
 use proptest::prelude::*;
@@ -123,6 +125,17 @@ fn a_point_beside_a_side_is_not_on_it() {
     assert!(side.intersects(&point(0.5, 1.5)));
     for (x, y) in [(0.5f64.next_up(), 1.5), (0.5f64.next_down(), 1.5), (1.0 / 3.0, 1.0)] {
         assert!(!side.intersects(&point(x, y)));
+    }
+}
+
+#[test]
+fn a_lead_is_exact() {
+    let line = |x0: f64| Line { x0, y0: 0.0, x1: x0 + 1.0, y1: 3.0 };
+    for y in [0.0, 1.0, 3.0] {
+        let orders = [0.25f64.next_down(), 0.25, 0.25f64.next_up()]
+            .map(|lead| line(1e9).compare_ahead(&line(1e9 + 0.25), y, lead) as i8);
+        assert_eq!(orders, [-1, 0, 1]);
+        assert!(line(1e9).compare_ahead(&line(1e9), y, 1e-300).is_gt());
     }
 }
 

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use geo_types::Rect;
 
 use crate::Both;
-use crate::geometry::trapezoid::Piece;
+use crate::geometry::trapezoid::{Detail, Piece};
 use crate::geometry::{Bounds, Keys};
 use crate::index::table::TableIndex;
 use crate::storage::{Record, RecordBuf};
@@ -22,9 +22,11 @@ pub trait Source {
         None
     }
 
-    /// Appends 1 to 256 pieces that cover the shape of the latest row, which has a box.
-    fn cover(&mut self, record: Record<'_>, pieces: &mut Vec<Piece>) {
+    /// Appends pieces for the shape of the latest row, which has a box. They cover it once they are
+    /// widened by the slack that is returned.
+    fn cover(&mut self, record: Record<'_>, _detail: Detail, pieces: &mut Vec<Piece>) -> f64 {
         pieces.push(Piece::of_box(&record.bbox()));
+        0.0
     }
 
     /// The keys of the latest row, which may have no box. Only joins and searches by keys ask.

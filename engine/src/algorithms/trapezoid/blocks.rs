@@ -1,34 +1,37 @@
 //! One sweep over a block of each side.
 
 use super::cuts::Cell;
-use super::rows::{self, Tag};
+use super::repeats::{self, SeenPairs};
+use super::rows::Cover;
+use super::sweeper::{PiecePairs, Sweeper};
 use crate::algorithms::filter::{Batch, RETIRING_QUOTA, batch_pairs};
 use crate::algorithms::input::Inputs;
 use crate::geometry::trapezoid::Piece;
-use crate::index::PieceSweep;
-use crate::storage::{Blocks, Entry, Env, Reservation};
+use crate::storage::{Blocks, Env, Reservation};
 use crate::{Both, Side};
+
+/// Rows of up to this many pieces are compared too quickly to need a check for interrupts.
+const QUICK_PIECES: usize = 64;
 
 pub struct BlockSweep {
     rows: Blocks,
-    sweep: PieceSweep<Tag>,
+    sweep: Box<dyn PiecePairs>,
+    seen: SeenPairs,
     _memory: Reservation,
 }
 
 impl BlockSweep {
-    pub fn new(env: &Env, rows: Blocks) -> Self {
-        let pieces = || {
-            Side::BOTH.into_iter().flat_map(|side| {
-                let block = &rows[side];
-                block.entries().iter().flat_map(move |&Entry { row, .. }| {
-                    let numbered = rows::pieces(block.record(row)).iter().zip(0..=u8::MAX);
-                    numbered.map(move |(&piece, number)| (piece, side, (row, number)))
-                })
-            })
-        };
-        let count = pieces().count();
-        let memory = env.budget.reserve(count * PieceSweep::<Tag>::BYTES_PER_PIECE);
-        Self { sweep: PieceSweep::new(count, pieces(), env.interrupts), rows, _memory: memory }
+    pub fn new<S: Sweeper>(env: &Env, rows: Blocks, sweeper: &S) -> Self {
+        let (mut count, mut seen_bytes) = (0, 0);
+        for block in &rows.0 {
+            for entry in block.entries() {
+                let pieces = Cover::of(block.record(entry.row)).pieces.len();
+                (count, seen_bytes) = (count + pieces, seen_bytes + repeats::bytes_for(pieces));
+            }
+        }
+        let memory = env.budget.reserve(count * S::BYTES_PER_PIECE + seen_bytes);
+        let sweep = sweeper.sweep(env, &rows, count);
+        Self { rows, sweep, seen: SeenPairs::new(seen_bytes), _memory: memory }
     }
 
     pub fn next_batch(&mut self, inputs: &Inputs, cell: &Cell) -> Option<Batch> {
@@ -38,7 +41,7 @@ impl BlockSweep {
         while pairs.len() < most
             && let Some(tags) = self.sweep.next_pair()
         {
-            let pair = tags.map(|(row, _)| row);
+            let pair = Both::from_fn(|side| self.rows[side].entries()[tags[side].0 as usize].row);
             if let Some(side) =
                 retiring.filter(|&side| inputs.is_retired(side, &self.rows[side], pair[side]))
             {
@@ -46,11 +49,17 @@ impl BlockSweep {
                 continue;
             }
             let records = Both::from_fn(|side| self.rows[side].record(pair[side]));
-            let pieces = records.map(rows::pieces);
+            let covers = records.map(Cover::of);
+            let mut is_first = || {
+                let is_new = self.seen.note(tags.map(|(row, _)| row), covers.map(|it| it.pieces.len()));
+                is_new.unwrap_or_else(|| {
+                    is_first_meeting(&inputs.env, covers, tags.map(|(_, number)| number.into()))
+                })
+            };
             // A cover may stick out of its box, and a candidate's boxes always meet.
             if records[Side::Build].bbox().meets(&records[Side::Probe].bbox())
-                && is_first_meeting(pieces, tags.map(|(_, number)| number.into()))
-                && cell.owns(pieces)
+                && is_first()
+                && cell.owns(covers)
             {
                 pairs.push(pair);
             }
@@ -60,8 +69,13 @@ impl BlockSweep {
 }
 
 /// Two rows may meet in several pairs of pieces. The first of those stands for them.
-fn is_first_meeting(Both([build, probe]): Both<&[Piece]>, Both([i, j]): Both<usize>) -> bool {
-    let meets_any = |piece: &Piece, others: &[Piece]| others.iter().any(|other| piece.meets(other));
-    !meets_any(&build[i], &probe[..j])
-        && !build[..i].iter().rev().any(|piece| meets_any(piece, probe))
+fn is_first_meeting(env: &Env, Both([build, probe]): Both<Cover<'_>>, Both([i, j]): Both<usize>) -> bool {
+    let meets_any = |piece: Piece, count| {
+        if count > QUICK_PIECES {
+            env.interrupts.check();
+        }
+        probe.widened().take(count).any(|other| piece.meets(&other))
+    };
+    !meets_any(build.pieces[i].widened(build.slack), j)
+        && !build.widened().take(i).rev().any(|piece| meets_any(piece, probe.pieces.len()))
 }

@@ -3,13 +3,13 @@
 //! Upright tiles would copy a long slanted sliver into nearly all of them. Here a cut may have any
 //! direction, and is chosen on a sample from the sides of the pieces themselves.
 
-use super::rows;
+use super::rows::{self, Cover};
 use crate::algorithms::parts::MOST_COPIES;
 use crate::geometry::trapezoid::{Line, Piece};
 use crate::storage::{Env, Record, Tape};
 use crate::{Both, Grow, alloc};
 
-/// A sampled row keeps this many of its pieces.
+/// A sampled row is sketched in this many pieces.
 const SAMPLED_PIECES: usize = 4;
 const SAMPLES_PER_CELL: usize = 32;
 /// How many sampled rows judge a cut, and how many offer a side for one.
@@ -24,8 +24,8 @@ pub enum Cut {
 }
 
 impl Cut {
-    fn reaches(&self, pieces: &[Piece], is_high: bool) -> bool {
-        pieces.iter().any(|piece| match self {
+    fn reaches(&self, row: Cover<'_>, is_high: bool) -> bool {
+        row.widened().any(|piece| match self {
             Self::Level(y) if is_high => piece.top > *y,
             Self::Level(y) => piece.bottom <= *y,
             Self::Along(line) => {
@@ -45,10 +45,10 @@ pub struct Cell(Vec<(Cut, bool)>);
 impl Cell {
     /// Two rows that meet both reach one half of every cut, or both reach both. Then the low half
     /// has the pair, so exactly one cell does.
-    pub fn owns(&self, pair: Both<&[Piece]>) -> bool {
+    pub fn owns(&self, pair: Both<Cover<'_>>) -> bool {
         self.0
             .iter()
-            .all(|(cut, is_high)| pair.0.iter().all(|row| cut.reaches(row, false)) != *is_high)
+            .all(|(cut, is_high)| pair.0.iter().all(|&row| cut.reaches(row, false)) != *is_high)
     }
 }
 
@@ -76,7 +76,7 @@ impl Cuts {
         let wanted = wanted.min(size / 8).max(2);
 
         let mut nodes = vec![Node::Leaf { cell: 0 }];
-        let mut open = vec![(0, alloc::collect(sample.iter().map(Vec::as_slice)))];
+        let mut open = vec![(0, alloc::collect(sample.iter().map(|pieces| Cover { pieces, slack: 0.0 })))];
         let (mut cells, mut copies) = (1, sample.len());
         while cells < wanted
             && copies < MOST_COPIES * sample.len()
@@ -90,7 +90,7 @@ impl Cuts {
             nodes[node] = Node::Fork { cut, low: nodes.len() };
             for (is_high, cell) in [(false, cell), (true, cells)] {
                 let half =
-                    alloc::collect(rows.iter().copied().filter(|row| cut.reaches(row, is_high)));
+                    alloc::collect(rows.iter().copied().filter(|&row| cut.reaches(row, is_high)));
                 copies += half.len();
                 open.push((nodes.len(), half));
                 nodes.push(Node::Leaf { cell });
@@ -121,10 +121,10 @@ impl Cuts {
 
     /// Appends the cells that a row goes to.
     pub fn assign(&self, record: Record<'_>, cells: &mut Vec<usize>) {
-        self.descend(0, rows::pieces(record), cells);
+        self.descend(0, Cover::of(record), cells);
     }
 
-    fn descend(&self, node: usize, row: &[Piece], cells: &mut Vec<usize>) {
+    fn descend(&self, node: usize, row: Cover<'_>, cells: &mut Vec<usize>) {
         match &self.0[node] {
             Node::Leaf { cell } => cells.push(*cell),
             Node::Fork { cut, low } => {
@@ -142,28 +142,38 @@ fn sample(env: &Env, tapes: &Both<Tape>, size: usize) -> Vec<Vec<Piece>> {
     let (mut sample, mut passed) = (Vec::new(), 0);
     for tape in &tapes.0 {
         rows::for_each_whole(env, tape.reader(), |record| {
-            let pieces = rows::pieces(record);
+            let row = Cover::of(record);
             passed += record.weight();
-            if passed >= step && !pieces.is_empty() {
+            if passed >= step && !row.pieces.is_empty() {
                 passed %= step;
-                sample.checked_push(spread(pieces, SAMPLED_PIECES).collect());
+                sample.checked_push(sketch(row));
             }
         });
     }
     sample
 }
 
+/// A few pieces around the row's own. A choice among those would hide where a winding row reaches.
+fn sketch(row: Cover<'_>) -> Vec<Piece> {
+    let runs = row.pieces.chunks(row.pieces.len().div_ceil(SAMPLED_PIECES));
+    let around = |run: &[Piece]| match run {
+        [piece] => *piece,
+        _ => Piece::around(run.iter().flat_map(Piece::rough_corners)),
+    };
+    runs.map(|run| around(run).widened(row.slack)).collect()
+}
+
 /// The cut that leaves the fewest rows in its fuller half, if that is few enough.
-fn best_cut(rows: &[&[Piece]]) -> Option<Cut> {
-    let judges: Vec<&[Piece]> = spread(rows, JUDGES).collect();
+fn best_cut(rows: &[Cover<'_>]) -> Option<Cut> {
+    let judges: Vec<Cover<'_>> = spread(rows, JUDGES).collect();
     let median = |of: fn(&Piece) -> f64| {
-        let mut values: Vec<f64> = judges.iter().map(|row| of(&row[row.len() / 2])).collect();
+        let mut values: Vec<f64> = judges.iter().map(|row| of(&row.pieces[row.pieces.len() / 2])).collect();
         values.sort_unstable_by(f64::total_cmp);
         values.get(values.len() / 2).copied().filter(|value| value.is_finite())
     };
     let height = |piece: &Piece| piece.top - piece.bottom;
     let tallest = spread(&judges, OFFERS)
-        .filter_map(|row| row.iter().max_by(|a, b| height(a).total_cmp(&height(b))));
+        .filter_map(|row| row.pieces.iter().max_by(|a, b| height(a).total_cmp(&height(b))));
     let offers = tallest
         .map(|piece| Cut::Along(piece.right))
         .chain(median(|piece| piece.top).map(Cut::Level))
@@ -173,7 +183,7 @@ fn best_cut(rows: &[&[Piece]]) -> Option<Cut> {
         );
     let judged = offers.map(|cut| {
         let [low, high] =
-            [false, true].map(|half| judges.iter().filter(|row| cut.reaches(row, half)).count());
+            [false, true].map(|half| judges.iter().filter(|&&row| cut.reaches(row, half)).count());
         (cut, low.max(high), low + high)
     });
     // Among the helpful cuts, prefer one that copies few rows.

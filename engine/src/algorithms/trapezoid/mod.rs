@@ -1,28 +1,41 @@
 //! `trapezoid`: a sweep over the shapes' pieces, for inputs whose boxes filter badly.
 //!
-//! It answers the question of Zhu, Su and Ibarra's "Toward Spatial Joins for Polygons", sections 5
-//! and 6, but with one general sweep, and with partitions cut along the shapes in place of external
-//! trees. In memory, n pieces with k pairs and l crossings take O((n + k + l) log n) time.
+//! It answers the general case of Zhu, Su and Ibarra's "Toward Spatial Joins for Polygons", sections
+//! 5 and 6, with one sweep, and with partitions cut along the shapes in place of external trees. In
+//! memory, n pieces with k pairs and l crossings take O((n + k + l) log n) time. `tjoin` runs another
+//! sweep in the same partitions.
 
 mod blocks;
 mod cuts;
+mod repeats;
 mod rows;
+mod sweeper;
 
 use self::blocks::BlockSweep;
 use self::cuts::{Cell, Cuts};
 use self::rows::WithPieces;
+pub(super) use self::rows::{RowPiece, Tag, pieces_of};
+pub(super) use self::sweeper::{General, PiecePairs, Sweeper};
 use super::filter::{Batch, Filter};
 use super::input::Inputs;
 use super::parts::{Parts, Pass, Scheme, driver, partition, side_to_hold};
 use crate::Both;
 use crate::storage::{Blocks, Env, RecordBuf, SIDE_SHARE, Tape, TapeReader};
 
-struct SlantedCuts;
+struct SlantedCuts<S>(S);
 
 pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
-    inputs.wrap_sources(WithPieces::new);
+    start_with(inputs, General)
+}
+
+pub(super) fn start_with<S: Sweeper>(inputs: &mut Inputs, sweeper: S) -> Box<dyn Filter> {
+    // One row must fit in a block, together with its shape.
+    let row_bytes = inputs.env.budget.percent(SIDE_SHARE / 2);
+    inputs.wrap_sources(|source| {
+        WithPieces::new(source, S::BYTES_PER_PIECE, row_bytes, S::KEEPS_BORDERS)
+    });
     let spools = inputs.spool_both(side_share(&inputs.env));
-    driver::start(&inputs.env, SlantedCuts, Cell::default(), spools)
+    driver::start(&inputs.env, SlantedCuts(sweeper), Cell::default(), spools)
 }
 
 /// The most that a side of one sweep should weigh. A sweep that outgrows the processor's cache
@@ -31,7 +44,7 @@ fn side_share(env: &Env) -> usize {
     env.budget.percent(SIDE_SHARE).min(3 << 20)
 }
 
-impl Scheme for SlantedCuts {
+impl<S: Sweeper> Scheme for SlantedCuts<S> {
     type Cell = Cell;
     type Join = BlockSweep;
     const MOST_TENTHS: usize = 9;
@@ -65,7 +78,7 @@ impl Scheme for SlantedCuts {
     }
 
     fn join(&self, env: &Env, _: &Cell, rows: Blocks) -> BlockSweep {
-        BlockSweep::new(env, rows)
+        BlockSweep::new(env, rows, &self.0)
     }
 
     fn next_batch(join: &mut BlockSweep, inputs: &Inputs, cell: &Cell) -> Option<Batch> {

@@ -41,7 +41,7 @@ impl<'a> Path<'a> {
     }
 
     #[inline]
-    pub fn vertices(&self) -> impl Iterator<Item = Coord> + use<'a> {
+    pub fn vertices(&self) -> impl Iterator<Item = Coord> + Clone + use<'a> {
         let Self { mut bytes, stride } = *self;
         std::iter::from_fn(move || {
             let (vertex, rest) = bytes.split_at_checked(stride.max(16))?;

@@ -6,32 +6,56 @@
 use geo_types::Coord;
 
 use super::decompose::{FillRule, decompose};
-use super::line::Line;
+use super::line::compare;
 use super::piece::Piece;
 use crate::geometry::bbox::BBox;
 use crate::geometry::bounds::Bounds;
 use crate::geometry::orientation;
 use crate::geometry::shape::{Kind, Path, Shape};
-use crate::{Grow, Interrupts};
+use crate::{Grow, Interrupts, alloc};
 
-/// Polygons up to this size are decomposed. The test for a pair's first meeting is quadratic in it.
-const MOST_VERTICES: usize = 32;
+/// Polygons up to this size are always decomposed.
+const FEW_VERTICES: usize = 32;
 
-/// Appends a small polygon's pieces, whose sides are its own edges moved outward by the slack; or
-/// one slanted piece around a larger shape; or the box of anything else.
-pub fn cover(bytes: &[u8], bbox: &BBox, interrupts: Interrupts, pieces: &mut Vec<Piece>) {
+/// Polygons up to this size are decomposed too quickly to need a check for interrupts.
+const QUICK_VERTICES: usize = 256;
+
+/// A parallelogram is a poor cover for a polygon that fills less than this share of it.
+const POOR_FILL: f64 = 0.25;
+
+/// Which polygons of more than a few vertices are decomposed.
+#[derive(Clone, Copy, Debug)]
+pub struct Detail {
+    /// One that would make more pieces is not.
+    pub most_pieces: usize,
+    /// Whether the plump ones are too. Their parallelograms would cross those of their neighbours.
+    pub keeps_borders: bool,
+}
+
+impl Detail {
+    /// Those that one parallelogram covers poorly, however many pieces they make.
+    pub const WHERE_POOR: Self = Self { most_pieces: usize::MAX, keeps_borders: false };
+}
+
+/// Appends a polygon's pieces, whose sides are its own edges; or one slanted piece around a shape;
+/// or the box of anything else. Returns the slack by which each must be widened to be a cover.
+pub fn cover(
+    bytes: &[u8],
+    bbox: &BBox,
+    detail: Detail,
+    interrupts: Interrupts,
+    pieces: &mut Vec<Piece>,
+) -> f64 {
     let Some(outline) = Outline::read(bytes, interrupts) else {
-        return pieces.push(Piece::of_box(bbox));
+        pieces.push(Piece::of_box(bbox));
+        return 0.0;
     };
     let first = pieces.len();
-    if outline.decompose(pieces).is_none() {
+    if outline.decompose(detail, interrupts, pieces).is_none() {
         pieces.truncate(first);
         pieces.push(outline.parallelogram());
     }
-    let slack = orientation::slack(outline.bounds.magnitude());
-    for piece in &mut pieces[first..] {
-        (piece.left, piece.right) = (piece.left.shifted(-slack), piece.right.shifted(slack));
-    }
+    orientation::slack(outline.bounds.magnitude())
 }
 
 struct Outline<'a> {
@@ -39,8 +63,6 @@ struct Outline<'a> {
     paths: Vec<Path<'a>>,
     vertices: usize,
     bounds: Bounds,
-    /// From a lowest vertex to a highest.
-    axis: Line,
 }
 
 impl<'a> Outline<'a> {
@@ -50,7 +72,6 @@ impl<'a> Outline<'a> {
         let shape = Shape::read(bytes)?;
         let is_moderate = |number: f64| number == 0.0 || (1e-60..=1e18).contains(&number.abs());
         let (mut paths, mut vertices, mut bounds) = (Vec::new(), 0, Bounds::EMPTY);
-        let mut axis = Line { x0: 0.0, y0: f64::INFINITY, x1: 0.0, y1: f64::NEG_INFINITY };
         shape.visit_chains(|chain| {
             let path = chain.path(bytes, shape.stride);
             let mut last = path.vertex(0);
@@ -61,12 +82,6 @@ impl<'a> Outline<'a> {
                 if !is_moderate(x) || !is_moderate(y) || (0.0 < step && step <= 2e-12) {
                     return None;
                 }
-                if y < axis.y0 {
-                    (axis.x0, axis.y0) = (x, y);
-                }
-                if y > axis.y1 {
-                    (axis.x1, axis.y1) = (x, y);
-                }
                 (last, bounds) = (vertex, bounds.union(&Bounds::at(vertex)));
             }
             paths.checked_push(path);
@@ -75,44 +90,68 @@ impl<'a> Outline<'a> {
                 chain.vertices == 5 && (0..2).any(|i| path.vertex(i) == path.vertex(i + 2));
             (shape.kind != Kind::Polygons || (last == path.vertex(0) && !is_folded)).then_some(())
         })?;
-        Some(Self { kind: shape.kind, paths, vertices, bounds, axis })
+        Some(Self { kind: shape.kind, paths, vertices, bounds })
     }
 
     /// Fills every ring by itself, holes too, which covers the area under any rule for bad rings.
-    fn decompose(&self, pieces: &mut Vec<Piece>) -> Option<()> {
-        if self.kind != Kind::Polygons || self.vertices > MOST_VERTICES {
+    fn decompose(
+        &self,
+        detail: Detail,
+        interrupts: Interrupts,
+        pieces: &mut Vec<Piece>,
+    ) -> Option<()> {
+        let is_small = self.vertices <= FEW_VERTICES;
+        let is_wanted = || is_small || detail.keeps_borders || self.fills_little();
+        if self.kind != Kind::Polygons || !is_wanted() {
             return None;
         }
+        let interrupts = if self.vertices > QUICK_VERTICES { interrupts } else { Interrupts::NONE };
+        let before = pieces.len();
         for path in &self.paths {
             let first = pieces.len();
-            decompose(path.edges(), FillRule::NotZero, Interrupts::NONE, pieces).ok()?;
-            // A horizontal edge is not a side, and in a spike it is not a top or bottom either.
-            for [from, to] in path.edges().filter(|it| it.dy() == 0.0).map(|it| [it.start, it.end])
-            {
-                let ends = [from, to].map(|end| Piece::rectangle(end.x, end.y, end.x, end.y));
-                if !pieces[first..].iter().any(|piece| ends.iter().all(|end| piece.meets(end))) {
-                    pieces.push(Piece::rectangle(from.x.min(to.x), to.y, from.x.max(to.x), to.y));
-                }
-            }
+            decompose(path.edges(), FillRule::NotZero, interrupts, pieces).ok()?;
+            add_level_edges(path, first, pieces);
         }
-        Some(())
+        (is_small || pieces.len() - before <= detail.most_pieces).then_some(())
     }
 
-    /// The narrower of the box, and the band along the axis that holds every vertex.
     fn parallelogram(&self) -> Piece {
-        let Bounds { min, max } = self.bounds;
-        let upright = Piece::rectangle(min.x, min.y, max.x, max.y);
-        if min.y == max.y {
-            return upright;
-        }
-        let vertices = self.paths.iter().flat_map(Path::vertices);
-        let offsets = vertices.map(|vertex| vertex.x - self.axis.rough_x_at(vertex.y));
-        let (left, right) =
-            offsets.fold((0.0, 0.0), |(left, right), it| (it.min(left), it.max(right)));
-        if right - left < max.x - min.x {
-            Piece { left: self.axis.shifted(left), right: self.axis.shifted(right), ..upright }
-        } else {
-            upright
+        Piece::around(self.paths.iter().flat_map(Path::vertices))
+    }
+
+    fn fills_little(&self) -> bool {
+        let corner = self.bounds.min;
+        let ring_area = |path: &Path<'_>| {
+            let turns = path.edges().map(|it| orientation::cross(it.start - corner, it.end - corner));
+            turns.sum::<f64>().abs() / 2.0
+        };
+        let Piece { bottom, top, left, right } = self.parallelogram();
+        let room = (right.x0 - left.x0) * (top - bottom);
+        self.paths.iter().map(ring_area).sum::<f64>() < POOR_FILL * room
+    }
+}
+
+/// A horizontal edge is not a side, and in a spike it is not a top or bottom either. Unless one of
+/// its ring's pieces, which start at `first`, is found to hold it, it becomes a piece itself.
+fn add_level_edges(ring: &Path<'_>, first: usize, pieces: &mut Vec<Piece>) {
+    let mut edges = ring.edges().filter(|edge| edge.dy() == 0.0).peekable();
+    if edges.peek().is_none() {
+        return;
+    }
+    let order = |a: Coord, b: Coord| compare(a.y, b.y).then(compare(a.x, b.x));
+    let mut left_corners = alloc::collect((first..pieces.len()).flat_map(|at| {
+        let [bottom_left, top_left, ..] = pieces[at].rough_corners();
+        [(bottom_left, at), (top_left, at)]
+    }));
+    left_corners.sort_unstable_by(|a, b| order(a.0, b.0));
+    for geo_types::Line { start: from, end: to } in edges {
+        let (left, right, y) = (from.x.min(to.x), from.x.max(to.x), to.y);
+        let next = left_corners.partition_point(|it| order(it.0, Coord { x: left, y }).is_le());
+        // The corners are rough, so the piece may be on either hand.
+        let mut nearest = left_corners[next.saturating_sub(1)..].iter().take(2);
+        let ends = [left, right].map(|x| Piece::rectangle(x, y, x, y));
+        if !nearest.any(|&(_, at)| ends.iter().all(|end| pieces[at].meets(end))) {
+            pieces.checked_push(Piece::rectangle(left, y, right, y));
         }
     }
 }

@@ -40,8 +40,7 @@ impl Meetings {
 }
 
 fn measures(piece: &Piece) -> (f64, f64, f64) {
-    let [[bottom_left, top_left], [bottom_right, top_right]] =
-        [piece.left, piece.right].map(|line| [piece.bottom, piece.top].map(|y| line.rough_x_at(y)));
+    let [bottom_left, top_left, bottom_right, top_right] = piece.rough_corners().map(|it| it.x);
     let width = (bottom_right - bottom_left + top_right - top_left) / 2.0;
     (width, (top_left - bottom_left + top_right - bottom_right) / 2.0, piece.top - piece.bottom)
 }

@@ -30,27 +30,43 @@ impl Line {
     /// Which of two lines is on the left at height `y`. Exact for all finite numbers.
     #[inline]
     pub fn compare_at(&self, other: &Self, y: f64) -> Ordering {
+        self.compare_roughly(other, y, None).unwrap_or_else(|| self.compare_exactly(other, y, 0.0))
+    }
+
+    /// As `compare_at`, with this line moved right by `lead`. Unlike `shifted`, that rounds nothing.
+    #[inline]
+    pub fn compare_ahead(&self, other: &Self, y: f64, lead: f64) -> Ordering {
+        self.compare_roughly(other, y, Some(lead))
+            .unwrap_or_else(|| self.compare_exactly(other, y, lead))
+    }
+
+    #[inline(always)]
+    fn compare_roughly(&self, other: &Self, y: f64, lead: Option<f64>) -> Option<Ordering> {
         let (height, other_height) = (self.y1 - self.y0, other.y1 - other.y0);
         let terms = [
             (self.x0 - other.x0) * height * other_height,
             (self.x1 - self.x0) * (y - self.y0) * other_height,
             (other.x0 - other.x1) * (y - other.y0) * height,
         ];
-        // A term takes seven roundings on its way into the sum, and its first product may
+        let mut gap = terms[0] + terms[1] + terms[2];
+        let mut size = terms[0].abs() + terms[1].abs() + terms[2].abs();
+        if let Some(term) = lead.map(|lead| lead * height * other_height) {
+            (gap, size) = (gap + term, size + term.abs());
+        }
+        // A term takes eight roundings on its way into the sum, and its first product may
         // underflow. After an overflow nothing is greater than the bound.
-        let error = 8.0 * f64::EPSILON * (terms[0].abs() + terms[1].abs() + terms[2].abs())
-            + 1e-300 * (1.0 + height + other_height);
-        let gap = terms[0] + terms[1] + terms[2];
-        if gap.abs() > error { compare(gap, 0.0) } else { self.compare_exactly(other, y) }
+        let error = 8.0 * f64::EPSILON * size + 1e-300 * (1.0 + height + other_height);
+        (gap.abs() > error).then(|| compare(gap, 0.0))
     }
 
     #[inline(never)]
-    fn compare_exactly(&self, other: &Self, y: f64) -> Ordering {
+    fn compare_exactly(&self, other: &Self, y: f64, lead: f64) -> Ordering {
         match (self.stored_x(y), other.stored_x(y)) {
-            (Some(a), Some(b)) => compare(a, b),
-            _ if self == other => Ordering::Equal,
+            (Some(a), Some(b)) if lead == 0.0 => compare(a, b),
+            _ if self == other => compare(lead, 0.0),
             _ => {
                 let ((a, a_height), (b, b_height)) = (self.fraction(y), other.fraction(y));
+                let a = a.minus(&Exact::of(-lead).times(&a_height));
                 a.times(&b_height).minus(&b.times(&a_height)).digits.cmp(&BigInt::ZERO)
             }
         }

@@ -8,7 +8,7 @@ mod line;
 mod piece;
 mod shape;
 
-pub use cover::cover;
+pub use cover::{Detail, cover};
 pub use decompose::{BadRings, FillRule, decompose};
 pub use fill::{Example, Meetings};
 pub use line::Line;

@@ -1,9 +1,11 @@
 //! A trapezoid given by the lines of its sides, so that a polygon's edges need no cutting.
 
 use bytemuck::{Pod, Zeroable};
+use geo_types::Coord;
 
 use super::line::Line;
 use crate::geometry::bbox::BBox;
+use crate::geometry::bounds::Bounds;
 
 /// The closed set between two heights and two lines, which do not cross between those heights.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
@@ -22,6 +24,48 @@ impl Piece {
 
     pub fn of_box(bbox: &BBox) -> Self {
         Self::rectangle(bbox.xmin.into(), bbox.ymin.into(), bbox.xmax.into(), bbox.ymax.into())
+    }
+
+    /// The narrower of the points' box, and the band that holds them all along the line from a
+    /// lowest to a highest. Rounding may leave a point a few units in the last place outside.
+    pub fn around(points: impl Iterator<Item = Coord> + Clone) -> Self {
+        let mut bounds = Bounds::EMPTY;
+        let mut axis = Line { x0: 0.0, y0: f64::INFINITY, x1: 0.0, y1: f64::NEG_INFINITY };
+        for point @ Coord { x, y } in points.clone() {
+            if y < axis.y0 {
+                (axis.x0, axis.y0) = (x, y);
+            }
+            if y > axis.y1 {
+                (axis.x1, axis.y1) = (x, y);
+            }
+            bounds = bounds.union(&Bounds::at(point));
+        }
+        let Bounds { min, max } = bounds;
+        let upright = Self::rectangle(min.x, min.y, max.x, max.y);
+        if min.y == max.y {
+            return upright;
+        }
+        let offsets = points.map(|point| point.x - axis.rough_x_at(point.y));
+        let (left, right) =
+            offsets.fold((0.0, 0.0), |(left, right), it| (it.min(left), it.max(right)));
+        if right - left < max.x - min.x {
+            Self { left: axis.shifted(left), right: axis.shifted(right), ..upright }
+        } else {
+            upright
+        }
+    }
+
+    #[inline]
+    #[must_use]
+    pub fn widened(&self, by: f64) -> Self {
+        Self { left: self.left.shifted(-by), right: self.right.shifted(by), ..*self }
+    }
+
+    /// Bottom left, top left, bottom right and top right, in plain floating point.
+    pub fn rough_corners(&self) -> [Coord; 4] {
+        let Self { bottom, top, left, right } = *self;
+        [(left, bottom), (left, top), (right, bottom), (right, top)]
+            .map(|(line, y)| Coord { x: line.rough_x_at(y), y })
     }
 
     #[inline]

@@ -11,12 +11,11 @@
 //! within one side, it takes O((n + k + l) log n) time and O(n) memory.
 
 mod events;
-mod order;
 
 use std::cmp::Ordering;
 
 use self::events::{EventQueue, NEVER};
-use self::order::{Intervals, NONE, Order};
+use super::order::{Intervals, NONE, Order};
 use crate::geometry::trapezoid::{Line, Piece, compare};
 use crate::{Both, Interrupts, Side, alloc};
 

@@ -1,11 +1,6 @@
-//! The edges on the sweep line, from left to right.
-//!
-//! This is the paper's rectangle representation without its numbers: a piece is the interval between
-//! the places of its two edges. The order is a treap in which each subtree knows, for either side,
-//! the piece that starts in it and reaches farthest to the right. That is enough to step from one
-//! interval that holds a point to the next in logarithmic time.
+//! A treap whose places are also linked in a list.
 
-use crate::{Both, Side, alloc};
+use crate::{Both, alloc};
 
 pub const NONE: u32 = u32::MAX;
 
@@ -15,25 +10,16 @@ pub struct Place {
     pub edge: u32,
     pub previous: u32,
     pub next: u32,
-    parent: u32,
-    children: [u32; 2],
+    pub(super) parent: u32,
+    pub(super) children: [u32; 2],
     /// None when it must be worked out again, and then it is None in all ancestors too.
-    farthest: Option<Both<u32>>,
-}
-
-/// What the order must know of the pieces, at the current height.
-pub trait Intervals {
-    /// The piece and its side, if this is a left edge.
-    fn opened_by(&self, edge: u32) -> Option<(u32, Side)>;
-
-    /// The one of two pieces that reaches farther. It must stay so until their right edges swap.
-    fn farther(&self, a: u32, b: u32) -> u32;
+    pub(super) farthest: Option<Both<u32>>,
 }
 
 pub struct Order {
     places: Vec<Place>,
     place_of: Vec<u32>,
-    root: u32,
+    pub(super) root: u32,
 }
 
 impl std::ops::Index<u32> for Order {
@@ -70,6 +56,20 @@ impl Order {
             neighbours[1 - branch] = at;
             at = self[at].children[branch];
         }
+        self.insert_leaf(edge, neighbours, parent, branch);
+    }
+
+    /// Puts an edge right after a place, or first of all if that is `NONE`.
+    pub fn insert_after(&mut self, edge: u32, previous: u32) {
+        if previous == NONE {
+            return self.insert(edge, |_| false);
+        }
+        let Place { next, children: [_, right], .. } = self[previous];
+        let (parent, branch) = if right == NONE { (previous, 1) } else { (next, 0) };
+        self.insert_leaf(edge, [previous, next], parent, branch);
+    }
+
+    fn insert_leaf(&mut self, edge: u32, neighbours: [u32; 2], parent: u32, branch: usize) {
         let place = edge;
         self.seat(edge, place);
         self.link(neighbours[0], place);
@@ -105,68 +105,34 @@ impl Order {
         self.invalidate(next);
     }
 
+    /// Puts the edges of a run of places, which starts at `place`, back in another order.
+    pub fn rearrange(&mut self, mut place: u32, edges: impl Iterator<Item = u32>) {
+        for edge in edges {
+            self.seat(edge, place);
+            self.invalidate(place);
+            place = self[place].next;
+        }
+    }
+
+    /// Whether the first of two different places is on the left.
+    pub fn precedes(&self, mut a: u32, mut b: u32) -> bool {
+        // The lower of the two climbs, until one arrives at the other from its left or its right.
+        let mut is_left = false;
+        while a != b {
+            if priority(a) < priority(b) {
+                (is_left, a) = (self.branch_of(a) == 0, self[a].parent);
+            } else {
+                (is_left, b) = (self.branch_of(b) == 1, self[b].parent);
+            }
+        }
+        is_left
+    }
+
     /// Says that the piece which starts at a place may no longer be the farthest, or may be now.
     pub fn invalidate(&mut self, mut place: u32) {
         while place != NONE && self.at(place).farthest.take().is_some() {
             place = self[place].parent;
         }
-    }
-
-    /// The first place after `after`, or of all if that is `NONE`, at which a piece of `side` starts
-    /// that `reaches`. That must hold for every piece that is farther than one for which it does.
-    pub fn next_reaching(
-        &mut self,
-        after: u32,
-        side: Side,
-        intervals: &impl Intervals,
-        reaches: impl Fn(u32) -> bool,
-    ) -> Option<u32> {
-        self.farthest(self.root, intervals);
-        let has_one = |subtree: u32| {
-            let farthest = (subtree != NONE).then(|| self[subtree].farthest).flatten();
-            farthest.is_some_and(|pieces| pieces[side] != NONE && reaches(pieces[side]))
-        };
-        let is_one = |place: u32| {
-            intervals
-                .opened_by(self[place].edge)
-                .is_some_and(|(piece, of)| of == side && reaches(piece))
-        };
-        let (mut at, mut subtree) =
-            (after, if after == NONE { self.root } else { self[after].children[1] });
-        while !has_one(subtree) {
-            while at != NONE && self.branch_of(at) == 1 {
-                at = self[at].parent;
-            }
-            at = (at != NONE).then(|| self[at].parent).filter(|&parent| parent != NONE)?;
-            if is_one(at) {
-                return Some(at);
-            }
-            subtree = self[at].children[1];
-        }
-        loop {
-            subtree = match self[subtree].children {
-                [left, _] if has_one(left) => left,
-                _ if is_one(subtree) => return Some(subtree),
-                [_, right] => right,
-            };
-        }
-    }
-
-    fn farthest(&mut self, place: u32, intervals: &impl Intervals) -> Both<u32> {
-        if place == NONE {
-            return Both([NONE; 2]);
-        }
-        if let Some(known) = self[place].farthest {
-            return known;
-        }
-        let farther =
-            |a: u32, b| if a == NONE || b == NONE { a.min(b) } else { intervals.farther(a, b) };
-        let [left, right] = self[place].children.map(|child| self.farthest(child, intervals));
-        let mut farthest = Both::from_fn(|side| farther(left[side], right[side]));
-        if let Some((piece, side)) = intervals.opened_by(self[place].edge) {
-            farthest[side] = farther(farthest[side], piece);
-        }
-        *self.at(place).farthest.insert(farthest)
     }
 
     /// The parent must be invalid already.
@@ -179,7 +145,7 @@ impl Order {
     }
 
     #[inline]
-    fn at(&mut self, place: u32) -> &mut Place {
+    pub(super) fn at(&mut self, place: u32) -> &mut Place {
         &mut self.places[place as usize]
     }
 
@@ -188,7 +154,7 @@ impl Order {
         self.place_of[edge as usize] = place;
     }
 
-    fn branch_of(&self, place: u32) -> usize {
+    pub(super) fn branch_of(&self, place: u32) -> usize {
         let parent = self[place].parent;
         usize::from(parent != NONE && self[parent].children[1] == place)
     }

@@ -1,0 +1,117 @@
+//! The mapping from pieces to rectangles (section 5).
+//!
+//! Sides that do not cross can be numbered so that, at every height, those on the left have the
+//! lower ranks. A piece's rectangle has its own heights, and spans from the rank of its left side
+//! to that of its right. The paper numbers both inputs together, but once two sides have crossed,
+//! no number fits a third that starts between them. So each input has ranks of its own, and the
+//! bottom of a piece is mapped into the other's by the sides that lie next to it.
+//!
+//! Left sides and right sides are ranked apart, so a border that two pieces share is no tie.
+
+use super::events::{Event, Step};
+use crate::algorithms::trapezoid::RowPiece;
+use crate::geometry::trapezoid::{Line, Piece};
+use crate::index::order::{NONE, Order};
+use crate::{Interrupts, Side, alloc};
+
+/// Which side of a piece is meant. `Side` is an input.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Hand {
+    Left,
+    Right,
+}
+
+impl Hand {
+    #[inline]
+    pub fn of(self, piece: &Piece) -> &Line {
+        if self == Self::Left { &piece.left } else { &piece.right }
+    }
+}
+
+/// For each piece, the ranks of its sides, by `Hand`.
+pub struct Rectangles(Vec<[u32; 2]>);
+
+impl Rectangles {
+    pub const BYTES_PER_PIECE: usize = size_of::<[u32; 2]>();
+
+    /// None if two left sides of one input cross, or two right sides.
+    pub fn map(pieces: &[RowPiece], events: &[Event], interrupts: Interrupts) -> Option<Self> {
+        let mut ranks = alloc::filled([NONE; 2], pieces.len());
+        for hand in [Hand::Left, Hand::Right] {
+            let mut list = SideList::new(pieces, hand);
+            for side in Side::BOTH {
+                for &Event { step, piece } in interrupts.during(events) {
+                    match step {
+                        Step::Touch => {}
+                        _ if pieces[piece as usize].side != side => {}
+                        Step::Start | Step::StartFlat => list.start(piece)?,
+                        Step::End | Step::EndFlat => list.end(piece)?,
+                    }
+                }
+                for (piece, rank) in list.drain().zip(0..) {
+                    ranks[piece as usize][hand as usize] = rank;
+                }
+            }
+        }
+        Some(Self(ranks))
+    }
+
+    #[inline]
+    pub fn rank(&self, piece: u32, hand: Hand) -> u32 {
+        self.0[piece as usize][hand as usize]
+    }
+}
+
+/// One hand's sides of one input, from left to right, with those that have ended left in place.
+struct SideList<'a> {
+    pieces: &'a [RowPiece],
+    hand: Hand,
+    /// Those on the sweep line. They never swap, so each stays at the place of its own number.
+    active: Order,
+    first: u32,
+    following: Vec<u32>,
+}
+
+impl<'a> SideList<'a> {
+    fn new(pieces: &'a [RowPiece], hand: Hand) -> Self {
+        let (active, following) = (Order::new(pieces.len()), alloc::filled(NONE, pieces.len()));
+        Self { pieces, hand, active, first: NONE, following }
+    }
+
+    fn start(&mut self, piece: u32) -> Option<()> {
+        let (pieces, hand) = (self.pieces, self.hand);
+        let new = &pieces[piece as usize].piece;
+        self.active.insert(piece, |other| {
+            let other = &pieces[other as usize].piece;
+            let at = |y| hand.of(other).compare_at(hand.of(new), y);
+            at(new.bottom).then_with(|| at(new.top.min(other.top))).is_le()
+        });
+        let (previous, next) = (self.active[piece].previous, self.active[piece].next);
+        let link = self.following.get_mut(previous as usize).unwrap_or(&mut self.first);
+        self.following[piece as usize] = std::mem::replace(link, piece);
+        self.stay_in_order(previous, piece).and(self.stay_in_order(piece, next))
+    }
+
+    fn end(&mut self, piece: u32) -> Option<()> {
+        let (previous, next) = (self.active[piece].previous, self.active[piece].next);
+        self.active.remove(piece);
+        self.stay_in_order(previous, next)
+    }
+
+    /// Sides that cross are neighbours first, so it is enough to ask this of all new neighbours.
+    fn stay_in_order(&self, left: u32, right: u32) -> Option<()> {
+        if left == NONE || right == NONE {
+            return Some(());
+        }
+        let [left, right] = [left, right].map(|piece| &self.pieces[piece as usize].piece);
+        let at_top = self.hand.of(left).compare_at(self.hand.of(right), left.top.min(right.top));
+        at_top.is_le().then_some(())
+    }
+
+    fn drain(&mut self) -> impl Iterator<Item = u32> {
+        std::iter::from_fn(|| {
+            let next = *self.following.get(self.first as usize)?;
+            Some(std::mem::replace(&mut self.first, next))
+        })
+    }
+}
