@@ -70,12 +70,15 @@ pub fn applies(algorithm: Algorithm, join: &SpatialJoin<'_>) -> bool {
     match algorithm.applies_to() {
         AppliesTo::Boxes => !spatial.condition.is_direction(),
         AppliesTo::Keys => join.keys.is_some() && !spatial.condition.is_direction(),
-        // Statistics cannot show that an input is a map, so `tjoin` runs only where it is named.
-        AppliesTo::Pieces if algorithm == Algorithm::Tjoin && settings::named() != Some(algorithm) => false,
         AppliesTo::Pieces => slivers::can_sweep(spatial),
         AppliesTo::Directions => spatial.condition.is_direction(),
         AppliesTo::Neighbours => false,
     }
+}
+
+/// Whether it may compete. Statistics cannot show that an input is a map, as `tjoin` wants.
+pub fn is_offered(algorithm: Algorithm) -> bool {
+    algorithm != Algorithm::Tjoin || settings::named() == Some(algorithm)
 }
 
 /// The ways for an algorithm to use the `usable` indexes. There are none if it needs one in vain.

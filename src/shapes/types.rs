@@ -70,10 +70,17 @@ impl ShapeType {
     }
 
     /// Appends pieces that cover a value with the given box, once widened by the slack it returns.
-    pub fn cover(self, value: Value<'_>, bbox: &BBox, detail: Detail, pieces: &mut Vec<Piece>) -> f64 {
+    pub fn cover(
+        self,
+        value: Value<'_>,
+        bbox: &BBox,
+        detail: Detail,
+        pieces: &mut Vec<Piece>,
+    ) -> f64 {
         match self {
             Self::Geometry if value.varlena().len() <= MOST_COVERED_BYTES => {
-                let cover = |it: &[u8]| trapezoid::cover(it, bbox, detail, guard::INTERRUPTS, pieces);
+                let cover =
+                    |it: &[u8]| trapezoid::cover(it, bbox, detail, guard::INTERRUPTS, pieces);
                 return value.varlena().with_contents(cover);
             }
             Self::Trapezoid => pieces.push(value.fixed::<Trapezoid>().piece()),

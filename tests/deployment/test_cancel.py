@@ -175,6 +175,9 @@ def join_for(algorithm, kind):
         return query, query
     if algorithm == "direction":
         return join(kind, "sj_direction(a.geom, b.geom) = 'N'")
+    if algorithm == "tjoin":
+        # Upright sides never cross, so no other sweep takes over.
+        return join(kind, "ST_Intersects(ST_Envelope(a.geom), ST_Envelope(b.geom))")
     if algorithm == "keyed":
         return join(kind, "ST_Intersects(a.geom, b.geom) AND a.id % 2 = b.id % 2 AND abs(a.id - b.id) < 50")
     return join(kind, "ST_Intersects(a.geom, b.geom)")

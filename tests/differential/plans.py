@@ -6,7 +6,8 @@ from .session import Plan
 
 PROPERTIES = ("Algorithm", "Join Type", "Build Side", "Spatial Cond")
 SIDED_JOINS = ("Left", "Semi", "Anti")  # a right join shows as Left
-CONDITIONAL_ALGORITHMS = ("sisj", "stj", "sam", "trapezoid")  # they need an index, or ST_Intersects in the plane
+# They need an index, or ST_Intersects in the plane.
+CONDITIONAL_ALGORITHMS = ("sisj", "stj", "sam", "trapezoid", "tjoin")
 
 
 def nodes(plans: list[Plan]) -> Iterator[Plan]:

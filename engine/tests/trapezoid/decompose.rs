@@ -4,7 +4,9 @@ use geo_types::Coord;
 use proptest::collection::vec;
 use proptest::prelude::*;
 use spatial_join_engine::geometry::BBox;
-use spatial_join_engine::geometry::trapezoid::{BadRings, Detail, FillRule, Piece, cover, decompose};
+use spatial_join_engine::geometry::trapezoid::{
+    BadRings, Detail, FillRule, Piece, cover, decompose,
+};
 use spatial_join_engine::interrupt::Interrupts;
 
 type Ring = Vec<(i32, i32)>;
@@ -59,15 +61,18 @@ pub fn widened_cover(polygon: &[u8], bbox: &BBox, detail: Detail) -> Vec<Piece> 
 
 /// Rings of many vertices, with spikes and repeated vertices. One in a few crosses itself.
 fn long_rings() -> impl Strategy<Value = Vec<Ring>> {
-    let bank = |xs: std::ops::Range<i32>| vec((xs, 0..7), 18..30).prop_map(|steps| {
-        let mut y = 0;
-        let climb = |(x, step): (i32, i32)| {
-            y = (y + i32::from(step < 2)).min(5);
-            (x, y)
-        };
-        steps.into_iter().map(climb).collect::<Ring>()
-    });
-    (bank(0..3), bank(2..6)).prop_map(|(left, right)| vec![left.into_iter().chain(right.into_iter().rev()).collect()])
+    let bank = |xs: std::ops::Range<i32>| {
+        vec((xs, 0..7), 18..30).prop_map(|steps| {
+            let mut y = 0;
+            let climb = |(x, step): (i32, i32)| {
+                y = (y + i32::from(step < 2)).min(5);
+                (x, y)
+            };
+            steps.into_iter().map(climb).collect::<Ring>()
+        })
+    };
+    (bank(0..3), bank(2..6))
+        .prop_map(|(left, right)| vec![left.into_iter().chain(right.into_iter().rev()).collect()])
 }
 
 proptest! {

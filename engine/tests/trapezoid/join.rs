@@ -107,8 +107,7 @@ where
         let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
         let env = Rc::new(Env::new(Budget::new(limit), disk, group, Interrupts::NONE));
         let sources = tables.clone().map(|table| Box::new(table) as Box<dyn Source>);
-        let mut join =
-            Join::start(Rc::clone(&env), algorithm.method().unwrap(), kind, sources);
+        let mut join = Join::start(Rc::clone(&env), algorithm.method().unwrap(), kind, sources);
         let mut outcome = Outcome::default();
         while let Some(row) = join.next(&mut outcome) {
             // A semi join may show any of a row's partners.
@@ -269,7 +268,8 @@ fn a_source_goes_by_its_boxes_unless_it_says_more() {
 fn a_semi_join_of_equal_shapes_tests_few_pairs() {
     let table = vec![vec![Trapezoid::new([0.0, 1.0, 0.0, 1.0, 2.0, 3.0]).unwrap()]; 2000];
     let tables = Both([table.clone(), table]);
-    for (algorithm, side) in ON_PIECES.into_iter().flat_map(|it| Side::BOTH.map(|side| (it, side))) {
+    for (algorithm, side) in ON_PIECES.into_iter().flat_map(|it| Side::BOTH.map(|side| (it, side)))
+    {
         let outcome = run(algorithm, Setup::serial(JoinKind::Semi(side), 16 << 20), &tables);
         assert_eq!(outcome.rows.len(), 2000);
         assert!(outcome.tested < 100_000, "{}", outcome.tested);

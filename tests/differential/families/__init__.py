@@ -60,6 +60,8 @@ FAMILIES = {
     "globe_graticule": Family(globe_shapes.on_graticule, 20),
     "trapezoids": Family(trapezoids.trapezoids, 50),
     "swept": Family(trapezoids.swept_geometries, 50),
+    "maps": Family(trapezoids.maps, 15),
+    "corridors": Family(trapezoids.corridors, 15),
     "nearest": Family(nearest.in_the_plane, 90),
     "nearest_globe": Family(nearest.on_the_globe, 40),
     "nearest_builtin": Family(nearest.geometric_types, 20),

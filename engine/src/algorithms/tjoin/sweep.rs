@@ -92,7 +92,8 @@ impl RedBlueSweep {
         let RowPiece { piece: ref shape, side, .. } = scene.pieces[piece as usize];
         match step {
             Step::Touch => {
-                let beside = Both::from_fn(|at| self.crossings[at].locate(scene, piece, shape.bottom));
+                let beside =
+                    Both::from_fn(|at| self.crossings[at].locate(scene, piece, shape.bottom));
                 self.search_between(beside[side.other()], beside[side]);
             }
             Step::Start | Step::StartFlat => {

@@ -51,7 +51,8 @@ impl BlockSweep {
             let records = Both::from_fn(|side| self.rows[side].record(pair[side]));
             let covers = records.map(Cover::of);
             let mut is_first = || {
-                let is_new = self.seen.note(tags.map(|(row, _)| row), covers.map(|it| it.pieces.len()));
+                let is_new =
+                    self.seen.note(tags.map(|(row, _)| row), covers.map(|it| it.pieces.len()));
                 is_new.unwrap_or_else(|| {
                     is_first_meeting(&inputs.env, covers, tags.map(|(_, number)| number.into()))
                 })
@@ -69,7 +70,11 @@ impl BlockSweep {
 }
 
 /// Two rows may meet in several pairs of pieces. The first of those stands for them.
-fn is_first_meeting(env: &Env, Both([build, probe]): Both<Cover<'_>>, Both([i, j]): Both<usize>) -> bool {
+fn is_first_meeting(
+    env: &Env,
+    Both([build, probe]): Both<Cover<'_>>,
+    Both([i, j]): Both<usize>,
+) -> bool {
     let meets_any = |piece: Piece, count| {
         if count > QUICK_PIECES {
             env.interrupts.check();

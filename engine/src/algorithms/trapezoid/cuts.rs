@@ -76,7 +76,8 @@ impl Cuts {
         let wanted = wanted.min(size / 8).max(2);
 
         let mut nodes = vec![Node::Leaf { cell: 0 }];
-        let mut open = vec![(0, alloc::collect(sample.iter().map(|pieces| Cover { pieces, slack: 0.0 })))];
+        let mut open =
+            vec![(0, alloc::collect(sample.iter().map(|pieces| Cover { pieces, slack: 0.0 })))];
         let (mut cells, mut copies) = (1, sample.len());
         while cells < wanted
             && copies < MOST_COPIES * sample.len()
@@ -167,7 +168,8 @@ fn sketch(row: Cover<'_>) -> Vec<Piece> {
 fn best_cut(rows: &[Cover<'_>]) -> Option<Cut> {
     let judges: Vec<Cover<'_>> = spread(rows, JUDGES).collect();
     let median = |of: fn(&Piece) -> f64| {
-        let mut values: Vec<f64> = judges.iter().map(|row| of(&row.pieces[row.pieces.len() / 2])).collect();
+        let mut values: Vec<f64> =
+            judges.iter().map(|row| of(&row.pieces[row.pieces.len() / 2])).collect();
         values.sort_unstable_by(f64::total_cmp);
         values.get(values.len() / 2).copied().filter(|value| value.is_finite())
     };

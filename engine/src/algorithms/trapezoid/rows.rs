@@ -26,7 +26,12 @@ impl WithPieces {
     ) -> Self {
         let piece_bytes = size_of::<Piece>() + sweep_bytes + repeats::BYTES_PER_PIECE;
         let most_pieces = (row_bytes / piece_bytes).min(u16::MAX.into());
-        Self { source, pieces: Vec::new(), sweep_bytes, detail: Detail { most_pieces, keeps_borders } }
+        Self {
+            source,
+            pieces: Vec::new(),
+            sweep_bytes,
+            detail: Detail { most_pieces, keeps_borders },
+        }
     }
 }
 
@@ -87,7 +92,12 @@ pub fn pieces_of(rows: &Blocks) -> impl Iterator<Item = RowPiece> {
         rows[side].entries().iter().zip(0..).flat_map(move |(entry, row)| {
             let Cover { pieces, slack } = Cover::of(rows[side].record(entry.row));
             let numbered = pieces.iter().zip(0..=u16::MAX);
-            numbered.map(move |(&piece, number)| RowPiece { piece, slack, side, tag: (row, number) })
+            numbered.map(move |(&piece, number)| RowPiece {
+                piece,
+                slack,
+                side,
+                tag: (row, number),
+            })
         })
     })
 }

@@ -101,8 +101,10 @@ impl<'a> Outline<'a> {
         pieces: &mut Vec<Piece>,
     ) -> Option<()> {
         let is_small = self.vertices <= FEW_VERTICES;
-        let is_wanted = || is_small || detail.keeps_borders || self.fills_little();
-        if self.kind != Kind::Polygons || !is_wanted() {
+        // The work takes memory too, so it does not begin where it is nearly sure to be in vain.
+        let may_fit = self.vertices / 3 <= detail.most_pieces;
+        let is_wanted = || may_fit && (detail.keeps_borders || self.fills_little());
+        if self.kind != Kind::Polygons || !(is_small || is_wanted()) {
             return None;
         }
         let interrupts = if self.vertices > QUICK_VERTICES { interrupts } else { Interrupts::NONE };
@@ -122,7 +124,8 @@ impl<'a> Outline<'a> {
     fn fills_little(&self) -> bool {
         let corner = self.bounds.min;
         let ring_area = |path: &Path<'_>| {
-            let turns = path.edges().map(|it| orientation::cross(it.start - corner, it.end - corner));
+            let turns =
+                path.edges().map(|it| orientation::cross(it.start - corner, it.end - corner));
             turns.sum::<f64>().abs() / 2.0
         };
         let Piece { bottom, top, left, right } = self.parallelogram();
