@@ -19,8 +19,8 @@ pub struct InputQuery {
     pub name: String,
     pub shape: ShapeType,
     pub shape_oid: Oid,
+    pub alias: String,
     id_oid: Oid,
-    alias: String,
     select: String,
 }
 

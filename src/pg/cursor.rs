@@ -31,6 +31,9 @@ pub enum Field {
     Numeric(Box<str>),
 }
 
+/// Picks out a row after which a query must do no more work.
+type IsLast = fn(&[Field]) -> bool;
+
 /// The pointer is null once the query has ended.
 pub(super) struct RunningQuery(Cell<*mut QueryDesc>);
 
@@ -74,7 +77,7 @@ impl RunningQuery {
     }
 
     /// The fields of the next rows, one row after another.
-    fn fetch(&self) -> Vec<Field> {
+    fn fetch(&self, is_last: IsLast) -> Vec<Field> {
         let query = self.0.get();
         if query.is_null() {
             return Vec::new();
@@ -83,7 +86,7 @@ impl RunningQuery {
         let (fields, rows) = unsafe {
             let base =
                 pg_sys::DestReceiver { receiveSlot: Some(receive), ..*pg_sys::None_Receiver };
-            let mut receiver = Receiver { base, fields: Vec::new() };
+            let mut receiver = Receiver { base, fields: Vec::new(), is_last };
             (*query).dest = ptr::from_mut(&mut receiver).cast();
             pg_sys::PushActiveSnapshot((*query).snapshot);
             version::run_executor(query, ROWS_PER_FETCH);
@@ -91,6 +94,7 @@ impl RunningQuery {
             (*query).dest = pg_sys::None_Receiver;
             (receiver.fields, (*(*query).estate).es_processed)
         };
+        // The executor does not count a row at which the receiver has stopped it.
         if rows < ROWS_PER_FETCH {
             self.end();
         }
@@ -121,6 +125,7 @@ impl RunningQuery {
 struct Receiver {
     base: pg_sys::DestReceiver,
     fields: Vec<Field>,
+    is_last: IsLast,
 }
 
 unsafe extern "C-unwind" fn receive(
@@ -132,8 +137,10 @@ unsafe extern "C-unwind" fn receive(
         guard::callback(|| {
             let (values, nulls) = guard::call(|| exec::all_columns(slot));
             let columns = pgrx::PgTupleDesc::from_pg_unchecked((*slot).tts_tupleDescriptor);
+            let Receiver { fields, is_last, .. } = &mut *receiver.cast();
+            let start = fields.len();
             for ((column, &datum), &is_null) in columns.iter().zip(values).zip(nulls) {
-                (*receiver.cast::<Receiver>()).fields.push(match column.atttypid {
+                fields.push(match column.atttypid {
                     _ if is_null => Field::Null,
                     pg_sys::INT4OID => Field::Integer((datum.value() as i32).into()),
                     pg_sys::INT8OID => Field::Integer(datum.value() as i64),
@@ -148,7 +155,7 @@ unsafe extern "C-unwind" fn receive(
                     other => unreachable!("a column of type {}", catalog::type_name(other)),
                 });
             }
-            true
+            !is_last(&fields[start..])
         })
     }
 }
@@ -158,7 +165,12 @@ pub struct Cursor(pub(super) Rc<RunningQuery>);
 impl Cursor {
     /// The query must have `N` columns.
     pub fn rows<const N: usize>(self) -> impl Iterator<Item = [Field; N]> {
-        let fetch = move || Some(self.0.fetch()).filter(|fields| !fields.is_empty());
+        self.rows_until(|_| false)
+    }
+
+    /// As `rows`, but the query ends with the first row that `is_last`.
+    pub fn rows_until<const N: usize>(self, is_last: IsLast) -> impl Iterator<Item = [Field; N]> {
+        let fetch = move || Some(self.0.fetch(is_last)).filter(|fields| !fields.is_empty());
         let mut fields = std::iter::from_fn(fetch).flatten().peekable();
         std::iter::from_fn(move || {
             fields.peek()?;

@@ -136,6 +136,18 @@ impl<'a> Call<'a> {
         Some(array.iter().map(|text| text.map(select::from_server)).collect())
     }
 
+    pub fn integers(self, index: usize) -> Option<Vec<Option<i32>>> {
+        assert!(self.argument_type(index) == pg_sys::INT4ARRAYOID);
+        // SAFETY: the argument is an array of int4.
+        unsafe { Vec::from_datum(self.argument(index)?.datum, false) }
+    }
+
+    pub fn float8s(self, index: usize) -> Option<Vec<Option<f64>>> {
+        assert!(self.argument_type(index) == pg_sys::FLOAT8ARRAYOID);
+        // SAFETY: the argument is an array of float8.
+        unsafe { Vec::from_datum(self.argument(index)?.datum, false) }
+    }
+
     fn function(self) -> Oid {
         // SAFETY: a call through the function manager has its function's description.
         unsafe { (*(*self.info).flinfo).fn_oid }

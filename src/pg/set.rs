@@ -13,6 +13,7 @@ use pgrx::{IntoHeapTuple, is_a};
 
 use super::context::Context;
 use super::cursor::{Cursor, Parameter, RunningQuery};
+use super::exec::{Liveness, TempDisk};
 use super::fixed::{self, Fixed};
 use super::function::{Call, CallSite, Returned};
 use super::{error, guard};
@@ -44,6 +45,7 @@ impl<T: Pod> SetMember for Fixed<T> {
 pub struct Set {
     memory: Context,
     queries: RefCell<Vec<Rc<RunningQuery>>>,
+    liveness: Liveness,
 }
 
 impl Set {
@@ -53,17 +55,24 @@ impl Set {
         self.queries.borrow_mut().push(Rc::clone(&query));
         Cursor(query)
     }
+
+    /// For files that last as long as the set's rows.
+    pub fn disk(&self) -> TempDisk {
+        TempDisk::new(0, None, self.liveness.clone())
+    }
 }
 
 impl Drop for Set {
     fn drop(&mut self) {
         self.queries.get_mut().iter().for_each(|query| query.forget());
+        self.liveness.end();
     }
 }
 
 struct OpenSet {
-    rows: Box<dyn Iterator<Item = Datum>>,
+    /// After an error this is dropped first, so that the rows leave their files to the resource owner.
     set: Set,
+    rows: Box<dyn Iterator<Item = Datum>>,
 }
 
 impl Call<'_> {
@@ -83,8 +92,8 @@ impl Call<'_> {
             }
             let mut open = take_set(self.site).unwrap_or_else(|| {
                 let memory = Context::new((*(*self.info).flinfo).fn_mcxt).child(c"SpatialJoin set");
-                let (set, mut columns) =
-                    (Set { memory, queries: RefCell::default() }, std::ptr::null_mut());
+                let (queries, liveness) = Default::default();
+                let (set, mut columns) = (Set { memory, queries, liveness }, std::ptr::null_mut());
                 memory.run(|| {
                     pg_sys::get_call_result_type(self.info, std::ptr::null_mut(), &raw mut columns);
                     if !columns.is_null() {

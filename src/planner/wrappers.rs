@@ -8,14 +8,15 @@ use std::ffi::CStr;
 use pgrx::pg_sys::NodeTag;
 
 use crate::pg::catalog;
-use crate::pg::expr::Expr;
+use crate::pg::expr::{Call, Expr};
 use crate::pg::plan::{Plan, Statement};
 
-/// Each wrapper, and the function that has the same arguments and result.
-const WRAPPED: [(&str, &CStr); 3] = [
-    ("sj_join", c"sj_join_rows"),
-    ("sj_nearest", c"sj_nearest_rows"),
-    ("sj_star_join", c"sj_star_rows"),
+/// Each wrapper, its number of arguments, and the function that has the same arguments and result.
+const WRAPPED: [(&str, usize, &CStr); 4] = [
+    ("sj_join", 5, c"sj_join_rows"),
+    ("sj_nearest", 4, c"sj_nearest_rows"),
+    ("sj_star_join", 3, c"sj_star_rows"),
+    ("sj_star_join", 5, c"sj_star_tree_rows"),
 ];
 
 pub fn bypass_in(statement: Statement<'_>) {
@@ -30,9 +31,10 @@ fn visit(plan: Plan<'_>) {
 }
 
 fn bypassed(expr: Expr<'_>) -> Option<Expr<'_>> {
-    let wrapper = expr.as_call()?.function;
+    let Call { function: wrapper, args } = expr.as_call()?;
     let identity = catalog::function_identity(wrapper)?;
-    let (_, name) = WRAPPED.iter().find(|it| identity.is("spatial_join", it.0))?;
+    let (.., name) =
+        WRAPPED.iter().find(|it| identity.is("spatial_join", it.0) && args.len() == it.1)?;
     // A call that the user may not make must stay, for the executor to refuse it.
     expr.calling(catalog::own_function(name).filter(|_| catalog::may_execute(wrapper))?)
 }

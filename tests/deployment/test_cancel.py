@@ -129,7 +129,7 @@ def our_nodes(db, query, name="SpatialJoin"):
     while db.notices:
         message, _ = db.notices.pop()
         json.loads(message[message.index("{") :], object_hook=objects.append)
-    return [node for node in objects if node.get("Custom Plan Provider") == name]
+    return [node for node in objects if node.get("Custom Plan Provider") == name and node["Actual Loops"]]
 
 
 def checks(memory):
@@ -284,6 +284,20 @@ def test_function(db, observer, name, scope, memory, function):
     assert nodes
     assert any(node["Disk Usage"] for node in nodes) == (memory == "spilled")
     cancel_everywhere(db, observer, query, expected, scope, memory)
+
+
+@pytest.mark.parametrize("scope", SCOPES)
+@pytest.mark.parametrize(("distance", "kinds"), [(5, ["Inner"] * 2), (30, ["Inner"] * 4 + ["Semi"] * 3)])
+def test_star_of_stars(db, observer, distance, kinds, scope):
+    """Each arm is joined once. At the greater distance the query starts over, and its lists spill."""
+    inputs = "'SELECT id, geom FROM a', ARRAY['SELECT id, ST_Centroid(geom) FROM b', 'SELECT id, geom FROM b']"
+    call = f"sj_star_join({inputs}, '{{dwithin, bbox}}', '{{0, 1}}', '{{{distance}, NULL}}')"
+    query = ANSWER.format(f"SELECT * FROM {call}")
+    joins = f"a JOIN b ON ST_DWithin(ST_Centroid(b.geom), a.geom, {distance}) JOIN b c ON c.geom && ST_Centroid(b.geom)"
+    expected = db.as_stock(db.value, ANSWER.format(f"SELECT a.id, ARRAY[b.id, c.id] FROM {joins}"))
+    db.execute(MEMORY["spilled"])
+    assert sorted(node["Join Type"].split()[-1] for node in our_nodes(db, query)) == kinds
+    cancel_everywhere(db, observer, query, expected, scope, "spilled")
 
 
 @pytest.mark.parametrize("scope", SCOPES)

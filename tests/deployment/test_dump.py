@@ -13,9 +13,11 @@ OBJECTS = """
     CREATE VIEW pairs AS SELECT * FROM sj_join('TABLE public.county', 'TABLE public.place', 'contains');
     CREATE VIEW busiest AS SELECT * FROM sj_top_k('TABLE public.county', 'TABLE public.place', 5);
     CREATE VIEW stars AS SELECT * FROM sj_star_join('TABLE public.county', '{TABLE public.place}', '{within}');
+    CREATE VIEW trees AS SELECT * FROM sj_star_join(
+        'TABLE public.county', '{TABLE public.place, TABLE public.county}', '{within, dwithin}', '{0, 1}', '{NULL, 0}');
     CREATE MATERIALIZED VIEW kept AS TABLE pairs
 """
-RELATIONS = ("bearing", "piece", "touching", "north", "pairs", "busiest", "stars", "kept")
+RELATIONS = ("bearing", "piece", "touching", "north", "pairs", "busiest", "stars", "trees", "kept")
 
 
 @pytest.mark.parametrize(("form", "ours", "postgis"), [("plain", "public", "public"), ("custom", "joins", "gis")])

@@ -37,6 +37,9 @@ OBJECTS = """
     CREATE VIEW busiest AS SELECT * FROM sj_top_k('TABLE public.county', 'TABLE public.place', 5);
     CREATE VIEW nearest AS SELECT * FROM sj_nearest('TABLE public.county', 'TABLE public.place', 2, max_distance => 1);
     CREATE VIEW stars AS SELECT * FROM sj_star_join('TABLE public.county', '{TABLE public.place}', '{within}');
+    CREATE VIEW listed_stars AS SELECT (sj_star_join(
+        predicates => '{within}', center_sql => 'TABLE public.county', arm_sqls => '{TABLE public.place}')).*;
+    GRANT EXECUTE ON FUNCTION sj_star_join(text, text[], text[]) TO pg_monitor;
     CREATE VIEW running AS SELECT count(p) FROM sj_stat_progress p;
     CREATE MATERIALIZED VIEW kept AS TABLE pairs
 """
@@ -52,7 +55,13 @@ ORACLES = {
     "nearest": "SELECT c.id, n.id, row_number() OVER (PARTITION BY c.id ORDER BY d, n.id), d FROM county c, LATERAL"
     " (SELECT id, ST_Distance(c.geom, geom) d FROM place WHERE ST_DWithin(c.geom, geom, 1) ORDER BY d, id LIMIT 2) n",
     "stars": f"SELECT c.id, ARRAY[p.id] {PAIRS}",
+    "listed_stars": f"SELECT c.id, ARRAY[p.id] {PAIRS}",
 }
+TREE = """
+    SELECT * FROM sj_star_join('TABLE public.county', '{TABLE public.place, TABLE public.county}', '{within, dwithin}',
+                               parents => '{0, 1}', distances => '{NULL, 0.1}')
+"""
+TREE_ORACLE = f"SELECT c.id, ARRAY[p.id, o.id] {PAIRS} JOIN county o ON ST_DWithin(o.geom, p.geom, 0.1)"
 
 
 @contextmanager
@@ -155,6 +164,7 @@ def test_stored_values_and_views(server, db, tmp_path, base):
     db.execute("REFRESH MATERIALIZED VIEW kept")
     assert contents(db) == before
     assert restored_contents() == before
+    assert db.rows(as_text(TREE)) == db.as_stock(db.rows, as_text(TREE_ORACLE))
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ mod kind;
 mod lookup;
 mod matcher;
 mod settle;
+pub mod star;
 
 use std::rc::Rc;
 

@@ -109,6 +109,12 @@ impl SpillFile {
         self.file.write(at * 8, bytemuck::cast_slice(words));
     }
 
+    /// Writes anywhere. What lies between the old end and `at` is undefined.
+    pub(super) fn write_growing(&self, at: u64, words: &[u64]) {
+        self.allocate((at as usize + words.len()).saturating_sub(self.end.get() as usize));
+        self.write(at, words);
+    }
+
     pub fn append(&self, words: &[u64]) -> u64 {
         let at = self.allocate(words.len());
         self.write(at, words);

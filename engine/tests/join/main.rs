@@ -11,6 +11,7 @@ mod limits;
 mod lookup;
 mod nearest;
 mod refused;
+mod star;
 mod table;
 mod variants;
 

@@ -43,7 +43,7 @@ impl TempDisk {
     }
 
     /// The file set must stay attached until `liveness` ends.
-    pub(super) fn new(
+    pub(in crate::pg) fn new(
         participant: usize,
         file_set: Option<*mut pg_sys::FileSet>,
         liveness: Liveness,

@@ -20,7 +20,7 @@ impl Liveness {
         self.has_ended.get()
     }
 
-    pub(super) fn end(&self) {
+    pub(in crate::pg) fn end(&self) {
         self.has_ended.set(true);
     }
 }

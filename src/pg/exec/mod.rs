@@ -27,6 +27,7 @@ pub use disk::TempDisk;
 pub use explain::Explain;
 pub use heap::{IndexedTable, ROWS_PER_PAGE};
 pub use layout::{Layout, Part};
+pub(super) use liveness::Liveness;
 pub use parallel::Participant;
 pub use scan::{Frame, Program, Scan};
 pub use setup::Setup;

@@ -77,16 +77,19 @@ def mixed_types(rng: Random) -> Case:
 
 def star(rng: Random) -> Case:
     scene = draw_scene(rng, *(rng.choice([3, 15, 25]) for _ in range(rng.randint(2, 4))))
-    arms, predicates, source = [table.name for table in scene.tables[1:]], [], "a"
-    for arm in arms:
+    names, predicates, source = [table.name for table in scene.tables], [], "a"
+    arms, is_tree = names[1:], rng.random() < 0.5
+    parents = [rng.randint(0, earlier) if is_tree else 0 for earlier in range(len(arms))]
+    for arm, parent in zip(arms, parents, strict=True):
         name, prefix = rng.choice([*DIRECTIONS[:8], rng.choice(DIRECTIONS), "Intersects"]), rng.choice(["", "center "])
-        left, right = ("a.g", f"{arm}.g") if prefix else (f"{arm}.g", "a.g")
+        left, right = (f"{names[parent]}.g", f"{arm}.g") if prefix else (f"{arm}.g", f"{names[parent]}.g")
         on = comparisons(name, left, right) if name in DIRECTIONS else f"ST_{name}({left}, {right})"
         predicates.append(literal(prefix + rng.choice([name, name.lower()])))
         source += f" JOIN {arm} ON {on}"
     key = rng.choice(["id", "k"])
     center_sql, *arm_sqls = (literal(f"SELECT {key}, g FROM {table.name}") for table in scene.tables)
-    call = f"sj_star_join({center_sql}, ARRAY[{', '.join(arm_sqls)}], ARRAY[{', '.join(predicates)}])"
+    tree = f", parents => ARRAY{parents}" if is_tree else ""
+    call = f"sj_star_join({center_sql}, ARRAY[{', '.join(arm_sqls)}], ARRAY[{', '.join(predicates)}]{tree})"
     ids = ", ".join(f"{arm}.{key}" for arm in arms)
     # The joins run in a cursor of the function's, whose plan is not logged.
     return Case(

@@ -28,7 +28,7 @@ SET temp_file_limit = '10MB';
 SELECT count(*), min(cardinality(arm_ids))
 FROM (SELECT * FROM sj_star_join('SELECT 1, point(0, 0)', ARRAY[:many, :many, :many], '{NE,NE,NE}') LIMIT 5) firsts;
 
--- The first arm has 10^8 pairs, and none is made for a center whose second arm is empty.
+-- The first arm has 10^8 pairs, which are not all made, since the second arm is empty for most centers.
 SELECT * FROM sj_star_join('SELECT n, point(-n, -n) FROM generate_series(1, 10000) n',
                            ARRAY[:many, 'SELECT 7, point(-5, 0)'], '{NE,N}') ORDER BY arm_ids LIMIT 2;
 RESET temp_file_limit;

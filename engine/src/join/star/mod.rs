@@ -1,0 +1,104 @@
+//! Merges the pairs of a star's arms into its rows (Zhu, Su and Ibarra, "On Multi-Way Spatial Joins
+//! with Direction Predicates", section 4). An arm may be the center of a further star.
+//!
+//! Input 0 is the center, and every other input hangs on an earlier one. Each row has a list of its
+//! matches in each arm that hangs on it, and a row of the result takes one entry from each list that
+//! it reaches. The arms come last to first, so a row with an empty list is known before it could be
+//! listed itself, and no choice leads nowhere. In memory that takes O(n + K + mk) time, for n rows
+//! of m inputs, K pairs and k results. No result of a single star is ever stored.
+
+mod lists;
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use self::lists::{ENTRY_WORDS, Entry, Lists, ListsBuilder};
+use crate::storage::{Env, PagedArray};
+
+/// The share of memory for the lists of all arms, in percent.
+const LIST_SHARE: usize = 45;
+
+/// What the result shows of a row. It need not be unique.
+pub type Id = Option<i64>;
+
+/// A row that matches a row of its parent. Rows go by their numbers, which should leave few gaps.
+#[derive(Clone, Copy, Debug)]
+pub struct Match<T> {
+    pub input: usize,
+    /// 0 for each row of the center.
+    pub parent_row: u64,
+    /// Of no account in an input that nothing hangs on.
+    pub row: u64,
+    pub id: T,
+}
+
+/// The rows of a star join: the center's id, and one from each arm.
+pub struct Stars {
+    words: PagedArray,
+    /// Of the arms: input i hangs on `parents[i - 1]`.
+    parents: Vec<usize>,
+    lists: Vec<Lists>,
+    /// For each input, the entry in the last result and what is left of its list.
+    chosen: Vec<(Entry, Range<u64>)>,
+}
+
+impl Stars {
+    /// `matches` has the inputs from last to first, and each one's matches in any order.
+    /// An id is read only if its match is listed.
+    pub fn merge<T>(
+        env: &Rc<Env>,
+        parents: &[usize],
+        matches: impl Iterator<Item = Match<T>>,
+        read_id: impl Fn(T) -> Id,
+    ) -> Self {
+        assert!(parents.iter().enumerate().all(|(arm, &parent)| parent <= arm));
+        let inputs = parents.len() + 1;
+        let mut words = PagedArray::new(env, env.budget.percent(LIST_SHARE));
+        let mut matches = env.interrupts.during(matches).peekable();
+        let mut lists = vec![Lists::default(); inputs];
+        // The lists last made for each input's rows. A row with entries there has some in all.
+        let mut latest: Vec<Option<Lists>> = vec![None; inputs];
+        for input in (0..inputs).rev() {
+            let parent = input.checked_sub(1).map(|arm| parents[arm]);
+            let (of_parent, own) = (parent.and_then(|parent| latest[parent]), latest[input]);
+            let mut builder = ListsBuilder::new(env);
+            while let Some(found) = matches.next_if(|found| found.input == input) {
+                if of_parent.is_none_or(|lists| lists.has_entries(&mut words, found.parent_row))
+                    && own.is_none_or(|lists| lists.has_entries(&mut words, found.row))
+                {
+                    builder.push(found.parent_row, Entry { row: found.row, id: read_id(found.id) });
+                }
+            }
+            lists[input] = builder.finish(&mut words);
+            if let Some(parent) = parent {
+                latest[parent] = Some(lists[input]);
+            }
+        }
+        assert!(matches.next().is_none(), "the inputs come last to first");
+        let mut chosen = vec![(Entry::default(), 0..0); inputs];
+        chosen[0].1 = lists[0].of(&mut words, 0);
+        Self { words, parents: parents.to_vec(), lists, chosen }
+    }
+
+    fn choose_first(&mut self, input: usize, list: Range<u64>) {
+        assert!(!list.is_empty(), "a listed row has entries in all its lists");
+        let entry = Entry::read(&mut self.words, list.start);
+        self.chosen[input] = (entry, list.start + ENTRY_WORDS..list.end);
+    }
+}
+
+impl Iterator for Stars {
+    type Item = (Id, Vec<Id>);
+
+    /// Counts like an odometer: the last list that has more moves on, and those after it start over.
+    fn next(&mut self) -> Option<Self::Item> {
+        let moved = self.chosen.iter().rposition(|(_, rest)| !rest.is_empty())?;
+        self.choose_first(moved, self.chosen[moved].1.clone());
+        for input in moved + 1..self.chosen.len() {
+            let parent_row = self.chosen[self.parents[input - 1]].0.row;
+            let list = self.lists[input].of(&mut self.words, parent_row);
+            self.choose_first(input, list);
+        }
+        Some((self.chosen[0].0.id, self.chosen[1..].iter().map(|(entry, _)| entry.id).collect()))
+    }
+}

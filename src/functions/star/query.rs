@@ -1,0 +1,139 @@
+//! The query that finds the matches of all arms, and runs each input once.
+//!
+//! It joins each arm once, as the paper does. But those pairs can be quadratic in number where the
+//! result is empty. So if they far outnumber the inputs' rows, it starts over: semi joins up and
+//! down the tree (Yannakakis's full reducer) leave only rows whose pairs are all in the result.
+
+use engine::join::star::Match;
+
+use super::tree::Tree;
+use crate::pg::cursor::Field;
+
+/// How many pairs the joins may make for each row that they read, before the query starts over.
+/// By then the pairs have cost more than the semi joins will.
+const PAIRS_PER_ROW: usize = 8;
+
+/// These take the place of an input's number.
+const END: i64 = -1;
+const START_OVER: i64 = -2;
+
+pub enum Row {
+    Match(Match<Field>),
+    StartOver,
+    End,
+}
+
+impl Row {
+    pub fn new([input, parent_row, row, id]: [Field; 4]) -> Self {
+        let [input, parent_row, row] = [input, parent_row, row].map(|field| match field {
+            Field::Integer(number) => number,
+            _ => unreachable!("the query numbers its inputs and rows"),
+        });
+        let (parent_row, row) = (parent_row as u64, row as u64);
+        match input {
+            END => Self::End,
+            START_OVER => Self::StartOver,
+            _ => Self::Match(Match { input: input as usize, parent_row, row, id }),
+        }
+    }
+}
+
+/// The query must not run past this row, for it would start over.
+pub fn is_end(row: &[Field]) -> bool {
+    row[0] == Field::Integer(END)
+}
+
+/// The rows of an input that a WITH query has.
+#[derive(Clone, Copy, Debug)]
+enum Stage {
+    All,
+    /// Those that have matches all the way down to the leaves.
+    Complete,
+    /// Those that are in the result.
+    Used,
+}
+
+pub fn sql(tree: &Tree) -> String {
+    let inputs = 0..tree.inputs.len();
+    let mut tables: Vec<_> = inputs.clone().map(|input| all_rows(tree, input)).collect();
+    let direct = matches(tree, Stage::All, Stage::All);
+    // Each pair of a lone arm is a row of the result.
+    if tree.arms.len() == 1 {
+        return format!("WITH {} {direct}", tables.join(", "));
+    }
+    let centers = inputs.clone().filter(|&input| is_center(tree, input));
+    tables.extend(centers.clone().rev().map(|input| complete_rows(tree, input)));
+    tables.extend(centers.skip(1).map(|input| used_rows(tree, input)));
+    let allowance = inputs.map(|input| {
+        let pairs = PAIRS_PER_ROW * (tree.children(input).count() + usize::from(input > 0));
+        let rows = name(tree, input, Stage::All);
+        format!("(SELECT pg_catalog.count(*) OPERATOR(pg_catalog.*) {pairs} FROM {rows})")
+    });
+    format!(
+        "WITH {} ({direct} UNION ALL SELECT {END}, 0, 0, 0 LIMIT {}) \
+         UNION ALL SELECT {START_OVER}, 0, 0, 0 UNION ALL {}",
+        tables.join(", "),
+        allowance.collect::<Vec<_>>().join(" OPERATOR(pg_catalog.+) "),
+        matches(tree, Stage::Used, Stage::Complete),
+    )
+}
+
+fn is_center(tree: &Tree, input: usize) -> bool {
+    tree.children(input).next().is_some()
+}
+
+/// The later inputs can see the names of the earlier ones, so no table is likely to have these.
+fn name(tree: &Tree, input: usize, stage: Stage) -> String {
+    let stage = match stage {
+        _ if !is_center(tree, input) => Stage::All,
+        Stage::Used if input == 0 => Stage::Complete,
+        _ => stage,
+    };
+    format!("\"sj_star_join {input} {stage:?}\"")
+}
+
+fn item(tree: &Tree, input: usize, stage: Stage) -> String {
+    format!("{} {}", name(tree, input, stage), tree.inputs[input].alias)
+}
+
+/// A center's rows are numbered, because ids need not be unique.
+fn all_rows(tree: &Tree, input: usize) -> String {
+    let number = if is_center(tree, input) { "pg_catalog.row_number() OVER ()" } else { "0" };
+    let (name, from) = (name(tree, input, Stage::All), tree.inputs[input].item());
+    format!("{name} AS MATERIALIZED (SELECT {number} AS number, * FROM {from})")
+}
+
+fn complete_rows(tree: &Tree, input: usize) -> String {
+    let tests = tree.children(input).map(|arm| exists(tree, arm, item(tree, arm, Stage::Complete)));
+    let (name, from) = (name(tree, input, Stage::Complete), item(tree, input, Stage::All));
+    let tests = tests.collect::<Vec<_>>().join(" AND ");
+    format!("{name} AS MATERIALIZED (SELECT * FROM {from} WHERE {tests})")
+}
+
+fn used_rows(tree: &Tree, arm: usize) -> String {
+    let test = exists(tree, arm, item(tree, tree.arms[arm - 1].parent, Stage::Used));
+    let (name, from) = (name(tree, arm, Stage::Used), item(tree, arm, Stage::Complete));
+    format!("{name} AS MATERIALIZED (SELECT * FROM {from} WHERE {test})")
+}
+
+fn exists(tree: &Tree, arm: usize, from: String) -> String {
+    format!("EXISTS (SELECT FROM {from} WHERE {})", tree.arms[arm - 1].clause)
+}
+
+/// The fields of each `Match`, for the arms from last to first and then for the center.
+fn matches(tree: &Tree, of_parents: Stage, of_arms: Stage) -> String {
+    let select = |input: usize| {
+        let (own, from) = (&tree.inputs[input], item(tree, input, of_arms));
+        let row = format!("{}.number, {}", own.alias, own.id());
+        let Some(arm) = input.checked_sub(1).map(|at| &tree.arms[at]) else {
+            return format!("SELECT 0, 0, {row} FROM {from}");
+        };
+        format!(
+            "SELECT {input}, {}.number, {row} FROM {} JOIN {from} ON {}",
+            tree.inputs[arm.parent].alias,
+            item(tree, arm.parent, of_parents),
+            arm.clause
+        )
+    };
+    (0..tree.inputs.len()).rev().map(select).collect::<Vec<_>>().join(" UNION ALL ")
+}
