@@ -26,8 +26,8 @@ SELECT parents, few.rows AS few, many.rows AS many, few.same AND many.same AS sa
 FROM generate_series(0, 1) second, generate_series(0, 2) third, LATERAL (SELECT ARRAY[0, second, third]) p(parents),
      check_tree(:kinds, ARRAY[:kinds, :squares, :things], '{dwithin,center within,touches}', parents, '{2,NULL,NULL}',
                 ARRAY['ST_DWithin(@, ^, 2)', 'ST_Within(^, @)', 'ST_Touches(@, ^)']) few,
-     check_tree(:kinds, ARRAY[:kinds, 'SELECT id, geom FROM square WHERE id = 11', :things], '{dwithin,center within,touches}',
-                parents, '{40,NULL,NULL}', ARRAY['ST_DWithin(@, ^, 40)', 'ST_Within(^, @)', 'ST_Touches(@, ^)']) many
+     check_tree(:kinds, ARRAY[:kinds, 'SELECT id, geom FROM square WHERE id % 9 = 0', :things], '{dwithin,center intersects,intersects}',
+                parents, '{40,NULL,NULL}', ARRAY['ST_DWithin(@, ^, 40)', 'ST_Intersects(^, @)', 'ST_Intersects(@, ^)']) many
 ORDER BY 1;
 TABLE every_tree;
 
