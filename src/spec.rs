@@ -90,6 +90,7 @@ pub struct Prices {
 pub enum MethodSpec<'p> {
     Pairs(PairSpec<'p>),
     Nearest(NearestSpec<'p>),
+    Multiway(MultiwaySpec<'p>),
 }
 
 /// The pairs that pass a spatial clause and other conditions.
@@ -109,6 +110,37 @@ pub struct PairSpec<'p> {
     /// The conditions on one side alone, without which stock does not compute its shape or distance.
     pub guards: Both<Vec<Expr<'p>>>,
     pub keys: Option<Both<KeySpec<'p>>>,
+}
+
+impl<'p> PairSpec<'p> {
+    /// All but the spatial clause, in the order in which they run.
+    pub fn other_conditions(&self) -> Vec<Expr<'p>> {
+        [&self.early[..], &self.before, &self.after].concat()
+    }
+}
+
+/// An inner join of three or more children, of which the first is streamed.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct MultiwaySpec<'p> {
+    /// The two children of each edge, in the order that the engine asks for, and their conditions.
+    pub edges: Vec<(Both<usize>, PairSpec<'p>)>,
+    /// The conditions that belong to no edge: those that cannot fail, and the others.
+    pub early: Vec<Expr<'p>>,
+    pub late: Vec<Expr<'p>>,
+    /// For each child, false if one participant must read it for all.
+    pub is_partial: Vec<bool>,
+}
+
+impl<'p> MultiwaySpec<'p> {
+    pub fn spatial_conditions(&self) -> Vec<Expr<'p>> {
+        self.edges.iter().map(|(_, pairs)| pairs.clause.expr).collect()
+    }
+
+    pub fn other_conditions(&self) -> Vec<Expr<'p>> {
+        let on_edges = self.edges.iter().flat_map(|(_, pairs)| pairs.other_conditions());
+        on_edges.chain([&self.early[..], &self.late].concat()).collect()
+    }
 }
 
 /// The parts of a lateral subquery that is ordered by distance. Its FROM clause is the build side.

@@ -88,12 +88,16 @@ fn describe_method<'p>(method: &MethodSpec<'p>, output: &Explain<'p>) -> Vec<Exp
     match method {
         MethodSpec::Pairs(pairs) => describe_pairs(pairs, output),
         MethodSpec::Nearest(nearest) => describe_nearest(nearest, output),
+        MethodSpec::Multiway(graph) => {
+            output.conditions(c"Spatial Cond", &graph.spatial_conditions());
+            graph.other_conditions()
+        }
     }
 }
 
 fn describe_pairs<'p>(spec: &PairSpec<'p>, output: &Explain<'p>) -> Vec<Expr<'p>> {
     output.conditions(c"Spatial Cond", &[spec.clause.expr]);
-    [&spec.early[..], &spec.before, &spec.after].concat()
+    spec.other_conditions()
 }
 
 fn describe_nearest<'p>(spec: &NearestSpec<'p>, output: &Explain<'p>) -> Vec<Expr<'p>> {

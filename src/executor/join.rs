@@ -11,11 +11,12 @@ use engine::{Both, Side};
 use super::counters::Counters;
 use super::explain;
 use super::method::{Method, Resources, Run};
+use super::multiway::MultiwayMethod;
 use super::nearest::NearestMethod;
 use super::pairs::PairMethod;
 use super::shared::{Group, Shared};
 use super::srid::SridCheck;
-use crate::pg::exec::{Child, CustomNode, Explain, Part, Scan, Setup, TempDisk};
+use crate::pg::exec::{Child, CustomNode, Explain, Tuple, Scan, Setup, TempDisk};
 use crate::pg::packed::Packed;
 use crate::pg::{allocator, guard, guc};
 use crate::progress::Progress;
@@ -58,6 +59,7 @@ impl CustomNode for JoinNode {
                 MethodSpec::Nearest(nearest) => {
                     Box::new(NearestMethod::compile(setup, &spec, nearest))
                 }
+                MethodSpec::Multiway(graph) => Box::new(MultiwayMethod::compile(setup, graph)),
             },
             algorithm: spec.algorithm,
             is_build_partial: spec.is_build_partial,
@@ -79,7 +81,7 @@ impl CustomNode for JoinNode {
     }
 
     #[inline]
-    fn next(&mut self) -> Option<[Part<'_>; 2]> {
+    fn next(&mut self) -> Option<Tuple<'_>> {
         if self.run.is_none() {
             self.start();
         }

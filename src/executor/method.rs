@@ -6,7 +6,7 @@ use engine::storage::Env;
 
 use super::counters::Counters;
 use super::srid::SridCheck;
-use crate::pg::exec::Part;
+use crate::pg::exec::Tuple;
 use crate::progress::Progress;
 
 /// A join's expressions, compiled once for all its scans.
@@ -17,7 +17,7 @@ pub trait Method {
 /// One scan, from its first row to a rescan or the end.
 pub trait Run {
     /// It must not be called again once it has returned None.
-    fn next(&mut self) -> Option<[Part<'_>; 2]>;
+    fn next(&mut self) -> Option<Tuple<'_>>;
 
     fn counters(&self) -> Counters;
 }

@@ -1,8 +1,8 @@
 //! The plan nodes at run time.
 //!
-//! `join` is the join node, and starts one `method` for each scan: `pairs` or `nearest`. A method
-//! has an `input` make records of each child's rows, and tests the engine's candidates. `lookup` is
-//! the scan under rescans, and answers the same two questions for one outer row at a time.
+//! `join` is the join node, and starts one `method` for each scan: `pairs`, `nearest` or
+//! `multiway`. A method has an `input` make records of each child's rows, and tests the engine's
+//! candidates. `lookup` is the scan under rescans, and answers the first two for one outer row at a time.
 //! `calls` answers the further calls on their pairs, wherever in the plan those are.
 
 mod calls;
@@ -14,6 +14,7 @@ mod join;
 mod keys;
 mod lookup;
 mod method;
+mod multiway;
 mod nearest;
 mod pairs;
 mod recheck;

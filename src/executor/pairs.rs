@@ -14,7 +14,7 @@ use super::indexed::{self, IndexScan, IndexedSource};
 use super::method::{Method, Resources, Run};
 use super::source::ChildSource;
 use super::tester::{PairConditions, PairTester};
-use crate::pg::exec::{Child, IndexedTable, Part, Program, Setup};
+use crate::pg::exec::{Child, IndexedTable, Tuple, Program, Setup};
 use crate::progress::{self, Phase};
 use crate::shapes::WantedDirections;
 use crate::spec::{JoinSpec, PairSpec};
@@ -78,12 +78,10 @@ struct PairRun {
 }
 
 impl Run for PairRun {
-    fn next(&mut self) -> Option<[Part<'_>; 2]> {
+    fn next(&mut self) -> Option<Tuple<'_>> {
         let row = self.join.next(&mut self.matcher)?;
-        Some(
-            Both::from_fn(|side| (&self.matcher.tester.conditions.inputs[side].layout, row[side]))
-                .0,
-        )
+        let inputs = &self.matcher.tester.conditions.inputs;
+        Some(Tuple::Pair(Both::from_fn(|side| (&inputs[side].layout, row[side])).0))
     }
 
     fn counters(&self) -> Counters {

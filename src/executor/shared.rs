@@ -4,6 +4,7 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicBool, AtomicI32};
 
 use bytemuck::Zeroable;
+use engine::algorithms::multiway::MOST_EDGES;
 
 use super::counters::SharedCounters;
 use crate::pg::exec::Participant;
@@ -16,7 +17,8 @@ pub type SridSlots = [[AtomicI32; MOST_SRIDS]; 2];
 #[derive(Zeroable)]
 #[repr(C)]
 pub struct Shared {
-    pub srids: SridSlots,
+    /// For each spatial clause that drives the join.
+    pub srids: [SridSlots; MOST_EDGES],
     pub counters: SharedCounters,
     pub is_build_taken: AtomicBool,
 }

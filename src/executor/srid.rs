@@ -19,15 +19,21 @@ const BIAS: i32 = i32::MIN;
 pub struct SridCheck {
     own: Rc<SridSlots>,
     group: Group,
+    edge: usize,
 }
 
 impl SridCheck {
     pub fn new(group: Group) -> Self {
-        Self { own: Rc::default(), group }
+        Self { own: Rc::default(), group, edge: 0 }
+    }
+
+    /// A check of its own for one clause of a multiway join.
+    pub fn for_edge(&self, edge: usize) -> Self {
+        Self { edge, ..Self::new(self.group.clone()) }
     }
 
     fn slots(&self, side: Side) -> &[AtomicI32] {
-        &self.group.as_ref().map_or(&*self.own, |group| &group.payload().srids)[side as usize]
+        &self.group.as_ref().map_or(&*self.own, |group| &group.payload().srids[self.edge])[side as usize]
     }
 
     pub fn note(&self, side: Side, srid: i32) {

@@ -133,6 +133,11 @@ pub struct PairTester {
 
 impl PairTester {
     pub fn new(conditions: &Rc<PairConditions>, budget: &Rc<Budget>) -> Self {
+        Self::sharing(conditions, ShapeCache::new(budget))
+    }
+
+    /// The rows of all the testers that share a cache must differ in their ids.
+    pub fn sharing(conditions: &Rc<PairConditions>, shapes: Rc<ShapeCache>) -> Self {
         conditions.clause.forget();
         let distance = match conditions.inputs[conditions.distance_side].distance {
             None => Some(0.0),
@@ -143,7 +148,7 @@ impl PairTester {
             counters: Counters::default(),
             fixed: distance.and_then(|it| conditions.condition.planar_test(it)),
             conditions: Rc::clone(conditions),
-            shapes: ShapeCache::new(budget),
+            shapes,
             refiner: Refiner::new(guard::INTERRUPTS),
         }
     }

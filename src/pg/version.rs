@@ -216,6 +216,13 @@ pub fn set_gates(path: &mut pg_sys::CustomPath, gates: *mut pg_sys::List) {
     }
 }
 
+pub fn has_gates(path: &pg_sys::CustomPath) -> bool {
+    cfg_select! {
+        any(feature = "pg15", feature = "pg16") => {{ let _ = path; false }}
+        _ => { !path.custom_restrictinfo.is_null() }
+    }
+}
+
 /// Whether the current user may call the function. From 16 on, one routine checks most objects.
 pub fn check_execute(function: pg_sys::Oid) -> pg_sys::AclResult::Type {
     // SAFETY: lookups by value.

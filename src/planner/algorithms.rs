@@ -49,8 +49,9 @@ pub fn traits(algorithm: Algorithm) -> Traits {
         Algorithm::Stj | Algorithm::Sam => Traits { must_be_named: true, indexes: IndexUse::ExactlyOne, ..PBSM },
         Algorithm::Keyed => Traits { slowness: [2.0, 2.0], ..PBSM },
         // These answer other questions than which boxes meet, and are priced by those.
-        Algorithm::Trapezoid | Algorithm::Direction | Algorithm::Nearest => PBSM,
-        Algorithm::Tjoin => PBSM,
+        Algorithm::Trapezoid | Algorithm::Tjoin | Algorithm::Direction | Algorithm::Nearest => PBSM,
+        // It is made of joins that have been priced as pairs, and has its own cost.
+        Algorithm::Multiway => PBSM,
     }
 }
 
@@ -72,7 +73,7 @@ pub fn applies(algorithm: Algorithm, join: &SpatialJoin<'_>) -> bool {
         AppliesTo::Keys => join.keys.is_some() && !spatial.condition.is_direction(),
         AppliesTo::Pieces => slivers::can_sweep(spatial),
         AppliesTo::Directions => spatial.condition.is_direction(),
-        AppliesTo::Neighbours => false,
+        AppliesTo::Neighbours | AppliesTo::Tuples => false,
     }
 }
 

@@ -107,7 +107,8 @@ fn our_node(plan: Plan<'_>) -> Option<(OurPlan<'_>, MethodSpec<'_>)> {
 /// The expressions that a node only evaluates. It recognises its other ones, or parts of them.
 fn further_expressions(method: MethodSpec<'_>) -> Vec<Expr<'_>> {
     match method {
-        MethodSpec::Pairs(it) => [it.early, it.before, it.after].concat(),
+        MethodSpec::Pairs(it) => it.other_conditions(),
+        MethodSpec::Multiway(it) => it.other_conditions(),
         MethodSpec::Nearest(it) => {
             let mut further = [it.filters, it.outputs, it.after].concat();
             let is_known = |part: &Expr<'_>| part.is_same_as(it.measure.expr);

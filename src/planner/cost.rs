@@ -13,12 +13,12 @@ use crate::pg::guc;
 use crate::pg::plan::{Cost, Index, Path};
 
 /// Making a record of a row.
-const READ_ROW: f64 = 40.0;
+pub const READ_ROW: f64 = 40.0;
 /// Keeping a byte in fresh memory, and writing and reading one in a temporary file.
-const KEEP_BYTE: f64 = 0.4;
-const SPILL_BYTE: f64 = 0.7;
+pub const KEEP_BYTE: f64 = 0.4;
+pub const SPILL_BYTE: f64 = 0.7;
 /// Finding a row's place in a tree, for each doubling of the tree's rows.
-const TREE_LEVEL: f64 = 4.0;
+pub const TREE_LEVEL: f64 = 4.0;
 /// The share of that which is left when rows are dense enough to search in groups.
 const GROUPED_SEARCH: f64 = 0.7;
 /// When both sides spill, a complex shape may be prepared again for another tile or pass.
@@ -121,7 +121,7 @@ impl Way<'_> {
         let passing = match self.algorithm.applies_to() {
             AppliesTo::Pieces => slivers.map_or(1.0, |it| it.passing),
             AppliesTo::Keys => key_share,
-            AppliesTo::Boxes | AppliesTo::Directions | AppliesTo::Neighbours => 1.0,
+            AppliesTo::Boxes | AppliesTo::Directions | AppliesTo::Neighbours | AppliesTo::Tuples => 1.0,
         };
         let candidates = self.workload.candidates * passing;
         let key_share =
@@ -200,7 +200,7 @@ impl Way<'_> {
                 // Each process sweeps one side whole.
                 directions.iter().count() as f64 * (build + probe / processes) * DIRECTION_ROW
             }
-            AppliesTo::Neighbours => unreachable!("such a join has no spatial clause"),
+            AppliesTo::Neighbours | AppliesTo::Tuples => unreachable!("such a join has no driver"),
         };
         (detour * (storing(Side::Build) + storing(Side::Probe)) / processes, joining)
     }

@@ -168,10 +168,18 @@ pub fn around<'p>(
     conditions: &[Clause<'p>],
     driver: Clause<'p>,
 ) -> [Vec<Clause<'p>>; 3] {
+    around_by(planner, conditions, driver, Clause::expr)
+}
+
+/// As `around`, for conditions in any form.
+pub fn around_by<'p, T: Copy + PartialEq>(
+    planner: Planner<'p>,
+    conditions: &[T],
+    driver: T,
+    expr: impl Fn(T) -> Expr<'p>,
+) -> [Vec<T>; 3] {
     let cheap = CHEAP_OPERATORS * PlannerSettings::current().cpu_operator_cost;
-    let is_early = |it: &&Clause<'p>| {
-        planner.cost_of(it.expr()).per_tuple <= cheap && !it.expr().is_volatile()
-    };
+    let is_early = |&&it: &&T| planner.cost_of(expr(it)).per_tuple <= cheap && !expr(it).is_volatile();
     let (preceding, rest) =
         conditions.split_at(conditions.iter().take_while(|&&it| it != driver).count());
     let (early, before) = preceding.split_at(preceding.iter().take_while(is_early).count());

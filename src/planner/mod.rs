@@ -5,7 +5,8 @@
 //! of each scan that is left under a loop or in a correlated subquery.
 //!
 //! For one join, `join` looks for a clause that we can drive by, and `paths` picks the cheapest way
-//! to run it. `nearest` does both for a lateral subquery that is ordered by distance.
+//! to run it. `nearest` does both for a lateral subquery that is ordered by distance. `multiway`
+//! merges consecutive joins of ours into one node.
 //!
 //! Last, `calls` hands the further calls on a joined pair to prepared shapes.
 
@@ -19,6 +20,7 @@ mod indexes;
 mod join;
 mod keys;
 mod lookup;
+mod multiway;
 mod nearest;
 mod node;
 mod offers;

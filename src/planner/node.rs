@@ -8,7 +8,7 @@ use crate::pg::packed::Packed;
 use crate::pg::plan::{Clause, Cost, CustomPath, JoinSite, Path, PathKind, Planner, Rel};
 use crate::spec::{JOIN_NODE, JoinSpec, MethodSpec};
 
-static JOIN_PATHS: PathKind = PathKind::new(JOIN_NODE, 2, note_taken);
+pub static JOIN_PATHS: PathKind = PathKind::new(JOIN_NODE, usize::MAX, note_taken);
 
 /// All that goes into a path.
 pub struct Draft<'p> {
@@ -18,6 +18,8 @@ pub struct Draft<'p> {
     /// The conditions on the result of an outer join.
     pub filters: Vec<Expr<'p>>,
     pub inputs: Both<Path<'p>>,
+    /// The third and later inputs of a multiway join.
+    pub further_inputs: Vec<Path<'p>>,
     /// It is 0 unless the path is partial.
     pub workers: i32,
     pub cost: Cost,
@@ -36,16 +38,16 @@ pub fn take<'p>(site: &JoinSite<'p>, plain: Vec<Draft<'p>>, partial: Option<Vec<
 
 impl<'p> Draft<'p> {
     fn into_path(self, joined: Rel<'p>, gates: &'p [Clause<'p>]) -> Path<'p> {
-        let Self { spec, computed, filters, inputs, workers, cost } = self;
+        let Self { spec, computed, filters, inputs, further_inputs, workers, cost } = self;
         let outer = spec.outer_side();
         // Workers that each ran a whole nearest join might break ties differently.
-        let may_repeat = joined.consider_parallel && matches!(spec.method, MethodSpec::Pairs(_));
+        let may_repeat = joined.consider_parallel && !matches!(spec.method, MethodSpec::Nearest(_));
         let start = times::units(
             times::workers_start(workers) - times::workers_start(workers.min(1)) / 2.0,
         );
         let path = CustomPath {
             rel: joined,
-            children: [inputs[outer], inputs[outer.other()]],
+            children: [vec![inputs[outer], inputs[outer.other()]], further_inputs].concat(),
             computed,
             filters,
             gates,
@@ -62,6 +64,7 @@ impl<'p> Draft<'p> {
 fn note_taken<'p>(planner: Planner<'p>, path: Path<'p>, spec: &Packed<'p>) {
     let conditions = match spec.unpack::<JoinSpec<'p>>().method {
         MethodSpec::Pairs(pairs) => [pairs.before, vec![pairs.clause.expr], pairs.after].concat(),
+        MethodSpec::Multiway(it) => [it.spatial_conditions(), it.other_conditions()].concat(),
         MethodSpec::Nearest(nearest) if !nearest.is_subquery => Vec::new(),
         MethodSpec::Nearest(nearest) => {
             let outer = path.children()[0].rel().relids();

@@ -7,7 +7,7 @@ use pgrx::pg_sys::{JoinType, RelOptKind};
 use super::estimate::Estimates;
 use super::nearest::{self, Lateral};
 use super::stock::StockJoin;
-use super::{join, paths};
+use super::{join, multiway, paths};
 use crate::pg::plan::{JoinHook, JoinSite};
 
 /// The terms on which a join is taken.
@@ -68,7 +68,11 @@ impl JoinHook for Offers<'_, '_> {
                 let by_minimum = |site| nearest::offer(site, &nearest::minimum(site)?, rival);
                 by_minimum(site)
                     .or_else(|| by_minimum(&reversed))
-                    .or_else(|| paths::offer(site, self.estimates, rival))
+                    .or_else(|| {
+                        paths::offer(site, self.estimates, rival)?;
+                        multiway::offer(site, self.estimates, rival);
+                        Some(())
+                    })
             }
         };
         self.has_taken.update(|earlier| earlier || has_taken.is_some());

@@ -76,7 +76,8 @@ fn draft<'p>(way: &Way<'p>, cost: Cost, rival: Option<&StockJoin<'p>>) -> Draft<
         method: MethodSpec::Pairs(join.pair_spec()),
     };
     let filters = join.filters.iter().map(|filter| filter.expr()).collect();
-    Draft { spec, computed: Vec::new(), filters, inputs: way.inputs, workers: way.workers, cost }
+    let (computed, further_inputs) = Default::default();
+    Draft { spec, computed, filters, inputs: way.inputs, further_inputs, workers: way.workers, cost }
 }
 
 fn plain_ways<'p>(workload: &Workload<'p>) -> Vec<Way<'p>> {

@@ -8,13 +8,18 @@ use super::join::SpatialJoin;
 use super::slivers::Slivers;
 use super::times::{self, POINT_BYTES, REFINE, units};
 use crate::pg::guc::PlannerSettings;
-use crate::pg::plan::{Clause, Index};
+use crate::pg::plan::{Clause, Index, Rel};
 use crate::shapes::SpatialClause;
 
 /// Nanoseconds for fetching and preparing a byte of a complex shape.
-const PREPARE_BYTE: f64 = 2.0;
+pub const PREPARE_BYTE: f64 = 2.0;
 /// The share of the pairs that a range between the sides is taken to leave.
 const RANGE_SHARE: f64 = 0.02;
+
+/// The size of a row's record, in which a large shape is a pointer.
+pub fn record_bytes(rel: Rel<'_>) -> f64 {
+    40.0 + 8.0 * rel.columns().len() as f64 + f64::from(rel.target().width).min(4096.0)
+}
 
 /// What some conditions cost for each pair that comes to them, and the share that passes.
 #[derive(Clone, Copy)]
@@ -93,10 +98,7 @@ impl<'p> Workload<'p> {
             shape_cost: join
                 .by_side(join.spatial.args)
                 .map(|it| join.planner.cost_of(it).per_tuple),
-            // A large shape is in a record as a pointer.
-            record_bytes: join.rels.map(|it| {
-                40.0 + 8.0 * it.columns().len() as f64 + f64::from(it.target().width).min(4096.0)
-            }),
+            record_bytes: join.rels.map(record_bytes),
             early: Filters::of(join, &join.others[0], estimate.shape_bytes),
             late: Filters::of(
                 join,

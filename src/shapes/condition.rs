@@ -83,6 +83,12 @@ impl Condition {
         if is_anywhere { BBox::EVERYWHERE } else { extent.bbox(self.box_of_empty) }
     }
 
+    /// Whether `filter_box` gives the same for both.
+    pub fn has_boxes_of(self, other: Self) -> bool {
+        let rule = |it: Self| (it.is_negated, it.surface, it.ignores_boxes(), it.box_of_empty);
+        rule(self) == rule(other)
+    }
+
     /// Whether a test of it reads more of a shape than its box.
     pub fn reads_coordinates(self) -> bool {
         !matches!(self.test, Test::Boxes | Test::Trapezoids)

@@ -173,6 +173,10 @@ def join_for(algorithm, kind):
         outer = "(SELECT * FROM a WHERE id % 5 = 0) a"
         query = f"SELECT a.id, n.* FROM {outer} {kind} JOIN LATERAL ({subquery}) n ON true"
         return query, query
+    if algorithm == "multiway":
+        clauses = "ST_Intersects(a.geom, b.geom) AND ST_DWithin(b.geom, c.geom, 3) AND a.geom && c.geom"
+        query = f"SELECT a.id, b.id, c.id, a.pad, b.pad, c.pad FROM a, b, a c WHERE {clauses}"
+        return query, query
     if algorithm == "direction":
         return join(kind, "sj_direction(a.geom, b.geom) = 'N'")
     if algorithm == "tjoin":

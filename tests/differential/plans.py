@@ -20,12 +20,19 @@ def our_nodes(plans: list[Plan], name: str = "SpatialJoin") -> list[Plan]:
     return [node for node in nodes(plans) if node.get("Custom Plan Provider") == name]
 
 
+def joins_in(node: Plan) -> int:
+    """A multiway node stands for several."""
+    if node.get("Algorithm") != "multiway":
+        return 1
+    return sum(child["Parent Relationship"] not in ("InitPlan", "SubPlan") for child in node["Plans"]) - 1
+
+
 def check_plans(plans: list[Plan], joins: int, lookups: int, is_declined: bool = False) -> str | None:
     ours = our_nodes(plans)
     if is_declined and ours:
         return "a SpatialJoin node, in a query that must be left to PostgreSQL"
     for name, wanted in (("SpatialJoin", joins), ("SpatialLookup", lookups)):
-        if (found := len(our_nodes(plans, name))) < wanted:
+        if (found := sum(map(joins_in, our_nodes(plans, name)))) < wanted:
             return f"{found} {name} nodes instead of {wanted}, among {[n['Node Type'] for n in nodes(plans)]}"
     missing = [name for node in ours for name in PROPERTIES if name not in node]
     return f"the node lacks the properties {missing}" if missing else None

@@ -48,7 +48,7 @@ def draw_variants(rng: Random, algorithms: list[str]) -> list[Settings]:
             "auto_explain.log_analyze": "on",
         }
         for algorithm in algorithms
-        if algorithm not in ("auto", "direction", "keyed", "nearest")
+        if algorithm not in ("auto", "direction", "keyed", "nearest", "multiway")
         for memory, workers in (("64kB", "0"), (rng.choice(["256kB", "64MB"]), "0"), (rng.choice(["64kB", "4MB"]), "2"))
     ]
 

@@ -47,6 +47,7 @@ algorithms! {
     Direction: direction, Directions, Some(|it, by| direction::start(it, by.directions, by.first));
     Keyed: keyed, Keys, Some(|inputs, _| keyed::start(inputs));
     Nearest: nearest, Neighbours, None;
+    Multiway: multiway, Tuples, None;
 }
 
 type Start = fn(&mut Inputs, &Method) -> Box<dyn Filter>;
@@ -64,6 +65,8 @@ pub enum AppliesTo {
     Keys,
     /// The nearest build rows for each probe row.
     Neighbours,
+    /// The rows of three or more tables whose boxes meet as a graph asks.
+    Tuples,
 }
 
 impl Algorithm {
@@ -79,7 +82,7 @@ impl Algorithm {
         Self::ALL.into_iter().filter(|it| it.applies_to() == AppliesTo::Boxes)
     }
 
-    /// None for `Nearest`, which makes no candidate pairs and has an entry point of its own.
+    /// None for `Nearest` and `Multiway`, which make no candidate pairs and have their own entry points.
     pub fn method(self) -> Option<Method> {
         let (start, directions) = (TABLE[self as usize].2?, Directions::default());
         Some(Method { algorithm: self, start, directions, first: Side::Build })

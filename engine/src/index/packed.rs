@@ -86,7 +86,17 @@ impl PackedTree {
 
     /// The slots whose boxes meet `query`. It stops after the leaf in which it has found `most`.
     pub fn search(&self, env: &Env, query: &BBox, most: usize) -> Vec<u32> {
-        let (mut stack, mut found, mut steps) = (vec![(self.height() as u32 - 1, 0)], vec![], 0);
+        let mut found = Vec::new();
+        self.search_into(env, query, most, &mut Vec::new(), &mut found);
+        found
+    }
+
+    /// As `search`, with buffers that the caller keeps.
+    pub fn search_into(&self, env: &Env, query: &BBox, most: usize, stack: &mut Vec<(u32, u32)>, found: &mut Vec<u32>) {
+        let mut steps = 0;
+        found.clear();
+        stack.clear();
+        stack.push((self.height() as u32 - 1, 0));
         dispatch!(env.simd, simd => while found.len() < most && let Some((level, node)) = stack.pop() {
             let hits = self.levels[level as usize][node as usize].meeting(simd, query);
             let children = hits.map(|lane| node * LANES as u32 + lane as u32);
@@ -98,7 +108,6 @@ impl PackedTree {
                 children.for_each(|child| stack.push((level - 1, child)));
             }
         });
-        found
     }
 
     /// Hides a slot from later searches, and with it every node that this leaves empty.

@@ -10,14 +10,17 @@ mod fetch;
 mod kind;
 mod lookup;
 mod matcher;
+mod multiway;
 mod settle;
 pub mod star;
+mod verdicts;
 
 use std::rc::Rc;
 
 pub use kind::JoinKind;
 pub use lookup::{LookupTable, Place};
 pub use matcher::Matcher;
+pub use multiway::{MultiwayJoin, Row, TupleMatcher};
 
 use self::settle::PendingPairs;
 use crate::algorithms::{Algorithm, Batch, Demands, Filter, Inputs, Method, Sources};

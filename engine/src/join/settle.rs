@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use super::kind::JoinKind;
 use super::matcher::Matcher;
-use crate::Side;
 use crate::algorithms::{Batch, Inputs, Pair};
 use crate::refine::Verdict;
+use crate::storage::{Record, RowRef};
+use crate::{Both, Side};
 
 /// How many candidates' records are fetched into the cache at once. A lone prefetch would stall
 /// on its address translation, while those of a burst overlap.
@@ -50,13 +51,8 @@ impl PendingPairs {
         }
         self.untested.clear();
         self.unsure.sort_by_cached_key(|&pair| {
-            // The shape decides, since a row may be heavy from its other columns.
             let records = batch.records(pair);
-            let weights = records.map(|row| (row.shape_bytes(), row.weight()));
-            let heavier =
-                if weights[Side::Probe] > weights[Side::Build] { Side::Probe } else { Side::Build };
-            let complex = matcher.cached_side(records).unwrap_or(heavier);
-            (complex as u8, pair[complex])
+            recheck_group(pair, records, matcher.cached_side(records))
         });
     }
 
@@ -94,4 +90,13 @@ impl PendingPairs {
         }
         batch.pairs = pairs;
     }
+}
+
+/// The row by which a pair's recheck is grouped with others: the `cached` one, or else the heavier.
+pub(super) fn recheck_group(pair: Pair, records: Both<Record<'_>>, cached: Option<Side>) -> (u8, RowRef) {
+    // The shape decides, since a row may be heavy from its other columns.
+    let weights = records.map(|row| (row.shape_bytes(), row.weight()));
+    let heavier = if weights[Side::Probe] > weights[Side::Build] { Side::Probe } else { Side::Build };
+    let complex = cached.unwrap_or(heavier);
+    (complex as u8, pair[complex])
 }

@@ -9,6 +9,7 @@ mod kernels;
 mod keys;
 mod limits;
 mod lookup;
+mod multiway;
 mod nearest;
 mod refused;
 mod star;

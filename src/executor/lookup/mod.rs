@@ -25,7 +25,7 @@ use self::searcher::Searcher;
 use self::table::{RowIds, Table};
 use super::explain;
 use super::input::Input;
-use crate::pg::exec::{Child, CustomNode, Explain, Part, Setup, TempDisk};
+use crate::pg::exec::{Child, CustomNode, Explain, Tuple, Setup, TempDisk};
 use crate::pg::packed::Packed;
 use crate::pg::{activity, allocator, guard, guc};
 use crate::spec::{LOOKUP_NODE, LookupSpec, MethodSpec};
@@ -91,6 +91,7 @@ impl CustomNode for LookupNode {
             MethodSpec::Nearest(spec) => {
                 Box::new(ByDistance::new(setup, spec, layouts, &budget, rows_wanted))
             }
+            MethodSpec::Multiway(_) => unreachable!("a lookup has one table"),
         };
         let distance = match &method {
             MethodSpec::Nearest(spec) if returns_distance => Some(DistanceColumn::new(setup, spec)),
@@ -105,7 +106,7 @@ impl CustomNode for LookupNode {
         Self {
             inputs: searcher.inputs().clone(),
             searcher,
-            children: setup.children.clone(),
+            children: [0, 1].map(|at| Rc::clone(&setup.children[at])),
             env: Rc::new(Env::new(budget, disk, None, guard::INTERRUPTS)),
             stage: Stage::NotStarted,
             outer,
@@ -124,7 +125,7 @@ impl CustomNode for LookupNode {
     }
 
     #[inline]
-    fn next(&mut self) -> Option<[Part<'_>; 2]> {
+    fn next(&mut self) -> Option<Tuple<'_>> {
         if self.stage == Stage::NotStarted {
             self.stage = self.start();
         }
@@ -141,10 +142,10 @@ impl CustomNode for LookupNode {
             (self.stage == Stage::Table).then(|| self.searcher.latest_distance()),
         );
         let distance = self.distance.as_mut().map(|column| column.fill(input, record, known));
-        Some([
+        Some(Tuple::Pair([
             (&input.layout, Some(record)),
             distance.unwrap_or((&self.inputs[Side::Probe].layout, None)),
-        ])
+        ]))
     }
 
     fn stop(&mut self) {

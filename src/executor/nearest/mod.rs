@@ -18,7 +18,7 @@ pub use self::programs::Programs;
 use super::counters::Counters;
 use super::method::{Method, Resources, Run};
 use super::source::ChildSource;
-use crate::pg::exec::{Child, Part, Setup};
+use crate::pg::exec::{Child, Tuple, Setup};
 use crate::pg::guard;
 use crate::progress::{self, Phase};
 use crate::spec::{JoinSpec, NearestSpec};
@@ -131,7 +131,7 @@ impl NearestRun {
 }
 
 impl Run for NearestRun {
-    fn next(&mut self) -> Option<[Part<'_>; 2]> {
+    fn next(&mut self) -> Option<Tuple<'_>> {
         let (has_neighbour, programs) = (self.advance(), &*self.measurer.programs);
         let Some(has_neighbour) = has_neighbour else {
             // Without a bound, every search reaches a row, and PostGIS itself objects to its SRID.
@@ -142,7 +142,8 @@ impl Run for NearestRun {
             return None;
         };
         let outer = (&programs.inputs[Side::Probe].layout, Some(self.nearest.probe()));
-        Some([outer, (&programs.output_layout, has_neighbour.then(|| self.outputs.record()))])
+        let outputs = (&programs.output_layout, has_neighbour.then(|| self.outputs.record()));
+        Some(Tuple::Pair([outer, outputs]))
     }
 
     fn counters(&self) -> Counters {

@@ -12,7 +12,7 @@ use pgrx::pg_sys::{self, CustomScanState, Datum, ParallelContext, TupleTableSlot
 use super::child::Child;
 use super::explain::Explain;
 use super::heap::IndexedTable;
-use super::layout::Part;
+use super::layout::Tuple;
 use super::liveness::Liveness;
 use super::parallel::{Participant, SharedState};
 use super::scan::{self, Scan};
@@ -42,7 +42,7 @@ pub trait CustomNode: Sized + 'static {
     fn begin(setup: &Setup<'_>) -> Self;
 
     /// The next scan tuple. After the last, the node is stopped.
-    fn next(&mut self) -> Option<[Part<'_>; 2]>;
+    fn next(&mut self) -> Option<Tuple<'_>>;
 
     /// Ends the current scan. It must keep no view of shared memory.
     fn stop(&mut self);
@@ -73,7 +73,7 @@ struct State<N: CustomNode> {
 struct Running<N: CustomNode> {
     node: N,
     scan: Rc<Scan>,
-    children: [Rc<Child>; 2],
+    children: Vec<Rc<Child>>,
     tables: Vec<Rc<IndexedTable>>,
     participant: Option<Rc<Participant<N::Shared>>>,
     /// If the result is just some of the scan tuple's columns, with no filter, these are they.
@@ -108,7 +108,10 @@ impl<N: CustomNode> Running<N> {
                     }
                     return Some(result);
                 }
-                let _frame = self.scan.frame(parts);
+                let _frame = match parts {
+                    Tuple::Pair(parts) => self.scan.frame(parts),
+                    Tuple::Many(parts) => self.scan.frame(parts.all()),
+                };
                 if let Some(result) = scan::project(self.scan.node) {
                     return Some(result);
                 }
@@ -142,8 +145,11 @@ impl<N: CustomNode> Running<N> {
 }
 
 #[inline(always)]
-fn column_among([first, second]: [Part<'_>; 2], column: usize) -> Option<(Datum, bool)> {
-    let (layout, record) = if first.0.in_scan.contains(&column) { first } else { second };
+fn column_among(parts: Tuple<'_>, column: usize) -> Option<(Datum, bool)> {
+    let (layout, record) = match parts {
+        Tuple::Pair([first, second]) => if first.0.in_scan.contains(&column) { first } else { second },
+        Tuple::Many(parts) => parts.all().find(|part| part.0.in_scan.contains(&column))?,
+    };
     Some(layout.datum(record?, layout.column_of(column)?))
 }
 
@@ -216,9 +222,8 @@ unsafe extern "C-unwind" fn begin<N: CustomNode>(
         let plan = (*base).ps.plan.cast::<pg_sys::CustomScan>();
         let jit_flags = (*query).es_jit_flags;
         (*query).es_jit_flags *= i32::from(N::USES_JIT);
-        let plans: Vec<_> = list::items((*plan).custom_plans).collect();
-        let children =
-            [0, 1].map(|at| Rc::new(Child::start(plans[at], query, flags, liveness.clone())));
+        let start = |child| Rc::new(Child::start(child, query, flags, liveness.clone()));
+        let children: Vec<_> = list::items((*plan).custom_plans).map(start).collect();
         (*state).custom_ps = list::of(children.iter().map(|child| child.node));
         (*(*base).ps.ps_ExprContext).ecxt_scantuple = (*base).ss_ScanTupleSlot;
         let scan = Rc::new(Scan { node: base, liveness, in_use: Default::default() });

@@ -27,6 +27,25 @@ pub struct Layout {
 /// Some columns of the scan tuple. Without a record, they are null.
 pub type Part<'a> = (&'a Layout, Option<Record<'a>>);
 
+/// The columns of a scan tuple.
+#[derive(Clone, Copy)]
+pub enum Tuple<'a> {
+    Pair([Part<'a>; 2]),
+    Many(&'a dyn Parts),
+}
+
+/// A scan tuple that has a part for each of several children.
+pub trait Parts {
+    /// Gives None after the last.
+    fn part(&self, child: usize) -> Option<Part<'_>>;
+}
+
+impl dyn Parts + '_ {
+    pub fn all(&self) -> impl Iterator<Item = Part<'_>> {
+        (0..).map_while(|child| self.part(child))
+    }
+}
+
 impl Layout {
     pub(super) fn new(columns: Vec<Passing>, first: usize) -> Self {
         let flag_words = (SRID_BITS + columns.len()).div_ceil(64);

@@ -26,7 +26,7 @@ pub use custom::{CustomNode, register};
 pub use disk::TempDisk;
 pub use explain::Explain;
 pub use heap::{IndexedTable, ROWS_PER_PAGE};
-pub use layout::{Layout, Part};
+pub use layout::{Layout, Part, Parts, Tuple};
 pub(super) use liveness::Liveness;
 pub use parallel::Participant;
 pub use scan::{Frame, Program, Scan};

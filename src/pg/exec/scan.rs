@@ -40,7 +40,7 @@ pub struct Frame<'a> {
 
 impl Scan {
     #[inline(always)]
-    pub fn frame<'a, const N: usize>(&'a self, parts: [Part<'a>; N]) -> Frame<'a> {
+    pub fn frame<'a>(&'a self, parts: impl IntoIterator<Item = Part<'a>>) -> Frame<'a> {
         self.filled(|values, nulls| {
             for (layout, record) in parts {
                 let Some(record) = record else { continue };

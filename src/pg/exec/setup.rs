@@ -18,7 +18,7 @@ pub struct Setup<'p> {
     /// What the planner told the node.
     pub spec: Packed<'p>,
     pub scan: Rc<Scan>,
-    pub children: [Rc<Child>; 2],
+    pub children: Vec<Rc<Child>>,
     /// The tables to be closed when the node ends.
     pub(super) tables: RefCell<Vec<Rc<IndexedTable>>>,
 }

@@ -69,7 +69,7 @@ impl PathKind {
         let is_safe = planner.is_parallel_safe(&Packed::new(spec).exprs);
         let path = CustomPath {
             rel: scan.rel(),
-            children,
+            children: children.into(),
             computed,
             filters: Vec::new(),
             gates: &[],
@@ -94,12 +94,23 @@ impl PathKind {
         let custom = path.cast::<pg_sys::CustomPath>(NodeTag::T_CustomPath);
         custom.is_some_and(|custom| ptr::eq(custom.methods, &self.methods.0))
     }
+
+    /// What the node of such a path will be told. There is none if a gate stands above the node.
+    pub fn spec_of<'p>(&self, path: Path<'p>) -> Option<Packed<'p>> {
+        let custom = path.cast::<pg_sys::CustomPath>(NodeTag::T_CustomPath);
+        let custom = custom.filter(|it| self.includes(path) && !version::has_gates(it))?;
+        // SAFETY: `build` made the path, whose first two lists these are.
+        unsafe {
+            let mut private = list::items::<List>(custom.custom_private);
+            Some(Packed::from_lists(private.next()?, private.next()?))
+        }
+    }
 }
 
 /// All that goes into a path, beside what its node is told.
 pub struct CustomPath<'p> {
     pub rel: Rel<'p>,
-    pub children: [Path<'p>; 2],
+    pub children: Vec<Path<'p>>,
     /// The columns that the node computes. The planner reads an equal expression from them.
     pub computed: Vec<Expr<'p>>,
     /// The conditions on the node's result.
@@ -165,7 +176,8 @@ impl<'p> CustomPath<'p> {
     /// The planner may swap the target list of a node that can project, after `plan` has marked the
     /// columns in it. Only those inside such a placeholder could then be marked wrongly.
     fn computes_placeholders(&self) -> bool {
-        let inputs = Reference::all_in(&self.children.map(Path::columns).concat());
+        let inputs = self.children.iter().flat_map(|it| it.columns());
+        let inputs = Reference::all_in(&inputs.collect::<Vec<_>>());
         Reference::all_in(&self.rel.columns()).into_iter().any(|output| {
             matches!(output, Reference::Placeholder(_))
                 && !inputs.iter().any(|input| input.is_same_column(output))

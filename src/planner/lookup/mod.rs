@@ -101,6 +101,7 @@ fn single<'p>(
     // Otherwise it keeps the cheap ones, and the rows that they remove need not be copied.
     let kept = match &method {
         MethodSpec::Nearest(_) => conditions.tested.len(),
+        MethodSpec::Multiway(_) => unreachable!("a lookup has one table"),
         MethodSpec::Pairs(pairs) => {
             let both = conditions.tested.iter().zip(&pairs.early);
             both.take_while(|(tested, early)| tested.expr() == **early).count()
@@ -117,6 +118,7 @@ fn single<'p>(
     let operands = match &method {
         MethodSpec::Pairs(it) => [&it.clause.args[..], it.clause.distance.as_slice()].concat(),
         MethodSpec::Nearest(it) => it.measure.args.to_vec(),
+        MethodSpec::Multiway(_) => unreachable!("a lookup has one table"),
     };
     let needs_whole_pass = conditions.needs_whole_pass(&operands);
     let rows_wanted =

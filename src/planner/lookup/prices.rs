@@ -35,6 +35,7 @@ pub fn of<'p>(
     let (args, shapes, first) = match method {
         MethodSpec::Pairs(it) => (it.clause.args, it.clause.shapes, it.first),
         MethodSpec::Nearest(it) => (it.measure.args, it.measure.shapes, it.first),
+        MethodSpec::Multiway(_) => unreachable!("a lookup has one table"),
     };
     let (shape, is_geodetic) =
         (args[usize::from(first != Side::Build)], shapes[0] == ShapeType::Geography);
@@ -78,6 +79,7 @@ pub fn of<'p>(
         MethodSpec::Nearest(_) => {
             (CHILD_ROW + times::postgis_call(shape_bytes, is_geodetic), false)
         }
+        MethodSpec::Multiway(_) => unreachable!("a lookup has one table"),
         // PostGIS would index another geography for each pair.
         MethodSpec::Pairs(it) if is_recheck && it.clause.condition.cached.is_some() => return None,
         MethodSpec::Pairs(it) => (

@@ -92,6 +92,7 @@ pub fn offer<'p>(
             computed: lateral.columns.clone(),
             filters: filters.clone(),
             inputs,
+            further_inputs: Vec::new(),
             workers,
             cost: Cost {
                 total: cost.total + joined.rows / times::processes(workers) * per_row,

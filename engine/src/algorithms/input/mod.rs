@@ -14,6 +14,7 @@ mod with_keys;
 
 pub use ahead::unless_empty;
 pub use bins::Bins;
+pub use flags::row_id;
 pub use indexed::has_room_for_flags;
 pub use inputs::{Demands, Inputs};
 pub use open_index::{OpenIndex, push_keys};

@@ -1,0 +1,169 @@
+//! The blocks of a multiway join's tables that are in memory together.
+
+use std::rc::Rc;
+
+use super::graph::End;
+use super::views::{self, Packing, TABLE_SHIFT, TableSource};
+use crate::algorithms::input::{Bins, Inputs, Source, row_id};
+use crate::algorithms::parts::{ProbeStream, Resident, STREAM_SHARE};
+use crate::index::PackedTree;
+use crate::storage::{Block, Env, Record, RecordBuf, RowRef, Tape, TapeReader, TapeWriter};
+use crate::{Both, Side};
+
+/// The share of memory for all the held tables, in percent.
+pub const HELD_SHARE: usize = 75;
+
+/// A table that is held a block at a time.
+struct Spilled {
+    table: usize,
+    tape: Tape,
+    reader: TapeReader,
+}
+
+/// Where the rows of the first table come from.
+enum Pass {
+    /// They are copied if there will be further passes.
+    First { inputs: Box<Inputs>, stream: Box<ProbeStream>, copy: Option<TapeWriter> },
+    Further { tape: Tape, reader: TapeReader },
+    Done,
+}
+
+pub struct Tables {
+    pub env: Rc<Env>,
+    /// The first table's has no tree.
+    blocks: Vec<Resident>,
+    spilled: Vec<Spilled>,
+    block_weight: usize,
+    pass: Pass,
+}
+
+impl Tables {
+    /// Reads all tables but the first. All parallel phases happen here.
+    pub fn read(env: Rc<Env>, sources: Vec<Box<dyn TableSource>>) -> Self {
+        let blocks = sources.iter().map(|_| Resident::new(&env, Tape::default())).collect();
+        let mut inputs: Vec<_> = (0..).zip(sources).map(|it| inputs_of(&env, it)).collect();
+        let mut this = Self { env, blocks, spilled: Vec::new(), block_weight: 0, pass: Pass::Done };
+        let env = &Rc::clone(&this.env);
+        // Half of the room is set aside in equal parts, and the later tables, which tend to be the
+        // smaller ones, have the first claim to the rest.
+        let mut spare = env.budget.percent(HELD_SHARE) / 2;
+        let (least, mut bins) = (spare / (inputs.len() - 1), None);
+        for table in (1..inputs.len()).rev() {
+            let spool = inputs[table].spool(Side::Probe, least + spare);
+            if spool.all.summary().rows == 0 {
+                return this;
+            }
+            if spool.all.is_in_memory() {
+                spare = (least + spare).saturating_sub(spool.all.weight());
+                bins = Bins::new(&spool.sample, env.budget.percent(STREAM_SHARE));
+                this.blocks[table] = Resident::new(env, spool.all);
+            } else {
+                this.spilled.push(Spilled { table, reader: spool.all.reader(), tape: spool.all });
+            }
+        }
+        // A block keeps the whole of its first and last page.
+        let weight = least + spare / this.spilled.len().max(1);
+        this.block_weight = weight.saturating_sub(2 * env.page_bytes());
+        this.load(this.spilled.len());
+        let copy = (!this.spilled.is_empty())
+            .then(|| TapeWriter::on_disk(env, &env.files.create(), env.page_bytes()));
+        let bins = bins.filter(|_| copy.is_none());
+        let stream = Box::new(ProbeStream::new(Rc::clone(&this.blocks[1].rows), bins));
+        this.pass = Pass::First { inputs: Box::new(inputs.swap_remove(0)), stream, copy };
+        this
+    }
+
+    pub fn count(&self) -> usize {
+        self.blocks.len()
+    }
+
+    #[inline]
+    pub fn block(&self, table: usize) -> &Block {
+        &self.blocks[table].rows
+    }
+
+    #[inline]
+    pub(super) fn tree(&self, table: usize) -> &PackedTree {
+        &self.blocks[table].tree
+    }
+
+    #[inline]
+    pub fn record(&self, end: End, row: RowRef) -> Record<'_> {
+        views::view(self.block(end.table).record(row), end.view)
+    }
+
+    /// Says that a row has no partner in another table's block. That is final if it is the only one.
+    pub(super) fn give_up(&mut self, table: usize, slot: usize) {
+        if self.spilled.is_empty() {
+            self.blocks[table].tree.remove(slot);
+        }
+    }
+
+    /// Goes on to the first table's next block, given how many `pairs` the last one led to.
+    pub(super) fn advance(&mut self, pairs: usize) -> Option<()> {
+        let env = &Rc::clone(&self.env);
+        self.blocks[0].rows = Rc::new(Block::empty(env));
+        loop {
+            if let Some(rows) = self.pass.next_block(env, pairs) {
+                self.blocks[0].rows = rows;
+                return Some(());
+            }
+            let tape = match std::mem::replace(&mut self.pass, Pass::Done) {
+                Pass::First { copy, .. } => copy?.finish(env),
+                Pass::Further { tape, .. } => tape,
+                Pass::Done => return None,
+            };
+            // The spilled tables turn like the wheels of a counter.
+            let turning = self.spilled.iter_mut().position(|it| it.reader.peek(env).is_some());
+            let turning = turning.filter(|_| tape.summary().rows > 0)?;
+            self.spilled[..turning].iter_mut().for_each(|it| it.reader = it.tape.reader());
+            self.load(turning + 1);
+            self.pass = Pass::Further { reader: tape.reader(), tape };
+        }
+    }
+
+    /// Holds the next block of so many of the spilled tables.
+    fn load(&mut self, count: usize) {
+        let env = &*self.env;
+        for Spilled { table, reader, .. } in &mut self.spilled[..count] {
+            self.blocks[*table] = Resident::new(env, Tape::default());
+            let rows = reader.next_block(env, self.block_weight).expect("the tape has more rows");
+            self.blocks[*table] = Resident { tree: PackedTree::new(env, rows.entries()), rows };
+        }
+        if count > 0 {
+            env.count_partition();
+        }
+    }
+}
+
+impl Pass {
+    fn next_block(&mut self, env: &Env, pairs: usize) -> Option<Rc<Block>> {
+        match self {
+            Self::First { inputs, stream, copy } => {
+                stream.pairs += pairs;
+                let rows = stream.next_block(inputs)?;
+                if let Some(copy) = copy {
+                    rows.entries().iter().for_each(|entry| copy.push(env, rows.record(entry.row)));
+                }
+                Some(rows)
+            }
+            Self::Further { reader, .. } => reader.next_block(env, env.budget.percent(STREAM_SHARE)),
+            Self::Done => None,
+        }
+    }
+}
+
+/// Each table is read as the probe side of a join of its own.
+fn inputs_of(env: &Rc<Env>, (table, source): (u64, Box<dyn TableSource>)) -> Inputs {
+    struct NoRows;
+    impl Source for NoRows {
+        fn next(&mut self, _: &mut RecordBuf) -> bool {
+            false
+        }
+    }
+    let rows = Packing::new(source, row_id(env.participant(), table << TABLE_SHIFT));
+    let sources = Both::<Box<dyn Source>>::new(Box::new(NoRows), Box::new(rows));
+    let mut inputs = Inputs::new(Rc::clone(env), Both::default(), sources);
+    inputs.sides[Side::Probe].reserve_ids(table << TABLE_SHIFT);
+    inputs
+}

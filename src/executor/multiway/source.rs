@@ -1,0 +1,70 @@
+//! A child plan as one table of a multiway join.
+
+use std::rc::Rc;
+
+use engine::Side;
+use engine::algorithms::multiway::TableSource;
+use engine::storage::{RecordBuf, SIDE_SHARE};
+
+use crate::executor::input::Input;
+use crate::executor::method::Resources;
+use crate::executor::srid::SridCheck;
+use crate::pg::exec::Child;
+use crate::progress;
+
+/// One way to make a record of a child's row, and the ends of the edges that read it.
+#[derive(Clone)]
+pub struct View {
+    pub input: Rc<Input>,
+    pub ends: Vec<(usize, Side)>,
+}
+
+pub struct ChildTable {
+    /// It is None if another participant reads it for all.
+    child: Option<Rc<Child>>,
+    /// Each with the SRID of its latest row.
+    views: Vec<(View, Option<i32>)>,
+    /// One for each edge.
+    srids: Rc<[SridCheck]>,
+    resources: Resources,
+    unreported_rows: u64,
+}
+
+impl ChildTable {
+    pub fn new(
+        child: Option<Rc<Child>>,
+        views: &[View],
+        srids: &Rc<[SridCheck]>,
+        resources: &Resources,
+    ) -> Self {
+        let views = views.iter().map(|view| (view.clone(), None)).collect();
+        Self { child, views, srids: Rc::clone(srids), resources: resources.clone(), unreported_rows: 0 }
+    }
+}
+
+impl TableSource for ChildTable {
+    fn views(&self) -> usize {
+        self.views.len()
+    }
+
+    #[inline]
+    fn next(&mut self, first: &mut RecordBuf, others: &mut [RecordBuf]) -> bool {
+        let Some(child) = &self.child else { return false };
+        let most_shape_bytes = self.resources.env.budget.percent(SIDE_SHARE);
+        let written = child.with_next(|row| {
+            let records = std::iter::once(first).chain(others);
+            for ((view, latest), record) in self.views.iter_mut().zip(records) {
+                let srid = view.input.write(Some(row), record, most_shape_bytes);
+                if let Some(srid) = srid.filter(|&it| latest.replace(it) != Some(it)) {
+                    view.ends.iter().for_each(|&(edge, side)| self.srids[edge].note(side, srid));
+                }
+            }
+        });
+        self.unreported_rows += u64::from(written.is_some());
+        if self.unreported_rows == progress::STEP || written.is_none() {
+            let rows = std::mem::take(&mut self.unreported_rows);
+            self.resources.progress.add_rows(rows, written.is_none());
+        }
+        written.is_some()
+    }
+}
