@@ -28,7 +28,17 @@ pub struct JoinSpec<'p> {
     pub indexes: Both<Option<u32>>,
     /// The costs of a page of the index, of a fetch and of a scan, if the choice is made at run time.
     pub index_costs: Option<[f64; 3]>,
+    pub semi_join: Option<SemiJoinSpec<'p>>,
     pub method: MethodSpec<'p>,
+}
+
+/// The probe side is foreign, and returns only the rows that meet a geometry in an array.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct SemiJoinSpec<'p> {
+    /// The parameter that holds the array.
+    pub windows: Expr<'p>,
+    pub most_windows: usize,
 }
 
 impl JoinSpec<'_> {

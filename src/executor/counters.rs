@@ -15,10 +15,20 @@ pub struct Counters {
     pub filtered: u64,
     pub partitions: u64,
     pub heap_fetches: u64,
+    pub transfer: Transfer,
     /// How many scans each of `Algorithm::ALL` ran.
     pub scans: [u64; Algorithm::ALL.len()],
     pub peak_memory: u64,
     pub peak_disk: u64,
+}
+
+/// What a semi-join has sent to a foreign table, and the rows that came back.
+#[derive(Clone, Copy, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct Transfer {
+    pub batches: u64,
+    pub windows: u64,
+    pub rows: u64,
 }
 
 const WORDS: usize = size_of::<Counters>() / 8;

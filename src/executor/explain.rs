@@ -32,6 +32,9 @@ pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Expl
         spec.indexes[side]
             .inspect(|&index| output.text(label, &catalog::relation_name(index.into())));
     }
+    if spec.semi_join.is_some() {
+        output.text(c"Remote Filter", "Windows");
+    }
     let join_filter = describe_method(&spec.method, output);
     output.conditions(c"Join Filter", &join_filter);
     describe_calls(output);
@@ -43,6 +46,11 @@ pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Expl
     }
     if spec.indexes != Default::default() {
         output.count(c"Heap Fetches", counters.heap_fetches);
+    }
+    if spec.semi_join.is_some() {
+        output.count(c"Remote Batches", counters.transfer.batches);
+        output.count(c"Remote Windows", counters.transfer.windows);
+        output.count(c"Remote Rows", counters.transfer.rows);
     }
     describe_refinement(counters, output);
     output.count(c"Partitions", counters.partitions);

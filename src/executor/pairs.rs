@@ -12,6 +12,7 @@ use engine::{Both, Side};
 use super::counters::Counters;
 use super::indexed::{self, IndexScan, IndexedSource};
 use super::method::{Method, Resources, Run};
+use super::semi_join::{SemiJoin, SemiJoinScan};
 use super::source::ChildSource;
 use super::tester::{PairConditions, PairTester};
 use crate::pg::exec::{Child, IndexedTable, Tuple, Program, Setup};
@@ -27,6 +28,7 @@ pub struct PairMethod {
     children: Both<Rc<Child>>,
     index_costs: Option<Costs>,
     tables: Both<Option<Rc<IndexedTable>>>,
+    semi_join: Option<Rc<SemiJoin>>,
 }
 
 impl PairMethod {
@@ -42,6 +44,7 @@ impl PairMethod {
             tables: Both::from_fn(|side| {
                 setup.open_index(join.child_of(side), join.indexes[side]?.into())
             }),
+            semi_join: SemiJoin::compile(setup, join),
         }
     }
 }
@@ -53,10 +56,14 @@ impl Method for PairMethod {
         let index_scans = Both::from_fn(|side| {
             Some(IndexScan::start(self.tables[side].clone()?, source(side), self.index_costs))
         });
-        let sources = Both::from_fn(|side| match index_scans[side].clone() {
+        let mut sources = Both::from_fn(|side| match index_scans[side].clone() {
             Some(scan) => Box::new(IndexedSource(scan)) as Box<dyn Source>,
             None => Box::new(source(side)),
         });
+        let semi_join = self.semi_join.as_ref().map(|it| SemiJoinScan::start(it, resources));
+        if let Some(scan) = &semi_join {
+            sources = scan.wrap(sources, &self.conditions, &resources.srids);
+        }
         let mut algorithm = self.algorithm;
         algorithm.first = self.conditions.first;
         if let Some(wanted) = self.directions {
@@ -68,13 +75,14 @@ impl Method for PairMethod {
         resources.progress.enter(Phase::Joining, Some(join.algorithm()));
         let matcher =
             JoinMatcher { tester, index_scans, resources: resources.clone(), next_report: 0 };
-        Box::new(PairRun { join, matcher })
+        Box::new(PairRun { join, matcher, semi_join })
     }
 }
 
 struct PairRun {
     join: Join,
     matcher: JoinMatcher,
+    semi_join: Option<Rc<SemiJoinScan>>,
 }
 
 impl Run for PairRun {
@@ -87,7 +95,12 @@ impl Run for PairRun {
     fn counters(&self) -> Counters {
         let heap_fetches =
             self.matcher.index_scans.0.iter().flatten().map(|it| it.fetches.get()).sum();
-        Counters { heap_fetches, ..self.matcher.tester.counters.run_by(self.join.algorithm()) }
+        let transfer = self.semi_join.as_ref().map(|it| it.transfer()).unwrap_or_default();
+        Counters {
+            heap_fetches,
+            transfer,
+            ..self.matcher.tester.counters.run_by(self.join.algorithm())
+        }
     }
 }
 

@@ -27,7 +27,7 @@ pub struct InputQuery {
 impl InputQuery {
     /// `alias` is a plain identifier, which the input has in the query.
     pub fn check(name: &str, alias: &str, sql: Option<String>) -> Self {
-        let select = parse(name, arguments::trimmed(&arguments::required(name, sql)));
+        let select = parse(name, arguments::trimmed(&arguments::required(name, sql)), HINT);
         let mismatch =
             |problem: String| -> ! { error::raise(ERRCODE_DATATYPE_MISMATCH, problem, HINT) };
         let &[id_oid, shape_oid] = &select.column_types[..] else {
@@ -91,8 +91,8 @@ pub fn whole_id(field: Field) -> Option<i64> {
     }
 }
 
-fn parse(name: &str, sql: &str) -> Select {
-    Select::parse(sql, name, HINT).unwrap_or_else(|refusal| {
+pub fn parse(name: &str, sql: &str, hint: &str) -> Select {
+    Select::parse(sql, name, hint).unwrap_or_else(|refusal| {
         let problem = match refusal {
             NotASelect::Statements(count) => {
                 format!("{name} must be exactly one statement, not {count}")
@@ -100,6 +100,6 @@ fn parse(name: &str, sql: &str) -> Select {
             NotASelect::OtherCommand => format!("{name} must be a SELECT"),
             NotASelect::Writes => format!("{name} must not change or lock rows"),
         };
-        error::raise(ERRCODE_INVALID_PARAMETER_VALUE, problem, HINT)
+        error::raise(ERRCODE_INVALID_PARAMETER_VALUE, problem, hint)
     })
 }

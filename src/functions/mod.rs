@@ -10,5 +10,6 @@ mod join;
 mod nearest;
 mod predicate;
 mod prepared;
+mod regions;
 mod star;
 mod trapezoid;

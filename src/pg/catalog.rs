@@ -99,7 +99,7 @@ fn identity(
 }
 
 /// The function of that name and those arguments from the extension that defines the type.
-pub(super) fn function_beside_type(name: &CStr, type_oid: Oid, arguments: &[Oid]) -> Option<Oid> {
+pub fn function_beside_type(name: &CStr, type_oid: Oid, arguments: &[Oid]) -> Option<Oid> {
     // SAFETY: the keys are those of the cache: a name, the argument types and a schema.
     let function = unsafe {
         pg_sys::GetSysCacheOid(
@@ -141,7 +141,7 @@ pub fn result_type(function: Oid) -> Oid {
     unsafe { pg_sys::get_func_rettype(function) }
 }
 
-fn namespace_of_type(type_oid: Oid) -> Oid {
+pub(super) fn namespace_of_type(type_oid: Oid) -> Oid {
     let address = pg_sys::ObjectAddress {
         classId: pg_sys::TypeRelationId,
         objectId: base_type(type_oid),

@@ -37,6 +37,13 @@ pub(crate) use sql_function;
 /// A function's result. None is NULL.
 pub struct Returned(pub(super) Option<Datum>);
 
+impl Returned {
+    /// The value must be of the function's declared type.
+    pub fn of(value: impl pgrx::IntoDatum) -> Self {
+        Self(value.into_datum())
+    }
+}
+
 impl From<Option<Value<'_>>> for Returned {
     fn from(value: Option<Value<'_>>) -> Self {
         Self(value.map(|value| match value.passing {

@@ -23,6 +23,7 @@ pub mod guc;
 pub mod injection;
 mod list;
 pub mod node;
+pub mod operation;
 mod operators;
 pub mod packed;
 pub mod plan;

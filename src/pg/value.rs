@@ -115,6 +115,21 @@ impl<'a> Value<'a> {
         array.iter().flat_map(|array| array.iter().flatten()).map(|it| it.value() as u64).collect()
     }
 
+    /// Shows `read` an array's elements of `N` bytes each, without a copy. Gives None unless it has
+    /// one dimension that starts at 1, and no nulls.
+    pub fn with_elements<const N: usize, T>(self, read: impl FnOnce(&[[u8; N]]) -> T) -> Option<T> {
+        self.varlena().with_contents(|bytes| {
+            let (header, rest) = bytes.split_first_chunk::<20>()?;
+            let [dimensions, offset, _, count, first]: [i32; 5] =
+                bytemuck::pod_read_unaligned(header);
+            // An array that once had a null keeps its bitmap, and gives the offset of its data.
+            let skipped = (offset as usize).saturating_sub(pg_sys::VARHDRSZ + header.len());
+            let (elements, _) = rest.get(skipped..)?.as_chunks();
+            (dimensions == 1 && first == 1 && elements.len() == count as usize)
+                .then(|| read(elements))
+        })
+    }
+
     /// Shows `read` the bytes that the datum points to, in a form that any process can read.
     #[inline(always)]
     pub(super) fn with_stored_bytes<T>(self, read: impl FnOnce(&[u8]) -> T) -> T {

@@ -5,6 +5,7 @@ use engine::algorithms::{Algorithm, AppliesTo};
 use engine::storage::{INDEX_BYTES_PER_ROW, SIDE_SHARE};
 use engine::{Both, Side};
 
+use super::semi_join::SemiJoin;
 use super::slivers::Slivers;
 use super::times::{self, FETCH_ROW, START, SWEEP_PIECE, units};
 use super::workload::Workload;
@@ -54,7 +55,14 @@ impl Way<'_> {
 
     /// Whether an empty probe side may end the join at once. A worker cannot tell that it is empty.
     pub fn can_peek_at_probe(&self) -> bool {
-        self.workers == 0 && !self.workload.join.kind.preserves(Side::Build)
+        self.workers == 0
+            && !self.workload.join.kind.preserves(Side::Build)
+            && self.semi_join().is_none()
+    }
+
+    /// The windows come from the whole build side, so that must not be read through its index.
+    pub fn semi_join(&self) -> Option<SemiJoin> {
+        self.workload.semi_join.filter(|_| self.indexes == Both::default() && self.workers == 0)
     }
 
     pub fn cost(&self) -> Cost {
@@ -76,12 +84,27 @@ impl Way<'_> {
     }
 
     fn cheaper_choice(&self, outer: Option<Side>) -> Cost {
+        if let Some(fetching) = self.priced_by_windows(outer) {
+            let whole = self.priced(outer);
+            return if fetching.total < whole.total { fetching } else { whole };
+        }
         if !self.is_adaptive() {
             return self.priced(outer);
         }
         let scanning = Self { indexes: Both::default(), ..*self }.priced(outer);
         let descending = self.streams().then(|| self.priced(outer));
         descending.filter(|it| it.total < scanning.total).unwrap_or(scanning)
+    }
+
+    /// The cost of a semi-join, if it is sure to leave the other foreign rows unread.
+    fn priced_by_windows(&self, outer: Option<Side>) -> Option<Cost> {
+        let Workload { join, rows, candidates, .. } = self.workload;
+        let (fetched, fetching) = self.semi_join()?.fetching(join, rows, candidates)?;
+        let workload = Workload { rows: Both::new(rows[Side::Build], fetched), ..self.workload };
+        let (Cost { startup, total }, scan) =
+            (Self { workload, ..*self }.priced(outer), Cost::of(self.inputs[Side::Probe]));
+        let total = total - scan.total + scan.up_to(fetched / rows[Side::Probe]) + fetching;
+        Some(Cost { startup: startup.min(total), total })
     }
 
     /// The figures by which the executor chooses between the probe side's index and its scan.

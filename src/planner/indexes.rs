@@ -31,13 +31,7 @@ fn can_fetch(join: &SpatialJoin<'_>, side: Side) -> bool {
         && !rel.is_lateral()
         // The count of fetches would tell where the rows lie that a policy hides.
         && join.driver.may_precede_security(rel)
-        // The keys of EMPTY values have no place.
-        && join.spatial.condition.box_of_empty.is_empty()
-        // A key leaves out a NaN vertex, which decides these.
-        && !join.spatial.condition.ignores_boxes()
-        // These look beyond the boxes in the plane.
-        && !join.spatial.condition.is_negated
-        && !join.spatial.condition.is_geodetic()
+        && join.spatial.condition.implies_overlap()
         // The keys can be grown by a constant only.
         && distance.is_none_or(|distance| distance.as_f64().is_some())
         // A row may be fetched twice. A pseudoconstant filter is in a node above the scan.

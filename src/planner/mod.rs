@@ -29,6 +29,7 @@ mod reasons;
 mod remote;
 mod replan;
 mod rivals;
+mod semi_join;
 mod slivers;
 mod stock;
 mod times;

@@ -8,7 +8,7 @@ use crate::pg::packed::Packed;
 use crate::pg::plan::{Clause, Cost, CustomPath, JoinSite, Path, PathKind, Planner, Rel};
 use crate::spec::{JOIN_NODE, JoinSpec, MethodSpec};
 
-pub static JOIN_PATHS: PathKind = PathKind::new(JOIN_NODE, usize::MAX, note_taken);
+pub static JOIN_PATHS: PathKind = PathKind::new(JOIN_NODE, usize::MAX, on_planned);
 
 /// All that goes into a path.
 pub struct Draft<'p> {
@@ -61,8 +61,10 @@ impl<'p> Draft<'p> {
     }
 }
 
-fn note_taken<'p>(planner: Planner<'p>, path: Path<'p>, spec: &Packed<'p>) {
-    let conditions = match spec.unpack::<JoinSpec<'p>>().method {
+fn on_planned<'p>(planner: Planner<'p>, path: Path<'p>, spec: &Packed<'p>) {
+    let JoinSpec { semi_join, method, .. } = spec.unpack();
+    semi_join.inspect(|it| planner.place_parameter(it.windows));
+    let conditions = match method {
         MethodSpec::Pairs(pairs) => [pairs.before, vec![pairs.clause.expr], pairs.after].concat(),
         MethodSpec::Multiway(it) => [it.spatial_conditions(), it.other_conditions()].concat(),
         MethodSpec::Nearest(nearest) if !nearest.is_subquery => Vec::new(),

@@ -57,14 +57,19 @@ fn by_cost<'p>(ways: impl Iterator<Item = Way<'p>>) -> Vec<(Way<'p>, Cost)> {
     }
     // Candidates are underestimated far more often than rows.
     let rank = |(way, cost): &(Way<'_>, Cost)| {
+        let Both([build, probe]) = way.workload.rows;
+        // The planner prices a foreign row at a small part of what its transfer takes.
+        let spares_transfer = way.semi_join().is_some() && build <= probe;
         cost.total * if way.is_bound_to_index() { 2.0 } else { 1.0 }
+            / if spares_transfer { 4.0 } else { 1.0 }
     };
     priced.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
     priced
 }
 
 fn draft<'p>(way: &Way<'p>, cost: Cost, rival: Option<&StockJoin<'p>>) -> Draft<'p> {
-    let join = way.workload.join;
+    let (join, mut inputs) = (way.workload.join, way.inputs);
+    let semi_join = way.semi_join().map(|it| it.apply(join, &mut inputs[Side::Probe]));
     let spec = JoinSpec {
         algorithm: way.algorithm,
         kind: join.kind,
@@ -73,11 +78,12 @@ fn draft<'p>(way: &Way<'p>, cost: Cost, rival: Option<&StockJoin<'p>>) -> Draft<
             && way.can_peek_at_probe(),
         indexes: way.indexes.map(|index| Some(index?.indexoid.to_u32())),
         index_costs: way.index_costs(),
+        semi_join,
         method: MethodSpec::Pairs(join.pair_spec()),
     };
     let filters = join.filters.iter().map(|filter| filter.expr()).collect();
     let (computed, further_inputs) = Default::default();
-    Draft { spec, computed, filters, inputs: way.inputs, further_inputs, workers: way.workers, cost }
+    Draft { spec, computed, filters, inputs, further_inputs, workers: way.workers, cost }
 }
 
 fn plain_ways<'p>(workload: &Workload<'p>) -> Vec<Way<'p>> {

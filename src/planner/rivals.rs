@@ -10,7 +10,7 @@ use pgrx::pg_sys::{self, NodeTag, RTEKind};
 
 use super::cost::Way;
 use super::stock::{Demand, StockJoin};
-use super::times::{self, FETCH_ROW, units};
+use super::times::{self, FETCH_ROW, ROUND_TRIP, units};
 use super::workload::Workload;
 use crate::pg::plan::{Clause, Cost, Planner, Rel, Statistics};
 use crate::shapes::{SpatialClause, uncast};
@@ -29,8 +29,6 @@ const PREPARE_BYTE: f64 = 10.0;
 /// For each byte of a cast to geography, and for each that it fetches or compares with its cache.
 const CAST_BYTE: f64 = 12.0;
 const CACHED_BYTE: f64 = 0.05;
-/// For a query to a foreign server, at the least.
-const ROUND_TRIP: f64 = 100_000.0;
 /// For a call on two shapes whose boxes do not meet.
 const MISS: f64 = 150.0;
 

@@ -12,6 +12,8 @@ pub const START: f64 = 20_000.0;
 /// Fetching a row that an index has found.
 pub const FETCH_ROW: f64 = 1000.0;
 pub const BTREE_DESCENT: f64 = 800.0;
+/// A query to a foreign server, at the least.
+pub const ROUND_TRIP: f64 = 100_000.0;
 /// Putting a row that an index has found into a bitmap.
 pub const BITMAP_ROW: f64 = 80.0;
 /// A candidate in native refinement, and in one of PostgreSQL's own operators.

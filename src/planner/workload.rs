@@ -5,6 +5,7 @@ use engine::{Both, Side};
 use super::estimate::Estimates;
 use super::indexes;
 use super::join::SpatialJoin;
+use super::semi_join::SemiJoin;
 use super::slivers::Slivers;
 use super::times::{self, POINT_BYTES, REFINE, units};
 use crate::pg::guc::PlannerSettings;
@@ -66,6 +67,7 @@ pub struct Workload<'p> {
     pub late: Filters,
     pub indexes: Both<Option<Index<'p>>>,
     pub slivers: Option<Slivers>,
+    pub semi_join: Option<SemiJoin>,
 }
 
 impl<'p> Workload<'p> {
@@ -107,6 +109,7 @@ impl<'p> Workload<'p> {
             ),
             indexes: Both::from_fn(|side| indexes::usable(join, side)),
             slivers: estimate.slivers,
+            semi_join: SemiJoin::of(join),
         }
     }
 

@@ -50,6 +50,23 @@ impl BoundsReader {
         (min.x <= max.x && min.y <= max.y).then_some(located)
     }
 
+    /// A finite box around a value, or None for EMPTY. It is exact for a point, and for a larger
+    /// geometry it is the stored one, which takes no reading of the vertices.
+    pub fn covering(&self, value: Value<'_>) -> Option<Bounds> {
+        let bbox = match self.shape.footprint(value).0.extent {
+            Extent::Box(bbox) => bbox,
+            Extent::Unknown => return Some(Bounds::FINITE),
+            Extent::Empty => return None,
+        };
+        let is_spot = bbox.xmax <= bbox.xmin.next_up() && bbox.ymax <= bbox.ymin.next_up();
+        let bounds = if self.shape == ShapeType::Geometry && !is_spot {
+            Some(between([bbox.xmax, bbox.ymax, bbox.xmin, bbox.ymin].map(f64::from)))
+        } else {
+            self.read(value).map(|it| it.bounds)
+        };
+        Some(bounds.filter(|it| Bounds::FINITE.covers(it)).unwrap_or(Bounds::FINITE))
+    }
+
     #[inline]
     fn of_geometry(&self, value: Value<'_>, bytes: &[u8]) -> Option<Located> {
         let header = shape::header(bytes);

@@ -60,6 +60,13 @@ impl Condition {
         matches!(self.form, Form::Below(_) | Form::UpTo(_) | Form::Relate(_)) && !self.is_geodetic()
     }
 
+    /// Whether `&&` holds in the plane for every pair that passes, once a box has grown by the distance.
+    pub fn implies_overlap(self) -> bool {
+        let looks_beyond = self.is_negated || self.is_geodetic() || self.is_direction();
+        // The operator finds no EMPTY value, and a stored box leaves out a NaN vertex.
+        !looks_beyond && self.box_of_empty.is_empty() && !self.ignores_boxes()
+    }
+
     /// Whether it holds for two shapes just when the least distance between them is small enough.
     pub fn is_distance_limit(self) -> bool {
         self.settles == Settles::All

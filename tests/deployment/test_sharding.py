@@ -1,84 +1,102 @@
-"""The recipe of docs/sharding.md, run as written on a coordinator and two shards."""
+"""The recipes of docs/sharding.md, run as written on a coordinator and three shards."""
 
 import re
-import secrets
-import socket
-from types import SimpleNamespace
+from collections.abc import Callable, Iterator
 
+import psycopg
 import pytest
-from servers import ROOT
+from servers import Database, Server
+from shards import PLACES, STEPS, Shards, on_one_server
 
-BLOCKS = re.findall(r"```sql\n-- (.*?)\n(.*?)```", (ROOT / "docs/sharding.md").read_text(), re.DOTALL)
-
-# Around the border at longitude 0. The squares on the lattice end or start exactly on it.
-SOURCES = """
-    CREATE TABLE parcel_source AS
-    SELECT n AS id, CASE WHEN n % 3 = 0 THEN corner ELSE ST_Expand(corner, 0.25 * (n % 4 + 1)) END AS geom
-    FROM generate_series(1, 3000) n, ST_Point(n * 37 % 81 / 4.0 - 10, n * 53 % 199 / 4.0) corner;
-    CREATE TABLE flood_source AS
-    SELECT n AS id, CASE WHEN n % 2 = 0 THEN ST_Buffer(center, 1.3) ELSE ST_Expand(center, 1) END AS geom
-    FROM generate_series(1, 400) n, ST_Point(n * 11 % 21 - 10, n * 7 % 50) center;
-    CREATE TABLE owner AS SELECT n AS parcel, n % 7 AS name FROM generate_series(1, 3000) n;
-    ANALYZE parcel_source, flood_source, owner
-"""
-ON_ONE_SERVER = "SELECT p.id, f.id FROM parcel_source p JOIN flood_source f ON ST_Intersects(p.geom, f.geom)"
-ON_ONE_SHARD = "SELECT p.id, f.id FROM parcel_west p JOIN flood_west f ON ST_Intersects(p.geom, f.geom)"
-
-
-def step(title):
-    return dict(BLOCKS)[title]
-
-
-JOIN = step("On the coordinator: join").strip().removesuffix(";")
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as listener:
-        return listener.getsockname()[1]
+JOIN = STEPS["On the coordinator: join"]
+SEMI_JOIN = STEPS["On the coordinator: semi-join"]
+WITHOUT_OWNER = JOIN.partition("AND sj_region_owns")[0]
+ON_ONE_SHARD = "SELECT p.id, f.id FROM parcel1 p JOIN flood1 f ON ST_Intersects(p.geom, f.geom)"
+INTERSECTS = "ST_Intersects(p.geom, f.geom)"
 
 
 @pytest.fixture(scope="module")
-def cluster(start_server, server):
-    password, shards = secrets.token_hex(), {}
-    logging = {"shared_preload_libraries": "auto_explain", "auto_explain.log_min_duration": 0}
-    connecting = step("On the coordinator: connect")
-    for name in ("west", "east"):
-        shard = shards[name] = start_server(name, {"listen_addresses": "127.0.0.1", "port": free_port(), **logging})
-        with shard.create("gis") as db:
-            db.execute(step("On each shard").replace("secret", password))
-        connecting = connecting.replace(f"host '{name}.example.com'", f"host '127.0.0.1', port '{shard.port}'")
-    assert "example.com" not in connecting
+def shards(start_server: Callable[..., Server]) -> Shards:
+    return Shards(start_server)
 
+
+@pytest.fixture(scope="module", params=PLACES)
+def loaded(shards: Shards, server: Server, request: pytest.FixtureRequest) -> Iterator[Database]:
     with server.create("coordinator") as db:
-        db.execute(connecting.replace("secret", password))
-        db.execute(SOURCES)
-        db.execute(step("On the coordinator: partition"))
-        db.execute(step("On the coordinator: load"))
-        for shard in shards.values():
-            with shard.connect("gis") as remote:
-                remote.execute(step("On each shard, after loading"))
-        yield SimpleNamespace(db=db, shards=shards.values())
+        shards.load(db, request.param)
+        yield db
 
 
 @pytest.fixture
-def coordinator(cluster):
-    with cluster.db.connection.transaction(force_rollback=True):
-        yield cluster.db
+def coordinator(loaded: Database) -> Iterator[Database]:
+    with loaded.connection.transaction(force_rollback=True):
+        yield loaded
 
 
-def test_each_shard_joins_its_part_and_each_pair_comes_once(cluster):
-    db = cluster.db
-    expected = db.as_stock(db.rows, ON_ONE_SERVER)
-    assert db.plan(JOIN).count("Foreign Scan") == 2
-    assert "SpatialJoin" not in db.plan(JOIN)
-    before = [len(shard.control("log")) for shard in cluster.shards]
-    assert db.rows(JOIN) == expected
-    for shard, start in zip(cluster.shards, before, strict=True):
-        assert "Custom Scan (SpatialJoin)" in shard.control("log")[start:]
+def alter_servers(db: Database, options: str) -> None:
+    for number in (1, 2, 3):
+        db.execute(f"ALTER SERVER shard{number} OPTIONS ({options})")
 
-    with_repeats = db.rows(JOIN.partition("WHERE")[0])
+
+def test_the_shards_are_even_and_lose_no_row(loaded: Database) -> None:
+    rows = "SELECT id, geom FROM each_parcel p"
+    assert loaded.rows(rows) == on_one_server(loaded, rows)
+    assert loaded.value("SELECT count(*) FROM parcel") > loaded.value("SELECT count(*) FROM parcel_source")
+    centres = "SELECT count(*) FROM parcel_source GROUP BY sj_reached_regions((TABLE layout), ST_Centroid(geom))"
+    assert loaded.value(f"SELECT max(count) * 3 / sum(count) FROM ({centres}) loads") < 1.05
+
+
+@pytest.mark.parametrize(
+    "condition",
+    [
+        INTERSECTS,
+        "ST_Contains(f.geom, p.geom)",
+        "p.geom && f.geom",
+        "ST_DWithin(p.geom, f.geom, 0.25)",
+        "ST_DWithin(f.geom, p.geom, 0.5)",
+    ],
+)
+def test_each_shard_joins_its_part_and_each_pair_comes_once(loaded: Database, shards: Shards, condition: str) -> None:
+    query = JOIN.replace(INTERSECTS, condition)
+    expected, plan = on_one_server(loaded, query), loaded.plan(query)
+    assert plan.count("Foreign Scan") == plan.count("INNER JOIN") == 3
+    assert "Filter" not in plan
+    before = [len(shard.control("log")) for shard in shards.servers]
+    assert loaded.rows(query) == expected
+    for shard, start in zip(shards.servers, before, strict=True):
+        assert re.search(r"Custom Scan \(SpatialJoin\)[^$]*sj_region_owns", shard.control("log")[start:])
+
+    with_repeats = loaded.rows(WITHOUT_OWNER.replace(INTERSECTS, condition))
     assert set(with_repeats) == set(expected)
-    assert max(with_repeats.values()) == 2
+    assert max(with_repeats.values()) > 1 or "Contains" in condition
+
+
+@pytest.mark.parametrize("condition", [INTERSECTS, "ST_DWithin(p.geom, f.geom, 0.5)"])
+def test_joins_that_keep_rows_without_a_match(loaded: Database, condition: str) -> None:
+    points = "(p.id % 3 = 0 AND p.id > 0 OR p.id IN (-1, -2))"
+    left = f"{WITHOUT_OWNER.replace('JOIN', 'LEFT JOIN')} WHERE {points}"
+    assert loaded.plan(left).count("LEFT JOIN") == 3
+    matches = f"EXISTS (SELECT FROM flood f WHERE p.region = f.region AND {INTERSECTS})"
+    for query in (
+        left,
+        f"SELECT id FROM parcel p WHERE {points} AND {matches}",
+        f"SELECT id FROM parcel p WHERE {points} AND NOT {matches}",
+        f"SELECT id, flood_id FROM each_parcel p LEFT JOIN ({JOIN}) pairs (id, flood_id) USING (id)",
+    ):
+        query = query.replace(INTERSECTS, condition)
+        assert loaded.rows(query) == on_one_server(loaded, query)
+
+
+@pytest.mark.parametrize("join", ["JOIN", "LEFT JOIN"])
+@pytest.mark.parametrize("remote_estimates", ["true", "false"])
+def test_a_local_table_sends_its_windows_to_every_shard(
+    coordinator: Database, join: str, remote_estimates: str
+) -> None:
+    alter_servers(coordinator, f"SET use_remote_estimate '{remote_estimates}'")
+    query = SEMI_JOIN.replace("JOIN", join)
+    assert "Remote Filter: Windows" in coordinator.plan(query)
+    assert coordinator.plan(query).count("Async Foreign Scan") == 3
+    assert coordinator.rows(query) == on_one_server(coordinator, query)
 
 
 @pytest.mark.parametrize("remote_estimates", ["true", "false"])
@@ -94,19 +112,46 @@ def test_each_shard_joins_its_part_and_each_pair_comes_once(cluster):
     ],
     ids=["partitioned", "plain", "left", "aggregate", "below a local join"],
 )
-def test_a_pushed_down_join_stays_pushed_down(coordinator, query, remote_estimates, shards_have_us):
-    for name in ("west", "east"):
-        coordinator.execute(f"""
-            ALTER SERVER {name} OPTIONS (SET use_remote_estimate '{remote_estimates}',
-                                         ADD options '-c spatial_join.enabled={shards_have_us}')""")
+def test_a_pushed_down_join_stays_pushed_down(
+    coordinator: Database, query: str, remote_estimates: str, shards_have_us: str
+) -> None:
+    alter_servers(coordinator, f"SET use_remote_estimate '{remote_estimates}'")
+    alter_servers(coordinator, f"ADD options '-c spatial_join.enabled={shards_have_us}'")
     pushed_down = re.compile(r"Relations: .*JOIN.*")
     stock = pushed_down.findall(coordinator.as_stock(coordinator.plan, query))
     assert stock or remote_estimates == "false" or shards_have_us == "off"
     assert len(pushed_down.findall(coordinator.plan(query))) >= len(stock)
 
 
-def test_a_join_that_cannot_be_pushed_down_runs_here(coordinator):
-    coordinator.assert_ours(ON_ONE_SHARD.replace("flood_west", "flood_east"))
-    coordinator.execute("ALTER SERVER west OPTIONS (DROP extensions); ALTER SERVER east OPTIONS (DROP extensions)")
+def test_a_join_that_cannot_be_pushed_down_runs_here(coordinator: Database) -> None:
+    alter_servers(coordinator, "SET use_remote_estimate 'false'")
+    coordinator.assert_ours(ON_ONE_SHARD.replace("flood1", "flood2"))
+    alter_servers(coordinator, "DROP extensions")
     assert "SpatialJoin" in coordinator.plan(JOIN)
-    assert coordinator.rows(JOIN) == coordinator.as_stock(coordinator.rows, ON_ONE_SERVER)
+    assert "Remote Filter" not in coordinator.plan(JOIN)
+    assert coordinator.rows(JOIN) == on_one_server(coordinator, JOIN)
+
+
+@pytest.mark.parametrize(
+    "query",
+    [JOIN, "SELECT f.id, p.id FROM flood_source f LEFT JOIN each_parcel p ON ST_DWithin(f.geom, p.geom, 3)"],
+    ids=["regions", "semi-join"],
+)
+def test_a_shard_that_stops_fails_the_query(loaded: Database, shards: Shards, query: str) -> None:
+    expected = on_one_server(loaded, query)
+    try:
+        with pytest.raises(psycopg.OperationalError) as failure, loaded.connection.transaction():
+            # The join reads ahead by a part of its memory, and a shard by its fetch size.
+            loaded.execute("SET LOCAL work_mem = '512kB'; SET LOCAL cursor_tuple_fraction = 1")
+            alter_servers(loaded, "SET fetch_size '10', SET async_capable 'false'")
+            if query != JOIN:
+                alter_servers(loaded, "SET use_remote_estimate 'false'")
+            assert ("INNER JOIN" if query == JOIN else "Remote Filter") in loaded.plan(query)
+            loaded.execute(f"DECLARE pairs CURSOR FOR {query}")
+            assert loaded.rows("FETCH 5 FROM pairs").total() == 5
+            shards.servers[2].control("stop")
+            loaded.rows("FETCH ALL FROM pairs")
+        assert "remote SQL command" in failure.value.diag.context
+    finally:
+        shards.start_again(2)
+    assert loaded.rows(query) == expected

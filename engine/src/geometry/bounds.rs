@@ -21,6 +21,10 @@ impl Bounds {
         max: Coord { x: f64::NEG_INFINITY, y: f64::NEG_INFINITY },
     };
 
+    /// Holds every finite point.
+    pub const FINITE: Self =
+        Self { min: Coord { x: f64::MIN, y: f64::MIN }, max: Coord { x: f64::MAX, y: f64::MAX } };
+
     #[inline]
     pub fn at(point: Coord) -> Self {
         Self { min: point, max: point }

@@ -13,8 +13,10 @@ pub(crate) mod order;
 mod packed;
 mod piece_sweep;
 pub mod radix;
+pub mod regions;
 pub mod table;
 mod tiling;
+mod windows;
 
 pub use box_list::BoxList;
 pub use descent::Descent;
@@ -26,3 +28,4 @@ pub use packed::PackedTree;
 pub use piece_sweep::PieceSweep;
 pub use radix::Keyed;
 pub use tiling::{Region, Tiling};
+pub use windows::{WINDOWS_PER_BATCH, Windows, WindowsBuilder};

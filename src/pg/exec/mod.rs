@@ -16,6 +16,7 @@ mod liveness;
 mod naming;
 mod page_scan;
 mod parallel;
+mod parameter;
 mod scan;
 mod setup;
 mod shared;
@@ -29,6 +30,7 @@ pub use heap::{IndexedTable, ROWS_PER_PAGE};
 pub use layout::{Layout, Part, Parts, Tuple};
 pub(super) use liveness::Liveness;
 pub use parallel::Participant;
+pub use parameter::ArrayParameter;
 pub use scan::{Frame, Program, Scan};
 pub use setup::Setup;
 #[cfg(any(test, feature = "pg_test"))]

@@ -5,6 +5,7 @@
 mod clause;
 mod custom;
 mod finished;
+mod foreign;
 mod handles;
 mod hooks;
 mod index;

@@ -219,7 +219,7 @@ impl<'p> Path<'p> {
 
 /// # Safety
 /// `node` must be a live `T`.
-unsafe fn flat_copy<T>(node: *mut T) -> *mut T {
+pub(super) unsafe fn flat_copy<T>(node: *mut T) -> *mut T {
     // SAFETY: as the caller promised.
     crate::pg::fixed::palloc_copy(unsafe { slice::from_raw_parts(node.cast(), size_of::<T>()) })
         .cast_mut_ptr()

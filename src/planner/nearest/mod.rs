@@ -87,6 +87,7 @@ pub fn offer<'p>(
                 peeks_at_probe: false,
                 indexes: Both::default(),
                 index_costs: None,
+                semi_join: None,
                 method: MethodSpec::Nearest(spec.clone()),
             },
             computed: lateral.columns.clone(),

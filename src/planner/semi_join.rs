@@ -1,0 +1,131 @@
+//! Planning a distributed semi-join (Jacox and Samet's survey, section 5.3).
+//!
+//! The probe side is a table of `postgres_fdw`, or is partitioned into such. Its scans get one more
+//! condition, which the wrapper ships: that a row meets one of the windows in a parameter. The
+//! executor sets those from the boxes of the build side.
+
+use engine::index::{WINDOWS_PER_BATCH, WindowsBuilder};
+use engine::{Both, Side};
+use pgrx::pg_sys::Oid;
+
+use super::join::SpatialJoin;
+use super::times::{self, ROUND_TRIP, units};
+use crate::pg::catalog;
+use crate::pg::expr::Expr;
+use crate::pg::guc::{self, PlannerSettings};
+use crate::pg::operation::{self, Operator};
+use crate::pg::plan::{Path, Rel};
+use crate::shapes::{ShapeType, SpatialClause};
+use crate::spec::SemiJoinSpec;
+
+/// Nanoseconds for a row that comes from another server, beside the planner's figure for it.
+const TRANSFER_ROW: f64 = 1500.0;
+/// A window costs the other server as much as sending this many rows does.
+const ROWS_PER_WINDOW: f64 = 10.0;
+/// The share of memory for the windows, in percent.
+const WINDOWS_SHARE: usize = 10;
+/// Each fetched row is tested against the extents of the batches so far.
+const MOST_BATCHES: usize = 1000;
+
+#[derive(Clone, Copy)]
+pub struct SemiJoin {
+    geometry: Oid,
+    overlaps: Operator,
+    collect: Oid,
+    /// Whether the other server has shown that it finds a window's rows without a scan.
+    is_indexed: bool,
+    most_windows: usize,
+}
+
+impl SemiJoin {
+    /// Gives None unless the rows that meet no window can be left on the other server.
+    pub fn of(join: &SpatialJoin<'_>) -> Option<Self> {
+        let (planner, rel) = (join.planner, join.rels[Side::Probe]);
+        let tables: Vec<_> =
+            rel.cheapest_path(|_| true)?.foreign_scans()?.into_iter().map(Path::rel).collect();
+        let shape = join.by_side(join.spatial.args)[Side::Probe];
+        let is_filtered = |table: &Rel<'_>| table.ships(c"postgis") && !table.is_lateral();
+        let applies = rel.relid > 0
+            && !tables.is_empty()
+            && tables.iter().all(is_filtered)
+            && tables.iter().all(|&table| planner.translated(shape, table).as_var().is_some())
+            && join.spatial.shapes == [ShapeType::Geometry; 2]
+            && join.spatial.condition.implies_overlap()
+            && join.spatial.distance.is_none_or(|_| join.distance_side == Side::Build)
+            && !join.kind.preserves(Side::Probe)
+            // The count of fetched rows would tell where the rows lie that a policy hides.
+            && join.driver.may_precede_security(rel);
+        let geometry = applies.then(|| catalog::base_type(shape.type_oid()))?;
+        let collect = catalog::function_beside_type(
+            c"st_collect",
+            geometry,
+            &[operation::array_type(geometry)],
+        );
+        let is_indexed = has_index(&tables);
+        // Without an index each batch is a scan, and a later batch would see the statement's own writes.
+        let most_windows = if is_indexed && !planner.may_write_remotely() {
+            let room = guc::memory_limit() / 100 * WINDOWS_SHARE / WindowsBuilder::BYTES_PER_WINDOW;
+            room.min((rel.rows / ROWS_PER_WINDOW) as usize).min(MOST_BATCHES * WINDOWS_PER_BATCH)
+        } else {
+            0
+        };
+        Some(Self {
+            geometry,
+            overlaps: Operator::beside_type(c"&&", geometry)?,
+            collect: collect.filter(|&it| catalog::may_execute(it))?,
+            is_indexed,
+            most_windows: most_windows.max(WINDOWS_PER_BATCH),
+        })
+    }
+
+    /// The foreign rows that are fetched and the cost of that, if each local row gets its own window.
+    pub fn fetching(
+        &self,
+        join: &SpatialJoin<'_>,
+        rows: Both<f64>,
+        candidates: f64,
+    ) -> Option<(f64, f64)> {
+        let Both([local, foreign]) = rows;
+        // A loop of stock's would stop at a row's first match, and would ship the other conditions.
+        let needs_all = !join.kind.retires(Side::Build) && join.others.iter().all(Vec::is_empty);
+        if !self.is_indexed || !needs_all || local > self.most_windows as f64 {
+            return None;
+        }
+        let batches = (local / WINDOWS_PER_BATCH as f64).ceil();
+        let searching = batches * ROUND_TRIP + local * times::gist_descent(foreign, false);
+        let fetched = candidates.min(foreign);
+        Some((fetched, units(searching + fetched * TRANSFER_ROW)))
+    }
+
+    /// Replaces the probe side's path with one that has the condition on the windows.
+    pub fn apply<'p>(&self, join: &SpatialJoin<'p>, scan: &mut Path<'p>) -> SemiJoinSpec<'p> {
+        let windows = join.planner.new_parameter(operation::array_type(self.geometry));
+        let filter = |table| {
+            let shape =
+                join.planner.translated(join.by_side(join.spatial.args)[Side::Probe], table);
+            // In a scan, one test against the batch's extent spares most rows those of its windows.
+            let extent = Expr::call(self.collect, self.geometry, &[windows]);
+            self.overlaps
+                .applied_to(shape, extent)
+                .and(self.overlaps.applied_to_any(shape, windows))
+        };
+        *scan = scan.with_foreign_filter(&filter);
+        SemiJoinSpec { windows, most_windows: self.most_windows }
+    }
+}
+
+/// Under `use_remote_estimate`, the other server has priced a search for one shape. It has an index if
+/// that costs less than looking at each row would.
+fn has_index(tables: &[Rel<'_>]) -> bool {
+    let searching = |table: &Rel<'_>| {
+        let is_search = |path: &Path<'_>| {
+            matches!(path.parameters().as_ref().map(|it| &it.1[..]),
+                Some([only]) if SpatialClause::recognize(only.expr()).is_some())
+        };
+        let connecting = table.cheapest_path(|_| true)?.startup_cost;
+        Some(table.paths().into_iter().find(is_search)?.total_cost - connecting)
+    };
+    let rows: f64 = tables.iter().map(|table| table.tuples.max(table.rows)).sum();
+    let cost: Option<f64> = tables.iter().map(searching).sum();
+    cost.is_some_and(|cost| cost < rows * PlannerSettings::current().cpu_tuple_cost)
+}
