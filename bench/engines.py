@@ -1,13 +1,13 @@
-"""Time one workload on one engine."""
+"""The engines, what a timing is, and how a query is timed on PostgreSQL. peers.py has the other engines."""
 
-import math
-import multiprocessing
+import contextlib
 import os
 import re
 import statistics
 import time
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from psycopg.sql import SQL
 
 OURS = "spatial_join"
 STOCK = ("postgis", "rewritten")
-PEERS = ("sedona", "duckdb")
+PEERS = ("sedona", "duckdb", "pycanopy")
 ALL = (*STOCK, OURS, *PEERS, "floor")
 BOX_ALGORITHMS = ("probe", "pbsm", "sweep", "s3j", "hash", "sisj", "rtree", "stj", "sam")
 WORKERS = max((os.cpu_count() or 2) - 1, 1)
@@ -34,8 +34,9 @@ class Options:
     default_settings: bool
     split: tuple[str, ...]  # the engines whose serial and parallel times are both wanted
     parquet: Path | None
-    patience: float = math.inf  # the time-out where no answer is needed
     overlay: str = "exact"
+    workers: int = WORKERS
+    repeat_seconds: float = SLOW  # no further run starts once the runs add up to this
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,9 @@ class Timing:
     answer: Answer = ()
     timed_out: bool = False  # then `seconds` is only a lower bound
     used_our_node: bool = False
+    processes: int = 1
+    answers_vary: bool = False  # from run to run
+    failed: bool = False
 
 
 # An engine's timings by mode: "serial" and "parallel" for PostgreSQL, only "parallel" for a peer.
@@ -51,16 +55,34 @@ Timings = dict[str, Timing]
 
 
 def fastest(timings: Iterable[Timing]) -> Timing:
-    return min(timings, key=lambda timing: (timing.timed_out, timing.seconds))
+    return min(timings, key=lambda timing: (timing.failed, timing.timed_out, timing.seconds))
+
+
+def once(query: Callable[[], Iterable[Any]]) -> Timing:
+    start = time.perf_counter()
+    row = query()
+    return Timing(time.perf_counter() - start, tuple(int(value or 0) for value in row))
+
+
+def wants_another(done: list[Timing], runs: int, seconds: float) -> bool:
+    is_stopped = any(run.timed_out or run.failed for run in done)
+    return not is_stopped and len(done) < runs and sum(run.seconds for run in done) < seconds
+
+
+def median(done: list[Timing]) -> Timing:
+    """A later run's time-out does not discard an earlier run's answer."""
+    finished = [run for run in done if not run.timed_out]
+    if not finished or done[-1].failed:
+        return done[-1]
+    seconds = statistics.median(run.seconds for run in done)
+    return Timing(seconds, finished[0].answer, answers_vary=len({run.answer for run in finished}) > 1)
 
 
 def timed(query: Callable[[], Iterable[Any]], runs: int) -> Timing:
-    seconds: list[float] = []
-    while len(seconds) < runs and sum(seconds) < SLOW:
-        start = time.perf_counter()
-        row = query()
-        seconds.append(time.perf_counter() - start)
-    return Timing(statistics.median(seconds), tuple(int(value or 0) for value in row))
+    done: list[Timing] = []
+    while wants_another(done, runs, SLOW):
+        done.append(once(query))
+    return median(done)
 
 
 def connect(
@@ -93,82 +115,63 @@ def our_nodes(plan: str) -> list[str]:
     return sorted(set(re.findall(r"Custom Scan \((Spatial\w+)\)", plan)))
 
 
-def postgres_once(sql: str, enabled: bool, workers: int, limit: float, options: Options) -> Timing:
-    with connect_for(enabled, workers, options) as db:
-        db.execute(f"SET statement_timeout = {int(limit * 1000)}")
-        try:
-            timing = timed(lambda: db.execute(sql).fetchall()[0], options.runs)
-        except psycopg.errors.QueryCanceled:
-            return Timing(limit, timed_out=True)
-    return replace(timing, used_our_node=bool(our_nodes(plan(sql, enabled, workers, options))))
+def run_until(db: psycopg.Connection, sql: str, limit: float) -> Timing:
+    db.execute(f"SET statement_timeout = {max(int(limit * 1000), 1)}")
+    start = time.perf_counter()
+    try:
+        return once(lambda: db.execute(sql).fetchall()[0])
+    except (psycopg.errors.QueryCanceled, psycopg.errors.InternalError_):
+        # A time-out inside GEOS can arrive as an internal error.
+        if time.perf_counter() - start < limit - 0.001:
+            raise
+        return Timing(limit, timed_out=True)
+
+
+def in_turns(sql: str, enabled: bool, workers: dict[str, int], options: Options) -> Timings:
+    """Time each mode with its number of workers. They take turns, so that a drift of the machine hits all alike."""
+    done: dict[str, list[Timing]] = {mode: [] for mode in workers}
+    with contextlib.ExitStack() as stack:
+        dbs = {mode: stack.enter_context(connect_for(enabled, count, options)) for mode, count in workers.items()}
+        while waiting := [mode for mode in dbs if wants_another(done[mode], options.runs, options.repeat_seconds)]:
+            for mode in waiting:
+                done[mode].append(run_until(dbs[mode], sql, options.timeout))
+    timings = {}
+    for mode, count in workers.items():
+        text = plan(sql, enabled, count, options)
+        planned = max(map(int, re.findall(r"Workers Planned: (\d+)", text)), default=0)
+        timings[mode] = replace(median(done[mode]), used_our_node=bool(our_nodes(text)), processes=planned + 1)
+    return timings
 
 
 def postgres(sql: str, enabled: bool, options: Options) -> Timings:
-    workers = 2 if options.default_settings else WORKERS
-    parallel = postgres_once(sql, enabled, workers, options.timeout, options)
+    workers = 2 if options.default_settings else options.workers
     if options.split:
-        return {"serial": postgres_once(sql, enabled, 0, options.timeout, options), "parallel": parallel}
+        return in_turns(sql, enabled, {"serial": 0, "parallel": workers}, options)
+    timings = in_turns(sql, enabled, {"parallel": workers}, options)
+    seconds = timings["parallel"].seconds
     # Only the faster plan counts. A long one cannot gain from losing its workers alone.
     scans = [re.findall(r"(\w+ Scan).* on (\w+)", plan(sql, enabled, each, options)) for each in (0, workers)]
-    if options.default_settings or (parallel.seconds > 2 and scans[0] == scans[1]):
-        return {"parallel": parallel}
-    limit = min(options.timeout, parallel.seconds + 0.1)
-    return {"serial": postgres_once(sql, enabled, 0, limit, options), "parallel": parallel}
+    if options.default_settings or (seconds > 2 and scans[0] == scans[1]):
+        return timings
+    limited = replace(options, timeout=min(options.timeout, seconds + 0.1))
+    return in_turns(sql, enabled, {"serial": 0}, limited) | timings
 
 
 def floor(tables: list[str], options: Options) -> Timings:
     # ST_MemSize fetches and decompresses each value, and does nothing with it.
-    scans = [postgres(f"SELECT sum(id), sum(ST_MemSize(geom)) FROM {table}", False, options) for table in tables]
+    sql = "SELECT sum(id), sum(ST_MemSize(geom)) FROM {}"
+    scan_of = {table: postgres(sql.format(table), False, options) for table in dict.fromkeys(tables)}
+    scans = [scan_of[table] for table in tables]
+
+    def total(parts: list[Timing]) -> Timing:
+        return Timing(sum(part.seconds for part in parts), timed_out=any(part.timed_out for part in parts))
+
     if options.split:
-        return {mode: Timing(sum(scan[mode].seconds for scan in scans)) for mode in scans[0]}
-    return {"parallel": Timing(sum(fastest(scan.values()).seconds for scan in scans))}
+        return {mode: total([scan[mode] for scan in scans]) for mode in scans[0]}
+    return {"parallel": total([fastest(scan.values()) for scan in scans])}
 
 
-def sedona(sql: str, files: dict[str, str], runs: int) -> Timing:
-    import sedonadb
-
-    db = sedonadb.connect()
-    for table, file in files.items():
-        db.sql(f"SELECT id, ST_GeomFromWKB(wkb) AS geom FROM {file}").to_memtable().to_view(table)
-    return timed(lambda: tuple(column[0].as_py() for column in db.sql(sql).to_arrow_table()), runs)
-
-
-def duck(sql: str, files: dict[str, str], runs: int) -> Timing:
-    import duckdb
-    from duckdb_extensions import import_extension
-
-    import_extension("spatial")
-    db = duckdb.connect(config={"autoinstall_known_extensions": False})
-    db.execute("LOAD spatial; SET enable_progress_bar = false")
-    for table, file in files.items():
-        db.execute(f"CREATE TABLE {table} AS SELECT id, ST_GeomFromWKB(wkb) AS geom FROM {file}")
-    return timed(lambda: db.execute(sql).fetchall()[0], runs)
-
-
-def peer(engine: str, sql: str, tables: list[str], options: Options) -> Timings:
-    folder = str(options.parquet).replace("'", "''")
-    files = {table: f"'{folder}/{table}.parquet'" for table in tables}
-    # A peer runs in a child process, which a time-out can end.
-    with multiprocessing.get_context("spawn").Pool(1) as pool:
-        pending = pool.apply_async(sedona if engine == "sedona" else duck, (sql, files, options.runs))
-        try:
-            return {"parallel": pending.get(options.timeout + SLOW)}
-        except multiprocessing.TimeoutError:
-            return {"parallel": Timing(options.timeout, timed_out=True)}
-
-
-def measure(engine: str, workload: Workload, options: Options) -> Timings:
-    """Empty where the workload has no query for this engine."""
-    sql = workload.get(engine, engine != "rewritten" and workload["sql"])
-    tables = workload["tables"]
-    if not sql:
-        return {}
-    is_needed = engine in (OURS, "rewritten", "floor") or (engine == "postgis" and "rewritten" not in workload)
-    timeout = options.timeout if is_needed else min(options.timeout, options.patience)
-    options = replace(options, timeout=timeout, split=options.split if engine in options.split else ())
-    options = replace(options, overlay=workload.get("overlay", "exact"))
-    if engine == "floor":
-        return floor(tables, options) if tables else {}
-    if engine in PEERS:
-        return peer(engine, sql, tables, options)
-    return postgres(sql, engine == OURS, options)
+@cache
+def row_count(table: str) -> int:
+    with connect({}, enabled=False) as db:
+        return int(db.execute(f"SELECT count(*) FROM {table}").fetchall()[0][0])

@@ -2,6 +2,7 @@
 """Measure what the join does at its limits: memory, size, cancellation and planning time.
 
 The server must be on this machine, because memory is read from /proc.
+Exits with 1 if the answer of `huge` is wrong.
 """
 
 import argparse
@@ -12,6 +13,7 @@ import statistics
 import threading
 import time
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import psycopg
@@ -20,10 +22,13 @@ import datasets
 import engines
 import load
 import run
+import twins
 
 WORKLOADS = run.read_workloads()
 LARGE_JOIN: str = WORKLOADS["building_parcel"]["sql"]
 HASH_JOIN = "SELECT count(*), count(b.geom), count(p.geom) FROM building b JOIN parcel p USING (id)"
+HUGE_ROWS = 100_000_000
+HUGE_GROWTH = 12
 
 
 def private_megabytes(db: psycopg.Connection) -> float:
@@ -78,6 +83,39 @@ def growth() -> None:
         f"  time grows {large.seconds / small.seconds:.1f} times; n log n grows {10 * math.log(2e7, 2e6):.1f} times,"
         f" and the result {large.answer[0] / small.answer[0]:.1f} times"
     )
+
+
+def twin_join(rows: int) -> float:
+    settings = {"work_mem": "64MB", "hash_mem_multiplier": 1, "max_parallel_workers_per_gather": 0}
+    with engines.connect(settings) as db:
+        if not engines.our_nodes(str(db.execute(f"EXPLAIN {twins.join(rows)}").fetchall())):
+            raise SystemExit("the join was left to a nested loop, which would not end")
+        # One run gives both the plan's counts and the answer.
+        sql = f"EXPLAIN (ANALYZE, TIMING OFF) CREATE TEMP TABLE answer AS {twins.join(rows)}"
+        with watching_memory(db) as growth:
+            plan = "\n".join(line for (line,) in db.execute(sql))
+        answer = db.execute("TABLE answer").fetchone()
+    if answer != twins.answer(rows):
+        raise SystemExit(f"WRONG ANSWER for {rows:,} points: {answer} instead of {twins.answer(rows)}")
+    milliseconds, counted, disk = (
+        float(re.findall(rf"{name}: ([\d.]+)", plan)[0]) for name in ("Execution Time", "Memory Usage", "Disk Usage")
+    )
+    print(
+        f"  {rows:>11,} a side: {milliseconds / 1000:6.1f} s, {counted / 1024:.0f} MB counted,"
+        f" {max(growth):.0f} MB private, {disk / 1024:,.0f} MB of temporary files, the right answer",
+        flush=True,
+    )
+    return milliseconds / 1000
+
+
+def huge(rows: int = HUGE_ROWS) -> None:
+    """Points by points in one process and 64 MB, beside a tenth as many. The query makes the points."""
+    with engines.connect({}, enabled=False) as db:
+        making = engines.once(lambda: db.execute(twins.making(rows // 10)).fetchall()[0]).seconds
+    tenth = twin_join(rows // 10)
+    print(f"  making the points takes {making:.1f} s of that", flush=True)
+    growth = twin_join(rows) / tenth
+    print(f"  time grows {growth:.1f} times: at most {HUGE_GROWTH} is {'met' if growth <= HUGE_GROWTH else 'MISSED'}")
 
 
 def cancel_delays(db: psycopg.Connection, sql: str, trials: int) -> Iterator[tuple[float, float]]:
@@ -142,17 +180,23 @@ def planning() -> None:
     print(f"  {without:.3f} ms without, {loaded:.3f} ms with")
 
 
-CHECKS: dict[str, Callable[[], None]] = {check.__name__: check for check in (spill, growth, cancel, leaks, planning)}
+CHECKS: dict[str, Callable[[], None]] = {it.__name__: it for it in (spill, growth, huge, cancel, leaks, planning)}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", default=",".join(CHECKS), help=",".join(CHECKS))
-    for name in parser.parse_args().only.split(","):
-        if name not in CHECKS:
-            parser.error(f"unknown check {name!r}")
+    parser.add_argument("--rows", type=int, default=HUGE_ROWS, help="points on each side of `huge`")
+    args = parser.parse_args()
+    if not 100 <= args.rows < twins.SIDE:
+        parser.error(f"--rows must be from 100 to {twins.SIDE - 1}")
+    names = args.only.split(",")
+    if unknown := [name for name in names if name not in CHECKS]:
+        parser.error(f"unknown check {unknown[0]!r}")
+    checks = CHECKS | {"huge": partial(huge, args.rows)}
+    for name in names:
         print(f"{name}: {CHECKS[name].__doc__}", flush=True)
-        CHECKS[name]()
+        checks[name]()
 
 
 if __name__ == "__main__":

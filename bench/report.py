@@ -1,25 +1,16 @@
-"""Print the table of times and the closing summary."""
+"""Print the table of times, and how many times faster we are."""
 
 import statistics
 from dataclasses import dataclass
 
-from engines import OURS, PEERS, STOCK, Answer, Timing, Timings, fastest
+from engines import OURS, PEERS, STOCK, Timing, fastest
+from measure import Results
 
-Results = dict[str, Timings]  # one workload's, by engine
 Column = tuple[str, str | None]  # an engine, and one of its modes or None for the fastest
 
-NAME_WIDTH = 24
+NAME_WIDTH = 26
 CELL_WIDTH = 14
 LEGEND = "Seconds. ! differs from stock's answer, * planned without a spatial join node, > timed out."
-
-
-def answers(results: Results, engines: tuple[str, ...]) -> list[Answer]:
-    return [timing.answer for engine in engines for timing in results.get(engine, {}).values() if timing.answer]
-
-
-def differs(results: Results, engine: str) -> bool:
-    expected = answers(results, STOCK)
-    return bool(expected) and any(answer != expected[0] for answer in answers(results, (engine,)))
 
 
 def columns(engines: list[str], split: tuple[str, ...]) -> list[Column]:
@@ -40,20 +31,21 @@ def print_header(shown: list[Column]) -> None:
 
 
 def time_cell(results: Results, engine: str, mode: str | None) -> str:
-    if not results[engine]:
+    timings = results.timings[engine]
+    if not timings:
         return "-"
-    timing = results[engine][mode] if mode else fastest(results[engine].values())
+    timing = timings[mode] if mode else fastest(timings.values())
+    if timing.failed:
+        return "error"
     if timing.timed_out:
-        return f">{timing.seconds:g}"
-    return (
-        f"{timing.seconds:.3f}" + "!" * differs(results, engine) + "*" * (engine == OURS and not timing.used_our_node)
-    )
+        return f">{timing.seconds:.3g}"
+    return f"{timing.seconds:.3f}" + "!" * results.differs(engine) + "*" * (engine == OURS and not timing.used_our_node)
 
 
 def print_row(name: str, results: Results, shown: list[Column]) -> None:
-    expected, others = answers(results, STOCK), answers(results, tuple(results))
-    note = str(expected[0]) if expected else f"unchecked {others[0] if others else ''}"
-    line(name, [time_cell(results, *column) for column in shown], note)
+    ours = results.best((OURS,))
+    answer = results.expected or (ours.answer if ours else "")
+    line(name, [time_cell(results, *column) for column in shown], f"{answer} {results.source or 'UNCHECKED'}")
 
 
 @dataclass(frozen=True)
@@ -65,44 +57,58 @@ class Speedup:
         return "?" if len(self.bound) > 1 else f"{self.bound}{self.ratio:.2f}x"
 
 
-def best(results: Results, engines: tuple[str, ...]) -> Timing | None:
-    timings = [timing for engine in engines for timing in results.get(engine, {}).values()]
-    return fastest(timings) if timings else None
+def ratio(above: Timing | None, below: Timing | None) -> Speedup | None:
+    if not (above and below):
+        return None
+    return Speedup(above.seconds / below.seconds, ">" * above.timed_out + "<" * below.timed_out)
 
 
 def speedup(results: Results, rivals: tuple[str, ...]) -> Speedup | None:
-    ours, rival = best(results, (OURS,)), best(results, rivals)
-    if not (ours and rival):
-        return None
-    return Speedup(rival.seconds / ours.seconds, ">" * rival.timed_out + "<" * ours.timed_out)
+    return ratio(results.best(rivals), results.best((OURS,)))
+
+
+def mean(speedups: list[Speedup]) -> Speedup:
+    bound = "".join({sign for speedup in speedups for sign in speedup.bound})
+    return Speedup(statistics.geometric_mean(speedup.ratio for speedup in speedups), bound)
 
 
 def mean_cell(speedups: list[Speedup]) -> str:
-    if not speedups:
-        return "-"
-    bound = "".join({sign for speedup in speedups for sign in speedup.bound})
-    return f"{Speedup(statistics.geometric_mean(s.ratio for s in speedups), bound)} ({len(speedups)})"
+    return f"{mean(speedups)} ({len(speedups)})" if speedups else "-"
+
+
+def joins(workloads: dict[str, Results]) -> dict[str, Results]:
+    return {name: results for name, results in workloads.items() if not name.startswith("guard_")}
 
 
 def print_summary(workloads: dict[str, Results]) -> None:
-    rivals = (STOCK, PEERS, STOCK + PEERS, ("floor",))
+    rivals = (STOCK, PEERS, STOCK + PEERS)
     rows = {name: [speedup(results, group) for group in rivals] for name, results in workloads.items()}
     if not any(any(row) for row in rows.values()):
         return
     print()
-    line("times faster than", ["better stock", "best peer", "best of all", "floor"])
+    line("times faster than", ["better stock", "best peer", "best of all"])
     for name, row in rows.items():
-        line(name, [str(cell or "-") for cell in row], "WRONG ANSWER" * differs(workloads[name], OURS))
-    joins = [row for name, row in rows.items() if not name.startswith("guard_")]
-    means = [mean_cell([cell for cell in column if cell]) for column in zip(*joins, strict=True)]
+        line(name, [str(cell or "-") for cell in row])
+    counted = [rows[name] for name in joins(workloads)]
+    means = [mean_cell([cell for cell in column if cell]) for column in zip(*counted, strict=True)]
     if means:
-        line("geometric mean (of)", means, "guards left out" * (len(joins) < len(rows)))
+        line("geometric mean (of)", means, "guards left out" * (len(counted) < len(rows)))
+
+
+def print_checks(workloads: dict[str, Results]) -> None:
+    ours = {name: results for name, results in workloads.items() if results.timings.get(OURS)}
+    wrong = [name for name, results in ours.items() if results.differs(OURS)]
+    unchecked = [name for name, results in ours.items() if not results.is_checked()]
+    if ours:
+        print(f"\n{len(ours) - len(wrong) - len(unchecked)} of our {len(ours)} answers are checked and equal stock's.")
+    for label, names in [("WRONG", wrong), ("UNCHECKED", unchecked)]:
+        if names:
+            print(f"{label}: {', '.join(names)}")
 
 
 def chart_rows(workloads: dict[str, Results]) -> dict[str, dict[str, tuple[float, bool]]]:
     groups = {"better stock": STOCK, "best peer": PEERS, OURS: (OURS,)}
     return {
-        name: {label: (it.seconds, it.timed_out) for label, group in groups.items() if (it := best(results, group))}
-        for name, results in workloads.items()
-        if not name.startswith("guard_")
+        name: {label: (it.seconds, it.timed_out) for label, group in groups.items() if (it := results.best(group))}
+        for name, results in joins(workloads).items()
     }
