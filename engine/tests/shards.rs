@@ -74,7 +74,7 @@ proptest! {
         prop_assert!(!loads(&all, &places).contains(&0));
         loads(&all, &[[f64::MIN; 2], [f64::MAX; 2], [f64::MIN, f64::MAX], [f64::MAX, f64::MIN]]);
         for (a, b, distance) in pairs {
-            let (point, grown) = (regions::reference_point(&a, &b), b.expanded(distance.into()));
+            let (point, grown) = (regions::reference_point(&a, &b), b.expanded(f64::from(distance)));
             let owner = &all[loads(&all, &[point.into()]).iter().position(|&it| it == 1).unwrap()];
             prop_assert!(regions::reaches(&a, owner));
             prop_assert!(regions::reaches(&grown, owner) || !a.meets(&grown));

@@ -16,7 +16,7 @@ use super::nearest::NearestMethod;
 use super::pairs::PairMethod;
 use super::shared::{Group, Shared};
 use super::srid::SridCheck;
-use crate::pg::exec::{Child, CustomNode, Explain, Tuple, Scan, Setup, TempDisk};
+use crate::pg::exec::{Child, CustomNode, Explain, Scan, Setup, TempDisk, Tuple};
 use crate::pg::packed::Packed;
 use crate::pg::{allocator, guard, guc};
 use crate::progress::Progress;

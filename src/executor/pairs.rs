@@ -15,7 +15,7 @@ use super::method::{Method, Resources, Run};
 use super::semi_join::{SemiJoin, SemiJoinScan};
 use super::source::ChildSource;
 use super::tester::{PairConditions, PairTester};
-use crate::pg::exec::{Child, IndexedTable, Tuple, Program, Setup};
+use crate::pg::exec::{Child, IndexedTable, Program, Setup, Tuple};
 use crate::progress::{self, Phase};
 use crate::shapes::WantedDirections;
 use crate::spec::{JoinSpec, PairSpec};

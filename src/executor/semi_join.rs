@@ -8,7 +8,7 @@ use std::rc::Rc;
 
 use engine::algorithms::{Source, Sources};
 use engine::geometry::shape::build;
-use engine::geometry::trapezoid::Piece;
+use engine::geometry::trapezoid::{Detail, Piece};
 use engine::geometry::{BBox, Bounds, Keys};
 use engine::index::{Windows, WindowsBuilder};
 use engine::storage::{Record, RecordBuf, Reservation};
@@ -213,8 +213,8 @@ impl<R: Reading> Source for Wrapped<R> {
         self.1.next(&mut *self.0, row)
     }
 
-    fn cover(&mut self, record: Record<'_>, pieces: &mut Vec<Piece>) {
-        self.0.cover(record, pieces);
+    fn cover(&mut self, record: Record<'_>, detail: Detail, pieces: &mut Vec<Piece>) -> f64 {
+        self.0.cover(record, detail, pieces)
     }
 
     fn keys(&mut self, record: Record<'_>) -> Keys {

@@ -33,7 +33,8 @@ impl SridCheck {
     }
 
     fn slots(&self, side: Side) -> &[AtomicI32] {
-        &self.group.as_ref().map_or(&*self.own, |group| &group.payload().srids[self.edge])[side as usize]
+        &self.group.as_ref().map_or(&*self.own, |group| &group.payload().srids[self.edge])
+            [side as usize]
     }
 
     pub fn note(&self, side: Side, srid: i32) {

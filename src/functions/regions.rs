@@ -3,7 +3,7 @@
 
 use engine::geometry::Bounds;
 use engine::index::regions::{self, MOST_REGIONS};
-use pgrx::PgSqlErrorCode::{ERRCODE_ARRAY_SUBSCRIPT_ERROR, ERRCODE_DATATYPE_MISMATCH};
+use pgrx::PgSqlErrorCode::{ERRCODE_ARRAY_ELEMENT_ERROR, ERRCODE_DATATYPE_MISMATCH};
 use pgrx::pg_sys::{self, Oid};
 
 use super::{arguments, input};
@@ -135,7 +135,7 @@ fn sj_region_owns(call: Call<'_>) -> Returned {
     Returned::of(with_regions(call.argument(0), |all| {
         let Some(region) = usize::try_from(number - 1).ok().and_then(|at| all.get(at)) else {
             let problem = format!("region {number} is not between 1 and {}", all.len());
-            error::raise(ERRCODE_ARRAY_SUBSCRIPT_ERROR, problem, REGIONS_HINT)
+            error::raise(ERRCODE_ARRAY_ELEMENT_ERROR, problem, REGIONS_HINT)
         };
         point.map_or(number == 1, |point| reaches(&Bounds::at(point), region))
     }))

@@ -49,7 +49,9 @@ pub fn traits(algorithm: Algorithm) -> Traits {
         Algorithm::Stj | Algorithm::Sam => Traits { must_be_named: true, indexes: IndexUse::ExactlyOne, ..PBSM },
         Algorithm::Keyed => Traits { slowness: [2.0, 2.0], ..PBSM },
         // These answer other questions than which boxes meet, and are priced by those.
-        Algorithm::Trapezoid | Algorithm::Tjoin | Algorithm::Direction | Algorithm::Nearest => PBSM,
+        Algorithm::Trapezoid | Algorithm::Direction | Algorithm::Nearest => PBSM,
+        // Statistics cannot show that an input is a map, as it wants.
+        Algorithm::Tjoin => Traits { must_be_named: true, ..PBSM },
         // It is made of joins that have been priced as pairs, and has its own cost.
         Algorithm::Multiway => PBSM,
     }
@@ -75,11 +77,6 @@ pub fn applies(algorithm: Algorithm, join: &SpatialJoin<'_>) -> bool {
         AppliesTo::Directions => spatial.condition.is_direction(),
         AppliesTo::Neighbours | AppliesTo::Tuples => false,
     }
-}
-
-/// Whether it may compete. Statistics cannot show that an input is a map, as `tjoin` wants.
-pub fn is_offered(algorithm: Algorithm) -> bool {
-    algorithm != Algorithm::Tjoin || settings::named() == Some(algorithm)
 }
 
 /// The ways for an algorithm to use the `usable` indexes. There are none if it needs one in vain.

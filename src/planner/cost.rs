@@ -144,7 +144,10 @@ impl Way<'_> {
         let passing = match self.algorithm.applies_to() {
             AppliesTo::Pieces => slivers.map_or(1.0, |it| it.passing),
             AppliesTo::Keys => key_share,
-            AppliesTo::Boxes | AppliesTo::Directions | AppliesTo::Neighbours | AppliesTo::Tuples => 1.0,
+            AppliesTo::Boxes
+            | AppliesTo::Directions
+            | AppliesTo::Neighbours
+            | AppliesTo::Tuples => 1.0,
         };
         let candidates = self.workload.candidates * passing;
         let key_share =

@@ -179,7 +179,8 @@ pub fn around_by<'p, T: Copy + PartialEq>(
     expr: impl Fn(T) -> Expr<'p>,
 ) -> [Vec<T>; 3] {
     let cheap = CHEAP_OPERATORS * PlannerSettings::current().cpu_operator_cost;
-    let is_early = |&&it: &&T| planner.cost_of(expr(it)).per_tuple <= cheap && !expr(it).is_volatile();
+    let is_early =
+        |&&it: &&T| planner.cost_of(expr(it)).per_tuple <= cheap && !expr(it).is_volatile();
     let (preceding, rest) =
         conditions.split_at(conditions.iter().take_while(|&&it| it != driver).count());
     let (early, before) = preceding.split_at(preceding.iter().take_while(is_early).count());

@@ -66,13 +66,11 @@ impl JoinHook for Offers<'_, '_> {
                     ..*site
                 };
                 let by_minimum = |site| nearest::offer(site, &nearest::minimum(site)?, rival);
-                by_minimum(site)
-                    .or_else(|| by_minimum(&reversed))
-                    .or_else(|| {
-                        paths::offer(site, self.estimates, rival)?;
-                        multiway::offer(site, self.estimates, rival);
-                        Some(())
-                    })
+                by_minimum(site).or_else(|| by_minimum(&reversed)).or_else(|| {
+                    paths::offer(site, self.estimates, rival)?;
+                    multiway::offer(site, self.estimates, rival);
+                    Some(())
+                })
             }
         };
         self.has_taken.update(|earlier| earlier || has_taken.is_some());

@@ -92,7 +92,14 @@ impl PackedTree {
     }
 
     /// As `search`, with buffers that the caller keeps.
-    pub fn search_into(&self, env: &Env, query: &BBox, most: usize, stack: &mut Vec<(u32, u32)>, found: &mut Vec<u32>) {
+    pub fn search_into(
+        &self,
+        env: &Env,
+        query: &BBox,
+        most: usize,
+        stack: &mut Vec<(u32, u32)>,
+        found: &mut Vec<u32>,
+    ) {
         let mut steps = 0;
         found.clear();
         stack.clear();

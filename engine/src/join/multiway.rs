@@ -53,7 +53,9 @@ impl<'a> Row<'a> {
 enum Stage {
     Searching,
     /// The waiting tuples have passed their rechecks, and are being returned.
-    Rechecked { is_last: bool },
+    Rechecked {
+        is_last: bool,
+    },
 }
 
 pub struct MultiwayJoin {

@@ -93,10 +93,15 @@ impl PendingPairs {
 }
 
 /// The row by which a pair's recheck is grouped with others: the `cached` one, or else the heavier.
-pub(super) fn recheck_group(pair: Pair, records: Both<Record<'_>>, cached: Option<Side>) -> (u8, RowRef) {
+pub(super) fn recheck_group(
+    pair: Pair,
+    records: Both<Record<'_>>,
+    cached: Option<Side>,
+) -> (u8, RowRef) {
     // The shape decides, since a row may be heavy from its other columns.
     let weights = records.map(|row| (row.shape_bytes(), row.weight()));
-    let heavier = if weights[Side::Probe] > weights[Side::Build] { Side::Probe } else { Side::Build };
+    let heavier =
+        if weights[Side::Probe] > weights[Side::Build] { Side::Probe } else { Side::Build };
     let complex = cached.unwrap_or(heavier);
     (complex as u8, pair[complex])
 }

@@ -147,7 +147,9 @@ fn brute_force(edges: &[Edge], tables: &Tables) -> Option<Vec<Vec<usize>>> {
             if edges.iter().enumerate().filter(|it| it.1[Side::Build].table == table).all(passes) {
                 longer.push([&tuple[..], &[row]].concat());
             }
-            (longer.len() < 8000).then_some(())?;
+            if longer.len() >= 8000 {
+                return None;
+            }
         }
         tuples = longer;
     }
@@ -160,8 +162,9 @@ fn run(edges: &[Edge], tables: &Tables, limit: usize, participants: usize) -> Ou
     let (folder, shared) = (Arc::<Folder>::default(), Arc::<Shared>::default());
     let positions: Vec<Arc<AtomicUsize>> = tables.iter().map(|_| Arc::default()).collect();
     let run_participant = |number: usize| {
-        let group = (participants > 0)
-            .then(|| Rc::new(Participant::arrive(Arc::clone(&shared), number)) as Rc<dyn ParallelGroup>);
+        let group = (participants > 0).then(|| {
+            Rc::new(Participant::arrive(Arc::clone(&shared), number)) as Rc<dyn ParallelGroup>
+        });
         let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
         let env = Rc::new(Env::new(Budget::new(limit), disk, group, Interrupts::NONE));
         let scan = |table: usize| {

@@ -25,7 +25,7 @@ use self::searcher::Searcher;
 use self::table::{RowIds, Table};
 use super::explain;
 use super::input::Input;
-use crate::pg::exec::{Child, CustomNode, Explain, Tuple, Setup, TempDisk};
+use crate::pg::exec::{Child, CustomNode, Explain, Setup, TempDisk, Tuple};
 use crate::pg::packed::Packed;
 use crate::pg::{activity, allocator, guard, guc};
 use crate::spec::{LOOKUP_NODE, LookupSpec, MethodSpec};

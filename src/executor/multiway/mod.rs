@@ -37,7 +37,8 @@ impl Method for MultiwayMethod {
         let edges = self.programs.edges.clone();
         let srids: Rc<[_]> = (0..edges.len()).map(|edge| resources.srids.for_edge(edge)).collect();
         let sources = self.children.iter().enumerate().map(|(table, child)| {
-            let child = (self.is_partial[table] || !resources.skips_build).then(|| Rc::clone(child));
+            let child =
+                (self.is_partial[table] || !resources.skips_build).then(|| Rc::clone(child));
             let source = ChildTable::new(child, &self.programs.views[table], &srids, resources);
             Box::new(source) as Box<dyn TableSource>
         });

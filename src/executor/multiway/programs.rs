@@ -44,13 +44,17 @@ impl Programs {
             let known = &mut views[table];
             let alike = known.iter().position(|view| are_alike(view.ends[0], (edge, side)));
             let view = alike.unwrap_or_else(|| {
-                known.push(View { input: Rc::clone(&conditions[edge].inputs[side]), ends: Vec::new() });
+                known.push(View {
+                    input: Rc::clone(&conditions[edge].inputs[side]),
+                    ends: Vec::new(),
+                });
                 known.len() - 1
             });
             known[view].ends.push((edge, side));
             End { table, view }
         };
-        let edges = (0..conditions.len()).map(|at| Both::from_fn(|side| end_of(at, side))).collect();
+        let edges =
+            (0..conditions.len()).map(|at| Both::from_fn(|side| end_of(at, side))).collect();
         let [early, late] = [&spec.early, &spec.late].map(|it| setup.compile_all(it, &[]));
         Self { scan: Rc::clone(&setup.scan), edges, conditions, views, early, late }
     }

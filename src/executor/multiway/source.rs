@@ -38,7 +38,13 @@ impl ChildTable {
         resources: &Resources,
     ) -> Self {
         let views = views.iter().map(|view| (view.clone(), None)).collect();
-        Self { child, views, srids: Rc::clone(srids), resources: resources.clone(), unreported_rows: 0 }
+        Self {
+            child,
+            views,
+            srids: Rc::clone(srids),
+            resources: resources.clone(),
+            unreported_rows: 0,
+        }
     }
 }
 

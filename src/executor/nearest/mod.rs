@@ -18,7 +18,7 @@ pub use self::programs::Programs;
 use super::counters::Counters;
 use super::method::{Method, Resources, Run};
 use super::source::ChildSource;
-use crate::pg::exec::{Child, Tuple, Setup};
+use crate::pg::exec::{Child, Setup, Tuple};
 use crate::pg::guard;
 use crate::progress::{self, Phase};
 use crate::spec::{JoinSpec, NearestSpec};

@@ -147,7 +147,13 @@ impl<N: CustomNode> Running<N> {
 #[inline(always)]
 fn column_among(parts: Tuple<'_>, column: usize) -> Option<(Datum, bool)> {
     let (layout, record) = match parts {
-        Tuple::Pair([first, second]) => if first.0.in_scan.contains(&column) { first } else { second },
+        Tuple::Pair([first, second]) => {
+            if first.0.in_scan.contains(&column) {
+                first
+            } else {
+                second
+            }
+        }
         Tuple::Many(parts) => parts.all().find(|part| part.0.in_scan.contains(&column))?,
     };
     Some(layout.datum(record?, layout.column_of(column)?))

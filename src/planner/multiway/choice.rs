@@ -4,8 +4,8 @@
 //! one, and so binds no more pairs than that has candidates, however wrong their estimate is. What
 //! could still go wrong is ruled out here: a table that overflows, and one that is read for nothing.
 
-use engine::algorithms::AppliesTo;
 use engine::Side;
+use engine::algorithms::AppliesTo;
 
 use super::cost::Workload;
 use super::graph::Graph;
@@ -25,6 +25,7 @@ pub const WORTHWHILE: f64 = 0.9;
 pub fn may_merge(merged: &Merged<'_>) -> bool {
     let is_on_boxes = |join: &JoinSpec<'_>| {
         join.algorithm.applies_to() == AppliesTo::Boxes
+            && join.semi_join.is_none()
             && matches!(&join.method, MethodSpec::Pairs(pairs) if pairs.keys.is_none())
     };
     merged.joins.len() == 2 && merged.joins.iter().all(|it| is_on_boxes(&it.0))

@@ -28,10 +28,13 @@ pub struct Workload<'a, 'p> {
 impl<'a, 'p> Workload<'a, 'p> {
     pub fn of(site: &JoinSite<'p>, graph: &'a Graph<'p>, estimates: &Estimates) -> Self {
         let edges = &graph.spec.edges;
-        let estimates: Vec<_> = edges.iter().map(|it| estimates.of(site.planner, &it.1.clause)).collect();
+        let estimates: Vec<_> =
+            edges.iter().map(|it| estimates.of(site.planner, &it.1.clause)).collect();
         let mut shape_bytes = vec![0.0; graph.tables.len()];
         for ((tables, pairs), estimate) in edges.iter().zip(&estimates) {
-            for (side, bytes) in [pairs.first, pairs.first.other()].into_iter().zip(estimate.shape_bytes) {
+            for (side, bytes) in
+                [pairs.first, pairs.first.other()].into_iter().zip(estimate.shape_bytes)
+            {
                 shape_bytes[tables[side]] = bytes.max(shape_bytes[tables[side]]);
             }
         }
@@ -55,7 +58,10 @@ impl<'a, 'p> Workload<'a, 'p> {
             inputs[table].total_cost + units(tables[table].rows * per_row / readers)
         };
         let holding = |table: usize| {
-            reading(table) + units(bytes(table) * KEEP_BYTE / processes + tables[table].rows * level(table) / 2.0)
+            reading(table)
+                + units(
+                    bytes(table) * KEEP_BYTE / processes + tables[table].rows * level(table) / 2.0,
+                )
         };
         let startup = units(START) + (1..tables.len()).map(holding).sum::<f64>();
 
@@ -75,14 +81,17 @@ impl<'a, 'p> Workload<'a, 'p> {
             let pairs = tables[earlier].rows * tables[later].rows * estimate.meeting;
             joining += pairs.min(bindings[tables.len() - 1]) * REFINE;
         }
-        let preparing = |table: usize| tables[table].rows * self.complex_bytes(table) * PREPARE_BYTE;
+        let preparing =
+            |table: usize| tables[table].rows * self.complex_bytes(table) * PREPARE_BYTE;
         joining += (0..tables.len()).map(preparing).sum::<f64>();
         let blocks = |table: usize| self.burden(table, tables[table].rows).ceil();
         let further_passes = (1..tables.len()).map(blocks).product::<f64>() - 1.0;
         joining += further_passes * (bytes(0) * SPILL_BYTE + bindings[0] * level(1));
 
-        let per_row = site.joined.target().cost.per_tuple + PlannerSettings::current().cpu_tuple_cost;
-        let total = startup + reading(0) + (units(joining) + site.joined.rows * per_row) / processes;
+        let per_row =
+            site.joined.target().cost.per_tuple + PlannerSettings::current().cpu_tuple_cost;
+        let total =
+            startup + reading(0) + (units(joining) + site.joined.rows * per_row) / processes;
         Cost { startup: startup + inputs[0].startup_cost, total }
     }
 

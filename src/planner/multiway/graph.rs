@@ -33,24 +33,30 @@ impl<'p> Graph<'p> {
                 links.push(link);
             }
         }
-        (merged.tables.len() <= MOST_TABLES && links.len() <= MOST_EDGES).then_some(())?;
+        if merged.tables.len() > MOST_TABLES || links.len() > MOST_EDGES {
+            return None;
+        }
         let tables = in_order(&merged.tables, &links, starters)?;
 
         let mut others = merged.conditions.clone();
         others.retain(|&it| links.iter().all(|link| link.clause.expr != it));
         let mut edges = Vec::new();
-        for (later, earlier) in (1..tables.len()).flat_map(|later| (0..later).map(move |it| (later, it))) {
+        for (later, earlier) in
+            (1..tables.len()).flat_map(|later| (0..later).map(move |it| (later, it)))
+        {
             let places = Both::new(later, earlier);
             let rels = places.map(|at| tables[at]);
             let Some(link) = links.iter().find(|link| link.joins(rels.0)) else { continue };
             let is_own = |it: &mut Expr<'p>| {
-                let is_here = |relid| rels.0.iter().any(|rel| rel.relids().members().any(|it| it == relid));
+                let is_here =
+                    |relid| rels.0.iter().any(|rel| rel.relids().members().any(|it| it == relid));
                 planner.relids_of(*it).members().all(is_here)
             };
             let own = others.extract_if(.., is_own).collect();
             edges.push((places, link.pair_spec(planner, rels, own, merged, &links)));
         }
-        let (early, late): (Vec<_>, Vec<_>) = others.into_iter().partition(|&it| merge::cannot_fail(it));
+        let (early, late): (Vec<_>, Vec<_>) =
+            others.into_iter().partition(|&it| merge::cannot_fail(it));
         let late = [late, merged.late.clone()].concat();
         Some(Self { tables, spec: MultiwaySpec { edges, early, late, is_partial: Vec::new() } })
     }
@@ -58,11 +64,17 @@ impl<'p> Graph<'p> {
 
 /// The largest table is streamed. Each next one has the most edges to those before it, since that
 /// leaves it the fewest rows, and then the most rows, since the first search is the quickest.
-fn in_order<'p>(tables: &[Rel<'p>], links: &[Link<'p>], starters: &[Rel<'p>]) -> Option<Vec<Rel<'p>>> {
+fn in_order<'p>(
+    tables: &[Rel<'p>],
+    links: &[Link<'p>],
+    starters: &[Rel<'p>],
+) -> Option<Vec<Rel<'p>>> {
     let bytes = |rel: Rel<'p>| (rel.rows * workload::record_bytes(rel)) as u64;
     let mut order = vec![starters.iter().copied().max_by_key(|&it| bytes(it))?];
     while order.len() < tables.len() {
-        let edges = |rel| order.iter().filter(|&&it| links.iter().any(|link| link.joins([it, rel]))).count();
+        let edges = |rel| {
+            order.iter().filter(|&&it| links.iter().any(|link| link.joins([it, rel]))).count()
+        };
         let choices = if order.len() == 1 { starters } else { tables };
         let reached = choices.iter().copied().filter(|it| !order.contains(it) && edges(*it) > 0);
         order.push(reached.max_by_key(|&it| (edges(it), it.rows as u64))?);
@@ -84,8 +96,11 @@ impl<'p> Link<'p> {
             None => None,
         };
         let mut operands = clause.args.into_iter().chain(clause.distance);
-        (tables[0] != tables[1] && operands.all(|it| merged.may_compute(it)))
-            .then_some(Self { clause, tables, distance_table })
+        (tables[0] != tables[1] && operands.all(|it| merged.may_compute(it))).then_some(Self {
+            clause,
+            tables,
+            distance_table,
+        })
     }
 
     fn joins(&self, [a, b]: [Rel<'p>; 2]) -> bool {
@@ -102,12 +117,16 @@ impl<'p> Link<'p> {
     ) -> PairSpec<'p> {
         let side_of = |rel| if rel == rels[Side::Build] { Side::Build } else { Side::Probe };
         // Boxes that grow serve no other edge, so a table without other edges has its own grow.
-        let is_leaf = |rel: &Rel<'p>| links.iter().filter(|it| it.tables.contains(rel)).count() == 1;
+        let is_leaf =
+            |rel: &Rel<'p>| links.iter().filter(|it| it.tables.contains(rel)).count() == 1;
         let growing = self.distance_table.or(rels.0.into_iter().find(is_leaf));
         let mut conditions = merged.conditions.clone();
         conditions.retain(|it| *it == self.clause.expr || others.contains(it));
-        conditions.sort_by(|&a, &b| planner.cost_of(a).per_tuple.total_cmp(&planner.cost_of(b).per_tuple));
-        let [early, before, after] = join::around_by(planner, &conditions, self.clause.expr, |it| it);
+        conditions.sort_by(|&a, &b| {
+            planner.cost_of(a).per_tuple.total_cmp(&planner.cost_of(b).per_tuple)
+        });
+        let [early, before, after] =
+            join::around_by(planner, &conditions, self.clause.expr, |it| it);
         PairSpec {
             clause: self.clause,
             first: side_of(self.tables[0]),

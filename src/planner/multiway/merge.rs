@@ -49,8 +49,10 @@ impl<'p> Merged<'p> {
         match &join.method {
             MethodSpec::Pairs(pairs) => {
                 let is_table = |side| self.tables.contains(&rels[join.child_of(side)]);
-                let operands = [pairs.first, pairs.first.other()].into_iter().zip(pairs.clause.args);
-                let operands = operands.chain(pairs.clause.distance.map(|it| (pairs.distance_side, it)));
+                let operands =
+                    [pairs.first, pairs.first.other()].into_iter().zip(pairs.clause.args);
+                let operands =
+                    operands.chain(pairs.clause.distance.map(|it| (pairs.distance_side, it)));
                 self.computed.extend(operands.filter(|it| is_table(it.0)).map(|it| it.1));
                 let is_lowest = Side::BOTH.into_iter().all(is_table);
                 let is_free = |it: &Expr<'p>| {
@@ -58,14 +60,18 @@ impl<'p> Merged<'p> {
                 };
                 // Such a condition could not be late, since it may guard the clause from an error.
                 let before = [&pairs.early[..], &pairs.before].concat();
-                before.iter().all(is_free).then_some(())?;
-                let (after, late): (Vec<_>, Vec<_>) = pairs.after.iter().partition(|it| is_free(it));
+                if !before.iter().all(is_free) {
+                    return None;
+                }
+                let (after, late): (Vec<_>, Vec<_>) =
+                    pairs.after.iter().partition(|it| is_free(it));
                 self.conditions.extend([before, vec![pairs.clause.expr], after].concat());
                 self.late.extend(late);
             }
             MethodSpec::Multiway(graph) => {
                 for (_, pairs) in &graph.edges {
-                    self.computed.extend(pairs.clause.args.into_iter().chain(pairs.clause.distance));
+                    self.computed
+                        .extend(pairs.clause.args.into_iter().chain(pairs.clause.distance));
                     let (early, clause) = (&pairs.early[..], &[pairs.clause.expr]);
                     self.conditions.extend([early, &pairs.before, clause, &pairs.after].concat());
                 }
@@ -81,7 +87,8 @@ impl<'p> Merged<'p> {
 
 /// Whether only an overflow could make a condition fail.
 pub fn cannot_fail(condition: Expr<'_>) -> bool {
-    let operands = ["=", "<>", "<", "<=", ">", ">="].into_iter().find_map(|it| condition.as_operation(it));
+    let operands =
+        ["=", "<>", "<", "<=", ">", ">="].into_iter().find_map(|it| condition.as_operation(it));
     condition.is_plain_arithmetic()
         || operands.is_some_and(|operands| operands.into_iter().all(Expr::is_plain_arithmetic))
 }

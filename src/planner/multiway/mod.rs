@@ -40,18 +40,23 @@ pub fn offer<'p>(site: &JoinSite<'p>, estimates: &Estimates, rival: Option<&Stoc
 fn merge<'p>(site: &JoinSite<'p>, estimates: &Estimates, is_named: bool) -> Option<()> {
     let mut pairs = site.joined.paths().into_iter().filter(|path| path.children().len() == 2);
     let (pairwise, merged) = pairs.find_map(|path| Some((path, Merged::of(path)?)))?;
-    (is_named || choice::may_merge(&merged)).then_some(())?;
+    if !is_named && !choice::may_merge(&merged) {
+        return None;
+    }
     let starters = if is_named { &merged.tables } else { &merged.joins[0].1 };
     let graph = Graph::of(site.planner, &merged, starters)?;
     let workload = Workload::of(site, &graph, estimates);
     let draft = |inputs: Vec<Path<'p>>| draft(site, &graph, &workload, inputs);
-    let plain = draft(graph.tables.iter().map(|rel| rel.cheapest_path(|_| true)).collect::<Option<_>>()?);
+    let plain =
+        draft(graph.tables.iter().map(|rel| rel.cheapest_path(|_| true)).collect::<Option<_>>()?);
     let workers = site.joined.partial_paths().first().map(|it| it.parallel_workers);
     let partial = workers.and_then(|workers| partial_inputs(site, &graph, workers)).map(draft);
     if !is_named {
         let wins = plain.cost.total <= choice::WORTHWHILE * pairwise.total_cost
             && partial.is_some() == workers.is_some();
-        (wins && choice::is_safe(site.planner, &merged, &graph, &workload)).then_some(())?;
+        if !wins || !choice::is_safe(site.planner, &merged, &graph, &workload) {
+            return None;
+        }
         site.joined.retain_paths(|_| false);
     }
     node::take(site, vec![plain], partial.map(|it| vec![it]));
@@ -59,7 +64,11 @@ fn merge<'p>(site: &JoinSite<'p>, estimates: &Estimates, is_named: bool) -> Opti
 }
 
 /// The streamed table is partial. Any other that is not is read by one process for all.
-fn partial_inputs<'p>(site: &JoinSite<'p>, graph: &Graph<'p>, workers: i32) -> Option<Vec<Path<'p>>> {
+fn partial_inputs<'p>(
+    site: &JoinSite<'p>,
+    graph: &Graph<'p>,
+    workers: i32,
+) -> Option<Vec<Path<'p>>> {
     let inputs = graph.tables.iter().enumerate().map(|(table, &rel)| {
         let whole = || rel.cheapest_path(|path| path.parallel_safe).filter(|_| table > 0);
         paths::partial_path(site.planner, rel, workers).or_else(whole)
@@ -82,6 +91,7 @@ fn draft<'p>(
         peeks_at_probe: workers == 0,
         indexes: Both::default(),
         index_costs: None,
+        semi_join: None,
         method: MethodSpec::Multiway(MultiwaySpec { is_partial, ..graph.spec.clone() }),
     };
     Draft {

@@ -34,7 +34,8 @@ pub(super) struct Domains {
 
 impl Domains {
     pub fn new(tables: &Tables, edges: Vec<Edge>) -> Self {
-        let onward = |table| (1..edges.len()).filter(|&at| edges[at][Side::Probe].table == table).collect();
+        let onward =
+            |table| (1..edges.len()).filter(|&at| edges[at][Side::Probe].table == table).collect();
         Self {
             first_edges: graph::first_edges(&edges, tables.count()),
             onward: (0..tables.count()).map(onward).collect(),
@@ -79,7 +80,13 @@ impl Domains {
     #[inline]
     fn search(&mut self, tables: &Tables, at: usize, most: usize) {
         let tree = tables.tree(self.edges[at][Side::Build].table);
-        tree.search_into(&tables.env, &self.windows[at], most, &mut self.stack, &mut self.slots[at]);
+        tree.search_into(
+            &tables.env,
+            &self.windows[at],
+            most,
+            &mut self.stack,
+            &mut self.slots[at],
+        );
     }
 
     /// Goes through the rows that the earlier edges have left, or those in this edge's window if

@@ -30,7 +30,8 @@ pub(super) struct FirstPairs {
 impl FirstPairs {
     pub fn new(tables: &Tables) -> Self {
         let (env, tree) = (&*tables.env, tables.tree(1));
-        let order = hilbert::coarse_order(tables.block(0).entries(), &tree.extent(), env.interrupts);
+        let order =
+            hilbert::coarse_order(tables.block(0).entries(), &tree.extent(), env.interrupts);
         let width = (batch_pairs(env) / 32).clamp(1, order.len().max(8));
         let descent = Descent::new(tree, width);
         let _memory = env.budget.reserve(size_of_val(&order[..]) + descent.heap_bytes());
@@ -58,7 +59,12 @@ impl FirstPairs {
     }
 
     #[inline(always)]
-    fn find(&mut self, simd: impl Simd, tables: &Tables, mut is_viable: impl FnMut(RowRef) -> bool) {
+    fn find(
+        &mut self,
+        simd: impl Simd,
+        tables: &Tables,
+        mut is_viable: impl FnMut(RowRef) -> bool,
+    ) {
         let (entries, tree) = (tables.block(0).entries(), tables.tree(1));
         loop {
             while let Some((query, slot)) = self.descent.next_found() {

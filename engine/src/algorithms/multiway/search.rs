@@ -76,10 +76,12 @@ impl Search {
     /// Binds the streamed row of the next pair, and gives the pair's slot if that row is viable.
     #[inline]
     fn next_first_pair(&mut self) -> Option<Option<usize>> {
-        let mut is_viable = |row, most| self.domains.bind(&self.tables, 0, row, most) == Outlook::Viable;
+        let mut is_viable =
+            |row, most| self.domains.bind(&self.tables, 0, row, most) == Outlook::Viable;
         let (row, slot) = self.pairs.as_mut()?.next(&self.tables, |row| is_viable(row, 1))?;
         let known = self.streamed.filter(|&(latest, _)| latest == row);
-        let (_, passes) = *self.streamed.insert(known.unwrap_or_else(|| (row, is_viable(row, usize::MAX))));
+        let (_, passes) =
+            *self.streamed.insert(known.unwrap_or_else(|| (row, is_viable(row, usize::MAX))));
         self.tuple[0] = row;
         Some(passes.then_some(slot))
     }

@@ -23,8 +23,15 @@ struct Spilled {
 /// Where the rows of the first table come from.
 enum Pass {
     /// They are copied if there will be further passes.
-    First { inputs: Box<Inputs>, stream: Box<ProbeStream>, copy: Option<TapeWriter> },
-    Further { tape: Tape, reader: TapeReader },
+    First {
+        inputs: Box<Inputs>,
+        stream: Box<ProbeStream>,
+        copy: Option<TapeWriter>,
+    },
+    Further {
+        tape: Tape,
+        reader: TapeReader,
+    },
     Done,
 }
 
@@ -147,7 +154,9 @@ impl Pass {
                 }
                 Some(rows)
             }
-            Self::Further { reader, .. } => reader.next_block(env, env.budget.percent(STREAM_SHARE)),
+            Self::Further { reader, .. } => {
+                reader.next_block(env, env.budget.percent(STREAM_SHARE))
+            }
             Self::Done => None,
         }
     }

@@ -28,7 +28,11 @@ pub(super) struct Packing {
 
 impl Packing {
     pub fn new(source: Box<dyn TableSource>, next_id: u64) -> Self {
-        Self { others: (1..source.views()).map(|_| RecordBuf::default()).collect(), source, next_id }
+        Self {
+            others: (1..source.views()).map(|_| RecordBuf::default()).collect(),
+            source,
+            next_id,
+        }
     }
 }
 

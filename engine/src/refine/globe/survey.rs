@@ -129,7 +129,9 @@ impl Survey {
             Role::Line => last >= 1,
             Role::Shell | Role::Hole => last >= 3 && path.vertex(0) == path.vertex(last),
         };
-        is_well_formed.then_some(())?;
+        if !is_well_formed {
+            return None;
+        }
         for first in (0..last.max(1)).step_by(RUN_EDGES) {
             context.tick();
             let run = Run {
