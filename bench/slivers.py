@@ -89,7 +89,8 @@ def overlay(algorithm: str | None, work_mem: str, runs: int, limit: float) -> en
     with engines.connect(settings | named, algorithm is not None) as db:
         try:
             timing = engines.timed(lambda: db.execute(OVERLAY).fetchall()[0], runs)
-            if algorithm == "tjoin" and "Algorithm: trapezoid" in str(db.execute(f"EXPLAIN ANALYZE {OVERLAY}").fetchall()):
+            plan = db.execute(f"EXPLAIN ANALYZE {OVERLAY}").fetchall() if algorithm == "tjoin" else []
+            if "Algorithm: trapezoid" in str(plan):
                 raise SystemExit("tjoin fell back on an input that does not cross itself")
         except psycopg.errors.QueryCanceled:
             return engines.Timing(limit, timed_out=True)

@@ -58,7 +58,7 @@ def load(db: psycopg.Connection, workload: Workload, rows: int, crowd: int) -> N
 
 def compare(name: str, options: engines.Options) -> bool:
     workload = WORKLOADS[name]
-    ours = engines.postgres_once(CALL.format(workload.arguments), True, 0, options.timeout, options)
+    ours = engines.in_turns(CALL.format(workload.arguments), True, {"serial": 0}, options)["serial"]
     if ours.timed_out:
         print(f"{name:6} sj_star_join >{ours.seconds:.0f} s !", flush=True)
         return False

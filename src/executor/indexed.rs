@@ -105,6 +105,10 @@ impl Source for IndexedSource {
         has_row
     }
 
+    fn next_run(&mut self, run: &mut RecordBuf) -> Option<usize> {
+        self.0.source.borrow_mut().next_run(run)
+    }
+
     fn index(&self) -> Option<Rc<dyn TableIndex>> {
         Some(Rc::clone(&self.0) as _)
     }

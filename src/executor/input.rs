@@ -4,12 +4,12 @@ use std::cell::{LazyCell, RefCell};
 use std::rc::Rc;
 
 use engine::geometry::globe::Spheroid;
-use engine::geometry::shape::Extent;
+use engine::geometry::shape::{self, Extent, Header};
 use engine::geometry::{BBox, Keys};
 use engine::storage::{Record, RecordBuf};
 
 use super::keys::KeyPrograms;
-use crate::pg::exec::{Columns, Frame, Layout, Program, Scan, Setup};
+use crate::pg::exec::{Columns, Footprint, Frame, Layout, Program, Scan, Setup};
 use crate::pg::expr::Expr;
 use crate::pg::value::Value;
 use crate::shapes::geography::{PointCast, Spheroids};
@@ -61,17 +61,14 @@ pub struct Input {
 impl Input {
     pub fn new<'p>(setup: &Setup<'p>, mut layout: Layout, operand: Operand<'_, 'p>) -> Self {
         let Operand { shape, shape_type, condition, .. } = operand;
-        let own = |layout: &Layout, expr: Expr<'_>| {
-            layout.column_of(expr.as_var()?.varattno as usize - 1)
-        };
         let uncast = shapes::uncast(shape).filter(|it| !it.has_subplans()).map(|geometry| Uncast {
-            column: own(&layout, geometry),
+            column: layout.column_for(geometry),
             program: setup.compile(geometry, &[]),
             cast: PointCast::new().into(),
         });
         let mut computed = Vec::new();
         let mut column_for = |expr| {
-            own(&layout, expr).unwrap_or_else(|| {
+            layout.column_for(expr).unwrap_or_else(|| {
                 let program = setup.compile(expr, &[]);
                 computed.push((layout.add_column(program.result()), program));
                 computed[computed.len() - 1].0
@@ -187,6 +184,27 @@ impl Input {
         record.describe(bbox, shape_bytes.min(most_bytes));
         Layout::set_srid(record, header.srid);
         (header.extent != Extent::Empty).then_some(header.srid)
+    }
+
+    /// Whether each row's box is that of a geometry among its columns, grown by a constant.
+    pub fn is_plain(&self) -> bool {
+        self.shape_type == ShapeType::Geometry
+            && self.computed.is_empty()
+            && self.condition.is_none_or(Condition::takes_stored_boxes)
+            && self.distance.is_none_or(|it| matches!(it, Distance::Constant(0.0..)))
+    }
+
+    /// What `write` would say of a row of a plain input, if its shape has a box and lies in the row.
+    #[inline(always)]
+    pub fn plain_footprint(&self, row: Columns<'_>) -> Option<Footprint> {
+        let bytes = row.get(self.shape_column)?.varlena().plain()?;
+        let Header { srid, extent: Extent::Box(mut bbox) } = shape::header(bytes)? else {
+            return None;
+        };
+        if let Some(Distance::Constant(distance)) = self.distance {
+            bbox = shapes::planar_reach(bbox, distance);
+        }
+        Some(Footprint { bbox, bytes: shapes::prepared_bytes(bytes.len()) as u32, srid })
     }
 
     #[inline]

@@ -19,14 +19,14 @@ use super::method::Resources;
 use super::srid::SridCheck;
 use super::tester::PairConditions;
 use crate::pg::call::Function;
-use crate::pg::exec::{ArrayParameter, Setup};
+use crate::pg::exec::{Parameter, Setup};
 use crate::pg::guard;
 use crate::pg::value::{OwnedValue, Value};
 use crate::spec::JoinSpec;
 
 /// What lasts for all scans of the node.
 pub struct SemiJoin {
-    parameter: ArrayParameter,
+    parameter: Parameter,
     most_windows: usize,
     /// The planner's estimate for the whole foreign side.
     foreign_rows: f64,
@@ -46,7 +46,7 @@ impl SemiJoin {
     pub fn compile<'p>(setup: &Setup<'p>, join: &JoinSpec<'p>) -> Option<Rc<Self>> {
         let (spec, child) = (join.semi_join.as_ref()?, join.child_of(Side::Probe));
         Some(Rc::new(Self {
-            parameter: setup.array_parameter(child, spec.windows),
+            parameter: setup.parameter(child, spec.windows),
             most_windows: spec.most_windows,
             foreign_rows: setup.children[child].rows_expected(),
             overlaps: OnceCell::new(),
@@ -56,17 +56,11 @@ impl SemiJoin {
     /// PostGIS's `&&`, for a shape whose box we do not know.
     #[cold]
     fn overlaps(&self, shape: Value<'_>, window: &BBox) -> bool {
-        let find =
-            || Function::beside_type(c"geometry_overlaps", &[self.parameter.element_type(); 2]);
-        let (overlaps, window) = (self.overlaps.get_or_init(find), diagonal(window));
+        let find = || Function::beside_type(c"geometry_overlaps", &[self.parameter.type_oid; 2]);
+        let (overlaps, window) =
+            (self.overlaps.get_or_init(find), OwnedValue::varlena(&build::diagonals(&[*window])));
         overlaps.call(&[shape, window.value()], |it| it.is_true()) == Some(true)
     }
-}
-
-/// The shortest geometry that has the box.
-fn diagonal(bbox: &BBox) -> OwnedValue {
-    let corners = [[bbox.xmin, bbox.ymin], [bbox.xmax, bbox.ymax]];
-    OwnedValue::varlena(&build::geometry(&corners.map(|it| it.map(f64::from).into())))
 }
 
 impl SemiJoinScan {
@@ -113,7 +107,7 @@ impl SemiJoinScan {
     }
 
     fn send(&self, batch: &[BBox]) {
-        self.join.parameter.set(&batch.iter().map(diagonal).collect::<Vec<_>>());
+        self.join.parameter.set(&build::diagonals(batch));
         let windows = batch.len() as u64;
         self.transfer.update(|it| Transfer {
             batches: it.batches + 1,
@@ -211,6 +205,10 @@ struct Wrapped<R>(Box<dyn Source>, R);
 impl<R: Reading> Source for Wrapped<R> {
     fn next(&mut self, row: &mut RecordBuf) -> bool {
         self.1.next(&mut *self.0, row)
+    }
+
+    fn waits_for_other_side(&self) -> bool {
+        true
     }
 
     fn cover(&mut self, record: Record<'_>, detail: Detail, pieces: &mut Vec<Piece>) -> f64 {

@@ -10,8 +10,11 @@ use engine::storage::{Record, RecordBuf, SIDE_SHARE};
 
 use super::input::Input;
 use super::method::Resources;
-use crate::pg::exec::{Child, Columns, Layout};
+use crate::pg::exec::{Child, Columns, Footprint, Layout};
 use crate::progress;
+
+/// A run of records ends once it has so many words, which stay in the first-level cache.
+const RUN_WORDS: usize = 1024;
 
 /// This lies beyond every box.
 const FAR: f64 = 1e39;
@@ -25,6 +28,9 @@ pub struct ChildSource {
     most_shape_bytes: usize,
     latest_srid: Option<i32>,
     unreported_rows: u64,
+    is_plain: bool,
+    /// A row of a run that is not plain is written here first.
+    unusual: RecordBuf,
 }
 
 impl ChildSource {
@@ -37,6 +43,8 @@ impl ChildSource {
             most_shape_bytes: resources.env.budget.percent(SIDE_SHARE),
             latest_srid: None,
             unreported_rows: 0,
+            is_plain: input.is_plain(),
+            unusual: RecordBuf::default(),
         }
     }
 
@@ -60,12 +68,39 @@ impl Source for ChildSource {
         let written = self.child.with_next(|row| self.write(row, record));
         self.latest_srid = written.flatten();
         self.unreported_rows += u64::from(written.is_some());
-        if self.unreported_rows == progress::STEP || written.is_none() {
+        if self.unreported_rows >= progress::STEP || written.is_none() {
             self.resources
                 .progress
                 .add_rows(std::mem::take(&mut self.unreported_rows), written.is_none());
         }
         written.is_some()
+    }
+
+    fn next_run(&mut self, run: &mut RecordBuf) -> Option<usize> {
+        let mut end = self.next(run).then(|| run.record().words().len())?;
+        if !self.is_plain {
+            return Some(end);
+        }
+        let (input, mut rows, mut unusual) = (&*self.input, 0, std::mem::take(&mut self.unusual));
+        let is_usual = |it: &Footprint| {
+            Some(it.srid) == self.latest_srid && it.bytes as usize <= self.most_shape_bytes
+        };
+        self.child.with_rest_of_page(
+            #[inline(always)]
+            |row| {
+                let shape = input.plain_footprint(row).filter(is_usual);
+                end = shape.and_then(|it| input.layout.write_at(run, end, row, it)).unwrap_or_else(
+                    || {
+                        self.write(row, &mut unusual);
+                        run.copy_to(end, unusual.record())
+                    },
+                );
+                rows += 1;
+                end < RUN_WORDS
+            },
+        );
+        (self.unreported_rows, self.unusual) = (self.unreported_rows + rows, unusual);
+        Some(end)
     }
 
     fn cover(&mut self, record: Record<'_>, detail: Detail, pieces: &mut Vec<Piece>) -> f64 {

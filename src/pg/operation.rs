@@ -43,15 +43,6 @@ impl Operator {
         // SAFETY: the node is in the same memory as the list.
         unsafe { Expr::new(it) }
     }
-
-    /// `left op ANY (array)`.
-    pub fn applied_to_any<'p>(self, left: Expr<'p>, array: Expr<'p>) -> Expr<'p> {
-        let it = new_node::<pg_sys::ScalarArrayOpExpr>(NodeTag::T_ScalarArrayOpExpr);
-        (it.opno, it.opfuncid, it.useOr) = (self.oid, self.function, true);
-        (it.args, it.location) = (Expr::list(&[left, array]), -1);
-        // SAFETY: the node is in the same memory as the list.
-        unsafe { Expr::new(it) }
-    }
 }
 
 impl Expr<'_> {
@@ -59,9 +50,15 @@ impl Expr<'_> {
         // SAFETY: the list holds expressions.
         unsafe { Self::new(pg_sys::make_ands_explicit(Self::list(&[self, other]))) }
     }
-}
 
-pub fn array_type(element: Oid) -> Oid {
-    // SAFETY: a lookup by value.
-    unsafe { pg_sys::get_array_type(element) }
+    pub fn any_of(conditions: &[Self]) -> Self {
+        // SAFETY: the list holds expressions.
+        unsafe { Self::new(pg_sys::make_orclause(Self::list(conditions))) }
+    }
+
+    pub fn integer_constant(number: i32) -> Self {
+        let (type_oid, none) = (pg_sys::INT4OID, Oid::INVALID);
+        // SAFETY: the type has four bytes and is passed by value.
+        unsafe { Self::new(pg_sys::makeConst(type_oid, -1, none, 4, number.into(), false, true)) }
+    }
 }

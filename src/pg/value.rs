@@ -130,16 +130,28 @@ impl<'a> Value<'a> {
         })
     }
 
+    /// The bytes that the datum points to, of which there are none if it is passed by value. Gives
+    /// None for a pointer to a value that is stored elsewhere.
+    #[inline(always)]
+    pub(super) fn referenced_bytes(self) -> Option<&'a [u8]> {
+        let length = match self.passing {
+            Passing::ByValue => return Some(&[]),
+            Passing::Varlena => return self.varlena().inline_bytes(),
+            Passing::Fixed(length) => length.into(),
+            Passing::CString => self.c_string().to_bytes_with_nul().len(),
+        };
+        // SAFETY: the datum points to that many bytes.
+        Some(unsafe { std::slice::from_raw_parts(self.datum.cast_mut_ptr(), length) })
+    }
+
     /// Shows `read` the bytes that the datum points to, in a form that any process can read.
     #[inline(always)]
     pub(super) fn with_stored_bytes<T>(self, read: impl FnOnce(&[u8]) -> T) -> T {
         match self.passing {
             Passing::Varlena => self.varlena().with_stored_bytes(read),
-            // SAFETY: the datum points to that many bytes.
-            Passing::Fixed(length) => read(unsafe {
-                std::slice::from_raw_parts(self.datum.cast_mut_ptr(), length.into())
-            }),
-            Passing::CString => read(self.c_string().to_bytes_with_nul()),
+            Passing::Fixed(_) | Passing::CString => {
+                read(self.referenced_bytes().unwrap_or_default())
+            }
             Passing::ByValue => read(&self.bits().to_ne_bytes()),
         }
     }

@@ -53,6 +53,16 @@ impl<'a> Varlena<'a> {
         self.0.into()
     }
 
+    /// The value with its header, unless that only says where it is.
+    #[inline(always)]
+    pub(super) fn inline_bytes(self) -> Option<&'a [u8]> {
+        // SAFETY: the header gives the form and the size.
+        unsafe {
+            (!varatt_is_1b_e(self.0))
+                .then(|| std::slice::from_raw_parts(self.0.cast(), varsize_any(self.0)))
+        }
+    }
+
     /// Shows `read` the value with its header. One that points into this process is fetched first.
     #[inline(always)]
     pub fn with_stored_bytes<T>(self, read: impl FnOnce(&[u8]) -> T) -> T {

@@ -92,8 +92,8 @@ impl Way<'_> {
             return self.priced(outer);
         }
         let scanning = Self { indexes: Both::default(), ..*self }.priced(outer);
-        let descending = self.streams().then(|| self.priced(outer));
-        descending.filter(|it| it.total < scanning.total).unwrap_or(scanning)
+        let descending = self.priced(outer);
+        if descending.total < scanning.total { descending } else { scanning }
     }
 
     /// The cost of a semi-join, if it is sure to leave the other foreign rows unread.

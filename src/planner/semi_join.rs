@@ -2,19 +2,20 @@
 //!
 //! The probe side is a table of `postgres_fdw`, or is partitioned into such. Its scans get one more
 //! condition, which the wrapper ships: that a row meets one of the windows in a parameter. The
-//! executor sets those from the boxes of the build side.
+//! executor sets those from the boxes of the build side. They are the parts of one geometry, since
+//! before PostgreSQL 17 the wrapper ships no array of an extension's type.
 
 use engine::index::{WINDOWS_PER_BATCH, WindowsBuilder};
 use engine::{Both, Side};
-use pgrx::pg_sys::Oid;
+use pgrx::pg_sys::{INT4OID, Oid};
 
 use super::join::SpatialJoin;
 use super::times::{self, ROUND_TRIP, units};
 use crate::pg::catalog;
 use crate::pg::expr::Expr;
 use crate::pg::guc::{self, PlannerSettings};
-use crate::pg::operation::{self, Operator};
-use crate::pg::plan::{Path, Rel};
+use crate::pg::operation::Operator;
+use crate::pg::plan::{Path, Planner, Rel};
 use crate::shapes::{ShapeType, SpatialClause};
 use crate::spec::SemiJoinSpec;
 
@@ -31,7 +32,7 @@ const MOST_BATCHES: usize = 1000;
 pub struct SemiJoin {
     geometry: Oid,
     overlaps: Operator,
-    collect: Oid,
+    nth_part: Oid,
     /// Whether the other server has shown that it finds a window's rows without a scan.
     is_indexed: bool,
     most_windows: usize,
@@ -56,12 +57,9 @@ impl SemiJoin {
             // The count of fetched rows would tell where the rows lie that a policy hides.
             && join.driver.may_precede_security(rel);
         let geometry = applies.then(|| catalog::base_type(shape.type_oid()))?;
-        let collect = catalog::function_beside_type(
-            c"st_collect",
-            geometry,
-            &[operation::array_type(geometry)],
-        );
-        let is_indexed = has_index(&tables);
+        let nth_part =
+            catalog::function_beside_type(c"st_geometryn", geometry, &[geometry, INT4OID]);
+        let is_indexed = has_index(planner, &tables);
         // Without an index each batch is a scan, and a later batch would see the statement's own writes.
         let most_windows = if is_indexed && !planner.may_write_remotely() {
             let room = guc::memory_limit() / 100 * WINDOWS_SHARE / WindowsBuilder::BYTES_PER_WINDOW;
@@ -72,7 +70,7 @@ impl SemiJoin {
         Some(Self {
             geometry,
             overlaps: Operator::beside_type(c"&&", geometry)?,
-            collect: collect.filter(|&it| catalog::may_execute(it))?,
+            nth_part: nth_part.filter(|&it| catalog::may_execute(it))?,
             is_indexed,
             most_windows: most_windows.max(WINDOWS_PER_BATCH),
         })
@@ -99,15 +97,18 @@ impl SemiJoin {
 
     /// Replaces the probe side's path with one that has the condition on the windows.
     pub fn apply<'p>(&self, join: &SpatialJoin<'p>, scan: &mut Path<'p>) -> SemiJoinSpec<'p> {
-        let windows = join.planner.new_parameter(operation::array_type(self.geometry));
+        let windows = join.planner.new_parameter(self.geometry);
         let filter = |table| {
             let shape =
                 join.planner.translated(join.by_side(join.spatial.args)[Side::Probe], table);
+            let meets_window = |number| {
+                let arguments = [windows, Expr::integer_constant(number)];
+                self.overlaps
+                    .applied_to(shape, Expr::call(self.nth_part, self.geometry, &arguments))
+            };
+            let each: Vec<_> = (1..=WINDOWS_PER_BATCH as i32).map(meets_window).collect();
             // In a scan, one test against the batch's extent spares most rows those of its windows.
-            let extent = Expr::call(self.collect, self.geometry, &[windows]);
-            self.overlaps
-                .applied_to(shape, extent)
-                .and(self.overlaps.applied_to_any(shape, windows))
+            self.overlaps.applied_to(shape, windows).and(Expr::any_of(&each))
         };
         *scan = scan.with_foreign_filter(&filter);
         SemiJoinSpec { windows, most_windows: self.most_windows }
@@ -115,17 +116,18 @@ impl SemiJoin {
 }
 
 /// Under `use_remote_estimate`, the other server has priced a search for one shape. It has an index if
-/// that costs less than looking at each row would.
-fn has_index(tables: &[Rel<'_>]) -> bool {
-    let searching = |table: &Rel<'_>| {
-        let is_search = |path: &Path<'_>| {
-            matches!(path.parameters().as_ref().map(|it| &it.1[..]),
-                Some([only]) if SpatialClause::recognize(only.expr()).is_some())
-        };
+/// that costs far less than testing each row would.
+fn has_index<'p>(planner: Planner<'p>, tables: &[Rel<'p>]) -> bool {
+    let costs = |table: &Rel<'p>| {
         let connecting = table.cheapest_path(|_| true)?.startup_cost;
-        Some(table.paths().into_iter().find(is_search)?.total_cost - connecting)
+        table.paths().into_iter().find_map(|path| {
+            let [clause] = path.parameters()?.1[..] else { return None };
+            SpatialClause::recognize(clause.expr())?;
+            let testing = planner.cost_of(clause.expr()).per_tuple / 10.0;
+            let scanning = table.tuples.max(table.rows)
+                * testing.max(PlannerSettings::current().cpu_tuple_cost);
+            Some(path.total_cost - connecting - scanning)
+        })
     };
-    let rows: f64 = tables.iter().map(|table| table.tuples.max(table.rows)).sum();
-    let cost: Option<f64> = tables.iter().map(searching).sum();
-    cost.is_some_and(|cost| cost < rows * PlannerSettings::current().cpu_tuple_cost)
+    tables.iter().map(costs).sum::<Option<f64>>().is_some_and(|excess| excess < 0.0)
 }

@@ -5,6 +5,7 @@ use std::ops::Deref;
 use engine::geometry::BBox;
 use engine::geometry::globe::{self, Spheroid};
 use engine::geometry::shape::{Extent, defects, geography};
+use engine::index::lanes::greater;
 use engine::refine::Verdict;
 use serde::{Deserialize, Serialize};
 
@@ -23,6 +24,14 @@ pub struct Condition {
     pub use_spheroid: Option<bool>,
     /// The two axes of a spheroid that the clause gives.
     pub(super) axes: Option<[f64; 2]>,
+}
+
+/// A box that meets that of every shape within a distance, which is not negative.
+#[inline(always)]
+pub fn planar_reach(bbox: BBox, distance: f64) -> BBox {
+    // PostGIS's distance may be too small by a rounding error, or by underflow.
+    let magnitude = greater(greater(-bbox.xmin, bbox.xmax), greater(-bbox.ymin, bbox.ymax));
+    bbox.expanded(distance + (distance + f64::from(magnitude)) * 1e-12 + 1e-100)
 }
 
 impl Deref for Condition {
@@ -90,6 +99,11 @@ impl Condition {
         if is_anywhere { BBox::EVERYWHERE } else { extent.bbox(self.box_of_empty) }
     }
 
+    /// Whether `filter_box` leaves a stored box as it is, and `reach` is `planar_reach`.
+    pub fn takes_stored_boxes(self) -> bool {
+        !self.is_negated && !self.is_geodetic() && !self.ignores_boxes()
+    }
+
     /// Whether `filter_box` gives the same for both.
     pub fn has_boxes_of(self, other: Self) -> bool {
         let rule = |it: Self| (it.is_negated, it.surface, it.ignores_boxes(), it.box_of_empty);
@@ -138,10 +152,7 @@ impl Condition {
             // ST_DWithin raises an error for a negative distance.
             if self.is_comparison() { BBox::EMPTY } else { BBox::EVERYWHERE }
         } else {
-            // PostGIS's distance may be too small by a rounding error, or by underflow.
-            let bounds = [bbox.xmin, bbox.ymin, bbox.xmax, bbox.ymax];
-            let magnitude = bounds.into_iter().fold(0.0, |most, bound| bound.abs().max(most));
-            bbox.expanded(distance + (distance + f64::from(magnitude)) * 1e-12 + 1e-100)
+            planar_reach(bbox, distance)
         }
     }
 

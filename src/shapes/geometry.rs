@@ -36,6 +36,6 @@ fn toasted_header(geometry: Varlena<'_>) -> Option<Header> {
 
 /// About the most that a prepared shape takes when memory is short.
 #[inline]
-fn prepared_bytes(length: usize) -> usize {
+pub fn prepared_bytes(length: usize) -> usize {
     if length < PREPARE_FROM_BYTES { 0 } else { length / 2 + 1024 }
 }

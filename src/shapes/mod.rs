@@ -15,8 +15,9 @@ mod types;
 
 pub use bounds::{BoundsReader, Located};
 pub use clause::{SpatialClause, is_harmless, uncast};
-pub use condition::Condition;
+pub use condition::{Condition, planar_reach};
 pub use direction::WantedDirections;
+pub use geometry::prepared_bytes;
 pub use measure::Measure;
 pub use pair_call::{Overlay, PairCall, Question};
 pub use predicates::{CachedArgument, Form, GlobeTest, PREDICATES, Settles, Test};

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 import psycopg
 import pytest
 from servers import Database, Server
+
 from shards import PLACES, STEPS, Shards, on_one_server
 
 JOIN = STEPS["On the coordinator: join"]
@@ -127,6 +128,7 @@ def test_a_join_that_cannot_be_pushed_down_runs_here(coordinator: Database) -> N
     alter_servers(coordinator, "SET use_remote_estimate 'false'")
     coordinator.assert_ours(ON_ONE_SHARD.replace("flood1", "flood2"))
     alter_servers(coordinator, "DROP extensions")
+    coordinator.execute("SET LOCAL spatial_join.force = on")
     assert "SpatialJoin" in coordinator.plan(JOIN)
     assert "Remote Filter" not in coordinator.plan(JOIN)
     assert coordinator.rows(JOIN) == on_one_server(coordinator, JOIN)

@@ -136,8 +136,11 @@ fn slots() {
     for (name, Both([build, probe])) in inputs {
         let tables = Both::new(Table::plain(build), Table::indexed(probe));
         for limit in [4, 16] {
-            let runs = policies::ALL
-                .map(|(_, policy)| run(&tables, limit * MB, |inputs| sisj::start(inputs, policy)));
+            let runs = policies::ALL.map(|(_, policy)| {
+                run(&tables, limit * MB, |inputs| {
+                    sisj::start(inputs, policy).expect("it has an index")
+                })
+            });
             assert!(runs.iter().all(|run| run.pairs == runs[0].pairs));
             let cells = runs.map(|run| format!("{} ms, {} MB", run.millis, run.disk_mb));
             println!("| {name} | {limit} MB | {} |", cells.join(" | "));

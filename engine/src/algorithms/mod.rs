@@ -38,10 +38,10 @@ algorithms! {
     Sweep: sweep, Boxes, Some(|inputs, _| sweep::start(inputs));
     S3j: s3j, Boxes, Some(|inputs, _| s3j::start(inputs, s3j::Placement::Replicated));
     Hash: hash, Boxes, Some(|inputs, _| hash::start(inputs));
-    Sisj: sisj, Boxes, Some(|inputs, _| sisj::start(inputs, sisj::slots::sort_tile));
+    Sisj: sisj, Boxes, Some(|inputs, _| or_probe(inputs, |it| sisj::start(it, sisj::slots::sort_tile)));
     Rtree: rtree, Boxes, Some(|inputs, _| rtree::start(inputs));
-    Stj: stj, Boxes, Some(|inputs, _| stj::start(inputs));
-    Sam: sam, Boxes, Some(|inputs, _| sam::start(inputs));
+    Stj: stj, Boxes, Some(|inputs, _| or_probe(inputs, stj::start));
+    Sam: sam, Boxes, Some(|inputs, _| or_probe(inputs, sam::start));
     Trapezoid: trapezoid, Pieces, Some(|inputs, _| trapezoid::start(inputs));
     Tjoin: tjoin, Pieces, Some(|inputs, _| tjoin::start(inputs));
     Direction: direction, Directions, Some(|it, by| direction::start(it, by.directions, by.first));
@@ -51,6 +51,17 @@ algorithms! {
 }
 
 type Start = fn(&mut Inputs, &Method) -> Box<dyn Filter>;
+
+/// `probe` stands in for an algorithm that needs an index and finds none to be usable.
+fn or_probe(
+    inputs: &mut Inputs,
+    start: fn(&mut Inputs) -> Option<Box<dyn Filter>>,
+) -> Box<dyn Filter> {
+    start(inputs).unwrap_or_else(|| {
+        inputs.fallback = Some("probe");
+        probe::start(inputs)
+    })
+}
 
 /// The kind of question that an algorithm answers.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

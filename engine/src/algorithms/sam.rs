@@ -13,7 +13,6 @@ use super::filter::{Batch, Filter, batch_of};
 use super::input::{Inputs, push_keys};
 use super::parts::bulk_tree::Leaf;
 use super::parts::{IndexedSide, PlaneSweep, SortTile, Walk};
-use super::probe;
 use crate::Both;
 use crate::geometry::BBox;
 use crate::index::Region;
@@ -36,18 +35,15 @@ struct Sam {
     sweep: PlaneSweep,
 }
 
-/// Is `probe` if neither side has an index.
-pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
-    let Some(indexed) = IndexedSide::open(inputs) else {
-        inputs.fallback = Some("probe");
-        return probe::start(inputs);
-    };
+/// Gives None if neither side has an index.
+pub fn start(inputs: &mut Inputs) -> Option<Box<dyn Filter>> {
+    let indexed = IndexedSide::open(inputs)?;
     let allowance = inputs.env.budget.percent(SIDE_SHARE);
     let (tape, _) = inputs.spool(indexed.side.other(), allowance).into_share(false);
     let env = &*inputs.env;
     let (sorted, sweep) = (SortTile::new(env, tape), PlaneSweep::new(env));
     env.count_partition();
-    Box::new(Sam { indexed, sorted, query: None, rows: None, sweep })
+    Some(Box::new(Sam { indexed, sorted, query: None, rows: None, sweep }))
 }
 
 impl WindowQuery {

@@ -4,12 +4,27 @@
 //! Here each step tests a run of nodes that do not depend on each other, and appends their hits
 //! without a branch. The deepest unfinished level always goes first, which bounds the queues.
 
-use fearless_simd::{prelude::*, u32x16};
+use fearless_simd::{prelude::*, u32x8, u32x16};
 
-use super::lanes::LANES;
+use super::lanes::{Hits, LANES};
 use super::packed::PackedTree;
 use crate::alloc;
 use crate::storage::Entry;
+
+/// For each set of eight lanes, its members in order. Without AVX-512, the processor has no quicker
+/// way to gather them that takes no branch.
+static MEMBERS: [[u32; 8]; 256] = {
+    let (mut members, mut set) = ([[0; 8]; 256], 0_usize);
+    while set < 256 {
+        let (mut rest, mut count) = (set, 0);
+        while rest != 0 {
+            members[set][count] = rest.trailing_zeros();
+            (rest, count) = (rest & (rest - 1), count + 1);
+        }
+        set += 1;
+    }
+    members
+};
 
 /// Queries, each with a node that it must visit or a slot that it has found.
 struct Queue {
@@ -70,16 +85,19 @@ impl Descent {
         let [below, visits] = self.queues.get_disjoint_mut([depth - 1, depth]).expect("two levels");
         let taken = visits.pending.start..visits.pending.end.min(visits.pending.start + width);
         visits.pending.start = taken.end;
-        let (nodes, lanes) = (tree.level(depth - 1), u32x16::from_fn(simd, |lane| lane as u32));
+        let nodes = tree.level(depth - 1);
         let (queries, targets, mut hits) = (&mut below.queries[..], &mut below.targets[..], 0);
         for (&query, &node) in visits.queries[taken.clone()].iter().zip(&visits.targets[taken]) {
             let entry = &entries[query as usize];
             if wanted(entry) {
-                let meeting = nodes[node as usize].mask(simd, &entry.bbox);
-                simd.compress_u32x16(lanes + node * LANES as u32, meeting)
-                    .store_slice(&mut targets[hits..][..LANES]);
+                let Hits(meeting) = nodes[node as usize].meeting(simd, &entry.bbox);
                 u32x16::splat(simd, query).store_slice(&mut queries[hits..][..LANES]);
-                hits += meeting.to_bitmask().count_ones() as usize;
+                for half in [0, 8] {
+                    let set = (meeting >> half) as u8;
+                    let lanes = u32x8::from_slice(simd, &MEMBERS[usize::from(set)]);
+                    (lanes + (node * LANES as u32 + half)).store_slice(&mut targets[hits..][..8]);
+                    hits += set.count_ones() as usize;
+                }
             }
         }
         below.pending = 0..hits;

@@ -37,7 +37,7 @@ impl Frontier {
     /// The most memory that a search takes for each slot of its tree.
     pub const BYTES_PER_SLOT: usize = 2 * (size_of::<Open>() + 8) / (LANES - 1);
 
-    #[inline]
+    #[inline(always)]
     pub fn start(&mut self, height: usize, gaps: impl Fn(usize, usize) -> Gaps) {
         self.queue.clear();
         self.open.clear();
@@ -46,7 +46,7 @@ impl Frontier {
 
     /// The next slot whose gap is at most `limit`, which is finite and never grows in one search.
     /// `gaps` takes a level, from 0 for the leaves, and a node in it.
-    #[inline]
+    #[inline(always)]
     pub fn next(&mut self, limit: f32, gaps: impl Fn(usize, usize) -> Gaps) -> Option<usize> {
         loop {
             let mut first = self.queue.peek_mut()?;
@@ -54,10 +54,11 @@ impl Frontier {
             if !is_within(key, limit) {
                 return None;
             }
-            let (open, lane) = (&mut self.open[at as usize], (key.to_bits() & LANE_BITS) as usize);
-            open.keys[lane] = f32::INFINITY;
+            let (open, lane) = (&self.open[at as usize], (key.to_bits() & LANE_BITS) as usize);
             let (level, child) = (open.level as usize, open.node as usize * LANES + lane);
-            match reduce(open.keys, lesser) {
+            // The lanes are visited in the order of their keys, of which no two are equal.
+            let unvisited = from_fn(|at| if open.keys[at] > key { open.keys[at] } else { f32::INFINITY });
+            match reduce(unvisited, lesser) {
                 key if is_within(key, limit) => {
                     *first = entry(key, at);
                     drop(first);
@@ -77,7 +78,7 @@ impl Frontier {
         f32::from_bits(self.latest.to_bits() & !LANE_BITS)
     }
 
-    #[inline]
+    #[inline(always)]
     fn push(&mut self, level: usize, node: usize, gaps: Gaps, limit: f32) {
         let keys = from_fn(|lane| {
             let key = f32::from_bits(gaps[lane].to_bits() & !LANE_BITS | lane as u32);
@@ -91,24 +92,24 @@ impl Frontier {
     }
 }
 
-#[inline]
+#[inline(always)]
 fn entry(key: f32, at: u32) -> Reverse<u64> {
     Reverse(u64::from(key.to_bits()) << 32 | u64::from(!at))
 }
 
-#[inline]
+#[inline(always)]
 fn is_within(key: f32, limit: f32) -> bool {
     f32::from_bits(key.to_bits() & !LANE_BITS) <= limit
 }
 
 /// The distance between two intervals.
-#[inline]
+#[inline(always)]
 pub fn apart([min, max]: [f32; 2], [other_min, other_max]: [f32; 2]) -> f32 {
     greater(greater(min - other_max, other_min - max), 0.0)
 }
 
 /// The squares of the distances in the plane, or less where they would overflow.
-#[inline]
+#[inline(always)]
 pub fn planar_gaps([xmin, ymin, xmax, ymax]: Boxes<'_>, query: [f32; 4]) -> Gaps {
     from_fn(|lane| {
         let across = lesser(apart([xmin[lane], xmax[lane]], [query[0], query[2]]), 1e19);

@@ -1,5 +1,7 @@
 //! The vector kernel of every filter: one box against sixteen.
 
+use std::array::from_fn;
+
 use fearless_simd::{f32x16, mask32x16, prelude::*};
 
 use crate::geometry::BBox;
@@ -55,11 +57,10 @@ impl Lanes {
 
 /// Reduces the lanes by halves, which the compiler can do in vectors.
 #[inline(always)]
-pub fn reduce(mut lanes: [f32; LANES], pick: impl Fn(f32, f32) -> f32) -> f32 {
-    for half in [8, 4, 2, 1] {
-        (0..half).for_each(|lane| lanes[lane] = pick(lanes[lane], lanes[lane + half]));
-    }
-    lanes[0]
+pub fn reduce(lanes: [f32; LANES], pick: impl Fn(f32, f32) -> f32) -> f32 {
+    let eight: [f32; 8] = from_fn(|lane| pick(lanes[lane], lanes[lane + 8]));
+    let four: [f32; 4] = from_fn(|lane| pick(eight[lane], eight[lane + 4]));
+    pick(pick(four[0], four[2]), pick(four[1], four[3]))
 }
 
 /// Which of sixteen boxes, given as xmin, ymin, xmax and ymax, meet `query`.

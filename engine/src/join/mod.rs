@@ -27,6 +27,9 @@ use crate::algorithms::{Algorithm, Batch, Demands, Filter, Inputs, Method, Sourc
 use crate::storage::{Block, Env, Record, RowRef, TapeReader};
 use crate::{Both, Side};
 
+/// So many rows before it is returned, a row is loaded into the cache.
+const ROWS_AHEAD: usize = 6;
+
 /// A row of the result, in the blocks of the current batch.
 type Output = Both<Option<RowRef>>;
 
@@ -105,6 +108,12 @@ impl Join {
                 Stage::Settled { next } => match batch.pairs.get(*next) {
                     Some(&pair) => {
                         *next += 1;
+                        // The records of a whole batch do not stay in the cache.
+                        if let Some(later) = batch.pairs.get(*next + ROWS_AHEAD) {
+                            Side::BOTH
+                                .into_iter()
+                                .for_each(|side| batch.rows[side].prefetch(later[side]));
+                        }
                         return Some(pair.map(Some));
                     }
                     None => self.stage = Stage::Unsure,

@@ -99,6 +99,7 @@ impl<'a> Record<'a> {
     }
 }
 
+/// Holds one record, which others may follow in a run.
 #[derive(Default)]
 pub struct RecordBuf(Vec<u64>);
 
@@ -136,12 +137,22 @@ impl RecordBuf {
 
     #[inline(always)]
     fn set_words(&mut self, words: usize) {
-        assert!(words < STUB as usize, "a row of {words} words is too large");
-        if self.0.len() < words {
-            self.0.checked_reserve(words - self.0.len());
-            self.0.resize(words, 0);
-        }
+        self.make_room(words);
         self.header_mut().words_and_stub = words as u32;
+    }
+
+    #[inline(always)]
+    fn make_room(&mut self, words: usize) {
+        if self.0.len() < words {
+            self.grow(words);
+        }
+    }
+
+    #[cold]
+    fn grow(&mut self, words: usize) {
+        assert!(words < STUB as usize, "a row of {words} words is too large");
+        self.0.checked_reserve(words - self.0.len());
+        self.0.resize(words, 0);
     }
 
     #[inline]
@@ -152,6 +163,42 @@ impl RecordBuf {
     #[inline]
     pub fn record(&self) -> Record<'_> {
         Record::at(&self.0)
+    }
+
+    /// Starts a further record at the word `at`, where the one before ends. Gives its payload, and
+    /// the word where it ends.
+    #[inline(always)]
+    pub fn start_at(
+        &mut self,
+        at: usize,
+        bbox: BBox,
+        shape_bytes: u32,
+        payload_words: usize,
+    ) -> (&mut [u64], usize) {
+        let words = HEADER_WORDS + payload_words;
+        self.make_room(at + words);
+        let (header, payload) =
+            self.0[at..][..words].split_first_chunk_mut::<HEADER_WORDS>().expect("it has room");
+        *header = bytemuck::cast(Header { bbox, id: 0, words_and_stub: words as u32, shape_bytes });
+        (payload, at + words)
+    }
+
+    /// As `start_at`, for a copy of a record.
+    pub fn copy_to(&mut self, at: usize, record: Record<'_>) -> usize {
+        let end = at + record.0.len();
+        self.make_room(end);
+        self.0[at..end].copy_from_slice(record.0);
+        end
+    }
+
+    #[inline(always)]
+    pub(crate) fn record_at(&self, at: usize) -> Record<'_> {
+        Record::at(&self.0[at..])
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_id_at(&mut self, at: usize, id: u64) {
+        self.0[at + std::mem::offset_of!(Header, id) / 8] = id;
     }
 
     /// Becomes a stand-in for `record` that is at least as heavy, and has its keys if it has any.

@@ -75,6 +75,23 @@ fn probe_descends_only_where_that_is_cheaper() {
 }
 
 #[test]
+fn probe_still_chooses_when_its_build_side_spills() {
+    // Wide rows overflow although they are few.
+    let wide =
+        |rows: Vec<Row>| rows.into_iter().map(|row| Row { words: 400, ..row }).collect::<Vec<_>>();
+    for participants in [0, 2] {
+        for kind in [JoinKind::Inner, JoinKind::Outer(Side::Build), JoinKind::Anti(Side::Build)] {
+            let setup = Setup { participants, limit: 256 << 10, ..adaptive(kind) };
+            let run = |build| check(setup, &Both::new(wide(build), scattered(1, 50_000)));
+            let few = run(squares(200, 10.0));
+            assert_eq!((few.algorithm, few.scanned), (Some(Algorithm::Sisj), 200));
+            let many = run(squares(10, 200.0).repeat(20));
+            assert_eq!((many.algorithm, many.fetched), (Some(Algorithm::Pbsm), 0));
+        }
+    }
+}
+
+#[test]
 fn reading_stops_when_every_build_row_has_retired() {
     let tables = Both::new(squares(2, 1000.0), scattered(1, 50_000));
     for kind in [JoinKind::Semi(Side::Build), JoinKind::Anti(Side::Build)] {

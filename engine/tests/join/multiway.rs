@@ -238,7 +238,7 @@ fn long_domains_are_narrowed_through_the_tree() {
 #[test]
 fn spilled_tables_stay_within_the_limit() {
     let mut random = Random(2);
-    for (graph, rows) in [(2, 3000), (3, 600), (6, 50)] {
+    for (graph, rows) in [(2, 3000), (3, 600), (6, 90)] {
         let edges = edges_of(GRAPHS[graph], || false);
         let table = |_| (0..rows).map(|_| random.lattice_box(60, 3)).collect();
         let boxes: Vec<_> = (0..=GRAPHS[graph].last().unwrap().1).map(table).collect();

@@ -11,6 +11,7 @@ use engine::{Both, Side};
 use crate::executor::input::{Input, Operand};
 use crate::executor::recheck::Recheck;
 use crate::pg::exec::{Frame, Layout, Program, Setup};
+use crate::pg::expr::Expr;
 use crate::pg::sort::SortOrder;
 use crate::pg::value::{OwnedValue, Value};
 use crate::shapes::SpatialClause;
@@ -22,6 +23,13 @@ pub struct Radius {
     pub is_lazy: bool,
     /// Whether the clause is ST_DWithin, which holds for no pair if the radius is NaN.
     pub is_dwithin: bool,
+}
+
+/// One item of the subquery's select list. The usual ones need no program.
+enum Output {
+    Distance,
+    Column(usize),
+    Computed(Program),
 }
 
 /// A program on a pair is passed its two shapes, and one for an output the distance too.
@@ -36,7 +44,7 @@ pub struct Programs {
     pub tie_breakers: Vec<(Program, SortOrder)>,
     pub output_layout: Layout,
     distance: Program,
-    outputs: Vec<Program>,
+    outputs: Vec<Output>,
     after: Option<Program>,
     formula: OnceCell<Option<Formula>>,
 }
@@ -62,7 +70,13 @@ impl Programs {
             Rc::new(Input::new(setup, layouts[side].take().expect("a side comes once"), operand))
         };
         let known = [shapes.0[0], shapes.0[1], measure.expr];
-        let outputs: Vec<_> = spec.outputs.iter().map(|&it| setup.compile(it, &known)).collect();
+        let programs: Vec<_> = spec.outputs.iter().map(|&it| setup.compile(it, &known)).collect();
+        let output = |(&expr, &program): (&Expr<'p>, &Program)| match own_columns.column_for(expr) {
+            Some(column) => Output::Column(column),
+            None if expr.is_same_as(measure.expr) => Output::Distance,
+            None => Output::Computed(program),
+        };
+        let outputs = spec.outputs.iter().zip(&programs).map(output).collect();
         Self {
             inputs: Both::from_fn(input),
             first,
@@ -83,7 +97,7 @@ impl Programs {
                 .map(|it| (setup.compile(it.expr, &shapes.0), it.order()))
                 .collect(),
             output_layout: if spec.is_subquery {
-                setup.computed_layout(2, &outputs)
+                setup.computed_layout(2, &programs)
             } else {
                 own_columns
             },
@@ -126,13 +140,28 @@ impl Programs {
         distance: Option<f64>,
         record: &mut RecordBuf,
     ) -> bool {
-        let (mut frame, [build, probe]) = self.load(pair);
-        self.output_layout.start(record, None);
-        for (column, &program) in self.outputs.iter().enumerate() {
-            let value = frame.evaluate(program, &[build, probe, distance.map(Value::from_float8)]);
-            self.output_layout.store(record, column, value);
+        let (layout, distance) = (&self.output_layout, distance.map(Value::from_float8));
+        layout.start(record, None);
+        for (column, output) in self.outputs.iter().enumerate() {
+            match *output {
+                Output::Distance => layout.store(record, column, distance),
+                Output::Column(at) => {
+                    layout.store(
+                        record,
+                        column,
+                        self.inputs[Side::Build].layout.get(pair[Side::Build], at),
+                    );
+                }
+                Output::Computed(program) => {
+                    let (mut frame, [build, probe]) = self.load(pair);
+                    layout.store(
+                        record,
+                        column,
+                        frame.evaluate(program, &[build, probe, distance]),
+                    );
+                }
+            }
         }
-        drop(frame);
         let outer = &self.inputs[Side::Probe];
         let parts = [
             (&outer.layout, Some(pair[Side::Probe])),

@@ -112,6 +112,22 @@ impl Child {
         Some(read(Columns { values, nulls, passings: &self.passings.borrow() }))
     }
 
+    /// Shows `read` the next rows for as long as it wants more, if they lie on the current heap page.
+    #[inline(always)]
+    pub fn with_rest_of_page(&self, mut read: impl FnMut(Columns<'_>) -> bool) {
+        self.liveness.check();
+        let is_in_step = self.peeked.get().is_none() && !self.needs_rescan();
+        let Some(pages) = self.pages.as_ref().filter(|_| is_in_step) else { return };
+        let (pages, passings) = (&mut *pages.borrow_mut(), &self.passings.borrow()[..]);
+        // SAFETY: the node is running, and cannot be called while `passings` is borrowed.
+        while unsafe { pages.advance() } {
+            let (values, nulls) = pages.row.columns();
+            if !read(Columns { values, nulls, passings }) {
+                return;
+            }
+        }
+    }
+
     /// # Safety
     /// The columns last until the node is called again.
     #[inline(never)]

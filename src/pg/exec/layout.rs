@@ -11,6 +11,7 @@ use engine::storage::{Record, RecordBuf};
 use pgrx::pg_sys::Datum;
 
 use super::slot::Columns;
+use crate::pg::expr::Expr;
 use crate::pg::value::{Passing, Value};
 
 const SRID_BITS: usize = 32;
@@ -22,6 +23,14 @@ pub struct Layout {
     flag_words: usize,
     /// Where its columns lie in the scan tuple.
     pub(super) in_scan: std::ops::Range<usize>,
+}
+
+/// What a record says of its shape.
+#[derive(Clone, Copy)]
+pub struct Footprint {
+    pub bbox: BBox,
+    pub bytes: u32,
+    pub srid: i32,
 }
 
 /// Some columns of the scan tuple. Without a record, they are null.
@@ -63,6 +72,52 @@ impl Layout {
     #[inline(always)]
     pub fn column_of(&self, in_scan: usize) -> Option<usize> {
         self.in_scan.contains(&in_scan).then(|| in_scan - self.in_scan.start)
+    }
+
+    /// The number here of a column of the scan tuple, if the expression is just that.
+    pub fn column_for(&self, expr: Expr<'_>) -> Option<usize> {
+        self.column_of(usize::try_from(expr.as_var()?.varattno - 1).ok()?)
+    }
+
+    /// Writes a whole record at the word `at` of a run, and gives the word where it ends. That
+    /// takes a row that has all the columns, of which there are few, and none of them out of line.
+    #[inline(always)]
+    pub fn write_at(
+        &self,
+        run: &mut RecordBuf,
+        at: usize,
+        row: Columns<'_>,
+        shape: Footprint,
+    ) -> Option<usize> {
+        let count = row.values.len();
+        if self.flag_words > 1 || self.columns.len() != count {
+            return None;
+        }
+        let mut words = 1 + count;
+        for column in 0..count {
+            if let Some(value) = row.get(column) {
+                words += value.referenced_bytes()?.len().div_ceil(8);
+            }
+        }
+        let (payload, end) = run.start_at(at, shape.bbox, shape.bytes, words);
+        let (mut flags, mut offset) = (u64::from(shape.srid.cast_unsigned()), 1 + count);
+        for column in 0..count {
+            match row.get(column) {
+                None => flags |= 1 << (SRID_BITS + column),
+                Some(value) if value.passing == Passing::ByValue => {
+                    payload[1 + column] = value.bits()
+                }
+                Some(value) => {
+                    let bytes = value.referenced_bytes()?;
+                    bytemuck::cast_slice_mut(&mut payload[offset..])[..bytes.len()]
+                        .copy_from_slice(bytes);
+                    payload[1 + column] = offset as u64;
+                    offset += bytes.len().div_ceil(8);
+                }
+            }
+        }
+        payload[0] = flags;
+        Some(end)
     }
 
     /// Starts a record with the columns of `row`. Every other column must then be stored.

@@ -8,6 +8,7 @@ use engine::storage::prefetch;
 use pgrx::pg_sys::{self, HeapScanDescData, HeapTupleHeaderData, PlanState, ScanState};
 
 use super::deform::Deformer;
+use super::integer_filter::IntegerFilter;
 use super::scan;
 use crate::pg::expr::Expr;
 use crate::pg::{guard, list, version};
@@ -18,6 +19,7 @@ const PREFETCH_BYTES: usize = 1024;
 pub(super) struct PageScan {
     node: *mut ScanState,
     pub row: Deformer,
+    filter: Option<IntegerFilter>,
 }
 
 impl PageScan {
@@ -40,7 +42,8 @@ impl PageScan {
             let wanted = targets.map(|it| Some(Expr::new((*it).expr).as_var()?.varattno));
             let table = pgrx::PgTupleDesc::from_pg_unchecked((*table).rd_att);
             let row = Deformer::new(&table, &wanted.collect::<Option<Vec<_>>>()?)?;
-            Some(Self { node: node.cast(), row })
+            let filter = IntegerFilter::new(&table, &Expr::all_in((*(*node).plan).qual));
+            Some(Self { node: node.cast(), row, filter })
         }
     }
 
@@ -98,8 +101,35 @@ impl PageScan {
         }
     }
 
+    /// An interrupt is left to the node, which checks for one before its next row.
     #[inline(never)]
-    unsafe fn step_through_filter(&self, scan: *mut HeapScanDescData) -> bool {
+    unsafe fn step_through_filter(&mut self, scan: *mut HeapScanDescData) -> bool {
+        // SAFETY: a step leaves one of the table's tuples in the scan.
+        unsafe {
+            let mut passes = false;
+            if self.filter.is_none() {
+                return guard::call(|| {
+                    while !passes && !is_interrupted() && self.step(scan) {
+                        passes = self.passes_filter(scan);
+                    }
+                    passes
+                });
+            }
+            while !passes && !is_interrupted() && self.step(scan) {
+                let verdict = self.filter.as_mut().and_then(|it| it.test((*scan).rs_ctup.t_data));
+                passes = verdict.unwrap_or_else(|| guard::call(|| self.passes_filter(scan)));
+                if let Some(counts) = (*self.node).ps.instrument.as_mut() {
+                    counts.nfiltered1 += f64::from(verdict == Some(false));
+                }
+            }
+            passes
+        }
+    }
+
+    /// # Safety
+    /// The scan must be on a row, and the caller be within `guard::call`.
+    #[inline(always)]
+    unsafe fn passes_filter(&self, scan: *mut HeapScanDescData) -> bool {
         unsafe extern "C-unwind" {
             fn ExecStoreBufferHeapTuple(
                 tuple: pg_sys::HeapTuple,
@@ -107,22 +137,19 @@ impl PageScan {
                 buffer: pg_sys::Buffer,
             ) -> *mut pg_sys::TupleTableSlot;
         }
-        // SAFETY: the slot is the one that the filter was compiled for. An interrupt is left to
-        // the node, which checks for one before its next row.
+        // SAFETY: the slot is the one that the filter was compiled for.
         unsafe {
             let slot = (*self.node).ss_ScanTupleSlot;
-            guard::call(|| {
-                while (&raw const pg_sys::InterruptPending).read_volatile() == 0 && self.step(scan)
-                {
-                    ExecStoreBufferHeapTuple(&raw mut (*scan).rs_ctup, slot, (*scan).rs_cbuf);
-                    if scan::passes_filter(self.node) {
-                        return true;
-                    }
-                }
-                false
-            })
+            ExecStoreBufferHeapTuple(&raw mut (*scan).rs_ctup, slot, (*scan).rs_cbuf);
+            scan::passes_filter(self.node)
         }
     }
+}
+
+#[inline(always)]
+fn is_interrupted() -> bool {
+    // SAFETY: a signal handler sets it.
+    unsafe { (&raw const pg_sys::InterruptPending).read_volatile() != 0 }
 }
 
 /// `BufferGetPage`, for a shared buffer or one of a temporary table.

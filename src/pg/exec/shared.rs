@@ -76,6 +76,7 @@ impl Area {
             let (size, flags) = (bytes.len().max(1).next_multiple_of(8), pg_sys::DSA_ALLOC_HUGE);
             let address = pg_sys::dsa_allocate_extended(self.0, size, flags as i32);
             let place = self.locate::<u8>(address);
+            map_pages(place, size);
             place.add(size - 8).cast::<u64>().write(0);
             place.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
             address
@@ -94,5 +95,16 @@ impl Area {
     pub unsafe fn free(self, address: u64) {
         // SAFETY: as the caller promised.
         unsafe { pg_sys::dsa_free(self.0, address) }
+    }
+}
+
+/// Has the kernel map new pages together, which is quicker than a fault for each. It is only advice.
+fn map_pages(start: *mut u8, bytes: usize) {
+    const PAGE: usize = 4096;
+    #[cfg(target_os = "linux")]
+    if bytes >= 8 * PAGE {
+        let first = start.map_addr(|it| it.next_multiple_of(PAGE));
+        // SAFETY: the advice changes no contents, and is refused for memory that is not mapped.
+        unsafe { libc::madvise(first.cast(), bytes - PAGE, libc::MADV_POPULATE_WRITE) };
     }
 }

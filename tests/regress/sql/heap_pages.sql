@@ -56,6 +56,23 @@ $$;
 SELECT * FROM scan_counts('SELECT FROM mixed m WHERE flag');
 SELECT * FROM scan_counts('SELECT FROM mixed m JOIN square s ON ST_Intersects(s.geom, m.geom) WHERE flag');
 
+SELECT * FROM scan_counts('SELECT FROM mixed m WHERE id % 3 = -1 AND flag');
+SELECT * FROM scan_counts('SELECT FROM mixed m JOIN square s ON ST_Intersects(s.geom, m.geom) WHERE m.id % 3 = -1 AND flag');
+
+-- Comparisons of integers and times with constants are tested in place.
+ALTER TABLE mixed ADD day date, ADD moment timestamptz, ADD clock timestamp, ADD maybe int;
+UPDATE mixed SET day = date '2000-01-10' + id / 50, moment = timestamptz '2000-01-01 12:00Z' + id * interval '1 min',
+                 clock = timestamp '2000-01-01 12:00' + id * interval '1 min', maybe = nullif(id % 3, 0)
+WHERE id % 5 <> 0;
+SELECT filter, c.*
+FROM unnest(ARRAY['m.id < -1001', 'm.id <= -1001', '-1001 < m.id', 'small >= -10::int2', 'small <> -3 AND small > -9',
+                  'big > -100000000000', 'm.id > -5000000000', 'big < -1', 'm.id % 7 = -2', 'big % 7 >= -1', 'm.id % -7 = -2',
+                  'maybe <> -1', 'added = 7', 'm.id > -50 AND 100 / (m.id + 50) > 2', 'flag AND m.id > -99',
+                  'day < ''1999-12-31''', 'day < timestamp ''1999-12-31 1:00''', 'day < ''infinity''',
+                  'moment BETWEEN ''1999-12-31 23:00Z'' AND ''2000-01-01 1:00Z''', 'clock > ''2000-01-01''',
+                  'moment > timestamp ''2000-01-01''', 'm.tableoid::int > 0']) filter,
+     compare('SELECT s.id AS square, m.id FROM mixed m JOIN square s ON ST_Intersects(s.geom, m.geom) WHERE ' || filter) c;
+
 -- A rescan in the middle of a page starts at the first page again.
 SELECT * FROM compare('SELECT n, (SELECT count(*) FROM (SELECT FROM mixed m JOIN square s ON ST_Intersects(s.geom, m.geom) LIMIT n) q)
                        FROM unnest(''{3, 100000, 1, 100000}''::int[]) n');

@@ -66,7 +66,7 @@ FROM unnest(ARRAY['JOIN disc d ON ST_Intersects(t.geom, d.geom)',
                   'LEFT JOIN disc d ON ST_Intersects(t.geom, d.geom)',
                   'JOIN disc d ON ST_Intersects(t.geom, d.geom) AND t.id + d.id + random() > -9',
                   'JOIN disc d ON ST_Intersects(t.geom, d.geom) AND d.id / (t.id + 3) >= 0',
-                  'JOIN disc d ON ST_Intersects(ST_Expand(t.geom, 1 / (t.id + 3)), d.geom)']) upper,
+                  'JOIN disc d ON ST_Intersects(ST_Translate(t.geom, 1 / (t.id + 3), 0), d.geom)']) upper,
      compare('SELECT s.id AS s, t.id AS t, d.id FROM square s JOIN some_thing t
               ON ST_Intersects(s.geom, t.geom) AND s.id + t.id > 0 ' || upper) c;
 -- An outer join is one table to the joins above it.

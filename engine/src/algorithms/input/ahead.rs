@@ -12,15 +12,16 @@ struct Ahead {
 /// The source's rows, or None if it has none.
 pub fn unless_empty(mut rest: Box<dyn Source>) -> Option<Box<dyn Source>> {
     let mut first = RecordBuf::default();
-    rest.next(&mut first).then(|| preceded_by(first, rest))
-}
-
-pub fn preceded_by(first: RecordBuf, rest: Box<dyn Source>) -> Box<dyn Source> {
-    Box::new(Ahead { first: Some(first), rest })
+    rest.next(&mut first).then(|| Box::new(Ahead { first: Some(first), rest }) as _)
 }
 
 impl Source for Ahead {
     fn next(&mut self, row: &mut RecordBuf) -> bool {
         self.first.take().map(|first| *row = first).is_some() || self.rest.next(row)
+    }
+
+    fn next_run(&mut self, rows: &mut RecordBuf) -> Option<usize> {
+        let Some(first) = self.first.take() else { return self.rest.next_run(rows) };
+        Some(rows.copy_to(0, first.record()))
     }
 }

@@ -11,7 +11,7 @@ use super::flags::{self, Flags};
 use super::reader::SideReader;
 use super::source::{Source, Sources};
 use super::spool::Spool;
-use crate::storage::{Block, Env, Record, RecordBuf, RowRef};
+use crate::storage::{Block, Env, Record, RowRef};
 use crate::{Both, Side};
 
 /// The share of memory for pages and samples while a side is read, in percent.
@@ -39,14 +39,9 @@ pub struct Inputs {
 impl Inputs {
     pub(crate) fn new(env: Rc<Env>, demands: Both<Demands>, sources: Sources) -> Self {
         let mut sources = sources.map(Some);
-        let sides = Both::from_fn(|side| SideReader {
-            source: sources[side].take(),
-            index: None,
-            row: RecordBuf::default(),
-            next_id: flags::row_id(env.participant(), 0),
-            keeps_empty: demands[side].preserves,
-            flags: Flags::Untracked,
-            kept: None,
+        let first_id = flags::row_id(env.participant(), 0);
+        let sides = Both::from_fn(|side| {
+            SideReader::new(sources[side].take(), first_id, demands[side].preserves)
         });
         Self { env, demands, sides, fallback: None, held_weight: 0 }
     }

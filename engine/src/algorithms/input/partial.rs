@@ -2,7 +2,6 @@
 
 use std::rc::Rc;
 
-use super::ahead::preceded_by;
 use super::flags::Flags;
 use super::inputs::Inputs;
 use super::spool::{Spool, SpoolWriter};
@@ -18,9 +17,7 @@ impl Inputs {
         let mut writer = SpoolWriter::new(env, allowance);
         while let Some(record) = input.next() {
             if writer.overflows_with(record) {
-                let row = std::mem::take(&mut input.row);
-                input.source = input.source.take().map(|rest| preceded_by(row, rest));
-                input.next_id -= 1;
+                input.put_back();
                 break;
             }
             writer.push(env, record);
@@ -30,6 +27,22 @@ impl Inputs {
         }
         let spool = writer.finish(env);
         if input.source.is_some() { Err(spool.all) } else { Ok(self.note_spooled(side, spool)) }
+    }
+
+    /// Stores the whole side on disk, given the rows that `spool_if_fits` has `held`.
+    pub fn spool_rest(&mut self, side: Side, held: Tape) -> Spool {
+        let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
+        let mut writer = SpoolWriter::new(env, 0);
+        held.for_each(env, |record| writer.push(env, record));
+        drop(held);
+        while let Some(record) = input.next() {
+            writer.push(env, record);
+        }
+        if is_tracked {
+            input.flags.extend(env, input.next_id);
+        }
+        let spool = writer.finish(env);
+        self.note_spooled(side, spool)
     }
 
     /// As `stream`, but the rows also go to `writer`, and keep their match flags.

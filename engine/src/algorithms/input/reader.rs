@@ -1,5 +1,6 @@
 //! Reads one side from its source, numbers the rows, and holds what the join keeps for that side.
 
+use std::ops::Range;
 use std::rc::Rc;
 
 use super::flags::Flags;
@@ -12,7 +13,10 @@ pub struct SideReader {
     pub source: Option<Box<dyn Source>>,
     /// Set if the algorithm reads the side through its index.
     pub index: Option<OpenIndex>,
-    pub(super) row: RecordBuf,
+    run: RecordBuf,
+    /// Where the latest row of the run starts, and the words of those after it.
+    latest: usize,
+    unread: Range<usize>,
     pub(super) next_id: u64,
     pub(super) keeps_empty: bool,
     pub flags: Flags,
@@ -21,20 +25,60 @@ pub struct SideReader {
 }
 
 impl SideReader {
+    pub(super) fn new(source: Option<Box<dyn Source>>, first_id: u64, keeps_empty: bool) -> Self {
+        let (index, run, latest, unread, kept) = Default::default();
+        Self {
+            source,
+            index,
+            run,
+            latest,
+            unread,
+            next_id: first_id,
+            keeps_empty,
+            flags: Flags::Untracked,
+            kept,
+        }
+    }
+
     /// Skips the rows that can be in no result.
     #[inline(always)]
     pub fn next(&mut self) -> Option<Record<'_>> {
-        while self.source.as_mut()?.next(&mut self.row) {
-            if self.keeps_empty || !self.row.record().bbox().is_empty() {
+        loop {
+            if self.unread.is_empty() || self.source.is_none() {
+                self.read_run()?;
+            }
+            self.latest = self.unread.start;
+            let record = self.run.record_at(self.latest);
+            self.unread.start += record.words().len();
+            if self.keeps_empty || !record.bbox().is_empty() {
                 if self.index.is_none() {
-                    self.row.set_id(self.next_id);
+                    self.run.set_id_at(self.latest, self.next_id);
                 }
                 self.next_id += 1;
-                return Some(self.row.record());
+                return Some(self.run.record_at(self.latest));
             }
         }
-        (self.source, self.row) = (None, RecordBuf::default());
-        None
+    }
+
+    /// A row of an indexed side has its address for an id, which a source gives only row by row.
+    #[inline]
+    fn read_run(&mut self) -> Option<()> {
+        let (source, run) = (self.source.as_mut()?, &mut self.run);
+        let end = match self.index {
+            None => source.next_run(run),
+            Some(_) => source.next(run).then(|| run.record().words().len()),
+        };
+        if end.is_none() {
+            (self.source, self.run) = (None, RecordBuf::default());
+        }
+        self.unread = 0..end?;
+        Some(())
+    }
+
+    /// Has the latest row come once more.
+    pub(super) fn put_back(&mut self) {
+        self.unread.start = self.latest;
+        self.next_id -= 1;
     }
 
     /// The first of `count` ids that no row will get otherwise.
@@ -46,8 +90,8 @@ impl SideReader {
     /// The latest row, with another id.
     #[inline]
     pub fn renumber(&mut self, id: u64) -> Record<'_> {
-        self.row.set_id(id);
-        self.row.record()
+        self.run.set_id_at(self.latest, id);
+        self.run.record_at(self.latest)
     }
 
     pub fn next_block(&mut self, env: &Env, weight: usize) -> Option<Rc<Block>> {

@@ -17,6 +17,16 @@ pub trait Source {
     /// Writes the next row into `row`, or returns false at the end.
     fn next(&mut self, row: &mut RecordBuf) -> bool;
 
+    /// As `next`, but further rows that are at hand may follow. Gives the word where the last ends.
+    fn next_run(&mut self, rows: &mut RecordBuf) -> Option<usize> {
+        self.next(rows).then(|| rows.record().words().len())
+    }
+
+    /// Whether it has fewer rows to give once the other side has been read to its end.
+    fn waits_for_other_side(&self) -> bool {
+        false
+    }
+
     /// An index on the rows of all participants, which may be read in place of the source.
     fn index(&self) -> Option<Rc<dyn TableIndex>> {
         None

@@ -57,11 +57,20 @@ impl Metric {
         tree: &KeyTree,
         query: &BBox,
         keys: &Keys,
-    ) -> impl Fn(usize, usize) -> Gaps {
-        move |level, node| tree.gaps(env, (level, node), keys, |boxes| self.gaps(boxes, query))
+    ) -> impl Fn(usize, usize) -> Gaps + Copy {
+        #[inline(always)]
+        move |level, node| {
+            tree.gaps(
+                env,
+                (level, node),
+                keys,
+                #[inline(always)]
+                |boxes| self.gaps(boxes, query),
+            )
+        }
     }
 
-    #[inline]
+    #[inline(always)]
     fn gaps(&self, boxes: Boxes<'_>, query: &BBox) -> Gaps {
         match self {
             Self::Globe(_) => haversines(boxes, query),
@@ -93,7 +102,7 @@ impl Metric {
 }
 
 /// At most the haversine of the angle between a place in each box and one in the query's.
-#[inline]
+#[inline(always)]
 fn haversines([xmin, ymin, xmax, ymax]: Boxes<'_>, query: &BBox) -> Gaps {
     // The rounding error of a difference from a whole turn.
     const ALMOST_A_TURN: f32 = 360.0 - 1e-4;

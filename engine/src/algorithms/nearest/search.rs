@@ -68,7 +68,13 @@ pub struct Search<'a, R> {
 }
 
 impl<R: Measurer> Search<'_, R> {
-    pub fn run(mut self, [among_cells, among_rows]: &mut [Frontier; 2]) {
+    pub fn run(self, frontiers: &mut [Frontier; 2]) {
+        dispatch!(self.env.simd, _simd => self.run_in_vectors(frontiers));
+    }
+
+    /// All that it calls on boxes is inlined, and so compiled for the processor's widest vectors.
+    #[inline(always)]
+    fn run_in_vectors(mut self, [among_cells, among_rows]: &mut [Frontier; 2]) {
         let (metric, bbox) = (self.goal.metric, self.outer.bbox());
         let query = if bbox.is_empty() { BBox::EVERYWHERE } else { bbox };
         let (env, keys) = (self.env, self.cells.keys_of(self.outer));
@@ -76,13 +82,13 @@ impl<R: Measurer> Search<'_, R> {
         let (directory, mut limit) = (Rc::clone(&self.cells.directory), self.limit());
         let (mut steps, mut bound) = (0, self.measurer.bound());
         let cell_gaps = metric.gaps_in(env, &directory.tree, &query, &keys);
-        among_cells.start(directory.tree.boxes.height(), &cell_gaps);
-        while let Some(slot) = among_cells.next(limit, &cell_gaps) {
+        among_cells.start(directory.tree.boxes.height(), cell_gaps);
+        while let Some(slot) = among_cells.next(limit, cell_gaps) {
             let number = directory.tree.record(slot).id() as usize;
             let cell = Rc::clone(self.cells.get(env, number));
             let row_gaps = metric.gaps_in(env, &cell.tree, &query, &keys);
-            among_rows.start(cell.tree.boxes.height(), &row_gaps);
-            while let Some(slot) = among_rows.next(limit, &row_gaps) {
+            among_rows.start(cell.tree.boxes.height(), row_gaps);
+            while let Some(slot) = among_rows.next(limit, row_gaps) {
                 steps += 1;
                 if steps % 32 == 0 {
                     self.env.interrupts.check();

@@ -21,32 +21,40 @@ pub type JoinSpools = fn(&Env, Both<Spool>) -> Box<dyn Filter>;
 /// A block of probe rows is written out again from the processor's cache.
 const BLOCK_BYTES: usize = 1 << 20;
 
+/// What has been read of the build side.
+pub enum BuildSide {
+    /// A serial join has the rows that fit in memory, and the others are yet to be read.
+    Part(Tape),
+    Whole(Box<Spool>),
+}
+
 /// Runs an algorithm that stores both its sides.
 pub fn start(inputs: &mut Inputs, join: JoinSpools) -> Box<dyn Filter> {
-    match read_build_side(inputs, SIDE_SHARE, join) {
-        Ok(build) => spool_probe_side(inputs, build, join),
-        Err(started) => started,
-    }
+    let build = read_build_side(inputs, SIDE_SHARE);
+    go_on(inputs, build.map_or_else(|spilled| spilled, |it| BuildSide::Whole(it.into())), join)
 }
 
-/// The build side, if it fits in `share` percent of memory. Otherwise, a join that has started.
-pub fn read_build_side(
-    inputs: &mut Inputs,
-    share: usize,
-    join: JoinSpools,
-) -> Result<Spool, Box<dyn Filter>> {
+/// The build side, if it fits in `share` percent of memory.
+pub fn read_build_side(inputs: &mut Inputs, share: usize) -> Result<Spool, BuildSide> {
     let allowance = inputs.env.budget.percent(share);
-    if inputs.env.parallel.is_none() {
-        let held = inputs.spool_if_fits(Side::Build, allowance);
-        return held.map_err(|held| Box::new(FirstRows::new(inputs, held, join)) as _);
+    let waits =
+        inputs.sides[Side::Probe].source.as_ref().is_some_and(|it| it.waits_for_other_side());
+    if inputs.env.parallel.is_none() && !waits {
+        return inputs.spool_if_fits(Side::Build, allowance).map_err(BuildSide::Part);
     }
     let build = inputs.spool(Side::Build, allowance);
-    if build.all.is_in_memory() { Ok(build) } else { Err(spool_probe_side(inputs, build, join)) }
+    if build.all.is_in_memory() { Ok(build) } else { Err(BuildSide::Whole(build.into())) }
 }
 
-fn spool_probe_side(inputs: &mut Inputs, build: Spool, join: JoinSpools) -> Box<dyn Filter> {
-    let spools = inputs.spool_after(build, inputs.env.budget.percent(SIDE_SHARE));
-    join(&inputs.env, spools)
+/// As `start`, after `read_build_side`.
+pub fn go_on(inputs: &mut Inputs, build: BuildSide, join: JoinSpools) -> Box<dyn Filter> {
+    match build {
+        BuildSide::Part(held) => Box::new(FirstRows::new(inputs, held, join)),
+        BuildSide::Whole(build) => {
+            let spools = inputs.spool_after(*build, inputs.env.budget.percent(SIDE_SHARE));
+            join(&inputs.env, spools)
+        }
+    }
 }
 
 struct FirstRows {

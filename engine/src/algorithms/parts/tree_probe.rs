@@ -9,7 +9,7 @@ use crate::storage::{Blocks, Entry, Env, Reservation};
 use crate::{Both, Side, alloc};
 
 /// Against a larger tree, a group of rows would find too many slots between its queries.
-const SLOTS_PER_GROUPED_ROW: usize = 8;
+const SLOTS_PER_GROUPED_ROW: usize = 16;
 
 pub struct TreeProbe {
     rows: Blocks,

@@ -1,13 +1,16 @@
 //! Choosing between the probe side's index and its scan, once the build rows are known.
 //!
 //! The estimate follows a few of the nodes that the build rows reach from each level of the index
-//! to the next, and lets them stand for the others. It is exact where few nodes are reached.
+//! to the next, and lets them stand for the others. It is exact where few nodes are reached. Build
+//! rows that do not fit have no tree to ask, so a sample of them each take one path to a leaf.
+
+use std::rc::Rc;
 
 use crate::algorithms::input::Inputs;
 use crate::algorithms::parts::Resident;
 use crate::geometry::BBox;
 use crate::index::table::{Costs, Node, TableIndex};
-use crate::storage::{Env, sampled};
+use crate::storage::{Env, Tape, sampled};
 use crate::{Grow, Side, alloc};
 
 /// The share of the scan's cost that the estimate may take on each level, and that a trial may.
@@ -25,12 +28,7 @@ pub enum Choice {
 /// All participants get the same answer. It takes a parallel phase if there is a choice.
 pub fn choose(inputs: &Inputs, build: &Resident) -> Choice {
     let env = &*inputs.env;
-    // A side whose rows without a match are wanted has to be scanned anyway.
-    if inputs.preserves(Side::Probe) || build.tree.slots() == 0 {
-        return Choice::Scan;
-    }
-    let index = inputs.sides[Side::Probe].source.as_ref().and_then(|source| source.index());
-    let Some((costs, index)) = index.and_then(|index| Some((index.costs()?, index))) else {
+    let Some((costs, index)) = priced_index(inputs).filter(|_| build.tree.slots() > 0) else {
         return Choice::Scan;
     };
     let mut is_cheaper = descent_cost(env, &*index, &costs, build) < costs.scan;
@@ -45,6 +43,56 @@ pub fn choose(inputs: &Inputs, build: &Resident) -> Choice {
         Choice::Trial(costs)
     } else {
         Choice::Scan
+    }
+}
+
+/// As `choose`, for build rows that have no tree. Each participant passes its own.
+pub fn would_descend(inputs: &Inputs, build: &Tape) -> bool {
+    let env = &*inputs.env;
+    let Some((costs, index)) = priced_index(inputs) else { return false };
+    let boxes = build.sample(env, |record| record.bbox());
+    let paths = ((LEVEL_SHARE * costs.scan / costs.node) as usize).clamp(32, 256).min(boxes.len());
+    let (rows_each, mut cost) = (build.summary().rows as f64 / paths.max(1) as f64, 0.0);
+    for at in sampled(boxes.len(), paths) {
+        if cost < costs.scan {
+            cost += rows_each * search_cost(env, &*index, &costs, &boxes[at], at);
+        }
+    }
+    if let Some(group) = &env.parallel {
+        let shares = group.exchange(&[(cost / costs.scan).to_bits()]);
+        return shares.iter().map(|it| f64::from_bits(it[0])).sum::<f64>() < 1.0;
+    }
+    cost < costs.scan
+}
+
+/// A side whose rows without a match are wanted has to be scanned anyway.
+fn priced_index(inputs: &Inputs) -> Option<(Costs, Rc<dyn TableIndex>)> {
+    let source =
+        inputs.sides[Side::Probe].source.as_ref().filter(|_| !inputs.preserves(Side::Probe));
+    let index = source?.index()?;
+    Some((index.costs()?, index))
+}
+
+/// Knuth's estimate for the leaves and keys in a window: each node on one path stands for its
+/// siblings too. `turn` varies the path.
+fn search_cost(
+    env: &Env,
+    index: &dyn TableIndex,
+    costs: &Costs,
+    window: &BBox,
+    turn: usize,
+) -> f64 {
+    let (mut node, mut weight) = (index.root(), 1.0);
+    loop {
+        env.interrupts.check();
+        match index.read(node, window) {
+            Node::Leaf(keys) => return weight * (costs.node + keys.len() as f64 * costs.fetch),
+            Node::Inner(children) if children.is_empty() => return 0.0,
+            Node::Inner(children) => {
+                node = children[turn % children.len()].node;
+                weight *= children.len() as f64;
+            }
+        }
     }
 }
 

@@ -3,8 +3,8 @@
 //! It packs an R-tree on the n build rows and streams the m probe rows past it, in about O((n + m)
 //! log n + k) time for k pairs and without a file. If the build side does not fit, `pbsm` takes
 //! over. If the probe side has an index, and the build rows reach so little of it that a descent is
-//! cheaper than the scan, it descends as `sisj` does. In a parallel join the build rows are shared,
-//! and the participants sort them together.
+//! cheaper than the scan, `sisj` does, whether they fit or not. In a parallel join the build rows are
+//! shared, and the participants sort them together.
 
 mod choice;
 
@@ -13,11 +13,12 @@ use std::rc::Rc;
 use self::choice::Choice;
 use super::filter::{Batch, Filter};
 use super::input::{Bins, Inputs};
+use super::parts::first_rows::BuildSide;
 use super::parts::{
     ByLeaf, IndexedSide, ProbeStream, Resident, STREAM_SHARE, TreeProbe, WorkQueue, first_rows,
     shared_sort, subtrees,
 };
-use super::pbsm;
+use super::{pbsm, sisj};
 use crate::index::PackedTree;
 use crate::index::table::{Child, Costs};
 use crate::{Both, Side};
@@ -29,12 +30,9 @@ pub const BUILD_SHARE: usize = 80;
 const SUBTREES_EACH: usize = 16;
 
 pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
-    let spool = match first_rows::read_build_side(inputs, BUILD_SHARE, pbsm::join) {
+    let spool = match first_rows::read_build_side(inputs, BUILD_SHARE) {
         Ok(spool) => spool,
-        Err(spilling) => {
-            inputs.fallback = Some("pbsm");
-            return spilling;
-        }
+        Err(build) => return spill(inputs, build),
     };
     // Prepared shapes may use as much again as the rows weigh.
     inputs.lend_all_but(Side::Probe, spool.all.weight() + inputs.env.budget.percent(STREAM_SHARE));
@@ -62,6 +60,25 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     }
     let bins = Bins::new(&spool.sample, inputs.env.budget.percent(STREAM_SHARE));
     Box::new(Scan { stream: ProbeStream::new(build.rows, bins), tree: build.tree, current: None })
+}
+
+fn spill(inputs: &mut Inputs, build: BuildSide) -> Box<dyn Filter> {
+    inputs.fallback = Some("pbsm");
+    let spool = match build {
+        BuildSide::Part(held) if choice::would_descend(inputs, &held) => {
+            inputs.spool_rest(Side::Build, held)
+        }
+        BuildSide::Part(_) => return first_rows::go_on(inputs, build, pbsm::join),
+        BuildSide::Whole(spool) => *spool,
+    };
+    if choice::would_descend(inputs, &spool.own)
+        && let Some(index) = inputs.open_index(Side::Probe)
+    {
+        inputs.fallback = Some("sisj");
+        let indexed = IndexedSide { side: Side::Probe, index };
+        return sisj::join(&inputs.env, indexed, spool, sisj::slots::sort_tile);
+    }
+    first_rows::go_on(inputs, BuildSide::Whole(spool.into()), pbsm::join)
 }
 
 struct Scan {

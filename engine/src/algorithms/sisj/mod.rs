@@ -18,7 +18,6 @@ use self::slots::Policy;
 use super::filter::{Batch, Filter};
 use super::input::{Inputs, Spool};
 use super::parts::{ByLeaf, IndexedSide, Resident, WorkQueue, partition, subtrees};
-use super::probe;
 use crate::geometry::BBox;
 use crate::index::table::Child;
 use crate::storage::{Env, Reservation, Sample, Tape, TapeWriter};
@@ -47,14 +46,16 @@ struct Sisj {
     matching: Option<Matching>,
 }
 
-/// Is `probe` if neither side has an index.
-pub fn start(inputs: &mut Inputs, policy: Policy) -> Box<dyn Filter> {
-    let Some(indexed) = IndexedSide::open(inputs) else {
-        inputs.fallback = Some("probe");
-        return probe::start(inputs);
-    };
+/// Gives None if neither side has an index.
+pub fn start(inputs: &mut Inputs, policy: Policy) -> Option<Box<dyn Filter>> {
+    let indexed = IndexedSide::open(inputs)?;
     let spool = inputs.spool(indexed.side.other(), inputs.env.budget.percent(BUCKET_SHARE));
-    let (env, root) = (&*inputs.env, vec![indexed.index.root()]);
+    Some(join(&inputs.env, indexed, spool, policy))
+}
+
+/// As `start`, when the side without an index is stored already.
+pub fn join(env: &Env, indexed: IndexedSide, spool: Spool, policy: Policy) -> Box<dyn Filter> {
+    let root = vec![indexed.index.root()];
     let mut sisj = Sisj {
         indexed,
         policy,

@@ -16,18 +16,14 @@ use super::filter::Filter;
 use super::input::Inputs;
 use super::parts::bulk_tree::{BulkTree, LOAD_SHARE};
 use super::parts::{IndexedSide, SortTile, Tree, TreeMatch, partition};
-use super::probe;
 use crate::index::table::Child;
 use crate::index::{Keyed, radix};
 use crate::storage::{Block, Env, Tape};
 use crate::{Both, alloc};
 
-/// Is `probe` if neither side has an index.
-pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
-    let Some(IndexedSide { side, index }) = IndexedSide::open(inputs) else {
-        inputs.fallback = Some("probe");
-        return probe::start(inputs);
-    };
+/// Gives None if neither side has an index.
+pub fn start(inputs: &mut Inputs) -> Option<Box<dyn Filter>> {
+    let IndexedSide { side, index } = IndexedSide::open(inputs)?;
     let allowance = inputs.env.budget.percent(LOAD_SHARE);
     let (tape, _) = inputs.spool(side.other(), allowance).into_share(false);
     let env = &*inputs.env;
@@ -38,7 +34,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
         grow_on_disk(env, &seeds, tape)
     };
     let seeded = Tree::Bulk { root: seeds.attach(&mut nodes, subtrees), nodes };
-    Box::new(TreeMatch::new(env, Both::with(side, Tree::Index(index), seeded)))
+    Some(Box::new(TreeMatch::new(env, Both::with(side, Tree::Index(index), seeded))))
 }
 
 /// The nodes of all subtrees, and the root of each slot's.

@@ -1,8 +1,8 @@
-//! Making geometries of one part, such as those that put questions to PostGIS.
+//! Making simple geometries, such as those that put questions to PostGIS.
 
 use geo_types::Coord;
 
-use super::layout::{Flags, Kind, LINE, POINT, POLYGON};
+use super::layout::{Flags, Kind, LINE, MULTILINE, POINT, POLYGON};
 use crate::alloc;
 use crate::geometry::bbox::BBox;
 use crate::geometry::bounds::Bounds;
@@ -14,6 +14,17 @@ pub fn geometry(vertices: &[Coord]) -> Vec<u8> {
     bytes.extend([code, vertices.len() as u32].into_iter().flat_map(u32::to_ne_bytes));
     bytes
         .extend(vertices.iter().flat_map(|vertex| [vertex.x, vertex.y]).flat_map(f64::to_ne_bytes));
+    bytes
+}
+
+/// The shortest lines that have these boxes, as one geometry. It has no SRID.
+pub fn diagonals(boxes: &[BBox]) -> Vec<u8> {
+    let mut bytes = vec![0, 0, 0, Flags::VERSION_2];
+    bytes.extend([MULTILINE, boxes.len() as u32].map(u32::to_ne_bytes).as_flattened());
+    for &BBox { xmin, ymin, xmax, ymax } in boxes {
+        bytes.extend([LINE, 2].map(u32::to_ne_bytes).as_flattened());
+        bytes.extend([xmin, ymin, xmax, ymax].map(|it| f64::from(it).to_ne_bytes()).as_flattened());
+    }
     bytes
 }
 

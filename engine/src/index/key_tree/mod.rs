@@ -167,7 +167,7 @@ impl KeyTree {
     }
 
     /// What `measure` makes of a node's boxes, for a `Frontier`. Lanes that miss `keys` are empty.
-    #[inline]
+    #[inline(always)]
     pub fn gaps(
         &self,
         env: &Env,
