@@ -65,7 +65,7 @@ UPDATE mixed SET day = date '2000-01-10' + id / 50, moment = timestamptz '2000-0
                  clock = timestamp '2000-01-01 12:00' + id * interval '1 min', maybe = nullif(id % 3, 0)
 WHERE id % 5 <> 0;
 SELECT filter, c.*
-FROM unnest(ARRAY['m.id < -1001', 'm.id <= -1001', '-1001 < m.id', 'small >= -10::int2', 'small <> -3 AND small > -9',
+FROM unnest(ARRAY['m.id < -1002', 'm.id <= -1002', '-1002 < m.id', 'small >= -10::int2', 'small <> -3 AND small > -9',
                   'big > -100000000000', 'm.id > -5000000000', 'big < -1', 'm.id % 7 = -2', 'big % 7 >= -1', 'm.id % -7 = -2',
                   'maybe <> -1', 'added = 7', 'm.id > -50 AND 100 / (m.id + 50) > 2', 'flag AND m.id > -99',
                   'day < ''1999-12-31''', 'day < timestamp ''1999-12-31 1:00''', 'day < ''infinity''',
