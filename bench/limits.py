@@ -68,6 +68,25 @@ def spill() -> None:
     print(f"  spilling takes {spilled.seconds / in_memory.seconds:.2f} times as long")
 
 
+def first_row() -> None:
+    """The first row of building_parcel's pairs under a cursor, at 4MB."""
+    pairs = "SELECT b.id, p.id " + LARGE_JOIN[LARGE_JOIN.index("FROM") :]
+    # A cursor that is likely to be left early would get stock's loop, whose first row is immediate.
+    with engines.connect({"work_mem": "4MB", "cursor_tuple_fraction": 1}) as db:
+        if "SpatialJoin" not in str(db.execute(f"EXPLAIN DECLARE pairs CURSOR FOR {pairs}").fetchall()):
+            raise SystemExit("the cursor's plan has no spatial join")
+        times = []
+        for _ in range(3):
+            with db.transaction():
+                start = time.perf_counter()
+                db.execute(f"DECLARE pairs CURSOR FOR {pairs}; FETCH 1 FROM pairs")
+                first = time.perf_counter() - start
+                db.execute("MOVE ALL IN pairs")
+                times.append((time.perf_counter() - start, first))
+    whole, first = sorted(times)[1]
+    print(f"  after {first * 1000:.0f} ms of {whole * 1000:.0f} ms, which is {first / whole:.1%}")
+
+
 def growth() -> None:
     """building_parcel at 4MB, at scale 1 and 10. The larger tables are loaded on first use."""
     with psycopg.connect(autocommit=True) as db:
@@ -180,7 +199,7 @@ def planning() -> None:
     print(f"  {without:.3f} ms without, {loaded:.3f} ms with")
 
 
-CHECKS: dict[str, Callable[[], None]] = {it.__name__: it for it in (spill, growth, huge, cancel, leaks, planning)}
+CHECKS: dict[str, Callable[[], None]] = {it.__name__: it for it in (spill, first_row, growth, huge, cancel, leaks, planning)}
 
 
 def main() -> None:
