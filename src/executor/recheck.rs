@@ -28,6 +28,7 @@ pub struct Recheck {
     program: Program,
     /// They are there if PostGIS caches an argument.
     cache: Option<(Condition, CachedArgument, Function)>,
+    may_be_misread: bool,
     first: Side,
     cached: Cell<Option<Cached>>,
     /// Each decoy differs from the last, or PostGIS would cache that.
@@ -53,6 +54,7 @@ impl Recheck {
         Self {
             program: setup.compile(clause, &[&shapes.0, distance.as_slice()].concat()),
             cache: spatial.and_then(cache),
+            may_be_misread: spatial.is_some_and(|it| it.condition.may_be_misread()),
             first: if is_build_first { Side::Build } else { Side::Probe },
             cached: Cell::default(),
             decoys: Cell::default(),
@@ -103,6 +105,11 @@ impl Recheck {
         let mut run = |Both([build, probe]): Both<Value<'_>>| {
             frame.holds(Some(self.program), &[Some(build), Some(probe), distance])
         };
+        let first = Some((self.first, pair[self.first].id(), false));
+        if self.may_be_misread && self.cached.replace(first) != first {
+            let decoy = clearing_decoy();
+            run(Both([decoy.value(); 2]));
+        }
         let Some((condition, argument, function)) =
             self.cache.as_ref().filter(|_| srids.0[0] == srids.0[1])
         else {
@@ -159,6 +166,12 @@ pub fn choose(
         CachedArgument::Either => usize::from(rank(1) > rank(0)),
     };
     Some((at, is_points[1 - at], geometry_decoy(bytes[at], is_points[1 - at], number)?))
+}
+
+/// With its second argument in the cache, `ST_Relate` of PostGIS 3.5.2 swaps the two. A call on this
+/// point as both arguments makes it forget that one.
+pub fn clearing_decoy() -> OwnedValue {
+    OwnedValue::varlena(&shape::build::geometry(&[(1e30, 1e30).into()]))
 }
 
 /// It claims the box of `cached`, so that PostGIS goes on to its cache, but it lies far away, so

@@ -124,11 +124,16 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
     let Some(outer) = outer_side(stock, way) else { return false };
     let keeps_up = |workload: Workload<'p>, is_selective, share, chance| {
         let way = Way { workload, ..*way };
-        let (mut ours, theirs) =
-            (way.cost_beside(outer), stock_cost(stock, &workload, outer, is_selective));
-        if outer == Side::Build && way.streams() {
-            ours.total = ours.up_to(share_of_inner(stock, &workload, outer, is_selective));
-        }
+        let theirs = stock_cost(stock, &workload, outer, is_selective);
+        let read = share_of_inner(stock, &workload, outer, is_selective);
+        let ours = if outer == Side::Build && way.streams() {
+            let whole = way.cost_beside(outer);
+            Cost { total: whole.up_to(read), ..whole }
+        } else {
+            // A row that finds its match early in stock's loop does so among our candidates too.
+            let workload = Workload { candidates: workload.candidates * read, ..workload };
+            Way { workload, ..way }.cost_beside(outer)
+        };
         let reads_outer_first = match outer {
             Side::Build => !join.kind.preserves(Side::Probe),
             Side::Probe => way.can_peek_at_probe(),

@@ -69,6 +69,11 @@ impl Condition {
         matches!(self.form, Form::Below(_) | Form::UpTo(_) | Form::Relate(_)) && !self.is_geodetic()
     }
 
+    /// Whether it is `ST_Relate` with a pattern that may not be symmetric.
+    pub fn may_be_misread(self) -> bool {
+        matches!(self.form, Form::Relate(_)) && self.settles != Settles::All
+    }
+
     /// Whether `&&` holds in the plane for every pair that passes, once a box has grown by the distance.
     pub fn implies_overlap(self) -> bool {
         let looks_beyond = self.is_negated || self.is_geodetic() || self.is_direction();

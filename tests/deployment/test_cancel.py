@@ -175,6 +175,8 @@ def join_for(algorithm, kind):
         return query, query
     if algorithm == "multiway":
         clauses = "ST_Intersects(a.geom, b.geom) AND ST_DWithin(b.geom, c.geom, 3) AND a.geom && c.geom"
+        # Spilled tables cost a pass for each combination of their blocks.
+        clauses += " AND b.id <= 30 AND c.id <= 20"
         query = f"SELECT a.id, b.id, c.id, a.pad, b.pad, c.pad FROM a, b, a c WHERE {clauses}"
         return query, query
     if algorithm == "direction":

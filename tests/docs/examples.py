@@ -33,6 +33,8 @@ def disagreement(shown: str, output: str) -> set[str]:
 def check(examples: list[tuple[str, str]]) -> str | None:
     """What is wrong with one page."""
     psql("template1", "DROP DATABASE IF EXISTS page; CREATE DATABASE page TEMPLATE postgres").check_returncode()
+    # A join that is not taken might otherwise run for hours.
+    psql("page", "ALTER DATABASE page SET statement_timeout = '5min'").check_returncode()
     result = psql("page", f"\\echo {SEPARATOR}\n".join(sql for sql, _ in examples))
     if result.returncode:
         return result.stderr

@@ -57,7 +57,8 @@ impl Frontier {
             let (open, lane) = (&self.open[at as usize], (key.to_bits() & LANE_BITS) as usize);
             let (level, child) = (open.level as usize, open.node as usize * LANES + lane);
             // The lanes are visited in the order of their keys, of which no two are equal.
-            let unvisited = from_fn(|at| if open.keys[at] > key { open.keys[at] } else { f32::INFINITY });
+            let unvisited =
+                from_fn(|at| if open.keys[at] > key { open.keys[at] } else { f32::INFINITY });
             match reduce(unvisited, lesser) {
                 key if is_within(key, limit) => {
                     *first = entry(key, at);

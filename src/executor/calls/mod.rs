@@ -17,6 +17,7 @@ use pgrx::pg_sys::Oid;
 
 use self::predicate::CachedCalls;
 use self::store::{Kept, Shape, ShapeStore};
+use crate::executor::recheck;
 use crate::pg::function::{Call, Returned};
 use crate::pg::value::{OwnedValue, Value};
 use crate::shapes::{Condition, Overlay, PairCall, Question};
@@ -128,6 +129,9 @@ impl<'a> Pair<'a> {
             if condition.cached.is_some() && self.has_one_srid() {
                 cached_calls.holds(self.call, self.inner, condition, shapes)
             } else {
+                if condition.may_be_misread() {
+                    self.postgis([recheck::clearing_decoy().value(); 2]);
+                }
                 self.postgis(self.detoasted()).map(Value::is_true)
             }
         })

@@ -14,17 +14,8 @@ from .lookups import bare_clause
 from .scene import draw_scene, lattice_table
 from .unforced import left_alone, without_empties
 
-CONTACTS = [
-    "T********",
-    "*T*******",
-    "***T*****",
-    "****T****",
-    "T*F**F***",
-    "F***1****",
-    "FF*F0****",
-    "2********",
-    "t*t***t**",
-]
+CONTACTS = ["T********", "****T****", "F***1****", "FF*F0****", "2********", "t*t***t**"]
+ASYMMETRIC = ["*T*******", "***T*****", "T*F**F***"]
 NO_CONTACTS = ["FF*FF****", "*********", "**T******", "F********", "******T*2"]
 SPHEROIDS = ['SPHEROID["WGS 84",6378137,298.257223563]', 'SPHEROID["Mars",3396190,169.8]', 'SPHEROID["Big",7e7,15]']
 
@@ -68,6 +59,13 @@ def in_the_plane(rng: Random) -> Case:
     reach = rng.choice([*map(float8, [*lattice_distances(unit), 4 * unit]), "a.d", "b.d"])
     if rng.random() < 0.1:
         return join_or_subquery(rng, tables, f"ST_Relate({first}, {second}, '{rng.choice(NO_CONTACTS)}')", False)
+    if rng.random() < 0.15:
+        # Some versions of PostGIS misread such a pattern in a cached call, but not the whole matrix.
+        arguments, pattern = f"{first}, {second}", f"'{rng.choice(ASYMMETRIC)}'"
+        clause = f"ST_Relate({arguments}, {pattern})"
+        case = join_case(tables, draw_join(rng, clause))
+        by_matrix = f"ST_RelateMatch(ST_Relate({arguments}), {pattern})"
+        return replace(case, stock_statements=[sql.replace(clause, by_matrix) for sql in case.stock()])
     clauses = [
         *[f"ST_Relate({first}, {second}, '{rng.choice(CONTACTS)}')"] * 2,
         f"{first} <-> {second} {rng.choice(['<', '<='])} {reach}",

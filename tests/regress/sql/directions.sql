@@ -133,6 +133,16 @@ SELECT * FROM sj_top_k('SELECT id, geom FROM square', 'SELECT id, geom FROM squa
 SELECT * FROM sj_join('SELECT id, b FROM cell', 'SELECT id, b FROM cell', 'N', algorithm => 'pbsm');
 SELECT * FROM sj_join('SELECT id, b FROM cell', 'SELECT id, b FROM cell', algorithm => 'direction');
 
+-- The planner left alone takes a search for the rows with nothing to their north-east. Stock's loop
+-- might find each match early, but need not.
+RESET spatial_join.force;
+RESET spatial_join.algorithm;
+CREATE TEMP TABLE town AS SELECT n AS id, point(n * 0.618034 % 1, n * 0.414214 % 1) AS spot FROM generate_series(1, 20000) n;
+ANALYZE town;
+SELECT further, node->>'Algorithm' AS algorithm, node->>'Join Type' AS join_type
+FROM unnest(ARRAY['true', 'b.id % 9 > a.id % 9']) further,
+     our_nodes('SELECT FROM town a WHERE NOT EXISTS (SELECT FROM town b WHERE sj_direction(b.spot, a.spot) = ''NE'' AND ' || further || ')') node;
+
 DROP VIEW join_types, drivers;
 DROP TABLE cell, spread;
 DROP DOMAIN spot;

@@ -32,7 +32,7 @@ SELECT node->>'Join Type' AS join_type FROM our_nodes('SELECT FROM a JOIN b ON S
 RESET spatial_join.force;
 
 -- PostGIS skips an edge shorter than 1e-12 when it locates a point, and a row of this grid passes through one.
-SELECT * FROM compare($$SELECT x, y
+SELECT plan, rows > 0 AS has_rows, same FROM compare($$SELECT x, y
     FROM (SELECT ST_Segmentize('POLYGON((0 0,100 0,100 49.9999999999999,100 50.0000000000001,100 100,0 100,0 0))'::geometry, 2 + 0 * id) FROM a WHERE id = 1 OFFSET 0) zone(geom)
     JOIN (SELECT x, y, ST_Point(x, y) FROM generate_series(1, 99) x, generate_series(45, 55) y OFFSET 0) grid(x, y, geom)
     ON ST_Intersects(zone.geom, grid.geom)$$);

@@ -24,7 +24,7 @@ FROM (VALUES
     ('filtered', 'm.id, m.key', 'mixed', 'm.note LIKE ''aaa%'' AND m.added = 7'),
     ('whole row', 'm.id', 'mixed', 'length(m::text) % 2 = 0'),
     ('system column', 'm.ctid, m.id', 'mixed', 'true'),
-    ('filter on it', 'm.id', 'mixed', '(m.ctid::text::point)[1]::int % 3 = 0'),
+    ('filter on it', 'm.id', 'mixed', 'm.ctid > ''(0,0)'' AND m.id % 3 = 0'),
     ('subplan', 'm.label', 'mixed', '(SELECT count(*) FROM square q WHERE q.id = -m.id) = 0'),
     ('temporary', 'm.*', 'local_mixed', 'm.flag IS NOT NULL')
 ) form(name, columns, source, filter),

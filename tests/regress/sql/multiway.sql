@@ -1,6 +1,6 @@
 -- Three or more tables in one node.
 CREATE TABLE disc AS
-SELECT n AS id, n % 3 AS kind, ST_Buffer(ST_Point(n * 13 % 41, n * 17 % 37), 1 + n % 3, 3) AS geom
+SELECT n AS id, n % 3 AS kind, ST_SnapToGrid(ST_Buffer(ST_Point(n * 13 % 41, n * 17 % 37), 1 + n % 3, 3), 1 / 64.0) AS geom
 FROM generate_series(1, 40) n;
 INSERT INTO disc VALUES (-1, 0, NULL), (-2, 0, 'POLYGON EMPTY');
 CREATE VIEW some_thing AS SELECT * FROM thing WHERE id < 200;

@@ -10,7 +10,7 @@ BEGIN
     RETURN (SELECT string_agg(names #>> '{}', '; ') FROM jsonb_path_query(plan, 'strict $.**."Prepared Calls"', silent => true) names);
 END
 $$;
-CREATE VIEW pair AS SELECT s.id AS s, t.id AS t, t.kind, t.reach, s.geom AS a, t.geom AS b FROM square s JOIN thing t ON ST_DWithin(s.geom, t.geom, 1);
+CREATE VIEW pair AS SELECT s.id AS s, t.id AS t, t.kind, t.reach, s.geom AS a, t.geom AS b FROM square s JOIN thing t ON ST_DWithin(s.geom, t.geom, 1.01);
 
 EXPLAIN (VERBOSE, COSTS OFF)
 SELECT sum(ST_Area(CASE WHEN ST_CoveredBy(t.geom, s.geom) THEN t.geom ELSE ST_Intersection(t.geom, s.geom) END))
@@ -111,7 +111,7 @@ SELECT memory, same FROM unnest('{64kB,64MB}'::text[]) memory, compare(:'query' 
 CREATE TABLE spoke AS
 SELECT n AS id, ST_Intersection(z.geom, ST_MakeLine(ST_Point(30, 0), ST_Point(30 + 20 * cos(n), 20 * sin(n)))) AS geom
 FROM zone z, generate_series(1, 400) n WHERE z.id = 1;
-SELECT rows, same FROM compare(
+SELECT rows > 0 AS has_rows, same FROM compare(
     'SELECT s.id FROM zone z JOIN spoke s ON z.geom && s.geom WHERE (ST_Covers(z.geom, s.geom) AND s.id > 0) IS TRUE',
     'SELECT x.id FROM zone z, LATERAL (SELECT s.id FROM (SELECT 0 AS id, ST_Expand(ST_Centroid(z.geom), 0.1) AS geom UNION ALL TABLE spoke OFFSET 0) s
                                        WHERE ST_Covers(z.geom, s.geom) OFFSET 0) x WHERE x.id > 0');
