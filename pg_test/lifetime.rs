@@ -12,8 +12,8 @@ fn allocated_bytes() -> usize {
     sizes[4] + sizes[7]
 }
 
-/// Runs a spilling join that ends as `tail` says, and gives the growth for each repetition.
-fn growth_for_each_join(tail: &str) -> usize {
+/// Runs a spilling join that ends as `tail` says, and tells whether each repetition leaves memory.
+fn leaks(tail: &str) -> bool {
     const REPEATS: usize = 100;
     Spi::run(&format!(
         "SET spatial_join.force = on; SET work_mem = '64kB'; SET jit = off;
@@ -30,9 +30,12 @@ fn growth_for_each_join(tail: &str) -> usize {
          SELECT repeat_join(10)"
     ))
     .unwrap();
-    let before = allocated_bytes();
-    Spi::run(&format!("SELECT repeat_join({REPEATS})")).unwrap();
-    allocated_bytes().saturating_sub(before) / REPEATS
+    // The chunks that `malloc` caches count as in use, and take a while to reach their number.
+    (0..6).all(|_| {
+        let before = allocated_bytes();
+        Spi::run(&format!("SELECT repeat_join({REPEATS})")).unwrap();
+        allocated_bytes() >= before + REPEATS * NOISE_BYTES
+    })
 }
 
 /// A join holds about 100 kB, and the smallest of its pages is 1 kB.
@@ -40,20 +43,20 @@ const NOISE_BYTES: usize = 400;
 
 #[pg_test]
 fn a_finished_join_leaves_no_memory() {
-    assert!(growth_for_each_join("") < NOISE_BYTES);
+    assert!(!leaks(""));
 }
 
 #[pg_test]
 fn a_join_that_is_cut_short_leaves_no_memory() {
-    assert!(growth_for_each_join("LIMIT 1") < NOISE_BYTES);
+    assert!(!leaks("LIMIT 1"));
 }
 
 #[pg_test]
 fn a_join_that_fails_within_leaves_no_memory() {
-    assert!(growth_for_each_join("AND 1 / (a.n + b.n - 1200) >= 0") < NOISE_BYTES);
+    assert!(!leaks("AND 1 / (a.n + b.n - 1200) >= 0"));
 }
 
 #[pg_test]
 fn a_join_that_fails_above_leaves_no_memory() {
-    assert!(growth_for_each_join("HAVING sum(1 / (a.n - 600)) > 0") < NOISE_BYTES);
+    assert!(!leaks("HAVING sum(1 / (a.n - 600)) > 0"));
 }
