@@ -26,7 +26,6 @@ LOCAL_SIDES = {
     "20 counties": ("SELECT geom FROM county ORDER BY md5(id::text) LIMIT 20", "ST_Intersects(l.geom, f.geom)"),
     "100 places": (f"{IN_COUNTIES} ORDER BY md5(id::text) LIMIT 100", NEAR),
     "5,000 places": (f"{IN_COUNTIES} ORDER BY md5(id::text) LIMIT 5000", NEAR),
-    "All counties": ("SELECT geom FROM county", "ST_Intersects(l.geom, f.geom)"),
 }
 CONNECT = sql.SQL("""
     CREATE EXTENSION IF NOT EXISTS postgres_fdw;
