@@ -107,6 +107,8 @@ def time_once(db: psycopg.Connection, sql: str, limit: float, answers: set[engin
     db.execute(f"SET LOCAL statement_timeout = {int(limit * 1000)}")
     try:
         timing = engines.timed(lambda: db.execute(sql).fetchall()[0], 1)
+        # A time-out that fires as a query ends hits the next statement, which must not be the rollback.
+        db.execute("SELECT")
     except psycopg.errors.QueryCanceled:
         return math.inf
     answers.add(timing.answer)

@@ -58,6 +58,7 @@ impl Way<'_> {
         self.workers == 0
             && !self.workload.join.kind.preserves(Side::Build)
             && self.semi_join().is_none()
+            && self.indexes[Side::Probe].is_none()
     }
 
     /// The windows come from the whole build side, so that must not be read through its index.
@@ -79,7 +80,8 @@ impl Way<'_> {
         !self.is_adaptive() && self.indexes != Both::default()
     }
 
-    fn is_adaptive(&self) -> bool {
+    /// Whether the executor chooses between the probe side's index and its scan.
+    pub fn is_adaptive(&self) -> bool {
         algorithms::traits(self.algorithm).chooses_at_run_time() && self.indexes != Both::default()
     }
 

@@ -44,12 +44,23 @@ struct Replan<'a, 'p> {
 impl<'p> Replan<'_, 'p> {
     /// A new relation for the path's, if we take a join in it.
     fn join(&self, path: Path<'p>, demand: Demand) -> Option<Rel<'p>> {
-        let (planner, old) = (self.search.planner, path.rel());
+        self.relation(path.rel(), StockJoin::under(path, demand), demand)
+    }
+
+    /// The same for a relation and stock's join for the whole of it, if it has one.
+    fn relation(
+        &self,
+        old: Rel<'p>,
+        whole: Option<StockJoin<'p>>,
+        demand: Demand,
+    ) -> Option<Rel<'p>> {
+        let planner = self.search.planner;
         if self.search.rels.contains(&old) {
             return None;
         }
+        let loops = whole.and_then(|it| it.as_two_loops(planner));
+        let whole = loops.map(|(_, _, upper)| upper).or(whole);
         let mut rivals = Rivals::default();
-        let whole = StockJoin::under(path, demand);
         rivals.extend(whole.map(|it| (old.relids().members().collect(), it)));
         self.add_partitions(old, demand, &mut rivals);
         // Stock's plan for a partitioned join may be nothing but its plans for the partitions.
@@ -59,6 +70,9 @@ impl<'p> Replan<'_, 'p> {
         let sides =
             [planner.top_parent(model.outer.rel())?, planner.top_parent(model.inner.rel())?];
         let new_sides = [0, 1].map(|at| {
+            if let Some((rel, lower, _)) = loops.filter(|_| at == 0) {
+                return self.relation(rel, Some(lower), demand);
+            }
             let path = if whole.is_some() {
                 Some([model.outer, model.inner][at])
             } else {

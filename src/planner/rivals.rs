@@ -122,6 +122,13 @@ pub fn outer_side<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> Option<Side> {
 pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
     let (expected, join) = (way.workload, way.workload.join);
     let Some(outer) = outer_side(stock, way) else { return false };
+    if way.indexes[outer].is_some() {
+        // Stock reads the whole table, and the executor leaves that scan only for a cheaper index.
+        let is_whole =
+            join.rels[outer].restrictions().is_empty() && stock.demand.least_share >= 1.0;
+        let scanning = Way { indexes: Both::default(), ..*way };
+        return is_whole && way.is_adaptive() && admits(stock, &scanning);
+    }
     let keeps_up = |workload: Workload<'p>, is_selective, share, chance| {
         let way = Way { workload, ..*way };
         let theirs = stock_cost(stock, &workload, outer, is_selective);
@@ -168,7 +175,6 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
     };
     !is_brief
         && !reads_ahead
-        && way.indexes[outer].is_none()
         && (join.keys.is_none() || keeps_up(crowded, true, share, 1.0))
         && keeps_up(expected, false, share, 1.0)
         && keeps_up(selective, true, share, 1.0)

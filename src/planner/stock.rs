@@ -70,6 +70,23 @@ impl<'p> StockJoin<'p> {
         }
     }
 
+    /// A loop over a parameterized loop does the work of two loops, one above the other. Only in that
+    /// form is the lower join a whole relation, which we can take. Gives it, and the two joins.
+    pub fn as_two_loops(&self, planner: Planner<'p>) -> Option<(Rel<'p>, Self, Self)> {
+        let [outer, inner] = self.inner.children()[..] else { return None };
+        let lower = Self { inner: outer, ..*self };
+        let is_nested = self.inner.pathtype == NodeTag::T_NestLoop && lower.is_parameterized();
+        if !is_nested || self.demand.is_ordered || self.demand.least_share < 1.0 {
+            return None;
+        }
+        let is_lower = |rel: &Rel<'p>| {
+            let is_last = |relid| inner.rel().relids().members().any(|it| it == relid);
+            rel.relids().members().eq(self.path.rel().relids().members().filter(|&it| !is_last(it)))
+        };
+        let rel = planner.join_rels().into_iter().find(is_lower)?;
+        Some((rel, lower, Self { outer: likely_path(planner, rel)?, inner, ..*self }))
+    }
+
     pub fn is_loop(&self) -> bool {
         self.path.pathtype == NodeTag::T_NestLoop
     }

@@ -122,6 +122,20 @@ SELECT count(*) AS merged FROM our_nodes(:'triangle' || ' LIMIT 1') node WHERE n
 SET work_mem = '256kB';
 SELECT count(*) AS joins, count(*) FILTER (WHERE node->>'Algorithm' = 'multiway') AS merged FROM our_nodes(:'triangle') node;
 
+-- Here stock runs one loop inside the other, so that its plan has no whole join of two tables.
+SET work_mem = '16MB';
+TRUNCATE red, green, blue;
+INSERT INTO red SELECT n, ST_Expand(ST_Point(n * 0.618034 % 200, n * 41.4214 % 200), 0.5) FROM generate_series(1, 20000) n;
+INSERT INTO green SELECT id, ST_Translate(geom, 0.3, 0.2) FROM red;
+INSERT INTO blue SELECT id, ST_Translate(geom, 0.2, 0.7) FROM red;
+ANALYZE red, green, blue;
+SELECT node->>'Algorithm' AS algorithm FROM our_nodes(:'triangle') node;
+SELECT md5(rows_of(:'triangle')::text) AS ours \gset
+SET spatial_join.enabled = off;
+EXPLAIN (COSTS OFF) :triangle;
+SELECT md5(rows_of(:'triangle')::text) = :'ours' AS same;
+RESET spatial_join.enabled;
+
 DROP VIEW some_thing;
 DROP TABLE graph, disc, stray, abroad, layer, red, green, blue;
 DROP FUNCTION three;

@@ -44,6 +44,15 @@ ANALYZE many, few;
 SET spatial_join.algorithm = s3j;
 SELECT count(*) FROM our_nodes('SELECT FROM many m JOIN few f ON ST_Intersects(m.geom, f.geom)');
 RESET spatial_join.algorithm;
+-- Our join may read the index of the table that stock scans.
+\set sparse 'SELECT m.id AS m, f.id FROM many m JOIN few f ON ST_Intersects(m.geom, f.geom)'
+INSERT INTO few SELECT id, geom FROM many WHERE id <= 3;
+SELECT node->>'Outer Index' AS index, node->>'Heap Fetches' AS fetches FROM our_nodes(:'sparse', 'ANALYZE') node;
+SELECT rows_of(:'sparse');
+SET spatial_join.enabled = off;
+SELECT rows_of(:'sparse');
+EXPLAIN (COSTS OFF) :sparse;
+RESET spatial_join.enabled;
 
 SET spatial_join.force = on;
 SELECT clause, (node->>'Plan Rows')::float8 / (node->>'Actual Rows')::float8 BETWEEN 0.4 AND 2.5 AS is_close
