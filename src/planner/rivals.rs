@@ -179,6 +179,8 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
         && keeps_up(expected, false, share, 1.0)
         && keeps_up(selective, true, share, 1.0)
         && keeps_up(few, true, least_share, (rows[outer] / error).min(1.0))
+        // An outer side that is likely to be empty hides the case of one row with one candidate.
+        && (!expected.is_guess || keeps_up(few, true, least_share, 1.0))
 }
 
 /// The cost of stock's join in one process, without the reading of its outer side.
@@ -235,11 +237,11 @@ fn stock_cost<'p>(
         let matching = if is_spatial { candidates } else { candidates * pairs / all_pairs };
         let is_intersected = is_spatial && scan.intersects_bitmaps();
         let bitmaps = f64::from(is_intersected) * workload.candidates * times::BITMAP_ROW;
-        return Cost {
-            startup: 0.0,
-            total: units(detoasting + rows * descent + bitmaps + pairs * fetch)
-                + tests(pairs, matching),
-        };
+        let searching =
+            units(detoasting + rows * descent + bitmaps + pairs * fetch) + tests(pairs, matching);
+        let misses = share_of_searches(stock, workload, outer);
+        let remembering = units((1.0 - misses) * rows * (HASH_ROW + bytes[outer] * CACHED_BYTE));
+        return Cost { startup: 0.0, total: misses * searching + remembering };
     }
     let reading = table.cheapest_path(|_| true).map_or(Cost::of(stock.inner), Cost::of);
     if stock.is_loop() {
@@ -259,12 +261,26 @@ fn stock_cost<'p>(
     let is_hashed = stock.path.pathtype == NodeTag::T_HashJoin;
     let building = reading.up_to(f64::from(is_hashed || !is_selective))
         + units(workload.rows[inner] * HASH_ROW * f64::from(is_hashed));
-    let pairs = all_pairs * workload.equal_share;
-    let fetching = units(rows * HASH_ROW + pairs * times::detoasting(bytes[inner]));
+    // A range is tested before any shape is fetched.
+    let (equal, share) = (workload.equal_share, workload.equal_share * workload.range_share);
+    let matching = (rows + all_pairs * (equal - share)) * HASH_ROW;
+    let fetching = units(matching + all_pairs * share * times::detoasting(bytes[inner]));
     Cost {
         startup: building,
-        total: building + fetching + tests(pairs, candidates * workload.equal_share),
+        total: building + fetching + tests(all_pairs * share, candidates * share),
     }
+}
+
+/// The share of its outer rows for which a loop runs its inner side. A Memoize node runs it once for
+/// each shape, however often the joins below repeat that.
+fn share_of_searches<'p>(stock: &StockJoin<'p>, workload: &Workload<'p>, outer: Side) -> f64 {
+    if stock.inner.pathtype != NodeTag::T_Memoize {
+        return 1.0;
+    }
+    let (planner, shape) =
+        (workload.join.planner, workload.join.by_side(workload.join.spatial.args)[outer]);
+    let shapes: f64 = planner.base_rels(planner.relids_of(shape)).map(|it| it.rows).product();
+    (shapes / workload.rows[outer]).min(1.0)
 }
 
 /// How much of its inner side a loop without parameters reads. A row that is done at its first match

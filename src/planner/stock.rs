@@ -22,6 +22,10 @@ impl Demand {
     pub fn on<'p>(planner: Planner<'p>, path: Path<'p>) -> Self {
         let (share, least_share) = match planner.tuple_fraction {
             wanted if wanted <= 0.0 || !planner.streams_from(path) => (1.0, 1.0),
+            // The planner takes a LIMIT that it cannot read for a tenth of the rows.
+            share if share < 1.0 && !planner.query().limitCount.is_null() => {
+                (share, share.min(1.0 / path.rel().rows))
+            }
             share if share < 1.0 => (share, share),
             rows => (rows / path.rel().rows, rows / path.rel().rows / 100.0),
         };

@@ -56,8 +56,9 @@ pub struct Workload<'p> {
     pub candidates: f64,
     /// Whether there were no statistics to tell that.
     pub is_guess: bool,
-    /// The shares of all pairs that pass the equalities between the sides, and the range too.
+    /// The shares of all pairs that pass the equalities between the sides, the range, and both.
     pub equal_share: f64,
+    pub range_share: f64,
     pub key_share: f64,
     /// The planner's cost of computing a row's shape, and the size of its record.
     pub shape_cost: Both<f64>,
@@ -89,6 +90,7 @@ impl<'p> Workload<'p> {
             .map(|&it| join.selectivity(it))
             .product();
         let has_range = join.keys.as_ref().is_some_and(|keys| keys[Side::Build].interval.is_some());
+        let range_share = if has_range { RANGE_SHARE } else { 1.0 };
         Self {
             join,
             rows,
@@ -96,7 +98,8 @@ impl<'p> Workload<'p> {
             candidates: rows[Side::Build] * rows[Side::Probe] * estimate.meeting,
             is_guess: estimate.is_guess,
             equal_share,
-            key_share: equal_share * if has_range { RANGE_SHARE } else { 1.0 },
+            range_share,
+            key_share: equal_share * range_share,
             shape_cost: join
                 .by_side(join.spatial.args)
                 .map(|it| join.planner.cost_of(it).per_tuple),

@@ -95,9 +95,11 @@ pub fn of<'p>(
         scan.index_clauses().into_iter().filter(|it| !whole.rel().restrictions().contains(it));
     let shapes_searched =
         searches.filter(|it| SpatialClause::recognize(it.expr()).is_some()).count();
-    let has_keys = matches!(method, MethodSpec::Pairs(it) if it.keys.is_some());
-    let may_win = shapes_searched > 1 || (!is_sequential && !is_searched && !has_keys);
-    let candidate = f64::from(may_win && matches!(method, MethodSpec::Pairs(_))) * times::REFINE;
+    let has_keys = matches!(method, MethodSpec::Pairs(it) if it.keys.is_some())
+        || matches!(method, MethodSpec::Nearest(it) if it.keys.is_some());
+    let is_by_key = !is_sequential && !is_searched && !scan.is_ordered_by_distance();
+    let may_win = shapes_searched > 1 || (is_by_key && !has_keys);
+    let candidate = f64::from(may_win) * times::REFINE;
     (refines || load.is_finite()).then_some(Prices {
         rescan,
         page: any_page,

@@ -132,13 +132,16 @@ impl<'p> Workload<'p> {
             (scan.rel().tuples.max(self.lateral.table.rows), scan.index_clauses());
         let has_own_index =
             clauses.iter().any(|it| !is_spatial(it.expr()) && it.expr().has_executor_parameters());
+        // An index may apply the filters itself, and then gives only rows that pass.
+        let filtered =
+            if clauses.is_empty() { self.visits } else { self.visits.min(self.wanted + 1.0) };
         let every_row = (stored * KEEP_ROW, self.lateral.table.rows * self.passing);
         let (descent, visits) = if !spec.is_subquery {
             (self.lateral.table.rows * KEEP_ROW, every_row.1)
         } else if has_own_index {
             (times::BTREE_DESCENT, if spec.keys.is_some() { self.wanted } else { 0.0 })
         } else if scan.is_ordered_by_distance() {
-            (times::ordered_gist_scan(stored, self.is_geodetic()), self.visits)
+            (times::ordered_gist_scan(stored, self.is_geodetic()), filtered)
         } else if !clauses.is_empty() || scan.is_join() {
             (times::gist_descent(stored, self.is_geodetic()), self.wanted)
         } else {
@@ -147,7 +150,7 @@ impl<'p> Workload<'p> {
         let fetch =
             if clauses.is_empty() && !scan.is_ordered_by_distance() { 0.0 } else { FETCH_ROW };
         units(descent + visits * (fetch + self.call()))
-            + self.visits * self.cost_of(&spec.filters)
+            + filtered * self.cost_of(&spec.filters)
             + self.outputs()
     }
 
