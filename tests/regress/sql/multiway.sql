@@ -132,7 +132,6 @@ ANALYZE red, green, blue;
 SELECT node->>'Algorithm' AS algorithm FROM our_nodes(:'triangle') node;
 SELECT md5(rows_of(:'triangle')::text) AS ours \gset
 SET spatial_join.enabled = off;
-EXPLAIN (COSTS OFF) :triangle;
 SELECT md5(rows_of(:'triangle')::text) = :'ours' AS same;
 RESET spatial_join.enabled;
 

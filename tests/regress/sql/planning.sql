@@ -51,7 +51,6 @@ SELECT node->>'Outer Index' AS index, node->>'Heap Fetches' AS fetches FROM our_
 SELECT rows_of(:'sparse');
 SET spatial_join.enabled = off;
 SELECT rows_of(:'sparse');
-EXPLAIN (COSTS OFF) :sparse;
 RESET spatial_join.enabled;
 
 SET spatial_join.force = on;

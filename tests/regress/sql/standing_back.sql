@@ -1,5 +1,6 @@
 -- Joins on which stock's plan is far quicker than it looks. The planner is left alone.
 SET jit = off;
+SET default_statistics_target = 200;
 SET max_parallel_workers_per_gather = 0;
 CREATE TABLE stop AS
 SELECT n AS id, n % 500 AS line, ST_Point(n * 0.618034 % 1000, n * 41.4214 % 1000) AS geom FROM generate_series(1, 60000) n;
