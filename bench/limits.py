@@ -199,7 +199,9 @@ def planning() -> None:
     print(f"  {without:.3f} ms without, {loaded:.3f} ms with")
 
 
-CHECKS: dict[str, Callable[[], None]] = {it.__name__: it for it in (spill, first_row, growth, huge, cancel, leaks, planning)}
+CHECKS: dict[str, Callable[[], None]] = {
+    it.__name__: it for it in (spill, first_row, growth, huge, cancel, leaks, planning)
+}
 
 
 def main() -> None:
