@@ -176,6 +176,11 @@ fn table_rows<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> [f64; 2]
     })
 }
 
+/// The most values that a shape can take, however often joins repeat them.
+pub fn most_values<'p>(planner: Planner<'p>, shape: Expr<'p>) -> f64 {
+    planner.base_rels(planner.relids_of(shape)).map(|rel| rel.rows).product()
+}
+
 /// The mean size of a shape as it is stored.
 pub fn mean_bytes<'p>(planner: Planner<'p>, shape: Expr<'p>) -> f64 {
     Statistics::with(planner, uncast(shape).unwrap_or(shape), |it| Some(it.width())).unwrap_or(64.0)

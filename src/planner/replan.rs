@@ -151,7 +151,7 @@ impl<'p> Replan<'_, 'p> {
         };
         let is_few = |rows: f64| rows * times::gist_descent(stored, false) < BRIEF / 3.0;
         // Stock takes each join of a point with a layer to multiply its rows.
-        let points = |arg| planner.base_rels(planner.relids_of(arg)).map(|it| it.rows).product();
+        let points = |arg| estimate::most_values(planner, arg);
         let has_few_points = || {
             let point = clause.args.into_iter().find(is_outer_point);
             point.is_some_and(|it| outer_rows.is_finite() && is_few(outer_rows.min(points(it))))

@@ -9,6 +9,7 @@ use engine::{Both, Side};
 use pgrx::pg_sys::{self, NodeTag, RTEKind};
 
 use super::cost::Way;
+use super::estimate;
 use super::stock::{Demand, StockJoin};
 use super::times::{self, FETCH_ROW, ROUND_TRIP, units};
 use super::workload::Workload;
@@ -277,9 +278,8 @@ fn share_of_searches<'p>(stock: &StockJoin<'p>, workload: &Workload<'p>, outer: 
     if stock.inner.pathtype != NodeTag::T_Memoize {
         return 1.0;
     }
-    let (planner, shape) =
-        (workload.join.planner, workload.join.by_side(workload.join.spatial.args)[outer]);
-    let shapes: f64 = planner.base_rels(planner.relids_of(shape)).map(|it| it.rows).product();
+    let join = workload.join;
+    let shapes = estimate::most_values(join.planner, join.by_side(join.spatial.args)[outer]);
     (shapes / workload.rows[outer]).min(1.0)
 }
 

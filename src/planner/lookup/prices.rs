@@ -32,9 +32,11 @@ pub fn of<'p>(
     memory_share: f64,
 ) -> Option<Prices> {
     let rel = scan.rel();
-    let (args, shapes, first) = match method {
-        MethodSpec::Pairs(it) => (it.clause.args, it.clause.shapes, it.first),
-        MethodSpec::Nearest(it) => (it.measure.args, it.measure.shapes, it.first),
+    let (args, shapes, first, has_keys) = match method {
+        MethodSpec::Pairs(it) => (it.clause.args, it.clause.shapes, it.first, it.keys.is_some()),
+        MethodSpec::Nearest(it) => {
+            (it.measure.args, it.measure.shapes, it.first, it.keys.is_some())
+        }
         MethodSpec::Multiway(_) => unreachable!("a lookup has one table"),
     };
     let (shape, is_geodetic) =
@@ -95,8 +97,6 @@ pub fn of<'p>(
         scan.index_clauses().into_iter().filter(|it| !whole.rel().restrictions().contains(it));
     let shapes_searched =
         searches.filter(|it| SpatialClause::recognize(it.expr()).is_some()).count();
-    let has_keys = matches!(method, MethodSpec::Pairs(it) if it.keys.is_some())
-        || matches!(method, MethodSpec::Nearest(it) if it.keys.is_some());
     let is_by_key = !is_sequential && !is_searched && !scan.is_ordered_by_distance();
     let may_win = shapes_searched > 1 || (is_by_key && !has_keys);
     let candidate = f64::from(may_win) * times::REFINE;
