@@ -5,6 +5,7 @@ an index dropped the pair first. So each pair is put to stock in all these ways.
 matches must be in our result, and one that never does must not.
 """
 
+import re
 from collections import Counter
 from dataclasses import dataclass, field, replace
 
@@ -19,6 +20,7 @@ Pair = tuple[int, int]
 
 SYMMETRIC = ("ST_Intersects", "ST_Touches", "ST_Crosses", "ST_Overlaps")
 ASYMMETRIC = ("ST_Contains", "ST_Within", "ST_Covers", "ST_CoveredBy")
+RELATE_PATTERN = re.compile(r"'([TF012*]{9})'")
 MIXED_SRID = "mixed SRID"
 # These refuse the arguments. Any other error is a computation that failed, and may succeed in our code.
 REFUSALS = (MIXED_SRID, "Tolerance cannot be less than zero")
@@ -38,9 +40,9 @@ SELECT a.id, b.id, ({index_condition}) IS TRUE, a.g && b.g,
     NOT (ST_IsEmpty(a.g::geometry) OR ST_IsEmpty(b.g::geometry)), o.*
 FROM a, b, unnest(%s::text[]) query, outcomes(query, a, b) o"""
 ANSWERS = """
-CREATE FUNCTION answers(predicate text, a geometry, b geometry, OUT results bool[]) LANGUAGE plpgsql COST 1e6 AS $$
+CREATE FUNCTION answers(call text, a geometry, b geometry, OUT results bool[]) LANGUAGE plpgsql COST 1e6 AS $$
 BEGIN
-    EXECUTE format('SELECT array_agg(%s(a, b)) FROM unnest(ARRAY[$1, $1]) a, unnest(ARRAY[$2]) b', predicate)
+    EXECUTE format('SELECT array_agg(%s) FROM unnest(ARRAY[$1, $1]) a, unnest(ARRAY[$2]) b', call)
     INTO results USING a, b;
 END $$"""
 GEOMETRY_TABLES = """
@@ -95,20 +97,29 @@ def find_bounds(session: Session, pairwise: Pairwise) -> Bounds:
     return bounds
 
 
+def calls_in(statements: list[str]) -> list[tuple[str, bool]]:
+    """The predicates that the statements use, as calls on `a` and `b`, and whether each is symmetric."""
+    text = " ".join(statements)
+    calls = [(f"{name}(a, b)", name in SYMMETRIC) for name in SYMMETRIC + ASYMMETRIC if name in text]
+    # PostGIS 3.5.2 swaps the arguments of other patterns, which would excuse nearly any result.
+    symmetric = {it for it in RELATE_PATTERN.findall(text) if it == it[0::3] + it[1::3] + it[2::3]}
+    return calls + [(f"ST_Relate(a, b, '{pattern}')", True) for pattern in sorted(symmetric)]
+
+
 def has_two_answers(session: Session, statements: list[str]) -> bool:
     """On some valid shapes, the answer of GEOS 3.13 depends on which of them PostGIS has cached."""
     session.reset(STOCK)
-    used = [name for name in SYMMETRIC + ASYMMETRIC if any(name in sql for sql in statements)]
+    used = calls_in(statements)
     tables = [name for (name,) in session.db.execute(GEOMETRY_TABLES)]
     if not (used and tables):
         return False
     shapes = " UNION ALL ".join(f"SELECT g FROM {table} WHERE ST_IsValid(g, 0)" for table in tables)
     session.db.execute(ANSWERS)
 
-    def answers(name: str) -> str:
-        return f"answers('{name}', a.g, b.g)" + f" || answers('{name}', b.g, a.g)" * (name in SYMMETRIC)
+    def answers(call: str, is_symmetric: bool) -> str:
+        return f"answers($${call}$$, a.g, b.g)" + f" || answers($${call}$$, b.g, a.g)" * is_symmetric
 
-    differs = " OR ".join(f"({answers(name)}) @> '{{t, f}}'" for name in used)
+    differs = " OR ".join(f"({answers(*it)}) @> '{{t, f}}'" for it in used)
     query = f"WITH s AS ({shapes}) SELECT FROM s a, s b WHERE a.g && b.g AND ({differs}) LIMIT 1"
     return session.db.execute(query).rowcount > 0
 
