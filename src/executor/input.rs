@@ -186,9 +186,9 @@ impl Input {
         (header.extent != Extent::Empty).then_some(header.srid)
     }
 
-    /// Whether each row's box is that of a geometry among its columns, grown by a constant.
+    /// Whether each row's box is that of a planar shape among its columns, grown by a constant.
     pub fn is_plain(&self) -> bool {
-        self.shape_type == ShapeType::Geometry
+        matches!(self.shape_type, ShapeType::Geometry | ShapeType::Box | ShapeType::Point)
             && self.computed.is_empty()
             && self.condition.is_none_or(Condition::takes_stored_boxes)
             && self.distance.is_none_or(|it| matches!(it, Distance::Constant(0.0..)))
@@ -197,14 +197,18 @@ impl Input {
     /// What `write` would say of a row of a plain input, if its shape has a box and lies in the row.
     #[inline(always)]
     pub fn plain_footprint(&self, row: Columns<'_>) -> Option<Footprint> {
-        let bytes = row.get(self.shape_column)?.varlena().plain()?;
-        let Header { srid, extent: Extent::Box(mut bbox) } = shape::header(bytes)? else {
-            return None;
+        let shape = row.get(self.shape_column)?;
+        let (header, bytes) = if self.shape_type == ShapeType::Geometry {
+            let bytes = shape.varlena().plain()?;
+            (shape::header(bytes)?, shapes::prepared_bytes(bytes.len()))
+        } else {
+            self.shape_type.footprint(shape)
         };
+        let Header { srid, extent: Extent::Box(mut bbox) } = header else { return None };
         if let Some(Distance::Constant(distance)) = self.distance {
             bbox = shapes::planar_reach(bbox, distance);
         }
-        Some(Footprint { bbox, bytes: shapes::prepared_bytes(bytes.len()) as u32, srid })
+        Some(Footprint { bbox, bytes: bytes as u32, srid })
     }
 
     #[inline]

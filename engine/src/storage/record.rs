@@ -165,6 +165,12 @@ impl RecordBuf {
         Record::at(&self.0)
     }
 
+    /// The records of a run that ends at the word `end`.
+    #[inline]
+    pub fn records(&self, end: usize) -> impl Iterator<Item = Record<'_>> {
+        Record::all(&self.0[..end])
+    }
+
     /// Starts a further record at the word `at`, where the one before ends. Gives its payload, and
     /// the word where it ends.
     #[inline(always)]

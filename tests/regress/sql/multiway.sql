@@ -15,7 +15,7 @@ CREATE TABLE graph (name, query) AS VALUES
     ('chain', three(:'chain')),
     ('triangle', three(:'chain' || ' AND ST_Intersects(d.geom, s.geom)')),
     ('other predicates', three('ST_Covers(s.geom, t.geom) AND t.geom && d.geom AND ST_Overlaps(d.geom, s.geom)')),
-    ('distances', three('ST_DWithin(s.geom, t.geom, t.reach) AND ST_DWithin(t.geom, d.geom, 2.01) AND ST_Distance(d.geom, s.geom) < 0.99')),
+    ('distances', three('ST_DWithin(s.geom, t.geom, t.reach + 0.01) AND ST_DWithin(t.geom, d.geom, 2.01) AND ST_Distance(d.geom, s.geom) < 0.99')),
     ('EMPTY equals EMPTY', three('ST_Equals(s.geom, t.geom) AND ST_Equals(t.geom, d.geom)')),
     ('two clauses on a pair', three(:'chain' || ' AND ST_Touches(s.geom, t.geom)')),
     ('a negation', three(:'chain' || ' AND NOT ST_Intersects(d.geom, s.geom)')),

@@ -31,7 +31,7 @@ struct DirectionJoin {
 
 /// Finds the pairs whose row on the side `first` lies in one of `directions` from the other row.
 pub fn start(inputs: &mut Inputs, directions: Directions, first: Side) -> Box<dyn Filter> {
-    inputs.wrap_sources(WithBounds);
+    inputs.wrap_sources(WithBounds::new);
     let spools = inputs.spool_both(inputs.env.budget.percent(SIDE_SHARE));
     // A search can stop at its first match, so the side that retires does the searching.
     let querying = if inputs.retires(Side::Build) { Side::Build } else { Side::Probe };

@@ -3,33 +3,48 @@
 //! The line moves against the direction. An item enters the tree when the line has passed it, and
 //! a query searches the tree when the line reaches it. The pairs come out grouped by query.
 
-use super::reduction::Reduction;
-use super::rows::{ITEM_BYTES, QUERY_BYTES, bounds_of};
-use super::tree::{PriorityTree, Spot};
-use crate::algorithms::filter::{Batch, batch_pairs};
+use fearless_simd::{Simd, dispatch};
+
+use super::reduction::{Item, Query, Reduction};
+use super::rows::{ROW_BYTES, bounds_of};
+use super::tree::{PriorityTree, Ranks, Visit};
+use crate::algorithms::filter::{Batch, Pairs, batch_pairs};
 use crate::algorithms::input::Inputs;
 use crate::geometry::Bounds;
 use crate::index::{Keyed, radix};
-use crate::storage::{Block, Blocks, Reservation, RowRef};
+use crate::storage::{Block, Blocks, Reservation, RowRef, prefetch};
 use crate::{Both, Interrupts, Side, alloc};
 
-/// How many records are fetched into the cache at once.
-const BURST: usize = 32;
+/// So many steps before it is read, a record or an event is loaded into the cache.
+const STEPS_AHEAD: usize = 16;
+
+#[derive(Clone, Copy)]
+struct Insertion {
+    sweep: i64,
+    priority: i64,
+    rank: u32,
+    row: RowRef,
+}
+
+#[derive(Clone, Copy)]
+struct Search {
+    sweep: i64,
+    priority: i64,
+    ranks: [u32; 2],
+    row: RowRef,
+}
 
 pub struct DirectionSweep {
-    reduction: Reduction,
     rows: Blocks,
     querying: Side,
     /// The items by their rank in the tree.
     items: Vec<RowRef>,
     tree: PriorityTree,
-    /// The sweep keys and ranks of the items ahead of the line, with the next one last.
-    ahead: Vec<(i64, usize)>,
-    /// The unfinished queries, with the next one last.
-    queries: Vec<RowRef>,
-    /// The nodes of the tree that the current query has yet to visit.
-    stack: Vec<usize>,
-    /// How many candidates the current query gets before they are tested.
+    insertions: Events<Insertion>,
+    searches: Events<Search>,
+    /// The nodes of the tree that the current search has yet to visit.
+    stack: Vec<Visit>,
+    /// How many candidates the current search gets before they are tested.
     quota: usize,
     _memory: Reservation,
 }
@@ -37,98 +52,132 @@ pub struct DirectionSweep {
 impl DirectionSweep {
     pub fn new(inputs: &Inputs, reduction: Reduction, querying: Side, rows: Blocks) -> Self {
         let (env, searched) = (&inputs.env, querying.other());
-        let count = |side: Side| rows[side].entries().len();
-        let memory =
-            env.budget.reserve(count(searched) * ITEM_BYTES + count(querying) * QUERY_BYTES);
-        let queries =
-            sorted(inputs, querying, &rows[querying], |bounds| reduction.query(bounds).sweep);
-        let block = &rows[searched];
-        let items = sorted(inputs, searched, block, |bounds| reduction.item(bounds).place);
-        let (mut spots, mut sweeps) =
-            (alloc::with_capacity(items.len()), alloc::with_capacity(items.len()));
-        for burst in items.chunks(BURST) {
-            env.interrupts.check();
-            burst.iter().for_each(|&row| block.prefetch(row));
-            for item in burst.iter().map(|&row| reduction.item(&bounds_of(block.record(row)))) {
-                spots.push(Spot { place: item.place, priority: item.priority });
-                sweeps.push(item.sweep);
-            }
-        }
-        let ahead =
-            alloc::collect(ascending(&sweeps, env.interrupts).map(|rank| (sweeps[rank], rank)));
-        drop(sweeps);
-        let (tree, stack) = (PriorityTree::new(spots), Vec::new());
+        let count = rows.0.iter().map(|block| block.entries().len()).sum::<usize>();
+        let memory = env.budget.reserve(count * ROW_BYTES);
+        let (insertions, ranks) = ranked(inputs, &reduction, searched, &rows[searched]);
+        let mut items = alloc::filled(RowRef::default(), insertions.len());
+        env.interrupts.during(&insertions).for_each(|it| items[it.rank as usize] = it.row);
+
+        let mut searches = alloc::with_capacity(rows[querying].entries().len());
+        dispatch!(env.simd, simd => for (row, bounds) in active(inputs, querying, &rows[querying]) {
+            let Query { sweep, first, last, priority } = reduction.query(&bounds);
+            let ranks = ranks.between(simd, first, last);
+            searches.extend((ranks[0] < ranks[1]).then_some(Search { sweep, priority, ranks, row }));
+        });
+        drop(ranks);
         Self {
-            reduction,
+            insertions: Events::new(insertions, |it| it.sweep, env.interrupts),
+            searches: Events::new(searches, |it| it.sweep, env.interrupts),
+            tree: PriorityTree::new(items.len()),
             rows,
             querying,
             items,
-            tree,
-            ahead,
-            queries,
-            stack,
+            stack: Vec::new(),
             quota: 0,
             _memory: memory,
         }
     }
 
     pub fn next_batch(&mut self, inputs: &Inputs) -> Option<Batch> {
+        let pairs = dispatch!(inputs.env.simd, simd => self.find_pairs(simd, inputs));
+        (!pairs.is_empty()).then(|| Batch { rows: self.rows.clone(), pairs, completes: None })
+    }
+
+    #[inline(always)]
+    fn find_pairs(&mut self, simd: impl Simd, inputs: &Inputs) -> Pairs {
         let (querying, interrupts) = (self.querying, inputs.env.interrupts);
         let (block, full) = (&self.rows[querying], batch_pairs(&inputs.env));
         let mut pairs = Vec::new();
-        while let Some(&row) = self.queries.last() {
-            if self.queries.len().is_multiple_of(BURST) {
-                interrupts.check();
-                self.queries.iter().rev().take(BURST).for_each(|&row| block.prefetch(row));
-            }
-            let query = self.reduction.query(&bounds_of(block.record(row)));
-            while let Some((_, rank)) = self.ahead.pop_if(|(sweep, _)| *sweep > query.sweep) {
-                interrupts.check_at(self.ahead.len());
-                self.tree.insert(rank);
+        while let Some(Search { sweep, priority, ranks, row }) = self.searches.next() {
+            while let Some(item) = self.insertions.next().filter(|it| it.sweep > sweep) {
+                self.tree.insert(item.rank as usize, item.priority);
+                self.insertions.advance(interrupts);
             }
             if self.stack.is_empty() {
-                self.stack.push(1);
+                self.stack.push(PriorityTree::start(ranks));
                 // The first candidate retires a row, unless another join condition rejects it.
                 self.quota = if inputs.retires(querying) { 1 } else { full };
-            }
-            if inputs.is_retired(querying, block, row) {
+            } else if inputs.is_retired(querying, block, row) {
                 self.stack.clear();
             }
             let enough = full.min(pairs.len() + self.quota);
-            self.tree.search(&mut self.stack, &query, |rank| {
+            self.tree.search(simd, &mut self.stack, (ranks, priority), |rank| {
                 pairs.push(Both::with(querying, row, self.items[rank]));
                 pairs.len() < enough
             });
             self.quota = full.min(2 * self.quota);
             if self.stack.is_empty() {
-                self.queries.pop();
+                self.searches.advance(interrupts);
             }
             if pairs.len() >= enough {
                 break;
             }
         }
-        (!pairs.is_empty()).then(|| Batch { rows: self.rows.clone(), pairs, completes: None })
+        pairs
     }
 }
 
-/// The rows that have bounds and want candidates, by ascending key.
-fn sorted(inputs: &Inputs, side: Side, block: &Block, key: impl Fn(&Bounds) -> i64) -> Vec<RowRef> {
-    let (interrupts, count) = (inputs.env.interrupts, block.entries().len());
-    let (mut rows, mut keys) = (alloc::with_capacity(count), alloc::with_capacity(count));
-    for entry in interrupts.during(block.entries().iter()) {
-        if !entry.bbox.is_empty() && !inputs.is_retired(side, block, entry.row) {
-            rows.push(entry.row);
-            keys.push(key(&bounds_of(block.record(entry.row))));
-        }
-    }
-    alloc::collect(ascending(&keys, interrupts).map(|index| rows[index]))
+/// The rows that have bounds and want candidates.
+#[inline(always)]
+fn active(inputs: &Inputs, side: Side, block: &Block) -> impl Iterator<Item = (RowRef, Bounds)> {
+    let entries = block.entries();
+    inputs.env.interrupts.during(entries.iter().enumerate()).filter_map(move |(at, entry)| {
+        entries.get(at + STEPS_AHEAD).inspect(|later| block.prefetch(later.row));
+        let is_active = !entry.bbox.is_empty() && !inputs.is_retired(side, block, entry.row);
+        is_active.then(|| (entry.row, bounds_of(block.record(entry.row))))
+    })
 }
 
-/// The indexes of `keys` in order: by the high half of a key, and then by the low half.
-fn ascending(keys: &[i64], interrupts: Interrupts) -> impl Iterator<Item = usize> + use<> {
-    let bits = |index: usize| keys[index].cast_unsigned() ^ 1 << 63;
+fn ranked(
+    inputs: &Inputs,
+    reduction: &Reduction,
+    side: Side,
+    block: &Block,
+) -> (Vec<Insertion>, Ranks) {
+    let count = block.entries().len();
+    let (mut insertions, mut places) = (alloc::with_capacity(count), alloc::with_capacity(count));
+    for (row, bounds) in active(inputs, side, block) {
+        let Item { sweep, place, priority } = reduction.item(&bounds);
+        insertions.push(Insertion { sweep, priority, rank: 0, row });
+        places.push(place);
+    }
+    let order = ascending(&places, |&place| place, inputs.env.interrupts);
+    for (item, rank) in inputs.env.interrupts.during(order.iter().zip(0..)) {
+        insertions[item.index()].rank = rank;
+    }
+    (insertions, Ranks::new(order.iter().map(|item| places[item.index()])))
+}
+
+/// What lies ahead of the line.
+struct Events<T> {
+    all: Vec<T>,
+    /// The next one comes last.
+    order: Vec<Keyed>,
+}
+
+impl<T: Copy> Events<T> {
+    fn new(all: Vec<T>, sweep: impl Fn(&T) -> i64, interrupts: Interrupts) -> Self {
+        Self { order: ascending(&all, sweep, interrupts), all }
+    }
+
+    #[inline(always)]
+    fn next(&self) -> Option<T> {
+        self.order.last().map(|item| self.all[item.index()])
+    }
+
+    #[inline(always)]
+    fn advance(&mut self, interrupts: Interrupts) {
+        self.order.pop();
+        interrupts.check_at(self.order.len());
+        self.order.iter().nth_back(STEPS_AHEAD).inspect(|it| prefetch(&self.all[it.index()]));
+    }
+}
+
+/// The indexes of `all` in order: by the high half of a key, and then by the low half.
+fn ascending<T>(all: &[T], key: impl Fn(&T) -> i64, interrupts: Interrupts) -> Vec<Keyed> {
+    let bits = |index: usize| key(&all[index]).cast_unsigned() ^ 1 << 63;
     let mut order =
-        alloc::collect((0..keys.len()).map(|index| Keyed::new((bits(index) >> 32) as u32, index)));
+        alloc::collect((0..all.len()).map(|index| Keyed::new((bits(index) >> 32) as u32, index)));
     radix::sort(&mut order, interrupts);
     for tied in order.chunk_by_mut(|a, b| a.key() == b.key()).filter(|tied| tied.len() > 1) {
         interrupts.check();
@@ -136,5 +185,5 @@ fn ascending(keys: &[i64], interrupts: Interrupts) -> impl Iterator<Item = usize
             .for_each(|item| *item = Keyed::new(bits(item.index()) as u32, item.index()));
         radix::sort(tied, interrupts);
     }
-    order.into_iter().map(Keyed::index)
+    order
 }

@@ -1,116 +1,124 @@
-//! McCreight's priority search tree, on items that are known before they are inserted.
+//! The trees that answer a three-sided search, with a cache line of eight values to a node.
 //!
-//! The skeleton is a fixed search tree on the places. Each node holds the item of the highest
-//! priority among those that belong below it and that no ancestor holds. So a search turns back at
-//! the first item that is too low, and takes O(log n + k) steps. The lowest levels are cut off:
-//! an item that falls out of a leaf rests in that leaf's bucket.
+//! The items are known before the sweep, so each has a fixed *rank* in the order of their places.
+//! `Ranks` turns a range of places into one of ranks. `PriorityTree` then finds the items in it
+//! that are high enough. As in McCreight's priority search tree, a search turns back at the first
+//! node that is too low. Unlike there, a node only repeats the priorities below it, as in a
+//! tournament, so an insertion moves no item and takes no branch.
 
-use super::reduction::Query;
+use fearless_simd::{i64x8, prelude::*};
+
 use crate::alloc;
+use crate::index::Hits;
 
-const BUCKET: usize = u16::BITS as usize;
-
-#[derive(Clone, Copy)]
-pub struct Spot {
-    pub place: i64,
-    pub priority: i64,
-}
+const FAN_BITS: usize = 3;
+const FAN: usize = 1 << FAN_BITS;
 
 #[derive(Clone, Copy)]
-struct Held {
-    spot: Spot,
-    rank: usize,
-}
+#[repr(C, align(64))]
+struct Node([i64; FAN]);
 
-/// The priority of an empty node, which is lower than any query asks for.
-const VACANT: i64 = i64::MIN;
-
-#[derive(Clone, Copy)]
-struct Node {
-    held: Held,
-    /// No place on the left is greater, and none on the right is less.
-    split: i64,
-}
-
-pub struct PriorityTree {
-    /// By rank, which is the order of their places.
-    spots: Vec<Spot>,
-    /// The root is 1, and the children of `n` are `2n` and `2n + 1`.
-    nodes: Vec<Node>,
-    /// For each leaf, the items that rest in its bucket.
-    resting: Vec<u16>,
-}
-
-impl PriorityTree {
-    /// An empty tree with room for `spots`, which are sorted by place.
-    pub fn new(spots: Vec<Spot>) -> Self {
-        let leaves = spots.len().div_ceil(BUCKET).next_power_of_two();
-        let node = |number: usize| {
-            let depth = number.max(1).ilog2();
-            let ranks = (leaves * BUCKET) >> depth;
-            let middle = (number % (1 << depth)) * ranks + ranks / 2;
-            Node {
-                held: Held { spot: Spot { place: 0, priority: VACANT }, rank: 0 },
-                split: spots.get(middle).map_or(i64::MAX, |spot| spot.place),
-            }
-        };
-        let nodes = alloc::collect((0..2 * leaves).map(node));
-        Self { nodes, resting: alloc::filled(0, leaves), spots }
+impl Node {
+    #[inline(always)]
+    fn lanes_from<S: Simd>(&self, simd: S, least: i64) -> u32 {
+        i64x8::from_slice(simd, &self.0).simd_ge(least).to_bitmask() as u32
     }
+}
 
-    #[inline]
-    pub fn insert(&mut self, rank: usize) {
-        let leaves = self.resting.len();
-        let mut falling = Held { spot: self.spots[rank], rank };
-        for height in (0..=leaves.ilog2()).rev() {
-            let held = &mut self.nodes[(leaves + falling.rank / BUCKET) >> height].held;
-            if falling.spot.priority > held.spot.priority {
-                std::mem::swap(held, &mut falling);
-                if falling.spot.priority == VACANT {
-                    return;
-                }
+/// The leaves come first. Lane `i` of node `n` stands for node `8 n + i` of the level below.
+type Levels = Vec<Vec<Node>>;
+
+/// Every level has a spare lane after its last.
+fn levels(count: usize, spare: i64) -> Levels {
+    let above = |&nodes: &usize| (nodes > 1).then(|| nodes / FAN + 1);
+    let sizes = std::iter::successors(Some(count / FAN + 1), above);
+    sizes.map(|nodes| alloc::filled(Node([spare; FAN]), nodes)).collect()
+}
+
+/// Each lane holds the greatest place below it.
+pub struct Ranks {
+    levels: Levels,
+    count: usize,
+}
+
+impl Ranks {
+    pub fn new(ascending: impl ExactSizeIterator<Item = i64>) -> Self {
+        let count = ascending.len();
+        let mut levels = levels(count, i64::MAX);
+        ascending.enumerate().for_each(|(rank, place)| levels[0][rank / FAN].0[rank % FAN] = place);
+        for level in 1..levels.len() {
+            for child in 0..levels[level - 1].len() {
+                levels[level][child / FAN].0[child % FAN] = levels[level - 1][child].0[FAN - 1];
             }
         }
-        self.resting[falling.rank / BUCKET] |= 1 << (falling.rank % BUCKET);
+        Self { levels, count }
     }
 
-    /// Visits the nodes on `stack`, at first the root, until none is left or `found` returns false.
-    #[inline]
+    /// The ranks of the places from `first` to `last`.
+    #[inline(always)]
+    pub fn between(&self, simd: impl Simd, first: i64, last: i64) -> [u32; 2] {
+        let start = if first == i64::MIN { 0 } else { self.count_below(simd, first) };
+        let end = if last == i64::MAX { self.count } else { self.count_below(simd, last + 1) };
+        [start as u32, end as u32]
+    }
+
+    #[inline(always)]
+    fn count_below(&self, simd: impl Simd, place: i64) -> usize {
+        let mut at = 0;
+        for level in self.levels.iter().rev() {
+            at = at * FAN + level[at].lanes_from(simd, place).trailing_zeros() as usize;
+        }
+        at
+    }
+}
+
+/// The priority of a rank whose item has not been inserted. It is lower than any query asks for.
+const VACANT: i64 = i64::MIN;
+
+/// Each lane holds the highest priority below it.
+pub struct PriorityTree(Levels);
+
+/// A level and a node in it.
+pub type Visit = (usize, usize);
+
+impl PriorityTree {
+    pub fn new(ranks: usize) -> Self {
+        Self(levels(ranks, VACANT))
+    }
+
+    #[inline(always)]
+    pub fn insert(&mut self, mut at: usize, priority: i64) {
+        for level in &mut self.0 {
+            let highest = &mut level[at / FAN].0[at % FAN];
+            (*highest, at) = (priority.max(*highest), at / FAN);
+        }
+    }
+
+    /// The lowest node above all of some ranks, of which there is at least one.
+    #[inline(always)]
+    pub fn start([start, end]: [u32; 2]) -> Visit {
+        let level = ((start ^ (end - 1)) | 1).ilog2() as usize / FAN_BITS;
+        (level, start as usize >> (FAN_BITS * (level + 1)))
+    }
+
+    /// Visits the nodes on `stack` until none is left or `found` returns false.
+    #[inline(always)]
     pub fn search(
         &self,
-        stack: &mut Vec<usize>,
-        query: &Query,
+        simd: impl Simd,
+        stack: &mut Vec<Visit>,
+        ([start, end], priority): ([u32; 2], i64),
         mut found: impl FnMut(usize) -> bool,
     ) {
-        let leaves = self.resting.len();
-        let is_found = |Spot { place, priority }: Spot| {
-            (query.first <= place) & (place <= query.last) & (priority >= query.priority)
-        };
         let mut wants_more = true;
-        while wants_more && let Some(number) = stack.pop() {
-            let Node { held, split } = self.nodes[number];
-            if held.spot.priority < query.priority {
-                continue;
-            }
-            if is_found(held.spot) {
-                wants_more &= found(held.rank);
-            }
-            if let Some(leaf) = number.checked_sub(leaves) {
-                let mut resting = self.resting[leaf];
-                while resting != 0 {
-                    let rank = leaf * BUCKET + resting.trailing_zeros() as usize;
-                    if is_found(self.spots[rank]) {
-                        wants_more &= found(rank);
-                    }
-                    resting &= resting - 1;
+        while wants_more && let Some((level, node)) = stack.pop() {
+            let lane = |rank: u32| (rank as usize >> (FAN_BITS * level)).saturating_sub(node * FAN);
+            let in_range = (2 << lane(end - 1).min(FAN - 1)) - (1 << lane(start));
+            for lane in Hits(self.0[level][node].lanes_from(simd, priority) & in_range) {
+                match level {
+                    0 => wants_more &= found(node * FAN + lane),
+                    _ => stack.push((level - 1, node * FAN + lane)),
                 }
-                continue;
-            }
-            if split <= query.last {
-                stack.push(2 * number + 1);
-            }
-            if query.first <= split {
-                stack.push(2 * number);
             }
         }
     }

@@ -44,7 +44,7 @@ pub trait Source {
         Keys::ANY
     }
 
-    /// The bounds of the latest row, which has a box, without rounding and without NaN.
+    /// The bounds of a row of the latest run that has a box, without rounding and without NaN.
     fn exact_bounds(&mut self, record: Record<'_>) -> Option<Bounds> {
         Option::<Rect>::from(record.bbox()).map(Bounds::from)
     }
