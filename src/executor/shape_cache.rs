@@ -6,7 +6,7 @@ use std::rc::{Rc, Weak};
 use engine::refine::{Operand, PREPARE_FROM_BYTES, Prepared};
 use engine::storage::SIDE_SHARE;
 use engine::storage::{Budget, Reclaim, Reservation};
-use engine::{Both, Side, alloc};
+use engine::{Both, Side};
 use rustc_hash::FxHashMap;
 
 use crate::pg::varlena::Varlena;
@@ -155,8 +155,7 @@ impl ShapeCache {
             sides[side].shapes.remove(&previous);
         }
         self.make_room(sides, if is_toasted { value.len() } else { 0 });
-        let detoasted =
-            is_toasted.then(|| value.with_contents(|it| alloc::collect(it.iter().copied())));
+        let detoasted = is_toasted.then(|| value.to_vec());
         let mut shape = Shape {
             detoasted,
             prepared: Prepared::default(),

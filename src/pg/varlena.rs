@@ -2,6 +2,8 @@
 
 use std::marker::PhantomData;
 
+use engine::alloc;
+use engine::storage::pglz;
 use pgrx::pg_sys::{self, Datum, varlena};
 use pgrx::varlena::{
     varatt_is_1b_e, varatt_is_4b_c, varlena_to_byte_slice, varsize_any, vartag_external,
@@ -93,6 +95,34 @@ impl<'a> Varlena<'a> {
             // SAFETY: it takes any varlena, and copies one that is not plain.
             None => unsafe { read_and_free(guard::call(|| detoast_attr(self.0)), read) },
         }
+    }
+
+    /// A copy of the contents.
+    pub fn to_vec(self) -> Vec<u8> {
+        let copy = |value: Varlena<'_>| {
+            let decompressed = value.pglz().and_then(|it| pglz::decompress(it, value.len(), guard::INTERRUPTS));
+            // PostgreSQL knows the other forms, and has the error for a corrupt value.
+            decompressed.unwrap_or_else(|| value.with_contents(|it| alloc::collect(it.iter().copied())))
+        };
+        if self.inline_bytes().is_some() {
+            return copy(self);
+        }
+        // SAFETY: the value is stored elsewhere, so the fetched one is new. It is still compressed.
+        unsafe {
+            let fetched = guard::call(|| detoast_external_attr(self.0));
+            let contents = copy(Varlena::new(fetched.into()));
+            pfree(fetched.cast());
+            contents
+        }
+    }
+
+    /// The compressed data, if the value lies here and has been compressed by pglz.
+    fn pglz(self) -> Option<&'a [u8]> {
+        let (header, data) = self.inline_bytes()?.split_first_chunk::<8>()?;
+        let [_, size_and_method]: [u32; 2] = bytemuck::pod_read_unaligned(header);
+        // SAFETY: the header gives the form.
+        let is_compressed = unsafe { varatt_is_4b_c(self.0) };
+        (is_compressed && size_and_method >> pg_sys::VARLENA_EXTSIZE_BITS == 0).then_some(data)
     }
 
     /// Shows `read` at least the first `length` bytes of the contents, if there are so many.

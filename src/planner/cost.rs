@@ -115,8 +115,7 @@ impl Way<'_> {
         let scan = || join.rels[side].seq_scan(join.planner, 0).total_cost;
         let per_row = self.per_row(side);
         let scanning = || scan() + self.workload.rows[side] * (per_row + units(TREE_LEVEL * 4.0));
-        // A batch is fetched in the order of the heap.
-        let fetch = units(0.6 * FETCH_ROW) + join.rels[side].baserestrictcost.per_tuple + per_row;
+        let fetch = units(FETCH_ROW) + join.rels[side].baserestrictcost.per_tuple + per_row;
         self.is_adaptive().then(|| [units(KEYS_PER_LEAF * READ_KEY), fetch, scanning()])
     }
 

@@ -86,6 +86,7 @@ impl Descent {
         let taken = visits.pending.start..visits.pending.end.min(visits.pending.start + width);
         visits.pending.start = taken.end;
         let nodes = tree.level(depth - 1);
+        tree.prefetch(depth - 1, &visits.targets[taken.clone()]);
         let (queries, targets, mut hits) = (&mut below.queries[..], &mut below.targets[..], 0);
         for (&query, &node) in visits.queries[taken.clone()].iter().zip(&visits.targets[taken]) {
             let entry = &entries[query as usize];

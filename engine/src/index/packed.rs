@@ -9,6 +9,8 @@ use crate::geometry::BBox;
 use crate::storage::{Block, Entry, Env, Reservation, RowRef, prefetch};
 use crate::{Grow, alloc};
 
+const CACHED_LEVEL_BYTES: usize = 512 << 10;
+
 /// Lane `i` of node `n` stands for node `16 n + i` of the level below, or for that slot of `rows`.
 pub struct PackedTree {
     /// The leaves come first, and the last level is the root alone.
@@ -68,6 +70,20 @@ impl PackedTree {
     #[inline]
     pub fn level(&self, level: usize) -> &[Lanes] {
         &self.levels[level]
+    }
+
+    /// Starts to load some nodes of a level, and the rows of leaves, unless they stay in the cache.
+    #[inline(always)]
+    pub fn prefetch(&self, level: usize, nodes: &[u32]) {
+        if size_of_val(self.level(level)) < CACHED_LEVEL_BYTES {
+            return;
+        }
+        for node in nodes.iter().map(|&node| node as usize) {
+            self.levels[level][node].bounds().into_iter().for_each(|line| prefetch(line));
+            if level == 0 {
+                prefetch(&self.rows[node * LANES]);
+            }
+        }
     }
 
     pub fn extent(&self) -> BBox {

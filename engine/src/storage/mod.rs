@@ -10,6 +10,7 @@ mod memory;
 mod page;
 mod paged;
 mod parallel;
+pub mod pglz;
 mod prefetch;
 mod producer;
 mod reader;

@@ -1,0 +1,62 @@
+//! Decompressing PostgreSQL's default format for large values.
+//!
+//! `pglz_decompress` takes a branch for each byte, and large polygons spend a third of a join in
+//! it. Here a run of literals is one copy. A control byte says, from its lowest bit up, which of the
+//! next eight items are matches and which are literal bytes.
+
+use crate::{Interrupts, alloc};
+
+/// Copies are made in steps of this many bytes, and may write past their end.
+const STEP: usize = 8;
+
+/// A match of this length is followed by a byte that adds to it.
+const EXTENDED: usize = 18;
+
+/// Gives None unless `compressed` makes exactly `length` bytes.
+pub fn decompress(compressed: &[u8], length: usize, interrupts: Interrupts) -> Option<Vec<u8>> {
+    let mut out = alloc::filled(0, length + STEP);
+    let (mut rest, mut end, mut groups) = (compressed, 0, 0);
+    while let Some(&control) = rest.split_off_first() {
+        groups += 1;
+        interrupts.check_at(groups);
+        // The bit above the eight marks their end.
+        let mut control = u32::from(control) | 1 << 8;
+        loop {
+            let literals = (control.trailing_zeros() as usize).min(rest.len());
+            let place = out.get_mut(end..end + STEP)?;
+            match rest.first_chunk::<STEP>() {
+                Some(bytes) => place.copy_from_slice(bytes),
+                None => place[..rest.len()].copy_from_slice(rest),
+            }
+            (rest, end, control) = (&rest[literals..], end + literals, control >> (literals + 1));
+            if control == 0 || rest.is_empty() {
+                break;
+            }
+            let (distance, count) = take_match(&mut rest)?;
+            repeat(&mut out, end, distance, count)?;
+            end += count;
+        }
+    }
+    out.truncate(length);
+    (end == length).then_some(out)
+}
+
+/// How far back a match starts, and its length.
+#[inline(always)]
+fn take_match(rest: &mut &[u8]) -> Option<(usize, usize)> {
+    let [first, second] = [*rest.split_off_first()?, *rest.split_off_first()?].map(usize::from);
+    let (distance, count) = ((first >> 4) << 8 | second, (first & 15) + 3);
+    let more = if count == EXTENDED { *rest.split_off_first()? } else { 0 };
+    Some((distance, count + usize::from(more)))
+}
+
+#[inline(always)]
+fn repeat(out: &mut [u8], end: usize, distance: usize, count: usize) -> Option<()> {
+    let both = out.get_mut(end.checked_sub(distance)?..end + count + STEP)?;
+    match distance {
+        0 => return None,
+        1..STEP => (0..count).for_each(|at| both[distance + at] = both[at]),
+        _ => (0..count).step_by(STEP).for_each(|at| both.copy_within(at..at + STEP, distance + at)),
+    }
+    Some(())
+}
