@@ -9,7 +9,7 @@ use crate::geometry::BBox;
 pub const LANES: usize = 16;
 
 /// Sixteen boxes, one bound to a cache line.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C, align(64))]
 pub struct Lanes([[f32; LANES]; 4]);
 

@@ -24,7 +24,7 @@ pub use grid::{Axis, Grid, z_code};
 pub use groups::Groups;
 pub use key_tree::{Cursor, KeyTree, Slabs};
 pub use lanes::{Hits, LANES, Lanes};
-pub use packed::PackedTree;
+pub use packed::{Leaves, PackedTree};
 pub use piece_sweep::PieceSweep;
 pub use radix::Keyed;
 pub use tiling::{Region, Tiling};

@@ -1,5 +1,7 @@
 //! A static R-tree with sixteen boxes to a node, packed in Hilbert order.
 
+use std::borrow::Cow;
+
 use fearless_simd::dispatch;
 
 use super::hilbert;
@@ -14,9 +16,35 @@ const CACHED_LEVEL_BYTES: usize = 512 << 10;
 /// Lane `i` of node `n` stands for node `16 n + i` of the level below, or for that slot of `rows`.
 pub struct PackedTree {
     /// The leaves come first, and the last level is the root alone.
-    levels: Vec<Vec<Lanes>>,
-    rows: Vec<RowRef>,
+    levels: Vec<Cow<'static, [Lanes]>>,
+    rows: Cow<'static, [RowRef]>,
     _memory: Reservation,
+}
+
+/// Whole leaves, which may be put one after another with those of other entries.
+pub struct Leaves {
+    pub nodes: Vec<Lanes>,
+    /// It has a row for each lane, of which the spare ones have an empty box.
+    pub rows: Vec<RowRef>,
+}
+
+impl Leaves {
+    /// Leaves out the entries with an empty box.
+    pub fn new(env: &Env, entries: &[Entry]) -> Self {
+        let mut leaves = Self::packed(env, entries.len(), entries.iter().filter(|it| !it.bbox.is_empty()));
+        leaves.nodes.truncate(leaves.rows.len().div_ceil(LANES));
+        leaves.rows.resize(leaves.nodes.len() * LANES, RowRef::default());
+        leaves
+    }
+
+    fn packed<'a>(env: &Env, most: usize, entries: impl Iterator<Item = &'a Entry>) -> Self {
+        let mut rows = alloc::with_capacity(most.next_multiple_of(LANES));
+        let boxes = env.interrupts.during(entries).map(|entry| {
+            rows.push(entry.row);
+            entry.bbox
+        });
+        Self { nodes: pack(most, boxes), rows }
+    }
 }
 
 impl PackedTree {
@@ -46,14 +74,19 @@ impl PackedTree {
 
     fn packed<'a>(env: &Env, most: usize, entries: impl Iterator<Item = &'a Entry>) -> Self {
         let memory = env.budget.reserve(most * (size_of::<Entry>() + 1));
-        let mut rows = alloc::with_capacity(most);
-        let boxes = env.interrupts.during(entries).map(|entry| {
-            rows.push(entry.row);
-            entry.bbox
-        });
-        let leaves = pack(most, boxes);
-        let above = |level: &Vec<Lanes>| {
-            (level.len() > 1).then(|| pack(level.len(), level.iter().map(Lanes::union)))
+        let Leaves { nodes, rows } = Leaves::packed(env, most, entries);
+        Self::above(nodes.into(), rows.into(), memory)
+    }
+
+    /// A tree on `Leaves` in shared memory, which are counted elsewhere.
+    pub fn shared(env: &Env, nodes: &'static [Lanes], rows: &'static [RowRef]) -> Self {
+        let memory = env.budget.reserve(size_of_val(nodes) / (LANES - 1));
+        Self::above(if nodes.is_empty() { &[Lanes::EMPTY] } else { nodes }.into(), rows.into(), memory)
+    }
+
+    fn above(leaves: Cow<'static, [Lanes]>, rows: Cow<'static, [RowRef]>, memory: Reservation) -> Self {
+        let above = |level: &Cow<'_, [Lanes]>| {
+            (level.len() > 1).then(|| pack(level.len(), level.iter().map(Lanes::union)).into())
         };
         Self { levels: std::iter::successors(Some(leaves), above).collect(), rows, _memory: memory }
     }
@@ -134,9 +167,10 @@ impl PackedTree {
     }
 
     /// Hides a slot from later searches, and with it every node that this leaves empty.
+    /// A shared tree would have to be copied for that.
     pub fn remove(&mut self, mut slot: usize) {
         for level in &mut self.levels {
-            let node = &mut level[slot / LANES];
+            let node = &mut level.to_mut()[slot / LANES];
             node.set(slot % LANES, BBox::EMPTY);
             if !node.union().is_empty() {
                 return;

@@ -52,42 +52,42 @@ pub struct Block {
     /// Each page has its words beside it, since going through the page would miss the cache.
     pages: Vec<Yoke<&'static [u64], Rc<Page>>>,
     entries: Vec<Entry>,
+    /// It replaces `entries` in a block that a parallel group has sorted.
+    sorted: Option<&'static [Entry]>,
     weight: usize,
     /// The cache lines that a typical record touches, up to a few.
     lines_per_record: usize,
-    /// Whether neighbours among the entries are neighbours in space.
-    is_ordered: bool,
     memory: Reservation,
 }
 
 impl Block {
     pub fn empty(env: &Env) -> Self {
         let (pages, entries, memory) = (Vec::new(), Vec::new(), env.budget.reserve(0));
-        Self { pages, entries, weight: 0, lines_per_record: 0, is_ordered: false, memory }
+        Self { pages, entries, sorted: None, weight: 0, lines_per_record: 0, memory }
     }
 
     /// All of a tape in memory, without a look at its records. `entries` are from `Tape::entries_of`.
-    /// `copy` stands for this participant's part of them in shared memory.
+    /// `part` stands for this participant's part of them in shared memory.
     pub fn in_spatial_order(
         env: &Env,
         tape: &Tape,
-        entries: Vec<Entry>,
-        copy: Reservation,
+        entries: &'static [Entry],
+        part: Reservation,
     ) -> Rc<Self> {
-        let (weight, memory) = (tape.weight(), copy);
-        let mut block = Self { entries, weight, is_ordered: true, memory, ..Self::empty(env) };
+        let (weight, memory) = (tape.weight(), part);
+        let mut block = Self { sorted: Some(entries), weight, memory, ..Self::empty(env) };
         tape.pages().for_each(|page| block.add_page(Rc::clone(page)));
         block.sealed()
     }
 
     pub fn is_in_spatial_order(&self) -> bool {
-        self.is_ordered
+        self.sorted.is_some()
     }
 
     /// Lists every row, also those with an empty box.
     #[inline]
     pub fn entries(&self) -> &[Entry] {
-        &self.entries
+        self.sorted.unwrap_or(&self.entries)
     }
 
     pub fn weight(&self) -> usize {
@@ -96,7 +96,7 @@ impl Block {
 
     pub fn extent(&self, env: &Env) -> BBox {
         env.interrupts
-            .during(self.entries.iter())
+            .during(self.entries())
             .fold(BBox::EMPTY, |extent, entry| extent.union(&entry.bbox))
     }
 
@@ -141,7 +141,7 @@ impl Block {
     pub(super) fn sealed(mut self) -> Rc<Self> {
         self.entries.shrink_to_fit();
         let words: usize = self.pages.iter().map(|page| page.get().len()).sum();
-        self.lines_per_record = (words / self.entries.len().max(1) / 8 + 1).min(5);
+        self.lines_per_record = (words / self.entries().len().max(1) / 8 + 1).min(5);
         self.memory.resize(self.memory.bytes() + size_of_val(&self.entries[..]));
         Rc::new(self)
     }

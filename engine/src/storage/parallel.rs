@@ -27,6 +27,10 @@ pub trait ParallelGroup {
     /// Waits at the barrier, and returns all messages in the order of the participants.
     fn exchange(&self, message: &[u64]) -> Vec<&'static [u64]>;
 
+    /// Makes arrays in shared memory, each from the start of a cache line, and each of all
+    /// participants' parts in their order. It takes three phases, and a latecomer's parts are empty.
+    fn concatenate(&self, parts: &[&[u8]]) -> Vec<&'static [u8]>;
+
     /// Copies bytes into shared memory, padded to whole words.
     fn share_bytes(&self, bytes: &[u8]) -> SharedRange;
 

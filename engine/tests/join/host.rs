@@ -5,6 +5,7 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Condvar, Mutex, Weak};
 
+use spatial_join_engine::index::Lanes;
 use spatial_join_engine::storage::{Disk, File, ParallelGroup, SharedRange};
 
 type Bytes = Mutex<Vec<u8>>;
@@ -120,6 +121,24 @@ impl ParallelGroup for Participant {
             .unwrap();
         assert!(!wait.timed_out(), "a participant never came to phase {phase}");
         phases.messages[phase].values().copied().collect()
+    }
+
+    fn concatenate(&self, parts: &[&[u8]]) -> Vec<&'static [u8]> {
+        assert!(self.is_phase_open() || parts.concat().is_empty());
+        let shared = parts.iter().map(|part| [self.share_bytes(part).address, part.len() as u64]);
+        let messages = self.exchange(&shared.flatten().collect::<Vec<_>>());
+        let array = |at: usize| {
+            let part = |message: &&[u64]| {
+                let words = self.view(SharedRange { address: message[2 * at], words: 0 });
+                &bytemuck::cast_slice::<u64, u8>(words)[..message[2 * at + 1] as usize]
+            };
+            let bytes = messages.iter().map(part).collect::<Vec<_>>().concat();
+            let lines = vec![Lanes::EMPTY; bytes.len() / size_of::<Lanes>() + 1].leak();
+            let aligned = &mut bytemuck::cast_slice_mut(lines)[..bytes.len()];
+            aligned.copy_from_slice(&bytes);
+            &*aligned
+        };
+        (0..parts.len()).map(array).collect()
     }
 
     fn share_bytes(&self, bytes: &[u8]) -> SharedRange {

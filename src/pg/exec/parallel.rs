@@ -16,10 +16,12 @@ use rustc_hash::FxHashSet;
 
 use super::disk::TempDisk;
 use super::scan::Scan;
-use super::shared::{Area, Barrier};
+use super::shared::{self, Area, Barrier};
 
 /// More than any algorithm needs.
 const MOST_PHASES: usize = 16;
+
+const CACHE_LINE: usize = 64;
 
 /// What the node has in the query's segment.
 #[repr(C)]
@@ -239,6 +241,39 @@ impl<T> ParallelGroup for Participant<T> {
         let mut messages = self.items(list.load(SeqCst));
         messages.sort_unstable_by_key(|(_, message)| message[0]);
         messages.into_iter().map(|(_, message)| &message[1..]).collect()
+    }
+
+    fn concatenate(&self, parts: &[&[u8]]) -> Vec<&'static [u8]> {
+        let own = self.participant() as u64;
+        let sizes = parts.iter().map(|part| part.len() as u64);
+        let sizes = self.exchange(&Vec::from_iter([own].into_iter().chain(sizes)));
+        let bytes_before = |participant: u64, array: usize| {
+            let earlier = sizes.iter().filter(|it| it[0] < participant);
+            earlier.map(|it| it[1 + array] as usize).sum::<usize>()
+        };
+        let totals = Vec::from_iter((0..parts.len()).map(|array| bytes_before(u64::MAX, array)));
+        let allocated = totals.iter().filter(|_| sizes[0][0] == own).map(|bytes| {
+            let address = self.area.allocate(bytes + CACHE_LINE);
+            self.allocations.borrow_mut().insert(address);
+            address
+        });
+        let addresses = self.exchange(&Vec::from_iter(allocated)).concat();
+        let has_parts = sizes.iter().any(|it| it[0] == own);
+        assert!(addresses.len() == parts.len() && (has_parts || parts.concat().is_empty()));
+        // SAFETY: each participant writes the stretch that it has announced, and no array is viewed
+        // before the barrier. Segments start on a page, so all round an address alike.
+        unsafe {
+            let start = |array: usize| {
+                let place = self.area.locate::<u8>(addresses[array]);
+                place.map_addr(|it| it.next_multiple_of(CACHE_LINE))
+            };
+            for (array, part) in parts.iter().enumerate() {
+                shared::fill(start(array).add(bytes_before(own, array)), part);
+            }
+            self.exchange(&[]);
+            let view = |(array, &bytes)| slice::from_raw_parts(start(array), bytes);
+            totals.iter().enumerate().map(view).collect()
+        }
     }
 
     fn share_bytes(&self, bytes: &[u8]) -> SharedRange {

@@ -69,22 +69,26 @@ impl Area {
         Self(area)
     }
 
+    pub fn allocate(self, bytes: usize) -> u64 {
+        // SAFETY: the area is attached.
+        unsafe { pg_sys::dsa_allocate_extended(self.0, bytes, pg_sys::DSA_ALLOC_HUGE as i32) }
+    }
+
     /// The address of a copy of `bytes`, padded to whole words.
     pub fn store(self, bytes: &[u8]) -> u64 {
-        // SAFETY: the area is attached, and the new memory is large enough and aligned.
+        let size = bytes.len().max(1).next_multiple_of(8);
+        let address = self.allocate(size);
+        // SAFETY: the new memory is large enough and aligned.
         unsafe {
-            let (size, flags) = (bytes.len().max(1).next_multiple_of(8), pg_sys::DSA_ALLOC_HUGE);
-            let address = pg_sys::dsa_allocate_extended(self.0, size, flags as i32);
             let place = self.locate::<u8>(address);
-            map_pages(place, size);
-            place.add(size - 8).cast::<u64>().write(0);
-            place.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len());
-            address
+            fill(place, bytes);
+            place.add(bytes.len()).write_bytes(0, size - bytes.len());
         }
+        address
     }
 
     /// # Safety
-    /// `address` must be from `store`, in any process, and not freed.
+    /// `address` must be from this area, in any process, and not freed.
     pub unsafe fn locate<T>(self, address: u64) -> *mut T {
         // SAFETY: as the caller promised.
         unsafe { pg_sys::dsa_get_address(self.0, address).cast() }
@@ -95,6 +99,21 @@ impl Area {
     pub unsafe fn free(self, address: u64) {
         // SAFETY: as the caller promised.
         unsafe { pg_sys::dsa_free(self.0, address) }
+    }
+}
+
+/// # Safety
+/// `place` must have room for `bytes`, and nothing else may use that room meanwhile.
+pub unsafe fn fill(place: *mut u8, bytes: &[u8]) {
+    const STEP: usize = 1 << 20;
+    for (step, bytes) in bytes.chunks(STEP).enumerate() {
+        if step > 0 {
+            guard::check_for_interrupts();
+        }
+        let place = place.wrapping_add(step * STEP);
+        map_pages(place, bytes.len());
+        // SAFETY: as the caller promised.
+        unsafe { place.copy_from_nonoverlapping(bytes.as_ptr(), bytes.len()) }
     }
 }
 

@@ -1,27 +1,62 @@
-//! Sorting a side in shared memory along the Hilbert curve, with all participants at work.
+//! Sorting a side in shared memory along the Hilbert curve, and packing its tree, with all
+//! participants at work.
 //!
-//! This is a sample sort, in two phases. Each participant divides the entries of the rows that it
-//! has read among as many tiles as there are participants, and then sorts one tile. What is left for
-//! each to do on all the rows is to copy the entries.
+//! This is a sample sort. Each participant divides the entries of the rows that it has read among as
+//! many tiles as there are participants. It then sorts one tile and packs its leaves, which all put
+//! together in shared memory. What is left for each to do is the sixteenth of the tree above them.
 
 use std::rc::Rc;
 
+use bytemuck::cast_slice;
+
+use super::by_leaf::Resident;
 use crate::algorithms::input::Spool;
-use crate::index::{Region, Tiling, hilbert};
+use crate::index::{Leaves, PackedTree, Region, Tiling, hilbert};
 use crate::storage::{Block, Entry, Env, Message, ParallelGroup, SharedRange, prefetch, take};
 use crate::{Grow, alloc};
 
-/// Sorting fewer rows takes less time than two waits at the barrier.
+/// Sorting fewer rows takes less time than the waits at the barrier.
 const FEWEST_ROWS: u64 = 2048;
 
-/// The block of a side that is in memory. If it is worth sorting together, that takes two phases.
+/// The block of a side that is in memory. If it is worth sorting together, that takes four phases.
 pub fn block_of(env: &Env, spool: &Spool) -> Rc<Block> {
-    let rows = spool.all.summary().rows;
-    let is_worthwhile = spool.participants > 1 && rows >= FEWEST_ROWS;
-    let Some(group) = env.parallel.as_deref().filter(|_| is_worthwhile) else {
-        return spool.all.clone().into_block(env);
-    };
-    let unsorted = env.budget.reserve(rows as usize * size_of::<Entry>());
+    let Some(group) = sorting_group(env, spool) else { return spool.all.clone().into_block(env) };
+    with_own_tiles(env, group, spool, |entries| {
+        let memory = env.budget.reserve(size_of_val(entries));
+        let all = group.concatenate(&[cast_slice(entries)]);
+        Block::in_spatial_order(env, &spool.all, cast_slice(all[0]), memory)
+    })
+}
+
+/// As `block_of`, with a tree from which no row will be removed.
+pub fn resident(env: &Env, spool: &Spool) -> Resident {
+    let Some(group) = sorting_group(env, spool) else { return Resident::new(env, spool.all.clone()) };
+    with_own_tiles(env, group, spool, |entries| {
+        let Leaves { nodes, rows } = Leaves::new(env, entries);
+        let parts = [cast_slice(entries), cast_slice(&nodes), cast_slice(&rows)];
+        let memory = env.budget.reserve(parts.iter().map(|part| part.len()).sum());
+        let all = group.concatenate(&parts);
+        Resident {
+            rows: Block::in_spatial_order(env, &spool.all, cast_slice(all[0]), memory),
+            tree: PackedTree::shared(env, cast_slice(all[1]), cast_slice(all[2])),
+        }
+    })
+}
+
+fn sorting_group<'a>(env: &'a Env, spool: &Spool) -> Option<&'a dyn ParallelGroup> {
+    let is_worthwhile = spool.participants > 1 && spool.all.summary().rows >= FEWEST_ROWS;
+    env.parallel.as_deref().filter(|_| is_worthwhile)
+}
+
+/// Shows `pool` the sorted entries of this participant's tiles. It must wait at the barrier, because
+/// the others may still be reading what this one has divided.
+fn with_own_tiles<T>(
+    env: &Env,
+    group: &dyn ParallelGroup,
+    spool: &Spool,
+    pool: impl FnOnce(&[Entry]) -> T,
+) -> T {
+    let mut memory = env.budget.reserve(spool.own.summary().rows as usize * size_of::<Entry>());
     let tiling = Tiling::new(Region::PLANE, spool.sample.boxes(), spool.participants);
     let (own, starts) = divided(env, spool, &tiling);
     let (own, mut message) = (share(group, own), Message::default());
@@ -32,22 +67,19 @@ pub fn block_of(env: &Env, spool: &Spool) -> Rc<Block> {
 
     // A participant that has come too late to divide has no tile.
     let tile = divisions.iter().position(|it| it[0] == group.participant() as u64);
-    let tiles = tile.into_iter().flat_map(|it| (it..starts.len() - 1).step_by(divisions.len()));
-    let (mut message, mut memory) = (Message::default(), env.budget.reserve(0));
-    for tile in tiles {
+    let mut entries = Vec::new();
+    for tile in tile.into_iter().flat_map(|it| (it..starts.len() - 1).step_by(divisions.len())) {
         let parts = divisions.iter().map(|division| {
             let mut rest = &division[1..];
             &view(group, take(&mut rest))[rest[tile] as usize..rest[tile + 1] as usize]
         });
-        let sorted = sorted(env, &concatenated(env, parts));
-        memory.resize(memory.bytes() + size_of_val(&sorted[..]));
-        message.put(share(group, sorted));
+        let unsorted = concatenated(env, parts);
+        memory.resize(memory.bytes() + size_of_val(&unsorted[..]));
+        append_sorted(env, &unsorted, &mut entries);
     }
-    let runs = group.exchange(&message.0).into_iter().flat_map(|runs| runs.chunks(3));
+    let pooled = pool(&entries);
     group.free(own.words);
-    let entries = concatenated(env, runs.map(|mut run| view(group, take(&mut run))));
-    drop(unsorted);
-    Block::in_spatial_order(env, &spool.all, entries, memory)
+    pooled
 }
 
 /// This participant's entries, tile after tile, and where each tile starts.
@@ -69,17 +101,16 @@ fn divided(env: &Env, spool: &Spool, tiling: &Tiling) -> (Vec<Entry>, Vec<usize>
 }
 
 /// The entries without a box come last.
-fn sorted(env: &Env, entries: &[Entry]) -> Vec<Entry> {
-    let (order, mut sorted) = (hilbert::order(entries, env.interrupts), Vec::new());
+fn append_sorted(env: &Env, entries: &[Entry], sorted: &mut Vec<Entry>) {
+    let order = hilbert::order(entries, env.interrupts);
     sorted.checked_reserve(entries.len());
     sorted.extend(env.interrupts.during(order.iter().enumerate()).map(|(step, item)| {
         order.get(step + 32).inspect(|ahead| prefetch(&entries[ahead.index()]));
         entries[item.index()]
     }));
-    if sorted.len() < entries.len() {
+    if order.len() < entries.len() {
         sorted.extend(entries.iter().filter(|entry| entry.bbox.is_empty()));
     }
-    sorted
 }
 
 fn concatenated<'a>(env: &Env, parts: impl Iterator<Item = &'a [Entry]>) -> Vec<Entry> {
@@ -100,11 +131,11 @@ struct SharedEntries {
 }
 
 fn share(group: &dyn ParallelGroup, entries: Vec<Entry>) -> SharedEntries {
-    let words = group.share_bytes(bytemuck::cast_slice(&entries));
+    let words = group.share_bytes(cast_slice(&entries));
     SharedEntries { words, count: entries.len() as u64 }
 }
 
 fn view(group: &dyn ParallelGroup, entries: SharedEntries) -> &'static [Entry] {
-    let bytes: &[u8] = bytemuck::cast_slice(group.view(entries.words));
-    bytemuck::cast_slice(&bytes[..entries.count as usize * size_of::<Entry>()])
+    let bytes: &[u8] = cast_slice(group.view(entries.words));
+    cast_slice(&bytes[..entries.count as usize * size_of::<Entry>()])
 }

@@ -4,7 +4,7 @@
 //! log n + k) time for k pairs and without a file. If the build side does not fit, `pbsm` takes
 //! over. If the probe side has an index, and the build rows reach so little of it that a descent is
 //! cheaper than the scan, `sisj` does, whether they fit or not. In a parallel join the build rows are
-//! shared, and the participants sort them together.
+//! shared, and the participants make their tree together, unless rows will retire from it.
 
 mod choice;
 
@@ -36,7 +36,11 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     };
     // Prepared shapes may use as much again as the rows weigh.
     inputs.lend_all_but(Side::Probe, spool.all.weight() + inputs.env.budget.percent(STREAM_SHARE));
-    let build = Resident::on(&inputs.env, shared_sort::block_of(&inputs.env, &spool));
+    let build = if inputs.retires(Side::Build) {
+        Resident::on(&inputs.env, shared_sort::block_of(&inputs.env, &spool))
+    } else {
+        shared_sort::resident(&inputs.env, &spool)
+    };
     let choice = choice::choose(inputs, &build);
     if choice != Choice::Scan
         && let Some(index) = inputs.open_index(Side::Probe)
