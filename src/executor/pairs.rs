@@ -13,6 +13,7 @@ use super::counters::Counters;
 use super::indexed::{self, IndexScan, IndexedSource};
 use super::method::{Method, Resources, Run};
 use super::semi_join::{SemiJoin, SemiJoinScan};
+use super::shape_cache::ShapeCache;
 use super::source::ChildSource;
 use super::tester::{PairConditions, PairTester};
 use crate::pg::exec::{Child, IndexedTable, Program, Setup, Tuple};
@@ -70,8 +71,9 @@ impl Method for PairMethod {
             algorithm.directions =
                 WantedDirections::read(inputs[Side::Build].scan.frame([]).evaluate(wanted, &[]));
         }
-        let tester = PairTester::new(&self.conditions, &env.budget);
         let join = Join::start(Rc::clone(env), algorithm, self.kind, sources);
+        let shapes = ShapeCache::with_shelf(&env.budget, join.shelf());
+        let tester = PairTester::sharing(&self.conditions, shapes);
         resources.progress.enter(Phase::Joining, Some(join.algorithm()));
         let matcher =
             JoinMatcher { tester, index_scans, resources: resources.clone(), next_report: 0 };

@@ -5,7 +5,7 @@ use std::rc::{Rc, Weak};
 
 use engine::refine::{Operand, PREPARE_FROM_BYTES, Prepared};
 use engine::storage::SIDE_SHARE;
-use engine::storage::{Budget, Reclaim, Reservation};
+use engine::storage::{Budget, Reclaim, Reservation, Shelf};
 use engine::{Both, Side};
 use rustc_hash::FxHashMap;
 
@@ -60,12 +60,18 @@ pub struct ShapeCache {
     sides: RefCell<Both<SideCache>>,
     clock: std::cell::Cell<u64>,
     budget: Rc<Budget>,
+    shelf: Option<Rc<Shelf>>,
 }
 
 impl ShapeCache {
     pub fn new(budget: &Rc<Budget>) -> Rc<Self> {
-        let cache =
-            Rc::new(Self { sides: RefCell::default(), clock: 0.into(), budget: Rc::clone(budget) });
+        Self::with_shelf(budget, None)
+    }
+
+    /// The shelf is for the rasters of the build side.
+    pub fn with_shelf(budget: &Rc<Budget>, shelf: Option<Rc<Shelf>>) -> Rc<Self> {
+        let (sides, clock) = Default::default();
+        let cache = Rc::new(Self { sides, clock, budget: Rc::clone(budget), shelf });
         budget.lend_to(Rc::downgrade(&cache) as Weak<dyn Reclaim>);
         cache
     }
@@ -92,9 +98,7 @@ impl ShapeCache {
             };
             match (find(build, Side::Build), find(probe, Side::Probe)) {
                 (Ok(build), Ok(probe)) => break [build, probe],
-                (Err(side), _) | (_, Err(side)) => {
-                    self.load(&mut sides, side, ShapeId::of(rows[side]), rows[side].1)
-                }
+                (Err(side), _) | (_, Err(side)) => self.load(&mut sides, side, rows[side]),
             }
         };
         let [build, probe] = &mut shapes;
@@ -147,8 +151,8 @@ impl ShapeCache {
     }
 
     #[cold]
-    fn load(&self, sides: &mut Both<SideCache>, side: Side, id: ShapeId, value: Varlena<'_>) {
-        let is_toasted = value.plain().is_none();
+    fn load(&self, sides: &mut Both<SideCache>, side: Side, (row, value): (u64, Varlena<'_>)) {
+        let (id, is_toasted) = (ShapeId::of((row, value)), value.plain().is_none());
         if value.len() > self.budget.percent(SIDE_SHARE)
             && let Some(previous) = sides[side].oversize.replace(id)
         {
@@ -162,6 +166,7 @@ impl ShapeCache {
             last_used: 0,
             memory: self.budget.reserve(0),
         };
+        shape.prepared.shelf = self.shelf.clone().filter(|_| side == Side::Build).zip(Some(row));
         let generous = 4 * value.len() + (16 << 10);
         if self.budget.used() + 4 * generous < self.budget.percent(50) {
             shape.prepared.allow(generous);

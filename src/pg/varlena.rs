@@ -100,9 +100,11 @@ impl<'a> Varlena<'a> {
     /// A copy of the contents.
     pub fn to_vec(self) -> Vec<u8> {
         let copy = |value: Varlena<'_>| {
-            let decompressed = value.pglz().and_then(|it| pglz::decompress(it, value.len(), guard::INTERRUPTS));
+            let decompressed =
+                value.pglz().and_then(|it| pglz::decompress(it, value.len(), guard::INTERRUPTS));
             // PostgreSQL knows the other forms, and has the error for a corrupt value.
-            decompressed.unwrap_or_else(|| value.with_contents(|it| alloc::collect(it.iter().copied())))
+            decompressed
+                .unwrap_or_else(|| value.with_contents(|it| alloc::collect(it.iter().copied())))
         };
         if self.inline_bytes().is_some() {
             return copy(self);

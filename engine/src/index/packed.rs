@@ -31,7 +31,8 @@ pub struct Leaves {
 impl Leaves {
     /// Leaves out the entries with an empty box.
     pub fn new(env: &Env, entries: &[Entry]) -> Self {
-        let mut leaves = Self::packed(env, entries.len(), entries.iter().filter(|it| !it.bbox.is_empty()));
+        let mut leaves =
+            Self::packed(env, entries.len(), entries.iter().filter(|it| !it.bbox.is_empty()));
         leaves.nodes.truncate(leaves.rows.len().div_ceil(LANES));
         leaves.rows.resize(leaves.nodes.len() * LANES, RowRef::default());
         leaves
@@ -81,10 +82,18 @@ impl PackedTree {
     /// A tree on `Leaves` in shared memory, which are counted elsewhere.
     pub fn shared(env: &Env, nodes: &'static [Lanes], rows: &'static [RowRef]) -> Self {
         let memory = env.budget.reserve(size_of_val(nodes) / (LANES - 1));
-        Self::above(if nodes.is_empty() { &[Lanes::EMPTY] } else { nodes }.into(), rows.into(), memory)
+        Self::above(
+            if nodes.is_empty() { &[Lanes::EMPTY] } else { nodes }.into(),
+            rows.into(),
+            memory,
+        )
     }
 
-    fn above(leaves: Cow<'static, [Lanes]>, rows: Cow<'static, [RowRef]>, memory: Reservation) -> Self {
+    fn above(
+        leaves: Cow<'static, [Lanes]>,
+        rows: Cow<'static, [RowRef]>,
+        memory: Reservation,
+    ) -> Self {
         let above = |level: &Cow<'_, [Lanes]>| {
             (level.len() > 1).then(|| pack(level.len(), level.iter().map(Lanes::union)).into())
         };

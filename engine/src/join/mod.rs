@@ -24,7 +24,7 @@ pub use multiway::{MultiwayJoin, Row, TupleMatcher};
 
 use self::settle::PendingPairs;
 use crate::algorithms::{Algorithm, Batch, Demands, Filter, Inputs, Method, Sources};
-use crate::storage::{Block, Env, Record, RowRef, TapeReader};
+use crate::storage::{Block, Env, Record, RowRef, Shelf, TapeReader};
 use crate::{Both, Side};
 
 /// So many rows before it is returned, a row is loaded into the cache.
@@ -85,6 +85,11 @@ impl Join {
     pub fn algorithm(&self) -> Algorithm {
         let is_fallback = |it: &Algorithm| Some(it.name()) == self.inputs.fallback;
         Algorithm::ALL.into_iter().find(is_fallback).unwrap_or(self.algorithm)
+    }
+
+    /// Where the matcher may leave what it prepares of the build rows, for the other participants.
+    pub fn shelf(&self) -> Option<Rc<Shelf>> {
+        self.inputs.shelf.clone()
     }
 
     /// The next row of the result. A side is `None` where it is null-extended.

@@ -14,6 +14,9 @@ const MOST_EDGES_SCANNED: usize = 32;
 const FEWEST_CELLS: usize = 1 << 10;
 const MOST_CELLS: usize = 1 << 26;
 
+/// So often a participant reports its work, until that would pay for the coarsest raster.
+const REVIEWS_PER_RASTER: usize = 4;
+
 /// How often one pair searches a figure.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reuse {
@@ -86,15 +89,40 @@ impl<'a> Operand<'a> {
 }
 
 impl Prepared {
-    /// Builds the finest raster that the work so far has paid for.
+    /// Takes a finer raster from the shelf, or builds one if the work of all has paid for it.
     #[cold]
     fn review(&mut self, bytes: &[u8], context: &Context) {
-        let work = self.work.get();
-        let edges = self.outline.edges;
-        let least_cost = 8 * edges + 6000;
+        let Some((shelf, id)) = self.shelf.clone().filter(|_| self.outline.kind == Kind::Polygons)
+        else {
+            self.build_raster(bytes, context);
+            return;
+        };
+        let shelved = shelf.get(id).map(Raster::from_shelf);
+        if let Some(finer) = shelved.filter(|it| it.cells() > self.raster.cells()) {
+            self.raster = finer;
+        } else {
+            self.work.set(shelf.add_work(id, self.work.get()));
+            if self.build_raster(bytes, context) {
+                self.raster = std::mem::take(&mut self.raster).shelved(&shelf, id);
+            }
+        }
+        self.work.set(0);
+        if self.next_review < usize::MAX {
+            self.next_review = self.least_raster_cost() / REVIEWS_PER_RASTER;
+        }
+    }
+
+    fn least_raster_cost(&self) -> usize {
+        8 * self.outline.edges + 6000
+    }
+
+    /// Builds the finest raster that the work so far has paid for, if there is one.
+    fn build_raster(&mut self, bytes: &[u8], context: &Context) -> bool {
+        let (work, edges, least_cost) =
+            (self.work.get(), self.outline.edges, self.least_raster_cost());
         if self.outline.kind != Kind::Polygons || work < least_cost {
             self.next_review = work.saturating_add(least_cost);
-            return;
+            return false;
         }
         let figure = Figure { bytes, prepared: self, context };
         let crossings = self.crossings.unwrap_or_else(|| mean_crossings(&figure));
@@ -106,7 +134,7 @@ impl Prepared {
             + Validity::most_bytes(self.outline.chains.len(), bytes.len());
         let room = self.budget(bytes).saturating_sub(reserved);
         let most = room.saturating_mul(Raster::CELLS_PER_BYTE).min(MOST_CELLS);
-        let present = self.raster.heap_bytes() * Raster::CELLS_PER_BYTE;
+        let present = self.raster.cells();
         // A coarser raster than one cell an edge would be mixed all over.
         let mut cells = (16 * present).max(4 * edges).max(4 * FEWEST_CELLS).min(most);
         let next_review = if cells < FEWEST_CELLS.max(2 * present) {
@@ -124,6 +152,7 @@ impl Prepared {
             })
         };
         (self.crossings, self.next_review) = (Some(crossings), next_review);
+        self.raster.cells() > present
     }
 }
 

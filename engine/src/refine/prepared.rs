@@ -1,6 +1,7 @@
 //! The outline, tree, raster and validity that are kept of a value between pairs.
 
 use std::cell::{Cell, RefCell};
+use std::rc::Rc;
 
 use super::context::Context;
 use super::globe::Survey;
@@ -10,6 +11,7 @@ use super::tree::Tree;
 use super::validity::Validity;
 use crate::alloc;
 use crate::geometry::{Chain, Shape};
+use crate::storage::Shelf;
 
 /// Shorter values are tested with no `Prepared`.
 pub const PREPARE_FROM_BYTES: usize = 512;
@@ -42,6 +44,8 @@ pub struct Prepared {
     pub(super) work: Cell<usize>,
     /// The work at which to think about a raster again.
     pub(super) next_review: usize,
+    /// Where a parallel group pools that work and its rasters, and the id of the value's row.
+    pub shelf: Option<(Rc<Shelf>, u64)>,
     /// How many edges a level line meets on average, once known.
     pub(super) crossings: Option<f64>,
     /// A lower bound on the area of polygons or the length of lines, once known.

@@ -1,13 +1,15 @@
 //! A grid over polygons, whose cells are wholly inside, wholly outside, or mixed.
 
+use std::borrow::Cow;
 use std::hint::select_unpredictable;
-
 use std::ops::RangeInclusive;
 
+use bytemuck::cast_slice;
 use geo_types::Coord;
 
 use super::predicate::Location;
 use crate::geometry::Bounds;
+use crate::storage::{Shelf, take};
 
 /// A taller box is cheaper to search for in the tree.
 const MOST_ROWS_SCANNED: usize = 48;
@@ -18,7 +20,8 @@ pub const WORD: usize = u64::BITS as usize;
 pub const BLOCKS: usize = 32;
 
 /// A bit for each of 64 cells in a row.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
 pub struct Cells {
     pub mixed: u64,
     pub inside: u64,
@@ -45,7 +48,7 @@ pub struct Raster {
     pub scale: Coord,
     pub columns: u32,
     pub rows: u32,
-    pub words: Box<[Cells]>,
+    pub words: Cow<'static, [Cells]>,
     /// Blocks per cell, in units of 2^-32.
     pub block_scale: [u64; 2],
     /// The same grid in blocks of cells. With thousands of polygons in use their cells are out of
@@ -56,8 +59,29 @@ pub struct Raster {
 impl Raster {
     pub const CELLS_PER_BYTE: usize = WORD / size_of::<Cells>();
 
+    pub fn cells(&self) -> usize {
+        self.words.len() * WORD
+    }
+
     pub fn heap_bytes(&self) -> usize {
-        size_of_val(&*self.words)
+        if let Cow::Owned(words) = &self.words { size_of_val(&words[..]) } else { 0 }
+    }
+
+    /// Moves the cells to the shelf, if that has room.
+    pub fn shelved(self, shelf: &Shelf, id: u64) -> Self {
+        let Self { origin, scale, columns, rows, block_scale, .. } = self;
+        let grid = [origin.x, origin.y, scale.x, scale.y].map(f64::to_bits);
+        let size = [columns, rows].map(u64::from);
+        let parts =
+            [&grid, &size[..], &block_scale, cast_slice(&self.summary), cast_slice(&self.words)];
+        shelf.put(id, &parts).map_or(self, Self::from_shelf)
+    }
+
+    pub fn from_shelf(mut item: &'static [u64]) -> Self {
+        let [origin, scale] = take::<[[f64; 2]; 2]>(&mut item).map(Coord::from);
+        let [columns, rows] = take::<[u64; 2]>(&mut item).map(|it| it as u32);
+        let (block_scale, summary) = (take(&mut item), take(&mut item));
+        Self { origin, scale, columns, rows, block_scale, summary, words: cast_slice(item).into() }
     }
 
     #[inline]

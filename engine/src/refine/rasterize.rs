@@ -94,8 +94,14 @@ impl Raster {
     #[inline]
     fn mark(&mut self, columns: RangeInclusive<usize>, row: usize) {
         for (at, mask) in masks(columns) {
-            self.words[self.word(at, row)].mixed |= mask;
+            self.cells_at(at, row).mixed |= mask;
         }
+    }
+
+    #[inline]
+    fn cells_at(&mut self, column: usize, row: usize) -> &mut Cells {
+        let word = self.word(column, row);
+        &mut self.words.to_mut()[word]
     }
 
     /// No edge parts the cells of a stretch between mixed cells from each other, or from unmixed
@@ -115,7 +121,7 @@ impl Raster {
                 Some(figure.tally(self.origin + Coord { x, y }, None)?.found.is_some())
             });
             for (at, mask) in masks(start..=end - 1) {
-                let cells = &mut self.words[self.word(at, row)];
+                let cells = self.cells_at(at, row);
                 match is_inside {
                     Some(true) => cells.inside |= mask,
                     Some(false) => {}

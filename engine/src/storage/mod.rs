@@ -16,6 +16,7 @@ mod producer;
 mod reader;
 mod record;
 mod sample;
+mod shelf;
 mod tape;
 mod writer;
 
@@ -31,5 +32,6 @@ pub use producer::{Loan, Producer};
 pub use reader::TapeReader;
 pub use record::{INDEX_BYTES_PER_ROW, Record, RecordBuf};
 pub use sample::{Sample, sampled};
+pub use shelf::Shelf;
 pub use tape::{Summary, Tape};
 pub use writer::TapeWriter;

@@ -8,7 +8,7 @@ use std::sync::atomic::AtomicU64;
 
 use crate::Grow;
 
-/// A range of words in memory that the whole parallel group sees.
+/// A range of words in memory that the whole parallel group sees. Its address is never 0.
 #[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub struct SharedRange {

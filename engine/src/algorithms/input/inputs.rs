@@ -11,7 +11,7 @@ use super::flags::{self, Flags};
 use super::reader::SideReader;
 use super::source::{Source, Sources};
 use super::spool::Spool;
-use crate::storage::{Block, Env, Record, RowRef};
+use crate::storage::{Block, Env, Record, RowRef, Shelf};
 use crate::{Both, Side};
 
 /// The share of memory for pages and samples while a side is read, in percent.
@@ -32,6 +32,8 @@ pub struct Inputs {
     pub(crate) sides: Both<SideReader>,
     /// The name of the algorithm that has taken over from the one that was started.
     pub(crate) fallback: Option<&'static str>,
+    /// Set if the participants of a parallel join all meet the same complex build rows.
+    pub(crate) shelf: Option<Rc<Shelf>>,
     /// The weight of the sides that are spooled in memory.
     held_weight: usize,
 }
@@ -43,7 +45,7 @@ impl Inputs {
         let sides = Both::from_fn(|side| {
             SideReader::new(sources[side].take(), first_id, demands[side].preserves)
         });
-        Self { env, demands, sides, fallback: None, held_weight: 0 }
+        Self { env, demands, sides, fallback: None, shelf: None, held_weight: 0 }
     }
 
     /// For an algorithm that wants the rows without a box too, and makes its own result.

@@ -30,7 +30,9 @@ pub fn block_of(env: &Env, spool: &Spool) -> Rc<Block> {
 
 /// As `block_of`, with a tree from which no row will be removed.
 pub fn resident(env: &Env, spool: &Spool) -> Resident {
-    let Some(group) = sorting_group(env, spool) else { return Resident::new(env, spool.all.clone()) };
+    let Some(group) = sorting_group(env, spool) else {
+        return Resident::new(env, spool.all.clone());
+    };
     with_own_tiles(env, group, spool, |entries| {
         let Leaves { nodes, rows } = Leaves::new(env, entries);
         let parts = [cast_slice(entries), cast_slice(&nodes), cast_slice(&rows)];

@@ -21,6 +21,7 @@ use super::parts::{
 use super::{pbsm, sisj};
 use crate::index::PackedTree;
 use crate::index::table::{Child, Costs};
+use crate::storage::{Shelf, Summary};
 use crate::{Both, Side};
 
 /// The share of memory for the build side, in percent.
@@ -61,6 +62,10 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
             pairs: 0,
             scan: None,
         });
+    }
+    let Summary { rows, shape_bytes, .. } = *spool.all.summary();
+    if shape_bytes > 0 {
+        inputs.shelf = Shelf::new(&inputs.env, rows as usize);
     }
     let bins = Bins::new(&spool.sample, inputs.env.budget.percent(STREAM_SHARE));
     Box::new(Scan { stream: ProbeStream::new(build.rows, bins), tree: build.tree, current: None })

@@ -1,0 +1,82 @@
+//! What one participant has prepared of a build row, left in shared memory for the others.
+//!
+//! Nobody waits here. Each row has one slot, which another row may take from it, and two
+//! participants may prepare the same row at once. Either only costs time.
+
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+use super::env::Env;
+use super::memory::{Budget, Reservation};
+use super::parallel::{Message, ParallelGroup, SharedRange, take};
+use crate::alloc;
+
+/// The shares of memory, in percent, for the slots, and for all that one participant leaves.
+const SLOT_SHARE: usize = 1;
+const OWN_SHARE: usize = 10;
+
+/// What is left here is never evicted, so nothing is once this percentage of memory is in use.
+const MOST_USED: usize = 70;
+
+const MOST_SLOTS: usize = 1 << 16;
+
+/// An item starts with its row's id and its length.
+const HEADER_WORDS: u64 = 2;
+
+pub struct Shelf {
+    group: Rc<dyn ParallelGroup>,
+    /// The address of an item or 0, and the work that all have done on the row since it was left.
+    slots: &'static [[AtomicU64; 2]],
+    budget: Rc<Budget>,
+    memory: RefCell<Reservation>,
+}
+
+impl Shelf {
+    /// In a parallel join, this takes a phase.
+    pub fn new(env: &Env, rows: usize) -> Option<Rc<Self>> {
+        let group = env.parallel.clone()?;
+        let most = (env.budget.percent(SLOT_SHARE) / size_of::<[u64; 2]>()).clamp(1, MOST_SLOTS);
+        let (words, mut offer) = (2 * most.min(8 * rows + 1), Message::default());
+        offer.put(group.share(&alloc::filled(0, words)));
+        let slots = group.view_atomic(take(&mut group.exchange(&offer.0)[0])).as_chunks().0;
+        let (budget, memory) = (Rc::clone(&env.budget), env.budget.reserve(words * 8).into());
+        Some(Rc::new(Self { group, slots, budget, memory }))
+    }
+
+    fn slot(&self, id: u64) -> &[AtomicU64; 2] {
+        &self.slots[(id.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize % self.slots.len()]
+    }
+
+    /// Adds to the work on a row, and gives the sum.
+    pub fn add_work(&self, id: u64, work: usize) -> usize {
+        (self.slot(id)[1].fetch_add(work as u64, Ordering::Relaxed) as usize).saturating_add(work)
+    }
+
+    pub fn get(&self, id: u64) -> Option<&'static [u64]> {
+        let address = Some(self.slot(id)[0].load(Ordering::Acquire)).filter(|&it| it != 0)?;
+        let header = self.group.view(SharedRange { address, words: HEADER_WORDS });
+        let item = self.group.view(SharedRange { address, words: header[1] });
+        (header[0] == id).then(|| &item[HEADER_WORDS as usize..])
+    }
+
+    /// Leaves the parts as one item if there is room, and gives it. The work starts again from 0.
+    pub fn put(&self, id: u64, parts: &[&[u64]]) -> Option<&'static [u64]> {
+        let [address, work] = self.slot(id);
+        work.store(0, Ordering::Relaxed);
+        let words = HEADER_WORDS as usize + parts.iter().map(|part| part.len()).sum::<usize>();
+        let own = self.memory.borrow().bytes() + words * 8;
+        if own > self.budget.percent(OWN_SHARE)
+            || self.budget.used() > self.budget.percent(MOST_USED)
+        {
+            return None;
+        }
+        self.memory.borrow_mut().resize(own);
+        let mut item = alloc::with_capacity(words);
+        item.extend([id, words as u64]);
+        parts.iter().for_each(|part| item.extend_from_slice(part));
+        let range = self.group.share(&item);
+        address.store(range.address, Ordering::Release);
+        Some(&self.group.view(range)[HEADER_WORDS as usize..])
+    }
+}
