@@ -112,7 +112,10 @@ impl Way<'_> {
     /// The figures by which the executor chooses between the probe side's index and its scan.
     pub fn index_costs(&self) -> Option<[f64; 3]> {
         let (join, side) = (self.workload.join, Side::Probe);
-        let scan = || join.rels[side].seq_scan(join.planner, 0).total_cost;
+        // Reading the pages in place spares the executor's steps for each row.
+        let spared =
+            join.rels[side].tuples.max(0.0) * guc::PlannerSettings::current().cpu_tuple_cost;
+        let scan = || join.rels[side].seq_scan(join.planner, 0).total_cost - spared;
         let per_row = self.per_row(side);
         let scanning = || scan() + self.workload.rows[side] * (per_row + units(TREE_LEVEL * 4.0));
         let fetch = units(FETCH_ROW) + join.rels[side].baserestrictcost.per_tuple + per_row;

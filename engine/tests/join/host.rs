@@ -147,11 +147,11 @@ impl ParallelGroup for Participant {
         let mut ranges = self.shared.ranges.lock().unwrap();
         let words = &*words.leak();
         ranges.push(Some(words));
-        SharedRange { address: ranges.len() as u64 - 1, words: words.len() as u64 }
+        SharedRange { address: ranges.len() as u64, words: words.len() as u64 }
     }
 
     fn view(&self, range: SharedRange) -> &'static [u64] {
-        self.shared.ranges.lock().unwrap()[range.address as usize].expect("the range was freed")
+        self.shared.ranges.lock().unwrap()[range.address as usize - 1].expect("the range was freed")
     }
 
     fn view_atomic(&self, range: SharedRange) -> &'static [AtomicU64] {
@@ -161,7 +161,7 @@ impl ParallelGroup for Participant {
     }
 
     fn free(&self, range: SharedRange) {
-        self.shared.ranges.lock().unwrap()[range.address as usize]
+        self.shared.ranges.lock().unwrap()[range.address as usize - 1]
             .take()
             .expect("the range was freed twice");
     }

@@ -12,6 +12,7 @@ mod lookup;
 mod multiway;
 mod nearest;
 mod refused;
+mod shelf;
 mod star;
 mod table;
 mod variants;
@@ -98,6 +99,17 @@ fn probe_rows_that_wait_in_bins() {
             participants > 0 || !is_read_on || outcome.peak_memory > 6 << 20,
             "{kind:?} used no bins"
         );
+    }
+}
+
+#[test]
+fn a_tree_that_all_participants_pack() {
+    let mut random = Random(2);
+    for (layout, kind) in Layout::ALL.into_iter().zip(KINDS.into_iter().cycle()) {
+        let tables = Both::new(6000, 300).map(|rows| layout.rows(&mut random, rows));
+        let setup = Setup::serial(Algorithm::Probe, kind, 64 << 20);
+        let outcome = check(Setup { participants: 3, has_latecomer: true, ..setup }, &tables);
+        assert_eq!(outcome.algorithm, Some(Algorithm::Probe));
     }
 }
 

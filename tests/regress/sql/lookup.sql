@@ -22,15 +22,12 @@ ANALYZE site, plot, spot, city, town;
 CREATE FUNCTION looked_up(query text, OUT lookups text, OUT rows int, OUT same boolean)
 LANGUAGE plpgsql SET spatial_join.enabled = on AS $$
 DECLARE
-    ours text[] := rows_of(query);
     plan jsonb;
 BEGIN
+    SELECT * INTO rows, same FROM against_stock(query);
     EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan;
     SELECT coalesce(string_agg(CASE WHEN node ? 'Loaded After' THEN 'loaded' ELSE 'not loaded' END, ', '), 'none') INTO lookups
     FROM jsonb_path_query(plan, 'strict $.** ? (@."Custom Plan Provider" == "SpatialLookup")') node;
-    rows := cardinality(ours);
-    SET LOCAL spatial_join.enabled = off;
-    same := ours = rows_of(query);
 END
 $$;
 

@@ -25,18 +25,26 @@ BEGIN
 END
 $$;
 
--- Runs a query on our operator, and stock on the same query or on `oracle`.
-CREATE FUNCTION compare(query text, oracle text DEFAULT NULL, OUT plan text, OUT rows int, OUT same boolean)
-LANGUAGE plpgsql SET spatial_join.enabled = on SET spatial_join.force = on SET jit = off AS $$
+-- Runs a query with the extension, and stock on the same query or on `oracle`.
+CREATE FUNCTION against_stock(query text, oracle text DEFAULT NULL, OUT rows int, OUT same boolean)
+LANGUAGE plpgsql SET spatial_join.enabled = on AS $$
 DECLARE
     ours text[] := rows_of(query);
 BEGIN
-    SELECT coalesce(string_agg(concat_ws(' ', CASE WHEN node->>'Parallel Aware' = 'true' THEN 'parallel' END,
-                                         node->>'Algorithm', node->>'Join Type'), ', '), 'declined')
-    INTO plan FROM our_nodes(query) node;
     rows := cardinality(ours);
     SET LOCAL spatial_join.enabled = off;
     same := ours = rows_of(coalesce(oracle, query));
+END
+$$;
+
+-- The same on our operator.
+CREATE FUNCTION compare(query text, oracle text DEFAULT NULL, OUT plan text, OUT rows int, OUT same boolean)
+LANGUAGE plpgsql SET spatial_join.enabled = on SET spatial_join.force = on SET jit = off AS $$
+BEGIN
+    SELECT * INTO rows, same FROM against_stock(query, oracle);
+    SELECT coalesce(string_agg(concat_ws(' ', CASE WHEN node->>'Parallel Aware' = 'true' THEN 'parallel' END,
+                                         node->>'Algorithm', node->>'Join Type'), ', '), 'declined')
+    INTO plan FROM our_nodes(query) node;
 END
 $$;
 

@@ -11,15 +11,7 @@ CREATE INDEX ON stop (line);
 CREATE INDEX ON ward (id);
 ANALYZE stop, ward;
 CREATE FUNCTION left_alone(query text, OUT joins bigint, OUT rows int, OUT same boolean)
-LANGUAGE plpgsql SET spatial_join.enabled = on AS $$
-DECLARE
-    ours text[] := rows_of(query);
-BEGIN
-    SELECT count(*), cardinality(ours) INTO joins, rows FROM our_nodes(query);
-    SET LOCAL spatial_join.enabled = off;
-    same := ours = rows_of(query);
-END
-$$;
+LANGUAGE sql SET spatial_join.enabled = on AS 'SELECT (SELECT count(*) FROM our_nodes(query)), * FROM against_stock(query)';
 
 -- A LIMIT that the planner cannot read may be tiny.
 \set pairs 'SELECT 1 FROM stop s LEFT JOIN ward w ON ST_Intersects(w.geom, s.geom)'

@@ -45,10 +45,14 @@ impl Inputs {
     /// As `stream`, which must not be called on the side again.
     pub fn stream_through(&mut self, side: Side, bins: &mut Bins) -> Option<Rc<Block>> {
         let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
+        let window = input.window;
         let full = loop {
             let Some(record) = input.next() else {
                 break bins.bins.iter_mut().find_map(Option::take)?;
             };
+            if window.is_some_and(|it| !it.meets(&record.bbox())) {
+                continue;
+            }
             let place = &mut bins.bins[bins.tiling.tile_at(record.bbox().center())];
             let bin = place.get_or_insert_with(|| Bin {
                 writer: TapeWriter::in_memory(env),

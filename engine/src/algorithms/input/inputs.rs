@@ -11,6 +11,7 @@ use super::flags::{self, Flags};
 use super::reader::SideReader;
 use super::source::{Source, Sources};
 use super::spool::Spool;
+use crate::geometry::BBox;
 use crate::storage::{Block, Env, Record, RowRef, Shelf};
 use crate::{Both, Side};
 
@@ -116,6 +117,11 @@ impl Inputs {
         if !self.demands[side].preserves {
             self.sides[side].source = None;
         }
+    }
+
+    /// The same of the streamed rows that miss `window`.
+    pub fn skip_outside(&mut self, side: Side, window: BBox) {
+        self.sides[side].window = Some(window).filter(|_| !self.demands[side].preserves);
     }
 
     /// Whether the side's rows without a match are in the result.

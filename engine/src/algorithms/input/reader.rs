@@ -6,6 +6,7 @@ use std::rc::Rc;
 use super::flags::Flags;
 use super::open_index::OpenIndex;
 use super::source::Source;
+use crate::geometry::BBox;
 use crate::storage::{Block, BlockBuilder, Env, Record, RecordBuf, Tape};
 
 pub struct SideReader {
@@ -19,6 +20,8 @@ pub struct SideReader {
     unread: Range<usize>,
     pub(super) next_id: u64,
     pub(super) keeps_empty: bool,
+    /// A streamed row that misses this box is not stored.
+    pub(super) window: Option<BBox>,
     pub flags: Flags,
     /// All rows of a side that is spooled and preserved.
     pub kept: Option<Tape>,
@@ -35,6 +38,7 @@ impl SideReader {
             unread,
             next_id: first_id,
             keeps_empty,
+            window: None,
             flags: Flags::Untracked,
             kept,
         }
@@ -94,13 +98,17 @@ impl SideReader {
         self.run.record_at(self.latest)
     }
 
+    /// The rows outside the window count too, so that those inside do not wait long for more.
     pub fn next_block(&mut self, env: &Env, weight: usize) -> Option<Rc<Block>> {
-        let mut block = BlockBuilder::new(env);
-        while block.weight() < weight
+        let (mut block, window, mut read) = (BlockBuilder::new(env), self.window, 0);
+        while read < weight
             && let Some(record) = self.next()
         {
-            block.push(record);
+            read += record.weight();
+            if window.is_none_or(|it| it.meets(&record.bbox())) {
+                block.push(record);
+            }
         }
-        (block.weight() > 0).then(|| block.finish())
+        (read > 0).then(|| block.finish())
     }
 }

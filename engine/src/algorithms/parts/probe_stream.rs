@@ -22,8 +22,11 @@ pub struct ProbeStream {
     bins: Option<Bins>,
     /// Bins pay only where rows have candidates, so they are used once the first blocks show that.
     is_binning: bool,
+    /// The rows in the blocks so far, and their weight.
     rows: usize,
     weight: usize,
+    /// The weight that was asked for, which includes the rows that were skipped.
+    read: usize,
     /// The weight of a block, memory permitting.
     pub block_bytes: usize,
     /// The caller counts the candidates here.
@@ -39,6 +42,7 @@ impl ProbeStream {
             is_binning: false,
             rows: 0,
             weight: 0,
+            read: 0,
             block_bytes: BLOCK_BYTES,
             pairs: 0,
         }
@@ -55,13 +59,15 @@ impl ProbeStream {
             inputs.skip_unless_needed(Side::Probe);
         }
         let full = inputs.env.budget.percent(STREAM_SHARE).min(self.block_bytes);
-        self.is_binning |= self.weight >= full && 2 * self.pairs > self.rows;
+        self.is_binning |= self.weight >= full.max(self.read / 2) && 2 * self.pairs > self.rows;
+        let wanted = full.min(FIRST_BLOCK_BYTES.max(self.read / 2));
         let block = match &mut self.bins {
             Some(bins) if self.is_binning => inputs.stream_through(Side::Probe, bins),
-            _ => inputs.stream(Side::Probe, full.min(FIRST_BLOCK_BYTES.max(self.weight / 2))),
+            _ => inputs.stream(Side::Probe, wanted),
         }?;
-        (self.rows, self.weight) =
-            (self.rows + block.entries().len(), self.weight + block.weight());
+        self.rows += block.entries().len();
+        self.weight += block.weight();
+        self.read += wanted.max(block.weight());
         Some(block)
     }
 }

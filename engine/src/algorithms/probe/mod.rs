@@ -67,6 +67,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     if shape_bytes > 0 {
         inputs.shelf = Shelf::new(&inputs.env, rows as usize);
     }
+    inputs.skip_outside(Side::Probe, build.tree.extent());
     let bins = Bins::new(&spool.sample, inputs.env.budget.percent(STREAM_SHARE));
     Box::new(Scan { stream: ProbeStream::new(build.rows, bins), tree: build.tree, current: None })
 }

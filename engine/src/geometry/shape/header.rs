@@ -70,7 +70,17 @@ fn stored(bytes: &[u8], flags: Flags) -> Option<Extent> {
     Some(if flags.is_geodetic() { Extent::Unknown } else { trusted(bbox) })
 }
 
+#[inline(always)]
 fn computed(bytes: &[u8], flags: Flags) -> Option<Extent> {
+    match layout::segment(bytes) {
+        Some([from, to]) if !(from.x + from.y + to.x + to.y).is_nan() => {
+            Some(trusted(Bounds::between(from, to).into()))
+        }
+        _ => of_vertices(bytes, flags),
+    }
+}
+
+fn of_vertices(bytes: &[u8], flags: Flags) -> Option<Extent> {
     if layout::is_empty(bytes, flags.body_offset())? {
         return Some(Extent::Empty);
     }

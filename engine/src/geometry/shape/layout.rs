@@ -187,6 +187,14 @@ pub(super) fn point_with(bytes: &[u8], flags: u8) -> Option<Coord> {
     head.last_chunk().filter(|_| usual).map(coord)
 }
 
+/// The ends of a line of two vertices in the plane, which PostGIS stores without a box.
+#[inline]
+pub(super) fn segment(bytes: &[u8]) -> Option<[Coord; 2]> {
+    let (head, rest) = bytes.split_first_chunk::<12>()?;
+    let usual = head[3] & !Flags::VERSION_2 == 0 && type_and_count(head, 4) == Some((LINE, 2));
+    rest.as_chunks().0.first_chunk::<2>().filter(|_| usual).map(|ends| ends.each_ref().map(coord))
+}
+
 /// Whether a value of any type has no vertex: it is then nothing but types and counts.
 pub(super) fn is_empty(bytes: &[u8], mut at: usize) -> Option<bool> {
     let mut pending = 1_u64;
