@@ -32,7 +32,7 @@ const READ_KEY: f64 = 105.0;
 const ROWS_PER_CANDIDATE: f64 = 0.6;
 /// A row that meets a leaf has all its keys read, unless another row already did.
 const KEYS_PER_LEAF: f64 = 100.0;
-/// A row's way through the sorts and the priority search tree of one direction.
+/// A row's way through the sorts and the trees of one direction.
 const DIRECTION_ROW: f64 = 200.0;
 /// Two pieces passing each other in the trapezoid sweep.
 const CROSSING: f64 = 600.0;

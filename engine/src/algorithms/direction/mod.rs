@@ -1,8 +1,8 @@
 //! `direction`: finds exactly the pairs that lie in some of the given directions (Zhu, Su and
 //! Ibarra, "On Multi-Way Spatial Joins with Direction Predicates", section 3).
 //!
-//! Each direction is reduced to a three-sided range search, which a sweep over a priority search
-//! tree answers in O(n log n + k) time. Inputs that exceed memory are cut into slabs first. In a
+//! Each direction is reduced to a three-sided range search, which a sweep over a tree of
+//! priorities answers in O(n log n + k log(n / k)) time. Inputs that exceed memory are cut into slabs first. In a
 //! parallel join, each participant searches all the items with the queries that it has read.
 
 mod reduction;

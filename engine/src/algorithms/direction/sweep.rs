@@ -16,7 +16,7 @@ use crate::storage::{Block, Blocks, Reservation, RowRef, prefetch};
 use crate::{Both, Interrupts, Side, alloc};
 
 /// So many steps before it is read, a record or an event is loaded into the cache.
-const STEPS_AHEAD: usize = 16;
+const STEPS_AHEAD: usize = 32;
 
 #[derive(Clone, Copy)]
 struct Insertion {
@@ -58,11 +58,8 @@ impl DirectionSweep {
         let mut items = alloc::filled(RowRef::default(), insertions.len());
         env.interrupts.during(&insertions).for_each(|it| items[it.rank as usize] = it.row);
 
-        let mut searches = alloc::with_capacity(rows[querying].entries().len());
-        dispatch!(env.simd, simd => for (row, bounds) in active(inputs, querying, &rows[querying]) {
-            let Query { sweep, first, last, priority } = reduction.query(&bounds);
-            let ranks = ranks.between(simd, first, last);
-            searches.extend((ranks[0] < ranks[1]).then_some(Search { sweep, priority, ranks, row }));
+        let searches = dispatch!(env.simd, simd => {
+            searches_of(simd, inputs, (&reduction, &ranks), querying, &rows[querying])
         });
         drop(ranks);
         Self {
@@ -91,7 +88,7 @@ impl DirectionSweep {
         while let Some(Search { sweep, priority, ranks, row }) = self.searches.next() {
             while let Some(item) = self.insertions.next().filter(|it| it.sweep > sweep) {
                 self.tree.insert(item.rank as usize, item.priority);
-                self.insertions.advance(interrupts);
+                self.insertions.advance(interrupts).inspect(|soon| self.tree.prefetch(soon.rank));
             }
             if self.stack.is_empty() {
                 self.stack.push(PriorityTree::start(ranks));
@@ -107,7 +104,13 @@ impl DirectionSweep {
             });
             self.quota = full.min(2 * self.quota);
             if self.stack.is_empty() {
-                self.searches.advance(interrupts);
+                if let Some(Search { ranks: [start, end], .. }) = self.searches.advance(interrupts) {
+                    // Every search visits the leaves at the ends of its range, if any.
+                    for rank in [*start, end - 1] {
+                        self.tree.prefetch(rank);
+                        prefetch(&self.items[rank as usize]);
+                    }
+                }
             }
             if pairs.len() >= enough {
                 break;
@@ -148,6 +151,33 @@ fn ranked(
     (insertions, Ranks::new(order.iter().map(|item| places[item.index()])))
 }
 
+/// Leaves out the queries that have no item in their range of places.
+#[inline(always)]
+fn searches_of(
+    simd: impl Simd,
+    inputs: &Inputs,
+    (reduction, ranks): (&Reduction, &Ranks),
+    side: Side,
+    block: &Block,
+) -> Vec<Search> {
+    let mut searches: Vec<Search> = alloc::with_capacity(block.entries().len());
+    let (mut queries, mut places) = (active(inputs, side, block), [0; 2 * STEPS_AHEAD]);
+    loop {
+        let done = searches.len();
+        for (range, (row, bounds)) in places.as_chunks_mut().0.iter_mut().zip(&mut queries) {
+            let Query { sweep, first, last, priority } = reduction.query(&bounds);
+            *range = [first, last.saturating_add(1)];
+            searches.push(Search { sweep, priority, ranks: [0; 2], row });
+        }
+        if searches.len() == done {
+            searches.retain(|it| it.ranks[0] < it.ranks[1]);
+            return searches;
+        }
+        let counts = ranks.counts_before(simd, &places);
+        searches[done..].iter_mut().zip(counts.as_chunks().0).for_each(|(it, &ranks)| it.ranks = ranks);
+    }
+}
+
 /// What lies ahead of the line.
 struct Events<T> {
     all: Vec<T>,
@@ -165,11 +195,13 @@ impl<T: Copy> Events<T> {
         self.order.last().map(|item| self.all[item.index()])
     }
 
+    /// Gives an event that comes soon, and is in the cache by now.
     #[inline(always)]
-    fn advance(&mut self, interrupts: Interrupts) {
+    fn advance(&mut self, interrupts: Interrupts) -> Option<&T> {
         self.order.pop();
         interrupts.check_at(self.order.len());
         self.order.iter().nth_back(STEPS_AHEAD).inspect(|it| prefetch(&self.all[it.index()]));
+        self.order.iter().nth_back(STEPS_AHEAD / 2).map(|it| &self.all[it.index()])
     }
 }
 

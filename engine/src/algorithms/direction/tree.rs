@@ -10,6 +10,7 @@ use fearless_simd::{i64x8, prelude::*};
 
 use crate::alloc;
 use crate::index::Hits;
+use crate::storage::prefetch;
 
 const FAN_BITS: usize = 3;
 const FAN: usize = 1 << FAN_BITS;
@@ -36,39 +37,30 @@ fn levels(count: usize, spare: i64) -> Levels {
 }
 
 /// Each lane holds the greatest place below it.
-pub struct Ranks {
-    levels: Levels,
-    count: usize,
-}
+pub struct Ranks(Levels);
 
 impl Ranks {
     pub fn new(ascending: impl ExactSizeIterator<Item = i64>) -> Self {
-        let count = ascending.len();
-        let mut levels = levels(count, i64::MAX);
+        let mut levels = levels(ascending.len(), i64::MAX);
         ascending.enumerate().for_each(|(rank, place)| levels[0][rank / FAN].0[rank % FAN] = place);
         for level in 1..levels.len() {
             for child in 0..levels[level - 1].len() {
                 levels[level][child / FAN].0[child % FAN] = levels[level - 1][child].0[FAN - 1];
             }
         }
-        Self { levels, count }
+        Self(levels)
     }
 
-    /// The ranks of the places from `first` to `last`.
+    /// How many items lie before each place. The descents take turns, so that their waits overlap.
     #[inline(always)]
-    pub fn between(&self, simd: impl Simd, first: i64, last: i64) -> [u32; 2] {
-        let start = if first == i64::MIN { 0 } else { self.count_below(simd, first) };
-        let end = if last == i64::MAX { self.count } else { self.count_below(simd, last + 1) };
-        [start as u32, end as u32]
-    }
-
-    #[inline(always)]
-    fn count_below(&self, simd: impl Simd, place: i64) -> usize {
-        let mut at = 0;
-        for level in self.levels.iter().rev() {
-            at = at * FAN + level[at].lanes_from(simd, place).trailing_zeros() as usize;
+    pub fn counts_before<const N: usize>(&self, simd: impl Simd, places: &[i64; N]) -> [u32; N] {
+        let mut counts = [0; N];
+        for level in self.0.iter().rev() {
+            for (at, &place) in counts.iter_mut().zip(places) {
+                *at = *at * FAN as u32 + level[*at as usize].lanes_from(simd, place).trailing_zeros();
+            }
         }
-        at
+        counts
     }
 }
 
@@ -92,6 +84,11 @@ impl PriorityTree {
             let highest = &mut level[at / FAN].0[at % FAN];
             (*highest, at) = (priority.max(*highest), at / FAN);
         }
+    }
+
+    #[inline(always)]
+    pub fn prefetch(&self, rank: u32) {
+        prefetch(&self.0[0][rank as usize / FAN]);
     }
 
     /// The lowest node above all of some ranks, of which there is at least one.
