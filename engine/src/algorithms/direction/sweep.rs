@@ -103,14 +103,11 @@ impl DirectionSweep {
                 pairs.len() < enough
             });
             self.quota = full.min(2 * self.quota);
-            if self.stack.is_empty() {
-                if let Some(Search { ranks: [start, end], .. }) = self.searches.advance(interrupts) {
-                    // Every search visits the leaves at the ends of its range, if any.
-                    for rank in [*start, end - 1] {
-                        self.tree.prefetch(rank);
-                        prefetch(&self.items[rank as usize]);
-                    }
-                }
+            let soon = self.stack.is_empty().then(|| self.searches.advance(interrupts)).flatten();
+            // Most searches visit the leaves at the ends of their range.
+            for rank in soon.into_iter().flat_map(|it| [it.ranks[0], it.ranks[1] - 1]) {
+                self.tree.prefetch(rank);
+                prefetch(&self.items[rank as usize]);
             }
             if pairs.len() >= enough {
                 break;
@@ -174,7 +171,9 @@ fn searches_of(
             return searches;
         }
         let counts = ranks.counts_before(simd, &places);
-        searches[done..].iter_mut().zip(counts.as_chunks().0).for_each(|(it, &ranks)| it.ranks = ranks);
+        for (search, &ranks) in searches[done..].iter_mut().zip(counts.as_chunks().0) {
+            search.ranks = ranks;
+        }
     }
 }
 

@@ -57,7 +57,8 @@ impl Ranks {
         let mut counts = [0; N];
         for level in self.0.iter().rev() {
             for (at, &place) in counts.iter_mut().zip(places) {
-                *at = *at * FAN as u32 + level[*at as usize].lanes_from(simd, place).trailing_zeros();
+                let lane = level[*at as usize].lanes_from(simd, place).trailing_zeros();
+                *at = *at << FAN_BITS | lane;
             }
         }
         counts
