@@ -9,13 +9,17 @@ use std::rc::Rc;
 use crate::algorithms::input::Inputs;
 use crate::algorithms::parts::Resident;
 use crate::geometry::BBox;
-use crate::index::table::{Costs, Node, TableIndex};
+use crate::index::table::{Costs, Key, Node, TableIndex};
 use crate::storage::{Env, Tape, sampled};
 use crate::{Grow, Side, alloc};
 
 /// The share of the scan's cost that the estimate may take on each level, and that a trial may.
 const LEVEL_SHARE: f64 = 0.01;
 const TRIAL_SHARE: f64 = 0.5;
+
+/// Rows whose addresses are so near mostly share a page, and the later costs this share of a fetch.
+const NEAR_ADDRESSES: u64 = 128;
+const NEAR_FETCH: f64 = 0.4;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Choice {
@@ -86,7 +90,7 @@ fn search_cost(
     loop {
         env.interrupts.check();
         match index.read(node, window) {
-            Node::Leaf(keys) => return weight * (costs.node + keys.len() as f64 * costs.fetch),
+            Node::Leaf(keys) => return weight * (costs.node + fetches_for(&keys) * costs.fetch),
             Node::Inner(children) if children.is_empty() => return 0.0,
             Node::Inner(children) => {
                 node = children[turn % children.len()].node;
@@ -94,6 +98,14 @@ fn search_cost(
             }
         }
     }
+}
+
+/// The keys of a leaf are fetched together, which is cheaper in a table that is in spatial order.
+fn fetches_for<'a>(keys: impl IntoIterator<Item = &'a Key>) -> f64 {
+    let mut addresses = Vec::from_iter(keys.into_iter().map(|key| key.address));
+    addresses.sort_unstable();
+    let runs = addresses.chunk_by(|a, b| b - a < NEAR_ADDRESSES);
+    runs.map(|run| 1.0 + NEAR_FETCH * (run.len() - 1) as f64).sum()
 }
 
 pub fn is_within_trial(costs: &Costs, nodes: usize, fetches: usize) -> bool {
@@ -107,20 +119,18 @@ fn descent_cost(env: &Env, index: &dyn TableIndex, costs: &Costs, build: &Reside
     // Each node of `level` stands for `weight` nodes.
     let (mut level, mut weight, mut cost) = (vec![index.root()], 1.0, costs.node);
     while !level.is_empty() && cost < costs.scan {
-        let (mut below, mut fetches) = (Vec::new(), 0);
+        let (mut below, mut fetches) = (Vec::new(), 0.0);
         for node in level {
             env.interrupts.check();
             match index.read(node, &build.tree.extent()) {
-                Node::Leaf(keys) => {
-                    fetches += keys.iter().filter(|it| is_reached(&it.bbox)).count()
-                }
+                Node::Leaf(keys) => fetches += fetches_for(keys.iter().filter(|it| is_reached(&it.bbox))),
                 Node::Inner(children) => {
                     let reached = children.iter().filter(|child| is_reached(&child.bbox));
                     reached.for_each(|child| below.checked_push(child.node));
                 }
             }
         }
-        cost += weight * (below.len() as f64 * costs.node + fetches as f64 * costs.fetch);
+        cost += weight * (below.len() as f64 * costs.node + fetches * costs.fetch);
         level = alloc::collect(sampled(below.len(), width).map(|at| below[at]));
         weight *= below.len() as f64 / level.len().max(1) as f64;
     }
