@@ -75,6 +75,17 @@ fn probe_descends_only_where_that_is_cheaper() {
 }
 
 #[test]
+fn a_table_in_spatial_order_is_cheaper_to_fetch_from() {
+    let costs = Some(Costs { node: 30.0, fetch: 2.0, scan: 50_000.0 });
+    let setup = Setup { costs, ..adaptive(JoinKind::Inner) };
+    let mut tables = Both::new(squares(2, 1000.0), scattered(1, 50_000));
+    assert_eq!(check(setup, &tables).algorithm, Some(Algorithm::Probe));
+    let cell = |row: &Row| [row.bbox.xmin, row.bbox.ymin].map(|it| (it / 125.0).floor() as i32);
+    tables[Side::Probe].sort_by_key(cell);
+    assert_eq!(check(setup, &tables).algorithm, Some(Algorithm::Sisj));
+}
+
+#[test]
 fn probe_still_chooses_when_its_build_side_spills() {
     // Wide rows overflow although they are few.
     let wide =
