@@ -123,7 +123,9 @@ fn descent_cost(env: &Env, index: &dyn TableIndex, costs: &Costs, build: &Reside
         for node in level {
             env.interrupts.check();
             match index.read(node, &build.tree.extent()) {
-                Node::Leaf(keys) => fetches += fetches_for(keys.iter().filter(|it| is_reached(&it.bbox))),
+                Node::Leaf(keys) => {
+                    fetches += fetches_for(keys.iter().filter(|it| is_reached(&it.bbox)))
+                }
                 Node::Inner(children) => {
                     let reached = children.iter().filter(|child| is_reached(&child.bbox));
                     reached.for_each(|child| below.checked_push(child.node));
