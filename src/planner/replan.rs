@@ -13,7 +13,7 @@ use super::rivals::BRIEF;
 use super::stock::{self, Demand, StockJoin};
 use super::times::{self, FETCH_ROW, POINT_BYTES};
 use super::{nearest, remote};
-use crate::pg::plan::{Clause, JoinSearch, Path, Rel};
+use crate::pg::plan::{self, Clause, JoinSearch, Path, Rel};
 use crate::shapes::SpatialClause;
 
 /// Planning a join of partitions takes time in the square of their number.
@@ -33,7 +33,11 @@ pub fn improve<'p>(
     rel: Rel<'p>,
 ) -> Option<Rel<'p>> {
     let path = stock::likely_path(search.planner, rel)?;
-    Replan { search, estimates }.join(path, Demand::on(search.planner, path))
+    let (cost, rows) = (path.total_cost, rel.rows);
+    let new = Replan { search, estimates }.join(path, Demand::on(search.planner, path))?;
+    let new_cost = stock::likely_path(search.planner, new).map_or(cost, |it| it.total_cost);
+    plan::note_replaced_joins(cost, (new_cost / cost).max(new.rows / rows));
+    Some(new)
 }
 
 struct Replan<'a, 'p> {

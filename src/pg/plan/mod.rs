@@ -22,6 +22,7 @@ pub use custom::{Cost, CustomPath, PathKind};
 pub use finished::{OurPlan, Plan, Statement};
 pub use handles::{Clause, Index, Path, Planner, Rel};
 pub use hooks::{Hooks, install_hooks};
+pub use jit::note_replaced_joins;
 pub use search::{JoinHook, JoinSearch, JoinSite};
 pub use statistics::Statistics;
 pub use subquery::Subquery;
