@@ -4,7 +4,7 @@ use std::cell::{LazyCell, RefCell};
 use std::rc::Rc;
 
 use engine::geometry::globe::Spheroid;
-use engine::geometry::shape::{self, Extent, Header};
+use engine::geometry::shape::{self, Extent, Header, geography};
 use engine::geometry::{BBox, Keys};
 use engine::storage::{Record, RecordBuf};
 
@@ -33,6 +33,13 @@ pub struct Operand<'a, 'p> {
 pub enum Distance {
     Constant(f64),
     PerRow { column: usize, is_float4: bool },
+}
+
+#[derive(Clone, Copy)]
+pub enum PlainShape {
+    Column,
+    /// A geometry in this column is cast to geography.
+    Cast(usize),
 }
 
 /// The geometry under a shape that is cast to geography: a child's column, or else a program.
@@ -186,23 +193,64 @@ impl Input {
         (header.extent != Extent::Empty).then_some(header.srid)
     }
 
-    /// Whether each row's box is that of a planar shape among its columns, grown by a constant.
-    pub fn is_plain(&self) -> bool {
-        matches!(self.shape_type, ShapeType::Geometry | ShapeType::Box | ShapeType::Point)
-            && self.computed.is_empty()
+    /// How a row's shape is found, if no program need run for it, and its box grows by at most a
+    /// constant in the plane.
+    pub fn plain_shape(&self) -> Option<PlainShape> {
+        let (is_flat, is_geography) = match self.shape_type {
+            ShapeType::Geometry | ShapeType::Box | ShapeType::Point => (true, false),
+            shape_type => (false, shape_type == ShapeType::Geography),
+        };
+        let has_plain_box = (is_flat || is_geography)
             && self.condition.is_none_or(Condition::takes_stored_boxes)
-            && self.distance.is_none_or(|it| matches!(it, Distance::Constant(0.0..)))
+            && self.distance.is_none_or(|it| is_flat && matches!(it, Distance::Constant(0.0..)));
+        match (&self.computed[..], &self.uncast) {
+            _ if !has_plain_box => None,
+            ([], _) => Some(PlainShape::Column),
+            ([_], Some(uncast)) if self.guards.is_none() => uncast.column.map(PlainShape::Cast),
+            _ => None,
+        }
     }
 
-    /// What `write` would say of a row of a plain input, if its shape has a box and lies in the row.
+    /// Writes a row that has a `PlainShape::Column` at the word `at` of a run, unless `is_wanted`
+    /// refuses its shape. Gives the word where the run ends, or None if the row needs `write`.
     #[inline(always)]
-    pub fn plain_footprint(&self, row: Columns<'_>) -> Option<Footprint> {
-        let shape = row.get(self.shape_column)?;
-        let (header, bytes) = if self.shape_type == ShapeType::Geometry {
-            let bytes = shape.varlena().plain()?;
-            (shape::header(bytes)?, shapes::prepared_bytes(bytes.len()))
-        } else {
-            self.shape_type.footprint(shape)
+    pub fn write_plain(
+        &self,
+        row: Columns<'_>,
+        (run, at): (&mut RecordBuf, usize),
+        is_wanted: impl FnOnce(&Footprint) -> Option<bool>,
+    ) -> Option<usize> {
+        let shape = self.footprint(row.get(self.shape_column)?)?;
+        if is_wanted(&shape)? { self.layout.write_at(run, at, row, None, shape) } else { Some(at) }
+    }
+
+    /// The same for a `PlainShape::Cast` of that column.
+    #[inline(always)]
+    pub fn write_cast(
+        &self,
+        (row, column): (Columns<'_>, usize),
+        (run, at): (&mut RecordBuf, usize),
+        is_wanted: impl FnOnce(&Footprint) -> Option<bool>,
+    ) -> Option<usize> {
+        let mut cast = self.uncast.as_ref()?.cast.borrow_mut();
+        let geography = cast.apply(row.get(column)?)?;
+        let shape = self.footprint(geography)?;
+        if !is_wanted(&shape)? {
+            return Some(at);
+        }
+        self.layout.write_at(run, at, row, Some(geography), shape)
+    }
+
+    /// What `write` would say of a plain shape, if it has a box and lies in its row.
+    #[inline(always)]
+    fn footprint(&self, shape: Value<'_>) -> Option<Footprint> {
+        let (header, bytes) = match self.shape_type {
+            ShapeType::Geometry => {
+                let bytes = shape.varlena().plain()?;
+                (shape::header(bytes)?, shapes::prepared_bytes(bytes.len()))
+            }
+            ShapeType::Geography => (geography::header(shape.varlena().plain()?)?, 0),
+            other => other.footprint(shape),
         };
         let Header { srid, extent: Extent::Box(mut bbox) } = header else { return None };
         if let Some(Distance::Constant(distance)) = self.distance {

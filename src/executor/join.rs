@@ -16,7 +16,7 @@ use super::nearest::NearestMethod;
 use super::pairs::PairMethod;
 use super::shared::{Group, Shared};
 use super::srid::SridCheck;
-use crate::pg::exec::{Child, CustomNode, Explain, Scan, Setup, TempDisk, Tuple};
+use crate::pg::exec::{Child, CustomNode, Explain, Pairs, Scan, Setup, TempDisk, Tuple};
 use crate::pg::packed::Packed;
 use crate::pg::{allocator, guard, guc};
 use crate::progress::Progress;
@@ -86,6 +86,11 @@ impl CustomNode for JoinNode {
             self.start();
         }
         self.run.as_mut()?.next()
+    }
+
+    #[inline]
+    fn next_pairs(&mut self) -> Option<Pairs<'_>> {
+        self.run.as_mut()?.next_pairs()
     }
 
     fn stop(&mut self) {

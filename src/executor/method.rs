@@ -6,7 +6,7 @@ use engine::storage::Env;
 
 use super::counters::Counters;
 use super::srid::SridCheck;
-use crate::pg::exec::Tuple;
+use crate::pg::exec::{Pairs, Tuple};
 use crate::progress::Progress;
 
 /// A join's expressions, compiled once for all its scans.
@@ -18,6 +18,11 @@ pub trait Method {
 pub trait Run {
     /// It must not be called again once it has returned None.
     fn next(&mut self) -> Option<Tuple<'_>>;
+
+    /// As `CustomNode::next_pairs`.
+    fn next_pairs(&mut self) -> Option<Pairs<'_>> {
+        None
+    }
 
     fn counters(&self) -> Counters;
 }

@@ -18,6 +18,7 @@ mod multiway;
 mod nearest;
 mod pairs;
 mod recheck;
+mod screen;
 mod semi_join;
 mod shape_cache;
 mod shared;

@@ -16,7 +16,7 @@ use super::semi_join::{SemiJoin, SemiJoinScan};
 use super::shape_cache::ShapeCache;
 use super::source::ChildSource;
 use super::tester::{PairConditions, PairTester};
-use crate::pg::exec::{Child, IndexedTable, Program, Setup, Tuple};
+use crate::pg::exec::{Child, GATHERED_ROWS, IndexedTable, Pairs, Program, Setup, Tuple};
 use crate::progress::{self, Phase};
 use crate::shapes::WantedDirections;
 use crate::spec::{JoinSpec, PairSpec};
@@ -94,6 +94,12 @@ impl Run for PairRun {
         Some(Tuple::Pair(Both::from_fn(|side| (&inputs[side].layout, row[side])).0))
     }
 
+    fn next_pairs(&mut self) -> Option<Pairs<'_>> {
+        let (blocks, rows) = self.join.next_pairs(GATHERED_ROWS)?;
+        let inputs = &self.matcher.tester.conditions.inputs;
+        Some(Pairs { layouts: Both::from_fn(|side| &inputs[side].layout), blocks, rows })
+    }
+
     fn counters(&self) -> Counters {
         let heap_fetches =
             self.matcher.index_scans.0.iter().flatten().map(|it| it.fetches.get()).sum();
@@ -132,6 +138,15 @@ impl JoinMatcher {
 }
 
 impl Matcher for JoinMatcher {
+    fn may_screen(&self) -> bool {
+        self.tester.may_screen()
+    }
+
+    #[inline]
+    fn screen(&mut self, pair: Both<Record<'_>>) -> bool {
+        self.tester.screen(pair)
+    }
+
     fn may_test_runs(&self) -> bool {
         self.tester.may_test_runs()
     }
@@ -140,9 +155,10 @@ impl Matcher for JoinMatcher {
     fn test_run<'a>(
         &mut self,
         build: Record<'_>,
-        probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
+        probes: impl Iterator<Item = Record<'a>>,
+        verdicts: &mut [Verdict],
     ) {
-        self.tester.test_run(build, probes);
+        self.tester.test_run(build, probes, verdicts);
         self.report_if_due();
     }
 

@@ -6,15 +6,13 @@ use engine::Side;
 use engine::algorithms::Source;
 use engine::geometry::trapezoid::{Detail, Piece};
 use engine::geometry::{Bounds, Keys};
+use engine::index::Sieve;
 use engine::storage::{Record, RecordBuf, SIDE_SHARE};
 
-use super::input::Input;
+use super::input::{Input, PlainShape};
 use super::method::Resources;
 use crate::pg::exec::{Child, Columns, Footprint, Layout};
 use crate::progress;
-
-/// A run of records ends once it has so many words, which stay in the first-level cache.
-const RUN_WORDS: usize = 1024;
 
 /// This lies beyond every box.
 const FAR: f64 = 1e39;
@@ -28,7 +26,7 @@ pub struct ChildSource {
     most_shape_bytes: usize,
     latest_srid: Option<i32>,
     unreported_rows: u64,
-    is_plain: bool,
+    plain_shape: Option<PlainShape>,
     /// A row of a run that is not plain is written here first.
     unusual: RecordBuf,
 }
@@ -43,7 +41,7 @@ impl ChildSource {
             most_shape_bytes: resources.env.budget.percent(SIDE_SHARE),
             latest_srid: None,
             unreported_rows: 0,
-            is_plain: input.is_plain(),
+            plain_shape: input.plain_shape(),
             unusual: RecordBuf::default(),
         }
     }
@@ -56,6 +54,29 @@ impl ChildSource {
             self.resources.srids.note(self.side, srid);
         }
         Some(srid)
+    }
+
+    /// Appends the rows that are left on the child's heap page to a run, and gives its new end.
+    #[inline(never)]
+    fn append_page(
+        &mut self,
+        (run, mut end): (&mut RecordBuf, usize),
+        write_plain: impl Fn(&Input, Columns<'_>, (&mut RecordBuf, usize)) -> Option<usize>,
+    ) -> usize {
+        let (input, mut rows, mut unusual) = (&*self.input, 0, std::mem::take(&mut self.unusual));
+        self.child.with_rest_of_page(
+            #[inline(always)]
+            |row| {
+                end = write_plain(input, row, (run, end)).unwrap_or_else(|| {
+                    std::hint::cold_path();
+                    self.write(row, &mut unusual);
+                    run.copy_to(end, unusual.record())
+                });
+                rows += 1;
+            },
+        );
+        (self.unreported_rows, self.unusual) = (self.unreported_rows + rows, unusual);
+        end
     }
 }
 
@@ -76,31 +97,27 @@ impl Source for ChildSource {
         written.is_some()
     }
 
-    fn next_run(&mut self, run: &mut RecordBuf) -> Option<usize> {
-        let mut end = self.next(run).then(|| run.record().words().len())?;
-        if !self.is_plain {
-            return Some(end);
-        }
-        let (input, mut rows, mut unusual) = (&*self.input, 0, std::mem::take(&mut self.unusual));
-        let is_usual = |it: &Footprint| {
-            Some(it.srid) == self.latest_srid && it.bytes as usize <= self.most_shape_bytes
+    fn next_run(&mut self, run: &mut RecordBuf, sieve: Option<&Sieve>) -> Option<usize> {
+        let end = self.next(run).then(|| run.record().words().len())?;
+        let (latest_srid, most_bytes) = (self.latest_srid, self.most_shape_bytes);
+        // A row in another SRID must be noted, even if it can match nothing.
+        let is_wanted = move |shape: &Footprint| {
+            (Some(shape.srid) == latest_srid && shape.bytes as usize <= most_bytes)
+                .then(|| sieve.is_none_or(|it| it.passes(&shape.bbox)))
         };
-        self.child.with_rest_of_page(
-            #[inline(always)]
-            |row| {
-                let shape = input.plain_footprint(row).filter(is_usual);
-                end = shape.and_then(|it| input.layout.write_at(run, end, row, it)).unwrap_or_else(
-                    || {
-                        self.write(row, &mut unusual);
-                        run.copy_to(end, unusual.record())
-                    },
-                );
-                rows += 1;
-                end < RUN_WORDS
-            },
-        );
-        (self.unreported_rows, self.unusual) = (self.unreported_rows + rows, unusual);
-        Some(end)
+        Some(match self.plain_shape {
+            None => end,
+            Some(PlainShape::Column) => self.append_page(
+                (run, end),
+                #[inline(always)]
+                |input, row, place| input.write_plain(row, place, is_wanted),
+            ),
+            Some(PlainShape::Cast(column)) => self.append_page(
+                (run, end),
+                #[inline(always)]
+                |input, row, place| input.write_cast((row, column), place, is_wanted),
+            ),
+        })
     }
 
     fn cover(&mut self, record: Record<'_>, detail: Detail, pieces: &mut Vec<Piece>) -> f64 {

@@ -12,6 +12,7 @@ use engine::{Both, Side};
 use super::counters::Counters;
 use super::input::{Distance, Input, Operand};
 use super::recheck::Recheck;
+use super::screen::Screen;
 use super::shape_cache::ShapeCache;
 use crate::pg::exec::{Frame, Layout, Program, Setup};
 use crate::pg::guard;
@@ -27,6 +28,7 @@ pub struct PairConditions {
     distance_side: Side,
     /// Whether the test on coordinates is the condition itself.
     is_test_exact: bool,
+    screen: Screen,
     early: Option<Program>,
     before: Option<Program>,
     clause: Recheck,
@@ -51,8 +53,9 @@ impl PairConditions {
             Rc::new(Input::new(setup, layouts[side].take().expect("a side comes once"), operand))
         });
         let distance = clause.distance.filter(|distance| distance.as_f64().is_none());
+        let (screen, early) = Screen::of(&spec.early, Both::from_fn(|side| &inputs[side].layout));
         let [early, before, after] =
-            [&spec.early, &spec.before, &spec.after].map(|it| setup.compile_all(it, &[]));
+            [early, &spec.before, &spec.after].map(|it| setup.compile_all(it, &[]));
         let (condition, clause) =
             (clause.condition, Recheck::compile(setup, clause.expr, shapes, distance));
         let is_test_exact = condition.settles == Settles::All && !condition.is_negated;
@@ -62,6 +65,7 @@ impl PairConditions {
             first,
             distance_side,
             is_test_exact,
+            screen,
             early,
             before,
             clause,
@@ -73,6 +77,11 @@ impl PairConditions {
     pub fn frame<'a>(&'a self, pair: Both<Record<'a>>) -> Frame<'a> {
         let parts = Both::from_fn(|side| (&self.inputs[side].layout, Some(pair[side])));
         self.inputs[Side::Build].scan.frame(parts.0)
+    }
+
+    #[inline(always)]
+    fn passes_screen(&self, pair: Both<Record<'_>>) -> bool {
+        self.screen.passes(Both::from_fn(|side| &self.inputs[side].layout), pair)
     }
 
     #[inline(always)]
@@ -157,7 +166,9 @@ impl PairTester {
     #[inline]
     pub fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
         self.counters.candidates += 1;
-        if self.conditions.passes(self.conditions.early, pair) {
+        if self.conditions.passes_screen(pair)
+            && self.conditions.passes(self.conditions.early, pair)
+        {
             let (verdict, it) = (self.refine(pair), &*self.conditions);
             self.counters.settled += u64::from(verdict != Verdict::Unsure);
             if verdict != Verdict::Yes || (it.passes(it.before, pair) && it.passes(it.after, pair))
@@ -216,6 +227,19 @@ impl PairTester {
         self.shapes.forget(side);
     }
 
+    pub fn may_screen(&self) -> bool {
+        !self.conditions.screen.is_empty()
+    }
+
+    /// A candidate that passes is counted when it is tested.
+    #[inline(always)]
+    pub fn screen(&mut self, pair: Both<Record<'_>>) -> bool {
+        let passes = self.conditions.passes_screen(pair);
+        self.counters.candidates += u64::from(!passes);
+        self.counters.filtered += u64::from(!passes);
+        passes
+    }
+
     pub fn may_test_runs(&self) -> bool {
         let PairConditions { early, before, after, is_test_exact, .. } = *self.conditions;
         self.fixed.is_some()
@@ -224,26 +248,30 @@ impl PairTester {
             && !self.shapes.is_empty(Side::Build)
     }
 
-    /// Tests points against the raster of one prepared polygon.
+    /// Tests small shapes against the raster of one prepared polygon.
     #[inline]
     pub fn test_run<'a>(
         &mut self,
         build: Record<'_>,
-        probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
+        probes: impl Iterator<Item = Record<'a>>,
+        verdicts: &mut [Verdict],
     ) {
-        let (input, srid, mut settled) =
-            (&*self.conditions.inputs[Side::Probe], Layout::srid(build), 0);
+        let (input, srid) = (&*self.conditions.inputs[Side::Probe], Layout::srid(build));
         let row = (build.id(), self.conditions.inputs[Side::Build].shape(build).varlena());
+        // No bytes are no shape, and stay unsure.
+        let shapes = probes.map(
+            #[inline(always)]
+            |probe| {
+                let bytes = input.shape(probe).varlena().plain();
+                bytes.filter(|_| Layout::srid(probe) == srid).unwrap_or_default()
+            },
+        );
         self.shapes.peek(Side::Build, row, |polygon| {
-            let raster =
-                RasterTest::new(polygon, self.fixed?, self.conditions.first == Side::Probe)?;
-            for (probe, verdict) in probes {
-                let point = input.shape(probe).varlena().plain();
-                *verdict = raster.test(point.filter(|_| Layout::srid(probe) == srid)?)?;
-                settled += u64::from(*verdict != Verdict::Unsure);
-            }
+            let test = RasterTest::new(polygon, self.fixed?, self.conditions.first == Side::Probe)?;
+            test.test(&mut self.refiner, shapes, verdicts);
             Some(())
         });
+        let settled = verdicts.iter().filter(|&&it| it != Verdict::Unsure).count() as u64;
         self.counters.settled += settled;
         self.counters.candidates += settled;
     }

@@ -21,6 +21,8 @@ unsafe extern "C" {
     fn errfinish(file: *const c_char, line: c_int, function: *const c_char);
 }
 
+const HUGE_PAGE: usize = 2 << 20;
+
 /// The reserve is never written to, so it takes address space and no pages.
 const RESERVE_LAYOUT: Layout = Layout::new::<[u8; 4 << 20]>();
 static RESERVE: AtomicPtr<u8> = AtomicPtr::new(std::ptr::null_mut());
@@ -43,7 +45,22 @@ pub(super) fn take_refusal() -> Option<usize> {
 #[inline]
 fn with_reserve(bytes: usize, allocate: impl Fn() -> *mut u8) -> *mut u8 {
     let memory = allocate();
+    if bytes >= 2 * HUGE_PAGE && !memory.is_null() {
+        advise_huge_pages(memory, bytes);
+    }
     if memory.is_null() && !engine::alloc::may_refuse() { retry(bytes, &allocate) } else { memory }
+}
+
+/// Spares a large buffer most of its page faults, where the system leaves that to each program.
+#[cold]
+fn advise_huge_pages(memory: *mut u8, bytes: usize) {
+    let start = memory.map_addr(|it| it.next_multiple_of(HUGE_PAGE));
+    let length = (bytes - (start.addr() - memory.addr())) / HUGE_PAGE * HUGE_PAGE;
+    // SAFETY: the advice changes no contents, and is for a part of the buffer.
+    #[cfg(target_os = "linux")]
+    unsafe {
+        libc::madvise(start.cast(), length, libc::MADV_HUGEPAGE)
+    };
 }
 
 #[cold]

@@ -21,6 +21,7 @@ pub mod guard;
 pub mod guc;
 #[cfg(debug_assertions)]
 pub mod injection;
+pub mod integers;
 mod list;
 pub mod node;
 pub mod operation;

@@ -134,11 +134,13 @@ impl<'a> Value<'a> {
     /// None for a pointer to a value that is stored elsewhere.
     #[inline(always)]
     pub(super) fn referenced_bytes(self) -> Option<&'a [u8]> {
+        if self.passing == Passing::Varlena {
+            return self.varlena().inline_bytes();
+        }
         let length = match self.passing {
-            Passing::ByValue => return Some(&[]),
-            Passing::Varlena => return self.varlena().inline_bytes(),
             Passing::Fixed(length) => length.into(),
             Passing::CString => self.c_string().to_bytes_with_nul().len(),
+            _ => return Some(&[]),
         };
         // SAFETY: the datum points to that many bytes.
         Some(unsafe { std::slice::from_raw_parts(self.datum.cast_mut_ptr(), length) })

@@ -155,7 +155,7 @@ pub unsafe fn run_executor(query: *mut pg_sys::QueryDesc, rows: u64) {
 /// # Safety
 /// The relation must be open.
 #[inline(always)]
-pub unsafe fn count_reads(relation: pg_sys::Relation, added: [u64; 3]) {
+pub unsafe fn count_reads(relation: pg_sys::Relation, added: [i64; 3]) {
     // SAFETY: as the caller promised. A relation that is not counted has no status.
     unsafe {
         let Some(status) = (*relation).pgstat_info.as_mut() else { return };
@@ -169,7 +169,7 @@ pub unsafe fn count_reads(relation: pg_sys::Relation, added: [u64; 3]) {
                 [&mut it.numscans, &mut it.tuples_returned, &mut it.tuples_fetched]
             }}
         };
-        counts.into_iter().zip(added).for_each(|(count, added)| *count += added as i64);
+        counts.into_iter().zip(added).for_each(|(count, added)| *count += added);
     }
 }
 

@@ -2,10 +2,9 @@
 
 use std::ops::Deref;
 
-use engine::geometry::BBox;
 use engine::geometry::globe::{self, Spheroid};
 use engine::geometry::shape::{Extent, defects, geography};
-use engine::index::lanes::greater;
+use engine::geometry::{BBox, greater};
 use engine::refine::Verdict;
 use serde::{Deserialize, Serialize};
 
@@ -104,9 +103,9 @@ impl Condition {
         if is_anywhere { BBox::EVERYWHERE } else { extent.bbox(self.box_of_empty) }
     }
 
-    /// Whether `filter_box` leaves a stored box as it is, and `reach` is `planar_reach`.
+    /// Whether `filter_box` leaves a stored box as it is.
     pub fn takes_stored_boxes(self) -> bool {
-        !self.is_negated && !self.is_geodetic() && !self.ignores_boxes()
+        !self.is_negated && self.surface != Surface::Given && !self.ignores_boxes()
     }
 
     /// Whether `filter_box` gives the same for both.

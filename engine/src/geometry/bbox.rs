@@ -38,6 +38,15 @@ impl BBox {
         }
     }
 
+    /// As `covering` for one point, unless it is NaN or near the end of the range of `f32`.
+    #[inline(always)]
+    pub fn around(x: f64, y: f64) -> Option<Self> {
+        ((x.abs() < 1e38) & (y.abs() < 1e38)).then(|| {
+            let [xmin, ymin, xmax, ymax] = [x, y, -x, -y].map(round_down_in_range);
+            Self::new(xmin, ymin, -xmax, -ymax)
+        })
+    }
+
     #[inline]
     pub fn is_empty(&self) -> bool {
         self.xmin > self.xmax || self.ymin > self.ymax
@@ -63,10 +72,10 @@ impl BBox {
     #[must_use]
     pub fn union(&self, other: &Self) -> Self {
         Self::new(
-            self.xmin.min(other.xmin),
-            self.ymin.min(other.ymin),
-            self.xmax.max(other.xmax),
-            self.ymax.max(other.ymax),
+            lesser(other.xmin, self.xmin),
+            lesser(other.ymin, self.ymin),
+            greater(other.xmax, self.xmax),
+            greater(other.ymax, self.ymax),
         )
     }
 
@@ -106,15 +115,36 @@ impl BBox {
         (f64::from(self.ymax) - f64::from(self.ymin)).max(0.0)
     }
 
+    /// It is rounded, and may be infinite.
+    #[inline]
+    pub fn longer_side(&self) -> f32 {
+        greater(self.xmax - self.xmin, self.ymax - self.ymin)
+    }
+
     pub fn area(&self) -> f64 {
         self.width() * self.height()
     }
 }
 
+/// Unlike `f32::min`, it is one instruction.
+#[inline]
+pub fn lesser(a: f32, b: f32) -> f32 {
+    if a < b { a } else { b }
+}
+
+#[inline]
+pub fn greater(a: f32, b: f32) -> f32 {
+    if a > b { a } else { b }
+}
+
 /// The greatest finite `f32` at or below `value`, or `f32::MIN` if there is none.
 #[inline]
 fn round_down(value: f64) -> f32 {
-    let value = value.clamp(f64::from(f32::MIN), f64::from(f32::MAX));
+    round_down_in_range(value.clamp(f64::from(f32::MIN), f64::from(f32::MAX)))
+}
+
+#[inline(always)]
+fn round_down_in_range(value: f64) -> f32 {
     let nearest = value as f32;
     // Rounding goes either way by chance, so a branch here would mispredict half the time.
     let step = u32::from(f64::from(nearest) > value);

@@ -11,7 +11,7 @@ pub(crate) mod orientation;
 pub mod shape;
 pub mod trapezoid;
 
-pub use bbox::BBox;
+pub use bbox::{BBox, greater, lesser};
 pub use bounds::Bounds;
 pub use keys::Keys;
 pub use shape::{Chain, Kind, Path, Role, Shape};

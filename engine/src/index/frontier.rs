@@ -7,8 +7,9 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use super::lanes::{LANES, greater, lesser, reduce};
+use super::lanes::{LANES, reduce};
 use crate::Grow;
+use crate::geometry::{greater, lesser};
 
 /// Sixteen boxes, as xmin, ymin, xmax and ymax.
 pub type Boxes<'a> = [&'a [f32; LANES]; 4];

@@ -29,6 +29,8 @@ static STEPS: [u16; 1024] = {
     steps
 };
 
+const FEW_ENTRIES: usize = 1 << 15;
+
 /// The point that stands for a box.
 type Anchor = fn(&BBox) -> (f32, f32);
 
@@ -56,12 +58,20 @@ pub fn positions_in(extent: &BBox) -> impl Fn((f32, f32)) -> u32 {
     move |(x, y)| position(cell(x, extent.xmin), cell(y, extent.ymin))
 }
 
-/// The entries that have a box, by the position of their centres within `extent`.
-pub fn coarse_order(entries: &[Entry], extent: &BBox, interrupts: Interrupts) -> Vec<Keyed> {
+/// The entries that meet `window`, roughly by the position of their centres.
+pub fn coarse_order(entries: &[Entry], window: &BBox, interrupts: Interrupts) -> Vec<Keyed> {
+    let extent = interrupts.during(entries).fold(BBox::EMPTY, |all, it| all.union(&it.bbox));
+    let extent = extent.intersection(window);
+    let position = positions_in(&extent);
+    // A few rows are told apart by fewer cells, which saves a pass of the sort.
+    let shift = if entries.len() <= FEW_ENTRIES { 32 - 2 * radix::DIGIT_BITS } else { 0 };
     let mut order = alloc::with_capacity(entries.len());
-    let inside = entries.iter().enumerate().filter(|(_, entry)| entry.bbox.meets(extent));
-    order.extend(inside.map(|(index, _)| Keyed::new(0, index)));
-    sort_within(&mut order, entries, BBox::center, extent, interrupts);
+    for (index, Entry { bbox, .. }) in interrupts.during(entries.iter().enumerate()) {
+        if bbox.meets(window) {
+            order.push(Keyed::new(position(bbox.center()) >> shift, index));
+        }
+    }
+    radix::sort(&mut order, interrupts);
     order
 }
 
@@ -87,7 +97,11 @@ fn refine(order: &mut [Keyed], entries: &[Entry], anchors: &[Anchor], interrupts
         let (x, y) = anchor(&entries[item.index()].bbox);
         extent.union(&BBox::new(x, y, x, y))
     });
-    sort_within(order, entries, anchor, &extent, interrupts);
+    let position = positions_in(&extent);
+    for item in interrupts.during(order.iter_mut()) {
+        *item = Keyed::new(position(anchor(&entries[item.index()].bbox)), item.index());
+    }
+    radix::sort(order, interrupts);
     let all = order.len();
     for cell in order.chunk_by_mut(|a, b| a.key() == b.key()) {
         if cell.len() > LANES {
@@ -95,18 +109,4 @@ fn refine(order: &mut [Keyed], entries: &[Entry], anchors: &[Anchor], interrupts
             refine(cell, entries, anchors, interrupts);
         }
     }
-}
-
-fn sort_within(
-    order: &mut [Keyed],
-    entries: &[Entry],
-    anchor: impl Fn(&BBox) -> (f32, f32),
-    extent: &BBox,
-    interrupts: Interrupts,
-) {
-    let position = positions_in(extent);
-    for item in interrupts.during(order.iter_mut()) {
-        *item = Keyed::new(position(anchor(&entries[item.index()].bbox)), item.index());
-    }
-    radix::sort(order, interrupts);
 }

@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use fearless_simd::{f32x16, mask32x16, prelude::*};
 
-use crate::geometry::BBox;
+use crate::geometry::{BBox, greater, lesser};
 
 pub const LANES: usize = 16;
 
@@ -91,15 +91,4 @@ impl Iterator for Hits {
         self.0 &= self.0.wrapping_sub(1);
         lane
     }
-}
-
-/// Unlike `f32::min`, it is one instruction.
-#[inline]
-pub fn lesser(a: f32, b: f32) -> f32 {
-    if a < b { a } else { b }
-}
-
-#[inline]
-pub fn greater(a: f32, b: f32) -> f32 {
-    if a > b { a } else { b }
 }

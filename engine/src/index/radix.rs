@@ -30,11 +30,11 @@ impl Keyed {
     }
 }
 
-const DIGIT_BITS: usize = 11;
+pub const DIGIT_BITS: usize = 11;
 const DIGITS: usize = 3;
 const ITEMS_BETWEEN_CHECKS: usize = 1 << 16;
 
-/// Sorts by key, with temporary memory of the size of `items`.
+/// Sorts by key, with temporary memory of the size of `items`. A digit that all keys share takes no pass.
 pub fn sort(items: &mut [Keyed], interrupts: Interrupts) {
     if items.len() < 1024 {
         return items.sort_unstable();
@@ -51,7 +51,11 @@ pub fn sort(items: &mut [Keyed], interrupts: Interrupts) {
     }
     let mut scratch = alloc::filled(Keyed::default(), items.len());
     let (mut from, mut to) = (&mut *items, &mut scratch[..]);
+    let (first, all, mut passes) = (from[0], from.len() as u32, 0);
     for (place, starts) in counts.iter_mut().enumerate() {
+        if starts[digit(first, place)] == all {
+            continue;
+        }
         starts.iter_mut().fold(0, |sum, count| sum + std::mem::replace(count, sum));
         for chunk in from.chunks(ITEMS_BETWEEN_CHECKS) {
             interrupts.check();
@@ -61,10 +65,11 @@ pub fn sort(items: &mut [Keyed], interrupts: Interrupts) {
                 *start += 1;
             }
         }
-        (from, to) = (to, from);
+        (from, to, passes) = (to, from, passes + 1);
     }
-    // An odd number of passes ends in the scratch space.
-    items.copy_from_slice(&scratch);
+    if passes % 2 == 1 {
+        items.copy_from_slice(&scratch);
+    }
 }
 
 /// The listed indexes in the order of their keys.

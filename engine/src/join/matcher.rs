@@ -6,16 +6,27 @@ use crate::{Both, Side};
 
 /// The host's test of the whole join condition.
 pub trait Matcher {
+    /// Whether `screen` can reject a candidate.
+    fn may_screen(&self) -> bool {
+        false
+    }
+
+    /// False if the candidate fails a condition that takes no look at its shapes.
+    fn screen(&mut self, _pair: Both<Record<'_>>) -> bool {
+        true
+    }
+
     /// Whether `test_run` is worth calling on the next batch.
     fn may_test_runs(&self) -> bool {
         false
     }
 
-    /// Tests a run of candidates that share their build row. Those left `Unsure` go to `test`.
+    /// Tests up to `RUN` screened candidates that share their build row. Those left `Unsure` go to `test`.
     fn test_run<'a>(
         &mut self,
         _build: Record<'_>,
-        _probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
+        _probes: impl Iterator<Item = Record<'a>>,
+        _verdicts: &mut [Verdict],
     ) {
     }
 

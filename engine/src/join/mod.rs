@@ -23,8 +23,8 @@ pub use matcher::Matcher;
 pub use multiway::{MultiwayJoin, Row, TupleMatcher};
 
 use self::settle::PendingPairs;
-use crate::algorithms::{Algorithm, Batch, Demands, Filter, Inputs, Method, Sources};
-use crate::storage::{Block, Env, Record, RowRef, Shelf, TapeReader};
+use crate::algorithms::{Algorithm, Batch, Demands, Filter, Inputs, Method, Pair, Sources};
+use crate::storage::{Block, Blocks, Env, Record, RowRef, Shelf, TapeReader};
 use crate::{Both, Side};
 
 /// So many rows before it is returned, a row is loaded into the cache.
@@ -103,6 +103,17 @@ impl Join {
         };
         let rows = &self.batch.as_ref()?.rows;
         Some(Both::from_fn(|side| output[side].map(|row| rows[side].record(row))))
+    }
+
+    /// Up to `most` of the next rows, if they are pairs that are known already.
+    #[inline]
+    pub fn next_pairs(&mut self, most: usize) -> Option<(&Blocks, &[Pair])> {
+        let (Stage::Settled { next }, Some(batch)) = (&mut self.stage, &self.batch) else {
+            return None;
+        };
+        let pairs = batch.pairs[*next..].chunks(most).next()?;
+        *next += pairs.len();
+        Some((&batch.rows, pairs))
     }
 
     #[inline]

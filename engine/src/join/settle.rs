@@ -1,11 +1,10 @@
 //! Sorting a batch's candidates into matches, failures, and pairs for the user's clause.
 
-use std::ops::Range;
-
 use super::kind::JoinKind;
 use super::matcher::Matcher;
 use crate::algorithms::{Batch, Inputs, Pair};
-use crate::refine::Verdict;
+use crate::index::radix::{self, Keyed};
+use crate::refine::{RUN, Verdict};
 use crate::storage::{Record, RowRef};
 use crate::{Both, Side};
 
@@ -13,21 +12,31 @@ use crate::{Both, Side};
 /// on its address translation, while those of a burst overlap.
 const BURST: usize = 32;
 
+/// In a run, a probe row is fetched into the cache so many pairs before its test.
+const RUN_AHEAD: usize = 24;
+
 pub(super) struct PendingPairs {
     pub kind: JoinKind,
     untested: Vec<Pair>,
+    /// The build row and the start of each run of a batch, and then the pairs in that order.
+    runs: Vec<Keyed>,
+    grouped: Vec<Pair>,
     /// The pairs to recheck, grouped by their more complex row.
     pub unsure: Vec<Pair>,
 }
 
 impl PendingPairs {
     pub fn new(kind: JoinKind) -> Self {
-        Self { kind, untested: Vec::new(), unsure: Vec::new() }
+        let (untested, runs, grouped, unsure) = Default::default();
+        Self { kind, untested, runs, grouped, unsure }
     }
 
     /// Leaves in the batch the matches that make a row.
     pub fn settle(&mut self, batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
         let kind = self.kind;
+        if matcher.may_screen() {
+            screen(batch, inputs, matcher);
+        }
         if matcher.may_test_runs() {
             self.test_runs(batch, inputs, matcher);
         } else {
@@ -56,31 +65,46 @@ impl PendingPairs {
         });
     }
 
+    /// Brings together the pairs of each build row, which mostly come in short runs already.
+    fn group(&mut self, pairs: &[Pair], inputs: &Inputs) {
+        let same_row = |a: &Pair, b: &Pair| a[Side::Build] == b[Side::Build];
+        self.runs.clear();
+        pairs.chunk_by(same_row).fold(0, |start, run| {
+            self.runs.push(Keyed::new(run[0][Side::Build].bits(), start));
+            start + run.len()
+        });
+        radix::sort(&mut self.runs, inputs.env.interrupts);
+        self.grouped.clear();
+        for run in &self.runs {
+            let rest = pairs[run.index()..].iter();
+            self.grouped.extend(rest.take_while(|pair| pair[Side::Build].bits() == run.key()));
+        }
+    }
+
     /// Offers the matcher each run of pairs with the same build row.
     fn test_runs(&mut self, batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
-        let ([build, probe], pairs) = (&batch.rows.0, &mut batch.pairs[..]);
+        self.group(&batch.pairs, inputs);
+        let ([build, probe], pairs) = (&batch.rows.0, &self.grouped[..]);
         self.untested.resize(pairs.len(), Pair::default());
         let (mut matches, mut untested, mut start) = (0, 0, 0);
-        let prefetch = |pairs: &[Pair], Range { start, end }| {
-            pairs.iter().take(end).skip(start).for_each(|pair| probe.prefetch(pair[Side::Probe]));
-        };
-        prefetch(pairs, 0..BURST);
-        while let Some(first) = pairs.get(start) {
-            let row = first[Side::Build];
-            let length = pairs[start..].iter().take(BURST).take_while(|it| it[Side::Build] == row);
-            let run = start..start + length.count();
-            prefetch(pairs, run.start + BURST..run.end + BURST);
-            let mut verdicts = [Verdict::Unsure; BURST];
-            let probes = pairs[run.clone()].iter().map(|pair| probe.record(pair[Side::Probe]));
-            matcher.test_run(build.record(row), probes.zip(&mut verdicts));
+        let runs = pairs.chunk_by(|a, b| a[Side::Build] == b[Side::Build]);
+        for run in runs.flat_map(|it| it.chunks(RUN)) {
+            let probes = run.iter().zip(start + RUN_AHEAD..).map(
+                #[inline(always)]
+                |(pair, ahead)| {
+                    pairs.get(ahead).inspect(|it| probe.prefetch(it[Side::Probe]));
+                    probe.record(pair[Side::Probe])
+                },
+            );
+            let verdicts = &mut [Verdict::Unsure; RUN][..run.len()];
+            matcher.test_run(build.record(run[0][Side::Build]), probes, verdicts);
             // Verdicts cannot be predicted, so each pair is written to both lists.
-            for (at, verdict) in run.clone().zip(verdicts) {
-                let pair = pairs[at];
-                (pairs[matches], self.untested[untested]) = (pair, pair);
+            for (&pair, &verdict) in run.iter().zip(&*verdicts) {
+                (batch.pairs[matches], self.untested[untested]) = (pair, pair);
                 matches += usize::from(verdict == Verdict::Yes);
                 untested += usize::from(verdict == Verdict::Unsure);
             }
-            start = run.end;
+            start += run.len();
         }
         self.untested.truncate(untested);
         let mut pairs = std::mem::take(&mut batch.pairs);
@@ -90,6 +114,23 @@ impl PendingPairs {
         }
         batch.pairs = pairs;
     }
+}
+
+/// Drops the candidates that fail the screen, without loading their shapes into the cache.
+fn screen(batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
+    let (mut pairs, mut passed) = (std::mem::take(&mut batch.pairs), 0);
+    for start in (0..pairs.len()).step_by(BURST) {
+        inputs.env.interrupts.check();
+        for pair in pairs.iter().skip(start + BURST).take(BURST) {
+            Side::BOTH.into_iter().for_each(|side| batch.rows[side].prefetch_start(pair[side]));
+        }
+        for at in start..pairs.len().min(start + BURST) {
+            pairs[passed] = pairs[at];
+            passed += usize::from(matcher.screen(batch.records(pairs[at])));
+        }
+    }
+    pairs.truncate(passed);
+    batch.pairs = pairs;
 }
 
 /// The row by which a pair's recheck is grouped with others: the `cached` one, or else the heavier.

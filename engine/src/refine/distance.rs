@@ -8,12 +8,17 @@ use geo_types::{Coord, Line};
 use super::contact::{Contact, contact, edges_meet};
 use super::figure::Figure;
 use super::intersects::{WitnessSearch, chain_inside};
-use super::outline::LARGEST;
+use super::outline::{LARGEST, Outline};
 use super::predicate::Location;
+use super::prepared::Prepared;
 use super::run::{Edge, Run};
 use crate::geometry::orientation::{cross, dot, is_plainly_parallel, point_distance, slack};
 use crate::geometry::{Bounds, Kind};
 use crate::index::LANES;
+
+/// Four directions, and the share of the limit at which a raster is asked in each.
+const COMPASS: [(f64, f64); 4] = [(1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0)];
+const NEARLY: f64 = 0.999;
 
 #[inline]
 pub fn points_within(a: Coord, b: Coord, limit: f64) -> Option<bool> {
@@ -40,6 +45,11 @@ impl Limit {
             .then_some(Self { inner: limit - slack, outer: limit + slack })
     }
 
+    #[inline]
+    fn of_point(point: Coord, other: &Outline, limit: f64) -> Option<Self> {
+        Self::new(limit, other.slack.max(slack(Bounds::at(point).magnitude())))
+    }
+
     #[inline(always)]
     fn is_within(&self, squared_distance: f64) -> bool {
         squared_distance < self.inner * self.inner.abs()
@@ -57,15 +67,31 @@ impl Limit {
     }
 }
 
-pub fn point_within(point: Coord, figure: &Figure, limit: f64) -> Option<bool> {
-    let window = Bounds::at(point);
-    let limit = Limit::new(limit, figure.outline().slack.max(slack(window.magnitude())))?;
-    let raster = &figure.prepared.raster;
+/// As `point_within`, as far as the polygon's raster shows the answer.
+pub fn by_raster(point: Coord, polygon: &Prepared, limit: f64) -> Option<bool> {
+    let (raster, limit) = (&polygon.raster, Limit::of_point(point, &polygon.outline, limit)?);
     match raster.at(point) {
         Some(Location::Inside) => return Some(true),
-        Some(_) if raster.over(&window.expanded(limit.outer)).is_some() => return Some(false),
+        Some(_) if raster.over(&Bounds::at(point).expanded(limit.outer)).is_some() => {
+            return Some(false);
+        }
         _ => {}
     }
+    // If a place within the limit is inside, so is the point, or else an edge lies between the two.
+    let reach = NEARLY * limit.inner;
+    let is_inside =
+        |&(x, y): &(f64, f64)| raster.at(point + Coord { x, y } * reach) == Some(Location::Inside);
+    let Outline { has_holes, has_short_edges, .. } = polygon.outline;
+    (reach > 0.0 && !has_holes && !has_short_edges && COMPASS.iter().any(is_inside)).then_some(true)
+}
+
+pub fn point_within(point: Coord, figure: &Figure, limit: f64) -> Option<bool> {
+    if figure.prepared.raster.is_built()
+        && let Some(answer) = by_raster(point, figure.prepared, limit)
+    {
+        return Some(answer);
+    }
+    let (window, limit) = (Bounds::at(point), Limit::of_point(point, figure.outline(), limit)?);
     let is_near = WitnessSearch::run(|search| {
         figure.runs_near(&window, limit.outer, |run| {
             let level = figure.context.level;
@@ -82,21 +108,29 @@ pub fn point_within(point: Coord, figure: &Figure, limit: f64) -> Option<bool> {
 #[inline(always)]
 fn run_within(point: Coord, run: &Run, limit: &Limit) -> Option<bool> {
     let (mut is_any_within, mut are_all_beyond) = (false, true);
-    let mut measure = |from, to| {
-        let squared = squared_distance(point, from, to);
+    for squared in squared_distances(point, run) {
         is_any_within |= limit.is_within(squared);
         are_all_beyond &= limit.is_beyond(squared);
-    };
+    }
+    (is_any_within | are_all_beyond).then_some(is_any_within)
+}
+
+/// From a point to each edge of a run, up to rounding. A spare lane has infinity.
+#[inline(always)]
+pub fn squared_distances(point: Coord, run: &Run) -> [f64; LANES] {
+    let mut squares = [f64::INFINITY; LANES];
     if let Some(vertices) = run.path.packed::<{ LANES + 1 }>() {
         // A fixed count and stride let the compiler use vectors.
         let (mut xs, mut ys) = ([0.0; LANES + 1], [0.0; LANES + 1]);
         vertices.enumerate().for_each(|(at, vertex)| (xs[at], ys[at]) = vertex.x_y());
         let vertex = |at: usize| Coord { x: xs[at], y: ys[at] };
-        (0..LANES).for_each(|at| measure(vertex(at), vertex(at + 1)));
+        (0..LANES).for_each(|at| squares[at] = squared_distance(point, vertex(at), vertex(at + 1)));
     } else {
-        run.edges().for_each(|edge| measure(edge.from, edge.to));
+        for (square, edge) in squares.iter_mut().zip(run.edges()) {
+            *square = squared_distance(point, edge.from, edge.to);
+        }
     }
-    (is_any_within | are_all_beyond).then_some(is_any_within)
+    squares
 }
 
 pub fn within(a: &Figure, b: &Figure, limit: f64) -> Option<bool> {

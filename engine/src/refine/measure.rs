@@ -6,8 +6,10 @@
 
 use std::cell::Cell;
 
+use fearless_simd::dispatch;
 use geo_types::Coord;
 
+use super::distance::squared_distances;
 use super::figure::Figure;
 use super::operand::{Operand, Reuse};
 use super::outline::is_moderate;
@@ -17,6 +19,7 @@ use super::run::{Edge, Run};
 use crate::Interrupts;
 use crate::geometry::orientation::{cross, dot, point_distance, slack};
 use crate::geometry::{Bounds, Kind, Role, shape};
+use crate::index::Hits;
 use crate::index::frontier::Frontier;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -109,6 +112,15 @@ impl Refiner {
     }
 }
 
+/// The edges of a run that are at most `slack` farther than the nearest.
+#[inline(always)]
+fn nearest_edges(point: Coord, run: &Run, slack: f64) -> Hits {
+    let squares = squared_distances(point, run);
+    let least = squares.into_iter().fold(f64::MAX, |a, b| if a < b { a } else { b });
+    let limit = (least.sqrt() + slack).powi(2);
+    Hits(squares.iter().enumerate().map(|(edge, &it)| u32::from(it <= limit) << edge).sum())
+}
+
 fn from_point(
     point: Coord,
     figure: &Figure,
@@ -128,7 +140,8 @@ fn from_point(
     let visit = |run: &Run| {
         let start =
             if run.id.first == 0 { point_distance(point, run.path.vertex(0)) } else { f64::MAX };
-        let to_edges = run.edges().map(|edge| formula.distance(point, &edge));
+        let near = dispatch!(figure.context.level, _ => nearest_edges(point, run, 2.0 * slack));
+        let to_edges = near.map(|edge| formula.distance(point, &run.edge(edge)));
         let least = to_edges.fold(start, |a, b| if a < b { a } else { b });
         to_any.update(|so_far| so_far.min(least));
         if figure.outline().chains[run.id.chain as usize].role == Role::Hole {

@@ -39,5 +39,5 @@ pub use operand::Operand;
 pub use overlay::Shortcut;
 pub use predicate::{Predicate, Verdict};
 pub use prepared::{PREPARE_FROM_BYTES, Prepared};
-pub use raster_test::RasterTest;
+pub use raster_test::{RUN, RasterTest};
 pub use refiner::Refiner;

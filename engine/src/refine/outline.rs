@@ -1,5 +1,6 @@
 //! The first pass over a value: its chains and bounds, and whether we handle it at all.
 
+use fearless_simd::{Level, dispatch, f64x2, prelude::*};
 use geo_types::Coord;
 
 use super::context::Context;
@@ -12,6 +13,9 @@ use crate::index::LANES;
 /// square of a difference overflows `f32`.
 const SMALLEST: f64 = 1e-60;
 pub const LARGEST: f64 = 1e18;
+
+/// An edge that `is_short` moves less than this along each axis.
+const SHORTEST_STEP: f64 = 2e-12;
 
 /// The number of vertices read between two ticks.
 const BLOCK: usize = 1024;
@@ -100,17 +104,40 @@ fn is_not_tiny(Coord { x, y }: Coord) -> bool {
 /// The bounds of a chain, and whether it has a short edge.
 #[inline]
 fn measure(path: &Path, vertices: usize, context: &Context) -> Option<(Bounds, bool)> {
-    let (mut bounds, mut sound, mut has_short) = (Bounds::EMPTY, true, false);
-    let mut last = path.vertex(0);
+    let (mut bounds, mut is_plain) = (Bounds::EMPTY, true);
     for first in (0..vertices).step_by(BLOCK) {
         context.tick();
-        for vertex in path.part(first, BLOCK.min(vertices - first)).vertices() {
-            sound &= is_not_tiny(vertex);
-            has_short |= is_short(vertex - std::mem::replace(&mut last, vertex));
-            bounds = bounds.union(&Bounds::at(vertex));
-        }
+        let block = path.part(first, (BLOCK + 1).min(vertices - first));
+        let (own, is_own_plain) = dispatch!(Level::baseline(), simd => skim(simd, &block));
+        (bounds, is_plain) = (bounds.union(&own), is_plain & is_own_plain);
     }
-    sound.then_some((bounds, has_short))
+    if is_plain { Some((bounds, false)) } else { measure_closely(path, context) }
+}
+
+/// The bounds, and whether each coordinate and each step along an axis is zero or far from it.
+#[inline(always)]
+fn skim<S: Simd>(simd: S, path: &Path) -> (Bounds, bool) {
+    let load = |vertex: Coord| f64x2::from_slice(simd, &[vertex.x, vertex.y]);
+    let are_plain = |values: f64x2<S>| values.abs().simd_ge(SHORTEST_STEP) | values.simd_eq(0.0);
+    let mut last = load(path.vertex(0));
+    let (mut min, mut max, mut is_plain) = (last, last, are_plain(last));
+    for vertex in path.vertices().skip(1).map(load) {
+        (min, max) = (min.min(vertex), max.max(vertex));
+        is_plain &= are_plain(vertex) & are_plain(vertex - std::mem::replace(&mut last, vertex));
+    }
+    let [min, max] = [min, max].map(|it| Coord { x: it[0], y: it[1] });
+    (Bounds { min, max }, is_plain.all_true())
+}
+
+#[cold]
+fn measure_closely(path: &Path, context: &Context) -> Option<(Bounds, bool)> {
+    let (mut bounds, mut has_short, mut last) = (Bounds::EMPTY, false, path.vertex(0));
+    for vertex in path.vertices() {
+        context.tick();
+        has_short |= is_short(vertex - std::mem::replace(&mut last, vertex));
+        bounds = bounds.union(&Bounds::at(is_not_tiny(vertex).then_some(vertex)?));
+    }
+    Some((bounds, has_short))
 }
 
 /// GEOS rejects a collapsed chain, or drops it in one predicate and keeps it in the next.

@@ -28,8 +28,11 @@ pub struct Cells {
 }
 
 impl Cells {
+    pub const MIXED: Self = Self { mixed: u64::MAX, inside: 0 };
+
+    /// 0 outside, 1 inside, and more in a mixed cell.
     #[inline(always)]
-    fn code(self, index: usize) -> usize {
+    pub fn code(self, index: usize) -> usize {
         ((self.mixed >> (index % WORD) & 1) << 1 | self.inside >> (index % WORD) & 1) as usize
     }
 }
@@ -89,21 +92,21 @@ impl Raster {
         !self.words.is_empty()
     }
 
-    /// 0 outside, 1 inside, and more in a mixed cell. The raster must be built.
+    /// Where the code for a point is, in the summary or among the cells. The raster must be built.
     #[inline(always)]
-    pub fn code_at(&self, point: Coord) -> usize {
+    pub fn cell_at(&self, point: Coord) -> (&Cells, usize) {
         let (column, row) = self.cell(self.to_grid(point));
         let block = self.block((column, row));
-        let coarse = (&self.summary[block / WORD], block);
-        let fine = (&self.words[self.word(column, row)], column);
-        let (cells, index) = select_unpredictable(coarse.0.code(block) > 1, fine, coarse);
-        cells.code(index)
+        let coarse = (&self.summary[block / WORD], block % WORD);
+        let fine = (&self.words[self.word(column, row)], column % WORD);
+        select_unpredictable(coarse.0.mixed >> coarse.1 & 1 == 1, fine, coarse)
     }
 
     /// The location of a point, unless its cell is mixed or the raster is not built.
     #[inline]
     pub fn at(&self, point: Coord) -> Option<Location> {
-        self.is_built().then(|| location(self.code_at(point)))?
+        let (cells, index) = self.is_built().then(|| self.cell_at(point))?;
+        location(cells.code(index))
     }
 
     /// The location that all points of a box share, if the raster shows one.
@@ -125,11 +128,12 @@ impl Raster {
 
     fn in_cells(&self, low: (usize, usize), high: (usize, usize)) -> Option<Location> {
         let ((left, bottom), (right, top)) = (low, high);
-        let is_mixed = |row| {
-            masks(left..=right).any(|(at, mask)| self.words[self.word(at, row)].mixed & mask != 0)
+        let is_mixed = |(at, mask)| {
+            let mixed = |row| self.words[self.word(at, row)].mixed;
+            (bottom..top + 1).fold(0, |any, row| any | mixed(row)) & mask != 0
         };
         let corner = || location(self.words[self.word(left, bottom)].code(left));
-        if (bottom..top + 1).any(is_mixed) { None } else { corner() }
+        if masks(left..=right).any(is_mixed) { None } else { corner() }
     }
 
     #[inline]

@@ -7,6 +7,7 @@ use geo_types::Coord;
 use super::figure::Figure;
 use super::outline::is_short;
 use super::raster::{BLOCKS, Cells, Raster, WORD, masks};
+use super::run::Run;
 use crate::alloc;
 use crate::geometry::Bounds;
 
@@ -38,12 +39,7 @@ impl Raster {
             summary: Default::default(),
         };
         figure.for_each_run(|run| {
-            let mut from = raster.to_grid(run.path.vertex(0));
-            for vertex in run.path.vertices().skip(1) {
-                let to = raster.to_grid(vertex);
-                raster.mark_edge(from, to, figure);
-                from = to;
-            }
+            raster.mark_run(run, figure);
             if figure.outline().has_short_edges {
                 for edge in run.edges().filter(|edge| is_short(edge.to - edge.from)) {
                     let [a, b] = [edge.from, edge.to].map(|end| raster.cell(raster.to_grid(end)).1);
@@ -76,26 +72,57 @@ impl Raster {
     }
 
     #[inline]
-    fn mark_edge(&mut self, from: Coord, to: Coord, figure: &Figure) {
-        let bounds = Bounds::between(from, to).expanded(MARGIN);
-        let ((left, bottom), (right, top)) = (self.cell(bounds.min), self.cell(bounds.max));
-        if (bottom == top) | ((left == right) & (top - bottom == 1)) | (from.y == to.y) {
-            return (bottom..top + 1).for_each(|row| self.mark(left..=right, row));
+    fn mark_run(&mut self, run: &Run, figure: &Figure) {
+        let Bounds { min, max } = run.bounds();
+        if self.mark_if_small(Bounds { min: self.to_grid(min), max: self.to_grid(max) }) {
+            return;
         }
-        let x_at =
-            |y: f64| from.x + (to.x - from.x) * ((y - from.y) / (to.y - from.y)).clamp(0.0, 1.0);
-        for row in bottom..top + 1 {
-            figure.context.tick();
-            let (a, b) = (x_at(row as f64 - MARGIN), x_at(row as f64 + 1.0 + MARGIN));
-            self.mark((a.min(b) - MARGIN) as usize..=(a.max(b) + MARGIN) as usize, row);
+        let mut from = self.to_grid(run.path.vertex(0));
+        for vertex in run.path.vertices().skip(1) {
+            let to = self.to_grid(vertex);
+            if !self.mark_if_small(Bounds::between(from, to)) {
+                self.mark_long_edge(from, to, figure);
+            }
+            from = to;
         }
     }
 
-    #[inline]
-    fn mark(&mut self, columns: RangeInclusive<usize>, row: usize) {
-        for (at, mask) in masks(columns) {
-            self.cells_at(at, row).mixed |= mask;
+    /// Marks a whole box on the grid, if it lies in one row, or in two rows and two columns.
+    #[inline(always)]
+    fn mark_if_small(&mut self, bounds: Bounds) -> bool {
+        let bounds = bounds.expanded(MARGIN);
+        let ((left, bottom), (right, top)) = (self.cell(bounds.min), self.cell(bounds.max));
+        let is_small = (bottom == top) | ((top - bottom == 1) & (right - left <= 1));
+        if is_small {
+            [bottom, top].into_iter().for_each(|row| self.mark(left..=right, row));
         }
+        is_small
+    }
+
+    fn mark_long_edge(&mut self, from: Coord, to: Coord, figure: &Figure) {
+        let (low, high) = if from.y < to.y { (from, to) } else { (to, from) };
+        let [bottom, top] = [low.y - MARGIN, high.y + MARGIN].map(|y| y as u32 as usize);
+        // An edge that is nearly level has all its length in each row that it comes near.
+        let slope = (high.y - low.y > MARGIN).then(|| (high.x - low.x) / (high.y - low.y));
+        let x_at = |y: f64, slope: f64| low.x + slope * (y.clamp(low.y, high.y) - low.y);
+        for row in bottom..top + 1 {
+            figure.context.tick();
+            let y = f64::from(row as u32);
+            let (a, b) = slope
+                .map_or((low.x, high.x), |it| (x_at(y - MARGIN, it), x_at(y + 1.0 + MARGIN, it)));
+            let (left, right) = if low.x < high.x { (a, b) } else { (b, a) };
+            self.mark((left - MARGIN) as u32 as usize..=(right + MARGIN) as u32 as usize, row);
+        }
+    }
+
+    #[inline(always)]
+    fn mark(&mut self, columns: RangeInclusive<usize>, row: usize) {
+        let (first, last) = (*columns.start(), *columns.end());
+        if first / WORD == last / WORD {
+            let mask = u64::MAX >> (WORD - 1 - (last - first)) << (first % WORD);
+            return self.cells_at(first, row).mixed |= mask;
+        }
+        masks(columns).for_each(|(at, mask)| self.cells_at(at, row).mixed |= mask);
     }
 
     #[inline]

@@ -109,24 +109,53 @@ impl Block {
     /// Starts to load the first cache lines of a record that is needed soon.
     #[inline]
     pub fn prefetch(&self, row: RowRef) {
+        let start = self.start_of(row);
+        // A loop would take several times the instructions. Repeating the last line is harmless.
+        let line = |line: usize| prefetch(start.wrapping_add(8 * line));
+        [0, 1].into_iter().for_each(line);
+        if self.lines_per_record > 2 {
+            [2, 3.min(self.lines_per_record - 1), self.lines_per_record - 1]
+                .into_iter()
+                .for_each(line);
+        }
+    }
+
+    /// The same for just its header and the first words of its payload.
+    #[inline]
+    pub fn prefetch_start(&self, row: RowRef) {
+        let start = self.start_of(row);
+        [0, 7].into_iter().for_each(|word| prefetch(start.wrapping_add(word)));
+    }
+
+    #[inline(always)]
+    fn start_of(&self, row: RowRef) -> *const u64 {
         let (page, offset) = row.split();
-        let start = self.pages[page].get().as_ptr().wrapping_add(offset);
-        (0..self.lines_per_record).for_each(|line| prefetch(start.wrapping_add(8 * line)));
+        self.pages[page].get().as_ptr().wrapping_add(offset)
     }
 
     pub(super) fn reserve(&mut self, rows: usize) {
         self.entries.checked_reserve(rows);
     }
 
-    #[inline]
-    pub(super) fn add(&mut self, page: &Rc<Page>, offset: usize) {
+    /// Adds the records of a page from `offset` on, up to a stub or to one that would make the block
+    /// heavier than `max_weight`. Gives the offset of the next. The first is added in any case.
+    pub(super) fn add(&mut self, page: &Rc<Page>, mut offset: usize, max_weight: usize) -> usize {
         if !self.pages.last().is_some_and(|last| Rc::ptr_eq(last.backing_cart(), page)) {
             self.add_page(Rc::clone(page));
         }
-        self.add_entry(page.record(offset), self.pages.len() - 1, offset);
+        let (number, first) = (self.pages.len() - 1, offset);
+        for record in Record::all(&page.words()[first..]) {
+            if offset > first && (record.is_stub() || self.weight + record.weight() > max_weight) {
+                break;
+            }
+            self.add_entry(record, number, offset);
+            offset += record.words().len();
+            prefetch(record.words().as_ptr().wrapping_add(16 * record.words().len()));
+        }
+        offset
     }
 
-    #[inline]
+    #[inline(always)]
     fn add_entry(&mut self, record: Record<'_>, page: usize, offset: usize) -> RowRef {
         let row = RowRef::new(page, offset);
         self.entries.checked_push(Entry { bbox: record.bbox(), row });
@@ -189,13 +218,36 @@ impl<'a> BlockBuilder<'a> {
             return self.push_restored(record);
         }
         let words = record.words();
-        if self.open.len() + words.len() > self.open.capacity() {
-            self.close_page();
-            self.open.checked_reserve(words.len().max(self.env.page_bytes() / 8));
-        }
+        self.make_room(words.len());
         let row = self.block.add_entry(record, self.block.pages.len(), self.open.len());
         self.open.extend_from_slice(words);
         row
+    }
+
+    /// As `push` for each record in `words`, of which none is a stub, with one copy for each page.
+    pub fn push_all(&mut self, mut words: &[u64]) {
+        while !words.is_empty() {
+            self.make_room(Record::at(words).words().len());
+            let (page, start) = (self.block.pages.len(), self.open.len());
+            let (room, mut length) = (self.open.capacity() - start, 0);
+            for record in Record::all(words) {
+                if length + record.words().len() > room {
+                    break;
+                }
+                self.block.add_entry(record, page, start + length);
+                length += record.words().len();
+            }
+            self.open.extend_from_slice(&words[..length]);
+            words = &words[length..];
+        }
+    }
+
+    #[inline]
+    fn make_room(&mut self, words: usize) {
+        if self.open.len() + words > self.open.capacity() {
+            self.close_page();
+            self.open.checked_reserve(words.max(self.env.page_bytes() / 8));
+        }
     }
 
     #[cold]

@@ -67,11 +67,11 @@ impl TapeReader {
                 break;
             }
             if record.is_stub() {
-                block.add(&Page::private(env.files.restore(record), &env.budget), 0);
+                block.add(&Page::private(env.files.restore(record), &env.budget), 0, 0);
+                self.advance();
             } else {
-                block.add(self.page.as_ref()?, self.offset);
+                self.offset = block.add(self.page.as_ref()?, self.offset, max_weight);
             }
-            self.advance();
         }
         Some(block.sealed())
     }

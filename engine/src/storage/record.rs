@@ -12,6 +12,9 @@ const HEADER_WORDS: usize = size_of::<Header>() / 8;
 
 const KEY_WORDS: usize = size_of::<Keys>() / 8;
 
+/// Up to this size, a buffer grows by doubling.
+const RUN_WORDS: usize = 4096;
+
 /// Marks a record whose payload says where the real record is.
 const STUB: u32 = 1 << 31;
 
@@ -151,6 +154,8 @@ impl RecordBuf {
     #[cold]
     fn grow(&mut self, words: usize) {
         assert!(words < STUB as usize, "a row of {words} words is too large");
+        // A run grows record by record, and a lone record may be huge.
+        let words = words.max(words.min(RUN_WORDS).next_power_of_two());
         self.0.checked_reserve(words - self.0.len());
         self.0.resize(words, 0);
     }
@@ -169,6 +174,19 @@ impl RecordBuf {
     #[inline]
     pub fn records(&self, end: usize) -> impl Iterator<Item = Record<'_>> {
         Record::all(&self.0[..end])
+    }
+
+    #[inline]
+    pub(crate) fn words(&self, range: std::ops::Range<usize>) -> &[u64] {
+        &self.0[range]
+    }
+
+    /// Room for the payload of a record at the word `at`, for a caller that learns its length by
+    /// writing it. `start_at` then leaves those words as they are.
+    #[inline(always)]
+    pub fn room_at(&mut self, at: usize, most_words: usize) -> &mut [u64] {
+        self.make_room(at + HEADER_WORDS + most_words);
+        &mut self.0[at + HEADER_WORDS..][..most_words]
     }
 
     /// Starts a further record at the word `at`, where the one before ends. Gives its payload, and

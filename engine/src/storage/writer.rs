@@ -57,7 +57,7 @@ impl TapeWriter {
         &self.tape.summary
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, env: &Env, record: Record<'_>) {
         let words = record.words();
         if self.open.len() + words.len() > self.room {

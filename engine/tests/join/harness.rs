@@ -81,6 +81,8 @@ impl Setup {
 pub struct Outcome {
     pub rows: Vec<Output>,
     pub tested: usize,
+    /// Testing runs would reorder the pairs of a batch.
+    keeps_order: bool,
     /// How many rows had come from the sources when the first row of the result did.
     pub scanned_for_first_row: usize,
     pub finishes: usize,
@@ -110,15 +112,24 @@ fn is_match(Both([build, probe]): Both<u64>) -> bool {
 
 impl Matcher for Outcome {
     fn may_test_runs(&self) -> bool {
-        self.tested.is_multiple_of(2)
+        !self.keeps_order && self.tested.is_multiple_of(2)
+    }
+
+    fn may_screen(&self) -> bool {
+        self.tested.is_multiple_of(3)
+    }
+
+    fn screen(&mut self, pair: Both<Record<'_>>) -> bool {
+        !number(pair[Side::Probe]).is_multiple_of(5) || is_match(pair.map(number))
     }
 
     fn test_run<'a>(
         &mut self,
         build: Record<'_>,
-        probes: impl Iterator<Item = (Record<'a>, &'a mut Verdict)>,
+        probes: impl Iterator<Item = Record<'a>>,
+        verdicts: &mut [Verdict],
     ) {
-        for (probe, verdict) in probes.filter(|(probe, _)| number(*probe).is_multiple_of(7)) {
+        for (probe, verdict) in probes.zip(verdicts).filter(|it| number(it.0).is_multiple_of(7)) {
             assert!(build.bbox().meets(&probe.bbox()));
             *verdict = Some(is_match(Both::new(build, probe).map(number))).into();
         }
@@ -146,13 +157,17 @@ impl Matcher for Outcome {
 }
 
 pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
-    let mut outcome = run_unsorted(setup, tables);
+    let mut outcome = run_all(setup, tables, false);
     outcome.rows.sort_unstable();
     outcome
 }
 
 /// Leaves each participant's rows in the order in which they came.
 pub fn run_unsorted(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
+    run_all(setup, tables, true)
+}
+
+fn run_all(setup: Setup, tables: &Both<Vec<Row>>, keeps_order: bool) -> Outcome {
     let tables = Both::from_fn(|side| {
         Arc::new(Table::new(&tables[side], setup.fan_outs[side], setup.costs))
     });
@@ -166,7 +181,7 @@ pub fn run_unsorted(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
         let sources = tables.clone().map(|table| Box::new(Scan(table)) as Box<dyn Source>);
         let mut join =
             Join::start(Rc::clone(&env), setup.algorithm.method().unwrap(), setup.kind, sources);
-        let mut outcome = Outcome::default();
+        let mut outcome = Outcome { keeps_order, ..Outcome::default() };
         while let Some(row) = join.next(&mut outcome) {
             if outcome.rows.is_empty() {
                 outcome.scanned_for_first_row =

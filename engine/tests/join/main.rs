@@ -13,6 +13,7 @@ mod multiway;
 mod nearest;
 mod refused;
 mod shelf;
+mod sieve;
 mod star;
 mod table;
 mod variants;
@@ -84,7 +85,7 @@ fn tables() -> impl Strategy<Value = (Layout, usize)> {
 fn probe_rows_that_wait_in_bins() {
     let mut random = Random(1);
     let heavy = |_| Row { shape_bytes: 30_000, ..random.lattice_box(120, 20).into() };
-    let build = (0..200).map(heavy).collect();
+    let build = (0..320).map(heavy).collect();
     let wide = |row: Row| Row { words: row.words + 60, ..row };
     let probe = Layout::Odd.rows(&mut random, 40_000).into_iter().map(wide).collect();
     let tables = Both::new(build, probe);

@@ -37,7 +37,6 @@ fn is_in_trie_order(tables: &Both<Vec<Row>>) -> bool {
         let line: Vec<f32> = edges.clone().map(|Both([build, probe])| pick(build, probe)).collect();
         line.windows(2).filter(|step| step[1] < step[0]).count()
     };
-    eprintln!("DBG {} {}", steps_back(f32::max), steps_back(f32::min));
     steps_back(f32::max) < steps_back(f32::min)
 }
 
@@ -64,7 +63,6 @@ fn a_sisj_bucket_in_memory_reads_only_the_leaves_that_it_reaches() {
     for (shape_bytes, participants) in [(0, 0), (0, 2), (5500, 0), (5500, 2)] {
         let tables = Both::new(with_shapes(scattered(1, 20), shape_bytes), scattered(2, 50_000));
         let outcome = check(inner(Algorithm::Sisj, participants), &tables);
-        eprintln!("DBG leaves {}", outcome.nodes_read);
         assert!(outcome.nodes_read < 500, "{} nodes were read", outcome.nodes_read);
         assert_eq!(outcome.bytes_written > 0, shape_bytes > 0);
     }
@@ -83,7 +81,6 @@ fn small_sisj_buckets_stay_in_memory() {
     for participants in [0, 1, 2] {
         let Outcome { bytes_written, partitions, .. } =
             check(inner(Algorithm::Sisj, participants), &tables);
-        eprintln!("DBG kept {partitions} {bytes_written}");
         assert!(partitions > 1);
         // The rows are written as they are read, and not again by bucket.
         assert_eq!(bytes_written / (200 * RECORD_BYTES), 1, "{participants} participants");
@@ -118,7 +115,6 @@ fn sam_writes_sorted_runs_and_searches_once_for_each_leaf() {
     let outcome = check(inner(Algorithm::Sam, 0), &tables);
     assert_eq!(outcome.bytes_written / (8000 * RECORD_BYTES), 2);
     // A search for each row would read 16,000 nodes, and leaves in the order of x about 1,300.
-    eprintln!("DBG sam {}", outcome.nodes_read);
     assert!(outcome.nodes_read < 1000, "{} nodes were read", outcome.nodes_read);
 }
 

@@ -8,7 +8,7 @@ use spatial_join_engine::geometry::shape::build;
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::{self, *};
 use spatial_join_engine::refine::Verdict::{self, *};
-use spatial_join_engine::refine::{Formula, Measure, RasterTest, Refiner};
+use spatial_join_engine::refine::{Formula, Measure, Refiner};
 
 use crate::pair::{Kept, TOPOLOGICAL, bare, cold, stored};
 
@@ -57,8 +57,7 @@ fn every_point_level_with_a_short_edge_is_unsure() {
             let (level, above) = (Point::new(across, y), Point::new(across, y + 1e-9));
             assert_eq!(verdict(Intersects, zone.clone(), level), Unsure);
             assert_eq!(verdict(Contains, zone.clone(), above), Some(across > 0.0).into());
-            let raster_test = RasterTest::new(&kept.prepared, Intersects, false).unwrap();
-            assert_eq!(raster_test.test(&stored(level)), Some(Unsure));
+            assert_eq!(kept.by_raster(Intersects, &[stored(level)], false), [Unsure]);
         }
         let far = MultiPoint::from(vec![(-500.0, y), (500.0, 200.0)]);
         assert_eq!(verdict(Intersects, zone.clone(), far.clone()), Unsure);

@@ -4,7 +4,7 @@ use geo_types::{Geometry, Point};
 use spatial_join_engine::geometry::shape::{Extent, Header, header};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::{self, *};
-use spatial_join_engine::refine::{Operand, Prepared, Refiner, Verdict};
+use spatial_join_engine::refine::{Operand, Prepared, RUN, RasterTest, Refiner, Verdict};
 
 use crate::stored::Format;
 
@@ -45,6 +45,22 @@ impl Kept {
 
     pub fn operand(&mut self) -> Operand<'_> {
         Operand { bytes: &self.bytes, prepared: Some(&mut self.prepared) }
+    }
+
+    /// What its raster alone says of each shape.
+    pub fn by_raster(
+        &self,
+        predicate: Predicate,
+        shapes: &[Vec<u8>],
+        is_first: bool,
+    ) -> Vec<Verdict> {
+        let test = RasterTest::new(&self.prepared, predicate, is_first).expect("it has a raster");
+        let (mut refiner, mut verdicts) =
+            (Refiner::new(Interrupts::NONE), vec![Verdict::Unsure; shapes.len()]);
+        for (shapes, verdicts) in shapes.chunks(RUN).zip(verdicts.chunks_mut(RUN)) {
+            test.test(&mut refiner, shapes.iter().map(Vec::as_slice), verdicts);
+        }
+        verdicts
     }
 
     /// Probes the value all over. A few hundred probes earn a small polygon its raster.

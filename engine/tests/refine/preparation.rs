@@ -72,29 +72,40 @@ fn the_raster_test_agrees_with_a_cold_test() {
     let mut kept = Kept::new(stored(bank(300, 90.0)));
     assert!(RasterTest::new(&kept.prepared, Intersects, true).is_none());
     kept.heat(&mut Refiner::new(Interrupts::NONE), 5000);
-    let points: Vec<_> = (0..400)
-        .map(|n| stored(Point::new(f64::from(n * 37 % 101 - 5), f64::from(n * 53 % 311 - 5))))
-        .collect();
-    for predicate in TOPOLOGICAL.into_iter().chain([DWithin(0.0), DWithin(7.0)]) {
-        for point_is_first in [true, false] {
-            let raster_test = RasterTest::new(&kept.prepared, predicate, point_is_first).unwrap();
-            let mut settled = 0;
-            for point in &points {
-                let verdict = raster_test.test(point).unwrap();
-                let (a, b) =
-                    if point_is_first { (point, &kept.bytes) } else { (&kept.bytes, point) };
+    let places = (0..400).map(|n| (f64::from(n * 37 % 101 - 5), f64::from(n * 53 % 311 - 5)));
+    let of_each = |shape: fn(f64, f64) -> Geometry| {
+        Vec::from_iter(places.clone().map(|(x, y)| stored(shape(x, y))))
+    };
+    let points = of_each(|x, y| Point::new(x, y).into());
+    let lines = of_each(|x, y| LineString::from(vec![(x, y), (x + 2.0, y - 1.0)]).into());
+    let squares = of_each(|x, y| Rect::new((x, y), (x + 2.0, y + 2.0)).to_polygon().into());
+    let mixed = Vec::from_iter((0..400).map(|n| [&points, &lines, &squares][n % 3][n].clone()));
+    let distances = [DWithin(0.0), DWithin(0.3), DWithin(7.0)].map(|it| (it, &points));
+    for (predicate, shapes) in TOPOLOGICAL.map(|it| (it, &mixed)).into_iter().chain(distances) {
+        for is_first in [true, false] {
+            let verdicts = kept.by_raster(predicate, shapes, is_first);
+            for (shape, verdict) in shapes.iter().zip(&verdicts) {
+                let (a, b) = if is_first { (shape, &kept.bytes) } else { (&kept.bytes, shape) };
                 assert!(
-                    [Verdict::Unsure, cold(predicate, a, b)].contains(&verdict),
+                    [Verdict::Unsure, cold(predicate, a, b)].contains(verdict),
                     "{predicate:?}"
                 );
-                settled += usize::from(verdict != Verdict::Unsure);
             }
-            assert!(settled > 200, "{predicate:?} settled {settled}");
-            assert_eq!(raster_test.test(&kept.bytes), None);
+            let settled = verdicts.iter().filter(|&&it| it != Verdict::Unsure).count();
+            assert!(settled > 320, "{predicate:?} settled {settled}");
         }
     }
-    let negative = RasterTest::new(&kept.prepared, DWithin(-1.0), true).unwrap();
-    assert!(points.iter().all(|point| negative.test(point) == Some(Verdict::Unsure)));
+    assert_eq!(kept.by_raster(DWithin(-1.0), &points, true), [Verdict::Unsure; 400]);
+}
+
+#[test]
+fn the_raster_test_leaves_odd_shapes_to_others() {
+    let mut kept = Kept::new(stored(bank(300, 90.0)));
+    kept.heat(&mut Refiner::new(Interrupts::NONE), 5000);
+    let line = |last| stored(LineString::from(vec![(70.0, 100.0), (70.0, 100.0), last]));
+    assert_eq!(kept.by_raster(Intersects, &[line((71.0, 100.0))], true), [Verdict::Yes]);
+    let odd = [line((70.0, 100.0)), line((71.0, f64::NAN)), Vec::new(), kept.bytes.clone()];
+    assert_eq!(kept.by_raster(Intersects, &odd, true), [Verdict::Unsure; 4]);
 }
 
 #[test]

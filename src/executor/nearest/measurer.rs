@@ -30,6 +30,8 @@ pub struct RowMeasurer {
     formula: Option<Formula>,
     /// The radius of the current outer row, once it is known. It is negative if no row can pass.
     radius: Option<f64>,
+    /// The rows to find and to skip, once they are known, if no outer row changes them.
+    fixed_counts: Option<(u64, u64)>,
     shapes: Rc<ShapeCache>,
     refiner: Refiner,
 }
@@ -55,6 +57,7 @@ impl RowMeasurer {
             programs: Rc::clone(programs),
             shape_type,
             radius: None,
+            fixed_counts: None,
             shapes: ShapeCache::new(budget),
             refiner: Refiner::new(guard::INTERRUPTS),
         }
@@ -63,6 +66,21 @@ impl RowMeasurer {
     /// What to find for an outer row, and how many of those rows to skip.
     #[inline]
     pub fn aim(&mut self, outer: Record<'_>) -> (Goal, u64) {
+        let (rows, offset) = self.fixed_counts.unwrap_or_else(|| self.evaluate_bounds(outer));
+        let input = &self.programs.inputs[Side::Probe];
+        let metric = match self.shape_type {
+            _ if outer.bbox().is_empty() || outer.bbox() == BBox::EVERYWHERE => Metric::Unknown,
+            ShapeType::Geography => {
+                input.spheroid(Layout::srid(outer)).map_or(Metric::Unknown, Metric::Globe)
+            }
+            _ => Metric::Plane,
+        };
+        (Goal { rows, metric, has_tie_breaker: !self.programs.tie_breakers.is_empty() }, offset)
+    }
+
+    /// Sets an outer row's radius, and gives how many rows to find and to skip.
+    #[inline(never)]
+    fn evaluate_bounds(&mut self, outer: Record<'_>) -> (u64, u64) {
         let (programs, input) = (&*self.programs, &self.programs.inputs[Side::Probe]);
         let mut frame = input.scan.frame([(&input.layout, Some(outer))]);
         let mut count = |program, name, code| {
@@ -79,15 +97,9 @@ impl RowMeasurer {
         let is_open = limit != Some(0) && frame.holds(programs.gates, &[]);
         let eager = programs.bound.as_ref().filter(|bound| is_open && !bound.is_lazy);
         self.radius = eager.map(|bound| bound.evaluate(&mut frame));
-        let metric = match self.shape_type {
-            _ if outer.bbox().is_empty() || outer.bbox() == BBox::EVERYWHERE => Metric::Unknown,
-            ShapeType::Geography => {
-                input.spheroid(Layout::srid(outer)).map_or(Metric::Unknown, Metric::Globe)
-            }
-            _ => Metric::Plane,
-        };
         let rows = if is_open { limit.map_or(u64::MAX, |limit| limit + offset) } else { 0 };
-        (Goal { rows, metric, has_tie_breaker: !programs.tie_breakers.is_empty() }, offset)
+        self.fixed_counts = programs.has_fixed_bounds.then_some((rows, offset));
+        (rows, offset)
     }
 
     /// Both rows must have a box.

@@ -40,6 +40,8 @@ pub struct Programs {
     pub offset: Option<Program>,
     pub bound: Option<Radius>,
     pub gates: Option<Program>,
+    /// Whether the limit and the offset are constants, and there is no bound and no gate.
+    pub has_fixed_bounds: bool,
     pub filters: Option<Program>,
     pub tie_breakers: Vec<(Program, SortOrder)>,
     pub output_layout: Layout,
@@ -90,6 +92,9 @@ impl Programs {
                     .is_some_and(|it| !it.condition.is_comparison()),
             }),
             gates: setup.compile_all(&spec.gates, &[]),
+            has_fixed_bounds: spec.bound.is_none()
+                && spec.gates.is_empty()
+                && spec.limit.iter().chain(&spec.offset).all(|it| it.as_constant().is_some()),
             filters: setup.compile_all(&spec.filters, &shapes.0),
             tie_breakers: spec
                 .tie_keys

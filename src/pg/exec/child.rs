@@ -105,26 +105,31 @@ impl Child {
         let (values, nulls) = unsafe {
             let is_in_step = self.peeked.get().is_none() && !self.needs_rescan();
             match pages.as_deref_mut().filter(|_| is_in_step).map(|it| (it.advance(), it)) {
-                Some((true, pages)) => pages.row.columns(),
+                Some((None, _)) => return None,
+                Some((Some(true), pages)) => pages.row.columns(),
                 _ => self.next_columns()?,
             }
         };
         Some(read(Columns { values, nulls, passings: &self.passings.borrow() }))
     }
 
-    /// Shows `read` the next rows for as long as it wants more, if they lie on the current heap page.
+    /// Shows `read` the next rows, as far as they lie on the current heap page.
     #[inline(always)]
-    pub fn with_rest_of_page(&self, mut read: impl FnMut(Columns<'_>) -> bool) {
+    pub fn with_rest_of_page(&self, mut read: impl FnMut(Columns<'_>)) {
         self.liveness.check();
         let is_in_step = self.peeked.get().is_none() && !self.needs_rescan();
         let Some(pages) = self.pages.as_ref().filter(|_| is_in_step) else { return };
         let (pages, passings) = (&mut *pages.borrow_mut(), &self.passings.borrow()[..]);
         // SAFETY: the node is running, and cannot be called while `passings` is borrowed.
-        while unsafe { pages.advance() } {
-            let (values, nulls) = pages.row.columns();
-            if !read(Columns { values, nulls, passings }) {
-                return;
-            }
+        unsafe {
+            pages.read_on(
+                #[inline(always)]
+                |row| {
+                    let (values, nulls) = row.columns();
+                    read(Columns { values, nulls, passings });
+                    true
+                },
+            );
         }
     }
 

@@ -7,7 +7,7 @@ use std::ffi::{CStr, c_int, c_void};
 use std::rc::Rc;
 
 use bytemuck::Zeroable;
-use pgrx::pg_sys::{self, CustomScanState, Datum, ParallelContext, TupleTableSlot};
+use pgrx::pg_sys::{self, CustomScanState, ParallelContext, TupleTableSlot};
 
 use super::child::Child;
 use super::explain::Explain;
@@ -15,6 +15,7 @@ use super::heap::IndexedTable;
 use super::layout::Tuple;
 use super::liveness::Liveness;
 use super::parallel::{Participant, SharedState};
+use super::picked::{Pairs, Picked};
 use super::scan::{self, Scan};
 use super::setup::Setup;
 use super::{naming, slot};
@@ -43,6 +44,11 @@ pub trait CustomNode: Sized + 'static {
 
     /// The next scan tuple. After the last, the node is stopped.
     fn next(&mut self) -> Option<Tuple<'_>>;
+
+    /// The next few scan tuples, if they are at hand. They last as long as one from `next` would.
+    fn next_pairs(&mut self) -> Option<Pairs<'_>> {
+        None
+    }
 
     /// Ends the current scan. It must keep no view of shared memory.
     fn stop(&mut self);
@@ -76,8 +82,8 @@ struct Running<N: CustomNode> {
     children: Vec<Rc<Child>>,
     tables: Vec<Rc<IndexedTable>>,
     participant: Option<Rc<Participant<N::Shared>>>,
-    /// If the result is just some of the scan tuple's columns, with no filter, these are they.
-    picked: Option<Vec<usize>>,
+    /// Set if the result is just some of the scan tuple's columns, with no filter.
+    picked: Option<Picked>,
     is_exhausted: bool,
 }
 
@@ -91,6 +97,23 @@ impl<N: CustomNode> Drop for Running<N> {
 impl<N: CustomNode> Running<N> {
     #[inline(always)]
     fn next_row(&mut self) -> Option<*mut TupleTableSlot> {
+        let Some(picked) = &mut self.picked else { return self.next_from_node() };
+        if picked.is_empty() {
+            match self.node.next_pairs() {
+                Some(pairs) => picked.gather(pairs),
+                None => return self.next_from_node(),
+            }
+        }
+        // SAFETY: the slot is virtual and ours, and the node has not been called since it gave the rows.
+        unsafe {
+            let result = (*self.scan.node).ps.ps_ResultTupleSlot;
+            picked.take(slot::reclaim(result));
+            Some(result)
+        }
+    }
+
+    #[inline(never)]
+    fn next_from_node(&mut self) -> Option<*mut TupleTableSlot> {
         while !self.is_exhausted {
             let Some(parts) = self.node.next() else {
                 self.stop();
@@ -101,11 +124,7 @@ impl<N: CustomNode> Running<N> {
             unsafe {
                 if let Some(picked) = &self.picked {
                     let result = (*self.scan.node).ps.ps_ResultTupleSlot;
-                    let (values, nulls) = slot::reclaim(result);
-                    for ((value, is_null), &column) in values.iter_mut().zip(nulls).zip(picked) {
-                        (*value, *is_null) =
-                            column_among(parts, column).unwrap_or((Datum::null(), true));
-                    }
+                    picked.copy(parts, slot::reclaim(result));
                     return Some(result);
                 }
                 let _frame = match parts {
@@ -122,6 +141,7 @@ impl<N: CustomNode> Running<N> {
     }
 
     fn stop(&mut self) {
+        self.picked.iter_mut().for_each(Picked::clear);
         self.node.stop();
         self.is_exhausted = false;
         // SAFETY: the node has dropped its views.
@@ -142,21 +162,6 @@ impl<N: CustomNode> Running<N> {
         self.node.change_group(participant.clone());
         self.participant = participant;
     }
-}
-
-#[inline(always)]
-fn column_among(parts: Tuple<'_>, column: usize) -> Option<(Datum, bool)> {
-    let (layout, record) = match parts {
-        Tuple::Pair([first, second]) => {
-            if first.0.in_scan.contains(&column) {
-                first
-            } else {
-                second
-            }
-        }
-        Tuple::Many(parts) => parts.all().find(|part| part.0.in_scan.contains(&column))?,
-    };
-    Some(layout.datum(record?, layout.column_of(column)?))
 }
 
 /// # Safety
@@ -246,7 +251,7 @@ unsafe extern "C-unwind" fn begin<N: CustomNode>(
             children,
             tables: tables.take(),
             participant: None,
-            picked: picked.collect::<Option<_>>().filter(|_| only_projects),
+            picked: picked.collect::<Option<_>>().filter(|_| only_projects).map(Picked::new),
             is_exhausted: false,
         });
     });

@@ -57,7 +57,7 @@ impl Gist {
             if (*self.relation).pgstat_info.is_null() && (*self.relation).pgstat_enabled {
                 pg_sys::pgstat_assoc_relation(self.relation);
             }
-            version::count_reads(self.relation, [scans, entries, rows]);
+            version::count_reads(self.relation, [scans, entries, rows].map(u64::cast_signed));
         }
     }
 

@@ -8,7 +8,7 @@
 
 use engine::geometry::BBox;
 use engine::storage::{Record, RecordBuf};
-use pgrx::pg_sys::Datum;
+use pgrx::pg_sys::{self, Datum};
 
 use super::slot::Columns;
 use crate::pg::expr::Expr;
@@ -79,45 +79,42 @@ impl Layout {
         self.column_of(usize::try_from(expr.as_var()?.varattno - 1).ok()?)
     }
 
-    /// Writes a whole record at the word `at` of a run, and gives the word where it ends. That
-    /// takes a row that has all the columns, of which there are few, and none of them out of line.
+    /// Writes a whole record at the word `at` of a run, and gives the word where it ends. That takes
+    /// few columns, which fit in a heap page, and no value that is stored out of line.
     #[inline(always)]
     pub fn write_at(
         &self,
         run: &mut RecordBuf,
         at: usize,
         row: Columns<'_>,
+        computed: Option<Value<'_>>,
         shape: Footprint,
     ) -> Option<usize> {
-        let count = row.values.len();
+        let count = row.values.len() + usize::from(computed.is_some());
         if self.flag_words > 1 || self.columns.len() != count {
             return None;
         }
-        let mut words = 1 + count;
-        for column in 0..count {
-            if let Some(value) = row.get(column) {
-                words += value.referenced_bytes()?.len().div_ceil(8);
+        let payload = run.room_at(at, 1 + 2 * count + pg_sys::BLCKSZ as usize / 8);
+        let (mut flags, mut words) = (u64::from(shape.srid.cast_unsigned()), 1 + count);
+        let mut store = |column: usize, value: Value<'_>| {
+            payload[1 + column] = value.bits();
+            if value.passing != Passing::ByValue {
+                let bytes = value.referenced_bytes()?;
+                copy(bytes, bytemuck::cast_slice_mut(payload).get_mut(8 * words..)?)?;
+                payload[1 + column] = words as u64;
+                words += bytes.len().div_ceil(8);
             }
-        }
-        let (payload, end) = run.start_at(at, shape.bbox, shape.bytes, words);
-        let (mut flags, mut offset) = (u64::from(shape.srid.cast_unsigned()), 1 + count);
-        for column in 0..count {
-            match row.get(column) {
+            Some(())
+        };
+        for (column, value) in row.all().enumerate() {
+            match value {
+                Some(value) => store(column, value)?,
                 None => flags |= 1 << (SRID_BITS + column),
-                Some(value) if value.passing == Passing::ByValue => {
-                    payload[1 + column] = value.bits()
-                }
-                Some(value) => {
-                    let bytes = value.referenced_bytes()?;
-                    bytemuck::cast_slice_mut(&mut payload[offset..])[..bytes.len()]
-                        .copy_from_slice(bytes);
-                    payload[1 + column] = offset as u64;
-                    offset += bytes.len().div_ceil(8);
-                }
             }
         }
+        computed.map_or(Some(()), |value| store(count - 1, value))?;
         payload[0] = flags;
-        Some(end)
+        Some(run.start_at(at, shape.bbox, shape.bytes, words).1)
     }
 
     /// Starts a record with the columns of `row`. Every other column must then be stored.
@@ -172,4 +169,17 @@ impl Layout {
         };
         (datum, payload[bit / 64] >> (bit % 64) & 1 == 1)
     }
+}
+
+/// Copies to the start of `place`, if that has room. A point takes two moves, and no call.
+#[inline(always)]
+fn copy(bytes: &[u8], place: &mut [u8]) -> Option<()> {
+    let place = place.get_mut(..bytes.len())?;
+    if let 16..=32 = bytes.len() {
+        *place.first_chunk_mut::<16>()? = *bytes.first_chunk()?;
+        *place.last_chunk_mut::<16>()? = *bytes.last_chunk()?;
+    } else {
+        place.copy_from_slice(bytes);
+    }
+    Some(())
 }

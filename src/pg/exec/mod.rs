@@ -18,6 +18,7 @@ mod naming;
 mod page_scan;
 mod parallel;
 mod parameter;
+mod picked;
 mod scan;
 mod setup;
 mod shared;
@@ -32,6 +33,7 @@ pub use layout::{Footprint, Layout, Part, Parts, Tuple};
 pub(super) use liveness::Liveness;
 pub use parallel::Participant;
 pub use parameter::Parameter;
+pub use picked::{GATHERED_ROWS, Pairs};
 pub use scan::{Frame, Program, Scan};
 pub use setup::Setup;
 #[cfg(any(test, feature = "pg_test"))]

@@ -122,7 +122,7 @@ unsafe fn run(state: *mut ExprState, context: *mut ExprContext) -> Option<Datum>
     value.filter(|_| !is_null)
 }
 
-/// `ExecQual` on a scan's filter, which counts the rows that it removes.
+/// `ExecQual` on a scan's filter.
 ///
 /// # Safety
 /// The scan must have a filter and a row in its scan tuple, and the caller be within `guard::call`.
@@ -140,11 +140,7 @@ pub(super) unsafe fn passes_filter(scan: *mut pg_sys::ScanState) -> bool {
             ((*scan).ss_ScanTupleSlot, memory);
         let result = (*node.qual).evalfunc.map(|it| it(node.qual, context, &raw mut is_null));
         pg_sys::CurrentMemoryContext = outer;
-        let passes = result.is_some_and(|it| it.value() != 0);
-        if !passes && let Some(counts) = node.instrument.as_mut() {
-            counts.nfiltered1 += 1.0;
-        }
-        passes
+        result.is_some_and(|it| it.value() != 0)
     }
 }
 
@@ -159,6 +155,7 @@ pub(super) unsafe fn project(scan: *mut pg_sys::ScanState) -> Option<*mut TupleT
         let (node, context) = (&(*scan).ps, (*scan).ps.ps_ExprContext);
         (*context).ecxt_scantuple = (*scan).ss_ScanTupleSlot;
         if !node.qual.is_null() && !guard::call(|| passes_filter(scan)) {
+            node.instrument.as_mut().into_iter().for_each(|counts| counts.nfiltered1 += 1.0);
             return None;
         }
         if node.ps_ProjInfo.is_null() {

@@ -27,6 +27,13 @@ impl<'a> Columns<'a> {
         (!self.nulls[column])
             .then(|| unsafe { Value::new(self.values[column], self.passings[column]) })
     }
+
+    #[inline(always)]
+    pub fn all(self) -> impl Iterator<Item = Option<Value<'a>>> {
+        let columns = self.values.iter().zip(self.nulls).zip(self.passings);
+        // SAFETY: as for `get`.
+        columns.map(|((&datum, null), &how)| (!null).then(|| unsafe { Value::new(datum, how) }))
+    }
 }
 
 /// `slot_getallattrs`, and then the values and null flags.

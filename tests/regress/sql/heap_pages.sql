@@ -59,6 +59,10 @@ SELECT * FROM scan_counts('SELECT FROM mixed m JOIN square s ON ST_Intersects(s.
 SELECT * FROM scan_counts('SELECT FROM mixed m WHERE id % 3 = -1 AND flag');
 SELECT * FROM scan_counts('SELECT FROM mixed m JOIN square s ON ST_Intersects(s.geom, m.geom) WHERE m.id % 3 = -1 AND flag');
 
+-- Under a filter that we test ourselves, most pages have no row for the scan node to stop at.
+SELECT * FROM scan_counts('SELECT FROM mixed m WHERE id % 500 = -1');
+SELECT * FROM scan_counts('SELECT FROM mixed m JOIN square s ON ST_Intersects(s.geom, m.geom) WHERE m.id % 500 = -1');
+
 -- Comparisons of integers and times with constants are tested in place.
 ALTER TABLE mixed ADD day date, ADD moment timestamptz, ADD clock timestamp, ADD maybe int;
 UPDATE mixed SET day = date '2000-01-10' + id / 50, moment = timestamptz '2000-01-01 12:00Z' + id * interval '1 min',
@@ -75,6 +79,9 @@ FROM unnest(ARRAY['m.id < -1002', 'm.id <= -1002', '-1002 < m.id', 'small >= -10
 
 -- A rescan in the middle of a page starts at the first page again.
 SELECT * FROM compare('SELECT n, (SELECT count(*) FROM (SELECT FROM mixed m JOIN square s ON ST_Intersects(s.geom, m.geom) LIMIT n) q)
+                       FROM unnest(''{3, 100000, 1, 100000}''::int[]) n');
+SELECT * FROM compare('SELECT n, (SELECT count(*) FROM (SELECT FROM mixed m JOIN square s ON ST_Intersects(s.geom, m.geom)
+                                                        WHERE m.id % 50 = -1 LIMIT n) q)
                        FROM unnest(''{3, 100000, 1, 100000}''::int[]) n');
 DROP TABLE mixed CASCADE;
 DROP FUNCTION scan_counts;

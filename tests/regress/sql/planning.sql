@@ -63,4 +63,29 @@ FROM unnest(ARRAY['JOIN tile o ON ST_Contains(o.geom, d.geom)', 'JOIN region o O
 -- PostGIS's own cost for its predicates would turn JIT on.
 SELECT (node->>'Total Cost')::float8 < 100000 AS is_below_jit
 FROM our_nodes('SELECT FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom)', 'COSTS') node;
+
+-- Nor does our estimate, which is far above stock's for a distance. A plan that is dear anyway is compiled.
+RESET spatial_join.force;
+CREATE FUNCTION dear(int) RETURNS int LANGUAGE plpgsql IMMUTABLE COST 1e9 AS 'BEGIN RETURN $1; END';
+DO $$
+DECLARE
+    query text := 'SELECT dear(d.id + e.id) FROM dot d JOIN dot e ON ST_DWithin(d.geom, e.geom, 500)';
+    plan jsonb;
+    stock float8;
+BEGIN
+    SET LOCAL spatial_join.enabled = off;
+    EXECUTE 'EXPLAIN (FORMAT JSON) ' || query INTO plan;
+    stock := plan->0->'Plan'->'Total Cost';
+    SET LOCAL spatial_join.enabled = on;
+    SET LOCAL jit = on;
+    PERFORM set_config('jit_above_cost', (2 * stock)::text, true);
+    EXECUTE 'EXPLAIN (FORMAT JSON) ' || query INTO plan;
+    RAISE NOTICE 'ours: %, far dearer: %, compiled: %', EXISTS (SELECT FROM our_nodes(query)),
+        (plan->0->'Plan'->'Total Cost')::float8 > 200 * stock, plan->0 ? 'JIT';
+    PERFORM set_config('jit_above_cost', (stock / 1000)::text, true);
+    EXECUTE 'EXPLAIN (FORMAT JSON) ' || query INTO plan;
+    RAISE NOTICE 'compiled if the server can: %', plan->0 ? 'JIT' = pg_jit_available();
+END
+$$;
+DROP FUNCTION dear;
 DROP TABLE dot, tile, region, many, few;

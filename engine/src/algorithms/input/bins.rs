@@ -5,15 +5,17 @@
 
 use std::rc::Rc;
 
+use fearless_simd::dispatch;
+
 use super::flags::Flags;
 use super::inputs::Inputs;
+use super::reader::SideReader;
 use crate::Side;
 use crate::index::{Region, Tiling};
-use crate::storage::{Block, Sample, TapeWriter};
+use crate::storage::{Block, Env, Sample, TapeWriter};
 
 /// The weight of a full bin, and of the other side's rows in one tile: about a second-level cache.
-const BIN_BYTES: usize = 1 << 20;
-const TILE_BYTES: usize = 256 << 10;
+const BIN_BYTES: usize = 512 << 10;
 
 /// With fewer bins there is little to gain, and more would each lose their place in the cache.
 const BINS: std::ops::RangeInclusive<usize> = 8..=128;
@@ -33,11 +35,28 @@ impl Bins {
     /// Bins of at most `allowance` bytes in all, for tiles of the sampled side. None if that side
     /// is small enough to stay in the cache, or so large that its tiles would not.
     pub fn new(sample: &Sample, allowance: usize) -> Option<Self> {
-        let tiles = (sample.weight() / TILE_BYTES).min(allowance / BIN_BYTES).min(*BINS.end());
-        (BINS.contains(&tiles) && sample.weight() / tiles <= 8 * TILE_BYTES).then(|| {
+        let tiles = (sample.weight().min(allowance) / BIN_BYTES).min(*BINS.end());
+        (BINS.contains(&tiles) && sample.weight() / tiles <= 4 * BIN_BYTES).then(|| {
             let tiling = Tiling::new(Region::PLANE, sample.boxes(), tiles);
             Self { bins: tiling.regions().iter().map(|_| None).collect(), tiling }
         })
+    }
+
+    /// The next bin to become full, or any after the last row.
+    #[inline(always)]
+    fn fill_one(&mut self, env: &Env, input: &mut SideReader) -> Option<Bin> {
+        while let Some(record) = input.next() {
+            let place = &mut self.bins[self.tiling.tile_at(record.bbox().center())];
+            let bin = place.get_or_insert_with(|| Bin {
+                writer: TapeWriter::in_memory(env),
+                first_id: input.reserve_ids(BIN_BYTES as u64),
+            });
+            bin.writer.push(env, input.renumber(bin.first_id + bin.writer.summary().rows));
+            if bin.writer.summary().weight() >= BIN_BYTES {
+                return place.take();
+            }
+        }
+        self.bins.iter_mut().find_map(Option::take)
     }
 }
 
@@ -45,24 +64,8 @@ impl Inputs {
     /// As `stream`, which must not be called on the side again.
     pub fn stream_through(&mut self, side: Side, bins: &mut Bins) -> Option<Rc<Block>> {
         let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
-        let window = input.window;
-        let full = loop {
-            let Some(record) = input.next() else {
-                break bins.bins.iter_mut().find_map(Option::take)?;
-            };
-            if window.is_some_and(|it| !it.meets(&record.bbox())) {
-                continue;
-            }
-            let place = &mut bins.bins[bins.tiling.tile_at(record.bbox().center())];
-            let bin = place.get_or_insert_with(|| Bin {
-                writer: TapeWriter::in_memory(env),
-                first_id: input.reserve_ids(BIN_BYTES as u64),
-            });
-            bin.writer.push(env, input.renumber(bin.first_id + bin.writer.summary().rows));
-            if let Some(full) = place.take_if(|bin| bin.writer.summary().weight() >= BIN_BYTES) {
-                break full;
-            }
-        };
+        // Finding a tile counts bits, for which not every processor has an instruction.
+        let full = dispatch!(env.simd, _ => bins.fill_one(env, input))?;
         if is_tracked {
             input.flags = Flags::private(env, full.first_id, full.writer.summary().rows);
         }

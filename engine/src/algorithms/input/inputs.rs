@@ -12,6 +12,7 @@ use super::reader::SideReader;
 use super::source::{Source, Sources};
 use super::spool::Spool;
 use crate::geometry::BBox;
+use crate::index::Sieve;
 use crate::storage::{Block, Env, Record, RowRef, Shelf};
 use crate::{Both, Side};
 
@@ -121,7 +122,7 @@ impl Inputs {
 
     /// The same of the streamed rows that miss `window`.
     pub fn skip_outside(&mut self, side: Side, window: BBox) {
-        self.sides[side].window = Some(window).filter(|_| !self.demands[side].preserves);
+        self.sides[side].sieve = (!self.demands[side].preserves).then(|| Sieve::around(window));
     }
 
     /// Whether the side's rows without a match are in the result.

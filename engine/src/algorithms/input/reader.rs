@@ -6,8 +6,11 @@ use std::rc::Rc;
 use super::flags::Flags;
 use super::open_index::OpenIndex;
 use super::source::Source;
-use crate::geometry::BBox;
+use crate::index::Sieve;
 use crate::storage::{Block, BlockBuilder, Env, Record, RecordBuf, Tape};
+
+/// A row that the sieve has stopped counts as this heavy, which is about the least for a row.
+const STOPPED_ROW_WEIGHT: usize = 128;
 
 pub struct SideReader {
     /// The source is dropped after its last row.
@@ -20,8 +23,8 @@ pub struct SideReader {
     unread: Range<usize>,
     pub(super) next_id: u64,
     pub(super) keeps_empty: bool,
-    /// A streamed row that misses this box is not stored.
-    pub(super) window: Option<BBox>,
+    /// The rows that it stops can be in no result.
+    pub sieve: Option<Sieve>,
     pub flags: Flags,
     /// All rows of a side that is spooled and preserved.
     pub kept: Option<Tape>,
@@ -38,7 +41,7 @@ impl SideReader {
             unread,
             next_id: first_id,
             keeps_empty,
-            window: None,
+            sieve: None,
             flags: Flags::Untracked,
             kept,
         }
@@ -48,34 +51,48 @@ impl SideReader {
     #[inline(always)]
     pub fn next(&mut self) -> Option<Record<'_>> {
         loop {
-            if self.unread.is_empty() || self.source.is_none() {
+            if self.is_run_over() {
                 self.read_run()?;
-            }
-            self.latest = self.unread.start;
-            let record = self.run.record_at(self.latest);
-            self.unread.start += record.words().len();
-            if self.keeps_empty || !record.bbox().is_empty() {
-                if self.index.is_none() {
-                    self.run.set_id_at(self.latest, self.next_id);
-                }
-                self.next_id += 1;
+            } else if self.advance().is_some() {
                 return Some(self.run.record_at(self.latest));
             }
         }
     }
 
+    #[inline(always)]
+    fn is_run_over(&self) -> bool {
+        self.unread.is_empty() || self.source.is_none()
+    }
+
+    /// Steps over a row of the run. Unless it is to be skipped, numbers it and gives its weight.
+    #[inline(always)]
+    fn advance(&mut self) -> Option<usize> {
+        self.latest = self.unread.start;
+        let record = self.run.record_at(self.latest);
+        self.unread.start += record.words().len();
+        let weight = (self.keeps_empty || !record.bbox().is_empty()).then_some(record.weight())?;
+        if self.index.is_none() {
+            self.run.set_id_at(self.latest, self.next_id);
+        }
+        self.next_id += 1;
+        Some(weight)
+    }
+
     /// A row of an indexed side has its address for an id, which a source gives only row by row.
     #[inline]
     fn read_run(&mut self) -> Option<()> {
-        let (source, run) = (self.source.as_mut()?, &mut self.run);
+        let (source, run, sieve) = (self.source.as_mut()?, &mut self.run, self.sieve.as_ref());
         let end = match self.index {
-            None => source.next_run(run),
+            None => source.next_run(run, sieve),
             Some(_) => source.next(run).then(|| run.record().words().len()),
         };
-        if end.is_none() {
-            (self.source, self.run) = (None, RecordBuf::default());
-        }
-        self.unread = 0..end?;
+        let Some(end) = end else {
+            (self.source, self.run, self.unread) = Default::default();
+            return None;
+        };
+        let first = run.record();
+        let is_stopped = sieve.is_some_and(|it| !it.passes(&first.bbox()));
+        self.unread = if is_stopped { first.words().len() } else { 0 }..end;
         Some(())
     }
 
@@ -98,16 +115,29 @@ impl SideReader {
         self.run.record_at(self.latest)
     }
 
-    /// The rows outside the window count too, so that those inside do not wait long for more.
+    /// How many rows the sieve has stopped.
+    #[inline]
+    pub fn stopped(&self) -> usize {
+        self.sieve.as_ref().map_or(0, Sieve::stopped)
+    }
+
+    /// The rows that the sieve stops count too, so that the others do not wait long for more.
     pub fn next_block(&mut self, env: &Env, weight: usize) -> Option<Rc<Block>> {
-        let (mut block, window, mut read) = (BlockBuilder::new(env), self.window, 0);
-        while read < weight
-            && let Some(record) = self.next()
-        {
-            read += record.weight();
-            if window.is_none_or(|it| it.meets(&record.bbox())) {
-                block.push(record);
+        let (mut block, mut read) = (BlockBuilder::new(env), 0);
+        while read < weight {
+            if self.is_run_over() {
+                let stopped = self.stopped();
+                let Some(()) = self.read_run() else { break };
+                read += (self.stopped() - stopped) * STOPPED_ROW_WEIGHT;
             }
+            let mut taken = self.unread.start..self.unread.start;
+            while read < weight
+                && !self.unread.is_empty()
+                && let Some(weight) = self.advance()
+            {
+                (read, taken.end) = (read + weight, self.unread.start);
+            }
+            block.push_all(self.run.words(taken));
         }
         (read > 0).then(|| block.finish())
     }

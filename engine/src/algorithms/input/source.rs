@@ -7,6 +7,7 @@ use geo_types::Rect;
 use crate::Both;
 use crate::geometry::trapezoid::{Detail, Piece};
 use crate::geometry::{Bounds, Keys};
+use crate::index::Sieve;
 use crate::index::table::TableIndex;
 use crate::storage::{Record, RecordBuf};
 
@@ -18,7 +19,8 @@ pub trait Source {
     fn next(&mut self, row: &mut RecordBuf) -> bool;
 
     /// As `next`, but further rows that are at hand may follow. Gives the word where the last ends.
-    fn next_run(&mut self, rows: &mut RecordBuf) -> Option<usize> {
+    /// Of the further rows, it may leave out those that the sieve stops.
+    fn next_run(&mut self, rows: &mut RecordBuf, _sieve: Option<&Sieve>) -> Option<usize> {
         self.next(rows).then(|| rows.record().words().len())
     }
 

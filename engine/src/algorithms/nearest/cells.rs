@@ -103,6 +103,11 @@ impl Cells {
         self.loaded = vec![(0, Rc::new(Cell::new(env, rows, self.searches.as_deref())))];
     }
 
+    #[inline]
+    pub fn is_one_and_loaded(&self) -> bool {
+        matches!((&self.tapes[..], &self.loaded[..]), ([_], [_]))
+    }
+
     pub fn count(&self) -> usize {
         self.tapes.len()
     }

@@ -3,10 +3,9 @@
 use std::f64::consts::PI;
 
 use crate::geometry::globe::Spheroid;
-use crate::geometry::{BBox, Keys};
+use crate::geometry::{BBox, Keys, greater, lesser};
 use crate::index::KeyTree;
 use crate::index::frontier::{Boxes, Gaps, apart, planar_gaps};
-use crate::index::lanes::{greater, lesser};
 use crate::storage::Env;
 
 /// Rounding makes a gap too large by less than this factor, unless it is so small as to underflow.

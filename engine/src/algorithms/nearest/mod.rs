@@ -111,6 +111,7 @@ impl Nearest {
             self.next_block()?;
         }
         (self.current, self.given) = (self.waiting.pop()?, 0);
+        self.waiting.iter().nth_back(1).inspect(|&&soon| self.block.prefetch(soon));
         self.found.clear();
         Some(self.probe())
     }

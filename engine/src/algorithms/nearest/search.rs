@@ -82,9 +82,16 @@ impl<R: Measurer> Search<'_, R> {
         let (directory, mut limit) = (Rc::clone(&self.cells.directory), self.limit());
         let (mut steps, mut bound) = (0, self.measurer.bound());
         let cell_gaps = metric.gaps_in(env, &directory.tree, &query, &keys);
-        among_cells.start(directory.tree.boxes.height(), cell_gaps);
-        while let Some(slot) = among_cells.next(limit, cell_gaps) {
-            let number = directory.tree.record(slot).id() as usize;
+        // A side in memory is one cell, which needs no search.
+        let is_lone = self.cells.is_one_and_loaded();
+        if !is_lone {
+            among_cells.start(directory.tree.boxes.height(), cell_gaps);
+        }
+        let mut lone = Some(0);
+        let listed = |slot| directory.tree.record(slot).id() as usize;
+        while let Some(number) =
+            if is_lone { lone.take() } else { among_cells.next(limit, cell_gaps).map(listed) }
+        {
             let cell = Rc::clone(self.cells.get(env, number));
             let row_gaps = metric.gaps_in(env, &cell.tree, &query, &keys);
             among_rows.start(cell.tree.boxes.height(), row_gaps);

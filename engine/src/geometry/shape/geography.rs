@@ -22,10 +22,10 @@ pub fn is_in_range(place: &Coord) -> bool {
 }
 
 /// Reads a whole value, and gives its box in degrees. `None` for one that we cannot read.
-#[inline]
+#[inline(always)]
 pub fn header(bytes: &[u8]) -> Option<Header> {
     let extent = match point(bytes) {
-        Some(place) => Extent::Box(BBox::covering(place.x, place.y, place.x, place.y)),
+        Some(place) => Extent::Box(BBox::around(place.x, place.y)?),
         None => return header_from_prefix(bytes).or_else(|| without_box(bytes)),
     };
     Some(Header { srid: srid(bytes)?, extent })

@@ -37,8 +37,8 @@ impl Extent {
 /// Reads a whole value. `None` for an unknown version or malformed bytes.
 #[inline(always)]
 pub fn header(bytes: &[u8]) -> Option<Header> {
-    if let Some(point) = layout::point(bytes) {
-        return Some(Header { srid: srid(bytes)?, extent: trusted(Bounds::at(point).into()) });
+    if let Some(bbox) = layout::point(bytes).and_then(|it| BBox::around(it.x, it.y)) {
+        return Some(Header { srid: srid(bytes)?, extent: Extent::Box(bbox) });
     }
     let flags = Flags::read(bytes)?;
     let (code, _) = layout::type_and_count(bytes, flags.body_offset())?;
@@ -62,7 +62,7 @@ pub fn srid(bytes: &[u8]) -> Option<i32> {
     Some(i32::from_be_bytes(*bytes.first_chunk()?) << 3 >> 11)
 }
 
-#[inline]
+#[inline(always)]
 fn stored(bytes: &[u8], flags: Flags) -> Option<Extent> {
     let (words, _) = bytes.get(flags.box_offset()..)?.first_chunk::<16>()?.as_chunks();
     let [xmin, xmax, ymin, ymax] = std::array::from_fn(|i| f32::from_ne_bytes(words[i]));
