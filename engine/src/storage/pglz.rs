@@ -6,8 +6,8 @@
 
 use crate::{Interrupts, alloc};
 
-/// Copies are made in steps of this many bytes, and may write past their end.
-const STEP: usize = 8;
+/// A run of literals, or a short match, is copied as so many bytes, which may pass its end.
+const STEP: usize = 16;
 
 /// A match of this length is followed by a byte that adds to it.
 const EXTENDED: usize = 18;
@@ -22,11 +22,14 @@ pub fn decompress(compressed: &[u8], length: usize, interrupts: Interrupts) -> O
         // The bit above the eight marks their end.
         let mut control = u32::from(control) | 1 << 8;
         loop {
-            let literals = (control.trailing_zeros() as usize).min(rest.len());
+            let mut literals = control.trailing_zeros() as usize % STEP;
             let place = out.get_mut(end..end + STEP)?;
-            match rest.first_chunk::<STEP>() {
-                Some(bytes) => place.copy_from_slice(bytes),
-                None => place[..rest.len()].copy_from_slice(rest),
+            if let Some(bytes) = rest.first_chunk::<STEP>() {
+                place.copy_from_slice(bytes);
+            } else {
+                std::hint::cold_path();
+                place[..rest.len()].copy_from_slice(rest);
+                literals = literals.min(rest.len());
             }
             (rest, end, control) = (&rest[literals..], end + literals, control >> (literals + 1));
             if control == 0 || rest.is_empty() {
@@ -52,7 +55,13 @@ fn take_match(rest: &mut &[u8]) -> Option<(usize, usize)> {
 
 #[inline(always)]
 fn repeat(out: &mut [u8], end: usize, distance: usize, count: usize) -> Option<()> {
-    let both = out.get_mut(end.checked_sub(distance)?..end + count + STEP)?;
+    let start = end.checked_sub(distance)?;
+    if count <= distance.min(STEP) {
+        let bytes: [u8; STEP] = *out.get(start..)?.first_chunk()?;
+        *out.get_mut(end..)?.first_chunk_mut()? = bytes;
+        return Some(());
+    }
+    let both = out.get_mut(start..end + count + STEP)?;
     match distance {
         0 => return None,
         1..STEP => (0..count).for_each(|at| both[distance + at] = both[at]),
