@@ -22,7 +22,7 @@ const BLOCK_SHARE: usize = 6;
 /// Fewer rows than this neither pay for the cells of a sieve, nor show what those are worth.
 const FEWEST_SIFTED_ROWS: usize = 1 << 14;
 
-/// The cells pay if at most one row in so many passes. Otherwise the processor cannot guess which.
+/// The cells are tried if there is less than one candidate for so many rows.
 const RARE: usize = 4;
 
 /// How far the sieve on the probe side has come.
@@ -96,7 +96,7 @@ impl ProbeStream {
         Some(block)
     }
 
-    /// Gives the sieve cells once many rows have come in vain, and takes them away if they stop few.
+    /// Gives the sieve cells once many rows have come in vain, and takes them away if most rows pass.
     fn review_sieve(&mut self, inputs: &mut Inputs, block: &Block) {
         let Some(sieve) = &mut inputs.sides[Side::Probe].sieve else { return };
         let due = FEWEST_SIFTED_ROWS.max(self.build.entries().len() / 4);
@@ -110,7 +110,7 @@ impl ProbeStream {
                 self.sifting = Sifting::OnTrial { stopped: sieve.stopped(), rows };
             }
             Sifting::OnTrial { stopped, rows: before } if rows - before >= FEWEST_SIFTED_ROWS => {
-                if sieve.stopped() - stopped < (rows - before) * (RARE - 1) {
+                if sieve.stopped() - stopped < rows - before {
                     sieve.coarsen();
                 }
                 self.sifting = Sifting::Decided;
