@@ -4,12 +4,12 @@ use std::cell::{LazyCell, RefCell};
 use std::rc::Rc;
 
 use engine::geometry::globe::Spheroid;
-use engine::geometry::shape::{self, Extent, Header, geography};
+use engine::geometry::shape::Extent;
 use engine::geometry::{BBox, Keys};
 use engine::storage::{Record, RecordBuf};
 
 use super::keys::KeyPrograms;
-use crate::pg::exec::{Columns, Footprint, Frame, Layout, Program, Scan, Setup};
+use crate::pg::exec::{Columns, Frame, Layout, Program, Scan, Setup};
 use crate::pg::expr::Expr;
 use crate::pg::value::Value;
 use crate::shapes::geography::{PointCast, Spheroids};
@@ -35,18 +35,11 @@ pub enum Distance {
     PerRow { column: usize, is_float4: bool },
 }
 
-#[derive(Clone, Copy)]
-pub enum PlainShape {
-    Column,
-    /// A geometry in this column is cast to geography.
-    Cast(usize),
-}
-
 /// The geometry under a shape that is cast to geography: a child's column, or else a program.
-struct Uncast {
-    column: Option<usize>,
+pub(super) struct Uncast {
+    pub(super) column: Option<usize>,
     program: Program,
-    cast: RefCell<PointCast>,
+    pub(super) cast: RefCell<PointCast>,
 }
 
 pub struct Input {
@@ -55,13 +48,13 @@ pub struct Input {
     pub shape_type: ShapeType,
     pub distance: Option<Distance>,
     pub bounds: BoundsReader,
-    shape_column: usize,
-    condition: Option<Condition>,
+    pub(super) shape_column: usize,
+    pub(super) condition: Option<Condition>,
     /// The columns that the child does not have, and how to compute them.
-    computed: Vec<(usize, Program)>,
-    guards: Option<Program>,
+    pub(super) computed: Vec<(usize, Program)>,
+    pub(super) guards: Option<Program>,
     keys: Option<KeyPrograms>,
-    uncast: Option<Uncast>,
+    pub(super) uncast: Option<Uncast>,
     spheroids: Spheroids,
 }
 
@@ -191,72 +184,6 @@ impl Input {
         record.describe(bbox, shape_bytes.min(most_bytes));
         Layout::set_srid(record, header.srid);
         (header.extent != Extent::Empty).then_some(header.srid)
-    }
-
-    /// How a row's shape is found, if no program need run for it, and its box grows by at most a
-    /// constant in the plane.
-    pub fn plain_shape(&self) -> Option<PlainShape> {
-        let (is_flat, is_geography) = match self.shape_type {
-            ShapeType::Geometry | ShapeType::Box | ShapeType::Point => (true, false),
-            shape_type => (false, shape_type == ShapeType::Geography),
-        };
-        let has_plain_box = (is_flat || is_geography)
-            && self.condition.is_none_or(Condition::takes_stored_boxes)
-            && self.distance.is_none_or(|it| is_flat && matches!(it, Distance::Constant(0.0..)));
-        match (&self.computed[..], &self.uncast) {
-            _ if !has_plain_box => None,
-            ([], _) => Some(PlainShape::Column),
-            ([_], Some(uncast)) if self.guards.is_none() => uncast.column.map(PlainShape::Cast),
-            _ => None,
-        }
-    }
-
-    /// Writes a row that has a `PlainShape::Column` at the word `at` of a run, unless `is_wanted`
-    /// refuses its shape. Gives the word where the run ends, or None if the row needs `write`.
-    #[inline(always)]
-    pub fn write_plain(
-        &self,
-        row: Columns<'_>,
-        (run, at): (&mut RecordBuf, usize),
-        is_wanted: impl FnOnce(&Footprint) -> Option<bool>,
-    ) -> Option<usize> {
-        let shape = self.footprint(row.get(self.shape_column)?)?;
-        if is_wanted(&shape)? { self.layout.write_at(run, at, row, None, shape) } else { Some(at) }
-    }
-
-    /// The same for a `PlainShape::Cast` of that column.
-    #[inline(always)]
-    pub fn write_cast(
-        &self,
-        (row, column): (Columns<'_>, usize),
-        (run, at): (&mut RecordBuf, usize),
-        is_wanted: impl FnOnce(&Footprint) -> Option<bool>,
-    ) -> Option<usize> {
-        let mut cast = self.uncast.as_ref()?.cast.borrow_mut();
-        let geography = cast.apply(row.get(column)?)?;
-        let shape = self.footprint(geography)?;
-        if !is_wanted(&shape)? {
-            return Some(at);
-        }
-        self.layout.write_at(run, at, row, Some(geography), shape)
-    }
-
-    /// What `write` would say of a plain shape, if it has a box and lies in its row.
-    #[inline(always)]
-    fn footprint(&self, shape: Value<'_>) -> Option<Footprint> {
-        let (header, bytes) = match self.shape_type {
-            ShapeType::Geometry => {
-                let bytes = shape.varlena().plain()?;
-                (shape::header(bytes)?, shapes::prepared_bytes(bytes.len()))
-            }
-            ShapeType::Geography => (geography::header(shape.varlena().plain()?)?, 0),
-            other => other.footprint(shape),
-        };
-        let Header { srid, extent: Extent::Box(mut bbox) } = header else { return None };
-        if let Some(Distance::Constant(distance)) = self.distance {
-            bbox = shapes::planar_reach(bbox, distance);
-        }
-        Some(Footprint { bbox, bytes: bytes as u32, srid })
     }
 
     #[inline]

@@ -9,8 +9,9 @@ use engine::geometry::{Bounds, Keys};
 use engine::index::Sieve;
 use engine::storage::{Record, RecordBuf, SIDE_SHARE};
 
-use super::input::{Input, PlainShape};
+use super::input::Input;
 use super::method::Resources;
+use super::plain_rows::PlainShape;
 use crate::pg::exec::{Child, Columns, Footprint, Layout};
 use crate::progress;
 

@@ -1,129 +1,24 @@
 //! Testing a candidate pair against a spatial clause and the conditions beside it.
 
+mod conditions;
+mod screen;
+
 use std::rc::Rc;
 
-use engine::geometry::globe::Spheroid;
 use engine::geometry::shape::{self, geography};
 use engine::geometry::trapezoid::Trapezoid;
 use engine::refine::{Predicate, RasterTest, Refiner, Verdict};
 use engine::storage::{Budget, Record};
 use engine::{Both, Side};
 
+pub use self::conditions::PairConditions;
 use super::counters::Counters;
-use super::input::{Distance, Input, Operand};
-use super::recheck::Recheck;
-use super::screen::Screen;
+use super::input::Distance;
 use super::shape_cache::ShapeCache;
-use crate::pg::exec::{Frame, Layout, Program, Setup};
+use crate::pg::exec::Layout;
 use crate::pg::guard;
 use crate::pg::value::Value;
-use crate::shapes::{Condition, GlobeTest, Settles, Test};
-use crate::spec::PairSpec;
-
-/// A `PairSpec`, compiled.
-pub struct PairConditions {
-    pub inputs: Both<Rc<Input>>,
-    pub condition: Condition,
-    pub first: Side,
-    distance_side: Side,
-    /// Whether the test on coordinates is the condition itself.
-    is_test_exact: bool,
-    screen: Screen,
-    early: Option<Program>,
-    before: Option<Program>,
-    clause: Recheck,
-    after: Option<Program>,
-}
-
-impl PairConditions {
-    pub fn compile<'p>(setup: &Setup<'p>, spec: &PairSpec<'p>, layouts: Both<Layout>) -> Self {
-        let PairSpec { clause, first, distance_side, .. } = *spec;
-        let shapes = Both::with(first, clause.args[0], clause.args[1]);
-        let mut layouts = layouts.map(Some);
-        let inputs = Both::from_fn(|side| {
-            let operand = Operand {
-                shape: shapes[side],
-                shape_type: clause.shapes[usize::from(side != first)],
-                condition: Some(clause.condition),
-                grows: side == distance_side,
-                distance: clause.distance,
-                guards: &spec.guards[side],
-                keys: spec.keys.as_ref().map(|keys| &keys[side]),
-            };
-            Rc::new(Input::new(setup, layouts[side].take().expect("a side comes once"), operand))
-        });
-        let distance = clause.distance.filter(|distance| distance.as_f64().is_none());
-        let (screen, early) = Screen::of(&spec.early, Both::from_fn(|side| &inputs[side].layout));
-        let [early, before, after] =
-            [early, &spec.before, &spec.after].map(|it| setup.compile_all(it, &[]));
-        let (condition, clause) =
-            (clause.condition, Recheck::compile(setup, clause.expr, shapes, distance));
-        let is_test_exact = condition.settles == Settles::All && !condition.is_negated;
-        Self {
-            inputs,
-            condition,
-            first,
-            distance_side,
-            is_test_exact,
-            screen,
-            early,
-            before,
-            clause,
-            after,
-        }
-    }
-
-    #[inline]
-    pub fn frame<'a>(&'a self, pair: Both<Record<'a>>) -> Frame<'a> {
-        let parts = Both::from_fn(|side| (&self.inputs[side].layout, Some(pair[side])));
-        self.inputs[Side::Build].scan.frame(parts.0)
-    }
-
-    #[inline(always)]
-    fn passes_screen(&self, pair: Both<Record<'_>>) -> bool {
-        self.screen.passes(Both::from_fn(|side| &self.inputs[side].layout), pair)
-    }
-
-    #[inline(always)]
-    fn passes(&self, conditions: Option<Program>, Both([build, probe]): Both<Record<'_>>) -> bool {
-        conditions.is_none() || self.evaluate(conditions, build, probe)
-    }
-
-    #[inline(never)]
-    fn evaluate(&self, conditions: Option<Program>, build: Record<'_>, probe: Record<'_>) -> bool {
-        self.frame(Both::new(build, probe)).holds(conditions, &[])
-    }
-
-    /// The condition's verdict, given that of its test on coordinates.
-    #[inline(always)]
-    fn conclude(&self, verdict: Verdict, shapes: Both<Value<'_>>) -> Verdict {
-        if self.is_test_exact {
-            return verdict;
-        }
-        let are_points =
-            || shapes.0.iter().all(|it| it.varlena().plain().and_then(shape::point).is_some());
-        match (verdict, self.condition.settles) {
-            (Verdict::Yes | Verdict::No, _) if self.condition.is_negated => {
-                Some(verdict == Verdict::No).into()
-            }
-            (Verdict::Yes, Settles::MissesAndPoints) if are_points() => verdict,
-            (Verdict::Yes, _) => Verdict::Unsure,
-            _ => verdict,
-        }
-    }
-
-    #[inline(always)]
-    fn distance(&self, pair: Both<Record<'_>>) -> f64 {
-        self.inputs[self.distance_side].distance_of(pair.of(self.distance_side)).unwrap_or(f64::NAN)
-    }
-
-    /// What a distance on the globe is measured on.
-    #[inline]
-    fn surface(&self, pair: Both<Record<'_>>) -> Option<Spheroid> {
-        let spheroid = self.inputs[Side::Build].spheroid(Layout::srid(pair[Side::Build]))?;
-        Some(if self.condition.use_spheroid? { spheroid } else { spheroid.sphere() })
-    }
-}
+use crate::shapes::{GlobeTest, Test};
 
 /// The longitude and latitude of a point, be it a geography or a geometry.
 #[inline]
