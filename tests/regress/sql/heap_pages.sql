@@ -49,7 +49,7 @@ BEGIN
     counted := pg_stat_get_xact_tuples_returned('mixed'::regclass);
     EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan;
     counted := pg_stat_get_xact_tuples_returned('mixed'::regclass) - counted;
-    SELECT scan->'Actual Rows', scan->'Rows Removed by Filter' INTO returned, removed
+    SELECT (scan->'Actual Rows')::int, scan->'Rows Removed by Filter' INTO returned, removed
     FROM jsonb_path_query(plan, 'strict $.** ? (@."Relation Name" == "mixed")') scan;
 END
 $$;

@@ -111,7 +111,7 @@ CREATE INDEX ON green USING gist (geom);
 CREATE INDEX ON blue USING gist (geom);
 ANALYZE red, green, blue;
 \set triangle 'SELECT r.id AS r, g.id AS g, b.id FROM red r, green g, blue b WHERE ST_Intersects(r.geom, g.geom) AND ST_Intersects(g.geom, b.geom) AND ST_Intersects(b.geom, r.geom)'
-SELECT node->>'Algorithm' AS algorithm, node->>'Actual Rows' AS rows, node->>'Candidates' AS candidates
+SELECT node->>'Algorithm' AS algorithm, (node->'Actual Rows')::int AS rows, node->>'Candidates' AS candidates
 FROM our_nodes(:'triangle', 'ANALYZE') node;
 SELECT rows_of(:'triangle') AS ours \gset
 SET spatial_join.enabled = off;

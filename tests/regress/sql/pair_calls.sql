@@ -52,7 +52,7 @@ FROM (VALUES
 -- Above a loop that a lookup serves.
 BEGIN;
 SET LOCAL spatial_join.force = off;
-SET LOCAL enable_seqscan = off;
+SET LOCAL random_page_cost = 0.01;
 \set query 'SELECT t.id, p.id, ST_Covers(p.geom, t.geom) FROM thing t, LATERAL (SELECT * FROM plot p WHERE ST_Intersects(p.geom, t.geom) OFFSET 0) p'
 EXPLAIN (COSTS OFF) :query;
 SELECT rows_of(:'query') AS ours \gset

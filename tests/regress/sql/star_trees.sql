@@ -64,7 +64,9 @@ SELECT * FROM check_tree(:line, ARRAY[:line, :line], '{NE,equals}', '{0,1}', NUL
 \set spilling 'sj_star_join(' :line ', ARRAY[' :line '], ''{dwithin}'', distances => ''{1000}'')'
 SET temp_file_limit = 0;
 SELECT count(*) FROM sj_star_join(:line, ARRAY[:line], '{dwithin}', distances => '{2}');
+\set VERBOSITY sqlstate
 SELECT count(*) FROM :spilling;
+\set VERBOSITY default
 RESET temp_file_limit;
 
 -- Those files last as long as a cursor does, and no longer.
