@@ -19,11 +19,9 @@ impl Input {
     /// How a row's shape is found, if no program need run for it, and its box grows by at most a
     /// constant in the plane.
     pub fn plain_shape(&self) -> Option<PlainShape> {
-        let (is_flat, is_geography) = match self.shape_type {
-            ShapeType::Geometry | ShapeType::Box | ShapeType::Point => (true, false),
-            shape_type => (false, shape_type == ShapeType::Geography),
-        };
-        let has_plain_box = (is_flat || is_geography)
+        let is_flat =
+            matches!(self.shape_type, ShapeType::Geometry | ShapeType::Box | ShapeType::Point);
+        let has_plain_box = (is_flat || self.shape_type == ShapeType::Geography)
             && self.condition.is_none_or(Condition::takes_stored_boxes)
             && self.distance.is_none_or(|it| is_flat && matches!(it, Distance::Constant(0.0..)));
         match (&self.computed[..], &self.uncast) {

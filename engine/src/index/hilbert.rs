@@ -29,6 +29,7 @@ static STEPS: [u16; 1024] = {
     steps
 };
 
+/// Up to so many entries are told apart by a coarser curve.
 const FEW_ENTRIES: usize = 1 << 15;
 
 /// The point that stands for a box.
@@ -63,7 +64,7 @@ pub fn coarse_order(entries: &[Entry], window: &BBox, interrupts: Interrupts) ->
     let extent = interrupts.during(entries).fold(BBox::EMPTY, |all, it| all.union(&it.bbox));
     let extent = extent.intersection(window);
     let position = positions_in(&extent);
-    // A few rows are told apart by fewer cells, which saves a pass of the sort.
+    // A shorter key saves a pass of the sort.
     let shift = if entries.len() <= FEW_ENTRIES { 32 - 2 * radix::DIGIT_BITS } else { 0 };
     let mut order = alloc::with_capacity(entries.len());
     for (index, Entry { bbox, .. }) in interrupts.during(entries.iter().enumerate()) {

@@ -117,7 +117,7 @@ impl SideReader {
 
     /// How many rows the sieve has stopped.
     #[inline]
-    pub fn stopped(&self) -> usize {
+    fn stopped(&self) -> usize {
         self.sieve.as_ref().map_or(0, Sieve::stopped)
     }
 
