@@ -152,6 +152,11 @@ impl Matcher for JoinMatcher {
     }
 
     #[inline]
+    fn expect_run(&mut self, build: Record<'_>) {
+        self.tester.expect_run(build);
+    }
+
+    #[inline]
     fn test_run<'a>(
         &mut self,
         build: Record<'_>,
@@ -162,7 +167,7 @@ impl Matcher for JoinMatcher {
         self.report_if_due();
     }
 
-    #[inline]
+    #[inline(always)]
     fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
         self.report_if_due();
         self.tester.test(pair)

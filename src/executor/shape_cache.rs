@@ -86,6 +86,9 @@ impl ShapeCache {
         let plain = rows.map(|(_, value)| value.plain());
         let is_small =
             plain.map(|bytes| bytes.is_some_and(|bytes| bytes.len() < PREPARE_FROM_BYTES));
+        if let (Both([true, true]), Both([Some(build), Some(probe)])) = (is_small, plain) {
+            return test(Both::new(build, probe).map(|bytes| Operand { bytes, prepared: None }));
+        }
         let mut sides = self.sides.borrow_mut();
         let mut shapes = loop {
             let [build, probe] = &mut sides.0;

@@ -167,7 +167,7 @@ impl Condition {
             return None;
         }
         // Only these are not the boxes that PostGIS compares.
-        if a.xmax.max(b.xmax) == f32::MAX {
+        if greater(a.xmax, b.xmax) == f32::MAX {
             return Some(Verdict::Unsure);
         }
         let holds = match self.boxes {

@@ -4,104 +4,112 @@
 //! Here each step tests a run of nodes that do not depend on each other, and appends their hits
 //! without a branch. The deepest unfinished level always goes first, which bounds the queues.
 
-use fearless_simd::{prelude::*, u32x8, u32x16};
+use fearless_simd::{prelude::*, u32x16};
 
-use super::lanes::{Hits, LANES};
+use super::lanes::{LANES, NUMBERS, pack_to};
 use super::packed::PackedTree;
 use crate::alloc;
 use crate::storage::Entry;
 
-/// For each set of eight lanes, its members in order. Without AVX-512, the processor has no quicker
-/// way to gather them that takes no branch.
-static MEMBERS: [[u32; 8]; 256] = {
-    let (mut members, mut set) = ([[0; 8]; 256], 0_usize);
-    while set < 256 {
-        let (mut rest, mut count) = (set, 0);
-        while rest != 0 {
-            members[set][count] = rest.trailing_zeros();
-            (rest, count) = (rest & (rest - 1), count + 1);
-        }
-        set += 1;
-    }
-    members
-};
+/// A *visit* is a node or a slot, above so many bits for the number of a query.
+const QUERY_BITS: u32 = 6;
 
-/// Queries, each with a node that it must visit or a slot that it has found.
+/// The nodes that queries must visit on one level, or the slots that they have found.
 struct Queue {
-    queries: Vec<u32>,
-    targets: Vec<u32>,
+    visits: Vec<u32>,
     pending: std::ops::Range<usize>,
 }
 
 pub struct Descent {
+    queries: [Entry; Self::MOST_QUERIES],
     /// The slots found, and then the visits to each level from the leaves up.
     queues: Vec<Queue>,
 }
 
 impl Descent {
+    pub const MOST_QUERIES: usize = 1 << QUERY_BITS;
+
     /// `width` is the most nodes that a step will test.
     pub fn new(tree: &PackedTree, width: usize) -> Self {
-        let slots = || alloc::filled(0, width * LANES);
-        let queue = |_| Queue { queries: slots(), targets: slots(), pending: 0..0 };
-        Self { queues: (0..=tree.height()).map(queue).collect() }
+        assert!(tree.slots() <= 1 << (32 - QUERY_BITS), "no budget holds so many rows");
+        let queue = |_| Queue { visits: alloc::filled(0, width * LANES), pending: 0..0 };
+        let queues = (0..=tree.height()).map(queue).collect();
+        Self { queries: bytemuck::Zeroable::zeroed(), queues }
     }
 
     pub fn heap_bytes(&self) -> usize {
-        self.queues.iter().map(|queue| 2 * size_of_val(&queue.queries[..])).sum()
+        self.queues.iter().map(|queue| size_of_val(&queue.visits[..])).sum()
     }
 
     pub fn is_done(&self) -> bool {
         self.queues.iter().all(|queue| queue.pending.is_empty())
     }
 
-    /// Starts at most `width` searches, given as indexes of entries. The earlier ones must be done.
-    pub fn start(&mut self, queries: impl ExactSizeIterator<Item = usize>) {
+    /// Starts at most `width` and `MOST_QUERIES` searches. The earlier ones must be done.
+    #[inline]
+    pub fn start(&mut self, queries: impl Iterator<Item = Entry>) {
         let root = self.queues.last_mut().expect("a tree has a root");
-        root.pending = 0..queries.len();
-        root.queries.iter_mut().zip(queries).for_each(|(slot, query)| *slot = query as u32);
+        root.pending = 0..0;
+        for (number, query) in queries.enumerate() {
+            (self.queries[number], root.visits[number]) = (query, number as u32);
+            root.pending.end += 1;
+        }
     }
 
-    /// The next query and slot that meet, among those found so far.
+    /// The query of that number, counted from the latest `start`.
+    #[inline(always)]
+    pub fn query(&self, number: usize) -> &Entry {
+        &self.queries[number % Self::MOST_QUERIES]
+    }
+
+    /// The number of a query and a slot that it meets, among those found so far.
     #[inline(always)]
     pub fn next_found(&mut self) -> Option<(usize, usize)> {
         let found = &mut self.queues[0];
-        found.pending.next().map(|at| (found.queries[at] as usize, found.targets[at] as usize))
+        found.pending.next().map(|at| split(found.visits[at]))
     }
 
-    /// Tests up to `width` nodes, for the queries that are still `wanted`. False if there were none.
-    /// All that was found must have been taken.
+    /// Drops those of the next `width` visits whose queries are no longer `wanted`. True if that
+    /// was all of them, so that the visits that are next now have not been looked at.
+    #[inline]
+    pub fn abandon(&mut self, width: usize, wanted: impl Fn(&Entry) -> bool) -> bool {
+        let Some(queue) = self.queues.iter_mut().find(|it| !it.pending.is_empty()) else {
+            return false;
+        };
+        let end = queue.pending.end.min(queue.pending.start + width);
+        for at in (std::mem::replace(&mut queue.pending.start, end)..end).rev() {
+            if wanted(&self.queries[split(queue.visits[at]).0]) {
+                queue.pending.start -= 1;
+                queue.visits[queue.pending.start] = queue.visits[at];
+            }
+        }
+        queue.pending.start == end
+    }
+
+    /// Tests up to `width` nodes. False if there were none. All that was found must have been taken.
     #[inline(always)]
-    pub fn step<S: Simd>(
-        &mut self,
-        simd: S,
-        tree: &PackedTree,
-        entries: &[Entry],
-        width: usize,
-        wanted: impl Fn(&Entry) -> bool,
-    ) -> bool {
+    pub fn step<S: Simd>(&mut self, simd: S, tree: &PackedTree, width: usize) -> bool {
         let Some(depth) = self.queues.iter().position(|queue| !queue.pending.is_empty()) else {
             return false;
         };
-        let [below, visits] = self.queues.get_disjoint_mut([depth - 1, depth]).expect("two levels");
-        let taken = visits.pending.start..visits.pending.end.min(visits.pending.start + width);
-        visits.pending.start = taken.end;
-        let nodes = tree.level(depth - 1);
-        tree.prefetch(depth - 1, &visits.targets[taken.clone()]);
-        let (queries, targets, mut hits) = (&mut below.queries[..], &mut below.targets[..], 0);
-        for (&query, &node) in visits.queries[taken.clone()].iter().zip(&visits.targets[taken]) {
-            let entry = &entries[query as usize];
-            if wanted(entry) {
-                let Hits(meeting) = nodes[node as usize].meeting(simd, &entry.bbox);
-                u32x16::splat(simd, query).store_slice(&mut queries[hits..][..LANES]);
-                for half in [0, 8] {
-                    let set = (meeting >> half) as u8;
-                    let lanes = u32x8::from_slice(simd, &MEMBERS[usize::from(set)]);
-                    (lanes + (node * LANES as u32 + half)).store_slice(&mut targets[hits..][..8]);
-                    hits += set.count_ones() as usize;
-                }
-            }
+        let [below, queue] = self.queues.get_disjoint_mut([depth - 1, depth]).expect("two levels");
+        let taken = queue.pending.start..queue.pending.end.min(queue.pending.start + width);
+        queue.pending.start = taken.end;
+        let (visits, nodes) = (&queue.visits[taken], tree.level(depth - 1));
+        tree.prefetch(depth - 1, visits.iter().map(|&visit| split(visit).1));
+        let lanes = u32x16::simd_from(simd, NUMBERS) << QUERY_BITS;
+        let (found, mut hits) = (&mut below.visits[..], 0);
+        for (query, node) in visits.iter().map(|&visit| split(visit)) {
+            let meeting = nodes[node].mask(simd, &self.queries[query].bbox);
+            let children = lanes + ((node * LANES) << QUERY_BITS | query) as u32;
+            hits += pack_to(&mut found[hits..hits + LANES], children, meeting);
         }
         below.pending = 0..hits;
         true
     }
+}
+
+#[inline(always)]
+fn split(visit: u32) -> (usize, usize) {
+    (visit as usize % Descent::MOST_QUERIES, (visit >> QUERY_BITS) as usize)
 }

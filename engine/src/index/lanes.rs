@@ -1,12 +1,13 @@
 //! The vector kernel of every filter: one box against sixteen.
 
-use std::array::from_fn;
+use fearless_simd::{Level, dispatch, f32x16, mask32x16, prelude::*, u32x16};
 
-use fearless_simd::{f32x16, mask32x16, prelude::*};
-
-use crate::geometry::{BBox, greater, lesser};
+use crate::geometry::BBox;
 
 pub const LANES: usize = 16;
+
+/// Each lane's own number.
+pub const NUMBERS: [u32; LANES] = [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15];
 
 /// Sixteen boxes, one bound to a cache line.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -37,10 +38,17 @@ impl Lanes {
     }
 
     #[inline(always)]
-    pub fn union(&self) -> BBox {
+    pub fn load<S: Simd>(&self, simd: S) -> [f32x16<S>; 4] {
         let [xmin, ymin, xmax, ymax] = self.0;
-        let (xmin, ymin) = (reduce(xmin, lesser), reduce(ymin, lesser));
-        BBox::new(xmin, ymin, reduce(xmax, greater), reduce(ymax, greater))
+        [xmin.simd_into(simd), ymin.simd_into(simd), xmax.simd_into(simd), ymax.simd_into(simd)]
+    }
+
+    #[inline(always)]
+    pub fn union(&self) -> BBox {
+        dispatch!(Level::baseline(), simd => {
+            let [xmin, ymin, xmax, ymax] = self.load(simd);
+            BBox::new(xmin.reduce_min(), ymin.reduce_min(), xmax.reduce_max(), ymax.reduce_max())
+        })
     }
 
     #[inline(always)]
@@ -53,14 +61,6 @@ impl Lanes {
         let [xmin, ymin, xmax, ymax] = &self.0;
         mask(simd, [xmin, ymin, xmax, ymax], query)
     }
-}
-
-/// Reduces the lanes by halves, which the compiler can do in vectors.
-#[inline(always)]
-pub fn reduce(lanes: [f32; LANES], pick: impl Fn(f32, f32) -> f32) -> f32 {
-    let eight: [f32; 8] = from_fn(|lane| pick(lanes[lane], lanes[lane + 8]));
-    let four: [f32; 4] = from_fn(|lane| pick(eight[lane], eight[lane + 4]));
-    pick(pick(four[0], four[2]), pick(four[1], four[3]))
 }
 
 /// Which of sixteen boxes, given as xmin, ymin, xmax and ymax, meet `query`.
@@ -76,6 +76,22 @@ fn mask<S: Simd>(simd: S, bounds: [&[f32; LANES]; 4], query: &BBox) -> mask32x16
         & f32x16::from_slice(simd, xmax).simd_ge(query.xmin)
         & f32x16::from_slice(simd, ymin).simd_le(query.ymax)
         & f32x16::from_slice(simd, ymax).simd_ge(query.ymin)
+}
+
+/// Writes the chosen values to the start of `place`, and counts them. The rest of it is overwritten.
+#[inline(always)]
+pub fn pack_to<S: Simd>(place: &mut [u32], values: u32x16<S>, chosen: mask32x16<S>) -> usize {
+    let simd = values.token();
+    if S::u32s::LEN >= LANES {
+        values.compress(chosen).store_slice(place);
+    } else {
+        // Joining two narrow halves in registers would take branches.
+        let ((low, high), (of_low, of_high)) = (values.split(), simd.split_mask32x16(chosen));
+        low.compress(of_low).store_slice(&mut place[..8]);
+        let count = of_low.to_bitmask().count_ones() as usize;
+        high.compress(of_high).store_slice(&mut place[count..][..8]);
+    }
+    chosen.to_bitmask().count_ones() as usize
 }
 
 /// A set of lanes, which yields the lowest first.

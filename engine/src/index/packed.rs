@@ -116,11 +116,11 @@ impl PackedTree {
 
     /// Starts to load some nodes of a level, and the rows of leaves, unless they stay in the cache.
     #[inline(always)]
-    pub fn prefetch(&self, level: usize, nodes: &[u32]) {
+    pub fn prefetch(&self, level: usize, nodes: impl Iterator<Item = usize>) {
         if size_of_val(self.level(level)) < CACHED_LEVEL_BYTES {
             return;
         }
-        for node in nodes.iter().map(|&node| node as usize) {
+        for node in nodes {
             self.levels[level][node].bounds().into_iter().for_each(|line| prefetch(line));
             if level == 0 {
                 prefetch(&self.rows[node * LANES]);

@@ -3,6 +3,8 @@
 //! The cuts follow a sample, first into columns and then each column into tiles. An equidistant
 //! grid would put a whole city, or everything but one stray point, into a single tile.
 
+use fearless_simd::{Level, dispatch, f32x16, prelude::*};
+
 use super::lanes::LANES;
 use crate::alloc;
 use crate::geometry::BBox;
@@ -118,9 +120,13 @@ impl Cuts {
     #[inline(always)]
     fn interval_of(&self, value: f32) -> usize {
         // Counting is done in vectors, where each step of a search would wait for the last.
-        let count =
-            |cuts: &[f32; LANES]| cuts.iter().map(|&cut| u32::from(cut <= value)).sum::<u32>();
-        self.0.as_chunks().0.iter().map(count).sum::<u32>() as usize
+        dispatch!(Level::baseline(), simd => {
+            let mut count = 0;
+            for &cuts in self.0.as_chunks::<LANES>().0 {
+                count += f32x16::simd_from(simd, cuts).simd_le(value).to_bitmask().trailing_ones();
+            }
+            count as usize
+        })
     }
 
     /// The intervals that `low..=high` reaches into.

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use fearless_simd::dispatch;
 
-use crate::algorithms::nearest::{Distance, Metric};
+use crate::algorithms::nearest::{Distance, Metric, Outward};
 use crate::algorithms::{Source, attach_keys};
 use crate::geometry::{BBox, Keys};
 use crate::index::frontier::Frontier;
@@ -17,9 +17,7 @@ use crate::storage::{BlockBuilder, Env, Record, RecordBuf, Reservation};
 enum Search {
     Meeting(Cursor, ReadAhead),
     Nearest {
-        bbox: BBox,
-        keys: Keys,
-        metric: Metric,
+        outward: Outward,
         least: Distance,
     },
     /// The end of a search by distance.
@@ -77,7 +75,7 @@ impl LookupTable {
         allowance: usize,
         typical: Option<Keys>,
     ) -> Option<Self> {
-        let (mut rows, mut row) = (BlockBuilder::new(&env), RecordBuf::default());
+        let (mut rows, mut row) = (BlockBuilder::new(&*env), RecordBuf::default());
         while source.next(&mut row) {
             if typical.is_some() {
                 attach_keys(source, &mut row);
@@ -114,11 +112,10 @@ impl LookupTable {
     /// Rows without a box come last.
     pub fn search_nearest(&mut self, bbox: BBox, keys: Keys, metric: Metric) {
         let least = if bbox.is_empty() { Distance::NULL } else { Distance::ZERO };
-        let bbox = if bbox.is_empty() { BBox::EVERYWHERE } else { bbox };
+        let outward = Outward::new(metric, bbox, keys);
         self.tree.expect(&self.env, &keys);
-        let gaps = metric.gaps_in(&self.env, &self.tree, &bbox, &keys);
-        self.frontier.start(self.tree.boxes.height(), gaps);
-        self.search = Search::Nearest { bbox, keys, metric, least };
+        outward.start(&self.env, &self.tree, &mut self.frontier, None);
+        self.search = Search::Nearest { outward, least };
     }
 
     #[inline]
@@ -139,13 +136,14 @@ impl LookupTable {
                     let slot = ahead.next(&self.tree, || next(&self.tree, cursor))?;
                     return Some((place(false, slot), Distance::ZERO));
                 }
-                Search::Nearest { bbox, keys, metric, least } => {
-                    let gaps = metric.gaps_in(env, &self.tree, bbox, keys);
-                    if let Some(slot) = self.frontier.next(f32::MAX, gaps) {
-                        *least = metric.least_distance(self.frontier.gap()).max(*least);
+                Search::Nearest { outward, least } => {
+                    if let Some(slot) = outward.next(env, &self.tree, &mut self.frontier, f32::MAX)
+                    {
+                        *least = outward.metric.least_distance(self.frontier.gap()).max(*least);
                         return Some((place(false, slot), *least));
                     }
-                    self.search = Search::Boxless(self.boxless.search(BBox::EVERYWHERE, *keys));
+                    self.search =
+                        Search::Boxless(self.boxless.search(BBox::EVERYWHERE, outward.keys));
                 }
                 Search::Boxless(cursor) => {
                     let slot = next(&self.boxless, cursor)?;

@@ -21,6 +21,9 @@ pub trait Matcher {
         false
     }
 
+    /// Announces the build row of a run, so that what is prepared of it can be on its way into the cache.
+    fn expect_run(&mut self, _build: Record<'_>) {}
+
     /// Tests up to `RUN` screened candidates that share their build row. Those left `Unsure` go to `test`.
     fn test_run<'a>(
         &mut self,

@@ -47,16 +47,18 @@ impl PendingPairs {
             for side in Side::BOTH {
                 burst.iter().for_each(|pair| batch.rows[side].prefetch(pair[side]));
             }
-            for &pair in burst {
+            let mut verdicts = [Verdict::No; BURST];
+            for (&pair, verdict) in burst.iter().zip(&mut verdicts) {
                 let records = batch.records(pair);
                 if kind.wants(inputs, records) {
-                    match matcher.test(records) {
-                        Verdict::Yes if kind.note_match(inputs, records) => batch.pairs.push(pair),
-                        Verdict::Unsure => self.unsure.push(pair),
-                        _ => (),
-                    }
+                    *verdict = matcher.test(records);
+                }
+                if kind != JoinKind::Inner && *verdict == Verdict::Yes {
+                    *verdict = Some(kind.note_match(inputs, records)).into();
                 }
             }
+            keep_with(Verdict::Yes, (burst, &verdicts), &mut batch.pairs);
+            keep_with(Verdict::Unsure, (burst, &verdicts), &mut self.unsure);
         }
         self.untested.clear();
         self.unsure.sort_by_cached_key(|&pair| {
@@ -85,6 +87,10 @@ impl PendingPairs {
     fn test_runs(&mut self, batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
         self.group(&batch.pairs, inputs);
         let ([build, probe], pairs) = (&batch.rows.0, &self.grouped[..]);
+        let build_rows = self.runs.chunk_by(|a, b| a.key() == b.key());
+        let build_rows = build_rows.map(|runs| batch.pairs[runs[0].index()][Side::Build]);
+        build_rows.clone().for_each(|row| build.prefetch(row));
+        build_rows.for_each(|row| matcher.expect_run(build.record(row)));
         self.untested.resize(pairs.len(), Pair::default());
         let (mut matches, mut untested, mut start) = (0, 0, 0);
         let runs = pairs.chunk_by(|a, b| a[Side::Build] == b[Side::Build]);
@@ -114,6 +120,18 @@ impl PendingPairs {
         }
         batch.pairs = pairs;
     }
+}
+
+/// Appends the pairs that have a verdict. Verdicts cannot be predicted, so it takes no branch on one.
+#[inline(always)]
+fn keep_with(wanted: Verdict, (pairs, verdicts): (&[Pair], &[Verdict]), kept: &mut Vec<Pair>) {
+    let mut end = kept.len();
+    kept.extend_from_slice(pairs);
+    for (&pair, &verdict) in pairs.iter().zip(verdicts) {
+        kept[end] = pair;
+        end += usize::from(verdict == wanted);
+    }
+    kept.truncate(end);
 }
 
 /// Drops the candidates that fail the screen, without loading their shapes into the cache.

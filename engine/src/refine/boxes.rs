@@ -51,10 +51,7 @@ impl Frame {
 /// A bit for each box within reach of the given one.
 #[inline]
 pub fn near(boxes: &Lanes, level: Level, offsets: [f32; 4], squared_reach: f32) -> u64 {
-    dispatch!(level, simd => {
-        let load = |bound: usize| f32x16::from_slice(simd, boxes.bounds()[bound]);
-        within_reach(simd, [load(0), load(1), load(2), load(3)], offsets, squared_reach)
-    })
+    dispatch!(level, simd => within_reach(simd, boxes.load(simd), offsets, squared_reach))
 }
 
 /// A bit for each box within reach of an endless line.

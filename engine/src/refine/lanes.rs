@@ -1,10 +1,15 @@
 //! Vector kernels for edges: each edge of one run against all edges of another at once.
 
+use std::ops::{Add, Mul};
+
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 
 use super::boxes::{Frame, within_reach};
 use super::run::Run;
 use crate::index::LANES;
+
+/// X and Y of the start of sixteen edges, then of their end.
+pub type EdgeVectors<S> = [f32x16<S>; 4];
 
 /// The vertices of a run as single-precision offsets. Slots past the last hold nothing of meaning.
 pub struct EdgeLanes {
@@ -31,9 +36,8 @@ impl EdgeLanes {
         lanes
     }
 
-    /// X and Y of each edge's start, then of its end.
     #[inline(always)]
-    fn load<S: Simd>(&self, simd: S) -> [f32x16<S>; 4] {
+    fn load<S: Simd>(&self, simd: S) -> EdgeVectors<S> {
         [
             f32x16::from_slice(simd, &self.xs[..LANES]),
             f32x16::from_slice(simd, &self.ys[..LANES]),
@@ -106,25 +110,14 @@ pub fn meeting_edges(level: Level, a: &EdgeLanes, b: &Run, frame: &Frame) -> Mee
 
 #[inline(always)]
 fn meeting_edges_with<S: Simd>(simd: S, a: &EdgeLanes, b: &EdgeLanes, size_of_a: f32) -> Meeting {
-    let [x0, y0, x1, y1] = b.load(simd);
-    let (vx, vy) = (x1 - x0, y1 - y0);
-    // With offsets up to `size`, each area below is off by less than 64 EPSILON times its square.
+    let edges @ [x0, y0, x1, y1] = b.load(simd);
     let size =
         x0.abs().max(y0.abs()).max(x1.abs().max(y1.abs())).max(f32x16::splat(simd, size_of_a));
-    let error = size * (80.0 * f32::EPSILON) * size + 1e-36;
+    let error = area_error(size);
     let mut deepest = f32x16::splat(simd, 0.0);
     let mut pairs = EdgePairs::NONE;
     for row in 0..a.edges.min(LANES) {
-        let [from_x, from_y, to_x, to_y] = a.edge(row);
-        let (ux, uy) = (to_x - from_x, to_y - from_y);
-        let (wx, wy) = (x0 - from_x, y0 - from_y);
-        let turn = vy * ux - vx * uy;
-        // The areas that the ends of each edge span with the other edge.
-        let (b_from, a_from) = (wy * ux - wx * uy, wx * vy - wy * vx);
-        let (b_to, a_to) = (b_from + turn, a_from - turn);
-        // Positive if both edges have an end on either side of the other.
-        let depth =
-            b_from.max(b_to).min(a_from.max(a_to)).min(-b_from.min(b_to).max(a_from.min(a_to)));
+        let depth = crossing_depth(a.edge(row), &edges);
         deepest = deepest.max(depth);
         pairs.set_row(row, depth.simd_ge(-error).to_bitmask() & b.in_use());
     }
@@ -133,6 +126,29 @@ fn meeting_edges_with<S: Simd>(simd: S, a: &EdgeLanes, b: &EdgeLanes, size_of_a:
     } else {
         Meeting::Possible(pairs)
     }
+}
+
+/// With offsets up to `size`, an area between edges is off by less than 64 EPSILON times its square.
+#[inline(always)]
+pub fn area_error<T>(size: T) -> T
+where
+    T: Copy + Mul<Output = T> + Mul<f32, Output = T> + Add<f32, Output = T>,
+{
+    size * (80.0 * f32::EPSILON) * size + 1e-36
+}
+
+/// For each of the edges, an area that is positive if it and `edge` both have an end on either side
+/// of the other, and negative if one lies wholly beside the other's line.
+#[inline(always)]
+pub fn crossing_depth<S: Simd>(edge: [f32; 4], &[x0, y0, x1, y1]: &EdgeVectors<S>) -> f32x16<S> {
+    let [from_x, from_y, to_x, to_y] = edge;
+    let ((ux, uy), (vx, vy)) = ((to_x - from_x, to_y - from_y), (x1 - x0, y1 - y0));
+    let (wx, wy) = (x0 - from_x, y0 - from_y);
+    let turn = vy.mul_sub(ux, vx * uy);
+    // The areas that the ends of each edge span with the other edge.
+    let (b_from, a_from) = (wy.mul_sub(ux, wx * uy), wx.mul_sub(vy, wy * vx));
+    let (b_to, a_to) = (b_from + turn, a_from - turn);
+    b_from.max(b_to).min(a_from.max(a_to)).min(-b_from.min(b_to).max(a_from.min(a_to)))
 }
 
 /// A matrix of bits, which yields the row and column of each one that is set.

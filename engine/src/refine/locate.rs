@@ -6,6 +6,7 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
+use fearless_simd::Level;
 use geo_types::Coord;
 
 use super::figure::{Figure, stop_if_unsure};
@@ -109,7 +110,7 @@ impl Figure<'_> {
                 ring = Ring { chain, ..Ring::default() };
             }
             work += 2 * run.edges;
-            stop_if_unsure(ring.wind(run, &ray, slack))
+            stop_if_unsure(ring.wind(run, &ray, slack, self.context.level))
         });
         self.prepared.charge(work);
         search.continue_value()?;
@@ -134,13 +135,9 @@ struct Ring {
 
 impl Ring {
     #[inline]
-    fn wind(&mut self, run: &Run, ray: &Ray, slack: f64) -> Option<()> {
+    fn wind(&mut self, run: &Run, ray: &Ray, slack: f64, level: Level) -> Option<()> {
         let point = ray.from;
-        let (mut above, mut below) = (0_u32, 0_u32);
-        for (index, vertex) in run.path.vertices().enumerate() {
-            above |= u32::from(vertex.y > point.y) << index;
-            below |= u32::from(vertex.y < point.y) << index;
-        }
+        let [above, below] = run.sides_of(point.y, level);
         let mut level_with_point =
             !(above & above >> 1 | below & below >> 1) & ((1 << run.edges) - 1);
         while level_with_point != 0 {

@@ -151,7 +151,9 @@ fn from_point(
     let tree = &figure.prepared.tree;
     if tree.is_built() {
         let reach = || reach.min(to_any.get()) + 2.0 * slack;
-        tree.visit_nearest(frontier, point, reach, |id| visit(&figure.run(id)));
+        dispatch!(figure.context.level, simd => {
+            tree.visit_nearest(simd, frontier, point, reach, |id| visit(&figure.run(id)));
+        });
     } else {
         figure.for_each_run(visit);
     }

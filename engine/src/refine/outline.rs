@@ -4,6 +4,7 @@ use fearless_simd::{Level, dispatch, f64x2, prelude::*};
 use geo_types::Coord;
 
 use super::context::Context;
+use super::quads::{Extremes, QUAD, quad_at};
 use crate::Grow;
 use crate::geometry::orientation::{self, dot};
 use crate::geometry::{Bounds, Chain, Kind, Path, Role, Shape};
@@ -15,7 +16,7 @@ const SMALLEST: f64 = 1e-60;
 pub const LARGEST: f64 = 1e18;
 
 /// An edge that `is_short` moves less than this along each axis.
-const SHORTEST_STEP: f64 = 2e-12;
+pub const SHORTEST_STEP: f64 = 2e-12;
 
 /// The number of vertices read between two ticks.
 const BLOCK: usize = 1024;
@@ -108,7 +109,10 @@ fn measure(path: &Path, vertices: usize, context: &Context) -> Option<(Bounds, b
     for first in (0..vertices).step_by(BLOCK) {
         context.tick();
         let block = path.part(first, (BLOCK + 1).min(vertices - first));
-        let (own, is_own_plain) = dispatch!(Level::baseline(), simd => skim(simd, &block));
+        let (own, is_own_plain) = match block.flat(QUAD + 1) {
+            Some(vertices) => dispatch!(context.level, simd => skim_quads(simd, vertices)),
+            None => dispatch!(Level::baseline(), simd => skim(simd, &block)),
+        };
         (bounds, is_plain) = (bounds.union(&own), is_plain & is_own_plain);
     }
     if is_plain { Some((bounds, false)) } else { measure_closely(path, context) }
@@ -118,7 +122,6 @@ fn measure(path: &Path, vertices: usize, context: &Context) -> Option<(Bounds, b
 #[inline(always)]
 fn skim<S: Simd>(simd: S, path: &Path) -> (Bounds, bool) {
     let load = |vertex: Coord| f64x2::from_slice(simd, &[vertex.x, vertex.y]);
-    let are_plain = |values: f64x2<S>| values.abs().simd_ge(SHORTEST_STEP) | values.simd_eq(0.0);
     let mut last = load(path.vertex(0));
     let (mut min, mut max, mut is_plain) = (last, last, are_plain(last));
     for vertex in path.vertices().skip(1).map(load) {
@@ -127,6 +130,25 @@ fn skim<S: Simd>(simd: S, path: &Path) -> (Bounds, bool) {
     }
     let [min, max] = [min, max].map(|it| Coord { x: it[0], y: it[1] });
     (Bounds { min, max }, is_plain.all_true())
+}
+
+/// As `skim`, for more than `QUAD` vertices.
+#[inline(always)]
+fn skim_quads<S: Simd>(simd: S, vertices: &[[u8; 16]]) -> (Bounds, bool) {
+    let (starts, ends) = (&vertices[..vertices.len() - 1], &vertices[1..]);
+    let first = quad_at(simd, starts, 0);
+    let (mut extremes, mut is_plain) = (Extremes::of(first), are_plain(first));
+    for at in (0..ends.len()).step_by(QUAD) {
+        let quad = quad_at(simd, ends, at);
+        extremes.add(quad);
+        is_plain &= are_plain(quad) & are_plain(quad - quad_at(simd, starts, at));
+    }
+    (extremes.bounds(), is_plain.all_true())
+}
+
+#[inline(always)]
+fn are_plain<S: Simd, V: SimdFloat<S, Element = f64>>(values: V) -> V::Mask {
+    values.abs().simd_ge(SHORTEST_STEP) | values.simd_eq(0.0)
 }
 
 #[cold]

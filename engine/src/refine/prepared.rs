@@ -63,6 +63,12 @@ impl Prepared {
             + self.globe.as_ref().map_or(0, |it| size_of::<Survey>() + it.heap_bytes())
     }
 
+    /// Starts to load what a `RasterTest` reads first.
+    #[inline]
+    pub fn prefetch_raster(&self) {
+        self.raster.prefetch();
+    }
+
     /// Whether `heap_bytes` may have changed since the last call. Asking it touches far more memory.
     #[inline]
     pub fn take_growth(&mut self) -> bool {

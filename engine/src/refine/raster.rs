@@ -9,7 +9,7 @@ use geo_types::Coord;
 
 use super::predicate::Location;
 use crate::geometry::Bounds;
-use crate::storage::{Shelf, take};
+use crate::storage::{Shelf, prefetch, take};
 
 /// A taller box is cheaper to search for in the tree.
 const MOST_ROWS_SCANNED: usize = 48;
@@ -92,6 +92,13 @@ impl Raster {
         !self.words.is_empty()
     }
 
+    /// Starts to load all but the cells into the cache.
+    #[inline]
+    pub fn prefetch(&self) {
+        let start = std::ptr::from_ref(self);
+        (0..size_of::<Self>()).step_by(64).for_each(|at| prefetch(start.wrapping_byte_add(at)));
+    }
+
     /// Where the code for a point is, in the summary or among the cells. The raster must be built.
     #[inline(always)]
     pub fn cell_at(&self, point: Coord) -> (&Cells, usize) {
@@ -110,7 +117,7 @@ impl Raster {
     }
 
     /// The location that all points of a box share, if the raster shows one.
-    #[inline]
+    #[inline(always)]
     pub fn over(&self, bounds: &Bounds) -> Option<Location> {
         if !self.is_built() {
             return None;
@@ -126,6 +133,7 @@ impl Raster {
         (high.1 - low.1 < MOST_ROWS_SCANNED).then(|| self.in_cells(low, high))?
     }
 
+    #[inline]
     fn in_cells(&self, low: (usize, usize), high: (usize, usize)) -> Option<Location> {
         let ((left, bottom), (right, top)) = (low, high);
         let is_mixed = |(at, mask)| {
@@ -144,8 +152,7 @@ impl Raster {
 
     #[inline]
     pub fn cell(&self, on_grid: Coord) -> (usize, usize) {
-        let clamp = |value: f64, count: u32| (value as u32).min(count - 1) as usize;
-        (clamp(on_grid.x, self.columns), clamp(on_grid.y, self.rows))
+        (step_at(on_grid.x, self.columns), step_at(on_grid.y, self.rows))
     }
 
     /// The place of a cell's block in the summary. The division is exact for up to 2^16 cells.
@@ -159,6 +166,16 @@ impl Raster {
     pub fn word(&self, column: usize, row: usize) -> usize {
         (row * self.columns as usize + column) / WORD
     }
+}
+
+/// The nearest of `count` steps of one unit. A value on the line between two may get either.
+#[inline(always)]
+fn step_at(value: f64, count: u32) -> usize {
+    // Adding 2^52 leaves the nearest integer in the lowest bits, which is quicker than a cast.
+    const SHIFT: f64 = (1_u64 << 52) as f64;
+    let (value, last) = (value - 0.5, f64::from(count - 1));
+    let positive = if value > 0.0 { value } else { 0.0 };
+    (if positive < last { positive } else { last } + SHIFT).to_bits() as u32 as usize
 }
 
 /// The first column of each word that the columns fall in, and their bits in it.

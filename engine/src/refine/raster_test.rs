@@ -1,5 +1,6 @@
 //! Tests many small shapes against one polygon, the commonest join, by its raster alone.
 
+use fearless_simd::dispatch;
 use geo_types::Coord;
 
 use super::distance;
@@ -9,6 +10,7 @@ use super::prepared::{PREPARE_FROM_BYTES, Prepared};
 use super::raster::Cells;
 use super::refiner::Refiner;
 use super::relation::Relation;
+use super::small_ring::SmallRing;
 use crate::geometry::{Kind, shape};
 use crate::storage::prefetch;
 
@@ -29,8 +31,7 @@ impl<'a> RasterTest<'a> {
         polygon.raster.is_built().then_some(Self { polygon, predicate, shape_is_first })
     }
 
-    /// Tests up to `RUN` stored geometries. The cells of all points are on their way into the cache
-    /// before the first is read, and no branch depends on a point's place.
+    /// Tests up to `RUN` stored geometries.
     #[inline(always)]
     pub fn test<'b>(
         &self,
@@ -38,25 +39,36 @@ impl<'a> RasterTest<'a> {
         shapes: impl Iterator<Item = &'b [u8]>,
         verdicts: &mut [Verdict],
     ) {
-        let raster = &self.polygon.raster;
-        let (mut points, mut count) = ([(0, Coord::zero(), &Cells::MIXED, 0); RUN], 0);
+        let (mut points, mut count) = ([(0, Coord::zero()); RUN], 0);
         for ((at, bytes), verdict) in (0..RUN as u8).zip(shapes).zip(&mut *verdicts) {
             if let Some(point) = shape::point(bytes).filter(|&it| is_moderate(it)) {
-                let (cells, index) = raster.cell_at(point);
-                prefetch(cells);
-                points[count % RUN] = (at, point, cells, index as u8);
+                points[count % RUN] = (at, point);
                 count += 1;
             } else {
                 *verdict = self.test_shape(refiner, bytes).into();
             }
         }
+        if count > 0 {
+            dispatch!(refiner.context.level, _ => self.test_points(&points[..count], verdicts));
+        }
+    }
+
+    /// The cells of all points are on their way into the cache before the first is read, and no
+    /// branch depends on a point's place.
+    #[inline(always)]
+    fn test_points(&self, points: &[(u8, Coord)], verdicts: &mut [Verdict]) {
+        let mut places = [(&Cells::MIXED, 0); RUN];
+        for (place, &(_, point)) in places.iter_mut().zip(points) {
+            *place = self.polygon.raster.cell_at(point);
+            prefetch(place.0);
+        }
         let [outside, inside] = [Location::Outside, Location::Inside].map(|it| self.of_point(it));
         let by_code = [outside, inside, None, None].map(Verdict::from);
-        for &(at, _, cells, index) in &points[..count] {
-            verdicts[usize::from(at)] = by_code[cells.code(index.into()) % 4];
+        for (&(cells, index), &(at, _)) in places.iter().zip(points) {
+            verdicts[usize::from(at)] = by_code[cells.code(index) % 4];
         }
         if let Predicate::DWithin(limit) = self.predicate {
-            for &(at, point, ..) in &points[..count] {
+            for &(at, point) in points {
                 let verdict = &mut verdicts[usize::from(at)];
                 if *verdict == Verdict::Unsure {
                     *verdict = distance::by_raster(point, self.polygon, limit).into();
@@ -87,6 +99,11 @@ impl<'a> RasterTest<'a> {
     fn test_shape(&self, refiner: &mut Refiner, bytes: &[u8]) -> Option<bool> {
         if bytes.len() >= PREPARE_FROM_BYTES || matches!(self.predicate, Predicate::DWithin(_)) {
             return None;
+        }
+        if let Some(ring) = SmallRing::of(bytes)
+            && let Some(bounds) = dispatch!(refiner.context.level, simd => ring.bounds(simd))
+        {
+            return self.of_kind(Kind::Polygons, self.polygon.raster.over(&bounds)?);
         }
         let scratch = &mut refiner.scratch[0];
         scratch.reuse_for(bytes, &refiner.context)?;

@@ -1,6 +1,6 @@
 //! The entry point of refinement, which picks the test for a predicate and two kinds of shape.
 
-use fearless_simd::Level;
+use fearless_simd::{Level, dispatch};
 use geo_types::Coord;
 
 use super::context::Context;
@@ -9,6 +9,7 @@ use super::operand::{Operand, Reuse};
 use super::predicate::{Predicate, Verdict};
 use super::prepared::Prepared;
 use super::relation::Relation;
+use super::small_ring::SmallRing;
 use super::{distance, intersects, outline, relate};
 use crate::Interrupts;
 use crate::geometry::Kind;
@@ -16,12 +17,17 @@ use crate::geometry::globe::{Geocentric, Vector};
 use crate::geometry::shape::{self, geography};
 use crate::index::frontier::Frontier;
 
+/// After so many failures in a row, the shortcut for small rings is tried on one pair in as many.
+const RING_TRIALS: u32 = 8;
+
 /// Tests pairs, and keeps the buffers for operands that bring no `Prepared`.
 pub struct Refiner {
     pub(super) context: Context,
     pub(super) scratch: [Prepared; 2],
     pub(super) frontier: Frontier,
     surveys: [Survey; 2],
+    /// How many pairs of small rings in a row have needed the general tests.
+    ring_failures: u32,
 }
 
 impl Refiner {
@@ -36,17 +42,20 @@ impl Refiner {
             scratch: Default::default(),
             frontier: Frontier::default(),
             surveys: Default::default(),
+            ring_failures: 0,
         }
     }
 
     /// Answers `ST_Predicate(a, b)` for two values of the same SRID.
-    #[inline]
+    #[inline(always)]
     pub fn test(&mut self, predicate: Predicate, a: Operand<'_>, b: Operand<'_>) -> Verdict {
         Verdict::from(match (predicate, shape::point(a.bytes), shape::point(b.bytes)) {
             (Predicate::DWithin(limit), Some(a), Some(b)) => distance::points_within(a, b, limit),
             (_, Some(point), None) => self.test_point(predicate, point, b, true),
             (_, None, Some(point)) => self.test_point(predicate, point, a, false),
-            _ => self.test_shapes(predicate, a, b),
+            _ => self
+                .test_rings(predicate, a.bytes, b.bytes)
+                .or_else(|| self.test_shapes(predicate, a, b)),
         })
     }
 
@@ -77,6 +86,7 @@ impl Refiner {
         shape.on_globe(&mut self.surveys[0], &self.context).is_none()
     }
 
+    #[inline(never)]
     fn test_point(
         &mut self,
         predicate: Predicate,
@@ -108,6 +118,21 @@ impl Refiner {
         Relation::of_point(location, kind).flipped_if(!point_is_first).satisfies(predicate)
     }
 
+    /// Parcels that tile the plane touch their neighbours, and a shortcut would fail on every pair.
+    #[inline(always)]
+    fn test_rings(&mut self, predicate: Predicate, a: &[u8], b: &[u8]) -> Option<bool> {
+        let (a, b) = (SmallRing::of(a)?, SmallRing::of(b)?);
+        self.ring_failures = self.ring_failures.wrapping_add(1);
+        if self.ring_failures > RING_TRIALS && !self.ring_failures.is_multiple_of(RING_TRIALS) {
+            return None;
+        }
+        let answer =
+            dispatch!(self.context.level, simd => a.relation(simd, b)?.satisfies(predicate))?;
+        self.ring_failures = 0;
+        Some(answer)
+    }
+
+    #[inline(never)]
     fn test_shapes(&mut self, predicate: Predicate, a: Operand, b: Operand) -> Option<bool> {
         let [scratch_a, scratch_b] = &mut self.scratch;
         let a = a.figure(scratch_a, Reuse::ManyProbes, &self.context)?;

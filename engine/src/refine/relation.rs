@@ -32,6 +32,19 @@ impl Relation {
         relation
     }
 
+    /// The relation of two polygons whose edges cross, or else do not meet at all.
+    #[inline(always)]
+    pub fn of_areas(cross: bool, is_inside: [bool; 2]) -> Self {
+        let meets = cross | is_inside[0] | is_inside[1];
+        let sticks_out = is_inside.map(|it| cross | !it);
+        Self {
+            meets,
+            interiors_meet: meets,
+            sticks_out,
+            ..Self::between(Kind::Polygons, Kind::Polygons)
+        }
+    }
+
     /// Notes where a point, or a piece of line or ring, of the figure `owner` lies in the other.
     #[inline]
     pub fn add_part(&mut self, owner: usize, location: Location) {

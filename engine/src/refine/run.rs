@@ -1,8 +1,10 @@
 //! Edges, and the runs of sixteen in which they are searched.
 
+use fearless_simd::{Level, dispatch, prelude::*};
 use geo_types::Coord;
 
 use super::outline::{Outline, edge_count};
+use super::quads::{QUAD, bounds_of, quad_at};
 use crate::geometry::{Bounds, Path};
 use crate::index::LANES;
 
@@ -41,9 +43,33 @@ impl<'a> Run<'a> {
         (0..self.edges).map(|index| self.edge(index))
     }
 
+    /// A bit for each vertex that is above `y`, and one for each that is below.
+    #[inline(always)]
+    pub fn sides_of(&self, y: f64, level: Level) -> [u32; 2] {
+        let one_by_one = |first: usize| {
+            (first..self.edges + self.step).fold([0; 2], |[above, below], at| {
+                let own = self.path.vertex(at).y;
+                [above | u32::from(own > y) << at, below | u32::from(own < y) << at]
+            })
+        };
+        let Some(vertices) = self.path.flat(LANES) else { return one_by_one(0) };
+        let [mut above, mut below] = one_by_one(LANES);
+        dispatch!(level, simd => for first in [0, 2 * QUAD] {
+            let ys = quad_at(simd, vertices, first).unzip_high(quad_at(simd, vertices, first + QUAD));
+            above |= (ys.simd_gt(y).to_bitmask() as u32) << first;
+            below |= (ys.simd_lt(y).to_bitmask() as u32) << first;
+        });
+        [above, below]
+    }
+
     #[inline]
     pub fn bounds(&self) -> Bounds {
-        self.path.vertices().fold(Bounds::EMPTY, |all, vertex| all.union(&Bounds::at(vertex)))
+        match self.path.flat(QUAD) {
+            Some(all) => {
+                dispatch!(Level::baseline(), simd => bounds_of(simd, all, LANES / QUAD + 1))
+            }
+            None => self.path.vertices().fold(Bounds::EMPTY, |all, it| all.union(&Bounds::at(it))),
+        }
     }
 }
 

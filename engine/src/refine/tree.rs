@@ -5,6 +5,7 @@
 
 use std::ops::ControlFlow;
 
+use fearless_simd::Simd;
 use geo_types::Coord;
 
 use super::boxes::Frame;
@@ -12,7 +13,7 @@ use super::context::Context;
 use super::outline::{Outline, edge_count, run_count};
 use super::run::{Run, RunId};
 use crate::geometry::{BBox, Bounds, Chain, Role};
-use crate::index::frontier::{Frontier, planar_gaps};
+use crate::index::frontier::{Frontier, Gaps, planar_gaps};
 use crate::index::{LANES, Lanes, z_code};
 use crate::{Grow, alloc};
 
@@ -92,21 +93,28 @@ impl Tree {
     }
 
     /// Visits runs from the nearest to a point on, while they are within a reach that may shrink.
-    #[inline]
+    #[inline(always)]
     pub fn visit_nearest(
         &self,
+        simd: impl Simd,
         frontier: &mut Frontier,
         point: Coord,
         reach: impl Fn() -> f64,
         mut visit: impl FnMut(RunId),
     ) {
-        let offsets = self.frame.offsets(&Bounds::at(point));
-        let gaps = |level: usize, node: usize| {
-            planar_gaps(self.nodes[self.levels[level] as usize + node].bounds(), offsets)
-        };
-        frontier.start(self.height, gaps);
-        while let Some(run) = frontier.next(self.frame.squared_reach(reach()), gaps) {
+        let gaps = self.gaps_from(simd, point);
+        frontier.start(self.height, None, gaps);
+        while let Some(run) = frontier.next(simd, self.frame.squared_reach(reach()), gaps) {
             visit(self.runs[run]);
+        }
+    }
+
+    #[inline(always)]
+    fn gaps_from<S: Simd>(&self, simd: S, point: Coord) -> impl Fn(usize, usize) -> Gaps<S> + Copy {
+        let offsets = self.frame.offsets(&Bounds::at(point));
+        #[inline(always)]
+        move |level, node| {
+            planar_gaps(self.nodes[self.levels[level] as usize + node].load(simd), offsets)
         }
     }
 

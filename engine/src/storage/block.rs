@@ -12,7 +12,7 @@ use super::prefetch::prefetch;
 use super::record::Record;
 use super::tape::Tape;
 use crate::geometry::BBox;
-use crate::{Both, Grow, alloc};
+use crate::{Both, Grow};
 
 const OFFSET_BITS: u32 = (MAX_PAGE_BYTES / 8).ilog2();
 
@@ -23,7 +23,7 @@ pub struct RowRef(u32);
 
 impl RowRef {
     #[inline]
-    fn new(page: usize, offset: usize) -> Self {
+    pub(super) fn new(page: usize, offset: usize) -> Self {
         Self(u32::try_from(page << OFFSET_BITS | offset).expect("a block has under 2^19 pages"))
     }
 
@@ -66,18 +66,25 @@ impl Block {
         Self { pages, entries, sorted: None, weight: 0, lines_per_record: 0, memory }
     }
 
-    /// All of a tape in memory, without a look at its records. `entries` are from `Tape::entries_of`.
-    /// `part` stands for this participant's part of them in shared memory.
+    /// All of a tape in memory, whose entries are known, without a look at its records.
+    pub fn listed(env: &Env, tape: &Tape, entries: Vec<Entry>) -> Rc<Self> {
+        Self { entries, ..Self::empty(env) }.on(tape)
+    }
+
+    /// As `listed`. `part` stands for this participant's part of the entries in shared memory.
     pub fn in_spatial_order(
         env: &Env,
         tape: &Tape,
         entries: &'static [Entry],
         part: Reservation,
     ) -> Rc<Self> {
-        let (weight, memory) = (tape.weight(), part);
-        let mut block = Self { sorted: Some(entries), weight, memory, ..Self::empty(env) };
-        tape.pages().for_each(|page| block.add_page(Rc::clone(page)));
-        block.sealed()
+        Self { sorted: Some(entries), memory: part, ..Self::empty(env) }.on(tape)
+    }
+
+    fn on(mut self, tape: &Tape) -> Rc<Self> {
+        self.weight = tape.weight();
+        tape.pages().for_each(|page| self.add_page(Rc::clone(page)));
+        self.sealed()
     }
 
     pub fn is_in_spatial_order(&self) -> bool {
@@ -90,6 +97,7 @@ impl Block {
         self.sorted.unwrap_or(&self.entries)
     }
 
+    #[inline]
     pub fn weight(&self) -> usize {
         self.weight
     }
@@ -133,6 +141,11 @@ impl Block {
         self.pages[page].get().as_ptr().wrapping_add(offset)
     }
 
+    #[inline(always)]
+    pub(super) fn page_count(&self) -> usize {
+        self.pages.len()
+    }
+
     pub(super) fn reserve(&mut self, rows: usize) {
         self.entries.checked_reserve(rows);
     }
@@ -156,14 +169,14 @@ impl Block {
     }
 
     #[inline(always)]
-    fn add_entry(&mut self, record: Record<'_>, page: usize, offset: usize) -> RowRef {
+    pub(super) fn add_entry(&mut self, record: Record<'_>, page: usize, offset: usize) -> RowRef {
         let row = RowRef::new(page, offset);
         self.entries.checked_push(Entry { bbox: record.bbox(), row });
         self.weight += record.weight();
         row
     }
 
-    fn add_page(&mut self, page: Rc<Page>) {
+    pub(super) fn add_page(&mut self, page: Rc<Page>) {
         self.pages.checked_push(Yoke::attach_to_cart(page, |page| page.words()));
     }
 
@@ -177,93 +190,10 @@ impl Block {
 }
 
 impl Tape {
-    /// The entries that the rows of `part` have in a block of this tape, which is in memory.
-    pub fn entries_of(&self, env: &Env, part: &Self) -> Vec<Entry> {
-        let mut entries = alloc::with_capacity(part.summary().rows as usize);
+    /// Turns the entries of a block of `part` into those of a block of this tape, which has its pages.
+    pub fn renumber(&self, part: &Self, entries: &mut [Entry]) {
         let is_first = |page| part.pages().next().is_some_and(|first| Rc::ptr_eq(page, first));
-        for (page, number) in part.pages().zip(self.pages().position(is_first).unwrap_or(0)..) {
-            env.interrupts.check();
-            let mut offset = 0;
-            for record in Record::all(page.words()) {
-                entries.push(Entry { bbox: record.bbox(), row: RowRef::new(number, offset) });
-                offset += record.words().len();
-                prefetch(record.words().as_ptr().wrapping_add(8 * record.words().len()));
-            }
-        }
-        entries
-    }
-}
-
-/// Copies records into a new block.
-pub struct BlockBuilder<'a> {
-    env: &'a Env,
-    block: Block,
-    open: Vec<u64>,
-}
-
-impl<'a> BlockBuilder<'a> {
-    pub fn new(env: &'a Env) -> Self {
-        Self { env, block: Block::empty(env), open: Vec::new() }
-    }
-
-    #[inline]
-    pub fn weight(&self) -> usize {
-        self.block.weight
-    }
-
-    /// Puts the real record in the place of a stub.
-    #[inline]
-    pub fn push(&mut self, record: Record<'_>) -> RowRef {
-        if record.is_stub() {
-            return self.push_restored(record);
-        }
-        let words = record.words();
-        self.make_room(words.len());
-        let row = self.block.add_entry(record, self.block.pages.len(), self.open.len());
-        self.open.extend_from_slice(words);
-        row
-    }
-
-    /// As `push` for each record in `words`, of which none is a stub, with one copy for each page.
-    pub fn push_all(&mut self, mut words: &[u64]) {
-        while !words.is_empty() {
-            self.make_room(Record::at(words).words().len());
-            let (page, start) = (self.block.pages.len(), self.open.len());
-            let (room, mut length) = (self.open.capacity() - start, 0);
-            for record in Record::all(words) {
-                if length + record.words().len() > room {
-                    break;
-                }
-                self.block.add_entry(record, page, start + length);
-                length += record.words().len();
-            }
-            self.open.extend_from_slice(&words[..length]);
-            words = &words[length..];
-        }
-    }
-
-    #[inline]
-    fn make_room(&mut self, words: usize) {
-        if self.open.len() + words > self.open.capacity() {
-            self.close_page();
-            self.open.checked_reserve(words.max(self.env.page_bytes() / 8));
-        }
-    }
-
-    #[cold]
-    fn push_restored(&mut self, stub: Record<'_>) -> RowRef {
-        self.push(Record::at(&self.env.files.restore(stub)))
-    }
-
-    pub fn finish(mut self) -> Rc<Block> {
-        self.close_page();
-        self.block.sealed()
-    }
-
-    fn close_page(&mut self) {
-        if !self.open.is_empty() {
-            self.env.interrupts.check();
-            self.block.add_page(Page::private(std::mem::take(&mut self.open), &self.env.budget));
-        }
+        let start = RowRef::new(self.pages().position(is_first).unwrap_or(0), 0);
+        entries.iter_mut().for_each(|entry| entry.row.0 += start.0);
     }
 }

@@ -4,6 +4,7 @@
 //! end. A *block* is a part of a tape that is in memory, with random access.
 
 mod block;
+mod builder;
 mod env;
 mod file;
 mod memory;
@@ -20,7 +21,8 @@ mod shelf;
 mod tape;
 mod writer;
 
-pub use block::{Block, BlockBuilder, Blocks, Entry, RowRef};
+pub use block::{Block, Blocks, Entry, RowRef};
+pub use builder::BlockBuilder;
 pub use env::Env;
 pub use file::{Disk, File, Files, SpillFile};
 pub use memory::{Budget, Reclaim, Reservation, SIDE_SHARE};

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::block::RowRef;
 use super::env::Env;
 use super::file::SpillFile;
 use super::memory::Reservation;
@@ -69,6 +70,12 @@ impl TapeWriter {
         (0..words.len().min(32).div_ceil(8))
             .for_each(|line| prefetch(ahead.wrapping_add(8 * line)));
         self.tape.summary.add(record);
+    }
+
+    /// Where the latest record will lie in a block of just this tape, which is in memory.
+    #[inline(always)]
+    pub fn place_of_latest(&self, record: Record<'_>) -> RowRef {
+        RowRef::new(self.tape.segments.len(), self.open.len() - record.words().len())
     }
 
     pub fn finish(mut self, env: &Env) -> Tape {

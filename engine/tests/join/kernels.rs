@@ -14,14 +14,14 @@ fn boxes() -> impl Strategy<Value = BBox> {
     prop_oneof![8 => small, 1 => Just(BBox::EMPTY), 1 => Just(BBox::EVERYWHERE), 1 => Just(BBox::new(-0.0, -0.0, -0.0, -0.0))]
 }
 
-/// What every instruction set of this machine, and the portable path, make of one test.
+/// What every instruction set of this machine makes of one test.
 fn hits_by_level(lanes: &Lanes, query: &BBox) -> Vec<u32> {
     fn hits<S: Simd>(simd: S, lanes: &Lanes, query: &BBox) -> u32 {
         simd.vectorize(|| lanes.meeting(simd, query).0)
     }
     let best = Level::new();
     let mut all = vec![
-        hits(fearless_simd::Fallback::new(), lanes, query),
+        dispatch!(Level::baseline(), simd => hits(simd, lanes, query)),
         dispatch!(best, simd => hits(simd, lanes, query)),
     ];
     #[cfg(target_arch = "x86_64")]

@@ -11,4 +11,5 @@ mod oracle;
 mod overlay;
 mod pair;
 mod preparation;
+mod small_rings;
 mod stored;

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use fearless_simd::{Fallback, Level};
+use fearless_simd::Level;
 use geo::relate::IntersectionMatrix;
 use geo::{Distance, Euclidean, Relate};
 use geo_types::Geometry;
@@ -36,15 +36,15 @@ fn holds(predicate: Predicate, matrix: &IntersectionMatrix, a: &Geometry, b: &Ge
 /// Holds the verdicts on pairs to the oracle, with and without preparation, and counts them.
 pub struct Judge {
     best: Refiner,
-    portable: Refiner,
+    narrow: Refiner,
     /// Yes, No and Unsure for each predicate.
     counts: [[u32; 3]; 11],
 }
 
 impl Judge {
     pub fn new() -> Self {
-        let portable = Refiner::with_level(Interrupts::NONE, Level::Fallback(Fallback::new()));
-        Self { best: Refiner::new(Interrupts::NONE), portable, counts: Default::default() }
+        let narrow = Refiner::with_level(Interrupts::NONE, Level::baseline());
+        Self { best: Refiner::new(Interrupts::NONE), narrow, counts: Default::default() }
     }
 
     pub fn check(
@@ -56,9 +56,9 @@ impl Judge {
         for (index, predicate) in TOPOLOGICAL.into_iter().chain([DWithin(0.83)]).enumerate() {
             let wrong = if holds(predicate, &matrix, a, b) { Verdict::No } else { Verdict::Yes };
             let cold = self.best.test(predicate, bare(&kept_a.bytes), bare(&kept_b.bytes));
-            let portable = self.portable.test(predicate, bare(&kept_a.bytes), bare(&kept_b.bytes));
+            let narrow = self.narrow.test(predicate, bare(&kept_a.bytes), bare(&kept_b.bytes));
             let hot = self.best.test(predicate, kept_a.operand(), kept_b.operand());
-            assert_eq!(cold, portable, "{predicate:?} of {a:?} and {b:?}");
+            assert_eq!(cold, narrow, "{predicate:?} of {a:?} and {b:?}");
             assert!(cold != wrong && hot != wrong, "{predicate:?} of {a:?} and {b:?}: {wrong:?}");
             self.counts[index][cold as usize] += 1;
             self.counts[index][hot as usize] += 1;

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use engine::geometry::shape::{self, geography};
 use engine::geometry::trapezoid::Trapezoid;
-use engine::refine::{Predicate, RasterTest, Refiner, Verdict};
+use engine::refine::{Predicate, Prepared, RasterTest, Refiner, Verdict};
 use engine::storage::{Budget, Record};
 use engine::{Both, Side};
 
@@ -58,7 +58,7 @@ impl PairTester {
     }
 
     /// Settles a candidate if that is cheap and certain.
-    #[inline]
+    #[inline(always)]
     pub fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
         self.counters.candidates += 1;
         if self.conditions.passes_screen(pair)
@@ -66,7 +66,10 @@ impl PairTester {
         {
             let (verdict, it) = (self.refine(pair), &*self.conditions);
             self.counters.settled += u64::from(verdict != Verdict::Unsure);
-            if verdict != Verdict::Yes || (it.passes(it.before, pair) && it.passes(it.after, pair))
+            // The verdict cannot be predicted, so it is looked at only if conditions are left.
+            if it.before.or(it.after).is_none()
+                || verdict != Verdict::Yes
+                || (it.passes(it.before, pair) && it.passes(it.after, pair))
             {
                 return verdict;
             }
@@ -143,6 +146,12 @@ impl PairTester {
             && !self.shapes.is_empty(Side::Build)
     }
 
+    #[inline]
+    pub fn expect_run(&self, build: Record<'_>) {
+        let row = (build.id(), self.conditions.inputs[Side::Build].shape(build).varlena());
+        self.shapes.peek(Side::Build, row, Prepared::prefetch_raster);
+    }
+
     /// Tests small shapes against the raster of one prepared polygon.
     #[inline]
     pub fn test_run<'a>(
@@ -171,7 +180,7 @@ impl PairTester {
         self.counters.candidates += settled;
     }
 
-    #[inline]
+    #[inline(always)]
     fn refine(&mut self, pair: Both<Record<'_>>) -> Verdict {
         let it = &*self.conditions;
         let (a, b) = (pair.of(it.first), pair.of(it.first.other()));

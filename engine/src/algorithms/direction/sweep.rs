@@ -15,8 +15,11 @@ use crate::index::{Keyed, radix};
 use crate::storage::{Block, Blocks, Reservation, RowRef, prefetch};
 use crate::{Both, Interrupts, Side, alloc};
 
-/// So many steps before it is read, a record or an event is loaded into the cache.
+/// So many steps before it is read, a record is loaded into the cache.
 const STEPS_AHEAD: usize = 32;
+
+/// So many events are gathered at once.
+const NEAR_EVENTS: usize = 64;
 
 #[derive(Clone, Copy)]
 struct Insertion {
@@ -85,10 +88,18 @@ impl DirectionSweep {
         let (querying, interrupts) = (self.querying, inputs.env.interrupts);
         let (block, full) = (&self.rows[querying], batch_pairs(&inputs.env));
         let mut pairs = Vec::new();
-        while let Some(Search { sweep, priority, ranks, row }) = self.searches.next() {
-            while let Some(item) = self.insertions.next().filter(|it| it.sweep > sweep) {
+        // Most searches visit the leaves at the ends of their range.
+        while let Some(Search { sweep, priority, ranks, row }) = self.searches.next(interrupts, |soon| {
+            for rank in [soon.ranks[0], soon.ranks[1] - 1] {
+                self.tree.prefetch(rank);
+                prefetch(&self.items[rank as usize]);
+            }
+        }) {
+            while let Some(item) = self.insertions.next(interrupts, |soon| self.tree.prefetch(soon.rank))
+                && item.sweep > sweep
+            {
                 self.tree.insert(item.rank as usize, item.priority);
-                self.insertions.advance(interrupts).inspect(|soon| self.tree.prefetch(soon.rank));
+                self.insertions.advance();
             }
             if self.stack.is_empty() {
                 self.stack.push(PriorityTree::start(ranks));
@@ -103,11 +114,8 @@ impl DirectionSweep {
                 pairs.len() < enough
             });
             self.quota = full.min(2 * self.quota);
-            let soon = self.stack.is_empty().then(|| self.searches.advance(interrupts)).flatten();
-            // Most searches visit the leaves at the ends of their range.
-            for rank in soon.into_iter().flat_map(|it| [it.ranks[0], it.ranks[1] - 1]) {
-                self.tree.prefetch(rank);
-                prefetch(&self.items[rank as usize]);
+            if self.stack.is_empty() {
+                self.searches.advance();
             }
             if pairs.len() >= enough {
                 break;
@@ -180,27 +188,32 @@ fn searches_of(
 /// What lies ahead of the line.
 struct Events<T> {
     all: Vec<T>,
-    /// The next one comes last.
+    /// The next one comes last, here and in `near`.
     order: Vec<Keyed>,
+    /// Those that come first. They are gathered in one loop, whose waits for memory overlap.
+    near: Vec<T>,
 }
 
 impl<T: Copy> Events<T> {
     fn new(all: Vec<T>, sweep: impl Fn(&T) -> i64, interrupts: Interrupts) -> Self {
-        Self { order: ascending(&all, sweep, interrupts), all }
+        Self { order: ascending(&all, sweep, interrupts), all, near: Vec::new() }
+    }
+
+    /// Each event is shown to `expect` some steps before it comes.
+    #[inline(always)]
+    fn next(&mut self, interrupts: Interrupts, expect: impl Fn(&T)) -> Option<T> {
+        if self.near.is_empty() && !self.order.is_empty() {
+            interrupts.check();
+            let gathered = self.order.drain(self.order.len().saturating_sub(NEAR_EVENTS)..);
+            self.near.extend(gathered.map(|item| self.all[item.index()]));
+            self.near.iter().rev().for_each(expect);
+        }
+        self.near.last().copied()
     }
 
     #[inline(always)]
-    fn next(&self) -> Option<T> {
-        self.order.last().map(|item| self.all[item.index()])
-    }
-
-    /// Gives an event that comes soon, and is in the cache by now.
-    #[inline(always)]
-    fn advance(&mut self, interrupts: Interrupts) -> Option<&T> {
-        self.order.pop();
-        interrupts.check_at(self.order.len());
-        self.order.iter().nth_back(STEPS_AHEAD).inspect(|it| prefetch(&self.all[it.index()]));
-        self.order.iter().nth_back(STEPS_AHEAD / 2).map(|it| &self.all[it.index()])
+    fn advance(&mut self) {
+        self.near.pop();
     }
 }
 

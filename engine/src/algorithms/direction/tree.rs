@@ -89,7 +89,9 @@ impl PriorityTree {
 
     #[inline(always)]
     pub fn prefetch(&self, rank: u32) {
-        prefetch(&self.0[0][rank as usize / FAN]);
+        for (level, nodes) in self.0.iter().take(2).enumerate() {
+            prefetch(&nodes[rank as usize >> (FAN_BITS * (level + 1))]);
+        }
     }
 
     /// The lowest node above all of some ranks, of which there is at least one.

@@ -5,14 +5,12 @@
 
 use std::rc::Rc;
 
-use fearless_simd::dispatch;
-
 use super::flags::Flags;
 use super::inputs::Inputs;
 use super::reader::SideReader;
 use crate::Side;
 use crate::index::{Region, Tiling};
-use crate::storage::{Block, Env, Sample, TapeWriter};
+use crate::storage::{Block, BlockBuilder, Env, Sample};
 
 /// The weight of a full bin, and of the other side's rows in one tile: about a second-level cache.
 const BIN_BYTES: usize = 512 << 10;
@@ -21,7 +19,7 @@ const BIN_BYTES: usize = 512 << 10;
 const BINS: std::ops::RangeInclusive<usize> = 8..=128;
 
 struct Bin {
-    writer: TapeWriter,
+    rows: BlockBuilder<Rc<Env>>,
     /// Ids are consecutive within a block.
     first_id: u64,
 }
@@ -43,16 +41,18 @@ impl Bins {
     }
 
     /// The next bin to become full, or any after the last row.
-    #[inline(always)]
-    fn fill_one(&mut self, env: &Env, input: &mut SideReader) -> Option<Bin> {
+    #[inline(never)]
+    fn fill_one(&mut self, env: &Rc<Env>, input: &mut SideReader) -> Option<Bin> {
         while let Some(record) = input.next() {
             let place = &mut self.bins[self.tiling.tile_at(record.bbox().center())];
             let bin = place.get_or_insert_with(|| Bin {
-                writer: TapeWriter::in_memory(env),
+                rows: BlockBuilder::new(Rc::clone(env)),
                 first_id: input.reserve_ids(BIN_BYTES as u64),
             });
-            bin.writer.push(env, input.renumber(bin.first_id + bin.writer.summary().rows));
-            if bin.writer.summary().weight() >= BIN_BYTES {
+            let record = input.renumber(bin.first_id + bin.rows.rows() as u64);
+            bin.rows.push(record);
+            bin.rows.prefetch(record.words().len());
+            if bin.rows.weight() >= BIN_BYTES {
                 return place.take();
             }
         }
@@ -63,12 +63,11 @@ impl Bins {
 impl Inputs {
     /// As `stream`, which must not be called on the side again.
     pub fn stream_through(&mut self, side: Side, bins: &mut Bins) -> Option<Rc<Block>> {
-        let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
-        // Finding a tile counts bits, for which not every processor has an instruction.
-        let full = dispatch!(env.simd, _ => bins.fill_one(env, input))?;
+        let (is_tracked, input) = (self.tracks(side), &mut self.sides[side]);
+        let Bin { rows, first_id } = bins.fill_one(&self.env, input)?;
         if is_tracked {
-            input.flags = Flags::private(env, full.first_id, full.writer.summary().rows);
+            input.flags = Flags::private(&self.env, first_id, rows.rows() as u64);
         }
-        Some(full.writer.finish(env).into_block(env))
+        Some(rows.finish())
     }
 }

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use crate::geometry::BBox;
 use crate::index::table::{Child, Key, Node, NodeRef, TableIndex};
-use crate::storage::{BlockBuilder, RecordBuf};
+use crate::storage::{BlockBuilder, Env, RecordBuf};
 
 #[derive(Clone)]
 pub struct OpenIndex {
@@ -28,7 +28,7 @@ impl OpenIndex {
     }
 }
 
-pub fn push_keys(block: &mut BlockBuilder<'_>, keys: &[Key]) {
+pub fn push_keys(block: &mut BlockBuilder<&Env>, keys: &[Key]) {
     let mut record = RecordBuf::default();
     for key in keys {
         record.start(key.bbox, 0, 0);

@@ -15,6 +15,7 @@ impl Inputs {
         self.lend_all_but(side, allowance);
         let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
         let mut writer = SpoolWriter::new(env, allowance);
+        writer.lists_entries = input.lists_entries;
         while let Some(record) = input.next() {
             if writer.overflows_with(record) {
                 input.put_back();

@@ -23,6 +23,8 @@ pub struct SideReader {
     unread: Range<usize>,
     pub(super) next_id: u64,
     pub(super) keeps_empty: bool,
+    /// Whether its spool is to have `entries`, which spares a walk over records that have left the cache.
+    pub lists_entries: bool,
     /// The rows that it stops can be in no result.
     pub sieve: Option<Sieve>,
     pub flags: Flags,
@@ -41,6 +43,7 @@ impl SideReader {
             unread,
             next_id: first_id,
             keeps_empty,
+            lists_entries: false,
             sieve: None,
             flags: Flags::Untracked,
             kept,

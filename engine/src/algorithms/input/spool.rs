@@ -2,10 +2,11 @@
 
 use super::flags::{self, Flags};
 use super::reader::SideReader;
-use crate::alloc;
 use crate::storage::{
-    Env, Message, ParallelGroup, Record, Sample, SharedRange, Summary, Tape, TapeWriter, take,
+    Entry, Env, Message, ParallelGroup, Record, Sample, SharedRange, Summary, Tape, TapeWriter,
+    take,
 };
+use crate::{Grow, alloc};
 
 pub struct Spool {
     /// The rows that this participant read.
@@ -16,6 +17,8 @@ pub struct Spool {
     pub sample: Sample,
     /// How many participants read rows or might have; the same for every participant.
     pub participants: usize,
+    /// The entries of a block of `own`, if they were asked for and it is in memory.
+    pub entries: Vec<Entry>,
 }
 
 impl Spool {
@@ -26,6 +29,7 @@ impl Spool {
 
     pub fn read(env: &Env, input: &mut SideReader, allowance: usize, is_tracked: bool) -> Self {
         let (mut writer, first_id) = (SpoolWriter::new(env, allowance), input.next_id);
+        writer.lists_entries = input.lists_entries;
         if env.parallel.as_ref().is_none_or(|group| group.is_phase_open()) {
             while let Some(record) = input.next() {
                 writer.push(env, record);
@@ -33,9 +37,7 @@ impl Spool {
         }
         let spool = writer.finish(env);
         if let Some(group) = &env.parallel {
-            let Self { own, all, sample, .. } = spool;
-            drop(all);
-            return Self::pool(env, &**group, input, (own, &sample), allowance, is_tracked);
+            return spool.pool(env, &**group, input, allowance, is_tracked);
         }
         if is_tracked {
             input.flags = Flags::private(env, first_id, input.next_id - first_id);
@@ -45,17 +47,20 @@ impl Spool {
 
     /// Two phases: one to agree whether the rows stay in memory, and one to say where they are.
     fn pool(
+        self,
         env: &Env,
         group: &dyn ParallelGroup,
         input: &mut SideReader,
-        (mut own, own_sample): (Tape, &Sample),
         allowance: usize,
         is_tracked: bool,
     ) -> Self {
+        let Self { mut own, all, sample: own_sample, mut entries, .. } = self;
+        drop(all);
         let mut message = Message::default();
         message.put(*own.summary());
         let parts: Vec<Summary> = group.exchange(&message.0).iter_mut().map(take).collect();
         if !fits(&parts, allowance) && own.is_in_memory() && own.summary().rows > 0 {
+            entries = Vec::new();
             own = moved_to_disk(env, own).finish(env);
         }
 
@@ -78,7 +83,7 @@ impl Spool {
         if is_tracked {
             input.flags = Flags::Shared { bits, _memory: env.budget.reserve(flag_words * 8) };
         }
-        Self { own, all, sample, participants: parts.len() }
+        Self { own, all, sample, participants: parts.len(), entries }
     }
 }
 
@@ -88,12 +93,20 @@ pub struct SpoolWriter {
     sample: Sample,
     /// None once the rows are on disk.
     room: Option<usize>,
+    pub lists_entries: bool,
+    entries: Vec<Entry>,
 }
 
 impl SpoolWriter {
     pub fn new(env: &Env, allowance: usize) -> Self {
         let writer = TapeWriter::in_shared_memory(env);
-        Self { writer, sample: Sample::new(env), room: Some(allowance) }
+        Self {
+            writer,
+            sample: Sample::new(env),
+            room: Some(allowance),
+            lists_entries: false,
+            entries: Vec::new(),
+        }
     }
 
     /// Whether the record would be the first not to fit.
@@ -108,15 +121,20 @@ impl SpoolWriter {
     pub fn push(&mut self, env: &Env, record: Record<'_>) {
         if self.overflows_with(record) {
             let rows = std::mem::replace(&mut self.writer, TapeWriter::in_memory(env)).finish(env);
+            (self.lists_entries, self.entries) = Default::default();
             (self.writer, self.room) = (moved_to_disk(env, rows), None);
         }
         self.sample.add(record);
         self.writer.push(env, record);
+        if self.lists_entries {
+            let row = self.writer.place_of_latest(record);
+            self.entries.checked_push(Entry { bbox: record.bbox(), row });
+        }
     }
 
     pub fn finish(self, env: &Env) -> Spool {
         let own = self.writer.finish(env);
-        Spool { all: own.clone(), own, sample: self.sample, participants: 1 }
+        Spool { all: own.clone(), own, sample: self.sample, participants: 1, entries: self.entries }
     }
 }
 

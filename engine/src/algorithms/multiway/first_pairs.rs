@@ -32,7 +32,7 @@ impl FirstPairs {
         let (env, tree) = (&*tables.env, tables.tree(1));
         let order =
             hilbert::coarse_order(tables.block(0).entries(), &tree.extent(), env.interrupts);
-        let width = (batch_pairs(env) / 32).clamp(1, order.len().max(8));
+        let width = (batch_pairs(env) / 32).clamp(1, order.len().clamp(8, Descent::MOST_QUERIES));
         let descent = Descent::new(tree, width);
         let _memory = env.budget.reserve(size_of_val(&order[..]) + descent.heap_bytes());
         let burst = Vec::with_capacity(BURST);
@@ -68,13 +68,13 @@ impl FirstPairs {
         let (entries, tree) = (tables.block(0).entries(), tables.tree(1));
         loop {
             while let Some((query, slot)) = self.descent.next_found() {
-                self.burst.push((entries[query].row, slot));
+                self.burst.push((self.descent.query(query).row, slot));
                 if self.burst.len() == BURST {
                     return;
                 }
             }
             tables.env.interrupts.check();
-            if self.descent.step(simd, tree, entries, self.width, |_| true) {
+            if self.descent.step(simd, tree, self.width) {
                 continue;
             }
             if !self.burst.is_empty() || self.next == self.order.len() {
@@ -83,10 +83,8 @@ impl FirstPairs {
             self.checks_ahead |= self.found > 4 * self.next;
             // The first searches are few, since nothing is known yet of their pairs.
             let count = self.width.min(self.next + 1).min(self.order.len() - self.next);
-            let queries = self.order[self.next..][..count].iter().map(|item| item.index());
-            let queries: Vec<_> =
-                queries.filter(|&at| !self.checks_ahead || is_viable(entries[at].row)).collect();
-            self.descent.start(queries.into_iter());
+            let queries = self.order[self.next..][..count].iter().map(|item| entries[item.index()]);
+            self.descent.start(queries.filter(|it| !self.checks_ahead || is_viable(it.row)));
             self.next += count;
         }
     }

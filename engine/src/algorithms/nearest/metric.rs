@@ -2,11 +2,11 @@
 
 use std::f64::consts::PI;
 
+use fearless_simd::{f32x16, prelude::*};
+
 use crate::geometry::globe::Spheroid;
-use crate::geometry::{BBox, Keys, greater, lesser};
-use crate::index::KeyTree;
-use crate::index::frontier::{Boxes, Gaps, apart, planar_gaps};
-use crate::storage::Env;
+use crate::geometry::{BBox, greater};
+use crate::index::frontier::{Boxes, Gaps, apart, planar_gaps, unless_empty};
 
 /// Rounding makes a gap too large by less than this factor, unless it is so small as to underflow.
 const SLACK: f64 = 1.0 + 1e-5;
@@ -48,29 +48,8 @@ pub enum Metric {
 }
 
 impl Metric {
-    /// The gaps of each node of the tree, as a `Frontier` asks for them.
-    #[inline]
-    pub(crate) fn gaps_in(
-        &self,
-        env: &Env,
-        tree: &KeyTree,
-        query: &BBox,
-        keys: &Keys,
-    ) -> impl Fn(usize, usize) -> Gaps + Copy {
-        #[inline(always)]
-        move |level, node| {
-            tree.gaps(
-                env,
-                (level, node),
-                keys,
-                #[inline(always)]
-                |boxes| self.gaps(boxes, query),
-            )
-        }
-    }
-
     #[inline(always)]
-    fn gaps(&self, boxes: Boxes<'_>, query: &BBox) -> Gaps {
+    pub(super) fn gaps<S: Simd>(&self, boxes: Boxes<S>, query: &BBox) -> Gaps<S> {
         match self {
             Self::Globe(_) => haversines(boxes, query),
             Self::Plane | Self::Unknown => planar_gaps(boxes, bytemuck::cast(*query)),
@@ -102,26 +81,27 @@ impl Metric {
 
 /// At most the haversine of the angle between a place in each box and one in the query's.
 #[inline(always)]
-fn haversines([xmin, ymin, xmax, ymax]: Boxes<'_>, query: &BBox) -> Gaps {
+fn haversines<S: Simd>(boxes @ [xmin, ymin, xmax, ymax]: Boxes<S>, query: &BBox) -> Gaps<S> {
     // The rounding error of a difference from a whole turn.
     const ALMOST_A_TURN: f32 = 360.0 - 1e-4;
-    let least_cosine = |south: f32, north: f32| sine(greater(90.0 - greater(-south, north), 0.0));
-    let query_cosine = least_cosine(query.ymin, query.ymax);
-    std::array::from_fn(|lane| {
-        let direct = apart([xmin[lane], xmax[lane]], [query.xmin, query.xmax]);
-        let span = greater(xmax[lane], query.xmax) - lesser(xmin[lane], query.xmin);
-        let across = sine(lesser(direct, greater(ALMOST_A_TURN - span, 0.0)) / 2.0);
-        let along = sine(apart([ymin[lane], ymax[lane]], [query.ymin, query.ymax]) / 2.0);
-        let cosines = query_cosine * least_cosine(ymin[lane], ymax[lane]);
-        let gap = along * along + cosines * across * across;
-        if xmin[lane] <= xmax[lane] { gap } else { f32::INFINITY }
-    })
+    let direct = apart([xmin, xmax], [query.xmin, query.xmax]);
+    let span = xmax.max(query.xmax) - xmin.min(query.xmin);
+    let across = sine(direct.min((-span + ALMOST_A_TURN).max(0.0)) * 0.5);
+    let along = sine(apart([ymin, ymax], [query.ymin, query.ymax]) * 0.5);
+    let query_latitude = f32x16::splat(xmin.token(), greater(-query.ymin, query.ymax));
+    let cosines = cosine(query_latitude) * cosine((-ymin).max(ymax));
+    unless_empty(boxes, along * along + cosines * across * across)
 }
 
 /// Up to a right angle, the series that ends in a negative term is just below the sine.
-#[inline]
-fn sine(degrees: f32) -> f32 {
-    let x = degrees.to_radians();
+#[inline(always)]
+fn sine<S: Simd>(degrees: f32x16<S>) -> f32x16<S> {
+    let x = degrees * 1_f32.to_radians();
     let square = x * x;
-    x * (1.0 - square * (1.0 / 6.0 - square * (1.0 / 120.0 - square * (1.0 / 5040.0))))
+    x * (((square * (-1.0 / 5040.0) + 1.0 / 120.0) * square - 1.0 / 6.0) * square + 1.0)
+}
+
+#[inline(always)]
+fn cosine<S: Simd>(degrees: f32x16<S>) -> f32x16<S> {
+    sine((-degrees + 90.0).max(0.0))
 }

@@ -9,21 +9,22 @@
 mod cells;
 mod curve;
 mod metric;
+mod outward;
 mod passes;
 mod search;
 
 use std::rc::Rc;
 
 pub use metric::{Distance, Metric};
+pub(crate) use outward::Outward;
 pub use search::{Goal, Measurer};
 
 use self::cells::Cells;
 use self::curve::Curve;
 use self::passes::Passes;
-use self::search::{Neighbour, Search};
+use self::search::{Neighbour, Search, Trail};
 use super::input::{Inputs, Sources, WithKeys, unless_empty};
 use super::parts::shared_sort;
-use crate::index::frontier::Frontier;
 use crate::index::hilbert;
 use crate::storage::{Block, Env, Record, Reservation, RowRef, Tape, TapeReader, TapeWriter};
 use crate::{Both, Grow, Side, alloc};
@@ -47,7 +48,7 @@ pub struct Nearest {
     /// How many rows have been given for the current one, and the part of them that is at hand.
     given: u64,
     found: Vec<Neighbour>,
-    frontiers: [Frontier; 2],
+    trail: Trail,
     per_search: usize,
     _memory: Reservation,
 }
@@ -72,9 +73,11 @@ impl Nearest {
                 inputs.skip_unless_needed(Side::Build);
             }
         }
-        let spool = inputs.spool(Side::Build, env.budget.percent(BUILD_SHARE));
-        let is_sorted_together = env.parallel.is_some() && !has_keys && spool.all.is_in_memory();
-        let block = is_sorted_together.then(|| shared_sort::block_of(&env, &spool));
+        let is_sorted_together = env.parallel.is_some() && !has_keys;
+        inputs.sides[Side::Build].lists_entries = is_sorted_together;
+        let mut spool = inputs.spool(Side::Build, env.budget.percent(BUILD_SHARE));
+        let block = (is_sorted_together && spool.all.is_in_memory())
+            .then(|| shared_sort::block_of(&env, &mut spool));
         let (mut curve, rows) = (Curve::through(spool.sample.boxes()), spool.all);
         drop((spool.own, spool.sample));
         let (mut cells, rest) = if rows.is_in_memory() {
@@ -97,7 +100,7 @@ impl Nearest {
             current: RowRef::default(),
             given: 0,
             found: alloc::with_capacity(per_search),
-            frontiers: Default::default(),
+            trail: Trail::default(),
             per_search,
             _memory: env.budget.reserve(per_search * size_of::<Neighbour>()),
         }
@@ -145,7 +148,7 @@ impl Nearest {
                 is_exhaustive: goal.has_tie_breaker || goal.rows > self.per_search as u64,
                 after,
             };
-            search.run(&mut self.frontiers);
+            search.run(&mut self.trail);
         }
         let Neighbour { distance, cell, row, .. } = *self.found.get(at)?;
         self.given += 1;
@@ -156,7 +159,7 @@ impl Nearest {
     fn next_block(&mut self) -> Option<()> {
         let env = Rc::clone(&self.inputs.env);
         self.block = Rc::new(Block::empty(&env));
-        let weight = env.budget.percent(10).min(2 << 20);
+        let weight = env.budget.percent(10).min(8 << 20);
         while self.passes.rest.is_some() && self.sorted.as_mut()?.peek(&env).is_none() {
             // The old cells must be freed before the build side is sorted again.
             self.cells = Cells::new(&env, Tape::default(), &mut self.passes.curve, None);

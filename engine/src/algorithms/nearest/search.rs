@@ -7,6 +7,7 @@ use fearless_simd::dispatch;
 
 use super::cells::{Cell, Cells};
 use super::metric::{Distance, Metric};
+use super::outward::Outward;
 use crate::Both;
 use crate::geometry::{BBox, Keys};
 use crate::index::frontier::Frontier;
@@ -51,6 +52,15 @@ pub struct Neighbour {
     pub row: RowRef,
 }
 
+/// What one search leaves to the next.
+#[derive(Default)]
+pub struct Trail {
+    among_cells: Frontier,
+    among_rows: Frontier,
+    /// The slot that came first. Probe rows are in spatial order, so it is near the next one too.
+    first_slot: Option<usize>,
+}
+
 pub struct Search<'a, R> {
     pub env: &'a Env,
     pub cells: &'a mut Cells,
@@ -68,34 +78,30 @@ pub struct Search<'a, R> {
 }
 
 impl<R: Measurer> Search<'_, R> {
-    pub fn run(self, frontiers: &mut [Frontier; 2]) {
-        dispatch!(self.env.simd, _simd => self.run_in_vectors(frontiers));
-    }
-
-    /// All that it calls on boxes is inlined, and so compiled for the processor's widest vectors.
-    #[inline(always)]
-    fn run_in_vectors(mut self, [among_cells, among_rows]: &mut [Frontier; 2]) {
-        let (metric, bbox) = (self.goal.metric, self.outer.bbox());
-        let query = if bbox.is_empty() { BBox::EVERYWHERE } else { bbox };
+    pub fn run(mut self, Trail { among_cells, among_rows, first_slot }: &mut Trail) {
         let (env, keys) = (self.env, self.cells.keys_of(self.outer));
+        let outward = Outward::new(self.goal.metric, self.outer.bbox(), keys);
         self.cells.expect(env, &keys);
         let (directory, mut limit) = (Rc::clone(&self.cells.directory), self.limit());
         let (mut steps, mut bound) = (0, self.measurer.bound());
-        let cell_gaps = metric.gaps_in(env, &directory.tree, &query, &keys);
         // A side in memory is one cell, which needs no search.
         let is_lone = self.cells.is_one_and_loaded();
         if !is_lone {
-            among_cells.start(directory.tree.boxes.height(), cell_gaps);
+            outward.start(env, &directory.tree, among_cells, None);
         }
         let mut lone = Some(0);
         let listed = |slot| directory.tree.record(slot).id() as usize;
-        while let Some(number) =
-            if is_lone { lone.take() } else { among_cells.next(limit, cell_gaps).map(listed) }
-        {
+        while let Some(number) = if is_lone {
+            lone.take()
+        } else {
+            outward.next(env, &directory.tree, among_cells, limit).map(listed)
+        } {
             let cell = Rc::clone(self.cells.get(env, number));
-            let row_gaps = metric.gaps_in(env, &cell.tree, &query, &keys);
-            among_rows.start(cell.tree.boxes.height(), row_gaps);
-            while let Some(slot) = among_rows.next(limit, row_gaps) {
+            outward.start(env, &cell.tree, among_rows, first_slot.filter(|_| steps == 0));
+            while let Some(slot) = outward.next(env, &cell.tree, among_rows, limit) {
+                if steps == 0 {
+                    *first_slot = Some(slot);
+                }
                 steps += 1;
                 if steps % 32 == 0 {
                     self.env.interrupts.check();
@@ -151,7 +157,7 @@ impl<R: Measurer> Search<'_, R> {
             .min(self.measurer.bound().unwrap_or(f64::INFINITY))
     }
 
-    #[inline]
+    #[inline(always)]
     fn limit(&self) -> f32 {
         let least = if self.outer.bbox().is_empty() { Distance::NULL } else { Distance::ZERO };
         let is_open = self.measurer.bound().is_none_or(|it| it >= 0.0 && least == Distance::ZERO);

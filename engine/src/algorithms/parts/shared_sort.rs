@@ -18,10 +18,19 @@ use crate::{Grow, alloc};
 /// Sorting fewer rows takes less time than the waits at the barrier.
 const FEWEST_ROWS: u64 = 2048;
 
-/// The block of a side that is in memory. If it is worth sorting together, that takes four phases.
-pub fn block_of(env: &Env, spool: &Spool) -> Rc<Block> {
-    let Some(group) = sorting_group(env, spool) else { return spool.all.clone().into_block(env) };
-    with_own_tiles(env, group, spool, |entries| {
+/// The block of a side that is in memory, for which it takes the spool's `entries`. If that is worth
+/// sorting together, it takes four phases.
+pub fn block_of(env: &Env, spool: &mut Spool) -> Rc<Block> {
+    let (own, spool) = (std::mem::take(&mut spool.entries), &*spool);
+    let Some(group) = sorting_group(env, spool) else {
+        let is_all = own.len() as u64 == spool.all.summary().rows;
+        return if is_all {
+            Block::listed(env, &spool.all, own)
+        } else {
+            spool.all.clone().into_block(env)
+        };
+    };
+    with_own_tiles(env, group, (spool, own), |entries| {
         let memory = env.budget.reserve(size_of_val(entries));
         let all = group.concatenate(&[cast_slice(entries)]);
         Block::in_spatial_order(env, &spool.all, cast_slice(all[0]), memory)
@@ -29,11 +38,12 @@ pub fn block_of(env: &Env, spool: &Spool) -> Rc<Block> {
 }
 
 /// As `block_of`, with a tree from which no row will be removed.
-pub fn resident(env: &Env, spool: &Spool) -> Resident {
+pub fn resident(env: &Env, spool: &mut Spool) -> Resident {
     let Some(group) = sorting_group(env, spool) else {
-        return Resident::new(env, spool.all.clone());
+        return Resident::on(env, block_of(env, spool));
     };
-    with_own_tiles(env, group, spool, |entries| {
+    let (own, spool) = (std::mem::take(&mut spool.entries), &*spool);
+    with_own_tiles(env, group, (spool, own), |entries| {
         let Leaves { nodes, rows } = Leaves::new(env, entries);
         let parts = [cast_slice(entries), cast_slice(&nodes), cast_slice(&rows)];
         let memory = env.budget.reserve(parts.iter().map(|part| part.len()).sum());
@@ -55,12 +65,13 @@ fn sorting_group<'a>(env: &'a Env, spool: &Spool) -> Option<&'a dyn ParallelGrou
 fn with_own_tiles<T>(
     env: &Env,
     group: &dyn ParallelGroup,
-    spool: &Spool,
+    (spool, mut own): (&Spool, Vec<Entry>),
     pool: impl FnOnce(&[Entry]) -> T,
 ) -> T {
     let mut memory = env.budget.reserve(spool.own.summary().rows as usize * size_of::<Entry>());
     let tiling = Tiling::new(Region::PLANE, spool.sample.boxes(), spool.participants);
-    let (own, starts) = divided(env, spool, &tiling);
+    spool.all.renumber(&spool.own, &mut own);
+    let (own, starts) = divided(env, own, &tiling);
     let (own, mut message) = (share(group, own), Message::default());
     message.put(group.participant() as u64);
     message.put(own);
@@ -85,8 +96,7 @@ fn with_own_tiles<T>(
 }
 
 /// This participant's entries, tile after tile, and where each tile starts.
-fn divided(env: &Env, spool: &Spool, tiling: &Tiling) -> (Vec<Entry>, Vec<usize>) {
-    let entries = spool.all.entries_of(env, &spool.own);
+fn divided(env: &Env, entries: Vec<Entry>, tiling: &Tiling) -> (Vec<Entry>, Vec<usize>) {
     let tile_of = |entry: &Entry| tiling.tile_at(entry.bbox.center()) as u16;
     let tiles = alloc::collect(env.interrupts.during(&entries).map(tile_of));
     let mut starts = vec![0; tiling.regions().len() + 2];

@@ -199,7 +199,10 @@ impl<C: Curve> Filter for SortedScan<C> {
     }
 }
 
-fn copied<'a, 'r>(env: &'a Env, records: impl Iterator<Item = Record<'r>>) -> BlockBuilder<'a> {
+fn copied<'a, 'r>(
+    env: &'a Env,
+    records: impl Iterator<Item = Record<'r>>,
+) -> BlockBuilder<&'a Env> {
     let mut block = BlockBuilder::new(env);
     env.interrupts.during(records).for_each(|record| _ = block.push(record));
     block

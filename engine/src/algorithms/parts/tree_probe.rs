@@ -87,13 +87,15 @@ impl TreeProbe {
                 }
             }
             inputs.env.interrupts.check();
-            if self.descent.step(simd, tree, groups.unions(), self.most_width, |_| true) {
+            if self.descent.step(simd, tree, self.most_width) {
                 continue;
             }
-            let queries = self.order[self.next..].chunks(self.width * LANES).next();
+            let queries = self.order[self.next..]
+                .chunks(self.width.min(Descent::MOST_QUERIES) * LANES)
+                .next();
             if let Some(queries) = queries.filter(|_| groups.are_paying()) {
                 groups.load(queries, block.entries());
-                self.descent.start(0..groups.unions().len());
+                self.descent.start(groups.unions().iter().copied());
                 self.next += queries.len();
                 self.width = self.most_width.min(2 * self.width);
             } else {
@@ -108,13 +110,11 @@ impl TreeProbe {
         let (indexed, probing) = (self.indexed, self.indexed.other());
         let full = batch_pairs(&inputs.env);
         let (entries, may_retire) = (self.rows[probing].entries(), inputs.retires(probing));
-        let is_wanted = |entry: &Entry| {
-            !may_retire || !inputs.is_retired(probing, &self.rows[probing], entry.row)
-        };
+        let is_wanted = |entry: &Entry| !inputs.is_retired(probing, &self.rows[probing], entry.row);
         let mut pairs: Pairs = alloc::with_capacity(full);
         loop {
             while let Some((query, slot)) = self.descent.next_found() {
-                let (row, query_row) = (tree.row(slot), entries[query].row);
+                let (row, query_row) = (tree.row(slot), self.descent.query(query).row);
                 if inputs.is_retired(indexed, &self.rows[indexed], row) {
                     tree.remove(slot);
                     continue;
@@ -132,11 +132,15 @@ impl TreeProbe {
                 }
             }
             inputs.env.interrupts.check();
-            if !self.descent.step(simd, tree, entries, self.width, is_wanted) {
-                let Some(queries) = self.order[self.next..].chunks(self.width).next() else {
+            if may_retire && self.descent.abandon(self.width, is_wanted) {
+                continue;
+            }
+            if !self.descent.step(simd, tree, self.width) {
+                let count = self.width.min(Descent::MOST_QUERIES);
+                let Some(queries) = self.order[self.next..].chunks(count).next() else {
                     return pairs;
                 };
-                self.descent.start(queries.iter().map(|item| item.index()));
+                self.descent.start(queries.iter().map(|item| entries[item.index()]));
                 self.next += queries.len();
                 self.width = self.most_width.min(2 * self.width);
             }

@@ -31,16 +31,17 @@ pub const BUILD_SHARE: usize = 80;
 const SUBTREES_EACH: usize = 16;
 
 pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
-    let spool = match first_rows::read_build_side(inputs, BUILD_SHARE) {
+    inputs.sides[Side::Build].lists_entries = true;
+    let mut spool = match first_rows::read_build_side(inputs, BUILD_SHARE) {
         Ok(spool) => spool,
         Err(build) => return spill(inputs, build),
     };
     // Prepared shapes may use as much again as the rows weigh.
     inputs.lend_all_but(Side::Probe, spool.all.weight() + inputs.env.budget.percent(STREAM_SHARE));
     let build = if inputs.retires(Side::Build) {
-        Resident::on(&inputs.env, shared_sort::block_of(&inputs.env, &spool))
+        Resident::on(&inputs.env, shared_sort::block_of(&inputs.env, &mut spool))
     } else {
-        shared_sort::resident(&inputs.env, &spool)
+        shared_sort::resident(&inputs.env, &mut spool)
     };
     let choice = choice::choose(inputs, &build);
     if choice != Choice::Scan
@@ -74,6 +75,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
 
 fn spill(inputs: &mut Inputs, build: BuildSide) -> Box<dyn Filter> {
     inputs.fallback = Some("pbsm");
+    inputs.sides[Side::Build].lists_entries = false;
     let spool = match build {
         BuildSide::Part(held) if choice::would_descend(inputs, &held) => {
             inputs.spool_rest(Side::Build, held)

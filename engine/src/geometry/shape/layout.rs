@@ -195,6 +195,20 @@ pub(super) fn segment(bytes: &[u8]) -> Option<[Coord; 2]> {
     rest.as_chunks().0.first_chunk::<2>().filter(|_| usual).map(|ends| ends.each_ref().map(coord))
 }
 
+/// The vertices of a planar polygon, or of a multipolygon's only one, that has a box and no hole, Z or M.
+#[inline(always)]
+pub fn lone_ring(bytes: &[u8]) -> Option<&[[u8; 16]]> {
+    let (head, mut body) = bytes.split_first_chunk::<20>()?;
+    if type_and_count(body, 0)? == (MULTIPOLYGON, 1) {
+        body = &body[8..];
+    }
+    let (sizes, vertices) = body.split_first_chunk::<16>()?;
+    let is_usual = head[3] & !Flags::VERSION_2 == Flags::BOX;
+    let (count, _padding) = type_and_count(sizes, 8)?;
+    let vertices = vertices.as_chunks().0.get(..count as usize)?;
+    (is_usual && type_and_count(sizes, 0)? == (POLYGON, 1)).then_some(vertices)
+}
+
 /// Whether a value of any type has no vertex: it is then nothing but types and counts.
 pub(super) fn is_empty(bytes: &[u8], mut at: usize) -> Option<bool> {
     let mut pending = 1_u64;

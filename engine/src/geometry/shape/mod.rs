@@ -12,5 +12,5 @@ mod path;
 pub mod write;
 
 pub use header::{Extent, HEADER_BYTES, Header, header, header_from_prefix, srid, vertex_bounds};
-pub use layout::{Chain, Kind, Role, Shape, point};
+pub use layout::{Chain, Kind, Role, Shape, lone_ring, point};
 pub use path::Path;

@@ -40,6 +40,12 @@ impl<'a> Path<'a> {
         (self.stride == 16).then(|| vertices.iter().map(coord))
     }
 
+    /// The stored vertices, if there are at least `fewest` and they have no Z or M.
+    #[inline(always)]
+    pub fn flat(&self, fewest: usize) -> Option<&'a [[u8; 16]]> {
+        Some(self.bytes.as_chunks().0).filter(|it| self.stride == 16 && it.len() >= fewest)
+    }
+
     #[inline]
     pub fn vertices(&self) -> impl Iterator<Item = Coord> + Clone + use<'a> {
         let Self { mut bytes, stride } = *self;

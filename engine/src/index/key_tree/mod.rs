@@ -10,7 +10,7 @@ mod slabs;
 use std::cell::Cell;
 use std::rc::Rc;
 
-use fearless_simd::Simd;
+use fearless_simd::{mask32x16, prelude::*};
 pub use slabs::Slabs;
 
 use self::lanes::KeyLanes;
@@ -168,17 +168,18 @@ impl KeyTree {
 
     /// What `measure` makes of a node's boxes, for a `Frontier`. Lanes that miss `keys` are empty.
     #[inline(always)]
-    pub fn gaps(
+    pub fn gaps<S: Simd>(
         &self,
-        env: &Env,
+        (env, simd): (&Env, S),
         (level, node): (usize, usize),
         keys: &Keys,
-        measure: impl Fn(Boxes<'_>) -> Gaps,
-    ) -> Gaps {
+        measure: impl Fn(Boxes<S>) -> Gaps<S>,
+    ) -> Gaps<S> {
         self.count_visit(env);
-        let gaps = measure(self.boxes.level(level)[node].bounds());
+        let gaps = measure(self.boxes.level(level)[node].load(simd));
         let Some(lanes) = self.keys.get(level).map(|level| &level[node]) else { return gaps };
-        std::array::from_fn(|at| if lanes.get(at).meets(keys) { gaps[at] } else { f32::INFINITY })
+        let meeting = mask32x16::from_bitmask(simd, lanes.meeting(simd, keys).into());
+        meeting.select(gaps, Gaps::splat(simd, f32::INFINITY))
     }
 
     #[inline(always)]
