@@ -44,7 +44,7 @@ impl<'a> SmallRing<'a> {
     #[inline(always)]
     fn lanes(self) -> u32 {
         let (whole, rest) = (self.edges() / QUAD * QUAD, self.edges() % QUAD);
-        (1 << whole) - 1 | (0xf0 >> rest & 0xf) << whole
+        ((1 << whole) - 1) | ((0xf0 >> rest & 0xf) << whole)
     }
 
     /// Its edges as offsets from `origin`.

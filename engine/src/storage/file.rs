@@ -19,6 +19,9 @@ pub trait File {
     fn name(&self) -> u64;
     fn write(&self, offset: u64, bytes: &[u8]);
     fn read(&self, offset: u64, bytes: &mut [u8]);
+
+    /// A hint that the bytes will be read soon. They may lie beyond the end.
+    fn prefetch(&self, _offset: u64, _length: usize) {}
 }
 
 #[derive(Default)]
@@ -125,6 +128,10 @@ impl SpillFile {
         let mut buffer = alloc::filled(0, words as usize);
         self.file.read(at * 8, bytemuck::cast_slice_mut(&mut buffer));
         buffer
+    }
+
+    pub(super) fn prefetch(&self, at: u64, words: u64) {
+        self.file.prefetch(at * 8, words as usize * 8);
     }
 }
 

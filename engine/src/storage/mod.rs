@@ -5,6 +5,7 @@
 
 mod block;
 mod builder;
+mod chain;
 mod env;
 mod file;
 mod memory;
@@ -16,6 +17,7 @@ mod prefetch;
 mod producer;
 mod reader;
 mod record;
+mod repeats;
 mod sample;
 mod shelf;
 mod tape;

@@ -4,12 +4,13 @@ use std::rc::Rc;
 use std::vec;
 
 use super::block::Block;
+use super::chain::Chain;
 use super::env::Env;
 use super::file::SpillFile;
 use super::page::Page;
 use super::prefetch::prefetch;
 use super::record::Record;
-use super::tape::{Chain, FileRange, Segment, TRAILER_WORDS, Tape, Trailer};
+use super::tape::{Segment, Tape};
 
 /// A clone reads on from the same place.
 #[derive(Clone)]
@@ -88,16 +89,9 @@ impl TapeReader {
                 None => return,
             },
         };
-        let is_last = chain.first.at == chain.last.at;
-        let FileRange { at, words } = if is_last { chain.last } else { chain.first };
-        let mut words = file.read(at, words);
-        let trailer: Trailer =
-            bytemuck::cast(*words.last_chunk::<TRAILER_WORDS>().expect("a page has a trailer"));
-        words.truncate(trailer.used_words as usize);
+        let (words, rest) = chain.read(&file);
         self.page = Some(Page::private(words, &env.budget));
-        if !is_last {
-            self.chain = Some((file, Chain { first: trailer.next, ..chain }));
-        }
+        self.chain = rest.map(|rest| (file, rest));
     }
 }
 

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use bytemuck::{Pod, Zeroable};
 
+use super::chain::Chain;
 use super::env::Env;
 use super::file::SpillFile;
 use super::page::Page;
@@ -50,33 +51,6 @@ impl Summary {
         self.shape_bytes += other.shape_bytes;
         self.extent = self.extent.union(&other.extent);
     }
-}
-
-/// A range of words in a file.
-#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
-#[repr(C)]
-pub(super) struct FileRange {
-    pub at: u64,
-    pub words: u64,
-}
-
-/// Ends every page on disk. Since pages name their successors, a tape of any length takes
-/// the same few words of memory.
-#[derive(Clone, Copy, Pod, Zeroable)]
-#[repr(C)]
-pub(super) struct Trailer {
-    pub used_words: u64,
-    pub next: FileRange,
-}
-
-pub(super) const TRAILER_WORDS: usize = size_of::<Trailer>() / 8;
-
-/// Linked pages on disk. The last one is cut short, which its predecessor could not know.
-#[derive(Clone, Copy, Default, Pod, Zeroable)]
-#[repr(C)]
-pub(super) struct Chain {
-    pub first: FileRange,
-    pub last: FileRange,
 }
 
 #[derive(Clone)]

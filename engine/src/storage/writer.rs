@@ -3,26 +3,25 @@
 use std::rc::Rc;
 
 use super::block::RowRef;
+use super::chain::{ChainWriter, TRAILER_WORDS};
 use super::env::Env;
 use super::file::SpillFile;
 use super::memory::Reservation;
 use super::page::{MAX_PAGE_BYTES, Page};
 use super::prefetch::prefetch;
 use super::record::Record;
-use super::tape::{Chain, FileRange, Segment, Summary, TRAILER_WORDS, Tape, Trailer};
+use super::tape::{Segment, Summary, Tape};
 use crate::{Grow, alloc};
 
 enum Target {
     Memory,
     SharedMemory,
-    /// The chain's last extent is the one that the open page will go to.
-    Disk(Rc<SpillFile>, Chain),
+    Disk(ChainWriter),
 }
 
 pub struct TapeWriter {
     tape: Tape,
     target: Target,
-    last_written: Option<FileRange>,
     page_words: usize,
     open: Vec<u64>,
     /// How many words of records the open page takes; 0 before the first.
@@ -43,14 +42,14 @@ impl TapeWriter {
 
     /// Holds one page of `page_bytes` in memory, from the first record on.
     pub fn on_disk(env: &Env, file: &Rc<SpillFile>, page_bytes: usize) -> Self {
-        Self::new(env, Target::Disk(Rc::clone(file), Chain::default()), page_bytes)
+        Self::new(env, Target::Disk(ChainWriter::new(Rc::clone(file))), page_bytes)
     }
 
     fn new(env: &Env, target: Target, page_bytes: usize) -> Self {
         // Whole sectors, because the kernel is slower to write parts of them.
         let page_words = (1 << page_bytes.min(MAX_PAGE_BYTES).ilog2()) / 8;
         let (tape, memory) = (Tape::default(), env.budget.reserve(0));
-        Self { tape, target, last_written: None, page_words, open: Vec::new(), room: 0, memory }
+        Self { tape, target, page_words, open: Vec::new(), room: 0, memory }
     }
 
     #[inline]
@@ -82,10 +81,9 @@ impl TapeWriter {
         if self.open.is_empty() {
             return self.tape;
         }
-        if let Target::Disk(file, mut chain) = self.target {
-            chain.last.words = (self.open.len() + TRAILER_WORDS) as u64;
-            write_page(&file, chain.last, &mut self.open, FileRange::default());
-            self.tape.segments.checked_push(Segment::Chain(file, chain));
+        if let Target::Disk(mut chain) = self.target {
+            chain.write_last_page(&mut self.open);
+            self.tape.add_written(chain);
         } else {
             self.open.shrink_to_fit();
             self.keep_page(env);
@@ -109,10 +107,8 @@ impl TapeWriter {
     }
 
     fn finish_in(mut self, env: &Env, memory: Target) -> Tape {
-        if let Target::Disk(file, chain) = std::mem::replace(&mut self.target, memory) {
-            let written =
-                self.last_written.map(|last| Segment::Chain(file, Chain { last, ..chain }));
-            self.tape.segments.extend(written);
+        if let Target::Disk(chain) = std::mem::replace(&mut self.target, memory) {
+            self.tape.add_written(chain);
         }
         self.finish(env)
     }
@@ -121,15 +117,8 @@ impl TapeWriter {
     fn turn_page(&mut self, env: &Env, record_words: usize) {
         env.interrupts.check();
         let page_words = self.page_words.max(record_words + TRAILER_WORDS);
-        if let Target::Disk(file, chain) = &mut self.target {
-            let next = FileRange { at: file.allocate(page_words), words: page_words as u64 };
-            if self.open.is_empty() {
-                chain.first = next;
-            } else {
-                write_page(file, chain.last, &mut self.open, next);
-                self.last_written = Some(chain.last);
-            }
-            chain.last = next;
+        if let Target::Disk(chain) = &mut self.target {
+            chain.turn_page(&mut self.open, page_words);
         } else if !self.open.is_empty() {
             self.keep_page(env);
         }
@@ -155,10 +144,8 @@ impl TapeWriter {
     }
 }
 
-fn write_page(file: &SpillFile, extent: FileRange, page: &mut Vec<u64>, next: FileRange) {
-    let trailer = Trailer { used_words: page.len() as u64, next };
-    page.resize(extent.words as usize - TRAILER_WORDS, 0);
-    page.extend(bytemuck::cast::<Trailer, [u64; TRAILER_WORDS]>(trailer));
-    file.write(extent.at, page);
-    page.clear();
+impl Tape {
+    fn add_written(&mut self, ChainWriter { file, written, .. }: ChainWriter) {
+        self.segments.extend(written.map(|chain| Segment::Chain(file, chain)));
+    }
 }

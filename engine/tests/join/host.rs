@@ -15,13 +15,14 @@ type Bytes = Mutex<Vec<u8>>;
 pub struct Folder {
     files: Mutex<Vec<Weak<Bytes>>>,
     shared: Mutex<Vec<Arc<Bytes>>>,
-    pub bytes_written: Arc<AtomicUsize>,
+    pub bytes_written: AtomicUsize,
+    pub bytes_prefetched: AtomicUsize,
 }
 
 pub struct MemoryDisk(pub Arc<Folder>);
 
-/// A name, the contents, and the folder's count of bytes written.
-struct MemoryFile(u64, Arc<Bytes>, Arc<AtomicUsize>);
+/// A name, the contents, and the folder.
+struct MemoryFile(u64, Arc<Bytes>, Arc<Folder>);
 
 impl Disk for MemoryDisk {
     fn create(&self, shared: bool) -> Rc<dyn File> {
@@ -31,14 +32,14 @@ impl Disk for MemoryDisk {
         }
         let mut files = self.0.files.lock().unwrap();
         files.push(Arc::downgrade(&bytes));
-        Rc::new(MemoryFile(files.len() as u64 - 1, bytes, Arc::clone(&self.0.bytes_written)))
+        Rc::new(MemoryFile(files.len() as u64 - 1, bytes, Arc::clone(&self.0)))
     }
 
     fn open(&self, name: u64) -> Rc<dyn File> {
         Rc::new(MemoryFile(
             name,
             self.0.files.lock().unwrap()[name as usize].upgrade().expect("the file is gone"),
-            Arc::clone(&self.0.bytes_written),
+            Arc::clone(&self.0),
         ))
     }
 }
@@ -49,7 +50,7 @@ impl File for MemoryFile {
     }
 
     fn write(&self, offset: u64, bytes: &[u8]) {
-        self.2.fetch_add(bytes.len(), SeqCst);
+        self.2.bytes_written.fetch_add(bytes.len(), SeqCst);
         let (mut file, end) = (self.1.lock().unwrap(), offset as usize + bytes.len());
         if file.len() < end {
             file.resize(end, 0xff);
@@ -59,6 +60,10 @@ impl File for MemoryFile {
 
     fn read(&self, offset: u64, bytes: &mut [u8]) {
         bytes.copy_from_slice(&self.1.lock().unwrap()[offset as usize..][..bytes.len()]);
+    }
+
+    fn prefetch(&self, _: u64, length: usize) {
+        self.2.bytes_prefetched.fetch_add(length, SeqCst);
     }
 }
 

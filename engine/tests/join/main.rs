@@ -16,6 +16,7 @@ mod shelf;
 mod sieve;
 mod star;
 mod table;
+mod tapes;
 mod variants;
 
 use proptest::prelude::*;

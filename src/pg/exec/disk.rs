@@ -173,6 +173,17 @@ impl File for TempFile {
         // SAFETY: a backend has one thread.
         unsafe { pg_sys::pgBufferUsage.temp_blks_read += blocks };
     }
+
+    fn prefetch(&self, offset: u64, length: usize) {
+        self.liveness.check();
+        let (at, amount) = (offset as _, length.min(TRANSFER_BYTES) as _);
+        // SAFETY: the file is open, and a backend has one thread. A hint that fails does no harm.
+        unsafe {
+            if pg_sys::effective_io_concurrency > 0 {
+                pg_sys::FilePrefetch(self.file, at, amount, WaitEventIO::WAIT_EVENT_BUFFILE_READ);
+            }
+        }
+    }
 }
 
 impl Drop for TempFile {

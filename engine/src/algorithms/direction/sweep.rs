@@ -86,26 +86,14 @@ impl DirectionSweep {
     #[inline(always)]
     fn find_pairs(&mut self, simd: impl Simd, inputs: &Inputs) -> Pairs {
         let (querying, interrupts) = (self.querying, inputs.env.interrupts);
-        let (block, full) = (&self.rows[querying], batch_pairs(&inputs.env));
-        let mut pairs = Vec::new();
-        // Most searches visit the leaves at the ends of their range.
-        while let Some(Search { sweep, priority, ranks, row }) = self.searches.next(interrupts, |soon| {
-            for rank in [soon.ranks[0], soon.ranks[1] - 1] {
-                self.tree.prefetch(rank);
-                prefetch(&self.items[rank as usize]);
-            }
-        }) {
-            while let Some(item) = self.insertions.next(interrupts, |soon| self.tree.prefetch(soon.rank))
-                && item.sweep > sweep
-            {
-                self.tree.insert(item.rank as usize, item.priority);
-                self.insertions.advance();
-            }
+        let (mut pairs, full) = (Vec::new(), batch_pairs(&inputs.env));
+        while let Some(Search { sweep, priority, ranks, row }) = self.next_search(interrupts) {
+            self.insert_down_to(sweep, interrupts);
             if self.stack.is_empty() {
                 self.stack.push(PriorityTree::start(ranks));
                 // The first candidate retires a row, unless another join condition rejects it.
                 self.quota = if inputs.retires(querying) { 1 } else { full };
-            } else if inputs.is_retired(querying, block, row) {
+            } else if inputs.is_retired(querying, &self.rows[querying], row) {
                 self.stack.clear();
             }
             let enough = full.min(pairs.len() + self.quota);
@@ -122,6 +110,28 @@ impl DirectionSweep {
             }
         }
         pairs
+    }
+
+    #[inline(always)]
+    fn next_search(&mut self, interrupts: Interrupts) -> Option<Search> {
+        // Most searches visit the leaves at the ends of their range.
+        self.searches.next(interrupts, |soon| {
+            for rank in [soon.ranks[0], soon.ranks[1] - 1] {
+                self.tree.prefetch(rank);
+                prefetch(&self.items[rank as usize]);
+            }
+        })
+    }
+
+    /// Inserts the items that the line has passed when it is at `sweep`.
+    #[inline(always)]
+    fn insert_down_to(&mut self, sweep: i64, interrupts: Interrupts) {
+        while let Some(item) = self.insertions.next(interrupts, |it| self.tree.prefetch(it.rank))
+            && item.sweep > sweep
+        {
+            self.tree.insert(item.rank as usize, item.priority);
+            self.insertions.advance();
+        }
     }
 }
 
