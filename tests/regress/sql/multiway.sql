@@ -125,7 +125,7 @@ SELECT count(*) AS joins, count(*) FILTER (WHERE node->>'Algorithm' = 'multiway'
 -- Here stock runs one loop inside the other, so that its plan has no whole join of two tables.
 SET work_mem = '16MB';
 TRUNCATE red, green, blue;
-INSERT INTO red SELECT n, ST_Expand(ST_Point(n * 0.618034 % 200, n * 41.4214 % 200), 0.5) FROM generate_series(1, 20000) n;
+INSERT INTO red SELECT n, ST_Expand(ST_Point(n * 150.9755 % 200, n * 113.9681 % 200), 0.5) FROM generate_series(1, 20000) n;
 INSERT INTO green SELECT id, ST_Translate(geom, 0.3, 0.2) FROM red;
 INSERT INTO blue SELECT id, ST_Translate(geom, 0.2, 0.7) FROM red;
 ANALYZE red, green, blue;
