@@ -3,7 +3,7 @@ export PG_CONFIG SJ_SCRATCH
 
 SUITES := test-engine test-pg test-regress test-isolation test-differential test-deployment test-docs test-bench
 
-.PHONY: help demo install package freeze installcheck test $(SUITES) test-asserts test-package test-debian lint bench fuzz
+.PHONY: help demo install package freeze installcheck test $(SUITES) test-asserts test-package test-debian test-conda lint bench fuzz
 .NOTPARALLEL:
 
 help: ## List the targets
@@ -52,9 +52,13 @@ test-package: ## Install HEAD from each package and from a clone, and run a firs
 	@scripts/test-package
 
 SUITE ?= trixie
-TARGETS ?= test test-package
+test-debian: TARGETS ?= test test-package
 test-debian: ## Make TARGETS in a root of the Debian release SUITE; needs root; not in `test`
 	@scripts/debian $(SUITE) make $(TARGETS)
+
+test-conda: TARGETS ?= test-regress test-differential
+test-conda: ## Make TARGETS with conda-forge's PostgreSQL 18 and PostGIS 3.6; needs micromamba; not in `test`
+	@scripts/test-conda $(TARGETS)
 
 lint: ## Run rustfmt, clippy, ruff and mypy
 	@scripts/setup lint
