@@ -32,6 +32,8 @@ def generate(seed: int, family: str, number: int, algorithms: list[str]) -> Case
     """Each case has its own random stream, so that it can be run alone."""
     rng = Random(f"{seed} {family} {number}")
     case = FAMILIES[family].draw(rng)
+    if case.has_own_plan:
+        return case
     settings = draw_settings(rng, algorithms) | case.settings
     return replace(case, settings=settings, variants=draw_variants(rng, algorithms) if case.has_one_answer else [])
 
@@ -70,10 +72,12 @@ def main() -> int:
     for family in args.family or FAMILIES:
         numbers = range(args.count or FAMILIES[family].cases) if args.case is None else [args.case]
         start, telling, unseen = time.monotonic(), 0, set(FAMILIES[family].required)
+        in_family: Counter[str] = Counter()
         for number in numbers:
             case = generate(args.seed, family, number, algorithms)
             verdict = run_case(session(case.postgis), case)
             reached.update(verdict.reached)
+            in_family.update(verdict.reached)
             unseen -= verdict.reached
             telling += any(outcome in verdict.reached for outcome in FAMILIES[family].telling)
             if not verdict.failure:
@@ -92,6 +96,10 @@ def main() -> int:
         if len(numbers) >= FAMILIES[family].cases and unseen:
             failed += 1
             print(f"FAILED: no passing case of {family} reached: {', '.join(sorted(unseen))}")
+        for name, share in FAMILIES[family].shares.items():
+            if len(numbers) >= FAMILIES[family].cases and in_family[name] < share * len(numbers):
+                failed += 1
+                print(f"FAILED: {in_family[name]} cases of {family} passed with {name}, fewer than {share:.0%}")
 
     print(textwrap.fill("Reached: " + ", ".join(f"{name} ({n})" for name, n in sorted(reached.items())), 100))
     if not (args.family or args.count) and args.case is None:

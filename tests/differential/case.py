@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from .clauses import Clause
 from .queries import Join
-from .settings import FORCED, STOCK, Settings, set_statements
+from .settings import DISABLED, ENABLED, FORCED, STOCK, Settings, set_statements
 from .tables import Table
 
 SCHEMA = ["DROP SCHEMA IF EXISTS differential CASCADE", "CREATE SCHEMA differential"]
@@ -37,6 +37,7 @@ class Case:
     variants: list[Settings] = field(default_factory=list)  # further settings, which must give the same rows
     settings: Settings = field(default_factory=dict)
     stock_settings: Settings = field(default_factory=dict)
+    has_own_plan: bool = False  # stock runs under `settings` too, and nothing is forced
 
     def setup(self) -> list[str]:
         return [*SCHEMA, *SESSION, *(sql for table in self.tables for sql in table.create()), *self.routines]
@@ -46,11 +47,13 @@ class Case:
 
     def script(self) -> str:
         extensions = ["CREATE EXTENSION IF NOT EXISTS postgis"] * self.postgis + ["LOAD 'spatial_join'"]
-        stock = [*set_statements(STOCK | self.stock_settings), *self.stock()]
+        stock_settings = self.settings | DISABLED if self.has_own_plan else STOCK | self.stock_settings
+        switches = ENABLED if self.has_own_plan else FORCED
+        stock = [*set_statements(stock_settings), *self.stock()]
         ours = [
             sql
             for settings in (self.settings, *self.variants)
-            for sql in ("RESET ALL", *SESSION, *set_statements(FORCED | settings), *self.statements)
+            for sql in ("RESET ALL", *SESSION, *set_statements(switches | settings), *self.statements)
         ] + [f"EXPLAIN (VERBOSE) {self.statements[0]}"] * self.is_explained
         sections = {"Tables": extensions + self.setup(), "Stock": stock, "With the extension": ours}
         return "\n".join(f"-- {title}\n" + "".join(f"{sql};\n" for sql in part) for title, part in sections.items())

@@ -8,7 +8,9 @@ from .case import Case, Pairwise
 from .pairwise import find_bounds, has_two_answers, is_allowed, judge_rows
 from .plans import check_algorithm, check_plans, situations
 from .session import LOG_PLANS, Outcome, Session
-from .settings import FORCED, STOCK
+from .settings import DISABLED, ENABLED, FORCED, STOCK
+
+STOCK_RERUNS = 5
 
 
 @dataclass(frozen=True)
@@ -78,8 +80,33 @@ def against_itself(session: Session, case: Case, first: Outcome) -> Failure | No
     return None
 
 
+def against_own_plan(session: Session, case: Case) -> Verdict:
+    """Whenever the plan that stock chooses succeeds, we must give its rows and raise no error."""
+    stock = session.run(case.statements, case.settings | DISABLED)
+    ours = session.run(case.statements, case.settings | ENABLED | LOG_PLANS)
+    if ours.error and not ours.error.sqlstate:
+        return Verdict(error_failure("the extension", ours.error))
+    # Which rows a parallel plan comes to can depend on timing, so stock may have succeeded by luck.
+    for _ in range(STOCK_RERUNS):
+        if ours.error and not stock.error:
+            stock = session.run(case.statements, case.settings | DISABLED)
+    if stock.error:
+        is_foreseen = stock.error.sqlstate in case.sqlstates
+        return Verdict(None if is_foreseen else error_failure("stock", stock.error), {"stock failed"})
+    if failure := against_stock(ours, stock, ()):
+        return Verdict(failure)
+    if ours.warnings:
+        return Verdict(Failure("warning", ours.warnings[0]))
+    reached = situations(ours.plans) | {"stock succeeded"} | ({"rows"} if ours.rows else set())
+    if reached & {"join", "lookup loaded"}:
+        reached.add("join or loaded lookup")
+    return Verdict(None, reached)
+
+
 def run_case(session: Session, case: Case) -> Verdict:
     session.load(case)
+    if case.has_own_plan:
+        return against_own_plan(session, case)
     settings = FORCED | case.settings
     ours = session.run(case.statements, settings | LOG_PLANS)
     if case.pairwise:

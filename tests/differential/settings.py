@@ -12,6 +12,8 @@ STOCK: Settings = {
     "enable_bitmapscan": "off",
     "max_parallel_workers_per_gather": "0",
 }
+DISABLED: Settings = {"spatial_join.enabled": "off"}
+ENABLED: Settings = {"spatial_join.enabled": "on"}
 FORCED: Settings = {"spatial_join.enabled": "on", "spatial_join.force": "on"}
 LEFT_ALONE: Settings = {"spatial_join.force": "off", "spatial_join.algorithm": "auto"}
 FREE_WORKERS: Settings = {"parallel_setup_cost": "0", "parallel_tuple_cost": "0", "min_parallel_table_scan_size": "0"}

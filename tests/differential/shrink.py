@@ -32,7 +32,7 @@ def shrink(case: Case, still_fails: Callable[[Case], bool], seconds: float) -> C
 
     for variant in case.variants:
         attempt(replace(case, variants=[other for other in case.variants if other != variant]))
-    chunk = max(len(table.rows) for table in case.tables)
+    chunk = max((len(table.rows) for table in case.tables), default=0)
     while chunk:
         for position in range(len(case.tables)):
             drop_rows(position, chunk)

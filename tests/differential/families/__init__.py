@@ -1,12 +1,15 @@
 """The families of cases. To add one, write a function from a random stream to a case, and list it here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from random import Random
 
 from ..case import Case
 from . import (
+    backward,
+    bad_rows,
     builtin,
+    changing_settings,
     close_calls,
     contexts,
     data,
@@ -23,6 +26,8 @@ from . import (
     nearest,
     nearest_lookups,
     pair_calls,
+    recursion,
+    sort_keys,
     statements,
     trapezoids,
     user_code,
@@ -35,9 +40,12 @@ class Family:
     cases: int  # in a default run
     telling: tuple[str, ...] = ("rows",)  # a third of the cases must reach one of these
     required: tuple[str, ...] = ()  # some case must reach each of these
+    shares: dict[str, float] = field(default_factory=dict)  # and at least this share of the cases each of these
 
 
 BOTH_STAGES = ("lookup loaded", "lookup not loaded")
+# Where stock fails, or where we leave the statement to it, a case shows little.
+MOSTLY_COMPARED = {"stock succeeded": 0.5, "join or loaded lookup": 0.1}
 
 
 FAMILIES = {
@@ -108,4 +116,11 @@ FAMILIES = {
     "close_repeated": Family(close_calls.repeated_vertices, 2),
     "close_tiny_edges": Family(close_calls.tiny_edges, 2),
     "close_in_line": Family(close_calls.edges_in_line, 3),
+    "bad_rows_joins": Family(bad_rows.in_joins, 240, required=("join", "parallel workers"), shares=MOSTLY_COMPARED),
+    "bad_rows_lookups": Family(bad_rows.in_lookups, 160, required=("lookup loaded",), shares=MOSTLY_COMPARED),
+    "bad_rows_nearest": Family(bad_rows.in_nearest_searches, 110, shares=MOSTLY_COMPARED),
+    "changing_settings": Family(changing_settings.for_each_row, 50, shares=MOSTLY_COMPARED),
+    "recursion": Family(recursion.walk, 60, required=("join", "lookup loaded"), shares=MOSTLY_COMPARED),
+    "sort_keys": Family(sort_keys.several_keys, 50, shares=MOSTLY_COMPARED),
+    "backward": Family(backward.cursor, 60, required=("join", "lookup loaded"), shares=MOSTLY_COMPARED),
 }
