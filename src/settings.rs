@@ -1,9 +1,10 @@
 //! The `spatial_join.*` settings.
 
 use std::cell::RefCell;
+use std::ffi::c_void;
 
 use engine::algorithms::Algorithm;
-use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
+use pgrx::guc::GucSetting;
 
 use crate::pg::guc::{self, Choice};
 use crate::shapes::Overlay;
@@ -75,35 +76,52 @@ pub fn demanding<T>(algorithm: Option<Algorithm>, plan: impl FnOnce() -> T) -> (
     (plan(), DEMAND.take().map(|demand| demand.applicable).unwrap_or_default())
 }
 
+extern "C-unwind" fn assign_enabled(value: bool, _: *mut c_void) {
+    guc::replan_if(value != ENABLED.get());
+}
+
+extern "C-unwind" fn assign_force(value: bool, _: *mut c_void) {
+    guc::replan_if(value != FORCE.get());
+}
+
+extern "C-unwind" fn assign_algorithm(value: i32, _: *mut c_void) {
+    guc::replan_if(value as usize != ALGORITHM.get());
+}
+
+extern "C-unwind" fn assign_overlay(value: i32, _: *mut c_void) {
+    guc::replan_if(value as usize != OVERLAY.get());
+}
+
 pub fn define() {
-    let define_switch = |name, description, setting| {
-        let (context, flags) = (GucContext::Userset, GucFlags::EXPLAIN);
-        GucRegistry::define_bool_guc(name, description, c"", setting, context, flags);
-    };
-    define_switch(
+    guc::define_switch(
         c"spatial_join.enabled",
         c"Enables the planner's use of spatial join plans.",
         &ENABLED,
+        Some(assign_enabled),
     );
-    define_switch(
+    guc::define_switch(
         c"spatial_join.force",
         c"Takes every eligible spatial join, whatever its cost.",
         &FORCE,
+        Some(assign_force),
     );
-    define_switch(
+    guc::define_switch(
         c"spatial_join.report_declined",
         c"Raises a notice with the reason for each spatial join that is left to PostgreSQL.",
         &REPORT_DECLINED,
+        None,
     );
     ALGORITHM.define(
         c"spatial_join.algorithm",
         c"Selects the spatial join algorithm, wherever it applies.",
         std::iter::once("auto").chain(Algorithm::ALL.map(Algorithm::name)),
+        assign_algorithm,
     );
-    OVERLAY.define_with_replanning(
+    OVERLAY.define(
         c"spatial_join.overlay",
         c"Selects whether overlays of joined shapes may differ from PostGIS's by rounding.",
         ["exact", "fast"].into_iter(),
+        assign_overlay,
     );
     #[cfg(debug_assertions)]
     crate::pg::injection::define_settings();

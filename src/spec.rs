@@ -8,9 +8,11 @@ use engine::join::JoinKind;
 use engine::{Both, Side};
 use serde::{Deserialize, Serialize};
 
+use crate::pg::catalog;
 use crate::pg::expr::Expr;
+use crate::pg::operators::HashedOperand;
 use crate::pg::sort::SortKey;
-use crate::shapes::{Measure, Scale, SpatialClause};
+use crate::shapes::{Measure, OverflowCheck, Scale, SpatialClause};
 
 pub const JOIN_NODE: &CStr = c"SpatialJoin";
 pub const LOOKUP_NODE: &CStr = c"SpatialLookup";
@@ -65,18 +67,41 @@ pub struct LookupSpec<'p> {
     /// Whether the scan tuple ends with the distance.
     pub returns_distance: bool,
     pub prices: Prices,
-    /// Whether the table may be loaded only after a lookup has read all of it without an error.
-    pub needs_whole_pass: bool,
+    pub loading: Loading,
+    /// The conditions that a row of the first child must pass before a shape is computed for its pair.
+    pub preceding: Vec<Expr<'p>>,
+    /// Whether row security is tested on the candidates, whose number would then tell of hidden rows.
+    pub holds_hidden_rows: bool,
     /// The partitions of a table divide the memory limit among them.
     pub memory_share: f64,
 }
 
-/// The names of the calls on a node's rows that were handed to prepared shapes, for `EXPLAIN`.
+/// When a lookup may load its table, if that has paid.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Loading {
+    AnyTime,
+    /// Once a lookup has read all of the table, which shows that none of its rows raises an error.
+    AfterWholePass,
+    /// Only at the end of such a lookup, whose outer row is then the witness for the table's shapes.
+    AtEndOfWholePass,
+}
+
+/// The calls on a node's rows that were handed to prepared shapes. The names are for `EXPLAIN`.
 #[derive(Default, Serialize, Deserialize)]
 pub struct ReplacedCalls {
     pub prepared: BTreeSet<String>,
     /// Those whose results may differ from PostGIS's by rounding.
     pub fast: BTreeSet<String>,
+    /// The OIDs of all the functions that the plan no longer names.
+    pub functions: BTreeSet<u32>,
+}
+
+impl ReplacedCalls {
+    /// The executor checks the right to call each function when it starts, as the user who starts
+    /// it. Whoever fetches from a cursor later on may have other rights.
+    pub fn check_privileges(&self) {
+        self.functions.iter().for_each(|&function| catalog::check_execute(function.into()));
+    }
 }
 
 /// Times in nanoseconds, by which a lookup decides when to load its table.
@@ -117,8 +142,7 @@ pub struct PairSpec<'p> {
     /// The rest, as stock runs them before and after the clause.
     pub before: Vec<Expr<'p>>,
     pub after: Vec<Expr<'p>>,
-    /// The conditions on one side alone, without which stock does not compute its shape or distance.
-    pub guards: Both<Vec<Expr<'p>>>,
+    pub guards: Both<GuardSpec<'p>>,
     pub keys: Option<Both<KeySpec<'p>>>,
 }
 
@@ -126,6 +150,39 @@ impl<'p> PairSpec<'p> {
     /// All but the spatial clause, in the order in which they run.
     pub fn other_conditions(&self) -> Vec<Expr<'p>> {
         [&self.early[..], &self.before, &self.after].concat()
+    }
+}
+
+/// What keeps one side's shape and distance from the rows for which stock would not compute them.
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct GuardSpec<'p> {
+    /// Conditions on this side alone. A row that fails them can match nothing, and needs no shape.
+    pub conditions: Vec<Expr<'p>>,
+    /// It is there if the other rows' shapes could still fail where stock's do not.
+    pub deferral: Option<Deferral<'p>>,
+}
+
+/// The ways to show that a row's shape may be computed. Without one, the row is deferred.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct Deferral<'p> {
+    /// The conditions that must hold between the row and a witness. None if a witness proves nothing.
+    pub proof: Option<Vec<Expr<'p>>>,
+    /// Whether only a cast to geography could fail, which a look at the geometry can rule out.
+    pub is_only_cast: bool,
+}
+
+impl GuardSpec<'_> {
+    /// Whether a row may be deferred although the other side has rows.
+    pub fn may_defer(&self) -> bool {
+        self.deferral
+            .as_ref()
+            .is_some_and(|it| it.proof.as_ref().is_none_or(|proof| !proof.is_empty()))
+    }
+
+    pub fn needs_witness(&self) -> bool {
+        self.deferral.as_ref().is_some_and(|it| it.proof.is_some())
     }
 }
 
@@ -166,6 +223,9 @@ pub struct NearestSpec<'p> {
     /// The other correlated conditions: those on the outer row alone, and the rest.
     pub gates: Vec<Expr<'p>>,
     pub filters: Vec<Expr<'p>>,
+    /// In a lookup, those that must see the rows one by one in the order of their distance.
+    pub late_filters: Vec<Expr<'p>>,
+    pub guards: Both<GuardSpec<'p>>,
     pub keys: Option<Both<KeySpec<'p>>>,
     /// The further keys of ORDER BY.
     pub tie_keys: Vec<SortKey<'p>>,
@@ -175,28 +235,6 @@ pub struct NearestSpec<'p> {
     pub after: Vec<Expr<'p>>,
     /// If not, the outputs are the build side's own columns.
     pub is_subquery: bool,
-}
-
-impl<'p> NearestSpec<'p> {
-    /// A search for all rows, with no conditions and no outputs.
-    pub fn new(measure: Measure<'p>, first: Side) -> Self {
-        let (limit, offset, bound, keys) = Default::default();
-        let (gates, filters, tie_keys, outputs, after) = Default::default();
-        Self {
-            measure,
-            first,
-            limit,
-            offset,
-            bound,
-            gates,
-            filters,
-            keys,
-            tie_keys,
-            outputs,
-            after,
-            is_subquery: true,
-        }
-    }
 }
 
 /// A correlated condition that keeps the distance within a radius.
@@ -209,27 +247,13 @@ pub struct Bound<'p> {
     pub is_lazy: bool,
 }
 
-impl<'p> Bound<'p> {
-    /// Takes the first filter that bounds the distance by a radius that does not read the table.
-    pub fn take_from(
-        filters: &mut Vec<Expr<'p>>,
-        measure: &Measure<'p>,
-        reads_table: impl Fn(Expr<'p>) -> bool,
-    ) -> Option<Self> {
-        let (at, radius) = filters.iter().enumerate().find_map(|(at, &filter)| {
-            let radius = measure.bound_in(filter).filter(|_| !filter.has_subplans())?;
-            (!reads_table(radius) && !radius.is_float4()).then_some((at, radius))
-        })?;
-        Some(Self { clause: filters.remove(at), radius, is_lazy: at > 0 && !radius.cannot_fail() })
-    }
-}
-
 /// One side's part of the equalities and the range between the sides, by which pairs are pruned.
 #[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]
 pub struct KeySpec<'p> {
-    /// Each is of type `int4`.
-    pub hashes: Vec<Expr<'p>>,
+    /// The keys are computed only for a row that passes all of these.
+    pub checks: Vec<OverflowCheck<'p>>,
+    pub hashes: Vec<HashedOperand<'p>>,
     /// The low and the high end of the row's interval.
     pub interval: Option<[End<'p>; 2]>,
 }

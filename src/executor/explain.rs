@@ -71,13 +71,15 @@ pub fn describe_lookup<'p>(
     if output.is_analyze() {
         output.count(c"Lookups", lookups.0);
         lookups.1.inspect(|&before| output.count(c"Loaded After", before));
-        describe_refinement(counters, output);
+        if !spec.holds_hidden_rows {
+            describe_refinement(counters, output);
+        }
         output.kilobytes(c"Peak Memory Usage", counters.peak_memory);
     }
 }
 
 fn describe_calls(output: &Explain<'_>) {
-    let ReplacedCalls { prepared, fast } = output.note().unwrap_or_default();
+    let ReplacedCalls { prepared, fast, .. } = output.note().unwrap_or_default();
     for (label, names) in [(c"Prepared Calls", prepared), (c"Fast Overlays", fast)] {
         if !names.is_empty() {
             output.text(label, &Vec::from_iter(names).join(", "));
@@ -111,7 +113,10 @@ fn describe_pairs<'p>(spec: &PairSpec<'p>, output: &Explain<'p>) -> Vec<Expr<'p>
 fn describe_nearest<'p>(spec: &NearestSpec<'p>, output: &Explain<'p>) -> Vec<Expr<'p>> {
     output.conditions(c"Spatial Cond", &[spec.measure.expr]);
     let bound = spec.bound.map(|bound| bound.clause);
-    output.conditions(c"Search Filter", &[&spec.gates, &spec.filters, bound.as_slice()].concat());
+    output.conditions(
+        c"Search Filter",
+        &[&spec.gates, &spec.filters, bound.as_slice(), &spec.late_filters].concat(),
+    );
     output.expressions(c"Tie Key", &spec.tie_keys.iter().map(|key| key.expr).collect::<Vec<_>>());
     output.expressions(c"Limit", spec.limit.as_slice());
     output.expressions(c"Offset", spec.offset.as_slice());

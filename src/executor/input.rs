@@ -7,14 +7,16 @@ use engine::geometry::globe::Spheroid;
 use engine::geometry::shape::Extent;
 use engine::geometry::{BBox, Keys};
 use engine::storage::{Record, RecordBuf};
+use engine::{Both, Side};
 
+use super::deferral::{self, Deferral};
 use super::keys::KeyPrograms;
 use crate::pg::exec::{Columns, Frame, Layout, Program, Scan, Setup};
 use crate::pg::expr::Expr;
 use crate::pg::value::Value;
 use crate::shapes::geography::{PointCast, Spheroids};
 use crate::shapes::{self, BoundsReader, Condition, ShapeType};
-use crate::spec::KeySpec;
+use crate::spec::{GuardSpec, KeySpec};
 
 /// What a spatial clause or a distance needs from one side.
 pub struct Operand<'a, 'p> {
@@ -25,7 +27,7 @@ pub struct Operand<'a, 'p> {
     /// Whether this side's boxes grow by the clause's distance.
     pub grows: bool,
     pub distance: Option<Expr<'p>>,
-    pub guards: &'a [Expr<'p>],
+    pub guards: &'a GuardSpec<'p>,
     pub keys: Option<&'a KeySpec<'p>>,
 }
 
@@ -53,13 +55,29 @@ pub struct Input {
     /// The columns that the child does not have, and how to compute them.
     pub(super) computed: Vec<(usize, Program)>,
     pub(super) guards: Option<Program>,
+    pub deferral: Option<Deferral>,
     keys: Option<KeyPrograms>,
     pub(super) uncast: Option<Uncast>,
     spheroids: Spheroids,
 }
 
 impl Input {
-    pub fn new<'p>(setup: &Setup<'p>, mut layout: Layout, operand: Operand<'_, 'p>) -> Self {
+    pub fn both<'a, 'p: 'a>(
+        setup: &Setup<'p>,
+        layouts: Both<Layout>,
+        operand: impl Fn(Side) -> Operand<'a, 'p>,
+    ) -> Both<Rc<Self>> {
+        Both::from_fn(|side| {
+            Rc::new(Self::new(setup, layouts[side].clone(), &layouts[side.other()], operand(side)))
+        })
+    }
+
+    fn new<'p>(
+        setup: &Setup<'p>,
+        mut layout: Layout,
+        other: &Layout,
+        operand: Operand<'_, 'p>,
+    ) -> Self {
         let Operand { shape, shape_type, condition, .. } = operand;
         let uncast = shapes::uncast(shape).filter(|it| !it.has_subplans()).map(|geometry| Uncast {
             column: layout.column_for(geometry),
@@ -85,7 +103,15 @@ impl Input {
                 .then_some(Distance::Constant(0.0)),
         };
         Self {
-            guards: setup.compile_all(if computed.is_empty() { &[] } else { operand.guards }, &[]),
+            guards: setup.compile_all(
+                if computed.is_empty() { &[] } else { &operand.guards.conditions },
+                &[],
+            ),
+            deferral: operand
+                .guards
+                .deferral
+                .as_ref()
+                .map(|it| Deferral::compile(setup, it, other.clone())),
             keys: operand.keys.map(|spec| KeyPrograms::compile(setup, spec)),
             scan: Rc::clone(&setup.scan),
             bounds: BoundsReader::new(shape_type, shape.type_oid()),
@@ -108,6 +134,12 @@ impl Input {
     #[inline(always)]
     pub fn shape<'a>(&self, record: Record<'a>) -> Value<'a> {
         self.shape_or_null(record).expect("a row that has a box has a shape")
+    }
+
+    /// Whether the row's shape and distance may be missing, so that its pairs must be tested as written.
+    #[inline(always)]
+    pub fn is_deferred(&self, record: Record<'_>) -> bool {
+        self.deferral.is_some() && record.bbox() == BBox::EVERYWHERE
     }
 
     /// The clause's distance for a row, which is 0 if there is none, and None if it is null.
@@ -161,6 +193,39 @@ impl Input {
         record: &mut RecordBuf,
         most_bytes: usize,
     ) -> Option<i32> {
+        let Some(bbox) = self.deferral.as_ref().and_then(|it| self.box_without_shape(it, row))
+        else {
+            return self.write_reached(row, record, most_bytes);
+        };
+        self.layout.start(record, row);
+        self.computed.iter().for_each(|&(column, _)| self.layout.store(record, column, None));
+        record.describe(bbox, 0);
+        None
+    }
+
+    /// Gives None if the row's shape may be computed. Otherwise the row matches nothing, or is deferred.
+    #[inline(never)]
+    fn box_without_shape(&self, deferral: &Deferral, row: Option<Columns<'_>>) -> Option<BBox> {
+        let frame = || self.scan.frame_on(&self.layout, row, None);
+        if deferral.is_other_side_empty() || !frame().holds(self.guards, &[]) {
+            return Some(BBox::EMPTY);
+        }
+        let is_castable = |it: &Uncast| {
+            frame().evaluate(it.program, &[]).is_none_or(deferral::is_surely_castable)
+        };
+        let is_safe = deferral.is_proved(&self.scan, &self.layout, row)
+            || (deferral.is_only_cast && self.uncast.as_ref().is_some_and(is_castable));
+        (!is_safe).then_some(BBox::EVERYWHERE)
+    }
+
+    /// As `write`, for a row whose shape stock is known to compute.
+    #[inline]
+    pub fn write_reached(
+        &self,
+        row: Option<Columns<'_>>,
+        record: &mut RecordBuf,
+        most_bytes: usize,
+    ) -> Option<i32> {
         self.layout.start(record, row);
         let shape = match row.filter(|_| self.computed.is_empty()) {
             Some(row) => row.get(self.shape_column),
@@ -189,8 +254,10 @@ impl Input {
     #[inline]
     fn compute(&self, row: Option<Columns<'_>>, record: &mut RecordBuf) {
         let mut frame: LazyCell<Frame<'_>, _> =
-            LazyCell::new(|| self.scan.frame_on(&self.layout, row));
-        let is_wanted = self.guards.is_none() || frame.holds(self.guards, &[]);
+            LazyCell::new(|| self.scan.frame_on(&self.layout, row, None));
+        // With a deferral, the guards have been tested already.
+        let is_wanted =
+            self.guards.is_none() || self.deferral.is_some() || frame.holds(self.guards, &[]);
         for &(column, program) in &self.computed {
             let mut store = |value: Option<Value<'_>>| self.layout.store(record, column, value);
             match self.uncast.as_ref().filter(|_| column == self.shape_column) {

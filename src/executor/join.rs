@@ -20,7 +20,7 @@ use crate::pg::exec::{Child, CustomNode, Explain, Pairs, Scan, Setup, TempDisk, 
 use crate::pg::packed::Packed;
 use crate::pg::{allocator, guard, guc};
 use crate::progress::Progress;
-use crate::spec::{JOIN_NODE, JoinSpec, MethodSpec};
+use crate::spec::{JOIN_NODE, JoinSpec, MethodSpec, ReplacedCalls};
 
 pub struct JoinNode {
     method: Box<dyn Method>,
@@ -52,6 +52,7 @@ impl CustomNode for JoinNode {
     }
 
     fn begin(setup: &Setup<'_>) -> Self {
+        setup.note().inspect(ReplacedCalls::check_privileges);
         let spec: JoinSpec<'_> = setup.spec.unpack();
         Self {
             method: match &spec.method {
@@ -117,7 +118,7 @@ impl JoinNode {
     /// There is no scan to start if the other participants have finished without this one.
     #[cold]
     fn start(&mut self) -> Option<()> {
-        if self.needed_child.as_ref().is_some_and(|child| !child.has_rows()) {
+        if self.needed_child.as_ref().is_some_and(|child| child.peek(|_| ()).is_none()) {
             return None;
         }
         allocator::keep_reserve();

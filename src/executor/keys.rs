@@ -3,31 +3,51 @@
 use engine::geometry::Keys;
 use engine::storage::Record;
 
-use crate::pg::exec::{Layout, Program, Scan, Setup};
-use crate::shapes::Scale;
+use crate::pg::exec::{Frame, HashProgram, Layout, Program, Scan, Setup};
+use crate::shapes::{OverflowCheck, Quantity, SafeRange, Scale};
 use crate::spec::KeySpec;
 
 /// A `KeySpec`, compiled.
 pub struct KeyPrograms {
-    hashes: Vec<Program>,
+    checks: Vec<(Vec<Size>, SafeRange)>,
+    hashes: Vec<HashProgram>,
     interval: Option<[(Program, Scale, f64); 2]>,
+}
+
+/// The size of an operand in an `OverflowCheck`.
+enum Size {
+    Constant(f64),
+    Computed(Program, Quantity),
 }
 
 impl KeyPrograms {
     pub fn compile<'p>(setup: &Setup<'p>, spec: &KeySpec<'p>) -> Self {
+        let check = |check: &OverflowCheck<'p>| {
+            let sizes =
+                check.operands.iter().map(|&(expr, quantity)| match expr.as_constant().flatten() {
+                    Some(value) => Size::Constant(quantity.size(value)),
+                    None => Size::Computed(setup.compile(expr, &[]), quantity),
+                });
+            (sizes.collect(), check.range)
+        };
         Self {
-            hashes: spec.hashes.iter().map(|&it| setup.compile(it, &[])).collect(),
+            checks: spec.checks.iter().map(check).collect(),
+            hashes: spec.hashes.iter().map(|&it| setup.compile_hash(it)).collect(),
             interval: spec
                 .interval
                 .map(|ends| ends.map(|it| (setup.compile(it.expr, &[]), it.scale, it.slack))),
         }
     }
 
-    /// Gives None if a key is null, since no comparison holds then.
+    /// Gives None if a key is null, since no comparison holds then. A row on which a key might
+    /// overflow meets all others, and fails only if the key's own condition comes to it.
     pub fn of(&self, scan: &Scan, layout: &Layout, record: Record<'_>) -> Option<Keys> {
         let (mut frame, mut hash) = (scan.frame([(layout, Some(record))]), 0_u32);
+        if self.may_overflow(&mut frame)? {
+            return Some(Keys::ANY);
+        }
         for &program in &self.hashes {
-            hash = hash.rotate_left(5) ^ frame.evaluate(program, &[])?.bits() as u32;
+            hash = hash.rotate_left(5) ^ frame.hash(program)?;
         }
         let Some([low, high]) = self.interval else {
             return Some(Keys::new(hash, f64::NAN, f64::NAN));
@@ -44,5 +64,25 @@ impl KeyPrograms {
             Some(if place.is_finite() { place + outward * (slack + padding) } else { place })
         };
         Some(Keys::new(hash, place(low, -1.0)?, place(high, 1.0)?))
+    }
+
+    /// Gives None if an operand is null, which makes its key null.
+    #[inline]
+    fn may_overflow(&self, frame: &mut Frame<'_>) -> Option<bool> {
+        for (operands, range) in &self.checks {
+            let mut sizes = [0.0; 2];
+            for (size, operand) in sizes.iter_mut().zip(operands) {
+                *size = match *operand {
+                    Size::Constant(size) => size,
+                    Size::Computed(program, quantity) => {
+                        quantity.size(frame.evaluate(program, &[])?)
+                    }
+                };
+            }
+            if !range.admits(sizes) {
+                return Some(true);
+            }
+        }
+        Some(false)
     }
 }

@@ -7,6 +7,7 @@
 
 mod calls;
 mod counters;
+mod deferral;
 mod explain;
 mod indexed;
 mod input;

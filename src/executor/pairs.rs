@@ -10,6 +10,7 @@ use engine::storage::Record;
 use engine::{Both, Side};
 
 use super::counters::Counters;
+use super::deferral;
 use super::indexed::{self, IndexScan, IndexedSource};
 use super::method::{Method, Resources, Run};
 use super::semi_join::{SemiJoin, SemiJoinScan};
@@ -53,6 +54,11 @@ impl PairMethod {
 impl Method for PairMethod {
     fn start(&self, resources: &Resources) -> Box<dyn Run> {
         let (inputs, env) = (&self.conditions.inputs, &resources.env);
+        deferral::find_witnesses(
+            Both::from_fn(|side| inputs[side].deferral.as_ref()),
+            &self.children,
+            resources,
+        );
         let source = |side| ChildSource::new(&inputs[side], &self.children[side], side, resources);
         let index_scans = Both::from_fn(|side| {
             Some(IndexScan::start(self.tables[side].clone()?, source(side), self.index_costs))
@@ -189,7 +195,7 @@ impl Matcher for JoinMatcher {
     }
 
     fn finish(&mut self) {
-        if self.tester.conditions.condition.refuses_mixed_srids() {
+        if self.tester.conditions.needs_common_srid {
             indexed::look_for_srids(&self.index_scans, &self.resources.srids);
             self.resources.srids.verify(self.tester.conditions.first);
         }

@@ -48,7 +48,7 @@ impl Recheck {
             Some((
                 it.condition,
                 it.condition.cached?,
-                Function::new(clause.calls().first()?.as_call()?.function),
+                Function::new(clause.calls().next()?.as_call()?.function),
             ))
         };
         Self {

@@ -193,7 +193,7 @@ impl Fetcher {
             let has_none = Both::from_fn(|side| self.srids.seen(side).is_empty());
             !has_none[Side::Build] && (has_none[Side::Probe] || self.srids.has_none_in_common())
         };
-        if self.conditions.condition.refuses_mixed_srids() && is_open() {
+        if self.conditions.needs_common_srid && is_open() {
             self.scan.send(&[BBox::EVERYWHERE]);
             while is_open() && self.scan.fetch(source, row) {}
         }

@@ -123,11 +123,13 @@ impl Source for ChildSource {
 
     fn cover(&mut self, record: Record<'_>, detail: Detail, pieces: &mut Vec<Piece>) -> f64 {
         let bbox = record.bbox();
-        if self.resources.srids.first_built() == Some(Layout::srid(record)) {
-            return self.input.shape_type.cover(self.input.shape(record), &bbox, detail, pieces);
+        if let Some(shape) = self.input.shape_or_null(record)
+            && self.resources.srids.first_built() == Some(Layout::srid(record))
+        {
+            return self.input.shape_type.cover(shape, &bbox, detail, pieces);
         }
         // Of two rows in different SRIDs, one comes here. It must reach every row whose box meets
-        // its own, for PostGIS to raise its error.
+        // its own, for PostGIS to raise its error. So must a deferred row.
         let [bottom, top] =
             [bbox.ymin.next_down(), bbox.ymax.next_up()].map(|y| f64::from(y).clamp(-FAR, FAR));
         pieces.push(Piece::rectangle(-FAR, bottom, FAR, top));

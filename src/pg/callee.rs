@@ -1,11 +1,10 @@
 //! An SQL function that is called again and again, and keeps what it has cached between the calls.
 
-use pgrx::pg_sys::{self, AclResult, ObjectType, Oid};
+use pgrx::pg_sys::{self, Oid};
 
 use super::call::Function;
-use super::guard::{self, server};
+use super::guard;
 use super::value::Value;
-use super::version;
 
 pub(super) struct Callee {
     pub oid: Oid,
@@ -14,23 +13,16 @@ pub(super) struct Callee {
 }
 
 impl Callee {
-    /// Makes the checks of `ExecInitFunc`.
+    /// The user's right to call it is not checked here.
     ///
     /// # Safety
     /// The callee must not be called once `memory` is gone.
     pub unsafe fn new(oid: Oid, memory: pg_sys::MemoryContext) -> Self {
-        let (signature, verdict) = (Function::new(oid), version::check_execute(oid));
+        let signature = Function::new(oid);
         let size = size_of::<pg_sys::FunctionCallInfoBaseData>()
             + signature.arity() * size_of::<pg_sys::NullableDatum>();
         // SAFETY: this is `InitFunctionCallInfoData`, with a place for each argument.
         unsafe {
-            if verdict != AclResult::ACLCHECK_OK {
-                let name = pg_sys::get_func_name(oid);
-                server!(aclcheck_error(verdict, ObjectType::OBJECT_FUNCTION, name));
-            }
-            if (&raw const pg_sys::object_access_hook).read().is_some() {
-                server!(RunFunctionExecuteHook(oid));
-            }
             let function = pg_sys::MemoryContextAllocZero(memory, size_of::<pg_sys::FmgrInfo>());
             let info: pg_sys::FunctionCallInfo =
                 pg_sys::MemoryContextAllocZero(memory, size).cast();

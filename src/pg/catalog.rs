@@ -7,6 +7,8 @@ use std::rc::Rc;
 use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
 use rustc_hash::FxHashMap;
 
+use super::guard::server;
+
 /// Whether PostgreSQL itself defines the object.
 pub fn is_built_in(oid: Oid) -> bool {
     oid.to_u32() < pg_sys::FirstNormalObjectId
@@ -132,8 +134,49 @@ pub fn own_function(name: &CStr) -> Option<Oid> {
         .find(|&it| function_identity(it).is_some_and(|it| it.extension == "spatial_join"))
 }
 
+/// Whether the function is declared immutable, and to raise no error that depends on its arguments.
+pub fn is_immutable_and_leakproof(function: Oid) -> bool {
+    // SAFETY: lookups by value.
+    unsafe {
+        pg_sys::get_func_leakproof(function)
+            && pg_sys::func_volatile(function) as u8 == pg_sys::PROVOLATILE_IMMUTABLE
+    }
+}
+
+/// Whether it is `set_config`, or a volatile function in a language that has the command `SET`.
+pub fn may_change_settings(function: Oid) -> bool {
+    /// `INTERNALlanguageId` and `ClanguageId`, which pgrx has no bindings for.
+    const COMPILED: [u32; 2] = [12, 13];
+    // SAFETY: the tuple is a row of pg_proc, read before it is released.
+    let is_interpreted = || unsafe {
+        let tuple = pg_sys::SearchSysCache1(SysCacheIdentifier::PROCOID as i32, function.into());
+        let language = (*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_proc>(tuple)).prolang;
+        pg_sys::ReleaseSysCache(tuple);
+        !COMPILED.contains(&language.to_u32())
+    };
+    // SAFETY: a lookup by value, which raises an error unless the function exists.
+    let is_volatile =
+        unsafe { pg_sys::func_volatile(function) } as u8 == pg_sys::PROVOLATILE_VOLATILE;
+    is_volatile && (function.to_u32() == pg_sys::F_SET_CONFIG || is_interpreted())
+}
+
 pub fn may_execute(function: Oid) -> bool {
     super::version::check_execute(function) == pg_sys::AclResult::ACLCHECK_OK
+}
+
+/// Makes the checks of `ExecInitFunc`, which raise an error unless the user may call the function.
+pub fn check_execute(function: Oid) {
+    let verdict = super::version::check_execute(function);
+    // SAFETY: lookups by value.
+    unsafe {
+        if verdict != pg_sys::AclResult::ACLCHECK_OK {
+            let name = pg_sys::get_func_name(function);
+            server!(aclcheck_error(verdict, pg_sys::ObjectType::OBJECT_FUNCTION, name));
+        }
+        if (&raw const pg_sys::object_access_hook).read().is_some() {
+            server!(RunFunctionExecuteHook(function));
+        }
+    }
 }
 
 pub fn result_type(function: Oid) -> Oid {

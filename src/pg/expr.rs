@@ -91,6 +91,30 @@ impl<'p> Expr<'p> {
         Some(Call { function, args: unsafe { Self::all_in(args) } })
     }
 
+    /// The function that the node itself runs: that of a call, or of `= ANY`, `NULLIF` and the like.
+    pub fn function(self) -> Option<Oid> {
+        let operator = |tag| Some(self.cast::<pg_sys::OpExpr>(tag)?.opno);
+        let operator = match self.type_ {
+            NodeTag::T_FuncExpr => return Some(self.cast::<pg_sys::FuncExpr>(self.type_)?.funcid),
+            NodeTag::T_OpExpr | NodeTag::T_DistinctExpr | NodeTag::T_NullIfExpr => {
+                operator(self.type_)?
+            }
+            tag @ NodeTag::T_ScalarArrayOpExpr => self.cast::<pg_sys::ScalarArrayOpExpr>(tag)?.opno,
+            _ => return None,
+        };
+        // SAFETY: a lookup by value.
+        Some(unsafe { pg_sys::get_opcode(operator) })
+    }
+
+    /// Whether a call on text has a collation under which it can compare and match any strings.
+    pub fn has_deterministic_collation(self) -> bool {
+        // SAFETY: the handle is an expression, and the rest is a lookup by value.
+        unsafe {
+            let collation = pg_sys::exprInputCollation(self.as_ptr());
+            collation != Oid::INVALID && pg_sys::get_collation_isdeterministic(collation)
+        }
+    }
+
     /// The operand of NOT.
     pub fn as_negation(self) -> Option<Self> {
         let not = self
@@ -138,6 +162,13 @@ impl<'p> Expr<'p> {
         unsafe { Self::all_in(pg_sys::pull_var_clause(self.as_ptr(), flags)) }
     }
 
+    /// The expression that a placeholder stands for. Anything else stays as it is.
+    pub fn placeholder_contents(self) -> Self {
+        let placeholder = self.cast::<pg_sys::PlaceHolderVar>(NodeTag::T_PlaceHolderVar);
+        // SAFETY: a node's argument lives as long as the node.
+        placeholder.map_or(self, |it| unsafe { Self::new(it.phexpr) })
+    }
+
     pub fn type_oid(self) -> Oid {
         // SAFETY: the handle is an expression.
         unsafe { pg_sys::exprType(self.as_ptr()) }
@@ -159,13 +190,44 @@ impl<'p> Expr<'p> {
 
     /// Whether it reads a value that an outer query or a subquery sets while the statement runs.
     pub fn has_executor_parameters(self) -> bool {
-        let mut is_found = false;
-        let parameter = |part: Self| part.cast::<pg_sys::Param>(NodeTag::T_Param);
-        self.visit(&mut |part| {
-            is_found |=
-                parameter(part).is_some_and(|it| it.paramkind == pg_sys::ParamKind::PARAM_EXEC)
-        });
-        is_found
+        self.parts().any(|part| part.as_executor_parameter().is_some())
+    }
+
+    /// The number of such a parameter.
+    pub fn as_executor_parameter(self) -> Option<i32> {
+        let parameter = self.cast::<pg_sys::Param>(NodeTag::T_Param)?;
+        (parameter.paramkind == pg_sys::ParamKind::PARAM_EXEC).then_some(parameter.paramid)
+    }
+
+    /// Whether it calls a stable or a volatile function.
+    pub fn is_mutable(self) -> bool {
+        // SAFETY: the handle is an expression.
+        unsafe { pg_sys::contain_mutable_functions(self.as_ptr()) }
+    }
+
+    pub fn typmod(self) -> i32 {
+        // SAFETY: the handle is an expression.
+        unsafe { pg_sys::exprTypmod(self.as_ptr()) }
+    }
+
+    /// A Var of this expression's type, for the column at `index`, from 0, of a relation.
+    pub(super) fn as_column(self, relation: i32, index: usize) -> Self {
+        let node = self.as_ptr();
+        // SAFETY: the handle is an expression.
+        unsafe {
+            let (typmod, collation) = (pg_sys::exprTypmod(node), pg_sys::exprCollation(node));
+            let number = index as pg_sys::AttrNumber + 1;
+            Self::new(pg_sys::makeVar(relation, number, self.type_oid(), typmod, collation, 0))
+        }
+    }
+
+    /// Whether the two would be equal if they read the same relation, as in `a.id` and `b.id`.
+    pub fn is_same_but_for_relation(self, other: Self) -> bool {
+        let mut anonymous = |part: Self| {
+            let var = part.cast::<pg_sys::Var>(NodeTag::T_Var).filter(|it| it.varattno > 0)?;
+            Some(part.as_column(1, var.varattno as usize - 1))
+        };
+        self.rewritten(&mut anonymous).is_same_as(other.rewritten(&mut anonymous))
     }
 
     /// Where it starts in the statement's text, or -1.

@@ -36,11 +36,6 @@ impl<'a> Call<'a> {
         })
     }
 
-    /// Raises an error unless the user may call `function`.
-    pub fn check_callee(self, function: Oid) {
-        self.callee(function);
-    }
-
     /// Calls `function` as if it stood in this place of the query.
     #[inline]
     pub fn forward<'r>(self, function: Oid, arguments: &[Value<'r>]) -> Option<Value<'r>>

@@ -3,9 +3,45 @@
 use std::ffi::{CStr, CString, c_void};
 use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 
+use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
 use pgrx::pg_sys;
 
 use super::guard;
+
+/// The server calls it just before it assigns a value, also if the setting has that value already.
+pub type AssignHook<T> = extern "C-unwind" fn(T, *mut c_void);
+
+/// Has cached plans made again, so that a setting also reaches prepared statements and functions.
+pub fn replan_if(has_changed: bool) {
+    if has_changed {
+        // SAFETY: it only marks the plans, and raises no error.
+        guard::callback(|| unsafe { pg_sys::ResetPlanCache() });
+    }
+}
+
+pub fn define_switch(
+    name: &'static CStr,
+    description: &'static CStr,
+    setting: &'static GucSetting<bool>,
+    assign: Option<AssignHook<bool>>,
+) {
+    let (context, flags, assign) =
+        (GucContext::Userset, GucFlags::EXPLAIN, assign.map(|it| it as _));
+    // SAFETY: the hook is a safe function.
+    unsafe {
+        GucRegistry::define_bool_guc_with_hooks(
+            name,
+            description,
+            c"",
+            setting,
+            context,
+            flags,
+            None,
+            assign,
+            None,
+        );
+    }
+}
 
 /// An enum setting whose names are listed at run time. The first is the default.
 pub struct Choice(AtomicI32);
@@ -24,34 +60,7 @@ impl Choice {
         name: &CStr,
         description: &'static CStr,
         names: impl Iterator<Item = &'a str>,
-    ) {
-        self.define_with_hook(name, description, names, None);
-    }
-
-    /// For a setting that changes results, so that no cached plan may outlive its value.
-    /// Only one setting can be of this kind.
-    pub fn define_with_replanning<'a>(
-        &'static self,
-        name: &CStr,
-        description: &'static CStr,
-        names: impl Iterator<Item = &'a str>,
-    ) {
-        static LATEST: AtomicI32 = AtomicI32::new(0);
-        extern "C-unwind" fn assign(value: i32, _: *mut c_void) {
-            if LATEST.swap(value, Relaxed) != value {
-                // SAFETY: it only marks the plans, and raises no error.
-                guard::callback(|| unsafe { pg_sys::ResetPlanCache() });
-            }
-        }
-        self.define_with_hook(name, description, names, Some(assign));
-    }
-
-    fn define_with_hook<'a>(
-        &'static self,
-        name: &CStr,
-        description: &'static CStr,
-        names: impl Iterator<Item = &'a str>,
-        assign: pg_sys::GucEnumAssignHook,
+        assign: AssignHook<i32>,
     ) {
         let entry = |(name, val): (&str, i32)| {
             let name = CString::new(name).expect("a name has no NUL").into_raw();
@@ -70,7 +79,7 @@ impl Choice {
                 pg_sys::GucContext::PGC_USERSET,
                 pg_sys::GUC_EXPLAIN as i32,
                 None,
-                assign,
+                Some(assign),
                 None,
             );
         }

@@ -46,9 +46,10 @@ impl Operator {
 }
 
 impl Expr<'_> {
-    pub fn and(self, other: Self) -> Self {
+    /// It is `true` for no conditions.
+    pub fn all_of(conditions: &[Self]) -> Self {
         // SAFETY: the list holds expressions.
-        unsafe { Self::new(pg_sys::make_ands_explicit(Self::list(&[self, other]))) }
+        unsafe { Self::new(pg_sys::make_ands_explicit(Self::list(conditions))) }
     }
 
     pub fn any_of(conditions: &[Self]) -> Self {

@@ -1,35 +1,50 @@
 //! What the catalog says of the operator in a comparison.
 
 use pgrx::pg_sys::{self, NodeTag, Oid};
+use serde::{Deserialize, Serialize};
 
+use super::catalog;
 use super::expr::{Call, Expr};
-use super::{catalog, list};
+
+/// An operand of an equality, and the function by which a hash join would hash it.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct HashedOperand<'p> {
+    #[serde(borrow)]
+    pub(super) expr: Expr<'p>,
+    pub(super) function: u32,
+    pub(super) collation: u32,
+}
+
+impl<'p> HashedOperand<'p> {
+    pub fn expr(self) -> Expr<'p> {
+        self.expr
+    }
+}
 
 impl<'p> Expr<'p> {
-    /// For an equality that a hash join can use, the call that hashes each operand to an `int4`.
-    pub fn as_hashed_operands(self) -> Option<[Self; 2]> {
+    /// The operands of an equality that a hash join can use.
+    pub fn as_hashed_operands(self) -> Option<[HashedOperand<'p>; 2]> {
         let equality = self.cast::<pg_sys::OpExpr>(NodeTag::T_OpExpr)?;
         let (&[left, right], mut functions) = (self.as_call()?.args.as_array()?, [Oid::INVALID; 2]);
         let [a, b] = functions.each_mut();
-        // SAFETY: these are lookups by value, and each function takes its operand's type.
-        unsafe {
-            let is_hashable = pg_sys::op_hashjoinable(equality.opno, left.type_oid())
+        // SAFETY: these are lookups by value.
+        let is_hashable = unsafe {
+            pg_sys::op_hashjoinable(equality.opno, left.type_oid())
                 && pg_sys::op_strict(equality.opno)
-                && pg_sys::get_op_hash_functions(equality.opno, a, b);
-            let hash = |function, operand: Self| {
-                let (args, form) =
-                    (list::of([operand.as_ptr()]), pg_sys::CoercionForm::COERCE_EXPLICIT_CALL);
-                Self::new(pg_sys::makeFuncExpr(
-                    function,
-                    pg_sys::INT4OID,
-                    args,
-                    Oid::INVALID,
-                    equality.inputcollid,
-                    form,
-                ))
-            };
-            is_hashable.then(|| [hash(functions[0], left), hash(functions[1], right)])
-        }
+                && pg_sys::get_op_hash_functions(equality.opno, a, b)
+        };
+        let collation = equality.inputcollid.to_u32();
+        let hashed =
+            |expr, function: Oid| HashedOperand { expr, function: function.to_u32(), collation };
+        is_hashable.then(|| [hashed(left, functions[0]), hashed(right, functions[1])])
+    }
+
+    /// `b op a` for `a op b`, if its two operands have the same type.
+    pub fn with_operands_exchanged(self) -> Option<Self> {
+        let (&[left, right], copy) = (self.as_call()?.args.as_array()?, self.copied());
+        copy.cast::<pg_sys::OpExpr>(NodeTag::T_OpExpr)?
+            .update(|it| it.args = Self::list(&[right, left]));
+        (left.type_oid() == right.type_oid()).then_some(copy)
     }
 
     /// For one of PostgreSQL's own `<`, `<=`, `>` and `>=`, its lesser and its greater operand.
@@ -55,21 +70,5 @@ impl<'p> Expr<'p> {
         let Call { function, args } =
             self.as_call().filter(|it| catalog::is_built_in(it.function))?;
         names.contains(&catalog::function_name(function)?.as_str()).then_some(args)
-    }
-
-    /// Whether only an overflow could make it fail, as with `id + 1` and `ts::date`.
-    pub fn is_plain_arithmetic(self) -> bool {
-        let is_integer = |it: &Self| [pg_sys::INT2OID, pg_sys::INT4OID].contains(&it.type_oid());
-        // The difference between two times has another type, and fails if one is infinite.
-        let keeps_type =
-            |operands: &[Self; 2]| operands.iter().any(|it| it.type_oid() == self.type_oid());
-        let operation = ["+", "-", "*"].into_iter().find_map(|name| self.as_operation(name));
-        let of_time = || self.as_built_in_call(&["date", "date_trunc", "timestamp", "timestamptz"]);
-        let widening =
-            || self.as_built_in_call(&["int8", "float8"]).filter(|it| it.iter().all(is_integer));
-        match operation.filter(keeps_type).map(Vec::from).or_else(of_time).or_else(widening) {
-            Some(operands) => operands.into_iter().all(Self::is_plain_arithmetic),
-            None => self.cannot_fail() && !self.has_subplans(),
-        }
     }
 }

@@ -44,6 +44,16 @@ impl<'p> Packed<'p> {
         unsafe { Self { bytes: Expr::all_in(private)[0], exprs: Expr::all_in(exprs) } }
     }
 
+    /// The value without expressions that may follow the constant.
+    ///
+    /// # Safety
+    /// `private` must be a list of such constants that lives for `'p`.
+    pub(super) unsafe fn note_in<T: Deserialize<'p>>(private: *mut List) -> Option<T> {
+        // SAFETY: as the caller promised.
+        let bytes = *unsafe { Expr::all_in(private) }.get(1)?;
+        Some(Self { bytes, exprs: Vec::new() }.unpack())
+    }
+
     pub fn unpack<T: Deserialize<'p>>(&self) -> T {
         let bytes = self.bytes.as_constant().flatten().and_then(|it| it.varlena().plain());
         EXPRS.set(self.exprs.iter().map(|expr| expr.as_ptr()).collect());

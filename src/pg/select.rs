@@ -5,6 +5,7 @@ use std::ffi::{CStr, CString};
 use pgrx::PgSqlErrorCode;
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
+use super::expr::Expr;
 use super::guard::{self, server};
 use super::list;
 
@@ -67,7 +68,7 @@ impl Select {
             ));
             if (*query).commandType != pg_sys::CmdType::CMD_SELECT
                 || (*query).hasModifyingCTE
-                || locks_rows(query.cast(), std::ptr::null_mut())
+                || locks_rows(Expr::new(query))
             {
                 return Err(NotASelect::Writes);
             }
@@ -81,23 +82,12 @@ impl Select {
     }
 }
 
-/// A tree walker: whether any query in the tree says FOR UPDATE or FOR SHARE.
-#[pgrx::pg_guard]
-pub(super) unsafe extern "C-unwind" fn locks_rows(
-    node: *mut pg_sys::Node,
-    context: *mut std::ffi::c_void,
-) -> bool {
-    // SAFETY: the tag says which walker takes the node.
-    unsafe {
-        match node.as_ref().map(|node| node.type_) {
-            None => false,
-            Some(NodeTag::T_Query) => {
-                !(*node.cast::<pg_sys::Query>()).rowMarks.is_null()
-                    || pg_sys::query_tree_walker(node.cast(), Some(locks_rows), context, 0)
-            }
-            Some(_) => pg_sys::expression_tree_walker(node, Some(locks_rows), context),
-        }
-    }
+/// Whether the query, or any inside it, says FOR UPDATE or FOR SHARE.
+pub(super) fn locks_rows(query: Expr<'_>) -> bool {
+    let parts = query.parts_outside(|_| false);
+    parts
+        .filter_map(|it| it.cast::<pg_sys::Query>(NodeTag::T_Query))
+        .any(|it| !it.rowMarks.is_null())
 }
 
 /// `length` bytes from `start`, or all the rest if it is 0.

@@ -71,8 +71,9 @@ pub fn is_offered(algorithm: Algorithm) -> bool {
 pub fn applies(algorithm: Algorithm, join: &SpatialJoin<'_>) -> bool {
     let spatial = &join.spatial;
     match algorithm.applies_to() {
+        AppliesTo::Keys => join.pairs.keys.is_some() && !spatial.condition.is_direction(),
+        _ if join.needs_keys => false,
         AppliesTo::Boxes => !spatial.condition.is_direction(),
-        AppliesTo::Keys => join.keys.is_some() && !spatial.condition.is_direction(),
         AppliesTo::Pieces => slivers::can_sweep(spatial),
         AppliesTo::Directions => spatial.condition.is_direction(),
         AppliesTo::Neighbours | AppliesTo::Tuples => false,

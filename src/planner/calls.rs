@@ -65,26 +65,26 @@ impl<'p> Pass<'p> {
     }
 
     fn replace(&mut self, expr: Expr<'p>, node: OurPlan<'p>) -> Option<Expr<'p>> {
-        let mut call = PairCall::recognize(expr, settings::overlay())?;
+        let call = PairCall::recognize(expr, settings::overlay())?;
         let stand_in = self.stand_ins[call.overlay() as usize]?;
-        // A call that the user may not make must stay, for the executor to refuse it.
-        let mut calls = expr.calls().into_iter().filter_map(Expr::as_call);
+        let parts =
+            expr.parts_outside(|it| call.args.contains(&it)).filter(|it| !call.args.contains(it));
+        let replaced: Vec<_> = parts.filter_map(Expr::function).collect();
         let is_pair = call.args[..2].iter().all(|shape| shape.as_constant().is_none());
-        if !is_pair || !calls.all(|it| catalog::may_execute(it.function)) {
+        // A call that the user may not make must stay, for the executor to refuse it.
+        if !is_pair || !replaced.iter().copied().all(catalog::may_execute) {
             return None;
         }
-        self.note(node, &call);
-        for arg in &mut call.args {
-            *arg = arg.rewritten(&mut |part| self.replace(part, node));
-        }
+        self.note(node, &call, &replaced);
         Some(Expr::call(stand_in, expr.type_oid(), &call.flattened()))
     }
 
-    fn note(&mut self, node: OurPlan<'p>, call: &PairCall<'p>) {
+    fn note(&mut self, node: OurPlan<'p>, call: &PairCall<'p>, replaced: &[Oid]) {
         let at = self.notes.iter().position(|it| it.0 == node).unwrap_or_else(|| {
             self.notes.push((node, ReplacedCalls::default()));
             self.notes.len() - 1
         });
+        self.notes[at].1.functions.extend(replaced.iter().map(|it| it.to_u32()));
         let name = |function| catalog::function_name(function).unwrap_or_default();
         let (names, name) = match (call.overlay(), call.outer) {
             (Overlay::Exact, _) => (&mut self.notes[at].1.prepared, name(call.inner)),
@@ -110,9 +110,9 @@ fn further_expressions(method: MethodSpec<'_>) -> Vec<Expr<'_>> {
         MethodSpec::Pairs(it) => it.other_conditions(),
         MethodSpec::Multiway(it) => it.other_conditions(),
         MethodSpec::Nearest(it) => {
-            let mut further = [it.filters, it.outputs, it.after].concat();
-            let is_known = |part: &Expr<'_>| part.is_same_as(it.measure.expr);
-            further.retain(|expr| !expr.calls().iter().any(is_known));
+            let mut further = [it.filters, it.late_filters, it.outputs, it.after].concat();
+            let is_known = |part: Expr<'_>| part.is_same_as(it.measure.expr);
+            further.retain(|expr| !expr.calls().any(is_known));
             further
         }
     }

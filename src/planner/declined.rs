@@ -85,7 +85,7 @@ pub fn survey<'p>(planner: Planner<'p>, rel: Rel<'p>, is_enabled: bool) {
         let reason = if is_spatial(clause) {
             let is_join = planner.relids_of(clause).members().count() > 1;
             unless_disabled(if is_join { Reason::NotOffered } else { Reason::NotRepeatable })
-        } else if clause.calls().into_iter().any(is_spatial) {
+        } else if clause.calls().any(is_spatial) {
             Reason::Nested
         } else {
             Reason::Unsupported
@@ -100,7 +100,7 @@ fn has_lookup(path: Path<'_>) -> bool {
 }
 
 fn has_shapes(expr: Expr<'_>) -> bool {
-    expr.calls().into_iter().any(|part| on_shapes(part).is_some())
+    expr.calls().any(|part| on_shapes(part).is_some())
 }
 
 fn is_ordered_by_shapes<'p>(planner: Planner<'p>, rel: Rel<'p>) -> bool {
@@ -147,7 +147,7 @@ fn on_shapes<'p>(expr: Expr<'p>) -> Option<Call<'p>> {
 impl Subject {
     /// By the clause's outermost call that takes two shapes and refers to several relations.
     fn of<'p>(planner: Planner<'p>, clause: Expr<'p>) -> Option<Self> {
-        clause.calls().into_iter().find_map(|part| {
+        clause.calls().find_map(|part| {
             let call = on_shapes(part)?;
             let mut names: Vec<String> = planner
                 .base_rels(planner.relids_of(part))

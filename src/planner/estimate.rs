@@ -8,6 +8,7 @@ use engine::geometry::shape::{Extent, Kind, Shape};
 use pgrx::pg_sys::Oid;
 use rustc_hash::FxHashMap;
 
+use super::arms::spatial_parts;
 use super::remote;
 use super::slivers::{self, Slivers};
 use super::times::{REFINE, SWEEP_PIECE};
@@ -85,14 +86,6 @@ impl Estimates {
             clause.set_selectivities([pairs, outer.min(0.95)]);
         }
     }
-}
-
-/// The clause if it is spatial, or one spatial condition from each arm if it is an OR of such.
-pub fn spatial_parts(clause: Clause<'_>) -> Vec<(Clause<'_>, SpatialClause<'_>)> {
-    let spatial = |arm: Vec<_>| {
-        arm.into_iter().find_map(|it: Clause<'_>| Some((it, SpatialClause::recognize(it.expr())?)))
-    };
-    clause.arms().into_iter().map(spatial).collect::<Option<_>>().unwrap_or_default()
 }
 
 fn is_join<'p>(planner: Planner<'p>, spatial: &SpatialClause<'p>) -> bool {

@@ -26,9 +26,10 @@ fn can_fetch(join: &SpatialJoin<'_>, side: Side) -> bool {
     let rel = join.rels[side];
     let filters = rel.restrictions();
     let addresses = u64::from(rel.pages) * ROWS_PER_PAGE;
-    let distance = join.spatial.distance.filter(|_| side == join.distance_side);
+    let distance = join.spatial.distance.filter(|_| side == join.pairs.distance_side);
     rel.is_plain_table(join.planner)
         && !rel.is_lateral()
+        && !join.needs_witness()
         // The count of fetches would tell where the rows lie that a policy hides.
         && join.driver.may_precede_security(rel)
         && join.spatial.condition.implies_overlap()

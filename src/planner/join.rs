@@ -2,18 +2,16 @@
 
 use engine::join::JoinKind;
 use engine::{Both, Side};
-use pgrx::pg_sys::{JoinType, RTEKind};
+use pgrx::pg_sys::JoinType;
 
 use super::declined::{self, Reason};
+use super::early::{self, Inputs, Operands};
 use super::{arms, keys};
 use crate::pg::expr::Expr;
-use crate::pg::guc::{self, PlannerSettings};
+use crate::pg::guc;
 use crate::pg::plan::{Clause, JoinSite, Planner, Rel};
 use crate::shapes::SpatialClause;
-use crate::spec::{KeySpec, PairSpec};
-
-/// A condition of at most this many operators costs less than refinement.
-const CHEAP_OPERATORS: f64 = 10.0;
+use crate::spec::{GuardSpec, PairSpec};
 
 /// One way to see a join as a spatial one: a clause to drive by, and a side to build on.
 pub struct SpatialJoin<'p> {
@@ -23,26 +21,81 @@ pub struct SpatialJoin<'p> {
     pub kind: JoinKind,
     pub driver: Clause<'p>,
     pub spatial: SpatialClause<'p>,
-    /// The side of the clause's first argument.
-    pub first: Side,
-    pub distance_side: Side,
-    /// The other conditions that decide whether a pair matches, as `around` divides them.
-    pub others: [Vec<Clause<'p>>; 3],
-    /// For an arm of an OR, the conditions that leave out the pairs of the earlier arms.
-    pub exclusions: Vec<Expr<'p>>,
-    pub keys: Option<Both<KeySpec<'p>>>,
+    pub pairs: PairSpec<'p>,
+    /// The other clauses that decide whether a pair matches: those before refinement, and the rest.
+    pub others: [Vec<Clause<'p>>; 2],
     /// Those that apply to the result of an outer join.
     pub filters: Vec<Clause<'p>>,
+    /// Whether only the keys keep a deferred row from meeting far more rows than it does in stock's plan.
+    pub needs_keys: bool,
+}
+
+/// What a join tests, in the order in which it must.
+struct Tests<'p> {
+    /// The clauses that decide whether a pair matches.
+    clauses: Vec<Clause<'p>>,
+    /// The same, with any that an arm of an OR adds.
+    conditions: Vec<Expr<'p>>,
+    filters: Vec<Clause<'p>>,
+}
+
+impl<'p> Tests<'p> {
+    fn of(site: &JoinSite<'p>, inputs: &Inputs<'p>) -> Self {
+        let is_outer_join = !matches!(site.join_type, JoinType::JOIN_INNER | JoinType::JOIN_SEMI);
+        let (filters, on): (Vec<_>, Vec<_>) =
+            site.clauses.iter().partition(|it| is_outer_join && it.is_pushed_down_to(site.joined));
+        // A scan lists its own filters before the clauses that a loop hands to it.
+        let clauses = inputs.searches.in_order(site.planner, &[&inputs.lifted[..], &on].concat());
+        let conditions = clauses.iter().map(|it| it.expr()).collect();
+        Self { clauses, conditions, filters: early::by_cost(site.planner, &filters) }
+    }
 }
 
 /// Each spatial clause of the join, with each of its relations as the build side.
-pub fn spatial_joins<'p>(site: &JoinSite<'p>) -> Vec<SpatialJoin<'p>> {
-    let mut joins = Vec::new();
+pub fn spatial_joins<'p>(site: &JoinSite<'p>, inputs: &Inputs<'p>) -> Vec<SpatialJoin<'p>> {
+    let tests = Tests::of(site, inputs);
+    for (filter, _) in arms::drivers(&tests.filters, |_| false) {
+        declined::note(site.planner, filter.expr(), Reason::AfterOuterJoin);
+    }
+    joins_on(site, inputs, &tests)
+}
+
+/// For each arm of an OR, the ways to see its join. It must be an inner join, and since each arm reads
+/// both relations, they must give the same rows each time.
+pub fn joins_by_arm<'p>(
+    site: &JoinSite<'p>,
+    inputs: &Inputs<'p>,
+) -> Option<Vec<Vec<SpatialJoin<'p>>>> {
+    let arms = arms::split(site.planner, &Tests::of(site, inputs).clauses)?;
+    let is_stored =
+        |rel: Rel<'p>| rel.is_stored_table(site.planner) || rel.is_shareable_cte(site.planner);
+    let clauses = [site.clauses.clone(), site.left.restrictions(), site.right.restrictions()];
+    let columns = [site.joined, site.left, site.right].map(Rel::columns);
+    let mut exprs = clauses.concat().into_iter().map(Clause::expr).chain(columns.concat());
+    if site.join_type != JoinType::JOIN_INNER
+        || !(is_stored(site.left) && is_stored(site.right))
+        || !exprs.all(early::is_repeatable)
+    {
+        return None;
+    }
+    let of_arm = |arms::Arm { clauses, conditions, .. }| {
+        joins_on(site, inputs, &Tests { clauses, conditions, filters: Vec::new() })
+    };
+    Some(arms.into_iter().map(of_arm).collect())
+}
+
+fn joins_on<'p>(
+    site: &JoinSite<'p>,
+    inputs: &Inputs<'p>,
+    tests: &Tests<'p>,
+) -> Vec<SpatialJoin<'p>> {
+    let (planner, [left_rel, right_rel], mut joins) = (site.planner, inputs.rels, Vec::new());
     // Where costs tie, the relation that the query names first becomes the probe side.
-    let [left, right] = [site.left, site.right].map(|rel| rel.relids().members().next());
+    let [left, right] = inputs.rels.map(|rel| rel.relids().members().next());
     let first = if left < right { Side::Probe } else { Side::Build };
-    for &driver in &site.clauses {
-        let Some(spatial) = SpatialClause::recognize(driver.expr()) else { continue };
+    let is_join =
+        |it: &SpatialClause<'p>| first_side(planner, Both(inputs.rels), it.args).is_some();
+    for (driver, spatial) in arms::drivers(&tests.clauses, is_join) {
         for left in [first, first.other()] {
             let kind = match site.join_type {
                 JoinType::JOIN_INNER => JoinKind::Inner,
@@ -52,79 +105,102 @@ pub fn spatial_joins<'p>(site: &JoinSite<'p>) -> Vec<SpatialJoin<'p>> {
                 JoinType::JOIN_ANTI => JoinKind::Anti(left),
                 _ => continue,
             };
-            let join =
-                drive_by(site, driver, spatial, kind, Both::with(left, site.left, site.right));
-            declined::note(
-                site.planner,
-                driver.expr(),
-                *join.as_ref().err().unwrap_or(&Reason::Cost),
-            );
+            let rels = Both::with(left, left_rel, right_rel);
+            let join = drive_by(site, inputs, tests, (driver, spatial), kind, rels);
+            declined::note(planner, driver.expr(), *join.as_ref().err().unwrap_or(&Reason::Cost));
             joins.extend(join);
         }
     }
     joins
 }
 
-/// For each arm of an OR, the ways to see its join. It must be an inner join of stored relations.
-pub fn joins_by_arm<'p>(site: &JoinSite<'p>) -> Option<Vec<Vec<SpatialJoin<'p>>>> {
-    let (or, others) = arms::split(&site.clauses)?;
-    let is_stored = |rel: Rel<'p>| {
-        rel.is_stored_table(site.planner) || (rel.relid > 0 && rel.rtekind == RTEKind::RTE_CTE)
-    };
-    let clauses = [site.clauses.clone(), site.left.restrictions(), site.right.restrictions()];
-    let columns = [site.joined, site.left, site.right].map(Rel::columns);
-    let mut exprs = clauses.concat().into_iter().map(Clause::expr).chain(columns.concat());
-    if site.join_type != JoinType::JOIN_INNER
-        || !(is_stored(site.left) && is_stored(site.right))
-        || exprs.any(|it| it.is_volatile() || it.has_subplans())
-    {
-        return None;
-    }
-    let of_arm = |(arm, exclusions): (Vec<_>, Vec<_>)| {
-        let mut joins = spatial_joins(&JoinSite { clauses: [&others[..], &arm].concat(), ..*site });
-        joins.iter_mut().for_each(|join| join.exclusions.clone_from(&exclusions));
-        joins
-    };
-    Some(arms::with_exclusions(or).into_iter().map(of_arm).collect())
+/// The side that has all the columns of an expression. One without columns counts as the build side's.
+fn side_of<'p>(planner: Planner<'p>, rels: Both<Rel<'p>>, expr: Expr<'p>) -> Option<Side> {
+    let relids = planner.relids_of(expr);
+    Side::BOTH.into_iter().find(|&side| relids.is_within(rels[side].relids()))
+}
+
+/// The same for an expression that has columns.
+pub fn only_side<'p>(planner: Planner<'p>, rels: Both<Rel<'p>>, expr: Expr<'p>) -> Option<Side> {
+    side_of(planner, rels, expr).filter(|_| !planner.relids_of(expr).is_empty())
+}
+
+/// The side of the first of two shapes, if there is one on each.
+pub fn first_side<'p>(
+    planner: Planner<'p>,
+    rels: Both<Rel<'p>>,
+    shapes: [Expr<'p>; 2],
+) -> Option<Side> {
+    let [first, second] = shapes.map(|it| only_side(planner, rels, it));
+    first.filter(|first| second == Some(first.other()))
 }
 
 fn drive_by<'p>(
     site: &JoinSite<'p>,
-    driver: Clause<'p>,
-    spatial: SpatialClause<'p>,
+    inputs: &Inputs<'p>,
+    tests: &Tests<'p>,
+    (driver, spatial): (Clause<'p>, SpatialClause<'p>),
     kind: JoinKind,
     rels: Both<Rel<'p>>,
 ) -> Result<SpatialJoin<'p>, Reason> {
-    let is_outer_join = Side::BOTH.into_iter().any(|side| kind.preserves(side));
-    let (filters, conditions): (Vec<_>, Vec<_>) = in_stock_order(site.planner, &site.clauses)
-        .into_iter()
-        .partition(|clause| is_outer_join && clause.is_pushed_down_to(site.joined));
-    let side_of = |expr: Expr<'p>| {
-        let relids = site.planner.relids_of(expr);
-        Side::BOTH.into_iter().find(|&side| relids.is_within(rels[side].relids()))
-    };
+    let (planner, joined, clauses) = (site.planner, site.joined, &tests.clauses);
     let require = |holds: bool, reason| if holds { Ok(()) } else { Err(reason) };
-    require(conditions.contains(&driver), Reason::AfterOuterJoin)?;
-    let only_side = |expr| side_of(expr).filter(|_| !site.planner.relids_of(expr).is_empty());
-    let sides = spatial.args.map(only_side);
-    let first =
-        sides[0].filter(|first| sides[1] == Some(first.other())).ok_or(Reason::MixedArguments)?;
-    let distance_side =
-        spatial.distance.map_or(Some(Side::Build), side_of).ok_or(Reason::MixedDistance)?;
+    let first = first_side(planner, rels, spatial.args).ok_or(Reason::MixedArguments)?;
+    let distance_side = spatial.distance.map_or(Some(Side::Build), |it| side_of(planner, rels, it));
+    let distance_side = distance_side.ok_or(Reason::MixedDistance)?;
     let has_plain_paths = rels.0.iter().all(|rel| rel.cheapest_path(|_| true).is_some());
-    require(has_plain_paths && !site.joined.is_lateral(), Reason::Lateral)?;
+    require(has_plain_paths && !joined.is_lateral(), Reason::Lateral)?;
     require(!driver.expr().is_volatile(), Reason::Volatile)?;
     // The filter sees rows before any other condition does.
     require(
-        conditions.iter().all(|other| driver.security_level <= other.security_level),
+        clauses.iter().all(|other| driver.security_level <= other.security_level),
         Reason::SecurityOrder,
     )?;
     // A server with assertions asserts that no scan tuple has a row identity.
     let has_row_identity = rels.0.iter().flat_map(|rel| rel.columns()).any(Expr::is_row_identity);
     require(!(has_row_identity && guc::has_assertions()), Reason::RowIdentity)?;
-    let (planner, joined) = (site.planner, site.joined);
-    let keys = keys::find(&conditions.iter().map(|it| it.expr()).collect::<Vec<_>>(), only_side);
-    let others = around(planner, &conditions, driver);
+    require(!inputs.searches.guards_beyond(planner, Some(driver), clauses), Reason::Guarded)?;
+
+    let is_computed = inputs.computed(planner, clauses);
+    let keys = keys::find(
+        planner,
+        &tests.conditions,
+        |it| only_side(planner, rels, it),
+        &is_computed,
+        None,
+    );
+    let [early, before, after] =
+        early::around(planner, &tests.conditions, driver.expr(), inputs.searches.includes(driver));
+    let shapes = Both::with(first, spatial.args[0], spatial.args[1]);
+    let guard = |side: Side| {
+        let operands = Operands {
+            shape: shapes[side],
+            distance: spatial.distance.filter(|_| side == distance_side),
+            reach: inputs.reach(rels[side]),
+            preceding: &[&early[..], &before].concat(),
+            is_own: &|it| planner.relids_of(it).is_within(rels[side].relids()),
+            is_computed: &is_computed,
+        };
+        operands.guard(planner).ok_or(Reason::Guarded)
+    };
+    let mut guards = Both::new(guard(Side::Build)?, guard(Side::Probe)?);
+    if rels[Side::Build].has_rows_of(planner, rels[Side::Probe])
+        && spatial.args[0].is_same_but_for_relation(spatial.args[1])
+        && spatial.distance.is_none_or(|it| planner.relids_of(it).is_empty())
+        && rels.0.iter().all(|&rel| inputs.reach(rel) == early::Reach::EveryPair)
+    {
+        guards.0.iter_mut().for_each(GuardSpec::prove_both_ways);
+    }
+    let may_defer = guards.0.iter().any(GuardSpec::may_defer);
+    let needs_keys = may_defer && inputs.is_selective();
+    require(!may_defer || spatial.condition.goes_by_boxes(), Reason::Guarded)?;
+    require(!needs_keys || keys.is_some(), Reason::Guarded)?;
+
+    let others = clauses.iter().copied().filter(|&it| it != driver);
+    let others: (Vec<_>, Vec<_>) = others.partition(|it| early.contains(&it.expr()));
+    let pairs =
+        PairSpec { clause: spatial, first, distance_side, early, before, after, guards, keys };
+    let (others, filters) = (others.into(), tests.filters.clone());
     Ok(SpatialJoin {
         planner,
         joined,
@@ -132,94 +208,32 @@ fn drive_by<'p>(
         kind,
         driver,
         spatial,
-        first,
-        distance_side,
+        pairs,
         others,
-        exclusions: Vec::new(),
-        keys,
         filters,
+        needs_keys,
     })
-}
-
-/// As `order_qual_clauses` has it: by security level, then by cost.
-pub fn in_stock_order<'p>(planner: Planner<'p>, clauses: &[Clause<'p>]) -> Vec<Clause<'p>> {
-    let rank = |clause: &Clause<'p>| {
-        let cost = planner.cost_of(clause.expr()).per_tuple;
-        let is_harmless = clause.leakproof
-            && cost < CHEAP_OPERATORS * PlannerSettings::current().cpu_operator_cost;
-        (if is_harmless { 0 } else { clause.security_level }, cost)
-    };
-    let mut ranked: Vec<_> = clauses.iter().map(|clause| (rank(clause), *clause)).collect();
-    ranked.sort_by(|(a, _), (b, _)| a.0.cmp(&b.0).then(a.1.total_cmp(&b.1)));
-    ranked.into_iter().map(|(_, clause)| clause).collect()
 }
 
 /// Notes why each spatial clause of a join might be declined, if the user is to be told.
 pub fn note_reasons(site: &JoinSite<'_>) {
     if declined::is_reporting() {
-        spatial_joins(site);
+        spatial_joins(site, &Inputs::as_they_are(site));
     }
-}
-
-/// The conditions beside `driver`: those that are cheaper than refinement and run before it, and
-/// the others that stock runs before and after the driver.
-pub fn around<'p>(
-    planner: Planner<'p>,
-    conditions: &[Clause<'p>],
-    driver: Clause<'p>,
-) -> [Vec<Clause<'p>>; 3] {
-    around_by(planner, conditions, driver, Clause::expr)
-}
-
-/// As `around`, for conditions in any form.
-pub fn around_by<'p, T: Copy + PartialEq>(
-    planner: Planner<'p>,
-    conditions: &[T],
-    driver: T,
-    expr: impl Fn(T) -> Expr<'p>,
-) -> [Vec<T>; 3] {
-    let cheap = CHEAP_OPERATORS * PlannerSettings::current().cpu_operator_cost;
-    let is_early =
-        |&&it: &&T| planner.cost_of(expr(it)).per_tuple <= cheap && !expr(it).is_volatile();
-    let (preceding, rest) =
-        conditions.split_at(conditions.iter().take_while(|&&it| it != driver).count());
-    let (early, before) = preceding.split_at(preceding.iter().take_while(is_early).count());
-    [early, before, &rest[1..]].map(<[_]>::to_vec)
 }
 
 impl<'p> SpatialJoin<'p> {
     /// Something of each of the clause's arguments, by side.
     pub fn by_side<T>(&self, [first, second]: [T; 2]) -> Both<T> {
-        Both::with(self.first, first, second)
+        Both::with(self.pairs.first, first, second)
     }
 
     pub fn selectivity(&self, clause: Clause<'p>) -> f64 {
         clause.selectivity(self.planner, self.rels[Side::Probe], self.rels[Side::Build])
     }
 
-    pub fn pair_spec(&self) -> PairSpec<'p> {
-        let [early, before, after]: [Vec<_>; 3] =
-            self.others.each_ref().map(|it| it.iter().map(|it| it.expr()).collect());
-        let guards = |side: Side| {
-            let is_own = |expr| self.planner.relids_of(expr).is_within(self.rels[side].relids());
-            early
-                .iter()
-                .chain(&before)
-                .copied()
-                .filter(|&it| is_own(it) && it.cannot_fail())
-                .collect()
-        };
-        let (clause, first, distance_side) = (self.spatial, self.first, self.distance_side);
-        let spec = PairSpec {
-            guards: Both::from_fn(guards),
-            keys: self.keys.clone(),
-            clause,
-            first,
-            distance_side,
-            early,
-            before,
-            after,
-        };
-        arms::excluding(spec, &self.exclusions)
+    /// Whether the join starts by peeking at its children, which must then be read from end to end.
+    pub fn needs_witness(&self) -> bool {
+        self.pairs.guards.0.iter().any(GuardSpec::needs_witness)
     }
 }

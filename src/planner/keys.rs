@@ -4,7 +4,10 @@
 
 use engine::{Both, Side};
 
+use super::early;
 use crate::pg::expr::Expr;
+use crate::pg::operators::HashedOperand;
+use crate::pg::plan::Planner;
 use crate::shapes::Scale;
 use crate::spec::{End, KeySpec};
 
@@ -16,23 +19,35 @@ struct Inequality<'p> {
     greater: End<'p>,
 }
 
-/// `side_of` gives the side that an expression reads, if it reads just one.
+/// `side_of` gives the side that an expression reads, if it reads just one. A key is computed for
+/// every row, so it must be safe from errors, unless `is_computed` says that stock does the same. The
+/// keys of the `kept` side outlast a rescan.
 pub fn find<'p>(
+    planner: Planner<'p>,
     conditions: &[Expr<'p>],
     side_of: impl Fn(Expr<'p>) -> Option<Side>,
+    is_computed: &dyn Fn(Expr<'p>) -> bool,
+    kept: Option<Side>,
 ) -> Option<Both<KeySpec<'p>>> {
-    // A key is computed for every row, also where stock would not reach its condition.
-    let first_side = |[a, b]: [Expr<'p>; 2]| {
+    let checks_for = |key: Expr<'p>| {
+        let is_unchecked = is_computed(key) && early::is_repeatable(key);
+        if is_unchecked { Some(Vec::new()) } else { early::overflow_checks(planner, key) }
+    };
+    let first_side = |operands @ [a, b]: [Expr<'p>; 2]| {
         let side = side_of(a).filter(|side| side_of(b) == Some(side.other()))?;
-        (a.is_plain_arithmetic() && b.is_plain_arithmetic()).then_some(side)
+        let goes_stale =
+            kept.is_some_and(|kept| early::depends_on_settings(if kept == side { a } else { b }));
+        (!goes_stale && operands.into_iter().all(|it| checks_for(it).is_some())).then_some(side)
     };
     let (mut keys, mut inequalities) = (Both::<KeySpec<'p>>::default(), Vec::new());
     for &condition in conditions {
-        if let Some(side) = condition.as_call().and_then(|it| first_side(it.args.try_into().ok()?))
-            && let Some([a, b]) = condition.as_hashed_operands()
+        if let Some(hashed) = condition.as_hashed_operands()
+            && let Some(side) = first_side(hashed.map(HashedOperand::expr))
         {
-            keys[side].hashes.push(a);
-            keys[side.other()].hashes.push(b);
+            for (side, operand) in [side, side.other()].into_iter().zip(hashed) {
+                keys[side].checks.extend(checks_for(operand.expr())?);
+                keys[side].hashes.push(operand);
+            }
         }
         for (operands, slack) in differences(condition).unwrap_or_default() {
             let end = |expr: Expr<'p>, slack| {
@@ -57,8 +72,13 @@ pub fn find<'p>(
         .find(shares_an_end)
         .or_else(|| opposed.clone().find(|(a, b)| a.lesser.scale == b.lesser.scale));
     if let Some((build, probe)) = range {
-        keys[Side::Build].interval = Some([build.lesser, probe.greater]);
-        keys[Side::Probe].interval = Some([probe.lesser, build.greater]);
+        let intervals = Both::new([build.lesser, probe.greater], [probe.lesser, build.greater]);
+        for side in Side::BOTH {
+            keys[side]
+                .checks
+                .extend(intervals[side].into_iter().flat_map(|it| checks_for(it.expr)).flatten());
+            keys[side].interval = Some(intervals[side]);
+        }
     }
     (range.is_some() || !keys[Side::Build].hashes.is_empty()).then_some(keys)
 }

@@ -6,7 +6,8 @@
 //!
 //! For one join, `join` looks for a clause that we can drive by, and `paths` picks the cheapest way
 //! to run it. `nearest` does both for a lateral subquery that is ordered by distance. `multiway`
-//! merges consecutive joins of ours into one node.
+//! merges consecutive joins of ours into one node. All of them ask `early` which of the user's
+//! expressions they may run on rows that stock's plan might not come to.
 //!
 //! Last, `calls` hands the further calls on a joined pair to prepared shapes.
 
@@ -15,6 +16,7 @@ mod arms;
 mod calls;
 mod cost;
 mod declined;
+mod early;
 mod estimate;
 mod indexes;
 mod join;
@@ -22,6 +24,7 @@ mod keys;
 mod lookup;
 mod multiway;
 mod nearest;
+mod neighbours;
 mod node;
 mod offers;
 mod paths;
@@ -62,14 +65,17 @@ impl Hooks for SpatialPlanner {
 
     fn add_scans<'p>(planner: Planner<'p>, rel: Rel<'p>) {
         declined::survey(planner, rel, settings::is_enabled());
+    }
+
+    fn finish_paths<'p>(planner: Planner<'p>, result: Rel<'p>) {
         if settings::is_enabled() && planner.query_level > 1 {
-            lookup::serve_subquery(planner, rel);
+            lookup::serve_subquery(planner, result);
         }
     }
 
     fn search_joins(search: JoinSearch<'_>) -> Rel<'_> {
         let (planner, rels) = (search.planner, search.rels.iter().copied());
-        let spatial = |clause: plan::Clause<'_>| !estimate::spatial_parts(clause).is_empty();
+        let spatial = |clause: plan::Clause<'_>| !arms::spatial_parts(clause).is_empty();
         let is_spatial =
             |rel: Rel<'_>| rel.is_lateral() || rel.join_clauses().into_iter().any(spatial);
         if !settings::is_enabled() {
@@ -81,7 +87,7 @@ impl Hooks for SpatialPlanner {
             search.run(None)
         } else if settings::is_forced() {
             rels.clone().for_each(|rel| estimates.correct_all(planner, rel));
-            let laterals = rels.filter_map(|rel| Lateral::recognize(planner, rel)).collect();
+            let laterals = rels.filter_map(|rel| Lateral::recognize(planner, rel, None)).collect();
             search.run(Some(&Offers { terms: Terms::Forced, estimates, laterals, has_taken }))
         } else {
             let in_one_pass = replan::is_too_dear(&search);

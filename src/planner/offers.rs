@@ -65,7 +65,8 @@ impl JoinHook for Offers<'_, '_> {
                     clauses: site.clauses.clone(),
                     ..*site
                 };
-                let by_minimum = |site| nearest::offer(site, &nearest::minimum(site)?, rival);
+                let by_minimum =
+                    |site| nearest::offer(site, &nearest::minimum(site, rival)?, rival);
                 by_minimum(site).or_else(|| by_minimum(&reversed)).or_else(|| {
                     paths::offer(site, self.estimates, rival)?;
                     multiway::offer(site, self.estimates, rival);

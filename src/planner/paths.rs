@@ -4,6 +4,8 @@ use engine::algorithms::Algorithm;
 use engine::{Both, Side};
 
 use super::cost::Way;
+use super::declined::{self, Reason};
+use super::early::Inputs;
 use super::estimate::Estimates;
 use super::join::{self, SpatialJoin};
 use super::node::{self, Draft};
@@ -21,8 +23,12 @@ pub fn offer<'p>(
     estimates: &Estimates,
     rival: Option<&StockJoin<'p>>,
 ) -> Option<()> {
-    let whole = join::spatial_joins(site);
-    let parts = if whole.is_empty() { join::joins_by_arm(site)? } else { vec![whole] };
+    let Some(inputs) = Inputs::of(site, rival) else {
+        site.clauses.iter().for_each(|it| declined::note(site.planner, it.expr(), Reason::Guarded));
+        return None;
+    };
+    let whole = join::spatial_joins(site, &inputs);
+    let parts = if whole.is_empty() { join::joins_by_arm(site, &inputs)? } else { vec![whole] };
     let best = parts.iter().map(|joins| best_drafts(joins, estimates, rival));
     let (plain, partial): (Vec<_>, Vec<_>) = best.collect::<Option<_>>()?;
     node::take(site, plain, partial.into_iter().collect());
@@ -79,7 +85,7 @@ fn draft<'p>(way: &Way<'p>, cost: Cost, rival: Option<&StockJoin<'p>>) -> Draft<
         indexes: way.indexes.map(|index| Some(index?.indexoid.to_u32())),
         index_costs: way.index_costs(),
         semi_join,
-        method: MethodSpec::Pairs(join.pair_spec()),
+        method: MethodSpec::Pairs(join.pairs.clone()),
     };
     let filters = join.filters.iter().map(|filter| filter.expr()).collect();
     let (computed, further_inputs) = Default::default();

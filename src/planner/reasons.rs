@@ -17,6 +17,7 @@ pub enum Reason {
     SecurityOrder,
     RowIdentity,
     Cost,
+    Guarded,
     LookedUp,
     Remote,
 }
@@ -45,7 +46,7 @@ impl Reason {
             Self::Nested => (
                 "The condition is inside OR, NOT or another expression.",
                 Some(
-                    "Write one join for each arm of an OR, with UNION. An OR is taken if all its arms are spatial, in an inner join of two tables or on a table with an index.",
+                    "Write one join for each arm of an OR, with UNION. An OR is taken if it has at most 8 arms and all are spatial, in an inner join of two tables or on a table with an index.",
                 ),
             ),
             Self::NotRepeatable => (
@@ -82,6 +83,12 @@ impl Reason {
             Self::Cost => (
                 "Another plan was estimated to be faster. Set spatial_join.force to compare.",
                 None,
+            ),
+            Self::Guarded => (
+                "A shape or a filter could fail on rows that PostgreSQL's plan keeps away from it.",
+                Some(
+                    "Store the shape in a column or index it, and apply such filters in a MATERIALIZED CTE.",
+                ),
             ),
             Self::LookedUp => ("A nested loop was kept, and a SpatialLookup serves it.", None),
             Self::Remote => ("The join is left to the foreign server that holds both sides.", None),

@@ -12,7 +12,7 @@ use super::offers::{Offers, Rivals, Terms};
 use super::rivals::BRIEF;
 use super::stock::{self, Demand, StockJoin};
 use super::times::{self, FETCH_ROW, POINT_BYTES};
-use super::{nearest, remote};
+use super::{arms, early, nearest, remote};
 use crate::pg::plan::{self, Clause, JoinSearch, Path, Rel};
 use crate::shapes::SpatialClause;
 
@@ -90,7 +90,7 @@ impl<'p> Replan<'_, 'p> {
                 && it.required_relids().overlaps(rels[1].relids())
         };
         let clauses: Vec<_> = sides[0].join_clauses().into_iter().filter(applies_here).collect();
-        let spatial: Vec<_> = clauses.iter().flat_map(|&it| estimate::spatial_parts(it)).collect();
+        let spatial: Vec<_> = clauses.iter().flat_map(|&it| arms::spatial_parts(it)).collect();
         let has_new_side = new_sides != [None; 2];
         let outer_rows = if whole.is_some() { rels[0].rows } else { f64::INFINITY };
         // Of partitions, those that are joined remotely have no rival, and so stay as they are.
@@ -120,7 +120,14 @@ impl<'p> Replan<'_, 'p> {
             let join = stock::likely_path(planner, new).and_then(|it| StockJoin::under(it, demand));
             !model.is_quadratic() && join.is_some_and(|it| it.is_quadratic() && it.outer.rows > 1.0)
         };
-        let keep = |new| offers.has_taken.get() || (has_new_side && !is_riskier(new));
+        let keeps_guards = |new: Rel<'p>| {
+            new.retain_paths(|path| {
+                whole.is_none_or(|it| early::is_planned_alike(planner, path, &it))
+            });
+            new.cheapest_path(|_| true).is_some()
+        };
+        let keep =
+            |new| offers.has_taken.get() || (has_new_side && keeps_guards(new) && !is_riskier(new));
         let joined = self.search.rejoin(old, rels, &offers, keep);
         if joined.is_none() {
             clauses

@@ -176,7 +176,7 @@ pub fn admits<'p>(stock: &StockJoin<'p>, way: &Way<'p>) -> bool {
     };
     !is_brief
         && !reads_ahead
-        && (join.keys.is_none() || keeps_up(crowded, true, share, 1.0))
+        && (join.pairs.keys.is_none() || keeps_up(crowded, true, share, 1.0))
         && keeps_up(expected, false, share, 1.0)
         && keeps_up(selective, true, share, 1.0)
         && keeps_up(few, true, least_share, (rows[outer] / error).min(1.0))

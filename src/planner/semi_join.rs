@@ -48,11 +48,12 @@ impl SemiJoin {
         let is_filtered = |table: &Rel<'_>| table.ships(c"postgis") && !table.is_lateral();
         let applies = rel.relid > 0
             && !tables.is_empty()
+            && !join.needs_witness()
             && tables.iter().all(is_filtered)
             && tables.iter().all(|&table| planner.translated(shape, table).as_var().is_some())
             && join.spatial.shapes == [ShapeType::Geometry; 2]
             && join.spatial.condition.implies_overlap()
-            && join.spatial.distance.is_none_or(|_| join.distance_side == Side::Build)
+            && join.spatial.distance.is_none_or(|_| join.pairs.distance_side == Side::Build)
             && !join.kind.preserves(Side::Probe)
             // The count of fetched rows would tell where the rows lie that a policy hides.
             && join.driver.may_precede_security(rel);
@@ -108,7 +109,7 @@ impl SemiJoin {
             };
             let each: Vec<_> = (1..=WINDOWS_PER_BATCH as i32).map(meets_window).collect();
             // In a scan, one test against the batch's extent spares most rows those of its windows.
-            self.overlaps.applied_to(shape, windows).and(Expr::any_of(&each))
+            Expr::all_of(&[self.overlaps.applied_to(shape, windows), Expr::any_of(&each)])
         };
         *scan = scan.with_foreign_filter(&filter);
         SemiJoinSpec { windows, most_windows: self.most_windows }

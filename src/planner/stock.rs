@@ -13,10 +13,12 @@ pub struct Demand {
     pub least_share: f64,
     /// Whether the query makes use of the path's order, which our join would not keep.
     pub is_ordered: bool,
+    /// Whether this query or one around it may be done before the last row, however unlikely that is.
+    pub may_stop: bool,
 }
 
 impl Demand {
-    pub const ALL: Self = Self { share: 1.0, least_share: 1.0, is_ordered: false };
+    pub const ALL: Self = Self { share: 1.0, least_share: 1.0, is_ordered: false, may_stop: false };
 
     /// The demand on a path for the last join.
     pub fn on<'p>(planner: Planner<'p>, path: Path<'p>) -> Self {
@@ -30,7 +32,17 @@ impl Demand {
             rows => (rows / path.rel().rows, rows / path.rel().rows / 100.0),
         };
         let is_ordered = path.is_ordered() && !planner.query_pathkeys.is_null();
-        Self { share: share.min(1.0), least_share: least_share.min(1.0), is_ordered }
+        let streams = |it: &Planner<'p>| {
+            if *it == planner {
+                planner.streams_from(path)
+            } else {
+                path.is_ordered() || !it.combines_rows()
+            }
+        };
+        let has_limit =
+            |it: Planner<'p>| it.tuple_fraction > 0.0 || !it.query().limitCount.is_null();
+        let may_stop = planner.and_ancestors().take_while(streams).any(has_limit);
+        Self { share: share.min(1.0), least_share: least_share.min(1.0), is_ordered, may_stop }
     }
 }
 
@@ -91,6 +103,11 @@ impl<'p> StockJoin<'p> {
         Some((rel, lower, Self { outer: likely_path(planner, rel)?, inner, ..*self }))
     }
 
+    /// Its path for a relation, or for the one that has been planned anew in its place.
+    pub fn side(&self, rel: Rel<'p>) -> Option<Path<'p>> {
+        [self.outer, self.inner].into_iter().find(|it| it.rel().relids().is_same_as(rel.relids()))
+    }
+
     pub fn is_loop(&self) -> bool {
         self.path.pathtype == NodeTag::T_NestLoop
     }
@@ -111,7 +128,8 @@ impl<'p> StockJoin<'p> {
             // A merge join stops at the end of either side. It sorts a side that has no order.
             NodeTag::T_MergeJoin => [self.outer, self.inner].map(|side| {
                 let least_share = self.demand.least_share / 100.0;
-                let streamed = Demand { least_share, is_ordered: true, ..self.demand };
+                let streamed =
+                    Demand { least_share, is_ordered: true, may_stop: true, ..self.demand };
                 if side.is_ordered() { streamed } else { Demand::ALL }
             }),
             _ => [self.demand, Demand { is_ordered: false, ..self.demand }],

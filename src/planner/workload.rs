@@ -89,7 +89,8 @@ impl<'p> Workload<'p> {
             .filter(is_equality)
             .map(|&it| join.selectivity(it))
             .product();
-        let has_range = join.keys.as_ref().is_some_and(|keys| keys[Side::Build].interval.is_some());
+        let has_range =
+            join.pairs.keys.as_ref().is_some_and(|keys| keys[Side::Build].interval.is_some());
         let range_share = if has_range { RANGE_SHARE } else { 1.0 };
         Self {
             join,
@@ -107,7 +108,7 @@ impl<'p> Workload<'p> {
             early: Filters::of(join, &join.others[0], estimate.shape_bytes),
             late: Filters::of(
                 join,
-                &[&join.others[1][..], &join.others[2], &join.filters].concat(),
+                &[&join.others[1][..], &join.filters].concat(),
                 estimate.shape_bytes,
             ),
             indexes: Both::from_fn(|side| indexes::usable(join, side)),

@@ -97,6 +97,11 @@ impl<'p> SpatialClause<'p> {
             Some(Self { expr, condition, args, shapes, distance, directions })
         })
     }
+
+    /// The two shapes, and the distance if there is one.
+    pub fn operands(self) -> impl Iterator<Item = Expr<'p>> {
+        self.args.into_iter().chain(self.distance)
+    }
 }
 
 fn take_apart(expr: Expr<'_>) -> Option<(Call<'_>, Surrounding<'_>)> {
@@ -131,16 +136,6 @@ fn pattern(args: &[Expr<'_>]) -> Option<[u8; 9]> {
     let pattern: [u8; 9] = text.varlena().with_contents(|it| it.try_into().ok())?;
     Some(pattern.map(|it| it.to_ascii_uppercase()))
         .filter(|it| it.iter().all(|it| b"TF012*".contains(it)))
-}
-
-/// Whether only an overflow could make a shape fail. A cast to geography cannot, if the column is
-/// declared to hold points, lines or polygons in degrees of WGS 84.
-pub fn is_harmless(shape: Expr<'_>) -> bool {
-    let is_castable = |column: Expr<'_>| {
-        let typmod = column.typmod();
-        typmod >> 8 == 4326 && (1..=6).contains(&(typmod >> 2 & 0x3f))
-    };
-    uncast(shape).filter(|&it| is_castable(it)).unwrap_or(shape).is_plain_arithmetic()
 }
 
 /// The geometry in `geometry::geography`.

@@ -51,6 +51,11 @@ impl Condition {
         matches!(self.form, Form::Direction)
     }
 
+    /// Whether the boxes of its shapes select its pairs.
+    pub fn goes_by_boxes(self) -> bool {
+        !self.is_direction() && !self.is_negated
+    }
+
     #[inline]
     pub fn is_geodetic(self) -> bool {
         self.surface != Surface::Plane

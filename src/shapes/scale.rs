@@ -8,7 +8,7 @@ use crate::pg::catalog;
 use crate::pg::expr::Expr;
 use crate::pg::value::Value;
 
-const MICROSECONDS_PER_DAY: f64 = 86_400e6;
+pub(super) const MICROSECONDS_PER_DAY: f64 = 86_400e6;
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub enum Scale {

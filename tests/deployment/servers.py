@@ -1,5 +1,6 @@
 """Private servers, by way of scripts/server, and what the tests ask of a database."""
 
+import re
 import shlex
 import subprocess
 from collections import Counter
@@ -86,6 +87,12 @@ class Database:
         with self.connection.transaction(force_rollback=True):
             self.execute("SET LOCAL spatial_join.enabled = off")
             return ask(query)
+
+    def limit_memory(self, figure, limit, spare_kb):
+        """Sets one of prlimit's limits on the backend, a little above a figure in its status."""
+        pid = self.connection.info.backend_pid
+        used_kb = int(re.findall(rf"{figure}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
+        self.execute(f"COPY (SELECT WHERE false) TO PROGRAM 'prlimit --pid {pid} {limit}={(used_kb + spare_kb) * 1024}'")
 
     def assert_ours(self, query):
         """The planner takes our node unforced, and it gives stock's rows."""

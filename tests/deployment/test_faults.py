@@ -1,9 +1,7 @@
 """Faults from outside the server end one query or one connection, and nothing else."""
 
-import re
 import threading
 import time
-from pathlib import Path
 
 import psycopg
 import pytest
@@ -23,9 +21,7 @@ def test_memory_refused_by_the_system(db):
     with db.reconnect() as starved:
         starved.execute("SET work_mem = '1GB'; SET max_parallel_workers_per_gather = 0")
         assert "SpatialJoin" in starved.plan(LARGE_JOIN)
-        pid = starved.connection.info.backend_pid
-        used_kb = int(re.findall(r"VmData:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
-        starved.execute(f"COPY (SELECT WHERE false) TO PROGRAM 'prlimit --pid {pid} --data={(used_kb + 8000) * 1024}'")
+        starved.limit_memory("VmData", "--data", spare_kb=8000)
         with pytest.raises(psycopg.errors.OutOfMemory, match="out of memory in a spatial join"):
             starved.execute(LARGE_JOIN)
         # It was an ERROR, and the memory is free again.

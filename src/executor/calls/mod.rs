@@ -37,7 +37,6 @@ pub struct PreparedCall {
 
 impl PreparedCall {
     pub fn new(call: Call<'_>, replaced: &PairCall<'_>) -> Self {
-        replaced.functions().for_each(|function| call.check_callee(function));
         Self {
             question: replaced.question,
             outer: replaced.outer,

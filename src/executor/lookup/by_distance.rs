@@ -50,6 +50,27 @@ impl ByDistance {
         }
     }
 
+    fn nearest_left(
+        &mut self,
+        table: &mut LookupTable,
+        outer: Record<'_>,
+    ) -> Option<(Distance, Place)> {
+        loop {
+            let (limit, best) =
+                (self.limit()?, self.waiting.peek().map(|&Reverse((distance, _))| distance));
+            let could_be_nearer = |&(_, least): &(Place, Distance)| {
+                least <= limit && best.is_none_or(|it| least < it)
+            };
+            let Some((place, _)) = self.upcoming.filter(could_be_nearer) else { break };
+            guard::check_for_interrupts();
+            let reach = self.measurer.bound().unwrap_or(f64::INFINITY);
+            let distance = self.measurer.measure(Both::new(table.record(place), outer), reach);
+            self.waiting.extend(distance.map(|distance| Reverse((distance, place))));
+            self.upcoming = table.next_place();
+        }
+        self.waiting.pop().map(|Reverse(nearest)| nearest)
+    }
+
     /// No row beyond this distance can be returned.
     fn limit(&self) -> Option<Distance> {
         let by_count = if self.given < self.rows_wanted { Distance::NULL } else { self.latest };
@@ -84,22 +105,20 @@ impl Searcher for ByDistance {
 
     fn next_in(&mut self, table: &mut LookupTable, outer: Record<'_>) -> Option<Place> {
         loop {
-            let (limit, best) =
-                (self.limit()?, self.waiting.peek().map(|&Reverse((distance, _))| distance));
-            let could_be_nearer = |&(_, least): &(Place, Distance)| {
-                least <= limit && best.is_none_or(|it| least < it)
+            let (distance, place) = self.nearest_left(table, outer)?;
+            if self.given >= self.rows_wanted && distance != self.latest {
+                return None;
+            }
+            let programs = &self.measurer.programs;
+            let passes = programs.late_filters.is_none() || {
+                let (mut frame, shapes) = programs.load(Both::new(table.record(place), outer));
+                frame.holds(programs.late_filters, &shapes)
             };
-            let Some((place, _)) = self.upcoming.filter(could_be_nearer) else { break };
-            guard::check_for_interrupts();
-            let reach = self.measurer.bound().unwrap_or(f64::INFINITY);
-            let distance = self.measurer.measure(Both::new(table.record(place), outer), reach);
-            self.waiting.extend(distance.map(|distance| Reverse((distance, place))));
-            self.upcoming = table.next_place();
+            if passes {
+                (self.given, self.latest) = (self.given + 1, distance);
+                return Some(place);
+            }
         }
-        let Reverse((distance, place)) = self.waiting.pop()?;
-        let is_wanted = self.given < self.rows_wanted || distance == self.latest;
-        (self.given, self.latest) = (self.given + 1, distance);
-        is_wanted.then_some(place)
     }
 
     fn latest_distance(&self) -> Option<f64> {

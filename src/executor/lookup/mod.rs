@@ -25,10 +25,10 @@ use self::searcher::Searcher;
 use self::table::{RowIds, Table};
 use super::explain;
 use super::input::Input;
-use crate::pg::exec::{Child, CustomNode, Explain, Setup, TempDisk, Tuple};
+use crate::pg::exec::{Child, Columns, CustomNode, Explain, Program, Setup, TempDisk, Tuple};
 use crate::pg::packed::Packed;
 use crate::pg::{activity, allocator, guard, guc};
-use crate::spec::{LOOKUP_NODE, LookupSpec, MethodSpec};
+use crate::spec::{LOOKUP_NODE, Loading, LookupSpec, MethodSpec, ReplacedCalls};
 
 /// No share of the memory limit is smaller than this.
 const LEAST_MEMORY: usize = 64 << 10;
@@ -63,7 +63,8 @@ pub struct LookupNode {
     table_changes: u64,
     account: Account,
     has_passed_whole: bool,
-    needs_whole_pass: bool,
+    loading: Loading,
+    preceding: Option<Program>,
     lookups: u64,
     loaded_after: Option<u64>,
 }
@@ -75,13 +76,16 @@ impl CustomNode for LookupNode {
     type Shared = ();
 
     fn begin(setup: &Setup<'_>) -> Self {
+        setup.note().inspect(ReplacedCalls::check_privileges);
         let LookupSpec {
             method,
             rows_wanted,
             returns_distance,
             mut prices,
-            needs_whole_pass,
+            loading,
+            preceding,
             memory_share,
+            ..
         } = setup.spec.unpack();
         let budget =
             Budget::new(((guc::memory_limit() as f64 * memory_share) as usize).max(LEAST_MEMORY));
@@ -118,7 +122,8 @@ impl CustomNode for LookupNode {
             table_changes: 0,
             account: Account::new(prices),
             has_passed_whole: false,
-            needs_whole_pass,
+            loading,
+            preceding: setup.compile_all(&preceding, &[]),
             lookups: 0,
             loaded_after: None,
         }
@@ -179,14 +184,18 @@ impl LookupNode {
             self.table = None;
             self.account.give_up_loading();
         }
-        let is_due = self.table.is_none()
-            && self.account.has_paid_for_load()
-            && (self.has_passed_whole || !self.needs_whole_pass);
-        let has_outer = is_due || self.table.as_ref().is_some_and(|it| it.rows.rows() > 0);
-        let srid = has_outer.then(|| self.read_outer()).flatten();
-        if is_due {
-            self.load();
+        let may_load = match self.loading {
+            Loading::AnyTime => true,
+            Loading::AfterWholePass => self.has_passed_whole,
+            Loading::AtEndOfWholePass => false,
+        };
+        if may_load {
+            self.load_if_paid_for(self.lookups - 1);
         }
+        let mut has_outer = self.table.as_ref().is_some_and(|it| it.rows.rows() > 0);
+        let srid = has_outer.then(|| self.read_outer(Input::write)).flatten();
+        // An outer row whose shape may not be computed yet is left to stock's scan.
+        has_outer = has_outer && !self.inputs[Side::Probe].is_deferred(self.outer.record());
         // Stock's scan raises PostGIS's error for mixed SRIDs just where stock does.
         if let Some(table) = self.table.as_mut().filter(|it| has_outer && it.has_only(srid)) {
             self.searcher.search(&mut table.rows, self.outer.record());
@@ -196,26 +205,24 @@ impl LookupNode {
         Stage::Child { has_outer }
     }
 
-    #[cold]
-    fn load(&mut self) {
-        let keys = self.inputs[Side::Probe].keys_of(self.outer.record());
-        self.table = Table::load(
-            &self.env,
-            &self.children[1],
-            &self.inputs[Side::Build],
-            &mut self.ids,
-            keys,
-        );
-        match self.table {
-            Some(_) => self.loaded_after = self.loaded_after.or(Some(self.lookups - 1)),
-            None => self.account.give_up_loading(),
+    #[inline]
+    fn load_if_paid_for(&mut self, finished_lookups: u64) {
+        if self.table.is_none() && self.account.has_paid_for_load() {
+            self.table = Table::load(&self.env, &self.children[1], &self.inputs, &mut self.ids);
+            match self.table {
+                Some(_) => self.loaded_after = self.loaded_after.or(Some(finished_lookups)),
+                None => self.account.give_up_loading(),
+            }
         }
     }
 
-    /// Gives the outer shape's SRID.
+    /// Gives the outer shape's SRID. `write` is one of the two ways of an `Input` to make a record.
     #[inline]
-    fn read_outer(&mut self) -> Option<i32> {
-        let srid = self.inputs[Side::Probe].write(None, &mut self.outer, usize::MAX);
+    fn read_outer(
+        &mut self,
+        write: impl FnOnce(&Input, Option<Columns<'_>>, &mut RecordBuf, usize) -> Option<i32>,
+    ) -> Option<i32> {
+        let srid = write(&self.inputs[Side::Probe], None, &mut self.outer, usize::MAX);
         let record = self.outer.record();
         // A large shape often comes again, as when the outer side is a join with one boundary.
         if record.shape_bytes() == 0 || record.words() != self.prepared_outer {
@@ -237,20 +244,31 @@ impl LookupNode {
             let (input, pages) = (&self.inputs[Side::Build], activity::pages_read());
             let is_tested = self.searcher.tests_child_rows();
             let written = self.children[0].with_next(|row| {
-                if is_tested {
-                    input.write(Some(row), &mut self.row, usize::MAX);
-                } else {
+                let frame = || input.scan.frame_on(&input.layout, Some(row), None);
+                let is_reached = self.preceding.is_none() || frame().holds(self.preceding, &[]);
+                if !is_tested {
                     input.layout.start(&mut self.row, Some(row));
+                } else if is_reached {
+                    input.write_reached(Some(row), &mut self.row, usize::MAX);
                 }
+                is_reached
             });
             let (rows, pages) = (i64::from(written.is_some()), activity::pages_read() - pages);
             self.account.note_reading(rows, pages);
-            self.has_passed_whole |= written.is_none();
-            if written.is_none() || !is_tested {
-                return written;
+            match written {
+                None => {
+                    self.has_passed_whole = true;
+                    if self.loading == Loading::AtEndOfWholePass {
+                        self.load_if_paid_for(self.lookups);
+                    }
+                    return None;
+                }
+                Some(_) if !is_tested => return Some(()),
+                Some(false) => continue,
+                Some(true) => (),
             }
             if self.stage == (Stage::Child { has_outer: false }) {
-                self.read_outer();
+                self.read_outer(Input::write_reached);
                 self.stage = Stage::Child { has_outer: true };
             }
             self.row.set_id(self.ids.of_latest(&self.children[0]));

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use engine::Both;
 use engine::algorithms::Source;
 use engine::geometry::Keys;
 use engine::join::LookupTable;
@@ -36,14 +37,19 @@ pub struct Table {
 }
 
 impl Table {
-    /// Gives None if the rows do not fit. `keys` are those of a typical search.
+    /// Gives None if the rows do not fit. The current outer row stands for a typical one.
+    #[cold]
     pub fn load(
         env: &Rc<Env>,
         child: &Child,
-        input: &Input,
+        inputs: &Both<Rc<Input>>,
         ids: &mut RowIds,
-        keys: Option<Keys>,
     ) -> Option<Self> {
+        let (Both([input, outer]), mut parameters) = (inputs, RecordBuf::default());
+        outer.layout.start(&mut parameters, None);
+        let keys = outer.keys_of(parameters.record());
+        input.deferral.iter().for_each(|it| it.set_witness(None));
+        outer.deferral.iter().for_each(|it| _ = child.peek(|first| it.set_witness(Some(first))));
         let mut source = Loader {
             child,
             input,

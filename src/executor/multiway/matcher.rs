@@ -95,10 +95,11 @@ impl TupleMatcher for GraphMatcher {
     }
 
     fn finish(&mut self) {
-        for (conditions, srids) in self.programs.conditions.iter().zip(&*self.srids) {
-            if conditions.condition.refuses_mixed_srids() {
-                srids.verify(conditions.first);
-            }
+        // The rows that come to a later edge are only those that the first has joined.
+        let (first, has_others) =
+            (&self.programs.conditions[0], self.programs.early.or(self.programs.late).is_some());
+        if first.needs_common_srid && !has_others {
+            self.srids[0].verify(first.first);
         }
         self.report();
         self.resources.progress.enter(Phase::Unmatched, None);

@@ -128,7 +128,9 @@ impl Measurer for RowMeasurer {
     fn measure(&mut self, pair: Both<Record<'_>>, reach: f64) -> Option<Distance> {
         self.counters.candidates += 1;
         // As in stock, a row that the filters remove is not measured, and so raises no error.
-        if self.programs.filters.is_some() {
+        if self.programs.filters.is_some()
+            || (self.radius.is_none() && self.programs.bound.is_some())
+        {
             let (mut frame, shapes) = self.programs.load(pair);
             if !frame.holds(self.programs.filters, &shapes) {
                 return None;
@@ -138,6 +140,16 @@ impl Measurer for RowMeasurer {
         }
         if pair.0.iter().any(|row| row.bbox().is_empty()) {
             return self.radius.is_none().then_some(Distance::NULL);
+        }
+        let is_deferred = |side: Side| self.programs.inputs[side].is_deferred(pair[side]);
+        if let Some(it) =
+            self.programs.as_written.filter(|_| Side::BOTH.into_iter().any(is_deferred))
+        {
+            self.counters.rechecked += 1;
+            let (mut frame, _) = self.programs.load(pair);
+            let is_within = frame.holds(it.bound, &[]);
+            return is_within
+                .then(|| Distance::new(frame.evaluate(it.distance, &[]).map(|it| it.float8())));
         }
         let native = self.measure_natively(pair, reach);
         self.counters.settled += u64::from(native != Measure::Unsure);

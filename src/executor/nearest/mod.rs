@@ -16,6 +16,7 @@ use engine::{Both, Side};
 pub use self::measurer::RowMeasurer;
 pub use self::programs::Programs;
 use super::counters::Counters;
+use super::deferral;
 use super::method::{Method, Resources, Run};
 use super::source::ChildSource;
 use crate::pg::exec::{Child, Setup, Tuple};
@@ -47,6 +48,8 @@ impl NearestMethod {
 
 impl Method for NearestMethod {
     fn start(&self, resources: &Resources) -> Box<dyn Run> {
+        let deferrals = Both::from_fn(|side| self.programs.inputs[side].deferral.as_ref());
+        deferral::find_witnesses(deferrals, &self.children, resources);
         let sources = Both::from_fn(|side| -> Box<dyn Source> {
             Box::new(ChildSource::new(
                 &self.programs.inputs[side],
@@ -136,7 +139,8 @@ impl Run for NearestRun {
         let Some(has_neighbour) = has_neighbour else {
             // Without a bound, every search reaches a row, and PostGIS itself objects to its SRID.
             let is_last = self.resources.env.parallel.as_ref().is_none_or(|group| group.detach());
-            if is_last && programs.bound.is_some() {
+            if is_last && programs.bound.is_some() && programs.gates.or(programs.filters).is_none()
+            {
                 self.resources.srids.verify(programs.first);
             }
             return None;

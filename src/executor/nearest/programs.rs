@@ -15,7 +15,7 @@ use crate::pg::expr::Expr;
 use crate::pg::sort::SortOrder;
 use crate::pg::value::{OwnedValue, Value};
 use crate::shapes::SpatialClause;
-use crate::spec::NearestSpec;
+use crate::spec::{GuardSpec, NearestSpec};
 
 pub struct Radius {
     pub program: Program,
@@ -23,6 +23,13 @@ pub struct Radius {
     pub is_lazy: bool,
     /// Whether the clause is ST_DWithin, which holds for no pair if the radius is NaN.
     pub is_dwithin: bool,
+}
+
+/// The bound's clause and the distance with their own arguments, for a pair that has a deferred row.
+#[derive(Clone, Copy)]
+pub struct AsWritten {
+    pub bound: Option<Program>,
+    pub distance: Program,
 }
 
 /// One item of the subquery's select list. The usual ones need no program.
@@ -43,6 +50,8 @@ pub struct Programs {
     /// Whether the limit and the offset are constants, and there is no bound and no gate.
     pub has_fixed_bounds: bool,
     pub filters: Option<Program>,
+    pub late_filters: Option<Program>,
+    pub as_written: Option<AsWritten>,
     pub tie_breakers: Vec<(Program, SortOrder)>,
     pub output_layout: Layout,
     distance: Program,
@@ -55,24 +64,26 @@ impl Programs {
     pub fn compile<'p>(setup: &Setup<'p>, spec: &NearestSpec<'p>, layouts: Both<Layout>) -> Self {
         let NearestSpec { measure, first, .. } = *spec;
         let shapes = Both::with(first, measure.args[0], measure.args[1]);
-        let guards: Vec<_> =
-            spec.gates.iter().copied().filter(|gate| !gate.has_subplans()).collect();
         let own_columns = layouts[Side::Build].clone();
-        let mut layouts = layouts.map(Some);
-        let input = |side| {
-            let operand = Operand {
-                shape: shapes[side],
-                shape_type: measure.shapes[usize::from(side != first)],
-                condition: None,
-                grows: false,
-                distance: None,
-                guards: if side == Side::Probe { &guards } else { &[] },
-                keys: spec.keys.as_ref().map(|keys| &keys[side]),
-            };
-            Rc::new(Input::new(setup, layouts[side].take().expect("a side comes once"), operand))
-        };
+        let inputs = Input::both(setup, layouts, |side| Operand {
+            shape: shapes[side],
+            shape_type: measure.shapes[usize::from(side != first)],
+            condition: None,
+            grows: false,
+            distance: None,
+            guards: &spec.guards[side],
+            keys: spec.keys.as_ref().map(|keys| &keys[side]),
+        });
+        // A deferred row has no shape to pass in, so each expression then computes those that it needs.
+        let may_defer = spec.guards.0.iter().any(GuardSpec::may_defer);
         let known = [shapes.0[0], shapes.0[1], measure.expr];
-        let programs: Vec<_> = spec.outputs.iter().map(|&it| setup.compile(it, &known)).collect();
+        let (known, known_shapes) =
+            if may_defer { (&[][..], &[][..]) } else { (&known[..], &known[..2]) };
+        let as_written = may_defer.then(|| AsWritten {
+            bound: setup.compile_all(spec.bound.map(|it| it.clause).as_slice(), &[]),
+            distance: setup.compile(measure.expr, &[]),
+        });
+        let programs: Vec<_> = spec.outputs.iter().map(|&it| setup.compile(it, known)).collect();
         let output = |(&expr, &program): (&Expr<'p>, &Program)| match own_columns.column_for(expr) {
             Some(column) => Output::Column(column),
             None if expr.is_same_as(measure.expr) => Output::Distance,
@@ -80,7 +91,7 @@ impl Programs {
         };
         let outputs = spec.outputs.iter().zip(&programs).map(output).collect();
         Self {
-            inputs: Both::from_fn(input),
+            inputs,
             first,
             limit: spec.limit.map(|limit| setup.compile(limit, &[])),
             offset: spec.offset.map(|offset| setup.compile(offset, &[])),
@@ -95,11 +106,13 @@ impl Programs {
             has_fixed_bounds: spec.bound.is_none()
                 && spec.gates.is_empty()
                 && spec.limit.iter().chain(&spec.offset).all(|it| it.as_constant().is_some()),
-            filters: setup.compile_all(&spec.filters, &shapes.0),
+            filters: setup.compile_all(&spec.filters, known_shapes),
+            late_filters: setup.compile_all(&spec.late_filters, known_shapes),
+            as_written,
             tie_breakers: spec
                 .tie_keys
                 .iter()
-                .map(|it| (setup.compile(it.expr, &shapes.0), it.order()))
+                .map(|it| (setup.compile(it.expr, known_shapes), it.order()))
                 .collect(),
             output_layout: if spec.is_subquery {
                 setup.computed_layout(2, &programs)

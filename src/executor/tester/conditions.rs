@@ -14,13 +14,16 @@ use crate::executor::recheck::Recheck;
 use crate::pg::exec::{Frame, Layout, Program, Setup};
 use crate::pg::value::Value;
 use crate::shapes::{Condition, Settles};
-use crate::spec::PairSpec;
+use crate::spec::{GuardSpec, PairSpec};
 
 /// A `PairSpec`, compiled.
 pub struct PairConditions {
     pub inputs: Both<Rc<Input>>,
     pub condition: Condition,
     pub first: Side,
+    /// Whether it is an error for the sides to have no SRID in common. Another condition might be
+    /// there to keep such rows apart.
+    pub needs_common_srid: bool,
     pub(super) distance_side: Side,
     /// Whether the test on coordinates is the condition itself.
     pub(super) is_test_exact: bool,
@@ -28,6 +31,8 @@ pub struct PairConditions {
     pub(super) early: Option<Program>,
     pub(super) before: Option<Program>,
     pub(super) clause: Recheck,
+    /// The clause with its own arguments, if a row may be deferred.
+    as_written: Option<Program>,
     pub(super) after: Option<Program>,
 }
 
@@ -35,19 +40,17 @@ impl PairConditions {
     pub fn compile<'p>(setup: &Setup<'p>, spec: &PairSpec<'p>, layouts: Both<Layout>) -> Self {
         let PairSpec { clause, first, distance_side, .. } = *spec;
         let shapes = Both::with(first, clause.args[0], clause.args[1]);
-        let mut layouts = layouts.map(Some);
-        let inputs = Both::from_fn(|side| {
-            let operand = Operand {
-                shape: shapes[side],
-                shape_type: clause.shapes[usize::from(side != first)],
-                condition: Some(clause.condition),
-                grows: side == distance_side,
-                distance: clause.distance,
-                guards: &spec.guards[side],
-                keys: spec.keys.as_ref().map(|keys| &keys[side]),
-            };
-            Rc::new(Input::new(setup, layouts[side].take().expect("a side comes once"), operand))
+        let inputs = Input::both(setup, layouts, |side| Operand {
+            shape: shapes[side],
+            shape_type: clause.shapes[usize::from(side != first)],
+            condition: Some(clause.condition),
+            grows: side == distance_side,
+            distance: clause.distance,
+            guards: &spec.guards[side],
+            keys: spec.keys.as_ref().map(|keys| &keys[side]),
         });
+        let may_defer = spec.guards.0.iter().any(GuardSpec::may_defer);
+        let as_written = setup.compile_all(may_defer.then_some(clause.expr).as_slice(), &[]);
         let distance = clause.distance.filter(|distance| distance.as_f64().is_none());
         let (screen, early) = Screen::of(&spec.early, Both::from_fn(|side| &inputs[side].layout));
         let [early, before, after] =
@@ -59,12 +62,15 @@ impl PairConditions {
             inputs,
             condition,
             first,
+            needs_common_srid: condition.refuses_mixed_srids()
+                && spec.other_conditions().is_empty(),
             distance_side,
             is_test_exact,
             screen,
             early,
             before,
             clause,
+            as_written,
             after,
         }
     }
@@ -73,6 +79,14 @@ impl PairConditions {
     pub fn frame<'a>(&'a self, pair: Both<Record<'a>>) -> Frame<'a> {
         let parts = Both::from_fn(|side| (&self.inputs[side].layout, Some(pair[side])));
         self.inputs[Side::Build].scan.frame(parts.0)
+    }
+
+    /// The clause as it is written, if the pair has a deferred row.
+    #[inline]
+    pub(super) fn deferred_clause(&self, pair: Both<Record<'_>>) -> Option<Program> {
+        self.as_written.filter(|_| {
+            Side::BOTH.into_iter().any(|side| self.inputs[side].is_deferred(pair[side]))
+        })
     }
 
     #[inline(always)]

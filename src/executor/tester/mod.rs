@@ -86,6 +86,9 @@ impl PairTester {
     /// The same in a lookup, which cannot group its rechecks. Where each point needs one, indexing
     /// the table's geography for it would take several times as long as stock's plain call.
     pub fn recheck_alone(&mut self, pair: Both<Record<'_>>) -> bool {
+        if self.conditions.deferred_clause(pair).is_some() {
+            return self.recheck(pair);
+        }
         let inputs = &self.conditions.inputs;
         let rows =
             Both::from_fn(|side| (pair[side].id(), inputs[side].shape(pair[side]).varlena()));
@@ -105,7 +108,9 @@ impl PairTester {
         };
         let mut frame = it.frame(pair);
         frame.holds(it.before, &[])
-            && if is_plain {
+            && if let Some(clause) = it.deferred_clause(pair) {
+                frame.holds(Some(clause), &[])
+            } else if is_plain {
                 let shapes = Both::from_fn(|side| it.inputs[side].shape(pair[side]));
                 it.clause.holds_plainly(&mut frame, shapes, distance)
             } else {
@@ -117,7 +122,8 @@ impl PairTester {
     /// The side whose shape PostGIS will have in its cache, where that is known without a look inside.
     pub fn cached_side(&self, pair: Both<Record<'_>>) -> Option<Side> {
         let it = &*self.conditions;
-        it.clause.cached_geography(Both::from_fn(|side| it.inputs[side].shape(pair[side])))
+        let Both([build, probe]) = Both::from_fn(|side| it.inputs[side].shape_or_null(pair[side]));
+        it.clause.cached_geography(Both::new(build?, probe?))
     }
 
     /// None of the side's rows so far will come again.
@@ -148,8 +154,8 @@ impl PairTester {
 
     #[inline]
     pub fn expect_run(&self, build: Record<'_>) {
-        let row = (build.id(), self.conditions.inputs[Side::Build].shape(build).varlena());
-        self.shapes.peek(Side::Build, row, Prepared::prefetch_raster);
+        let Some(shape) = self.conditions.inputs[Side::Build].shape_or_null(build) else { return };
+        self.shapes.peek(Side::Build, (build.id(), shape.varlena()), Prepared::prefetch_raster);
     }
 
     /// Tests small shapes against the raster of one prepared polygon.
@@ -161,12 +167,13 @@ impl PairTester {
         verdicts: &mut [Verdict],
     ) {
         let (input, srid) = (&*self.conditions.inputs[Side::Probe], Layout::srid(build));
-        let row = (build.id(), self.conditions.inputs[Side::Build].shape(build).varlena());
+        let Some(shape) = self.conditions.inputs[Side::Build].shape_or_null(build) else { return };
+        let row = (build.id(), shape.varlena());
         // No bytes are no shape, and stay unsure.
         let shapes = probes.map(
             #[inline(always)]
             |probe| {
-                let bytes = input.shape(probe).varlena().plain();
+                let bytes = input.shape_or_null(probe).and_then(|it| it.varlena().plain());
                 bytes.filter(|_| Layout::srid(probe) == srid).unwrap_or_default()
             },
         );

@@ -24,7 +24,7 @@ pub struct Child {
     /// A rescan waits for the next row, because there may be none.
     is_rescan_due: Cell<bool>,
     changes: Cell<u64>,
-    /// The answer of the node's last call, if `has_rows` has made it and nobody has read it yet.
+    /// The answer of the node's last call, if `peek` has made it and nobody has read it yet.
     peeked: Cell<Option<*mut TupleTableSlot>>,
     pages: Option<RefCell<PageScan>>,
     pub(super) liveness: Liveness,
@@ -43,6 +43,9 @@ impl Child {
         let flags = flags & !((pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK) as i32);
         // SAFETY: as the caller promised. A started node has a result type.
         unsafe {
+            // A Material keeps its rows only if it is told that they will be read again.
+            let is_kept = (*plan).type_ == pg_sys::NodeTag::T_Material;
+            let flags = flags | if is_kept { pg_sys::EXEC_FLAG_REWIND as i32 } else { 0 };
             let node = server!(ExecInitNode(plan, estate, flags));
             let columns = pgrx::PgTupleDesc::from_pg_unchecked(pg_sys::ExecGetResultType(node));
             let passings = columns.iter().map(|it| Passing::new(it.attbyval, it.attlen)).collect();
@@ -147,12 +150,15 @@ impl Child {
         self.is_rescan_due.get() || unsafe { !(*self.node).chgParam.is_null() }
     }
 
-    /// Whether there is a next row, which is left to be read.
-    pub fn has_rows(&self) -> bool {
+    /// Shows `read` the next row, if there is one, and leaves it to be read again.
+    pub fn peek<T>(&self, read: impl FnOnce(Columns<'_>) -> T) -> Option<T> {
         // SAFETY: the node is running, and its slot stays as it is until the node is called again.
         unsafe {
-            self.peeked.set(self.run(|node| self.next_slot(node)));
-            self.peeked.get().is_some_and(|it| !it.is_null() && (*it).tts_flags & EMPTY == 0)
+            let fetch = |node| {
+                self.peeked.set(self.next_slot(node));
+                self.peeked.get()
+            };
+            self.with_row(fetch, read)
         }
     }
 

@@ -32,9 +32,8 @@ impl<'p> Explain<'p> {
 
     /// What `OurPlan::set_note` has left on the node.
     pub fn note<T: Deserialize<'p>>(&self) -> Option<T> {
-        // SAFETY: the list holds constants that live as long as the node.
-        let bytes = *unsafe { Expr::all_in(self.plan.custom_private) }.get(1)?;
-        Some(Packed { bytes, exprs: Vec::new() }.unpack())
+        // SAFETY: the plan is ours.
+        unsafe { Packed::note_in(self.plan.custom_private) }
     }
 
     pub fn is_analyze(&self) -> bool {
@@ -64,9 +63,7 @@ impl<'p> Explain<'p> {
     /// Shows nothing for no conditions.
     pub fn conditions(&self, label: &CStr, conditions: &[Expr<'p>]) {
         if !conditions.is_empty() {
-            // SAFETY: the list holds expressions.
-            let all = unsafe { Expr::new(pg_sys::make_ands_explicit(Expr::list(conditions))) };
-            self.expressions(label, &[all]);
+            self.expressions(label, &[Expr::all_of(conditions)]);
         }
     }
 

@@ -34,7 +34,7 @@ pub(super) use liveness::Liveness;
 pub use parallel::Participant;
 pub use parameter::Parameter;
 pub use picked::{GATHERED_ROWS, Pairs};
-pub use scan::{Frame, Program, Scan};
+pub use scan::{Frame, HashProgram, Program, Scan};
 pub use setup::Setup;
 #[cfg(any(test, feature = "pg_test"))]
 pub use shared::Barrier;

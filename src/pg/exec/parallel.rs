@@ -19,7 +19,7 @@ use super::scan::Scan;
 use super::shared::{self, Area, Barrier};
 
 /// More than any algorithm needs.
-const MOST_PHASES: usize = 16;
+const MOST_PHASES: usize = 20;
 
 const CACHE_LINE: usize = 64;
 

@@ -8,7 +8,7 @@ use super::layout::{Layout, Part};
 use super::liveness::Liveness;
 use super::slot::{self, Columns, EMPTY};
 use crate::pg::context::Context;
-use crate::pg::guard;
+use crate::pg::guard::{self, server};
 use crate::pg::value::{Passing, Value};
 
 /// An expression that is ready to run on the scan tuple.
@@ -26,6 +26,14 @@ impl Program {
     }
 }
 
+/// An expression, and the function that hashes its values.
+#[derive(Clone, Copy)]
+pub struct HashProgram {
+    pub(super) operand: Program,
+    pub(super) function: *mut pg_sys::FmgrInfo,
+    pub(super) collation: pg_sys::Oid,
+}
+
 pub struct Scan {
     pub(super) node: *mut pg_sys::ScanState,
     pub(super) liveness: Liveness,
@@ -41,24 +49,23 @@ pub struct Frame<'a> {
 impl Scan {
     #[inline(always)]
     pub fn frame<'a>(&'a self, parts: impl IntoIterator<Item = Part<'a>>) -> Frame<'a> {
-        self.filled(|values, nulls| {
-            for (layout, record) in parts {
-                let Some(record) = record else { continue };
-                for (column, at) in layout.in_scan.clone().enumerate() {
-                    (values[at], nulls[at]) = layout.datum(record, column);
-                }
-            }
-        })
+        self.filled(|values, nulls| parts.into_iter().for_each(|part| put(part, values, nulls)))
     }
 
-    /// `layout` must be that of the child whose row this is.
+    /// `layout` must be that of the child whose row this is. A row of another child may stand `beside` it.
     #[inline]
-    pub fn frame_on<'a>(&'a self, layout: &Layout, row: Option<Columns<'a>>) -> Frame<'a> {
+    pub fn frame_on<'a>(
+        &'a self,
+        layout: &Layout,
+        row: Option<Columns<'a>>,
+        beside: Option<Part<'a>>,
+    ) -> Frame<'a> {
         self.filled(|values, nulls| {
             if let Some(row) = row {
                 values[layout.in_scan.clone()].copy_from_slice(row.values);
                 nulls[layout.in_scan.clone()].copy_from_slice(row.nulls);
             }
+            beside.into_iter().for_each(|part| put(part, values, nulls));
         })
     }
 
@@ -71,6 +78,14 @@ impl Scan {
         nulls.fill(true);
         fill(values, nulls);
         frame
+    }
+}
+
+#[inline(always)]
+fn put((layout, record): Part<'_>, values: &mut [Datum], nulls: &mut [bool]) {
+    let Some(record) = record else { return };
+    for (column, at) in layout.in_scan.clone().enumerate() {
+        (values[at], nulls[at]) = layout.datum(record, column);
     }
 }
 
@@ -97,6 +112,21 @@ impl Frame<'_> {
             }
             Some(Value::new(run(program.state, context)?, program.result))
         }
+    }
+
+    /// Gives None for a null. As in a hash join, the user needs no right to call the hash function.
+    #[inline]
+    pub fn hash(
+        &mut self,
+        HashProgram { operand, function, collation }: HashProgram,
+    ) -> Option<u32> {
+        let datum = self.evaluate(operand, &[])?.datum;
+        // SAFETY: the function lives as long as the node's expressions, and takes the operand's type.
+        let hash = unsafe {
+            let memory = Context::new((*(*self.node).ps_ExprContext).ecxt_per_tuple_memory);
+            memory.run(|| server!(FunctionCall1Coll(function, collation, datum)))
+        };
+        Some(hash.value() as u32)
     }
 
     /// This is `ExecQual`, so no conditions at all hold.

@@ -5,12 +5,14 @@ use std::ptr;
 use std::rc::Rc;
 
 use pgrx::pg_sys::{self, ExprState};
+use serde::Deserialize;
 
 use super::child::Child;
 use super::heap::IndexedTable;
 use super::layout::Layout;
-use super::scan::{Program, Scan};
+use super::scan::{HashProgram, Program, Scan};
 use crate::pg::expr::Expr;
+use crate::pg::operators::HashedOperand;
 use crate::pg::packed::Packed;
 use crate::pg::value::Passing;
 
@@ -50,6 +52,30 @@ impl<'p> Setup<'p> {
         // SAFETY: the expression is from this node's plan.
         let state = unsafe { pg_sys::ExecInitExpr(rewritten.cast(), self.scan.node.cast()) };
         self.program(state, Passing::of(expr.type_oid()), arguments)
+    }
+
+    pub fn compile_hash(&self, hashed: HashedOperand<'p>) -> HashProgram {
+        // SAFETY: the description is in the query's memory, like the expression's state.
+        let function = unsafe {
+            let function = pg_sys::palloc0(size_of::<pg_sys::FmgrInfo>()).cast();
+            pg_sys::fmgr_info(hashed.function.into(), function);
+            function
+        };
+        HashProgram {
+            operand: self.compile(hashed.expr, &[]),
+            function,
+            collation: hashed.collation.into(),
+        }
+    }
+
+    /// What `OurPlan::set_note` has left on the node.
+    pub fn note<T: Deserialize<'p>>(&self) -> Option<T> {
+        // SAFETY: the plan is ours, and lives as long as its spec.
+        unsafe {
+            Packed::note_in(
+                (*(*self.scan.node).ps.plan.cast::<pg_sys::CustomScan>()).custom_private,
+            )
+        }
     }
 
     /// Gives None for no conditions at all.

@@ -37,6 +37,16 @@ impl Cost {
 /// Is told the path, and what it carries, when a path has become part of the plan.
 type OnPlanned = for<'p> fn(Planner<'p>, Path<'p>, &Packed<'p>);
 
+/// The one callback of all our paths, by which they are told from those of other extensions.
+static PLAN: unsafe extern "C-unwind" fn(
+    *mut pg_sys::PlannerInfo,
+    *mut pg_sys::RelOptInfo,
+    *mut pg_sys::CustomPath,
+    *mut List,
+    *mut List,
+    *mut List,
+) -> *mut pg_sys::Plan = plan;
+
 /// The paths that lead to the `CustomNode` of one name.
 #[repr(C)]
 pub struct PathKind {
@@ -50,7 +60,7 @@ impl PathKind {
     pub const fn new(name: &'static CStr, children_in_scan: usize, on_planned: OnPlanned) -> Self {
         let methods = Methods(pg_sys::CustomPathMethods {
             CustomName: name.as_ptr(),
-            PlanCustomPath: Some(plan),
+            PlanCustomPath: Some(PLAN),
             ReparameterizeCustomPathByChild: None,
         });
         Self { methods, on_planned, children_in_scan }
@@ -104,6 +114,17 @@ impl PathKind {
             let mut private = list::items::<List>(custom.custom_private);
             Some(Packed::from_lists(private.next()?, private.next()?))
         }
+    }
+}
+
+impl Path<'_> {
+    /// Whether it is a custom path of any `PathKind`.
+    pub(super) fn is_ours(self) -> bool {
+        let custom = self.cast::<pg_sys::CustomPath>(NodeTag::T_CustomPath);
+        // SAFETY: a custom path has methods.
+        custom
+            .and_then(|it| unsafe { (*it.methods).PlanCustomPath })
+            .is_some_and(|it| ptr::fn_addr_eq(it, PLAN))
     }
 }
 

@@ -9,12 +9,10 @@ use crate::pg::expr::Expr;
 use crate::pg::list;
 use crate::pg::node::{Handle, new_node};
 use crate::pg::packed::Packed;
+use crate::pg::walk::Replace;
 
 pub type Statement<'p> = Handle<'p, pg_sys::PlannedStmt>;
 pub type Plan<'p> = Handle<'p, pg_sys::Plan>;
-
-/// Answers for a part of an expression with one of the same type and meaning, or with None.
-pub type Substitute<'a, 'p> = &'a mut dyn FnMut(Expr<'p>) -> Option<Expr<'p>>;
 
 impl<'p> Statement<'p> {
     /// The plans of its subqueries by their numbers, and then its own. An unused one is None.
@@ -89,7 +87,7 @@ impl<'p> Plan<'p> {
     }
 
     /// Replaces parts of what the node computes and tests for each row. Its keys stay as they are.
-    pub fn substitute(self, substitute: Substitute<'_, 'p>) {
+    pub fn substitute(self, substitute: Replace<'_, 'p>) {
         let node = self.as_ptr();
         // SAFETY: the tag says what struct the node is, and the fields are lists of expressions.
         unsafe {
@@ -108,7 +106,7 @@ impl<'p> Plan<'p> {
                     for function in list::items::<pg_sys::RangeTblFunction>(functions) {
                         let call = Expr::new((*function).funcexpr);
                         let whole = substitute(call).map(relabeled);
-                        let call = whole.unwrap_or_else(|| call.rewritten(substitute));
+                        let call = whole.unwrap_or(call).rewritten_throughout(substitute);
                         (*function).funcexpr = call.as_ptr();
                     }
                 }
@@ -130,10 +128,10 @@ impl<'p> OurPlan<'p> {
     }
 
     /// Replaces parts of some of its spec's expressions.
-    pub fn substitute_in(self, chosen: &[Expr<'p>], substitute: Substitute<'_, 'p>) {
+    pub fn substitute_in(self, chosen: &[Expr<'p>], substitute: Replace<'_, 'p>) {
         let mut exprs = self.spec().exprs;
         for expr in exprs.iter_mut().filter(|it| chosen.contains(it)) {
-            *expr = expr.rewritten(substitute);
+            *expr = expr.rewritten_throughout(substitute);
         }
         self.0.update(|it| it.custom_exprs = Expr::list(&exprs));
     }
@@ -149,12 +147,10 @@ impl<'p> OurPlan<'p> {
 ///
 /// # Safety
 /// `exprs` must be NIL or a list of expressions that lives for `'p`.
-unsafe fn substituted<'p>(exprs: *mut List, substitute: Substitute<'_, 'p>) -> *mut List {
-    let mut is_changed = false;
+unsafe fn substituted<'p>(exprs: *mut List, substitute: Replace<'_, 'p>) -> *mut List {
     // SAFETY: as the caller promised.
-    let copy = unsafe { Expr::maybe(exprs) }
-        .map(|it| it.rewritten(&mut |part| substitute(part).inspect(|_| is_changed = true)));
-    copy.filter(|_| is_changed).map_or(exprs, |it| it.as_ptr().cast())
+    unsafe { Expr::maybe(exprs) }
+        .map_or(exprs, |it| it.rewritten_throughout(substitute).as_ptr().cast())
 }
 
 /// A function scan takes the type of a bare call from the catalog, and any other from the node.

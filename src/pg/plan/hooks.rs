@@ -1,6 +1,6 @@
 //! The planner's hooks. Each calls the one that was installed before it.
 
-use std::ffi::{c_char, c_int};
+use std::ffi::{c_char, c_int, c_void};
 use std::sync::OnceLock;
 
 use pgrx::pg_sys::{self, List, PlannedStmt, PlannerInfo, Query, RelOptInfo};
@@ -21,12 +21,16 @@ pub trait Hooks {
     /// Is called when a base relation has its paths.
     fn add_scans<'p>(planner: Planner<'p>, rel: Rel<'p>);
 
+    /// Is called when a query or a subquery has its final paths, which are those of `result`.
+    fn finish_paths<'p>(planner: Planner<'p>, result: Rel<'p>);
+
     /// Must run the search, and return the relation that it made.
     fn search_joins(search: JoinSearch<'_>) -> Rel<'_>;
 }
 
 static PREVIOUS_PLANNER: OnceLock<pg_sys::planner_hook_type> = OnceLock::new();
 static PREVIOUS_REL_HOOK: OnceLock<pg_sys::set_rel_pathlist_hook_type> = OnceLock::new();
+static PREVIOUS_UPPER_HOOK: OnceLock<pg_sys::create_upper_paths_hook_type> = OnceLock::new();
 static PREVIOUS_SEARCH: OnceLock<pg_sys::join_search_hook_type> = OnceLock::new();
 
 pub fn install_hooks<H: Hooks>() {
@@ -36,6 +40,9 @@ pub fn install_hooks<H: Hooks>() {
             .get_or_init(|| (&raw mut pg_sys::planner_hook).replace(Some(on_statement::<H>)));
         PREVIOUS_REL_HOOK.get_or_init(|| {
             (&raw mut pg_sys::set_rel_pathlist_hook).replace(Some(on_base_rel::<H>))
+        });
+        PREVIOUS_UPPER_HOOK.get_or_init(|| {
+            (&raw mut pg_sys::create_upper_paths_hook).replace(Some(on_upper_rel::<H>))
         });
         PREVIOUS_SEARCH
             .get_or_init(|| (&raw mut pg_sys::join_search_hook).replace(Some(on_search::<H>)));
@@ -83,6 +90,24 @@ unsafe extern "C-unwind" fn on_base_rel<H: Hooks>(
             previous(root, rel, index, entry);
         }
         guard::callback(|| H::add_scans(Planner::new(root), Rel::new(rel)));
+    }
+}
+
+unsafe extern "C-unwind" fn on_upper_rel<H: Hooks>(
+    root: *mut PlannerInfo,
+    stage: pg_sys::UpperRelationKind::Type,
+    input: *mut RelOptInfo,
+    output: *mut RelOptInfo,
+    extra: *mut c_void,
+) {
+    // SAFETY: the planner passes its own nodes, and we hold nothing that an error could skip.
+    unsafe {
+        if let Some(Some(previous)) = PREVIOUS_UPPER_HOOK.get() {
+            previous(root, stage, input, output, extra);
+        }
+        if stage == pg_sys::UpperRelationKind::UPPERREL_FINAL {
+            guard::callback(|| H::finish_paths(Planner::new(root), Rel::new(output)));
+        }
     }
 }
 

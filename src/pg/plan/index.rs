@@ -15,6 +15,14 @@ impl Index<'_> {
             && unsafe { pg_sys::match_index_to_operand(key.as_ptr(), 0, self.as_ptr()) }
     }
 
+    /// Whether `key` is one of its columns, and so has been computed for every row of the table.
+    pub fn holds_for_all_rows(self, key: Expr<'_>) -> bool {
+        // SAFETY: both are the planner's, and the index has so many columns.
+        let is_column =
+            |column| unsafe { pg_sys::match_index_to_operand(key.as_ptr(), column, self.as_ptr()) };
+        !self.hypothetical && self.indpred.is_null() && (0..self.nkeycolumns).any(is_column)
+    }
+
     /// The input type and the `consistent` function of a GiST's first column.
     pub fn operator_class(self) -> (Oid, Oid) {
         let number = pg_sys::GIST_CONSISTENT_PROC as i16;

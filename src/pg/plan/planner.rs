@@ -112,12 +112,43 @@ impl<'p> Planner<'p> {
         }
     }
 
+    /// Whether the query sorts or groups, and so reads all the rows of an input that has no order.
+    pub fn combines_rows(self) -> bool {
+        let query = self.query();
+        query.hasAggs
+            || [query.sortClause, query.groupClause, query.distinctClause]
+                .iter()
+                .any(|it| !it.is_null())
+    }
+
+    /// This planner, and those of the queries around its own.
+    pub fn and_ancestors(self) -> impl Iterator<Item = Self> {
+        // SAFETY: a subquery's planner lives no longer than its parent.
+        std::iter::successors(Some(self), |it| unsafe { Self::maybe(it.parent_root) })
+    }
+
     /// Whether the query, or one around it, takes values from an outer query or is recursive.
     pub fn may_run_again(self) -> bool {
-        // SAFETY: a subquery's planner lives no longer than its parent.
-        let parent = unsafe { Self::maybe(self.parent_root) };
-        self.hasRecursion
-            || parent.is_some_and(|it| !it.plan_params.is_null() || it.may_run_again())
+        self.and_ancestors().any(|it| it.hasRecursion || (it != self && !it.plan_params.is_null()))
+    }
+
+    /// Whether a parameter is the result of a subquery that runs when that result is first needed.
+    pub fn is_set_by_subquery(self, parameter: i32) -> bool {
+        // SAFETY: the list holds subplans, each with a list of numbers.
+        self.and_ancestors().any(|it| unsafe {
+            list::items::<pg_sys::SubPlan>(it.init_plans)
+                .any(|plan| pg_sys::list_member_int((*plan).setParam, parameter))
+        })
+    }
+
+    /// The whole statement: its outermost query, and those that have become subplans so far.
+    pub fn all_queries(self) -> Vec<Expr<'p>> {
+        // SAFETY: the list holds planners, and each planner has a query.
+        unsafe {
+            let of_subplans = list::items::<pg_sys::PlannerInfo>((*self.glob).subroots)
+                .filter_map(|it| Self::maybe(it));
+            self.and_ancestors().chain(of_subplans).map(|it| Expr::new(it.parse)).collect()
+        }
     }
 
     /// Whether the relation is the whole of the query's FROM clause, or a partition of that.

@@ -6,6 +6,7 @@ use std::ptr;
 use pgrx::pg_sys;
 
 use super::handles::{Clause, Index, Path, Planner, Rel, Relids};
+use super::path::flat_copy;
 use crate::pg::expr::Expr;
 use crate::pg::node::Handle;
 use crate::pg::{list, select};
@@ -159,6 +160,90 @@ impl<'p> Rel<'p> {
         }
     }
 
+    /// A copy that has only these of its paths. Unless it `may_scan`, it looks like a table that has no
+    /// index and allows no workers, so that no further path is made for it.
+    pub fn with_only(self, paths: &[Path<'p>], may_scan: bool) -> Self {
+        let (mut partial, mut plain): (Vec<_>, Vec<_>) =
+            paths.iter().partition(|it| it.parallel_workers > 0);
+        [&mut partial, &mut plain]
+            .into_iter()
+            .for_each(|it| it.sort_by(|a: &Path<'p>, b| a.total_cost.total_cmp(&b.total_cost)));
+        // SAFETY: the copy is in the planner's memory.
+        let copy = unsafe { Self::new(flat_copy(self.as_ptr())) };
+        copy.update(|it| {
+            (it.pathlist, it.partial_pathlist) = (Path::list(&plain), Path::list(&partial));
+            if !may_scan {
+                (it.indexlist, it.rel_parallel_workers) = (ptr::null_mut(), 0);
+            }
+        });
+        copy
+    }
+
+    /// A copy of a plain table that has only these `filters` of its own, and returns `more_columns` too.
+    pub fn filtered_only_by(
+        self,
+        planner: Planner<'p>,
+        filters: &[Clause<'p>],
+        more_columns: &[Expr<'p>],
+    ) -> Self {
+        let (copy, root) = (self.with_only(&[], true), planner.as_ptr());
+        let rows = (self.tuples * planner.share_passing(self, filters)).round().max(1.0);
+        // SAFETY: only the copies are changed, and the lists hold clauses and expressions.
+        copy.update(|it| unsafe {
+            (it.rows, it.baserestrictinfo) = (rows, Clause::list(filters));
+            pg_sys::cost_qual_eval(&raw mut it.baserestrictcost, it.baserestrictinfo, root);
+            it.reltarget = pg_sys::copy_pathtarget(it.reltarget);
+            pg_sys::add_new_columns_to_pathtarget(it.reltarget, Expr::list(more_columns));
+            pg_sys::set_pathtarget_cost_width(root, it.reltarget);
+        });
+        let mut paths = vec![copy.seq_scan(planner, 0)];
+        paths.extend(self.search_by(filters).map(|it| it.rescoped(&copy.columns(), filters)));
+        paths.extend(
+            self.partial_paths().first().map(|it| copy.seq_scan(planner, it.parallel_workers)),
+        );
+        copy.with_only(&paths, true)
+    }
+
+    /// The cheapest scan that searches an index, and needs no condition but `filters` to do so.
+    pub fn search_by(self, filters: &[Clause<'p>]) -> Option<Path<'p>> {
+        self.cheapest_path(|path| {
+            let clauses = path.index_clauses();
+            path.is_simple_scan()
+                && !path.is_ordered_by_distance()
+                && !clauses.is_empty()
+                && clauses.iter().all(|it| filters.contains(it))
+        })
+    }
+
+    /// Whether the table has an index that holds the value of `expr` for each of its rows.
+    pub fn has_index_on(self, expr: Expr<'p>) -> bool {
+        self.indexes().into_iter().any(|index| index.holds_for_all_rows(expr))
+    }
+
+    /// Whether both are one stored table, under the same filters.
+    pub fn has_rows_of(self, planner: Planner<'p>, other: Self) -> bool {
+        let [ours, theirs] = [self, other].map(Self::restrictions);
+        let is_same = |(a, b): (&Clause<'p>, &Clause<'p>)| {
+            a.expr().is_same_but_for_relation(b.expr()) && !a.expr().is_volatile()
+        };
+        [self, other].iter().all(|it| it.is_plain_table(planner))
+            && self.entry(planner).relid == other.entry(planner).relid
+            && ours.len() == theirs.len()
+            && ours.iter().zip(&theirs).all(is_same)
+    }
+
+    /// Whether it is a CTE whose rows several scans can read. A recursive one's work table allows one.
+    pub fn is_shareable_cte(self, planner: Planner<'p>) -> bool {
+        self.relid > 0
+            && self.rtekind == pg_sys::RTEKind::RTE_CTE
+            && !self.entry(planner).self_reference
+    }
+
+    pub fn subquery_planner(self) -> Option<Planner<'p>> {
+        // SAFETY: it is null, or lives as long as the planner of this relation.
+        unsafe { Planner::maybe(self.subroot) }
+    }
+
     pub fn set_rows(self, rows: f64) {
         self.update(|rel| rel.rows = rows);
     }
@@ -174,9 +259,10 @@ impl<'p> Rel<'p> {
 
     /// Puts the paths that `replace` has an answer for in the place of the old ones.
     pub fn replace_paths(self, replace: impl Fn(Path<'p>) -> Option<Path<'p>>) {
-        let paths: Vec<_> =
-            self.paths().into_iter().map(|old| replace(old).unwrap_or(old)).collect();
-        assert!(paths.iter().all(|path| path.rel() == self));
+        let replaced = |old: Path<'p>| {
+            replace(old).inspect(|new| assert!(new.rel() == old.rel())).unwrap_or(old)
+        };
+        let paths: Vec<_> = self.paths().into_iter().map(replaced).collect();
         self.update(|rel| rel.pathlist = Path::list(&paths));
     }
 }

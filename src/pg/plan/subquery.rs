@@ -58,11 +58,12 @@ impl<'p> Subquery<'p> {
 
     /// Whether planning it twice, or reading it once for many rows, could be told from stock.
     pub fn has_effects(query: Handle<'p, Query>) -> bool {
-        // SAFETY: both tests take a whole query.
-        unsafe {
-            Expr::new(query.as_ptr()).is_volatile()
-                || select::locks_rows(query.as_ptr().cast(), ptr::null_mut())
-        }
+        Self::as_tree(query).is_volatile() || select::locks_rows(Self::as_tree(query))
+    }
+
+    /// The query as the root of a tree, for the tests that take a whole query as well as an expression.
+    pub fn as_tree(query: Handle<'p, Query>) -> Expr<'p> {
+        query.cast(NodeTag::T_Query).expect("it is a query")
     }
 
     /// The select list.
@@ -92,7 +93,11 @@ impl<'p> Subquery<'p> {
 
     /// Takes out of WHERE the conditions that refer to the query above. If those or `is_lazy` keep
     /// stock from testing every row of a table, it also takes the conditions that could fail.
-    pub fn take_correlated(&mut self, is_lazy: bool) -> Vec<Expr<'p>> {
+    pub fn take_correlated(
+        &mut self,
+        is_lazy: bool,
+        can_fail: impl Fn(Expr<'p>) -> bool,
+    ) -> Vec<Expr<'p>> {
         // SAFETY: a SELECT has a join tree, which is ours to change.
         unsafe {
             let quals = &mut (*self.query.jointree).quals;
@@ -101,7 +106,7 @@ impl<'p> Subquery<'p> {
                 && (is_lazy || all.iter().any(|it| is_correlated(it.as_ptr())));
             let (taken, own): (Vec<_>, Vec<_>) = all.into_iter().partition(|&it| {
                 is_correlated(it.as_ptr())
-                    || (is_lazy && !it.cannot_fail() && !pg_sys::checkExprHasSubLink(it.as_ptr()))
+                    || (is_lazy && can_fail(it) && !pg_sys::checkExprHasSubLink(it.as_ptr()))
             });
             *quals = pg_sys::make_ands_explicit(Expr::list(&own)).cast();
             taken

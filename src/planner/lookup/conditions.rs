@@ -1,96 +1,102 @@
 //! Dividing a scan's conditions between a lookup and its children.
 
 use engine::{Both, Side};
-use pgrx::pg_sys::{NodeTag, RTEKind};
+use pgrx::pg_sys::NodeTag;
 
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, Path, Planner};
-use crate::planner::join::{self, in_stock_order};
+use crate::planner::early::{self, Operands, Reach, Searches, cannot_fail};
 use crate::planner::{arms, keys};
-use crate::shapes::{SpatialClause, is_harmless};
-use crate::spec::{KeySpec, PairSpec};
+use crate::shapes::SpatialClause;
+use crate::spec::{GuardSpec, Loading, PairSpec};
 
+#[derive(Clone)]
 pub struct Conditions<'p> {
     planner: Planner<'p>,
     pub scan: Path<'p>,
+    pub searches: Searches<'p>,
     /// These hold alike in every rescan, and may run on every row of the table.
     pub below: Vec<Clause<'p>>,
     /// The lookup tests the others, in stock's order.
     pub tested: Vec<Clause<'p>>,
-    /// For an arm of an OR, the conditions that leave out the rows of the earlier arms.
-    exclusions: Vec<Expr<'p>>,
+    /// The same, with any that an arm of an OR adds.
+    pub conditions: Vec<Expr<'p>>,
 }
 
 impl<'p> Conditions<'p> {
-    /// Gives None if the scan's rows could not be kept from one rescan to the next.
-    pub fn of(planner: Planner<'p>, scan: Path<'p>) -> Option<Self> {
-        let rel = scan.rel();
+    /// `joining` are the clauses that the scan gets from a loop. Gives None if its rows could not be
+    /// kept from one rescan to the next.
+    pub fn of(planner: Planner<'p>, scan: Path<'p>, joining: &[Clause<'p>]) -> Option<Self> {
+        let (rel, searches) = (scan.rel(), Searches::of_scan(scan));
+        let mut all = [&rel.restrictions()[..], joining].concat();
+        // The planner puts the conditions without columns into a node above the scan.
+        all.retain(|it| !it.pseudoconstant);
         if !scan.is_simple_scan()
             || rel.is_lateral()
-            || !(rel.is_plain_table(planner) || rel.rtekind == RTEKind::RTE_CTE)
+            || !(rel.is_plain_table(planner) || rel.is_shareable_cte(planner))
+            || scan.columns().iter().any(|it| it.type_ != NodeTag::T_Var)
+            || !all.iter().all(|it| early::is_repeatable(it.expr()))
         {
             return None;
         }
-        let joining = scan.parameters().map_or(Vec::new(), |(_, clauses)| clauses);
-        let mut all = in_stock_order(planner, &[rel.restrictions(), joining].concat());
-        // The planner puts the conditions without columns into a node above the scan.
-        all.retain(|it| !it.pseudoconstant);
-        let is_repeatable = |it: &Clause<'p>| !it.expr().is_volatile() && !it.expr().has_subplans();
-        let has_plain_columns = scan.columns().iter().all(|it| it.type_ == NodeTag::T_Var);
-        let (below, tested, exclusions) = Default::default();
-        let mut conditions = Self { planner, scan, below, tested, exclusions };
-        for &clause in &all {
-            let is_security = clause.security_level < planner.qual_security_level;
-            let is_own = !conditions.is_varying(clause.expr());
-            // No row may reach our tests, or our memory, before row security has seen it.
-            if !is_repeatable(&clause) || (is_security && !is_own) {
-                return None;
-            }
-            let sees_every_row = scan.index_clauses().contains(&clause)
-                || (scan.is_sequential() && conditions.tested.is_empty());
-            let is_below = is_own && (is_security || sees_every_row || clause.expr().cannot_fail());
-            (if is_below { &mut conditions.below } else { &mut conditions.tested }).push(clause);
+        let ordered = searches.in_order(planner, &all);
+        let (below, tested, conditions) = Default::default();
+        let mut it = Self { planner, scan, searches, below, tested, conditions };
+        for clause in ordered {
+            let expr = clause.expr();
+            let is_fixed = !it.is_varying(expr) && !expr.is_mutable();
+            let sees_every_row = scan.is_sequential() && it.tested.is_empty();
+            let is_below = is_fixed && (sees_every_row || cannot_fail(planner, expr));
+            (if is_below { &mut it.below } else { &mut it.tested }).push(clause);
         }
-        has_plain_columns.then_some(conditions)
+        it.conditions = it.tested.iter().map(|it| it.expr()).collect();
+        Some(it)
+    }
+
+    /// Adds the conditions that a loop tests on the scan's rows. Gives None if the scan has any of its own
+    /// that we would have to test, since a loop may run those only once.
+    pub fn with_join_filter(self, clauses: &[Clause<'p>]) -> Option<Self> {
+        let tested = self.searches.in_order(self.planner, clauses);
+        let conditions: Vec<_> = tested.iter().map(|it| it.expr()).collect();
+        let is_repeatable = conditions.iter().all(|&it| early::is_repeatable(it));
+        (self.tested.is_empty() && is_repeatable).then_some(Self { tested, conditions, ..self })
     }
 
     /// The conditions and the scan for each arm of an OR of spatial conditions.
     pub fn by_arm(&self) -> Option<Vec<Self>> {
-        let (or, others) = arms::split(&self.tested)?;
         let scans = self.scan.scans_by_arm();
-        let of_arm = |(arm, exclusions): (Vec<Clause<'p>>, _)| {
+        let of_arm = |arms::Arm { own, clauses, conditions }| {
             let is_for_arm = |scan: &Path<'p>| {
-                let clauses = scan.index_clauses();
-                clauses.iter().any(|it| arm.contains(it))
-                    && clauses
-                        .iter()
-                        .all(|it| [&arm, &others, &self.below].iter().any(|all| all.contains(it)))
+                let searched = scan.index_clauses();
+                searched.iter().any(|it| own.contains(it))
+                    && searched.iter().all(|it| clauses.contains(it) || self.below.contains(it))
             };
             // Running any other scan once for each arm could take longer than stock's tests.
-            let whole = Some(self.scan).filter(|it| it.is_sequential() && others.is_empty());
+            let whole = Some(self.scan).filter(|it| it.is_sequential() && self.tested.len() == 1);
+            let scan = scans.iter().copied().find(is_for_arm).or(whole)?;
             Some(Self {
-                planner: self.planner,
-                scan: scans.iter().copied().find(is_for_arm).or(whole)?,
-                below: self.below.clone(),
-                tested: [&others[..], &arm].concat(),
-                exclusions,
+                scan,
+                searches: Searches::of_scan(scan),
+                tested: clauses,
+                conditions,
+                ..self.clone()
             })
         };
-        arms::with_exclusions(or).into_iter().map(of_arm).collect()
+        arms::split(self.planner, &self.tested)?.into_iter().map(of_arm).collect()
     }
 
     pub fn reads_table(&self, expr: Expr<'p>) -> bool {
         self.planner.relids_of(expr).overlaps(self.scan.rel().relids())
     }
 
-    /// Whether it may have another value in the next rescan.
-    fn is_varying(&self, expr: Expr<'p>) -> bool {
+    /// Whether it reads a value that may be another in the next rescan.
+    pub fn is_varying(&self, expr: Expr<'p>) -> bool {
         !self.planner.relids_of(expr).is_within(self.scan.rel().relids())
             || expr.has_executor_parameters()
     }
 
     /// The table is the build side, and the parameters are the probe side.
-    pub fn side_of(&self, expr: Expr<'p>) -> Option<Side> {
+    fn side_of(&self, expr: Expr<'p>) -> Option<Side> {
         match (self.reads_table(expr), self.is_varying(expr)) {
             (true, false) => Some(Side::Build),
             (false, true) => Some(Side::Probe),
@@ -99,96 +105,98 @@ impl<'p> Conditions<'p> {
     }
 
     /// The side of the first of two shapes, if there is one on each.
-    pub fn first_side(&self, [a, b]: [Expr<'p>; 2]) -> Option<Side> {
+    fn first_side(&self, [a, b]: [Expr<'p>; 2]) -> Option<Side> {
         self.side_of(a).filter(|side| self.side_of(b) == Some(side.other()))
     }
 
-    pub fn tested_exprs(&self) -> Vec<Expr<'p>> {
-        self.tested.iter().map(|it| it.expr()).collect()
+    /// Whether row security is among the tested clauses, so that the table holds rows that it hides.
+    pub fn tests_security(&self) -> bool {
+        self.tested.iter().any(|it| it.security_level < self.planner.qual_security_level)
     }
 
-    pub fn keys(&self) -> Option<Both<KeySpec<'p>>> {
-        keys::find(&self.tested_exprs(), |it| self.side_of(it))
+    pub fn reach(&self) -> Reach {
+        if self.scan.is_sequential() { Reach::EveryPair } else { Reach::SomePairs }
     }
 
-    /// Whether computing the operands for every row could raise no error that stock would not.
-    /// Stock computes them too if they come first, or if an index holds them for all rows.
-    pub fn can_compute(
-        &self,
-        mut operands: impl Iterator<Item = Expr<'p>>,
-        come_first: bool,
-        are_indexed: bool,
-    ) -> bool {
-        // A condition on the table alone may be that of a partial index.
-        let is_whole_index = are_indexed && self.tested.iter().all(|it| self.is_varying(it.expr()));
-        come_first
-            || operands.all(|it| {
-                is_harmless(it) || if self.reads_table(it) { is_whole_index } else { are_indexed }
-            })
+    /// Tells whether stock has computed an expression for every row of its side. `ordering` are the
+    /// arguments of a distance by which the scan's index gives the rows.
+    pub fn computed(&self, ordering: &[Expr<'p>]) -> impl Fn(Expr<'p>) -> bool {
+        let searched = [self.searches.computed(&self.tested), ordering.to_vec()].concat();
+        let indexes_all = self.searches.indexes_all_that_pass(&self.below);
+        move |expr| {
+            let is_searched = searched.iter().any(|it| it.is_same_as(expr));
+            (is_searched && (indexes_all || !self.reads_table(expr)))
+                || self.scan.rel().has_index_on(expr)
+        }
     }
 
-    /// Whether loading could fail or have an effect on rows that a scan which stops early never reads.
-    pub fn needs_whole_pass(&self, operands: &[Expr<'p>]) -> bool {
-        let computed = operands.iter().copied().filter(|&it| self.reads_table(it));
-        let is_safe = self.below.iter().map(|it| it.expr()).chain(computed).all(is_harmless);
-        self.scan.pathtype == NodeTag::T_CteScan || (self.scan.is_sequential() && !is_safe)
+    /// A scan that stops early never comes to the later rows, and loading must not fail on them.
+    pub fn loading(&self, guard: &GuardSpec<'p>) -> Loading {
+        let is_safe = self.below.iter().all(|it| cannot_fail(self.planner, it.expr()));
+        if guard.needs_witness() && guard.may_defer() {
+            Loading::AtEndOfWholePass
+        } else if guard.needs_witness() || !is_safe || self.scan.pathtype == NodeTag::T_CteScan {
+            Loading::AfterWholePass
+        } else {
+            Loading::AnyTime
+        }
     }
 
     pub fn pair_spec(&self) -> Option<PairSpec<'p>> {
-        let indexed = self.scan.index_clauses();
-        let drive_by = |(at, driver): (usize, &Clause<'p>)| {
-            let clause = SpatialClause::recognize(driver.expr())
-                .filter(|it| !it.condition.is_direction())?;
-            let first = self.first_side(clause.args)?;
-            let distance_side = match clause.distance.filter(|&it| self.reads_table(it)) {
-                Some(distance) => self.side_of(distance)?,
-                None => Side::Probe,
-            };
-            let is_reached = at == 0
-                && self.exclusions.is_empty()
-                && indexed.iter().all(|it| self.below.contains(it));
-            if !self.can_compute(
-                clause.args.into_iter().chain(clause.distance),
-                is_reached,
-                indexed.contains(driver),
-            ) {
-                return None;
-            }
-            let [early, before, after] = join::around(self.planner, &self.tested, *driver)
-                .map(|it| it.into_iter().map(Clause::expr).collect());
-            let spec = PairSpec {
-                clause,
-                first,
-                distance_side,
-                early,
-                before,
-                after,
-                guards: Both::default(),
-                keys: self.keys(),
-            };
-            Some(arms::excluding(spec, &self.exclusions))
+        let mut drivers = arms::drivers(&self.tested, |it| self.first_side(it.args).is_some());
+        drivers.retain(|(_, it)| !it.condition.is_direction());
+        drivers.sort_by_key(|&(driver, _)| !self.searches.includes(driver));
+        drivers.into_iter().find_map(|(driver, clause)| self.drive_by(driver, clause))
+    }
+
+    fn drive_by(&self, driver: Clause<'p>, clause: SpatialClause<'p>) -> Option<PairSpec<'p>> {
+        let (planner, first) = (self.planner, self.first_side(clause.args)?);
+        let distance_side = match clause.distance.filter(|&it| self.reads_table(it)) {
+            Some(distance) => self.side_of(distance)?,
+            None => Side::Probe,
         };
-        let (searched, others): (Vec<_>, Vec<_>) =
-            self.tested.iter().enumerate().partition(|(_, it)| indexed.contains(it));
-        searched.into_iter().chain(others).find_map(drive_by)
+        // What is computed from a row of the table is kept, so it must not depend on any setting.
+        if clause.operands().any(|it| self.reads_table(it) && it.is_mutable())
+            || self.searches.guards_beyond(planner, Some(driver), &self.tested)
+        {
+            return None;
+        }
+        let is_computed = self.computed(&[]);
+        let [early, before, after] =
+            early::around(planner, &self.conditions, driver.expr(), self.searches.includes(driver));
+        let guard = |side: Side| {
+            let operands = Operands {
+                shape: clause.args[usize::from(side != first)],
+                distance: clause.distance.filter(|_| side == distance_side),
+                reach: self.reach(),
+                preceding: &[&early[..], &before].concat(),
+                is_own: &|it| {
+                    self.side_of(it) == Some(side) && (side == Side::Probe || !it.is_mutable())
+                },
+                is_computed: &is_computed,
+            };
+            operands.guard(planner).filter(|it| !it.may_defer() || clause.condition.goes_by_boxes())
+        };
+        let guards = Both::new(guard(Side::Build)?, guard(Side::Probe)?);
+        let keys = keys::find(
+            planner,
+            &self.conditions,
+            |it| self.side_of(it),
+            &is_computed,
+            Some(Side::Build),
+        );
+        Some(PairSpec { clause, first, distance_side, early, before, after, guards, keys })
     }
 
     /// A scan that needs no parameters.
     pub fn whole_scan(&self) -> Option<Path<'p>> {
         let rel = self.scan.rel();
-        if rel.rtekind == RTEKind::RTE_CTE {
+        if !rel.is_plain_table(self.planner) {
             return rel.cheapest_path(|it| it.is_simple_scan());
         }
-        let is_whole = |path: &Path<'p>| {
-            let clauses = path.index_clauses();
-            path.is_simple_scan()
-                && !path.is_ordered_by_distance()
-                && !clauses.is_empty()
-                && clauses.iter().all(|it| self.below.contains(it))
-        };
         let sequential = rel.seq_scan(self.planner, 0);
         let searching =
-            rel.cheapest_path(is_whole).filter(|it| it.total_cost < sequential.total_cost);
+            rel.search_by(&self.below).filter(|it| it.total_cost < sequential.total_cost);
         Some(searching.unwrap_or(sequential))
     }
 }

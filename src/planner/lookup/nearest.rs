@@ -4,11 +4,14 @@
 //! scan it goes on for as long as it is asked. Under a sort or `min`, it stops after the rows that
 //! the query could keep, and leaves the rest of the plan as it is.
 
+use engine::Both;
+
 use super::conditions::Conditions;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Path, Planner, Rel};
+use crate::planner::neighbours::Search;
 use crate::shapes::Measure;
-use crate::spec::{Bound, NearestSpec};
+use crate::spec::NearestSpec;
 
 #[derive(Clone, Copy)]
 pub struct Order<'p> {
@@ -43,26 +46,39 @@ impl<'p> Order<'p> {
         is_repeatable.then_some(Self { measure, rows_wanted })
     }
 
+    /// The node gives its rows by one distance, so it cannot stand for a scan with further sort keys.
     pub fn can_serve(&self, scan: Path<'p>) -> bool {
-        if scan.is_ordered() { scan.is_ordered_by_distance() } else { self.rows_wanted.is_some() }
+        match scan.sort_keys() {
+            0 => self.rows_wanted.is_some(),
+            keys => keys == 1 && scan.is_ordered_by_distance(),
+        }
     }
 
-    pub fn spec(&self, scan: Path<'p>, conditions: &Conditions<'p>) -> Option<NearestSpec<'p>> {
-        let (measure, mut filters) = (self.measure, conditions.tested_exprs());
-        let first = conditions.first_side(measure.args)?;
-        if !conditions.can_compute(
-            measure.args.into_iter(),
-            filters.is_empty() && scan.is_sequential(),
-            scan.is_ordered_by_distance(),
-        ) {
+    pub fn spec(
+        &self,
+        planner: Planner<'p>,
+        conditions: &Conditions<'p>,
+    ) -> Option<NearestSpec<'p>> {
+        let (measure, is_ordered) = (self.measure, conditions.searches.is_by_distance());
+        let bound =
+            conditions.tested.iter().copied().find(|it| measure.bound_in(it.expr()).is_some());
+        // The table's shapes are kept, so they must not depend on any setting.
+        if measure.args.into_iter().any(|it| conditions.reads_table(it) && it.is_mutable())
+            || (!is_ordered
+                && conditions.searches.guards_beyond(planner, bound, &conditions.tested))
+        {
             return None;
         }
-        let bound = Bound::take_from(&mut filters, &measure, |it| conditions.reads_table(it));
-        Some(NearestSpec {
-            bound,
-            filters,
-            keys: conditions.keys(),
-            ..NearestSpec::new(measure, first)
-        })
+        let search = Search {
+            measure,
+            gates: Vec::new(),
+            filters: conditions.conditions.clone(),
+            reads: &|it| Both::new(conditions.reads_table(it), conditions.is_varying(it)),
+            reach: conditions.reach(),
+            is_ordered,
+            is_computed: &conditions.computed(if is_ordered { &measure.args } else { &[] }),
+            keeps_table: true,
+        };
+        search.spec(planner)
     }
 }

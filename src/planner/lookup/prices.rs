@@ -89,7 +89,7 @@ pub fn of<'p>(
             !is_recheck && !matches!(it.clause.condition.test, Test::Boxes | Test::Clause),
         ),
     };
-    let row = row + if is_sequential { 0.0 } else { HEAP_PAGE };
+    let row = row + computing + if is_sequential { 0.0 } else { HEAP_PAGE };
     let saving = f64::from(refines) * 0.7 * times::postgis_call(shape_bytes, is_geodetic);
     let load = if may_fit { load } else { f64::INFINITY };
     // Stock's scan can beat the table only by searching for more than the table does.

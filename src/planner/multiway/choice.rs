@@ -11,6 +11,7 @@ use super::cost::Workload;
 use super::graph::Graph;
 use super::merge::Merged;
 use crate::pg::plan::{Planner, Rel};
+use crate::planner::early::{is_harmless_condition, is_harmless_path};
 use crate::planner::rivals::error_in_rows;
 use crate::spec::{JoinSpec, MethodSpec};
 
@@ -21,14 +22,24 @@ const MOST_READ_PER_ROW: f64 = 4.0;
 /// The share of the two joins' cost that the node may have.
 pub const WORTHWHILE: f64 = 0.9;
 
-/// Whether there are just two joins, and nothing but boxes selects their candidates.
-pub fn may_merge(merged: &Merged<'_>) -> bool {
+/// Whether there are just two joins, and nothing but boxes selects their candidates. The merged node
+/// reads its tables and orders its conditions in its own way, so none of those may be able to fail.
+pub fn may_merge<'p>(planner: Planner<'p>, merged: &Merged<'p>) -> bool {
     let is_on_boxes = |join: &JoinSpec<'_>| {
         join.algorithm.applies_to() == AppliesTo::Boxes
             && join.semi_join.is_none()
             && matches!(&join.method, MethodSpec::Pairs(pairs) if pairs.keys.is_none())
     };
-    merged.joins.len() == 2 && merged.joins.iter().all(|it| is_on_boxes(&it.0))
+    let is_harmless =
+        |rel: &Rel<'p>| rel.cheapest_path(|it| is_harmless_path(planner, *it)).is_some();
+    merged.joins.len() == 2
+        && merged.joins.iter().all(|it| is_on_boxes(&it.0))
+        && merged.tables.iter().all(is_harmless)
+        && merged
+            .conditions
+            .iter()
+            .chain(&merged.late)
+            .all(|&it| is_harmless_condition(planner, it))
 }
 
 pub fn is_safe<'p>(

@@ -3,10 +3,10 @@
 use engine::algorithms::multiway::{MOST_EDGES, MOST_TABLES};
 use engine::{Both, Side};
 
-use super::merge::{self, Merged};
+use super::merge::Merged;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Planner, Rel};
-use crate::planner::{join, workload};
+use crate::planner::{early, workload};
 use crate::shapes::SpatialClause;
 use crate::spec::{MultiwaySpec, PairSpec};
 
@@ -56,7 +56,7 @@ impl<'p> Graph<'p> {
             edges.push((places, link.pair_spec(planner, rels, own, merged, &links)));
         }
         let (early, late): (Vec<_>, Vec<_>) =
-            others.into_iter().partition(|&it| merge::cannot_fail(it));
+            others.into_iter().partition(|&it| early::cannot_fail(planner, it));
         let late = [late, merged.late.clone()].concat();
         Some(Self { tables, spec: MultiwaySpec { edges, early, late, is_partial: Vec::new() } })
     }
@@ -84,7 +84,8 @@ fn in_order<'p>(
 
 impl<'p> Link<'p> {
     fn of(planner: Planner<'p>, merged: &Merged<'p>, condition: Expr<'p>) -> Option<Self> {
-        let clause = SpatialClause::recognize(condition).filter(merge::goes_by_boxes)?;
+        let clause =
+            SpatialClause::recognize(condition).filter(|it| it.condition.goes_by_boxes())?;
         let has_columns = |expr: &Expr<'p>| !planner.relids_of(*expr).is_empty();
         let table_of = |expr: Expr<'p>| {
             let relids = planner.relids_of(Some(expr).filter(has_columns)?);
@@ -95,12 +96,8 @@ impl<'p> Link<'p> {
             Some(distance) => Some(table_of(distance).filter(|it| tables.contains(it))?),
             None => None,
         };
-        let mut operands = clause.args.into_iter().chain(clause.distance);
-        (tables[0] != tables[1] && operands.all(|it| merged.may_compute(it))).then_some(Self {
-            clause,
-            tables,
-            distance_table,
-        })
+        (tables[0] != tables[1] && clause.operands().all(|it| merged.may_compute(planner, it)))
+            .then_some(Self { clause, tables, distance_table })
     }
 
     fn joins(&self, [a, b]: [Rel<'p>; 2]) -> bool {
@@ -125,8 +122,7 @@ impl<'p> Link<'p> {
         conditions.sort_by(|&a, &b| {
             planner.cost_of(a).per_tuple.total_cmp(&planner.cost_of(b).per_tuple)
         });
-        let [early, before, after] =
-            join::around_by(planner, &conditions, self.clause.expr, |it| it);
+        let [early, before, after] = early::around(planner, &conditions, self.clause.expr, false);
         PairSpec {
             clause: self.clause,
             first: side_of(self.tables[0]),

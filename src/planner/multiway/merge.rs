@@ -4,9 +4,10 @@ use engine::Side;
 use engine::join::JoinKind;
 
 use crate::pg::expr::Expr;
-use crate::pg::plan::{Path, Rel};
+use crate::pg::plan::{Path, Planner, Rel};
+use crate::planner::early::{cannot_fail, overflow_checks};
 use crate::planner::node::JOIN_PATHS;
-use crate::shapes::{SpatialClause, is_harmless};
+use crate::shapes::SpatialClause;
 use crate::spec::{JoinSpec, MethodSpec};
 
 #[derive(Default)]
@@ -25,24 +26,25 @@ pub struct Merged<'p> {
 
 impl<'p> Merged<'p> {
     /// Gives None unless the path is one of ours, and can run as one node with those beneath it.
-    pub fn of(path: Path<'p>) -> Option<Self> {
+    pub fn of(planner: Planner<'p>, path: Path<'p>) -> Option<Self> {
         let mut merged = Self::default();
-        merged.add(path, inner_join(path)?)?;
+        merged.add(planner, path, inner_join(path)?)?;
         let mut conditions = merged.conditions.iter().chain(&merged.late);
         (merged.joins.len() > 1 && !conditions.any(|it| it.is_volatile())).then_some(merged)
     }
 
     /// Whether computing it for every row of its table raises no error that the joins would not.
-    pub fn may_compute(&self, operand: Expr<'p>) -> bool {
+    pub fn may_compute(&self, planner: Planner<'p>, operand: Expr<'p>) -> bool {
         !operand.has_subplans()
-            && (is_harmless(operand) || self.computed.iter().any(|it| it.is_same_as(operand)))
+            && (cannot_fail(planner, operand)
+                || self.computed.iter().any(|it| it.is_same_as(operand)))
     }
 
-    fn add(&mut self, path: Path<'p>, join: JoinSpec<'p>) -> Option<()> {
+    fn add(&mut self, planner: Planner<'p>, path: Path<'p>, join: JoinSpec<'p>) -> Option<()> {
         let rels: Vec<_> = path.children().into_iter().map(Path::rel).collect();
         for &rel in &rels {
             match lower_join(rel) {
-                Some((path, join)) => self.add(path, join)?,
+                Some((path, join)) => self.add(planner, path, join)?,
                 None => self.tables.push(rel),
             }
         }
@@ -53,19 +55,42 @@ impl<'p> Merged<'p> {
                     [pairs.first, pairs.first.other()].into_iter().zip(pairs.clause.args);
                 let operands =
                     operands.chain(pairs.clause.distance.map(|it| (pairs.distance_side, it)));
-                self.computed.extend(operands.filter(|it| is_table(it.0)).map(|it| it.1));
+                let is_unguarded = |side: Side| {
+                    pairs.guards[side].conditions.is_empty()
+                        && pairs.guards[side].deferral.is_none()
+                };
+                self.computed.extend(
+                    operands.filter(|it| is_table(it.0) && is_unguarded(it.0)).map(|it| it.1),
+                );
                 let is_lowest = Side::BOTH.into_iter().all(is_table);
                 let is_free = |it: &Expr<'p>| {
-                    is_lowest || cannot_fail(*it) || SpatialClause::recognize(*it).is_some()
+                    is_lowest
+                        || cannot_fail(planner, *it)
+                        || SpatialClause::recognize(*it).is_some()
                 };
-                // Such a condition could not be late, since it may guard the clause from an error.
-                let before = [&pairs.early[..], &pairs.before].concat();
-                if !before.iter().all(is_free) {
+                // A condition before the clause could not be late if it guards the clause from an error,
+                // as a test of validity does. A comparison of sums is no such guard.
+                let is_arithmetic = |it: &Expr<'p>| {
+                    let operands = it
+                        .as_inequality()
+                        .or_else(|| it.as_operation("="))
+                        .or_else(|| it.as_operation("<>"));
+                    operands.is_some_and(|all| {
+                        all.into_iter().all(|it| overflow_checks(planner, it).is_some())
+                    })
+                };
+                if !pairs
+                    .early
+                    .iter()
+                    .chain(&pairs.before)
+                    .all(|it| is_free(it) || is_arithmetic(it))
+                {
                     return None;
                 }
-                let (after, late): (Vec<_>, Vec<_>) =
-                    pairs.after.iter().partition(|it| is_free(it));
-                self.conditions.extend([before, vec![pairs.clause.expr], after].concat());
+                let all =
+                    [&pairs.early[..], &pairs.before, &[pairs.clause.expr], &pairs.after].concat();
+                let (free, late): (Vec<_>, Vec<_>) = all.into_iter().partition(is_free);
+                self.conditions.extend(free);
                 self.late.extend(late);
             }
             MethodSpec::Multiway(graph) => {
@@ -85,23 +110,10 @@ impl<'p> Merged<'p> {
     }
 }
 
-/// Whether only an overflow could make a condition fail.
-pub fn cannot_fail(condition: Expr<'_>) -> bool {
-    let operands =
-        ["=", "<>", "<", "<=", ">", ">="].into_iter().find_map(|it| condition.as_operation(it));
-    condition.is_plain_arithmetic()
-        || operands.is_some_and(|operands| operands.into_iter().all(Expr::is_plain_arithmetic))
-}
-
-/// Whether the boxes of a clause select its pairs.
-pub fn goes_by_boxes(clause: &SpatialClause<'_>) -> bool {
-    !clause.condition.is_direction() && !clause.condition.is_negated
-}
-
 fn inner_join(path: Path<'_>) -> Option<JoinSpec<'_>> {
     let join: JoinSpec<'_> = JOIN_PATHS.spec_of(path)?.unpack();
     let has_edges = match &join.method {
-        MethodSpec::Pairs(pairs) => goes_by_boxes(&pairs.clause),
+        MethodSpec::Pairs(pairs) => pairs.clause.condition.goes_by_boxes(),
         MethodSpec::Multiway(_) => true,
         MethodSpec::Nearest(_) => false,
     };

@@ -39,8 +39,9 @@ pub fn offer<'p>(site: &JoinSite<'p>, estimates: &Estimates, rival: Option<&Stoc
 
 fn merge<'p>(site: &JoinSite<'p>, estimates: &Estimates, is_named: bool) -> Option<()> {
     let mut pairs = site.joined.paths().into_iter().filter(|path| path.children().len() == 2);
-    let (pairwise, merged) = pairs.find_map(|path| Some((path, Merged::of(path)?)))?;
-    if !is_named && !choice::may_merge(&merged) {
+    let (pairwise, merged) =
+        pairs.find_map(|path| Some((path, Merged::of(site.planner, path)?)))?;
+    if !is_named && !choice::may_merge(site.planner, &merged) {
         return None;
     }
     let starters = if is_named { &merged.tables } else { &merged.joins[0].1 };

@@ -5,10 +5,13 @@ use pgrx::pg_sys::{self, Query};
 
 use crate::pg::expr::Expr;
 use crate::pg::node::Handle;
-use crate::pg::plan::{Planner, Rel, Subquery};
-use crate::planner::keys;
+use crate::pg::plan::{Path, Planner, Rel, Subquery};
+use crate::planner::early::{
+    Reach, Searches, cannot_fail, is_harmless_condition, is_harmless_path, may_notice_settings,
+};
+use crate::planner::neighbours::Search;
 use crate::shapes::{Measure, ShapeType};
-use crate::spec::{Bound, NearestSpec};
+use crate::spec::NearestSpec;
 
 /// The subquery's FROM clause is the build side, and the rows that it refers to are the probe side.
 pub struct Lateral<'p> {
@@ -21,7 +24,8 @@ pub struct Lateral<'p> {
 }
 
 impl<'p> Lateral<'p> {
-    pub fn recognize(planner: Planner<'p>, rel: Rel<'p>) -> Option<Self> {
+    /// `stock` is the path that stock has for the subquery, unless the join is forced.
+    pub fn recognize(planner: Planner<'p>, rel: Rel<'p>, stock: Option<Path<'p>>) -> Option<Self> {
         let is_candidate = rel.reloptkind == pg_sys::RelOptKind::RELOPT_BASEREL
             && rel.is_lateral()
             && !rel.is_dummy()
@@ -42,44 +46,99 @@ impl<'p> Lateral<'p> {
         // Lifting plans subqueries, so an order that has nothing to do with shapes stops before it.
         distance.expr.as_call()?.args.into_iter().find_map(|arg| ShapeType::of(arg.type_oid()))?;
         let measure = Measure::recognize(subquery.lift(distance.expr)?)?;
-        let first = match measure.args.map(|arg| reads(arg).0) {
-            [[true, false], [false, true]] => Side::Build,
-            [[false, true], [true, false]] => Side::Probe,
-            _ => return None,
-        };
+        if !matches!(
+            measure.args.map(|arg| reads(arg).0),
+            [[true, false], [false, true]] | [[false, true], [true, false]]
+        ) {
+            return None;
+        }
 
         let is_lazy = rel.paths().iter().any(|path| path.innermost().is_ordered_by_distance());
-        let (correlated, [limit, offset]) = (subquery.take_correlated(is_lazy), subquery.limits());
+        let correlated = subquery.take_correlated(is_lazy, |it| !cannot_fail(planner, it));
+        let [limit, offset] = subquery.limits();
         let (columns, outputs) = needed_outputs(rel, &subquery)?;
         let mut lift = |exprs: &[Expr<'p>]| -> Option<Vec<Expr<'p>>> {
             exprs.iter().map(|&expr| subquery.lift(expr)).collect()
         };
         let mut conditions = lift(&correlated)?;
-        // As `order_qual_clauses` has it. Those of row security stay below, in the table.
-        conditions.sort_by(|&a, &b| {
-            planner.cost_of(a).per_tuple.total_cmp(&planner.cost_of(b).per_tuple)
-        });
-        let (mut filters, gates): (Vec<_>, Vec<_>) =
+        // As `order_qual_clauses` has it, after those that cannot fail and so may guard the others.
+        // Those of row security stay below, in the table.
+        let rank = |it| (!cannot_fail(planner, it), planner.cost_of(it).per_tuple);
+        conditions.sort_by(|&a, &b| rank(a).partial_cmp(&rank(b)).expect("a cost is a number"));
+        let (filters, gates): (Vec<_>, Vec<_>) =
             conditions.into_iter().partition(|&condition| reads(condition)[Side::Build]);
-        let side_of = |expr| match reads(expr).0 {
-            [true, false] => Some(Side::Build),
-            [false, true] => Some(Side::Probe),
-            _ => None,
-        };
-        let bound = Bound::take_from(&mut filters, &measure, |it| reads(it)[Side::Build]);
         let tie_keys = lift(&tie_breakers.iter().map(|key| key.expr).collect::<Vec<_>>())?;
-        let spec = NearestSpec {
-            limit: lift(limit.as_slice())?.pop(),
-            offset: lift(offset.as_slice())?.pop(),
-            bound,
-            keys: keys::find(&filters, side_of),
+        let (limit, offset) = (lift(limit.as_slice())?.pop(), lift(offset.as_slice())?.pop());
+        let outputs = lift(&outputs)?;
+
+        let searches = stock.map(Searches::of_scan).unwrap_or_default();
+        let is_ordered = searches.is_by_distance();
+        // The shapes of a search by index are that index's column, and the value to search for.
+        let bound = filters.iter().copied().find(|&it| measure.bound_in(it).is_some());
+        let is_bound = |it: Expr<'p>| {
+            bound.is_some_and(|bound| {
+                (it.location(), it.function()) == (bound.location(), bound.function())
+            })
+        };
+        let is_searched = is_ordered || searches.all_have(|_, it| is_bound(it.expr()));
+        let searched =
+            [&measure.args[..], bound.and_then(|it| measure.bound_in(it)).as_slice()].concat();
+        let is_computed = |it: Expr<'p>| {
+            is_searched
+                && searched.iter().any(|known| known.is_same_as(it))
+                && (!reads(it)[Side::Build] || searches.indexes_all_that_pass(&[]))
+        };
+        let reach = match stock {
+            None => Reach::Unknown,
+            // Under a limit of 0, stock does not run the subquery at all.
+            Some(_)
+                if searches.is_empty() && limit.and_then(Expr::as_i64).is_some_and(|it| it > 0) =>
+            {
+                Reach::EveryPair
+            }
+            Some(_) => Reach::SomePairs,
+        };
+        let search = Search {
+            measure,
             gates,
             filters,
-            tie_keys: tie_breakers.iter().zip(tie_keys).map(|(key, expr)| key.on(expr)).collect(),
-            outputs: lift(&outputs)?,
-            ..NearestSpec::new(measure, first)
+            reads: &reads,
+            reach,
+            is_ordered,
+            is_computed: &is_computed,
+            keeps_table: false,
         };
-        Some(Self { rel, table: subquery.into_relation()?, spec, columns })
+        let spec = NearestSpec {
+            limit,
+            offset,
+            tie_keys: tie_breakers.iter().zip(tie_keys).map(|(key, expr)| key.on(expr)).collect(),
+            outputs,
+            ..search.spec(planner)?
+        };
+        let lateral = Self { rel, table: subquery.into_relation()?, spec, columns };
+        (stock.is_none() || lateral.keeps_guards(planner, &searches)).then_some(lateral)
+    }
+
+    /// Whether the join runs no condition that could fail on a row that stock's `searches` pass over.
+    /// Where it would, a lookup may still serve the subquery.
+    fn keeps_guards(&self, planner: Planner<'p>, searches: &Searches<'p>) -> bool {
+        let NearestSpec { filters, late_filters, tie_keys, .. } = &self.spec;
+        let fallible = filters.iter().filter(|&&it| !is_harmless_condition(planner, it)).count();
+        // We keep neither the order that an index gives to several of them, nor its predicate as a guard.
+        let has_same_order = fallible == 0
+            || searches.is_empty()
+            || (fallible == 1 && searches.indexes_all_that_pass(&[]));
+        let may_break_ties =
+            !searches.is_by_distance() || tie_keys.iter().all(|it| cannot_fail(planner, it.expr));
+        let is_harmless = self.table.cheapest_path(|it| is_harmless_path(planner, *it)).is_some();
+        late_filters.is_empty()
+            && has_same_order
+            && may_break_ties
+            && (is_harmless || (searches.is_empty() && filters.is_empty()))
+            && !may_notice_settings(
+                planner,
+                Subquery::peek(planner, self.rel).map(Subquery::as_tree).into_iter(),
+            )
     }
 }
 

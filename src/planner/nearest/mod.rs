@@ -18,7 +18,7 @@ use self::cost::Workload;
 pub use self::lateral::Lateral;
 pub use self::minimum::{least_distance, minimum};
 use super::declined::{self, Reason};
-use super::join::in_stock_order;
+use super::early::{self, by_cost};
 use super::node::{self, Draft};
 use super::paths::partial_path;
 use super::rivals::{self, Scenario};
@@ -45,7 +45,8 @@ pub fn recognize_if_slow<'p>(
     };
     let is_slow =
         outer_rows * stock.demand.share * search > rivals::brief_for(planner, stock.outer.rel());
-    (is_slow || declined::is_reporting()).then(|| Lateral::recognize(planner, subquery))?
+    (is_slow || declined::is_reporting())
+        .then(|| Lateral::recognize(planner, subquery, Some(stock.inner)))?
 }
 
 pub fn offer<'p>(
@@ -64,14 +65,21 @@ pub fn offer<'p>(
     }
 
     let is_subquery = lateral.spec.is_subquery;
+    let outer = match rival {
+        Some(stock)
+            if stock.demand.may_stop && !early::is_harmless_join(planner, stock, &site.clauses) =>
+        {
+            return None;
+        }
+        Some(stock) => early::read_like(planner, outer, stock.side(outer)?)?,
+        None => outer,
+    };
     // Conditions from outside the subquery apply after its limit.
-    let (filters, on): (Vec<_>, Vec<_>) = in_stock_order(planner, &site.clauses)
+    let (filters, on): (Vec<_>, Vec<_>) = by_cost(planner, &site.clauses)
         .into_iter()
         .partition(|clause| kind != JoinKind::Inner && clause.is_pushed_down_to(joined));
-    let conditions = in_stock_order(planner, &inner.restrictions())
-        .into_iter()
-        .chain(on)
-        .filter(|_| is_subquery);
+    let conditions =
+        by_cost(planner, &inner.restrictions()).into_iter().chain(on).filter(|_| is_subquery);
     let spec =
         NearestSpec { after: conditions.map(Clause::expr).collect(), ..lateral.spec.clone() };
     let filters: Vec<_> = filters.into_iter().map(Clause::expr).collect();
@@ -103,9 +111,6 @@ pub fn offer<'p>(
     };
     let is_admitted = |inputs: &Both<Path<'p>>| {
         let Some(stock) = rival else { return true };
-        if !is_subquery && !stock.is_quadratic() {
-            return false;
-        }
         let few_rows = outer.rows / rivals::error_in_rows(planner, outer);
         [(outer.rows, stock.demand.share), (few_rows, stock.demand.least_share)].into_iter().all(
             |(rows, share)| {

@@ -2,13 +2,13 @@ CREATE EXTENSION postgis;
 CREATE EXTENSION spatial_join;
 
 -- Our nodes in a plan, from the top down.
-CREATE FUNCTION our_nodes(query text, options text DEFAULT 'COSTS OFF') RETURNS SETOF jsonb
+CREATE FUNCTION our_nodes(query text, options text DEFAULT 'COSTS OFF', name text DEFAULT 'SpatialJoin') RETURNS SETOF jsonb
 LANGUAGE plpgsql AS $$
 DECLARE
     plan jsonb;
 BEGIN
     EXECUTE format('EXPLAIN (FORMAT JSON, %s) %s', options, query) INTO plan;
-    RETURN QUERY SELECT jsonb_path_query(plan, 'strict $.** ? (@."Custom Plan Provider" == "SpatialJoin")') - 'Plans';
+    RETURN QUERY SELECT jsonb_path_query(plan, 'strict $.** ? (@."Custom Plan Provider" == $name)', jsonb_build_object('name', name)) - 'Plans';
 END
 $$;
 
@@ -45,6 +45,18 @@ BEGIN
     SELECT coalesce(string_agg(concat_ws(' ', CASE WHEN node->>'Parallel Aware' = 'true' THEN 'parallel' END,
                                          node->>'Algorithm', node->>'Join Type'), ', '), 'declined')
     INTO plan FROM our_nodes(query) node;
+END
+$$;
+
+-- The same with the planner left alone. It lists the joins, and tells of each lookup whether it loaded its table.
+CREATE FUNCTION left_alone(query text, OUT nodes text, OUT rows int, OUT same boolean)
+LANGUAGE plpgsql SET spatial_join.enabled = on AS $$
+BEGIN
+    SELECT * INTO rows, same FROM against_stock(query);
+    SELECT coalesce(string_agg(node, ', '), 'none') INTO nodes
+    FROM (SELECT 'join' FROM our_nodes(query)
+          UNION ALL
+          SELECT CASE WHEN node ? 'Loaded After' THEN 'loaded' ELSE 'not loaded' END FROM our_nodes(query, 'ANALYZE', 'SpatialLookup') node) _(node);
 END
 $$;
 

@@ -10,31 +10,31 @@ CREATE INDEX ON ward USING gist (geom);
 CREATE INDEX ON stop (line);
 CREATE INDEX ON ward (id);
 ANALYZE stop, ward;
-CREATE FUNCTION left_alone(query text, OUT joins bigint, OUT rows int, OUT same boolean)
+CREATE FUNCTION joins_taken(query text, OUT joins bigint, OUT rows int, OUT same boolean)
 LANGUAGE sql SET spatial_join.enabled = on AS 'SELECT (SELECT count(*) FROM our_nodes(query)), * FROM against_stock(query)';
 
 -- A LIMIT that the planner cannot read may be tiny.
 \set pairs 'SELECT 1 FROM stop s LEFT JOIN ward w ON ST_Intersects(w.geom, s.geom)'
-SELECT joins, same FROM left_alone(:'pairs');
-SELECT * FROM left_alone(:'pairs' || ' LIMIT (SELECT 3)');
+SELECT joins, same FROM joins_taken(:'pairs');
+SELECT * FROM joins_taken(:'pairs' || ' LIMIT (SELECT 3)');
 
 -- A table without statistics may have one row with one candidate.
 CREATE TABLE lone WITH (autovacuum_enabled = off) AS SELECT id, geom FROM stop WHERE id = 7;
 CREATE INDEX ON lone (id);
 \set around 'SELECT s.id FROM lone l JOIN stop s ON ST_DWithin(l.geom, s.geom, 50) AND s.line < 150 WHERE l.id % 2 <> 0'
 SELECT count(*) AS must_scan FROM our_nodes(:'around') node WHERE NOT node ? 'Outer Index';
-SELECT rows, same FROM left_alone(:'around');
+SELECT rows, same FROM joins_taken(:'around');
 
 -- The range leaves next to no pair whose large shape a hash join would have to fetch.
 CREATE TABLE basin AS SELECT id, line, ST_Segmentize(ST_Expand(geom, 50), 0.02) AS geom FROM stop WHERE id <= 20;
 ANALYZE basin;
-SELECT * FROM left_alone('SELECT w.id FROM ward w WHERE NOT EXISTS (SELECT FROM basin b
+SELECT * FROM joins_taken('SELECT w.id FROM ward w WHERE NOT EXISTS (SELECT FROM basin b
     WHERE ST_DWithin(b.geom, w.geom, 1) AND b.line = w.line AND b.id BETWEEN w.id - 2 AND w.id + 2)');
 
--- The index gives only the rows in the window.
+-- The index gives only the rows in the window, which we could not apply before searching.
 SET plan_cache_mode = force_generic_plan;
 PREPARE in_window(float8) AS SELECT count(*), round(sum(d)) FROM ward w,
-    LATERAL (SELECT s.geom <-> w.geom AS d FROM stop s WHERE s.geom && ST_MakeEnvelope(0, 0, $1, $1) ORDER BY 1 LIMIT 3) n;
+    LATERAL (SELECT s.geom <-> w.geom AS d FROM stop s WHERE s.geom && ST_Collect(ST_Point(0, 0), ST_Point($1, $1)) ORDER BY 1 LIMIT 3) n;
 SELECT count(*) AS joins FROM our_nodes('EXECUTE in_window(30)');
 EXECUTE in_window(30);
 SET spatial_join.enabled = off;
@@ -52,7 +52,7 @@ BEGIN
 END
 $$;
 \set by_key 'SELECT s.id, (SELECT w.geom <-> s.geom FROM ward w WHERE w.id = s.id % s.line ORDER BY 1 LIMIT 3 OFFSET 1) FROM stop s WHERE s.line > 0 AND s.id <= 8000'
-SELECT candidates_of(:'by_key') < 100000 AS gave_up, * FROM left_alone(:'by_key');
+SELECT candidates_of(:'by_key') < 100000 AS gave_up, * FROM joins_taken(:'by_key');
 
 DROP TABLE stop, ward, lone, basin;
-DROP FUNCTION left_alone, candidates_of;
+DROP FUNCTION joins_taken, candidates_of;

@@ -80,7 +80,22 @@ pub fn srid_if_castable(geometry: &[u8]) -> Option<i32> {
     srid(geometry)
 }
 
-/// Turns such a geometry into a geography.
+/// Whether the cast of a geometry to geography is sure to raise no error. PostGIS looks any other
+/// SRID up, and refuses an edge whose ends are opposite each other on the globe.
+pub fn is_surely_castable(geometry: &[u8]) -> bool {
+    let has_short_edges = |shape: Shape<'_>| {
+        shape.visit_chains(|chain| {
+            let path = chain.path(geometry, shape.stride);
+            let is_near = |(a, b): (Coord, Coord)| (a.x - b.x).abs().max((a.y - b.y).abs()) < 90.0;
+            let mut edges = path.vertices().zip(path.vertices().skip(1));
+            (path.vertices().all(|it| is_in_range(&it)) && edges.all(is_near)).then_some(())
+        })
+    };
+    matches!(srid(geometry), Some(0 | 4326))
+        && Shape::read(geometry).and_then(has_short_edges).is_some()
+}
+
+/// Turns a geometry that `srid_if_castable` accepts into a geography.
 #[inline]
 pub fn cast_in_place(geometry: &mut [u8], srid: i32) {
     geometry[..3].copy_from_slice(&(srid & 0x1f_ffff).to_be_bytes()[1..]);
