@@ -3,8 +3,10 @@
 //! `join` is the join node, and starts one `method` for each scan: `pairs`, `nearest` or
 //! `multiway`. A method has an `input` make records of each child's rows, and tests the engine's
 //! candidates. `lookup` is the scan under rescans, and answers the first two for one outer row at a time.
-//! `calls` answers the further calls on their pairs, wherever in the plan those are.
+//! `calls` answers the further calls on their pairs, wherever in the plan those are. What none of
+//! them can settle goes to PostGIS, in the way that `asking` chooses.
 
+mod asking;
 mod calls;
 mod counters;
 mod deferral;

@@ -1,4 +1,5 @@
-//! Cancelling a statement at a chosen interrupt check. Only debug builds have this, for the tests.
+//! Conditions that a test cannot otherwise bring about: a cancel at a chosen interrupt check, and
+//! another version of PostGIS. Only debug builds have this.
 
 use std::cell::Cell;
 
@@ -7,6 +8,7 @@ use pgrx::pg_sys;
 
 static IN_LEADER: GucSetting<i32> = GucSetting::<i32>::new(0);
 static IN_WORKERS: GucSetting<i32> = GucSetting::<i32>::new(0);
+static POSTGIS: GucSetting<i32> = GucSetting::<i32>::new(0);
 
 thread_local! {
     /// The statement's start and the setting for which checks are being counted, and the count.
@@ -14,14 +16,22 @@ thread_local! {
 }
 
 pub fn define_settings() {
-    for (name, setting) in [
-        (c"spatial_join.debug_cancel_at", &IN_LEADER),
-        (c"spatial_join.debug_cancel_worker_at", &IN_WORKERS),
+    let cancels = c"Cancels each statement at this interrupt check.";
+    let pretends = c"Takes PostGIS for this version, such as 308 for 3.8.";
+    for (name, purpose, setting) in [
+        (c"spatial_join.debug_cancel_at", cancels, &IN_LEADER),
+        (c"spatial_join.debug_cancel_worker_at", cancels, &IN_WORKERS),
+        (c"spatial_join.debug_postgis_version", pretends, &POSTGIS),
     ] {
-        let purpose = c"Cancels each statement at this interrupt check.";
         let (context, flags) = (GucContext::Userset, GucFlags::NO_SHOW_ALL);
         GucRegistry::define_int_guc(name, purpose, c"", setting, 0, i32::MAX, context, flags);
     }
+}
+
+/// The major and minor version that PostGIS is to be taken for.
+pub fn postgis_version() -> Option<[u16; 2]> {
+    let number = POSTGIS.get() as u16;
+    (number > 0).then_some([number / 100, number % 100])
 }
 
 pub(super) fn count_check() {

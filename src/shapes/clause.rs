@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::condition::Condition;
 use super::direction::WantedDirections;
 use super::predicates::{Form, PREDICATES, Surface, Test};
+use super::release::Release;
 use super::types::ShapeType::{self, Geography, Geometry};
 use crate::pg::catalog;
 use crate::pg::expr::{Call, Expr};
@@ -79,6 +80,16 @@ impl<'p> SpatialClause<'p> {
                 ShapeType::of(arg.type_oid()).filter(|it| predicate.operands.contains(it))
             };
             let shapes = [shape(args[0])?, shape(args[1])?];
+            let release = matches!(shapes[0], Geometry | Geography)
+                .then(|| Release::beside(args[0].type_oid()));
+            if release.is_some_and(|it| !it.has_postgis(predicate.since)) {
+                return None;
+            }
+            let is_known = release.is_none_or(Release::is_known);
+            // A negation pairs every row with every other, which pays only if we settle the pairs.
+            if !is_known && (predicate.is_negation || matches!(surrounding, Surrounding::Not)) {
+                return None;
+            }
             let (use_spheroid, axes) = match (predicate.surface, rest) {
                 (Surface::Plane | Surface::OfSrid, []) => (Some(true), None),
                 (Surface::OfSrid, [flag]) => (flag.as_bool(), None),
@@ -93,7 +104,7 @@ impl<'p> SpatialClause<'p> {
             let has_srids = shapes.iter().all(|shape| matches!(shape, Geometry | Geography));
             let directions =
                 if let Surrounding::Equals(it) = surrounding { Some(it) } else { None };
-            let condition = Condition { row, has_srids, is_negated, use_spheroid, axes };
+            let condition = Condition { row, is_known, has_srids, is_negated, use_spheroid, axes };
             Some(Self { expr, condition, args, shapes, distance, directions })
         })
     }

@@ -8,13 +8,17 @@ use engine::geometry::{BBox, greater};
 use engine::refine::Verdict;
 use serde::{Deserialize, Serialize};
 
-use super::predicates::{BoxRule, Form, GlobeTest, PREDICATES, Predicate, Settles, Surface, Test};
+use super::predicates::{
+    BoxRule, Form, GlobeTest, PREDICATES, Predicate, Settles, Surface, Test, UNSETTLED,
+};
 use crate::pg::value::Value;
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct Condition {
     /// Its place in `PREDICATES`.
     pub(super) row: usize,
+    /// False under a version of PostGIS that we do not know. Its row is then that of `UNSETTLED`.
+    pub(super) is_known: bool,
     /// False if a shape's type has no SRID.
     pub(super) has_srids: bool,
     /// Whether it holds for the pairs that its test rules out, as under NOT.
@@ -38,7 +42,7 @@ impl Deref for Condition {
 
     #[inline(always)]
     fn deref(&self) -> &Predicate {
-        &PREDICATES[self.row]
+        if self.is_known { &PREDICATES[self.row] } else { &UNSETTLED[self.row] }
     }
 }
 
@@ -73,11 +77,6 @@ impl Condition {
         matches!(self.form, Form::Below(_) | Form::UpTo(_) | Form::Relate(_)) && !self.is_geodetic()
     }
 
-    /// Whether it is `ST_Relate` with a pattern that may not be symmetric.
-    pub fn may_be_misread(self) -> bool {
-        matches!(self.form, Form::Relate(_)) && self.settles != Settles::All
-    }
-
     /// Whether `&&` holds in the plane for every pair that passes, once a box has grown by the distance.
     pub fn implies_overlap(self) -> bool {
         let looks_beyond = self.is_negated || self.is_geodetic() || self.is_direction();
@@ -88,7 +87,7 @@ impl Condition {
     /// Whether it holds for two shapes just when the least distance between them is small enough.
     pub fn is_distance_limit(self) -> bool {
         self.settles == Settles::All
-            && !matches!(self.test, Test::Clause)
+            && !matches!(PREDICATES[self.row].test, Test::Clause)
             && self.surface != Surface::Given
     }
 
@@ -128,7 +127,8 @@ impl Condition {
     pub fn refines_shapes(self) -> bool {
         match self.test {
             Test::Geodetic { shapes: GlobeTest::Distance(_), .. } => self.use_spheroid.is_some(),
-            Test::Geodetic { shapes: GlobeTest::Clause, .. } | Test::Boxes | Test::Clause => false,
+            Test::Geodetic { shapes: GlobeTest::Clause, .. } => false,
+            Test::InBuffer | Test::Boxes | Test::Clause => false,
             _ => true,
         }
     }

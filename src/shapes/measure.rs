@@ -4,6 +4,7 @@ use pgrx::pg_sys;
 use serde::{Deserialize, Serialize};
 
 use super::clause::SpatialClause;
+use super::release::Release;
 use super::types::ShapeType::{self, Geography, Geometry};
 use crate::pg::catalog;
 use crate::pg::expr::Expr;
@@ -51,6 +52,11 @@ impl<'p> Measure<'p> {
             }
         };
         is_distance.then_some(Self { expr, args, shapes })
+    }
+
+    /// Whether the engine knows what it measures, and so may measure pairs in its place.
+    pub fn is_native(&self) -> bool {
+        self.shapes == [Geometry; 2] && Release::beside(self.args[0].type_oid()).is_known()
     }
 
     /// The `float8` that `condition` keeps some distance between the same two shapes within.

@@ -1,6 +1,7 @@
 //! The SQL types and predicates that we join on, and their meaning to the engine.
 
 mod bounds;
+pub mod buffer;
 mod builtin;
 mod clause;
 mod condition;
@@ -11,6 +12,7 @@ mod measure;
 mod overflow;
 mod pair_call;
 mod predicates;
+mod release;
 mod scale;
 mod types;
 
@@ -22,6 +24,7 @@ pub use geometry::prepared_bytes;
 pub use measure::Measure;
 pub use overflow::{OverflowCheck, Quantity, SafeRange};
 pub use pair_call::{Overlay, PairCall, Question};
-pub use predicates::{CachedArgument, Form, GlobeTest, PREDICATES, Settles, Test};
+pub use predicates::{Cache, Form, GlobeTest, PREDICATES, Settles, Test};
+pub use release::Release;
 pub use scale::Scale;
 pub use types::ShapeType;

@@ -6,6 +6,7 @@ use super::clause::SpatialClause;
 use super::condition::Condition;
 use super::measure::Measure;
 use super::predicates::Test;
+use super::release::Release;
 use super::types::ShapeType::{self, Geometry};
 use crate::pg::call::Function;
 use crate::pg::catalog;
@@ -40,7 +41,12 @@ pub struct PairCall<'p> {
 }
 
 impl<'p> PairCall<'p> {
+    /// Under a version of PostGIS that we do not know, every call stays as it is.
     pub fn recognize(expr: Expr<'p>, overlay: Overlay) -> Option<Self> {
+        Self::by_form(expr, overlay).filter(|it| Release::beside(it.args[0].type_oid()).is_known())
+    }
+
+    fn by_form(expr: Expr<'p>, overlay: Overlay) -> Option<Self> {
         let call = expr.as_call()?;
         if catalog::is_built_in(call.function) {
             return Self::comparison(call);

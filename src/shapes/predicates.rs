@@ -1,17 +1,23 @@
 //! The table of predicates. A new predicate is one row here, and its native test.
+//!
+//! Where versions of PostGIS give one function different meanings, it has a row for each.
 
 use engine::geometry::BBox;
 use engine::geometry::globe::Spheroid;
 use engine::refine::{GlobePredicate as OnGlobe, Predicate as Native};
 use pgrx::pg_sys::*;
 
+use super::release::Release;
 use super::types::ShapeType::{self, Box, Geography, Geometry, Point, Polygon, Trapezoid};
 
 /// All that is known about one predicate.
+#[derive(Clone, Copy)]
 pub struct Predicate {
     /// What `sj_join` calls it, if it is offered there.
     pub name: Option<&'static str>,
     pub form: Form,
+    /// The first version of PostGIS that the row is for. The row of a later version comes first.
+    pub since: [u16; 2],
     /// The types that each of its two shapes may have.
     pub operands: &'static [ShapeType],
     pub surface: Surface,
@@ -24,8 +30,8 @@ pub struct Predicate {
     pub checks_srid: bool,
     pub test: Test,
     pub settles: Settles,
-    /// The argument that PostGIS indexes when it is given it twice in a row.
-    pub cached: Option<CachedArgument>,
+    /// Which argument PostGIS indexes when it is given it twice in a row. It is None if no version does.
+    pub cached: Option<fn(Release) -> Option<Cache>>,
     /// Whether PostGIS answers it for a point and a polygon by itself, without GEOS.
     pub locates_points: bool,
     /// The share of the pairs whose boxes meet that satisfy it, on typical data.
@@ -94,6 +100,8 @@ pub enum Test {
         equal_points_match: bool,
         shapes: GlobeTest,
     },
+    /// The second shape lies in a buffer around the first, as far as `buffer::covers` can tell.
+    InBuffer,
     Trapezoids,
     /// Only the clause can tell.
     Clause,
@@ -109,11 +117,16 @@ pub enum GlobeTest {
     Clause,
 }
 
-#[derive(Clone, Copy)]
-pub enum CachedArgument {
+/// The argument that a function of PostGIS keeps an index of.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cache {
     First,
     Second,
     Either,
+    /// The second, if it is a polygon and the first has only points.
+    SecondForPoints,
+    /// Either, if one of the two takes more than a kilobyte.
+    EitherIfLarge,
 }
 
 /// Where EMPTY values meet each other, for the predicates under which they are equal.
@@ -130,17 +143,25 @@ const fn geodetic(shapes: GlobeTest) -> Test {
     Test::Geodetic { equal_points_match, shapes }
 }
 
+/// GEOS has had a prepared form of `ST_Relate` since 3.13.
+fn cache_of_relate(release: Release) -> Option<Cache> {
+    // Before 3.5.4, a call that has cached its second argument swaps the two.
+    let argument = if release.has_postgis([3, 5, 4]) { Either } else { First };
+    (release.has_postgis([3, 5]) && release.has_relate_ng()).then_some(argument)
+}
+
 /// Whether an entry of a DE-9IM pattern asks for an intersection that is not empty.
 fn is_contact(entry: u8) -> bool {
     b"T012".contains(&entry)
 }
 
-use {BoxRule::*, CachedArgument::*, Form::*, Test::Planar};
+use {BoxRule::*, Cache::*, Form::*, Test::Planar};
 
 /// Most predicates on geometries differ from this one in little.
 const RELATION: Predicate = Predicate {
     name: Some("intersects"),
     form: Call("st_intersects"),
+    since: [0, 0],
     operands: &[Geometry],
     surface: Surface::Plane,
     is_negation: false,
@@ -149,13 +170,24 @@ const RELATION: Predicate = Predicate {
     checks_srid: true,
     test: Planar(|_| Some(Native::Intersects)),
     settles: Settles::All,
-    cached: Some(Either),
+    cached: Some(|_| Some(Either)),
     locates_points: false,
     hit_rate: 0.7,
 };
-const CONTAINS: Predicate =
-    Predicate { boxes: FirstCovers, cached: Some(First), locates_points: true, ..RELATION };
-const WITHIN: Predicate = Predicate { boxes: SecondCovers, cached: Some(Second), ..CONTAINS };
+const CONTAINS: Predicate = Predicate {
+    boxes: FirstCovers,
+    cached: Some(|_| Some(First)),
+    locates_points: true,
+    ..RELATION
+};
+const WITHIN: Predicate =
+    Predicate { boxes: SecondCovers, cached: Some(|_| Some(Second)), ..CONTAINS };
+const CONTACT: Predicate = Predicate {
+    cached: Some(|release| release.has_postgis([3, 5]).then_some(Either)),
+    hit_rate: 0.5,
+    ..RELATION
+};
+const RELATE: Predicate = Predicate { name: None, cached: Some(cache_of_relate), ..RELATION };
 const DISTANCE: Predicate = Predicate { name: None, cached: None, ..RELATION };
 const OPERATOR: Predicate = Predicate { checks_srid: false, test: Test::Boxes, ..DISTANCE };
 const GEODETIC: Predicate = Predicate {
@@ -170,29 +202,31 @@ const UNCACHED: Predicate =
     Predicate { test: geodetic(GlobeTest::Clause), cached: None, ..GEODETIC };
 
 #[rustfmt::skip]
-pub static PREDICATES: &[Predicate] = &[
+const ROWS: &[Predicate] = &[
     Predicate { locates_points: true, ..RELATION },
     Predicate { name: Some("contains"), form: Call("st_contains"), test: Planar(|_| Some(Native::Contains)), ..CONTAINS },
     Predicate { name: Some("containsproperly"), form: Call("st_containsproperly"), test: Planar(|_| Some(Native::ContainsProperly)), locates_points: false, ..CONTAINS },
     Predicate { name: Some("within"), form: Call("st_within"), test: Planar(|_| Some(Native::Within)), ..WITHIN },
     Predicate { name: Some("covers"), form: Call("st_covers"), test: Planar(|_| Some(Native::Covers)), ..CONTAINS },
-    Predicate { name: Some("coveredby"), form: Call("st_coveredby"), test: Planar(|_| Some(Native::CoveredBy)), ..WITHIN },
-    Predicate { name: Some("touches"), form: Call("st_touches"), test: Planar(|_| Some(Native::Touches)), hit_rate: 0.5, ..RELATION },
-    Predicate { name: Some("crosses"), form: Call("st_crosses"), test: Planar(|_| Some(Native::Crosses)), hit_rate: 0.5, ..RELATION },
-    Predicate { name: Some("overlaps"), form: Call("st_overlaps"), test: Planar(|_| Some(Native::Overlaps)), hit_rate: 0.5, ..RELATION },
-    Predicate { name: Some("equals"), form: Call("st_equals"), test: Planar(|_| Some(Native::Equals)), boxes: Same, box_of_empty: PLACE_OF_EMPTY, hit_rate: 0.2, ..RELATION },
+    Predicate { name: Some("coveredby"), form: Call("st_coveredby"), test: Planar(|_| Some(Native::CoveredBy)), cached: Some(|_| Some(SecondForPoints)), ..WITHIN },
+    Predicate { name: Some("touches"), form: Call("st_touches"), test: Planar(|_| Some(Native::Touches)), ..CONTACT },
+    Predicate { name: Some("crosses"), form: Call("st_crosses"), test: Planar(|_| Some(Native::Crosses)), ..CONTACT },
+    Predicate { name: Some("overlaps"), form: Call("st_overlaps"), test: Planar(|_| Some(Native::Overlaps)), ..CONTACT },
+    Predicate { name: Some("equals"), form: Call("st_equals"), test: Planar(|_| Some(Native::Equals)), boxes: Same, box_of_empty: PLACE_OF_EMPTY, cached: None, hit_rate: 0.2, ..RELATION },
 
-    Predicate { form: Call("st_disjoint"), is_negation: true, ..DISTANCE },
-    Predicate { form: Relate(|it| it == b"T********"), test: Planar(|_| Some(Native::InteriorsMeet)), ..DISTANCE },
-    Predicate { form: Relate(|it| it == b"2********"), test: Planar(|_| Some(Native::AreasMeet)), ..DISTANCE },
-    Predicate { form: Relate(|it| is_contact(it[0])), test: Planar(|_| Some(Native::InteriorsMeet)), settles: Settles::Misses, ..DISTANCE },
-    Predicate { form: Relate(|it| [it[1], it[3], it[4]].into_iter().any(is_contact)), settles: Settles::Misses, ..DISTANCE },
+    Predicate { form: Call("st_disjoint"), is_negation: true, cached: CONTACT.cached, ..DISTANCE },
+    Predicate { form: Relate(|it| it == b"T********"), test: Planar(|_| Some(Native::InteriorsMeet)), ..RELATE },
+    Predicate { form: Relate(|it| it == b"2********"), test: Planar(|_| Some(Native::AreasMeet)), ..RELATE },
+    Predicate { form: Relate(|it| is_contact(it[0])), test: Planar(|_| Some(Native::InteriorsMeet)), settles: Settles::Misses, ..RELATE },
+    Predicate { form: Relate(|it| [it[1], it[3], it[4]].into_iter().any(is_contact)), settles: Settles::Misses, ..RELATE },
 
-    Predicate { name: Some("dwithin"), form: Within("st_dwithin"), test: UP_TO, ..DISTANCE },
+    Predicate { name: Some("dwithin"), form: Within("st_dwithin"), test: UP_TO, cached: Some(|release| release.has_postgis([3, 7]).then_some(EitherIfLarge)), ..DISTANCE },
     Predicate { form: Below("st_distance"), test: BELOW, ..DISTANCE },
     Predicate { form: UpTo("st_distance"), test: UP_TO, ..DISTANCE },
     Predicate { form: Below("geometry_distance_centroid"), test: BELOW, ..DISTANCE },
     Predicate { form: UpTo("geometry_distance_centroid"), test: UP_TO, ..DISTANCE },
+    // It asks whether a buffer around the first shape covers the second. Before 3.5, it took their greatest distance.
+    Predicate { form: Within("st_dfullywithin"), since: [3, 5], test: Test::InBuffer, settles: Settles::MissesAndPoints, hit_rate: 0.5, ..DISTANCE },
     Predicate { form: Within("st_dfullywithin"), test: UP_TO, settles: Settles::MissesAndPoints, hit_rate: 0.5, ..DISTANCE },
     // Shapes are no nearer in space than their boxes are in the plane.
     Predicate { form: Call("st_3dintersects"), test: Test::Clause, hit_rate: 0.5, ..DISTANCE },
@@ -221,6 +255,22 @@ pub static PREDICATES: &[Predicate] = &[
     // The direction algorithm's candidates are exact.
     Predicate { form: Direction, operands: &[Geometry, Box, Point, Polygon, Trapezoid], checks_srid: true, hit_rate: 1.0, ..OPERATOR },
 ];
+
+pub static PREDICATES: &[Predicate] = ROWS;
+
+/// The same rows for a PostGIS that we do not know, which may have changed any function's meaning.
+/// Boxes still find the candidates, as they do in its indexes, but it decides each of them.
+pub(super) static UNSETTLED: [Predicate; ROWS.len()] = {
+    let mut rows = *ROWS.first_chunk().expect("the lengths are equal");
+    let mut at = 0;
+    while at < rows.len() {
+        if let Planar(_) | Test::Geodetic { .. } | Test::InBuffer = ROWS[at].test {
+            rows[at] = Predicate { test: Test::Clause, ..ROWS[at] };
+        }
+        at += 1;
+    }
+    rows
+};
 
 #[rustfmt::skip]
 const GEOMETRIC_OPERATORS: &[u32] = &[

@@ -68,6 +68,12 @@ impl Scale {
             pg_sys::INTERVALOID => {
                 let (time, [_, _, days, months]) =
                     (value.fixed::<i64>(), value.fixed::<[i32; 4]>());
+                // From PostgreSQL 17 on, an infinite interval has every field at the end of its range.
+                if let (i64::MAX, i32::MAX, i32::MAX) | (i64::MIN, i32::MIN, i32::MIN) =
+                    (time, days, months)
+                {
+                    return None;
+                }
                 time as f64 + (f64::from(days) + 30.0 * f64::from(months)) * MICROSECONDS_PER_DAY
             }
             pg_sys::NUMERICOID => {

@@ -7,7 +7,9 @@ matches must be in our result, and one that never does must not.
 
 import re
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import psycopg
 
@@ -25,7 +27,8 @@ MIXED_SRID = "mixed SRID"
 # These refuse the arguments. Any other error is a computation that failed, and may succeed in our code.
 REFUSALS = (MIXED_SRID, "Tolerance cannot be less than zero")
 
-# EXECUTE starts with an empty cache, which the first of two equal calls fills.
+# EXECUTE starts with an empty cache, which the first of three equal calls fills. GEOS 3.14 indexes a cached
+# polygon only at its second use, and its answer for an invalid one can change then.
 FUNCTION = """
 CREATE FUNCTION outcomes(query text, a a, b b, OUT results bool[], OUT error text) LANGUAGE plpgsql AS $$
 BEGIN
@@ -33,8 +36,8 @@ BEGIN
 EXCEPTION WHEN OTHERS THEN
     error := SQLERRM;
 END $$"""
-TWICE = """
-SELECT array_agg(({clause}) IS TRUE) FROM unnest(ARRAY[$1, $1]) a, unnest(ARRAY[$2]) b"""
+THRICE = """
+SELECT array_agg(({clause}) IS TRUE) FROM unnest(ARRAY[$1, $1, $1]) a, unnest(ARRAY[$2]) b"""
 PAIRS = """
 SELECT a.id, b.id, ({index_condition}) IS TRUE, a.g && b.g,
     NOT (ST_IsEmpty(a.g::geometry) OR ST_IsEmpty(b.g::geometry)), o.*
@@ -42,7 +45,7 @@ FROM a, b, unnest(%s::text[]) query, outcomes(query, a, b) o"""
 ANSWERS = """
 CREATE FUNCTION answers(call text, a geometry, b geometry, OUT results bool[]) LANGUAGE plpgsql COST 1e6 AS $$
 BEGIN
-    EXECUTE format('SELECT array_agg(%s) FROM unnest(ARRAY[$1, $1]) a, unnest(ARRAY[$2]) b', call)
+    EXECUTE format('SELECT array_agg(%s) FROM unnest(ARRAY[$1, $1, $1]) a, unnest(ARRAY[$2]) b', call)
     INTO results USING a, b;
 END $$"""
 GEOMETRY_TABLES = """
@@ -62,7 +65,7 @@ class Bounds:
 
 
 def variants(clause: Clause) -> list[Clause]:
-    """These may cache either argument, but two equal calls cache the first."""
+    """These may cache either argument, but equal calls cache the first."""
     swapped = replace(clause, first=clause.second, second=clause.first)
     is_symmetric = clause.predicate in SYMMETRIC or (clause.is_geodetic and clause.predicate in DISTANCES)
     return [clause, swapped] if is_symmetric else [clause]
@@ -79,7 +82,7 @@ def find_bounds(session: Session, pairwise: Pairwise) -> Bounds:
     visits_every_pair = "EXISTS" not in pairwise.kind
 
     missed: set[Pair] = set()
-    queries = [TWICE.format(clause=variant) for variant in variants(clause)]
+    queries = [THRICE.format(clause=variant) for variant in variants(clause)]
     rows = db.execute(PAIRS.format(index_condition=clause.index_condition()), [queries])
     for left, right, reached, boxes_meet, have_boxes, results, error in rows:
         if error:
@@ -106,14 +109,45 @@ def calls_in(statements: list[str]) -> list[tuple[str, bool]]:
     return calls + [(f"ST_Relate(a, b, '{pattern}')", True) for pattern in sorted(symmetric)]
 
 
+def shapes_in(statements: list[str]) -> set[str]:
+    """The first two arguments of each predicate in the statements."""
+    text, found = " ".join(statements), set()
+    for call in re.finditer(rf"({'|'.join(SYMMETRIC + ASYMMETRIC)}|ST_Relate)\(", text):
+        arguments, depth = [""], 0
+        for character in text[call.end() :]:
+            depth += (character == "(") - (character == ")")
+            if depth < 0:
+                break
+            if character == "," and depth == 0:
+                arguments.append("")
+            else:
+                arguments[-1] += character
+        found.update(argument.strip() for argument in arguments[:2])
+    return found
+
+
+def computed_shapes(session: Session, statements: list[str], tables: list[str]) -> list[str]:
+    """Queries for the shapes that a predicate's argument computes from the rows of one table."""
+    queries = []
+    for shape, table in product(sorted(shapes_in(statements)), tables):
+        if "(" in shape:
+            query = f"SELECT ({shape})::geometry AS g FROM {table}"
+            # It fails if the argument reads another table.
+            with suppress(psycopg.Error):
+                session.db.execute(query)
+                queries.append(query)
+    return queries
+
+
 def has_two_answers(session: Session, statements: list[str]) -> bool:
-    """On some valid shapes, the answer of GEOS 3.13 depends on which of them PostGIS has cached."""
+    """On some valid shapes, the answer of GEOS 3.13 and later depends on which of them PostGIS has cached."""
     session.reset(STOCK)
     used = calls_in(statements)
     tables = [name for (name,) in session.db.execute(GEOMETRY_TABLES)]
     if not (used and tables):
         return False
-    shapes = " UNION ALL ".join(f"SELECT g FROM {table} WHERE ST_IsValid(g, 0)" for table in tables)
+    sources = [f"SELECT g FROM {table}" for table in tables] + computed_shapes(session, statements, tables)
+    shapes = f"SELECT g FROM ({' UNION ALL '.join(sources)}) every WHERE ST_IsValid(g, 0)"
     session.db.execute(ANSWERS)
 
     def answers(call: str, is_symmetric: bool) -> str:

@@ -46,6 +46,19 @@ def against_stock(ours: Outcome, stock: Outcome, sqlstates: tuple[str, ...]) -> 
     return None if ours.rows == stock.rows else Failure("wrong rows", difference(ours, stock))
 
 
+def fails_in_stock_index(session: Session, case: Case, ours: Outcome) -> bool:
+    """Near a pole, PostGIS's index can put a box farther away than the geography in it, and its scan then fails.
+
+    The oracle uses no index, so stock is run once more, on the plan that it takes under the case's settings.
+    """
+
+    def is_misordered(outcome: Outcome) -> bool:
+        return bool(outcome.error) and outcome.error.diag.message_primary == "index returned tuples in wrong order"
+
+    own_plan = case.settings | {"spatial_join.enabled": "off"}
+    return is_misordered(ours) and is_misordered(session.run(case.stock(), own_plan))
+
+
 def against_pairs(session: Session, ours: Outcome, pairwise: Pairwise) -> Failure | None:
     try:
         bounds = find_bounds(session, pairwise)
@@ -115,6 +128,8 @@ def run_case(session: Session, case: Case) -> Verdict:
         stock = session.run(case.stock(), STOCK | case.stock_settings)
         failure = against_stock(ours, stock, case.sqlstates)
         if failure and failure.kind == "wrong rows" and has_two_answers(session, case.statements):
+            return Verdict(None, {"no single answer in stock"})
+        if failure and fails_in_stock_index(session, case, ours):
             return Verdict(None, {"no single answer in stock"})
     if case.has_one_answer:
         failure = failure or against_itself(session, case, ours)

@@ -15,9 +15,8 @@ use engine::geometry::shape;
 use engine::refine::Shortcut;
 use pgrx::pg_sys::Oid;
 
-use self::predicate::CachedCalls;
 use self::store::{Kept, Shape, ShapeStore};
-use crate::executor::recheck;
+use crate::executor::asking::{Asker, Site};
 use crate::pg::function::{Call, Returned};
 use crate::pg::value::{OwnedValue, Value};
 use crate::shapes::{Condition, Overlay, PairCall, Question};
@@ -32,7 +31,8 @@ pub struct PreparedCall {
     has_third: bool,
     store: Rc<RefCell<ShapeStore>>,
     latest: [Option<Rc<Kept>>; 2],
-    cached_calls: CachedCalls,
+    /// It is there for a predicate of which PostGIS caches an argument.
+    asker: Option<Asker>,
 }
 
 impl PreparedCall {
@@ -45,7 +45,10 @@ impl PreparedCall {
             has_third: replaced.args.len() > 2,
             store: call.shared_in_query(|| ShapeStore::new().into()),
             latest: Default::default(),
-            cached_calls: CachedCalls::default(),
+            asker: match replaced.question {
+                Question::Holds(it) => Asker::new(it, replaced.inner, replaced.args[0].type_oid()),
+                _ => None,
+            },
         }
     }
 
@@ -62,7 +65,7 @@ impl PreparedCall {
         let number = |it| Some(Value::from_float8(it)).into();
         match self.question {
             Question::Holds(condition) => {
-                let holds = pair.holds(condition, &mut self.cached_calls);
+                let holds = pair.holds(condition, self.asker.as_ref());
                 holds.map(|it| Value::from_bits(it.into())).into()
             }
             Question::Distance => pair.distance().map(Value::from_float8).into(),
@@ -122,17 +125,14 @@ impl<'a> Pair<'a> {
     }
 
     #[inline]
-    fn holds(&mut self, condition: Condition, cached_calls: &mut CachedCalls) -> Option<bool> {
+    fn holds(&mut self, condition: Condition, asker: Option<&Asker>) -> Option<bool> {
         let Self { shapes, third, .. } = *self;
         self.natively(|store| predicate::settle(store, condition, shapes, third)).or_else(|| {
-            if condition.cached.is_some() && self.has_one_srid() {
-                cached_calls.holds(self.call, self.inner, condition, shapes)
-            } else {
-                if condition.may_be_misread() {
-                    self.postgis([recheck::clearing_decoy().value(); 2]);
-                }
-                self.postgis(self.detoasted()).map(Value::is_true)
-            }
+            let Some(asker) = asker.filter(|_| self.has_one_srid()) else {
+                return self.postgis(self.detoasted()).map(Value::is_true);
+            };
+            let plan = asker.plan(shapes.map(|it| it.bytes));
+            Some(asker.holds(self, &plan, shapes.map(|it| it.given), |at| shapes[at].fingerprint()))
         })
     }
 
@@ -176,5 +176,15 @@ impl<'a> Pair<'a> {
             }
         }
         self.postgis(arguments).map_or(None.into(), finish)
+    }
+}
+
+impl Site for Pair<'_> {
+    fn holds_here(&mut self, shapes: [Value<'_>; 2]) -> bool {
+        self.postgis(shapes).is_some_and(Value::is_true)
+    }
+
+    fn last_argument(&mut self) -> Option<OwnedValue> {
+        self.third.map(OwnedValue::copy_of)
     }
 }

@@ -53,7 +53,7 @@ impl RowMeasurer {
         let shape_type = programs.inputs[Side::Probe].shape_type;
         Self {
             counters: Counters::default(),
-            formula: (shape_type == ShapeType::Geometry).then(|| programs.formula()).flatten(),
+            formula: programs.is_measured_natively.then(|| programs.formula()).flatten(),
             programs: Rc::clone(programs),
             shape_type,
             radius: None,
@@ -106,7 +106,7 @@ impl RowMeasurer {
     #[inline]
     fn measure_natively(&mut self, pair: Both<Record<'_>>, reach: f64) -> Measure {
         let Both([build, probe]) = pair.map(Layout::srid);
-        if self.shape_type != ShapeType::Geometry || build != probe {
+        if !self.programs.is_measured_natively || build != probe {
             return Measure::Unsure;
         }
         let inputs = &self.programs.inputs;

@@ -42,6 +42,7 @@ enum Output {
 /// A program on a pair is passed its two shapes, and one for an output the distance too.
 pub struct Programs {
     pub inputs: Both<Rc<Input>>,
+    pub is_measured_natively: bool,
     pub first: Side,
     pub limit: Option<Program>,
     pub offset: Option<Program>,
@@ -93,6 +94,7 @@ impl Programs {
         Self {
             inputs,
             first,
+            is_measured_natively: spec.measure.is_native(),
             limit: spec.limit.map(|limit| setup.compile(limit, &[])),
             offset: spec.offset.map(|offset| setup.compile(offset, &[])),
             bound: spec.bound.map(|bound| Radius {

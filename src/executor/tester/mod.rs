@@ -18,7 +18,7 @@ use super::shape_cache::ShapeCache;
 use crate::pg::exec::Layout;
 use crate::pg::guard;
 use crate::pg::value::Value;
-use crate::shapes::{GlobeTest, Test};
+use crate::shapes::{GlobeTest, Test, buffer};
 
 /// The longitude and latitude of a point, be it a geography or a geometry.
 #[inline]
@@ -221,6 +221,10 @@ impl PairTester {
                     }
                     None => self.refine_on_globe(test, pair, shapes),
                 }
+            }
+            Test::InBuffer => {
+                let [a, b] = [it.first, it.first.other()].map(|side| shapes[side]);
+                buffer::covers(a, b, it.distance(pair))
             }
             Test::Trapezoids => {
                 Some(shapes.0[0].fixed::<Trapezoid>().intersects(&shapes.0[1].fixed())).into()

@@ -149,4 +149,7 @@ def secured(rng: Random) -> Case:
     statements = ["BEGIN", "SET LOCAL ROLE pg_read_all_data", f"SELECT a.id, {value} FROM {draw_outer(rng)}", "COMMIT"]
     # Stock's own ordered index scan measures hidden rows.
     inner = replace(inner, rows=rows, indexed=inner.indexed and value != nearest)
-    return left_alone(rng, Case([outer, with_any_indexes(rng, inner)], statements, routines=routines))
+    # The scan for the nearest row does not read the outer row, so stock may run it in workers, and then it stays.
+    settings = {"max_parallel_workers_per_gather": "0"} if value == nearest else {}
+    tables = [outer, with_any_indexes(rng, inner)]
+    return left_alone(rng, Case(tables, statements, routines=routines, settings=settings))

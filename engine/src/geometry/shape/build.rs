@@ -2,7 +2,7 @@
 
 use geo_types::Coord;
 
-use super::layout::{Flags, Kind, LINE, MULTILINE, POINT, POLYGON};
+use super::layout::{COLLECTION, Flags, Kind, LINE, MULTILINE, MULTIPOINT, POINT, POLYGON};
 use crate::alloc;
 use crate::geometry::bbox::BBox;
 use crate::geometry::bounds::Bounds;
@@ -14,6 +14,25 @@ pub fn geometry(vertices: &[Coord]) -> Vec<u8> {
     bytes.extend([code, vertices.len() as u32].into_iter().flat_map(u32::to_ne_bytes));
     bytes
         .extend(vertices.iter().flat_map(|vertex| [vertex.x, vertex.y]).flat_map(f64::to_ne_bytes));
+    bytes
+}
+
+/// A collection whose only member is a point. It has no SRID.
+pub fn collected_point(place: Coord) -> Vec<u8> {
+    let mut bytes = geometry(&[place]);
+    bytes.splice(4..4, [COLLECTION, 1].map(u32::to_ne_bytes).concat());
+    bytes
+}
+
+/// A multipoint. It has no SRID.
+pub fn points(places: &[Coord]) -> Vec<u8> {
+    let mut bytes = alloc::with_capacity(12 + 24 * places.len());
+    bytes.extend([0, 0, 0, Flags::VERSION_2]);
+    bytes.extend([MULTIPOINT, places.len() as u32].map(u32::to_ne_bytes).as_flattened());
+    for place in places {
+        bytes.extend([POINT, 1].map(u32::to_ne_bytes).as_flattened());
+        bytes.extend([place.x, place.y].map(f64::to_ne_bytes).as_flattened());
+    }
     bytes
 }
 

@@ -7,13 +7,15 @@ use super::path::{Path, coord};
 pub(super) const POINT: u32 = 1;
 pub(super) const LINE: u32 = 2;
 pub(super) const POLYGON: u32 = 3;
-const MULTIPOINT: u32 = 4;
+pub(super) const MULTIPOINT: u32 = 4;
 pub(super) const MULTILINE: u32 = 5;
 pub(super) const MULTIPOLYGON: u32 = 6;
 pub(super) const COLLECTION: u32 = 7;
-const CIRCULAR_STRING: u32 = 8;
-const TRIANGLE: u32 = 14;
-pub(super) const LAST_TYPE: u32 = 15;
+pub(super) const CIRCULAR_STRING: u32 = 8;
+pub(super) const CURVE_POLYGON: u32 = 10;
+pub(super) const TRIANGLE: u32 = 14;
+pub(super) const TIN: u32 = 15;
+pub(super) const LAST_TYPE: u32 = TIN;
 
 /// The byte after the SRID.
 #[derive(Clone, Copy)]
@@ -51,7 +53,7 @@ impl Flags {
 
     /// The size of a vertex, which is also that of a planar box.
     #[inline]
-    fn stride(self) -> usize {
+    pub fn stride(self) -> usize {
         8 * (2 + usize::from(self.has(Self::Z)) + usize::from(self.has(Self::M)))
     }
 

@@ -8,6 +8,7 @@ pub mod defects;
 pub mod geography;
 mod header;
 mod layout;
+mod parts;
 mod path;
 pub mod write;
 

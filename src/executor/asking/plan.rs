@@ -1,0 +1,212 @@
+//! Choosing between PostGIS's first call and its cached call, by looking at the pair.
+//!
+//! The rule is the cached call, on the larger shape. Stock's index plan makes that call nearly
+//! always, it is the quick one, and it answers for many invalid polygons on which a first call fails.
+//! The exceptions here are the pairs on which it would crash, fail or be wrong while another call is
+//! right. docs/refinement.md lists them.
+
+use engine::geometry::shape::{self, Kind, Shape, defects};
+
+use super::decoy::{Decoy, Place};
+use crate::pg::value::OwnedValue;
+use crate::shapes::{Cache, Condition, Form, Release};
+
+/// `ST_DWithin` leaves its cache alone unless a value is longer than this, without its length word.
+const MOST_UNCACHED_BYTES: usize = 1020;
+
+/// No rectangle is longer than this, even with Z and M.
+const MOST_RECTANGLE_BYTES: usize = 256;
+
+pub struct Plan {
+    pub(super) route: Route,
+    pub(super) doubt: Option<Doubt>,
+    /// For each argument, an equal shape to be passed in its place.
+    pub(super) stand_ins: [Option<OwnedValue>; 2],
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum Route {
+    /// PostGIS has only one way to answer for this pair.
+    Any,
+    First,
+    /// With the argument `at` in the cache.
+    Cached {
+        at: usize,
+        is_for_points: bool,
+        decoy: Decoy,
+        /// The partner in one more call, after the decoy's.
+        warm_up: Option<Decoy>,
+    },
+}
+
+/// A reason not to trust a call that finds no match: it may have overlooked some points of the
+/// argument `at`. They are then put to PostGIS on their own, as a multipoint.
+pub(super) struct Doubt {
+    pub at: usize,
+    pub points: OwnedValue,
+    pub route: Route,
+    pub confirmation: Confirmation,
+}
+
+/// What must also hold, once the points match, for the pair to match.
+#[derive(Clone, Copy)]
+pub(super) enum Confirmation {
+    None,
+    /// Where PostGIS's two calls agree on a wrong answer, that is still stock's answer.
+    FirstCall,
+    /// The same where the other shape has polygons, since a first call may fail on invalid ones.
+    FirstCallIfValid,
+}
+
+impl Plan {
+    /// For two geographies, of which the argument `at` is to be cached.
+    pub fn on_globe(bytes: [&[u8]; 2], at: usize, srid: i32) -> Self {
+        // With an EMPTY member, a first call fails unless it finds a match before it gets to that
+        // member, and a cached call is often wrong. Without it, both are right.
+        let stand_ins =
+            bytes.map(|it| Some(OwnedValue::varlena(&defects::without_empty_members(it)?)));
+        let route = Route::Cached {
+            at,
+            is_for_points: false,
+            decoy: Decoy::Geography { srid },
+            warm_up: None,
+        };
+        Self { route, doubt: None, stand_ins }
+    }
+}
+
+/// All that the choice depends on, apart from the pair.
+pub(super) struct Rules {
+    pub condition: Condition,
+    pub cache: Cache,
+    pub release: Release,
+}
+
+impl Rules {
+    pub fn plan(&self, bytes: [&[u8]; 2]) -> Plan {
+        let route = self.route(bytes);
+        let doubt = match route {
+            Route::Cached { at, .. } if !self.release.has_relate_ng() => self.doubt(bytes, at),
+            _ => None,
+        };
+        Plan { route, doubt, stand_ins: [None, None] }
+    }
+
+    fn route(&self, bytes: [&[u8]; 2]) -> Route {
+        let kinds = bytes.map(|it| Shape::read(it).map(|it| it.kind));
+        let is_points = kinds.map(|it| it == Some(Kind::Points));
+        // The old GEOS has no index for a collection. It relates one in full, and fails if polygons
+        // in it overlap or the other shape is invalid. An index of the other shape has no such trouble.
+        let is_indexable = |at: usize| {
+            self.release.has_relate_ng()
+                || !self.is_intersection()
+                || !defects::is_collection(bytes[at])
+        };
+        let rank = |at: usize| (is_indexable(at), !is_points[at], bytes[at].len());
+        let at = match self.cache {
+            Cache::SecondForPoints if kinds != [Some(Kind::Points), Some(Kind::Polygons)] => {
+                return Route::Any;
+            }
+            Cache::EitherIfLarge if bytes.iter().all(|it| it.len() <= MOST_UNCACHED_BYTES) => {
+                return Route::Any;
+            }
+            Cache::First => 0,
+            Cache::Second | Cache::SecondForPoints => 1,
+            Cache::Either | Cache::EitherIfLarge => usize::from(rank(1) > rank(0)),
+        };
+        let (cached, other, is_for_points) = (bytes[at], bytes[1 - at], is_points[1 - at]);
+        let decoy = Decoy::for_geometry(cached, self.place_of_decoy(cached, is_for_points));
+        match decoy.filter(|_| !self.needs_first_call(cached, other)) {
+            Some(decoy) => Route::Cached {
+                at,
+                is_for_points,
+                decoy,
+                warm_up: self.warm_up(cached, is_for_points),
+            },
+            None => Route::First,
+        }
+    }
+
+    fn needs_first_call(&self, cached: &[u8], other: &[u8]) -> bool {
+        match self.condition.form {
+            // Only its cached call goes through GEOS.
+            Form::Within(_) => {
+                !(defects::converts_exactly(cached) && defects::converts_exactly(other))
+            }
+            // GEOS has a shortcut for what a rectangle contains, which crashes on an EMPTY member.
+            // Since RelateNG, only a cached call takes it.
+            Form::Call("st_contains" | "st_within")
+                if self.release.has_relate_ng()
+                    && cached.len() <= MOST_RECTANGLE_BYTES
+                    && defects::has_empty_part(other) =>
+            {
+                true
+            }
+            _ => self.condition.locates_points && defects::breaks_cached_test(cached, other),
+        }
+    }
+
+    fn place_of_decoy(&self, cached: &[u8], is_for_points: bool) -> Place {
+        // The decoy's own call is a first call, in which these two relate the shapes even if they
+        // are far apart. The old GEOS then fails on a collection of lines, for want of its boundary.
+        let relates_in_full =
+            matches!(self.condition.form, Form::Call("st_covers" | "st_containsproperly"));
+        if relates_in_full
+            && !self.release.has_relate_ng()
+            && defects::is_collection(cached)
+            && let Some(vertex) = defects::vertex_without_area(cached)
+        {
+            Place::At(vertex)
+        } else if is_for_points {
+            Place::FarPoint
+        } else {
+            Place::FarLine
+        }
+    }
+
+    /// GEOS locates the first point in a cached polygon ring by ring, and later ones with an index.
+    /// The two disagree where rings overlap, so a point of our own goes first.
+    fn warm_up(&self, cached: &[u8], is_for_points: bool) -> Option<Decoy> {
+        let is_containment = matches!(self.cache, Cache::First | Cache::Second)
+            && matches!(self.condition.form, Form::Call(_));
+        let goes_to_geos = !(is_for_points && self.condition.locates_points);
+        if !(goes_to_geos && (is_containment || self.is_intersection())) {
+            return None;
+        }
+        Decoy::for_geometry(cached, Place::CollectedAt(defects::vertex_of_second_ring(cached)?))
+    }
+
+    /// What a cached call of the old GEOS may overlook, with the argument `cached_at` in the cache.
+    fn doubt(&self, bytes: [&[u8]; 2], cached_at: usize) -> Option<Doubt> {
+        let at = 1 - cached_at;
+        let (cached, other) = (bytes[cached_at], bytes[at]);
+        let (places, confirmation) = if let Form::Call("st_covers") = self.condition.form {
+            // It misses a line of no length on a line or a border. A first call alone is no cure,
+            // since that finds such a line covered nearly anywhere in the box.
+            let places = defects::collapsed_lines(other)?;
+            match defects::vertex_without_area(cached) {
+                Some(_) => (places, Confirmation::FirstCall),
+                None => (places, Confirmation::FirstCallIfValid),
+            }
+        } else if self.is_intersection()
+            && defects::is_collection(other)
+            && !defects::is_collection(cached)
+            && Shape::read(cached).is_none_or(|it| it.kind == Kind::Lines)
+        {
+            // The index of a line skips the points of a collection that also has lines or polygons.
+            (defects::point_members(other)?, Confirmation::None)
+        } else {
+            return None;
+        };
+        let mut points = shape::build::points(&places);
+        points[..3].copy_from_slice(&other[..3]);
+        let mut with_points = bytes;
+        with_points[at] = &points;
+        let route = self.route(with_points);
+        Some(Doubt { at, points: OwnedValue::varlena(&points), route, confirmation })
+    }
+
+    fn is_intersection(&self) -> bool {
+        matches!(self.condition.form, Form::Call("st_intersects" | "st_disjoint"))
+    }
+}
