@@ -325,3 +325,17 @@ fn a_long_value_is_prepared_in_half_its_length() {
     assert!(disc.prepared.take_growth());
     assert!((disc.bytes.len() / 8..disc.bytes.len() / 2).contains(&disc.prepared.heap_bytes()));
 }
+
+#[test]
+fn a_cast_is_sure_only_for_short_edges_within_range() {
+    let is_sure = |places: &[(f64, f64)], srid: u32| {
+        let mut bytes = Format::from_bits(0).write(&LineString::from(places.to_vec()).into());
+        bytes[..3].copy_from_slice(&srid.to_be_bytes()[1..]);
+        geography::is_surely_castable(&bytes)
+    };
+    let short = [(10.0, 50.0), (60.0, 20.0)];
+    assert!(is_sure(&short, 4326) && is_sure(&short, 0));
+    assert!(!is_sure(&short, 3857));
+    assert!(!is_sure(&[(-100.0, -60.0), (80.0, 60.0)], 4326), "its ends are antipodes");
+    assert!(!is_sure(&[(170.0, 0.0), (190.0, 0.0)], 4326));
+}

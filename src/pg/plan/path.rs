@@ -102,6 +102,11 @@ impl<'p> Path<'p> {
         }
     }
 
+    /// Once a query's joins are planned, each path of its last relation is put under a projection.
+    pub fn without_projection(self) -> Self {
+        if self.type_ == NodeTag::T_ProjectionPath { self.children()[0] } else { self }
+    }
+
     /// The first scan or join under any limits, sorts, appends and the like.
     pub fn innermost(self) -> Self {
         self.children().first().filter(|_| !self.is_join()).map_or(self, |it| it.innermost())

@@ -206,9 +206,10 @@ impl<'p> Rel<'p> {
 
     /// The cheapest scan that searches an index, and needs no condition but `filters` to do so.
     pub fn search_by(self, filters: &[Clause<'p>]) -> Option<Path<'p>> {
-        self.cheapest_path(|path| {
+        self.paths().into_iter().map(Path::without_projection).find(|path| {
             let clauses = path.index_clauses();
             path.is_simple_scan()
+                && path.param_info.is_null()
                 && !path.is_ordered_by_distance()
                 && !clauses.is_empty()
                 && clauses.iter().all(|it| filters.contains(it))

@@ -188,15 +188,15 @@ impl<'p> Conditions<'p> {
         Some(PairSpec { clause, first, distance_side, early, before, after, guards, keys })
     }
 
-    /// A scan that needs no parameters.
-    pub fn whole_scan(&self) -> Option<Path<'p>> {
+    /// A scan that needs no parameters. A CTE has only one scan, which reads all of it.
+    pub fn whole_scan(&self) -> Path<'p> {
         let rel = self.scan.rel();
         if !rel.is_plain_table(self.planner) {
-            return rel.cheapest_path(|it| it.is_simple_scan());
+            return self.scan;
         }
         let sequential = rel.seq_scan(self.planner, 0);
         let searching =
             rel.search_by(&self.below).filter(|it| it.total_cost < sequential.total_cost);
-        Some(searching.unwrap_or(sequential))
+        searching.unwrap_or(sequential)
     }
 }

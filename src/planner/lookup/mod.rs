@@ -190,7 +190,7 @@ fn single<'p>(
     let filters = [&conditions.below, &conditions.tested[..kept]].concat();
     let mut children = [
         scan.rescoped(&columns, &filters),
-        conditions.whole_scan()?.rescoped(&columns, &conditions.below),
+        conditions.whole_scan().rescoped(&columns, &conditions.below),
     ];
     let keeps_order = order.is_none() && scan.is_ordered() && scan.param_info.is_null();
     let memory_share = 1.0 / (arms * planner.partitions_beside(scan.rel())) as f64;
