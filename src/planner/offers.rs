@@ -34,7 +34,7 @@ pub struct Offers<'a, 'p> {
 
 impl JoinHook for Offers<'_, '_> {
     fn add_joins<'j>(&'j self, site: &JoinSite<'j>) {
-        let is_full = site.join_type == JoinType::JOIN_FULL;
+        let is_full = site.join_type == JoinType::JOIN_FULL && site.joined.paths().is_empty();
         let is_partition = site.joined.reloptkind == RelOptKind::RELOPT_OTHER_JOINREL;
         let own;
         let rival = match &self.terms {

@@ -86,7 +86,8 @@ impl PairTester {
     /// The same in a lookup, which cannot group its rechecks. Where each point needs one, indexing
     /// the table's geography for it would take several times as long as stock's plain call.
     pub fn recheck_alone(&mut self, pair: Both<Record<'_>>) -> bool {
-        if self.conditions.deferred_clause(pair).is_some() {
+        let it = &self.conditions;
+        if !it.condition.is_geodetic() || it.deferred_clause(pair).is_some() {
             return self.recheck(pair);
         }
         let inputs = &self.conditions.inputs;

@@ -51,7 +51,9 @@ def in_the_plane(rng: Random) -> Case:
         # It must not see its own changes.
         number = draw_number(rng, f"FROM a b WHERE {clause}")
         return left_alone(rng, Case(tables, draw_write(rng, number)))
-    return subquery_case(rng, tables, str(clause) if is_computed else draw_where(rng, clause))
+    case = subquery_case(rng, tables, str(clause) if is_computed else draw_where(rng, clause))
+    # A scan in the order of a B-tree may stop before it comes to a row whose shape would fail.
+    return replace(case, lookups=0) if is_computed and case.tables[1].btrees else case
 
 
 def alternatives(rng: Random) -> Case:

@@ -26,7 +26,7 @@ def left_alone(rng: Random, case: Case, is_served: bool = True) -> Case:
     if rng.random() < 0.4:
         settings[rng.choice(["enable_seqscan", "enable_seqscan", "enable_indexscan"])] = "off"
     # PostgreSQL 15 writes malformed JSON for the counts of a MERGE into partitions.
-    if case.tables[0].partitions and any(sql.startswith("MERGE") for sql in case.statements):
+    if any(table.partitions for table in case.tables) and any(sql.startswith("MERGE") for sql in case.statements):
         settings["auto_explain.log_analyze"] = "off"
     return replace(case, joins=0, lookups=int(is_served and memory != "64kB"), settings=settings)
 
