@@ -1,28 +1,30 @@
 #!/usr/bin/env python3
 """Time the statements in sql/ with the extension off and on, and compare their answers.
 
-Run load.py first. The schemas field, cases and tracks are filled on first use.
+Run load.py first. The statements' schemas are filled on first use.
 Exits with 1 if an answer differs or a statement fails.
 """
 
-from pathlib import Path
-
+import schemas
 import statements
 import suite
 
-FOLDER = Path(__file__).with_name("sql")
-# Each file of statements, its schema, and the script that fills the schema.
+FOLDER = schemas.FOLDER
+FIELD_TABLES = ("field_tables.sql", "production_tables.sql")
+# Each file of statements, its schema, and the scripts that fill the schema.
 GROUPS = [
-    ("forms.sql", "field", "field_tables.sql"),
-    ("traps.sql", "field", "field_tables.sql"),
-    ("cases.sql", "cases", "case_tables.sql"),
-    ("tracks.sql", "tracks", "track_tables.sql"),
+    ("forms.sql", "field", FIELD_TABLES),
+    ("traps.sql", "field", FIELD_TABLES),
+    ("cases.sql", "cases", ("makers.sql", "case_tables.sql")),
+    ("tracks.sql", "tracks", ("track_tables.sql",)),
+    ("production.sql", "field", FIELD_TABLES),
+    ("surprises.sql", "surprises", ("makers.sql", "surprise_tables.sql")),
 ]
 
 
 def read_suite() -> suite.Suite:
     listed = [statement for file, schema, _ in GROUPS for statement in statements.read(FOLDER / file, schema)]
-    scripts = {schema: (FOLDER / script).read_text() for _, schema, script in GROUPS}
+    scripts = {schema: schemas.read_script(files) for _, schema, files in GROUPS}
     return suite.Suite(listed, scripts, enough=2, tolerated={})
 
 

@@ -42,7 +42,7 @@ def spatial(draft: Draft, old: Input, new: Input) -> Condition:
     a, b = rng.sample([old.geom, new.geom], 2)
     sql = form.format(a=a, b=b, small=small.geom, large=large.geom, d=distance and draft.value(distance))
     reach = 2 * (old.table.radius + new.table.radius + distance) / WORLD
-    share = min(1, reach**2 * min(old.table.crowding, new.table.crowding))
+    share = min(1, reach**2 * min(old.table.crowding, new.table.crowding) + old.table.crowd * new.table.crowd)
     testing = ROW_SECONDS * (20 + (old.table.vertices + new.table.vertices) / 10)
     is_served = "geom" in new.table.indexes and "ST_Distance" not in form
     return Condition(sql, share, is_served, measuring_seconds(old, new) if distance else testing)
@@ -64,6 +64,22 @@ def window(draft: Draft, old: Input, new: Input) -> Condition:
     span = f"{draft.value(seconds, 'int')} * interval '1 s'"
     sql = f"{b}.ts BETWEEN {a}.ts - {span} AND {a}.ts + {span}"
     return Condition(sql, 2 * seconds / SECONDS, "ts" in new.table.indexes)
+
+
+def costly(draft: Draft, new: Input) -> Condition:
+    """A filter that takes far longer than reading a row does. Most pass most rows, so that they save nothing."""
+    seconds = 200 * ROW_SECONDS
+    if not new.table.has_document:
+        share = draft.rng.choice([0.01, 0.5, 0.99, 0.99])
+        return Condition(f"is_allowed({new.alias}.id, {draft.value(share)})", share, False, seconds)
+    tests = {
+        "doc ->> 'cat' <> '3'": 0.9,
+        "doc::text NOT LIKE '%closed%'": 1,
+        "doc ? 'k7'": 1,
+        """doc @> '{"cat": 3}'""": 0.1,
+    }
+    test, share = draft.rng.choice(list(tests.items()))
+    return Condition(f"{new.alias}.{test}", share, False, seconds)
 
 
 def extras(draft: Draft, old: Input, new: Input) -> list[Condition]:

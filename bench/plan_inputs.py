@@ -4,13 +4,17 @@ import math
 from dataclasses import dataclass, field, replace
 from random import Random
 
-from plan_tables import KEYS, SECONDS, START, WORLD, Table
+from plan_tables import KEPT, KEYS, SECONDS, START, WORLD, Table
 
 ROW_SECONDS = 1e-7  # roughly what stock takes to read a row
 
 
 def log_uniform(rng: Random, low: float, high: float) -> float:
     return float(low * (high / low) ** rng.random())
+
+
+def weighted(rng: Random, weights: dict[str, int]) -> str:
+    return rng.choices(list(weights), list(weights.values()))[0]
 
 
 @dataclass
@@ -21,6 +25,8 @@ class Draft:
     is_generic: bool
     arguments: list[str] = field(default_factory=list)
     ctes: list[str] = field(default_factory=list)
+    before: list[str] = field(default_factory=list)
+    changes: list[str] = field(default_factory=list)
 
     def value(self, number: float, sql_type: str = "float8") -> str:
         """A constant, or a parameter in a generic plan."""
@@ -94,12 +100,42 @@ def draw_function(draft: Draft, alias: str) -> Input:
     return Input(alias, source, [], f"{alias}.geom", table, rows, 10 * ROW_SECONDS * rows)
 
 
+def as_expression(draft: Draft, plain: Input) -> Input:
+    table = plain.table
+    is_indexed = table.spatial_index == "expression"
+    table = replace(table, indexes=tuple(column for column in table.indexes if column != "geom" or is_indexed))
+    seconds = plain.seconds + plain.rows * (50 + table.vertices) * ROW_SECONDS
+    if table.kind == "point":
+        radius = round(log_uniform(draft.rng, 10, 2000))
+        geom, table = f"ST_Buffer({plain.geom}, {radius}, 2)", replace(table, kind="plot", vertices=8, radius=radius)
+    else:
+        geom, table = f"ST_Centroid({plain.geom})", replace(table, kind="point", vertices=1, radius=0)
+    return replace(plain, geom=geom, table=table, seconds=seconds)
+
+
+def whole(draft: Draft, table: Table, alias: str) -> Input:
+    """As much of a table as its spatial index serves, written so that it does."""
+    found = Input(alias, f"{table.name} {alias}", [], f"{alias}.geom", table, table.rows, ROW_SECONDS * table.rows)
+    match table.spatial_index:
+        case "expression":
+            return as_expression(draft, found)
+        case "partial":
+            return replace(found, filters=[f"{alias}.{KEPT}"], rows=table.rows * (1 - 1 / KEYS["cat"]))
+        case "key first":
+            cat = draft.value(draft.rng.randint(1, KEYS["cat"]), "int")
+            return replace(found, filters=[f"{alias}.cat = {cat}"], rows=table.rows / KEYS["cat"])
+        case _:
+            return found
+
+
 def draw(draft: Draft, tables: list[Table], alias: str) -> Input:
     rng = draft.rng
-    form = rng.choices(["table", "cte", "fenced", "plpgsql", "expression", "function"], [24, 3, 2, 2, 2, 2])[0]
+    forms = {"table": 24, "cte": 3, "fenced": 2, "top": 2, "plpgsql": 2, "expression": 2, "function": 2}
+    form = weighted(rng, forms)
     if form == "function":
         return draw_function(draft, alias)
-    table = rng.choice(tables)
+    # The other indexes serve only what `whole` writes.
+    table = rng.choice([it for it in tables if it.spatial_index == "gist"])
     hidden, geom, seconds = replace(table, indexes=()), f"{alias}.geom", ROW_SECONDS * table.rows
     if form == "plpgsql":
         share = log_uniform(rng, 1 / table.rows, 1) ** 0.5
@@ -107,18 +143,17 @@ def draw(draft: Draft, tables: list[Table], alias: str) -> Input:
         return Input(alias, source, [], geom, hidden, share * table.rows, seconds * (1 + 4 * share))
     condition, share = draw_filter(draft, table, alias) if table.rows > 1 and rng.random() < 0.55 else ("", 1)
     source, rows = f"{table.name} {alias}", share * table.rows
-    if form in ("cte", "fenced"):
-        query = f"SELECT * FROM {source}" + f" WHERE {condition}" * bool(condition)
-        if form == "fenced":
+    query = f"SELECT * FROM {source}" + f" WHERE {condition}" * bool(condition)
+    match form:
+        case "fenced":
             return Input(alias, f"({query} OFFSET 0) {alias}", [], geom, hidden, rows, seconds)
-        draft.ctes.append(f"cte_{alias} AS MATERIALIZED ({query})")
-        return Input(alias, f"cte_{alias} {alias}", [], geom, hidden, rows, seconds * (1 + 2 * share))
-    if form == "expression":
-        table = replace(table, indexes=tuple(column for column in table.indexes if column != "geom"))
-        seconds += rows * (50 + table.vertices) * ROW_SECONDS
-        if table.kind == "point":
-            radius = round(log_uniform(rng, 10, 2000))
-            geom, table = f"ST_Buffer({geom}, {radius}, 2)", replace(table, kind="plot", vertices=8, radius=radius)
-        else:
-            geom, table = f"ST_Centroid({geom})", replace(table, kind="point", vertices=1, radius=0)
-    return Input(alias, source, [condition] * bool(condition), geom, table, rows, seconds)
+        case "top":
+            limit = math.ceil(log_uniform(rng, 1, max(rows, 1)))
+            source = f"({query} ORDER BY id LIMIT {draft.value(limit, 'int')}) {alias}"
+            return Input(alias, source, [], geom, hidden, min(rows, limit), seconds)
+        case "cte":
+            draft.ctes.append(f"cte_{alias} AS MATERIALIZED ({query})")
+            return Input(alias, f"cte_{alias} {alias}", [], geom, hidden, rows, seconds * (1 + 2 * share))
+        case _:
+            plain = Input(alias, source, [condition] * bool(condition), geom, table, rows, seconds)
+            return as_expression(draft, plain) if form == "expression" else plain

@@ -4,16 +4,17 @@ import math
 from random import Random
 
 import plan_conditions
+import plan_endings
+import plan_hazards
 import plan_inputs
 from plan_conditions import Condition
-from plan_inputs import Draft, Input, log_uniform
+from plan_inputs import Draft, Input, log_uniform, weighted
 from plan_tables import SCHEMA, Table
 from statements import Statement
 
 LINKS = {"inner": 10, "left": 2, "semi": 2, "anti": 2, "key": 3, "nearest": 2, "count": 1}
-ENDINGS = {"all": 12, "group": 3, "limit": 3, "page": 2}
 # The guessed seconds of stock, and how often each band is asked for.
-BANDS = {(0, 0.005): 3, (0.005, 0.05): 6, (0.05, 0.5): 9, (0.5, 5): 2}
+BANDS = {(0, 0.005): 4, (0.005, 0.05): 9, (0.05, 0.5): 6, (0.5, 5): 1}
 MOST_ROWS = 1_000_000
 ATTEMPTS = 2000
 
@@ -29,12 +30,12 @@ class Query:
         self.rows = self.most_rows = first.rows
         self.seconds = first.seconds
 
-    def add(self, new: Input, link: str) -> None:
+    def add(self, new: Input, link: str, hazard: str) -> None:
         old = self.draft.rng.choice(self.joinable)
         if link == "key":
             conditions = [plan_conditions.equality(self.draft, old, new)]
         else:
-            conditions = plan_conditions.extras(self.draft, old, new)
+            conditions = plan_hazards.extras(self.draft, hazard, old, new)
         if link == "nearest":
             self.add_nearest(old, new, conditions)
             return
@@ -65,7 +66,7 @@ class Query:
         # Which of two equally near rows comes is left open, so only the distance may count.
         self.values.append(f"round(near_{new.alias}.d)::int")
         passing = max(new.rows * math.prod(it.share for it in conditions), 1e-9)
-        is_indexed = by_operator and "geom" in new.table.indexes
+        is_indexed = by_operator and "geom" in new.table.indexes and new.table.spatial_index not in ("spgist", "brin")
         read = min(1, 5 * k / passing) if is_indexed else 1
         each = read * (new.seconds + passing * plan_conditions.measuring_seconds(old, new))
         self.seconds += self.rows * (5 * plan_conditions.LOOKUP_SECONDS + each)
@@ -75,31 +76,13 @@ class Query:
         self.rows *= factor
         self.most_rows = max(self.most_rows, self.rows)
 
-    def sql(self, ending: str) -> str:
-        draft = self.draft
-        filters = self.filters + ["now() > '2000-01-01'"] * (draft.rng.random() < 0.04)
+    def join(self) -> plan_endings.Join:
+        rng = self.draft.rng
+        filters = self.filters + ["now() > '2000-01-01'"] * (rng.random() < 0.04)
         body = "FROM " + "\n  ".join(self.sources) + ("\nWHERE " + "\n  AND ".join(filters)) * bool(filters)
-        checksum = " # ".join(self.values)
-        match ending:
-            case "all":
-                query = f"SELECT count(*), sum({checksum})\n{body}"
-            case "group":
-                inner = f"SELECT {draft.rng.choice(self.joinable).alias}.key, sum({checksum}) AS v\n{body}\nGROUP BY 1"
-                query = f"SELECT count(*), sum(key * v) FROM (\n{inner}) s"
-            case "limit":
-                # Any rows may come, so only their number may count.
-                query = f"SELECT count(v) FROM (\nSELECT {checksum} AS v\n{body}\nLIMIT {self.limit()}) s"
-            case _:
-                inner = f"SELECT {checksum} AS v\n{body}\nORDER BY {self.values[0]}, v LIMIT {self.limit()}"
-                query = f"SELECT count(*), sum(v) FROM (\n{inner}) s"
-        return ("WITH " + ",\n  ".join(draft.ctes) + "\n") * bool(draft.ctes) + query
-
-    def limit(self) -> str:
-        return self.draft.value(log_uniform(self.draft.rng, 1, 5000), "int")
-
-
-def weighted(rng: Random, weights: dict[str, int]) -> str:
-    return rng.choices(list(weights), list(weights.values()))[0]
+        return plan_endings.Join(
+            body, self.values[0], " # ".join(self.values), f"{rng.choice(self.joinable).alias}.key"
+        )
 
 
 def generate(tables: list[Table], seed: int, number: int) -> Statement:
@@ -108,21 +91,38 @@ def generate(tables: list[Table], seed: int, number: int) -> Statement:
     # The form is drawn first, so that forms which often run too long are no rarer for it.
     count = rng.choices([2, 3, 4, 5], [9, 6, 3, 2])[0]
     links = [weighted(rng, LINKS | {"key": 0}), *(weighted(rng, LINKS) for _ in range(count - 2))]
-    rng.shuffle(links)
-    ending, is_generic = weighted(rng, ENDINGS), rng.random() < 0.15
+    hazard = weighted(rng, plan_hazards.HAZARDS)
+    if hazard == "none":
+        # A hazard lies in the first link, which must then stay a spatial one.
+        rng.shuffle(links)
+    # A caller's query cannot be a prepared statement.
+    ending = weighted(rng, plan_endings.ENDINGS | ({} if hazard == "changed" else plan_endings.CALLERS))
+    is_generic = ending not in plan_endings.CALLERS and rng.random() < 0.17
     least, most = rng.choices(list(BANDS), list(BANDS.values()))[0]
     # Left to chance, most joins would be empty. The wish for rows fades, since some forms cannot grant it.
     wanted_rows = log_uniform(rng, 3, MOST_ROWS * min(most, 0.3))
     for attempt in range(ATTEMPTS):
         draft = Draft(rng, is_generic)
-        inputs = [plan_inputs.draw(draft, tables, alias) for alias in "abcde"[:count]]
-        query = Query(draft, inputs[0])
-        for new, link in zip(inputs[1:], links, strict=True):
-            query.add(new, link)
+        first, second = plan_hazards.draw_pair(draft, hazard, tables)
+        query = Query(draft, first)
+        query.add(second, links[0], hazard)
+        for alias, link in zip("cde", links[1:], strict=False):
+            query.add(plan_inputs.draw(draft, tables, alias), link, "none")
         enough_rows = max(3, wanted_rows * 0.99**attempt)
-        if least <= query.seconds <= most and query.most_rows <= MOST_ROWS and query.rows >= enough_rows:
+        # Some hazards cannot be quick, so the band grows once many attempts have failed.
+        longest = most * 1.01 ** max(0, attempt - ATTEMPTS // 4)
+        if least <= query.seconds <= longest and query.most_rows <= MOST_ROWS and query.rows >= enough_rows:
             break
-    name = "_".join([*dict.fromkeys(links), *[ending] * (ending != "all")])
-    sql = query.sql(ending)
-    name += "_generic" * bool(draft.arguments)
-    return Statement(name, f"{count}_tables", SCHEMA, sql, arguments=tuple(draft.arguments))
+    sql = plan_endings.select(draft, query.join(), ending)
+    kinds = (*[hazard] * (hazard != "none"), *[ending] * (ending != "all"), *["generic"] * bool(draft.arguments))
+    return Statement(
+        "_".join([*dict.fromkeys(links), *kinds]),
+        f"{count}_tables",
+        SCHEMA,
+        ("WITH " + ",\n  ".join(draft.ctes) + "\n") * bool(draft.ctes) + sql,
+        arguments=tuple(draft.arguments),
+        before=tuple(draft.before),
+        changes=tuple(draft.changes),
+        caller=plan_endings.draw_caller(rng, ending),
+        kinds=kinds,
+    )

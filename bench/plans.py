@@ -9,7 +9,7 @@ import plan_queries
 import plan_tables
 import suite
 
-TOLERATED = {"slower": 1 / 300, "behind forced": 0.05}
+TOLERATED = {"slower": 1 / 1000, "behind forced": 0.05}
 
 
 def main() -> int:

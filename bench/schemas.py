@@ -3,12 +3,19 @@
 import hashlib
 import subprocess
 import sys
+from collections.abc import Iterable
+from pathlib import Path
 
 import psycopg
 
+FOLDER = Path(__file__).with_name("sql")
 MARK = "SELECT oid, obj_description(oid, 'pg_namespace') FROM pg_namespace WHERE nspname = %s"
 PREWARM = """SELECT count(pg_prewarm(part)) FROM pg_class, unnest(ARRAY[oid, reltoastrelid]) part
              WHERE relnamespace = %s::regnamespace AND relkind IN ('r', 'i') AND part <> 0"""
+
+
+def read_script(files: Iterable[str]) -> str:
+    return "\n".join((FOLDER / file).read_text() for file in files)
 
 
 def provide(schema: str, script: str, scale: float) -> str:

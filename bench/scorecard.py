@@ -27,7 +27,7 @@ class Entry:
 
 
 def line(number: object, name: str, cells: list[str], note: str) -> None:
-    print(f"{number:>4} {name:30}{''.join(f'{cell:>10}' for cell in cells)}  {note}".rstrip(), flush=True)
+    print(f"{number:>4} {name:40}{''.join(f'{cell:>10}' for cell in cells)}  {note}".rstrip(), flush=True)
 
 
 def print_header(settings: str, with_forced: bool) -> None:
@@ -68,8 +68,8 @@ def listed(entries: list[Entry]) -> str:
 
 
 def print_means(entries: list[Entry]) -> None:
-    names = sorted({entry.statement.group for entry in entries})
-    groups = {name: [entry for entry in entries if entry.statement.group == name] for name in names}
+    names = sorted({label for entry in entries for label in entry.statement.labels()})
+    groups = {name: [entry for entry in entries if name in entry.statement.labels()] for name in names}
     print(f"\n{'geometric means (of)':24}{'gain':>16}{'planning gain':>16}{'with our nodes':>16}")
     for name, group in (groups | {"all": entries}).items():
         outcomes = [entry.outcome for entry in group if not entry.outcome.error()]
@@ -118,6 +118,7 @@ def as_json(entry: Entry) -> dict[str, Any]:
         "number": entry.number,
         "name": entry.statement.name,
         "group": entry.statement.group,
+        "kinds": entry.statement.kinds,
         "sql": ";\n".join(filter(None, entry.statement.commands())),
         "off": side_as_json(outcome.off) | {"rival": outcome.off.rival},
         "on": side_as_json(outcome.on),

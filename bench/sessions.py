@@ -5,7 +5,8 @@ import math
 import re
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import psycopg
 
@@ -13,10 +14,19 @@ import engines
 from statements import Statement
 
 SETTINGS: dict[str, dict[str, object]] = {
-    "64MB": {"work_mem": "64MB", "jit": False},
-    "defaults": {"work_mem": "4MB", "jit": True},
+    memory + "-jit" * jit + "-serial" * (not workers): {
+        "work_mem": memory,
+        "jit": jit,
+        "max_parallel_workers_per_gather": workers,
+    }
+    for memory in ("64MB", "4MB")
+    for jit in (False, True)
+    for workers in (2, 0)
 }
 RECOVERY_SECONDS = 120
+SEND_PLANS = """LOAD 'auto_explain'; SET LOCAL auto_explain.log_min_duration = 0;
+    SET LOCAL auto_explain.log_level = notice; SET LOCAL auto_explain.log_nested_statements = on;
+    SET LOCAL auto_explain.log_analyze = on; SET LOCAL auto_explain.log_timing = off"""
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,13 @@ class Plan:
     text: str
     seconds: float
     timed_out: bool = False
+
+
+def first_rows(cursor: psycopg.Cursor[Any]) -> list[Any]:
+    """The rows of the first command that returns any, such as a FETCH between DECLARE and CLOSE."""
+    while cursor.description is None and cursor.nextset():
+        pass
+    return cursor.fetchall()
 
 
 class Session:
@@ -62,8 +79,8 @@ class Session:
                 time.sleep(0.5)
 
     @contextlib.contextmanager
-    def transaction(self, statement: Statement, rival: str) -> Iterator[None]:
-        begin = f"BEGIN; SET LOCAL search_path = {statement.schema}, public"
+    def transaction(self, schema: str, setup: str) -> Iterator[None]:
+        begin = f"BEGIN; SET LOCAL search_path = {schema}, public"
         try:
             self.db.execute(begin)
         except psycopg.OperationalError:
@@ -71,7 +88,7 @@ class Session:
             self.reconnect()
             self.db.execute(begin)
         try:
-            self.db.execute(f"{rival}; {statement.commands()[0]}")
+            self.db.execute(setup)
             yield
             self.db.execute("ROLLBACK")
         except psycopg.Error:
@@ -80,12 +97,12 @@ class Session:
 
     def fetch(self, statement: Statement, prefix: str, limit: float, rival: str) -> tuple[Run, list[tuple[str]]]:
         start = math.inf
+        setup, sql = statement.commands(prefix)
         try:
-            with self.transaction(statement, rival):
+            with self.transaction(statement.schema, f"{rival}; {setup}"):
                 self.db.execute(f"SET LOCAL statement_timeout = {math.ceil(limit * 1000)}")
-                sql = statement.commands(prefix)[1]
                 start = time.perf_counter()
-                rows = self.db.execute(sql).fetchall()
+                rows = first_rows(self.db.execute(sql))
                 seconds = time.perf_counter() - start
         except psycopg.Error as error:
             # GEOS reports a cancel in its own words.
@@ -108,15 +125,29 @@ class Session:
         return run
 
     def plan(self, statement: Statement, limit: float, rival: str = "") -> Plan:
-        run, rows = self.fetch(statement, "EXPLAIN (SUMMARY) ", limit, rival)
+        # Changes follow the planning, which would leave nothing to time.
+        unchanged = replace(statement, changes=())
+        run, rows = self.fetch(unchanged, "EXPLAIN (SUMMARY) ", limit, rival)
         text = "\n".join(line for (line,) in rows)
         if found := re.search(r"^Planning Time: ([\d.]+) ms", text, re.M):
             return Plan(text, float(found[1]) / 1000)
         return Plan(run.error or "Planning timed out.", limit, timed_out=True)
 
+    def fetch_called_plans(self, statement: Statement, limit: float, rival: str) -> tuple[Run, list[tuple[str]]]:
+        """EXPLAIN ANALYZE would fetch all rows, so auto_explain reports on the call itself."""
+        plans: list[tuple[str]] = []
+        self.db.add_notice_handler(lambda notice: plans.append((notice.message_primary or "",)))
+        run, _ = self.fetch(replace(statement, before=(*statement.before, SEND_PLANS)), "", limit, rival)
+        # Only a new connection is rid of auto_explain.
+        self.reconnect()
+        return run, plans if run.answer else []
+
     def analyze(self, statement: Statement, limit: float, rival: str = "") -> str:
         """The plan with its actual rows, or without them if the statement does not finish."""
-        run, rows = self.fetch(statement, "EXPLAIN (ANALYZE, TIMING off) ", limit, rival)
+        if statement.caller:
+            run, rows = self.fetch_called_plans(statement, limit, rival)
+        else:
+            run, rows = self.fetch(statement, "EXPLAIN (ANALYZE, TIMING off) ", limit, rival)
         self.restore(statement)
         if not rows:
             return f"{run.error or f'Timed out after {limit:g} s.'}\n{self.plan(statement, limit, rival).text}"

@@ -27,7 +27,7 @@ class Limit:
 
 
 SLOWER = Limit(1.3, 0.005)
-MUCH_SLOWER = Limit(2.5, 0.005)
+MUCH_SLOWER = Limit(2, 0.005)
 PLANNING = Limit(1.5, 0.001)
 BEHIND_FORCED = Limit(2, 0.005)
 
@@ -92,5 +92,7 @@ class Outcome:
         if self.forced:
             found["behind forced"] = BEHIND_FORCED.is_missed(self.on.time, self.best_forced())
         if self.gain:
-            found["small gain"] = Limit(1 / self.gain, 0).is_missed(self.on.time, self.off.time)
+            # Stock's time has the usual slack, since a newer PostgreSQL may need only a millisecond.
+            limit = Limit(1 / self.gain, SLOWER.slack / self.gain)
+            found["small gain"] = limit.is_missed(self.on.time, self.off.time)
         return found

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::ffi::c_void;
 
 use engine::algorithms::Algorithm;
-use pgrx::guc::GucSetting;
+use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
 
 use crate::pg::guc::{self, Choice};
 use crate::shapes::Overlay;
@@ -12,6 +12,7 @@ use crate::shapes::Overlay;
 static ENABLED: GucSetting<bool> = GucSetting::<bool>::new(true);
 static FORCE: GucSetting<bool> = GucSetting::<bool>::new(false);
 static REPORT_DECLINED: GucSetting<bool> = GucSetting::<bool>::new(false);
+static SWITCH_AFTER: GucSetting<i32> = GucSetting::<i32>::new(-1);
 
 /// 0 for `auto`, or one more than a place in `Algorithm::ALL`.
 static ALGORITHM: Choice = Choice::new();
@@ -53,14 +54,25 @@ pub fn reports_declined() -> bool {
     REPORT_DECLINED.get()
 }
 
-/// Of the algorithms that can run a join, those that the planner may pick from.
-pub fn permitted(applicable: &[Algorithm]) -> Vec<Algorithm> {
+/// The named algorithm, if it is among those that can run a join.
+pub fn named_among(applicable: &[Algorithm]) -> Option<Algorithm> {
     DEMAND.with_borrow_mut(|demand| {
         demand.iter_mut().for_each(|demand| demand.applicable.extend(applicable));
     });
-    named()
-        .filter(|named| applicable.contains(named))
-        .map_or_else(|| applicable.to_vec(), |named| vec![named])
+    named().filter(|named| applicable.contains(named))
+}
+
+/// The number of outer rows after which a developer wants each node to leave stock's way.
+pub fn switch_after() -> Option<u64> {
+    SWITCH_AFTER.get().try_into().ok()
+}
+
+/// Which of the ways to switch a test wants. Only a debug build can be told.
+pub fn switch_variant() -> usize {
+    cfg_select! {
+        debug_assertions => { crate::pg::injection::switch_variant() }
+        _ => { 0 }
+    }
 }
 
 /// Runs `plan` with every spatial join forced, and tells which algorithms could have run one.
@@ -122,6 +134,16 @@ pub fn define() {
         c"Selects whether overlays of joined shapes may differ from PostGIS's by rounding.",
         ["exact", "fast"].into_iter(),
         assign_overlay,
+    );
+    GucRegistry::define_int_guc(
+        c"spatial_join.switch_after",
+        c"Leaves PostgreSQL's own way after this many outer rows, whatever they have taken.",
+        c"It is meant for tests. With -1, each node decides by what it measures.",
+        &SWITCH_AFTER,
+        -1,
+        i32::MAX,
+        GucContext::Userset,
+        GucFlags::EXPLAIN,
     );
     #[cfg(debug_assertions)]
     crate::pg::injection::define_settings();

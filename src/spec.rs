@@ -12,24 +12,98 @@ use crate::pg::catalog;
 use crate::pg::expr::Expr;
 use crate::pg::operators::HashedOperand;
 use crate::pg::sort::SortKey;
+use crate::pg::wiring::Origin;
 use crate::shapes::{Measure, OverflowCheck, Scale, SpatialClause};
 
 pub const JOIN_NODE: &CStr = c"SpatialJoin";
 pub const LOOKUP_NODE: &CStr = c"SpatialLookup";
 
+/// A `SpatialJoin`. The first field can be unpacked by itself, and is all that a small join needs.
+#[derive(Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct NodeSpec<'p> {
+    /// It is None if the node does not hold stock's join, and so runs its only alternative at once.
+    pub opening: Option<Opening>,
+    pub stock: StockSpec,
+    /// For each input.
+    pub sizes: Vec<InputSize>,
+    /// What all the participants of a parallel node read together. Each input may be partial, and
+    /// if it is not, one participant reads it for all.
+    pub shared_inputs: Vec<(Origin, bool)>,
+    /// The ways in which we could run the join, the likeliest first. Each is a single join, or one for
+    /// each arm of an OR.
+    pub alternatives: Vec<Vec<JoinSpec<'p>>>,
+}
+
+/// How a node that holds stock's join begins. A wrong choice costs some microseconds.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+pub enum Opening {
+    /// Each of stock's rows is returned as it comes.
+    Direct,
+    /// The same, and it must be so, because stock's work cannot be taken back. It runs a volatile
+    /// condition, or is a parallel hash join, which passes outer rows on to other processes.
+    Irrevocable,
+    /// Stock's first rows are held back, so that our join can still start from the beginning.
+    Trial,
+    /// Stock would test every pair of rows, so that even its first outer row is not worth waiting for.
+    AtOnce,
+}
+
+/// What the planner knows for certain about stock's join, apart from the last field.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct StockSpec {
+    /// Whether the plan above may rely on the order of the outer rows.
+    pub keeps_order: bool,
+    /// Whether no error can come of reading further than the caller does.
+    pub is_harmless: bool,
+    /// Whether it can be given the rows of a batch that we have dropped. Only a nested loop can be taken
+    /// up again, and a volatile condition must not run twice on a pair.
+    pub can_go_back: bool,
+    /// Whether a join must see all the outer rows or none, as a right or full join does.
+    pub tracks_inner: bool,
+    /// Whether it is a loop that comes to every pair of rows.
+    pub tests_all_pairs: bool,
+    /// Whether it reads all of its inner side for the first outer row, which shows what that takes.
+    pub reads_inner_first: bool,
+    /// Whether it searches only by conditions that we prune by too, so that we meet no more pairs.
+    pub is_pruned_alike: bool,
+    /// The planner's estimate of the pairs that a loop over all of them, or a hash join, tests for a row.
+    pub pairs_per_row: f64,
+}
+
+/// The planner's figures for an input. The executor scales them by the pages that it finds.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct InputSize {
+    pub rows: f64,
+    pub row_bytes: f64,
+    /// The stored rows on a page, and the share of them that passes the filters.
+    pub rows_per_page: f64,
+    pub selectivity: f64,
+    /// In units of `cpu_operator_cost`: testing a stored row and computing its shape, and reading all.
+    pub row_cost: f64,
+    pub total_cost: f64,
+    /// The mean size of the columns of variable length that those expressions read, if they read any.
+    /// The planner's costs take no account of it.
+    pub examined_bytes: Option<f64>,
+    /// Whether it is read through an index, and so may take far less than its pages suggest.
+    pub is_searched: bool,
+}
+
+/// One way to run a join.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]
 pub struct JoinSpec<'p> {
     pub algorithm: Algorithm,
     pub kind: JoinKind,
-    /// False when one participant must read the build side for all.
-    pub is_build_partial: bool,
-    /// Whether to make sure of a probe row before reading the build side, as stock's plan would.
-    pub peeks_at_probe: bool,
-    /// The OID of the index through which a side may be read. Its child is a sequential scan.
+    /// What it reads when it runs in one process.
+    pub inputs: Vec<Origin>,
+    /// The side of the first input.
+    pub outer: Side,
+    /// The OID of the index through which a side may be read. Its input is a sequential scan.
     pub indexes: Both<Option<u32>>,
-    /// The costs of a page of the index, of a fetch and of a scan, if the choice is made at run time.
-    pub index_costs: Option<[f64; 3]>,
+    /// Whether it can search the index that stock searches, for many rows at once. It then takes no
+    /// longer than stock does for the same rows, however large the table is.
+    pub follows_stock: bool,
     pub semi_join: Option<SemiJoinSpec<'p>>,
     pub method: MethodSpec<'p>,
 }
@@ -43,30 +117,52 @@ pub struct SemiJoinSpec<'p> {
     pub most_windows: usize,
 }
 
-impl JoinSpec<'_> {
-    /// The side of the first child. As in the SQL, a left, semi or anti join keeps that side.
-    pub fn outer_side(&self) -> Side {
-        match self.kind {
-            JoinKind::Outer(side) | JoinKind::Semi(side) | JoinKind::Anti(side) => side,
-            JoinKind::Inner | JoinKind::Full => Side::Probe,
-        }
+impl<'p> JoinSpec<'p> {
+    /// A join that reads its inputs from end to end.
+    pub fn new(
+        algorithm: Algorithm,
+        kind: JoinKind,
+        (inputs, outer): (Vec<Origin>, Side),
+        method: MethodSpec<'p>,
+    ) -> Self {
+        let (indexes, follows_stock, semi_join) = Default::default();
+        Self { algorithm, kind, inputs, outer, indexes, follows_stock, semi_join, method }
     }
 
     pub fn child_of(&self, side: Side) -> usize {
-        usize::from(side != self.outer_side())
+        usize::from(side != self.outer)
     }
+}
+
+/// What the last pass over a finished plan leaves on a node.
+#[derive(Default, Serialize, Deserialize)]
+pub struct Note {
+    pub demand: Demand,
+    pub calls: ReplacedCalls,
+}
+
+/// Whether the plan above a node is sure to fetch all its rows. The default is that it is not.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+pub struct Demand {
+    /// It is, unless one of the next two says otherwise.
+    pub is_whole: bool,
+    /// The rows stream to the executor's caller, who may ask for just a few.
+    pub is_up_to_caller: bool,
+    /// A hash join fetches one outer row, and no more if its other side then turns out to be empty.
+    pub may_end_after_first: bool,
 }
 
 /// A scan under rescans. Its table is the build side, and its parameters are one row of the probe side.
 #[derive(Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]
 pub struct LookupSpec<'p> {
+    /// It can be unpacked by itself, and is all that the first lookups need.
+    pub plain: PlainSpec<'p>,
     pub method: MethodSpec<'p>,
     /// For a search by distance under a sort: how many rows the query keeps, apart from ties.
     pub rows_wanted: Option<u64>,
-    /// Whether the scan tuple ends with the distance.
-    pub returns_distance: bool,
-    pub prices: Prices,
+    /// It is None if the table must not be loaded, because the plan relies on the scan's order.
+    pub size: Option<InputSize>,
     pub loading: Loading,
     /// The conditions that a row of the first child must pass before a shape is computed for its pair.
     pub preceding: Vec<Expr<'p>>,
@@ -74,6 +170,16 @@ pub struct LookupSpec<'p> {
     pub holds_hidden_rows: bool,
     /// The partitions of a table divide the memory limit among them.
     pub memory_share: f64,
+}
+
+/// What a lookup must do to the rows of its first child, to make them those of stock's scan.
+#[derive(Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct PlainSpec<'p> {
+    /// The conditions that the child leaves out, in stock's order.
+    pub filter: Vec<Expr<'p>>,
+    /// The scan tuple ends with the distance, if the query sorts by that.
+    pub distance: Option<Expr<'p>>,
 }
 
 /// When a lookup may load its table, if that has paid.
@@ -104,21 +210,6 @@ impl ReplacedCalls {
     }
 }
 
-/// Times in nanoseconds, by which a lookup decides when to load its table.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-pub struct Prices {
-    /// The first child's time for each rescan, for each row, and for each page beside the rows' own.
-    pub rescan: f64,
-    pub page: f64,
-    pub row: f64,
-    /// What stock would have spent on a candidate that we settle.
-    pub saving: f64,
-    /// It is infinite if the table must not be loaded.
-    pub load: f64,
-    /// What a candidate from the loaded table takes. It is 0 if stock's scan could not be faster.
-    pub candidate: f64,
-}
-
 /// The question that a node answers.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]
@@ -126,6 +217,27 @@ pub enum MethodSpec<'p> {
     Pairs(PairSpec<'p>),
     Nearest(NearestSpec<'p>),
     Multiway(MultiwaySpec<'p>),
+}
+
+impl<'p> MethodSpec<'p> {
+    pub fn has_keys(&self) -> bool {
+        match self {
+            Self::Pairs(it) => it.keys.is_some(),
+            Self::Nearest(it) => it.keys.is_some(),
+            Self::Multiway(_) => false,
+        }
+    }
+
+    /// The expressions whose boxes find the candidates.
+    pub fn shapes(&self) -> Vec<Expr<'p>> {
+        match self {
+            Self::Pairs(it) => it.clause.args.into(),
+            Self::Nearest(it) => it.measure.args.into(),
+            Self::Multiway(it) => {
+                it.edges.iter().flat_map(|(_, pairs)| pairs.clause.args).collect()
+            }
+        }
+    }
 }
 
 /// The pairs that pass a spatial clause and other conditions.
@@ -195,8 +307,6 @@ pub struct MultiwaySpec<'p> {
     /// The conditions that belong to no edge: those that cannot fail, and the others.
     pub early: Vec<Expr<'p>>,
     pub late: Vec<Expr<'p>>,
-    /// For each child, false if one participant must read it for all.
-    pub is_partial: Vec<bool>,
 }
 
 impl<'p> MultiwaySpec<'p> {

@@ -1,11 +1,4 @@
 -- The tables of cases.sql. All are generated, and :scale multiplies the large ones.
-SELECT setseed(0.5);
-
--- A valid polygon with a ragged border of n vertices.
-CREATE FUNCTION blob(x float8, y float8, r float8, n int) RETURNS geometry LANGUAGE sql RETURN (
-  SELECT ST_MakePolygon(ST_MakeLine(ST_Point(x + r * k * cos(t), y + r * k * sin(t)) ORDER BY i))
-  FROM generate_series(0, n) i, LATERAL (SELECT 2 * pi() * (i % n) / n t) a,
-       LATERAL (SELECT 1 + .2 * sin(5 * t + x) + .05 * sin(61 * t) + .01 * sin(701 * t) k) b);
 
 -- Time windows.
 CREATE TABLE fix AS SELECT i id, i % 500 vehicle, timestamp '2024-01-01' + i * interval '20 s' ts,

@@ -33,7 +33,8 @@ CREATE TABLE cell AS SELECT row_number() OVER (ORDER BY i, j)::int AS id, geom F
 CREATE TABLE trip AS SELECT a.id, a.id * 31 % 1009 AS tip, a.geom, b.geom AS geom2, ST_AsBinary(a.geom) AS wkb
   FROM pt a JOIN pt b ON b.id = a.id + 250000;
 CREATE TABLE zone_wkb AS SELECT id, ST_AsBinary(geom) AS wkb FROM zone;
-CREATE TABLE zone_albers AS SELECT id, ST_Transform(geom, 5070) AS geom FROM zone WHERE geom && ST_MakeEnvelope(-125, 25, -66, 49, 4326);
+-- This is the projection of EPSG:5070, whose own datum PROJ 9.8 cannot reach in some states.
+CREATE TABLE zone_albers AS SELECT id, ST_Transform(geom, 6350) AS geom FROM zone WHERE geom && ST_MakeEnvelope(-125, 25, -66, 49, 4326);
 CREATE TABLE pt_geog AS SELECT id, geom::geography AS geom FROM pt_s;
 CREATE TABLE town_geog AS SELECT id, geom::geography AS geom FROM town;
 CREATE TABLE road_geog AS SELECT id, geom::geography AS geom FROM road;

@@ -131,7 +131,7 @@ fn lookup(env: Rc<Env>, case: Case, rows: usize) -> usize {
     let (mut row, mut table, mut found) = (RecordBuf::default(), None, 0);
     while probe.next(&mut row) {
         let keys = probe.keys(row.record());
-        let load = || LookupTable::load(Rc::clone(&env), &mut build, usize::MAX, Some(keys));
+        let load = || LookupTable::load(Rc::clone(&env), &mut build, usize::MAX, Some(keys), 0);
         let Some(table) = table.get_or_insert_with(load) else { break };
         table.search(row.record().bbox(), keys);
         found += std::iter::from_fn(|| table.next_place()).count();

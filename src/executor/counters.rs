@@ -5,6 +5,9 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use bytemuck::{Pod, Zeroable};
 use engine::algorithms::Algorithm;
 
+/// With either side as the build side: a semi-join, the usual algorithm, and `probe` beside that.
+const MOST_ALTERNATIVES: usize = 6;
+
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Counters {
@@ -18,6 +21,13 @@ pub struct Counters {
     pub transfer: Transfer,
     /// How many scans each of `Algorithm::ALL` ran.
     pub scans: [u64; Algorithm::ALL.len()],
+    /// How often each of the node's alternatives ran.
+    pub runs: [u64; MOST_ALTERNATIVES],
+    /// The scans that left stock's way, and the outer rows that they had joined by then.
+    pub switches: u64,
+    pub rows_before_switch: u64,
+    pub batches: u64,
+    pub dropped_batches: u64,
     pub peak_memory: u64,
     pub peak_disk: u64,
 }

@@ -1,6 +1,6 @@
 //! Finding out, row by row, whether a shape that could fail may be computed.
 //!
-//! `planner::early::operands` explains witnesses and deferred rows.
+//! `planner::recognize::early::operands` explains witnesses and deferred rows.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -74,8 +74,7 @@ pub fn find_witnesses(
         let Some(deferral) = deferrals[side].filter(|it| it.proof.is_some()) else { continue };
         let group = resources.env.parallel.as_ref();
         // A participant that comes late must not start a scan whose rows it can no longer contribute.
-        let reads_other = group.is_none_or(|it| it.is_phase_open())
-            && !(side.other() == Side::Build && resources.skips_build);
+        let reads_other = group.is_none_or(|it| it.is_phase_open());
         let first =
             reads_other.then(|| children[side.other()].peek(|row| deferral.words_of(Some(row))));
         let own = first.flatten().unwrap_or_default();

@@ -8,9 +8,15 @@ use super::counters::Counters;
 use crate::pg::catalog;
 use crate::pg::exec::Explain;
 use crate::pg::expr::Expr;
-use crate::spec::{JoinSpec, LookupSpec, MethodSpec, NearestSpec, PairSpec, ReplacedCalls};
+use crate::spec::{
+    JoinSpec, LookupSpec, MethodSpec, NearestSpec, NodeSpec, Note, PairSpec, ReplacedCalls,
+};
 
-pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Explain<'p>) {
+pub fn describe_join<'p>(node: &NodeSpec<'p>, counters: &Counters, output: &Explain<'p>) {
+    // Of alternatives that ran equally often, and so also if none did, the first is shown.
+    let most_run = (0..node.alternatives.len()).rev().max_by_key(|&at| counters.runs[at]);
+    let arms = &node.alternatives[most_run.unwrap_or(0)];
+    let (spec, has_run) = (&arms[0], counters.runs.iter().any(|&runs| runs > 0));
     let mut ran = Algorithm::ALL.into_iter().zip(counters.scans).filter(|&(_, scans)| scans > 0);
     if let Some((fallback, _)) = ran.find(|&(algorithm, _)| algorithm != spec.algorithm) {
         output.text(c"Algorithm", fallback.name());
@@ -26,7 +32,11 @@ pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Expl
         JoinKind::Anti(_) => "Anti",
     };
     output.text(c"Join Type", join_type);
-    let outer = spec.outer_side();
+    // The side that is kept counts as the outer one, as in the SQL.
+    let outer = match spec.kind {
+        JoinKind::Outer(side) | JoinKind::Semi(side) | JoinKind::Anti(side) => side,
+        JoinKind::Inner | JoinKind::Full => spec.outer,
+    };
     output.text(c"Build Side", if outer == Side::Build { "Outer" } else { "Inner" });
     for (side, label) in [(outer, c"Outer Index"), (outer.other(), c"Inner Index")] {
         spec.indexes[side]
@@ -35,11 +45,22 @@ pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Expl
     if spec.semi_join.is_some() {
         output.text(c"Remote Filter", "Windows");
     }
+    let driver = |arm: &JoinSpec<'p>| match &arm.method {
+        MethodSpec::Pairs(pairs) => pairs.clause.expr,
+        _ => unreachable!("only a join of pairs has arms"),
+    };
     let join_filter = describe_method(&spec.method, output);
+    output.expressions(c"Further Arms", &Vec::from_iter(arms[1..].iter().map(driver)));
     output.conditions(c"Join Filter", &join_filter);
     describe_calls(output);
     if !output.is_analyze() {
         return;
+    }
+    if node.opening.is_some() {
+        describe_way(counters, has_run, output);
+        if !has_run {
+            return;
+        }
     }
     if !join_filter.is_empty() {
         output.count(c"Rows Removed by Join Filter", counters.filtered);
@@ -56,6 +77,21 @@ pub fn describe_join<'p>(spec: &JoinSpec<'p>, counters: &Counters, output: &Expl
     output.count(c"Partitions", counters.partitions);
     output.kilobytes(c"Peak Memory Usage", counters.peak_memory);
     output.kilobytes(c"Disk Usage", counters.peak_disk);
+}
+
+fn describe_way(counters: &Counters, has_run: bool, output: &Explain<'_>) {
+    let way = match counters.batches {
+        _ if !has_run => return output.text(c"Way", "Stock"),
+        batches if batches == counters.dropped_batches && batches > 0 => "Stock",
+        0 => "Bulk",
+        _ => "Batches",
+    };
+    output.text(c"Way", way);
+    output.count(c"Switched After", counters.rows_before_switch / counters.switches.max(1));
+    if counters.batches > 0 {
+        output.count(c"Batches", counters.batches);
+        output.count(c"Dropped Batches", counters.dropped_batches);
+    }
 }
 
 /// `lookups` are all of them, and those before the table was loaded.
@@ -75,11 +111,12 @@ pub fn describe_lookup<'p>(
             describe_refinement(counters, output);
         }
         output.kilobytes(c"Peak Memory Usage", counters.peak_memory);
+        output.kilobytes(c"Disk Usage", counters.peak_disk);
     }
 }
 
 fn describe_calls(output: &Explain<'_>) {
-    let ReplacedCalls { prepared, fast, .. } = output.note().unwrap_or_default();
+    let ReplacedCalls { prepared, fast, .. } = output.note::<Note>().unwrap_or_default().calls;
     for (label, names) in [(c"Prepared Calls", prepared), (c"Fast Overlays", fast)] {
         if !names.is_empty() {
             output.text(label, &Vec::from_iter(names).join(", "));

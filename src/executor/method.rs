@@ -2,9 +2,11 @@
 
 use std::rc::Rc;
 
+use engine::index::table::Costs;
 use engine::storage::Env;
 
 use super::counters::Counters;
+use super::deadline::Deadline;
 use super::srid::SridCheck;
 use crate::pg::exec::{Pairs, Tuple};
 use crate::progress::Progress;
@@ -33,6 +35,9 @@ pub struct Resources {
     pub env: Rc<Env>,
     pub srids: SridCheck,
     pub progress: Rc<Progress>,
-    /// Whether another participant reads the whole build side.
-    pub skips_build: bool,
+    /// What decides between the probe side's index and its scan.
+    pub index_costs: Option<Costs>,
+    /// Whether it is an error for the sides to have no SRID in common.
+    pub checks_srids: bool,
+    pub deadline: Deadline,
 }

@@ -3,7 +3,6 @@
 use std::rc::Rc;
 
 use engine::algorithms::{self, Source};
-use engine::index::table::Costs;
 use engine::join::{Join, JoinKind, Matcher};
 use engine::refine::Verdict;
 use engine::storage::Record;
@@ -28,7 +27,6 @@ pub struct PairMethod {
     conditions: Rc<PairConditions>,
     directions: Option<Program>,
     children: Both<Rc<Child>>,
-    index_costs: Option<Costs>,
     tables: Both<Option<Rc<IndexedTable>>>,
     semi_join: Option<Rc<SemiJoin>>,
 }
@@ -39,7 +37,6 @@ impl PairMethod {
         Self {
             algorithm: join.algorithm.method().expect("the planner chose an algorithm for pairs"),
             kind: join.kind,
-            index_costs: join.index_costs.map(|[node, fetch, scan]| Costs { node, fetch, scan }),
             conditions: Rc::new(PairConditions::compile(setup, spec, layouts)),
             directions: spec.clause.directions.map(|wanted| setup.compile(wanted.0, &[])),
             children: Both::from_fn(|side| Rc::clone(&setup.children[join.child_of(side)])),
@@ -61,7 +58,7 @@ impl Method for PairMethod {
         );
         let source = |side| ChildSource::new(&inputs[side], &self.children[side], side, resources);
         let index_scans = Both::from_fn(|side| {
-            Some(IndexScan::start(self.tables[side].clone()?, source(side), self.index_costs))
+            Some(IndexScan::start(self.tables[side].clone()?, source(side), resources.index_costs))
         });
         let mut sources = Both::from_fn(|side| match index_scans[side].clone() {
             Some(scan) => Box::new(IndexedSource(scan)) as Box<dyn Source>,
@@ -69,7 +66,7 @@ impl Method for PairMethod {
         });
         let semi_join = self.semi_join.as_ref().map(|it| SemiJoinScan::start(it, resources));
         if let Some(scan) = &semi_join {
-            sources = scan.wrap(sources, &self.conditions, &resources.srids);
+            sources = scan.wrap(sources, &self.conditions, resources);
         }
         let mut algorithm = self.algorithm;
         algorithm.first = self.conditions.first;
@@ -183,11 +180,16 @@ impl Matcher for JoinMatcher {
         if self.tester.counters.rechecked.is_multiple_of(progress::STEP / 16) {
             self.report();
         }
-        self.tester.recheck(pair)
+        // One call of PostGIS can take longer than a whole batch of our own tests.
+        !self.resources.deadline.check() && self.tester.recheck(pair)
     }
 
     fn cached_side(&self, pair: Both<Record<'_>>) -> Option<Side> {
         self.tester.cached_side(pair)
+    }
+
+    fn is_abandoned(&self) -> bool {
+        self.resources.deadline.check()
     }
 
     fn forget(&mut self, side: Side) {
@@ -195,7 +197,8 @@ impl Matcher for JoinMatcher {
     }
 
     fn finish(&mut self) {
-        if self.tester.conditions.needs_common_srid {
+        let Resources { checks_srids, deadline, .. } = &self.resources;
+        if *checks_srids && self.tester.conditions.needs_common_srid && !deadline.is_missed() {
             indexed::look_for_srids(&self.index_scans, &self.resources.srids);
             self.resources.srids.verify(self.tester.conditions.first);
         }

@@ -79,13 +79,14 @@ impl SemiJoinScan {
         self: &Rc<Self>,
         sources: Sources,
         conditions: &Rc<PairConditions>,
-        srids: &SridCheck,
+        resources: &Resources,
     ) -> Sources {
         let Both([build, probe]) = sources;
         let fetcher = Fetcher {
             scan: Rc::clone(self),
             conditions: Rc::clone(conditions),
-            srids: srids.clone(),
+            srids: resources.srids.clone(),
+            checks_srids: resources.checks_srids,
             windows: None,
             batch: 0,
             is_open: false,
@@ -146,6 +147,7 @@ struct Fetcher {
     scan: Rc<SemiJoinScan>,
     conditions: Rc<PairConditions>,
     srids: SridCheck,
+    checks_srids: bool,
     windows: Option<Windows>,
     batch: usize,
     /// Whether the batch has been sent.
@@ -193,7 +195,7 @@ impl Fetcher {
             let has_none = Both::from_fn(|side| self.srids.seen(side).is_empty());
             !has_none[Side::Build] && (has_none[Side::Probe] || self.srids.has_none_in_common())
         };
-        if self.conditions.needs_common_srid && is_open() {
+        if self.checks_srids && self.conditions.needs_common_srid && is_open() {
             self.scan.send(&[BBox::EVERYWHERE]);
             while is_open() && self.scan.fetch(source, row) {}
         }

@@ -1,7 +1,7 @@
 //! What the participants of a parallel join share beside the engine's state.
 
 use std::rc::Rc;
-use std::sync::atomic::{AtomicBool, AtomicI32};
+use std::sync::atomic::{AtomicBool, AtomicI32, AtomicU32};
 
 use bytemuck::Zeroable;
 use engine::algorithms::multiway::MOST_EDGES;
@@ -20,7 +20,12 @@ pub struct Shared {
     /// For each spatial clause that drives the join.
     pub srids: [SridSlots; MOST_EDGES],
     pub counters: SharedCounters,
-    pub is_build_taken: AtomicBool,
+    /// Whether a participant has taken on the inputs that are not partial.
+    pub are_inputs_taken: AtomicBool,
+    /// How all are to join, once one has left stock's way. Until then it is 0.
+    pub tactic: AtomicU32,
+    /// The participants that are reading outer rows ahead.
+    pub looking: AtomicI32,
 }
 
 /// It is None in a join that runs in one process.

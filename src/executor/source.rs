@@ -84,13 +84,14 @@ impl ChildSource {
 impl Source for ChildSource {
     #[inline]
     fn next(&mut self, record: &mut RecordBuf) -> bool {
-        if self.resources.skips_build && self.side == Side::Build {
+        if self.resources.deadline.is_missed() {
             return false;
         }
         let written = self.child.with_next(|row| self.write(row, record));
         self.latest_srid = written.flatten();
         self.unreported_rows += u64::from(written.is_some());
         if self.unreported_rows >= progress::STEP || written.is_none() {
+            self.resources.deadline.check();
             self.resources
                 .progress
                 .add_rows(std::mem::take(&mut self.unreported_rows), written.is_none());

@@ -1,4 +1,4 @@
-//! What backends have done: the progress parameters in their status entries, and our buffer usage.
+//! The progress parameters in the status entries of backends.
 
 use pgrx::pg_sys::{self, ProgressCommandType};
 
@@ -37,12 +37,4 @@ pub fn of_visible_backends() -> Vec<(i32, Params)> {
             .map(|it| (it.st_procpid, std::array::from_fn(|at| it.st_progress_param[FIRST + at])))
             .collect()
     }
-}
-
-/// How many pages this process has asked its buffers for, ever.
-#[inline]
-pub fn pages_read() -> i64 {
-    // SAFETY: a backend has one thread.
-    let usage = unsafe { pg_sys::pgBufferUsage };
-    usage.shared_blks_hit + usage.shared_blks_read + usage.local_blks_hit + usage.local_blks_read
 }

@@ -174,6 +174,10 @@ impl<'p> Expr<'p> {
         unsafe { pg_sys::exprType(self.as_ptr()) }
     }
 
+    pub fn is_varlena(self) -> bool {
+        Passing::of(self.type_oid()) == Passing::Varlena
+    }
+
     pub fn is_float4(self) -> bool {
         super::catalog::base_type(self.type_oid()) == pg_sys::FLOAT4OID
     }

@@ -120,6 +120,18 @@ impl PlannerSettings {
             }
         }
     }
+
+    /// `get_parallel_divisor`: how many processes' worth of work a partial path gets.
+    pub fn parallel_divisor(&self, workers: i32) -> f64 {
+        let (workers, has_leader) = (f64::from(workers), workers == 0 || self.leader_participates);
+        workers + if has_leader { (1.0 - 0.3 * workers).max(0.0) } else { 0.0 }
+    }
+}
+
+/// `temp_file_limit` in bytes, if it is set.
+pub fn temp_file_limit() -> Option<u64> {
+    // SAFETY: a backend has one thread.
+    u64::try_from(unsafe { pg_sys::temp_file_limit }).ok().map(|kilobytes| kilobytes << 10)
 }
 
 pub fn has_assertions() -> bool {

@@ -1,5 +1,5 @@
-//! Conditions that a test cannot otherwise bring about: a cancel at a chosen interrupt check, and
-//! another version of PostGIS. Only debug builds have this.
+//! Conditions that a test cannot otherwise bring about: a cancel at a chosen interrupt check,
+//! another version of PostGIS, and each way to leave stock's join. Only debug builds have this.
 
 use std::cell::Cell;
 
@@ -9,6 +9,7 @@ use pgrx::pg_sys;
 static IN_LEADER: GucSetting<i32> = GucSetting::<i32>::new(0);
 static IN_WORKERS: GucSetting<i32> = GucSetting::<i32>::new(0);
 static POSTGIS: GucSetting<i32> = GucSetting::<i32>::new(0);
+static SWITCH: GucSetting<i32> = GucSetting::<i32>::new(0);
 
 thread_local! {
     /// The statement's start and the setting for which checks are being counted, and the count.
@@ -22,6 +23,7 @@ pub fn define_settings() {
         (c"spatial_join.debug_cancel_at", cancels, &IN_LEADER),
         (c"spatial_join.debug_cancel_worker_at", cancels, &IN_WORKERS),
         (c"spatial_join.debug_postgis_version", pretends, &POSTGIS),
+        (c"spatial_join.debug_switch", c"Varies what switch_after does.", &SWITCH),
     ] {
         let (context, flags) = (GucContext::Userset, GucFlags::NO_SHOW_ALL);
         GucRegistry::define_int_guc(name, purpose, c"", setting, 0, i32::MAX, context, flags);
@@ -32,6 +34,10 @@ pub fn define_settings() {
 pub fn postgis_version() -> Option<[u16; 2]> {
     let number = POSTGIS.get() as u16;
     (number > 0).then_some([number / 100, number % 100])
+}
+
+pub fn switch_variant() -> usize {
+    SWITCH.get() as usize
 }
 
 pub(super) fn count_check() {

@@ -35,3 +35,4 @@ pub mod value;
 pub mod varlena;
 mod version;
 mod walk;
+pub mod wiring;

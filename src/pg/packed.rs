@@ -11,6 +11,7 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::expr::Expr;
 use super::list;
+use super::wiring::Wiring;
 
 thread_local! {
     /// The expressions of the value that is being packed or unpacked.
@@ -41,19 +42,28 @@ impl<'p> Packed<'p> {
     /// `private` must start with the constant, and `exprs` must be the list that goes with it.
     pub(super) unsafe fn from_lists(private: *mut List, exprs: *mut List) -> Self {
         // SAFETY: as the caller promised.
-        unsafe { Self { bytes: Expr::all_in(private)[0], exprs: Expr::all_in(exprs) } }
+        unsafe {
+            let bytes = list::items::<Node>(private).next().expect("it starts with the constant");
+            Self { bytes: Expr::new(bytes), exprs: Expr::all_in(exprs) }
+        }
     }
 
-    /// The value without expressions that may follow the constant.
+    /// The value without expressions that may follow the constants of the spec and the wiring.
     ///
     /// # Safety
     /// `private` must be a list of such constants that lives for `'p`.
     pub(super) unsafe fn note_in<T: Deserialize<'p>>(private: *mut List) -> Option<T> {
         // SAFETY: as the caller promised.
-        let bytes = *unsafe { Expr::all_in(private) }.get(1)?;
+        unsafe { Self::unpack_nth(private, 2) }
+    }
+
+    unsafe fn unpack_nth<T: Deserialize<'p>>(private: *mut List, at: usize) -> Option<T> {
+        // SAFETY: the callers pass a list of constants.
+        let bytes = unsafe { Expr::new(list::items::<Node>(private).nth(at)?) };
         Some(Self { bytes, exprs: Vec::new() }.unpack())
     }
 
+    /// `T` may also be the type of just the first field of the value, which is quicker.
     pub fn unpack<T: Deserialize<'p>>(&self) -> T {
         let bytes = self.bytes.as_constant().flatten().and_then(|it| it.varlena().plain());
         EXPRS.set(self.exprs.iter().map(|expr| expr.as_ptr()).collect());
@@ -62,6 +72,13 @@ impl<'p> Packed<'p> {
         EXPRS.take();
         value.expect("this library wrote the plan").0
     }
+}
+
+/// # Safety
+/// `private` must be that of one of our plan nodes.
+pub(super) unsafe fn wiring_in(private: *mut List) -> Wiring {
+    // SAFETY: as the caller promised.
+    unsafe { Packed::unpack_nth(private, 1) }.expect("the wiring follows the spec")
 }
 
 impl Serialize for Expr<'_> {

@@ -2,6 +2,7 @@
 
 use std::ffi::c_void;
 use std::ptr::null_mut;
+use std::sync::OnceLock;
 
 use pgrx::pg_sys::{self, JoinType, Node, RelOptKind};
 
@@ -149,6 +150,67 @@ pub unsafe fn run_executor(query: *mut pg_sys::QueryDesc, rows: u64) {
         }
     }
 }
+
+pub trait ExecutorRun {
+    /// Must call `run`, which fetches so many rows, or all of them for 0.
+    ///
+    /// # Safety
+    /// The query must be started. An error jumps out of `run`.
+    unsafe fn around(query: *mut pg_sys::QueryDesc, rows: u64, run: impl FnOnce());
+}
+
+/// The hook lost its last argument in 18.
+pub fn install_run_hook<H: ExecutorRun>() {
+    static PREVIOUS: OnceLock<pg_sys::ExecutorRun_hook_type> = OnceLock::new();
+    macro_rules! hook {
+        ($($once:ident)?) => {
+            unsafe extern "C-unwind" {
+                fn standard_ExecutorRun(
+                    query: *mut pg_sys::QueryDesc,
+                    direction: pg_sys::ScanDirection::Type,
+                    rows: u64,
+                    $($once: bool)?
+                );
+            }
+            unsafe extern "C-unwind" fn on_run<H: ExecutorRun>(
+                query: *mut pg_sys::QueryDesc,
+                direction: pg_sys::ScanDirection::Type,
+                rows: u64,
+                $($once: bool)?
+            ) {
+                let run = PREVIOUS.get().copied().flatten().unwrap_or(standard_ExecutorRun);
+                // SAFETY: it gets our own arguments, and we hold nothing that its error could skip.
+                unsafe { H::around(query, rows, || run(query, direction, rows, $($once)?)) }
+            }
+        };
+    }
+    cfg_select! {
+        any(feature = "pg15", feature = "pg16", feature = "pg17") => { hook!(runs_once); }
+        _ => { hook!(); }
+    }
+    // SAFETY: a backend has one thread.
+    PREVIOUS
+        .get_or_init(|| unsafe { (&raw mut pg_sys::ExecutorRun_hook).replace(Some(on_run::<H>)) });
+}
+
+/// `planstate_tree_walker`, which is a macro from 16 on.
+///
+/// # Safety
+/// `state` must be started. An error of the walker's jumps out of here.
+pub unsafe fn walk_plan_states(state: *mut pg_sys::PlanState, walker: PlanStateWalker) -> bool {
+    unsafe extern "C-unwind" {
+        #[cfg_attr(not(feature = "pg15"), link_name = "planstate_tree_walker_impl")]
+        fn planstate_tree_walker(
+            state: *mut pg_sys::PlanState,
+            walker: PlanStateWalker,
+            context: *mut c_void,
+        ) -> bool;
+    }
+    // SAFETY: as the caller promised.
+    unsafe { planstate_tree_walker(state, walker, null_mut()) }
+}
+
+type PlanStateWalker = unsafe extern "C-unwind" fn(*mut pg_sys::PlanState, *mut c_void) -> bool;
 
 /// Adds to a relation's scans, entries or rows read, and rows fetched in the `pg_stat_all_` views.
 ///

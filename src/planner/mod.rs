@@ -1,47 +1,43 @@
-//! The planner's side of the extension.
+//! The planner's side of the extension, which chooses as little as it can.
 //!
-//! PostgreSQL first plans each query as if we were not there. `replan` then puts in a `SpatialJoin`
-//! where `rivals` finds that it is sure to keep up, and `lookup` puts a `SpatialLookup` in the place
-//! of each scan that is left under a loop or in a correlated subquery.
+//! # Why it does not choose
 //!
-//! For one join, `join` looks for a clause that we can drive by, and `paths` picks the cheapest way
-//! to run it. `nearest` does both for a lateral subquery that is ordered by distance. `multiway`
-//! merges consecutive joins of ours into one node. All of them ask `early` which of the user's
-//! expressions they may run on rows that stock's plan might not come to.
+//! An index nested loop costs little until it has many outer rows, and a bulk join costs much until it
+//! has. Which is faster depends on things that the planner cannot know. Its estimate of a spatial join
+//! is often wrong by a factor of a hundred. A table may have been emptied or filled since it was
+//! analyzed, or since the plan was cached. And a caller may stop after one row without having said so.
+//! A wrong choice of the bulk join turns a millisecond into a second.
 //!
-//! Last, `calls` hands the further calls on a joined pair to prepared shapes.
+//! So we leave PostgreSQL to plan each query as if we were not there, and then put a `SpatialJoin` in
+//! the place of each spatial join of its plan. That node has the join's estimates and order, so nothing
+//! above it is planned differently. It holds stock's join as a child, begins by running it, and changes
+//! to our own join only when what it has measured shows that this cannot lose much. How it does so is
+//! told in `executor::join`. A scan that runs again for each row of an outer query becomes a
+//! `SpatialLookup` in the same way.
+//!
+//! The planner thus has no model of what stock's plan costs, and needs none. Where it does use an
+//! estimate, being wrong costs some microseconds.
+//!
+//! # What it does
+//!
+//! - `recognize` finds the forms that we can run: a spatial clause with its keys, a search for the
+//!   nearest rows, several joins as one graph. It also decides which of the user's expressions may run
+//!   on rows that stock's plan might not come to, which is the hard part.
+//! - `paths` makes our nodes of those parts, once a query has its final paths.
+//! - `finish` reads the finished plan, to tell each node whether all its rows will be fetched, and to
+//!   hand further calls on a joined pair to prepared shapes.
+//! - `notices` tells the user why a join was left alone.
+//!
+//! There are two exceptions to leaving the plan as it is. Where stock would join in one process, we may
+//! offer the same plan with workers, which start only if the rows turn out to be many. And a join that is
+//! forced, or a full join that stock refuses, has no join of stock's to hold. It takes part in the
+//! search for a join order like any other.
 
-mod algorithms;
-mod arms;
-mod calls;
-mod cost;
-mod declined;
-mod early;
-mod estimate;
-mod indexes;
-mod join;
-mod keys;
-mod lookup;
-mod multiway;
-mod nearest;
-mod neighbours;
-mod node;
-mod offers;
+mod finish;
+mod notices;
 mod paths;
-mod reasons;
-mod remote;
-mod replan;
-mod rivals;
-mod semi_join;
-mod slivers;
-mod stock;
-mod times;
-mod workload;
-mod wrappers;
+mod recognize;
 
-use self::estimate::Estimates;
-use self::nearest::Lateral;
-use self::offers::{Offers, Terms};
 use crate::pg::plan::{self, Hooks, JoinSearch, Planner, Rel, Statement};
 use crate::settings;
 
@@ -53,56 +49,24 @@ struct SpatialPlanner;
 
 impl Hooks for SpatialPlanner {
     fn plan_statement<T>(plan: impl FnOnce() -> T) -> T {
-        if settings::reports_declined() { declined::reporting(plan) } else { plan() }
-    }
-
-    fn finish_statement(statement: Statement<'_>) {
-        wrappers::bypass_in(statement);
-        if settings::is_enabled() {
-            calls::replace_in(statement);
-        }
+        if settings::reports_declined() { notices::reporting(plan) } else { plan() }
     }
 
     fn add_scans<'p>(planner: Planner<'p>, rel: Rel<'p>) {
-        declined::survey(planner, rel, settings::is_enabled());
-    }
-
-    fn finish_paths<'p>(planner: Planner<'p>, result: Rel<'p>) {
-        if settings::is_enabled() && planner.query_level > 1 {
-            lookup::serve_subquery(planner, result);
-        }
+        notices::list_clauses(planner, rel, settings::is_enabled());
     }
 
     fn search_joins(search: JoinSearch<'_>) -> Rel<'_> {
-        let (planner, rels) = (search.planner, search.rels.iter().copied());
-        let spatial = |clause: plan::Clause<'_>| !arms::spatial_parts(clause).is_empty();
-        let is_spatial =
-            |rel: Rel<'_>| rel.is_lateral() || rel.join_clauses().into_iter().any(spatial);
-        if !settings::is_enabled() {
-            return search.run(None);
+        if settings::is_enabled() { paths::search_joins(&search) } else { search.run(None) }
+    }
+
+    fn finish_paths<'p>(planner: Planner<'p>, result: Rel<'p>) {
+        if settings::is_enabled() {
+            paths::place_nodes(planner, result);
         }
-        let (estimates, has_taken) = (&Estimates::default(), false.into());
-        let joined = if !rels.clone().any(is_spatial) && nearest::least_distance(planner).is_none()
-        {
-            search.run(None)
-        } else if settings::is_forced() {
-            rels.clone().for_each(|rel| estimates.correct_all(planner, rel));
-            let laterals = rels.filter_map(|rel| Lateral::recognize(planner, rel, None)).collect();
-            search.run(Some(&Offers { terms: Terms::Forced, estimates, laterals, has_taken }))
-        } else {
-            let in_one_pass = replan::is_too_dear(&search);
-            let terms = if in_one_pass { Terms::AgainstOwnPaths } else { Terms::WhereStockHasNone };
-            let offers = Offers { terms, estimates, laterals: Vec::new(), has_taken };
-            let stock = search.run(Some(&offers));
-            let is_done = in_one_pass && offers.has_taken.get();
-            (!is_done)
-                .then(|| replan::improve(&search, estimates, stock))
-                .flatten()
-                .unwrap_or(stock)
-        };
-        if planner.is_only(joined) {
-            lookup::serve_loops(planner, joined);
-        }
-        joined
+    }
+
+    fn finish_statement(statement: Statement<'_>) {
+        finish::run(statement);
     }
 }

@@ -118,11 +118,6 @@ impl Condition {
         rule(self) == rule(other)
     }
 
-    /// Whether a test of it reads more of a shape than its box.
-    pub fn reads_coordinates(self) -> bool {
-        !matches!(self.test, Test::Boxes | Test::Trapezoids)
-    }
-
     /// Whether the engine settles most pairs of it, of whatever kinds of shape.
     pub fn refines_shapes(self) -> bool {
         match self.test {

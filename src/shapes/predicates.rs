@@ -34,8 +34,6 @@ pub struct Predicate {
     pub cached: Option<fn(Release) -> Option<Cache>>,
     /// Whether PostGIS answers it for a point and a polygon by itself, without GEOS.
     pub locates_points: bool,
-    /// The share of the pairs whose boxes meet that satisfy it, on typical data.
-    pub hit_rate: f64,
 }
 
 /// How a predicate is written. A name is that of a function, or of the one behind an operator.
@@ -172,7 +170,6 @@ const RELATION: Predicate = Predicate {
     settles: Settles::All,
     cached: Some(|_| Some(Either)),
     locates_points: false,
-    hit_rate: 0.7,
 };
 const CONTAINS: Predicate = Predicate {
     boxes: FirstCovers,
@@ -182,11 +179,8 @@ const CONTAINS: Predicate = Predicate {
 };
 const WITHIN: Predicate =
     Predicate { boxes: SecondCovers, cached: Some(|_| Some(Second)), ..CONTAINS };
-const CONTACT: Predicate = Predicate {
-    cached: Some(|release| release.has_postgis([3, 5]).then_some(Either)),
-    hit_rate: 0.5,
-    ..RELATION
-};
+const CONTACT: Predicate =
+    Predicate { cached: Some(|release| release.has_postgis([3, 5]).then_some(Either)), ..RELATION };
 const RELATE: Predicate = Predicate { name: None, cached: Some(cache_of_relate), ..RELATION };
 const DISTANCE: Predicate = Predicate { name: None, cached: None, ..RELATION };
 const OPERATOR: Predicate = Predicate { checks_srid: false, test: Test::Boxes, ..DISTANCE };
@@ -212,7 +206,7 @@ const ROWS: &[Predicate] = &[
     Predicate { name: Some("touches"), form: Call("st_touches"), test: Planar(|_| Some(Native::Touches)), ..CONTACT },
     Predicate { name: Some("crosses"), form: Call("st_crosses"), test: Planar(|_| Some(Native::Crosses)), ..CONTACT },
     Predicate { name: Some("overlaps"), form: Call("st_overlaps"), test: Planar(|_| Some(Native::Overlaps)), ..CONTACT },
-    Predicate { name: Some("equals"), form: Call("st_equals"), test: Planar(|_| Some(Native::Equals)), boxes: Same, box_of_empty: PLACE_OF_EMPTY, cached: None, hit_rate: 0.2, ..RELATION },
+    Predicate { name: Some("equals"), form: Call("st_equals"), test: Planar(|_| Some(Native::Equals)), boxes: Same, box_of_empty: PLACE_OF_EMPTY, cached: None, ..RELATION },
 
     Predicate { form: Call("st_disjoint"), is_negation: true, cached: CONTACT.cached, ..DISTANCE },
     Predicate { form: Relate(|it| it == b"T********"), test: Planar(|_| Some(Native::InteriorsMeet)), ..RELATE },
@@ -226,17 +220,17 @@ const ROWS: &[Predicate] = &[
     Predicate { form: Below("geometry_distance_centroid"), test: BELOW, ..DISTANCE },
     Predicate { form: UpTo("geometry_distance_centroid"), test: UP_TO, ..DISTANCE },
     // It asks whether a buffer around the first shape covers the second. Before 3.5, it took their greatest distance.
-    Predicate { form: Within("st_dfullywithin"), since: [3, 5], test: Test::InBuffer, settles: Settles::MissesAndPoints, hit_rate: 0.5, ..DISTANCE },
-    Predicate { form: Within("st_dfullywithin"), test: UP_TO, settles: Settles::MissesAndPoints, hit_rate: 0.5, ..DISTANCE },
+    Predicate { form: Within("st_dfullywithin"), since: [3, 5], test: Test::InBuffer, settles: Settles::MissesAndPoints, ..DISTANCE },
+    Predicate { form: Within("st_dfullywithin"), test: UP_TO, settles: Settles::MissesAndPoints, ..DISTANCE },
     // Shapes are no nearer in space than their boxes are in the plane.
-    Predicate { form: Call("st_3dintersects"), test: Test::Clause, hit_rate: 0.5, ..DISTANCE },
-    Predicate { form: Within("st_3ddwithin"), test: Test::Clause, hit_rate: 0.5, ..DISTANCE },
+    Predicate { form: Call("st_3dintersects"), test: Test::Clause, ..DISTANCE },
+    Predicate { form: Within("st_3ddwithin"), test: Test::Clause, ..DISTANCE },
 
-    Predicate { name: Some("bbox"), form: Call("geometry_overlaps"), hit_rate: 1.0, ..OPERATOR },
+    Predicate { name: Some("bbox"), form: Call("geometry_overlaps"), ..OPERATOR },
     // In PostGIS 3.5 these two hold between EMPTY and any shape, and in 3.3.2 for none.
     Predicate { form: Call("geometry_contains"), boxes: FirstCovers, box_of_empty: BBox::EVERYWHERE, ..OPERATOR },
     Predicate { form: Call("geometry_within"), boxes: SecondCovers, box_of_empty: BBox::EVERYWHERE, ..OPERATOR },
-    Predicate { form: Call("geometry_same"), boxes: Same, box_of_empty: PLACE_OF_EMPTY, hit_rate: 0.2, ..OPERATOR },
+    Predicate { form: Call("geometry_same"), boxes: Same, box_of_empty: PLACE_OF_EMPTY, ..OPERATOR },
 
     Predicate { name: Some("intersects"), test: geodetic(GlobeTest::Relation(OnGlobe::Intersects)), ..GEODETIC },
     Predicate { name: Some("covers"), form: Call("st_covers"), test: geodetic(GlobeTest::Relation(OnGlobe::Covers)), cached: None, ..GEODETIC },
@@ -248,12 +242,12 @@ const ROWS: &[Predicate] = &[
     Predicate { form: UpTo("geography_distance_knn"), surface: Surface::SphereOfSrid, ..UNCACHED },
     Predicate { form: Below("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, ..UNCACHED },
     Predicate { form: UpTo("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, ..UNCACHED },
-    Predicate { form: Call("geography_overlaps"), test: Test::Clause, checks_srid: false, cached: None, hit_rate: 1.0, ..GEODETIC },
+    Predicate { form: Call("geography_overlaps"), test: Test::Clause, checks_srid: false, cached: None, ..GEODETIC },
 
     Predicate { form: BuiltIn(GEOMETRIC_OPERATORS), operands: &[Box, Point, Polygon], test: Test::Clause, ..OPERATOR },
     Predicate { form: Own("sj_intersects"), operands: &[Trapezoid], test: Test::Trapezoids, ..OPERATOR },
     // The direction algorithm's candidates are exact.
-    Predicate { form: Direction, operands: &[Geometry, Box, Point, Polygon, Trapezoid], checks_srid: true, hit_rate: 1.0, ..OPERATOR },
+    Predicate { form: Direction, operands: &[Geometry, Box, Point, Polygon, Trapezoid], checks_srid: true, ..OPERATOR },
 ];
 
 pub static PREDICATES: &[Predicate] = ROWS;

@@ -92,7 +92,9 @@ class Database:
         """Sets one of prlimit's limits on the backend, a little above a figure in its status."""
         pid = self.connection.info.backend_pid
         used_kb = int(re.findall(rf"{figure}:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())[0])
-        self.execute(f"COPY (SELECT WHERE false) TO PROGRAM 'prlimit --pid {pid} {limit}={(used_kb + spare_kb) * 1024}'")
+        self.execute(
+            f"COPY (SELECT WHERE false) TO PROGRAM 'prlimit --pid {pid} {limit}={(used_kb + spare_kb) * 1024}'"
+        )
 
     def assert_ours(self, query):
         """The planner takes our node unforced, and it gives stock's rows."""

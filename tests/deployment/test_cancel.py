@@ -223,7 +223,7 @@ LOOKUPS = {
     "pairs": "SELECT max(b.pad) FROM b WHERE ST_DWithin(a.geom, b.geom, 4) AND checked(b.id) <> a.id",
     "nearest": "SELECT b.pad FROM b WHERE b.id % 2 = a.id % 2 ORDER BY ST_Distance(b.geom, a.geom), b.id LIMIT 1",
 }
-# The planner takes these rows for narrow ones, so the lookup starts a load that it has to give up.
+# The planner takes these rows for narrow ones, and the lookup finds as it loads them that they need a file.
 TOO_WIDE = "WITH b AS MATERIALIZED (SELECT id, geom, pad || pad AS pad FROM b WHERE id < 40)"
 
 
@@ -234,13 +234,10 @@ def test_lookup(db, observer, name, memory, scope):
     prefix = TOO_WIDE if memory == "spilled" else ""
     query = ANSWER.format(f"{prefix} SELECT a.id, ({LOOKUPS[name]}) FROM a")
     expected = db.as_stock(db.value, query)
-    db.execute(f"SET max_parallel_workers_per_gather = 0; {MEMORY[memory]}")
+    db.execute(f"SET max_parallel_workers_per_gather = 0; SET spatial_join.switch_after = 3; {MEMORY[memory]}")
     [node] = our_nodes(db, query, "SpatialLookup")
-    if memory == "memory":
-        assert 0 < node["Loaded After"] < node["Lookups"]
-    else:
-        assert "Loaded After" not in node
-        assert node["Peak Memory Usage"] > 20
+    assert 0 < node["Loaded After"] < node["Lookups"]
+    assert (node.get("Disk Usage", 0) > 0) == (memory == "spilled")
     cancel_everywhere(db, observer, query, expected, scope, memory)
 
 

@@ -9,7 +9,7 @@ from servers import SHAPES, run
 QUERIES = [
     "SELECT (SELECT count(*) FROM {} t WHERE ST_Intersects(t.geom, c.geom)) FROM county c",
     "SELECT (SELECT id FROM {} t ORDER BY t.geom <-> c.geom LIMIT 1) FROM county c",
-    "SELECT c.id, t.id FROM county c LEFT JOIN {} t ON ST_Intersects(t.geom, c.geom) WHERE c.id = 3",
+    "SELECT c.id, t.id FROM county c LEFT JOIN {} t ON ST_Intersects(t.geom, c.geom) AND sqrt(t.id) > 0 LIMIT 9",
 ]
 
 

@@ -87,7 +87,8 @@ def test_beside_pg_stat_statements_and_auto_explain(start_server, libraries):
         """)
         db.rows(BOX_JOIN)
         logged = db.notices[-1][0]
-        assert "Parallel Custom Scan (SpatialJoin)" in logged
+        assert "Custom Scan (SpatialJoin)" in logged
+        assert "Workers Launched" in logged
         assert "Candidates: " in logged
         counted = "SELECT plans, calls, rows FROM pg_stat_statements WHERE query LIKE 'SELECT a.id%'"
         assert db.execute(counted).fetchall() == [(1, 1, 1000)]

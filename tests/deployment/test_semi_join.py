@@ -54,6 +54,8 @@ def connected(start_server: Callable[..., Server], server: Server) -> Iterator[D
     with other.create("remote") as remote, server.create("semi_join") as db:
         remote.execute(REMOTE)
         db.execute(LOCAL.format(other.host))
+        # On tables so small, the clock may well favour stock's loop.
+        db.execute("SET spatial_join.switch_after = 0")
         yield db
 
 
@@ -89,7 +91,7 @@ def test_the_planner_sends_batches_and_fetches_only_what_may_match(local: Databa
     candidates = "SELECT count(DISTINCT f.id) FROM site l JOIN stop_here f ON l.geom && f.geom"
     # The long lines come again with most batches.
     assert local.value(candidates) < node["Remote Rows"] < local.value(candidates) + 5 * 25 < ROWS / 20
-    (scan,) = (it for it in nodes(node) if it["Node Type"] == "Foreign Scan")
+    (scan,) = (it for it in nodes(node) if it["Node Type"] == "Foreign Scan" and it["Actual Loops"])
     assert "st_geometryn($1::public.geometry, 100)" in scan["Remote SQL"]
     assert "Filter" not in scan
 
@@ -187,7 +189,7 @@ def test_an_empty_local_side_asks_nothing(local: Database) -> None:
 
 
 def test_windows_in_another_coordinate_system_are_an_error(local: Database) -> None:
-    local.execute("UPDATE site SET geom = ST_Translate(geom, 0, 1e6)")
+    local.execute("SET LOCAL spatial_join.force = on; UPDATE site SET geom = ST_Translate(geom, 0, 1e6)")
     assert check(local, JOIN.replace("JOIN", "LEFT JOIN"))["Remote Rows"] == 1
     local.execute("UPDATE site SET geom = ST_SetSRID(geom, 3857)")
     with pytest.raises(psycopg.errors.InvalidParameterValue, match="mixed SRID"):

@@ -7,7 +7,7 @@ import psycopg
 import pytest
 from servers import Database, Server
 
-from shards import PLACES, STEPS, Shards, on_one_server
+from shards import PLACES, STEPS, Shards, nodes, on_one_server
 
 JOIN = STEPS["On the coordinator: join"]
 SEMI_JOIN = STEPS["On the coordinator: semi-join"]
@@ -94,9 +94,16 @@ def test_a_local_table_sends_its_windows_to_every_shard(
     coordinator: Database, join: str, remote_estimates: str
 ) -> None:
     alter_servers(coordinator, f"SET use_remote_estimate '{remote_estimates}'")
+    coordinator.execute("SET LOCAL spatial_join.switch_after = 0")
     query = SEMI_JOIN.replace("JOIN", join)
+    if remote_estimates == "true":
+        # Stock's loop then runs the view's filter only on the rows that each search finds.
+        assert "SpatialJoin" not in coordinator.plan(query)
+        coordinator.execute("SET LOCAL spatial_join.force = on")
     assert "Remote Filter: Windows" in coordinator.plan(query)
-    assert coordinator.plan(query).count("Async Foreign Scan") == 3
+    plan = coordinator.value(f"EXPLAIN (ANALYZE, VERBOSE, FORMAT JSON) {query}")[0]["Plan"]
+    scans = [it for it in nodes(plan) if it["Node Type"] == "Foreign Scan" and it["Actual Loops"]]
+    assert [it["Async Capable"] for it in scans if "st_geometryn" in it["Remote SQL"]] == [True] * 3
     assert coordinator.rows(query) == on_one_server(coordinator, query)
 
 

@@ -17,7 +17,7 @@ from .families import FAMILIES
 from .plans import required_situations
 from .runner import Failure, run_case
 from .session import Session
-from .settings import draw_settings, draw_variants
+from .settings import LEFT_ALONE, STOCK, draw_settings, draw_switch, draw_variants
 from .shrink import shrink
 
 SHRINK_SECONDS = 20
@@ -33,9 +33,14 @@ def generate(seed: int, family: str, number: int, algorithms: list[str]) -> Case
     rng = Random(f"{seed} {family} {number}")
     case = FAMILIES[family].draw(rng)
     if case.has_own_plan:
-        return case
+        return replace(case, switches=case.switches or [draw_switch(rng)])
     settings = draw_settings(rng, algorithms) | case.settings
-    return replace(case, settings=settings, variants=draw_variants(rng, algorithms) if case.has_one_answer else [])
+    case = replace(case, settings=settings, variants=draw_variants(rng, algorithms) if case.has_one_answer else [])
+    if settings.get("spatial_join.force") == "off":
+        return replace(case, settings=settings | draw_switch(rng))
+    # Stock's join beneath our node must be one that the oracle could have, and so uses no index.
+    unforced = {name: value for name, value in STOCK.items() if name.startswith("enable_")} | LEFT_ALONE
+    return case if case.pairwise else replace(case, switches=[unforced | case.stock_settings | draw_switch(rng)])
 
 
 def print_reproduction(case: Case, failure: Failure) -> None:

@@ -38,6 +38,7 @@ class Case:
     settings: Settings = field(default_factory=dict)
     stock_settings: Settings = field(default_factory=dict)
     has_own_plan: bool = False  # stock runs under `settings` too, and nothing is forced
+    switches: list[Settings] = field(default_factory=list)  # unforced runs, which must give stock's rows too
 
     def setup(self) -> list[str]:
         return [*SCHEMA, *SESSION, *(sql for table in self.tables for sql in table.create()), *self.routines]
@@ -52,7 +53,7 @@ class Case:
         stock = [*set_statements(stock_settings), *self.stock()]
         ours = [
             sql
-            for settings in (self.settings, *self.variants)
+            for settings in (self.settings, *self.variants, *(self.settings | it for it in self.switches))
             for sql in ("RESET ALL", *SESSION, *set_statements(switches | settings), *self.statements)
         ] + [f"EXPLAIN (VERBOSE) {self.statements[0]}"] * self.is_explained
         sections = {"Tables": extensions + self.setup(), "Stock": stock, "With the extension": ours}

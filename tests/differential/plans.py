@@ -6,6 +6,7 @@ from .session import Plan
 
 PROPERTIES = ("Algorithm", "Join Type", "Build Side", "Spatial Cond")
 SIDED_JOINS = ("Left", "Semi", "Anti")  # a right join shows as Left
+STOCK_JOINS = ("Nested Loop", "Hash Join", "Merge Join")
 # They need an index, or ST_Intersects in the plane.
 CONDITIONAL_ALGORITHMS = ("sisj", "stj", "sam", "trapezoid", "tjoin")
 
@@ -48,6 +49,8 @@ def lookup_situations(plans: list[Plan]) -> set[str]:
     reached = set()
     for node in our_nodes(plans, "SpatialLookup"):
         reached.add("lookup")
+        if node.get("Disk Usage"):
+            reached.add("lookup on disk")
         if node.get("Lookups"):
             reached.add("lookup loaded" if "Loaded After" in node else "lookup not loaded")
     for node in nodes(plans):
@@ -59,8 +62,21 @@ def lookup_situations(plans: list[Plan]) -> set[str]:
     return reached
 
 
+def switch_situations(plans: list[Plan]) -> set[str]:
+    reached = set()
+    for node in our_nodes(plans):
+        if node.get("Dropped Batches"):
+            reached.add("dropped batch")
+        if node.get("Way", "Stock") != "Stock":
+            stock = next(it for it in nodes(node["Plans"]) if it["Node Type"] in STOCK_JOINS)
+            way = node["Way"].lower()
+            reached |= {"switch", f"{way} after {stock['Node Type']}", f"{way} for {stock['Join Type']}"}
+            reached |= {f"{way} by {node['Algorithm']}", *[f"{way} in workers"] * node["Parallel Aware"]}
+    return reached
+
+
 def situations(plans: list[Plan]) -> set[str]:
-    reached = lookup_situations(plans)
+    reached = lookup_situations(plans) | switch_situations(plans)
     for node in our_nodes(plans):
         kind = node["Join Type"]
         reached.add("join")

@@ -1,12 +1,12 @@
 """Run one case and judge it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import psycopg
 
 from .case import Case, Pairwise
 from .pairwise import find_bounds, has_two_answers, is_allowed, judge_rows
-from .plans import check_algorithm, check_plans, situations
+from .plans import check_algorithm, check_plans, situations, switch_situations
 from .session import LOG_PLANS, Outcome, Session
 from .settings import DISABLED, ENABLED, FORCED, STOCK
 
@@ -53,7 +53,9 @@ def fails_in_stock_index(session: Session, case: Case, ours: Outcome) -> bool:
     """
 
     def is_misordered(outcome: Outcome) -> bool:
-        return bool(outcome.error) and outcome.error.diag.message_primary == "index returned tuples in wrong order"
+        return (
+            outcome.error is not None and outcome.error.diag.message_primary == "index returned tuples in wrong order"
+        )
 
     own_plan = case.settings | {"spatial_join.enabled": "off"}
     return is_misordered(ours) and is_misordered(session.run(case.stock(), own_plan))
@@ -83,8 +85,8 @@ def against_itself(session: Session, case: Case, first: Outcome) -> Failure | No
             continue
         if ours.error:
             return error_failure("the extension", ours.error)
-        if ours.warnings:
-            return Failure("warning", ours.warnings[0])
+        if warning := warning_in(ours):
+            return warning
         if detail := check_algorithm(ours.plans, settings["spatial_join.algorithm"]):
             return Failure("wrong plan", detail)
         answer = answer or ours
@@ -95,25 +97,29 @@ def against_itself(session: Session, case: Case, first: Outcome) -> Failure | No
 
 def against_own_plan(session: Session, case: Case) -> Verdict:
     """Whenever the plan that stock chooses succeeds, we must give its rows and raise no error."""
-    stock = session.run(case.statements, case.settings | DISABLED)
-    ours = session.run(case.statements, case.settings | ENABLED | LOG_PLANS)
-    if ours.error and not ours.error.sqlstate:
-        return Verdict(error_failure("the extension", ours.error))
-    # Which rows a parallel plan comes to can depend on timing, so stock may have succeeded by luck.
-    for _ in range(STOCK_RERUNS):
-        if ours.error and not stock.error:
-            stock = session.run(case.statements, case.settings | DISABLED)
-    if stock.error:
-        is_foreseen = stock.error.sqlstate in case.sqlstates
-        return Verdict(None if is_foreseen else error_failure("stock", stock.error), {"stock failed"})
-    if failure := against_stock(ours, stock, ()):
-        return Verdict(failure)
-    if ours.warnings:
-        return Verdict(Failure("warning", ours.warnings[0]))
-    reached = situations(ours.plans) | {"stock succeeded"} | ({"rows"} if ours.rows else set())
-    if reached & {"join", "lookup loaded"}:
-        reached.add("join or loaded lookup")
+    stock, reached = session.run(case.statements, case.settings | DISABLED), {"stock succeeded"}
+    for switch in case.switches:
+        ours = session.run(case.statements, case.settings | ENABLED | switch | LOG_PLANS)
+        if ours.error and not ours.error.sqlstate:
+            return Verdict(error_failure("the extension", ours.error))
+        # Which rows a parallel plan comes to can depend on timing, so stock may have succeeded by luck.
+        for _ in range(STOCK_RERUNS):
+            if ours.error and not stock.error:
+                stock = session.run(case.statements, case.settings | DISABLED)
+        if stock.error:
+            is_foreseen = stock.error.sqlstate in case.sqlstates
+            return Verdict(None if is_foreseen else error_failure("stock", stock.error), {"stock failed"})
+        if failure := against_stock(ours, stock, ()) or warning_in(ours):
+            return Verdict(replace(failure, detail=f"{failure.detail} under {switch}"))
+        reached |= situations(ours.plans) | ({"rows"} if ours.rows else set())
+    if reached & {"switch", "lookup loaded"}:
+        reached.add("switch or loaded lookup")
     return Verdict(None, reached)
+
+
+def warning_in(outcome: Outcome) -> Failure | None:
+    """PostgreSQL reports leaked files, pins and snapshots as warnings."""
+    return Failure("warning", outcome.warnings[0]) if outcome.warnings else None
 
 
 def run_case(session: Session, case: Case) -> Verdict:
@@ -121,23 +127,26 @@ def run_case(session: Session, case: Case) -> Verdict:
     if case.has_own_plan:
         return against_own_plan(session, case)
     settings = FORCED | case.settings
+    reached: set[str] = set()
     ours = session.run(case.statements, settings | LOG_PLANS)
     if case.pairwise:
         failure = against_pairs(session, ours, case.pairwise)
     else:
         stock = session.run(case.stock(), STOCK | case.stock_settings)
         failure = against_stock(ours, stock, case.sqlstates)
+        for switch in case.switches if not failure else []:
+            unforced = session.run(case.statements, settings | switch | LOG_PLANS)
+            if failure := against_stock(unforced, stock, case.sqlstates) or warning_in(unforced):
+                failure = replace(failure, detail=f"{failure.detail} under {switch}")
+            reached |= switch_situations(unforced.plans)
         if failure and failure.kind == "wrong rows" and has_two_answers(session, case.statements):
             return Verdict(None, {"no single answer in stock"})
         if failure and fails_in_stock_index(session, case, ours):
             return Verdict(None, {"no single answer in stock"})
     if case.has_one_answer:
         failure = failure or against_itself(session, case, ours)
-    if failure:
+    if failure := failure or warning_in(ours):
         return Verdict(failure)
-    # PostgreSQL reports leaked files, pins and snapshots as warnings.
-    if ours.warnings:
-        return Verdict(Failure("warning", ours.warnings[0]))
     try:
         plans = session.explain(case.statements[-1], settings) if ours.error else ours.plans
         if case.is_explained:
@@ -148,4 +157,4 @@ def run_case(session: Session, case: Case) -> Verdict:
         return Verdict(Failure("wrong plan", detail))
     if ours.error:
         return Verdict(None, {"expected error"})
-    return Verdict(None, situations(plans) | ({"rows"} if ours.rows else set()))
+    return Verdict(None, reached | situations(plans) | ({"rows"} if ours.rows else set()))

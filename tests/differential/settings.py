@@ -36,6 +36,16 @@ def draw_settings(rng: Random, algorithms: list[str]) -> Settings:
     return settings | {"spatial_join.algorithm": rng.choice(algorithms)}
 
 
+def switching(rng: Random, after: int) -> Settings:
+    """Leave stock's way after so many outer rows, in any of the ways that src/executor/join/script.rs lists."""
+    return {"spatial_join.switch_after": str(after), "spatial_join.debug_switch": str(rng.randrange(13 * 16))}
+
+
+def draw_switch(rng: Random) -> Settings:
+    """Mostly at a row that the case names, which is seldom beyond the last. Otherwise the clock decides."""
+    return switching(rng, rng.choice([0, 1, 2, 3, 7, 20, 50, 10**6])) if rng.random() < 0.85 else {}
+
+
 def draw_variants(rng: Random, algorithms: list[str]) -> list[Settings]:
     """Each algorithm that compares shapes: with the least memory, with more, and in workers."""
     return [

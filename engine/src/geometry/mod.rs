@@ -4,7 +4,6 @@ mod bbox;
 mod bounds;
 mod convert;
 pub mod direction;
-pub mod estimate;
 pub mod globe;
 mod keys;
 pub(crate) mod orientation;

@@ -44,6 +44,11 @@ pub trait Matcher {
         None
     }
 
+    /// Is asked between batches of candidates. Once it is true, the join ends with rows missing.
+    fn is_abandoned(&self) -> bool {
+        false
+    }
+
     /// None of the side's rows so far will come again.
     fn forget(&mut self, side: Side);
 

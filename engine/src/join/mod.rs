@@ -171,6 +171,9 @@ impl Join {
     fn next_batch(&mut self, matcher: &mut impl Matcher) -> Option<()> {
         self.batch = None;
         self.inputs.env.interrupts.check();
+        if matcher.is_abandoned() {
+            return None;
+        }
         let mut batch = self.next_candidates(matcher).or_else(|| self.next_leftovers())?;
         self.pending.settle(&mut batch, &self.inputs, matcher);
         (self.batch, self.stage) = (Some(batch), Stage::Settled { next: 0 });

@@ -60,6 +60,12 @@ impl Files {
         self.wrap(self.disk.open(name))
     }
 
+    /// The bytes that this process has on disk, with those that its tapes are about to write.
+    #[inline]
+    pub fn bytes(&self) -> u64 {
+        self.usage.now.get()
+    }
+
     /// The most bytes that this process had on disk at once.
     pub fn peak_bytes(&self) -> u64 {
         self.usage.peak.get()
@@ -126,8 +132,12 @@ impl SpillFile {
 
     pub fn read(&self, at: u64, words: u64) -> Vec<u64> {
         let mut buffer = alloc::filled(0, words as usize);
-        self.file.read(at * 8, bytemuck::cast_slice_mut(&mut buffer));
+        self.read_into(at, &mut buffer);
         buffer
+    }
+
+    pub fn read_into(&self, at: u64, words: &mut [u64]) {
+        self.file.read(at * 8, bytemuck::cast_slice_mut(words));
     }
 
     pub(super) fn prefetch(&self, at: u64, words: u64) {

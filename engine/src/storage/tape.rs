@@ -35,7 +35,7 @@ impl Summary {
     }
 
     #[inline]
-    pub(super) fn add(&mut self, record: Record<'_>) {
+    pub(crate) fn add(&mut self, record: Record<'_>) {
         self.merge(&Self {
             rows: 1,
             record_bytes: size_of_val(record.words()) as u64,
@@ -70,6 +70,9 @@ pub struct Tape {
 const NO_FILE: u64 = u64::MAX;
 
 impl Tape {
+    /// About what a tape on disk takes in memory.
+    pub const HANDLE_BYTES: usize = size_of::<Self>() + 48;
+
     pub fn summary(&self) -> &Summary {
         &self.summary
     }

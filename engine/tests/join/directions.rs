@@ -297,21 +297,3 @@ fn a_wide_query_is_not_copied_to_slabs_that_have_nothing_for_it() {
     let outcome = run(Setup::serial("N", JoinKind::Inner, 128 << 10), &tables);
     assert_eq!((outcome.rows.len(), outcome.partitions), (0, 0));
 }
-
-#[test]
-fn estimates_are_near_the_truth() {
-    let mut random = Random(3);
-    let scaled = |rows: Rows| -> Vec<Bounds> { rows.into_iter().flatten().collect() };
-    let [a, b] = [20, 60].map(|size| scaled(lattice(&mut random, 2000, 20_000, size, 0.0)));
-    for direction in Direction::all() {
-        let hits =
-            a.iter().flat_map(|a| b.iter().filter(|b| Direction::of(a, b) == Some(direction)));
-        let truth = hits.count() as f64 / (a.len() * b.len()) as f64;
-        let estimate = direction::sampled_share(named(direction.name()), &a, &b).unwrap();
-        assert!(
-            (0.4..2.5).contains(&(estimate / truth)),
-            "{}: {estimate} for {truth}",
-            direction.name()
-        );
-    }
-}

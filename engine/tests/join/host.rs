@@ -17,6 +17,17 @@ pub struct Folder {
     shared: Mutex<Vec<Arc<Bytes>>>,
     pub bytes_written: AtomicUsize,
     pub bytes_prefetched: AtomicUsize,
+    pub reads: AtomicUsize,
+    /// Stands for `temp_file_limit`: a write that passes it fails the test.
+    pub limit: Option<usize>,
+}
+
+impl Folder {
+    /// The size of the files that still exist.
+    pub fn bytes(&self) -> usize {
+        let files = self.files.lock().unwrap();
+        files.iter().filter_map(Weak::upgrade).map(|file| file.lock().unwrap().len()).sum()
+    }
 }
 
 pub struct MemoryDisk(pub Arc<Folder>);
@@ -56,9 +67,15 @@ impl File for MemoryFile {
             file.resize(end, 0xff);
         }
         file[offset as usize..end].copy_from_slice(bytes);
+        drop(file);
+        assert!(
+            self.2.limit.is_none_or(|limit| self.2.bytes() <= limit),
+            "the files are too large"
+        );
     }
 
     fn read(&self, offset: u64, bytes: &mut [u8]) {
+        self.2.reads.fetch_add(1, SeqCst);
         bytes.copy_from_slice(&self.1.lock().unwrap()[offset as usize..][..bytes.len()]);
     }
 

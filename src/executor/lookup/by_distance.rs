@@ -18,6 +18,7 @@ use crate::executor::counters::Counters;
 use crate::executor::input::Input;
 use crate::executor::nearest::{Programs, RowMeasurer};
 use crate::pg::exec::{Layout, Part, Program, Setup};
+use crate::pg::expr::Expr;
 use crate::pg::guard;
 use crate::pg::value::Value;
 use crate::spec::NearestSpec;
@@ -92,8 +93,8 @@ impl Searcher for ByDistance {
         false
     }
 
-    fn accepts(&mut self, _: Both<Record<'_>>) -> (bool, bool) {
-        (true, false)
+    fn accepts(&mut self, _: Both<Record<'_>>) -> bool {
+        true
     }
 
     fn search(&mut self, table: &mut LookupTable, outer: Record<'_>) {
@@ -142,8 +143,8 @@ pub struct DistanceColumn {
 }
 
 impl DistanceColumn {
-    pub fn new<'p>(setup: &Setup<'p>, spec: &NearestSpec<'p>) -> Self {
-        let program = setup.compile(spec.measure.expr, &[]);
+    pub fn new<'p>(setup: &Setup<'p>, distance: Expr<'p>) -> Self {
+        let program = setup.compile(distance, &[]);
         Self { program, layout: setup.computed_layout(1, &[program]), record: RecordBuf::default() }
     }
 

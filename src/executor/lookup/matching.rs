@@ -46,13 +46,11 @@ impl Searcher for Matching {
         true
     }
 
-    fn accepts(&mut self, pair: Both<Record<'_>>) -> (bool, bool) {
+    fn accepts(&mut self, pair: Both<Record<'_>>) -> bool {
         let (Both([a, b]), Both(srids)) = (pair.map(Record::bbox), pair.map(Layout::srid));
         // PostGIS objects to mixed SRIDs wherever the shapes lie.
         let is_mixed = srids[0] != srids[1] && self.0.conditions.condition.refuses_mixed_srids();
-        let (is_candidate, settled) =
-            (a.meets(&b) || (is_mixed && !a.is_empty() && !b.is_empty()), self.0.counters.settled);
-        (is_candidate && self.matches(pair), self.0.counters.settled > settled)
+        (a.meets(&b) || (is_mixed && !a.is_empty() && !b.is_empty())) && self.matches(pair)
     }
 
     fn search(&mut self, table: &mut LookupTable, outer: Record<'_>) {

@@ -1,283 +1,164 @@
 //! The state of one `Custom Scan (SpatialLookup)`.
 //!
-//! Each rescan is a lookup. At first the node answers it from stock's own scan, with our refinement
-//! and with shapes that stay prepared. It adds up what those lookups take, and once that has paid for
-//! loading the whole table, it loads it and answers from memory. So however wrong the planner was,
-//! we lose a fraction of what the lookups cost. If the table does not fit, or turns out slower than
-//! stock's scan, the lookups go on.
+//! Each rescan is a lookup. The node goes through up to three stages, each of which costs more to set up
+//! and less for a lookup.
+//!
+//! 1. It passes on the rows of stock's own scan, under stock's own filter. A statement that looks up a few
+//!    rows ends here, and has set up nothing else.
+//! 2. It tests those rows with our refinement, and with shapes that stay prepared.
+//! 3. It loads the whole table, and answers from that.
+//!
+//! It cannot know how many lookups are to come. So it times them, and loads the table once it would be
+//! only a little behind stock if no further lookup came. If the table then turns out slower than stock's
+//! scan, which may search by more than we do, the node goes back to the scan.
 
-mod account;
 mod by_distance;
 mod matching;
 mod searcher;
+mod server;
 mod table;
 
 use std::ffi::CStr;
 use std::rc::Rc;
 
-use engine::storage::{Budget, Env, RecordBuf};
-use engine::{Both, Side};
+use engine::Side;
+use engine::algorithms::Algorithm;
 
-use self::account::Account;
-use self::by_distance::{ByDistance, DistanceColumn};
-use self::matching::Matching;
-use self::searcher::Searcher;
-use self::table::{RowIds, Table};
+use self::server::Server;
 use super::explain;
-use super::input::Input;
-use crate::pg::exec::{Child, Columns, CustomNode, Explain, Program, Setup, TempDisk, Tuple};
+use super::meter::Meter;
+use super::prices::{FLOOR, MARGIN, Reading, STAKE};
+use crate::pg::exec::{CustomNode, Explain, PlainScan, ScanNode, Tuple};
 use crate::pg::packed::Packed;
-use crate::pg::{activity, allocator, guard, guc};
-use crate::spec::{LOOKUP_NODE, Loading, LookupSpec, MethodSpec, ReplacedCalls};
-
-/// No share of the memory limit is smaller than this.
-const LEAST_MEMORY: usize = 64 << 10;
-
-/// Where the rows of the current lookup come from.
-#[derive(Clone, Copy, PartialEq)]
-enum Stage {
-    NotStarted,
-    /// The parameters are not read until the child has returned a row.
-    Child {
-        has_outer: bool,
-    },
-    Table,
-}
+use crate::settings;
+use crate::spec::{LOOKUP_NODE, LookupSpec, Note, PlainSpec};
 
 pub struct LookupNode {
-    searcher: Box<dyn Searcher>,
-    inputs: Both<Rc<Input>>,
-    /// Stock's scan, and the scan of the whole table.
-    children: [Rc<Child>; 2],
-    env: Rc<Env>,
-    stage: Stage,
-    /// The parameters as a row of the probe side, and the first child's latest row.
-    outer: RecordBuf,
-    row: RecordBuf,
-    /// The last outer row whose shape was worth preparing.
-    prepared_outer: Vec<u64>,
-    ids: RowIds,
-    distance: Option<DistanceColumn>,
-    table: Option<Table>,
-    /// The table's rows change with the second child's parameters, and the next two start again.
-    table_changes: u64,
-    account: Account,
-    has_passed_whole: bool,
-    loading: Loading,
-    preceding: Option<Program>,
+    node: Rc<ScanNode>,
+    plain: PlainScan,
+    /// It serves the second and the third stage.
+    server: Option<Box<Server>>,
+    /// The lookups in stock's scan, and those in the table.
+    scan_meter: Meter,
+    table_meter: Meter,
+    /// How many more lookups go untimed, and whether the current one is in the table.
+    untimed: u64,
+    is_in_table: bool,
+    is_started: bool,
+    /// It is what `price_of_table` gives, once that has been needed.
+    load: Option<(f64, f64)>,
     lookups: u64,
-    loaded_after: Option<u64>,
 }
 
 impl CustomNode for LookupNode {
     const NAME: &'static CStr = LOOKUP_NODE;
-    // The plan has the cost that PostGIS declares, which calls for JIT where it cannot pay.
-    const USES_JIT: bool = false;
     type Shared = ();
 
-    fn begin(setup: &Setup<'_>) -> Self {
-        setup.note().inspect(ReplacedCalls::check_privileges);
-        let LookupSpec {
-            method,
-            rows_wanted,
-            returns_distance,
-            mut prices,
-            loading,
-            preceding,
-            memory_share,
-            ..
-        } = setup.spec.unpack();
-        let budget =
-            Budget::new(((guc::memory_limit() as f64 * memory_share) as usize).max(LEAST_MEMORY));
-        let layouts = Both::new(setup.layout(0), setup.empty_layout());
-        let searcher: Box<dyn Searcher> = match &method {
-            MethodSpec::Pairs(spec) => Box::new(Matching::new(setup, spec, layouts, &budget)),
-            MethodSpec::Nearest(spec) => {
-                Box::new(ByDistance::new(setup, spec, layouts, &budget, rows_wanted))
-            }
-            MethodSpec::Multiway(_) => unreachable!("a lookup has one table"),
-        };
-        let distance = match &method {
-            MethodSpec::Nearest(spec) if returns_distance => Some(DistanceColumn::new(setup, spec)),
-            _ => None,
-        };
-        if setup.children[0].is_rechecking() {
-            prices.load = f64::INFINITY;
-        }
-        allocator::keep_reserve();
-        let disk = Rc::new(TempDisk::private(&setup.scan));
-        let (outer, row, prepared_outer, ids) = Default::default();
+    fn begin(node: &Rc<ScanNode>) -> Self {
+        node.note::<Note>().inspect(|it| it.calls.check_privileges());
+        let PlainSpec { filter, distance } = node.spec().unpack();
         Self {
-            inputs: searcher.inputs().clone(),
-            searcher,
-            children: [0, 1].map(|at| Rc::clone(&setup.children[at])),
-            env: Rc::new(Env::new(budget, disk, None, guard::INTERRUPTS)),
-            stage: Stage::NotStarted,
-            outer,
-            row,
-            prepared_outer,
-            ids,
-            distance,
-            table: None,
-            table_changes: 0,
-            account: Account::new(prices),
-            has_passed_whole: false,
-            loading,
-            preceding: setup.compile_all(&preceding, &[]),
+            plain: node.set_up(vec![node.child(0)], |setup| setup.plain_scan(&filter, distance)),
+            node: Rc::clone(node),
+            server: None,
+            scan_meter: Meter::default(),
+            table_meter: Meter::default(),
+            untimed: 0,
+            is_in_table: false,
+            is_started: false,
+            load: None,
             lookups: 0,
-            loaded_after: None,
         }
     }
 
     #[inline]
     fn next(&mut self) -> Option<Tuple<'_>> {
-        if self.stage == Stage::NotStarted {
-            self.stage = self.start();
+        if !std::mem::replace(&mut self.is_started, true) {
+            self.start();
+        } else if self.server.is_none() && self.scan_meter.current() > FLOOR {
+            // One lookup alone can have enough rows to pay for our refinement.
+            self.set_up_server();
         }
-        let record = if self.stage == Stage::Table {
-            let rows = &mut self.table.as_mut()?.rows;
-            let place = self.searcher.next_in(rows, self.outer.record())?;
-            rows.record(place)
-        } else {
-            self.next_from_child()?;
-            self.row.record()
+        let meter = if self.is_in_table { &mut self.table_meter } else { &mut self.scan_meter };
+        meter.resume();
+        let tuple = match &mut self.server {
+            Some(server) => server.next(),
+            None => self.plain.next(),
         };
-        let (input, known) = (
-            &self.inputs[Side::Build],
-            (self.stage == Stage::Table).then(|| self.searcher.latest_distance()),
-        );
-        let distance = self.distance.as_mut().map(|column| column.fill(input, record, known));
-        Some(Tuple::Pair([
-            (&input.layout, Some(record)),
-            distance.unwrap_or((&self.inputs[Side::Probe].layout, None)),
-        ]))
+        meter.pause();
+        tuple
     }
 
     fn stop(&mut self) {
-        self.stage = Stage::NotStarted;
+        self.is_started = false;
+    }
+
+    fn end(&mut self) {
+        self.server = None;
     }
 
     fn explain<'p>(&self, spec: &Packed<'p>, output: &Explain<'p>) {
-        let mut counters = self.searcher.counters();
-        counters.peak_memory = self.env.budget.peak() as u64;
-        explain::describe_lookup(
-            &spec.unpack(),
-            &counters,
-            (self.lookups, self.loaded_after),
-            output,
-        );
+        let counters = self.server.as_ref().map(|it| it.counters()).unwrap_or_default();
+        let loaded_after = self.server.as_ref().and_then(|it| it.loaded_after);
+        explain::describe_lookup(&spec.unpack(), &counters, (self.lookups, loaded_after), output);
     }
 }
 
 impl LookupNode {
     #[inline]
-    fn start(&mut self) -> Stage {
-        guard::check_for_interrupts();
+    fn start(&mut self) {
         self.lookups += 1;
-        if self.table_changes != self.children[1].changes() {
-            self.table_changes = self.children[1].changes();
-            (self.table, self.has_passed_whole) = (None, false);
-            self.account.start_again();
+        let meter = if self.is_in_table { &mut self.table_meter } else { &mut self.scan_meter };
+        self.untimed += meter.finish_row();
+        let is_timed = self.untimed == 0;
+        self.untimed = self.untimed.saturating_sub(1);
+        let is_scripted = settings::switch_after().map(|after| self.lookups > after);
+        if is_scripted.unwrap_or(is_timed && self.scan_meter.spent() > FLOOR) {
+            self.reconsider(is_scripted.is_some());
         }
-        if self.table.is_some() && !self.account.does_table_pay(self.searcher.counters().candidates)
+        if let Some(server) = &mut self.server {
+            if server.forget_stale_table() {
+                (self.scan_meter, self.table_meter, self.load) = Default::default();
+            }
+            self.is_in_table = server.start(self.lookups);
+        }
+        if is_timed {
+            let meter = if self.is_in_table { &mut self.table_meter } else { &mut self.scan_meter };
+            meter.start_row();
+            meter.pause();
+        }
+    }
+
+    #[cold]
+    fn set_up_server(&mut self) {
+        self.server.get_or_insert_with(|| Box::new(Server::new(&self.node)));
+    }
+
+    /// Decides whether the table is to be loaded, or given up.
+    fn reconsider(&mut self, is_scripted: bool) {
+        self.set_up_server();
+        let (Some(server), spent) = (&mut self.server, self.scan_meter.spent()) else { return };
+        let (load, slack) =
+            *self.load.get_or_insert_with(|| price_of_table(&self.node, server.memory()));
+        let is_paid = load <= (MARGIN * spent).min(slack + STAKE * spent);
+        let is_slower =
+            |(table, scan): (f64, f64)| table > MARGIN * scan && self.table_meter.sampled() > FLOOR;
+        if !is_scripted
+            && self.table_meter.per_row().zip(self.scan_meter.per_row()).is_some_and(is_slower)
         {
-            self.table = None;
-            self.account.give_up_loading();
+            server.give_up_table();
+        } else if is_paid || (is_scripted && load.is_finite()) {
+            server.want_table();
         }
-        let may_load = match self.loading {
-            Loading::AnyTime => true,
-            Loading::AfterWholePass => self.has_passed_whole,
-            Loading::AtEndOfWholePass => false,
-        };
-        if may_load {
-            self.load_if_paid_for(self.lookups - 1);
-        }
-        let mut has_outer = self.table.as_ref().is_some_and(|it| it.rows.rows() > 0);
-        let srid = has_outer.then(|| self.read_outer(Input::write)).flatten();
-        // An outer row whose shape may not be computed yet is left to stock's scan.
-        has_outer = has_outer && !self.inputs[Side::Probe].is_deferred(self.outer.record());
-        // Stock's scan raises PostGIS's error for mixed SRIDs just where stock does.
-        if let Some(table) = self.table.as_mut().filter(|it| has_outer && it.has_only(srid)) {
-            self.searcher.search(&mut table.rows, self.outer.record());
-            return Stage::Table;
-        }
-        self.account.note_rescan();
-        Stage::Child { has_outer }
     }
+}
 
-    #[inline]
-    fn load_if_paid_for(&mut self, finished_lookups: u64) {
-        if self.table.is_none() && self.account.has_paid_for_load() {
-            self.table = Table::load(&self.env, &self.children[1], &self.inputs, &mut self.ids);
-            match self.table {
-                Some(_) => self.loaded_after = self.loaded_after.or(Some(finished_lookups)),
-                None => self.account.give_up_loading(),
-            }
-        }
-    }
-
-    /// Gives the outer shape's SRID. `write` is one of the two ways of an `Input` to make a record.
-    #[inline]
-    fn read_outer(
-        &mut self,
-        write: impl FnOnce(&Input, Option<Columns<'_>>, &mut RecordBuf, usize) -> Option<i32>,
-    ) -> Option<i32> {
-        let srid = write(&self.inputs[Side::Probe], None, &mut self.outer, usize::MAX);
-        let record = self.outer.record();
-        // A large shape often comes again, as when the outer side is a join with one boundary.
-        if record.shape_bytes() == 0 || record.words() != self.prepared_outer {
-            self.outer.set_id(self.lookups);
-            self.searcher.forget_outer();
-            let record = self.outer.record();
-            self.prepared_outer.clear();
-            if record.shape_bytes() > 0 {
-                self.prepared_outer.extend(record.words());
-            }
-        }
-        srid
-    }
-
-    /// Leaves the next row that passes in `row`.
-    #[inline]
-    fn next_from_child(&mut self) -> Option<()> {
-        loop {
-            let (input, pages) = (&self.inputs[Side::Build], activity::pages_read());
-            let is_tested = self.searcher.tests_child_rows();
-            let written = self.children[0].with_next(|row| {
-                let frame = || input.scan.frame_on(&input.layout, Some(row), None);
-                let is_reached = self.preceding.is_none() || frame().holds(self.preceding, &[]);
-                if !is_tested {
-                    input.layout.start(&mut self.row, Some(row));
-                } else if is_reached {
-                    input.write_reached(Some(row), &mut self.row, usize::MAX);
-                }
-                is_reached
-            });
-            let (rows, pages) = (i64::from(written.is_some()), activity::pages_read() - pages);
-            self.account.note_reading(rows, pages);
-            match written {
-                None => {
-                    self.has_passed_whole = true;
-                    if self.loading == Loading::AtEndOfWholePass {
-                        self.load_if_paid_for(self.lookups);
-                    }
-                    return None;
-                }
-                Some(_) if !is_tested => return Some(()),
-                Some(false) => continue,
-                Some(true) => (),
-            }
-            if self.stage == (Stage::Child { has_outer: false }) {
-                self.read_outer(Input::write_reached);
-                self.stage = Stage::Child { has_outer: true };
-            }
-            self.row.set_id(self.ids.of_latest(&self.children[0]));
-            let (is_match, is_settled) =
-                self.searcher.accepts(Both::new(self.row.record(), self.outer.record()));
-            self.account.note_candidate(is_settled);
-            if is_match {
-                return Some(());
-            }
-        }
-    }
+/// The time to load the table, which is infinite if that must not be done, and a time that may be lost
+/// on it in any case. The partitions of a table divide that among them.
+fn price_of_table(node: &ScanNode, memory: usize) -> (f64, f64) {
+    let LookupSpec { size, method, memory_share, .. } = node.spec().unpack();
+    let tree = if method.has_keys() { Algorithm::Keyed } else { Algorithm::Nearest };
+    let reading = size.filter(|_| !node.is_rechecking()).map(|it| Reading::of(&node.child(1), &it));
+    let load = reading.map_or(f64::INFINITY, |it| it.joined(tree, Side::Build, memory));
+    (load, MARGIN * FLOOR * memory_share)
 }

@@ -15,8 +15,8 @@ pub trait Searcher {
     /// Whether the first child leaves conditions to `accepts`. If not, its rows pass as they are.
     fn tests_child_rows(&self) -> bool;
 
-    /// Tests a row of the first child, with the outer row. Also tells whether we settled it.
-    fn accepts(&mut self, pair: Both<Record<'_>>) -> (bool, bool);
+    /// Tests a row of the first child, with the outer row.
+    fn accepts(&mut self, pair: Both<Record<'_>>) -> bool;
 
     /// Starts a lookup in the table.
     fn search(&mut self, table: &mut LookupTable, outer: Record<'_>);

@@ -10,6 +10,7 @@ use engine::storage::{Env, Record, RecordBuf, SIDE_SHARE};
 
 use crate::executor::input::Input;
 use crate::pg::exec::Child;
+use crate::pg::guc;
 
 /// The share of memory for the rows, in percent. The rest is for prepared shapes.
 const ROWS_SHARE: usize = 85;
@@ -37,7 +38,7 @@ pub struct Table {
 }
 
 impl Table {
-    /// Gives None if the rows do not fit. The current outer row stands for a typical one.
+    /// Gives None if the rows fit neither in memory nor on disk. The current outer row stands for a typical one.
     #[cold]
     pub fn load(
         env: &Rc<Env>,
@@ -57,8 +58,15 @@ impl Table {
             srids: None,
             most_shape_bytes: env.budget.percent(SIDE_SHARE),
         };
-        let rows =
-            LookupTable::load(Rc::clone(env), &mut source, env.budget.percent(ROWS_SHARE), keys)?;
+        // Stock needs no file, so ours must leave most of any limit to the rest of the statement.
+        let disk = guc::temp_file_limit().map_or(u64::MAX, |limit| limit / 4);
+        let rows = LookupTable::load(
+            Rc::clone(env),
+            &mut source,
+            env.budget.percent(ROWS_SHARE),
+            keys,
+            disk,
+        )?;
         Some(Self { rows, srids: source.srids })
     }
 

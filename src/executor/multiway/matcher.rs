@@ -98,7 +98,8 @@ impl TupleMatcher for GraphMatcher {
         // The rows that come to a later edge are only those that the first has joined.
         let (first, has_others) =
             (&self.programs.conditions[0], self.programs.early.or(self.programs.late).is_some());
-        if first.needs_common_srid && !has_others {
+        let Resources { checks_srids, deadline, .. } = &self.resources;
+        if *checks_srids && first.needs_common_srid && !has_others && !deadline.is_missed() {
             self.srids[0].verify(first.first);
         }
         self.report();

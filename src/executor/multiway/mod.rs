@@ -22,13 +22,12 @@ use crate::spec::MultiwaySpec;
 pub struct MultiwayMethod {
     programs: Rc<Programs>,
     children: Vec<Rc<Child>>,
-    is_partial: Vec<bool>,
 }
 
 impl MultiwayMethod {
     pub fn compile<'p>(setup: &Setup<'p>, spec: &MultiwaySpec<'p>) -> Self {
         let programs = Rc::new(Programs::compile(setup, spec));
-        Self { programs, children: setup.children.clone(), is_partial: spec.is_partial.clone() }
+        Self { programs, children: setup.children.clone() }
     }
 }
 
@@ -37,9 +36,8 @@ impl Method for MultiwayMethod {
         let edges = self.programs.edges.clone();
         let srids: Rc<[_]> = (0..edges.len()).map(|edge| resources.srids.for_edge(edge)).collect();
         let sources = self.children.iter().enumerate().map(|(table, child)| {
-            let child =
-                (self.is_partial[table] || !resources.skips_build).then(|| Rc::clone(child));
-            let source = ChildTable::new(child, &self.programs.views[table], &srids, resources);
+            let source =
+                ChildTable::new(Rc::clone(child), &self.programs.views[table], &srids, resources);
             Box::new(source) as Box<dyn TableSource>
         });
         let join = MultiwayJoin::start(Rc::clone(&resources.env), edges, sources.collect());

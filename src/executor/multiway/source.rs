@@ -20,8 +20,7 @@ pub struct View {
 }
 
 pub struct ChildTable {
-    /// It is None if another participant reads it for all.
-    child: Option<Rc<Child>>,
+    child: Rc<Child>,
     /// Each with the SRID of its latest row.
     views: Vec<(View, Option<i32>)>,
     /// One for each edge.
@@ -32,7 +31,7 @@ pub struct ChildTable {
 
 impl ChildTable {
     pub fn new(
-        child: Option<Rc<Child>>,
+        child: Rc<Child>,
         views: &[View],
         srids: &Rc<[SridCheck]>,
         resources: &Resources,
@@ -55,9 +54,11 @@ impl TableSource for ChildTable {
 
     #[inline]
     fn next(&mut self, first: &mut RecordBuf, others: &mut [RecordBuf]) -> bool {
-        let Some(child) = &self.child else { return false };
+        if self.resources.deadline.is_missed() {
+            return false;
+        }
         let most_shape_bytes = self.resources.env.budget.percent(SIDE_SHARE);
-        let written = child.with_next(|row| {
+        let written = self.child.with_next(|row| {
             let records = std::iter::once(first).chain(others);
             for ((view, latest), record) in self.views.iter_mut().zip(records) {
                 let srid = view.input.write(Some(row), record, most_shape_bytes);
@@ -68,6 +69,7 @@ impl TableSource for ChildTable {
         });
         self.unreported_rows += u64::from(written.is_some());
         if self.unreported_rows == progress::STEP || written.is_none() {
+            self.resources.deadline.check();
             let rows = std::mem::take(&mut self.unreported_rows);
             self.resources.progress.add_rows(rows, written.is_none());
         }

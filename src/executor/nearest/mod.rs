@@ -99,7 +99,10 @@ impl NearestRun {
         let measurer = &mut self.measurer;
         loop {
             let Some(current) = &mut self.current else {
-                let outer = self.nearest.next_probe(measurer)?;
+                let outer = self
+                    .nearest
+                    .next_probe(measurer)
+                    .filter(|_| !self.resources.deadline.check())?;
                 let Counters { candidates, rechecked, .. } = measurer.counters;
                 if candidates >= self.next_report {
                     self.resources.progress.set_work(
@@ -139,7 +142,12 @@ impl Run for NearestRun {
         let Some(has_neighbour) = has_neighbour else {
             // Without a bound, every search reaches a row, and PostGIS itself objects to its SRID.
             let is_last = self.resources.env.parallel.as_ref().is_none_or(|group| group.detach());
-            if is_last && programs.bound.is_some() && programs.gates.or(programs.filters).is_none()
+            let Resources { checks_srids, deadline, .. } = &self.resources;
+            if is_last
+                && *checks_srids
+                && !deadline.is_missed()
+                && programs.bound.is_some()
+                && programs.gates.or(programs.filters).is_none()
             {
                 self.resources.srids.verify(programs.first);
             }

@@ -6,14 +6,15 @@ use pgrx::pg_sys::{self, Bitmapset, Datum, PlanState, TupleTableSlot};
 
 use super::liveness::Liveness;
 use super::page_scan::PageScan;
-use super::slot::{self, Columns, EMPTY};
+use super::read_ahead::ReadAhead;
+use super::slot::{self, Columns};
 use crate::pg::guard::{self, server};
 use crate::pg::value::Passing;
 
 unsafe extern "C-unwind" {
     fn bms_overlap(a: *const Bitmapset, b: *const Bitmapset) -> bool;
     fn bms_is_subset(a: *const Bitmapset, b: *const Bitmapset) -> bool;
-    fn ExecReScan(node: *mut PlanState);
+    pub(super) fn ExecReScan(node: *mut PlanState);
     fn UpdateChangedParamSet(node: *mut PlanState, changed: *mut Bitmapset);
 }
 
@@ -25,8 +26,10 @@ pub struct Child {
     is_rescan_due: Cell<bool>,
     changes: Cell<u64>,
     /// The answer of the node's last call, if `peek` has made it and nobody has read it yet.
-    peeked: Cell<Option<*mut TupleTableSlot>>,
-    pages: Option<RefCell<PageScan>>,
+    pub(super) peeked: Cell<Option<*mut TupleTableSlot>>,
+    pub(super) ahead: ReadAhead,
+    pages: RefCell<Option<PageScan>>,
+    is_used: Cell<bool>,
     pub(super) liveness: Liveness,
 }
 
@@ -41,26 +44,54 @@ impl Child {
     ) -> Self {
         // We read a child once, forwards.
         let flags = flags & !((pg_sys::EXEC_FLAG_BACKWARD | pg_sys::EXEC_FLAG_MARK) as i32);
-        // SAFETY: as the caller promised. A started node has a result type.
+        // SAFETY: as the caller promised.
         unsafe {
             // A Material keeps its rows only if it is told that they will be read again.
             let is_kept = (*plan).type_ == pg_sys::NodeTag::T_Material;
             let flags = flags | if is_kept { pg_sys::EXEC_FLAG_REWIND as i32 } else { 0 };
-            let node = server!(ExecInitNode(plan, estate, flags));
-            let columns = pgrx::PgTupleDesc::from_pg_unchecked(pg_sys::ExecGetResultType(node));
-            let passings = columns.iter().map(|it| Passing::new(it.attbyval, it.attlen)).collect();
-            Self {
-                node,
-                passings: RefCell::new(passings),
-                // EvalPlanQual gives a table's row once, and again only to a scan that is restarted.
-                // The arms of an OR each scan the same table.
-                is_rescan_due: Cell::new(!(*estate).es_epq_active.is_null()),
-                changes: 0.into(),
-                peeked: None.into(),
-                pages: PageScan::new(node).map(RefCell::new),
-                liveness,
-            }
+            let child = Self::adopt(server!(ExecInitNode(plan, estate, flags)), liveness);
+            // EvalPlanQual gives a table's row once, and again only to a scan that is restarted.
+            // The arms of an OR each scan the same table.
+            child.is_rescan_due.set(!(*estate).es_epq_active.is_null());
+            child
         }
+    }
+
+    /// For a plan that another node has started, and is going to end.
+    ///
+    /// # Safety
+    /// `node` must be started, and `liveness` must end before it does.
+    pub(super) unsafe fn adopt(node: *mut PlanState, liveness: Liveness) -> Self {
+        // SAFETY: a started node has a result type.
+        let (query, result) = unsafe { ((*node).state, (*node).ps_ResultTupleDesc) };
+        // SAFETY: the descriptor is not counted, and lives as long as the query.
+        let columns = unsafe { pgrx::PgTupleDesc::from_pg_unchecked(result) };
+        let passings = columns.iter().map(|it| Passing::new(it.attbyval, it.attlen)).collect();
+        let (is_rescan_due, changes, peeked, pages, is_used) = Default::default();
+        let (passings, ahead) = (RefCell::new(passings), ReadAhead::new(query, result));
+        Self { node, passings, is_rescan_due, changes, peeked, ahead, pages, is_used, liveness }
+    }
+
+    pub(super) fn read_pages_in_place(&self) {
+        self.liveness.check();
+        let mut pages = self.pages.borrow_mut();
+        // SAFETY: the node is running, and is checked to be so before each read.
+        *pages = pages.take().or_else(|| unsafe { PageScan::new(self.node) });
+    }
+
+    /// Has its next row be its first.
+    pub fn restart(&self) {
+        self.forget_ahead();
+        self.is_rescan_due.set(true);
+    }
+
+    /// Notes that one of our joins reads it, and tells whether one has done so before.
+    pub fn note_use(&self) -> bool {
+        self.is_used.replace(true)
+    }
+
+    pub(super) fn take_use(&self) -> bool {
+        self.is_used.take()
     }
 
     /// The planner's estimate, for this process.
@@ -103,33 +134,41 @@ impl Child {
     #[inline(always)]
     pub fn with_next<T>(&self, read: impl FnOnce(Columns<'_>) -> T) -> Option<T> {
         self.liveness.check();
-        let mut pages = self.pages.as_ref().map(RefCell::borrow_mut);
+        let mut pages = self.pages.borrow_mut();
         // SAFETY: the node is running, and returns a slot of its result type. No reader has a row.
         let (values, nulls) = unsafe {
-            let is_in_step = self.peeked.get().is_none() && !self.needs_rescan();
-            match pages.as_deref_mut().filter(|_| is_in_step).map(|it| (it.advance(), it)) {
-                Some((None, _)) => return None,
+            match pages.as_mut().filter(|_| self.is_in_step()).map(|it| (it.advance(), it)) {
+                Some((None, _)) => {
+                    self.ahead.has_ended.set(true);
+                    return None;
+                }
                 Some((Some(true), pages)) => pages.row.columns(),
                 _ => self.next_columns()?,
             }
         };
-        Some(read(Columns { values, nulls, passings: &self.passings.borrow() }))
+        let number = self.ahead.rows_read.get();
+        Some(read(Columns { values, nulls, passings: &self.passings.borrow(), number }))
+    }
+
+    /// Whether the next row is the one that follows on the scan's page.
+    #[inline(always)]
+    fn is_in_step(&self) -> bool {
+        self.peeked.get().is_none() && !self.needs_rescan() && self.ahead.is_idle()
     }
 
     /// Shows `read` the next rows, as far as they lie on the current heap page.
     #[inline(always)]
     pub fn with_rest_of_page(&self, mut read: impl FnMut(Columns<'_>)) {
         self.liveness.check();
-        let is_in_step = self.peeked.get().is_none() && !self.needs_rescan();
-        let Some(pages) = self.pages.as_ref().filter(|_| is_in_step) else { return };
-        let (pages, passings) = (&mut *pages.borrow_mut(), &self.passings.borrow()[..]);
+        let (mut pages, passings) = (self.pages.borrow_mut(), &self.passings.borrow()[..]);
+        let Some(pages) = pages.as_mut().filter(|_| self.is_in_step()) else { return };
         // SAFETY: the node is running, and cannot be called while `passings` is borrowed.
         unsafe {
             pages.read_on(
                 #[inline(always)]
                 |row| {
                     let (values, nulls) = row.columns();
-                    read(Columns { values, nulls, passings });
+                    read(Columns { values, nulls, passings, number: 0 });
                     true
                 },
             );
@@ -141,7 +180,7 @@ impl Child {
     #[inline(never)]
     unsafe fn next_columns<'a>(&self) -> Option<(&'a [Datum], &'a [bool])> {
         // SAFETY: as the caller promised.
-        unsafe { self.columns(|node| self.next_slot(node)) }
+        unsafe { self.columns(|| self.next_slot()) }
     }
 
     #[inline(always)]
@@ -154,33 +193,37 @@ impl Child {
     pub fn peek<T>(&self, read: impl FnOnce(Columns<'_>) -> T) -> Option<T> {
         // SAFETY: the node is running, and its slot stays as it is until the node is called again.
         unsafe {
-            let fetch = |node| {
-                self.peeked.set(self.next_slot(node));
-                self.peeked.get()
+            let fetch = || {
+                let row = self.next_slot();
+                self.peeked.set(Some(row));
+                row
             };
             self.with_row(fetch, read)
         }
     }
 
+    /// Gives null at the end.
+    ///
     /// # Safety
-    /// `node` must be this child's, and the caller must be within `run`.
+    /// The caller must be within `guard::call`, with no rescan due and nobody reading a row.
     #[inline(always)]
-    unsafe fn next_slot(&self, node: *mut PlanState) -> Option<*mut TupleTableSlot> {
+    pub(super) unsafe fn next_slot(&self) -> *mut TupleTableSlot {
         // SAFETY: as the caller promised.
-        self.peeked.take().or_else(|| unsafe { (*node).ExecProcNode.map(|next| next(node)) })
+        self.peeked.take().unwrap_or_else(|| unsafe { self.ahead.next(self.node) })
     }
 
     /// # Safety
-    /// `fetch` runs within `guard::call`, and must give a slot of the node's result type.
+    /// `fetch` runs within `guard::call`, and must give null or a slot of the node's result type.
     #[inline(always)]
     pub(super) unsafe fn with_row<T>(
         &self,
-        fetch: impl FnOnce(*mut PlanState) -> Option<*mut TupleTableSlot>,
+        fetch: impl FnOnce() -> *mut TupleTableSlot,
         read: impl FnOnce(Columns<'_>) -> T,
     ) -> Option<T> {
         // SAFETY: as the caller promised.
         let (values, nulls) = unsafe { self.columns(fetch) }?;
-        Some(read(Columns { values, nulls, passings: &self.passings.borrow() }))
+        let number = self.ahead.rows_read.get();
+        Some(read(Columns { values, nulls, passings: &self.passings.borrow(), number }))
     }
 
     /// # Safety
@@ -188,15 +231,11 @@ impl Child {
     #[inline(always)]
     unsafe fn columns<'a>(
         &self,
-        fetch: impl FnOnce(*mut PlanState) -> Option<*mut TupleTableSlot>,
+        fetch: impl FnOnce() -> *mut TupleTableSlot,
     ) -> Option<(&'a [Datum], &'a [bool])> {
         // SAFETY: as the caller promised.
         unsafe {
-            self.run(|node| {
-                let slot =
-                    fetch(node).filter(|&it| !it.is_null() && (*it).tts_flags & EMPTY == 0)?;
-                Some(slot::all_columns(slot))
-            })
+            self.run(|_| Some(slot::all_columns(Some(fetch()).filter(|&it| slot::has_row(it))?)))
         }
     }
 
@@ -211,13 +250,22 @@ impl Child {
         // SAFETY: the node is running.
         unsafe {
             guard::call(|| {
-                if self.needs_rescan() {
-                    self.is_rescan_due.set(false);
-                    self.peeked.set(None);
-                    ExecReScan(self.node);
-                }
+                self.rescan_if_due();
                 step(self.node)
             })
+        }
+    }
+
+    /// # Safety
+    /// The node must be running, and the caller must be within `guard::call`.
+    #[inline(always)]
+    pub(super) unsafe fn rescan_if_due(&self) {
+        if self.needs_rescan() {
+            self.is_rescan_due.set(false);
+            self.peeked.set(None);
+            self.ahead.has_ended.set(false);
+            // SAFETY: as the caller promised.
+            unsafe { ExecReScan(self.node) };
         }
     }
 

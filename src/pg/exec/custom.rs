@@ -11,14 +11,11 @@ use pgrx::pg_sys::{self, CustomScanState, ParallelContext, TupleTableSlot};
 
 use super::child::Child;
 use super::explain::Explain;
-use super::heap::IndexedTable;
 use super::layout::Tuple;
-use super::liveness::Liveness;
 use super::parallel::{Participant, SharedState};
 use super::picked::{Pairs, Picked};
-use super::scan::{self, Scan};
-use super::setup::Setup;
-use super::{naming, slot};
+use super::scan_node::ScanNode;
+use super::{scan, slot};
 use crate::pg::context::Context;
 use crate::pg::expr::Expr;
 use crate::pg::guard::{self, callback, server};
@@ -29,18 +26,10 @@ use crate::pg::packed::Packed;
 pub trait CustomNode: Sized + 'static {
     const NAME: &'static CStr;
 
-    /// Whether JIT may compile the expressions of the node and of its children.
-    const USES_JIT: bool;
-
     /// What the processes of a parallel node share.
     type Shared: Zeroable;
 
-    /// Whether the second child is a subquery that our planner added to the query.
-    fn has_own_subquery(_: &Packed<'_>) -> bool {
-        false
-    }
-
-    fn begin(setup: &Setup<'_>) -> Self;
+    fn begin(node: &Rc<ScanNode>) -> Self;
 
     /// The next scan tuple. After the last, the node is stopped.
     fn next(&mut self) -> Option<Tuple<'_>>;
@@ -53,8 +42,16 @@ pub trait CustomNode: Sized + 'static {
     /// Ends the current scan. It must keep no view of shared memory.
     fn stop(&mut self);
 
+    /// Is called last, while the node can still close its files.
+    fn end(&mut self) {}
+
     /// Is called between scans, when the node joins or leaves a parallel group.
     fn change_group(&mut self, _: Option<Rc<Participant<Self::Shared>>>) {}
+
+    /// Is asked of a node that adds workers, before its Gather launches them.
+    fn wants_workers(&mut self) -> bool {
+        true
+    }
 
     fn explain<'p>(&self, spec: &Packed<'p>, output: &Explain<'p>);
 }
@@ -78,19 +75,18 @@ struct State<N: CustomNode> {
 
 struct Running<N: CustomNode> {
     node: N,
-    scan: Rc<Scan>,
-    children: Vec<Rc<Child>>,
-    tables: Vec<Rc<IndexedTable>>,
+    base: Rc<ScanNode>,
     participant: Option<Rc<Participant<N::Shared>>>,
     /// Set if the result is just some of the scan tuple's columns, with no filter.
     picked: Option<Picked>,
+    is_picked_known: bool,
     is_exhausted: bool,
 }
 
 impl<N: CustomNode> Drop for Running<N> {
     fn drop(&mut self) {
         // If the query has failed, the resource owner has closed the node's files by now.
-        self.scan.liveness.end();
+        self.base.scan.liveness.end();
     }
 }
 
@@ -106,7 +102,7 @@ impl<N: CustomNode> Running<N> {
         }
         // SAFETY: the slot is virtual and ours, and the node has not been called since it gave the rows.
         unsafe {
-            let result = (*self.scan.node).ps.ps_ResultTupleSlot;
+            let result = (*self.base.scan.node).ps.ps_ResultTupleSlot;
             picked.take(slot::reclaim(result));
             Some(result)
         }
@@ -122,16 +118,19 @@ impl<N: CustomNode> Running<N> {
             };
             // SAFETY: the slots are virtual and ours, and the parts last until the next call.
             unsafe {
+                if let Tuple::Filled(_) = parts {
+                    return scan::project(self.base.scan.node);
+                }
+                if !std::mem::replace(&mut self.is_picked_known, true) {
+                    self.picked = picked_columns(self.base.scan.node);
+                }
                 if let Some(picked) = &self.picked {
-                    let result = (*self.scan.node).ps.ps_ResultTupleSlot;
+                    let result = (*self.base.scan.node).ps.ps_ResultTupleSlot;
                     picked.copy(parts, slot::reclaim(result));
                     return Some(result);
                 }
-                let _frame = match parts {
-                    Tuple::Pair(parts) => self.scan.frame(parts),
-                    Tuple::Many(parts) => self.scan.frame(parts.all()),
-                };
-                if let Some(result) = scan::project(self.scan.node) {
+                let _frame = self.base.scan.frame_of(parts);
+                if let Some(result) = scan::filter_and_project(self.base.scan.node) {
                     return Some(result);
                 }
             }
@@ -151,7 +150,7 @@ impl<N: CustomNode> Running<N> {
     /// A child's rescan waits for its next row, but the memory that it has borrowed is due now.
     fn stop_with_children(&mut self) {
         self.stop();
-        for state in self.children.iter().filter_map(|child| child.custom_state(N::NAME)) {
+        for state in self.base.started_children().filter_map(|child| child.custom_state(N::NAME)) {
             // SAFETY: the child is started and not running, and no other node has the name.
             unsafe { running::<N>(state) }.stop_with_children();
         }
@@ -162,6 +161,53 @@ impl<N: CustomNode> Running<N> {
         self.node.change_group(participant.clone());
         self.participant = participant;
     }
+}
+
+/// # Safety
+/// The scan must be running.
+#[cold]
+unsafe fn picked_columns(scan: *mut pg_sys::ScanState) -> Option<Picked> {
+    // SAFETY: as the caller promised. The list holds target entries.
+    unsafe {
+        let node = &(*scan).ps;
+        let targets = list::items::<pg_sys::TargetEntry>((*node.plan).targetlist);
+        let places = targets.map(|it| Some(Expr::new((*it).expr).as_var()?.varattno as usize - 1));
+        let only_projects = node.qual.is_null() && !node.ps_ProjInfo.is_null();
+        places.collect::<Option<_>>().filter(|_| only_projects).map(Picked::new)
+    }
+}
+
+/// The node that adds workers, if one lies on the outer sides beneath a Gather.
+///
+/// # Safety
+/// `gather` must be started, and nothing beneath it may be running for `'a`.
+pub(super) unsafe fn adder_beneath<'a, N: CustomNode>(
+    gather: *mut pg_sys::PlanState,
+) -> Option<&'a mut N> {
+    // SAFETY: as the caller promised. The first child of any other node of ours is stock's join.
+    unsafe {
+        let mut state = (*gather).lefttree;
+        while !state.is_null() {
+            state = match custom_state(state, N::NAME).map(|it| running::<N>(it)) {
+                Some(it) if it.base.wiring.adds_workers => return Some(&mut it.node),
+                Some(it) => it.base.started_children().next()?.node,
+                None => (*state).lefttree,
+            };
+        }
+        None
+    }
+}
+
+/// # Safety
+/// `state` must be started.
+unsafe fn custom_state(state: *mut pg_sys::PlanState, name: &CStr) -> Option<*mut CustomScanState> {
+    let custom = state.cast::<CustomScanState>();
+    // SAFETY: the tag says that the node has a custom scan's state.
+    let is_named = unsafe {
+        (*state).type_ == pg_sys::NodeTag::T_CustomScanState
+            && CStr::from_ptr((*(*custom).methods).CustomName) == name
+    };
+    is_named.then_some(custom)
 }
 
 /// # Safety
@@ -180,29 +226,20 @@ impl Child {
 
     fn custom_state(&self, name: &CStr) -> Option<*mut CustomScanState> {
         self.liveness.check();
-        let state = self.node.cast::<CustomScanState>();
-        // SAFETY: the tag says that the node has a custom scan's state.
-        let is_named = unsafe {
-            (*self.node).type_ == pg_sys::NodeTag::T_CustomScanState
-                && CStr::from_ptr((*(*state).methods).CustomName) == name
-        };
-        is_named.then_some(state)
+        // SAFETY: the child is running.
+        unsafe { custom_state(self.node, name) }
     }
 }
 
 /// # Safety
-/// `plan` must be one that `plan::CustomPath` made.
+/// `plan` must be one that a `PathKind` made.
 unsafe fn spec_of<'p>(plan: *mut pg_sys::CustomScan) -> Packed<'p> {
     // SAFETY: as the caller promised.
     unsafe { Packed::from_lists((*plan).custom_private, (*plan).custom_exprs) }
 }
 
-unsafe extern "C-unwind" fn create<N: CustomNode>(
-    plan: *mut pg_sys::CustomScan,
-) -> *mut pg_sys::Node {
+unsafe extern "C-unwind" fn create<N: CustomNode>(_: *mut pg_sys::CustomScan) -> *mut pg_sys::Node {
     callback(|| {
-        // SAFETY: the plan is ours, and finished.
-        unsafe { naming::name_columns(&*plan, N::has_own_subquery(&spec_of(plan))) };
         let state = new_node::<State<N>>(pg_sys::NodeTag::T_CustomScanState);
         state.methods = pg_sys::CustomExecMethods {
             CustomName: N::NAME.as_ptr(),
@@ -224,34 +261,19 @@ unsafe extern "C-unwind" fn create<N: CustomNode>(
 
 unsafe extern "C-unwind" fn begin<N: CustomNode>(
     state: *mut CustomScanState,
-    query: *mut pg_sys::EState,
+    _: *mut pg_sys::EState,
     flags: c_int,
 ) {
     // SAFETY: the state is from `create`, and the executor has set it up for our plan.
     callback(|| unsafe {
-        let (base, liveness) = (&raw mut (*state).ss, Liveness::default());
-        let plan = (*base).ps.plan.cast::<pg_sys::CustomScan>();
-        let jit_flags = (*query).es_jit_flags;
-        (*query).es_jit_flags *= i32::from(N::USES_JIT);
-        let start = |child| Rc::new(Child::start(child, query, flags, liveness.clone()));
-        let children: Vec<_> = list::items((*plan).custom_plans).map(start).collect();
-        (*state).custom_ps = list::of(children.iter().map(|child| child.node));
-        (*(*base).ps.ps_ExprContext).ecxt_scantuple = (*base).ss_ScanTupleSlot;
-        let scan = Rc::new(Scan { node: base, liveness, in_use: Default::default() });
-        let setup = Setup { spec: spec_of(plan), scan, children, tables: Default::default() };
-        let node = N::begin(&setup);
-        (*query).es_jit_flags = jit_flags;
-        let targets = list::items::<pg_sys::TargetEntry>((*plan).scan.plan.targetlist);
-        let picked = targets.map(|it| Some(Expr::new((*it).expr).as_var()?.varattno as usize - 1));
-        let only_projects = (*base).ps.qual.is_null() && !(*base).ps.ps_ProjInfo.is_null();
-        let Setup { scan, children, tables, .. } = setup;
-        (*state.cast::<State<N>>()).running = Context::current().child(N::NAME).adopt(Running {
-            node,
-            scan,
-            children,
-            tables: tables.take(),
+        let base = Rc::new(ScanNode::new(state, flags));
+        base.start_children_if_watched();
+        (*state.cast::<State<N>>()).running = Context::current().adopt(Running {
+            node: N::begin(&base),
+            base,
             participant: None,
-            picked: picked.collect::<Option<_>>().filter(|_| only_projects).map(Picked::new),
+            picked: None,
+            is_picked_known: false,
             is_exhausted: false,
         });
     });
@@ -269,7 +291,9 @@ unsafe extern "C-unwind" fn rescan<N: CustomNode>(state: *mut CustomScanState) {
     callback(|| unsafe {
         let running = running::<N>(state);
         running.stop_with_children();
-        guard::call(|| running.children.iter().for_each(|it| it.rescan((*state).ss.ps.chgParam)));
+        for child in running.base.started_children() {
+            guard::call(|| child.rescan((*state).ss.ps.chgParam));
+        }
     });
 }
 
@@ -278,9 +302,10 @@ unsafe extern "C-unwind" fn end<N: CustomNode>(state: *mut CustomScanState) {
     callback(|| unsafe {
         let running = running::<N>(state);
         running.change_group(None);
-        running.scan.liveness.end();
-        running.tables.iter().for_each(|table| table.close());
-        running.children.iter().for_each(|child| server!(ExecEndNode(child.node)));
+        running.node.end();
+        running.base.scan.liveness.end();
+        running.base.tables.borrow().iter().for_each(|table| table.close());
+        running.base.started_children().for_each(|child| server!(ExecEndNode(child.node)));
     });
 }
 

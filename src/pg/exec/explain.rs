@@ -30,7 +30,7 @@ impl<'p> Explain<'p> {
         }
     }
 
-    /// What `OurPlan::set_note` has left on the node.
+    /// What `OurPlan::finish` has left on the node.
     pub fn note<T: Deserialize<'p>>(&self) -> Option<T> {
         // SAFETY: the plan is ours.
         unsafe { Packed::note_in(self.plan.custom_private) }

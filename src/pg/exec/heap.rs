@@ -131,8 +131,8 @@ impl IndexedTable {
             };
             self.child.run(fetch).filter(|&is_visible| is_visible)?;
             self.gist.count_use(0, 0, 1);
-            let result = scan::project(self.child.node.cast());
-            self.child.with_row(|_| result, read)
+            let result = scan::filter_and_project(self.child.node.cast());
+            self.child.with_row(|| result.unwrap_or_default(), read)
         }
     }
 }

@@ -6,6 +6,8 @@
 //!
 //! Like a heap tuple, it does not name its descriptor: it must be read by the layout that wrote it.
 
+use std::marker::PhantomData;
+
 use engine::geometry::BBox;
 use engine::storage::{Record, RecordBuf};
 use pgrx::pg_sys::{self, Datum};
@@ -23,6 +25,8 @@ pub struct Layout {
     flag_words: usize,
     /// Where its columns lie in the scan tuple.
     pub(super) in_scan: std::ops::Range<usize>,
+    /// The column that holds each row's place in its child's order, if the rows are numbered.
+    number_column: Option<usize>,
 }
 
 /// What a record says of its shape.
@@ -41,6 +45,27 @@ pub type Part<'a> = (&'a Layout, Option<Record<'a>>);
 pub enum Tuple<'a> {
     Pair([Part<'a>; 2]),
     Many(&'a dyn Parts),
+    /// The scan tuple has been filled from a slot, and has passed the node's filter.
+    Filled(Filled<'a>),
+}
+
+/// Only this folder makes one. It borrows whatever holds the slot.
+#[derive(Clone, Copy)]
+pub struct Filled<'a>(pub(super) PhantomData<&'a ()>);
+
+impl Tuple<'_> {
+    /// The place of the first input's row in that input's order. Its rows must be numbered.
+    pub(super) fn outer_number(self) -> u64 {
+        let number = |(layout, record): Part<'_>| {
+            Some(layout.datum(record?, layout.number_column?).0.value() as u64)
+        };
+        let found = match self {
+            Self::Pair(parts) => parts.into_iter().find_map(number),
+            Self::Many(parts) => parts.all().find_map(number),
+            Self::Filled(_) => None,
+        };
+        found.expect("a row of an ordered join has a numbered outer row")
+    }
 }
 
 /// A scan tuple that has a part for each of several children.
@@ -58,7 +83,12 @@ impl dyn Parts + '_ {
 impl Layout {
     pub(super) fn new(columns: Vec<Passing>, first: usize) -> Self {
         let flag_words = (SRID_BITS + columns.len()).div_ceil(64);
-        Self { in_scan: first..first + columns.len(), flag_words, columns }
+        Self { in_scan: first..first + columns.len(), flag_words, columns, number_column: None }
+    }
+
+    pub(super) fn numbered(mut self) -> Self {
+        self.number_column = Some(self.add_column(Passing::ByValue));
+        self
     }
 
     /// Adds a column that the scan tuple does not have, and gives its number.
@@ -127,6 +157,9 @@ impl Layout {
         }
         if let Some(row) = row {
             (0..row.values.len()).for_each(|column| self.store(record, column, row.get(column)));
+            if let Some(column) = self.number_column {
+                record.payload_mut()[self.flag_words + column] = row.number;
+            }
         }
     }
 

@@ -17,6 +17,7 @@ use rustc_hash::FxHashSet;
 use super::disk::TempDisk;
 use super::scan::Scan;
 use super::shared::{self, Area, Barrier};
+use crate::pg::guard;
 
 /// More than any algorithm needs.
 const MOST_PHASES: usize = 20;
@@ -43,6 +44,8 @@ struct SharedScan<T> {
     /// The participants that may still read the shared memory.
     attached: AtomicUsize,
     is_finished: AtomicBool,
+    /// It is held while a participant may have to leave the barrier.
+    is_locked: AtomicBool,
     payload: T,
 }
 
@@ -155,19 +158,42 @@ impl<T> Participant<T> {
         }
     }
 
-    /// From here on, the others wait for this process. None if they have finished without it.
-    pub fn attach(&self, node: &Scan) -> Option<TempDisk> {
+    /// From here on, the others wait for this process. False if they have finished without it, or if
+    /// it `must_be_on_time` and they have left their first phase.
+    pub fn attach(&self, must_be_on_time: bool) -> bool {
         let scan = self.scan();
-        scan.attached.fetch_add(1, SeqCst);
-        self.is_attached.set(true);
+        scan.attached.fetch_add((!self.is_attached.replace(true)).into(), SeqCst);
         self.phase.set(0);
-        if scan.is_finished.load(SeqCst) {
-            return None;
+        self.locked(|| {
+            if scan.is_finished.load(SeqCst) {
+                return false;
+            }
+            scan.barrier.attach();
+            let is_refused = must_be_on_time && scan.barrier.phase() > 0;
+            if is_refused {
+                scan.barrier.detach();
+            }
+            !is_refused
+        })
+    }
+
+    /// The last to detach has work left to do, so that must never be one who is only turning back.
+    fn locked<R>(&self, body: impl FnOnce() -> R) -> R {
+        while self.scan().is_locked.swap(true, SeqCst) {
+            guard::check_for_interrupts();
+            std::thread::yield_now();
         }
-        scan.barrier.attach();
+        let result = body();
+        self.scan().is_locked.store(false, SeqCst);
+        result
+    }
+
+    /// The files that the participants share.
+    pub fn disk(&self, node: &Scan) -> TempDisk {
+        assert!(self.is_attached.get() && !self.shared.get().is_null());
         // SAFETY: the segment stays while its plan is running.
         let files = unsafe { &raw mut (*self.shared.get()).files.fs };
-        Some(TempDisk::new(self.participant(), Some(files), node.liveness.clone()))
+        TempDisk::new(self.participant(), Some(files), node.liveness.clone())
     }
 
     /// # Safety
@@ -306,6 +332,6 @@ impl<T> ParallelGroup for Participant<T> {
     }
 
     fn detach(&self) -> bool {
-        self.scan().barrier.detach() && !self.scan().is_finished.swap(true, SeqCst)
+        self.locked(|| self.scan().barrier.detach() && !self.scan().is_finished.swap(true, SeqCst))
     }
 }

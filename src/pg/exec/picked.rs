@@ -84,6 +84,7 @@ fn column_among(parts: Tuple<'_>, column: usize) -> Option<(Datum, bool)> {
             }
         }
         Tuple::Many(parts) => parts.all().find(|part| part.0.in_scan.contains(&column))?,
+        Tuple::Filled(_) => unreachable!("such a tuple is projected"),
     };
     Some(layout.datum(record?, layout.column_of(column)?))
 }

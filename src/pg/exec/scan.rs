@@ -1,10 +1,11 @@
 //! Our node's scan tuple, and the expressions that read it.
 
 use std::cell::{RefCell, RefMut};
+use std::marker::PhantomData;
 
 use pgrx::pg_sys::{self, Datum, ExprContext, ExprState, PlanState, TupleTableSlot};
 
-use super::layout::{Layout, Part};
+use super::layout::{Filled, Layout, Part, Tuple};
 use super::liveness::Liveness;
 use super::slot::{self, Columns, EMPTY};
 use crate::pg::context::Context;
@@ -69,8 +70,36 @@ impl Scan {
         })
     }
 
+    /// The tuple must not be one that is filled already.
     #[inline(always)]
-    fn filled(&self, fill: impl FnOnce(&mut [Datum], &mut [bool])) -> Frame<'_> {
+    pub(super) fn frame_of<'a>(&'a self, tuple: Tuple<'a>) -> Frame<'a> {
+        match tuple {
+            Tuple::Pair(parts) => self.frame(parts),
+            Tuple::Many(parts) => self.frame(parts.all()),
+            Tuple::Filled(_) => unreachable!("its columns are in the scan tuple"),
+        }
+    }
+
+    /// Puts each column of a row into its place. All others are null.
+    ///
+    /// # Safety
+    /// The columns must have the types of those places, and last for `'a`.
+    #[inline(always)]
+    pub(super) unsafe fn fill_places<'a>(
+        &self,
+        places: &[usize],
+        (row, row_nulls): (&[Datum], &[bool]),
+    ) -> Tuple<'a> {
+        self.filled(|values, nulls| {
+            for (at, &place) in places.iter().enumerate() {
+                (values[place], nulls[place]) = (row[at], row_nulls[at]);
+            }
+        });
+        Tuple::Filled(Filled(PhantomData))
+    }
+
+    #[inline(always)]
+    pub(super) fn filled(&self, fill: impl FnOnce(&mut [Datum], &mut [bool])) -> Frame<'_> {
         self.liveness.check();
         let frame = Frame { node: self.node.cast(), _in_use: self.in_use.borrow_mut() };
         // SAFETY: a custom scan's slot is virtual, and no other frame has it.
@@ -179,15 +208,40 @@ pub(super) unsafe fn passes_filter(scan: *mut pg_sys::ScanState) -> bool {
 /// # Safety
 /// The scan must be running, and its scan tuple must hold a row.
 #[inline]
+pub(super) unsafe fn filter_and_project(
+    scan: *mut pg_sys::ScanState,
+) -> Option<*mut TupleTableSlot> {
+    // SAFETY: as the caller promised.
+    unsafe { qualifies(scan).then(|| project(scan))? }
+}
+
+/// The filter alone.
+///
+/// # Safety
+/// As for `filter_and_project`.
+#[inline(always)]
+pub(super) unsafe fn qualifies(scan: *mut pg_sys::ScanState) -> bool {
+    // SAFETY: as the caller promised.
+    unsafe {
+        let node = &(*scan).ps;
+        let passes = node.qual.is_null() || guard::call(|| passes_filter(scan));
+        if let Some(counts) = node.instrument.as_mut().filter(|_| !passes) {
+            counts.nfiltered1 += 1.0;
+        }
+        passes
+    }
+}
+
+/// The projection alone.
+///
+/// # Safety
+/// As for `filter_and_project`.
+#[inline]
 pub(super) unsafe fn project(scan: *mut pg_sys::ScanState) -> Option<*mut TupleTableSlot> {
-    // SAFETY: this is `ExecQual` and `ExecProject`, on the node's own virtual result slot.
+    // SAFETY: this is `ExecProject`, on the node's own virtual result slot.
     unsafe {
         let (node, context) = (&(*scan).ps, (*scan).ps.ps_ExprContext);
         (*context).ecxt_scantuple = (*scan).ss_ScanTupleSlot;
-        if !node.qual.is_null() && !guard::call(|| passes_filter(scan)) {
-            node.instrument.as_mut().into_iter().for_each(|counts| counts.nfiltered1 += 1.0);
-            return None;
-        }
         if node.ps_ProjInfo.is_null() {
             return Some((*scan).ss_ScanTupleSlot);
         }

@@ -1,34 +1,33 @@
-//! What a custom node may do while it is being started.
+//! What a custom node may do while it is being set up.
 
-use std::cell::RefCell;
 use std::ptr;
 use std::rc::Rc;
 
 use pgrx::pg_sys::{self, ExprState};
-use serde::Deserialize;
 
 use super::child::Child;
 use super::heap::IndexedTable;
 use super::layout::Layout;
 use super::scan::{HashProgram, Program, Scan};
+use super::scan_node::ScanNode;
 use crate::pg::expr::Expr;
 use crate::pg::operators::HashedOperand;
-use crate::pg::packed::Packed;
 use crate::pg::value::Passing;
 
 pub struct Setup<'p> {
-    /// What the planner told the node.
-    pub spec: Packed<'p>,
+    pub node: &'p ScanNode,
     pub scan: Rc<Scan>,
+    /// The inputs, in the order of their columns in the scan tuple.
     pub children: Vec<Rc<Child>>,
-    /// The tables to be closed when the node ends.
-    pub(super) tables: RefCell<Vec<Rc<IndexedTable>>>,
 }
 
 impl<'p> Setup<'p> {
-    /// For the rows of a child.
-    pub fn layout(&self, child: usize) -> Layout {
-        Layout::new(self.children[child].passings.borrow().clone(), self.first_column(child))
+    /// For the rows of a child, which is going to be read in bulk.
+    pub fn layout(&self, at: usize) -> Layout {
+        let child = &self.children[at];
+        child.read_pages_in_place();
+        let layout = Layout::new(child.passings.borrow().clone(), self.first_column(at));
+        if child.ahead.is_numbered.get() { layout.numbered() } else { layout }
     }
 
     /// For records that have only computed columns.
@@ -68,16 +67,6 @@ impl<'p> Setup<'p> {
         }
     }
 
-    /// What `OurPlan::set_note` has left on the node.
-    pub fn note<T: Deserialize<'p>>(&self) -> Option<T> {
-        // SAFETY: the plan is ours, and lives as long as its spec.
-        unsafe {
-            Packed::note_in(
-                (*(*self.scan.node).ps.plan.cast::<pg_sys::CustomScan>()).custom_private,
-            )
-        }
-    }
-
     /// Gives None for no conditions at all.
     pub fn compile_all(&self, conditions: &[Expr<'p>], arguments: &[Expr<'p>]) -> Option<Program> {
         let rewritten: Vec<_> =
@@ -104,7 +93,7 @@ impl<'p> Setup<'p> {
     /// Gives None unless the child scans a heap, whose GiST `index` is.
     pub fn open_index(&self, child: usize, index: pg_sys::Oid) -> Option<Rc<IndexedTable>> {
         let table = Rc::new(IndexedTable::open(Rc::clone(&self.children[child]), index)?);
-        self.tables.borrow_mut().push(Rc::clone(&table));
+        self.node.tables.borrow_mut().push(Rc::clone(&table));
         Some(table)
     }
 }

@@ -18,6 +18,8 @@ pub struct Columns<'a> {
     pub(super) values: &'a [Datum],
     pub(super) nulls: &'a [bool],
     pub(super) passings: &'a [Passing],
+    /// Its place in the order of a child whose rows are numbered.
+    pub(super) number: u64,
 }
 
 impl<'a> Columns<'a> {
@@ -33,6 +35,48 @@ impl<'a> Columns<'a> {
         let columns = self.values.iter().zip(self.nulls).zip(self.passings);
         // SAFETY: as for `get`.
         columns.map(|((&datum, null), &how)| (!null).then(|| unsafe { Value::new(datum, how) }))
+    }
+}
+
+/// `!TupIsNull`.
+///
+/// # Safety
+/// The pointer must be null or a slot.
+#[inline(always)]
+pub(super) unsafe fn has_row(slot: *mut TupleTableSlot) -> bool {
+    // SAFETY: as the caller promised.
+    !slot.is_null() && unsafe { (*slot).tts_flags } & EMPTY == 0
+}
+
+/// The values and null flags of a row that has been projected, and so needs no deforming.
+///
+/// # Safety
+/// The slot must hold a row for `'a`.
+#[inline(always)]
+pub(super) unsafe fn virtual_columns<'a>(slot: *mut TupleTableSlot) -> (&'a [Datum], &'a [bool]) {
+    // SAFETY: as the caller promised.
+    unsafe {
+        let (values, nulls) = arrays(slot);
+        assert!((*slot).tts_nvalid as usize == values.len());
+        (values, nulls)
+    }
+}
+
+/// `ExecClearTuple`, a copy of the arrays, and `ExecStoreVirtualTuple`.
+///
+/// # Safety
+/// The slot must be virtual, and have as many columns. The caller must be within `guard::call`.
+#[inline]
+pub(super) unsafe fn store_virtual(
+    slot: *mut TupleTableSlot,
+    (values, nulls): (&[Datum], &[bool]),
+) {
+    // SAFETY: as the caller promised.
+    unsafe {
+        (*(*slot).tts_ops).clear.inspect(|clear| clear(slot));
+        (*slot).tts_values.copy_from_nonoverlapping(values.as_ptr(), values.len());
+        (*slot).tts_isnull.copy_from_nonoverlapping(nulls.as_ptr(), nulls.len());
+        ((*slot).tts_flags, (*slot).tts_nvalid) = ((*slot).tts_flags & !EMPTY, values.len() as i16);
     }
 }
 

@@ -43,17 +43,6 @@ impl<'p> Clause<'p> {
         unsafe { pg_sys::restriction_is_securely_promotable(self.as_ptr(), rel.as_ptr()) }
     }
 
-    /// The two sides of an equality that a hash join can use.
-    pub fn hashable_sides(self) -> Option<[Relids<'p>; 2]> {
-        (self.can_join && self.hashjoinoperator != pg_sys::Oid::INVALID)
-            .then(|| [Relids::new(self.left_relids), Relids::new(self.right_relids)])
-    }
-
-    /// Sets the selectivities that the planner caches: for an inner join, and for the other kinds.
-    pub fn set_selectivities(self, [inner, outer]: [f64; 2]) {
-        self.update(|clause| (clause.norm_selec, clause.outer_selec) = (inner, outer));
-    }
-
     /// The share of all pairs of rows of `outer` and `inner` that pass.
     pub fn selectivity(self, planner: Planner<'p>, outer: Rel<'p>, inner: Rel<'p>) -> f64 {
         planner.join_selectivity(self.as_ptr().cast(), outer.relids(), inner.relids())

@@ -1,6 +1,6 @@
 //! Making a custom path, and from it the plan node.
 //!
-//! The node's scan tuple has the columns of one child after another, and then any that it computes.
+//! The node's scan tuple has the columns of one input after another, and then any that it computes.
 
 use std::ffi::CStr;
 use std::ptr;
@@ -9,30 +9,14 @@ use pgrx::pg_sys::{self, List, NodeTag};
 use serde::{Deserialize, Serialize};
 
 use super::handles::{Clause, Path, Planner, Rel};
-use super::jit;
+use super::inputs;
 use super::nulling::{self, Reference};
 use crate::pg::context::Methods;
 use crate::pg::expr::Expr;
 use crate::pg::node::{Handle, new_node};
-use crate::pg::packed::Packed;
+use crate::pg::packed::{self, Packed};
+use crate::pg::wiring::Wiring;
 use crate::pg::{guard, list, version};
-
-#[derive(Clone, Copy)]
-pub struct Cost {
-    pub startup: f64,
-    pub total: f64,
-}
-
-impl Cost {
-    pub fn of(path: Path<'_>) -> Self {
-        Self { startup: path.startup_cost, total: path.total_cost }
-    }
-
-    /// The cost of fetching a share of the rows.
-    pub fn up_to(self, share: f64) -> f64 {
-        self.startup + share * (self.total - self.startup)
-    }
-}
 
 /// Is told the path, and what it carries, when a path has become part of the plan.
 type OnPlanned = for<'p> fn(Planner<'p>, Path<'p>, &Packed<'p>);
@@ -52,52 +36,108 @@ static PLAN: unsafe extern "C-unwind" fn(
 pub struct PathKind {
     methods: Methods<pg_sys::CustomPathMethods>,
     on_planned: OnPlanned,
-    /// How many of the children have their columns in the scan tuple.
-    children_in_scan: usize,
+}
+
+/// All that goes into a path, beside what its node is told.
+#[derive(Default)]
+pub struct Contents<'p> {
+    pub children: Vec<Path<'p>>,
+    pub wiring: Wiring,
+    /// The columns that the node computes. The planner reads an equal expression from them.
+    pub computed: Vec<Expr<'p>>,
+    /// The conditions on the node's result.
+    pub filters: Vec<Expr<'p>>,
+    /// Whether the processes of a parallel query run the node together.
+    pub is_parallel_aware: bool,
+}
+
+/// The planner's figures for a join that stands in the place of none of stock's.
+pub struct JoinEstimate {
+    /// It is 0 unless the path is partial.
+    pub workers: i32,
+    pub is_parallel_safe: bool,
+    /// For one process.
+    pub rows: f64,
+    pub startup_cost: f64,
+    pub total_cost: f64,
 }
 
 impl PathKind {
-    pub const fn new(name: &'static CStr, children_in_scan: usize, on_planned: OnPlanned) -> Self {
+    pub const fn new(name: &'static CStr, on_planned: OnPlanned) -> Self {
         let methods = Methods(pg_sys::CustomPathMethods {
             CustomName: name.as_ptr(),
             PlanCustomPath: Some(PLAN),
             ReparameterizeCustomPathByChild: None,
         });
-        Self { methods, on_planned, children_in_scan }
+        Self { methods, on_planned }
     }
 
-    /// A path to stand in for a scan, at the same cost and with the same order and parameters.
+    /// A path to stand in for `model`, with the same columns, estimates, order and parameters.
     pub fn in_place_of<'p>(
         &'static self,
-        planner: Planner<'p>,
-        scan: Path<'p>,
-        children: [Path<'p>; 2],
-        computed: Vec<Expr<'p>>,
+        model: Path<'p>,
+        mut contents: Contents<'p>,
         spec: &(impl Serialize + Deserialize<'p>),
     ) -> Path<'p> {
-        // The node may use a parameter that the scan does not, and that no worker would be sent.
-        let is_safe = planner.is_parallel_safe(&Packed::new(spec).exprs);
-        let path = CustomPath {
-            rel: scan.rel(),
-            children: children.into(),
-            computed,
-            filters: Vec::new(),
-            gates: &[],
-            workers: 0,
-            is_parallel_safe: scan.parallel_safe && is_safe,
-            rows: scan.rows,
-            cost: Cost::of(scan),
+        if contents.wiring.stock_joins > 0 {
+            // Stock's join returns just the columns from which the node computes its own.
+            let sources = contents.sources_of(&model.columns());
+            contents.children[0] = contents.children[0].join_returning(&sources);
+        }
+        let custom = self.build(&contents, &model.columns(), spec);
+        let (type_, pathtype, parallel_aware) =
+            (custom.path.type_, NodeTag::T_CustomScan, contents.is_parallel_aware);
+        custom.path = pg_sys::Path { type_, pathtype, parallel_aware, ..*model };
+        // SAFETY: the node is in the planner's memory.
+        unsafe { Path::new(custom) }
+    }
+
+    /// A new path for a join. `gates` are its conditions without columns.
+    pub fn for_join<'p>(
+        &'static self,
+        (rel, gates): (Rel<'p>, &[Clause<'p>]),
+        estimate: JoinEstimate,
+        contents: Contents<'p>,
+        spec: &(impl Serialize + Deserialize<'p>),
+    ) -> Path<'p> {
+        let (custom, children) = (self.build(&contents, &rel.columns(), spec), &contents.children);
+        custom.path = pg_sys::Path {
+            pathtype: NodeTag::T_CustomScan,
+            parent: rel.as_ptr(),
+            pathtarget: rel.reltarget,
+            parallel_aware: contents.is_parallel_aware,
+            parallel_safe: estimate.is_parallel_safe && children.iter().all(|it| it.parallel_safe),
+            parallel_workers: estimate.workers,
+            rows: estimate.rows.round().max(1.0),
+            startup_cost: estimate.startup_cost,
+            total_cost: estimate.total_cost,
+            ..custom.path
         };
-        let path = path.build(self, spec);
-        path.update(|it| {
-            *it = pg_sys::Path {
-                type_: it.type_,
-                pathtype: it.pathtype,
-                parallel_safe: it.parallel_safe,
-                ..*scan
-            }
-        });
-        path
+        children.iter().for_each(|it| version::inherit_disabled_nodes(&mut custom.path, it));
+        version::set_gates(custom, Clause::list(gates));
+        // SAFETY: the node is in the planner's memory.
+        unsafe { Path::new(custom) }
+    }
+
+    fn build<'p>(
+        &'static self,
+        contents: &Contents<'p>,
+        outputs: &[Expr<'p>],
+        spec: &(impl Serialize + Deserialize<'p>),
+    ) -> &'p mut pg_sys::CustomPath {
+        let custom = new_node::<pg_sys::CustomPath>(NodeTag::T_CustomPath);
+        if !contents.computes_placeholders(outputs) {
+            custom.flags = pg_sys::CUSTOMPATH_SUPPORT_PROJECTION;
+        }
+        (custom.methods, custom.custom_paths) =
+            (&raw const self.methods.0, Path::list(&contents.children));
+        let Packed { bytes, exprs } = Packed::new(spec);
+        let constants = [bytes, Packed::new(&contents.wiring).bytes];
+        let exprs: Vec<_> = exprs.into_iter().map(|it| contents.apart_from_computed(it)).collect();
+        // The path's target may be replaced before `plan` runs, so the columns travel here too.
+        let private = [&constants[..], &exprs, &contents.computed, &contents.filters, outputs];
+        custom.custom_private = list::of(private.map(Expr::list));
+        custom
     }
 
     pub fn includes(&self, path: Path<'_>) -> bool {
@@ -128,59 +168,7 @@ impl Path<'_> {
     }
 }
 
-/// All that goes into a path, beside what its node is told.
-pub struct CustomPath<'p> {
-    pub rel: Rel<'p>,
-    pub children: Vec<Path<'p>>,
-    /// The columns that the node computes. The planner reads an equal expression from them.
-    pub computed: Vec<Expr<'p>>,
-    /// The conditions on the node's result.
-    pub filters: Vec<Expr<'p>>,
-    /// The conditions without columns.
-    pub gates: &'p [Clause<'p>],
-    /// It is 0 unless the path is partial.
-    pub workers: i32,
-    pub is_parallel_safe: bool,
-    /// For one process.
-    pub rows: f64,
-    pub cost: Cost,
-}
-
-impl<'p> CustomPath<'p> {
-    pub fn build(
-        &self,
-        kind: &'static PathKind,
-        spec: &(impl Serialize + Deserialize<'p>),
-    ) -> Path<'p> {
-        let custom = new_node::<pg_sys::CustomPath>(NodeTag::T_CustomPath);
-        custom.path = pg_sys::Path {
-            pathtype: NodeTag::T_CustomScan,
-            parent: self.rel.as_ptr(),
-            pathtarget: self.rel.reltarget,
-            parallel_aware: self.workers > 0,
-            parallel_safe: self.is_parallel_safe && self.children.iter().all(|it| it.parallel_safe),
-            parallel_workers: self.workers,
-            rows: self.rows.round().max(1.0),
-            startup_cost: self.cost.startup,
-            total_cost: self.cost.total,
-            ..custom.path
-        };
-        self.children.iter().for_each(|it| version::inherit_disabled_nodes(&mut custom.path, it));
-        version::set_gates(custom, Clause::list(self.gates));
-        if !self.computes_placeholders() {
-            custom.flags = pg_sys::CUSTOMPATH_SUPPORT_PROJECTION;
-        }
-        (custom.methods, custom.custom_paths) =
-            (&raw const kind.methods.0, Path::list(&self.children));
-        // The relation's target may be replaced before `plan` runs, so it travels with the path too.
-        let (Packed { bytes, exprs }, outputs) = (Packed::new(spec), self.rel.columns());
-        let exprs: Vec<_> = exprs.into_iter().map(|it| self.apart_from_computed(it)).collect();
-        let private = [&vec![bytes], &exprs, &self.computed, &self.filters, &outputs];
-        custom.custom_private = list::of(private.map(|exprs| Expr::list(exprs)));
-        // SAFETY: the node is in the planner's memory.
-        unsafe { Path::new(custom) }
-    }
-
+impl<'p> Contents<'p> {
     /// The planner would have the node's own expressions read the column that they are to compute.
     /// So there such a call gets a collation, which makes it unequal and means nothing to shapes.
     fn apart_from_computed(&self, expr: Expr<'p>) -> Expr<'p> {
@@ -196,13 +184,35 @@ impl<'p> CustomPath<'p> {
 
     /// The planner may swap the target list of a node that can project, after `plan` has marked the
     /// columns in it. Only those inside such a placeholder could then be marked wrongly.
-    fn computes_placeholders(&self) -> bool {
-        let inputs = self.children.iter().flat_map(|it| it.columns());
-        let inputs = Reference::all_in(&inputs.collect::<Vec<_>>());
-        Reference::all_in(&self.rel.columns()).into_iter().any(|output| {
+    fn computes_placeholders(&self, outputs: &[Expr<'p>]) -> bool {
+        let inputs = Reference::all_in(&self.input_columns());
+        Reference::all_in(outputs).into_iter().any(|output| {
             matches!(output, Reference::Placeholder(_))
                 && !inputs.iter().any(|input| input.is_same_column(output))
         })
+    }
+
+    fn input_columns(&self) -> Vec<Expr<'p>> {
+        let paths = self.wiring.inputs.iter().map(|&it| self.wiring.path_of(it, &self.children));
+        paths.flat_map(Path::columns).collect()
+    }
+
+    /// The columns of the scan tuple that `outputs` are computed from.
+    fn sources_of(&self, outputs: &[Expr<'p>]) -> Vec<Expr<'p>> {
+        let columns = [self.input_columns(), self.computed.clone()].concat();
+        let (mut places, mut pending) = (Vec::new(), outputs.to_vec());
+        while let Some(expr) = pending.pop() {
+            for read in expr.vars() {
+                match inputs::place_among(&columns, read) {
+                    Some(place) => places.push(place),
+                    None if read.as_var().is_none() => pending.push(read.placeholder_contents()),
+                    None => unreachable!("a join without parameters reads only its inputs"),
+                }
+            }
+        }
+        places.sort_unstable();
+        places.dedup();
+        places.into_iter().map(|place| columns[place]).collect()
     }
 }
 
@@ -217,14 +227,13 @@ unsafe extern "C-unwind" fn plan(
     // SAFETY: `build` made this path, and the planner has made plans of its children.
     guard::callback(|| unsafe {
         let private: Vec<*mut List> = list::items((*path).custom_private).collect();
-        let [spec, exprs, computed, filters, outputs] = private[..] else { unreachable!() };
+        let [constants, exprs, computed, filters, outputs] = private[..] else { unreachable!() };
         let (planner, kind) = (Planner::new(root), &*(*path).methods.cast::<PathKind>());
-        jit::note_node();
-        (kind.on_planned)(planner, Path::new(path), &Packed::from_lists(spec, exprs));
-        let entries = list::items::<pg_sys::Plan>(children)
-            .take(kind.children_in_scan)
-            .flat_map(|child| list::items::<pg_sys::TargetEntry>((*child).targetlist));
-        let columns = entries.map(|entry| Expr::new((*entry).expr)).chain(Expr::all_in(computed));
+        let (spec, mut wiring) =
+            (Packed::from_lists(constants, exprs), packed::wiring_in(constants));
+        (kind.on_planned)(planner, Path::new(path), &spec);
+        let below = (Path::all_in((*path).custom_paths), Handle::all_in(children));
+        let columns = wiring.connect(&below.0, &below.1, Expr::all_in(computed)).into_iter();
         let columns = list::of(columns.zip(1..).map(|(column, number)| {
             pg_sys::makeTargetEntry(
                 scan_column(planner, column).as_ptr().cast(),
@@ -236,7 +245,8 @@ unsafe extern "C-unwind" fn plan(
         let models = Reference::all_in(&[Expr::all_in(outputs), Expr::all_in(columns)].concat());
         let marked = |exprs| nulling::marked_like(exprs, &models);
         let scan = new_node::<pg_sys::CustomScan>(NodeTag::T_CustomScan);
-        (scan.custom_private, scan.custom_exprs) = (spec, marked(exprs));
+        scan.custom_private = Expr::list(&[spec.bytes, Packed::new(&wiring).bytes]);
+        scan.custom_exprs = marked(exprs);
         (scan.custom_scan_tlist, scan.scan.plan.qual) = (marked(columns), marked(filters));
         (scan.scan.plan.targetlist, scan.custom_plans) = (marked(targets), children);
         scan.methods = pg_sys::GetCustomScanMethods(kind.methods.0.CustomName, false);

@@ -5,10 +5,11 @@ use std::ffi::CStr;
 use pgrx::pg_sys::{self, List, NodeTag, Oid, SysCacheIdentifier};
 use serde::{Deserialize, Serialize};
 
+use super::naming;
 use crate::pg::expr::Expr;
 use crate::pg::list;
 use crate::pg::node::{Handle, new_node};
-use crate::pg::packed::Packed;
+use crate::pg::packed::{self, Packed};
 use crate::pg::walk::Replace;
 
 pub type Statement<'p> = Handle<'p, pg_sys::PlannedStmt>;
@@ -16,9 +17,11 @@ pub type Plan<'p> = Handle<'p, pg_sys::Plan>;
 
 impl<'p> Statement<'p> {
     /// The plans of its subqueries by their numbers, and then its own. An unused one is None.
-    pub fn plans(self) -> impl Iterator<Item = Option<Plan<'p>>> {
+    pub fn plans(self) -> std::vec::IntoIter<Option<Plan<'p>>> {
         // SAFETY: they are null, or plans that live as long as the statement.
-        unsafe { list::items(self.subplans).chain([self.planTree]).map(|it| Plan::maybe(it)) }
+        let plans =
+            unsafe { list::items(self.subplans).chain([self.planTree]).map(|it| Plan::maybe(it)) };
+        Vec::from_iter(plans).into_iter()
     }
 
     /// Has a cached copy planned again when the function changes, or another role runs it.
@@ -67,6 +70,51 @@ impl<'p> Plan<'p> {
 
     pub fn is_loop(self) -> bool {
         self.type_ == NodeTag::T_NestLoop
+    }
+
+    /// Whether it reads the whole of its first child before it returns a row.
+    pub fn is_blocking(self) -> bool {
+        let is_hashed_set =
+            |it: Handle<'p, pg_sys::SetOp>| it.strategy == pg_sys::SetOpStrategy::SETOP_HASHED;
+        let is_unsorted = |it: Handle<'p, pg_sys::Agg>| {
+            matches!(
+                it.aggstrategy,
+                pg_sys::AggStrategy::AGG_PLAIN | pg_sys::AggStrategy::AGG_HASHED
+            )
+        };
+        matches!(self.type_, NodeTag::T_Sort | NodeTag::T_Hash | NodeTag::T_ModifyTable)
+            || self.cast(NodeTag::T_Agg).is_some_and(is_unsorted)
+            || self.cast(NodeTag::T_SetOp).is_some_and(is_hashed_set)
+    }
+
+    /// Whether it has a LIMIT, or a condition on a window function that ends its rows.
+    pub fn has_limit(self) -> bool {
+        self.cast::<pg_sys::Limit>(NodeTag::T_Limit).is_some_and(|it| !it.limitCount.is_null())
+            || (self.cast::<pg_sys::WindowAgg>(NodeTag::T_WindowAgg))
+                .is_some_and(|it| !it.runCondition.is_null())
+    }
+
+    /// A join's type, and whether an outer row has at most one match.
+    pub fn join_type(self) -> Option<(pg_sys::JoinType::Type, bool)> {
+        let is_join =
+            matches!(self.type_, NodeTag::T_NestLoop | NodeTag::T_HashJoin | NodeTag::T_MergeJoin);
+        let join = self.cast::<pg_sys::Join>(self.type_).filter(|_| is_join)?;
+        Some((join.jointype, join.inner_unique))
+    }
+
+    /// The subqueries that the node reads to their end if it runs them, by their places in
+    /// `Statement::plans`. It looks among its InitPlans, its select list and its filters.
+    pub fn subqueries_read_whole(self) -> Vec<usize> {
+        use pg_sys::SubLinkType::{ARRAY_SUBLINK, EXPR_SUBLINK};
+        let is_whole = |it: &Handle<'p, pg_sys::SubPlan>| {
+            it.useHashTable || matches!(it.subLinkType, ARRAY_SUBLINK | EXPR_SUBLINK)
+        };
+        // SAFETY: each is null or a list of expressions.
+        let lists =
+            [self.initPlan, self.targetlist, self.qual].map(|it| unsafe { Expr::maybe(it) });
+        let parts = lists.into_iter().flatten().flat_map(Expr::parts);
+        let subplans = parts.filter_map(|it| it.cast(NodeTag::T_SubPlan)).filter(is_whole);
+        subplans.map(|it| it.plan_id as usize - 1).collect()
     }
 
     /// Whether it is of a kind that a lateral function, or a subquery without FROM, becomes.
@@ -136,10 +184,21 @@ impl<'p> OurPlan<'p> {
         self.0.update(|it| it.custom_exprs = Expr::list(&exprs));
     }
 
-    /// Leaves a value without expressions for `Explain::note`.
-    pub fn set_note(self, note: &(impl Serialize + Deserialize<'p>)) {
-        let private = Expr::list(&[self.spec().bytes, Packed::new(note).bytes]);
+    /// Leaves a value without expressions for the executor, and names the columns for `EXPLAIN`.
+    pub fn finish(self, note: &(impl Serialize + Deserialize<'p>)) {
+        // SAFETY: the plan is ours, and its list starts with the constants of the spec and the wiring.
+        let constants = unsafe {
+            naming::name_columns(&self.0);
+            Expr::all_in(self.0.custom_private)
+        };
+        let private = Expr::list(&[constants[0], constants[1], Packed::new(note).bytes]);
         self.0.update(|it| it.custom_private = private);
+    }
+
+    /// Whether its first child is stock's join.
+    pub fn holds_stock_join(self) -> bool {
+        // SAFETY: the plan is ours.
+        unsafe { packed::wiring_in(self.0.custom_private) }.stock_joins > 0
     }
 }
 

@@ -7,7 +7,6 @@ use pgrx::pg_sys::{self, List, PlannedStmt, PlannerInfo, Query, RelOptInfo};
 
 use super::finished::Statement;
 use super::handles::{Planner, Rel};
-use super::jit;
 use super::search::{self, JoinSearch};
 use crate::pg::guard;
 
@@ -67,9 +66,7 @@ unsafe extern "C-unwind" fn on_statement<H: Hooks>(
 ) -> *mut PlannedStmt {
     let planner = PREVIOUS_PLANNER.get().copied().flatten().unwrap_or(standard_planner);
     // SAFETY: it gets our own arguments, and its errors pass through `guard::call`.
-    let plan = || unsafe {
-        jit::with_higher_thresholds(|| guard::call(|| planner(query, text, options, params)))
-    };
+    let plan = || unsafe { guard::call(|| planner(query, text, options, params)) };
     guard::callback(|| {
         let statement = H::plan_statement(plan);
         // SAFETY: the planner has returned its own node.

@@ -8,7 +8,7 @@
 use pgrx::pg_sys::{self, List, NodeTag, PlaceHolderVar, Var};
 
 use crate::pg::expr::Expr;
-use crate::pg::{list, version};
+use crate::pg::version;
 
 /// A Var, or an expression that the planner computes at one place and then treats like one.
 #[derive(Clone, Copy)]
@@ -18,6 +18,15 @@ pub enum Reference {
 }
 
 impl Reference {
+    /// Gives None for any other expression.
+    pub fn of(expr: Expr<'_>) -> Option<Self> {
+        match expr.type_ {
+            NodeTag::T_Var => Some(Self::Var(expr.as_ptr().cast())),
+            NodeTag::T_PlaceHolderVar => Some(Self::Placeholder(expr.as_ptr().cast())),
+            _ => None,
+        }
+    }
+
     /// The nodes themselves, without looking inside placeholders.
     pub fn all_in(exprs: &[Expr<'_>]) -> Vec<Self> {
         // SAFETY: a join's expressions have no aggregates, so the result has only these two kinds.
@@ -30,11 +39,7 @@ impl Reference {
         // SAFETY: as the caller promised.
         unsafe {
             let found = pg_sys::pull_var_clause(node, pg_sys::PVC_INCLUDE_PLACEHOLDERS as i32);
-            let reference = |node: *mut pg_sys::Node| match (*node).type_ {
-                NodeTag::T_Var => Self::Var(node.cast()),
-                _ => Self::Placeholder(node.cast()),
-            };
-            list::items(found).map(reference).collect()
+            Expr::all_in(found).into_iter().filter_map(Self::of).collect()
         }
     }
 

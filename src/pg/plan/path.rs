@@ -1,5 +1,6 @@
 //! One way to produce a relation.
 
+use std::mem::offset_of;
 use std::{ptr, slice};
 
 use pgrx::pg_sys::{self, NodeTag};
@@ -8,6 +9,13 @@ use super::handles::{Clause, Path, Planner, Rel, Relids};
 use crate::pg::expr::Expr;
 use crate::pg::list;
 use crate::pg::node::{Handle, new_node};
+
+/// The offsets of the fields that hold a path's children.
+enum Below {
+    Nothing,
+    Fields(&'static [usize]),
+    List(usize),
+}
 
 impl<'p> Path<'p> {
     pub fn columns(self) -> Vec<Expr<'p>> {
@@ -27,78 +35,106 @@ impl<'p> Path<'p> {
     /// The paths beneath it, the outer one first. Kinds of path that we never look into have none. Among
     /// those are the paths of other extensions, whose nodes may rely on the kinds of their children.
     pub fn children(self) -> Vec<Self> {
-        // SAFETY: each place holds a path.
-        self.child_places().into_iter().map(|place| unsafe { Self::new(*place) }).collect()
-    }
-
-    /// `new` must return the same rows as the child, and may need no other parameters.
-    pub fn replace_child(self, at: usize, new: Self) {
-        let old = self.children()[at];
-        assert!(
-            new.parent == old.parent
-                && new.pathtarget == old.pathtarget
-                && new.param_info == old.param_info
-        );
-        // SAFETY: the place is part of this path.
-        unsafe { *self.child_places()[at] = new.as_ptr() }
-    }
-
-    fn child_places(self) -> Vec<*mut *mut pg_sys::Path> {
-        use pg_sys::*;
-        let path = self.as_ptr();
-        // SAFETY: the tag says what struct the path is, and a cell of a list of paths is a pointer.
+        // SAFETY: the offsets are those of the path's own struct.
         unsafe {
-            let all = |paths: *mut List| {
-                (0..list::items::<Path>(paths).len())
-                    .map(|at| (*paths).elements.add(at).cast())
-                    .collect()
-            };
-            macro_rules! only {
-                ($kind:ty) => {
-                    vec![&raw mut (*path.cast::<$kind>()).subpath]
-                };
-            }
-            match self.type_ {
-                _ if self.is_join() => {
-                    let join = path.cast::<JoinPath>();
-                    vec![&raw mut (*join).outerjoinpath, &raw mut (*join).innerjoinpath]
-                }
-                NodeTag::T_AppendPath => all((*path.cast::<AppendPath>()).subpaths),
-                NodeTag::T_MergeAppendPath => all((*path.cast::<MergeAppendPath>()).subpaths),
-                NodeTag::T_CustomPath if self.is_ours() => {
-                    all((*path.cast::<CustomPath>()).custom_paths)
-                }
-                NodeTag::T_MaterialPath => only!(MaterialPath),
-                NodeTag::T_MemoizePath => only!(MemoizePath),
-                NodeTag::T_UniquePath => only!(UniquePath),
-                NodeTag::T_GatherPath => only!(GatherPath),
-                NodeTag::T_GatherMergePath => only!(GatherMergePath),
-                NodeTag::T_SubqueryScanPath => only!(SubqueryScanPath),
-                NodeTag::T_LimitPath => only!(LimitPath),
-                NodeTag::T_ProjectionPath => only!(ProjectionPath),
-                NodeTag::T_ProjectSetPath => only!(ProjectSetPath),
-                NodeTag::T_AggPath => only!(AggPath),
-                NodeTag::T_GroupPath => only!(GroupPath),
-                NodeTag::T_GroupingSetsPath => only!(GroupingSetsPath),
-                NodeTag::T_WindowAggPath => only!(WindowAggPath),
-                NodeTag::T_UpperUniquePath => only!(UpperUniquePath),
-                NodeTag::T_LockRowsPath => only!(LockRowsPath),
-                NodeTag::T_ModifyTablePath => only!(ModifyTablePath),
-                NodeTag::T_SortPath | NodeTag::T_IncrementalSortPath => only!(SortPath),
-                _ => Vec::new(),
+            let field = |offset| self.as_ptr().byte_add(offset).cast::<*mut ()>().read();
+            match self.shape().1 {
+                Below::Nothing => Vec::new(),
+                Below::Fields(offsets) => offsets.iter().map(|&it| Self::new(field(it))).collect(),
+                Below::List(offset) => Self::all_in(field(offset).cast()),
             }
         }
     }
 
-    /// For `min` and `max` that are read from indexes: the subqueries that do it, each with its planner.
-    pub fn min_max_subqueries(self) -> Vec<(Planner<'p>, Self)> {
+    /// A copy with other children, which must return the same rows and need no other parameters. The
+    /// planner shares a path among all that are built on it, so we change none in place.
+    pub fn with_children(self, children: &[Self]) -> Self {
+        let old = self.children();
+        assert!(old.len() == children.len());
+        if old == children {
+            return self;
+        }
+        let copy = self.flat_copied();
+        // SAFETY: the offsets are those of the copy's own struct.
+        unsafe {
+            let field = |offset| copy.as_ptr().byte_add(offset).cast::<*mut ()>();
+            match self.shape().1 {
+                Below::Nothing => (),
+                Below::Fields(offsets) => {
+                    let pairs = offsets.iter().zip(children);
+                    pairs.for_each(|(&offset, child)| field(offset).write(child.as_ptr().cast()));
+                }
+                Below::List(offset) => field(offset).write(Self::list(children).cast()),
+            }
+        }
+        copy
+    }
+
+    /// It must be of a kind that has children.
+    pub(super) fn flat_copied(self) -> Self {
+        let (size, below) = self.shape();
+        assert!(!matches!(below, Below::Nothing));
+        // SAFETY: the size is that of the path's own struct.
+        unsafe {
+            let bytes = slice::from_raw_parts(self.as_ptr().cast(), size);
+            Self::new(crate::pg::fixed::palloc_copy(bytes).cast_mut_ptr::<pg_sys::Path>())
+        }
+    }
+
+    /// The size of its struct, and where that has the children.
+    fn shape(self) -> (usize, Below) {
+        use pg_sys::*;
+        const SIDES: &[usize] =
+            &[offset_of!(JoinPath, outerjoinpath), offset_of!(JoinPath, innerjoinpath)];
+        macro_rules! only {
+            ($kind:ty) => {
+                (size_of::<$kind>(), Below::Fields(const { &[offset_of!($kind, subpath)] }))
+            };
+        }
+        macro_rules! all {
+            ($kind:ty, $field:ident) => {
+                (size_of::<$kind>(), Below::List(offset_of!($kind, $field)))
+            };
+        }
+        match self.type_ {
+            NodeTag::T_NestPath => (size_of::<NestPath>(), Below::Fields(SIDES)),
+            NodeTag::T_HashPath => (size_of::<HashPath>(), Below::Fields(SIDES)),
+            NodeTag::T_MergePath => (size_of::<MergePath>(), Below::Fields(SIDES)),
+            NodeTag::T_AppendPath => all!(AppendPath, subpaths),
+            NodeTag::T_MergeAppendPath => all!(MergeAppendPath, subpaths),
+            NodeTag::T_CustomPath if self.is_ours() => all!(CustomPath, custom_paths),
+            NodeTag::T_MaterialPath => only!(MaterialPath),
+            NodeTag::T_MemoizePath => only!(MemoizePath),
+            NodeTag::T_UniquePath => only!(UniquePath),
+            NodeTag::T_GatherPath => only!(GatherPath),
+            NodeTag::T_GatherMergePath => only!(GatherMergePath),
+            NodeTag::T_SubqueryScanPath => only!(SubqueryScanPath),
+            NodeTag::T_LimitPath => only!(LimitPath),
+            NodeTag::T_ProjectionPath => only!(ProjectionPath),
+            NodeTag::T_ProjectSetPath => only!(ProjectSetPath),
+            NodeTag::T_AggPath => only!(AggPath),
+            NodeTag::T_GroupPath => only!(GroupPath),
+            NodeTag::T_GroupingSetsPath => only!(GroupingSetsPath),
+            NodeTag::T_WindowAggPath => only!(WindowAggPath),
+            NodeTag::T_UpperUniquePath => only!(UpperUniquePath),
+            NodeTag::T_LockRowsPath => only!(LockRowsPath),
+            NodeTag::T_ModifyTablePath => only!(ModifyTablePath),
+            NodeTag::T_SortPath => only!(SortPath),
+            NodeTag::T_IncrementalSortPath => (size_of::<IncrementalSortPath>(), only!(SortPath).1),
+            _ => (size_of::<Path>(), Below::Nothing),
+        }
+    }
+
+    /// For `min` and `max` that are read from indexes: replaces the path of each subquery that does so.
+    pub fn replace_min_max_paths(self, replace: impl Fn(Planner<'p>, Self) -> Self) {
         let Some(path) = self.cast::<pg_sys::MinMaxAggPath>(NodeTag::T_MinMaxAggPath) else {
-            return Vec::new();
+            return;
         };
         // SAFETY: the list holds such descriptions, each with a planner and a path.
         unsafe {
-            let all = list::items::<pg_sys::MinMaxAggInfo>(path.mmaggregates);
-            all.map(|it| (Planner::new((*it).subroot), Self::new((*it).path))).collect()
+            for it in list::items::<pg_sys::MinMaxAggInfo>(path.mmaggregates) {
+                (*it).path = replace(Planner::new((*it).subroot), Self::new((*it).path)).as_ptr();
+            }
         }
     }
 
@@ -120,6 +156,25 @@ impl<'p> Path<'p> {
         }
     }
 
+    /// Whether the test holds for it, or for any path beneath it.
+    pub fn has_any(self, test: &impl Fn(Self) -> bool) -> bool {
+        test(self) || self.children().into_iter().any(|it| it.has_any(test))
+    }
+
+    /// Whether one plan may have it, or another path of its relation, in two places. Finishing the plan
+    /// of a subquery changes that subquery's planner, and another extension's path may be no different.
+    pub fn can_be_planned_twice(self) -> bool {
+        let is_foreign = |it: Self| it.type_ == NodeTag::T_CustomPath && !it.is_ours();
+        !self.has_any(&|it| it.pathtype == NodeTag::T_SubqueryScan || is_foreign(it))
+    }
+
+    /// Whether it reads the whole of its child before it returns a row.
+    pub fn is_blocking(self) -> bool {
+        let groups = self.cast::<pg_sys::AggPath>(NodeTag::T_AggPath);
+        self.type_ == NodeTag::T_SortPath
+            || groups.is_some_and(|it| it.aggstrategy != pg_sys::AggStrategy::AGG_SORTED)
+    }
+
     pub fn is_ordered(self) -> bool {
         !self.pathkeys.is_null()
     }
@@ -133,6 +188,13 @@ impl<'p> Path<'p> {
     pub fn sort_keys(self) -> usize {
         // SAFETY: the list holds path keys.
         unsafe { list::items::<pg_sys::PathKey>(self.pathkeys).len() }
+    }
+
+    /// Keeps it out of workers, if it reads a parameter that they would not be sent.
+    pub fn parallel_safe_if(self, is_safe: bool) -> Self {
+        assert!(self.is_ours());
+        self.update(|it| it.parallel_safe &= is_safe);
+        self
     }
 
     /// Whether a scan reads every row.
@@ -195,36 +257,6 @@ impl<'p> Path<'p> {
             .collect()
     }
 
-    /// The conditions that a join tests itself. It is empty for any other path.
-    pub fn join_clauses(self) -> Vec<Clause<'p>> {
-        // SAFETY: the list holds clauses.
-        self.as_join().map_or(Vec::new(), |it| unsafe { Clause::all_in(it.joinrestrictinfo) })
-    }
-
-    /// Those that decide whether a pair matches. The others filter the result of an outer join.
-    pub fn matching_clauses(self) -> Vec<Clause<'p>> {
-        use pg_sys::JoinType::{JOIN_INNER, JOIN_SEMI};
-        let is_outer =
-            self.as_join().is_some_and(|it| !matches!(it.jointype, JOIN_INNER | JOIN_SEMI));
-        let is_filter =
-            |it: &Clause<'p>| it.pseudoconstant || (is_outer && it.is_pushed_down_to(self.rel()));
-        self.join_clauses().into_iter().filter(|it| !is_filter(it)).collect()
-    }
-
-    /// Gives a nested loop an `inner` side that tests the `moved` clauses for it, and so needs values
-    /// from its outer side. That must be a new path of ours, which returns the old one's columns.
-    pub fn move_into_inner(self, moved: &[Clause<'p>], inner: Self) {
-        assert!(self.pathtype == NodeTag::T_NestLoop && inner.is_ours());
-        self.replace_child(1, inner);
-        let parameters = new_node::<pg_sys::ParamPathInfo>(NodeTag::T_ParamPathInfo);
-        (parameters.ppi_req_outer, parameters.ppi_rows) =
-            (self.children()[0].rel().relids, inner.rows);
-        inner.update(|it| it.param_info = parameters);
-        let left: Vec<_> =
-            self.join_clauses().into_iter().filter(|it| !moved.contains(it)).collect();
-        self.as_join().inspect(|join| join.update(|it| it.joinrestrictinfo = Clause::list(&left)));
-    }
-
     /// The path under a node that keeps its rows for the next rescan.
     pub fn materialized(self) -> Self {
         // SAFETY: the path is for that relation.
@@ -232,34 +264,6 @@ impl<'p> Path<'p> {
             unsafe { Self::new(pg_sys::create_material_path(self.parent, self.as_ptr())) };
         material.update(|it| it.pathtarget = self.pathtarget);
         material
-    }
-
-    /// Those by which a hash or merge join finds its pairs.
-    pub fn join_keys(self) -> Vec<Clause<'p>> {
-        let hashed =
-            self.cast::<pg_sys::HashPath>(NodeTag::T_HashPath).map(|it| it.path_hashclauses);
-        let merged =
-            self.cast::<pg_sys::MergePath>(NodeTag::T_MergePath).map(|it| it.path_mergeclauses);
-        // SAFETY: both lists hold clauses.
-        hashed.or(merged).map_or(Vec::new(), |keys| unsafe { Clause::all_in(keys) })
-    }
-
-    /// Whether it is a join that is done with an outer row when that has one match.
-    pub fn stops_at_first_match(self) -> bool {
-        use pg_sys::JoinType::{JOIN_ANTI, JOIN_SEMI};
-        self.as_join()
-            .is_some_and(|it| it.inner_unique || matches!(it.jointype, JOIN_SEMI | JOIN_ANTI))
-    }
-
-    fn as_join(self) -> Option<Handle<'p, pg_sys::JoinPath>> {
-        self.cast(self.type_).filter(|_| self.is_join())
-    }
-
-    /// Whether it is a bitmap scan that takes the rows which several indexes have in common.
-    pub fn intersects_bitmaps(self) -> bool {
-        let scan = self.cast::<pg_sys::BitmapHeapPath>(NodeTag::T_BitmapHeapPath);
-        // SAFETY: such a scan has a path for its bitmap.
-        scan.is_some_and(|it| unsafe { Self::new(it.bitmapqual) }.type_ == NodeTag::T_BitmapAndPath)
     }
 
     /// For a bitmap scan on an OR: a scan for each of its arms.
@@ -332,7 +336,7 @@ impl<'p> Path<'p> {
                 }
                 NodeTag::T_BitmapHeapPath => {
                     let scan = flat_copy(self.as_ptr().cast::<BitmapHeapPath>());
-                    (*scan).bitmapqual = rechecking_searches_only((*scan).bitmapqual);
+                    (*scan).bitmapqual = rechecking_only((*scan).bitmapqual, filters);
                     scan.cast()
                 }
                 _ => flat_copy(self.as_ptr()),
@@ -351,18 +355,19 @@ impl<'p> Path<'p> {
     }
 }
 
-/// A copy of the path for a bitmap, which has each lossy clause replaced by what the index searches by.
+/// A copy of the path for a bitmap, which rechecks a lossy clause only if that is one of the `filters`.
 ///
 /// The rows of a lossy page are rechecked by the clauses of the bitmap that are not in the scan's
-/// filter. A clause that we take out of the filter would so run before the conditions that guard it.
+/// filter. A clause that we take out of the filter, to test it ourselves, would so run before the
+/// conditions that guard it.
 ///
 /// # Safety
 /// `path` must be an index scan, or an AND or OR of such paths.
-unsafe fn rechecking_searches_only(path: *mut pg_sys::Path) -> *mut pg_sys::Path {
+unsafe fn rechecking_only(path: *mut pg_sys::Path, filters: &[Clause<'_>]) -> *mut pg_sys::Path {
     use pg_sys::{BitmapAndPath, BitmapOrPath, IndexClause, IndexPath};
     // SAFETY: the tag says what struct the path is, and only the copies are changed.
     unsafe {
-        let each = |paths| list::of(list::items(paths).map(|it| rechecking_searches_only(it)));
+        let each = |paths| list::of(list::items(paths).map(|it| rechecking_only(it, filters)));
         match (*path).type_ {
             NodeTag::T_BitmapAndPath => {
                 let and = flat_copy(path.cast::<BitmapAndPath>());
@@ -376,21 +381,15 @@ unsafe fn rechecking_searches_only(path: *mut pg_sys::Path) -> *mut pg_sys::Path
             }
             _ => {
                 let scan = flat_copy(path.cast::<IndexPath>());
-                let searches = |clause: *mut IndexClause| {
-                    let search = |qual| {
-                        let copy = flat_copy(clause);
-                        ((*copy).rinfo, (*copy).indexquals, (*copy).lossy) =
-                            (qual, list::of([qual]), false);
-                        copy
-                    };
-                    if (*clause).lossy {
-                        list::items((*clause).indexquals).map(search).collect()
-                    } else {
-                        vec![clause]
+                let rechecked = |clause: *mut IndexClause| {
+                    let copy = flat_copy(clause);
+                    if (*copy).lossy && !filters.iter().any(|it| it.as_ptr() == (*copy).rinfo) {
+                        (*copy).rinfo = flat_copy((*copy).rinfo);
+                        (*(*copy).rinfo).clause = pg_sys::makeBoolConst(true, false).cast();
                     }
+                    copy
                 };
-                (*scan).indexclauses =
-                    list::of(list::items((*scan).indexclauses).flat_map(searches));
+                (*scan).indexclauses = list::of(list::items((*scan).indexclauses).map(rechecked));
                 scan.cast()
             }
         }

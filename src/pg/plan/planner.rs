@@ -5,7 +5,6 @@ use pgrx::pg_sys::{self, NodeTag};
 use super::handles::{Clause, Path, Planner, Rel, Relids};
 use crate::pg::expr::Expr;
 use crate::pg::guard::server;
-use crate::pg::node::Handle;
 use crate::pg::sort::SortKey;
 use crate::pg::{list, version};
 
@@ -33,40 +32,12 @@ impl<'p> Planner<'p> {
         unsafe { Rel::all_in(self.join_rel_list) }
     }
 
-    pub fn semi_join_inner_sides(self) -> impl Iterator<Item = Relids<'p>> {
-        // SAFETY: the list holds such descriptions.
-        let joins = unsafe { Handle::<pg_sys::SpecialJoinInfo>::all_in(self.join_info_list) };
-        let is_semi = |join: &Handle<'_, pg_sys::SpecialJoinInfo>| {
-            matches!(join.jointype, pg_sys::JoinType::JOIN_SEMI | pg_sys::JoinType::JOIN_ANTI)
-        };
-        joins.into_iter().filter(is_semi).map(|join| Relids::new(join.syn_righthand))
-    }
-
-    /// The expression with parameters replaced by their present values. No stable function is
-    /// run for that, because it could fail where the query itself would never call it.
-    pub fn estimated_value(self, expr: Expr<'p>) -> Expr<'p> {
-        if expr.type_ != NodeTag::T_Param {
-            return expr;
-        }
-        // SAFETY: the expression is from this planner's query.
-        unsafe { Expr::new(pg_sys::estimate_expression_value(self.as_ptr(), expr.as_ptr())) }
-    }
-
     /// The cost of evaluating an expression.
     pub fn cost_of(self, expr: Expr<'p>) -> pg_sys::QualCost {
         let mut cost = pg_sys::QualCost::default();
         // SAFETY: the expression is from this planner's query.
         unsafe { pg_sys::cost_qual_eval_node(&raw mut cost, expr.as_ptr(), self.as_ptr()) };
         cost
-    }
-
-    /// The share of the pairs of rows that pass a condition between two relations.
-    pub fn selectivity_of(self, condition: Expr<'p>) -> f64 {
-        let relids = self.relids_of(condition);
-        let first = self.base_rels(relids).next().map_or(relids, Rel::relids);
-        // SAFETY: both are sets of the planner's.
-        let others = Relids::new(unsafe { pg_sys::bms_difference(relids.0, first.0) });
-        self.join_selectivity(condition.as_ptr(), first, others)
     }
 
     pub(super) fn join_selectivity(
@@ -88,6 +59,12 @@ impl<'p> Planner<'p> {
         unsafe {
             server!(clause_selectivity(self.as_ptr(), clause, 0, join.jointype, &raw mut join))
         }
+    }
+
+    /// Whether the statement may have workers at all.
+    pub fn allows_workers(self) -> bool {
+        // SAFETY: a planner has the state of its whole statement.
+        unsafe { (*self.glob).parallelModeOK }
     }
 
     pub fn is_parallel_safe(self, exprs: &[Expr<'p>]) -> bool {

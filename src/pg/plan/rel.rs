@@ -249,6 +249,22 @@ impl<'p> Rel<'p> {
         self.update(|rel| rel.rows = rows);
     }
 
+    /// Whether a unique index and the relation's own conditions prove that it has at most one row.
+    pub fn has_at_most_one_row(self, planner: Planner<'p>) -> bool {
+        let none = ptr::null_mut();
+        // SAFETY: with no further conditions, the function takes the relation's own.
+        self.is_plain_table(planner)
+            && unsafe {
+                pg_sys::relation_has_unique_index_for(
+                    planner.as_ptr(),
+                    self.as_ptr(),
+                    none,
+                    none,
+                    none,
+                )
+            }
+    }
+
     /// The caller must leave the relation a path, or the planner raises an error.
     pub fn retain_paths(self, keep: impl Fn(Path<'p>) -> bool) {
         let kept = |paths: Vec<Path<'p>>| {
@@ -258,12 +274,11 @@ impl<'p> Rel<'p> {
         self.update(|rel| (rel.pathlist, rel.partial_pathlist) = lists);
     }
 
-    /// Puts the paths that `replace` has an answer for in the place of the old ones.
-    pub fn replace_paths(self, replace: impl Fn(Path<'p>) -> Option<Path<'p>>) {
-        let replaced = |old: Path<'p>| {
-            replace(old).inspect(|new| assert!(new.rel() == old.rel())).unwrap_or(old)
-        };
-        let paths: Vec<_> = self.paths().into_iter().map(replaced).collect();
-        self.update(|rel| rel.pathlist = Path::list(&paths));
+    /// Puts what `replace` makes of each path in its place. That must be a path for the same rows.
+    pub fn replace_paths(self, mut replace: impl FnMut(Path<'p>) -> Path<'p>) {
+        let mut replaced =
+            |old: Vec<Path<'p>>| list::of(old.into_iter().map(|it| replace(it).as_ptr()));
+        let lists = (replaced(self.paths()), replaced(self.partial_paths()));
+        self.update(|rel| (rel.pathlist, rel.partial_pathlist) = lists);
     }
 }

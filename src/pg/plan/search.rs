@@ -61,39 +61,6 @@ impl<'p> JoinSearch<'p> {
         })
     }
 
-    /// Joins two relations once more, into a new relation with new estimates, and shows `hook` the
-    /// join. If `keep` then says no, the planner goes on knowing the old relation.
-    pub fn rejoin(
-        &self,
-        old: Rel<'p>,
-        [left, right]: [Rel<'p>; 2],
-        hook: &dyn JoinHook,
-        keep: impl FnOnce(Rel<'p>) -> bool,
-    ) -> Option<Rel<'p>> {
-        let (planner, root) = (self.planner, self.planner.as_ptr());
-        let know = |rels| {
-            planner.update(|it| (it.join_rel_list, it.join_rel_hash) = (rels, ptr::null_mut()))
-        };
-        let (known, mut others) = (planner.join_rel_list, planner.join_rels());
-        others.retain(|rel| !rel.top_relids().is_same_as(old.relids()));
-        know(Rel::list(&others));
-        // SAFETY: this is how the genetic optimizer joins two relations.
-        let joined = self.listening(Some(hook), || unsafe {
-            let joined = Rel::maybe(server!(make_join_rel(root, left.as_ptr(), right.as_ptr())));
-            let joined = joined.filter(|&it| !it.paths().is_empty() && keep(it))?;
-            server!(generate_partitionwise_join_paths(root, joined.as_ptr()));
-            if !planner.is_only(joined) {
-                server!(generate_useful_gather_paths(root, joined.as_ptr(), false));
-            }
-            pg_sys::set_cheapest(joined.as_ptr());
-            Some(joined)
-        });
-        if joined.is_none() {
-            know(known);
-        }
-        joined
-    }
-
     fn listening<T>(&self, hook: Option<&dyn JoinHook>, search: impl FnOnce() -> T) -> T {
         struct Restore(Option<Listener>);
         impl Drop for Restore {

@@ -36,13 +36,6 @@ impl Statistics {
         row.stawidth.into()
     }
 
-    pub fn with_numbers<T>(&self, kind: u32, read: impl FnOnce(&[f32]) -> T) -> Option<T> {
-        self.with_slot(kind, pg_sys::ATTSTATSSLOT_NUMBERS, |slot| {
-            // SAFETY: the slot was asked for its numbers.
-            read(unsafe { std::slice::from_raw_parts(slot.numbers, slot.nnumbers as usize) })
-        })
-    }
-
     /// What `read` makes of at most `most` of the values that ANALYZE has kept, evenly spread.
     pub fn examples<T>(&self, most: usize, read: impl Fn(Value<'_>) -> Option<T>) -> Vec<T> {
         let spread = |slot: &pg_sys::AttStatsSlot| {

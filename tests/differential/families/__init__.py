@@ -29,6 +29,7 @@ from . import (
     recursion,
     sort_keys,
     statements,
+    switches,
     trapezoids,
     user_code,
 )
@@ -45,7 +46,12 @@ class Family:
 
 BOTH_STAGES = ("lookup loaded", "lookup not loaded")
 # Where stock fails, or where we leave the statement to it, a case shows little.
-MOSTLY_COMPARED = {"stock succeeded": 0.5, "join or loaded lookup": 0.1}
+MOSTLY_COMPARED = {"stock succeeded": 0.5, "switch or loaded lookup": 0.1}
+EVERY_SWITCH = (
+    *(f"{way} for {kind}" for way in ("bulk", "batches") for kind in ("Inner", "Left", "Semi", "Anti")),
+    *(f"{way} after {join}" for way in ("bulk", "batches") for join in ("Nested Loop", "Hash Join", "Merge Join")),
+    *("bulk for Right", "bulk for Full", "bulk in workers", "dropped batch", "rows fetched through an index"),
+)
 
 
 FAMILIES = {
@@ -86,17 +92,21 @@ FAMILIES = {
     "counted": Family(user_code.counted, 40),
     "guarded": Family(user_code.guarded, 90),
     "unguarded": Family(user_code.unguarded, 60, ("expected error",)),
-    "lookups": Family(lookups.in_the_plane, 110, required=(*BOTH_STAGES, "expected error")),
+    "lookups": Family(lookups.in_the_plane, 110, required=BOTH_STAGES),
     "lookups_by_arm": Family(lookups.alternatives, 50, required=(*BOTH_STAGES, "lookup under a loop")),
     "lookups_globe": Family(lookups.on_the_globe, 30, required=BOTH_STAGES),
     "lookups_nested": Family(lookups.nested, 25, required=BOTH_STAGES),
+    "lookups_on_disk": Family(lookups.on_disk, 20, ("lookup on disk",)),
     "lookups_secured": Family(lookups.secured, 25, required=BOTH_STAGES),
     "lookups_unreached": Family(lookups.unreached, 24, required=("lookup loaded",)),
     "lookups_nearest": Family(nearest_lookups.in_the_plane, 70, ("lookup",), BOTH_STAGES),
     "lookups_near_globe": Family(nearest_lookups.on_the_globe, 30, ("lookup",), BOTH_STAGES),
-    "loops": Family(loops.two_tables, 50, ("lookup",), (*BOTH_STAGES, "lookup under a loop", "lookup in workers")),
-    "many_tables": Family(loops.many_tables, 50, ("join", "lookup"), ("join", "lookup under a loop")),
+    "loops": Family(loops.two_tables, 50, ("switch", "lookup"), ("switch", "lookup under a loop", "bulk in workers")),
+    "many_tables": Family(loops.many_tables, 50, ("join", "lookup"), ("switch",)),
     "partitionwise": Family(loops.partitionwise, 20, ("join", "lookup"), ("partition-wise join",)),
+    "switches": Family(switches.of_pairs, 220, ("switch",), EVERY_SWITCH),
+    "switches_nearest": Family(switches.of_neighbours, 50, ("switch",), ("bulk by nearest", "batches by nearest")),
+    "switches_multiway": Family(switches.of_three_tables, 60, ("switch",), ("bulk by multiway", "batches by multiway")),
     "keys": Family(keys.in_joins, 110, required=("algorithm keyed", "parallel workers", "spill")),
     "keys_nearest": Family(keys.in_nearest_joins, 40, required=("parallel workers",)),
     "keys_lookups": Family(keys.in_lookups, 50, required=BOTH_STAGES),
@@ -116,11 +126,11 @@ FAMILIES = {
     "close_repeated": Family(close_calls.repeated_vertices, 2),
     "close_tiny_edges": Family(close_calls.tiny_edges, 2),
     "close_in_line": Family(close_calls.edges_in_line, 3),
-    "bad_rows_joins": Family(bad_rows.in_joins, 240, required=("join", "parallel workers"), shares=MOSTLY_COMPARED),
+    "bad_rows_joins": Family(bad_rows.in_joins, 240, required=("switch", "parallel workers"), shares=MOSTLY_COMPARED),
     "bad_rows_lookups": Family(bad_rows.in_lookups, 160, required=("lookup loaded",), shares=MOSTLY_COMPARED),
     "bad_rows_nearest": Family(bad_rows.in_nearest_searches, 110, shares=MOSTLY_COMPARED),
     "changing_settings": Family(changing_settings.for_each_row, 50, shares=MOSTLY_COMPARED),
-    "recursion": Family(recursion.walk, 60, required=("join", "lookup loaded"), shares=MOSTLY_COMPARED),
+    "recursion": Family(recursion.walk, 60, required=("switch", "lookup loaded"), shares=MOSTLY_COMPARED),
     "sort_keys": Family(sort_keys.several_keys, 50, shares=MOSTLY_COMPARED),
-    "backward": Family(backward.cursor, 60, required=("join", "lookup loaded"), shares=MOSTLY_COMPARED),
+    "backward": Family(backward.cursor, 60, required=("switch", "lookup loaded"), shares=MOSTLY_COMPARED),
 }

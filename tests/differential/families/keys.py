@@ -20,7 +20,7 @@ CLAUSES = ["a.g && b.g", "ST_DWithin(a.g, b.g, 3)", "ST_Intersects(a.g, b.g)"]
 def draw_tables_and_condition(rng: Random) -> tuple[list[Table], str]:
     """The shapes lie close together, so that the keys decide."""
     kind, lattice = rng.choice(KINDS[:9] * 2 + KINDS), Lattice(rng, 6, Frame())
-    tables = [lattice_table(lattice, name, rng.choice([40, 120])) for name in "ab"]
+    tables = [lattice_table(lattice, name, rng.choice([40, 120, 120, 300])) for name in "ab"]
     tables = [replace(t, more_columns=draw_columns(rng, kind), btrees=rng.choice([(), (), ("x",)])) for t in tables]
     return tables, draw_condition(rng, kind)
 

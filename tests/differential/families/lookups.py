@@ -7,8 +7,10 @@ from ..case import Case
 from ..clauses import Clause, draw_predicate, float8, lattice_distances
 from ..correlated import TOO_MANY_ROWS, draw_number, draw_select, draw_write
 from ..queries import draw_join
+from ..scatter import SHAPES, Scatter, create_all, side_for
 from ..tables import Row, Table
 from .geography import draw_tables_and_clause
+from .own_plan import GIST, own_plan_case
 from .scene import Scene, draw_scene
 from .unforced import draw_inner, draw_outer, left_alone, with_any_indexes, without_empties
 
@@ -100,6 +102,22 @@ def nested(rng: Random) -> Case:
     )
     outer = rng.choice(["a", "a", "(SELECT * FROM a WHERE id = 1) a"])
     return left_alone(rng, Case(tables, [f"SELECT a.id, ({value}) FROM {outer}"], is_explained=True))
+
+
+def on_disk(rng: Random) -> Case:
+    """The table is many times as large as the memory."""
+    size = rng.choice([1500, 6000])
+    tables = [Scatter("a", 60, side_for(size)), Scatter("b", size, side_for(size), rng.choice(list(SHAPES.values())))]
+    tables[1] = replace(tables[1], indexes=(GIST,), is_partitioned=rng.random() < 0.2)
+    where = rng.choice(["true", "b.k = a.k", "b.id BETWEEN a.id * 20 AND a.id * 20 + 900"])
+    value = rng.choice(
+        [
+            f"SELECT b.id FROM b WHERE ST_DWithin(b.g, a.g, {rng.choice([0.5, 3, 1000])}) AND {where} ORDER BY 1",
+            f"SELECT b.g <-> a.g FROM b WHERE {where} ORDER BY 1 LIMIT {rng.choice([1, 8, 700])}",
+        ]
+    )
+    settings = {"work_mem": "64kB", "max_parallel_workers_per_gather": "0"}
+    return own_plan_case(create_all(rng, tables), [f"SELECT a.id, md5(ARRAY({value})::text) FROM a"], settings)
 
 
 def unreached(rng: Random) -> Case:

@@ -1,4 +1,4 @@
-"""Joins with the planner left alone: each becomes a SpatialJoin, or stays a loop over a lookup."""
+"""Joins with the planner left alone: each becomes a SpatialJoin around stock's join, or a loop over a lookup."""
 
 from dataclasses import replace
 from random import Random

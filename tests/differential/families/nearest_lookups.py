@@ -37,6 +37,8 @@ def nearest_case(rng: Random, tables: list[Table], distance: str, bounds: list[s
             f"(SELECT min({distance}) FROM {inner}{where})",
         ]
     )
+    # PostgreSQL may read a minimum from the index, in a subquery of its own making that gets no lookup.
+    is_served &= not (is_ordered_by_index and value.startswith("(SELECT min"))
     outer = draw_outer(rng)
     is_lateral = rng.random() < 0.15
     sql = (

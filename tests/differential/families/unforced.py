@@ -20,7 +20,7 @@ def with_any_indexes(rng: Random, table: Table) -> Table:
 
 
 def left_alone(rng: Random, case: Case, is_served: bool = True) -> Case:
-    """If the case `is_served`, it must have a lookup, unless memory is so small that one may gain nothing."""
+    """If the case `is_served`, it must have a lookup."""
     memory = rng.choice(["64kB", "16MB", "64MB"])
     settings = LEFT_ALONE | {"work_mem": memory} | case.settings
     if rng.random() < 0.4:
@@ -28,7 +28,7 @@ def left_alone(rng: Random, case: Case, is_served: bool = True) -> Case:
     # PostgreSQL 15 writes malformed JSON for the counts of a MERGE into partitions.
     if any(table.partitions for table in case.tables) and any(sql.startswith("MERGE") for sql in case.statements):
         settings["auto_explain.log_analyze"] = "off"
-    return replace(case, joins=0, lookups=int(is_served and memory != "64kB"), settings=settings)
+    return replace(case, joins=0, lookups=int(is_served), settings=settings)
 
 
 def draw_inner(rng: Random) -> tuple[str, str, list[str]]:

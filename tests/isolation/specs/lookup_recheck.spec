@@ -1,6 +1,6 @@
-# A statement that has found a row through a SpatialLookup waits for a concurrent update, and rechecks it.
+# A statement that has found a row through one of our nodes waits for a concurrent update, and rechecks it.
 # Session "ours" works on one copy of the tables and session "stock" on another; they must agree.
-# The contested pings come last, so a lookup that loads its table has done so before it waits.
+# The contested pings come last, so a node that leaves stock's way has done so before it waits.
 
 setup
 {
@@ -26,15 +26,18 @@ setup
         ('nearest', 'UPDATE ping p SET zone = (SELECT z.id FROM zone z ORDER BY z.geom <-> p.geom LIMIT 1) WHERE %s'),
         ('lock', 'WITH locked AS (SELECT p.id, z.id + z.hits AS zone FROM ping p JOIN zone z ON ST_Contains(z.geom, p.geom) WHERE %s FOR UPDATE)
                   INSERT INTO ping SELECT -id, zone FROM locked'),
+        ('lock first', 'WITH locked AS (SELECT p.id, z.id + z.hits AS zone FROM ping p JOIN zone z ON ST_Contains(z.geom, p.geom) WHERE %s LIMIT 999 FOR UPDATE)
+                        INSERT INTO ping SELECT -id, zone FROM locked'),
         ('lock in subquery', 'UPDATE ping p SET zone = (SELECT z.id + z.hits FROM zone z WHERE ST_Contains(z.geom, p.geom) FOR UPDATE) WHERE %s');
     -- The planner takes the filter to leave one ping, and so loops over the zones' index.
-    CREATE FUNCTION run(wanted text, OUT lookup text) LANGUAGE plpgsql AS $$
+    CREATE FUNCTION run(wanted text, OUT way text) LANGUAGE plpgsql AS $$
     DECLARE
         filter text := 'p.id + 0 = p.id AND p.id - 0 = p.id AND p.id <= ' || current_setting('test.pings');
         plan text;
     BEGIN
         EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || (SELECT format(sql, filter) FROM public.statement WHERE name = wanted) INTO plan;
-        lookup := CASE WHEN plan LIKE '%Loaded After%' THEN 'loaded' WHEN plan LIKE '%SpatialLookup%' THEN 'not loaded' ELSE 'none' END;
+        way := coalesce(lower(substring(plan FROM '"Way": "(\w+)"')),
+                        CASE WHEN plan LIKE '%Loaded After%' THEN 'loaded' WHEN plan LIKE '%SpatialLookup%' THEN 'not loaded' ELSE 'none' END);
     END
     $$;
 }
@@ -73,7 +76,7 @@ step compare
 }
 
 session ours
-setup { SET search_path = ours, public; }
+setup { SET search_path = ours, public; SET spatial_join.switch_after = 20; }
 step our_few { SET test.pings = 4; }
 step our_all { SET test.pings = 300; }
 step our_outer { SELECT * FROM run('update outer'); }
@@ -81,6 +84,7 @@ step our_inner { SELECT * FROM run('update inner'); }
 step our_subquery { SELECT * FROM run('subquery'); }
 step our_nearest { SELECT * FROM run('nearest'); }
 step our_lock { SELECT * FROM run('lock'); }
+step our_first { SELECT * FROM run('lock first'); }
 step our_sublock { SELECT * FROM run('lock in subquery'); }
 
 session stock
@@ -92,6 +96,7 @@ step stock_inner { SELECT * FROM run('update inner'); }
 step stock_subquery { SELECT * FROM run('subquery'); }
 step stock_nearest { SELECT * FROM run('nearest'); }
 step stock_lock { SELECT * FROM run('lock'); }
+step stock_first { SELECT * FROM run('lock first'); }
 step stock_sublock { SELECT * FROM run('lock in subquery'); }
 
 permutation our_few stock_few move_pings our_outer stock_outer commit compare
@@ -108,4 +113,5 @@ permutation our_all stock_all move_pings our_nearest stock_nearest commit compar
 permutation our_all stock_all move_pings our_lock stock_lock commit compare
 permutation our_all stock_all move_zones our_inner stock_inner commit compare
 permutation our_all stock_all move_zones our_lock stock_lock commit compare
+permutation our_all stock_all move_zones our_first stock_first commit compare
 permutation our_all stock_all move_zones our_sublock stock_sublock commit compare

@@ -30,7 +30,9 @@ SELECT pg_temp.taken('WHERE s.id = (SELECT max(t.id) FROM thing t WHERE ST_Inter
 RESET spatial_join.force;
 BEGIN;
 CREATE INDEX ON thing USING gist (geom);
+CREATE UNIQUE INDEX ON square (id);
 SELECT pg_temp.taken('JOIN thing t ON ST_Intersects(s.geom, t.geom) WHERE s.id = 1');
+SELECT pg_temp.taken('JOIN thing t ON ST_Intersects(s.geom, t.geom) AND sqrt(t.id) > 0 LIMIT 5');
 ROLLBACK;
 SET spatial_join.enabled = off;
 SELECT pg_temp.taken('JOIN thing t ON ST_Intersects(s.geom, t.geom)');

@@ -97,7 +97,7 @@ SET min_parallel_table_scan_size = 0;
 SELECT * FROM join_types;
 RESET ALL;
 
--- Beside a distance, the more selective clause drives, unless the named algorithm needs the other.
+-- Beside a distance, a direction drives only if the named algorithm needs it to.
 CREATE VIEW drivers AS
 SELECT distance, plan LIKE 'direction%' AS by_direction, rows, same
 FROM unnest(ARRAY[0.1, 100]) distance,
@@ -110,11 +110,6 @@ SET spatial_join.algorithm = pbsm;
 SELECT * FROM drivers;
 SELECT * FROM compare($$SELECT a.id, b.id FROM cell a JOIN cell b ON sj_direction(a.b, b.b) = 'N'$$);
 RESET spatial_join.algorithm;
-
--- Estimates within a factor of three.
-SELECT d, (node->>'Plan Rows')::float8 / (node->>'Actual Rows')::float8 BETWEEN 1 / 3.0 AND 3 AS is_sound
-FROM unnest('{N,NE,SW-W}'::text[]) d,
-     our_nodes(format('SELECT FROM thing a JOIN square b ON sj_direction(a.geom, b.geom) = %L', d), 'ANALYZE') node;
 
 -- Star connections of stars, and cycles, are trees of joins.
 SELECT * FROM compare($$

@@ -22,7 +22,7 @@ SELECT * FROM sj_top_k(:squares, :things, 0);
 SET spatial_join.enabled = off;
 CREATE FUNCTION pg_temp.nodes_running(geom geometry) RETURNS geometry LANGUAGE plpgsql IMMUTABLE AS $$
 BEGIN
-    ASSERT EXISTS (SELECT FROM pg_backend_memory_contexts WHERE name = 'SpatialJoin');
+    ASSERT EXISTS (SELECT FROM sj_stat_progress WHERE pid = pg_backend_pid());
     ASSERT current_setting('spatial_join.enabled') = 'off';
     RETURN geom;
 END

@@ -36,7 +36,7 @@ INSERT INTO cases VALUES
     ('overflow in a range', $$SELECT s.id, i.id FROM spread s LEFT JOIN indexed i
                               ON ST_DWithin(s.geom, i.geom, 0.3) AND s.ts BETWEEN i.ts - interval '60 s' AND i.ts + interval '60 s'$$),
     ('overflow in a lookup', 'SELECT s.id, (SELECT count(*) FROM indexed i WHERE ST_DWithin(s.geom, i.geom, 0.3) AND s.id BETWEEN i.field_id - 99 AND i.field_id + 99) FROM spread s'),
-    ('lookup behind a key', 'SELECT p.id, (SELECT count(*) FROM raw r WHERE r.field_id = p.id AND ST_DWithin(p.geom, ST_Transform(r.geom, 3857), 2e6)) FROM projected p WHERE p.id < 3'),
+    ('lookup behind a key', 'SELECT p.id, (SELECT count(*) FROM raw r WHERE r.field_id = p.id AND ST_DWithin(p.geom, ST_Transform(r.geom, 3857), 2e6)) FROM projected p'),
     ('nearest behind a key', 'SELECT f.id, n.id FROM field f, LATERAL (SELECT id FROM raw r WHERE r.field_id = f.id
                               ORDER BY f.geom <-> ST_Point(r.lon::float8, r.lat::float8, 4326), id LIMIT 1) n'),
     ('nearest behind an index', 'SELECT s.id, (SELECT i.geom <-> s.geom FROM indexed i WHERE i.lon::float8 > 5 ORDER BY 1 LIMIT 1) FROM spread s'),

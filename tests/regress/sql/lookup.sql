@@ -2,6 +2,7 @@
 SET jit = off;
 SET max_parallel_workers_per_gather = 0;
 SET client_min_messages = warning;
+SET spatial_join.switch_after = 3;
 CREATE TABLE site AS SELECT * FROM thing;
 CREATE INDEX ON site USING gist (geom);
 CREATE INDEX ON site (id);
@@ -32,7 +33,6 @@ END
 $$;
 
 EXPLAIN (COSTS OFF) SELECT (SELECT count(*) FROM site s WHERE ST_Intersects(s.geom, p.geom) AND s.kind <> p.kind AND s.id > 5) FROM square p;
-EXPLAIN (COSTS OFF) SELECT FROM site s JOIN plot p ON ST_Intersects(s.geom, p.geom) WHERE s.id = 7;
 
 SELECT name, looked_up.*
 FROM (VALUES
@@ -66,7 +66,7 @@ FROM (VALUES
     ('nearest in a window', $$SELECT id, (SELECT b.id FROM spot b WHERE b.ts > a.ts AND b.ts < a.ts + interval '2 h' ORDER BY ST_Distance(a.geom, b.geom), b.id LIMIT 1) FROM spot a$$),
     ('nearest geography', 'SELECT id, (SELECT b.id FROM city b WHERE b.id <> a.id ORDER BY ST_Distance(a.geog, b.geog), b.id LIMIT 1) FROM city a'),
     ('least distance', 'SELECT id, (SELECT min(ST_Distance(p.geom, t.geom)) FROM square p) FROM thing t'),
-    ('loop under a limit', 'SELECT s.id, p.id FROM site s JOIN plot p ON ST_Intersects(s.geom, p.geom) WHERE s.id + 0 > 0 AND s.id - 0 = s.id ORDER BY 1, 2'),
+    ('loop that could fail beyond its limit', 'SELECT s.id, p.id FROM site s JOIN plot p ON ST_Intersects(s.geom, p.geom) WHERE s.id + 0 > 0 LIMIT 5000'),
     ('volatile condition', 'SELECT id, (SELECT count(*) FROM plot p WHERE ST_Intersects(p.geom, t.geom) AND random() < 2) FROM thing t')
 ) each(name, query), looked_up(query);
 
@@ -76,12 +76,26 @@ FROM (SELECT ST_Point(1, 1) FROM generate_series(1, 500) UNION ALL SELECT ST_Poi
 SELECT count((SELECT count(*) FROM square p WHERE ST_Intersects(p.geom, s.geom)))
 FROM (SELECT ST_Point(1, 1, 0) FROM generate_series(1, 500) UNION ALL SELECT ST_Point(400, 1, 3857) OFFSET 0) s(geom);
 
--- A table that does not fit is looked up to the end.
+-- A table that does not fit goes to a file. Where that may not be large enough, stock's scan goes on.
 SET work_mem = '64kB';
 SET hash_mem_multiplier = 1;
-SELECT * FROM looked_up('SELECT id, (SELECT count(*) FROM spot b WHERE ST_DWithin(a.geom, b.geom, 1)) FROM spot a');
+CREATE TEMP VIEW spilled AS
+SELECT name, node ? 'Loaded After' AS is_loaded, (node->>'Disk Usage')::int > 0 AS has_file, c.*
+FROM (VALUES ('pairs', 'SELECT id, (SELECT count(*) FROM spot b WHERE ST_DWithin(a.geom, b.geom, 1)) FROM spot a WHERE id < 500'),
+             ('nearest', 'SELECT id, (SELECT b.geom <-> a.geom FROM spot b ORDER BY 1 LIMIT 1 OFFSET 2) FROM spot a WHERE id BETWEEN 1 AND 500')) each(name, query),
+     our_nodes(query, 'ANALYZE', 'SpatialLookup') node, against_stock(query) c;
+TABLE spilled;
+SET temp_file_limit = '128kB';
+SELECT name, is_loaded, rows, same FROM spilled;
+RESET temp_file_limit;
+DROP VIEW spilled;
 RESET work_mem;
 RESET hash_mem_multiplier;
+
+-- Left to the clock, many lookups load their table.
+RESET spatial_join.switch_after;
+SELECT * FROM looked_up('SELECT id, (SELECT count(*) FROM spot b WHERE ST_DWithin(a.geom, b.geom, 3)) FROM spot a');
+SET spatial_join.switch_after = 3;
 
 -- An update does not see its own changes.
 CREATE TABLE moved AS SELECT id, geom, 0::bigint AS near FROM spot;

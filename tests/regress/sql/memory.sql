@@ -60,12 +60,12 @@ RESET enable_material;
 SET work_mem = '64kB';
 CREATE TEMP VIEW leftovers AS
 SELECT (SELECT count(*) FROM pg_ls_dir('base/pgsql_tmp', true, false) name WHERE name LIKE 'pgsql_tmp' || pg_backend_pid() || '.%') AS files,
-       (SELECT count(*) FROM pg_backend_memory_contexts WHERE name = 'SpatialJoin') AS contexts;
+       (SELECT count(*) FROM sj_stat_progress, pg_stat_clear_snapshot() WHERE pid = pg_backend_pid()) AS joins;
 SET max_parallel_workers_per_gather = 0;
 BEGIN;
 DECLARE open CURSOR FOR SELECT s.id FROM speck s JOIN blot b ON b.geom && s.geom;
 MOVE 1 IN open;
-SELECT files > 0 AS has_files, contexts FROM leftovers;
+SELECT files > 0 AS has_files, joins FROM leftovers;
 CLOSE open;
 TABLE leftovers;
 COMMIT;

@@ -98,6 +98,7 @@ RESET ROLE;
 
 -- The planner left alone. Each two layers crowd one town, and all three share a few rows elsewhere.
 RESET spatial_join.algorithm;
+SET spatial_join.switch_after = 0;
 SET work_mem = '16MB';
 CREATE TABLE layer AS
 SELECT layer, n AS id, ST_Expand(ST_Point(town * 100 + n * 0.618034 % 30, n * 0.414214 % 30), 0.5) AS geom

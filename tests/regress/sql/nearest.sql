@@ -127,10 +127,10 @@ RESET ALL;
 CREATE TABLE crowd AS SELECT n AS id, ST_Point(sin(n), sin(n * 1.7)) AS geom FROM generate_series(1, 20000) n;
 CREATE INDEX ON crowd USING gist (geom);
 ANALYZE crowd;
-SELECT outer_rows, (SELECT count(*) FROM our_nodes(format(
+SELECT outer_rows, (SELECT node->>'Way' FROM our_nodes(format(
     'SELECT FROM crowd a, LATERAL (SELECT FROM crowd b ORDER BY a.geom <-> b.geom LIMIT 1) n WHERE a.id <= %s',
-    outer_rows))) AS ours
-FROM unnest(ARRAY[10, 5000]) outer_rows;
+    outer_rows), 'ANALYZE') node) AS way
+FROM unnest(ARRAY[3, 20000]) outer_rows;
 
 -- A search that finds nothing, 400 million times, can be cancelled.
 SET spatial_join.force = on;

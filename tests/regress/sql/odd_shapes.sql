@@ -45,7 +45,7 @@ FROM our_nodes('SELECT FROM odd_a a JOIN odd_b b ON a.g && b.g AND ST_Covers(a.g
 RESET spatial_join.force;
 
 -- In a lookup, before and after it has loaded its table. Until then it is stock's scan, with first calls.
-CREATE FUNCTION pg_temp.lookups(query text) RETURNS SETOF jsonb LANGUAGE plpgsql AS $$
+CREATE FUNCTION pg_temp.lookups(query text) RETURNS SETOF jsonb LANGUAGE plpgsql SET spatial_join.switch_after = 10 AS $$
 DECLARE
     plan jsonb;
 BEGIN

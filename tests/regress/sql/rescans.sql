@@ -37,7 +37,7 @@ DROP VIEW crossing;
 
 -- Every setting that changes plans reaches a prepared statement.
 PREPARE near AS SELECT count(*) FROM road a JOIN road b ON ST_DWithin(a.head, b.tail, 1);
-CREATE INDEX ON road (id);
+CREATE UNIQUE INDEX ON road (id);
 CREATE INDEX ON road USING gist (tail);
 PREPARE one AS SELECT count(*) FROM road a JOIN road b ON a.head && b.tail WHERE a.id = 1;
 CREATE TEMP VIEW plans AS

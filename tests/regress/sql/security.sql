@@ -25,7 +25,7 @@ SELECT count(*) FROM sj_join('SELECT id, geom FROM square', 'SELECT id, snoop(ge
 SELECT count(*) FROM sj_join('SELECT id, geom FROM square', 'SELECT id, geom FROM thing');
 RESET ROLE;
 
--- Neither a count of fetches nor an estimate tells where the hidden rows are.
+-- No count of fetches tells where the hidden rows are.
 CREATE TABLE mixed AS
 SELECT n > 500 AS is_shown, ST_Point(CASE WHEN n > 500 THEN 50 ELSE 0 END + n % 7 / 7.0, n % 9 / 9.0) AS geom
 FROM generate_series(1, 5000) n;
@@ -39,8 +39,7 @@ GRANT SELECT ON mixed, over_hidden, over_none TO regress_visitor;
 SET spatial_join.force = on;
 SET spatial_join.algorithm = sisj;
 CREATE VIEW pg_temp.guesses AS
-SELECT guess, node->>'Algorithm' = 'sisj' AS reads_index, node->>'Heap Fetches' AS fetches,
-       node->'Plan Rows' = first_value(node->'Plan Rows') OVER () AS has_first_estimate
+SELECT guess, node->>'Algorithm' = 'sisj' AS reads_index, node->>'Heap Fetches' AS fetches
 FROM unnest(ARRAY['over_hidden', 'over_none']) guess,
      our_nodes(format('SELECT FROM %s g JOIN mixed m ON ST_Intersects(g.geom, m.geom)', guess), 'ANALYZE') node;
 GRANT SELECT ON guesses TO regress_visitor;

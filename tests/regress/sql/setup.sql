@@ -48,13 +48,14 @@ BEGIN
 END
 $$;
 
--- The same with the planner left alone. It lists the joins, and tells of each lookup whether it loaded its table.
+-- The same with the planner left alone, and each node told to leave stock's way after two rows. It tells
+-- which way each join went, and of each lookup whether it loaded its table.
 CREATE FUNCTION left_alone(query text, OUT nodes text, OUT rows int, OUT same boolean)
-LANGUAGE plpgsql SET spatial_join.enabled = on AS $$
+LANGUAGE plpgsql SET spatial_join.enabled = on SET spatial_join.switch_after = 2 AS $$
 BEGIN
     SELECT * INTO rows, same FROM against_stock(query);
     SELECT coalesce(string_agg(node, ', '), 'none') INTO nodes
-    FROM (SELECT 'join' FROM our_nodes(query)
+    FROM (SELECT lower(node->>'Way') FROM our_nodes(query, 'ANALYZE') node
           UNION ALL
           SELECT CASE WHEN node ? 'Loaded After' THEN 'loaded' ELSE 'not loaded' END FROM our_nodes(query, 'ANALYZE', 'SpatialLookup') node) _(node);
 END

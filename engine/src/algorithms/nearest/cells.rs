@@ -22,11 +22,8 @@ const LIST_SHARE: usize = 15;
 /// The share for one cell. Small ones load less in vain, but make a longer list.
 const CELL_SHARES: [usize; 2] = [3, 16];
 
-/// About what a tape on disk takes in memory.
-const TAPE_BYTES: usize = size_of::<Tape>() + 48;
-
 /// What a cell's tape and its row in the directory take together.
-const LISTED_BYTES: usize = TAPE_BYTES + 32 + INDEX_BYTES_PER_ROW;
+const LISTED_BYTES: usize = Tape::HANDLE_BYTES + 32 + INDEX_BYTES_PER_ROW;
 const LISTED_KEY_BYTES: usize = size_of::<Keys>() + KeyTree::EXTRA_ROW_BYTES;
 
 pub struct Cell {
@@ -91,7 +88,7 @@ impl Cells {
         Self {
             directory: Rc::new(Cell::new(env, directory.finish(), searches.as_deref())),
             first_boxless,
-            _memory: env.budget.reserve(tapes.len() * TAPE_BYTES),
+            _memory: env.budget.reserve(tapes.len() * Tape::HANDLE_BYTES),
             tapes: alloc::collect(tapes.into_iter().map(|(tape, _)| tape)),
             searches,
             loaded: Vec::new(),

@@ -6,8 +6,8 @@ use fearless_simd::{Simd, dispatch};
 
 use super::metric::Metric;
 use crate::geometry::{BBox, Keys};
-use crate::index::KeyTree;
 use crate::index::frontier::{Frontier, Gaps};
+use crate::index::{KeyTree, LANES, Lanes};
 use crate::storage::Env;
 
 /// Where a search spreads from. It passes over the slots that miss its keys.
@@ -41,6 +41,12 @@ impl Outward {
         limit: f32,
     ) -> Option<usize> {
         dispatch!(env.simd, simd => frontier.next(simd, limit, self.gaps_in(env, simd, tree)))
+    }
+
+    /// The gaps of boxes that are in no tree.
+    #[inline(never)]
+    pub fn gaps(&self, env: &Env, boxes: &Lanes) -> [f32; LANES] {
+        dispatch!(env.simd, simd => self.metric.gaps(boxes.load(simd), &self.bbox).into())
     }
 
     #[inline(always)]

@@ -44,16 +44,16 @@ impl Slabs {
 
     /// The width of a search's interval, limited so that a few endless ones do not rule the mean.
     #[inline]
-    pub(super) fn width_of(&self, search: &Keys) -> f64 {
+    pub(crate) fn width_of(&self, search: &Keys) -> f64 {
         search.width().min(self.spread)
     }
 
     /// The slabs of the same rows for searches of another mean width.
-    pub(super) fn for_width(self, width: f64) -> Self {
+    pub(crate) fn for_width(self, width: f64) -> Self {
         Self { length: 2.0 * (width + self.median_width), ..self }
     }
 
-    pub(super) fn is_like(&self, other: &Self) -> bool {
+    pub(crate) fn is_like(&self, other: &Self) -> bool {
         self.length.max(other.length) <= 4.0 * self.length.min(other.length)
     }
 

@@ -1,0 +1,130 @@
+//! A table that is loaded once and then searched many times, for a scan under rescans.
+//!
+//! Rows that fit in memory stay there (`resident`). Others are packed into a tree in a temporary
+//! file (`packing`), which is searched a node at a time (`paged`). The searches come one by one and
+//! in no order, so unlike a join it cannot sort them to suit the file. It makes each read small
+//! instead, and relies on the operating system to keep the file in its cache.
+
+mod node_cache;
+mod node_writer;
+mod packing;
+mod paged;
+mod place;
+mod resident;
+mod split;
+
+use std::rc::Rc;
+
+pub use place::Place;
+
+use self::packing::{Limits, Packer};
+use self::paged::PagedTable;
+use self::resident::ResidentTable;
+use crate::algorithms::nearest::{Distance, Metric};
+use crate::algorithms::{Source, attach_keys};
+use crate::geometry::{BBox, Keys};
+use crate::storage::{BlockBuilder, Env, Record, RecordBuf};
+
+pub struct LookupTable(Table);
+
+#[expect(clippy::large_enum_variant, reason = "a box would slow the searches in memory")]
+enum Table {
+    Resident(ResidentTable),
+    Paged(Box<PagedTable>),
+}
+
+impl LookupTable {
+    /// Reads the source, whose records keep the ids that it gave them. If they weigh more than
+    /// `allowance`, they go to disk. As soon as the temporary files of `env` would take more than
+    /// `disk_allowance` bytes, it frees everything and returns None.
+    ///
+    /// The rows have keys if there are `typical` ones, such as those of the first search.
+    pub fn load(
+        env: Rc<Env>,
+        source: &mut dyn Source,
+        allowance: usize,
+        typical: Option<Keys>,
+        disk_allowance: u64,
+    ) -> Option<Self> {
+        let allowance = allowance.min(env.budget.limit());
+        let mut read = |row: &mut RecordBuf| {
+            let has_row = source.next(row);
+            if has_row && typical.is_some() {
+                attach_keys(source, row);
+            }
+            has_row
+        };
+        let (mut rows, mut row) = (BlockBuilder::new(&*env), RecordBuf::default());
+        loop {
+            if !read(&mut row) {
+                let rows = rows.finish();
+                return Some(Self(Table::Resident(ResidentTable::new(env, &rows, typical))));
+            }
+            if rows.weight() + row.record().weight() > allowance {
+                break;
+            }
+            rows.push(row.record());
+        }
+        if disk_allowance == 0 {
+            return None;
+        }
+        let (rows, limits) = (rows.finish(), Limits::new(allowance, disk_allowance));
+        let mut packer = Packer::new(&env, limits, typical);
+        rows.entries().iter().try_for_each(|entry| packer.push(rows.record(entry.row)))?;
+        drop(rows);
+        packer.push(row.record())?;
+        while read(&mut row) {
+            packer.push(row.record())?;
+        }
+        let tree = packer.finish()?;
+        Some(Self(Table::Paged(Box::new(PagedTable::new(env, tree)))))
+    }
+
+    pub fn is_on_disk(&self) -> bool {
+        matches!(self.0, Table::Paged(_))
+    }
+
+    pub fn rows(&self) -> usize {
+        match &self.0 {
+            Table::Resident(table) => table.rows(),
+            Table::Paged(table) => table.rows(),
+        }
+    }
+
+    /// Starts a search for the rows that meet the box and the keys, in no order. A table without
+    /// keys ignores them.
+    pub fn search(&mut self, bbox: BBox, keys: Keys) {
+        match &mut self.0 {
+            Table::Resident(table) => table.search(bbox, keys),
+            Table::Paged(table) => table.search(bbox, keys),
+        }
+    }
+
+    /// Starts a search for all rows that meet the keys, by the distance of their boxes from `bbox`.
+    /// Rows without a box come last.
+    pub fn search_nearest(&mut self, bbox: BBox, keys: Keys, metric: Metric) {
+        match &mut self.0 {
+            Table::Resident(table) => table.search_nearest(bbox, keys, metric),
+            Table::Paged(table) => table.search_nearest(bbox, keys, metric),
+        }
+    }
+
+    /// The next row of the search, and a distance that neither it nor any later row is below. That
+    /// is zero after `search`, and NULL where the row or the search has no box.
+    #[inline]
+    pub fn next_place(&mut self) -> Option<(Place, Distance)> {
+        match &mut self.0 {
+            Table::Resident(table) => table.next_place(),
+            Table::Paged(table) => table.next_place(),
+        }
+    }
+
+    /// A row on disk may be read over an earlier one, so only its id lasts, and not its address.
+    #[inline]
+    pub fn record(&mut self, place: Place) -> Record<'_> {
+        match &mut self.0 {
+            Table::Resident(table) => table.record(place),
+            Table::Paged(table) => table.record(place),
+        }
+    }
+}

@@ -1,0 +1,297 @@
+//! Moving between stock's join, our join of all the remaining rows, and our batches.
+
+use std::rc::Rc;
+use std::sync::atomic::Ordering::SeqCst;
+use std::time::{Duration, Instant};
+
+use super::bulk::{Bulk, Tactic};
+use super::chooser::{Batch, Choice};
+use super::watch::{Watch, looking};
+use crate::executor::deadline::Deadline;
+use crate::executor::meter::nanos_since;
+use crate::pg::exec::{ScanNode, Sorter, StockJoin, Tuple};
+use crate::pg::guard;
+use crate::spec::{Demand, Opening};
+
+/// Where the next row comes from.
+#[derive(Clone, Copy, PartialEq)]
+enum State {
+    NotStarted,
+    /// From stock's join, or from the rows that it has given during a trial.
+    Stock,
+    /// Stock's join has been told that there are no more outer rows, and has given its last.
+    Switching,
+    Whole,
+    /// From the sorted results of a batch.
+    Batch,
+    Done,
+}
+
+pub struct Adaptive {
+    node: Rc<ScanNode>,
+    opening: Opening,
+    demand: Demand,
+    stock: StockJoin,
+    sorter: Option<Sorter>,
+    state: State,
+    watch: Watch,
+    /// Whether stock's join has ever been given an outer row, and so may have read its inner side.
+    has_stock_run: bool,
+    latest_batch: Option<Batch>,
+    /// How the workers are to join, from when they have been asked for until they are launched.
+    for_workers: Option<Tactic>,
+    has_switched: bool,
+}
+
+impl Adaptive {
+    pub fn new(node: &Rc<ScanNode>, opening: Opening, demand: Demand) -> Self {
+        Self {
+            node: Rc::clone(node),
+            opening,
+            demand,
+            stock: StockJoin::new(node),
+            sorter: None,
+            state: State::NotStarted,
+            watch: Watch::new(node, opening, demand),
+            has_stock_run: false,
+            latest_batch: None,
+            for_workers: None,
+            has_switched: false,
+        }
+    }
+
+    #[inline]
+    pub fn next<'a>(&'a mut self, bulk: &'a mut Bulk) -> Option<Tuple<'a>> {
+        loop {
+            self.state = match self.state {
+                State::Whole => return bulk.next(),
+                State::Stock | State::Switching if self.stock.has_held_rows() => {
+                    self.stock.release();
+                    self.watch.has_returned = true;
+                    return Some(self.stock.tuple());
+                }
+                State::Stock => {
+                    if self.advance_stock(bulk) {
+                        self.watch.has_returned = true;
+                        return Some(self.stock.tuple());
+                    }
+                    State::Switching
+                }
+                State::Batch => {
+                    if self.sorter.as_mut()?.advance() {
+                        self.watch.has_returned = true;
+                        return Some(self.sorter.as_ref()?.tuple());
+                    }
+                    self.after_batch(bulk)
+                }
+                State::NotStarted => self.start(bulk),
+                State::Switching => self.switch(bulk),
+                State::Done => return None,
+            };
+        }
+    }
+
+    #[inline]
+    fn advance_stock(&mut self, bulk: &Bulk) -> bool {
+        let watch = &mut self.watch;
+        watch.meter.resume();
+        let has_row = self.stock.advance(&mut |inputs| watch.ration(inputs, bulk));
+        watch.meter.pause();
+        watch.results += u64::from(has_row);
+        has_row
+    }
+
+    fn start(&mut self, bulk: &mut Bulk) -> State {
+        if self.node.wiring.adds_workers && bulk.group.is_some() {
+            // The workers are on their way, and never run stock's join.
+            let tactic = bulk.agreed_tactic().unwrap_or(Tactic::FIRST);
+            return self.start_whole(bulk, tactic, false);
+        }
+        self.stock.start();
+        self.watch.meter.start_row();
+        if !self.watch.wants_trial() {
+            return State::Stock;
+        }
+        looking(bulk, || self.run_trial(bulk))
+    }
+
+    /// Runs stock's join without returning a row, until it is known whether that should go on.
+    fn run_trial(&mut self, bulk: &Bulk) -> State {
+        self.watch.is_trial = true;
+        self.stock.inputs.outer.keep_rows();
+        let mut state = State::Stock;
+        while self.watch.is_trial && state == State::Stock {
+            if !self.advance_stock(bulk) {
+                state = State::Switching;
+                break;
+            }
+            self.stock.hold();
+            if self.watch.choice.is_none() {
+                let choice =
+                    self.watch.consider_mid_row(&self.stock.inputs, bulk, self.stock.is_full());
+                if choice.is_some() {
+                    (self.watch.choice, state) = (choice, State::Switching);
+                    self.start_again();
+                }
+            } else if self.must_start_again() {
+                // What else stock's join has to give would only be dropped.
+                state = State::Switching;
+            } else {
+                self.watch.is_trial = false;
+            }
+        }
+        if self.must_start_again() {
+            self.start_again();
+        }
+        if let Some(Choice::Whole { tactic, wants_workers: false, .. }) = self.watch.choice {
+            bulk.propose(tactic);
+        }
+        self.watch.is_trial = false;
+        self.stock.inputs.outer.stop_keeping();
+        state
+    }
+
+    fn must_start_again(&self) -> bool {
+        // A right join that is told of the end of the outer rows returns all the inner rows without a match.
+        let tracks_inner =
+            self.watch.chooser.as_ref().is_some_and(|it| it.tactics.stock.tracks_inner);
+        matches!(self.watch.choice, Some(Choice::Whole { starts_afresh, .. }) if starts_afresh || tracks_inner)
+    }
+
+    fn start_again(&mut self) {
+        self.has_stock_run |= self.watch.meter.rows() + self.watch.results > 0;
+        self.stock.start_again();
+        self.watch.meter.forget_row();
+    }
+
+    /// Is called when stock's join has no more rows to give.
+    #[cold]
+    fn switch(&mut self, bulk: &mut Bulk) -> State {
+        self.has_stock_run |= self.watch.meter.rows() > 0;
+        let has_outer_rows = self.watch.choice.is_some() && self.stock.inputs.outer.has_begun();
+        let Some(choice) = self.watch.choice.take().or_else(|| self.offer_to_help(bulk)) else {
+            return State::Done;
+        };
+        if !std::mem::replace(&mut self.has_switched, true) {
+            bulk.counters.switches += 1;
+            bulk.counters.rows_before_switch += self.watch.meter.rows();
+        }
+        match choice {
+            Choice::Whole { tactic, .. } => self.start_whole(bulk, tactic, has_outer_rows),
+            Choice::Batch(batch) => self.run_batch(bulk, batch),
+        }
+    }
+
+    /// A participant without outer rows can still read a part of the inner table for the others.
+    fn offer_to_help(&self, bulk: &Bulk) -> Option<Choice> {
+        let group = bulk.group.as_ref()?;
+        // A hash or merge join may have ended early, and a Result above it may never have called it.
+        self.stock.inputs.outer.has_ended().then_some(())?;
+        while bulk.agreed_tactic().is_none() && group.payload().looking.load(SeqCst) > 0 {
+            guard::check_for_interrupts();
+            std::thread::sleep(Duration::from_micros(100));
+        }
+        Some(Choice::Whole {
+            tactic: bulk.agreed_tactic()?,
+            starts_afresh: false,
+            wants_workers: false,
+        })
+    }
+
+    fn start_whole(&mut self, bulk: &mut Bulk, tactic: Tactic, has_outer_rows: bool) -> State {
+        // A Materialize that has not run yet would only copy rows that we read once.
+        let input = |origin| self.stock.inputs.get(origin, !self.has_stock_run);
+        if !bulk.start_whole(bulk.propose(tactic), input, has_outer_rows) {
+            if !has_outer_rows {
+                return State::Done;
+            }
+            bulk.start_alone(tactic, input);
+        }
+        State::Whole
+    }
+
+    /// Joins a batch of outer rows, and sorts its results. If it is dropped, stock's loop gets those rows.
+    fn run_batch(&mut self, bulk: &mut Bulk, batch: Batch) -> State {
+        let (start, deadline) = (Instant::now(), Deadline::after(batch.nanos));
+        let (inputs, mut results) = (&self.stock.inputs, 0);
+        let sorter = self.sorter.get_or_insert_with(|| self.stock.sorter());
+        let (outer, first) = (&inputs.outer, inputs.outer.rows_read());
+        outer.keep_rows();
+        outer.set_numbered(true);
+        for arm in (0..batch.arms).take_while(|_| !deadline.is_missed()) {
+            outer.rewind();
+            outer.end_after(Some(batch.rows));
+            bulk.start_batch((batch.tactic, arm), |origin| inputs.get(origin, false), &deadline);
+            while results <= batch.results
+                && let Some(tuple) = bulk.next()
+            {
+                sorter.push(tuple);
+                results += 1;
+            }
+            bulk.stop();
+        }
+        let is_dropped = deadline.is_missed() || results > batch.results;
+        if is_dropped {
+            sorter.clear();
+        } else {
+            // A join whose inner side is empty need not have read the outer rows.
+            outer.skip_allowed_rows();
+        }
+        let rows = if is_dropped { 0 } else { outer.rows_read() - first };
+        // The rows are read again, by stock's loop or beside the sorted results.
+        outer.rewind();
+        outer.stop_keeping();
+        outer.set_numbered(false);
+        outer.end_after((!is_dropped).then_some(rows));
+
+        (self.has_stock_run, self.latest_batch) = (true, Some(batch));
+        bulk.counters.batches += 1;
+        bulk.counters.dropped_batches += u64::from(is_dropped);
+        self.watch.note_batch(&batch, (rows, results), nanos_since(start));
+        if is_dropped { State::Stock } else { State::Batch }
+    }
+
+    fn after_batch(&mut self, bulk: &Bulk) -> State {
+        let outer = &self.stock.inputs.outer;
+        outer.skip_allowed_rows();
+        outer.end_after(None);
+        if outer.has_ended() && outer.read_ahead(0, || true) == 0 {
+            return State::Switching;
+        }
+        let doubled = |it: Batch| Choice::Batch(Batch { rows: it.rows.saturating_mul(2), ..it });
+        let going_on = self.latest_batch.filter(|_| !self.stock.is_loop()).map(doubled);
+        self.watch.choice = self.watch.consider(&self.stock.inputs, bulk, false).or(going_on);
+        if self.watch.choice.is_some() { State::Switching } else { State::Stock }
+    }
+
+    /// Runs the trial before a Gather launches its workers, and tells whether it should.
+    pub fn wants_workers(&mut self, bulk: &mut Bulk) -> bool {
+        if self.state == State::NotStarted && bulk.group.is_none() {
+            self.watch.may_add_workers = true;
+            self.state = self.start(bulk);
+        }
+        if let Some(Choice::Whole { tactic, wants_workers: true, .. }) = self.watch.choice {
+            bulk.counters.switches += 1;
+            bulk.counters.rows_before_switch += self.watch.meter.rows();
+            self.for_workers = Some(tactic);
+            // If there is no shared memory to be had, the leader begins again by itself.
+            self.stock.inputs.outer.restart();
+        }
+        self.for_workers.is_some() || bulk.group.is_some()
+    }
+
+    /// Is called when the node has joined a parallel group, or has left one.
+    pub fn change_group(&mut self, bulk: &Bulk) {
+        self.for_workers.take().inspect(|&tactic| _ = bulk.propose(tactic));
+    }
+
+    pub fn stop(&mut self) {
+        if self.state != State::NotStarted {
+            self.has_stock_run |= self.watch.meter.rows() + self.watch.results > 0;
+            self.stock.stop();
+            self.sorter.iter_mut().for_each(Sorter::clear);
+            self.watch = Watch::new(&self.node, self.opening, self.demand);
+            (self.state, self.has_switched) = (State::NotStarted, false);
+        }
+    }
+}

@@ -1,0 +1,253 @@
+//! Answering lookups with our own refinement, from stock's scan or from the loaded table.
+
+use std::rc::Rc;
+
+use engine::storage::{Budget, Env, RecordBuf};
+use engine::{Both, Side};
+
+use super::by_distance::{ByDistance, DistanceColumn};
+use super::matching::Matching;
+use super::searcher::Searcher;
+use super::table::{RowIds, Table};
+use crate::executor::counters::Counters;
+use crate::executor::input::Input;
+use crate::pg::exec::{Child, Columns, Program, ScanNode, Setup, TempDisk, Tuple};
+use crate::pg::{allocator, guard, guc};
+use crate::spec::{Loading, LookupSpec, MethodSpec};
+
+/// No share of the memory limit is smaller than this.
+const LEAST_MEMORY: usize = 64 << 10;
+
+/// Where the rows of the current lookup come from.
+#[derive(Clone, Copy, PartialEq)]
+enum Source {
+    /// The parameters are not read until the child has returned a row.
+    Child {
+        has_outer: bool,
+    },
+    Table,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Wish {
+    Undecided,
+    Load,
+    /// The table did not fit, or was slower than the scan.
+    Never,
+}
+
+pub struct Server {
+    searcher: Box<dyn Searcher>,
+    inputs: Both<Rc<Input>>,
+    /// Stock's scan, and the scan of the whole table.
+    children: [Rc<Child>; 2],
+    env: Rc<Env>,
+    source: Source,
+    /// The parameters as a row of the probe side, and the first child's latest row.
+    outer: RecordBuf,
+    row: RecordBuf,
+    /// The last outer row whose shape was worth preparing.
+    prepared_outer: Vec<u64>,
+    ids: RowIds,
+    distance: Option<DistanceColumn>,
+    table: Option<Table>,
+    /// The table's rows change with the second child's parameters, and the next two start again.
+    table_changes: u64,
+    wish: Wish,
+    has_passed_whole: bool,
+    loading: Loading,
+    preceding: Option<Program>,
+    /// The number of the current lookup, from 1.
+    lookups: u64,
+    pub loaded_after: Option<u64>,
+}
+
+impl Server {
+    pub fn new(node: &ScanNode) -> Self {
+        let spec = node.spec().unpack();
+        node.set_up(vec![node.child(0), node.child(1)], |setup| Self::compile(setup, &spec))
+    }
+
+    fn compile<'p>(setup: &Setup<'p>, spec: &LookupSpec<'p>) -> Self {
+        let memory = (guc::memory_limit() as f64 * spec.memory_share) as usize;
+        let budget = Budget::new(memory.max(LEAST_MEMORY));
+        let layouts = Both::new(setup.layout(0), setup.empty_layout());
+        let searcher: Box<dyn Searcher> = match &spec.method {
+            MethodSpec::Pairs(it) => Box::new(Matching::new(setup, it, layouts, &budget)),
+            MethodSpec::Nearest(it) => {
+                Box::new(ByDistance::new(setup, it, layouts, &budget, spec.rows_wanted))
+            }
+            MethodSpec::Multiway(_) => unreachable!("a lookup has one table"),
+        };
+        allocator::keep_reserve();
+        let disk = Rc::new(TempDisk::private(&setup.scan));
+        let (outer, row, prepared_outer, ids) = Default::default();
+        Self {
+            inputs: searcher.inputs().clone(),
+            searcher,
+            children: [0, 1].map(|at| Rc::clone(&setup.children[at])),
+            env: Rc::new(Env::new(budget, disk, None, guard::INTERRUPTS)),
+            source: Source::Child { has_outer: false },
+            outer,
+            row,
+            prepared_outer,
+            ids,
+            distance: spec.plain.distance.map(|it| DistanceColumn::new(setup, it)),
+            table: None,
+            table_changes: setup.children[1].changes(),
+            wish: Wish::Undecided,
+            has_passed_whole: false,
+            loading: spec.loading,
+            preceding: setup.compile_all(&spec.preceding, &[]),
+            lookups: 0,
+            loaded_after: None,
+        }
+    }
+
+    pub fn memory(&self) -> usize {
+        self.env.budget.limit()
+    }
+
+    pub fn counters(&self) -> Counters {
+        let (peak_memory, peak_disk) = (self.env.budget.peak() as u64, self.env.files.peak_bytes());
+        Counters { peak_memory, peak_disk, ..self.searcher.counters() }
+    }
+
+    /// Has the table loaded as soon as that is sure to raise no error that stock would not.
+    pub fn want_table(&mut self) {
+        if self.wish == Wish::Undecided {
+            self.wish = Wish::Load;
+        }
+    }
+
+    pub fn give_up_table(&mut self) {
+        (self.table, self.wish) = (None, Wish::Never);
+    }
+
+    /// Tells whether the table's rows have changed, so that all is to be decided anew.
+    #[inline]
+    pub fn forget_stale_table(&mut self) -> bool {
+        let changes = self.children[1].changes();
+        let is_stale = std::mem::replace(&mut self.table_changes, changes) != changes;
+        if is_stale {
+            (self.table, self.wish, self.has_passed_whole) = (None, Wish::Undecided, false);
+        }
+        is_stale
+    }
+
+    /// Begins the lookup of that number, and tells whether it is answered from the table.
+    #[inline]
+    pub fn start(&mut self, number: u64) -> bool {
+        guard::check_for_interrupts();
+        self.lookups = number;
+        let may_load = match self.loading {
+            Loading::AnyTime => true,
+            Loading::AfterWholePass => self.has_passed_whole,
+            Loading::AtEndOfWholePass => false,
+        };
+        if may_load {
+            self.load_if_wanted(number - 1);
+        }
+        let mut has_outer = self.table.as_ref().is_some_and(|it| it.rows.rows() > 0);
+        let srid = has_outer.then(|| self.read_outer(Input::write)).flatten();
+        // An outer row whose shape may not be computed yet is left to stock's scan.
+        has_outer = has_outer && !self.inputs[Side::Probe].is_deferred(self.outer.record());
+        // Stock's scan raises PostGIS's error for mixed SRIDs just where stock does.
+        let table = self.table.as_mut().filter(|it| has_outer && it.has_only(srid));
+        self.source = table.map_or(Source::Child { has_outer }, |table| {
+            self.searcher.search(&mut table.rows, self.outer.record());
+            Source::Table
+        });
+        self.source == Source::Table
+    }
+
+    #[inline]
+    pub fn next(&mut self) -> Option<Tuple<'_>> {
+        let record = if self.source == Source::Table {
+            let rows = &mut self.table.as_mut()?.rows;
+            let place = self.searcher.next_in(rows, self.outer.record())?;
+            rows.record(place)
+        } else {
+            self.next_from_child()?;
+            self.row.record()
+        };
+        let input = &self.inputs[Side::Build];
+        let known = (self.source == Source::Table).then(|| self.searcher.latest_distance());
+        let distance = self.distance.as_mut().map(|column| column.fill(input, record, known));
+        Some(Tuple::Pair([
+            (&input.layout, Some(record)),
+            distance.unwrap_or((&self.inputs[Side::Probe].layout, None)),
+        ]))
+    }
+
+    #[inline]
+    fn load_if_wanted(&mut self, finished_lookups: u64) {
+        if self.table.is_none() && self.wish == Wish::Load {
+            self.table = Table::load(&self.env, &self.children[1], &self.inputs, &mut self.ids);
+            match self.table {
+                Some(_) => self.loaded_after = self.loaded_after.or(Some(finished_lookups)),
+                None => self.wish = Wish::Never,
+            }
+        }
+    }
+
+    /// Gives the outer shape's SRID. `write` is one of the two ways of an `Input` to make a record.
+    #[inline]
+    fn read_outer(
+        &mut self,
+        write: impl FnOnce(&Input, Option<Columns<'_>>, &mut RecordBuf, usize) -> Option<i32>,
+    ) -> Option<i32> {
+        let srid = write(&self.inputs[Side::Probe], None, &mut self.outer, usize::MAX);
+        let record = self.outer.record();
+        // A large shape often comes again, as when the outer side is a join with one boundary.
+        if record.shape_bytes() == 0 || record.words() != self.prepared_outer {
+            self.outer.set_id(self.lookups);
+            self.searcher.forget_outer();
+            let record = self.outer.record();
+            self.prepared_outer.clear();
+            if record.shape_bytes() > 0 {
+                self.prepared_outer.extend(record.words());
+            }
+        }
+        srid
+    }
+
+    /// Leaves the next row that passes in `row`.
+    #[inline]
+    fn next_from_child(&mut self) -> Option<()> {
+        loop {
+            let input = &self.inputs[Side::Build];
+            let is_tested = self.searcher.tests_child_rows();
+            let written = self.children[0].with_next(|row| {
+                let frame = || input.scan.frame_on(&input.layout, Some(row), None);
+                let is_reached = self.preceding.is_none() || frame().holds(self.preceding, &[]);
+                if !is_tested {
+                    input.layout.start(&mut self.row, Some(row));
+                } else if is_reached {
+                    input.write_reached(Some(row), &mut self.row, usize::MAX);
+                }
+                is_reached
+            });
+            match written {
+                None => {
+                    self.has_passed_whole = true;
+                    if self.loading == Loading::AtEndOfWholePass {
+                        self.load_if_wanted(self.lookups);
+                    }
+                    return None;
+                }
+                Some(_) if !is_tested => return Some(()),
+                Some(false) => continue,
+                Some(true) => (),
+            }
+            if self.source == (Source::Child { has_outer: false }) {
+                self.read_outer(Input::write_reached);
+                self.source = Source::Child { has_outer: true };
+            }
+            self.row.set_id(self.ids.of_latest(&self.children[0]));
+            if self.searcher.accepts(Both::new(self.row.record(), self.outer.record())) {
+                return Some(());
+            }
+        }
+    }
+}
