@@ -15,7 +15,7 @@ from pathlib import Path
 
 # A folder may use only those before it. "." stands for the files beside lib.rs.
 ORDERS: dict[str, list[str]] = {
-    "engine/src": [".", "geometry", "storage", "index", "refine", "algorithms", "join"],
+    "engine/src": [".", "geometry", "storage", "index", "refine", "overlay", "algorithms", "join"],
     "src": ["pg", "shapes", ".", "planner", "executor", "functions"],
 }
 

@@ -13,6 +13,7 @@ pub mod geometry;
 pub mod index;
 pub mod interrupt;
 pub mod join;
+pub mod overlay;
 pub mod refine;
 pub mod side;
 pub mod storage;

@@ -14,7 +14,8 @@ use std::cell::Cell;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use spatial_join_engine::algorithms::parts::{ActiveSweep, IntervalTrie, PlaneSweep, overlapping};
+use spatial_join_engine::algorithms::parts::{ActiveSweep, PlaneSweep, overlapping};
+use spatial_join_engine::algorithms::pbsm::IntervalTrie;
 use spatial_join_engine::algorithms::s3j::{self, Placement};
 use spatial_join_engine::algorithms::{Algorithm, Filter, Inputs, Pair, sisj};
 use spatial_join_engine::geometry::BBox;

@@ -8,8 +8,10 @@ pub mod parts;
 
 use serde::{Deserialize, Serialize};
 
-pub use filter::{Batch, Filter, Pair, RETIRING_QUOTA, batch_of, batch_pairs};
-pub(crate) use input::attach_keys;
+pub use filter::{Batch, Filter, Pair, Pairs, RETIRING_QUOTA, batch_of, batch_pairs};
+pub(crate) use input::{
+    Bins, OpenIndex, Spool, SpoolWriter, WithKeys, attach_keys, push_keys, row_id, unless_empty,
+};
 pub use input::{Demands, Inputs, Source, Sources, has_room_for_flags};
 
 use crate::Side;

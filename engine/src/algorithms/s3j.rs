@@ -10,10 +10,8 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use super::filter::Filter;
-use super::input::Inputs;
-use super::parts::sorted_scan::{self, Curve};
-use super::parts::{Lists, Route, Stop, overlapping};
+use super::parts::{Curve, Lists, Route, Stop, overlapping, sorted_scan};
+use super::{Filter, Inputs};
 use crate::geometry::BBox;
 use crate::index::{BoxList, Grid, Hits, Keyed, radix, z_code};
 use crate::storage::{Block, Blocks, Env, Reservation, prefetch};

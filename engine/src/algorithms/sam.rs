@@ -9,10 +9,8 @@
 
 use std::rc::Rc;
 
-use super::filter::{Batch, Filter, batch_of};
-use super::input::{Inputs, push_keys};
-use super::parts::bulk_tree::Leaf;
-use super::parts::{IndexedSide, PlaneSweep, SortTile, Walk};
+use super::parts::{IndexedSide, Leaf, PlaneSweep, SortTile, Walk};
+use super::{Batch, Filter, Inputs, batch_of, push_keys};
 use crate::Both;
 use crate::geometry::BBox;
 use crate::index::Region;

@@ -5,10 +5,8 @@
 //! of active boxes. It costs one sort and one scan of each input while the active boxes fit in
 //! memory.
 
-use super::filter::Filter;
-use super::input::Inputs;
-use super::parts::sorted_scan::{self, Curve};
-use super::parts::{LeftToRight, Lists, Route, Stop, overlapping, spread};
+use super::parts::{Curve, LeftToRight, Lists, Route, Stop, overlapping, sorted_scan, spread};
+use super::{Filter, Inputs};
 use crate::geometry::BBox;
 use crate::index::{Axis, Keyed};
 use crate::storage::{Blocks, Env, Reservation};

@@ -9,13 +9,11 @@ use std::cell::Cell;
 use fearless_simd::dispatch;
 use geo_types::Coord;
 
-use super::distance::squared_distances;
-use super::figure::Figure;
-use super::operand::{Operand, Reuse};
-use super::outline::is_moderate;
-use super::predicate::{Location, Predicate, Verdict};
+use super::kernels::{Edge, Run};
+use super::predicates::squared_distances;
+use super::prepare::{Figure, Operand, Reuse, is_moderate};
+use super::question::{Location, Predicate, Verdict};
 use super::refiner::Refiner;
-use super::run::{Edge, Run};
 use crate::Interrupts;
 use crate::geometry::orientation::{cross, dot, point_distance, slack};
 use crate::geometry::{Bounds, Kind, Role, shape};

@@ -5,12 +5,9 @@ use geo_types::Coord;
 
 use super::context::Context;
 use super::globe::{self, GlobePredicate, Survey};
-use super::operand::{Operand, Reuse};
-use super::predicate::{Predicate, Verdict};
-use super::prepared::Prepared;
-use super::relation::Relation;
-use super::small_ring::SmallRing;
-use super::{distance, intersects, outline, relate};
+use super::predicates::{Relation, SmallRing, distance, intersects, relate};
+use super::prepare::{Operand, Prepared, Reuse, outline};
+use super::question::{Predicate, Verdict};
 use crate::Interrupts;
 use crate::geometry::Kind;
 use crate::geometry::globe::{Geocentric, Vector};
@@ -22,9 +19,9 @@ const RING_TRIALS: u32 = 8;
 
 /// Tests pairs, and keeps the buffers for operands that bring no `Prepared`.
 pub struct Refiner {
-    pub(super) context: Context,
-    pub(super) scratch: [Prepared; 2],
-    pub(super) frontier: Frontier,
+    pub(crate) context: Context,
+    pub(crate) scratch: [Prepared; 2],
+    pub(crate) frontier: Frontier,
     surveys: [Survey; 2],
     /// How many pairs of small rings in a row have needed the general tests.
     ring_failures: u32,

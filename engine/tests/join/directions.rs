@@ -7,7 +7,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use proptest::prelude::*;
 use proptest::sample::select;
 use spatial_join_engine::algorithms::{Algorithm, Source};
-use spatial_join_engine::geometry::direction::{self, Direction, Directions};
+use spatial_join_engine::geometry::direction::{Direction, Directions};
 use spatial_join_engine::geometry::{BBox, Bounds};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::join::{Join, JoinKind, Matcher};

@@ -8,7 +8,7 @@ use spatial_join_engine::Interrupts;
 use spatial_join_engine::geometry::Kind;
 use spatial_join_engine::geometry::shape::build;
 use spatial_join_engine::refine::Predicate::Intersects;
-use spatial_join_engine::refine::{Operand, Prepared, RasterTest, Refiner, Verdict};
+use spatial_join_engine::refine::{Operand, Prepared, RasterFilter, Refiner, Verdict};
 use spatial_join_engine::storage::{Budget, Env, Shelf};
 
 use crate::host::{MemoryDisk, Participant, Shared};
@@ -50,7 +50,7 @@ impl Disc {
     }
 
     fn has_raster(&self) -> bool {
-        RasterTest::new(&self.prepared, Intersects, true).is_some()
+        RasterFilter::new(&self.prepared, Intersects, true).is_some()
     }
 }
 

@@ -5,7 +5,8 @@ use geo_types::{Geometry, LineString, MultiLineString, MultiPolygon, Point, Poly
 use spatial_join_engine::geometry::shape::header;
 use spatial_join_engine::geometry::{Kind, Role, Shape};
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::refine::{Refiner, Shortcut};
+use spatial_join_engine::overlay::Shortcut;
+use spatial_join_engine::refine::Refiner;
 
 use crate::exact::is_areal;
 use crate::lattice::shape;

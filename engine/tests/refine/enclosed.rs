@@ -3,7 +3,8 @@
 use geo_types::{Coord, Geometry, Rect, line_string, polygon};
 use spatial_join_engine::geometry::shape::{Kind, Shape, build};
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::refine::{Refiner, Spelling};
+use spatial_join_engine::overlay::Spelling;
+use spatial_join_engine::refine::Refiner;
 
 use crate::pair::{bare, stored};
 

@@ -9,7 +9,8 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::strategy::ValueTree;
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::refine::{Refiner, Shortcut};
+use spatial_join_engine::overlay::Shortcut;
+use spatial_join_engine::refine::Refiner;
 
 use crate::exact::{self, is_areal};
 use crate::lattice::{runner, shape};

@@ -4,7 +4,7 @@ use geo_types::{Geometry, Point};
 use spatial_join_engine::geometry::shape::{Extent, Header, header};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::{self, *};
-use spatial_join_engine::refine::{Operand, Prepared, RUN, RasterTest, Refiner, Verdict};
+use spatial_join_engine::refine::{Operand, Prepared, RUN, RasterFilter, Refiner, Verdict};
 
 use crate::stored::Format;
 
@@ -54,7 +54,7 @@ impl Kept {
         shapes: &[Vec<u8>],
         is_first: bool,
     ) -> Vec<Verdict> {
-        let test = RasterTest::new(&self.prepared, predicate, is_first).expect("it has a raster");
+        let test = RasterFilter::new(&self.prepared, predicate, is_first).expect("it has a raster");
         let (mut refiner, mut verdicts) =
             (Refiner::new(Interrupts::NONE), vec![Verdict::Unsure; shapes.len()]);
         for (shapes, verdicts) in shapes.chunks(RUN).zip(verdicts.chunks_mut(RUN)) {

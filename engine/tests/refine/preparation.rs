@@ -10,7 +10,7 @@ use geo_types::{
 use proptest::prelude::*;
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::*;
-use spatial_join_engine::refine::{RasterTest, Refiner, Verdict};
+use spatial_join_engine::refine::{RasterFilter, Refiner, Verdict};
 
 use crate::lattice::{runner, shape};
 use crate::oracle::Judge;
@@ -70,7 +70,7 @@ fn small_shapes_against_hot_large_ones() {
 #[test]
 fn the_raster_test_agrees_with_a_cold_test() {
     let mut kept = Kept::new(stored(bank(300, 90.0)));
-    assert!(RasterTest::new(&kept.prepared, Intersects, true).is_none());
+    assert!(RasterFilter::new(&kept.prepared, Intersects, true).is_none());
     kept.heat(&mut Refiner::new(Interrupts::NONE), 5000);
     let places = (0..400).map(|n| (f64::from(n * 37 % 101 - 5), f64::from(n * 53 % 311 - 5)));
     let of_each = |shape: fn(f64, f64) -> Geometry| {

@@ -3,7 +3,8 @@
 use std::cell::Cell;
 use std::thread::LocalKey;
 
-use engine::refine::{Formula, Spelling};
+use engine::overlay::Spelling;
+use engine::refine::Formula;
 use pgrx::pg_sys::Oid;
 
 use crate::pg::call::Function;

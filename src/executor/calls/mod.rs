@@ -12,7 +12,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use engine::geometry::shape;
-use engine::refine::Shortcut;
+use engine::overlay::Shortcut;
 use pgrx::pg_sys::Oid;
 
 use self::store::{Kept, Shape, ShapeStore};

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use engine::geometry::shape::{self, geography};
 use engine::geometry::trapezoid::Trapezoid;
-use engine::refine::{Predicate, Prepared, RasterTest, Refiner, Verdict};
+use engine::refine::{Predicate, Prepared, RasterFilter, Refiner, Verdict};
 use engine::storage::{Budget, Record};
 use engine::{Both, Side};
 
@@ -179,7 +179,8 @@ impl PairTester {
             },
         );
         self.shapes.peek(Side::Build, row, |polygon| {
-            let test = RasterTest::new(polygon, self.fixed?, self.conditions.first == Side::Probe)?;
+            let test =
+                RasterFilter::new(polygon, self.fixed?, self.conditions.first == Side::Probe)?;
             test.test(&mut self.refiner, shapes, verdicts);
             Some(())
         });

@@ -2,7 +2,7 @@
 
 use geo_types::Coord;
 
-use crate::algorithms::input::Source;
+use crate::algorithms::Source;
 use crate::geometry::{BBox, Bounds};
 use crate::index::Sieve;
 use crate::storage::{Entry, INDEX_BYTES_PER_ROW, Record, RecordBuf};

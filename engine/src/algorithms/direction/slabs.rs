@@ -9,7 +9,7 @@ use std::cmp::Reverse;
 
 use super::reduction::{Item, Query, Reduction};
 use super::rows::bounds_of;
-use crate::algorithms::input::Inputs;
+use crate::algorithms::Inputs;
 use crate::algorithms::parts::partition;
 use crate::storage::{Env, Record, SIDE_SHARE, Tape, TapeWriter};
 use crate::{Side, alloc};

@@ -3,9 +3,8 @@
 use fearless_simd::dispatch;
 
 use super::seeds::Seeds;
-use crate::algorithms::filter::{Batch, batch_of};
-use crate::algorithms::input::Inputs;
 use crate::algorithms::parts::{PlaneSweep, overlapping, spread};
+use crate::algorithms::{Batch, Inputs, batch_of};
 use crate::geometry::BBox;
 use crate::index::{LANES, Lanes};
 use crate::storage::{Blocks, Env, Reservation};

@@ -9,11 +9,10 @@ mod seeds;
 
 use self::in_memory::BlockHash;
 use self::seeds::Seeds;
-use super::filter::{Batch, Filter};
-use super::input::Inputs;
 use super::parts::{
     Parts, Pass, Scheme, driver, extents, first_rows, held_weight, is_cheap_to_loop, partition,
 };
+use super::{Batch, Filter, Inputs};
 use crate::geometry::BBox;
 use crate::storage::{Blocks, Env, SIDE_SHARE};
 use crate::{Both, Side};

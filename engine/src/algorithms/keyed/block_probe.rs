@@ -5,8 +5,7 @@ use std::rc::Rc;
 use fearless_simd::{Simd, dispatch};
 
 use super::cuts::{Corner, extent};
-use crate::algorithms::filter::{Batch, Pairs, RETIRING_QUOTA, batch_pairs};
-use crate::algorithms::input::Inputs;
+use crate::algorithms::{Batch, Inputs, Pairs, RETIRING_QUOTA, batch_pairs};
 use crate::index::{Cursor, KeyTree, Keyed};
 use crate::storage::{Block, Env, Reservation};
 use crate::{Both, Side, alloc};

@@ -12,12 +12,11 @@ use std::rc::Rc;
 
 use self::block_probe::BlockProbe;
 use self::cuts::{Corner, Cuts, extent};
-use super::filter::{Batch, Filter};
-use super::input::{Inputs, WithKeys};
 use super::parts::{
     MOST_COPIES, Parts, Pass, ProbeStream, Scheme, driver, extents, held_weight, is_cheap_to_loop,
     partition, side_to_hold,
 };
+use super::{Batch, Filter, Inputs, WithKeys};
 use crate::index::KeyTree;
 use crate::storage::{Block, Blocks, Env, Record, SIDE_SHARE};
 use crate::{Both, Side};

@@ -6,7 +6,7 @@
 use fearless_simd::{Simd, dispatch};
 
 use super::tables::Tables;
-use crate::algorithms::filter::batch_pairs;
+use crate::algorithms::batch_pairs;
 use crate::index::{Descent, Keyed, hilbert};
 use crate::storage::{Reservation, RowRef};
 

@@ -4,8 +4,8 @@ use std::rc::Rc;
 
 use super::graph::End;
 use super::views::{self, Packing, TABLE_SHIFT, TableSource};
-use crate::algorithms::input::{Bins, Inputs, Source, row_id};
 use crate::algorithms::parts::{ProbeStream, Resident, STREAM_SHARE};
+use crate::algorithms::{Bins, Inputs, Source, row_id};
 use crate::index::PackedTree;
 use crate::storage::{Block, Env, Record, RecordBuf, RowRef, Tape, TapeReader, TapeWriter};
 use crate::{Both, Side};

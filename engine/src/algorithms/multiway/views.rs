@@ -3,7 +3,7 @@
 //! View 0 is the record itself. Each other one is a whole record at the end of its payload, followed
 //! by its length. Most rows have just one.
 
-use crate::algorithms::input::Source;
+use crate::algorithms::Source;
 use crate::geometry::BBox;
 use crate::storage::{Record, RecordBuf};
 

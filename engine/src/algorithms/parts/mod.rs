@@ -1,37 +1,33 @@
-//! The parts that several algorithms share.
+//! The parts that several algorithms share, by topic.
+//!
+//! The papers' methods differ in how they bring neighbouring rows together, and then mostly do the
+//! same things with them. Those things are here once, so that every algorithm keeps to the memory
+//! limit, skips retired rows and runs in parallel in the same way. What only one algorithm uses
+//! lies in that algorithm's folder.
 
-mod active_sweep;
-mod block_loop;
-pub mod bulk_tree;
-mod by_leaf;
-pub mod driver;
-mod entries;
-pub mod first_rows;
-mod interval_trie;
-mod merge;
-mod node_sweep;
-pub mod partition;
-mod plane_sweep;
-mod probe_stream;
-pub mod shared_sort;
-pub mod sort;
-mod sort_tile;
-pub mod sorted_scan;
-pub mod subtrees;
-mod tile_join;
-mod tree_match;
-mod tree_probe;
+mod partitioning;
+mod sorting;
+mod streaming;
+mod sweeps;
+mod trees;
 
-pub use active_sweep::{ActiveSweep, LeftToRight, Lists, Route, Stop};
-pub use block_loop::{BlockLoop, extents, held_weight, is_cheap_to_loop, side_to_hold};
-pub use by_leaf::{ByLeaf, IndexedSide, Resident, Walk};
-pub use driver::{Parts, Pass, Scheme};
-pub use entries::{overlapping, spread};
-pub use interval_trie::IntervalTrie;
-pub use partition::{MOST_COPIES, WorkQueue};
-pub use plane_sweep::PlaneSweep;
-pub use probe_stream::{ProbeStream, STREAM_SHARE};
-pub use sort_tile::SortTile;
-pub use tile_join::TileJoin;
-pub use tree_match::{Tree, TreeMatch};
-pub use tree_probe::TreeProbe;
+pub use partitioning::block_loop::{
+    BlockLoop, extents, held_weight, is_cheap_to_loop, shares, side_to_hold,
+};
+pub use partitioning::driver::{self, Parts, Pass, Scheme};
+pub use partitioning::partition::{self, MOST_COPIES, WorkQueue};
+pub use sorting::merge::Merge;
+pub use sorting::sort::{self, spare_memory};
+pub use streaming::first_rows::{self, BuildSide};
+pub use streaming::probe_stream::{ProbeStream, STREAM_SHARE};
+pub use sweeps::active_sweep::{ActiveSweep, LeftToRight, Lists, Route, Stop};
+pub use sweeps::entries::{meeting, overlapping, spread};
+pub use sweeps::plane_sweep::PlaneSweep;
+pub use sweeps::sorted_scan::{self, Curve};
+pub use trees::bulk_tree::{BulkTree, LOAD_SHARE, Leaf, ROWS_PER_LEAF, leaf_weight};
+pub use trees::by_leaf::{ByLeaf, IndexedSide, Resident, Walk};
+pub use trees::shared_sort;
+pub use trees::sort_tile::SortTile;
+pub use trees::subtrees;
+pub use trees::tree_match::{Tree, TreeMatch};
+pub use trees::tree_probe::TreeProbe;

@@ -6,7 +6,7 @@
 
 use std::rc::Rc;
 
-use crate::algorithms::input::Inputs;
+use crate::algorithms::Inputs;
 use crate::algorithms::parts::Resident;
 use crate::geometry::BBox;
 use crate::index::table::{Costs, Key, Node, TableIndex};

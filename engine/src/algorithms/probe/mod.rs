@@ -11,14 +11,11 @@ mod choice;
 use std::rc::Rc;
 
 use self::choice::Choice;
-use super::filter::{Batch, Filter};
-use super::input::{Bins, Inputs};
-use super::parts::first_rows::BuildSide;
 use super::parts::{
-    ByLeaf, IndexedSide, ProbeStream, Resident, STREAM_SHARE, TreeProbe, WorkQueue, first_rows,
-    shared_sort, subtrees,
+    BuildSide, ByLeaf, IndexedSide, ProbeStream, Resident, STREAM_SHARE, TreeProbe, WorkQueue,
+    first_rows, shared_sort, subtrees,
 };
-use super::{pbsm, sisj};
+use super::{Batch, Bins, Filter, Inputs, pbsm, sisj};
 use crate::index::PackedTree;
 use crate::index::table::{Child, Costs};
 use crate::storage::{Shelf, Summary};

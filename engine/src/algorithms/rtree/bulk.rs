@@ -2,8 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::algorithms::parts::bulk_tree::{BulkTree, Leaf, ROWS_PER_LEAF, leaf_weight};
-use crate::algorithms::parts::{Tree, sort};
+use crate::algorithms::parts::{BulkTree, Leaf, ROWS_PER_LEAF, Tree, leaf_weight, sort};
 use crate::geometry::BBox;
 use crate::index::{Grid, Keyed, hilbert};
 use crate::storage::{Block, Env, Record, Sample, Tape};

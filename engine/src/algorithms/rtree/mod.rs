@@ -7,10 +7,8 @@
 
 mod bulk;
 
-use super::filter::Filter;
-use super::input::Inputs;
-use super::parts::bulk_tree::LOAD_SHARE;
-use super::parts::{Tree, TreeMatch, subtrees};
+use super::parts::{LOAD_SHARE, Tree, TreeMatch, subtrees};
+use super::{Filter, Inputs};
 use crate::geometry::BBox;
 use crate::{Both, Side};
 

@@ -3,9 +3,8 @@
 use std::rc::Rc;
 
 use crate::Both;
-use crate::algorithms::filter::Batch;
-use crate::algorithms::input::{Inputs, push_keys};
 use crate::algorithms::parts::{IndexedSide, TreeProbe, Walk};
+use crate::algorithms::{Batch, Inputs, push_keys};
 use crate::index::PackedTree;
 use crate::index::table::Child;
 use crate::storage::{Block, BlockBuilder, Env, Tape, TapeReader};

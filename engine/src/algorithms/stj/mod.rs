@@ -12,10 +12,8 @@ mod seeds;
 use std::rc::Rc;
 
 use self::seeds::SeedLevels;
-use super::filter::Filter;
-use super::input::Inputs;
-use super::parts::bulk_tree::{BulkTree, LOAD_SHARE};
-use super::parts::{IndexedSide, SortTile, Tree, TreeMatch, partition};
+use super::parts::{BulkTree, IndexedSide, LOAD_SHARE, SortTile, Tree, TreeMatch, partition};
+use super::{Filter, Inputs};
 use crate::index::table::Child;
 use crate::index::{Keyed, radix};
 use crate::storage::{Block, Env, Tape};

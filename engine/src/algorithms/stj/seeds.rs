@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use crate::algorithms::input::OpenIndex;
-use crate::algorithms::parts::bulk_tree::{BulkTree, ROWS_PER_LEAF};
-use crate::algorithms::parts::partition;
+use crate::algorithms::OpenIndex;
+use crate::algorithms::parts::{BulkTree, ROWS_PER_LEAF, partition};
 use crate::algorithms::sisj::slots;
 use crate::geometry::BBox;
 use crate::index::table::{Child, Node};

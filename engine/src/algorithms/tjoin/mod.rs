@@ -18,9 +18,8 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use self::sweep::RedBlueSweep;
-use super::filter::{Batch, Filter};
-use super::input::Inputs;
 use super::trapezoid::{self, General, PiecePairs, Sweeper};
+use super::{Batch, Filter, Inputs};
 use crate::storage::{Blocks, Env};
 
 struct RedBlue {

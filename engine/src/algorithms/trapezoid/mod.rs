@@ -16,9 +16,8 @@ use self::cuts::{Cell, Cuts};
 use self::rows::WithPieces;
 pub(super) use self::rows::{RowPiece, Tag, pieces_of};
 pub(super) use self::sweeper::{General, PiecePairs, Sweeper};
-use super::filter::{Batch, Filter};
-use super::input::Inputs;
 use super::parts::{Parts, Pass, Scheme, driver, partition, side_to_hold};
+use super::{Batch, Filter, Inputs};
 use crate::Both;
 use crate::storage::{Blocks, Env, RecordBuf, SIDE_SHARE, Tape, TapeReader};
 

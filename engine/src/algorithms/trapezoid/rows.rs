@@ -2,7 +2,7 @@
 
 use super::repeats;
 use crate::Side;
-use crate::algorithms::input::Source;
+use crate::algorithms::Source;
 use crate::geometry::trapezoid::{Detail, Piece};
 use crate::storage::{Blocks, Env, Record, RecordBuf, TapeReader};
 

@@ -100,6 +100,12 @@ pub struct Chain {
 }
 
 impl Chain {
+    /// A point counts as one edge of no length.
+    #[inline]
+    pub fn edges(&self) -> usize {
+        (self.vertices as usize - 1).max(1)
+    }
+
     /// `bytes` and `stride` are those of the shape that the chain came from.
     #[inline]
     pub fn path<'a>(&self, bytes: &'a [u8], stride: usize) -> Path<'a> {

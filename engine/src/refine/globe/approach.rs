@@ -5,9 +5,9 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use std::ops::Range;
 
 use super::contact::{Contact, contact, nearest_places};
-use super::figure::Figure;
 use super::margins::{FAR, OVERSHOOT};
-use super::survey::RUN_EDGES;
+use super::prepared::RUN_EDGES;
+use super::shape::Figure;
 use super::tree::Node;
 use crate::geometry::Role;
 use crate::geometry::globe::{Arc, Ball, Spheroid};

@@ -2,9 +2,9 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
-use super::figure::Figure;
 use super::margins::{CLEARANCE, FAR, LEAST_SLANT, OVERSHOOT};
 use super::region::Region;
+use super::shape::Figure;
 use super::tree::Node;
 use crate::geometry::Role;
 use crate::geometry::globe::{Arc, Ball, Vector};

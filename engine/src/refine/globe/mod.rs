@@ -6,14 +6,14 @@
 
 mod approach;
 mod contact;
-mod figure;
 mod locate;
 mod margins;
 mod predicates;
+mod prepared;
 mod region;
-mod survey;
+mod shape;
 mod tree;
 
-pub use figure::Figure;
 pub use predicates::{GlobePredicate, test, test_point};
-pub use survey::Survey;
+pub use prepared::Survey;
+pub use shape::Figure;

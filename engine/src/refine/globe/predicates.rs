@@ -2,11 +2,11 @@
 
 use super::approach;
 use super::contact::Contact::{Crossing, Joined};
-use super::figure::Figure;
 use super::locate::{all, any};
 use super::margins::{FAR, WIDEST};
+use super::prepared::Run;
 use super::region::Region;
-use super::survey::Run;
+use super::shape::Figure;
 use crate::geometry::globe::{Geocentric, Spheroid, Vector};
 use crate::geometry::{Kind, Role};
 

@@ -1,0 +1,121 @@
+//! Streaming the probe side past a build side in memory, for as long as that can change the result.
+
+use std::rc::Rc;
+
+use crate::Side;
+use crate::algorithms::{Bins, Inputs};
+use crate::storage::Block;
+
+/// The share of memory for the probe rows, in percent.
+pub const STREAM_SHARE: usize = 10;
+
+/// A block of this size has neighbours among its rows, and still stays in the cache.
+const BLOCK_BYTES: usize = 4 << 20;
+
+/// Blocks grow from this size, so that little is read in vain under a LIMIT, or if build rows retire.
+pub const FIRST_BLOCK_BYTES: usize = 2 << 10;
+
+/// Against a large build side, a block has this share of its weight, in percent. Each leaf is then
+/// searched several times while it is in the cache.
+const BLOCK_SHARE: usize = 6;
+
+/// Fewer rows than this neither pay for the cells of a sieve, nor show what those are worth.
+const FEWEST_SIFTED_ROWS: usize = 1 << 14;
+
+/// The cells are tried if there is less than one candidate for so many rows.
+const RARE: usize = 4;
+
+/// How far the sieve on the probe side has come.
+#[derive(Clone, Copy)]
+enum Sifting {
+    ByExtent,
+    /// It has just got cells, when so many rows had been stopped, and so many passed.
+    OnTrial {
+        stopped: usize,
+        rows: usize,
+    },
+    Decided,
+}
+
+pub struct ProbeStream {
+    pub build: Rc<Block>,
+    /// The build rows before this one have retired, or have no box.
+    first_active: usize,
+    bins: Option<Bins>,
+    /// Bins pay only where rows have candidates, so they are used once the first blocks show that.
+    is_binning: bool,
+    sifting: Sifting,
+    /// The rows in the blocks so far, and their weight.
+    rows: usize,
+    weight: usize,
+    /// The weight that was asked for, which includes the rows that were skipped.
+    read: usize,
+    /// The weight of a block, memory permitting.
+    pub block_bytes: usize,
+    /// The caller counts the candidates here.
+    pub pairs: usize,
+}
+
+impl ProbeStream {
+    pub fn new(build: Rc<Block>, bins: Option<Bins>) -> Self {
+        Self {
+            first_active: 0,
+            bins,
+            is_binning: false,
+            sifting: Sifting::ByExtent,
+            rows: 0,
+            weight: 0,
+            read: 0,
+            block_bytes: BLOCK_BYTES.max(build.weight() / 100 * BLOCK_SHARE),
+            pairs: 0,
+            build,
+        }
+    }
+
+    pub fn next_block(&mut self, inputs: &mut Inputs) -> Option<Rc<Block>> {
+        let rest = inputs.env.interrupts.during(&self.build.entries()[self.first_active..]);
+        self.first_active += rest
+            .take_while(|it| {
+                it.bbox.is_empty() || inputs.is_retired(Side::Build, &self.build, it.row)
+            })
+            .count();
+        if self.first_active == self.build.entries().len() {
+            inputs.skip_unless_needed(Side::Probe);
+        }
+        let full = inputs.env.budget.percent(STREAM_SHARE).min(self.block_bytes);
+        self.is_binning |= self.weight >= full.max(self.read / 2) && 2 * self.pairs > self.rows;
+        let wanted = full.min(FIRST_BLOCK_BYTES.max(self.read / 2));
+        let block = match &mut self.bins {
+            Some(bins) if self.is_binning => inputs.stream_through(Side::Probe, bins),
+            _ => inputs.stream(Side::Probe, wanted),
+        }?;
+        self.review_sieve(inputs, &block);
+        self.rows += block.entries().len();
+        self.weight += block.weight();
+        self.read += wanted.max(block.weight());
+        Some(block)
+    }
+
+    /// Gives the sieve cells once many rows have come in vain, and takes them away if most rows pass.
+    fn review_sieve(&mut self, inputs: &mut Inputs, block: &Block) {
+        let Some(sieve) = &mut inputs.sides[Side::Probe].sieve else { return };
+        let due = FEWEST_SIFTED_ROWS.max(self.build.entries().len() / 4);
+        let rows = self.rows + block.entries().len();
+        match self.sifting {
+            Sifting::ByExtent if self.rows >= due && self.pairs * RARE < self.rows => {
+                let mut sizes = block.sample(&inputs.env, |row| row.bbox().longer_side());
+                sizes.sort_unstable_by(f32::total_cmp);
+                let Some(&largest) = sizes.get(sizes.len() * 19 / 20) else { return };
+                sieve.refine(&inputs.env, self.build.entries(), largest);
+                self.sifting = Sifting::OnTrial { stopped: sieve.stopped(), rows };
+            }
+            Sifting::OnTrial { stopped, rows: before } if rows - before >= FEWEST_SIFTED_ROWS => {
+                if sieve.stopped() - stopped < rows - before {
+                    sieve.coarsen();
+                }
+                self.sifting = Sifting::Decided;
+            }
+            _ => (),
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! The predicates that depend on interiors and boundaries.
+//!
+//! Two figures are cut into pieces by the points where their edges meet. Each piece either starts
+//! at such a point, where the corners of both figures tell its place, or is a whole chain, whose
+//! first vertex does. No new point is ever computed, so nothing is rounded.
+
+use std::cell::{LazyCell, Ref};
+use std::iter::once;
+use std::ops::ControlFlow::{Break, Continue};
+
+use geo_types::Coord;
+
+use super::relation::Relation;
+use crate::geometry::Kind;
+use crate::refine::kernels::{Contact, Edge, contact};
+use crate::refine::prepare::{Corner, Figure, Heading, Validity, stop_if_unsure};
+use crate::refine::{Location, Predicate};
+
+pub fn test(predicate: Predicate, a: &Figure, b: &Figure) -> Option<bool> {
+    if predicate == Predicate::Equals && a.bytes == b.bytes {
+        return Some(true);
+    }
+    if a.kind() == Kind::Points || b.kind() == Kind::Points {
+        return relate_points([a, b])?.satisfies(predicate);
+    }
+    // Only PostGIS's own test of boxes is sure to come before GEOS meets an invalid shape.
+    let may_cover = |a: &Figure, b: &Figure| a.stored_bounds().covers(b.bounds());
+    let is_ruled_out = match predicate {
+        Predicate::Within | Predicate::CoveredBy => !may_cover(b, a),
+        Predicate::Contains | Predicate::ContainsProperly | Predicate::Covers => !may_cover(a, b),
+        Predicate::Equals => !may_cover(a, b) || !may_cover(b, a),
+        Predicate::Overlaps => a.kind() != b.kind(),
+        Predicate::Crosses => a.kind().min(b.kind()) == Kind::Polygons,
+        _ => false,
+    };
+    if is_ruled_out {
+        return Some(false);
+    }
+    let mut relation = Relation::between(a.kind(), b.kind());
+    if let Some(location) = a.prepared.raster.over(b.bounds()) {
+        relation.add_part(1, location);
+    } else if let Some(location) = b.prepared.raster.over(a.bounds()) {
+        relation.add_part(0, location);
+    } else {
+        relate_edges([a, b], &mut relation)?;
+    }
+    relation.satisfies(predicate)
+}
+
+pub fn point_and_points(point: Coord, points: &Figure) -> Relation {
+    let mut relation = Relation::of_point(points.locate_in_points(point), Kind::Points);
+    relation.sticks_out[1] = points.bounds().min != point || points.bounds().max != point;
+    relation
+}
+
+fn relate_points(figures: [&Figure; 2]) -> Option<Relation> {
+    let mut relation = Relation::between(figures[0].kind(), figures[1].kind());
+    for owner in (0..2).filter(|&owner| figures[owner].kind() == Kind::Points) {
+        add_starts(figures, owner, &mut relation)?;
+    }
+    Some(relation)
+}
+
+/// Notes where the first vertex of each chain of the figure `owner` lies in the other.
+fn add_starts(figures: [&Figure; 2], owner: usize, relation: &mut Relation) -> Option<()> {
+    let (ours, theirs) = (figures[owner], figures[1 - owner]);
+    let window = theirs.window();
+    relation.sticks_out[owner] |= !window.covers(ours.bounds());
+    ours.starts_in(&window, |start| {
+        stop_if_unsure(theirs.locate(start).map(|location| {
+            // A start on the other's edges is a corner, and has been judged as one.
+            let is_free = theirs.kind() == Kind::Polygons && location == Location::Inside;
+            if is_free || location == Location::Outside || ours.kind() == Kind::Points {
+                relation.add_part(owner, location);
+            }
+        }))
+    })
+    .continue_value()
+}
+
+fn relate_edges(figures: [&Figure; 2], relation: &mut Relation) -> Option<()> {
+    let [a, b] = figures;
+    let slack = a.slack_with(b);
+    let are_polygons = a.kind().min(b.kind()) == Kind::Polygons;
+    let validity = LazyCell::new(|| Some([a.validity()?, b.validity()?]));
+    let mut is_sure = true;
+    let search = a.edge_pairs(b, slack, |e, f| {
+        if !e.has_length() || !f.has_length() {
+            return Continue(());
+        }
+        match contact(e, f, slack) {
+            Contact::Apart => {}
+            Contact::Unsure => is_sure = false,
+            Contact::Crossing => {
+                relation.add_crossing();
+                // For GEOS, one crossing settles two polygons, valid or not.
+                if are_polygons {
+                    return Break(true);
+                }
+            }
+            Contact::Touch(first, second) => {
+                for point in once(first).chain(second) {
+                    if is_sure && a.reports(e, point) && b.reports(f, point) {
+                        is_sure = validity.as_ref().is_some_and(|validity| {
+                            add_corners(figures, validity, [e, f], point, relation).is_some()
+                        });
+                    }
+                }
+            }
+        }
+        if is_sure || are_polygons { Continue(()) } else { Break(false) }
+    });
+    if search == Break(true) {
+        return Some(());
+    }
+    if !is_sure {
+        return None;
+    }
+    add_starts(figures, 0, relation)?;
+    add_starts(figures, 1, relation)
+}
+
+/// Notes where the pieces that leave a common point lie.
+fn add_corners(
+    figures: [&Figure; 2],
+    validity: &[Ref<Validity>; 2],
+    edges: [&Edge; 2],
+    point: Coord,
+    relation: &mut Relation,
+) -> Option<()> {
+    if validity.iter().any(|validity| validity.is_junction(point)) {
+        return None;
+    }
+    let is_polygon = figures.map(|figure| figure.kind() == Kind::Polygons);
+    // Turned so that a polygon's interior is on the left.
+    let corners: [Corner; 2] = std::array::from_fn(|i| {
+        let corner = figures[i].corner(edges[i], point);
+        let reverse = is_polygon[i] && !validity[i].interior_on_left[edges[i].chain];
+        if reverse { corner.reversed() } else { corner }
+    });
+    let slack = figures[0].slack_with(figures[1]);
+    let on_boundary = [0, 1].map(|i| is_polygon[i] || corners[i].is_end());
+    relation.meets = true;
+    relation.interiors_meet |= on_boundary == [false; 2];
+    for (owner, other) in [(0, 1), (1, 0)] {
+        relation.boundary_is_met[owner] |= on_boundary[owner];
+        let Corner { before, after, .. } = corners[owner];
+        for (arm, own_heading) in [(before, Heading::Backward), (after, Heading::Forward)] {
+            let Some(arm) = arm else { continue };
+            match (corners[other].heading(arm, slack)?, is_polygon) {
+                (Heading::Left, _) if is_polygon[other] => {
+                    relation.add_part(owner, Location::Inside)
+                }
+                (Heading::Left | Heading::Right | Heading::Away, _) => {
+                    relation.add_part(owner, Location::Outside);
+                }
+                (heading, [true, true]) if heading == own_heading => relation.interiors_meet = true,
+                (_, [true, true]) => relation.sticks_out = [true; 2],
+                (_, [false, false]) => {
+                    (relation.interiors_meet, relation.share_a_stretch) = (true, true)
+                }
+                // A line runs along a ring.
+                _ => {}
+            }
+        }
+    }
+    Some(())
+}

@@ -1,0 +1,135 @@
+//! The outline, tree, raster and validity that are kept of a value between pairs.
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use super::outline::{Outline, run_count};
+use super::raster::Raster;
+use super::tree::Tree;
+use super::validity::Validity;
+use crate::alloc;
+use crate::geometry::{Chain, Shape};
+use crate::refine::Context;
+use crate::refine::globe::Survey;
+use crate::storage::Shelf;
+
+/// Shorter values are tested with no `Prepared`.
+pub const PREPARE_FROM_BYTES: usize = 512;
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub(crate) enum Stage {
+    #[default]
+    Unread,
+    /// Its outline and tree take so many bytes, which may be more than it is allowed.
+    Needs(usize),
+    Unsupported,
+    Surveyed,
+}
+
+/// What earlier pairs have found out about one value. It holds offsets, never coordinates in bulk.
+///
+/// An interrupt may unwind through any step, so each part counts only once it is complete.
+#[derive(Default)]
+pub struct Prepared {
+    pub(crate) raster: Raster,
+    pub(crate) outline: Outline,
+    pub(crate) tree: Tree,
+    pub(crate) validity: RefCell<Validity>,
+    /// A geography has this instead of the parts above.
+    pub(crate) globe: Option<Box<Survey>>,
+    pub(crate) stage: Stage,
+    pub(crate) may_have_grown: bool,
+    allowance: usize,
+    /// About the nanoseconds spent on searches that a raster, or a finer one, might have spared.
+    pub(crate) work: Cell<usize>,
+    /// The work at which to think about a raster again.
+    pub(crate) next_review: usize,
+    /// Where a parallel group pools that work and its rasters, and the id of the value's row.
+    pub shelf: Option<(Rc<Shelf>, u64)>,
+    /// How many edges a level line meets on average, once known.
+    pub(crate) crossings: Option<f64>,
+    /// A lower bound on the area of polygons or the length of lines, once known.
+    pub(crate) least_size: Cell<Option<f64>>,
+    /// Whether lines may run over themselves, once known.
+    pub(crate) may_retrace: Cell<Option<bool>>,
+}
+
+impl Prepared {
+    pub fn heap_bytes(&self) -> usize {
+        self.outline.heap_bytes()
+            + self.tree.heap_bytes()
+            + self.raster.heap_bytes()
+            + self.validity.borrow().heap_bytes()
+            + self.globe.as_ref().map_or(0, |it| size_of::<Survey>() + it.heap_bytes())
+    }
+
+    /// Starts to load what a `RasterFilter` reads first.
+    #[inline]
+    pub fn prefetch_raster(&self) {
+        self.raster.prefetch();
+    }
+
+    /// Whether `heap_bytes` may have changed since the last call. Asking it touches far more memory.
+    #[inline]
+    pub fn take_growth(&mut self) -> bool {
+        std::mem::take(&mut self.may_have_grown)
+    }
+
+    /// Lets `heap_bytes` grow to `bytes`, if that is more than half the value's length plus 2 kB.
+    pub fn allow(&mut self, bytes: usize) {
+        if bytes > self.allowance {
+            (self.allowance, self.next_review) = (bytes, 0);
+        }
+    }
+
+    #[inline]
+    pub(crate) fn charge(&self, work: usize) {
+        self.work.update(|so_far| so_far.saturating_add(work));
+    }
+
+    pub(crate) fn budget(&self, bytes: &[u8]) -> usize {
+        self.allowance.max(bytes.len() / 2 + 2048)
+    }
+
+    /// Surveys the value, unless it is unsupported or its parts are too many for the budget.
+    pub(crate) fn admit(&mut self, bytes: &[u8], context: &Context) {
+        let mut chains = 0;
+        if self.stage == Stage::Unread {
+            let mut runs = 0;
+            let counted = Shape::read(bytes).and_then(|shape| {
+                shape.visit_chains(|chain| {
+                    context.tick();
+                    (chains, runs) = (chains + 1, runs + run_count(&chain));
+                    Some(())
+                })
+            });
+            let needed = chains * size_of::<Chain>()
+                + Tree::bytes_for(runs)
+                + Validity::most_bytes(chains, bytes.len());
+            self.stage = counted.map_or(Stage::Unsupported, |()| Stage::Needs(needed));
+        }
+        if matches!(self.stage, Stage::Needs(needed) if needed <= self.budget(bytes)) {
+            let mut outline =
+                Outline { chains: alloc::with_capacity(chains), ..Outline::default() };
+            if outline.survey(bytes, context).is_some() {
+                outline.chains.shrink_to_fit();
+                (self.outline, self.stage) = (outline, Stage::Surveyed);
+            } else {
+                self.stage = Stage::Unsupported;
+            }
+        }
+    }
+
+    /// Makes this scratch space describe another value.
+    #[inline]
+    pub(crate) fn reuse_for(&mut self, bytes: &[u8], context: &Context) -> Option<()> {
+        if self.outline.edges > bytes.len() + 4096 {
+            *self = Self::default();
+        }
+        self.tree.clear();
+        self.validity.get_mut().is_valid = None;
+        self.least_size.set(None);
+        self.may_retrace.set(None);
+        self.outline.survey(bytes, context)
+    }
+}
