@@ -6,7 +6,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 
 use engine::geometry::shape::geography;
-use engine::storage::{Record, RecordBuf};
+use engine::storage::{Phase, Record, RecordBuf};
 use engine::{Both, Side};
 
 use super::method::Resources;
@@ -79,7 +79,9 @@ pub fn find_witnesses(
             reads_other.then(|| children[side.other()].peek(|row| deferral.words_of(Some(row))));
         let own = first.flatten().unwrap_or_default();
         let mut all = match group {
-            Some(group) => group.exchange(&own).into_iter().map(<[u64]>::to_vec).collect(),
+            Some(group) => {
+                group.end_phase(Phase::Witnesses, &own).into_iter().map(<[u64]>::to_vec).collect()
+            }
             None => vec![own],
         };
         all.retain(|words| !words.is_empty());

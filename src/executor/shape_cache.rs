@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::rc::{Rc, Weak};
 
 use engine::refine::{Operand, PREPARE_FROM_BYTES, Prepared};
-use engine::storage::SIDE_SHARE;
+use engine::storage::share;
 use engine::storage::{Budget, Reclaim, Reservation, Shelf};
 use engine::{Both, Side};
 use rustc_hash::FxHashMap;
@@ -156,7 +156,7 @@ impl ShapeCache {
     #[cold]
     fn load(&self, sides: &mut Both<SideCache>, side: Side, (row, value): (u64, Varlena<'_>)) {
         let (id, is_toasted) = (ShapeId::of((row, value)), value.plain().is_none());
-        if value.len() > self.budget.percent(SIDE_SHARE)
+        if value.len() > self.budget.percent(share::SIDE)
             && let Some(previous) = sides[side].oversize.replace(id)
         {
             sides[side].shapes.remove(&previous);
@@ -180,7 +180,7 @@ impl ShapeCache {
 
     /// Evicts the shapes that were used longest ago until `wanted` more bytes fit, and then some.
     fn make_room(&self, sides: &mut Both<SideCache>, wanted: usize) {
-        let share = self.budget.percent(SIDE_SHARE);
+        let share = self.budget.percent(share::SIDE);
         let excess = |cache: &SideCache| {
             Some(cache.shapes.get(&cache.oversize?)?.memory.bytes().saturating_sub(share))
         };

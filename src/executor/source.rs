@@ -7,7 +7,7 @@ use engine::algorithms::Source;
 use engine::geometry::trapezoid::{Detail, Piece};
 use engine::geometry::{Bounds, Keys};
 use engine::index::Sieve;
-use engine::storage::{Record, RecordBuf, SIDE_SHARE};
+use engine::storage::{Record, RecordBuf, share};
 
 use super::input::Input;
 use super::method::Resources;
@@ -39,7 +39,7 @@ impl ChildSource {
             child: Rc::clone(child),
             side,
             resources: resources.clone(),
-            most_shape_bytes: resources.env.budget.percent(SIDE_SHARE),
+            most_shape_bytes: resources.env.budget.percent(share::SIDE),
             latest_srid: None,
             unreported_rows: 0,
             plain_shape: input.plain_shape(),

@@ -23,7 +23,7 @@ use spatial_join_engine::index::Region;
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::join::{Join, JoinKind};
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::{Budget, Env};
+use spatial_join_engine::storage::{Budget, Env, share};
 
 use input::{Count, Random, Scan, Table};
 
@@ -105,7 +105,7 @@ fn trie() {
         let cells = Cell::new(String::new());
         run(&tables, 256 * MB, |inputs| {
             let rows = inputs
-                .spool_both(inputs.env.budget.percent(40))
+                .spool_both(inputs.env.budget.percent(share::SIDE))
                 .map(|spool| spool.all.into_block(&inputs.env));
             let (env, selected) = (&inputs.env, overlapping(&inputs.env, &rows));
             let selected = Both::from_fn(|side| &selected[side][..]);

@@ -15,7 +15,7 @@ use crate::Both;
 use crate::geometry::BBox;
 use crate::index::Region;
 use crate::index::table::Key;
-use crate::storage::{BlockBuilder, Blocks, SIDE_SHARE};
+use crate::storage::{BlockBuilder, Blocks, share};
 
 /// The search of the index for one leaf of sorted rows.
 struct WindowQuery {
@@ -36,7 +36,7 @@ struct Sam {
 /// Gives None if neither side has an index.
 pub fn start(inputs: &mut Inputs) -> Option<Box<dyn Filter>> {
     let indexed = IndexedSide::open(inputs)?;
-    let allowance = inputs.env.budget.percent(SIDE_SHARE);
+    let allowance = inputs.env.budget.percent(share::SIDE);
     let (tape, _) = inputs.spool(indexed.side.other(), allowance).into_share(false);
     let env = &*inputs.env;
     let (sorted, sweep) = (SortTile::new(env, tape), PlaneSweep::new(env));

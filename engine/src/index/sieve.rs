@@ -8,10 +8,8 @@ use std::cell::Cell;
 
 use crate::alloc;
 use crate::geometry::BBox;
-use crate::storage::{Entry, Env, Reservation};
+use crate::storage::{Entry, Env, Reservation, share};
 
-/// The share of memory for the bits, in percent.
-const BITS_SHARE: usize = 2;
 const BITS_PER_CELL: usize = 8;
 
 /// The boxes may reach into so many cells each, and so many more together.
@@ -53,7 +51,7 @@ impl Sieve {
                 BBox { xmin, ymin, ..it.bbox }
             })
         };
-        let most_words = (env.budget.percent(BITS_SHARE) / size_of::<u64>()).max(1);
+        let most_words = (env.budget.percent(share::PREFILTER) / size_of::<u64>()).max(1);
         let wanted = (CELLS_PER_BOX * entries.len() + SPARE_CELLS) * BITS_PER_CELL / 64;
         let words = 1 << wanted.min(most_words).ilog2();
         let side = cell_side(grown(), (words * 64 / BITS_PER_CELL) as f64);

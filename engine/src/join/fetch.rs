@@ -4,11 +4,8 @@ use std::rc::Rc;
 
 use crate::algorithms::{Batch, Filter, Inputs};
 use crate::index::table::TableIndex;
-use crate::storage::{Block, BlockBuilder, RecordBuf, RowRef};
+use crate::storage::{Block, BlockBuilder, RecordBuf, RowRef, share};
 use crate::{Both, Side};
-
-/// The share of memory for one side's fetched rows, in percent.
-const FETCH_SHARE: usize = 10;
 
 /// Fetches the rows of each batch in the order of their addresses, and each once. A batch whose
 /// rows do not fit in memory becomes several.
@@ -56,7 +53,7 @@ impl Stage {
         while let Some(&(address, partner)) = self.pairs.last() {
             if !inputs.is_retired(side.other(), &partners, partner) {
                 if fetched.is_none_or(|(last, _)| last != address) {
-                    if block.weight() >= env.budget.percent(FETCH_SHARE) {
+                    if block.weight() >= env.budget.percent(share::FETCHED) {
                         break;
                     }
                     env.interrupts.check();

@@ -1,13 +1,10 @@
 //! Accounting against the memory limit.
 //!
-//! Algorithms stay within the limit by planning with fixed shares of it. Whatever they leave
-//! unused is lent to a cache, which gives it back on demand.
+//! Algorithms stay within the limit by planning with the fixed parts of it that `share` lists.
+//! Whatever they leave unused is lent to a cache, which gives it back on demand.
 
 use std::cell::{Cell, OnceCell};
 use std::rc::{Rc, Weak};
-
-/// The share of memory for each side's rows when both are loaded, in percent.
-pub const SIDE_SHARE: usize = 40;
 
 /// A cache that can shrink.
 pub trait Reclaim {

@@ -1,6 +1,6 @@
 //! The leader and the workers that run one join together, which are its *participants*.
 //!
-//! All go through the same phases, each of which ends at the barrier in `exchange`. Every phase
+//! All go through the same phases, each of which ends at the barrier in `end_phase`. Every phase
 //! comes before the first row, because a later wait could be for a participant whose consumer has
 //! stopped reading. A participant that attaches late only reads the results of the past phases.
 
@@ -16,6 +16,34 @@ pub struct SharedRange {
     pub words: u64,
 }
 
+/// What the participants tell each other at the barrier. Which phases a join has, and in what order,
+/// depends on its algorithm and on what the earlier phases have shown.
+#[derive(Clone, Copy, Debug)]
+pub enum Phase {
+    /// The host's sample rows of one side, on which it tries the other side's conditions.
+    Witnesses,
+    /// The size of what each has read of a side, which decides whether all of it stays in memory.
+    SpoolSizes,
+    /// Where each has put those rows and their match flags.
+    SpoolTapes,
+    /// Whether `probe` is to search the probe side's index or to scan its table.
+    IndexOrScan,
+    /// The highest address in an indexed table, and the match flags for its rows.
+    OpenIndex,
+    /// The subtrees of an index that will be claimed as tasks.
+    Subtrees,
+    /// Where each has written its rows of each partition.
+    Partitions,
+    /// Where each has put its entries for each tile of a parallel sort.
+    SortTiles,
+    /// The steps of `concatenate`: sizing the arrays, allocating them, and filling them.
+    ArraySizes,
+    ArrayAddresses,
+    ArraysFilled,
+    /// Where the slots of the `SharedCache` are.
+    CacheSlots,
+}
+
 /// Views of shared memory are `'static` to the engine: the host keeps them until the join is gone.
 pub trait ParallelGroup {
     /// A small number that no other participant has.
@@ -24,8 +52,15 @@ pub trait ParallelGroup {
     /// Whether the next `exchange` still takes this participant's message.
     fn is_phase_open(&self) -> bool;
 
-    /// Waits at the barrier, and returns all messages in the order of the participants.
+    /// The host's barrier, which is used only through `end_phase`.
     fn exchange(&self, message: &[u64]) -> Vec<&'static [u64]>;
+
+    /// Waits at the barrier, and returns all messages in the order of the participants.
+    fn end_phase(&self, phase: Phase, message: &[u64]) -> Vec<&'static [u64]> {
+        let all = self.exchange(&[&[phase as u64], message].concat());
+        debug_assert!(all.iter().all(|it| it[0] == phase as u64), "another is not at {phase:?}");
+        all.into_iter().map(|message| &message[1..]).collect()
+    }
 
     /// Makes arrays in shared memory, each from the start of a cache line, and each of all
     /// participants' parts in their order. It takes three phases, and a latecomer's parts are empty.

@@ -2,9 +2,9 @@
 
 use super::block::Block;
 use super::env::Env;
-use super::memory::SIDE_SHARE;
 use super::parallel::{Message, take};
 use super::record::Record;
+use super::share;
 use super::tape::Tape;
 use crate::geometry::BBox;
 use crate::{Grow, alloc};
@@ -25,7 +25,7 @@ pub struct Sample {
 impl Sample {
     pub fn new(env: &Env) -> Self {
         let capacity = (env.budget.limit() / 2048).clamp(64, 8192) * 2;
-        let heaviest = env.budget.percent(SIDE_SHARE);
+        let heaviest = env.budget.percent(share::SIDE);
         Self { boxes: Vec::new(), capacity, step: 64, carried: 0, heaviest }
     }
 

@@ -9,15 +9,9 @@ use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::env::Env;
 use super::memory::{Budget, Reservation};
-use super::parallel::{Message, ParallelGroup, SharedRange, take};
+use super::parallel::{Message, ParallelGroup, Phase, SharedRange, take};
+use super::share;
 use crate::alloc;
-
-/// The shares of memory, in percent, for the slots, and for all that one participant leaves.
-const SLOT_SHARE: usize = 1;
-const OWN_SHARE: usize = 10;
-
-/// What is left here is never evicted, so nothing is once this percentage of memory is in use.
-const MOST_USED: usize = 70;
 
 const MOST_SLOTS: usize = 1 << 16;
 
@@ -36,10 +30,14 @@ impl Shelf {
     /// In a parallel join, this takes a phase.
     pub fn new(env: &Env, rows: usize) -> Option<Rc<Self>> {
         let group = env.parallel.clone()?;
-        let most = (env.budget.percent(SLOT_SHARE) / size_of::<[u64; 2]>()).clamp(1, MOST_SLOTS);
+        let most =
+            (env.budget.percent(share::SHARED_SLOTS) / size_of::<[u64; 2]>()).clamp(1, MOST_SLOTS);
         let (words, mut offer) = (2 * most.min(8 * rows + 1), Message::default());
         offer.put(group.share(&alloc::filled(0, words)));
-        let slots = group.view_atomic(take(&mut group.exchange(&offer.0)[0])).as_chunks().0;
+        let slots = group
+            .view_atomic(take(&mut group.end_phase(Phase::CacheSlots, &offer.0)[0]))
+            .as_chunks()
+            .0;
         let (budget, memory) = (Rc::clone(&env.budget), env.budget.reserve(words * 8).into());
         Some(Rc::new(Self { group, slots, budget, memory }))
     }
@@ -66,8 +64,8 @@ impl Shelf {
         work.store(0, Ordering::Relaxed);
         let words = HEADER_WORDS as usize + parts.iter().map(|part| part.len()).sum::<usize>();
         let own = self.memory.borrow().bytes() + words * 8;
-        if own > self.budget.percent(OWN_SHARE)
-            || self.budget.used() > self.budget.percent(MOST_USED)
+        if own > self.budget.percent(share::SHARED_ITEMS)
+            || self.budget.used() > self.budget.percent(share::SHARED_CEILING)
         {
             return None;
         }

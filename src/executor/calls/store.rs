@@ -8,7 +8,7 @@ use std::hash::BuildHasher;
 use std::rc::Rc;
 
 use engine::refine::{Operand, PREPARE_FROM_BYTES, Prepared, Refiner};
-use engine::storage::SIDE_SHARE;
+use engine::storage::share;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::pg::value::{OwnedValue, Value};
@@ -158,7 +158,7 @@ impl ShapeStore {
 
     #[cold]
     fn evict(&mut self) {
-        let share = self.limit / 100 * SIDE_SHARE;
+        let share = self.limit / 100 * share::SIDE;
         let in_use = self.kept.values().filter(|kept| Rc::strong_count(kept) > 1);
         self.excess = in_use.map(|it| it.charged.get().saturating_sub(share)).sum();
         let idle = self.kept.iter().filter(|(_, kept)| Rc::strong_count(kept) == 1);

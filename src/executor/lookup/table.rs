@@ -6,7 +6,7 @@ use engine::Both;
 use engine::algorithms::Source;
 use engine::geometry::Keys;
 use engine::join::LookupTable;
-use engine::storage::{Env, Record, RecordBuf, SIDE_SHARE};
+use engine::storage::{Env, Record, RecordBuf, share};
 
 use crate::executor::input::Input;
 use crate::pg::exec::Child;
@@ -56,7 +56,7 @@ impl Table {
             input,
             ids,
             srids: None,
-            most_shape_bytes: env.budget.percent(SIDE_SHARE),
+            most_shape_bytes: env.budget.percent(share::SIDE),
         };
         // Stock needs no file, so ours must leave most of any limit to the rest of the statement.
         let disk = guc::temp_file_limit().map_or(u64::MAX, |limit| limit / 4);

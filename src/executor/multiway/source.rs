@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use engine::Side;
 use engine::algorithms::multiway::TableSource;
-use engine::storage::{RecordBuf, SIDE_SHARE};
+use engine::storage::{RecordBuf, share};
 
 use crate::executor::input::Input;
 use crate::executor::method::Resources;
@@ -57,7 +57,7 @@ impl TableSource for ChildTable {
         if self.resources.deadline.is_missed() {
             return false;
         }
-        let most_shape_bytes = self.resources.env.budget.percent(SIDE_SHARE);
+        let most_shape_bytes = self.resources.env.budget.percent(share::SIDE);
         let written = self.child.with_next(|row| {
             let records = std::iter::once(first).chain(others);
             for ((view, latest), record) in self.views.iter_mut().zip(records) {

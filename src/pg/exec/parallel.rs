@@ -10,7 +10,7 @@ use std::slice;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::SeqCst};
 
 use bytemuck::Zeroable;
-use engine::storage::{ParallelGroup, SharedRange};
+use engine::storage::{ParallelGroup, Phase, SharedRange};
 use pgrx::pg_sys::{self, Datum};
 use rustc_hash::FxHashSet;
 
@@ -272,7 +272,8 @@ impl<T> ParallelGroup for Participant<T> {
     fn concatenate(&self, parts: &[&[u8]]) -> Vec<&'static [u8]> {
         let own = self.participant() as u64;
         let sizes = parts.iter().map(|part| part.len() as u64);
-        let sizes = self.exchange(&Vec::from_iter([own].into_iter().chain(sizes)));
+        let sizes =
+            self.end_phase(Phase::ArraySizes, &Vec::from_iter([own].into_iter().chain(sizes)));
         let bytes_before = |participant: u64, array: usize| {
             let earlier = sizes.iter().filter(|it| it[0] < participant);
             earlier.map(|it| it[1 + array] as usize).sum::<usize>()
@@ -283,7 +284,7 @@ impl<T> ParallelGroup for Participant<T> {
             self.allocations.borrow_mut().insert(address);
             address
         });
-        let addresses = self.exchange(&Vec::from_iter(allocated)).concat();
+        let addresses = self.end_phase(Phase::ArrayAddresses, &Vec::from_iter(allocated)).concat();
         let has_parts = sizes.iter().any(|it| it[0] == own);
         assert!(addresses.len() == parts.len() && (has_parts || parts.concat().is_empty()));
         // SAFETY: each participant writes the stretch that it has announced, and no array is viewed
@@ -296,7 +297,7 @@ impl<T> ParallelGroup for Participant<T> {
             for (array, part) in parts.iter().enumerate() {
                 shared::fill(start(array).add(bytes_before(own, array)), part);
             }
-            self.exchange(&[]);
+            self.end_phase(Phase::ArraysFilled, &[]);
             let view = |(array, &bytes)| slice::from_raw_parts(start(array), bytes);
             totals.iter().enumerate().map(view).collect()
         }

@@ -18,7 +18,7 @@ use self::sweep::DirectionSweep;
 use super::parts::{BlockLoop, side_to_hold};
 use super::{Batch, Filter, Inputs};
 use crate::geometry::direction::Directions;
-use crate::storage::SIDE_SHARE;
+use crate::storage::share;
 use crate::{Both, Side};
 
 struct DirectionJoin {
@@ -31,7 +31,7 @@ struct DirectionJoin {
 /// Finds the pairs whose row on the side `first` lies in one of `directions` from the other row.
 pub fn start(inputs: &mut Inputs, directions: Directions, first: Side) -> Box<dyn Filter> {
     inputs.wrap_sources(WithBounds::new);
-    let spools = inputs.spool_both(inputs.env.budget.percent(SIDE_SHARE));
+    let spools = inputs.spool_both(inputs.env.budget.percent(share::SIDE));
     // A search can stop at its first match, so the side that retires does the searching.
     let querying = if inputs.retires(Side::Build) { Side::Build } else { Side::Probe };
     let (items, queries) = (&spools[querying.other()].all, &spools[querying].own);

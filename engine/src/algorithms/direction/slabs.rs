@@ -11,7 +11,7 @@ use super::reduction::{Item, Query, Reduction};
 use super::rows::bounds_of;
 use crate::algorithms::Inputs;
 use crate::algorithms::parts::partition;
-use crate::storage::{Env, Record, SIDE_SHARE, Tape, TapeWriter};
+use crate::storage::{Env, Record, Tape, TapeWriter, share};
 use crate::{Side, alloc};
 
 /// Each slab reads all the wide queries, so a second level of cuts soon costs less than more slabs.
@@ -19,10 +19,6 @@ const MOST_SLABS: usize = 32;
 const SAMPLES_PER_SLAB: usize = 32;
 /// A sweep over more than this mostly waits for memory.
 const BEST_SLAB_BYTES: usize = 32 << 20;
-
-/// The shares of memory for the open pages of a cut and for a staircase, in percent.
-const BUFFER_SHARE: usize = 55;
-const STAIRCASE_SHARE: usize = 30;
 
 pub struct Slab {
     pub items: Tape,
@@ -41,7 +37,7 @@ impl Slab {
         [&self.items, &self.queries].into_iter().all(|tape| {
             !tape.is_in_memory()
                 && tape.summary().rows > 1
-                && tape.weight() > env.budget.percent(SIDE_SHARE)
+                && tape.weight() > env.budget.percent(share::SIDE)
         })
     }
 
@@ -51,7 +47,7 @@ impl Slab {
         if wide.summary().rows == 0 {
             return;
         }
-        let steps = (env.budget.percent(STAIRCASE_SHARE) / size_of::<Step>()).min(1 << 18);
+        let steps = (env.budget.percent(share::STAIRCASE) / size_of::<Step>()).min(1 << 18);
         let _memory = env.budget.reserve(steps * size_of::<Step>());
         let (mut reach, mut staircase) = (Reach::NONE, Staircase(alloc::with_capacity(steps)));
         self.items.for_each(env, |record| {
@@ -78,7 +74,8 @@ impl Slab {
         let key = |record: Record<'_>| (reduction.item(&bounds_of(record)).place, record.id());
         let pivots = pivots(env, &self.items, key);
         let (count, file) = (pivots.len() + 1, env.files.create());
-        let page_bytes = (env.budget.percent(BUFFER_SHARE) / (count + 1)).min(env.page_bytes());
+        let page_bytes =
+            (env.budget.percent(share::PARTITION_PAGES) / (count + 1)).min(env.page_bytes());
         let writer = || TapeWriter::on_disk(env, &file, page_bytes);
         let writers = || std::iter::repeat_with(writer).take(count).collect::<Vec<_>>();
 
@@ -121,7 +118,7 @@ fn for_each_placed(env: &Env, tape: &Tape, mut visit: impl FnMut(Record<'_>)) {
 /// The keys at which the second and later slabs start. No slab gets all of the tape's rows.
 fn pivots(env: &Env, items: &Tape, key: impl Fn(Record<'_>) -> (i64, u64)) -> Vec<(i64, u64)> {
     let slabs = (items.weight() * 4 / 3)
-        .div_ceil(env.budget.percent(SIDE_SHARE).min(BEST_SLAB_BYTES))
+        .div_ceil(env.budget.percent(share::SIDE).min(BEST_SLAB_BYTES))
         .min(partition::max_partitions(env).min(MOST_SLABS));
     let stride = (items.summary().rows as usize).div_ceil(slabs * SAMPLES_PER_SLAB);
     let (mut sample, mut seen) = (Vec::new(), 0_usize);

@@ -14,7 +14,7 @@ use super::parts::{
 };
 use super::{Batch, Filter, Inputs};
 use crate::geometry::BBox;
-use crate::storage::{Blocks, Env, SIDE_SHARE};
+use crate::storage::{Blocks, Env, share};
 use crate::{Both, Side};
 
 /// The buckets are few, because every row is compared with every one of them.
@@ -38,7 +38,7 @@ impl Scheme for Hash {
         let samples = Both::from_fn(|side| pass.sample(side));
         // Seeds make uneven buckets, so aim at half the share.
         let mut count = (2 * held_weight(pass.tapes))
-            .div_ceil(env.budget.percent(SIDE_SHARE))
+            .div_ceil(env.budget.percent(share::SIDE))
             .max(pass.least_parts())
             .min(partition::max_partitions(env).min(MOST_BUCKETS));
         loop {

@@ -16,8 +16,10 @@ pub fn words_for(rows: u64) -> usize {
     rows.div_ceil(64) as usize
 }
 
+#[derive(Default)]
 pub enum Flags {
     /// The join type does not ask which of the side's rows have a match.
+    #[default]
     Untracked,
     /// For consecutive ids, which only this process sees.
     Private { first_id: u64, bits: Vec<AtomicU64>, memory: Reservation },

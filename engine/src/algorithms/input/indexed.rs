@@ -7,15 +7,12 @@
 use super::flags::{self, Flags};
 use super::inputs::Inputs;
 use super::open_index::OpenIndex;
-use crate::storage::{Message, SharedRange, take};
+use crate::storage::{Message, Phase, SharedRange, share, take};
 use crate::{Side, alloc};
-
-/// The most memory for one side's flags, in percent. They take a bit for every possible address.
-const FLAGS_SHARE: usize = 15;
 
 /// Whether the flags for so many addresses fit beside a join with this memory limit.
 pub fn has_room_for_flags(address_limit: u64, memory_limit: usize) -> bool {
-    flags::words_for(address_limit) * 8 <= memory_limit / 100 * FLAGS_SHARE
+    flags::words_for(address_limit) * 8 <= memory_limit / 100 * share::INDEX_FLAGS
 }
 
 impl Inputs {
@@ -32,7 +29,7 @@ impl Inputs {
             let (own, mut message) = (group.share(&alloc::filled(0, words)), Message::default());
             message.put([group.participant() as u64, address_limit]);
             message.put(own);
-            let mut first = group.exchange(&message.0)[0];
+            let mut first = group.end_phase(Phase::OpenIndex, &message.0)[0];
             let [participant, limit]: [u64; 2] = take(&mut first);
             address_limit = limit;
             if participant != group.participant() as u64 {

@@ -10,14 +10,11 @@ use std::rc::Rc;
 use super::flags::{self, Flags};
 use super::reader::SideReader;
 use super::source::{Source, Sources};
-use super::spool::Spool;
+use super::spool::{Spool, SpoolWriter};
 use crate::geometry::BBox;
 use crate::index::Sieve;
-use crate::storage::{Block, Env, Record, RowRef, Shelf};
+use crate::storage::{Block, Env, Record, RowRef, Shelf, share};
 use crate::{Both, Side};
-
-/// The share of memory for pages and samples while a side is read, in percent.
-const BUFFER_SHARE: usize = 15;
 
 /// What the join type asks of one side.
 #[derive(Clone, Copy, Default)]
@@ -80,9 +77,15 @@ impl Inputs {
 
     /// Stores the whole side: in memory if that takes at most `allowance`, or else on disk.
     pub fn spool(&mut self, side: Side, allowance: usize) -> Spool {
+        self.spool_listing(side, allowance, false)
+    }
+
+    /// As `spool`, with `Spool::entries` filled in if the caller asks for that.
+    pub fn spool_listing(&mut self, side: Side, allowance: usize, lists_entries: bool) -> Spool {
         self.lend_all_but(side, allowance);
-        let (is_tracked, input) = (self.tracks(side), &mut self.sides[side]);
-        let spool = Spool::read(&self.env, input, allowance, is_tracked);
+        let (is_tracked, writer) =
+            (self.tracks(side), SpoolWriter::new(&self.env, allowance, lists_entries));
+        let spool = Spool::read(&self.env, &mut self.sides[side], writer, is_tracked);
         self.note_spooled(side, spool)
     }
 
@@ -98,7 +101,7 @@ impl Inputs {
     /// with `needed` bytes. All participants lend the same, so that they go on to decide alike.
     pub fn lend_all_but(&self, side: Side, needed: usize) {
         let budget = &self.env.budget;
-        let kept = self.held_weight + needed + budget.percent(BUFFER_SHARE);
+        let kept = self.held_weight + needed + budget.percent(share::READING);
         self.env.producers[side].iter().for_each(|it| it.lend(budget, kept));
     }
 

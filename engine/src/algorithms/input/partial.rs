@@ -11,11 +11,15 @@ use crate::storage::{Block, Tape};
 impl Inputs {
     /// As `spool`, if the side fits in `allowance`. Otherwise the error has the rows that do, as a
     /// streamed block would, and the others are yet to be read.
-    pub fn spool_if_fits(&mut self, side: Side, allowance: usize) -> Result<Spool, Tape> {
+    pub fn spool_if_fits(
+        &mut self,
+        side: Side,
+        allowance: usize,
+        lists_entries: bool,
+    ) -> Result<Spool, Tape> {
         self.lend_all_but(side, allowance);
         let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
-        let mut writer = SpoolWriter::new(env, allowance);
-        writer.lists_entries = input.lists_entries;
+        let mut writer = SpoolWriter::new(env, allowance, lists_entries);
         while let Some(record) = input.next() {
             if writer.overflows_with(record) {
                 input.put_back();
@@ -33,7 +37,7 @@ impl Inputs {
     /// Stores the whole side on disk, given the rows that `spool_if_fits` has `held`.
     pub fn spool_rest(&mut self, side: Side, held: Tape) -> Spool {
         let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
-        let mut writer = SpoolWriter::new(env, 0);
+        let mut writer = SpoolWriter::new(env, 0, false);
         held.for_each(env, |record| writer.push(env, record));
         drop(held);
         while let Some(record) = input.next() {

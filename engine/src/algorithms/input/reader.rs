@@ -12,6 +12,7 @@ use crate::storage::{Block, BlockBuilder, Env, Record, RecordBuf, Tape};
 /// A row that the sieve has stopped counts as this heavy, which is about the least for a row.
 const STOPPED_ROW_WEIGHT: usize = 128;
 
+#[derive(Default)]
 pub struct SideReader {
     /// The source is dropped after its last row.
     pub source: Option<Box<dyn Source>>,
@@ -23,8 +24,6 @@ pub struct SideReader {
     unread: Range<usize>,
     pub(super) next_id: u64,
     pub(super) keeps_empty: bool,
-    /// Whether its spool is to have `entries`, which spares a walk over records that have left the cache.
-    pub lists_entries: bool,
     /// The rows that it stops can be in no result.
     pub sieve: Option<Sieve>,
     pub flags: Flags,
@@ -34,20 +33,7 @@ pub struct SideReader {
 
 impl SideReader {
     pub(super) fn new(source: Option<Box<dyn Source>>, first_id: u64, keeps_empty: bool) -> Self {
-        let (index, run, latest, unread, kept) = Default::default();
-        Self {
-            source,
-            index,
-            run,
-            latest,
-            unread,
-            next_id: first_id,
-            keeps_empty,
-            lists_entries: false,
-            sieve: None,
-            flags: Flags::Untracked,
-            kept,
-        }
+        Self { source, next_id: first_id, keeps_empty, ..Self::default() }
     }
 
     /// Skips the rows that can be in no result.

@@ -3,8 +3,8 @@
 use super::flags::{self, Flags};
 use super::reader::SideReader;
 use crate::storage::{
-    Entry, Env, Message, ParallelGroup, Record, Sample, SharedRange, Summary, Tape, TapeWriter,
-    take,
+    Entry, Env, Message, ParallelGroup, Phase, Record, Sample, SharedRange, Summary, Tape,
+    TapeWriter, take,
 };
 use crate::{Grow, alloc};
 
@@ -27,9 +27,13 @@ impl Spool {
         (if is_whole { self.all } else { self.own }, self.sample)
     }
 
-    pub fn read(env: &Env, input: &mut SideReader, allowance: usize, is_tracked: bool) -> Self {
-        let (mut writer, first_id) = (SpoolWriter::new(env, allowance), input.next_id);
-        writer.lists_entries = input.lists_entries;
+    pub fn read(
+        env: &Env,
+        input: &mut SideReader,
+        mut writer: SpoolWriter,
+        is_tracked: bool,
+    ) -> Self {
+        let (first_id, allowance) = (input.next_id, writer.allowance);
         if env.parallel.as_ref().is_none_or(|group| group.is_phase_open()) {
             while let Some(record) = input.next() {
                 writer.push(env, record);
@@ -58,7 +62,8 @@ impl Spool {
         drop(all);
         let mut message = Message::default();
         message.put(*own.summary());
-        let parts: Vec<Summary> = group.exchange(&message.0).iter_mut().map(take).collect();
+        let parts: Vec<Summary> =
+            group.end_phase(Phase::SpoolSizes, &message.0).iter_mut().map(take).collect();
         if !fits(&parts, allowance) && own.is_in_memory() && own.summary().rows > 0 {
             entries = Vec::new();
             own = moved_to_disk(env, own).finish(env);
@@ -71,7 +76,7 @@ impl Spool {
         own.send(&mut message);
         own_sample.send(&mut message);
         let (mut all, mut sample, mut bits) = (Tape::default(), Sample::new(env), Vec::new());
-        for mut message in group.exchange(&message.0) {
+        for mut message in group.end_phase(Phase::SpoolTapes, &message.0) {
             let participant = take::<u64>(&mut message) as usize;
             bits.resize(participant, &[][..]);
             bits.push(group.view_atomic(take::<SharedRange>(&mut message)));
@@ -91,22 +96,17 @@ impl Spool {
 pub struct SpoolWriter {
     writer: TapeWriter,
     sample: Sample,
-    /// None once the rows are on disk.
-    room: Option<usize>,
-    pub lists_entries: bool,
+    allowance: usize,
+    is_on_disk: bool,
+    lists_entries: bool,
     entries: Vec<Entry>,
 }
 
 impl SpoolWriter {
-    pub fn new(env: &Env, allowance: usize) -> Self {
-        let writer = TapeWriter::in_shared_memory(env);
-        Self {
-            writer,
-            sample: Sample::new(env),
-            room: Some(allowance),
-            lists_entries: false,
-            entries: Vec::new(),
-        }
+    /// If it `lists_entries`, a block can be made without a walk over records that have left the cache.
+    pub fn new(env: &Env, allowance: usize, lists_entries: bool) -> Self {
+        let (writer, sample) = (TapeWriter::in_shared_memory(env), Sample::new(env));
+        Self { writer, sample, allowance, is_on_disk: false, lists_entries, entries: Vec::new() }
     }
 
     /// Whether the record would be the first not to fit.
@@ -114,7 +114,7 @@ impl SpoolWriter {
     pub fn overflows_with(&self, record: Record<'_>) -> bool {
         // A single row is in memory whenever it is joined, so it may as well stay.
         let summary = self.writer.summary();
-        self.room.is_some_and(|room| summary.rows > 0 && summary.weight() + record.weight() > room)
+        !self.is_on_disk && summary.rows > 0 && summary.weight() + record.weight() > self.allowance
     }
 
     #[inline]
@@ -122,7 +122,7 @@ impl SpoolWriter {
         if self.overflows_with(record) {
             let rows = std::mem::replace(&mut self.writer, TapeWriter::in_memory(env)).finish(env);
             (self.lists_entries, self.entries) = Default::default();
-            (self.writer, self.room) = (moved_to_disk(env, rows), None);
+            (self.writer, self.is_on_disk) = (moved_to_disk(env, rows), true);
         }
         self.sample.add(record);
         self.writer.push(env, record);

@@ -18,20 +18,17 @@ use super::parts::{
 };
 use super::{Batch, Filter, Inputs, WithKeys};
 use crate::index::KeyTree;
-use crate::storage::{Block, Blocks, Env, Record, SIDE_SHARE};
+use crate::storage::{Block, Blocks, Env, Record, share};
 use crate::{Both, Side};
-
-/// The share of memory for the build side, in percent.
-pub const BUILD_SHARE: usize = 80;
 
 /// A part of this weight is joined within the processor's cache.
 const CACHED_BYTES: usize = 2 << 20;
 
 pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     inputs.wrap_sources(WithKeys);
-    let build = inputs.spool(Side::Build, inputs.env.budget.percent(BUILD_SHARE));
+    let build = inputs.spool(Side::Build, inputs.env.budget.percent(share::BUILD));
     if !build.all.is_in_memory() {
-        let spools = inputs.spool_after(build, inputs.env.budget.percent(SIDE_SHARE));
+        let spools = inputs.spool_after(build, inputs.env.budget.percent(share::SIDE));
         return driver::start(&inputs.env, Partitioned, Corner::LOWEST, spools);
     }
     let mut stream = ProbeStream::new(build.all.into_block(&inputs.env), None);
@@ -76,7 +73,7 @@ impl Scheme for Partitioned {
             return None;
         }
         // Aim well below the share, because cuts from a sample are uneven.
-        let weight = (env.budget.percent(SIDE_SHARE) / 2).min(CACHED_BYTES);
+        let weight = (env.budget.percent(share::SIDE) / 2).min(CACHED_BYTES);
         let count = held_weight(pass.tapes).div_ceil(weight).max(pass.least_parts());
         let count = count.min(partition::max_partitions(env));
         let extent_of = |row: Record<'_>| extent(row.bbox(), row.keys());

@@ -20,5 +20,5 @@ mod views;
 
 pub use graph::{Edge, End, MOST_EDGES, MOST_TABLES, Tuple};
 pub use search::Search;
-pub use tables::{HELD_SHARE, Tables};
+pub use tables::Tables;
 pub use views::TableSource;

@@ -4,14 +4,11 @@ use std::rc::Rc;
 
 use super::graph::End;
 use super::views::{self, Packing, TABLE_SHIFT, TableSource};
-use crate::algorithms::parts::{ProbeStream, Resident, STREAM_SHARE};
+use crate::algorithms::parts::{ProbeStream, Resident};
 use crate::algorithms::{Bins, Inputs, Source, row_id};
 use crate::index::PackedTree;
-use crate::storage::{Block, Env, Record, RecordBuf, RowRef, Tape, TapeReader, TapeWriter};
+use crate::storage::{Block, Env, Record, RecordBuf, RowRef, Tape, TapeReader, TapeWriter, share};
 use crate::{Both, Side};
-
-/// The share of memory for all the held tables, in percent.
-pub const HELD_SHARE: usize = 75;
 
 /// A table that is held a block at a time.
 struct Spilled {
@@ -53,7 +50,7 @@ impl Tables {
         let env = &Rc::clone(&this.env);
         // Half of the room is set aside in equal parts, and the later tables, which tend to be the
         // smaller ones, have the first claim to the rest.
-        let mut spare = env.budget.percent(HELD_SHARE) / 2;
+        let mut spare = env.budget.percent(share::MULTIWAY_TABLES) / 2;
         let (least, mut bins) = (spare / (inputs.len() - 1), None);
         for table in (1..inputs.len()).rev() {
             let spool = inputs[table].spool(Side::Probe, least + spare);
@@ -62,7 +59,7 @@ impl Tables {
             }
             if spool.all.is_in_memory() {
                 spare = (least + spare).saturating_sub(spool.all.weight());
-                bins = Bins::new(&spool.sample, env.budget.percent(STREAM_SHARE));
+                bins = Bins::new(&spool.sample, env.budget.percent(share::STREAM));
                 this.blocks[table] = Resident::new(env, spool.all);
             } else {
                 this.spilled.push(Spilled { table, reader: spool.all.reader(), tape: spool.all });
@@ -155,7 +152,7 @@ impl Pass {
                 Some(rows)
             }
             Self::Further { reader, .. } => {
-                reader.next_block(env, env.budget.percent(STREAM_SHARE))
+                reader.next_block(env, env.budget.percent(share::STREAM))
             }
             Self::Done => None,
         }

@@ -11,16 +11,9 @@ use crate::index::KeyTree;
 use crate::index::frontier::Frontier;
 use crate::storage::{
     Block, BlockBuilder, Env, INDEX_BYTES_PER_ROW, Record, RecordBuf, Reservation, Tape,
-    TapeReader, TapeWriter,
+    TapeReader, TapeWriter, share,
 };
 use crate::{Grow, Side, alloc};
-
-/// The shares of memory, in percent, for loaded cells and for the list of all cells.
-const LOADED_SHARE: usize = 50;
-const LIST_SHARE: usize = 15;
-
-/// The share for one cell. Small ones load less in vain, but make a longer list.
-const CELL_SHARES: [usize; 2] = [3, 16];
 
 /// What a cell's tape and its row in the directory take together.
 const LISTED_BYTES: usize = Tape::HANDLE_BYTES + 32 + INDEX_BYTES_PER_ROW;
@@ -62,9 +55,9 @@ impl Cells {
         } else if rows.is_in_memory() {
             (vec![(rows, Keys::ANY)], 0)
         } else {
-            let [least, most] = CELL_SHARES.map(|share| env.budget.percent(share));
+            let [least, most] = share::CELL.map(|share| env.budget.percent(share));
             let listed = LISTED_BYTES + searches.as_ref().map_or(0, |_| LISTED_KEY_BYTES);
-            let most_cells = (env.budget.percent(LIST_SHARE) / listed).max(1);
+            let most_cells = (env.budget.percent(share::CELL_LIST) / listed).max(1);
             let weight = (rows.weight() / most_cells).clamp(least, most);
             if let Some(searches) = &searches {
                 curve.add_slabs(env, &rows, searches, weight / 2);
@@ -140,7 +133,7 @@ impl Cells {
         let mut weight = tape.weight();
         self.loaded.retain(|(_, cell)| {
             weight += cell.rows.weight();
-            weight <= env.budget.percent(LOADED_SHARE)
+            weight <= env.budget.percent(share::LOADED_CELLS)
         });
         if !tape.is_in_memory() {
             env.count_partition();

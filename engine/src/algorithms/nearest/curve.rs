@@ -4,11 +4,8 @@
 use crate::algorithms::parts::sort;
 use crate::geometry::{BBox, Keys};
 use crate::index::{Slabs, hilbert};
-use crate::storage::{Env, Record, Tape, TapeWriter};
+use crate::storage::{Env, Record, Tape, TapeWriter, share};
 use crate::{Side, alloc};
-
-/// The share of memory for sorting, in percent.
-const SORT_SHARE: usize = 50;
 
 /// A Hilbert curve through most of the build side. With keys, it runs through each slab in turn.
 pub struct Curve {
@@ -44,7 +41,7 @@ impl Curve {
                 boxless.push(env, row);
             }
         });
-        let (mut boxless, room) = (boxless.finish(env), env.budget.percent(SORT_SHARE));
+        let (mut boxless, room) = (boxless.finish(env), env.budget.percent(share::NEAREST_SORT));
         let in_plane = hilbert::positions_in(&self.extent);
         let position = |row: Record<'_>| {
             let position = in_plane(row.bbox().center());

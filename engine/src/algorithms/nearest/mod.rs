@@ -26,11 +26,10 @@ use self::search::{Neighbour, Search, Trail};
 use super::parts::shared_sort;
 use super::{Inputs, Sources, WithKeys, unless_empty};
 use crate::index::hilbert;
-use crate::storage::{Block, Env, Record, Reservation, RowRef, Tape, TapeReader, TapeWriter};
+use crate::storage::{
+    Block, Env, Record, Reservation, RowRef, Tape, TapeReader, TapeWriter, share,
+};
 use crate::{Both, Grow, Side, alloc};
-
-/// The share of memory for the build side, in percent.
-pub const BUILD_SHARE: usize = 70;
 
 /// A search for more rows than this runs again for each such batch.
 pub const MOST_PER_SEARCH: usize = 8192;
@@ -74,8 +73,8 @@ impl Nearest {
             }
         }
         let is_sorted_together = env.parallel.is_some() && !has_keys;
-        inputs.sides[Side::Build].lists_entries = is_sorted_together;
-        let mut spool = inputs.spool(Side::Build, env.budget.percent(BUILD_SHARE));
+        let allowance = env.budget.percent(share::NEAREST_BUILD);
+        let mut spool = inputs.spool_listing(Side::Build, allowance, is_sorted_together);
         let block = (is_sorted_together && spool.all.is_in_memory())
             .then(|| shared_sort::block_of(&env, &mut spool));
         let (mut curve, rows) = (Curve::through(spool.sample.boxes()), spool.all);
@@ -89,7 +88,8 @@ impl Nearest {
             )
         };
         block.into_iter().for_each(|rows| cells.preload(&env, rows));
-        let per_search = (env.budget.percent(4) / size_of::<Neighbour>()).clamp(1, MOST_PER_SEARCH);
+        let per_search = (env.budget.percent(share::NEIGHBOURS) / size_of::<Neighbour>())
+            .clamp(1, MOST_PER_SEARCH);
         Self {
             sorted: rest.is_some().then(|| Tape::default().reader()),
             passes: Passes { curve, rest, has_keys },
@@ -159,7 +159,7 @@ impl Nearest {
     fn next_block(&mut self) -> Option<()> {
         let env = Rc::clone(&self.inputs.env);
         self.block = Rc::new(Block::empty(&env));
-        let weight = env.budget.percent(10).min(8 << 20);
+        let weight = env.budget.percent(share::STREAM).min(8 << 20);
         while self.passes.rest.is_some() && self.sorted.as_mut()?.peek(&env).is_none() {
             // The old cells must be freed before the build side is sorted again.
             self.cells = Cells::new(&env, Tape::default(), &mut self.passes.curve, None);

@@ -18,7 +18,7 @@ use super::parts::{
 use super::{Batch, Filter, Inputs, Spool};
 use crate::Both;
 use crate::index::{Region, Tiling};
-use crate::storage::{Blocks, Env, SIDE_SHARE, Sample};
+use crate::storage::{Blocks, Env, Sample, share};
 
 struct Pbsm;
 
@@ -38,7 +38,7 @@ fn tiling(pass: &Pass<'_>, region: Region) -> Option<Tiling> {
     }
     let samples = Both::from_fn(|side| pass.sample(side));
     // Aim below the share, because the sample is not exact and rows on a cut are copied.
-    let tiles = (samples[held].weight() * 4 / 3).div_ceil(env.budget.percent(SIDE_SHARE));
+    let tiles = (samples[held].weight() * 4 / 3).div_ceil(env.budget.percent(share::SIDE));
     let tiles = tiles.max(pass.least_parts()).min(partition::max_partitions(env));
     let most = samples.0.iter().map(|sample| sample.weight()).sum::<usize>() * MOST_COPIES;
     let is_cheap = |tiling: &Tiling| {

@@ -10,12 +10,13 @@ use crate::algorithms::Inputs;
 use crate::algorithms::parts::Resident;
 use crate::geometry::BBox;
 use crate::index::table::{Costs, Key, Node, TableIndex};
-use crate::storage::{Env, Tape, sampled};
+use crate::storage::{Env, Phase, Tape, sampled};
 use crate::{Grow, Side, alloc};
 
-/// The share of the scan's cost that the estimate may take on each level, and that a trial may.
-const LEVEL_SHARE: f64 = 0.01;
-const TRIAL_SHARE: f64 = 0.5;
+/// What the estimate may spend on each level of the index, and what a trial may, if the scan costs
+/// 1.
+const LEVEL_COST: f64 = 0.01;
+const TRIAL_COST: f64 = 0.5;
 
 /// Rows whose addresses are so near mostly share a page, and the later costs this share of a fetch.
 const NEAR_ADDRESSES: u64 = 128;
@@ -38,7 +39,7 @@ pub fn choose(inputs: &Inputs, build: &Resident) -> Choice {
     let mut is_cheaper = descent_cost(env, &*index, &costs, build) < costs.scan;
     if let Some(group) = &env.parallel {
         // The index may change between two participants' reads.
-        is_cheaper = group.exchange(&[is_cheaper.into()])[0] == [1];
+        is_cheaper = group.end_phase(Phase::IndexOrScan, &[is_cheaper.into()])[0] == [1];
     }
     let (rows, may_retire) = (build.tree.slots(), inputs.retires(Side::Build));
     if is_cheaper {
@@ -55,7 +56,7 @@ pub fn would_descend(inputs: &Inputs, build: &Tape) -> bool {
     let env = &*inputs.env;
     let Some((costs, index)) = priced_index(inputs) else { return false };
     let boxes = build.sample(env, |record| record.bbox());
-    let paths = ((LEVEL_SHARE * costs.scan / costs.node) as usize).clamp(32, 256).min(boxes.len());
+    let paths = ((LEVEL_COST * costs.scan / costs.node) as usize).clamp(32, 256).min(boxes.len());
     let (rows_each, mut cost) = (build.summary().rows as f64 / paths.max(1) as f64, 0.0);
     for at in sampled(boxes.len(), paths) {
         if cost < costs.scan {
@@ -63,7 +64,7 @@ pub fn would_descend(inputs: &Inputs, build: &Tape) -> bool {
         }
     }
     if let Some(group) = &env.parallel {
-        let shares = group.exchange(&[(cost / costs.scan).to_bits()]);
+        let shares = group.end_phase(Phase::IndexOrScan, &[(cost / costs.scan).to_bits()]);
         return shares.iter().map(|it| f64::from_bits(it[0])).sum::<f64>() < 1.0;
     }
     cost < costs.scan
@@ -109,12 +110,12 @@ fn fetches_for<'a>(keys: impl IntoIterator<Item = &'a Key>) -> f64 {
 }
 
 pub fn is_within_trial(costs: &Costs, nodes: usize, fetches: usize) -> bool {
-    nodes as f64 * costs.node + fetches as f64 * costs.fetch < TRIAL_SHARE * costs.scan
+    nodes as f64 * costs.node + fetches as f64 * costs.fetch < TRIAL_COST * costs.scan
 }
 
 /// Stops counting once it has passed the cost of the scan.
 fn descent_cost(env: &Env, index: &dyn TableIndex, costs: &Costs, build: &Resident) -> f64 {
-    let width = ((LEVEL_SHARE * costs.scan / costs.node) as usize).clamp(8, 32);
+    let width = ((LEVEL_COST * costs.scan / costs.node) as usize).clamp(8, 32);
     let is_reached = |bbox: &BBox| !build.tree.search(env, bbox, 1).is_empty();
     // Each node of `level` stands for `weight` nodes.
     let (mut level, mut weight, mut cost) = (vec![index.root()], 1.0, costs.node);

@@ -12,29 +12,25 @@ use std::rc::Rc;
 
 use self::choice::Choice;
 use super::parts::{
-    BuildSide, ByLeaf, IndexedSide, ProbeStream, Resident, STREAM_SHARE, TreeProbe, WorkQueue,
-    first_rows, shared_sort, subtrees,
+    BuildSide, ByLeaf, IndexedSide, ProbeStream, Resident, TreeProbe, WorkQueue, first_rows,
+    shared_sort, subtrees,
 };
 use super::{Batch, Bins, Filter, Inputs, pbsm, sisj};
 use crate::index::PackedTree;
 use crate::index::table::{Child, Costs};
-use crate::storage::{Shelf, Summary};
+use crate::storage::{Shelf, Summary, share};
 use crate::{Both, Side};
-
-/// The share of memory for the build side, in percent.
-pub const BUILD_SHARE: usize = 80;
 
 /// How many subtrees each participant should have to claim.
 const SUBTREES_EACH: usize = 16;
 
 pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
-    inputs.sides[Side::Build].lists_entries = true;
-    let mut spool = match first_rows::read_build_side(inputs, BUILD_SHARE) {
+    let mut spool = match first_rows::read_build_side(inputs, share::BUILD, true) {
         Ok(spool) => spool,
         Err(build) => return spill(inputs, build),
     };
     // Prepared shapes may use as much again as the rows weigh.
-    inputs.lend_all_but(Side::Probe, spool.all.weight() + inputs.env.budget.percent(STREAM_SHARE));
+    inputs.lend_all_but(Side::Probe, spool.all.weight() + inputs.env.budget.percent(share::STREAM));
     let build = if inputs.retires(Side::Build) {
         Resident::on(&inputs.env, shared_sort::block_of(&inputs.env, &mut spool))
     } else {
@@ -66,13 +62,12 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
         inputs.shelf = Shelf::new(&inputs.env, rows as usize);
     }
     inputs.skip_outside(Side::Probe, build.tree.extent());
-    let bins = Bins::new(&spool.sample, inputs.env.budget.percent(STREAM_SHARE));
+    let bins = Bins::new(&spool.sample, inputs.env.budget.percent(share::STREAM));
     Box::new(Scan { stream: ProbeStream::new(build.rows, bins), tree: build.tree, current: None })
 }
 
 fn spill(inputs: &mut Inputs, build: BuildSide) -> Box<dyn Filter> {
     inputs.fallback = Some("pbsm");
-    inputs.sides[Side::Build].lists_entries = false;
     let spool = match build {
         BuildSide::Part(held) if choice::would_descend(inputs, &held) => {
             inputs.spool_rest(Side::Build, held)

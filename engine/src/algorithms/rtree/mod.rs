@@ -7,9 +7,10 @@
 
 mod bulk;
 
-use super::parts::{LOAD_SHARE, Tree, TreeMatch, subtrees};
+use super::parts::{Tree, TreeMatch, subtrees};
 use super::{Filter, Inputs};
 use crate::geometry::BBox;
+use crate::storage::share;
 use crate::{Both, Side};
 
 /// Less memory than this does not hold a path of full nodes in each of two indexes.
@@ -23,7 +24,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     let has_room = probe_index.is_none() || inputs.env.budget.limit() >= MEMORY_FOR_TWO_INDEXES;
     let build_index = if has_room { inputs.open_index(Side::Build) } else { None };
     let mut indexes = Both::new(build_index, probe_index);
-    let allowance = inputs.env.budget.percent(LOAD_SHARE);
+    let allowance = inputs.env.budget.percent(share::BULK_SIDE);
     let mut windows = Both::new(BBox::EVERYWHERE, BBox::EVERYWHERE);
     let mut spools = Both::from_fn(|side| {
         if windows[side].is_empty() {

@@ -7,9 +7,6 @@ use crate::algorithms::parts::Resident;
 use crate::index::table::Child;
 use crate::storage::{Env, Tape, TapeWriter};
 
-/// The share of memory for the buckets' last pages to stay in, in percent.
-pub const KEPT_SHARE: usize = 10;
-
 pub enum Bucket {
     Resident(Rc<Resident>),
     /// `may_split` is false once hashing has failed to make the bucket lighter.

@@ -7,13 +7,7 @@ use crate::algorithms::parts::{IndexedSide, TreeProbe, Walk};
 use crate::algorithms::{Batch, Inputs, push_keys};
 use crate::index::PackedTree;
 use crate::index::table::Child;
-use crate::storage::{Block, BlockBuilder, Env, Tape, TapeReader};
-
-/// The share of memory for the rows that look for keys at one time, in percent.
-const PASSING_SHARE: usize = 10;
-
-/// The share of memory for a bucket, or for the keys of a slot, in percent.
-pub const BUCKET_SHARE: usize = 40;
+use crate::storage::{Block, BlockBuilder, Env, Tape, TapeReader, share};
 
 /// An indexed nested loop: the slot's keys are in memory, and the bucket is read past them.
 /// A slot that neither fits nor splits takes one such pass for each memoryful.
@@ -38,7 +32,7 @@ impl ByRow {
     fn start_pass(&mut self, env: &Env, indexed: &IndexedSide) {
         self.pass = None;
         let (window, mut keys) = (self.bucket.summary().extent, BlockBuilder::new(env));
-        while keys.weight() < env.budget.percent(BUCKET_SHARE)
+        while keys.weight() < env.budget.percent(share::SIDE)
             && let Some(leaf) =
                 self.walk.next_leaf(env, indexed, &window, |bbox| bbox.meets(&window))
         {
@@ -59,7 +53,7 @@ impl ByRow {
                 return Some(probe.next_batch(inputs, tree));
             }
             self.probe = None;
-            match reader.next_block(env, env.budget.percent(PASSING_SHARE)) {
+            match reader.next_block(env, env.budget.percent(share::STREAM)) {
                 Some(block) => {
                     let rows = Both::with(indexed.side, Rc::clone(keys), block);
                     self.probe = Some(TreeProbe::new(env, tree, indexed.side, rows));

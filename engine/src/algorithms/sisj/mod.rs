@@ -12,14 +12,14 @@ pub mod slots;
 
 use std::rc::Rc;
 
-use self::buckets::{Bucket, KEPT_SHARE, Task};
-use self::by_row::{BUCKET_SHARE, ByRow};
+use self::buckets::{Bucket, Task};
+use self::by_row::ByRow;
 use self::slots::Policy;
 use super::parts::{ByLeaf, IndexedSide, Resident, WorkQueue, partition, subtrees};
 use super::{Batch, Filter, Inputs, Spool};
 use crate::geometry::BBox;
 use crate::index::table::Child;
-use crate::storage::{Env, Reservation, Sample, Tape, TapeWriter};
+use crate::storage::{Env, Reservation, Sample, Tape, TapeWriter, share};
 
 /// The slots are few, because every row is compared with every one of them.
 const MOST_SLOTS: usize = 64;
@@ -48,7 +48,7 @@ struct Sisj {
 /// Gives None if neither side has an index.
 pub fn start(inputs: &mut Inputs, policy: Policy) -> Option<Box<dyn Filter>> {
     let indexed = IndexedSide::open(inputs)?;
-    let spool = inputs.spool(indexed.side.other(), inputs.env.budget.percent(BUCKET_SHARE));
+    let spool = inputs.spool(indexed.side.other(), inputs.env.budget.percent(share::SIDE));
     Some(join(&inputs.env, indexed, spool, policy))
 }
 
@@ -77,7 +77,7 @@ pub fn join(env: &Env, indexed: IndexedSide, spool: Spool, policy: Policy) -> Bo
 
 /// How many slots would leave most buckets within their share.
 fn slot_count(env: &Env, bucket: &Tape, least: usize) -> usize {
-    let count = (2 * bucket.weight()).div_ceil(env.budget.percent(BUCKET_SHARE));
+    let count = (2 * bucket.weight()).div_ceil(env.budget.percent(share::SIDE));
     count.max(least).min(partition::max_partitions(env).min(MOST_SLOTS))
 }
 
@@ -121,7 +121,7 @@ impl Sisj {
         let (slots, extents) = self.slot_index(env, &entries, count, &spool.sample)?;
         let writers =
             partition::write_buckets(env, spool.own.clone(), &env.files.create_shared(), &extents);
-        let room = env.budget.percent(KEPT_SHARE);
+        let room = env.budget.percent(share::BUCKET_PAGES);
         let (own, kept) = buckets::finish(env, writers, room, TapeWriter::finish_sharing_page);
         let pooled = partition::pooled(env, own);
         self.shared_pages.resize(kept);
@@ -137,7 +137,8 @@ impl Sisj {
         let (slots, extents) = self.slot_index(env, &entries, count, &sample)?;
         let writers = partition::write_buckets(env, bucket.clone(), &env.files.create(), &extents);
         // The buckets of an earlier cut may still hold the share.
-        let share = if self.pending.is_empty() { env.budget.percent(KEPT_SHARE) } else { 0 };
+        let share =
+            if self.pending.is_empty() { env.budget.percent(share::BUCKET_PAGES) } else { 0 };
         let room = share.saturating_sub(self.shared_pages.bytes());
         let (tapes, _) = buckets::finish(env, writers, room, TapeWriter::finish_keeping_page);
         Some(buckets::tasks(slots, tapes, bucket))
@@ -148,8 +149,7 @@ impl Sisj {
         let matching = match bucket {
             Bucket::Resident(bucket) => by_leaf(slot, bucket),
             Bucket::Stored { tape, .. }
-                if tape.summary().rows <= 1
-                    || tape.weight() <= env.budget.percent(BUCKET_SHARE) =>
+                if tape.summary().rows <= 1 || tape.weight() <= env.budget.percent(share::SIDE) =>
             {
                 by_leaf(slot, Rc::new(Resident::new(env, tape)))
             }

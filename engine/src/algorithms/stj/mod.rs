@@ -12,17 +12,17 @@ mod seeds;
 use std::rc::Rc;
 
 use self::seeds::SeedLevels;
-use super::parts::{BulkTree, IndexedSide, LOAD_SHARE, SortTile, Tree, TreeMatch, partition};
+use super::parts::{BulkTree, IndexedSide, SortTile, Tree, TreeMatch, partition};
 use super::{Filter, Inputs};
 use crate::index::table::Child;
 use crate::index::{Keyed, radix};
-use crate::storage::{Block, Env, Tape};
+use crate::storage::{Block, Env, Tape, share};
 use crate::{Both, alloc};
 
 /// Gives None if neither side has an index.
 pub fn start(inputs: &mut Inputs) -> Option<Box<dyn Filter>> {
     let IndexedSide { side, index } = IndexedSide::open(inputs)?;
-    let allowance = inputs.env.budget.percent(LOAD_SHARE);
+    let allowance = inputs.env.budget.percent(share::BULK_SIDE);
     let (tape, _) = inputs.spool(side.other(), allowance).into_share(false);
     let env = &*inputs.env;
     let seeds = SeedLevels::copy(env, &index, tape.summary());

@@ -6,7 +6,7 @@
 use super::rows::{self, Cover};
 use crate::algorithms::parts::MOST_COPIES;
 use crate::geometry::trapezoid::{Line, Piece};
-use crate::storage::{Env, Record, Tape};
+use crate::storage::{Env, Record, Tape, share};
 use crate::{Both, Grow, alloc};
 
 /// A sampled row is sketched in this many pieces.
@@ -70,7 +70,8 @@ impl Cuts {
     /// Makes up to `wanted` cells. None if no cut helps. The same tapes always give the same cuts.
     pub fn choose(env: &Env, tapes: &Both<Tape>, wanted: usize) -> Option<Self> {
         let row_bytes = SAMPLED_PIECES * size_of::<Piece>() + 64;
-        let size = (wanted * SAMPLES_PER_CELL).min(env.budget.percent(40) / row_bytes);
+        let size =
+            (wanted * SAMPLES_PER_CELL).min(env.budget.percent(share::CUT_SAMPLE) / row_bytes);
         let _memory = env.budget.reserve(size * row_bytes);
         let sample = sample(env, tapes, size);
         let wanted = wanted.min(size / 8).max(2);

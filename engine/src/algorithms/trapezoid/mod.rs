@@ -19,7 +19,7 @@ pub(super) use self::sweeper::{General, PiecePairs, Sweeper};
 use super::parts::{Parts, Pass, Scheme, driver, partition, side_to_hold};
 use super::{Batch, Filter, Inputs};
 use crate::Both;
-use crate::storage::{Blocks, Env, RecordBuf, SIDE_SHARE, Tape, TapeReader};
+use crate::storage::{Blocks, Env, RecordBuf, Tape, TapeReader, share};
 
 struct SlantedCuts<S>(S);
 
@@ -29,7 +29,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
 
 pub(super) fn start_with<S: Sweeper>(inputs: &mut Inputs, sweeper: S) -> Box<dyn Filter> {
     // One row must fit in a block, together with its shape.
-    let row_bytes = inputs.env.budget.percent(SIDE_SHARE / 2);
+    let row_bytes = inputs.env.budget.percent(share::SIDE / 2);
     inputs.wrap_sources(|source| {
         WithPieces::new(source, S::BYTES_PER_PIECE, row_bytes, S::KEEPS_BORDERS)
     });
@@ -40,7 +40,7 @@ pub(super) fn start_with<S: Sweeper>(inputs: &mut Inputs, sweeper: S) -> Box<dyn
 /// The most that a side of one sweep should weigh. A sweep that outgrows the processor's cache
 /// loses more time than partitioning takes, however much memory there is.
 fn side_share(env: &Env) -> usize {
-    env.budget.percent(SIDE_SHARE).min(3 << 20)
+    env.budget.percent(share::SIDE).min(3 << 20)
 }
 
 impl<S: Sweeper> Scheme for SlantedCuts<S> {

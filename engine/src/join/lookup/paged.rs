@@ -18,10 +18,7 @@ use super::resident::ResidentTable;
 use crate::algorithms::nearest::{Distance, Metric, Outward};
 use crate::geometry::{BBox, Keys};
 use crate::index::{LANES, Lanes};
-use crate::storage::{Block, Env, PagedHeap, Record};
-
-/// The share of the table's memory for the queue, in percent.
-const QUEUE_SHARE: usize = 15;
+use crate::storage::{Block, Env, PagedHeap, Record, share};
 
 /// A node or a row that a search has yet to visit: its gap, above its position.
 #[derive(Clone, Copy)]
@@ -73,7 +70,7 @@ struct Buffers {
 impl Buffers {
     fn new(env: &Rc<Env>, tree: &StoredTree) -> Self {
         let (memory, rows) = (tree.limits.memory, &tree.rows);
-        let queue_room = memory / 100 * QUEUE_SHARE;
+        let queue_room = memory / 100 * share::LOOKUP_QUEUE;
         let spare = memory.saturating_sub(tree.top.weight() + queue_room + tree.longest_row_bytes);
         // The rows' prepared shapes live on what is left free, so they get their part of it.
         let share = rows.record_bytes as f64 / (rows.record_bytes + rows.shape_bytes) as f64;

@@ -8,11 +8,7 @@ use std::ops::Range;
 
 use crate::alloc;
 use crate::geometry::BBox;
-use crate::storage::{Env, PagedArray, RecordBuf, Tape, TapeWriter};
-
-/// The shares of memory for matches that wait for their places, and for the batches' open pages.
-const WAITING_SHARE: usize = 25;
-const BATCH_SHARE: usize = 20;
+use crate::storage::{Env, PagedArray, RecordBuf, Tape, TapeWriter, share};
 
 pub const ENTRY_WORDS: u64 = 2;
 
@@ -98,7 +94,7 @@ impl<'a> ListsBuilder<'a> {
         self.record.set_id(parent_row);
         self.writer.push(env, self.record.record());
         if self.held.is_none()
-            && self.writer.summary().record_bytes as usize > env.budget.percent(WAITING_SHARE)
+            && self.writer.summary().record_bytes as usize > env.budget.percent(share::STAR_MATCHES)
         {
             let on_disk = TapeWriter::on_disk(env, &env.files.create(), env.page_bytes());
             self.held = Some(std::mem::replace(&mut self.writer, on_disk).finish(env));
@@ -131,7 +127,7 @@ impl<'a> ListsBuilder<'a> {
 /// Cuts the rows into equal ranges: as many as `parts`, if there is memory for a page of each.
 fn split(env: &Env, rows: Range<u64>, batch: &Tape, parts: u64) -> Vec<(Range<u64>, Tape)> {
     let page_bytes = env.page_bytes().min(8 << 10);
-    let most_parts = (env.budget.percent(BATCH_SHARE) / page_bytes).max(2) as u64;
+    let most_parts = (env.budget.percent(share::STAR_PAGES) / page_bytes).max(2) as u64;
     let step = (rows.end - rows.start).div_ceil(parts.min(most_parts));
     let starts = rows.clone().step_by(step as usize);
     let file = env.files.create();

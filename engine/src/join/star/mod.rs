@@ -13,10 +13,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use self::lists::{ENTRY_WORDS, Entry, Lists, ListsBuilder};
-use crate::storage::{Env, PagedArray};
-
-/// The share of memory for the lists of all arms, in percent.
-const LIST_SHARE: usize = 45;
+use crate::storage::{Env, PagedArray, share};
 
 /// What the result shows of a row. It need not be unique.
 pub type Id = Option<i64>;
@@ -53,7 +50,7 @@ impl Stars {
     ) -> Self {
         assert!(parents.iter().enumerate().all(|(arm, &parent)| parent <= arm));
         let inputs = parents.len() + 1;
-        let mut words = PagedArray::new(env, env.budget.percent(LIST_SHARE));
+        let mut words = PagedArray::new(env, env.budget.percent(share::STAR_LISTS));
         let mut matches = env.interrupts.during(matches).peekable();
         let mut lists = vec![Lists::default(); inputs];
         // The lists last made for each input's rows. A row with entries there has some in all.

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use crate::algorithms::Spool;
 use crate::geometry::BBox;
-use crate::storage::{Block, Blocks, Env, SIDE_SHARE, Tape, TapeReader};
+use crate::storage::{Block, Blocks, Env, Tape, TapeReader, share};
 use crate::{Both, Side};
 
 /// Holds one block of one side at a time, and reads the other side past it.
@@ -41,7 +41,7 @@ impl BlockLoop {
         let max_weight = if self.tapes[side].is_in_memory() {
             usize::MAX
         } else {
-            env.budget.percent(SIDE_SHARE)
+            env.budget.percent(share::SIDE)
         };
         self.readers[side].next_block(env, max_weight)
     }
@@ -64,7 +64,7 @@ pub fn held_weight(tapes: &Both<Tape>) -> usize {
 /// Whether partitioning would cost more. Reading one side twice is cheaper than writing it again.
 pub fn is_cheap_to_loop(env: &Env, tapes: &Both<Tape>) -> bool {
     let held = &tapes[side_to_hold(tapes)];
-    held.is_in_memory() || held.weight() <= 2 * env.budget.percent(SIDE_SHARE)
+    held.is_in_memory() || held.weight() <= 2 * env.budget.percent(share::SIDE)
 }
 
 /// A participant's part of a join that is not cut: all of the side to hold, which is named too, and

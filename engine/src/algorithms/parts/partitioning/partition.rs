@@ -5,23 +5,21 @@ use std::rc::Rc;
 use crate::alloc;
 use crate::geometry::BBox;
 use crate::storage::{
-    Env, Message, Record, RecordBuf, Sample, SpillFile, Tape, TapeReader, TapeWriter,
+    Env, Message, Phase, Record, RecordBuf, Sample, SpillFile, Tape, TapeReader, TapeWriter, share,
 };
-
-/// The share of memory for the partitions' open pages, in percent.
-const BUFFER_SHARE: usize = 55;
 
 /// One pass may multiply the data by this much; past it, the partitions are made larger.
 pub const MOST_COPIES: usize = 3;
 
 /// The most partitions that one pass can write with pages of a useful size.
 pub fn max_partitions(env: &Env) -> usize {
-    env.budget.percent(BUFFER_SHARE) / env.page_bytes().min(8 << 10)
+    env.budget.percent(share::PARTITION_PAGES) / env.page_bytes().min(8 << 10)
 }
 
 /// A writer for each partition of one pass.
 pub fn writers(env: &Env, file: &Rc<SpillFile>, partitions: usize) -> Vec<TapeWriter> {
-    let page_bytes = (env.budget.percent(BUFFER_SHARE) / partitions).clamp(512, env.page_bytes());
+    let page_bytes =
+        (env.budget.percent(share::PARTITION_PAGES) / partitions).clamp(512, env.page_bytes());
     alloc::collect((0..partitions).map(|_| TapeWriter::on_disk(env, file, page_bytes)))
 }
 
@@ -82,7 +80,7 @@ pub fn pooled(env: &Env, own: Vec<Tape>) -> Vec<Tape> {
     let mut message = Message::default();
     own.iter().for_each(|tape| tape.send(&mut message));
     let mut all = alloc::filled(Tape::default(), own.len());
-    for mut message in group.exchange(&message.0) {
+    for mut message in group.end_phase(Phase::Partitions, &message.0) {
         all.iter_mut().for_each(|tape| tape.append(Tape::receive(env, &mut message)));
     }
     all

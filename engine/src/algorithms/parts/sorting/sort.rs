@@ -6,11 +6,16 @@ use super::merge::Merge;
 use crate::alloc;
 use crate::geometry::BBox;
 use crate::index::{Keyed, radix};
-use crate::storage::{Block, Env, Record, RecordBuf, SpillFile, Tape, TapeReader, TapeWriter};
+use crate::storage::{
+    Block, Env, Record, RecordBuf, SpillFile, Tape, TapeReader, TapeWriter, share,
+};
 
 /// What is left for sorting beside the flags and the sides that are held in memory.
 pub fn spare_memory(env: &Env) -> usize {
-    env.budget.percent(75).saturating_sub(env.budget.used()).max(env.budget.percent(15))
+    env.budget
+        .percent(share::SORT_CEILING)
+        .saturating_sub(env.budget.used())
+        .max(env.budget.percent(share::SORT_FLOOR))
 }
 
 /// Runs of about the same length. They share a file, which goes away when they are merged.

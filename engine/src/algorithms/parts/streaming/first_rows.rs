@@ -7,10 +7,10 @@
 
 use std::rc::Rc;
 
-use super::probe_stream::{FIRST_BLOCK_BYTES, STREAM_SHARE};
+use super::probe_stream::FIRST_BLOCK_BYTES;
 use crate::algorithms::parts::{Resident, TreeProbe};
 use crate::algorithms::{Batch, Filter, Inputs, Spool, SpoolWriter};
-use crate::storage::{Block, Env, SIDE_SHARE, Tape};
+use crate::storage::{Block, Env, Tape, share};
 use crate::{Both, Side};
 
 /// Starts an algorithm on two stored sides.
@@ -28,19 +28,25 @@ pub enum BuildSide {
 
 /// Runs an algorithm that stores both its sides.
 pub fn start(inputs: &mut Inputs, join: JoinSpools) -> Box<dyn Filter> {
-    let build = read_build_side(inputs, SIDE_SHARE);
+    let build = read_build_side(inputs, share::SIDE, false);
     go_on(inputs, build.map_or_else(|spilled| spilled, |it| BuildSide::Whole(it.into())), join)
 }
 
 /// The build side, if it fits in `share` percent of memory.
-pub fn read_build_side(inputs: &mut Inputs, share: usize) -> Result<Spool, BuildSide> {
+pub fn read_build_side(
+    inputs: &mut Inputs,
+    share: usize,
+    lists_entries: bool,
+) -> Result<Spool, BuildSide> {
     let allowance = inputs.env.budget.percent(share);
     let waits =
         inputs.sides[Side::Probe].source.as_ref().is_some_and(|it| it.waits_for_other_side());
     if inputs.env.parallel.is_none() && !waits {
-        return inputs.spool_if_fits(Side::Build, allowance).map_err(BuildSide::Part);
+        return inputs
+            .spool_if_fits(Side::Build, allowance, lists_entries)
+            .map_err(BuildSide::Part);
     }
-    let build = inputs.spool(Side::Build, allowance);
+    let build = inputs.spool_listing(Side::Build, allowance, lists_entries);
     if build.all.is_in_memory() { Ok(build) } else { Err(BuildSide::Whole(build.into())) }
 }
 
@@ -49,7 +55,7 @@ pub fn go_on(inputs: &mut Inputs, build: BuildSide, join: JoinSpools) -> Box<dyn
     match build {
         BuildSide::Part(held) => Box::new(FirstRows::new(inputs, held, join)),
         BuildSide::Whole(build) => {
-            let spools = inputs.spool_after(*build, inputs.env.budget.percent(SIDE_SHARE));
+            let spools = inputs.spool_after(*build, inputs.env.budget.percent(share::SIDE));
             join(&inputs.env, spools)
         }
     }
@@ -67,14 +73,14 @@ struct FirstRows {
 impl FirstRows {
     fn new(inputs: &Inputs, held: Tape, join: JoinSpools) -> Self {
         let (env, weight) = (&*inputs.env, held.weight());
-        let allowance = env.budget.percent(2 * SIDE_SHARE).saturating_sub(weight);
-        let allowance = allowance.min(env.budget.percent(SIDE_SHARE));
+        let allowance = env.budget.percent(2 * share::SIDE).saturating_sub(weight);
+        let allowance = allowance.min(env.budget.percent(share::SIDE));
         inputs.lend_all_but(Side::Probe, weight + allowance);
         Self {
             join,
             held: Some(Resident::new(env, held)),
             current: None,
-            probe_side: Some(SpoolWriter::new(env, allowance)),
+            probe_side: Some(SpoolWriter::new(env, allowance, false)),
             streamed_weight: 0,
             rest: None,
         }
@@ -84,7 +90,7 @@ impl FirstRows {
         let held = self.held.as_mut()?;
         if self.current.as_ref().is_none_or(TreeProbe::is_done) {
             self.current = None;
-            let full = inputs.env.budget.percent(STREAM_SHARE / 2).min(BLOCK_BYTES);
+            let full = inputs.env.budget.percent(share::STREAM / 2).min(BLOCK_BYTES);
             let weight = full.min(FIRST_BLOCK_BYTES.max(self.streamed_weight / 2));
             let writer = self.probe_side.as_mut()?;
             let Some(block) = inputs.stream_and_spool(Side::Probe, weight, writer) else {
@@ -110,7 +116,7 @@ impl Filter for FirstRows {
             if probe.all.summary().extent.is_empty() {
                 inputs.skip_unless_needed(Side::Build);
             }
-            let build = inputs.spool(Side::Build, inputs.env.budget.percent(SIDE_SHARE));
+            let build = inputs.spool(Side::Build, inputs.env.budget.percent(share::SIDE));
             self.rest = Some((self.join)(&inputs.env, Both::new(build, probe)));
         }
         self.rest.as_mut()?.next_batch(inputs)

@@ -4,10 +4,7 @@ use std::rc::Rc;
 
 use crate::Side;
 use crate::algorithms::{Bins, Inputs};
-use crate::storage::Block;
-
-/// The share of memory for the probe rows, in percent.
-pub const STREAM_SHARE: usize = 10;
+use crate::storage::{Block, share};
 
 /// A block of this size has neighbours among its rows, and still stays in the cache.
 const BLOCK_BYTES: usize = 4 << 20;
@@ -15,9 +12,9 @@ const BLOCK_BYTES: usize = 4 << 20;
 /// Blocks grow from this size, so that little is read in vain under a LIMIT, or if build rows retire.
 pub const FIRST_BLOCK_BYTES: usize = 2 << 10;
 
-/// Against a large build side, a block has this share of its weight, in percent. Each leaf is then
+/// Against a large build side, a block has so many percent of its weight. Each leaf is then
 /// searched several times while it is in the cache.
-const BLOCK_SHARE: usize = 6;
+const BLOCK_PERCENT: usize = 6;
 
 /// Fewer rows than this neither pay for the cells of a sieve, nor show what those are worth.
 const FEWEST_SIFTED_ROWS: usize = 1 << 14;
@@ -66,7 +63,7 @@ impl ProbeStream {
             rows: 0,
             weight: 0,
             read: 0,
-            block_bytes: BLOCK_BYTES.max(build.weight() / 100 * BLOCK_SHARE),
+            block_bytes: BLOCK_BYTES.max(build.weight() / 100 * BLOCK_PERCENT),
             pairs: 0,
             build,
         }
@@ -82,7 +79,7 @@ impl ProbeStream {
         if self.first_active == self.build.entries().len() {
             inputs.skip_unless_needed(Side::Probe);
         }
-        let full = inputs.env.budget.percent(STREAM_SHARE).min(self.block_bytes);
+        let full = inputs.env.budget.percent(share::STREAM).min(self.block_bytes);
         self.is_binning |= self.weight >= full.max(self.read / 2) && 2 * self.pairs > self.rows;
         let wanted = full.min(FIRST_BLOCK_BYTES.max(self.read / 2));
         let block = match &mut self.bins {

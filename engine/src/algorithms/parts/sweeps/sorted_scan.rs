@@ -11,11 +11,8 @@ use crate::algorithms::parts::{extents, shares, sort, spare_memory};
 use crate::algorithms::{Batch, Filter, Inputs, batch_of};
 use crate::geometry::BBox;
 use crate::index::{Keyed, radix};
-use crate::storage::{Block, BlockBuilder, Blocks, Env, Record, Sample, Tape, TapeReader};
+use crate::storage::{Block, BlockBuilder, Blocks, Env, Record, Sample, Tape, TapeReader, share};
 use crate::{Both, Grow, Side};
-
-/// The share of memory for each side when nothing spills, in percent. The lists take the rest.
-const SIDE_SHARE: usize = 30;
 
 /// The stretches of two boxes that meet must overlap.
 pub trait Curve: 'static {
@@ -58,7 +55,7 @@ pub fn start<C: Curve>(
     inputs: &mut Inputs,
     curve: impl FnOnce(Both<&Sample>) -> C,
 ) -> Box<dyn Filter> {
-    let spools = inputs.spool_both(inputs.env.budget.percent(SIDE_SHARE));
+    let spools = inputs.spool_both(inputs.env.budget.percent(share::SWEPT_SIDE));
     let env = &*inputs.env;
     let curve = curve(Both::from_fn(|side| &spools[side].sample));
     let (mut tapes, _) = shares(spools);

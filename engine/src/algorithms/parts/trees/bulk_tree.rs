@@ -4,24 +4,18 @@ use std::rc::Rc;
 
 use crate::geometry::BBox;
 use crate::index::table::{Child, NodeRef};
-use crate::storage::{Block, BlockBuilder, Env, Record, Reservation, SpillFile};
+use crate::storage::{Block, BlockBuilder, Env, Record, Reservation, SpillFile, share};
 use crate::{Grow, alloc};
 
 const FAN_OUT: usize = 32;
 pub const ROWS_PER_LEAF: usize = 128;
-
-/// The share of memory for a side whose tree is built in memory, in percent.
-pub const LOAD_SHARE: usize = 30;
-
-/// The share of memory for a leaf that is read from disk, in percent.
-const LEAF_SHARE: usize = 8;
 
 /// Stands for a subtree without rows. It meets nothing, so it is never read.
 const NO_ROWS: Child = Child { bbox: BBox::EMPTY, node: NodeRef([0, 0]) };
 
 /// The most that a leaf of several rows may weigh.
 pub fn leaf_weight(env: &Env) -> usize {
-    env.budget.percent(LEAF_SHARE).min(64 << 10)
+    env.budget.percent(share::BULK_LEAF).min(64 << 10)
 }
 
 /// Some entries of a block.

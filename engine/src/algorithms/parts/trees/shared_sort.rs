@@ -12,7 +12,9 @@ use bytemuck::cast_slice;
 use super::by_leaf::Resident;
 use crate::algorithms::Spool;
 use crate::index::{Leaves, PackedTree, Region, Tiling, hilbert};
-use crate::storage::{Block, Entry, Env, Message, ParallelGroup, SharedRange, prefetch, take};
+use crate::storage::{
+    Block, Entry, Env, Message, ParallelGroup, Phase, SharedRange, prefetch, take,
+};
 use crate::{Grow, alloc};
 
 /// Sorting fewer rows takes less time than the waits at the barrier.
@@ -68,7 +70,8 @@ fn with_own_tiles<T>(
     (spool, mut own): (&Spool, Vec<Entry>),
     pool: impl FnOnce(&[Entry]) -> T,
 ) -> T {
-    let mut memory = env.budget.reserve(spool.own.summary().rows as usize * size_of::<Entry>());
+    assert_eq!(own.len() as u64, spool.own.summary().rows, "the spool has listed its entries");
+    let mut memory = env.budget.reserve(size_of_val(&own[..]));
     let tiling = Tiling::new(Region::PLANE, spool.sample.boxes(), spool.participants);
     spool.all.renumber(&spool.own, &mut own);
     let (own, starts) = divided(env, own, &tiling);
@@ -76,7 +79,7 @@ fn with_own_tiles<T>(
     message.put(group.participant() as u64);
     message.put(own);
     starts.iter().for_each(|&start| message.put(start as u64));
-    let divisions = group.exchange(&message.0);
+    let divisions = group.end_phase(Phase::SortTiles, &message.0);
 
     // A participant that has come too late to divide has no tile.
     let tile = divisions.iter().position(|it| it[0] == group.participant() as u64);

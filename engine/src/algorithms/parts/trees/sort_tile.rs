@@ -9,12 +9,7 @@ use super::bulk_tree::{Leaf, ROWS_PER_LEAF, leaf_weight};
 use crate::algorithms::parts::{Merge, sort};
 use crate::alloc;
 use crate::index::{Keyed, radix};
-use crate::storage::{Block, Env, Record, Reservation, SIDE_SHARE, Tape};
-
-/// The shares of memory for the last merge and for one strip, in percent. They take the place of a
-/// side in memory. A strip that would not fit is made narrower.
-const MERGE_SHARE: usize = 25;
-const STRIP_SHARE: usize = SIDE_SHARE - MERGE_SHARE;
+use crate::storage::{Block, Env, Record, Reservation, Tape, share};
 
 type ByX = fn(Record<'_>) -> u32;
 
@@ -34,7 +29,7 @@ pub struct SortTile {
 impl SortTile {
     /// Leaves out the rows without a box.
     pub fn new(env: &Env, tape: Tape) -> Self {
-        if tape.is_in_memory() || tape.weight() <= env.budget.percent(SIDE_SHARE) {
+        if tape.is_in_memory() || tape.weight() <= env.budget.percent(share::SIDE) {
             let rows = tape.into_block(env);
             let has_box = |&at: &u32| !rows.entries()[at as usize].bbox.is_empty();
             let all = env.interrupts.during(0..rows.entries().len() as u32);
@@ -43,7 +38,7 @@ impl SortTile {
         }
         let rows_per_strip = rows_per_strip(env, tape.summary().rows as usize, tape.weight());
         let by_x: ByX = |record| Keyed::by_float(record.bbox().center().0, 0).key();
-        let room = env.budget.percent(MERGE_SHARE);
+        let room = env.budget.percent(share::TILE_MERGE);
         let stored = Some(sort::merging(env, tape, room, |bbox| !bbox.is_empty(), by_x));
         Self { stored, rows_per_strip, ..Self::of_entries(env, Rc::new(Block::empty(env)), &[]) }
     }
@@ -80,7 +75,7 @@ impl SortTile {
         let selected = match &mut self.stored {
             Some(stored) => {
                 self.rows = Rc::new(Block::empty(env));
-                let most = env.budget.percent(STRIP_SHARE);
+                let most = env.budget.percent(share::TILE_STRIP);
                 self.rows = stored.next_block(env, self.rows_per_strip, most)?;
                 self.memory.resize(self.rows.entries().len() * 2 * size_of::<Keyed>());
                 alloc::collect(0..self.rows.entries().len() as u32)

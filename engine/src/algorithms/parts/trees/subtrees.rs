@@ -4,7 +4,7 @@ use crate::Grow;
 use crate::algorithms::OpenIndex;
 use crate::geometry::BBox;
 use crate::index::table::{Child, Node};
-use crate::storage::Env;
+use crate::storage::{Env, Phase, share};
 
 /// Descends from `level` to the first level with `wanted` entries that meet `window`. Stops short
 /// at the level that points to the leaves, and above one that would take too much memory.
@@ -15,7 +15,7 @@ pub fn descend(
     window: &BBox,
     wanted: usize,
 ) -> Vec<Child> {
-    let most = (env.budget.percent(5) / size_of::<Child>()).min(16_384);
+    let most = (env.budget.percent(share::INDEX_LEVEL) / size_of::<Child>()).min(16_384);
     while (1..wanted).contains(&level.len()) {
         let mut below = Vec::new();
         for child in &level {
@@ -38,7 +38,10 @@ pub fn descend(
 /// index may change between their reads.
 pub fn agreed(env: &Env, own: Vec<Child>) -> Vec<Child> {
     match &env.parallel {
-        Some(group) => bytemuck::cast_slice(group.exchange(bytemuck::cast_slice(&own))[0]).to_vec(),
+        Some(group) => {
+            bytemuck::cast_slice(group.end_phase(Phase::Subtrees, bytemuck::cast_slice(&own))[0])
+                .to_vec()
+        }
         None => own,
     }
 }
