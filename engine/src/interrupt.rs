@@ -23,12 +23,18 @@ impl Interrupts {
         }
     }
 
+    /// As `check_at`, for a loop that has no counter but `steps`.
+    #[inline(always)]
+    pub fn step(self, steps: &mut usize) {
+        *steps += 1;
+        self.check_at(*steps);
+    }
+
     /// An unstable sort that can be cancelled.
     pub fn sort_by<T>(self, items: &mut [T], order: impl Fn(&T, &T) -> Ordering) {
         let mut steps = 0;
         items.sort_unstable_by(|a, b| {
-            steps += 1;
-            self.check_at(steps);
+            self.step(&mut steps);
             order(a, b)
         });
     }

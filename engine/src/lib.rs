@@ -7,6 +7,8 @@
 //! Each folder uses only those before it: `geometry`, `storage`, `index`, `refine`, `algorithms`,
 //! `join`. The three files beside this one come before them all.
 
+#![deny(unsafe_code)]
+
 pub mod algorithms;
 pub mod alloc;
 pub mod geometry;

@@ -60,7 +60,7 @@ fn or_probe(
     start: fn(&mut Inputs) -> Option<Box<dyn Filter>>,
 ) -> Box<dyn Filter> {
     start(inputs).unwrap_or_else(|| {
-        inputs.fallback = Some("probe");
+        inputs.fallback.set(Some("probe"));
         probe::start(inputs)
     })
 }

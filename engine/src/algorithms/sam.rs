@@ -10,12 +10,11 @@
 use std::rc::Rc;
 
 use super::parts::{IndexedSide, Leaf, PlaneSweep, SortTile, Walk};
-use super::{Batch, Filter, Inputs, batch_of, push_keys};
+use super::{Batch, Filter, Inputs};
 use crate::Both;
 use crate::geometry::BBox;
-use crate::index::Region;
 use crate::index::table::Key;
-use crate::storage::{BlockBuilder, Blocks, share};
+use crate::storage::share;
 
 /// The search of the index for one leaf of sorted rows.
 struct WindowQuery {
@@ -28,8 +27,6 @@ struct Sam {
     indexed: IndexedSide,
     sorted: SortTile,
     query: Option<WindowQuery>,
-    /// The blocks of the two leaves that are being swept.
-    rows: Option<Blocks>,
     sweep: PlaneSweep,
 }
 
@@ -41,7 +38,7 @@ pub fn start(inputs: &mut Inputs) -> Option<Box<dyn Filter>> {
     let env = &*inputs.env;
     let (sorted, sweep) = (SortTile::new(env, tape), PlaneSweep::new(env));
     env.count_partition();
-    Some(Box::new(Sam { indexed, sorted, query: None, rows: None, sweep }))
+    Some(Box::new(Sam { indexed, sorted, query: None, sweep }))
 }
 
 impl WindowQuery {
@@ -61,21 +58,15 @@ impl Filter for Sam {
     fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
         let (env, side) = (&*inputs.env, self.indexed.side);
         loop {
-            if let Some(rows) = &self.rows
-                && let Some(batch) = batch_of(rows, |pairs| self.sweep.resume(inputs, rows, pairs))
-            {
+            if let Some(batch) = self.sweep.next_batch(inputs) {
                 return Some(batch);
             }
-            self.rows = None;
             if let Some(query) = &mut self.query
                 && let Some(keys) = query.next_keys(inputs, &self.indexed)
             {
-                let mut block = BlockBuilder::new(env);
-                push_keys(&mut block, &keys);
-                let found = Leaf::whole(block.finish());
+                let found = Leaf::of_keys(env, &keys);
                 self.sweep.load(env, side, &found.selected, |at| found.rows.entries()[at]);
-                self.sweep.start(Region::PLANE);
-                self.rows = Some(Both::with(side, found.rows, Rc::clone(&query.leaf.rows)));
+                self.sweep.start_on(Both::with(side, found.rows, Rc::clone(&query.leaf.rows)));
                 continue;
             }
             self.query = None;

@@ -79,6 +79,11 @@ impl BBox {
         )
     }
 
+    #[inline]
+    pub fn union_of(boxes: impl IntoIterator<Item = Self>) -> Self {
+        boxes.into_iter().fold(Self::EMPTY, |all, bbox| all.union(&bbox))
+    }
+
     /// The common part, or `EMPTY`.
     #[inline]
     #[must_use]
@@ -126,14 +131,14 @@ impl BBox {
     }
 }
 
-/// Unlike `f32::min`, it is one instruction.
+/// Unlike `f64::min`, it is one instruction, and chooses between 0 and -0 as PostGIS does.
 #[inline]
-pub fn lesser(a: f32, b: f32) -> f32 {
+pub fn lesser<T: PartialOrd>(a: T, b: T) -> T {
     if a < b { a } else { b }
 }
 
 #[inline]
-pub fn greater(a: f32, b: f32) -> f32 {
+pub fn greater<T: PartialOrd>(a: T, b: T) -> T {
     if a > b { a } else { b }
 }
 

@@ -2,6 +2,8 @@
 
 use geo_types::Coord;
 
+use super::bbox::{greater, lesser};
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Bounds {
     pub min: Coord,
@@ -38,15 +40,9 @@ impl Bounds {
     #[inline]
     #[must_use]
     pub fn union(&self, other: &Self) -> Self {
-        // Unlike `f64::min`, these are one instruction, and break ties of zeros as PostGIS does.
-        let least = |a: f64, b: f64| if a < b { a } else { b };
-        let greatest = |a: f64, b: f64| if a > b { a } else { b };
         Self {
-            min: Coord { x: least(self.min.x, other.min.x), y: least(self.min.y, other.min.y) },
-            max: Coord {
-                x: greatest(self.max.x, other.max.x),
-                y: greatest(self.max.y, other.max.y),
-            },
+            min: Coord { x: lesser(self.min.x, other.min.x), y: lesser(self.min.y, other.min.y) },
+            max: Coord { x: greater(self.max.x, other.max.x), y: greater(self.max.y, other.max.y) },
         }
     }
 

@@ -50,13 +50,19 @@ pub fn orientation(from: Coord, to: Coord, point: Coord, slack: f64) -> Option<O
 /// and otherwise good for all but the very smallest areas.
 #[cold]
 fn exact_sign(from: Coord, to: Coord, point: Coord) -> Option<i8> {
-    let [a, b, c] = [from, to, point].map(|Coord { x, y }| robust::Coord { x, y });
-    let area = robust::orient2d(a, b, c);
+    let area = signed_area(from, to, point);
     let (u, v) = (to - from, point - to);
     let terms = (u.x * v.y).abs() + (u.y * v.x).abs();
     let trusted = area.abs() >= 1e-28 * terms
         || (subtracts_exactly(to, from) && subtracts_exactly(point, to));
     trusted.then(|| sign(area))
+}
+
+/// About twice the area of a triangle. Its sign is exact, and positive if `c` is on the left.
+#[inline]
+pub fn signed_area(a: Coord, b: Coord, c: Coord) -> f64 {
+    let [a, b, c] = [a, b, c].map(|Coord { x, y }| robust::Coord { x, y });
+    robust::orient2d(a, b, c)
 }
 
 /// Whether `cross(u, v)` is zero with no rounding, however a compiler fuses its operations.
@@ -71,6 +77,6 @@ fn subtracts_exactly(a: Coord, b: Coord) -> bool {
 }
 
 #[inline]
-fn sign(value: f64) -> i8 {
+pub fn sign(value: f64) -> i8 {
     i8::from(value > 0.0) - i8::from(value < 0.0)
 }

@@ -13,6 +13,7 @@ use crate::storage::Entry;
 
 /// A *visit* is a node or a slot, above so many bits for the number of a query.
 const QUERY_BITS: u32 = 6;
+const MOST_QUERIES: usize = 1 << QUERY_BITS;
 
 /// The nodes that queries must visit on one level, or the slots that they have found.
 struct Queue {
@@ -21,13 +22,17 @@ struct Queue {
 }
 
 pub struct Descent {
-    queries: [Entry; Self::MOST_QUERIES],
+    queries: [Entry; MOST_QUERIES],
     /// The slots found, and then the visits to each level from the leaves up.
     queues: Vec<Queue>,
 }
 
 impl Descent {
-    pub const MOST_QUERIES: usize = 1 << QUERY_BITS;
+    /// How many searches may start together, if a step tests `width` nodes.
+    #[inline]
+    pub fn most_queries(width: usize) -> usize {
+        width.min(MOST_QUERIES)
+    }
 
     /// `width` is the most nodes that a step will test.
     pub fn new(tree: &PackedTree, width: usize) -> Self {
@@ -45,7 +50,7 @@ impl Descent {
         self.queues.iter().all(|queue| queue.pending.is_empty())
     }
 
-    /// Starts at most `width` and `MOST_QUERIES` searches. The earlier ones must be done.
+    /// Starts at most `most_queries` searches. The earlier ones must be done.
     #[inline]
     pub fn start(&mut self, queries: impl Iterator<Item = Entry>) {
         let root = self.queues.last_mut().expect("a tree has a root");
@@ -59,7 +64,7 @@ impl Descent {
     /// The query of that number, counted from the latest `start`.
     #[inline(always)]
     pub fn query(&self, number: usize) -> &Entry {
-        &self.queries[number % Self::MOST_QUERIES]
+        &self.queries[number % MOST_QUERIES]
     }
 
     /// The number of a query and a slot that it meets, among those found so far.
@@ -111,5 +116,5 @@ impl Descent {
 
 #[inline(always)]
 fn split(visit: u32) -> (usize, usize) {
-    (visit as usize % Descent::MOST_QUERIES, (visit >> QUERY_BITS) as usize)
+    (visit as usize % MOST_QUERIES, (visit >> QUERY_BITS) as usize)
 }

@@ -61,7 +61,7 @@ pub fn positions_in(extent: &BBox) -> impl Fn((f32, f32)) -> u32 {
 
 /// The entries that meet `window`, roughly by the position of their centres.
 pub fn coarse_order(entries: &[Entry], window: &BBox, interrupts: Interrupts) -> Vec<Keyed> {
-    let extent = interrupts.during(entries).fold(BBox::EMPTY, |all, it| all.union(&it.bbox));
+    let extent = BBox::union_of(interrupts.during(entries).map(|it| it.bbox));
     let extent = extent.intersection(window);
     let position = positions_in(&extent);
     // A shorter key saves a pass of the sort.

@@ -167,8 +167,7 @@ impl PackedTree {
             let children = hits.map(|lane| node * LANES as u32 + lane as u32);
             if level == 0 {
                 children.for_each(|slot| found.checked_push(slot));
-                steps += 1;
-                env.interrupts.check_at(steps);
+                env.interrupts.step(&mut steps);
             } else {
                 children.for_each(|child| stack.push((level - 1, child)));
             }

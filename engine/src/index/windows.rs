@@ -64,7 +64,7 @@ impl WindowsBuilder {
     }
 
     fn sort(&mut self) {
-        let extent = self.boxes.iter().fold(BBox::EMPTY, |all, it| all.union(&it.1));
+        let extent = BBox::union_of(self.boxes.iter().map(|it| it.1));
         let position = hilbert::positions_in(&extent);
         self.boxes.iter_mut().for_each(|it| it.0 = position(it.1.center()));
         // One stray box may squeeze all others into a single cell of the curve.
@@ -114,7 +114,7 @@ pub struct Windows {
 
 impl Windows {
     fn new(boxes: Vec<BBox>) -> Self {
-        let extent = |batch: &[BBox]| batch.iter().fold(BBox::EMPTY, |all, it| all.union(it));
+        let extent = |batch: &[BBox]| BBox::union_of(batch.iter().copied());
         Self { extents: boxes.chunks(WINDOWS_PER_BATCH).map(extent).collect(), boxes }
     }
 

@@ -83,7 +83,7 @@ impl Join {
 
     /// The algorithm that runs, which need not be the one that was asked for.
     pub fn algorithm(&self) -> Algorithm {
-        let is_fallback = |it: &Algorithm| Some(it.name()) == self.inputs.fallback;
+        let is_fallback = |it: &Algorithm| Some(it.name()) == self.inputs.fallback.get();
         Algorithm::ALL.into_iter().find(is_fallback).unwrap_or(self.algorithm)
     }
 

@@ -10,7 +10,7 @@ use geo_types::{Coord, Line};
 
 use super::stitch::{Stretch, corners, stitch};
 use crate::geometry::orientation::orientation;
-use crate::geometry::shape::{self, write};
+use crate::geometry::shape::{self, build};
 use crate::geometry::{Bounds, Kind};
 use crate::refine::kernels::Edge;
 use crate::refine::prepare::Figure;
@@ -38,7 +38,7 @@ pub fn part_near(large: &Figure, small: &Figure) -> Option<Vec<u8>> {
     if large.kind() == Kind::Lines {
         let lines = alloc::collect(near.into_iter().map(|stretch| stretch.vertices));
         // Repeated vertices are dropped, so no line is collapsed.
-        return (!lines.is_empty()).then(|| write::multiline(srid, &lines));
+        return (!lines.is_empty()).then(|| build::multiline(srid, &lines));
     }
 
     let vertices = near.iter().flat_map(|stretch| &stretch.vertices);
@@ -51,7 +51,7 @@ pub fn part_near(large: &Figure, small: &Figure) -> Option<Vec<u8>> {
     }
     let framed = stretches(large, &frame, |edge| part_in(edge, &frame, slack))?;
     let polygons = stitch(large, framed, &frame, slack)?;
-    (!polygons.is_empty()).then(|| write::multipolygon(srid, &polygons))
+    (!polygons.is_empty()).then(|| build::multipolygon(srid, &polygons))
 }
 
 /// Strings together what `keep` leaves of the edges near a window, unless that is too much to pay.

@@ -10,7 +10,7 @@ use std::ops::BitXorAssign;
 use geo_types::{Coord, Line};
 
 use super::arithmetic::twice_area;
-use crate::geometry::orientation::dot;
+use crate::geometry::orientation::{dot, sign, signed_area};
 
 /// One truth for each of the two nudges.
 #[derive(Clone, Copy, PartialEq)]
@@ -90,9 +90,7 @@ fn side(edge: Line, point: Coord) -> i8 {
     if point == edge.start || point == edge.end {
         return 0;
     }
-    let [a, b, c] = [edge.start, edge.end, point].map(|Coord { x, y }| robust::Coord { x, y });
-    let area = robust::orient2d(a, b, c);
-    i8::from(area > 0.0) - i8::from(area < 0.0)
+    sign(signed_area(edge.start, edge.end, point))
 }
 
 /// The side of an edge to which the first nudge moves a point of it.

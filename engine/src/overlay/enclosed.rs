@@ -9,7 +9,7 @@ use geo_types::Coord;
 use crate::geometry::shape::build;
 use crate::geometry::{Chain, Kind};
 use crate::refine::predicates::relate;
-use crate::refine::prepare::{Operand, Reuse};
+use crate::refine::prepare::Operand;
 use crate::refine::{Predicate, Refiner};
 use crate::{Interrupts, alloc};
 
@@ -43,11 +43,7 @@ pub struct Spelling([[Turn; 2]; 2]);
 impl Refiner {
     /// The shape that lies inside the other, if its vertices are certain to be the intersection's.
     pub fn enclosed(&mut self, a: Operand<'_>, b: Operand<'_>) -> Option<Enclosed> {
-        let [scratch_a, scratch_b] = &mut self.scratch;
-        let figures = [
-            a.figure(scratch_a, Reuse::ManyProbes, &self.context)?,
-            b.figure(scratch_b, Reuse::ManyProbes, &self.context)?,
-        ];
+        let figures = self.prepare(a, b)?;
         let argument = usize::from(!figures[1].bounds().covers(figures[0].bounds()));
         let (inner, outer) = (&figures[argument], &figures[1 - argument]);
         let &[chain] = &inner.outline().chains[..] else { return None };

@@ -6,7 +6,7 @@ use super::shortcut::{self, Shortcut};
 use super::{area, length};
 use crate::geometry::{Kind, shape};
 use crate::refine::Refiner;
-use crate::refine::prepare::{Figure, Operand, Reuse};
+use crate::refine::prepare::{Figure, Operand};
 
 impl Refiner {
     /// `ST_Area(ST_Intersection(a, b))`, to within 1e-9 of the smaller shape's area.
@@ -40,9 +40,7 @@ impl Refiner {
         if shape::srid(a.bytes)? != shape::srid(b.bytes)? {
             return None;
         }
-        let [scratch_a, scratch_b] = &mut self.scratch;
-        let a = a.figure(scratch_a, Reuse::ManyProbes, &self.context)?;
-        let b = b.figure(scratch_b, Reuse::ManyProbes, &self.context)?;
+        let [a, b] = self.prepare(a, b)?;
         let is_flat = |figure: &Figure| figure.outline().stride == size_of::<Coord>();
         let is_sound =
             |figure: &Figure| figure.kind() != Kind::Polygons || figure.validity().is_some();

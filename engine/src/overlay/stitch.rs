@@ -9,7 +9,7 @@ use std::mem::take;
 use geo_types::Coord;
 
 use crate::geometry::orientation::{orientation, point_distance};
-use crate::geometry::shape::write::Vertices;
+use crate::geometry::shape::build::Vertices;
 use crate::geometry::{Bounds, Role};
 use crate::refine::Location;
 use crate::refine::prepare::Figure;

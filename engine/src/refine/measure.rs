@@ -16,7 +16,7 @@ use super::question::{Location, Predicate, Verdict};
 use super::refiner::Refiner;
 use crate::Interrupts;
 use crate::geometry::orientation::{cross, dot, point_distance, slack};
-use crate::geometry::{Bounds, Kind, Role, shape};
+use crate::geometry::{Bounds, Kind, Role, lesser, shape};
 use crate::index::Hits;
 use crate::index::frontier::Frontier;
 
@@ -47,7 +47,7 @@ impl Formula {
     /// One by which every trial comes out as it does from `distance`, if there is one.
     pub fn agreeing_with(mut distance: impl FnMut([&[u8]; 2]) -> Option<f64>) -> Option<Self> {
         let (mut refiner, mut formulas) = (Refiner::new(Interrupts::NONE), Self::ALL.to_vec());
-        for trial in shape::build::distance_trials() {
+        for trial in Self::trials() {
             let shapes = trial.each_ref().map(Vec::as_slice);
             let theirs = distance(shapes)?;
             formulas.retain(|&formula| {
@@ -56,6 +56,24 @@ impl Formula {
             });
         }
         formulas.pop()
+    }
+
+    /// A point, and a point or an edge that passes by it: slanted, level or upright. The numbers have
+    /// full mantissas, so that two ways of measuring round differently on many of the pairs.
+    pub fn trials() -> impl Iterator<Item = [Vec<u8>; 2]> {
+        (0..96_u32).map(|trial| {
+            let number = |at: u32| (f64::from(6 * trial + at + 2).ln() * 1e3).fract();
+            let point = Coord { x: number(0), y: number(1) };
+            let from = Coord { x: -1.0 - number(2), y: -1.0 - number(3) };
+            let to = Coord { x: 1.0 + number(4), y: 1.0 + number(5) };
+            let other: &[Coord] = match trial % 4 {
+                0 => &[from],
+                1 => &[from, to],
+                2 => &[from, Coord { y: from.y, ..to }],
+                _ => &[from, Coord { x: from.x, ..to }],
+            };
+            [&[point], other].map(shape::build::geometry)
+        })
     }
 
     #[inline]
@@ -114,7 +132,7 @@ impl Refiner {
 #[inline(always)]
 fn nearest_edges(point: Coord, run: &Run, slack: f64) -> Hits {
     let squares = squared_distances(point, run);
-    let least = squares.into_iter().fold(f64::MAX, |a, b| if a < b { a } else { b });
+    let least = squares.into_iter().fold(f64::MAX, lesser);
     let limit = (least.sqrt() + slack).powi(2);
     Hits(squares.iter().enumerate().map(|(edge, &it)| u32::from(it <= limit) << edge).sum())
 }
@@ -140,7 +158,7 @@ fn from_point(
             if run.id.first == 0 { point_distance(point, run.path.vertex(0)) } else { f64::MAX };
         let near = dispatch!(figure.context.level, _ => nearest_edges(point, run, 2.0 * slack));
         let to_edges = near.map(|edge| formula.distance(point, &run.edge(edge)));
-        let least = to_edges.fold(start, |a, b| if a < b { a } else { b });
+        let least = to_edges.fold(start, lesser);
         to_any.update(|so_far| so_far.min(least));
         if figure.outline().chains[run.id.chain as usize].role == Role::Hole {
             to_hole.update(|so_far| so_far.min(least));

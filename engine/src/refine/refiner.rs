@@ -6,7 +6,7 @@ use geo_types::Coord;
 use super::context::Context;
 use super::globe::{self, GlobePredicate, Survey};
 use super::predicates::{Relation, SmallRing, distance, intersects, relate};
-use super::prepare::{Operand, Prepared, Reuse, outline};
+use super::prepare::{Figure, Operand, Prepared, Reuse, outline};
 use super::question::{Predicate, Verdict};
 use crate::Interrupts;
 use crate::geometry::Kind;
@@ -19,9 +19,9 @@ const RING_TRIALS: u32 = 8;
 
 /// Tests pairs, and keeps the buffers for operands that bring no `Prepared`.
 pub struct Refiner {
-    pub(crate) context: Context,
-    pub(crate) scratch: [Prepared; 2],
-    pub(crate) frontier: Frontier,
+    pub(super) context: Context,
+    pub(super) scratch: [Prepared; 2],
+    pub(super) frontier: Frontier,
     surveys: [Survey; 2],
     /// How many pairs of small rings in a row have needed the general tests.
     ring_failures: u32,
@@ -129,11 +129,21 @@ impl Refiner {
         Some(answer)
     }
 
+    /// Prepares both operands for a test that searches each of them many times.
+    #[inline(always)]
+    pub(crate) fn prepare<'a>(
+        &'a mut self,
+        a: Operand<'a>,
+        b: Operand<'a>,
+    ) -> Option<[Figure<'a>; 2]> {
+        let ([scratch_a, scratch_b], context) = (&mut self.scratch, &self.context);
+        let a = a.figure(scratch_a, Reuse::ManyProbes, context)?;
+        Some([a, b.figure(scratch_b, Reuse::ManyProbes, context)?])
+    }
+
     #[inline(never)]
     fn test_shapes(&mut self, predicate: Predicate, a: Operand, b: Operand) -> Option<bool> {
-        let [scratch_a, scratch_b] = &mut self.scratch;
-        let a = a.figure(scratch_a, Reuse::ManyProbes, &self.context)?;
-        let b = b.figure(scratch_b, Reuse::ManyProbes, &self.context)?;
+        let [a, b] = self.prepare(a, b)?;
         match predicate {
             Predicate::Intersects => intersects::intersects(&a, &b),
             Predicate::DWithin(limit) => distance::within(&a, &b, limit),

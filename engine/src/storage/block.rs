@@ -103,15 +103,18 @@ impl Block {
     }
 
     pub fn extent(&self, env: &Env) -> BBox {
-        env.interrupts
-            .during(self.entries())
-            .fold(BBox::EMPTY, |extent, entry| extent.union(&entry.bbox))
+        BBox::union_of(env.interrupts.during(self.entries()).map(|entry| entry.bbox))
     }
 
     #[inline]
     pub fn record(&self, row: RowRef) -> Record<'_> {
         let (page, offset) = row.split();
         Record::at(&self.pages[page].get()[offset..])
+    }
+
+    #[inline]
+    pub fn records(&self) -> impl Iterator<Item = Record<'_>> {
+        self.entries().iter().map(|entry| self.record(entry.row))
     }
 
     /// Starts to load the first cache lines of a record that is needed soon.

@@ -7,7 +7,7 @@ use super::block::{Block, RowRef};
 use super::env::Env;
 use super::memory::Reservation;
 use super::page::Page;
-use super::prefetch::prefetch;
+use super::prefetch::{prefetch, prefetch_end};
 use super::record::Record;
 use crate::Grow;
 
@@ -47,11 +47,10 @@ impl<E: Deref<Target = Env>> BlockBuilder<E> {
         row
     }
 
-    /// With many builders open, the processor cannot guess where the next records will go.
+    /// For a caller that fills many builders in turn, with records of about so many words.
     #[inline(always)]
     pub fn prefetch(&self, words: usize) {
-        let ahead = self.open.as_ptr_range().end.wrapping_add(words);
-        (0..words.min(32).div_ceil(8)).for_each(|line| prefetch(ahead.wrapping_add(8 * line)));
+        prefetch_end(&self.open, words);
         prefetch(self.block.entries().as_ptr_range().end.wrapping_add(3));
     }
 

@@ -14,6 +14,7 @@ mod paged;
 mod paged_heap;
 mod parallel;
 pub mod pglz;
+#[allow(unsafe_code, reason = "the vector instruction has no safe wrapper")]
 mod prefetch;
 mod producer;
 mod reader;

@@ -17,8 +17,7 @@ pub fn decompress(compressed: &[u8], length: usize, interrupts: Interrupts) -> O
     let mut out = alloc::filled(0, length + STEP);
     let (mut rest, mut end, mut groups) = (compressed, 0, 0);
     while let Some(&control) = rest.split_off_first() {
-        groups += 1;
-        interrupts.check_at(groups);
+        interrupts.step(&mut groups);
         // The bit above the eight marks their end.
         let mut control = u32::from(control) | 1 << 8;
         loop {

@@ -12,3 +12,11 @@ pub fn prefetch<T>(address: *const T) {
     #[cfg(not(target_arch = "x86_64"))]
     let _ = address;
 }
+
+/// Starts to load where the record after next will go, if records are `words` long. With many pages
+/// open at once, the processor cannot guess that.
+#[inline(always)]
+pub(super) fn prefetch_end(page: &[u64], words: usize) {
+    let ahead = page.as_ptr_range().end.wrapping_add(words);
+    (0..words.min(32).div_ceil(8)).for_each(|line| prefetch(ahead.wrapping_add(8 * line)));
+}

@@ -8,7 +8,7 @@ use super::env::Env;
 use super::file::SpillFile;
 use super::memory::Reservation;
 use super::page::{MAX_PAGE_BYTES, Page};
-use super::prefetch::prefetch;
+use super::prefetch::prefetch_end;
 use super::record::Record;
 use super::tape::{Segment, Summary, Tape};
 use crate::{Grow, alloc};
@@ -45,6 +45,11 @@ impl TapeWriter {
         Self::new(env, Target::Disk(ChainWriter::new(Rc::clone(file))), page_bytes)
     }
 
+    /// A tape on disk whose file goes away with it.
+    pub fn in_own_file(env: &Env) -> Self {
+        Self::on_disk(env, &env.files.create(), env.page_bytes())
+    }
+
     fn new(env: &Env, target: Target, page_bytes: usize) -> Self {
         // Whole sectors, because the kernel is slower to write parts of them.
         let page_words = (1 << page_bytes.min(MAX_PAGE_BYTES).ilog2()) / 8;
@@ -64,10 +69,7 @@ impl TapeWriter {
             self.turn_page(env, words.len());
         }
         self.open.extend_from_slice(words);
-        // With many tapes open, the processor cannot guess where the next records will go.
-        let ahead = self.open.as_ptr_range().end.wrapping_add(words.len());
-        (0..words.len().min(32).div_ceil(8))
-            .for_each(|line| prefetch(ahead.wrapping_add(8 * line)));
+        prefetch_end(&self.open, words.len());
         self.tape.summary.add(record);
     }
 

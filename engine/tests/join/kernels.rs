@@ -26,7 +26,6 @@ fn hits_by_level(lanes: &Lanes, query: &BBox) -> Vec<u32> {
     ];
     #[cfg(target_arch = "x86_64")]
     {
-        all.extend(best.as_sse2().map(|simd| hits(simd, lanes, query)));
         all.extend(best.as_sse4_2().map(|simd| hits(simd, lanes, query)));
         all.extend(best.as_avx2().map(|simd| hits(simd, lanes, query)));
     }

@@ -4,7 +4,6 @@ use geo::wkt;
 use geo_types::{
     Coord, Geometry, GeometryCollection, LineString, MultiLineString, MultiPoint, Point, Polygon,
 };
-use spatial_join_engine::geometry::shape::build;
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::refine::Predicate::{self, *};
 use spatial_join_engine::refine::Verdict::{self, *};
@@ -180,7 +179,7 @@ fn the_distance_trials_tell_the_formulas_apart() {
     let mut refiner = Refiner::new(Interrupts::NONE);
     let [foot, height, mixed] = Formula::ALL.map(|formula| {
         let measure = |[a, b]: [Vec<u8>; 2]| refiner.measure(bare(&a), bare(&b), f64::MAX, formula);
-        build::distance_trials().map(measure).collect::<Vec<_>>()
+        Formula::trials().map(measure).collect::<Vec<_>>()
     });
     for (a, b) in [(&foot, &height), (&foot, &mixed), (&height, &mixed)] {
         assert!(a.iter().zip(b).filter(|(a, b)| a != b).count() >= 5);

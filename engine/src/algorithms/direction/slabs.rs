@@ -56,7 +56,7 @@ impl Slab {
             staircase.add(&item);
         });
         staircase.tidy();
-        let mut writer = TapeWriter::on_disk(env, &env.files.create(), env.page_bytes());
+        let mut writer = TapeWriter::in_own_file(env);
         wide.for_each(env, |record| {
             if !inputs.has_retired(querying, record) {
                 let query = reduction.query(&bounds_of(record));

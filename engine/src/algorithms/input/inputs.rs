@@ -5,6 +5,7 @@
 //! A *streamed* side comes in blocks, each of which the algorithm completes before the next.
 //! An *indexed* side comes as keys.
 
+use std::cell::Cell;
 use std::rc::Rc;
 
 use super::flags::{self, Flags};
@@ -30,7 +31,7 @@ pub struct Inputs {
     demands: Both<Demands>,
     pub(crate) sides: Both<SideReader>,
     /// The name of the algorithm that has taken over from the one that was started.
-    pub(crate) fallback: Option<&'static str>,
+    pub(crate) fallback: Rc<Cell<Option<&'static str>>>,
     /// Set if the participants of a parallel join all meet the same complex build rows.
     pub(crate) shelf: Option<Rc<Shelf>>,
     /// The weight of the sides that are spooled in memory.
@@ -44,7 +45,7 @@ impl Inputs {
         let sides = Both::from_fn(|side| {
             SideReader::new(sources[side].take(), first_id, demands[side].preserves)
         });
-        Self { env, demands, sides, fallback: None, shelf: None, held_weight: 0 }
+        Self { env, demands, sides, fallback: Rc::default(), shelf: None, held_weight: 0 }
     }
 
     /// For an algorithm that wants the rows without a box too, and makes its own result.

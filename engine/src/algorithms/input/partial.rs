@@ -59,7 +59,7 @@ impl Inputs {
     ) -> Option<Rc<Block>> {
         let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
         let block = input.next_block(env, weight)?;
-        block.entries().iter().for_each(|entry| writer.push(env, block.record(entry.row)));
+        block.records().for_each(|row| writer.push(env, row));
         if is_tracked {
             input.flags.extend(env, input.next_id);
         }

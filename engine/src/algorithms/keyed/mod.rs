@@ -13,7 +13,7 @@ use std::rc::Rc;
 use self::block_probe::BlockProbe;
 use self::cuts::{Corner, Cuts, extent};
 use super::parts::{
-    MOST_COPIES, Parts, Pass, ProbeStream, Scheme, driver, extents, held_weight, is_cheap_to_loop,
+    MOST_COPIES, Parts, Pass, ProbeStream, Scheme, driver, held_weight, is_cheap_to_loop,
     partition, side_to_hold,
 };
 use super::{Batch, Filter, Inputs, WithKeys};
@@ -31,9 +31,9 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
         let spools = inputs.spool_after(build, inputs.env.budget.percent(share::SIDE));
         return driver::start(&inputs.env, Partitioned, Corner::LOWEST, spools);
     }
-    let mut stream = ProbeStream::new(build.all.into_block(&inputs.env), None);
+    let build = build.all.into_block(&inputs.env);
     // With several searches for each leaf in a block, most of them find it in the cache.
-    stream.block_bytes = stream.block_bytes.max(stream.build.weight() / 4);
+    let stream = ProbeStream::with_blocks_of(build.weight() / 4, build, None);
     Box::new(Streamed { stream, tree: None, current: None })
 }
 
@@ -84,15 +84,7 @@ impl Scheme for Partitioned {
         if cuts.corners.len() < 2 {
             return None;
         }
-        let (windows, file) = (extents(pass.tapes), pass.create_file());
-        let parts = Both::from_fn(|side| {
-            let (rows, count) = (pass.take_rows(side), cuts.corners.len());
-            pass.finish(partition::write(env, rows, &file, count, |row, parts| {
-                if row.bbox().meets(&windows[side.other()]) {
-                    cuts.assign(&extent_of(row), parts);
-                }
-            }))
-        });
+        let parts = pass.distribute(cuts.corners.len(), |row, to| cuts.assign(&extent_of(row), to));
         Some((cuts.corners, parts))
     }
 

@@ -32,7 +32,7 @@ impl FirstPairs {
         let (env, tree) = (&*tables.env, tables.tree(1));
         let order =
             hilbert::coarse_order(tables.block(0).entries(), &tree.extent(), env.interrupts);
-        let width = (batch_pairs(env) / 32).clamp(1, order.len().clamp(8, Descent::MOST_QUERIES));
+        let width = Descent::most_queries((batch_pairs(env) / 32).clamp(1, order.len().max(8)));
         let descent = Descent::new(tree, width);
         let _memory = env.budget.reserve(size_of_val(&order[..]) + descent.heap_bytes());
         let burst = Vec::with_capacity(BURST);

@@ -69,8 +69,7 @@ impl Tables {
         let weight = least + spare / this.spilled.len().max(1);
         this.block_weight = weight.saturating_sub(2 * env.page_bytes());
         this.load(this.spilled.len());
-        let copy = (!this.spilled.is_empty())
-            .then(|| TapeWriter::on_disk(env, &env.files.create(), env.page_bytes()));
+        let copy = (!this.spilled.is_empty()).then(|| TapeWriter::in_own_file(env));
         let bins = bins.filter(|_| copy.is_none());
         let stream = Box::new(ProbeStream::new(Rc::clone(&this.blocks[1].rows), bins));
         this.pass = Pass::First { inputs: Box::new(inputs.swap_remove(0)), stream, copy };
@@ -147,7 +146,7 @@ impl Pass {
                 stream.pairs += pairs;
                 let rows = stream.next_block(inputs)?;
                 if let Some(copy) = copy {
-                    rows.entries().iter().for_each(|entry| copy.push(env, rows.record(entry.row)));
+                    rows.records().for_each(|row| copy.push(env, row));
                 }
                 Some(rows)
             }

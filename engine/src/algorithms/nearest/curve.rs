@@ -35,7 +35,7 @@ impl Curve {
 
     /// The rows that have a box and those that have none, both on disk and in the curve's order.
     pub fn sort(&self, env: &Env, side: Side, rows: Tape) -> (Tape, Tape) {
-        let mut boxless = TapeWriter::on_disk(env, &env.files.create(), env.page_bytes());
+        let mut boxless = TapeWriter::in_own_file(env);
         rows.for_each(env, |row| {
             if row.bbox().is_empty() {
                 boxless.push(env, row);
@@ -57,8 +57,8 @@ impl Curve {
             (((slab << 32) + u64::from(position)) / (borders.len() as u64 + 1)) as u32
         };
         if self.slabs.is_some() {
-            boxless = sort::sorted_by(env, boxless, room, |_| true, position);
+            boxless = sort::sorted(env, boxless, room, |_| true, position);
         }
-        (sort::sorted_by(env, rows, room, |bbox| !bbox.is_empty(), position), boxless)
+        (sort::sorted(env, rows, room, |bbox| !bbox.is_empty(), position), boxless)
     }
 }

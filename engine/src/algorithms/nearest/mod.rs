@@ -189,9 +189,9 @@ impl Nearest {
 
 fn stored_probe_side(inputs: &mut Inputs) -> Tape {
     let env = Rc::clone(&inputs.env);
-    let mut writer = TapeWriter::on_disk(&env, &env.files.create(), env.page_bytes());
+    let mut writer = TapeWriter::in_own_file(&env);
     while let Some(block) = inputs.stream(Side::Probe, env.page_bytes()) {
-        block.entries().iter().for_each(|entry| writer.push(&env, block.record(entry.row)));
+        block.records().for_each(|row| writer.push(&env, row));
     }
     writer.finish(&env)
 }

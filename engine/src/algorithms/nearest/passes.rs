@@ -35,8 +35,7 @@ impl Passes {
             sample.retain(|keys| keys.width() <= most);
             searches =
                 Some(alloc::collect(sampled(sample.len(), SEARCH_SAMPLE).map(|at| sample[at])));
-            let mut writers =
-                [(); 2].map(|()| TapeWriter::on_disk(env, &env.files.create(), env.page_bytes()));
+            let mut writers = [(); 2].map(|()| TapeWriter::in_own_file(env));
             probe.for_each(env, |row| {
                 writers[usize::from(row.keys().width() > most)].push(env, row)
             });

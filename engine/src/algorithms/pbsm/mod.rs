@@ -12,8 +12,7 @@ pub use interval_trie::IntervalTrie;
 
 use self::tile_join::TileJoin;
 use super::parts::{
-    MOST_COPIES, Parts, Pass, Scheme, driver, extents, first_rows, is_cheap_to_loop, partition,
-    side_to_hold,
+    MOST_COPIES, Parts, Pass, Scheme, driver, first_rows, is_cheap_to_loop, partition, side_to_hold,
 };
 use super::{Batch, Filter, Inputs, Spool};
 use crate::Both;
@@ -55,14 +54,8 @@ impl Scheme for Pbsm {
 
     fn split(&self, mut pass: Pass<'_>, region: &Region) -> Option<Parts<Region>> {
         let tiling = tiling(&pass, *region)?;
-        let (windows, file) = (extents(pass.tapes), pass.create_file());
-        let parts = Both::from_fn(|side| {
-            let (rows, count) = (pass.take_rows(side), tiling.regions().len());
-            pass.finish(partition::write(pass.env, rows, &file, count, |row, targets| {
-                if row.bbox().meets(&windows[side.other()]) {
-                    tiling.for_each_tile(&row.bbox(), |tile| targets.push(tile));
-                }
-            }))
+        let parts = pass.distribute(tiling.regions().len(), |row, tiles| {
+            tiling.for_each_tile(&row.bbox(), |tile| tiles.push(tile));
         });
         Some((tiling.regions().to_vec(), parts))
     }

@@ -40,7 +40,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     if choice != Choice::Scan
         && let Some(index) = inputs.open_index(Side::Probe)
     {
-        inputs.fallback = Some("sisj");
+        inputs.fallback.set(Some("sisj"));
         let (env, mut roots) = (&*inputs.env, vec![index.root()]);
         if env.parallel.is_some() {
             let wanted = SUBTREES_EACH * spool.participants;
@@ -67,7 +67,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
 }
 
 fn spill(inputs: &mut Inputs, build: BuildSide) -> Box<dyn Filter> {
-    inputs.fallback = Some("pbsm");
+    inputs.fallback.set(Some("pbsm"));
     let spool = match build {
         BuildSide::Part(held) if choice::would_descend(inputs, &held) => {
             inputs.spool_rest(Side::Build, held)
@@ -78,7 +78,7 @@ fn spill(inputs: &mut Inputs, build: BuildSide) -> Box<dyn Filter> {
     if choice::would_descend(inputs, &spool.own)
         && let Some(index) = inputs.open_index(Side::Probe)
     {
-        inputs.fallback = Some("sisj");
+        inputs.fallback.set(Some("sisj"));
         let indexed = IndexedSide { side: Side::Probe, index };
         return sisj::join(&inputs.env, indexed, spool, sisj::slots::sort_tile);
     }
@@ -124,7 +124,7 @@ impl Descent {
         let Resident { rows, tree } = build.expect("the descent has ended");
         self.scan = Some(Scan { stream: ProbeStream::new(rows, None), tree, current: None });
         inputs.close_index(Side::Probe);
-        inputs.fallback = Some("probe");
+        inputs.fallback.set(Some("probe"));
     }
 }
 

@@ -7,7 +7,7 @@ use crate::index::table::Child;
 pub type Policy = fn(Vec<Child>, usize) -> Vec<Vec<Child>>;
 
 pub fn extent(slot: &[Child]) -> BBox {
-    slot.iter().fold(BBox::EMPTY, |all, entry| all.union(&entry.bbox))
+    BBox::union_of(slot.iter().map(|entry| entry.bbox))
 }
 
 /// Sort-tile-recursive packing: columns by the entries' centres, and each column cut into slots.

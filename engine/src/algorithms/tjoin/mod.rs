@@ -19,22 +19,15 @@ use std::rc::Rc;
 
 use self::sweep::RedBlueSweep;
 use super::trapezoid::{self, General, PiecePairs, Sweeper};
-use super::{Batch, Filter, Inputs};
+use super::{Filter, Inputs};
 use crate::storage::{Blocks, Env};
 
 struct RedBlue {
-    has_fallen_back: Rc<Cell<bool>>,
-}
-
-struct Tjoin {
-    partitions: Box<dyn Filter>,
-    has_fallen_back: Rc<Cell<bool>>,
+    fallback: Rc<Cell<Option<&'static str>>>,
 }
 
 pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
-    let has_fallen_back = Rc::default();
-    let sweeper = RedBlue { has_fallen_back: Rc::clone(&has_fallen_back) };
-    Box::new(Tjoin { partitions: trapezoid::start_with(inputs, sweeper), has_fallen_back })
+    trapezoid::start_with(inputs, RedBlue { fallback: Rc::clone(&inputs.fallback) })
 }
 
 impl Sweeper for RedBlue {
@@ -48,17 +41,7 @@ impl Sweeper for RedBlue {
         if let Some(sweep) = RedBlueSweep::new(count, trapezoid::pieces_of(rows), env.interrupts) {
             return Box::new(sweep);
         }
-        self.has_fallen_back.set(true);
+        self.fallback.set(Some("trapezoid"));
         General.sweep(env, rows, count)
-    }
-}
-
-impl Filter for Tjoin {
-    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
-        let batch = self.partitions.next_batch(inputs);
-        if self.has_fallen_back.get() {
-            inputs.fallback = Some("trapezoid");
-        }
-        batch
     }
 }

@@ -130,8 +130,7 @@ impl RedBlueSweep {
         let mut others = std::iter::from_fn(|| self.search.next_piece(tree, rectangles));
         // What goes on above a piece's bottom is found when the piece starts.
         let other = others.find(|&other| {
-            self.steps += 1;
-            self.interrupts.check_at(self.steps);
+            self.interrupts.step(&mut self.steps);
             step != Step::Touch || pieces[other as usize].piece.top == own.piece.bottom
         })?;
         Some([piece, other])
@@ -141,8 +140,7 @@ impl RedBlueSweep {
 impl PiecePairs for RedBlueSweep {
     fn next_pair(&mut self) -> Option<Both<Tag>> {
         loop {
-            self.steps += 1;
-            self.interrupts.check_at(self.steps);
+            self.interrupts.step(&mut self.steps);
             let Some(pair) = self.next_found() else {
                 self.next_event()?;
                 continue;

@@ -22,11 +22,9 @@ pub struct BlockSweep {
 impl BlockSweep {
     pub fn new<S: Sweeper>(env: &Env, rows: Blocks, sweeper: &S) -> Self {
         let (mut count, mut seen_bytes) = (0, 0);
-        for block in &rows.0 {
-            for entry in block.entries() {
-                let pieces = Cover::of(block.record(entry.row)).pieces.len();
-                (count, seen_bytes) = (count + pieces, seen_bytes + repeats::bytes_for(pieces));
-            }
+        for record in rows.0.iter().flat_map(|block| block.records()) {
+            let pieces = Cover::of(record).pieces.len();
+            (count, seen_bytes) = (count + pieces, seen_bytes + repeats::bytes_for(pieces));
         }
         let memory = env.budget.reserve(count * S::BYTES_PER_PIECE + seen_bytes);
         let sweep = sweeper.sweep(env, &rows, count);

@@ -105,6 +105,6 @@ pub fn pieces_of(rows: &Blocks) -> impl Iterator<Item = RowPiece> {
 /// Visits records, and never the stubs of huge ones, which have no pieces.
 pub fn for_each_whole(env: &Env, mut reader: TapeReader, mut visit: impl FnMut(Record<'_>)) {
     while let Some(block) = reader.next_block(env, env.page_bytes()) {
-        block.entries().iter().for_each(|entry| visit(block.record(entry.row)));
+        block.records().for_each(&mut visit);
     }
 }

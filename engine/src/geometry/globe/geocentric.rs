@@ -2,6 +2,7 @@
 
 use super::arc::{Arc, Ball};
 use super::vector::Vector;
+use crate::geometry::bbox::{greater, lesser};
 
 /// A box in space around a part of the unit sphere, which is what PostGIS stores.
 #[derive(Clone, Copy, Debug)]
@@ -43,10 +44,9 @@ impl Geocentric {
     #[inline]
     #[must_use]
     pub fn union(&self, other: &Self) -> Self {
-        let (least, most) = (|a, b| if a < b { a } else { b }, |a, b| if a > b { a } else { b });
         Self {
-            min: std::array::from_fn(|axis| least(self.min[axis], other.min[axis])),
-            max: std::array::from_fn(|axis| most(self.max[axis], other.max[axis])),
+            min: std::array::from_fn(|axis| lesser(self.min[axis], other.min[axis])),
+            max: std::array::from_fn(|axis| greater(self.max[axis], other.max[axis])),
         }
     }
 

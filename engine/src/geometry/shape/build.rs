@@ -1,87 +1,99 @@
-//! Making simple geometries, such as those that put questions to PostGIS.
+//! Writing geometries as PostGIS stores them, in two dimensions. Only those that take an SRID have
+//! one, and only `stored` writes a box.
 
 use geo_types::Coord;
 
-use super::layout::{COLLECTION, Flags, Kind, LINE, MULTILINE, MULTIPOINT, POINT, POLYGON};
+use super::layout::{
+    COLLECTION, Flags, Kind, LINE, MULTILINE, MULTIPOINT, MULTIPOLYGON, POINT, POLYGON,
+};
 use crate::alloc;
-use crate::geometry::bbox::BBox;
-use crate::geometry::bounds::Bounds;
+use crate::geometry::{BBox, Bounds};
 
-/// A point if there is one vertex, and otherwise a line. It has no SRID.
+/// The vertices of a line, or of a closed ring.
+pub type Vertices = Vec<Coord>;
+
+struct Writer(Vec<u8>);
+
+impl Writer {
+    /// Writes the header, and makes room for so many vertices. Each member or ring counts as one more.
+    fn new(srid: i32, vertices: usize) -> Self {
+        let mut bytes = alloc::with_capacity((2 + vertices) * size_of::<Coord>());
+        let [_, high, middle, low] = srid.to_be_bytes();
+        bytes.extend([high & 0x1f, middle, low, Flags::VERSION_2]);
+        Self(bytes)
+    }
+
+    fn words(mut self, words: impl IntoIterator<Item = u32>) -> Self {
+        self.0.extend(words.into_iter().flat_map(u32::to_ne_bytes));
+        self
+    }
+
+    fn vertices(mut self, vertices: &[Coord]) -> Self {
+        self.0.extend(vertices.iter().flat_map(|it| [it.x, it.y]).flat_map(f64::to_ne_bytes));
+        self
+    }
+
+    fn chain(self, code: u32, vertices: &[Coord]) -> Self {
+        self.words([code, vertices.len() as u32]).vertices(vertices)
+    }
+
+    fn polygon(self, rings: &[impl AsRef<[Coord]>]) -> Self {
+        let sizes = rings.iter().map(|ring| ring.as_ref().len() as u32);
+        // The padding keeps the vertices aligned.
+        let padding = (rings.len() % 2 == 1).then_some(0);
+        let out = self.words([POLYGON, rings.len() as u32]).words(sizes.chain(padding));
+        rings.iter().fold(out, |out, ring| out.vertices(ring.as_ref()))
+    }
+}
+
+/// A point if there is one vertex, and otherwise a line.
 pub fn geometry(vertices: &[Coord]) -> Vec<u8> {
     let code = if vertices.len() == 1 { POINT } else { LINE };
-    let mut bytes = vec![0, 0, 0, Flags::VERSION_2];
-    bytes.extend([code, vertices.len() as u32].into_iter().flat_map(u32::to_ne_bytes));
-    bytes
-        .extend(vertices.iter().flat_map(|vertex| [vertex.x, vertex.y]).flat_map(f64::to_ne_bytes));
-    bytes
+    Writer::new(0, vertices.len()).chain(code, vertices).0
 }
 
-/// A collection whose only member is a point. It has no SRID.
+/// A collection whose only member is a point.
 pub fn collected_point(place: Coord) -> Vec<u8> {
-    let mut bytes = geometry(&[place]);
-    bytes.splice(4..4, [COLLECTION, 1].map(u32::to_ne_bytes).concat());
-    bytes
+    Writer::new(0, 2).words([COLLECTION, 1]).chain(POINT, &[place]).0
 }
 
-/// A multipoint. It has no SRID.
+/// A multipoint.
 pub fn points(places: &[Coord]) -> Vec<u8> {
-    let mut bytes = alloc::with_capacity(12 + 24 * places.len());
-    bytes.extend([0, 0, 0, Flags::VERSION_2]);
-    bytes.extend([MULTIPOINT, places.len() as u32].map(u32::to_ne_bytes).as_flattened());
-    for place in places {
-        bytes.extend([POINT, 1].map(u32::to_ne_bytes).as_flattened());
-        bytes.extend([place.x, place.y].map(f64::to_ne_bytes).as_flattened());
-    }
-    bytes
+    let out = Writer::new(0, 2 * places.len()).words([MULTIPOINT, places.len() as u32]);
+    places.iter().fold(out, |out, &place| out.chain(POINT, &[place])).0
 }
 
-/// The shortest lines that have these boxes, as one geometry. It has no SRID.
+/// The shortest lines that have these boxes, as one geometry.
 pub fn diagonals(boxes: &[BBox]) -> Vec<u8> {
-    let mut bytes = vec![0, 0, 0, Flags::VERSION_2];
-    bytes.extend([MULTILINE, boxes.len() as u32].map(u32::to_ne_bytes).as_flattened());
-    for &BBox { xmin, ymin, xmax, ymax } in boxes {
-        bytes.extend([LINE, 2].map(u32::to_ne_bytes).as_flattened());
-        bytes.extend([xmin, ymin, xmax, ymax].map(|it| f64::from(it).to_ne_bytes()).as_flattened());
-    }
-    bytes
+    let corner = |x: f32, y: f32| Coord { x: x.into(), y: y.into() };
+    let diagonal = |it: &BBox| vec![corner(it.xmin, it.ymin), corner(it.xmax, it.ymax)];
+    multiline(0, &Vec::from_iter(boxes.iter().map(diagonal)))
 }
 
-/// A point, a line or a polygon of one ring, just as PostGIS stores it. It has no SRID.
+pub fn multiline(srid: i32, lines: &[Vertices]) -> Vec<u8> {
+    let out = Writer::new(srid, lines.iter().map(|line| 1 + line.len()).sum());
+    lines.iter().fold(out.words([MULTILINE, lines.len() as u32]), |out, it| out.chain(LINE, it)).0
+}
+
+/// Each polygon is its shell, followed by its holes.
+pub fn multipolygon(srid: i32, polygons: &[Vec<Vertices>]) -> Vec<u8> {
+    let out = Writer::new(srid, polygons.iter().flatten().map(|ring| 1 + ring.len()).sum());
+    let out = out.words([MULTIPOLYGON, polygons.len() as u32]);
+    polygons.iter().fold(out, |out, rings| out.polygon(rings)).0
+}
+
+/// A point, a line or a polygon of one ring, with a box just where PostGIS would store one.
 pub fn stored(kind: Kind, vertices: &[Coord]) -> Vec<u8> {
-    let mut bytes = alloc::with_capacity(36 + size_of_val(vertices));
-    bytes.extend([0, 0, 0, Flags::VERSION_2]);
+    let mut out = Writer::new(0, 1 + vertices.len());
     if vertices.len() > 2 {
         let bounds = vertices.iter().fold(Bounds::EMPTY, |all, &it| all.union(&Bounds::at(it)));
         let BBox { xmin, ymin, xmax, ymax } = bounds.into();
-        bytes[3] |= Flags::BOX;
-        bytes.extend([xmin, xmax, ymin, ymax].map(f32::to_ne_bytes).as_flattened());
+        out.0[3] |= Flags::BOX;
+        out = out.words([xmin, xmax, ymin, ymax].map(f32::to_bits));
     }
-    let count = vertices.len() as u32;
-    let words: &[u32] = match kind {
-        Kind::Points => &[POINT, count],
-        Kind::Lines => &[LINE, count],
-        Kind::Polygons => &[POLYGON, 1, count, 0],
-    };
-    words.iter().for_each(|word| bytes.extend(word.to_ne_bytes()));
-    vertices.iter().for_each(|it| bytes.extend([it.x, it.y].map(f64::to_ne_bytes).as_flattened()));
-    bytes
-}
-
-/// A point, and a point or an edge that passes by it: slanted, level or upright. The numbers have
-/// full mantissas, so that two ways of measuring round differently on many of the pairs.
-pub fn distance_trials() -> impl Iterator<Item = [Vec<u8>; 2]> {
-    (0..96_u32).map(|trial| {
-        let number = |at: u32| (f64::from(6 * trial + at + 2).ln() * 1e3).fract();
-        let point = Coord { x: number(0), y: number(1) };
-        let from = Coord { x: -1.0 - number(2), y: -1.0 - number(3) };
-        let to = Coord { x: 1.0 + number(4), y: 1.0 + number(5) };
-        let other: &[Coord] = match trial % 4 {
-            0 => &[from],
-            1 => &[from, to],
-            2 => &[from, Coord { y: from.y, ..to }],
-            _ => &[from, Coord { x: from.x, ..to }],
-        };
-        [geometry(&[point]), geometry(other)]
-    })
+    match kind {
+        Kind::Points => out.chain(POINT, vertices).0,
+        Kind::Lines => out.chain(LINE, vertices).0,
+        Kind::Polygons => out.polygon(&[vertices]).0,
+    }
 }

@@ -10,8 +10,8 @@ mod header;
 mod layout;
 mod parts;
 mod path;
-pub mod write;
 
 pub use header::{Extent, HEADER_BYTES, Header, header, header_from_prefix, srid, vertex_bounds};
 pub use layout::{Chain, Kind, Role, Shape, lone_ring, point};
 pub use path::Path;
+pub(crate) use path::coord;

@@ -63,7 +63,7 @@ impl<'a> Path<'a> {
 }
 
 #[inline]
-pub(super) fn coord(bytes: &[u8; 16]) -> Coord {
+pub(crate) fn coord(bytes: &[u8; 16]) -> Coord {
     let (words, _) = bytes.as_chunks();
     Coord { x: f64::from_ne_bytes(words[0]), y: f64::from_ne_bytes(words[1]) }
 }

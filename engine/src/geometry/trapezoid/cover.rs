@@ -76,8 +76,7 @@ impl<'a> Outline<'a> {
             let path = chain.path(bytes, shape.stride);
             let mut last = path.vertex(0);
             for vertex @ Coord { x, y } in path.vertices() {
-                vertices += 1;
-                interrupts.check_at(vertices);
+                interrupts.step(&mut vertices);
                 let step = (x - last.x).abs().max((y - last.y).abs());
                 if !is_moderate(x) || !is_moderate(y) || (0.0 < step && step <= 2e-12) {
                     return None;

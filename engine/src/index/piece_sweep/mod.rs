@@ -89,8 +89,7 @@ impl<T: Copy> PieceSweep<T> {
     /// The tags of the next two pieces that meet, one of each side.
     pub fn next_pair(&mut self) -> Option<Both<T>> {
         loop {
-            self.steps += 1;
-            self.interrupts.check_at(self.steps);
+            self.interrupts.step(&mut self.steps);
             self.state.y = *self.levels.get(self.level)?;
             let SweepLine { items, y } = &self.state;
             let mut found = None;

@@ -9,13 +9,12 @@ mod node_cache;
 mod node_writer;
 mod packing;
 mod paged;
-mod place;
 mod resident;
 mod split;
 
 use std::rc::Rc;
 
-pub use place::Place;
+pub use resident::Place;
 
 use self::packing::{Limits, Packer};
 use self::paged::PagedTable;
@@ -31,6 +30,16 @@ pub struct LookupTable(Table);
 enum Table {
     Resident(ResidentTable),
     Paged(Box<PagedTable>),
+}
+
+/// Makes the same call on either kind of table.
+macro_rules! on_either {
+    ($table:expr, $method:ident($($argument:expr),*)) => {
+        match $table {
+            Table::Resident(table) => table.$method($($argument),*),
+            Table::Paged(table) => table.$method($($argument),*),
+        }
+    };
 }
 
 impl LookupTable {
@@ -70,7 +79,7 @@ impl LookupTable {
         }
         let (rows, limits) = (rows.finish(), Limits::new(allowance, disk_allowance));
         let mut packer = Packer::new(&env, limits, typical);
-        rows.entries().iter().try_for_each(|entry| packer.push(rows.record(entry.row)))?;
+        rows.records().try_for_each(|row| packer.push(row))?;
         drop(rows);
         packer.push(row.record())?;
         while read(&mut row) {
@@ -85,46 +94,31 @@ impl LookupTable {
     }
 
     pub fn rows(&self) -> usize {
-        match &self.0 {
-            Table::Resident(table) => table.rows(),
-            Table::Paged(table) => table.rows(),
-        }
+        on_either!(&self.0, rows())
     }
 
     /// Starts a search for the rows that meet the box and the keys, in no order. A table without
     /// keys ignores them.
     pub fn search(&mut self, bbox: BBox, keys: Keys) {
-        match &mut self.0 {
-            Table::Resident(table) => table.search(bbox, keys),
-            Table::Paged(table) => table.search(bbox, keys),
-        }
+        on_either!(&mut self.0, search(bbox, keys))
     }
 
     /// Starts a search for all rows that meet the keys, by the distance of their boxes from `bbox`.
     /// Rows without a box come last.
     pub fn search_nearest(&mut self, bbox: BBox, keys: Keys, metric: Metric) {
-        match &mut self.0 {
-            Table::Resident(table) => table.search_nearest(bbox, keys, metric),
-            Table::Paged(table) => table.search_nearest(bbox, keys, metric),
-        }
+        on_either!(&mut self.0, search_nearest(bbox, keys, metric))
     }
 
     /// The next row of the search, and a distance that neither it nor any later row is below. That
     /// is zero after `search`, and NULL where the row or the search has no box.
     #[inline]
     pub fn next_place(&mut self) -> Option<(Place, Distance)> {
-        match &mut self.0 {
-            Table::Resident(table) => table.next_place(),
-            Table::Paged(table) => table.next_place(),
-        }
+        on_either!(&mut self.0, next_place())
     }
 
     /// A row on disk may be read over an earlier one, so only its id lasts, and not its address.
     #[inline]
     pub fn record(&mut self, place: Place) -> Record<'_> {
-        match &mut self.0 {
-            Table::Resident(table) => table.record(place),
-            Table::Paged(table) => table.record(place),
-        }
+        on_either!(&mut self.0, record(place))
     }
 }

@@ -52,7 +52,7 @@ impl<'a> NodeWriter<'a> {
             unwritten: alloc::with_capacity(buffer_words),
             open: Vec::with_capacity(NODE_WORDS),
             link: RecordBuf::default(),
-            links: new_tape(env),
+            links: TapeWriter::in_own_file(env),
             _memory: env.budget.reserve(buffer_words * size_of::<u64>() + NODE_BYTES),
         }
     }
@@ -99,7 +99,7 @@ impl<'a> NodeWriter<'a> {
 
     /// The links to the nodes that have been written since the last call.
     pub fn finish_level(&mut self) -> Tape {
-        std::mem::replace(&mut self.links, new_tape(self.env)).finish(self.env)
+        std::mem::replace(&mut self.links, TapeWriter::in_own_file(self.env)).finish(self.env)
     }
 
     /// There must be room for `spare_bytes` beside the file.
@@ -110,7 +110,7 @@ impl<'a> NodeWriter<'a> {
     }
 
     fn write_link(&mut self, records: &[u64]) -> Option<()> {
-        let bbox = Record::all(records).fold(BBox::EMPTY, |all, it| all.union(&it.bbox()));
+        let bbox = BBox::union_of(Record::all(records).map(Record::bbox));
         if self.has_keys {
             let keys = Record::all(records).fold(Keys::NONE, |all, it| all.union(&it.keys()));
             self.link.start(bbox, KeyTree::EXTRA_ROW_BYTES, 0);
@@ -143,9 +143,4 @@ impl<'a> NodeWriter<'a> {
         self.unwritten.clear();
         Some(())
     }
-}
-
-/// A tape in a file of its own, which goes away when the tape has been read.
-pub fn new_tape(env: &Env) -> TapeWriter {
-    TapeWriter::on_disk(env, &env.files.create(), env.page_bytes())
 }

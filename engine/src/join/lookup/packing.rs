@@ -9,7 +9,7 @@
 
 use std::rc::Rc;
 
-use super::node_writer::{NODE_BYTES, NODE_WORDS, NodeWriter, new_tape};
+use super::node_writer::{NODE_BYTES, NODE_WORDS, NodeWriter};
 use super::split::Split;
 use crate::algorithms::parts::partition;
 use crate::geometry::Keys;
@@ -67,7 +67,7 @@ impl<'a> Packer<'a> {
         let nodes = NodeWriter::new(env, typical.is_some(), limits.disk);
         Self {
             levels: Levels { env, limits, typical, nodes },
-            short_rows: new_tape(env),
+            short_rows: TapeWriter::in_own_file(env),
             long_rows: Summary::default(),
             longest_row_bytes: 0,
         }

@@ -8,7 +8,6 @@ use std::rc::Rc;
 
 use fearless_simd::dispatch;
 
-use super::place::Place;
 use crate::algorithms::nearest::{Distance, Metric, Outward};
 use crate::geometry::{BBox, Keys};
 use crate::index::frontier::Frontier;
@@ -48,6 +47,10 @@ impl ReadAhead {
         self.pending.next().map(|at| self.slots[at] as usize)
     }
 }
+
+/// Names a row until the next search starts. Only the table that gave it knows what the bits mean.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Place(pub(super) u64);
 
 /// Marks the place of a row without a box. The bits below it are the row's slot.
 const BOXLESS: u64 = 1 << u32::BITS;

@@ -96,7 +96,7 @@ impl<'a> ListsBuilder<'a> {
         if self.held.is_none()
             && self.writer.summary().record_bytes as usize > env.budget.percent(share::STAR_MATCHES)
         {
-            let on_disk = TapeWriter::on_disk(env, &env.files.create(), env.page_bytes());
+            let on_disk = TapeWriter::in_own_file(env);
             self.held = Some(std::mem::replace(&mut self.writer, on_disk).finish(env));
         }
     }

@@ -6,7 +6,7 @@ use super::tree::Tree;
 use crate::Grow;
 use crate::geometry::globe::{Ball, Geocentric, Vector};
 use crate::geometry::shape::geography;
-use crate::geometry::{Chain, Kind, Path, Role, Shape};
+use crate::geometry::{Chain, Kind, Path, Role, Shape, greater};
 use crate::refine::Context;
 
 pub const RUN_EDGES: usize = 8;
@@ -160,7 +160,7 @@ impl Survey {
             // A ball that is centred on the sphere holds the arcs between the places in it.
             let centre = own.centre().unit();
             let squares = vertices.iter().map(|&vertex| (vertex - centre).squared());
-            let radius = squares.fold(0.0, |most, it| if it > most { it } else { most }).sqrt();
+            let radius = squares.fold(0.0, |most, it| greater(it, most)).sqrt();
             self.tree.add_leaf(Ball { centre, radius });
             self.runs.push(run);
         }

@@ -36,7 +36,7 @@ impl<'a> SmallRing<'a> {
 
     #[inline(always)]
     fn vertex(self, index: usize) -> Coord {
-        Coord::from(bytemuck::pod_read_unaligned::<[f64; 2]>(&self.0[index]))
+        shape::coord(&self.0[index])
     }
 
     /// A lane for each edge. Where the edges run out, the last `QUAD` come again in further lanes.

@@ -7,7 +7,7 @@ use std::ops::RangeInclusive;
 use bytemuck::cast_slice;
 use geo_types::Coord;
 
-use crate::geometry::Bounds;
+use crate::geometry::{Bounds, greater, lesser};
 use crate::refine::Location;
 use crate::storage::{Shelf, prefetch, take};
 
@@ -173,9 +173,7 @@ impl Raster {
 fn step_at(value: f64, count: u32) -> usize {
     // Adding 2^52 leaves the nearest integer in the lowest bits, which is quicker than a cast.
     const SHIFT: f64 = (1_u64 << 52) as f64;
-    let (value, last) = (value - 0.5, f64::from(count - 1));
-    let positive = if value > 0.0 { value } else { 0.0 };
-    (if positive < last { positive } else { last } + SHIFT).to_bits() as u32 as usize
+    (lesser(greater(value - 0.5, 0.0), f64::from(count - 1)) + SHIFT).to_bits() as u32 as usize
 }
 
 /// The first column of each word that the columns fall in, and their bits in it.

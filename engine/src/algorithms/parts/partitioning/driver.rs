@@ -11,7 +11,7 @@ use std::rc::Rc;
 use super::block_loop::{BlockLoop, extents, held_weight, shares, side_to_hold};
 use super::partition::{self, WorkQueue};
 use crate::algorithms::{Batch, Filter, Inputs, Spool};
-use crate::storage::{Blocks, Env, Sample, SpillFile, Tape, TapeWriter};
+use crate::storage::{Blocks, Env, Record, Sample, SpillFile, Tape, TapeWriter};
 use crate::{Both, Side, alloc};
 
 /// The cells of one cut, and each side's tape for each cell.
@@ -75,6 +75,24 @@ impl Pass<'_> {
 
     pub fn create_file(&self) -> Rc<SpillFile> {
         if self.spools.is_some() { self.env.files.create_shared() } else { self.env.files.create() }
+    }
+
+    /// Takes both sides' rows, and writes each to those of `count` parts that `assign` lists for it.
+    /// Drops the rows that miss the other side's extent.
+    pub fn distribute(
+        &mut self,
+        count: usize,
+        assign: impl Fn(Record<'_>, &mut Vec<usize>),
+    ) -> Both<Vec<Tape>> {
+        let (windows, file) = (extents(self.tapes), self.create_file());
+        Both::from_fn(|side| {
+            let rows = self.take_rows(side);
+            self.finish(partition::write(self.env, rows, &file, count, |row, parts| {
+                if row.bbox().meets(&windows[side.other()]) {
+                    assign(row, parts);
+                }
+            }))
+        })
     }
 
     /// Closes one side's parts, and adds to each what the other participants wrote to it.

@@ -34,19 +34,9 @@ struct Sorter<'a, K> {
     tiers: Vec<Tier>,
 }
 
-/// The rows that meet `window`, on disk in the order of `key`. Takes `room` bytes of memory.
+/// The wanted rows on disk, in the order of `key`, which must be the same for a row and for its
+/// stub. It takes `room` bytes of memory.
 pub fn sorted(
-    env: &Env,
-    tape: Tape,
-    window: &BBox,
-    room: usize,
-    key: impl Fn(&BBox) -> u32,
-) -> Tape {
-    sorted_by(env, tape, room, |bbox| bbox.meets(window), |record| key(&record.bbox()))
-}
-
-/// As `sorted`, for the rows that are wanted, and by a key that must be the same for a row's stub.
-pub fn sorted_by(
     env: &Env,
     tape: Tape,
     room: usize,
@@ -56,7 +46,7 @@ pub fn sorted_by(
     Sorter::with_runs(env, tape, room, is_wanted, key).merge_down_to(1).pop().unwrap_or_default()
 }
 
-/// As `sorted_by`, but the last merge is not written. It runs within `room` as its rows are read.
+/// As `sorted`, but the last merge is not written. It runs within `room` as its rows are read.
 pub fn merging<K: Fn(Record<'_>) -> u32>(
     env: &Env,
     tape: Tape,

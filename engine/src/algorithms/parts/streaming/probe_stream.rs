@@ -48,13 +48,17 @@ pub struct ProbeStream {
     /// The weight that was asked for, which includes the rows that were skipped.
     read: usize,
     /// The weight of a block, memory permitting.
-    pub block_bytes: usize,
+    block_bytes: usize,
     /// The caller counts the candidates here.
     pub pairs: usize,
 }
 
 impl ProbeStream {
     pub fn new(build: Rc<Block>, bins: Option<Bins>) -> Self {
+        Self::with_blocks_of(build.weight() / 100 * BLOCK_PERCENT, build, bins)
+    }
+
+    pub fn with_blocks_of(weight: usize, build: Rc<Block>, bins: Option<Bins>) -> Self {
         Self {
             first_active: 0,
             bins,
@@ -63,7 +67,7 @@ impl ProbeStream {
             rows: 0,
             weight: 0,
             read: 0,
-            block_bytes: BLOCK_BYTES.max(build.weight() / 100 * BLOCK_PERCENT),
+            block_bytes: BLOCK_BYTES.max(weight),
             pairs: 0,
             build,
         }

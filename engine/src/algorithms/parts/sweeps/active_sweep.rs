@@ -70,8 +70,7 @@ impl<R: Route> ActiveSweep<R> {
             .take()
             .or_else(|| Some((self.route.next_stop(rows, &mut self.lists)?, usize::MAX)))
         {
-            steps += 1;
-            inputs.env.interrupts.check_at(steps);
+            inputs.env.interrupts.step(&mut steps);
             let (side, other) = (stop.side, stop.side.other());
             let pivot = rows[side].entries()[stop.index];
             if inputs.is_retired(side, &rows[side], pivot.row) {
@@ -104,8 +103,7 @@ impl<R: Route> ActiveSweep<R> {
                         }
                     }
                     list.remove(at, Hits(gone));
-                    steps += 1;
-                    inputs.env.interrupts.check_at(steps);
+                    inputs.env.interrupts.step(&mut steps);
                 }
                 self.lists.searched.pop();
                 groups = usize::MAX;

@@ -5,7 +5,7 @@
 
 use fearless_simd::{Simd, dispatch};
 
-use crate::algorithms::{Inputs, Pairs, RETIRING_QUOTA, batch_pairs};
+use crate::algorithms::{Batch, Inputs, Pairs, RETIRING_QUOTA, batch_of, batch_pairs};
 use crate::geometry::BBox;
 use crate::index::{Hits, Keyed, LANES, Region, lanes, radix};
 use crate::storage::{Blocks, Entry, Env, Reservation, RowRef};
@@ -69,13 +69,15 @@ pub struct PlaneSweep {
     front: Both<usize>,
     /// The pivot's side, and where its scan goes on.
     paused: Option<(Side, usize)>,
+    /// The blocks that `next_batch` has yet to finish.
+    rows: Option<Blocks>,
     memory: Reservation,
 }
 
 impl PlaneSweep {
     pub fn new(env: &Env) -> Self {
         let (boxes, front, memory) = (Both::default(), Both::default(), env.budget.reserve(0));
-        Self { region: Region::PLANE, boxes, front, paused: None, memory }
+        Self { region: Region::PLANE, boxes, front, paused: None, rows: None, memory }
     }
 
     /// Replaces one side by the entries that `selected` lists, for the next `start`.
@@ -103,6 +105,19 @@ impl PlaneSweep {
             self.load(env, side, selected[side], |index| rows[side].entries()[index]);
         }
         self.start(Region::PLANE);
+    }
+
+    /// Starts over on the whole plane, for a caller that takes batches on these blocks.
+    pub fn start_on(&mut self, rows: Blocks) {
+        self.start(Region::PLANE);
+        self.rows = Some(rows);
+    }
+
+    /// Lets go of the blocks after their last batch.
+    pub fn next_batch(&mut self, inputs: &Inputs) -> Option<Batch> {
+        let rows = self.rows.take()?;
+        batch_of(&rows, |pairs| self.resume(inputs, &rows, pairs))
+            .inspect(|_| self.rows = Some(rows))
     }
 
     /// Adds the pairs that the region reports. False if it paused for them to be tested.
@@ -140,12 +155,10 @@ impl PlaneSweep {
                     }
                 }
                 at += LANES;
-                steps += 1;
-                inputs.env.interrupts.check_at(steps);
+                inputs.env.interrupts.step(&mut steps);
             }
             self.front[side] += 1;
-            steps += 1;
-            inputs.env.interrupts.check_at(steps);
+            inputs.env.interrupts.step(&mut steps);
         }
         true
     }

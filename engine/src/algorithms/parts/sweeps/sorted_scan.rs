@@ -77,8 +77,15 @@ pub fn start<C: Curve>(
         scan.load(env, Chunk { rows, carried: Both::default() });
     } else {
         scan.readers = Both::from_fn(|side| {
-            let (tape, key) = (std::mem::take(&mut tapes[side]), |bbox: &_| scan.curve.first(bbox));
-            TapeReader::new(sort::sorted(env, tape, &windows[side.other()], room, key))
+            let is_wanted = |bbox: &BBox| bbox.meets(&windows[side.other()]);
+            let key = |row: Record<'_>| scan.curve.first(&row.bbox());
+            TapeReader::new(sort::sorted(
+                env,
+                std::mem::take(&mut tapes[side]),
+                room,
+                is_wanted,
+                key,
+            ))
         });
     }
     Box::new(scan)
@@ -155,7 +162,7 @@ impl<C: Curve> SortedScan<C> {
         }
         let mut blocks = Both::from_fn(|side| {
             let active = std::mem::replace(&mut self.active[side], Rc::new(Block::empty(env)));
-            copied(env, active.entries().iter().map(|entry| active.record(entry.row)))
+            copied(env, active.records())
         });
         while blocks[Side::Build].weight() + blocks[Side::Probe].weight() < self.chunk_weight
             && let Some(side) = Side::BOTH

@@ -2,8 +2,9 @@
 
 use std::rc::Rc;
 
+use crate::algorithms::push_keys;
 use crate::geometry::BBox;
-use crate::index::table::{Child, NodeRef};
+use crate::index::table::{Child, Key, NodeRef};
 use crate::storage::{Block, BlockBuilder, Env, Record, Reservation, SpillFile, share};
 use crate::{Grow, alloc};
 
@@ -29,12 +30,18 @@ impl Leaf {
         Self { selected: (0..rows.entries().len() as u32).collect(), rows }
     }
 
+    pub fn of_keys(env: &Env, keys: &[Key]) -> Self {
+        let mut block = BlockBuilder::new(env);
+        push_keys(&mut block, keys);
+        Self::whole(block.finish())
+    }
+
     pub fn boxes(&self) -> impl Iterator<Item = BBox> {
         self.selected.iter().map(|&at| self.rows.entries()[at as usize].bbox)
     }
 
     pub fn extent(&self) -> BBox {
-        self.boxes().fold(BBox::EMPTY, |all, bbox| all.union(&bbox))
+        BBox::union_of(self.boxes())
     }
 }
 
@@ -130,7 +137,7 @@ impl BulkTree {
 
     /// Stores a node with these children, which may be of any height.
     pub fn add_inner(&mut self, node: &[Child]) -> Child {
-        let bbox = node.iter().fold(BBox::EMPTY, |all, child| all.union(&child.bbox));
+        let bbox = BBox::union_of(node.iter().map(|child| child.bbox));
         let (start, len) = match self {
             _ if bbox.is_empty() => return NO_ROWS,
             Self::Memory { children, memory, .. } => {

@@ -2,12 +2,13 @@
 
 use std::rc::Rc;
 
+use super::bulk_tree::Leaf;
 use crate::algorithms::parts::PlaneSweep;
-use crate::algorithms::{Batch, Inputs, OpenIndex, batch_of, push_keys};
+use crate::algorithms::{Batch, Inputs, OpenIndex};
 use crate::geometry::BBox;
+use crate::index::PackedTree;
 use crate::index::table::{Child, Key, Node};
-use crate::index::{PackedTree, Region};
-use crate::storage::{Block, BlockBuilder, Blocks, Env, Reservation, Tape};
+use crate::storage::{Block, Env, Reservation, Tape};
 use crate::{Both, Side};
 
 pub struct IndexedSide {
@@ -90,13 +91,12 @@ impl Resident {
 pub struct ByLeaf {
     bucket: Rc<Resident>,
     walk: Walk,
-    rows: Option<Blocks>,
     sweep: PlaneSweep,
 }
 
 impl ByLeaf {
     pub fn new(env: &Env, slot: Vec<Child>, bucket: Rc<Resident>) -> Self {
-        Self { bucket, walk: Walk::new(env, slot), rows: None, sweep: PlaneSweep::new(env) }
+        Self { bucket, walk: Walk::new(env, slot), sweep: PlaneSweep::new(env) }
     }
 
     pub fn nodes_read(&self) -> usize {
@@ -107,23 +107,17 @@ impl ByLeaf {
         let (env, bucket, side) = (&*inputs.env, &*self.bucket, indexed.side);
         let window = bucket.tree.extent();
         loop {
-            if let Some(rows) = &self.rows
-                && let Some(batch) = batch_of(rows, |pairs| self.sweep.resume(inputs, rows, pairs))
-            {
+            if let Some(batch) = self.sweep.next_batch(inputs) {
                 return Some(batch);
             }
-            self.rows = None;
             let is_reached = |bbox: &BBox| bucket.reaches(inputs, side.other(), bbox);
             let keys = self.walk.next_leaf(env, indexed, &window, is_reached)?;
-            let extent = keys.iter().fold(BBox::EMPTY, |all, key| all.union(&key.bbox));
+            let extent = BBox::union_of(keys.iter().map(|key| key.bbox));
             let partition = bucket.tree.search(env, &extent, usize::MAX);
-            let mut leaf = BlockBuilder::new(env);
-            push_keys(&mut leaf, &keys);
-            let (leaf, all) = (leaf.finish(), (0..keys.len() as u32).collect::<Vec<_>>());
-            self.sweep.load(env, side, &all, |index| leaf.entries()[index]);
+            let Leaf { rows: leaf, selected } = Leaf::of_keys(env, &keys);
+            self.sweep.load(env, side, &selected, |index| leaf.entries()[index]);
             self.sweep.load(env, side.other(), &partition, |slot| bucket.tree.entry(slot));
-            self.sweep.start(Region::PLANE);
-            self.rows = Some(Both::with(side, leaf, Rc::clone(&bucket.rows)));
+            self.sweep.start_on(Both::with(side, leaf, Rc::clone(&bucket.rows)));
         }
     }
 }

@@ -4,10 +4,10 @@
 use super::bulk_tree::{BulkTree, Leaf, View};
 use super::node_sweep::NodeSweep;
 use crate::algorithms::parts::{PlaneSweep, WorkQueue};
-use crate::algorithms::{Batch, Filter, Inputs, OpenIndex, batch_of, push_keys};
+use crate::algorithms::{Batch, Filter, Inputs, OpenIndex};
 use crate::geometry::BBox;
 use crate::index::table::{Child, Node};
-use crate::storage::{BlockBuilder, Blocks, Env};
+use crate::storage::Env;
 use crate::{Both, Side};
 
 pub enum Tree {
@@ -28,11 +28,7 @@ impl Tree {
             Self::Bulk { nodes, .. } => nodes.read(env, child.node, window),
             Self::Index(index) => match index.read(child.node, window) {
                 Node::Inner(children) => View::Inner(children),
-                Node::Leaf(keys) => {
-                    let mut block = BlockBuilder::new(env);
-                    push_keys(&mut block, &keys);
-                    View::Leaf(Leaf::whole(block.finish()))
-                }
+                Node::Leaf(keys) => View::Leaf(Leaf::of_keys(env, &keys)),
             },
         }
     }
@@ -44,7 +40,6 @@ pub struct TreeMatch {
     shared: WorkQueue<Child>,
     /// The pairs of inner nodes from the roots down to the current pair of leaves.
     path: Vec<NodeSweep>,
-    leaves: Option<Blocks>,
     sweep: PlaneSweep,
 }
 
@@ -59,7 +54,7 @@ impl TreeMatch {
     pub fn sharing(env: &Env, trees: Both<Tree>, subtrees: Vec<Child>) -> Self {
         let (shared, sweep) = (WorkQueue::new(subtrees), PlaneSweep::new(env));
         env.count_partition();
-        Self { trees, shared, path: Vec::new(), leaves: None, sweep }
+        Self { trees, shared, path: Vec::new(), sweep }
     }
 
     fn next_nodes(&mut self, env: &Env) -> Option<Both<Child>> {
@@ -88,9 +83,9 @@ impl TreeMatch {
                     Both::new(reached(build, &probe), vec![nodes[Side::Probe]])
                 }
                 (View::Leaf(build), View::Leaf(probe)) => {
-                    let rows = self.leaves.insert(Both::new(build.rows, probe.rows));
-                    let selected = Both::new(&build.selected[..], &probe.selected);
-                    return self.sweep.load_blocks(env, rows, selected);
+                    let rows = Both::new(build.rows, probe.rows);
+                    self.sweep.load_blocks(env, &rows, Both::new(&build.selected, &probe.selected));
+                    return self.sweep.start_on(rows);
                 }
             };
         self.path.push(NodeSweep::new(env, children));
@@ -107,12 +102,9 @@ fn reached(mut children: Vec<Child>, leaf: &Leaf) -> Vec<Child> {
 impl Filter for TreeMatch {
     fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
         loop {
-            if let Some(rows) = &self.leaves
-                && let Some(batch) = batch_of(rows, |pairs| self.sweep.resume(inputs, rows, pairs))
-            {
+            if let Some(batch) = self.sweep.next_batch(inputs) {
                 return Some(batch);
             }
-            self.leaves = None;
             inputs.env.interrupts.check();
             let nodes = self.next_nodes(&inputs.env)?;
             self.visit(&inputs.env, nodes);

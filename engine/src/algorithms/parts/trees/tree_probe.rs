@@ -89,9 +89,8 @@ impl TreeProbe {
             if self.descent.step(simd, tree, self.most_width) {
                 continue;
             }
-            let queries = self.order[self.next..]
-                .chunks(self.width.min(Descent::MOST_QUERIES) * LANES)
-                .next();
+            let queries =
+                self.order[self.next..].chunks(Descent::most_queries(self.width) * LANES).next();
             if let Some(queries) = queries.filter(|_| groups.are_paying()) {
                 groups.load(queries, block.entries());
                 self.descent.start(groups.unions().iter().copied());
@@ -135,7 +134,7 @@ impl TreeProbe {
                 continue;
             }
             if !self.descent.step(simd, tree, self.width) {
-                let count = self.width.min(Descent::MOST_QUERIES);
+                let count = Descent::most_queries(self.width);
                 let Some(queries) = self.order[self.next..].chunks(count).next() else {
                     return pairs;
                 };
