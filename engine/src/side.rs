@@ -49,7 +49,7 @@ impl<T> Both<T> {
 
     #[inline(always)]
     pub fn map<U>(self, mut convert: impl FnMut(T) -> U) -> Both<U> {
-        // Spelt out, because the array's own `map` is not inlined.
+        // Written out, because the array's own `map` is not inlined.
         let Self([build, probe]) = self;
         Both([convert(build), convert(probe)])
     }

@@ -4,17 +4,17 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use spatial_join_engine::geometry::{BBox, Bounds};
-use spatial_join_engine::index::regions::{self, Place};
+use spatial_join_engine::index::regions::{self, Center};
 use spatial_join_engine::index::{WINDOWS_PER_BATCH, Windows, WindowsBuilder};
 use spatial_join_engine::interrupt::Interrupts;
 
-fn cut(mut places: Vec<Place>, count: usize) -> Result<Vec<Bounds>, usize> {
+fn cut(mut places: Vec<Center>, count: usize) -> Result<Vec<Bounds>, usize> {
     places.sort_by(|a, b| a.partial_cmp(b).unwrap());
     regions::cut(places.into_iter(), count, Interrupts::NONE)
 }
 
 /// The places in each region. Each place must lie in exactly one.
-fn loads(all: &[Bounds], places: &[Place]) -> Vec<usize> {
+fn loads(all: &[Bounds], places: &[Center]) -> Vec<usize> {
     let mut loads = vec![0; all.len()];
     for &place in places {
         let holds = |&at: &usize| regions::reaches(&Bounds::at(place.into()), &all[at]);

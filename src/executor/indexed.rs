@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use engine::algorithms::Source;
 use engine::geometry::BBox;
-use engine::index::Sieve;
+use engine::index::Prefilter;
 use engine::index::table::{Costs, Node, NodeRef, TableIndex};
 use engine::storage::RecordBuf;
 use engine::{Both, Side};
@@ -106,8 +106,8 @@ impl Source for IndexedSource {
         has_row
     }
 
-    fn next_run(&mut self, run: &mut RecordBuf, sieve: Option<&Sieve>) -> Option<usize> {
-        self.0.source.borrow_mut().next_run(run, sieve)
+    fn next_run(&mut self, run: &mut RecordBuf, prefilter: Option<&Prefilter>) -> Option<usize> {
+        self.0.source.borrow_mut().next_run(run, prefilter)
     }
 
     fn index(&self) -> Option<Rc<dyn TableIndex>> {

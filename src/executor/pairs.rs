@@ -75,7 +75,7 @@ impl Method for PairMethod {
                 WantedDirections::read(inputs[Side::Build].scan.frame([]).evaluate(wanted, &[]));
         }
         let join = Join::start(Rc::clone(env), algorithm, self.kind, sources);
-        let shapes = ShapeCache::with_shelf(&env.budget, join.shelf());
+        let shapes = ShapeCache::with_shelf(&env.budget, join.shared_cache());
         let tester = PairTester::sharing(&self.conditions, shapes);
         resources.progress.enter(Phase::Joining, Some(join.algorithm()));
         let matcher =
@@ -141,12 +141,12 @@ impl JoinMatcher {
 }
 
 impl Matcher for JoinMatcher {
-    fn may_screen(&self) -> bool {
+    fn has_cheap_quals(&self) -> bool {
         self.tester.may_screen()
     }
 
     #[inline]
-    fn screen(&mut self, pair: Both<Record<'_>>) -> bool {
+    fn passes_cheap_quals(&mut self, pair: Both<Record<'_>>) -> bool {
         self.tester.screen(pair)
     }
 

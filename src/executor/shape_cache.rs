@@ -5,7 +5,7 @@ use std::rc::{Rc, Weak};
 
 use engine::refine::{Operand, PREPARE_FROM_BYTES, Prepared};
 use engine::storage::share;
-use engine::storage::{Budget, Reclaim, Reservation, Shelf};
+use engine::storage::{Budget, Reclaim, Reservation, SharedCache};
 use engine::{Both, Side};
 use rustc_hash::FxHashMap;
 
@@ -60,7 +60,7 @@ pub struct ShapeCache {
     sides: RefCell<Both<SideCache>>,
     clock: std::cell::Cell<u64>,
     budget: Rc<Budget>,
-    shelf: Option<Rc<Shelf>>,
+    shelf: Option<Rc<SharedCache>>,
 }
 
 impl ShapeCache {
@@ -69,7 +69,7 @@ impl ShapeCache {
     }
 
     /// The shelf is for the rasters of the build side.
-    pub fn with_shelf(budget: &Rc<Budget>, shelf: Option<Rc<Shelf>>) -> Rc<Self> {
+    pub fn with_shelf(budget: &Rc<Budget>, shelf: Option<Rc<SharedCache>>) -> Rc<Self> {
         let (sides, clock) = Default::default();
         let cache = Rc::new(Self { sides, clock, budget: Rc::clone(budget), shelf });
         budget.lend_to(Rc::downgrade(&cache) as Weak<dyn Reclaim>);
@@ -169,7 +169,8 @@ impl ShapeCache {
             last_used: 0,
             memory: self.budget.reserve(0),
         };
-        shape.prepared.shelf = self.shelf.clone().filter(|_| side == Side::Build).zip(Some(row));
+        shape.prepared.shared_cache =
+            self.shelf.clone().filter(|_| side == Side::Build).zip(Some(row));
         let generous = 4 * value.len() + (16 << 10);
         if self.budget.used() + 4 * generous < self.budget.percent(50) {
             shape.prepared.allow(generous);

@@ -6,7 +6,7 @@ use engine::Side;
 use engine::algorithms::Source;
 use engine::geometry::trapezoid::{Detail, Piece};
 use engine::geometry::{Bounds, Keys};
-use engine::index::Sieve;
+use engine::index::Prefilter;
 use engine::storage::{Record, RecordBuf, share};
 
 use super::input::Input;
@@ -99,13 +99,13 @@ impl Source for ChildSource {
         written.is_some()
     }
 
-    fn next_run(&mut self, run: &mut RecordBuf, sieve: Option<&Sieve>) -> Option<usize> {
+    fn next_run(&mut self, run: &mut RecordBuf, prefilter: Option<&Prefilter>) -> Option<usize> {
         let end = self.next(run).then(|| run.record().words().len())?;
         let (latest_srid, most_bytes) = (self.latest_srid, self.most_shape_bytes);
         // A row in another SRID must be noted, even if it can match nothing.
         let is_wanted = move |shape: &Footprint| {
             (Some(shape.srid) == latest_srid && shape.bytes as usize <= most_bytes)
-                .then(|| sieve.is_none_or(|it| it.passes(&shape.bbox)))
+                .then(|| prefilter.is_none_or(|it| it.passes(&shape.bbox)))
         };
         Some(match self.plain_shape {
             None => end,

@@ -39,7 +39,7 @@ fn note_check() {
     CHECKS.set((now, longest.max(now - last)));
 }
 
-struct Run {
+struct Timing {
     millis: u128,
     pairs: u64,
     disk_mb: u64,
@@ -51,7 +51,7 @@ fn run(
     tables: &Both<Rc<Table>>,
     limit: usize,
     start: impl Fn(&mut Inputs) -> Box<dyn Filter>,
-) -> Run {
+) -> Timing {
     let once = |_| {
         let disk = Rc::new(host::MemoryDisk(Default::default()));
         let env = Rc::new(Env::new(Budget::new(limit), disk, None, Interrupts(note_check)));
@@ -61,7 +61,7 @@ fn run(
         Join::with_filter(Rc::clone(&env), Algorithm::Probe, JoinKind::Inner, sources, &start)
             .next(&mut count);
         let (millis, disk_mb) = (began.elapsed().as_millis(), env.files.peak_bytes() >> 20);
-        Run { millis, pairs: count.0, disk_mb, longest_gap: CHECKS.get().1 }
+        Timing { millis, pairs: count.0, disk_mb, longest_gap: CHECKS.get().1 }
     };
     (0..2).map(once).min_by_key(|run| run.millis).expect("there were runs")
 }
@@ -185,7 +185,7 @@ fn all() {
             let pick =
                 |side, from| Rc::clone(&if indexes >= from { &indexed } else { &plain }[side]);
             let tables = Both::new(pick(Side::Build, 2), pick(Side::Probe, 1));
-            let Run { millis, longest_gap, .. } =
+            let Timing { millis, longest_gap, .. } =
                 run(&tables, limit * MB, |inputs| algorithm.method().unwrap().start(inputs));
             println!(
                 "| {} | {indexes} | {limit} MB | {millis} | {longest_gap:.0?} |",

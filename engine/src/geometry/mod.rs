@@ -1,4 +1,10 @@
 //! Values and their mathematics: boxes, keys, stored shapes, the globe, trapezoids and directions.
+//!
+//! Nothing here knows of joins, files or memory limits, so the SQL functions use it as it is.
+//!
+//! There are two kinds of box. A `BBox` is in single precision and rounded outward, as in a GiST
+//! index. That halves its size, and can only add candidates. `Bounds` are exact, for the code that
+//! gives final answers.
 
 mod bbox;
 mod bounds;

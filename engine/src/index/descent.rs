@@ -11,7 +11,8 @@ use super::packed::PackedTree;
 use crate::alloc;
 use crate::storage::Entry;
 
-/// A *visit* is a node or a slot, above so many bits for the number of a query.
+/// A *visit* is one word: the number of a query in so many low bits, and a node or slot in the
+/// rest.
 const QUERY_BITS: u32 = 6;
 const MOST_QUERIES: usize = 1 << QUERY_BITS;
 

@@ -28,7 +28,8 @@ struct Open {
 
 #[derive(Default)]
 pub struct Frontier {
-    /// A key, above the complement of a place in `open`, so that equal keys go deep first.
+    /// The high half of an entry is a key, and the low half a place in `open` with its bits
+    /// inverted. So among equal keys, the node that was opened last comes first.
     queue: BinaryHeap<Reverse<u64>>,
     open: Vec<Open>,
     latest: u32,

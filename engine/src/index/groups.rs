@@ -10,7 +10,8 @@ use super::radix::Keyed;
 use crate::geometry::BBox;
 use crate::storage::{Entry, RowRef};
 
-/// A query's own search costs as much as finding about this many slots in vain.
+/// A query's own search costs as much as about this many slots that its group finds and no query
+/// meets.
 const MISSES_PER_QUERY: usize = 2;
 
 #[derive(Default)]

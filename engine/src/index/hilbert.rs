@@ -29,7 +29,7 @@ static STEPS: [u16; 1024] = {
     steps
 };
 
-/// Up to so many entries are told apart by a coarser curve.
+/// For up to so many entries, a curve of fewer bits is fine enough.
 const FEW_ENTRIES: usize = 1 << 15;
 
 /// The point that stands for a box.

@@ -21,7 +21,7 @@ const CLEARLY_BETTER: f64 = 1.02;
 const PLANE: Bounds = Bounds { min: Bounds::EMPTY.max, max: Bounds::EMPTY.min };
 
 /// A place's x and y.
-pub type Place = [f64; 2];
+pub type Center = [f64; 2];
 
 /// Whether a shape's box, whose bounds are finite, has a point in the region.
 #[inline]
@@ -40,7 +40,7 @@ pub fn reference_point(a: &Bounds, b: &Bounds) -> Coord {
 /// Cuts the plane by finite places that come in order of x and y, so that the regions depend on
 /// nothing else. If fewer than `count` places are distinct, the error is their number.
 pub fn cut(
-    sorted: impl Iterator<Item = Place>,
+    sorted: impl Iterator<Item = Center>,
     count: usize,
     interrupts: Interrupts,
 ) -> Result<Vec<Bounds>, usize> {
@@ -59,9 +59,9 @@ pub fn cut(
 }
 
 /// Places at equal steps, and the first `count` distinct ones.
-fn sample(sorted: impl Iterator<Item = Place>, count: usize) -> (Vec<Place>, Vec<Place>) {
+fn sample(sorted: impl Iterator<Item = Center>, count: usize) -> (Vec<Center>, Vec<Center>) {
     let (mut sample, mut first_distinct, mut step) = (Vec::new(), Vec::new(), 1);
-    // Adding zero leaves it only one sign.
+    // Adding zero turns -0 into 0.
     for (at, place) in sorted.map(|place| place.map(|it| it + 0.0)).enumerate() {
         if first_distinct.len() < count && first_distinct.last() != Some(&place) {
             first_distinct.push(place);
@@ -78,18 +78,18 @@ fn sample(sorted: impl Iterator<Item = Place>, count: usize) -> (Vec<Place>, Vec
     (sample, first_distinct)
 }
 
-fn distinct(sorted: &[Place]) -> usize {
+fn distinct(sorted: &[Center]) -> usize {
     sorted.chunk_by(|a, b| a == b).count()
 }
 
-fn sort_along(axis: usize, places: &mut [Place]) {
+fn sort_along(axis: usize, places: &mut [Center]) {
     let other = 1 - axis;
     places.sort_unstable_by(|a, b| a[axis].total_cmp(&b[axis]).then(a[other].total_cmp(&b[other])));
 }
 
 /// A line between two places that follow each other along an axis.
 #[derive(Clone, Copy)]
-struct Cut {
+struct Border {
     axis: usize,
     /// The places and the regions on its lower side.
     places: usize,
@@ -101,7 +101,7 @@ struct Cut {
 /// At least `count` of the places must be distinct.
 fn divide(
     region: Bounds,
-    places: &mut [Place],
+    places: &mut [Center],
     count: usize,
     interrupts: Interrupts,
     regions: &mut Vec<Bounds>,
@@ -113,7 +113,7 @@ fn divide(
     let extent = places.iter().fold(Bounds::EMPTY, |all, &it| all.union(&Bounds::at(it.into())));
     let longer = usize::from(extent.max.y - extent.min.y > extent.max.x - extent.min.x);
     let [other, usual] = [1 - longer, longer].map(|axis| middle_cut(axis, places, count));
-    let is_better = |other: &Cut| usual.is_none_or(|it| other.load * CLEARLY_BETTER < it.load);
+    let is_better = |other: &Border| usual.is_none_or(|it| other.load * CLEARLY_BETTER < it.load);
     let cut = other.filter(is_better).or(usual).expect("two places are distinct");
 
     sort_along(cut.axis, places);
@@ -130,7 +130,7 @@ fn divide(
 }
 
 /// The cut that comes nearest to halving the regions, unless all places lie on one line across it.
-fn middle_cut(axis: usize, places: &mut [Place], count: usize) -> Option<Cut> {
+fn middle_cut(axis: usize, places: &mut [Center], count: usize) -> Option<Border> {
     sort_along(axis, places);
     let (all, wanted) = (places.len(), places.len() * (count / 2) / count);
     let is_gap = |&at: &usize| places[at - 1][axis] < places[at][axis];
@@ -142,5 +142,5 @@ fn middle_cut(axis: usize, places: &mut [Place], count: usize) -> Option<Cut> {
         (at as f64 / regions as f64).max((all - at) as f64 / (count - regions) as f64)
     };
     let regions = (least..=most).min_by(|&a, &b| load(a).total_cmp(&load(b)))?;
-    Some(Cut { axis, places: at, regions, load: load(regions) })
+    Some(Border { axis, places: at, regions, load: load(regions) })
 }

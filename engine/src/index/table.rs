@@ -60,7 +60,7 @@ pub trait TableIndex {
 
     /// Writes the row of a key as the side's `Source` would, or returns false if that would skip it.
     ///
-    /// Both set the record's id to the address of the version that they see. That need not be the
-    /// key's address, but it is not the address in any other key.
+    /// Both set the record's id to the address of the version that they see. After a HOT update
+    /// that differs from the key's address, but no other key has it.
     fn fetch(&self, address: u64, row: &mut RecordBuf) -> bool;
 }

@@ -29,11 +29,11 @@ impl Region {
 
 struct Column {
     first_tile: usize,
-    cuts: Cuts,
+    cuts: Borders,
 }
 
 pub struct Tiling {
-    cuts: Cuts,
+    cuts: Borders,
     columns: Vec<Column>,
     regions: Vec<Region>,
 }
@@ -59,9 +59,9 @@ impl Tiling {
             let first_tile = regions.len();
             let rows = intervals(bounds.ymin, &cuts, bounds.ymax);
             regions.extend(rows.map(|(ymin, ymax)| Region(BBox::new(xmin, ymin, xmax, ymax))));
-            columns.push(Column { first_tile, cuts: Cuts::new(cuts) });
+            columns.push(Column { first_tile, cuts: Borders::new(cuts) });
         }
-        Self { cuts: Cuts::new(cuts), columns, regions }
+        Self { cuts: Borders::new(cuts), columns, regions }
     }
 
     /// The finest tiling of at most about `tiles` tiles that `is_cheap` accepts, or a single tile.
@@ -109,9 +109,9 @@ impl Tiling {
 }
 
 /// Ascending cuts, padded with at least one infinity to a whole number of vectors.
-struct Cuts(Vec<f32>);
+struct Borders(Vec<f32>);
 
-impl Cuts {
+impl Borders {
     fn new(mut cuts: Vec<f32>) -> Self {
         cuts.resize((cuts.len() + 1).next_multiple_of(LANES), f32::INFINITY);
         Self(cuts)

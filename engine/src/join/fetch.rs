@@ -12,10 +12,10 @@ use crate::{Both, Side};
 struct Fetch {
     filter: Box<dyn Filter>,
     /// If both sides have keys, the second stage works on a batch that the first has made.
-    stages: Vec<Stage>,
+    stages: Vec<FetchStage>,
 }
 
-struct Stage {
+struct FetchStage {
     side: Side,
     index: Rc<dyn TableIndex>,
     partners: Rc<Block>,
@@ -31,7 +31,7 @@ pub(super) fn behind(filter: Box<dyn Filter>, inputs: &Inputs) -> Box<dyn Filter
     Box::new(Fetch { filter, stages: Vec::new() })
 }
 
-impl Stage {
+impl FetchStage {
     /// None unless the side is read through an index.
     fn new(inputs: &Inputs, side: Side, Batch { rows, pairs, .. }: &Batch) -> Option<Self> {
         let (index, other) = (Rc::clone(&inputs.sides[side].index.as_ref()?.index), side.other());
@@ -82,15 +82,16 @@ impl Filter for Fetch {
                 let batch = self.filter.next_batch(inputs)?;
                 // The side with fewer rows goes first. One of them that is dead or fails its
                 // table's filter saves fetching all its partners.
-                let stages = Side::BOTH.into_iter().filter_map(|it| Stage::new(inputs, it, &batch));
-                match stages.min_by_key(Stage::addresses) {
+                let stages =
+                    Side::BOTH.into_iter().filter_map(|it| FetchStage::new(inputs, it, &batch));
+                match stages.min_by_key(FetchStage::addresses) {
                     Some(stage) => self.stages.push(stage),
                     None => return Some(batch),
                 }
                 continue;
             };
             let batch = stage.fetch(inputs);
-            let second = (!is_second).then(|| Stage::new(inputs, stage.side.other(), &batch));
+            let second = (!is_second).then(|| FetchStage::new(inputs, stage.side.other(), &batch));
             match second.flatten() {
                 Some(second) => self.stages.push(second),
                 None => return Some(batch),

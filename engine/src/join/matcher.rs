@@ -6,13 +6,13 @@ use crate::{Both, Side};
 
 /// The host's test of the whole join condition.
 pub trait Matcher {
-    /// Whether `screen` can reject a candidate.
-    fn may_screen(&self) -> bool {
+    /// Whether `passes_cheap_quals` can reject a candidate.
+    fn has_cheap_quals(&self) -> bool {
         false
     }
 
-    /// False if the candidate fails a condition that takes no look at its shapes.
-    fn screen(&mut self, _pair: Both<Record<'_>>) -> bool {
+    /// False if the candidate fails a qual that needs no shape, such as `a.id < b.id`.
+    fn passes_cheap_quals(&mut self, _pair: Both<Record<'_>>) -> bool {
         true
     }
 
@@ -24,7 +24,8 @@ pub trait Matcher {
     /// Announces the build row of a run, so that what is prepared of it can be on its way into the cache.
     fn expect_run(&mut self, _build: Record<'_>) {}
 
-    /// Tests up to `RUN` screened candidates that share their build row. Those left `Unsure` go to `test`.
+    /// Tests up to `RUN` candidates that share their build row, and have passed the cheap quals.
+    /// Those left `Unsure` go to `test`.
     fn test_run<'a>(
         &mut self,
         _build: Record<'_>,

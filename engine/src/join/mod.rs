@@ -1,10 +1,11 @@
 //! Runs a join: takes candidates from an algorithm, has the host test them, and applies the join
 //! type.
 //!
-//! Each batch goes through up to three stages. `Settled` returns the certain matches. `Unsure`
-//! rechecks the others, one complex shape after another so that PostGIS can keep it prepared.
-//! `Unmatched` returns the preserved rows of a block that has had all its candidates: a streamed
-//! block at once, and any other side at the end, by the last participant to finish.
+//! Candidates come in batches, so that the cache misses for their rows overlap. Each batch goes
+//! through up to three stages. `Settled` returns the certain matches. `Unsure` rechecks the others,
+//! one complex shape after another so that PostGIS can keep it prepared. `Unmatched` returns the
+//! preserved rows of a block that has had all its candidates: a streamed block at once, and any
+//! other side at the end, by the last participant to finish.
 
 mod fetch;
 mod kind;
@@ -24,7 +25,7 @@ pub use multiway::{MultiwayJoin, Row, TupleMatcher};
 
 use self::settle::PendingPairs;
 use crate::algorithms::{Algorithm, Batch, Demands, Filter, Inputs, Method, Pair, Sources};
-use crate::storage::{Block, Blocks, Env, Record, RowRef, Shelf, TapeReader};
+use crate::storage::{Block, Blocks, Env, Record, RowRef, SharedCache, TapeReader};
 use crate::{Both, Side};
 
 /// So many rows before it is returned, a row is loaded into the cache.
@@ -88,8 +89,8 @@ impl Join {
     }
 
     /// Where the matcher may leave what it prepares of the build rows, for the other participants.
-    pub fn shelf(&self) -> Option<Rc<Shelf>> {
-        self.inputs.shelf.clone()
+    pub fn shared_cache(&self) -> Option<Rc<SharedCache>> {
+        self.inputs.shared_cache.clone()
     }
 
     /// The next row of the result. A side is `None` where it is null-extended.

@@ -1,7 +1,7 @@
 //! Runs a multiway join: takes the tuples whose boxes pass every edge, and has the host test them.
 //!
-//! A pair that fails takes with it all the tuples that the search would have made of it. A tuple
-//! with a pair that the host is unsure of waits, so that rechecks can be grouped as in any join.
+//! When a pair fails, the search skips all further tuples that contain it. A tuple with a pair that
+//! the host is unsure of waits, so that rechecks can be grouped as in any join.
 
 use std::rc::Rc;
 
@@ -50,7 +50,7 @@ impl<'a> Row<'a> {
 }
 
 #[derive(Clone, Copy, PartialEq)]
-enum Stage {
+enum TupleStage {
     Searching,
     /// The waiting tuples have passed their rechecks, and are being returned.
     Rechecked {
@@ -66,7 +66,7 @@ pub struct MultiwayJoin {
     unsure: u32,
     /// The tuples that need rechecks, with those bits.
     waiting: Vec<(Tuple, u32)>,
-    stage: Stage,
+    stage: TupleStage,
     latest: Tuple,
     _memory: Reservation,
 }
@@ -83,7 +83,7 @@ impl MultiwayJoin {
             unsure: 0,
             _memory: env.budget.reserve(waiting.capacity() * size_of::<(Tuple, u32)>()),
             waiting,
-            stage: Stage::Rechecked { is_last: true },
+            stage: TupleStage::Rechecked { is_last: true },
             latest: Tuple::default(),
         }
     }
@@ -99,10 +99,10 @@ impl MultiwayJoin {
     pub fn advance(&mut self, matcher: &mut impl TupleMatcher) -> Option<()> {
         self.latest = loop {
             match self.stage {
-                Stage::Searching if self.waiting.len() == self.waiting.capacity() => {
+                TupleStage::Searching if self.waiting.len() == self.waiting.capacity() => {
                     self.recheck(matcher, false);
                 }
-                Stage::Searching => match self.search.next_tuple() {
+                TupleStage::Searching => match self.search.next_tuple() {
                     Some(unchanged) => match self.test(matcher, unchanged) {
                         Verdict::Yes => break self.search.tuple,
                         Verdict::Unsure => self.waiting.push((self.search.tuple, self.unsure)),
@@ -110,10 +110,10 @@ impl MultiwayJoin {
                     },
                     None => self.recheck(matcher, true),
                 },
-                Stage::Rechecked { is_last } => match self.waiting.pop() {
+                TupleStage::Rechecked { is_last } => match self.waiting.pop() {
                     Some((tuple, _)) => break tuple,
                     None if is_last => self.next_blocks(matcher)?,
-                    None => self.stage = Stage::Searching,
+                    None => self.stage = TupleStage::Searching,
                 },
             }
         };
@@ -165,14 +165,14 @@ impl MultiwayJoin {
             });
         }
         // The pairs of the search's tuple may have their answers now.
-        (self.tested, self.stage) = (0, Stage::Rechecked { is_last });
+        (self.tested, self.stage) = (0, TupleStage::Rechecked { is_last });
     }
 
     #[inline(never)]
     fn next_blocks(&mut self, matcher: &mut impl TupleMatcher) -> Option<()> {
         matcher.forget_streamed();
         self.verdicts.iter_mut().for_each(Verdicts::clear);
-        self.stage = Stage::Searching;
+        self.stage = TupleStage::Searching;
         let blocks = self.search.next_blocks();
         let group = &self.search.tables.env.parallel;
         if blocks.is_none() && group.as_ref().is_none_or(|group| group.detach()) {

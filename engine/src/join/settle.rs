@@ -34,8 +34,8 @@ impl PendingPairs {
     /// Leaves in the batch the matches that make a row.
     pub fn settle(&mut self, batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
         let kind = self.kind;
-        if matcher.may_screen() {
-            screen(batch, inputs, matcher);
+        if matcher.has_cheap_quals() {
+            apply_cheap_quals(batch, inputs, matcher);
         }
         if matcher.may_test_runs() {
             self.test_runs(batch, inputs, matcher);
@@ -122,7 +122,8 @@ impl PendingPairs {
     }
 }
 
-/// Appends the pairs that have a verdict. Verdicts cannot be predicted, so it takes no branch on one.
+/// Appends the pairs whose verdict is the `wanted` one. Verdicts cannot be predicted, so it takes
+/// no branch on one.
 #[inline(always)]
 fn keep_with(wanted: Verdict, (pairs, verdicts): (&[Pair], &[Verdict]), kept: &mut Vec<Pair>) {
     let mut end = kept.len();
@@ -134,8 +135,8 @@ fn keep_with(wanted: Verdict, (pairs, verdicts): (&[Pair], &[Verdict]), kept: &m
     kept.truncate(end);
 }
 
-/// Drops the candidates that fail the screen, without loading their shapes into the cache.
-fn screen(batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
+/// Drops the candidates that fail the cheap quals, without loading their shapes into the cache.
+fn apply_cheap_quals(batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
     let (mut pairs, mut passed) = (std::mem::take(&mut batch.pairs), 0);
     for start in (0..pairs.len()).step_by(BURST) {
         inputs.env.interrupts.check();
@@ -144,7 +145,7 @@ fn screen(batch: &mut Batch, inputs: &Inputs, matcher: &mut impl Matcher) {
         }
         for at in start..pairs.len().min(start + BURST) {
             pairs[passed] = pairs[at];
-            passed += usize::from(matcher.screen(batch.records(pairs[at])));
+            passed += usize::from(matcher.passes_cheap_quals(batch.records(pairs[at])));
         }
     }
     pairs.truncate(passed);

@@ -5,7 +5,7 @@ use crate::refine::Verdict;
 use crate::storage::{Env, Reservation};
 use crate::{Side, alloc};
 
-/// Each pair has one place, from which a later pair may push it.
+/// A direct-mapped cache: each pair hashes to one place, where a later pair may replace it.
 pub(super) struct Verdicts {
     places: Vec<Option<(Pair, Verdict)>>,
     _memory: Reservation,

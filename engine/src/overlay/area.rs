@@ -8,9 +8,9 @@
 use super::pieces::Cutter;
 use super::size::{Shoelace, is_tolerable};
 use crate::geometry::Kind;
-use crate::refine::prepare::Figure;
+use crate::refine::prepare::PlanarShape;
 
-pub fn of_intersection(a: &Figure, b: &Figure) -> Option<f64> {
+pub fn of_intersection(a: &PlanarShape, b: &PlanarShape) -> Option<f64> {
     if a.kind().min(b.kind()) < Kind::Polygons {
         return Some(0.0);
     }
@@ -33,7 +33,8 @@ pub fn of_intersection(a: &Figure, b: &Figure) -> Option<f64> {
         }
     })?;
 
-    // A crossing that is off moves two pieces, and may change places with its neighbour.
+    // The error of a computed crossing counts four times: it moves the ends of two pieces, and may
+    // swap the crossing with its neighbour.
     let error = border.error(cutter.radius()) + 4.0 * cutter.radius() * cutter.drift;
     let area = border.area();
     // Edges can cross with no overlap at a point where both shapes touch themselves.

@@ -1,6 +1,6 @@
-//! The part of a large figure that is near a small one.
+//! The part of a large shape that is near a small one.
 //!
-//! Every edge that reaches the small figure's box stays as it is, so GEOS computes the same nodes.
+//! Every edge that reaches the small shape's box stays as it is, so GEOS computes the same nodes.
 //! Lines keep just those edges. Polygons are cut along a frame around all of them, where rounding
 //! cannot change the intersection. The cost is a search of the tree, and the edges in the frame.
 
@@ -13,20 +13,21 @@ use crate::geometry::orientation::orientation;
 use crate::geometry::shape::{self, build};
 use crate::geometry::{Bounds, Kind};
 use crate::refine::kernels::Edge;
-use crate::refine::prepare::Figure;
+use crate::refine::prepare::PlanarShape;
 use crate::{Grow, alloc};
 
-/// GEOS reads a smaller figure in about the time that it takes to clip it.
+/// GEOS reads a smaller shape in about the time that it takes to clip it.
 const FEWEST_EDGES: usize = 64;
 
 /// A part pays if the whole has so many times its edges.
 const LEAST_GAIN: usize = 4;
 
-/// The frame's margin, as a share of its size. An odd number keeps it off the vertices of a grid.
+/// The frame's margin, as a share of its size. An irrational one keeps the frame off the vertices
+/// of a grid.
 const MARGIN: f64 = std::f64::consts::PI / 200.0;
 
 /// The part as a stored geometry. `None` if it is empty, does not pay, or is not surely valid.
-pub fn part_near(large: &Figure, small: &Figure) -> Option<Vec<u8>> {
+pub fn part_near(large: &PlanarShape, small: &PlanarShape) -> Option<Vec<u8>> {
     if large.kind() == Kind::Points || large.outline().edges < FEWEST_EDGES {
         return None;
     }
@@ -56,12 +57,12 @@ pub fn part_near(large: &Figure, small: &Figure) -> Option<Vec<u8>> {
 
 /// Strings together what `keep` leaves of the edges near a window, unless that is too much to pay.
 fn stretches(
-    figure: &Figure,
+    shape: &PlanarShape,
     window: &Bounds,
     keep: impl Fn(&Edge) -> Option<Option<Line>>,
 ) -> Option<Vec<Stretch>> {
     let mut all: Vec<Stretch> = Vec::new();
-    let mut room = figure.outline().edges / LEAST_GAIN;
+    let mut room = shape.outline().edges / LEAST_GAIN;
     let mut add = |edge: Edge| {
         let Some(Line { start, end }) = keep(&edge)? else { return Some(()) };
         match all.last_mut() {
@@ -76,7 +77,7 @@ fn stretches(
         }
         Some(())
     };
-    let search = figure.runs_near(window, 0.0, |run| {
+    let search = shape.runs_near(window, 0.0, |run| {
         let mut near = run.edges().filter(|edge| edge.has_length() && edge.bounds().meets(window));
         near.try_for_each(&mut add).map_or(Break(()), Continue)
     });

@@ -36,7 +36,7 @@ impl BitXorAssign for Nudged {
 }
 
 /// Where on an edge a crossing ends up as ε vanishes.
-pub enum Place {
+pub enum CrossingAt {
     Start,
     End,
     /// At this end of the other edge.
@@ -47,7 +47,7 @@ pub enum Place {
 
 /// After which nudges `edge` crosses `other`, and where. `None` if after neither.
 #[inline]
-pub fn crossing(edge: Line, other: Line) -> Option<(Nudged, Place)> {
+pub fn crossing(edge: Line, other: Line) -> Option<(Nudged, CrossingAt)> {
     let theirs = [side(edge, other.start), side(edge, other.end)];
     if theirs[0] == theirs[1] {
         return None;
@@ -61,11 +61,11 @@ pub fn crossing(edge: Line, other: Line) -> Option<(Nudged, Place)> {
         straddles(ours, nudge * nudge_side(other)) && straddles(theirs, -nudge * nudge_side(edge))
     }));
     let place = match (ours, theirs) {
-        ([0, _], _) => Place::Start,
-        ([_, 0], _) => Place::End,
-        (_, [0, _]) => Place::Vertex(other.start),
-        (_, [_, 0]) => Place::Vertex(other.end),
-        _ => Place::Between,
+        ([0, _], _) => CrossingAt::Start,
+        ([_, 0], _) => CrossingAt::End,
+        (_, [0, _]) => CrossingAt::Vertex(other.start),
+        (_, [_, 0]) => CrossingAt::Vertex(other.end),
+        _ => CrossingAt::Between,
     };
     (crosses != Nudged::NEITHER).then_some((crosses, place))
 }

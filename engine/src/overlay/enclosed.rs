@@ -2,7 +2,7 @@
 //!
 //! GEOS finds no node on such a shape, and returns its vertices untouched. It may turn a ring around
 //! and start it at another vertex, which changes the last bits of its area. How it does so differs
-//! between versions, so the host must find out its `Spelling` by trials.
+//! between versions, so the host must find out its `RingOrder` by trials.
 
 use geo_types::Coord;
 
@@ -38,16 +38,16 @@ struct Turn {
 
 /// How GEOS writes a ring, by its argument and by whether it is counterclockwise.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Spelling([[Turn; 2]; 2]);
+pub struct RingOrder([[Turn; 2]; 2]);
 
 impl Refiner {
     /// The shape that lies inside the other, if its vertices are certain to be the intersection's.
     pub fn enclosed(&mut self, a: Operand<'_>, b: Operand<'_>) -> Option<Enclosed> {
-        let figures = self.prepare(a, b)?;
-        let argument = usize::from(!figures[1].bounds().covers(figures[0].bounds()));
-        let (inner, outer) = (&figures[argument], &figures[1 - argument]);
+        let shapes = self.prepare(a, b)?;
+        let argument = usize::from(!shapes[1].bounds().covers(shapes[0].bounds()));
+        let (inner, outer) = (&shapes[argument], &shapes[1 - argument]);
         let &[chain] = &inner.outline().chains[..] else { return None };
-        let is_flat = figures.iter().all(|figure| figure.outline().stride == FLAT);
+        let is_flat = shapes.iter().all(|shape| shape.outline().stride == FLAT);
         if !is_flat
             || outer.kind() != Kind::Polygons
             || !relate::test(Predicate::ContainsProperly, outer, inner)?
@@ -73,10 +73,10 @@ impl Refiner {
 
 impl Enclosed {
     /// The intersection as PostGIS stores it. `shapes` are the two that this was found in.
-    pub fn spelt(&self, shapes: [&[u8]; 2], spelling: &Spelling) -> Vec<u8> {
+    pub fn intersection(&self, shapes: [&[u8]; 2], order: &RingOrder) -> Vec<u8> {
         let bytes = shapes[self.argument];
         let (path, count) = (self.chain.path(bytes, FLAT), self.chain.vertices as isize);
-        let turn = spelling.0[self.argument][usize::from(self.is_counterclockwise)];
+        let turn = order.0[self.argument][usize::from(self.is_counterclockwise)];
         let source = |at: isize| match self.kind {
             Kind::Polygons if turn.is_reversed => (-at - turn.shift).rem_euclid(count - 1),
             Kind::Polygons => (at + turn.shift).rem_euclid(count - 1),
@@ -89,7 +89,7 @@ impl Enclosed {
     }
 }
 
-impl Spelling {
+impl RingOrder {
     /// The one under which every trial comes out as it does from `intersection`, if there is one.
     pub fn agreeing_with(
         mut intersection: impl FnMut([&[u8]; 2]) -> Option<Vec<u8>>,
@@ -102,15 +102,15 @@ impl Spelling {
             let [a, b] = shapes.map(|bytes| Operand { bytes, prepared: None });
             let (enclosed, theirs) = (refiner.enclosed(a, b)?, intersection(shapes)?);
             left[enclosed.argument][usize::from(enclosed.is_counterclockwise)]
-                .retain(|&turn| enclosed.spelt(shapes, &Self([[turn; 2]; 2])) == theirs);
+                .retain(|&turn| enclosed.intersection(shapes, &Self([[turn; 2]; 2])) == theirs);
         }
         let [[a, b], [c, d]] = left.map(|row| row.map(|mut turns| turns.pop()));
         Some(Self([[a?, b?], [c?, d?]]))
     }
 }
 
-/// Each kind of shape in a rectangle or a triangle, as either argument and in either direction.
-/// The rings start at different corners, so that a GEOS that sorts vertices matches no spelling.
+/// Each kind of shape in a rectangle or a triangle, as either argument and in either direction. The
+/// rings start at different corners, so that a GEOS that sorts vertices matches no `RingOrder`.
 fn trials() -> impl Iterator<Item = [Vec<u8>; 2]> {
     let corner = |step: usize, corners: usize| {
         let angle = std::f64::consts::TAU * (step % corners) as f64 / corners as f64;

@@ -6,14 +6,14 @@ use super::shortcut::{self, Shortcut};
 use super::{area, length};
 use crate::geometry::{Kind, shape};
 use crate::refine::Refiner;
-use crate::refine::prepare::{Figure, Operand};
+use crate::refine::prepare::{Operand, PlanarShape};
 
 impl Refiner {
     /// `ST_Area(ST_Intersection(a, b))`, to within 1e-9 of the smaller shape's area.
     ///
     /// It is never negative, and exactly 0 for shapes that only touch.
     pub fn intersection_area(&mut self, a: Operand<'_>, b: Operand<'_>) -> Option<f64> {
-        let [a, b] = self.overlay_figures(a, b)?;
+        let [a, b] = self.overlay_shapes(a, b)?;
         area::of_intersection(&a, &b)
     }
 
@@ -21,29 +21,29 @@ impl Refiner {
     ///
     /// For two polygons, that is the length of the borders along which they touch from outside.
     pub fn intersection_length(&mut self, a: Operand<'_>, b: Operand<'_>) -> Option<f64> {
-        let [a, b] = self.overlay_figures(a, b)?;
+        let [a, b] = self.overlay_shapes(a, b)?;
         length::of_intersection(&a, &b)
     }
 
     /// A quicker way to `ST_Intersection(a, b)`, if there is one.
     pub fn intersection_shortcut(&mut self, a: Operand<'_>, b: Operand<'_>) -> Option<Shortcut> {
-        let [a, b] = self.overlay_figures(a, b)?;
+        let [a, b] = self.overlay_shapes(a, b)?;
         shortcut::find(&a, &b)
     }
 
     /// `None` unless both have the same SRID and no Z or M, and any polygons are valid.
-    fn overlay_figures<'a>(
+    fn overlay_shapes<'a>(
         &'a mut self,
         a: Operand<'a>,
         b: Operand<'a>,
-    ) -> Option<[Figure<'a>; 2]> {
+    ) -> Option<[PlanarShape<'a>; 2]> {
         if shape::srid(a.bytes)? != shape::srid(b.bytes)? {
             return None;
         }
         let [a, b] = self.prepare(a, b)?;
-        let is_flat = |figure: &Figure| figure.outline().stride == size_of::<Coord>();
+        let is_flat = |shape: &PlanarShape| shape.outline().stride == size_of::<Coord>();
         let is_sound =
-            |figure: &Figure| figure.kind() != Kind::Polygons || figure.validity().is_some();
+            |shape: &PlanarShape| shape.kind() != Kind::Polygons || shape.validity().is_some();
         (is_flat(&a) && is_flat(&b) && is_sound(&a) && is_sound(&b)).then_some([a, b])
     }
 }

@@ -15,13 +15,13 @@ use super::size::is_tolerable;
 use crate::geometry::Kind;
 use crate::geometry::orientation::{dot, point_distance};
 use crate::refine::kernels::{Contact, Edge, contact};
-use crate::refine::prepare::Figure;
+use crate::refine::prepare::PlanarShape;
 
-pub fn of_intersection(a: &Figure, b: &Figure) -> Option<f64> {
+pub fn of_intersection(a: &PlanarShape, b: &PlanarShape) -> Option<f64> {
     if a.kind().min(b.kind()) == Kind::Points {
         return Some(0.0);
     }
-    if [a, b].iter().any(|figure| figure.kind() == Kind::Lines && may_retrace(figure)) {
+    if [a, b].iter().any(|shape| shape.kind() == Kind::Lines && may_retrace(shape)) {
         return None;
     }
     match (a.kind(), b.kind()) {
@@ -40,7 +40,7 @@ pub fn of_intersection(a: &Figure, b: &Figure) -> Option<f64> {
     }
 }
 
-fn within_polygons(lines: &Figure, polygons: &Figure) -> Option<f64> {
+fn within_polygons(lines: &PlanarShape, polygons: &PlanarShape) -> Option<f64> {
     let edges_meet = shared(lines, polygons, |_, _| true)?.edges_meet;
     let Some(mut cutter) = Cutter::new(lines.bounds(), polygons.bounds()) else { return Some(0.0) };
     cutter.may_meet = edges_meet;
@@ -59,8 +59,13 @@ struct Shared {
     length: f64,
 }
 
-/// Measures the common stretches of the pairs of edges that count. They all end at vertices.
-fn shared(a: &Figure, b: &Figure, counts: impl Fn(&Edge, &Edge) -> bool) -> Option<Shared> {
+/// Measures the common stretches of the pairs of edges that count. Each stretch ends at vertices,
+/// so no point has to be computed.
+fn shared(
+    a: &PlanarShape,
+    b: &PlanarShape,
+    counts: impl Fn(&Edge, &Edge) -> bool,
+) -> Option<Shared> {
     let slack = a.slack_with(b);
     let (mut edges_meet, mut length) = (false, Sum::default());
     let search = a.edge_pairs(b, slack, |e, f| {

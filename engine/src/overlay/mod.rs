@@ -1,7 +1,12 @@
 //! The area and length of an intersection without the intersection, and ways to spare GEOS work.
 //!
-//! Unlike the predicates, these answers may differ from PostGIS's by rounding. `None` still leaves
-//! a pair to PostGIS. docs/overlay.md has the method and its limits.
+//! GEOS builds a graph of both shapes for each call, however little of a large one is near the
+//! other. These methods work on the prepared shapes of `refine`, and read only the edges near the
+//! overlap.
+//!
+//! `enclosed` gives PostGIS's very bytes. The other answers may differ from its by rounding, so the
+//! host uses them only if the user asks. `None` leaves a pair to PostGIS. docs/overlay.md has the
+//! limits.
 
 mod area;
 mod arithmetic;
@@ -16,5 +21,5 @@ mod shortcut;
 mod size;
 mod stitch;
 
-pub use enclosed::{Enclosed, Spelling};
+pub use enclosed::{Enclosed, RingOrder};
 pub use shortcut::Shortcut;

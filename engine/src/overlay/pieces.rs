@@ -1,4 +1,4 @@
-//! Cuts the chains of a figure into pieces, and tells on which sides of each some polygons lie.
+//! Cuts the chains of a shape into pieces, and tells on which sides of each some polygons lie.
 //!
 //! A chain enters or leaves the polygons at each crossing, so only its first vertex is located.
 //! Runs away from the polygons' box are never read. Each other run costs one search of the
@@ -9,19 +9,19 @@ use std::ops::ControlFlow::{Break, Continue};
 use geo_types::{Coord, Line};
 
 use super::arithmetic::two_sum;
-use super::crossing::{Nudged, Place, crossing, crossing_point};
+use super::crossing::{CrossingAt, Nudged, crossing, crossing_point};
 use crate::Grow;
 use crate::geometry::Bounds;
 use crate::index::LANES;
 use crate::refine::Location;
-use crate::refine::kernels::{Edge, EdgeLanes, Frame, Run, RunId, near_edges};
-use crate::refine::prepare::{Figure, stop_if_unsure};
+use crate::refine::kernels::{Edge, EdgeLanes, EdgeRun, OffsetFrame, RunId, near_edges};
+use crate::refine::prepare::{PlanarShape, stop_if_unsure};
 
 /// A run with more cuts than this is given up, which keeps their buffer under 1 MB.
 const MOST_CUTS: usize = 1 << 14;
 
 /// A part of an edge that has the polygons on at least one side.
-pub struct Piece {
+pub struct EdgePiece {
     /// Its ends, as offsets from the cutter's origin.
     pub line: Line,
     pub chain: usize,
@@ -30,7 +30,7 @@ pub struct Piece {
 }
 
 /// A crossing between the ends of an edge.
-struct Cut {
+struct EdgeCut {
     edge: u8,
     /// Grows along the edge. It has two parts, to be exact both for vertices and for offsets.
     order: (f64, f64),
@@ -38,18 +38,18 @@ struct Cut {
     crosses: Nudged,
 }
 
-/// Cuts the two figures of one pair.
+/// Cuts the two shapes of one pair.
 pub struct Cutter {
-    /// The overlap of the figures' boxes, which holds every piece.
+    /// The overlap of the shapes' boxes, which holds every piece.
     window: Bounds,
     /// Offsets from the window's centre keep their precision wherever on the map it is.
     origin: Coord,
     /// The errors of all computed crossings, added up.
     pub drift: f64,
-    /// Whether an edge of one figure may meet one of the other. If not, no search is needed.
+    /// Whether an edge of one shape may meet one of the other. If not, no search is needed.
     pub may_meet: bool,
     /// The crossings of the current run: between the ends of its edges, and at either end of each.
-    cuts: Vec<Cut>,
+    cuts: Vec<EdgeCut>,
     at_ends: [[Nudged; 2]; LANES],
 }
 
@@ -75,16 +75,16 @@ impl Cutter {
         Bounds::between(self.window.min - self.origin, self.window.max - self.origin).magnitude()
     }
 
-    /// Visits the pieces of the figure that lie in the polygons or on their border.
+    /// Visits the pieces of the shape that lie in the polygons or on their border.
     pub fn cut(
         &mut self,
-        figure: &Figure,
-        polygons: &Figure,
-        mut visit: impl FnMut(Piece),
+        shape: &PlanarShape,
+        polygons: &PlanarShape,
+        mut visit: impl FnMut(EdgePiece),
     ) -> Option<()> {
         let (window, mut has_met) = (self.window, false);
         let (mut next, mut inside) = (None, Nudged::NEITHER);
-        let search = figure.runs_near(&window, 0.0, |run| {
+        let search = shape.runs_near(&window, 0.0, |run| {
             if run.id.first == 0 {
                 inside = holds(polygons, run.path.vertex(0));
             } else if next != Some(run.id) {
@@ -106,9 +106,9 @@ impl Cutter {
     }
 
     /// Notes the crossings of a run, and tells whether there are any.
-    fn find_cuts(&mut self, run: &Run, polygons: &Figure) -> Option<bool> {
+    fn find_cuts(&mut self, run: &EdgeRun, polygons: &PlanarShape) -> Option<bool> {
         let bounds = run.bounds();
-        let frame = Frame::of(&bounds);
+        let frame = OffsetFrame::of(&bounds);
         let lanes = EdgeLanes::new(run, &frame);
         let mut is_crossed = false;
         let search = polygons.runs_near(&bounds, 0.0, |near| {
@@ -129,16 +129,16 @@ impl Cutter {
     fn note(&mut self, index: usize, edge: Line, other: Line) -> bool {
         let Some((crosses, place)) = crossing(edge, other) else { return false };
         match place {
-            Place::Start => self.at_ends[index][0] ^= crosses,
-            Place::End => self.at_ends[index][1] ^= crosses,
-            Place::Vertex(vertex) => {
+            CrossingAt::Start => self.at_ends[index][0] ^= crosses,
+            CrossingAt::End => self.at_ends[index][1] ^= crosses,
+            CrossingAt::Vertex(vertex) => {
                 let (order, offset) = ((along(edge, vertex), 0.0), vertex - self.origin);
-                self.cuts.checked_push(Cut { edge: index as u8, order, offset, crosses });
+                self.cuts.checked_push(EdgeCut { edge: index as u8, order, offset, crosses });
             }
-            Place::Between => {
+            CrossingAt::Between => {
                 let (offset, error) = crossing_point(edge, other, self.origin);
                 let order = two_sum(along(edge, self.origin), along(edge, offset));
-                self.cuts.checked_push(Cut { edge: index as u8, order, offset, crosses });
+                self.cuts.checked_push(EdgeCut { edge: index as u8, order, offset, crosses });
                 self.drift += error;
             }
         }
@@ -147,7 +147,7 @@ impl Cutter {
 
     /// Visits the pieces of a run, and uses up its crossings.
     #[inline]
-    fn follow(&mut self, run: &Run, inside: &mut Nudged, visit: &mut impl FnMut(Piece)) {
+    fn follow(&mut self, run: &EdgeRun, inside: &mut Nudged, visit: &mut impl FnMut(EdgePiece)) {
         let mut cuts = self.cuts.drain(..).peekable();
         for (index, edge) in run.edges().enumerate().filter(|(_, edge)| edge.has_length()) {
             let [at_start, at_end] =
@@ -155,7 +155,7 @@ impl Cutter {
             let mut offer = |start, end, inside: Nudged| {
                 if inside != Nudged::NEITHER {
                     let inside = inside.beside(line_of(&edge));
-                    visit(Piece { line: Line { start, end }, chain: edge.chain, inside });
+                    visit(EdgePiece { line: Line { start, end }, chain: edge.chain, inside });
                 }
             };
             let (mut start, mut order) = (edge.from - self.origin, None);
@@ -174,7 +174,7 @@ impl Cutter {
 }
 
 /// After which nudges a point is in the polygons.
-fn holds(polygons: &Figure, point: Coord) -> Nudged {
+fn holds(polygons: &PlanarShape, point: Coord) -> Nudged {
     match polygons.locate(point) {
         Some(Location::Inside) => Nudged::BOTH,
         Some(Location::Outside) => Nudged::NEITHER,

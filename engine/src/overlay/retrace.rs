@@ -5,10 +5,10 @@
 use std::ops::ControlFlow::{Break, Continue};
 
 use crate::refine::kernels::{Contact, Edge, contact};
-use crate::refine::prepare::Figure;
+use crate::refine::prepare::PlanarShape;
 
 /// True also where edges come within rounding of each other.
-pub fn may_retrace(lines: &Figure) -> bool {
+pub fn may_retrace(lines: &PlanarShape) -> bool {
     let known = &lines.prepared.may_retrace;
     known.get().unwrap_or_else(|| {
         let found = lines.validity().is_none() && has_overlap(lines);
@@ -17,7 +17,7 @@ pub fn may_retrace(lines: &Figure) -> bool {
     })
 }
 
-fn has_overlap(lines: &Figure) -> bool {
+fn has_overlap(lines: &PlanarShape) -> bool {
     let slack = lines.outline().slack;
     let overlap = |e: &Edge, f: &Edge| {
         e.has_length()

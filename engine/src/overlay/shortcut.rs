@@ -5,7 +5,7 @@ use super::retrace::may_retrace;
 use crate::geometry::Kind;
 use crate::refine::Predicate;
 use crate::refine::predicates::relate;
-use crate::refine::prepare::Figure;
+use crate::refine::prepare::PlanarShape;
 
 /// A quicker way to the intersection of two operands.
 #[derive(Clone, Debug, PartialEq)]
@@ -20,7 +20,7 @@ pub enum Shortcut {
     ClipSecond(Vec<u8>),
 }
 
-pub fn find(a: &Figure, b: &Figure) -> Option<Shortcut> {
+pub fn find(a: &PlanarShape, b: &PlanarShape) -> Option<Shortcut> {
     if is_result(a, b) {
         Some(Shortcut::First)
     } else if is_result(b, a) {
@@ -32,7 +32,7 @@ pub fn find(a: &Figure, b: &Figure) -> Option<Shortcut> {
     }
 }
 
-fn is_result(inner: &Figure, outer: &Figure) -> bool {
+fn is_result(inner: &PlanarShape, outer: &PlanarShape) -> bool {
     // GEOS merges repeated points, and dissolves a line that runs over itself.
     let is_kept_whole = || match inner.kind() {
         Kind::Points => inner.outline().chains.len() == 1,

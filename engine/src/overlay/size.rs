@@ -1,20 +1,20 @@
-//! The area or length of a whole figure, by which the error of an overlay is judged.
+//! The area or length of a whole shape, by which the error of an overlay is judged.
 
 use geo_types::{Coord, Line};
 
 use super::arithmetic::Sum;
 use crate::geometry::orientation::{cross, point_distance};
 use crate::geometry::{Chain, Kind, Role};
-use crate::refine::prepare::Figure;
+use crate::refine::prepare::PlanarShape;
 
-/// The share of a figure's size by which an answer may be off.
+/// The share of a shape's size by which an answer may be off.
 const TOLERANCE: f64 = 1e-9;
 
 /// Adds up the triangles that edges span with the origin.
 #[derive(Default)]
 pub struct Shoelace {
     twice_area: Sum,
-    /// The way along the edges, in steps parallel to the axes.
+    /// The sum of the edges' widths and heights, which bounds their length.
     way: f64,
 }
 
@@ -37,26 +37,26 @@ impl Shoelace {
     }
 }
 
-/// Whether a part of the figure, measured with such an error, is good enough.
-pub fn is_tolerable(error: f64, part: f64, figure: &Figure) -> bool {
+/// Whether a part of the shape, measured with such an error, is good enough.
+pub fn is_tolerable(error: f64, part: f64, shape: &PlanarShape) -> bool {
     // The whole is at least as large as the part, which mostly spares us measuring it.
-    error <= TOLERANCE * (part - error).max(0.0) || error <= TOLERANCE * least_size(figure)
+    error <= TOLERANCE * (part - error).max(0.0) || error <= TOLERANCE * least_size(shape)
 }
 
-fn least_size(figure: &Figure) -> f64 {
-    let known = &figure.prepared.least_size;
+fn least_size(shape: &PlanarShape) -> f64 {
+    let known = &shape.prepared.least_size;
     known.get().unwrap_or_else(|| {
-        let size = figure.outline().chains.iter().map(|chain| least_of_chain(figure, chain)).sum();
+        let size = shape.outline().chains.iter().map(|chain| least_of_chain(shape, chain)).sum();
         known.set(Some(size));
         size
     })
 }
 
 /// A hole's size is negative.
-fn least_of_chain(figure: &Figure, chain: &Chain) -> f64 {
-    let path = figure.path(chain);
-    let edges = path.edges().inspect(|_| figure.context.tick());
-    if figure.kind() == Kind::Lines {
+fn least_of_chain(shape: &PlanarShape, chain: &Chain) -> f64 {
+    let path = shape.path(chain);
+    let edges = path.edges().inspect(|_| shape.context.tick());
+    if shape.kind() == Kind::Lines {
         return edges.map(|edge| point_distance(edge.start, edge.end)).sum();
     }
     let (origin, mut ring, mut radius) = (path.vertex(0), Shoelace::default(), 0.0_f64);

@@ -12,7 +12,7 @@ use crate::geometry::orientation::{orientation, point_distance};
 use crate::geometry::shape::build::Vertices;
 use crate::geometry::{Bounds, Role};
 use crate::refine::Location;
-use crate::refine::prepare::Figure;
+use crate::refine::prepare::PlanarShape;
 use crate::{Grow, alloc};
 
 /// Consecutive vertices of one chain, of which the first and last may be cuts.
@@ -23,7 +23,7 @@ pub struct Stretch {
 
 /// A point on the frame: a corner, or an end of the arc with this number.
 #[derive(Clone, Copy)]
-enum Stop {
+enum FramePoint {
     Corner,
     Entry(usize),
     Exit(usize),
@@ -36,18 +36,18 @@ pub fn corners(&Bounds { min, max }: &Bounds) -> [Coord; 4] {
 
 /// Each polygon is a shell and its holes. `None` where rounding might make them invalid.
 pub fn stitch(
-    figure: &Figure,
+    shape: &PlanarShape,
     mut stretches: Vec<Stretch>,
     frame: &Bounds,
     slack: f64,
 ) -> Option<Vec<Vec<Vertices>>> {
-    let (chains, validity) = (&figure.outline().chains, figure.validity()?);
+    let (chains, validity) = (&shape.outline().chains, shape.validity()?);
     let (mut polygons, mut last_member) = (Vec::<Vec<Vertices>>::new(), None);
     let (mut arcs, mut loose_holes) = (Vec::new(), Vec::new());
     for ring in stretches.chunk_by_mut(|a, b| a.chain == b.chain) {
-        figure.context.tick();
+        shape.context.tick();
         let (number, chain) = (ring[0].chain, &chains[ring[0].chain]);
-        let starts_inside = frame.holds(figure.path(chain).vertex(0));
+        let starts_inside = frame.holds(shape.path(chain).vertex(0));
         match ring {
             [whole] if starts_inside => {
                 let whole = take(&mut whole.vertices);
@@ -74,30 +74,30 @@ pub fn stitch(
     }
 
     let shells = if !arcs.is_empty() {
-        join_arcs(figure, arcs, frame, slack)?
-    } else if figure.locate(frame.min)? == Location::Inside {
+        join_arcs(shape, arcs, frame, slack)?
+    } else if shape.locate(frame.min)? == Location::Inside {
         vec![corners(frame).into_iter().chain([frame.min]).collect()]
     } else {
         Vec::new()
     };
     let first_joined = polygons.len();
     shells.into_iter().for_each(|shell| polygons.checked_push(vec![shell]));
-    place_holes(figure, loose_holes, &mut polygons[first_joined..], slack)?;
+    place_holes(shape, loose_holes, &mut polygons[first_joined..], slack)?;
     Some(polygons)
 }
 
 fn join_arcs(
-    figure: &Figure,
+    shape: &PlanarShape,
     mut arcs: Vec<Vertices>,
     frame: &Bounds,
     slack: f64,
 ) -> Option<Vec<Vertices>> {
     let ends = arcs.iter().enumerate().flat_map(|(number, arc)| {
-        [(arc[0], Stop::Entry(number)), (arc[arc.len() - 1], Stop::Exit(number))]
+        [(arc[0], FramePoint::Entry(number)), (arc[arc.len() - 1], FramePoint::Exit(number))]
     });
-    let mut stops = alloc::collect(ends.chain(corners(frame).map(|at| (at, Stop::Corner))));
+    let mut stops = alloc::collect(ends.chain(corners(frame).map(|at| (at, FramePoint::Corner))));
     stops.sort_unstable_by(|a, b| {
-        figure.context.tick();
+        shape.context.tick();
         let (a, b) = (way_round(frame, a.0), way_round(frame, b.0));
         a.0.cmp(&b.0).then(a.1.total_cmp(&b.1))
     });
@@ -107,7 +107,7 @@ fn join_arcs(
         if point_distance(at, stops[(position + 1) % stops.len()].0) <= slack {
             return None;
         }
-        if let Stop::Exit(arc) = stop {
+        if let FramePoint::Exit(arc) = stop {
             exits[arc] = position;
         }
     }
@@ -116,15 +116,15 @@ fn join_arcs(
     for first in 0..arcs.len() {
         let (mut shell, mut position) = (take(&mut arcs[first]), exits[first]);
         while !shell.is_empty() {
-            figure.context.tick();
+            shape.context.tick();
             position = (position + 1) % stops.len();
             match stops[position] {
-                (at, Stop::Corner) => shell.checked_push(at),
-                (at, Stop::Entry(arc)) if arc == first => {
+                (at, FramePoint::Corner) => shell.checked_push(at),
+                (at, FramePoint::Entry(arc)) if arc == first => {
                     shell.checked_push(at);
                     shells.checked_push(take(&mut shell));
                 }
-                (_, Stop::Entry(arc)) if !arcs[arc].is_empty() => {
+                (_, FramePoint::Entry(arc)) if !arcs[arc].is_empty() => {
                     append(&mut shell, &take(&mut arcs[arc]));
                     position = exits[arc];
                 }
@@ -150,18 +150,18 @@ fn way_round(frame: &Bounds, Coord { x, y }: Coord) -> (u8, f64) {
 
 /// Gives each hole to the polygon around it, unless the search costs more than clipping saves.
 fn place_holes(
-    figure: &Figure,
+    shape: &PlanarShape,
     holes: Vec<Vertices>,
     polygons: &mut [Vec<Vertices>],
     slack: f64,
 ) -> Option<()> {
-    let mut room = 4 * figure.outline().edges;
+    let mut room = 4 * shape.outline().edges;
     for hole in holes {
         // A hole that is in none of the others is in the last.
         let mut owner = polygons.len().checked_sub(1)?;
         for (number, polygon) in polygons[..owner].iter().enumerate() {
             room = room.checked_sub(polygon[0].len())?;
-            if encloses(figure, &polygon[0], hole[0], slack)? {
+            if encloses(shape, &polygon[0], hole[0], slack)? {
                 owner = number;
                 break;
             }
@@ -171,10 +171,10 @@ fn place_holes(
     Some(())
 }
 
-fn encloses(figure: &Figure, ring: &[Coord], point: Coord, slack: f64) -> Option<bool> {
+fn encloses(shape: &PlanarShape, ring: &[Coord], point: Coord, slack: f64) -> Option<bool> {
     let mut is_inside = false;
     for edge in ring.windows(2) {
-        figure.context.tick();
+        shape.context.tick();
         let rises = edge[1].y > point.y;
         if rises != (edge[0].y > point.y) {
             is_inside ^= (orientation(edge[0], edge[1], point, slack)?.sign > 0) == rises;

@@ -1,17 +1,18 @@
 //! `ST_Distance` from a point, to the bit.
 //!
-//! PostGIS takes the least of one rounded figure for each edge. We compute that figure by the same
-//! steps, but only for the edges that can be the nearest. The steps differ between versions, and a
-//! compiler may fuse them, so the host must find out which `Formula` its PostGIS agrees with, if any.
+//! PostGIS takes the least of one rounded distance for each edge. We compute that distance by the
+//! same steps, but only for the edges that can be the nearest. The steps differ between versions,
+//! and a compiler may fuse them, so the host must find out which `Formula` its PostGIS agrees with,
+//! if any.
 
 use std::cell::Cell;
 
 use fearless_simd::dispatch;
 use geo_types::Coord;
 
-use super::kernels::{Edge, Run};
+use super::kernels::{Edge, EdgeRun};
 use super::predicates::squared_distances;
-use super::prepare::{Figure, Operand, Reuse, is_moderate};
+use super::prepare::{Operand, PlanarShape, Reuse, is_moderate};
 use super::question::{Location, Predicate, Verdict};
 use super::refiner::Refiner;
 use crate::Interrupts;
@@ -120,17 +121,17 @@ impl Refiner {
                 return if is_beyond { Measure::Beyond } else { Measure::Unsure };
             }
         };
-        let figure = other.figure(&mut self.scratch[0], Reuse::OneProbe, &self.context);
-        let figure = figure.filter(|_| is_moderate(point));
+        let shape = other.in_plane(&mut self.scratch[0], Reuse::OneProbe, &self.context);
+        let shape = shape.filter(|_| is_moderate(point));
         let measure =
-            figure.and_then(|it| from_point(point, &it, reach, formula, &mut self.frontier));
+            shape.and_then(|it| from_point(point, &it, reach, formula, &mut self.frontier));
         measure.unwrap_or(Measure::Unsure)
     }
 }
 
 /// The edges of a run that are at most `slack` farther than the nearest.
 #[inline(always)]
-fn nearest_edges(point: Coord, run: &Run, slack: f64) -> Hits {
+fn nearest_edges(point: Coord, run: &EdgeRun, slack: f64) -> Hits {
     let squares = squared_distances(point, run);
     let least = squares.into_iter().fold(f64::MAX, lesser);
     let limit = (least.sqrt() + slack).powi(2);
@@ -139,45 +140,45 @@ fn nearest_edges(point: Coord, run: &Run, slack: f64) -> Hits {
 
 fn from_point(
     point: Coord,
-    figure: &Figure,
+    shape: &PlanarShape,
     reach: f64,
     formula: Formula,
     frontier: &mut Frontier,
 ) -> Option<Measure> {
-    if figure.kind() == Kind::Polygons {
-        match figure.locate(point)? {
+    if shape.kind() == Kind::Polygons {
+        match shape.locate(point)? {
             Location::Inside => return Some(Measure::Exactly(0.0)),
             Location::Boundary => return None,
             Location::Outside => (),
         }
     }
-    let slack = figure.outline().slack.max(slack(Bounds::at(point).magnitude()));
+    let slack = shape.outline().slack.max(slack(Bounds::at(point).magnitude()));
     let (to_any, to_hole) = (Cell::new(f64::INFINITY), Cell::new(f64::INFINITY));
-    let visit = |run: &Run| {
+    let visit = |run: &EdgeRun| {
         let start =
             if run.id.first == 0 { point_distance(point, run.path.vertex(0)) } else { f64::MAX };
-        let near = dispatch!(figure.context.level, _ => nearest_edges(point, run, 2.0 * slack));
+        let near = dispatch!(shape.context.level, _ => nearest_edges(point, run, 2.0 * slack));
         let to_edges = near.map(|edge| formula.distance(point, &run.edge(edge)));
         let least = to_edges.fold(start, lesser);
         to_any.update(|so_far| so_far.min(least));
-        if figure.outline().chains[run.id.chain as usize].role == Role::Hole {
+        if shape.outline().chains[run.id.chain as usize].role == Role::Hole {
             to_hole.update(|so_far| so_far.min(least));
         }
     };
-    let tree = &figure.prepared.tree;
+    let tree = &shape.prepared.tree;
     if tree.is_built() {
         let reach = || reach.min(to_any.get()) + 2.0 * slack;
-        dispatch!(figure.context.level, simd => {
-            tree.visit_nearest(simd, frontier, point, reach, |id| visit(&figure.run(id)));
+        dispatch!(shape.context.level, simd => {
+            tree.visit_nearest(simd, frontier, point, reach, |id| visit(&shape.run(id)));
         });
     } else {
-        figure.for_each_run(visit);
+        shape.for_each_run(visit);
     }
     if to_any.get() > reach + slack {
         return Some(Measure::Beyond);
     }
     // PostGIS measures to only the ring that it takes to be nearest.
-    let is_certain = !figure.outline().has_holes
-        || (to_hole.get() > to_any.get() + slack && figure.validity().is_some());
+    let is_certain = !shape.outline().has_holes
+        || (to_hole.get() > to_any.get() + slack && shape.validity().is_some());
     is_certain.then_some(Measure::Exactly(to_any.get()))
 }

@@ -1,7 +1,12 @@
-//! Exact predicates on candidate pairs.
+//! Exact predicates on candidate pairs: the *refinement* step of a spatial join.
 //!
-//! A pair is settled only where PostGIS is certain to give the same answer. Throughout this
-//! module, `None` stands for "not certain", so that `?` hands a pair back to the user's clause.
+//! Calling PostGIS for each candidate would take most of a join's time, since it caches only the
+//! shape of its latest call. Here a shape is read in place, and what is prepared of it serves all
+//! its pairs.
+//!
+//! The result must be PostGIS's, even where that is decided by rounding. So a pair is settled only
+//! where PostGIS is certain to give the same answer. Throughout this module, `None` stands for "not
+//! certain", so that `?` hands a pair back to the user's clause.
 
 mod context;
 mod globe;

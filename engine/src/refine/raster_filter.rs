@@ -4,7 +4,7 @@ use fearless_simd::dispatch;
 use geo_types::Coord;
 
 use super::predicates::{Relation, SmallRing, distance};
-use super::prepare::{Cells, LARGEST, PREPARE_FROM_BYTES, Prepared, is_moderate};
+use super::prepare::{CellBits, LARGEST, PREPARE_FROM_BYTES, Prepared, is_moderate};
 use super::question::{Location, Predicate, Verdict};
 use super::refiner::Refiner;
 use crate::geometry::{Kind, shape};
@@ -53,7 +53,7 @@ impl<'a> RasterFilter<'a> {
     /// branch depends on a point's place.
     #[inline(always)]
     fn test_points(&self, points: &[(u8, Coord)], verdicts: &mut [Verdict]) {
-        let mut places = [(&Cells::MIXED, 0); RUN];
+        let mut places = [(&CellBits::MIXED, 0); RUN];
         for (place, &(_, point)) in places.iter_mut().zip(points) {
             *place = self.polygon.raster.cell_at(point);
             prefetch(place.0);

@@ -4,9 +4,9 @@ use fearless_simd::{Level, dispatch};
 use geo_types::Coord;
 
 use super::context::Context;
-use super::globe::{self, GlobePredicate, Survey};
+use super::globe::{self, GlobePredicate, PreparedGeography};
 use super::predicates::{Relation, SmallRing, distance, intersects, relate};
-use super::prepare::{Figure, Operand, Prepared, Reuse, outline};
+use super::prepare::{Operand, PlanarShape, Prepared, Reuse, outline};
 use super::question::{Predicate, Verdict};
 use crate::Interrupts;
 use crate::geometry::Kind;
@@ -14,7 +14,8 @@ use crate::geometry::globe::{Geocentric, Vector};
 use crate::geometry::shape::{self, geography};
 use crate::index::frontier::Frontier;
 
-/// After so many failures in a row, the shortcut for small rings is tried on one pair in as many.
+/// Once the short cut for small rings has failed so many times in a row, it is tried on only one in
+/// so many pairs.
 const RING_TRIALS: u32 = 8;
 
 /// Tests pairs, and keeps the buffers for operands that bring no `Prepared`.
@@ -22,7 +23,7 @@ pub struct Refiner {
     pub(super) context: Context,
     pub(super) scratch: [Prepared; 2],
     pub(super) frontier: Frontier,
-    surveys: [Survey; 2],
+    globe_scratch: [PreparedGeography; 2],
     /// How many pairs of small rings in a row have needed the general tests.
     ring_failures: u32,
 }
@@ -38,7 +39,7 @@ impl Refiner {
             context: Context::new(interrupts, level),
             scratch: Default::default(),
             frontier: Frontier::default(),
-            surveys: Default::default(),
+            globe_scratch: Default::default(),
             ring_failures: 0,
         }
     }
@@ -70,7 +71,7 @@ impl Refiner {
         if boxes.is_some_and(|(a, b)| predicate.is_ruled_out(&a, &b)) {
             return Verdict::No;
         }
-        let ([scratch_a, scratch_b], context) = (&mut self.surveys, &self.context);
+        let ([scratch_a, scratch_b], context) = (&mut self.globe_scratch, &self.context);
         Verdict::from(a.on_globe(scratch_a, context).and_then(|a| {
             point
                 .and_then(|point| globe::test_point(predicate, &a, point))
@@ -80,7 +81,7 @@ impl Refiner {
 
     /// Whether a geography leaves every pair to PostGIS that its box does not rule out.
     pub fn declines_on_globe(&mut self, shape: Operand) -> bool {
-        shape.on_globe(&mut self.surveys[0], &self.context).is_none()
+        shape.on_globe(&mut self.globe_scratch[0], &self.context).is_none()
     }
 
     #[inline(never)]
@@ -96,20 +97,20 @@ impl Refiner {
         }
         let scratch = &mut self.scratch[0];
         if let Predicate::DWithin(limit) = predicate {
-            let figure = other.figure(scratch, Reuse::OneProbe, &self.context)?;
-            return distance::point_within(point, &figure, limit);
+            let shape = other.in_plane(scratch, Reuse::OneProbe, &self.context)?;
+            return distance::point_within(point, &shape, limit);
         }
         // The commonest pair of all is settled without a look at the polygon's bytes.
         let (location, kind) = match other.prepared.as_ref().and_then(|it| it.raster.at(point)) {
             Some(location) => (location, Kind::Polygons),
             None => {
-                let figure = other.figure(scratch, Reuse::OneProbe, &self.context)?;
-                if figure.kind() == Kind::Points {
-                    return relate::point_and_points(point, &figure)
+                let shape = other.in_plane(scratch, Reuse::OneProbe, &self.context)?;
+                if shape.kind() == Kind::Points {
+                    return relate::point_and_points(point, &shape)
                         .flipped_if(!point_is_first)
                         .satisfies(predicate);
                 }
-                (figure.locate(point)?, figure.kind())
+                (shape.locate(point)?, shape.kind())
             }
         };
         Relation::of_point(location, kind).flipped_if(!point_is_first).satisfies(predicate)
@@ -135,10 +136,10 @@ impl Refiner {
         &'a mut self,
         a: Operand<'a>,
         b: Operand<'a>,
-    ) -> Option<[Figure<'a>; 2]> {
+    ) -> Option<[PlanarShape<'a>; 2]> {
         let ([scratch_a, scratch_b], context) = (&mut self.scratch, &self.context);
-        let a = a.figure(scratch_a, Reuse::ManyProbes, context)?;
-        Some([a, b.figure(scratch_b, Reuse::ManyProbes, context)?])
+        let a = a.in_plane(scratch_a, Reuse::ManyProbes, context)?;
+        Some([a, b.in_plane(scratch_b, Reuse::ManyProbes, context)?])
     }
 
     #[inline(never)]

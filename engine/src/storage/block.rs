@@ -49,7 +49,8 @@ pub struct Entry {
 pub type Blocks = Both<Rc<Block>>;
 
 pub struct Block {
-    /// Each page has its words beside it, since going through the page would miss the cache.
+    /// Each page with a slice of its words, since following the `Rc` to them would be a further
+    /// cache miss.
     pages: Vec<Yoke<&'static [u64], Rc<Page>>>,
     entries: Vec<Entry>,
     /// It replaces `entries` in a block that a parallel group has sorted.
@@ -71,7 +72,8 @@ impl Block {
         Self { entries, ..Self::empty(env) }.on(tape)
     }
 
-    /// As `listed`. `part` stands for this participant's part of the entries in shared memory.
+    /// Like `listed`, for entries that a parallel group has sorted in shared memory. `part` is the
+    /// reservation for those that this participant contributed.
     pub fn in_spatial_order(
         env: &Env,
         tape: &Tape,
@@ -193,7 +195,8 @@ impl Block {
 }
 
 impl Tape {
-    /// Turns the entries of a block of `part` into those of a block of this tape, which has its pages.
+    /// Makes entries that refer to the pages of `part` refer to the same pages in this tape, to
+    /// which `part` has been appended.
     pub fn renumber(&self, part: &Self, entries: &mut [Entry]) {
         let is_first = |page| part.pages().next().is_some_and(|first| Rc::ptr_eq(page, first));
         let start = RowRef::new(self.pages().position(is_first).unwrap_or(0), 0);

@@ -14,7 +14,8 @@ use super::repeats::{with_repeats, without_repeats};
 use crate::Grow;
 
 /// Many chains grow in one file, so each takes several pages at a time, which a reader can ask the
-/// disk for at once. Such an extent is this part of the chain so far, so that little stays unused.
+/// disk for at once. Such an extent is an eighth of the chain so far, so that little of the file
+/// stays unused.
 const EXTENT_DIVISOR: usize = 8;
 const MAX_EXTENT_WORDS: usize = (1 << 20) / 8;
 
@@ -49,12 +50,12 @@ pub const TRAILER_WORDS: usize = size_of::<Trailer>() / 8;
 /// Each range reaches to the page's trailer. The last one may be shorter than its predecessor says.
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
 #[repr(C)]
-pub struct Chain {
+pub struct PageChain {
     first: FileRange,
     last: FileRange,
 }
 
-impl Chain {
+impl PageChain {
     /// The records of the first page, and the other pages if there are any.
     pub fn read(self, file: &SpillFile) -> (Vec<u64>, Option<Self>) {
         let is_last = self.first.at == self.last.at;
@@ -82,7 +83,7 @@ impl Chain {
 pub struct ChainWriter {
     pub file: Rc<SpillFile>,
     /// None until a page has been written.
-    pub written: Option<Chain>,
+    pub written: Option<PageChain>,
     written_words: usize,
     /// The start of the open page, as its predecessor has it.
     place: FileRange,
@@ -147,7 +148,7 @@ impl ChainWriter {
         self.file.write(self.place.at, page);
         page.clear();
         let first = self.written.map_or(self.place, |chain| chain.first);
-        self.written = Some(Chain { first, last: self.place });
+        self.written = Some(PageChain { first, last: self.place });
         self.place = trailer.next;
     }
 }

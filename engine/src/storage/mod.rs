@@ -2,6 +2,14 @@
 //!
 //! A *tape* is a sequence of records in memory, in shared memory or on disk, read from start to
 //! end. A *block* is a part of a tape that is in memory, with random access.
+//!
+//! A row travels as a *record*: a box, an id and the host's columns, in words that are the same
+//! everywhere. So spilling or sharing a row is a copy, and an algorithm is written once for all
+//! three places.
+//!
+//! Memory is planned by a record's *weight*, which adds its index entry and its prepared shape to
+//! its bytes. Whatever is loaded together can then also be refined together. Files and shared
+//! memory come from the host, through traits, which lets the tests run without a server.
 
 mod block;
 mod builder;
@@ -22,7 +30,7 @@ mod record;
 mod repeats;
 mod sample;
 pub mod share;
-mod shelf;
+mod shared_cache;
 mod tape;
 mod writer;
 
@@ -40,6 +48,6 @@ pub use producer::{Loan, Producer};
 pub use reader::TapeReader;
 pub use record::{INDEX_BYTES_PER_ROW, Record, RecordBuf};
 pub use sample::{Sample, sampled};
-pub use shelf::Shelf;
+pub use shared_cache::SharedCache;
 pub use tape::{Summary, Tape};
 pub use writer::TapeWriter;

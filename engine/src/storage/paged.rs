@@ -10,7 +10,7 @@ use crate::{Grow, alloc};
 /// How many pages of one set are in memory at once.
 const WAYS: usize = 8;
 
-struct Frame {
+struct ResidentPage {
     page: u64,
     is_dirty: bool,
     words: Vec<u64>,
@@ -22,7 +22,7 @@ pub struct PagedArray {
     page_shift: u32,
     /// Pages are dealt to the sets in turn, so none leaves memory until all sets are full.
     /// Each set has its last used page first.
-    sets: Vec<Vec<Frame>>,
+    sets: Vec<Vec<ResidentPage>>,
     set_count: u64,
     file: Option<Rc<SpillFile>>,
     memory: Reservation,
@@ -52,7 +52,7 @@ impl PagedArray {
             }
             let set = self.make_room(page);
             let words = alloc::filled(0, page_words as usize);
-            self.sets[set].insert(0, Frame { page, is_dirty: true, words });
+            self.sets[set].insert(0, ResidentPage { page, is_dirty: true, words });
         }
         start
     }
@@ -71,7 +71,7 @@ impl PagedArray {
     }
 
     #[inline]
-    fn find(&mut self, at: u64) -> (&mut Frame, usize) {
+    fn find(&mut self, at: u64) -> (&mut ResidentPage, usize) {
         assert!(at < self.len);
         let page = at >> self.page_shift;
         let set = (page % self.set_count) as usize;
@@ -88,7 +88,7 @@ impl PagedArray {
         let set = self.make_room(page);
         let file = self.file.as_ref().expect("a page that is not in memory has been written");
         let words = file.read(page << self.page_shift, 1 << self.page_shift);
-        self.sets[set].insert(0, Frame { page, is_dirty: false, words });
+        self.sets[set].insert(0, ResidentPage { page, is_dirty: false, words });
     }
 
     /// Frees a place in the page's set, and names that set.
@@ -107,5 +107,5 @@ impl PagedArray {
 
 /// A page, and its part of the sets.
 fn frame_bytes(page_shift: u32) -> usize {
-    (8 << page_shift) + 2 * size_of::<Frame>()
+    (8 << page_shift) + 2 * size_of::<ResidentPage>()
 }

@@ -27,7 +27,8 @@ impl Producer {
         Self { loan, limit: Cell::new(limit) }
     }
 
-    /// Lowers the consumer's limit to `kept`. Only a loan before the producer's start is of use.
+    /// Lowers the consumer's limit to `kept`. The producer reads its loan once, when it starts, so
+    /// only the first call counts.
     pub fn lend(&self, consumer: &Budget, kept: usize) {
         if self.loan.get() == 0 && self.limit.get() > 0 {
             self.loan.set(consumer.limit().saturating_sub(kept.max(LEAST_LIMIT)));

@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::vec;
 
 use super::block::Block;
-use super::chain::Chain;
+use super::chain::PageChain;
 use super::env::Env;
 use super::file::SpillFile;
 use super::page::Page;
@@ -17,7 +17,7 @@ use super::tape::{Segment, Tape};
 pub struct TapeReader {
     segments: vec::IntoIter<Segment>,
     /// What is left of the chain being read.
-    chain: Option<(Rc<SpillFile>, Chain)>,
+    chain: Option<(Rc<SpillFile>, PageChain)>,
     page: Option<Rc<Page>>,
     offset: usize,
     rows: usize,
@@ -84,7 +84,7 @@ impl TapeReader {
         let (file, chain) = match self.chain.take() {
             Some(rest) => rest,
             None => match self.segments.next() {
-                Some(Segment::Chain(file, chain)) => (file, chain),
+                Some(Segment::PageChain(file, chain)) => (file, chain),
                 Some(Segment::Page(page)) => return self.page = Some(page),
                 None => return,
             },

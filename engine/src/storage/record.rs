@@ -8,7 +8,7 @@ use crate::geometry::{BBox, Keys};
 /// The most that any algorithm spends on one row in memory, beside the record itself.
 pub const INDEX_BYTES_PER_ROW: usize = 60;
 
-const HEADER_WORDS: usize = size_of::<Header>() / 8;
+const HEADER_WORDS: usize = size_of::<RecordHeader>() / 8;
 
 const KEY_WORDS: usize = size_of::<Keys>() / 8;
 
@@ -20,7 +20,7 @@ const STUB: u32 = 1 << 31;
 
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-struct Header {
+struct RecordHeader {
     bbox: BBox,
     id: u64,
     words_and_stub: u32,
@@ -47,7 +47,7 @@ impl<'a> Record<'a> {
     }
 
     #[inline]
-    fn header(self) -> &'a Header {
+    fn header(self) -> &'a RecordHeader {
         bytemuck::from_bytes(bytemuck::cast_slice(&self.0[..HEADER_WORDS]))
     }
 
@@ -102,7 +102,7 @@ impl<'a> Record<'a> {
     }
 }
 
-/// Holds one record, which others may follow in a run.
+/// A buffer in which a `Source` writes one record, or a *run* of records one after another.
 #[derive(Default)]
 pub struct RecordBuf(Vec<u64>);
 
@@ -203,7 +203,8 @@ impl RecordBuf {
         self.make_room(at + words);
         let (header, payload) =
             self.0[at..][..words].split_first_chunk_mut::<HEADER_WORDS>().expect("it has room");
-        *header = bytemuck::cast(Header { bbox, id: 0, words_and_stub: words as u32, shape_bytes });
+        *header =
+            bytemuck::cast(RecordHeader { bbox, id: 0, words_and_stub: words as u32, shape_bytes });
         (payload, at + words)
     }
 
@@ -222,7 +223,7 @@ impl RecordBuf {
 
     #[inline(always)]
     pub(crate) fn set_id_at(&mut self, at: usize, id: u64) {
-        self.0[at + std::mem::offset_of!(Header, id) / 8] = id;
+        self.0[at + std::mem::offset_of!(RecordHeader, id) / 8] = id;
     }
 
     /// Becomes a stand-in for `record` that is at least as heavy, and has its keys if it has any.
@@ -235,7 +236,7 @@ impl RecordBuf {
     }
 
     #[inline]
-    fn header_mut(&mut self) -> &mut Header {
+    fn header_mut(&mut self) -> &mut RecordHeader {
         bytemuck::from_bytes_mut(bytemuck::cast_slice_mut(&mut self.0[..HEADER_WORDS]))
     }
 }

@@ -1,7 +1,7 @@
 //! Leaving out the words that repeat from one record to the next.
 //!
-//! In a page of points, nearly half of them do: sizes, flags and the headers of values. A general
-//! compressor would take longer than the disk. This takes less than the kernel's copy of those words.
+//! In a page of points, nearly half of them do: sizes, flags and the headers of values. Dropping
+//! those takes one comparison for each word, and no search for matches as in a general compressor.
 //!
 //! The first record stays as it is. Each further group of 64 words becomes a mask of those that
 //! differ from the word one record earlier, and then these words.

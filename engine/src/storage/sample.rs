@@ -16,7 +16,7 @@ pub struct Sample {
     capacity: usize,
     /// The weight that each box stands for; a power of two.
     step: usize,
-    /// The weight seen since the last box was taken.
+    /// The weight of the rows since the last box was taken.
     carried: usize,
     /// No row counts as heavier than this, because no cut can split a single row.
     heaviest: usize,

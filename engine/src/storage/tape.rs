@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::chain::Chain;
+use super::chain::PageChain;
 use super::env::Env;
 use super::file::SpillFile;
 use super::page::Page;
@@ -56,7 +56,7 @@ impl Summary {
 #[derive(Clone)]
 pub(super) enum Segment {
     Page(Rc<Page>),
-    Chain(Rc<SpillFile>, Chain),
+    PageChain(Rc<SpillFile>, PageChain),
 }
 
 /// Cloning a tape copies no records.
@@ -88,7 +88,7 @@ impl Tape {
     pub(super) fn pages(&self) -> impl Iterator<Item = &Rc<Page>> {
         self.segments.iter().filter_map(|segment| match segment {
             Segment::Page(page) => Some(page),
-            Segment::Chain(..) => None,
+            Segment::PageChain(..) => None,
         })
     }
 
@@ -116,7 +116,7 @@ impl Tape {
                     message.put(NO_FILE);
                     message.put(page.shared.expect("only shared pages are sent"));
                 }
-                Segment::Chain(file, chain) => {
+                Segment::PageChain(file, chain) => {
                     message.put(file.name());
                     message.put(*chain);
                 }
@@ -129,7 +129,7 @@ impl Tape {
         let summary = take(message);
         let segments = (0..take::<u64>(message)).map(|_| match take(message) {
             NO_FILE => Segment::Page(Page::shared(group, take::<SharedRange>(message), None)),
-            name => Segment::Chain(env.files.open(name), take(message)),
+            name => Segment::PageChain(env.files.open(name), take(message)),
         });
         Self { segments: alloc::collect(segments), summary }
     }

@@ -148,6 +148,6 @@ impl TapeWriter {
 
 impl Tape {
     fn add_written(&mut self, ChainWriter { file, written, .. }: ChainWriter) {
-        self.segments.extend(written.map(|chain| Segment::Chain(file, chain)));
+        self.segments.extend(written.map(|chain| Segment::PageChain(file, chain)));
     }
 }

@@ -115,11 +115,11 @@ impl Matcher for Outcome {
         !self.keeps_order && self.tested.is_multiple_of(2)
     }
 
-    fn may_screen(&self) -> bool {
+    fn has_cheap_quals(&self) -> bool {
         self.tested.is_multiple_of(3)
     }
 
-    fn screen(&mut self, pair: Both<Record<'_>>) -> bool {
+    fn passes_cheap_quals(&mut self, pair: Both<Record<'_>>) -> bool {
         !number(pair[Side::Probe]).is_multiple_of(5) || is_match(pair.map(number))
     }
 

@@ -15,14 +15,14 @@ use crate::host::{Folder, MemoryDisk};
 
 /// Records of one length, in whose payload the first `changing` words differ from one to the next.
 #[derive(Clone, Copy, Debug)]
-struct Run {
+struct Stretch {
     records: usize,
     payload_words: usize,
     changing: usize,
 }
 
 /// Deals out the records to the tapes, and checks that each gives its own back. Returns their size.
-fn round_trip(folder: &Arc<Folder>, runs: &[Run], tapes: usize, page_bytes: usize) -> usize {
+fn round_trip(folder: &Arc<Folder>, runs: &[Stretch], tapes: usize, page_bytes: usize) -> usize {
     let disk = Rc::new(MemoryDisk(Arc::clone(folder)));
     let env = Env::new(Budget::new(64 << 20), disk, None, Interrupts::NONE);
     let file = env.files.create();
@@ -47,10 +47,10 @@ fn round_trip(folder: &Arc<Folder>, runs: &[Run], tapes: usize, page_bytes: usiz
     expected.iter().map(|words| size_of_val(&words[..])).sum()
 }
 
-fn run() -> impl Strategy<Value = Run> {
+fn run() -> impl Strategy<Value = Stretch> {
     let many = (0..6000_usize, 0..12_usize, 0..12_usize);
     let large = (1..9_usize, 500..12_000_usize, 0..12_000_usize);
-    prop_oneof![4 => many, 1 => large].prop_map(|(records, payload_words, changing)| Run {
+    prop_oneof![4 => many, 1 => large].prop_map(|(records, payload_words, changing)| Stretch {
         records,
         payload_words,
         changing,
@@ -75,7 +75,7 @@ proptest! {
 fn repeated_words_are_not_written_and_most_pages_are_asked_for_ahead() {
     for tapes in [1, 3] {
         let folder = Arc::new(Folder::default());
-        let points = Run { records: 200_000, payload_words: 7, changing: 3 };
+        let points = Stretch { records: 200_000, payload_words: 7, changing: 3 };
         let bytes = round_trip(&folder, &[points], tapes, 32 << 10);
         let written = folder.bytes_written.load(SeqCst);
         assert!(written < bytes * 2 / 3, "{written} of {bytes} bytes were written");

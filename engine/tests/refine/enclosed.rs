@@ -3,7 +3,7 @@
 use geo_types::{Coord, Geometry, Rect, line_string, polygon};
 use spatial_join_engine::geometry::shape::{Kind, Shape, build};
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::overlay::Spelling;
+use spatial_join_engine::overlay::RingOrder;
 use spatial_join_engine::refine::Refiner;
 
 use crate::pair::{bare, stored};
@@ -28,21 +28,21 @@ fn geos(shapes: [&[u8]; 2], change: fn(&mut Vec<Coord>)) -> Option<Vec<u8>> {
 }
 
 #[test]
-fn a_spelling_is_found_only_if_it_gives_the_same_bytes() {
+fn a_ring_order_is_found_only_if_it_gives_the_same_bytes() {
     let frame = build::stored(Kind::Polygons, &ring(&[(-5., -5.), (5., -5.), (5., 5.), (-5., 5.)]));
     let inner = build::stored(Kind::Polygons, &ring(&[(1., 0.), (2., 1.), (0., 3.), (-1., 1.)]));
     let enclosed = Refiner::new(Interrupts::NONE).enclosed(bare(&frame), bare(&inner)).unwrap();
     let changes: [fn(&mut Vec<Coord>); 3] = [|_| (), |it| it.reverse(), |it| it.rotate_left(1)];
     for change in changes {
-        let spelling = Spelling::agreeing_with(|shapes| geos(shapes, change)).unwrap();
+        let order = RingOrder::agreeing_with(|shapes| geos(shapes, change)).unwrap();
         let shapes = [&frame[..], &inner];
-        assert_eq!(Some(enclosed.spelt(shapes, &spelling)), geos(shapes, change));
+        assert_eq!(Some(enclosed.intersection(shapes, &order)), geos(shapes, change));
     }
     let from_leftmost: fn(&mut Vec<Coord>) = |it| {
         let leftmost = (0..it.len()).min_by(|&a, &b| it[a].x.total_cmp(&it[b].x)).unwrap();
         it.rotate_left(leftmost);
     };
-    assert_eq!(Spelling::agreeing_with(|shapes| geos(shapes, from_leftmost)), None);
+    assert_eq!(RingOrder::agreeing_with(|shapes| geos(shapes, from_leftmost)), None);
 }
 
 fn ring(corners: &[(f64, f64)]) -> Vec<Coord> {

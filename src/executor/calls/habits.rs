@@ -3,7 +3,7 @@
 use std::cell::Cell;
 use std::thread::LocalKey;
 
-use engine::overlay::Spelling;
+use engine::overlay::RingOrder;
 use engine::refine::Formula;
 use pgrx::pg_sys::Oid;
 
@@ -15,7 +15,7 @@ type Habit<T> = Cell<Option<Option<T>>>;
 
 thread_local! {
     static FORMULA: Habit<Formula> = const { Cell::new(None) };
-    static SPELLING: Habit<Spelling> = const { Cell::new(None) };
+    static SPELLING: Habit<RingOrder> = const { Cell::new(None) };
 }
 
 /// `distance` is `ST_Distance` or the function of `<->`, which are the same code.
@@ -28,11 +28,11 @@ pub fn formula(distance: Oid) -> Option<Formula> {
 }
 
 #[inline]
-pub fn spelling(intersection: Oid, grid: Option<Value<'_>>) -> Option<Spelling> {
+pub fn spelling(intersection: Oid, grid: Option<Value<'_>>) -> Option<RingOrder> {
     once(&SPELLING, || {
         let intersection = Function::new(intersection);
         let contents = |it: Value<'_>| it.varlena().with_contents(<[u8]>::to_vec);
-        Spelling::agreeing_with(|shapes| try_on(&intersection, shapes, grid, contents))
+        RingOrder::agreeing_with(|shapes| try_on(&intersection, shapes, grid, contents))
     })
 }
 

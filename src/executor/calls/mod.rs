@@ -155,7 +155,10 @@ impl<'a> Pair<'a> {
         if overlay == Overlay::Exact {
             let spelt = self.natively(|store| {
                 let enclosed = store.ask(shapes, |refiner, a, b| refiner.enclosed(a, b))?;
-                Some(enclosed.spelt(shapes.map(|it| it.bytes), &habits::spelling(inner, third)?))
+                Some(
+                    enclosed
+                        .intersection(shapes.map(|it| it.bytes), &habits::spelling(inner, third)?),
+                )
             });
             if let Some(bytes) = spelt {
                 return finish(OwnedValue::varlena(&bytes).value());

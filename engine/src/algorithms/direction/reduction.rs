@@ -25,9 +25,10 @@ pub struct Query {
     pub priority: i64,
 }
 
-/// An axis, mirrored if `a` leans to its low end. That leaves four spans of the six.
+/// An axis, mirrored if `a` leans to its low end. `Before` then acts as `After`, and
+/// `BeforeAndMiddle` as `MiddleAndAfter`.
 #[derive(Clone, Copy)]
-struct Axis {
+struct SpanAxis {
     index: usize,
     span: Span,
 }
@@ -40,15 +41,15 @@ struct Interval {
 
 #[derive(Clone, Copy)]
 pub struct Reduction {
-    apart: Axis,
-    across: Axis,
+    apart: SpanAxis,
+    across: SpanAxis,
     /// Whether the items are `a` in "`a` lies north of `b`".
     items_are_a: bool,
 }
 
 impl Reduction {
     pub fn new(direction: Direction, items_are_a: bool) -> Self {
-        let [x, y] = [0, 1].map(|index| Axis { index, span: direction.spans()[index] });
+        let [x, y] = [0, 1].map(|index| SpanAxis { index, span: direction.spans()[index] });
         let (apart, across) = if y.span.is_apart() { (y, x) } else { (x, y) };
         Self { apart, across, items_are_a }
     }
@@ -87,7 +88,7 @@ impl Reduction {
     }
 }
 
-impl Axis {
+impl SpanAxis {
     #[inline]
     fn interval(self, bounds: &Bounds) -> Interval {
         let [lo, hi] = along(bounds, self.index).map(ordinal);

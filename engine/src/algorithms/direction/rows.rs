@@ -4,7 +4,7 @@ use geo_types::Coord;
 
 use crate::algorithms::Source;
 use crate::geometry::{BBox, Bounds};
-use crate::index::Sieve;
+use crate::index::Prefilter;
 use crate::storage::{Entry, INDEX_BYTES_PER_ROW, Record, RecordBuf};
 
 /// The most that a sweep's arrays take for one row, which is while they are sorted.
@@ -44,7 +44,7 @@ impl Source for WithBounds {
         self.source.next(&mut self.run) && self.copy(self.run.record().words().len(), row) > 0
     }
 
-    fn next_run(&mut self, rows: &mut RecordBuf, _: Option<&Sieve>) -> Option<usize> {
+    fn next_run(&mut self, rows: &mut RecordBuf, _: Option<&Prefilter>) -> Option<usize> {
         let end = self.source.next_run(&mut self.run, None)?;
         Some(self.copy(end, rows))
     }

@@ -2,8 +2,9 @@
 //!
 //! The items are cut by place into slabs, so each pair belongs to one slab. A query that can reach
 //! at most two is copied into them. The other, wide ones lie on a single tape, from which each slab
-//! in its turn picks those that it has an item for. So the copies are paid for by results, they are
-//! never on disk together, and a row that has retired meanwhile is not copied again.
+//! in its turn picks those that it has an item for. So a wide query is copied only where it is
+//! likely to find a pair, the copies for different slabs are never on disk together, and a row that
+//! has retired meanwhile is not copied again.
 
 use std::cmp::Reverse;
 
@@ -47,8 +48,8 @@ impl Slab {
         if wide.summary().rows == 0 {
             return;
         }
-        let steps = (env.budget.percent(share::STAIRCASE) / size_of::<Step>()).min(1 << 18);
-        let _memory = env.budget.reserve(steps * size_of::<Step>());
+        let steps = (env.budget.percent(share::STAIRCASE) / size_of::<Stair>()).min(1 << 18);
+        let _memory = env.budget.reserve(steps * size_of::<Stair>());
         let (mut reach, mut staircase) = (Reach::NONE, Staircase(alloc::with_capacity(steps)));
         self.items.for_each(env, |record| {
             let item = reduction.item(&bounds_of(record));
@@ -163,14 +164,15 @@ impl Reach {
 }
 
 #[derive(Clone, Copy)]
-struct Step {
+struct Stair {
     sweep: i64,
     priority: i64,
 }
 
 /// The highest priority that a slab has at each position of the sweep line. For a query whose range
-/// covers the slab, that decides whether it finds anything. It errs upward once it is out of room.
-struct Staircase(Vec<Step>);
+/// covers the slab, that decides whether it finds anything. When it runs out of room it merges
+/// steps, and may then admit a query that finds nothing.
+struct Staircase(Vec<Stair>);
 
 impl Staircase {
     fn add(&mut self, item: &Item) {
@@ -180,7 +182,7 @@ impl Staircase {
                 self.halve();
             }
         }
-        self.0.push(Step { sweep: item.sweep, priority: item.priority });
+        self.0.push(Stair { sweep: item.sweep, priority: item.priority });
     }
 
     /// Leaves the steps in the order of the sweep, each higher than the one before.
@@ -193,7 +195,7 @@ impl Staircase {
         let (count, steps) = (self.0.len(), &mut self.0);
         for pair in 0..count.div_ceil(2) {
             let priority = steps[(2 * pair + 1).min(count - 1)].priority;
-            steps[pair] = Step { priority, ..steps[2 * pair] };
+            steps[pair] = Stair { priority, ..steps[2 * pair] };
         }
         steps.truncate(count.div_ceil(2));
     }

@@ -29,7 +29,7 @@ struct Insertion {
 }
 
 #[derive(Clone, Copy)]
-struct Search {
+struct RangeSearch {
     sweep: i64,
     priority: i64,
     ranks: [u32; 2],
@@ -43,7 +43,7 @@ pub struct DirectionSweep {
     items: Vec<RowRef>,
     tree: PriorityTree,
     insertions: Events<Insertion>,
-    searches: Events<Search>,
+    searches: Events<RangeSearch>,
     /// The nodes of the tree that the current search has yet to visit.
     stack: Vec<Visit>,
     /// How many candidates the current search gets before they are tested.
@@ -86,7 +86,7 @@ impl DirectionSweep {
     fn find_pairs(&mut self, simd: impl Simd, inputs: &Inputs) -> Pairs {
         let (querying, interrupts) = (self.querying, inputs.env.interrupts);
         let (mut pairs, full) = (Vec::new(), batch_pairs(&inputs.env));
-        while let Some(Search { sweep, priority, ranks, row }) = self.next_search(interrupts) {
+        while let Some(RangeSearch { sweep, priority, ranks, row }) = self.next_search(interrupts) {
             self.insert_down_to(sweep, interrupts);
             if self.stack.is_empty() {
                 self.stack.push(PriorityTree::start(ranks));
@@ -112,7 +112,7 @@ impl DirectionSweep {
     }
 
     #[inline(always)]
-    fn next_search(&mut self, interrupts: Interrupts) -> Option<Search> {
+    fn next_search(&mut self, interrupts: Interrupts) -> Option<RangeSearch> {
         // Most searches visit the leaves at the ends of their range.
         self.searches.next(interrupts, |soon| {
             for rank in [soon.ranks[0], soon.ranks[1] - 1] {
@@ -173,15 +173,15 @@ fn searches_of(
     (reduction, ranks): (&Reduction, &Ranks),
     side: Side,
     block: &Block,
-) -> Vec<Search> {
-    let mut searches: Vec<Search> = alloc::with_capacity(block.entries().len());
+) -> Vec<RangeSearch> {
+    let mut searches: Vec<RangeSearch> = alloc::with_capacity(block.entries().len());
     let (mut queries, mut places) = (active(inputs, side, block), [0; 2 * STEPS_AHEAD]);
     loop {
         let done = searches.len();
         for (range, (row, bounds)) in places.as_chunks_mut().0.iter_mut().zip(&mut queries) {
             let Query { sweep, first, last, priority } = reduction.query(&bounds);
             *range = [first, last.saturating_add(1)];
-            searches.push(Search { sweep, priority, ranks: [0; 2], row });
+            searches.push(RangeSearch { sweep, priority, ranks: [0; 2], row });
         }
         if searches.len() == done {
             searches.retain(|it| it.ranks[0] < it.ranks[1]);
@@ -199,7 +199,8 @@ struct Events<T> {
     all: Vec<T>,
     /// The next one comes last, here and in `near`.
     order: Vec<Keyed>,
-    /// Those that come first. They are gathered in one loop, whose waits for memory overlap.
+    /// Copies of the next few events. One loop fetches them all, so that their cache misses
+    /// overlap.
     near: Vec<T>,
 }
 

@@ -17,9 +17,9 @@ const FAN: usize = 1 << FAN_BITS;
 
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
-struct Node([i64; FAN]);
+struct TreeNode([i64; FAN]);
 
-impl Node {
+impl TreeNode {
     #[inline(always)]
     fn lanes_from<S: Simd>(&self, simd: S, least: i64) -> u32 {
         i64x8::from_slice(simd, &self.0).simd_ge(least).to_bitmask() as u32
@@ -27,17 +27,17 @@ impl Node {
 }
 
 /// The leaves come first. Lane `i` of node `n` stands for node `8 n + i` of the level below.
-type Levels = Vec<Vec<Node>>;
+type TreeLevels = Vec<Vec<TreeNode>>;
 
 /// Every level has a spare lane after its last.
-fn levels(count: usize, spare: i64) -> Levels {
+fn levels(count: usize, spare: i64) -> TreeLevels {
     let above = |&nodes: &usize| (nodes > 1).then(|| nodes / FAN + 1);
     let sizes = std::iter::successors(Some(count / FAN + 1), above);
-    sizes.map(|nodes| alloc::filled(Node([spare; FAN]), nodes)).collect()
+    sizes.map(|nodes| alloc::filled(TreeNode([spare; FAN]), nodes)).collect()
 }
 
 /// Each lane holds the greatest place below it.
-pub struct Ranks(Levels);
+pub struct Ranks(TreeLevels);
 
 impl Ranks {
     pub fn new(ascending: impl ExactSizeIterator<Item = i64>) -> Self {
@@ -51,7 +51,8 @@ impl Ranks {
         Self(levels)
     }
 
-    /// How many items lie before each place. The descents take turns, so that their waits overlap.
+    /// How many items lie before each place. All descend one level at a time, so that their cache
+    /// misses overlap.
     #[inline(always)]
     pub fn counts_before<const N: usize>(&self, simd: impl Simd, places: &[i64; N]) -> [u32; N] {
         let mut counts = [0; N];
@@ -69,7 +70,7 @@ impl Ranks {
 const VACANT: i64 = i64::MIN;
 
 /// Each lane holds the highest priority below it.
-pub struct PriorityTree(Levels);
+pub struct PriorityTree(TreeLevels);
 
 /// A level and a node in it.
 pub type Visit = (usize, usize);

@@ -13,7 +13,8 @@ use crate::{Both, Side, alloc};
 const BOXES_PER_BUCKET: usize = 512;
 const LEAST_BOXES_PER_SIDE: usize = 32;
 
-/// Bounds the memory when the probe side's boxes are in every bucket.
+/// Each level keeps a list of its rows. Where probe boxes fall into every bucket, those lists do
+/// not shrink, so their number needs a limit.
 const MOST_LEVELS: usize = 5;
 
 /// Entries that are hashed into at most sixteen buckets.

@@ -37,7 +37,8 @@ impl Seeds {
     #[inline]
     pub fn nearest(&self, bbox: &BBox) -> usize {
         let [x, y] = centre(bbox);
-        // Distances order as their bits do. With the seed's number in the lowest, no branch is left.
+        // Non-negative doubles sort like their bit patterns. With the seed's number in the lowest
+        // byte, a plain minimum finds the nearest seed without a branch.
         let ranked = self.0.iter().enumerate().map(|(number, seed)| {
             let (dx, dy) = (seed[0] - x, seed[1] - y);
             (dx * dx + dy * dy).to_bits() & !0xff | number as u64

@@ -1,7 +1,7 @@
 //! Looking at whether a source has a row, without losing that row.
 
 use super::source::Source;
-use crate::index::Sieve;
+use crate::index::Prefilter;
 use crate::storage::RecordBuf;
 
 /// A source whose first row has been read already.
@@ -21,8 +21,8 @@ impl Source for Ahead {
         self.first.take().map(|first| *row = first).is_some() || self.rest.next(row)
     }
 
-    fn next_run(&mut self, rows: &mut RecordBuf, sieve: Option<&Sieve>) -> Option<usize> {
-        let Some(first) = self.first.take() else { return self.rest.next_run(rows, sieve) };
+    fn next_run(&mut self, rows: &mut RecordBuf, prefilter: Option<&Prefilter>) -> Option<usize> {
+        let Some(first) = self.first.take() else { return self.rest.next_run(rows, prefilter) };
         Some(rows.copy_to(0, first.record()))
     }
 }

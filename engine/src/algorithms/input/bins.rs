@@ -1,11 +1,12 @@
 //! Streaming a side in blocks of neighbours.
 //!
-//! A block of rows from all over brings the whole other side through the processor's cache, for a
-//! few rows each shape. So rows wait in a bin for their tile, and a full bin becomes a block.
+//! A block of rows from all over the map touches every shape of the other side, and uses each for
+//! only a few rows before it leaves the processor's cache. So rows wait in a bin for their tile,
+//! and a full bin becomes a block.
 
 use std::rc::Rc;
 
-use super::flags::Flags;
+use super::flags::MatchFlags;
 use super::inputs::Inputs;
 use super::reader::SideReader;
 use crate::Side;
@@ -61,12 +62,13 @@ impl Bins {
 }
 
 impl Inputs {
-    /// As `stream`, which must not be called on the side again.
+    /// Like `stream`, but each block is one bin. Rows wait in the bins, so the caller cannot go
+    /// back to `stream` on this side.
     pub fn stream_through(&mut self, side: Side, bins: &mut Bins) -> Option<Rc<Block>> {
         let (is_tracked, input) = (self.tracks(side), &mut self.sides[side]);
         let Bin { rows, first_id } = bins.fill_one(&self.env, input)?;
         if is_tracked {
-            input.flags = Flags::private(&self.env, first_id, rows.rows() as u64);
+            input.flags = MatchFlags::private(&self.env, first_id, rows.rows() as u64);
         }
         Some(rows.finish())
     }

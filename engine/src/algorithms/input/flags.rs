@@ -17,7 +17,7 @@ pub fn words_for(rows: u64) -> usize {
 }
 
 #[derive(Default)]
-pub enum Flags {
+pub enum MatchFlags {
     /// The join type does not ask which of the side's rows have a match.
     #[default]
     Untracked,
@@ -27,7 +27,7 @@ pub enum Flags {
     Shared { bits: Vec<&'static [AtomicU64]>, _memory: Reservation },
 }
 
-impl Flags {
+impl MatchFlags {
     pub fn private(env: &Env, first_id: u64, rows: u64) -> Self {
         let words = words_for(rows);
         let bits = alloc::collect(std::iter::repeat_with(AtomicU64::default).take(words));

@@ -4,7 +4,7 @@
 //! `Fetch` turns them into rows. The match flags go by address, and if the side is preserved, its
 //! `Source` is read at the very end for the rows without a match.
 
-use super::flags::{self, Flags};
+use super::flags::{self, MatchFlags};
 use super::inputs::Inputs;
 use super::open_index::OpenIndex;
 use crate::storage::{Message, Phase, SharedRange, share, take};
@@ -23,7 +23,8 @@ impl Inputs {
         let mut address_limit = index.address_limit();
         let fits = |addresses| !is_tracked || has_room_for_flags(addresses, env.budget.limit());
         if let Some(group) = &env.parallel {
-            // The table may grow between two participants' looks at it. Any one's limit is right.
+            // The table may grow between two participants' looks at it. All limits cover the rows
+            // that the query can see, so everyone takes the first participant's.
             let offers = is_tracked && fits(address_limit) && group.is_phase_open();
             let words = if offers { flags::words_for(address_limit) } else { 0 };
             let (own, mut message) = (group.share(&alloc::filled(0, words)), Message::default());
@@ -38,10 +39,10 @@ impl Inputs {
             if is_tracked && fits(address_limit) {
                 let bits = group.view_atomic(take::<SharedRange>(&mut first));
                 let memory = env.budget.reserve(size_of_val(bits));
-                input.flags = Flags::Shared { bits: vec![bits], _memory: memory };
+                input.flags = MatchFlags::Shared { bits: vec![bits], _memory: memory };
             }
         } else if is_tracked && fits(address_limit) {
-            input.flags = Flags::private(env, 0, address_limit);
+            input.flags = MatchFlags::private(env, 0, address_limit);
         }
         input.index = fits(address_limit).then_some(OpenIndex { index, address_limit });
         input.index.clone()

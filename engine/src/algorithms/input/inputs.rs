@@ -8,13 +8,13 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use super::flags::{self, Flags};
+use super::flags::{self, MatchFlags};
 use super::reader::SideReader;
 use super::source::{Source, Sources};
 use super::spool::{Spool, SpoolWriter};
 use crate::geometry::BBox;
-use crate::index::Sieve;
-use crate::storage::{Block, Env, Record, RowRef, Shelf, share};
+use crate::index::Prefilter;
+use crate::storage::{Block, Env, Record, RowRef, SharedCache, share};
 use crate::{Both, Side};
 
 /// What the join type asks of one side.
@@ -33,7 +33,7 @@ pub struct Inputs {
     /// The name of the algorithm that has taken over from the one that was started.
     pub(crate) fallback: Rc<Cell<Option<&'static str>>>,
     /// Set if the participants of a parallel join all meet the same complex build rows.
-    pub(crate) shelf: Option<Rc<Shelf>>,
+    pub(crate) shared_cache: Option<Rc<SharedCache>>,
     /// The weight of the sides that are spooled in memory.
     held_weight: usize,
 }
@@ -45,7 +45,7 @@ impl Inputs {
         let sides = Both::from_fn(|side| {
             SideReader::new(sources[side].take(), first_id, demands[side].preserves)
         });
-        Self { env, demands, sides, fallback: Rc::default(), shelf: None, held_weight: 0 }
+        Self { env, demands, sides, fallback: Rc::default(), shared_cache: None, held_weight: 0 }
     }
 
     /// For an algorithm that wants the rows without a box too, and makes its own result.
@@ -112,21 +112,24 @@ impl Inputs {
         let first_id = input.next_id;
         let block = input.next_block(&self.env, weight);
         if is_tracked {
-            input.flags = Flags::private(&self.env, first_id, input.next_id - first_id);
+            input.flags = MatchFlags::private(&self.env, first_id, input.next_id - first_id);
         }
         block
     }
 
-    /// Says that no row of the side can have a match, so that it need not be read for that.
+    /// Says that no row of the side can have a match. It is then read only if the join returns rows
+    /// without one.
     pub fn skip_unless_needed(&mut self, side: Side) {
         if !self.demands[side].preserves {
             self.sides[side].source = None;
         }
     }
 
-    /// The same of the streamed rows that miss `window`.
+    /// Says that a streamed row which misses `window` has no match, so that it can be dropped
+    /// unless the join returns such rows.
     pub fn skip_outside(&mut self, side: Side, window: BBox) {
-        self.sides[side].sieve = (!self.demands[side].preserves).then(|| Sieve::around(window));
+        self.sides[side].prefilter =
+            (!self.demands[side].preserves).then(|| Prefilter::around(window));
     }
 
     /// Whether the side's rows without a match are in the result.

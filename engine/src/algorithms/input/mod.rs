@@ -1,4 +1,9 @@
 //! The two inputs of a join, as an algorithm reads them.
+//!
+//! An outer or anti join must find its rows without a match, and a parallel one must pool what its
+//! participants have read. Both depend on how a side is read, and not on what is done with it. So
+//! `Inputs` does them for all algorithms, with a *match flag* for each row. A row of a semi or anti
+//! join *retires* at its first match, and algorithms then skip it.
 
 mod ahead;
 mod bins;

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::flags::Flags;
+use super::flags::MatchFlags;
 use super::inputs::Inputs;
 use super::spool::{Spool, SpoolWriter};
 use crate::Side;
@@ -28,7 +28,7 @@ impl Inputs {
             writer.push(env, record);
         }
         if is_tracked {
-            input.flags = Flags::private(env, 0, input.next_id);
+            input.flags = MatchFlags::private(env, 0, input.next_id);
         }
         let spool = writer.finish(env);
         if input.source.is_some() { Err(spool.all) } else { Ok(self.note_spooled(side, spool)) }

@@ -3,13 +3,13 @@
 use std::ops::Range;
 use std::rc::Rc;
 
-use super::flags::Flags;
+use super::flags::MatchFlags;
 use super::open_index::OpenIndex;
 use super::source::Source;
-use crate::index::Sieve;
+use crate::index::Prefilter;
 use crate::storage::{Block, BlockBuilder, Env, Record, RecordBuf, Tape};
 
-/// A row that the sieve has stopped counts as this heavy, which is about the least for a row.
+/// A row that the prefilter has stopped counts as this heavy, which is about the least for a row.
 const STOPPED_ROW_WEIGHT: usize = 128;
 
 #[derive(Default)]
@@ -24,9 +24,9 @@ pub struct SideReader {
     unread: Range<usize>,
     pub(super) next_id: u64,
     pub(super) keeps_empty: bool,
-    /// The rows that it stops can be in no result.
-    pub sieve: Option<Sieve>,
-    pub flags: Flags,
+    /// Drops rows that cannot match before they are copied. A preserved side has none.
+    pub prefilter: Option<Prefilter>,
+    pub flags: MatchFlags,
     /// All rows of a side that is spooled and preserved.
     pub kept: Option<Tape>,
 }
@@ -70,9 +70,10 @@ impl SideReader {
     /// A row of an indexed side has its address for an id, which a source gives only row by row.
     #[inline]
     fn read_run(&mut self) -> Option<()> {
-        let (source, run, sieve) = (self.source.as_mut()?, &mut self.run, self.sieve.as_ref());
+        let (source, run, prefilter) =
+            (self.source.as_mut()?, &mut self.run, self.prefilter.as_ref());
         let end = match self.index {
-            None => source.next_run(run, sieve),
+            None => source.next_run(run, prefilter),
             Some(_) => source.next(run).then(|| run.record().words().len()),
         };
         let Some(end) = end else {
@@ -80,12 +81,12 @@ impl SideReader {
             return None;
         };
         let first = run.record();
-        let is_stopped = sieve.is_some_and(|it| !it.passes(&first.bbox()));
+        let is_stopped = prefilter.is_some_and(|it| !it.passes(&first.bbox()));
         self.unread = if is_stopped { first.words().len() } else { 0 }..end;
         Some(())
     }
 
-    /// Has the latest row come once more.
+    /// Makes `next` return the latest row again.
     pub(super) fn put_back(&mut self) {
         self.unread.start = self.latest;
         self.next_id -= 1;
@@ -104,13 +105,14 @@ impl SideReader {
         self.run.record_at(self.latest)
     }
 
-    /// How many rows the sieve has stopped.
+    /// How many rows the prefilter has stopped.
     #[inline]
     fn stopped(&self) -> usize {
-        self.sieve.as_ref().map_or(0, Sieve::stopped)
+        self.prefilter.as_ref().map_or(0, Prefilter::stopped)
     }
 
-    /// The rows that the sieve stops count too, so that the others do not wait long for more.
+    /// Reads rows until they weigh `weight`. Those that the prefilter stops count too, or a few
+    /// rare matches would be held back until the block is full.
     pub fn next_block(&mut self, env: &Env, weight: usize) -> Option<Rc<Block>> {
         let (mut block, mut read) = (BlockBuilder::new(env), 0);
         while read < weight {

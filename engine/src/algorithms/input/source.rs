@@ -7,7 +7,7 @@ use geo_types::Rect;
 use crate::Both;
 use crate::geometry::trapezoid::{Detail, Piece};
 use crate::geometry::{Bounds, Keys};
-use crate::index::Sieve;
+use crate::index::Prefilter;
 use crate::index::table::TableIndex;
 use crate::storage::{Record, RecordBuf};
 
@@ -19,12 +19,13 @@ pub trait Source {
     fn next(&mut self, row: &mut RecordBuf) -> bool;
 
     /// As `next`, but further rows that are at hand may follow. Gives the word where the last ends.
-    /// Of the further rows, it may leave out those that the sieve stops.
-    fn next_run(&mut self, rows: &mut RecordBuf, _sieve: Option<&Sieve>) -> Option<usize> {
+    /// Of the further rows, it may leave out those that the prefilter stops.
+    fn next_run(&mut self, rows: &mut RecordBuf, _prefilter: Option<&Prefilter>) -> Option<usize> {
         self.next(rows).then(|| rows.record().words().len())
     }
 
-    /// Whether it has fewer rows to give once the other side has been read to its end.
+    /// Whether the other side should be read to its end first, because this source then skips rows
+    /// that cannot match, as a foreign table does in a distributed semi-join.
     fn waits_for_other_side(&self) -> bool {
         false
     }

@@ -1,6 +1,6 @@
 //! Storing a whole input, alone or in parallel.
 
-use super::flags::{self, Flags};
+use super::flags::{self, MatchFlags};
 use super::reader::SideReader;
 use crate::storage::{
     Entry, Env, Message, ParallelGroup, Phase, Record, Sample, SharedRange, Summary, Tape,
@@ -44,7 +44,7 @@ impl Spool {
             return spool.pool(env, &**group, input, allowance, is_tracked);
         }
         if is_tracked {
-            input.flags = Flags::private(env, first_id, input.next_id - first_id);
+            input.flags = MatchFlags::private(env, first_id, input.next_id - first_id);
         }
         spool
     }
@@ -81,12 +81,13 @@ impl Spool {
             bits.resize(participant, &[][..]);
             bits.push(group.view_atomic(take::<SharedRange>(&mut message)));
             let tape = Tape::receive(env, &mut message);
-            // Our own pages carry the reservations.
+            // Our own tape is kept in place of its received copy, because it holds the
+            // reservations.
             all.append(if participant == group.participant() { own.clone() } else { tape });
             sample.receive(&mut message);
         }
         if is_tracked {
-            input.flags = Flags::Shared { bits, _memory: env.budget.reserve(flag_words * 8) };
+            input.flags = MatchFlags::Shared { bits, _memory: env.budget.reserve(flag_words * 8) };
         }
         Self { own, all, sample, participants: parts.len(), entries }
     }
@@ -138,7 +139,8 @@ impl SpoolWriter {
     }
 }
 
-/// A participant pays for the records that it read, and for an index and the shapes of everyone's.
+/// Whether the side can stay in memory. Shared records count only against the participant that read
+/// them, but each participant needs index entries and prepared shapes for all rows.
 fn fits(parts: &[Summary], allowance: usize) -> bool {
     let mut all = Summary::default();
     parts.iter().for_each(|part| all.merge(part));

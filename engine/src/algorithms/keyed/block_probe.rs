@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use fearless_simd::{Simd, dispatch};
 
-use super::cuts::{Corner, extent};
+use super::cuts::{LowerCorner, extent};
 use crate::algorithms::{Batch, Inputs, Pairs, RETIRING_QUOTA, batch_pairs};
 use crate::index::{Cursor, KeyTree, Keyed};
 use crate::storage::{Block, Env, Reservation};
@@ -20,7 +20,7 @@ pub struct BlockProbe {
     block: Rc<Block>,
     indexed: Side,
     order: Vec<Keyed>,
-    /// The place in `order` of the row that is searching, or that will if there is no cursor.
+    /// The current row's place in `order`. `cursor` is set while its search is paused.
     at: usize,
     cursor: Option<Cursor>,
     _memory: Reservation,
@@ -43,7 +43,12 @@ impl BlockProbe {
     }
 
     /// Also takes retired rows out of the tree as it meets them.
-    pub fn next_batch(&mut self, inputs: &Inputs, tree: &mut KeyTree, corner: &Corner) -> Batch {
+    pub fn next_batch(
+        &mut self,
+        inputs: &Inputs,
+        tree: &mut KeyTree,
+        corner: &LowerCorner,
+    ) -> Batch {
         let pairs = dispatch!(inputs.env.simd, simd => self.find(simd, inputs, tree, corner));
         let rows = Both::with(self.indexed, Rc::clone(&tree.rows), Rc::clone(&self.block));
         Batch { rows, pairs, completes: None }
@@ -55,7 +60,7 @@ impl BlockProbe {
         simd: impl Simd,
         inputs: &Inputs,
         tree: &mut KeyTree,
-        corner: &Corner,
+        corner: &LowerCorner,
     ) -> Pairs {
         let (env, block, indexed) = (&*inputs.env, &*self.block, self.indexed);
         let (entries, full) = (block.entries(), batch_pairs(env));

@@ -11,7 +11,7 @@ mod cuts;
 use std::rc::Rc;
 
 use self::block_probe::BlockProbe;
-use self::cuts::{Corner, Cuts, extent};
+use self::cuts::{KeyCuts, LowerCorner, extent};
 use super::parts::{
     MOST_COPIES, Parts, Pass, ProbeStream, Scheme, driver, held_weight, is_cheap_to_loop,
     partition, side_to_hold,
@@ -29,7 +29,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     let build = inputs.spool(Side::Build, inputs.env.budget.percent(share::BUILD));
     if !build.all.is_in_memory() {
         let spools = inputs.spool_after(build, inputs.env.budget.percent(share::SIDE));
-        return driver::start(&inputs.env, Partitioned, Corner::LOWEST, spools);
+        return driver::start(&inputs.env, Partitioned, LowerCorner::LOWEST, spools);
     }
     let build = build.all.into_block(&inputs.env);
     // With several searches for each leaf in a block, most of them find it in the cache.
@@ -55,7 +55,8 @@ impl Filter for Streamed {
             let tree = self.tree.get_or_insert_with(|| tree_for(env, &self.stream.build, &block));
             self.current = Some(BlockProbe::new(env, tree, Side::Build, block));
         }
-        let batch = self.current.as_mut()?.next_batch(inputs, self.tree.as_mut()?, &Corner::LOWEST);
+        let batch =
+            self.current.as_mut()?.next_batch(inputs, self.tree.as_mut()?, &LowerCorner::LOWEST);
         let completes = self.current.take_if(|probe| probe.is_done()).map(|_| Side::Probe);
         Some(Batch { completes, ..batch })
     }
@@ -64,10 +65,10 @@ impl Filter for Streamed {
 struct Partitioned;
 
 impl Scheme for Partitioned {
-    type Cell = Corner;
+    type Cell = LowerCorner;
     type Join = (KeyTree, BlockProbe);
 
-    fn split(&self, mut pass: Pass<'_>, corner: &Corner) -> Option<Parts<Corner>> {
+    fn split(&self, mut pass: Pass<'_>, corner: &LowerCorner) -> Option<Parts<LowerCorner>> {
         let env = pass.env;
         if is_cheap_to_loop(env, pass.tapes) {
             return None;
@@ -79,7 +80,7 @@ impl Scheme for Partitioned {
         let extent_of = |row: Record<'_>| extent(row.bbox(), row.keys());
         let samples = Both::from_fn(|side| pass.tapes[side].sample(env, extent_of));
         let cuts =
-            Cuts::choose(env, *corner, &samples, side_to_hold(pass.tapes), count, MOST_COPIES);
+            KeyCuts::choose(env, *corner, &samples, side_to_hold(pass.tapes), count, MOST_COPIES);
         drop(samples);
         if cuts.corners.len() < 2 {
             return None;
@@ -88,7 +89,7 @@ impl Scheme for Partitioned {
         Some((cuts.corners, parts))
     }
 
-    fn join(&self, env: &Env, _: &Corner, rows: Blocks) -> Self::Join {
+    fn join(&self, env: &Env, _: &LowerCorner, rows: Blocks) -> Self::Join {
         let count = |side: Side| rows[side].entries().len();
         let fewer = if count(Side::Probe) < count(Side::Build) { Side::Probe } else { Side::Build };
         let tree = tree_for(env, &rows[fewer], &rows[fewer.other()]);
@@ -96,7 +97,11 @@ impl Scheme for Partitioned {
         (tree, probe)
     }
 
-    fn next_batch((tree, probe): &mut Self::Join, inputs: &Inputs, at: &Corner) -> Option<Batch> {
+    fn next_batch(
+        (tree, probe): &mut Self::Join,
+        inputs: &Inputs,
+        at: &LowerCorner,
+    ) -> Option<Batch> {
         (!probe.is_done()).then(|| probe.next_batch(inputs, tree, at))
     }
 }

@@ -15,14 +15,15 @@ pub(super) enum Outlook {
     Viable,
     /// Together with the rows that are bound before it, it leaves some table no row.
     DeadEnd,
-    /// It does so on its own.
+    /// It leaves some table no row, whatever is bound before it.
     Hopeless,
 }
 
 pub(super) struct Domains {
     pub edges: Vec<Edge>,
     pub first_edges: Vec<usize>,
-    /// For each table, its edges to later ones. The first edge of all has its own enumeration.
+    /// For each table, its edges to later ones. Edge 0 is left out, since `FirstPairs` finds its
+    /// pairs.
     onward: Vec<Vec<usize>>,
     /// For each edge, the box of the row that is bound at its earlier end.
     windows: Vec<BBox>,

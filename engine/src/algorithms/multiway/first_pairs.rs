@@ -1,7 +1,7 @@
 //! The pairs of the first edge, between the streamed block and the largest tree.
 //!
-//! They come from many searches at once, which wait for memory together. Those of one streamed row
-//! are consecutive.
+//! They come from many searches at once, whose cache misses overlap. Those of one streamed row are
+//! consecutive.
 
 use fearless_simd::{Simd, dispatch};
 
@@ -39,7 +39,8 @@ impl FirstPairs {
         Self { order, next: 0, descent, width, burst, found: 0, checks_ahead: false, _memory }
     }
 
-    /// It may leave out the streamed rows that are not viable, and asks only between two rows.
+    /// The next pair. Streamed rows that fail `is_viable` may be skipped. That is called only
+    /// between two rows, since it overwrites the current row's domains.
     #[inline]
     pub fn next(
         &mut self,

@@ -42,7 +42,8 @@ impl Search {
         Some(())
     }
 
-    /// Finds the next tuple in these blocks. Tells how many edges have the same pair as in the last.
+    /// Finds the next tuple in these blocks. Returns how many of the first edges join the same rows
+    /// as in the previous tuple, and so need no new test.
     #[inline]
     pub fn next_tuple(&mut self) -> Option<usize> {
         let mut changed = self.table;

@@ -18,8 +18,8 @@ struct Spilled {
 }
 
 /// Where the rows of the first table come from.
-enum Pass {
-    /// They are copied if there will be further passes.
+enum FirstTable {
+    /// From the source. They are also copied to a tape if there will be further passes.
     First {
         inputs: Box<Inputs>,
         stream: Box<ProbeStream>,
@@ -34,11 +34,11 @@ enum Pass {
 
 pub struct Tables {
     pub env: Rc<Env>,
-    /// The first table's has no tree.
+    /// The current block of each table. The first table is streamed, so its tree is empty.
     blocks: Vec<Resident>,
     spilled: Vec<Spilled>,
     block_weight: usize,
-    pass: Pass,
+    pass: FirstTable,
 }
 
 impl Tables {
@@ -46,7 +46,8 @@ impl Tables {
     pub fn read(env: Rc<Env>, sources: Vec<Box<dyn TableSource>>) -> Self {
         let blocks = sources.iter().map(|_| Resident::new(&env, Tape::default())).collect();
         let mut inputs: Vec<_> = (0..).zip(sources).map(|it| inputs_of(&env, it)).collect();
-        let mut this = Self { env, blocks, spilled: Vec::new(), block_weight: 0, pass: Pass::Done };
+        let mut this =
+            Self { env, blocks, spilled: Vec::new(), block_weight: 0, pass: FirstTable::Done };
         let env = &Rc::clone(&this.env);
         // Half of the room is set aside in equal parts, and the later tables, which tend to be the
         // smaller ones, have the first claim to the rest.
@@ -72,7 +73,7 @@ impl Tables {
         let copy = (!this.spilled.is_empty()).then(|| TapeWriter::in_own_file(env));
         let bins = bins.filter(|_| copy.is_none());
         let stream = Box::new(ProbeStream::new(Rc::clone(&this.blocks[1].rows), bins));
-        this.pass = Pass::First { inputs: Box::new(inputs.swap_remove(0)), stream, copy };
+        this.pass = FirstTable::First { inputs: Box::new(inputs.swap_remove(0)), stream, copy };
         this
     }
 
@@ -95,7 +96,8 @@ impl Tables {
         views::view(self.block(end.table).record(row), end.view)
     }
 
-    /// Says that a row has no partner in another table's block. That is final if it is the only one.
+    /// Takes a row out of its tree, because it has no partner in another table's block. If tables
+    /// are spilled, a later block may hold one, and so the row stays.
     pub(super) fn give_up(&mut self, table: usize, slot: usize) {
         if self.spilled.is_empty() {
             self.blocks[table].tree.remove(slot);
@@ -111,17 +113,18 @@ impl Tables {
                 self.blocks[0].rows = rows;
                 return Some(());
             }
-            let tape = match std::mem::replace(&mut self.pass, Pass::Done) {
-                Pass::First { copy, .. } => copy?.finish(env),
-                Pass::Further { tape, .. } => tape,
-                Pass::Done => return None,
+            let tape = match std::mem::replace(&mut self.pass, FirstTable::Done) {
+                FirstTable::First { copy, .. } => copy?.finish(env),
+                FirstTable::Further { tape, .. } => tape,
+                FirstTable::Done => return None,
             };
-            // The spilled tables turn like the wheels of a counter.
+            // Every combination of blocks comes once: the first table with a further block moves
+            // on, and those before it start over.
             let turning = self.spilled.iter_mut().position(|it| it.reader.peek(env).is_some());
             let turning = turning.filter(|_| tape.summary().rows > 0)?;
             self.spilled[..turning].iter_mut().for_each(|it| it.reader = it.tape.reader());
             self.load(turning + 1);
-            self.pass = Pass::Further { reader: tape.reader(), tape };
+            self.pass = FirstTable::Further { reader: tape.reader(), tape };
         }
     }
 
@@ -139,7 +142,7 @@ impl Tables {
     }
 }
 
-impl Pass {
+impl FirstTable {
     fn next_block(&mut self, env: &Env, pairs: usize) -> Option<Rc<Block>> {
         match self {
             Self::First { inputs, stream, copy } => {

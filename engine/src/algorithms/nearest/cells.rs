@@ -1,11 +1,11 @@
 //! The inner side, in cells that each have a packed tree.
 //!
-//! A side that fits in memory is one cell. A larger one is sorted along a `Curve` and cut into
+//! A side that fits in memory is one cell. A larger one is sorted along a `CellOrder` and cut into
 //! cells on disk, of which the latest few stay loaded.
 
 use std::rc::Rc;
 
-use super::curve::Curve;
+use super::curve::CellOrder;
 use crate::geometry::Keys;
 use crate::index::KeyTree;
 use crate::index::frontier::Frontier;
@@ -49,7 +49,7 @@ pub struct Cells {
 }
 
 impl Cells {
-    pub fn new(env: &Env, rows: Tape, curve: &mut Curve, searches: Option<Vec<Keys>>) -> Self {
+    pub fn new(env: &Env, rows: Tape, curve: &mut CellOrder, searches: Option<Vec<Keys>>) -> Self {
         let (tapes, first_boxless) = if rows.summary().rows == 0 {
             (Vec::new(), 0)
         } else if rows.is_in_memory() {
@@ -88,7 +88,8 @@ impl Cells {
         }
     }
 
-    /// Spares loading a side in memory, whose block is at hand.
+    /// Installs the block of a side that is in memory as its only cell, so that `get` need not make
+    /// one.
     pub fn preload(&mut self, env: &Env, rows: Rc<Block>) {
         self.loaded = vec![(0, Rc::new(Cell::new(env, rows, self.searches.as_deref())))];
     }

@@ -8,12 +8,12 @@ use crate::storage::{Env, Record, Tape, TapeWriter, share};
 use crate::{Side, alloc};
 
 /// A Hilbert curve through most of the build side. With keys, it runs through each slab in turn.
-pub struct Curve {
+pub struct CellOrder {
     extent: BBox,
     slabs: Option<(Slabs, Vec<u128>)>,
 }
 
-impl Curve {
+impl CellOrder {
     /// Leaves out the farthest of the sample, which could squeeze the rest into one cell.
     pub fn through(sample: &[BBox]) -> Self {
         let range = |axis: fn(&BBox) -> f32| {

@@ -31,7 +31,7 @@ impl Distance {
         (self != Self::NULL).then(|| f64::from_bits(self.0))
     }
 
-    /// The greatest number that does not sort after it.
+    /// How far to search for rows that sort no later: the distance, or infinity for NaN and NULL.
     #[inline]
     pub fn reach(self) -> f64 {
         f64::from_bits(self.0.min(f64::INFINITY.to_bits()))

@@ -20,9 +20,9 @@ pub(crate) use outward::Outward;
 pub use search::{Goal, Measurer};
 
 use self::cells::Cells;
-use self::curve::Curve;
+use self::curve::CellOrder;
 use self::passes::Passes;
-use self::search::{Neighbour, Search, Trail};
+use self::search::{Neighbour, NeighbourSearch, Trail};
 use super::parts::shared_sort;
 use super::{Inputs, Sources, WithKeys, unless_empty};
 use crate::index::hilbert;
@@ -44,7 +44,7 @@ pub struct Nearest {
     /// The block's rows that are yet to come, the last first.
     waiting: Vec<RowRef>,
     current: RowRef,
-    /// How many rows have been given for the current one, and the part of them that is at hand.
+    /// How many neighbours the current row has been given, and those that its latest search found.
     given: u64,
     found: Vec<Neighbour>,
     trail: Trail,
@@ -77,7 +77,7 @@ impl Nearest {
         let mut spool = inputs.spool_listing(Side::Build, allowance, is_sorted_together);
         let block = (is_sorted_together && spool.all.is_in_memory())
             .then(|| shared_sort::block_of(&env, &mut spool));
-        let (mut curve, rows) = (Curve::through(spool.sample.boxes()), spool.all);
+        let (mut curve, rows) = (CellOrder::through(spool.sample.boxes()), spool.all);
         drop((spool.own, spool.sample));
         let (mut cells, rest) = if rows.is_in_memory() {
             (Cells::new(&env, rows, &mut curve, has_keys.then(Vec::new)), None)
@@ -137,7 +137,7 @@ impl Nearest {
         if at == 0 {
             let after = self.found.pop();
             self.found.clear();
-            let search = Search {
+            let search = NeighbourSearch {
                 env,
                 cells: &mut self.cells,
                 measurer,

@@ -1,6 +1,7 @@
 //! A tree's slots in the order of their boxes' distance from one row.
 //!
-//! Nothing here is generic or inlined, so the vector code is compiled once and not for each caller.
+//! The methods that run vector code are neither generic nor inlined, so it is compiled once and not
+//! for each caller.
 
 use fearless_simd::{Simd, dispatch};
 

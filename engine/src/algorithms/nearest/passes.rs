@@ -5,7 +5,7 @@
 //! build side for them. Without keys there is one pass.
 
 use super::cells::Cells;
-use super::curve::Curve;
+use super::curve::CellOrder;
 use crate::geometry::Keys;
 use crate::storage::{Env, Tape, TapeReader, TapeWriter, sampled};
 use crate::{Both, Side, alloc};
@@ -17,7 +17,7 @@ const MOST_WIDTH: f64 = 8.0;
 const SEARCH_SAMPLE: usize = 256;
 
 pub struct Passes {
-    pub curve: Curve,
+    pub curve: CellOrder,
     /// The build side, and the probe rows that are left.
     pub rest: Option<Both<Tape>>,
     pub has_keys: bool,

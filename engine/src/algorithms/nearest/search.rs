@@ -61,7 +61,7 @@ pub struct Trail {
     first_slot: Option<usize>,
 }
 
-pub struct Search<'a, R> {
+pub struct NeighbourSearch<'a, R> {
     pub env: &'a Env,
     pub cells: &'a mut Cells,
     pub measurer: &'a mut R,
@@ -77,7 +77,7 @@ pub struct Search<'a, R> {
     pub after: Option<Neighbour>,
 }
 
-impl<R: Measurer> Search<'_, R> {
+impl<R: Measurer> NeighbourSearch<'_, R> {
     pub fn run(mut self, Trail { among_cells, among_rows, first_slot }: &mut Trail) {
         let (env, keys) = (self.env, self.cells.keys_of(self.outer));
         let outward = Outward::new(self.goal.metric, self.outer.bbox(), keys);

@@ -29,5 +29,5 @@ pub use trees::by_leaf::{ByLeaf, IndexedSide, Resident, Walk};
 pub use trees::shared_sort;
 pub use trees::sort_tile::SortTile;
 pub use trees::subtrees;
-pub use trees::tree_match::{Tree, TreeMatch};
+pub use trees::tree_match::{MatchedTree, TreeMatch};
 pub use trees::tree_probe::TreeProbe;

@@ -4,6 +4,9 @@
 //! Space is cut into tiles, a row goes to every tile that its box reaches, and a plane sweep joins
 //! each tile. Each level of cuts writes and reads both inputs once, with about three copies at
 //! most.
+//!
+//! It needs no index and no sort of a whole input, which is why `probe` turns into it when the
+//! build side does not fit.
 
 mod interval_trie;
 mod tile_join;

@@ -18,7 +18,8 @@ use crate::{Grow, Side, alloc};
 const LEVEL_COST: f64 = 0.01;
 const TRIAL_COST: f64 = 0.5;
 
-/// Rows whose addresses are so near mostly share a page, and the later costs this share of a fetch.
+/// Two rows whose addresses differ by less than this mostly share a heap page. The second then
+/// costs only `NEAR_FETCH` of a fetch.
 const NEAR_ADDRESSES: u64 = 128;
 const NEAR_FETCH: f64 = 0.4;
 
@@ -26,7 +27,8 @@ const NEAR_FETCH: f64 = 0.4;
 pub enum Choice {
     Scan,
     Descend,
-    /// A descent is cheap only if the build rows retire soon, which nothing but trying shows.
+    /// A descent is cheap only if the build rows retire soon, and the only way to find that out is
+    /// to try.
     Trial(Costs),
 }
 

@@ -18,7 +18,7 @@ use super::parts::{
 use super::{Batch, Bins, Filter, Inputs, pbsm, sisj};
 use crate::index::PackedTree;
 use crate::index::table::{Child, Costs};
-use crate::storage::{Shelf, Summary, share};
+use crate::storage::{SharedCache, Summary, share};
 use crate::{Both, Side};
 
 /// How many subtrees each participant should have to claim.
@@ -29,7 +29,8 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
         Ok(spool) => spool,
         Err(build) => return spill(inputs, build),
     };
-    // Prepared shapes may use as much again as the rows weigh.
+    // `lend_all_but` keeps the build rows' weight anyway. Keeping it twice leaves room for prepared
+    // shapes.
     inputs.lend_all_but(Side::Probe, spool.all.weight() + inputs.env.budget.percent(share::STREAM));
     let build = if inputs.retires(Side::Build) {
         Resident::on(&inputs.env, shared_sort::block_of(&inputs.env, &mut spool))
@@ -47,7 +48,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
             let own = subtrees::descend(env, &index, roots, &build.tree.extent(), wanted);
             roots = subtrees::agreed(env, own);
         }
-        return Box::new(Descent {
+        return Box::new(IndexSearch {
             build: Rc::new(build),
             indexed: IndexedSide { side: Side::Probe, index },
             roots: WorkQueue::new(roots),
@@ -59,11 +60,15 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     }
     let Summary { rows, shape_bytes, .. } = *spool.all.summary();
     if shape_bytes > 0 {
-        inputs.shelf = Shelf::new(&inputs.env, rows as usize);
+        inputs.shared_cache = SharedCache::new(&inputs.env, rows as usize);
     }
     inputs.skip_outside(Side::Probe, build.tree.extent());
     let bins = Bins::new(&spool.sample, inputs.env.budget.percent(share::STREAM));
-    Box::new(Scan { stream: ProbeStream::new(build.rows, bins), tree: build.tree, current: None })
+    Box::new(ProbeScan {
+        stream: ProbeStream::new(build.rows, bins),
+        tree: build.tree,
+        current: None,
+    })
 }
 
 fn spill(inputs: &mut Inputs, build: BuildSide) -> Box<dyn Filter> {
@@ -85,13 +90,13 @@ fn spill(inputs: &mut Inputs, build: BuildSide) -> Box<dyn Filter> {
     first_rows::go_on(inputs, BuildSide::Whole(spool.into()), pbsm::join)
 }
 
-struct Scan {
+struct ProbeScan {
     stream: ProbeStream,
     tree: PackedTree,
     current: Option<TreeProbe>,
 }
 
-impl Filter for Scan {
+impl Filter for ProbeScan {
     fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
         if self.current.is_none() {
             let rows = Both::new(Rc::clone(&self.stream.build), self.stream.next_block(inputs)?);
@@ -104,7 +109,7 @@ impl Filter for Scan {
     }
 }
 
-struct Descent {
+struct IndexSearch {
     build: Rc<Resident>,
     indexed: IndexedSide,
     roots: WorkQueue<Child>,
@@ -112,23 +117,23 @@ struct Descent {
     /// Set if the descent must give way to `scan` once it has cost too much.
     trial: Option<Costs>,
     pairs: usize,
-    scan: Option<Scan>,
+    scan: Option<ProbeScan>,
 }
 
-impl Descent {
+impl IndexSearch {
     /// The scan finds the same pairs again, but those that matched have retired their build rows.
     fn give_way(&mut self, inputs: &mut Inputs) {
         (self.current, self.trial) = (None, None);
         let empty = Rc::new(Resident::new(&inputs.env, Default::default()));
         let build = Rc::into_inner(std::mem::replace(&mut self.build, empty));
         let Resident { rows, tree } = build.expect("the descent has ended");
-        self.scan = Some(Scan { stream: ProbeStream::new(rows, None), tree, current: None });
+        self.scan = Some(ProbeScan { stream: ProbeStream::new(rows, None), tree, current: None });
         inputs.close_index(Side::Probe);
         inputs.fallback.set(Some("probe"));
     }
 }
 
-impl Filter for Descent {
+impl Filter for IndexSearch {
     fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
         if let (Some(costs), Some(join)) = (&self.trial, &self.current)
             && !choice::is_within_trial(costs, join.nodes_read(), self.pairs)

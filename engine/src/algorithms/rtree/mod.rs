@@ -7,13 +7,13 @@
 
 mod bulk;
 
-use super::parts::{Tree, TreeMatch, subtrees};
+use super::parts::{MatchedTree, TreeMatch, subtrees};
 use super::{Filter, Inputs};
 use crate::geometry::BBox;
 use crate::storage::share;
 use crate::{Both, Side};
 
-/// Less memory than this does not hold a path of full nodes in each of two indexes.
+/// Descending two indexes keeps a node of every level of both in memory, which needs this much.
 pub const MEMORY_FOR_TWO_INDEXES: usize = 128 << 10;
 
 /// How many subtrees a parallel group would like to share out.
@@ -41,10 +41,10 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
             let (tape, sample) = spool.into_share(divided != Some(side));
             bulk::load(env, tape, &sample, &windows[side])
         }
-        None => Tree::Index(indexes[side].take().expect("a side is spooled or indexed")),
+        None => MatchedTree::Index(indexes[side].take().expect("a side is spooled or indexed")),
     });
     Box::new(match &trees[Side::Probe] {
-        Tree::Index(index) if divided.is_none() && env.parallel.is_some() => {
+        MatchedTree::Index(index) if divided.is_none() && env.parallel.is_some() => {
             let own =
                 subtrees::descend(env, index, vec![index.root()], &BBox::EVERYWHERE, SUBTREES);
             TreeMatch::sharing(env, trees, subtrees::agreed(env, own))

@@ -40,7 +40,8 @@ struct Sisj {
     shared_pages: Reservation,
     /// The task to do first comes last.
     pending: Vec<Task>,
-    /// Spares the first cut a pass over the rows.
+    /// The sample that was drawn while spooling, so that the first cut need not read the rows for
+    /// one.
     root_sample: Option<Sample>,
     matching: Option<Matching>,
 }
@@ -136,7 +137,7 @@ impl Sisj {
         let sample = self.root_sample.take().unwrap_or_else(|| Sample::of(env, bucket));
         let (slots, extents) = self.slot_index(env, &entries, count, &sample)?;
         let writers = partition::write_buckets(env, bucket.clone(), &env.files.create(), &extents);
-        // The buckets of an earlier cut may still hold the share.
+        // While buckets of an earlier cut are waiting, their pages may still take up this memory.
         let share =
             if self.pending.is_empty() { env.budget.percent(share::BUCKET_PAGES) } else { 0 };
         let room = share.saturating_sub(self.shared_pages.bytes());

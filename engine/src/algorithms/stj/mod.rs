@@ -12,7 +12,7 @@ mod seeds;
 use std::rc::Rc;
 
 use self::seeds::SeedLevels;
-use super::parts::{BulkTree, IndexedSide, SortTile, Tree, TreeMatch, partition};
+use super::parts::{BulkTree, IndexedSide, MatchedTree, SortTile, TreeMatch, partition};
 use super::{Filter, Inputs};
 use crate::index::table::Child;
 use crate::index::{Keyed, radix};
@@ -31,8 +31,8 @@ pub fn start(inputs: &mut Inputs) -> Option<Box<dyn Filter>> {
     } else {
         grow_on_disk(env, &seeds, tape)
     };
-    let seeded = Tree::Bulk { root: seeds.attach(&mut nodes, subtrees), nodes };
-    Some(Box::new(TreeMatch::new(env, Both::with(side, Tree::Index(index), seeded))))
+    let seeded = MatchedTree::Bulk { root: seeds.attach(&mut nodes, subtrees), nodes };
+    Some(Box::new(TreeMatch::new(env, Both::with(side, MatchedTree::Index(index), seeded))))
 }
 
 /// The nodes of all subtrees, and the root of each slot's.

@@ -28,7 +28,8 @@ pub struct Lintersect {
     /// The input whose right sides take part.
     rights: Side,
     active: Both<ActiveSet>,
-    /// Two sides of different colors are as they were at the start, until their cone is broken.
+    /// The sides of both colors. Two that have crossed keep their old order here until their cone
+    /// is broken.
     merged: Order,
     pub cone: Cone,
 }

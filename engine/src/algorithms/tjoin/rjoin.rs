@@ -15,7 +15,7 @@ pub struct SearchTree(Vec<u32>);
 /// A search for the rectangles that begin at `last_left` or before, and end at `first_right` or
 /// after. It takes O(log n) time, and O(1) for each that it finds.
 #[derive(Default)]
-pub struct Search {
+pub struct RectangleSearch {
     last_left: u32,
     first_right: u32,
     pending: Vec<usize>,
@@ -67,7 +67,7 @@ impl SearchTree {
     }
 }
 
-impl Search {
+impl RectangleSearch {
     pub fn begin(&mut self, last_left: u32, first_right: u32) {
         (self.last_left, self.first_right) = (last_left, first_right);
         self.pending.push(1);

@@ -10,7 +10,7 @@ use super::active::Neighbours;
 use super::events::{self, Event, Step};
 use super::lintersect::{Lintersect, Scene};
 use super::mapping::{Hand, Rectangles};
-use super::rjoin::{Search, SearchTree};
+use super::rjoin::{RectangleSearch, SearchTree};
 use crate::algorithms::trapezoid::{PiecePairs, RowPiece, Tag};
 use crate::geometry::trapezoid::compare;
 use crate::index::order::NONE;
@@ -24,7 +24,7 @@ pub struct RedBlueSweep {
     /// By the input whose right sides take part.
     crossings: Both<Lintersect>,
     trees: Both<SearchTree>,
-    search: Search,
+    search: RectangleSearch,
     latest: Both<u32>,
     retired: Vec<bool>,
     /// The retired pieces that stay on the sweep line until the next event.
@@ -70,7 +70,7 @@ impl RedBlueSweep {
             event: Event { step: Step::End, piece: NONE },
             crossings: Both::from_fn(|rights| Lintersect::new(rights, counts)),
             trees: counts.map(SearchTree::new),
-            search: Search::default(),
+            search: RectangleSearch::default(),
             latest: Both([NONE; 2]),
             retired: alloc::filled(false, count),
             leaving: Vec::new(),

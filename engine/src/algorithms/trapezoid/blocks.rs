@@ -1,6 +1,6 @@
 //! One sweep over a block of each side.
 
-use super::cuts::Cell;
+use super::cuts::CutPath;
 use super::repeats::{self, SeenPairs};
 use super::rows::Cover;
 use super::sweeper::{PiecePairs, Sweeper};
@@ -31,7 +31,7 @@ impl BlockSweep {
         Self { rows, sweep, seen: SeenPairs::new(seen_bytes), _memory: memory }
     }
 
-    pub fn next_batch(&mut self, inputs: &Inputs, cell: &Cell) -> Option<Batch> {
+    pub fn next_batch(&mut self, inputs: &Inputs, cell: &CutPath) -> Option<Batch> {
         let retiring = Side::BOTH.into_iter().find(|&side| inputs.retires(side));
         let most = if retiring.is_some() { RETIRING_QUOTA } else { batch_pairs(&inputs.env) };
         let mut pairs = Vec::new();

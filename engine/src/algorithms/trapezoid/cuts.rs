@@ -40,11 +40,11 @@ impl Cut {
 
 /// A partition, given as the half of each cut that it lies in.
 #[derive(Clone, Default)]
-pub struct Cell(Vec<(Cut, bool)>);
+pub struct CutPath(Vec<(Cut, bool)>);
 
-impl Cell {
-    /// Two rows that meet both reach one half of every cut, or both reach both. Then the low half
-    /// has the pair, so exactly one cell does.
+impl CutPath {
+    /// Whether this cell is the one that reports a pair. At each cut, the pair belongs to the low
+    /// half if both rows reach that, and otherwise to the high half.
     pub fn owns(&self, pair: Both<Cover<'_>>) -> bool {
         self.0
             .iter()
@@ -52,7 +52,7 @@ impl Cell {
     }
 }
 
-enum Node {
+enum CutNode {
     /// The high half is the node after the low one.
     Fork {
         cut: Cut,
@@ -64,7 +64,7 @@ enum Node {
 }
 
 /// A binary tree of cuts.
-pub struct Cuts(Vec<Node>);
+pub struct Cuts(Vec<CutNode>);
 
 impl Cuts {
     /// Makes up to `wanted` cells. None if no cut helps. The same tapes always give the same cuts.
@@ -76,7 +76,7 @@ impl Cuts {
         let sample = sample(env, tapes, size);
         let wanted = wanted.min(size / 8).max(2);
 
-        let mut nodes = vec![Node::Leaf { cell: 0 }];
+        let mut nodes = vec![CutNode::Leaf { cell: 0 }];
         let mut open =
             vec![(0, alloc::collect(sample.iter().map(|pieces| Cover { pieces, slack: 0.0 })))];
         let (mut cells, mut copies) = (1, sample.len());
@@ -86,16 +86,16 @@ impl Cuts {
         {
             env.interrupts.check();
             let (node, rows) = open.swap_remove(fullest);
-            let (Some(cut), &Node::Leaf { cell }) = (best_cut(&rows), &nodes[node]) else {
+            let (Some(cut), &CutNode::Leaf { cell }) = (best_cut(&rows), &nodes[node]) else {
                 continue;
             };
-            nodes[node] = Node::Fork { cut, low: nodes.len() };
+            nodes[node] = CutNode::Fork { cut, low: nodes.len() };
             for (is_high, cell) in [(false, cell), (true, cells)] {
                 let half =
                     alloc::collect(rows.iter().copied().filter(|&row| cut.reaches(row, is_high)));
                 copies += half.len();
                 open.push((nodes.len(), half));
-                nodes.push(Node::Leaf { cell });
+                nodes.push(CutNode::Leaf { cell });
             }
             (cells, copies) = (cells + 1, copies - rows.len());
         }
@@ -107,14 +107,14 @@ impl Cuts {
     }
 
     /// Returns the cells into which `whole` is cut, in the order of their numbers.
-    pub fn cells(&self, whole: &Cell) -> Vec<Cell> {
-        let mut cells = alloc::filled(Cell::default(), self.count());
+    pub fn cells(&self, whole: &CutPath) -> Vec<CutPath> {
+        let mut cells = alloc::filled(CutPath::default(), self.count());
         let mut pending = vec![(0, whole.clone())];
         while let Some((node, path)) = pending.pop() {
             match self.0[node] {
-                Node::Leaf { cell } => cells[cell] = path,
-                Node::Fork { cut, low } => pending.extend([false, true].map(|is_high| {
-                    (low + usize::from(is_high), Cell([&path.0[..], &[(cut, is_high)]].concat()))
+                CutNode::Leaf { cell } => cells[cell] = path,
+                CutNode::Fork { cut, low } => pending.extend([false, true].map(|is_high| {
+                    (low + usize::from(is_high), CutPath([&path.0[..], &[(cut, is_high)]].concat()))
                 })),
             }
         }
@@ -128,8 +128,8 @@ impl Cuts {
 
     fn descend(&self, node: usize, row: Cover<'_>, cells: &mut Vec<usize>) {
         match &self.0[node] {
-            Node::Leaf { cell } => cells.push(*cell),
-            Node::Fork { cut, low } => {
+            CutNode::Leaf { cell } => cells.push(*cell),
+            CutNode::Fork { cut, low } => {
                 for is_high in [false, true].into_iter().filter(|&half| cut.reaches(row, half)) {
                     self.descend(low + usize::from(is_high), row, cells);
                 }
@@ -155,7 +155,8 @@ fn sample(env: &Env, tapes: &Both<Tape>, size: usize) -> Vec<Vec<Piece>> {
     sample
 }
 
-/// A few pieces around the row's own. A choice among those would hide where a winding row reaches.
+/// A few larger pieces that cover all of the row's. Picking some of its own instead would hide
+/// where a winding row reaches.
 fn sketch(row: Cover<'_>) -> Vec<Piece> {
     let runs = row.pieces.chunks(row.pieces.len().div_ceil(SAMPLED_PIECES));
     let around = |run: &[Piece]| match run {

@@ -12,7 +12,7 @@ mod rows;
 mod sweeper;
 
 use self::blocks::BlockSweep;
-use self::cuts::{Cell, Cuts};
+use self::cuts::{CutPath, Cuts};
 use self::rows::WithPieces;
 pub(super) use self::rows::{RowPiece, Tag, pieces_of};
 pub(super) use self::sweeper::{General, PiecePairs, Sweeper};
@@ -34,7 +34,7 @@ pub(super) fn start_with<S: Sweeper>(inputs: &mut Inputs, sweeper: S) -> Box<dyn
         WithPieces::new(source, S::BYTES_PER_PIECE, row_bytes, S::KEEPS_BORDERS)
     });
     let spools = inputs.spool_both(side_share(&inputs.env));
-    driver::start(&inputs.env, SlantedCuts(sweeper), Cell::default(), spools)
+    driver::start(&inputs.env, SlantedCuts(sweeper), CutPath::default(), spools)
 }
 
 /// The most that a side of one sweep should weigh. A sweep that outgrows the processor's cache
@@ -44,7 +44,7 @@ fn side_share(env: &Env) -> usize {
 }
 
 impl<S: Sweeper> Scheme for SlantedCuts<S> {
-    type Cell = Cell;
+    type Cell = CutPath;
     type Join = BlockSweep;
     const MOST_TENTHS: usize = 9;
 
@@ -52,7 +52,7 @@ impl<S: Sweeper> Scheme for SlantedCuts<S> {
         tapes.0.iter().map(Tape::weight).sum()
     }
 
-    fn split(&self, mut pass: Pass<'_>, cell: &Cell) -> Option<Parts<Cell>> {
+    fn split(&self, mut pass: Pass<'_>, cell: &CutPath) -> Option<Parts<CutPath>> {
         let (env, held) = (pass.env, &pass.tapes[side_to_hold(pass.tapes)]);
         // If one side fits, the other passes it in linear time.
         if held.is_in_memory() || held.weight() <= side_share(env) {
@@ -76,11 +76,11 @@ impl<S: Sweeper> Scheme for SlantedCuts<S> {
         Some((cuts.cells(cell), parts))
     }
 
-    fn join(&self, env: &Env, _: &Cell, rows: Blocks) -> BlockSweep {
+    fn join(&self, env: &Env, _: &CutPath, rows: Blocks) -> BlockSweep {
         BlockSweep::new(env, rows, &self.0)
     }
 
-    fn next_batch(join: &mut BlockSweep, inputs: &Inputs, cell: &Cell) -> Option<Batch> {
+    fn next_batch(join: &mut BlockSweep, inputs: &Inputs, cell: &CutPath) -> Option<Batch> {
         join.next_batch(inputs, cell)
     }
 }

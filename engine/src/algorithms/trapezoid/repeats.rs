@@ -1,8 +1,8 @@
 //! The pairs of rows that have met already in one sweep.
 //!
 //! Rows of few pieces can tell their first meeting from their pieces alone, but that test is
-//! quadratic. So pairs with a row of many pieces are noted in a hash table of fixed size. Once it is
-//! full, a pair that it lacks has had none of its meetings answered from it, and the test decides.
+//! quadratic. So pairs with a row of many pieces are noted in a hash table of fixed size. Once that
+//! is full, further pairs are never entered, and the quadratic test decides all their meetings.
 
 use crate::{Both, alloc};
 
@@ -29,7 +29,8 @@ impl SeenPairs {
         Self { slots: alloc::filled(VACANT, slots), room: slots / 4 * 3 }
     }
 
-    /// Whether two rows of so many pieces are new. None at every meeting of a pair that is not noted.
+    /// Whether this is the first meeting of two rows, which have so many pieces. None if the table
+    /// does not keep the pair, so that the caller must work it out.
     #[inline]
     pub fn note(&mut self, Both([build, probe]): Both<u32>, pieces: Both<usize>) -> Option<bool> {
         if pieces.0.iter().all(|&count| count <= FEW_PIECES) {

@@ -56,7 +56,8 @@ pub(super) fn on_unit_sphere(place: Coord) -> [f64; 3] {
     [cos_y * cos_x, cos_y * sin_x, sin_y]
 }
 
-/// Covers every spelling of every place within `angle` radians of a non-empty box.
+/// Covers every place within `angle` radians of a non-empty box, by all its coordinates: a pole has
+/// every longitude, and the antimeridian has two.
 pub fn expanded(bbox: &BBox, angle: f64) -> BBox {
     let angle = angle + POINT_TOLERANCE;
     let [west, south, east, north] = [bbox.xmin, bbox.ymin, bbox.xmax, bbox.ymax].map(f64::from);

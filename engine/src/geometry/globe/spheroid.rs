@@ -7,7 +7,8 @@ use super::boxes::on_unit_sphere;
 /// PostGIS trusts the sphere below 95% of a limit, which is sound only for a round enough body.
 const MOST_FLATTENING: f64 = 0.02;
 
-/// Up to this squared difference in radians, the surface is taken as flat before it is as a sphere.
+/// For places this near, in squared radians, we first try bounds that take the surface as flat.
+/// They are cheaper than those on the sphere.
 const NEARBY: f64 = 0.01;
 
 /// More than the error of PostGIS's distances and ours, as a share of the radius.

@@ -45,7 +45,7 @@ pub fn stored_box(prefix: &[u8]) -> Option<Geocentric> {
     Some(Geocentric { min: bounds(0), max: bounds(1) })
 }
 
-/// What `Shape::read` is for geometries.
+/// Reads a geography, as `Shape::read` does a geometry.
 #[inline]
 pub fn shape(bytes: &[u8]) -> Option<Shape<'_>> {
     Shape::with_flags(bytes, Flags::read(bytes).filter(|flags| flags.is_geodetic())?)

@@ -2,6 +2,9 @@
 //!
 //! `bytes` is always a stored PostGIS geometry without its varlena header. It may be unaligned,
 //! and nothing about it is trusted: every length is checked, and no function here recurses.
+//!
+//! We read the format ourselves because PostGIS exports no functions for it. Reading in place also
+//! means that a test which needs a few edges of a large polygon touches only those.
 
 pub mod build;
 pub mod defects;

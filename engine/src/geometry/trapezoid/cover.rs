@@ -26,9 +26,10 @@ const POOR_FILL: f64 = 0.25;
 /// Which polygons of more than a few vertices are decomposed.
 #[derive(Clone, Copy, Debug)]
 pub struct Detail {
-    /// One that would make more pieces is not.
+    /// A polygon that would make more pieces than this gets one parallelogram instead.
     pub most_pieces: usize,
-    /// Whether the plump ones are too. Their parallelograms would cross those of their neighbours.
+    /// Whether to decompose even a polygon that fills its parallelogram well. `tjoin` needs that,
+    /// since the parallelograms of a map's neighbours would cross.
     pub keeps_borders: bool,
 }
 
@@ -46,7 +47,7 @@ pub fn cover(
     interrupts: Interrupts,
     pieces: &mut Vec<Piece>,
 ) -> f64 {
-    let Some(outline) = Outline::read(bytes, interrupts) else {
+    let Some(outline) = Paths::read(bytes, interrupts) else {
         pieces.push(Piece::of_box(bbox));
         return 0.0;
     };
@@ -58,14 +59,14 @@ pub fn cover(
     orientation::slack(outline.bounds.magnitude())
 }
 
-struct Outline<'a> {
+struct Paths<'a> {
     kind: Kind,
     paths: Vec<Path<'a>>,
     vertices: usize,
     bounds: Bounds,
 }
 
-impl<'a> Outline<'a> {
+impl<'a> Paths<'a> {
     /// None where PostGIS's answers need not follow the shape: with numbers that overflow or
     /// underflow, with open rings, and with edges so short that its point-in-polygon skips them.
     fn read(bytes: &'a [u8], interrupts: Interrupts) -> Option<Self> {
@@ -100,7 +101,7 @@ impl<'a> Outline<'a> {
         pieces: &mut Vec<Piece>,
     ) -> Option<()> {
         let is_small = self.vertices <= FEW_VERTICES;
-        // The work takes memory too, so it does not begin where it is nearly sure to be in vain.
+        // Decomposing takes memory too, so it is not tried if the pieces will surely be too many.
         let may_fit = self.vertices / 3 <= detail.most_pieces;
         let is_wanted = || may_fit && (detail.keeps_borders || self.fills_little());
         if self.kind != Kind::Polygons || !(is_small || is_wanted()) {
@@ -133,8 +134,8 @@ impl<'a> Outline<'a> {
     }
 }
 
-/// A horizontal edge is not a side, and in a spike it is not a top or bottom either. Unless one of
-/// its ring's pieces, which start at `first`, is found to hold it, it becomes a piece itself.
+/// Adds a flat piece for each horizontal edge that the ring's pieces, from `first` on, may not
+/// cover. Such an edge is mostly the top or bottom of a piece, but not in a spike of no width.
 fn add_level_edges(ring: &Path<'_>, first: usize, pieces: &mut Vec<Piece>) {
     let mut edges = ring.edges().filter(|edge| edge.dy() == 0.0).peekable();
     if edges.peek().is_none() {

@@ -23,7 +23,7 @@ pub enum BadRings {
 
 /// An edge on the sweep line, and the gap on its right.
 #[derive(Clone, Copy)]
-struct Slot {
+struct ActiveEdge {
     line: Line,
     /// 1 for an edge that runs upward, or -1.
     direction: i32,
@@ -32,8 +32,8 @@ struct Slot {
     since: Option<f64>,
 }
 
-struct Cutter<'a> {
-    slots: Vec<Slot>,
+struct Decomposer<'a> {
+    slots: Vec<ActiveEdge>,
     rule: FillRule,
     y: f64,
     pieces: &'a mut Vec<Piece>,
@@ -54,7 +54,7 @@ pub fn decompose(
         let (low, high, direction) = if from.y < to.y { (from, to, 1) } else { (to, from, -1) };
         if low.y < high.y {
             let line = Line { x0: low.x, y0: low.y, x1: high.x, y1: high.y };
-            starts.checked_push(Slot { line, direction, winding: 0, since: None });
+            starts.checked_push(ActiveEdge { line, direction, winding: 0, since: None });
         }
     }
     let mut ends = alloc::collect(starts.iter().map(|slot| slot.line));
@@ -64,7 +64,7 @@ pub fn decompose(
     });
     interrupts.sort_by(&mut ends, |a, b| compare(b.y1, a.y1).then(compare(a.x1, b.x1)));
 
-    let mut cutter = Cutter { slots: alloc::with_capacity(starts.len()), rule, y: 0.0, pieces };
+    let mut cutter = Decomposer { slots: alloc::with_capacity(starts.len()), rule, y: 0.0, pieces };
     let mut vertices = Vec::new();
     while let Some(end) = ends.last() {
         let y = starts.last().map_or(end.y1, |start| start.line.y0.min(end.y1));
@@ -86,7 +86,7 @@ pub fn decompose(
     Ok(())
 }
 
-impl Cutter<'_> {
+impl Decomposer<'_> {
     fn count_left_of(&self, line: &Line) -> usize {
         self.slots.partition_point(|slot| slot.line.compare_at(line, self.y).is_lt())
     }
@@ -100,8 +100,8 @@ impl Cutter<'_> {
         Ok(())
     }
 
-    fn insert(&mut self, new: Slot) -> Result<(), BadRings> {
-        let at = self.slots.partition_point(|Slot { line, .. }| {
+    fn insert(&mut self, new: ActiveEdge) -> Result<(), BadRings> {
+        let at = self.slots.partition_point(|ActiveEdge { line, .. }| {
             let above = || line.compare_at(&new.line, line.y1.min(new.line.y1));
             line.compare_at(&new.line, self.y).then_with(above).is_le()
         });
@@ -147,7 +147,7 @@ impl Cutter<'_> {
             }
             if slot.since.is_none() || slot.winding != winding {
                 self.close(at)?;
-                self.slots[at] = Slot { winding, since: Some(self.y), ..slot };
+                self.slots[at] = ActiveEdge { winding, since: Some(self.y), ..slot };
             }
         }
         Ok(())

@@ -59,7 +59,7 @@ impl Trapezoid {
         let half = |low: f64, high: f64| high / 2.0 - low / 2.0;
         let halves =
             [half(self.bottom_left, self.bottom_right), half(self.top_left, self.top_right)];
-        // In this order, zero times an overflow cannot come up.
+        // Halved differences cannot overflow, so a width of zero never meets an infinite height.
         halves.map(|width| width * half(self.bottom, self.top) * 2.0).iter().sum()
     }
 

@@ -2,7 +2,8 @@
 //!
 //! The rows lie in the order of `Slabs`, so a search takes about O(log n + k) steps for the k rows
 //! that pass hash, interval and box. That order depends on how wide the searches' intervals are. If
-//! they turn out otherwise than expected, the tree is packed again once they have cost as much.
+//! they turn out otherwise than expected, the tree is packed again, but only once the searches have
+//! cost as much as packing does.
 
 mod lanes;
 mod slabs;

@@ -86,7 +86,8 @@ impl Slabs {
         while let Some(first) = rest.first() {
             let count = rest.partition_point(|keys| self.rank(keys) < self.end(first));
             let (slab, after) = rest.split_at(count.max(least).min(rest.len()));
-            // Rare keys that the sample has missed must not be strewn over a long slab.
+            // A slab has a border at each end. Rare keys that the sample has missed then fall
+            // between two slabs, and stay together.
             borders.push(self.rank(first));
             borders.push(self.rank(&slab[slab.len() - 1]) + 1);
             rest = after;

@@ -6,7 +6,7 @@ pub const NONE: u32 = u32::MAX;
 
 /// A place in the order. Edges move between places as they cross.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct Seat {
     pub edge: u32,
     pub previous: u32,
     pub next: u32,
@@ -17,28 +17,28 @@ pub struct Place {
 }
 
 pub struct Order {
-    places: Vec<Place>,
+    places: Vec<Seat>,
     place_of: Vec<u32>,
     pub(super) root: u32,
 }
 
 impl std::ops::Index<u32> for Order {
-    type Output = Place;
+    type Output = Seat;
 
     #[inline]
-    fn index(&self, place: u32) -> &Place {
+    fn index(&self, place: u32) -> &Seat {
         &self.places[place as usize]
     }
 }
 
 impl Order {
-    pub const BYTES_PER_EDGE: usize = size_of::<Place>() + size_of::<u32>();
+    pub const BYTES_PER_EDGE: usize = size_of::<Seat>() + size_of::<u32>();
 
     /// Each edge may be inserted once, and brings the place of its own number.
     pub fn new(edges: usize) -> Self {
         let ([edge, previous, next, parent], children) = ([NONE; 4], [NONE; 2]);
         let places =
-            alloc::filled(Place { edge, previous, next, parent, children, farthest: None }, edges);
+            alloc::filled(Seat { edge, previous, next, parent, children, farthest: None }, edges);
         Self { places, place_of: alloc::filled(NONE, edges), root: NONE }
     }
 
@@ -64,7 +64,7 @@ impl Order {
         if previous == NONE {
             return self.insert(edge, |_| false);
         }
-        let Place { next, children: [_, right], .. } = self[previous];
+        let Seat { next, children: [_, right], .. } = self[previous];
         let (parent, branch) = if right == NONE { (previous, 1) } else { (next, 0) };
         self.insert_leaf(edge, [previous, next], parent, branch);
     }
@@ -89,7 +89,7 @@ impl Order {
         {
             self.rotate_up(if priority(left) > priority(right) { left } else { right });
         }
-        let Place { edge, previous, next, parent, children: [left, right], .. } = self[place];
+        let Seat { edge, previous, next, parent, children: [left, right], .. } = self[place];
         self.attach(parent, self.branch_of(place), if left == NONE { right } else { left });
         self.link(previous, next);
         self.place_of[edge as usize] = NONE;
@@ -145,7 +145,7 @@ impl Order {
     }
 
     #[inline]
-    pub(super) fn at(&mut self, place: u32) -> &mut Place {
+    pub(super) fn at(&mut self, place: u32) -> &mut Seat {
         &mut self.places[place as usize]
     }
 

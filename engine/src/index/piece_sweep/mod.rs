@@ -19,7 +19,7 @@ use super::order::{Intervals, NONE, Order};
 use crate::geometry::trapezoid::{Line, Piece, compare};
 use crate::{Both, Interrupts, Side, alloc};
 
-struct Item<T> {
+struct SweptPiece<T> {
     piece: Piece,
     side: Side,
     tag: T,
@@ -27,7 +27,7 @@ struct Item<T> {
 
 /// The pieces from the bottom up. Piece `n` has the left edge `2n` and the right edge `2n + 1`.
 struct SweepLine<T> {
-    items: Vec<Item<T>>,
+    items: Vec<SweptPiece<T>>,
     y: f64,
 }
 
@@ -50,7 +50,7 @@ pub struct PieceSweep<T> {
 
 impl<T: Copy> PieceSweep<T> {
     pub const BYTES_PER_PIECE: usize =
-        size_of::<Item<T>>() + 2 * (Order::BYTES_PER_EDGE + 8 + 8) + 4;
+        size_of::<SweptPiece<T>>() + 2 * (Order::BYTES_PER_EDGE + 8 + 8) + 4;
 
     /// Takes `count` pieces, each with its side and a tag by which the caller knows it.
     pub fn new(
@@ -59,11 +59,14 @@ impl<T: Copy> PieceSweep<T> {
         interrupts: Interrupts,
     ) -> Self {
         let mut items = alloc::with_capacity(count);
-        items.extend(pieces.map(|(piece, side, tag)| Item { piece, side, tag }));
+        items.extend(pieces.map(|(piece, side, tag)| SweptPiece { piece, side, tag }));
         // From left to right, each search in the order finds its path in the cache.
-        interrupts.sort_by(&mut items, |Item { piece: a, .. }, Item { piece: b, .. }| {
-            compare(a.bottom, b.bottom).then_with(|| compare(a.left.x0, b.left.x0))
-        });
+        interrupts.sort_by(
+            &mut items,
+            |SweptPiece { piece: a, .. }, SweptPiece { piece: b, .. }| {
+                compare(a.bottom, b.bottom).then_with(|| compare(a.left.x0, b.left.x0))
+            },
+        );
         let mut levels = alloc::with_capacity(2 * count);
         levels.extend(items.iter().flat_map(|item| [item.piece.bottom, item.piece.top]));
         interrupts.sort_by(&mut levels, |a, b| compare(*a, *b));
@@ -130,7 +133,7 @@ impl<T: Copy> PieceSweep<T> {
     /// The next piece of the other side that meets the bottom of the piece about to start.
     fn next_overlap(&mut self) -> Option<u32> {
         let state = &self.state;
-        let Item { piece: new, side, .. } = state.item(self.started);
+        let SweptPiece { piece: new, side, .. } = state.item(self.started);
         let reaches = |piece| state.item(piece).piece.right.compare_at(&new.left, state.y).is_ge();
         self.cursor = self.order.next_reaching(self.cursor, side.other(), state, reaches)?;
         let edge = self.order[self.cursor].edge;
@@ -204,7 +207,7 @@ impl<T: Copy> PieceSweep<T> {
 
 impl<T> SweepLine<T> {
     #[inline]
-    fn item(&self, piece: u32) -> &Item<T> {
+    fn item(&self, piece: u32) -> &SweptPiece<T> {
         &self.items[piece as usize]
     }
 

@@ -16,7 +16,7 @@ use crate::geometry::Keys;
 use crate::index::{KeyTree, LANES, Slabs};
 use crate::storage::{Env, Record, SpillFile, Summary, Tape, TapeReader, TapeWriter};
 
-/// A position has no more bits, so that a search can keep it in one word with a gap.
+/// A position in the file has so many bits, which leaves room for a distance in the same word.
 pub const POSITION_BITS: u32 = 37;
 
 #[derive(Clone, Copy)]
@@ -55,7 +55,7 @@ pub struct StoredTree {
 
 /// Each method gives None if the files would outgrow their limit.
 pub struct Packer<'a> {
-    levels: Levels<'a>,
+    levels: LevelWriter<'a>,
     /// The rows that will share their leaves.
     short_rows: TapeWriter,
     long_rows: Summary,
@@ -66,7 +66,7 @@ impl<'a> Packer<'a> {
     pub fn new(env: &'a Env, limits: Limits, typical: Option<Keys>) -> Self {
         let nodes = NodeWriter::new(env, typical.is_some(), limits.disk);
         Self {
-            levels: Levels { env, limits, typical, nodes },
+            levels: LevelWriter { env, limits, typical, nodes },
             short_rows: TapeWriter::in_own_file(env),
             long_rows: Summary::default(),
             longest_row_bytes: 0,
@@ -75,7 +75,7 @@ impl<'a> Packer<'a> {
 
     #[inline]
     pub fn push(&mut self, row: Record<'_>) -> Option<()> {
-        let Levels { env, nodes, .. } = &mut self.levels;
+        let LevelWriter { env, nodes, .. } = &mut self.levels;
         // A row that fills most of a leaf need not find neighbours. Writing it now also keeps it
         // out of the splits, where it would swell the open page of every part.
         if row.words().len() >= NODE_WORDS / 2 {
@@ -90,7 +90,7 @@ impl<'a> Packer<'a> {
 
     pub fn finish(self) -> Option<StoredTree> {
         let Self { mut levels, short_rows, long_rows, longest_row_bytes } = self;
-        let Levels { env, limits, typical, .. } = levels;
+        let LevelWriter { env, limits, typical, .. } = levels;
         let mut rows = *short_rows.summary();
         rows.merge(&long_rows);
         let short_rows = short_rows.finish(env);
@@ -112,14 +112,14 @@ impl<'a> Packer<'a> {
     }
 }
 
-struct Levels<'a> {
+struct LevelWriter<'a> {
     env: &'a Env,
     limits: Limits,
     typical: Option<Keys>,
     nodes: NodeWriter<'a>,
 }
 
-impl Levels<'_> {
+impl LevelWriter<'_> {
     fn slabs_of(&self, records: &Tape) -> Option<Slabs> {
         let sample = || records.sample(self.env, |record| record.keys());
         self.typical.map(|typical| Slabs::new(&sample(), &[typical]))

@@ -6,7 +6,7 @@
 //! their parents in the file, so such a search goes deep first and its queue stays short.
 //!
 //! Like a `KeyTree`, the tree is packed again if the searches' intervals turn out much wider or
-//! narrower than expected, once the searches have cost as much.
+//! narrower than expected, but only once the searches have cost as much as packing does.
 
 use std::rc::Rc;
 
@@ -19,7 +19,8 @@ use crate::geometry::{BBox, Keys};
 use crate::index::{LANES, Lanes};
 use crate::storage::{Block, Env, PagedHeap, Record, share};
 
-/// A node or a row that a search has yet to visit: its gap, above its position.
+/// A node or a row that a search has yet to visit. Its gap is in the high bits, and its position in
+/// the low.
 #[derive(Clone, Copy)]
 struct Pending(u64);
 
@@ -46,7 +47,7 @@ impl Pending {
     }
 }
 
-enum Goal {
+enum Wanted {
     Meeting(BBox),
     Nearest(Outward),
 }
@@ -97,7 +98,7 @@ pub struct PagedTable {
     tree: StoredTree,
     buffers: Buffers,
     history: History,
-    goal: Goal,
+    goal: Wanted,
     /// The search's keys, if the rows have any.
     keys: Option<Keys>,
     /// The next of the top nodes that the search finds.
@@ -112,7 +113,7 @@ impl PagedTable {
             env,
             tree,
             history: History::default(),
-            goal: Goal::Meeting(BBox::EMPTY),
+            goal: Wanted::Meeting(BBox::EMPTY),
             keys: None,
             upcoming: None,
             least: Distance::ZERO,
@@ -126,14 +127,14 @@ impl PagedTable {
     pub fn search(&mut self, bbox: BBox, keys: Keys) {
         self.expect(&keys);
         self.buffers.top.search(bbox, keys);
-        self.start(Goal::Meeting(bbox), keys, Distance::ZERO);
+        self.start(Wanted::Meeting(bbox), keys, Distance::ZERO);
     }
 
     pub fn search_nearest(&mut self, bbox: BBox, keys: Keys, metric: Metric) {
         self.expect(&keys);
         self.buffers.top.search_nearest(bbox, keys, metric);
         let least = if bbox.is_empty() { Distance::NULL } else { Distance::ZERO };
-        self.start(Goal::Nearest(Outward::new(metric, bbox, keys)), keys, least);
+        self.start(Wanted::Nearest(Outward::new(metric, bbox, keys)), keys, least);
     }
 
     pub fn next_place(&mut self) -> Option<(Place, Distance)> {
@@ -144,7 +145,7 @@ impl PagedTable {
             }
             self.open(next.position());
         };
-        if let Goal::Nearest(outward) = &self.goal {
+        if let Wanted::Nearest(outward) = &self.goal {
             let has_box = row.gap().is_finite();
             let least =
                 if has_box { outward.metric.least_distance(row.gap()) } else { Distance::NULL };
@@ -157,7 +158,7 @@ impl PagedTable {
         self.buffers.nodes.record(place.0)
     }
 
-    fn start(&mut self, goal: Goal, keys: Keys, least: Distance) {
+    fn start(&mut self, goal: Wanted, keys: Keys, least: Distance) {
         (self.goal, self.keys, self.least) = (goal, self.tree.typical.and(Some(keys)), least);
         self.buffers.queue.clear();
         self.upcoming = self.next_of_top();
@@ -191,10 +192,10 @@ impl PagedTable {
             .filter(|(record, _)| keys.is_none_or(|keys| record.keys().meets(&keys)))
             .map(|(record, at)| (record.bbox(), if is_leaf { at } else { record.id() }));
         match &self.goal {
-            Goal::Meeting(query) => entries
+            Wanted::Meeting(query) => entries
                 .filter(|(bbox, _)| bbox.meets(query))
                 .for_each(|(_, position)| queue.push(Pending::new(0.0, position).0)),
-            Goal::Nearest(outward) => loop {
+            Wanted::Nearest(outward) => loop {
                 let (mut boxes, mut positions, mut count) = (Lanes::EMPTY, [0; LANES], 0);
                 for (bbox, position) in entries.by_ref().take(LANES) {
                     boxes.set(count, bbox);

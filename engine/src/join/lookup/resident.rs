@@ -1,6 +1,6 @@
 //! Rows in memory with their trees, and one search of them at a time.
 //!
-//! They are the rows of a table that fits, or else stand for the top nodes of its tree on disk.
+//! They are either the whole of a table that fits, or the links to the top nodes of a tree on disk.
 //! Indexing n rows takes O(n log n) time, and a search that gives k rows about O(log n + k).
 
 use std::ops::Range;
@@ -14,7 +14,7 @@ use crate::index::frontier::Frontier;
 use crate::index::{Cursor, KeyTree};
 use crate::storage::{Block, Env, Record, Reservation};
 
-enum Search {
+enum RunningSearch {
     Meeting(Cursor, ReadAhead),
     Nearest {
         outward: Outward,
@@ -59,7 +59,7 @@ pub struct ResidentTable {
     env: Rc<Env>,
     tree: KeyTree,
     boxless: KeyTree,
-    search: Search,
+    search: RunningSearch,
     frontier: Frontier,
     _memory: Reservation,
 }
@@ -74,7 +74,7 @@ impl ResidentTable {
             _memory: env.budget.reserve(tree.boxes.slots() * Frontier::BYTES_PER_SLOT),
             tree,
             env,
-            search: Search::Meeting(Cursor::default(), ReadAhead::default()),
+            search: RunningSearch::Meeting(Cursor::default(), ReadAhead::default()),
             frontier: Frontier::default(),
         }
     }
@@ -85,7 +85,7 @@ impl ResidentTable {
 
     pub fn search(&mut self, bbox: BBox, keys: Keys) {
         self.tree.expect(&self.env, &keys);
-        self.search = Search::Meeting(self.tree.search(bbox, keys), ReadAhead::default());
+        self.search = RunningSearch::Meeting(self.tree.search(bbox, keys), ReadAhead::default());
     }
 
     pub fn search_nearest(&mut self, bbox: BBox, keys: Keys, metric: Metric) {
@@ -93,7 +93,7 @@ impl ResidentTable {
         let outward = Outward::new(metric, bbox, keys);
         self.tree.expect(&self.env, &keys);
         outward.start(&self.env, &self.tree, &mut self.frontier, None);
-        self.search = Search::Nearest { outward, least };
+        self.search = RunningSearch::Nearest { outward, least };
     }
 
     #[inline]
@@ -106,9 +106,9 @@ impl ResidentTable {
     /// row without a box.
     pub fn latest_gap(&self) -> f32 {
         match self.search {
-            Search::Meeting(..) => 0.0,
-            Search::Nearest { .. } => self.frontier.gap(),
-            Search::Boxless(_) => f32::INFINITY,
+            RunningSearch::Meeting(..) => 0.0,
+            RunningSearch::Nearest { .. } => self.frontier.gap(),
+            RunningSearch::Boxless(_) => f32::INFINITY,
         }
     }
 
@@ -118,20 +118,20 @@ impl ResidentTable {
         let next = |tree: &KeyTree, cursor: &mut Cursor| dispatch!(env.simd, simd => tree.next(env, simd, cursor));
         loop {
             match &mut self.search {
-                Search::Meeting(cursor, ahead) => {
+                RunningSearch::Meeting(cursor, ahead) => {
                     let slot = ahead.next(&self.tree, || next(&self.tree, cursor))?;
                     return Some((Place(slot as u64), Distance::ZERO));
                 }
-                Search::Nearest { outward, least } => {
+                RunningSearch::Nearest { outward, least } => {
                     if let Some(slot) = outward.next(env, &self.tree, &mut self.frontier, f32::MAX)
                     {
                         *least = outward.metric.least_distance(self.frontier.gap()).max(*least);
                         return Some((Place(slot as u64), *least));
                     }
                     self.search =
-                        Search::Boxless(self.boxless.search(BBox::EVERYWHERE, outward.keys));
+                        RunningSearch::Boxless(self.boxless.search(BBox::EVERYWHERE, outward.keys));
                 }
-                Search::Boxless(cursor) => {
+                RunningSearch::Boxless(cursor) => {
                     let slot = next(&self.boxless, cursor)?;
                     return Some((Place(BOXLESS | slot as u64), Distance::NULL));
                 }

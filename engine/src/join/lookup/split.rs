@@ -26,7 +26,8 @@ impl Split {
                 return Self::ByKeys(slabs, borders);
             }
         }
-        // No cut divides a crowd at one place. Counting it once lets the cuts free the others of it.
+        // No cut divides rows that lie at one place. Counting such a crowd once spends the cuts on
+        // separating the other rows from it.
         let mut sample = tape.sample(env, |record| record.bbox());
         let center = |bbox: &BBox| <[f32; 2]>::from(bbox.center()).map(f32::to_bits);
         sample.sort_unstable_by_key(center);

@@ -13,12 +13,12 @@ use crate::storage::{Env, PagedArray, RecordBuf, Tape, TapeWriter, share};
 pub const ENTRY_WORDS: u64 = 2;
 
 #[derive(Clone, Copy, Default)]
-pub struct Entry {
+pub struct ListEntry {
     pub row: u64,
     pub id: Option<i64>,
 }
 
-impl Entry {
+impl ListEntry {
     pub fn read(words: &mut PagedArray, at: u64) -> Self {
         let (tagged_row, id) = (words.get(at), words.get(at + 1));
         Self { row: tagged_row >> 1, id: (tagged_row & 1 == 1).then_some(id.cast_signed()) }
@@ -31,16 +31,17 @@ impl Entry {
 
 /// Where one arm's lists are in the array that all arms share.
 #[derive(Clone, Copy, Default)]
-pub struct Lists {
+pub struct ArmLists {
     /// No row from this one on has entries.
     rows: u64,
     /// Where each row's list starts, and where the last one ends.
     bounds: u64,
-    /// A bit for each row that has entries. These stay in memory when the bounds would not.
+    /// A bit for each row that has entries. Being so small, the bits stay in memory even where the
+    /// bounds are paged out.
     flags: u64,
 }
 
-impl Lists {
+impl ArmLists {
     pub fn has_entries(self, words: &mut PagedArray, row: u64) -> bool {
         row < self.rows && words.get(self.flags + row / 64) >> (row % 64) & 1 == 1
     }
@@ -87,7 +88,7 @@ impl<'a> ListsBuilder<'a> {
         Self { env, rows: 0, held: None, writer, record }
     }
 
-    pub fn push(&mut self, parent_row: u64, entry: Entry) {
+    pub fn push(&mut self, parent_row: u64, entry: ListEntry) {
         let (env, words) = (self.env, entry.words());
         self.rows = self.rows.max(parent_row + 1);
         self.record.start(BBox::EMPTY, 0, words.len()).copy_from_slice(&words);
@@ -101,12 +102,12 @@ impl<'a> ListsBuilder<'a> {
         }
     }
 
-    pub fn finish(self, words: &mut PagedArray) -> Lists {
+    pub fn finish(self, words: &mut PagedArray) -> ArmLists {
         let Self { env, rows, held, writer, .. } = self;
         let mut all = held.unwrap_or_default();
         all.append(writer.finish(env));
         let lists =
-            Lists { rows, bounds: words.grow(rows + 1), flags: words.grow(rows.div_ceil(64)) };
+            ArmLists { rows, bounds: words.grow(rows + 1), flags: words.grow(rows.div_ceil(64)) };
         *words.get_mut(lists.bounds) = words.grow(0);
         // The first rows are on top, so that the lists come to lie in order.
         let mut pending = vec![(0..rows, all)];

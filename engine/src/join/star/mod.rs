@@ -2,17 +2,18 @@
 //! with Direction Predicates", section 4). An arm may be the center of a further star.
 //!
 //! Input 0 is the center, and every other input hangs on an earlier one. Each row has a list of its
-//! matches in each arm that hangs on it, and a row of the result takes one entry from each list that
-//! it reaches. The arms come last to first, so a row with an empty list is known before it could be
-//! listed itself, and no choice leads nowhere. In memory that takes O(n + K + mk) time, for n rows
-//! of m inputs, K pairs and k results. No result of a single star is ever stored.
+//! matches in each arm that hangs on it, and a row of the result takes one entry from each list
+//! that it reaches. The arms come last to first, so a row that lacks a match in some arm is known
+//! in time to be left off its parent's lists. Every entry then leads to a result. In memory that
+//! takes O(n + K + mk) time, for n rows of m inputs, K pairs and k results. No result of a single
+//! star is ever stored.
 
 mod lists;
 
 use std::ops::Range;
 use std::rc::Rc;
 
-use self::lists::{ENTRY_WORDS, Entry, Lists, ListsBuilder};
+use self::lists::{ArmLists, ENTRY_WORDS, ListEntry, ListsBuilder};
 use crate::storage::{Env, PagedArray, share};
 
 /// What the result shows of a row. It need not be unique.
@@ -24,7 +25,7 @@ pub struct Match<T> {
     pub input: usize,
     /// 0 for each row of the center.
     pub parent_row: u64,
-    /// Of no account in an input that nothing hangs on.
+    /// The row's own number, which is ignored unless a further arm hangs on this input.
     pub row: u64,
     pub id: T,
 }
@@ -34,9 +35,9 @@ pub struct Stars {
     words: PagedArray,
     /// Of the arms: input i hangs on `parents[i - 1]`.
     parents: Vec<usize>,
-    lists: Vec<Lists>,
+    lists: Vec<ArmLists>,
     /// For each input, the entry in the last result and what is left of its list.
-    chosen: Vec<(Entry, Range<u64>)>,
+    chosen: Vec<(ListEntry, Range<u64>)>,
 }
 
 impl Stars {
@@ -52,9 +53,11 @@ impl Stars {
         let inputs = parents.len() + 1;
         let mut words = PagedArray::new(env, env.budget.percent(share::STAR_LISTS));
         let mut matches = env.interrupts.during(matches).peekable();
-        let mut lists = vec![Lists::default(); inputs];
-        // The lists last made for each input's rows. A row with entries there has some in all.
-        let mut latest: Vec<Option<Lists>> = vec![None; inputs];
+        let mut lists = vec![ArmLists::default(); inputs];
+        // For each input, the lists of the arm on it that was merged last. An arm lists only rows
+        // that have a match in the arms merged before it, so a row with entries there has a match
+        // in them all.
+        let mut latest: Vec<Option<ArmLists>> = vec![None; inputs];
         for input in (0..inputs).rev() {
             let parent = input.checked_sub(1).map(|arm| parents[arm]);
             let (of_parent, own) = (parent.and_then(|parent| latest[parent]), latest[input]);
@@ -63,7 +66,10 @@ impl Stars {
                 if of_parent.is_none_or(|lists| lists.has_entries(&mut words, found.parent_row))
                     && own.is_none_or(|lists| lists.has_entries(&mut words, found.row))
                 {
-                    builder.push(found.parent_row, Entry { row: found.row, id: read_id(found.id) });
+                    builder.push(
+                        found.parent_row,
+                        ListEntry { row: found.row, id: read_id(found.id) },
+                    );
                 }
             }
             lists[input] = builder.finish(&mut words);
@@ -72,14 +78,14 @@ impl Stars {
             }
         }
         assert!(matches.next().is_none(), "the inputs come last to first");
-        let mut chosen = vec![(Entry::default(), 0..0); inputs];
+        let mut chosen = vec![(ListEntry::default(), 0..0); inputs];
         chosen[0].1 = lists[0].of(&mut words, 0);
         Self { words, parents: parents.to_vec(), lists, chosen }
     }
 
     fn choose_first(&mut self, input: usize, list: Range<u64>) {
         assert!(!list.is_empty(), "a listed row has entries in all its lists");
-        let entry = Entry::read(&mut self.words, list.start);
+        let entry = ListEntry::read(&mut self.words, list.start);
         self.chosen[input] = (entry, list.start + ENTRY_WORDS..list.end);
     }
 }

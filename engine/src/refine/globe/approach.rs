@@ -4,26 +4,26 @@ use std::f64::consts::PI;
 use std::ops::ControlFlow::{self, Break, Continue};
 use std::ops::Range;
 
-use super::contact::{Contact, contact, nearest_places};
+use super::contact::{ArcContact, contact, nearest_places};
 use super::margins::{FAR, OVERSHOOT};
 use super::prepared::RUN_EDGES;
-use super::shape::Figure;
-use super::tree::Node;
+use super::shape::GlobeShape;
+use super::tree::BallNode;
 use crate::geometry::Role;
 use crate::geometry::globe::{Arc, Ball, Spheroid};
 
 /// `ST_Distance` rounds its result to a tenth of this, in metres.
 const ROUNDING: f64 = 1e-7;
 
-/// Some runs of a figure.
-pub type Part<'a> = (&'a Figure<'a>, &'a Range<usize>);
+/// Some runs of a shape.
+pub type RunRange<'a> = (&'a GlobeShape<'a>, &'a Range<usize>);
 
 /// Whether any two edges are in one of the `wanted` contacts. It is false only if all are apart.
-pub fn meet(a: Part, b: Part, wanted: &[Contact]) -> Option<bool> {
+pub fn meet(a: RunRange, b: RunRange, wanted: &[ArcContact]) -> Option<bool> {
     let mut answer = Some(false);
     let search = visit_near(a, b, FAR, &mut |a, b| {
         match contact(a, b) {
-            Some(Contact::Apart) => (),
+            Some(ArcContact::Apart) => (),
             Some(contact) if wanted.contains(&contact) => return Break(()),
             _ => answer = None,
         }
@@ -36,17 +36,18 @@ pub fn meet(a: Part, b: Part, wanted: &[Contact]) -> Option<bool> {
 ///
 /// PostGIS finds the places that are nearest on the sphere, and measures between those on the
 /// spheroid. Its uncached calls also measure between some others, and stop at one within the limit.
-pub fn within(a: Part, b: Part, limit: f64, surface: &Spheroid) -> Option<bool> {
+pub fn within(a: RunRange, b: RunRange, limit: f64, surface: &Spheroid) -> Option<bool> {
     let chord = |angle: f64| 2.0 * (angle.clamp(0.0, PI) / 2.0).sin();
     let sure = chord(surface.sure_angle(limit - ROUNDING)? - OVERSHOOT);
     let reach = chord(surface.angle(limit + ROUNDING) + OVERSHOOT);
     let slack = surface.greatest_distance(OVERSHOOT) + ROUNDING;
 
-    // Between `sure` and `reach`, these are the shortest chords that are within the limit, and that may not be.
+    // A chord between `sure` and `reach` is measured on the spheroid. `near` is the shortest that
+    // is surely within the limit, and `other` the shortest that may not be.
     let (mut near, mut other, mut are_all_beyond) = (f64::INFINITY, f64::INFINITY, true);
     let search = visit_near(a, b, reach.max(FAR), &mut |a, b| {
         match contact(a, b) {
-            Some(Contact::Apart) => (),
+            Some(ArcContact::Apart) => (),
             Some(_) => return Break(()),
             None => are_all_beyond = false,
         }
@@ -74,21 +75,21 @@ pub fn within(a: Part, b: Part, limit: f64, surface: &Spheroid) -> Option<bool> 
 
 /// Visits at least the pairs of edges that are within `chord` of each other.
 fn visit_near(
-    a: Part,
-    b: Part,
+    a: RunRange,
+    b: RunRange,
     chord: f64,
     visit: &mut impl FnMut(&Arc, &Arc) -> ControlFlow<()>,
 ) -> ControlFlow<()> {
-    descend([a, b], [Node::above(a.1), Node::above(b.1)], chord, visit)
+    descend([a, b], [BallNode::above(a.1), BallNode::above(b.1)], chord, visit)
 }
 
 fn descend(
-    parts: [Part; 2],
-    nodes: [Node; 2],
+    parts: [RunRange; 2],
+    nodes: [BallNode; 2],
     chord: f64,
     visit: &mut impl FnMut(&Arc, &Arc) -> ControlFlow<()>,
 ) -> ControlFlow<()> {
-    let balls = [0, 1].map(|side| parts[side].0.survey.tree.ball(nodes[side]));
+    let balls = [0, 1].map(|side| parts[side].0.prepared.tree.ball(nodes[side]));
     if !balls[0].is_within(chord, balls[1]) {
         return Continue(());
     }
@@ -117,14 +118,14 @@ fn descend(
 /// The edges of a run that may be within `chord` of a ball.
 #[inline]
 fn edges_near<'b>(
-    figure: &Figure,
+    shape: &GlobeShape,
     run: usize,
     ball: &Ball,
     chord: f64,
     buffer: &'b mut [Arc; RUN_EDGES],
 ) -> &'b [Arc] {
-    let (run, mut count, mut last) = (&figure.survey.runs[run], 0, None);
-    for to in figure.vertices(run) {
+    let (run, mut count, mut last) = (&shape.prepared.runs[run], 0, None);
+    for to in shape.vertices(run) {
         let from = last.replace(to).or((run.role == Role::Point).then_some(to));
         if let Some(from) = from.filter(|&from| Ball::around(from, to).is_within(chord, ball)) {
             buffer[count] = Arc::new(from, to);

@@ -3,30 +3,30 @@
 use std::ops::ControlFlow::{Break, Continue};
 
 use super::margins::{CLEARANCE, FAR, LEAST_SLANT, OVERSHOOT};
-use super::region::Region;
-use super::shape::Figure;
-use super::tree::Node;
+use super::region::PolygonBox;
+use super::shape::GlobeShape;
+use super::tree::BallNode;
 use crate::geometry::Role;
 use crate::geometry::globe::{Arc, Ball, Vector};
 
 /// More than the difference between PostGIS's box of a member and ours.
 const BOX_ROUNDING: f64 = 1e-14;
 
-impl Figure<'_> {
+impl GlobeShape<'_> {
     /// Whether any polygon holds the place. It is certain only for a place that is clear of the edges.
     pub fn holds(&self, place: Vector) -> Option<bool> {
-        let polygons = &self.survey.polygons;
-        let is_around = |polygon: &&Region| polygon.bounds.holds(place, FAR);
+        let polygons = &self.prepared.polygons;
+        let is_around = |polygon: &&PolygonBox| polygon.bounds.holds(place, FAR);
         if any(polygons.iter().filter(is_around), |it| self.polygon_holds(it, place))? {
             return Some(true);
         }
         // Cached calls count edges without a look at a member's box, and may miscount there too.
-        let whole = self.survey.multipolygon.iter().filter(is_around);
+        let whole = self.prepared.multipolygon.iter().filter(is_around);
         let mut others = polygons.iter().filter(|it| !is_around(it)).chain(whole);
         others.all(|it| self.crossings(it, place).is_some_and(|[a, b]| a == b)).then_some(false)
     }
 
-    pub fn polygon_holds(&self, polygon: &Region, place: Vector) -> Option<bool> {
+    pub fn polygon_holds(&self, polygon: &PolygonBox, place: Vector) -> Option<bool> {
         match self.crossings(polygon, place)? {
             [true, false] => polygon.bounds.holds(place, -BOX_ROUNDING).then_some(true),
             // A hole beyond its shell is an island to cached calls, and nothing to others.
@@ -35,8 +35,9 @@ impl Figure<'_> {
         }
     }
 
-    /// Whether the way out crosses an odd number of the shells' edges, and of the holes'.
-    fn crossings(&self, region: &Region, place: Vector) -> Option<[bool; 2]> {
+    /// Whether the arc from the place to `region.outside` crosses an odd number of the shells'
+    /// edges, and of the holes'.
+    fn crossings(&self, region: &PolygonBox, place: Vector) -> Option<[bool; 2]> {
         self.context.tick();
         let way = Arc::new(place, region.outside);
         if !(10.0 * FAR..1.8).contains(&way.chord()) {
@@ -47,14 +48,14 @@ impl Figure<'_> {
         };
         let mut is_odd = [false; 2];
         let mut count = |run: usize| {
-            let run = &self.survey.runs[run];
+            let run = &self.prepared.runs[run];
             let Some(crosses) = crosses_oddly(&way, self.vertices(run)) else { return Break(()) };
             is_odd[usize::from(run.role == Role::Hole)] ^= crosses;
             Continue(())
         };
-        let (tree, runs) = (&self.survey.tree, &region.runs);
+        let (tree, runs) = (&self.prepared.tree, &region.runs);
         let is_doubtful = is_passed(&region.ball)
-            && tree.visit(Node::above(runs), runs, &is_passed, &mut count).is_break();
+            && tree.visit(BallNode::above(runs), runs, &is_passed, &mut count).is_break();
         (!is_doubtful).then_some(is_odd)
     }
 }

@@ -5,11 +5,11 @@
 /// PostGIS finds where two edges cross to about 1e-11, and skips an edge shorter than 5e-14.
 pub const CLEARANCE: f64 = 1e-9;
 
-/// It takes a short edge to go on for up to 4e-8 beyond its ends, since it compares cosines.
+/// PostGIS takes a short edge to go on for up to 4e-8 beyond its ends, since it compares cosines.
 pub const OVERSHOOT: f64 = 1e-7;
 
-/// It takes two circles for one if they meet at less than 3.2e-7. Their edges then touch if they
-/// lie side by side, and never cross.
+/// PostGIS takes two circles for one if they meet at less than 3.2e-7. Their edges then touch if
+/// they lie side by side, and never cross.
 pub const LEAST_SLANT: f64 = 1e-4;
 
 /// None of those errors reaches this far.

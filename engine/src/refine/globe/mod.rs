@@ -15,5 +15,5 @@ mod shape;
 mod tree;
 
 pub use predicates::{GlobePredicate, test, test_point};
-pub use prepared::Survey;
-pub use shape::Figure;
+pub use prepared::PreparedGeography;
+pub use shape::GlobeShape;

@@ -1,12 +1,12 @@
 //! The predicates on geographies, in terms of how edges approach and where vertices lie.
 
 use super::approach;
-use super::contact::Contact::{Crossing, Joined};
+use super::contact::ArcContact::{Crossing, Joined};
 use super::locate::{all, any};
 use super::margins::{FAR, WIDEST};
-use super::prepared::Run;
-use super::region::Region;
-use super::shape::Figure;
+use super::prepared::ArcRun;
+use super::region::PolygonBox;
+use super::shape::GlobeShape;
 use crate::geometry::globe::{Geocentric, Spheroid, Vector};
 use crate::geometry::{Kind, Role};
 
@@ -33,20 +33,21 @@ impl GlobePredicate {
     }
 }
 
-/// A short cut for the commonest pair, which needs no survey of the point. `test` may know more.
+/// A short cut for the commonest pair, for which the point need not be prepared. `test` may know
+/// more.
 #[inline]
-pub fn test_point(predicate: GlobePredicate, a: &Figure, b: Vector) -> Option<bool> {
-    let holds = || Some(a.survey.bounds.holds(b, FAR) && a.holds(b)?);
+pub fn test_point(predicate: GlobePredicate, a: &GlobeShape, b: Vector) -> Option<bool> {
+    let holds = || Some(a.prepared.bounds.holds(b, FAR) && a.holds(b)?);
     match predicate {
-        _ if a.survey.kind != Kind::Polygons => None,
+        _ if a.prepared.kind != Kind::Polygons => None,
         GlobePredicate::Intersects | GlobePredicate::Covers => holds(),
         GlobePredicate::DWithin(limit, _) if limit >= 0.0 => holds().filter(|&it| it),
         _ => None,
     }
 }
 
-pub fn test(predicate: GlobePredicate, a: &Figure, b: &Figure) -> Option<bool> {
-    if a.survey.bounds.union(&b.survey.bounds).diagonal() >= WIDEST {
+pub fn test(predicate: GlobePredicate, a: &GlobeShape, b: &GlobeShape) -> Option<bool> {
+    if a.prepared.bounds.union(&b.prepared.bounds).diagonal() >= WIDEST {
         return None;
     }
     let (part_a, part_b) = ((a, &a.all_runs()), (b, &b.all_runs()));
@@ -62,20 +63,21 @@ pub fn test(predicate: GlobePredicate, a: &Figure, b: &Figure) -> Option<bool> {
     match edges {
         Some(true) => edges,
         Some(false) => any([(a, b), (b, a)], |(outer, inner)| encloses_any(outer, inner)),
-        // Where a point lies does not depend on the doubts about others.
+        // Some edges are in doubt, but one point that is surely inside a polygon still settles the
+        // pair.
         None => [(a, b), (b, a)]
             .into_iter()
-            .filter(|(_, inner)| inner.survey.kind == Kind::Points)
+            .filter(|(_, inner)| inner.prepared.kind == Kind::Points)
             .find_map(|(outer, inner)| encloses_any(outer, inner).filter(|&it| it)),
     }
 }
 
 /// Whether a member of `inner` lies in a polygon of `outer`, given that their edges do not meet.
-fn encloses_any(outer: &Figure, inner: &Figure) -> Option<bool> {
-    if outer.survey.kind != Kind::Polygons {
+fn encloses_any(outer: &GlobeShape, inner: &GlobeShape) -> Option<bool> {
+    if outer.prepared.kind != Kind::Polygons {
         return Some(false);
     }
-    let polygons = outer.survey.polygons.len();
+    let polygons = outer.prepared.polygons.len();
     if polygons > 1 && polygons * inner.members().count() > MOST_PAIRS_OF_MEMBERS {
         return None;
     }
@@ -86,43 +88,44 @@ fn encloses_any(outer: &Figure, inner: &Figure) -> Option<bool> {
             return starts.all(|it| outer.holds(it) == Some(false)).then_some(false);
         }
         // PostGIS tries one ring of a polygon, and not always the shell, so all must agree.
-        let holds_all = |polygon: &Region| {
+        let holds_all = |polygon: &PolygonBox| {
             polygon.bounds.holds(first, FAR)
                 && inner
                     .chain_starts(member)
                     .all(|it| outer.polygon_holds(polygon, it) == Some(true))
         };
-        (starts.next().is_none() || outer.survey.polygons.iter().any(holds_all)).then_some(true)
+        (starts.next().is_none() || outer.prepared.polygons.iter().any(holds_all)).then_some(true)
     })
 }
 
 /// For PostGIS, one polygon must cover all of `b`. It is not enough that several do so together.
-fn covers(a: &Figure, b: &Figure) -> Option<bool> {
-    if a.survey.kind != Kind::Polygons {
-        return (b.survey.kind == Kind::Polygons).then_some(false);
+fn covers(a: &GlobeShape, b: &GlobeShape) -> Option<bool> {
+    if a.prepared.kind != Kind::Polygons {
+        return (b.prepared.kind == Kind::Polygons).then_some(false);
     }
-    any(&a.survey.polygons, |polygon| {
-        // It passes over the vertices of some holes, and any other that is outside settles it.
-        let runs = b.survey.runs.iter().filter(|run| run.role != Role::Hole);
+    any(&a.prepared.polygons, |polygon| {
+        // PostGIS skips the vertices of some holes, so only a vertex of another chain proves `b` to
+        // be outside.
+        let runs = b.prepared.runs.iter().filter(|run| run.role != Role::Hole);
         let holds_vertices = all(runs.flat_map(|run| b.vertices(run)), |vertex| {
             Some(polygon.bounds.holds(vertex, FAR) && a.polygon_holds(polygon, vertex)?)
         });
-        if holds_vertices == Some(false) || b.survey.kind == Kind::Points {
+        if holds_vertices == Some(false) || b.prepared.kind == Kind::Points {
             return holds_vertices;
         }
         if approach::meet((a, &polygon.runs), (b, &b.all_runs()), &[Crossing])? {
             return Some(false);
         }
-        let rings = &a.survey.runs[polygon.runs.clone()];
+        let rings = &a.prepared.runs[polygon.runs.clone()];
         holds_vertices.filter(|_| is_plainly_covered(a, rings, b))
     })
 }
 
 /// PostGIS denies that a polygon with a hole is covered, and overlooks a hole of the covering one.
 /// It also finds that an edge of no length meets any other whose circle passes through it.
-fn is_plainly_covered(a: &Figure, rings: &[Run], b: &Figure) -> bool {
-    let is_outside_b = |it| !b.survey.bounds.holds(it, FAR) || b.holds(it) == Some(false);
-    !(a.survey.has_tiny_edge || b.survey.has_tiny_edge)
-        && b.survey.runs.iter().all(|run| run.role != Role::Hole)
-        && (b.survey.kind == Kind::Lines || a.chain_starts(rings).skip(1).all(is_outside_b))
+fn is_plainly_covered(a: &GlobeShape, rings: &[ArcRun], b: &GlobeShape) -> bool {
+    let is_outside_b = |it| !b.prepared.bounds.holds(it, FAR) || b.holds(it) == Some(false);
+    !(a.prepared.has_tiny_edge || b.prepared.has_tiny_edge)
+        && b.prepared.runs.iter().all(|run| run.role != Role::Hole)
+        && (b.prepared.kind == Kind::Lines || a.chain_starts(rings).skip(1).all(is_outside_b))
 }

@@ -1,8 +1,8 @@
 //! What is prepared of a geography: its runs of edges, their tree, and the region of each polygon.
 
 use super::margins::{CLEARANCE, FROM_POLES, WIDEST};
-use super::region::Region;
-use super::tree::Tree;
+use super::region::PolygonBox;
+use super::tree::BallTree;
 use crate::Grow;
 use crate::geometry::globe::{Ball, Geocentric, Vector};
 use crate::geometry::shape::geography;
@@ -16,7 +16,7 @@ const MOST_POLYGONS: usize = 2048;
 
 /// Consecutive edges of one chain, or a point.
 #[derive(Clone, Copy)]
-pub struct Run {
+pub struct ArcRun {
     offset: u32,
     vertices: u8,
     pub role: Role,
@@ -24,7 +24,7 @@ pub struct Run {
     pub starts_member: bool,
 }
 
-impl Run {
+impl ArcRun {
     #[inline]
     pub fn path<'a>(&self, bytes: &'a [u8], stride: usize) -> Path<'a> {
         Path::new(&bytes[self.offset as usize..][..usize::from(self.vertices) * stride], stride)
@@ -33,29 +33,29 @@ impl Run {
 
 /// It holds offsets and no vertices, and takes a third of a long value's length.
 #[derive(Default)]
-pub struct Survey {
+pub struct PreparedGeography {
     pub kind: Kind,
     pub stride: usize,
     /// Covers the whole shape.
     pub bounds: Geocentric,
-    pub runs: Vec<Run>,
-    pub tree: Tree,
-    pub polygons: Vec<Region>,
+    pub runs: Vec<ArcRun>,
+    pub tree: BallTree,
+    pub polygons: Vec<PolygonBox>,
     /// PostGIS also tests a multipolygon as one set of rings.
-    pub multipolygon: Option<Region>,
+    pub multipolygon: Option<PolygonBox>,
     /// Whether an edge is too short to have a direction, as at a repeated vertex.
     pub has_tiny_edge: bool,
 }
 
-impl Survey {
+impl PreparedGeography {
     pub fn heap_bytes(&self) -> usize {
-        self.runs.capacity() * size_of::<Run>()
+        self.runs.capacity() * size_of::<ArcRun>()
             + self.tree.heap_bytes()
-            + self.polygons.capacity() * size_of::<Region>()
+            + self.polygons.capacity() * size_of::<PolygonBox>()
     }
 
     /// Makes this describe a value. Gives None for one that is left to PostGIS.
-    pub fn take(&mut self, bytes: &[u8], context: &Context) -> Option<()> {
+    pub fn read(&mut self, bytes: &[u8], context: &Context) -> Option<()> {
         let (shape, stored) = (geography::shape(bytes)?, geography::stored_box(bytes));
         if stored.is_some_and(|it| !is_tame(&it)) {
             return None;
@@ -80,7 +80,7 @@ impl Survey {
             return None;
         }
         if shape.kind == Kind::Polygons {
-            let whole = Region::new(stored?, 0..self.runs.len())?;
+            let whole = PolygonBox::new(stored?, 0..self.runs.len())?;
             if has_members { self.multipolygon = Some(whole) } else { self.polygons.push(whole) }
         }
         self.tree.complete(context);
@@ -108,7 +108,7 @@ impl Survey {
 
     fn add_member(&mut self, edges: Geocentric, first_run: &mut usize) -> Option<()> {
         let runs = std::mem::replace(first_run, self.runs.len())..self.runs.len();
-        let region = Region::of_member(edges, runs)?;
+        let region = PolygonBox::of_member(edges, runs)?;
         self.bounds = self.bounds.union(&region.bounds);
         self.polygons.push(region);
         Some(())
@@ -134,7 +134,7 @@ impl Survey {
         }
         for first in (0..last.max(1)).step_by(RUN_EDGES) {
             context.tick();
-            let run = Run {
+            let run = ArcRun {
                 offset: chain.offset + (first * shape.stride) as u32,
                 vertices: (last - first).min(RUN_EDGES) as u8 + 1,
                 role: chain.role,
@@ -168,7 +168,8 @@ impl Survey {
     }
 }
 
-/// Such a box lies within a hemisphere, so it tells which side of a ring is the inside.
+/// Whether the box is small and clear of the poles. It then lies within a hemisphere, which tells
+/// which side of a ring is the inside.
 fn is_tame(bounds: &Geocentric) -> bool {
     let avoids_poles =
         |axis: usize| bounds.min[axis] > FROM_POLES || bounds.max[axis] < -FROM_POLES;

@@ -16,14 +16,14 @@ const CORNERS: [u8; 8] = [0b000, 0b010, 0b100, 0b001, 0b011, 0b101, 0b110, 0b111
 
 /// One polygon, or all those of a multipolygon.
 #[derive(Clone, Default)]
-pub struct Region {
+pub struct PolygonBox {
     pub bounds: Geocentric,
     pub ball: Ball,
     pub outside: Vector,
     pub runs: Range<usize>,
 }
 
-impl Region {
+impl PolygonBox {
     /// Gives None where rounding could make PostGIS choose another place, or that place is far away.
     pub fn new(bounds: Geocentric, runs: Range<usize>) -> Option<Self> {
         let corner = |corner: u8| {

@@ -13,13 +13,13 @@ const SHIFT: usize = 2;
 const MAX_HEIGHT: usize = 32 / SHIFT + 1;
 
 #[derive(Clone, Copy)]
-pub struct Node {
+pub struct BallNode {
     /// The leaves are at level 0, where `at` is the number of a run.
     pub level: usize,
     pub at: usize,
 }
 
-impl Node {
+impl BallNode {
     /// The lowest node above all of some runs.
     #[inline]
     pub fn above(runs: &Range<usize>) -> Self {
@@ -39,13 +39,13 @@ impl Node {
 }
 
 #[derive(Default)]
-pub struct Tree {
+pub struct BallTree {
     /// Where each level starts in `balls`.
     levels: [u32; MAX_HEIGHT],
     balls: Vec<Ball>,
 }
 
-impl Tree {
+impl BallTree {
     pub fn heap_bytes(&self) -> usize {
         self.balls.capacity() * size_of::<Ball>()
     }
@@ -76,14 +76,14 @@ impl Tree {
     }
 
     #[inline]
-    pub fn ball(&self, node: Node) -> &Ball {
+    pub fn ball(&self, node: BallNode) -> &Ball {
         &self.balls[self.levels[node.level] as usize + node.at]
     }
 
     /// Visits, in order, those of `runs` under `node` whose balls at every level are wanted.
     pub fn visit<B>(
         &self,
-        node: Node,
+        node: BallNode,
         runs: &Range<usize>,
         is_wanted: &impl Fn(&Ball) -> bool,
         visit: &mut impl FnMut(usize) -> ControlFlow<B>,
@@ -92,11 +92,12 @@ impl Tree {
             return visit(node.at);
         }
         // Which children are wanted cannot be predicted, so they are all tested without a branch.
-        let bit = |child: Node| u32::from(is_wanted(self.ball(child))) << (child.at % (1 << SHIFT));
+        let bit =
+            |child: BallNode| u32::from(is_wanted(self.ball(child))) << (child.at % (1 << SHIFT));
         let mut wanted: u32 = node.children(runs).map(bit).sum();
         while wanted != 0 {
             let at = (node.at << SHIFT) + wanted.trailing_zeros() as usize;
-            self.visit(Node { level: node.level - 1, at }, runs, is_wanted, visit)?;
+            self.visit(BallNode { level: node.level - 1, at }, runs, is_wanted, visit)?;
             wanted &= wanted - 1;
         }
         ControlFlow::Continue(())

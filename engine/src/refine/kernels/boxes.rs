@@ -11,13 +11,13 @@ use crate::index::{LANES, Lanes};
 
 /// Turns coordinates in and around some bounds into offsets.
 #[derive(Clone, Copy, Default)]
-pub struct Frame {
+pub struct OffsetFrame {
     origin: Coord,
     /// No offset within the bounds is greater.
     pub size: f64,
 }
 
-impl Frame {
+impl OffsetFrame {
     #[inline]
     pub fn of(bounds: &Bounds) -> Self {
         let size = bounds.max - bounds.min;
@@ -55,7 +55,7 @@ pub fn near(boxes: &Lanes, level: Level, offsets: [f32; 4], squared_reach: f32) 
 }
 
 /// A bit for each box within reach of an endless line.
-pub fn near_line(boxes: &Lanes, frame: &Frame, line: Line, reach: f64) -> u64 {
+pub fn near_line(boxes: &Lanes, frame: &OffsetFrame, line: Line, reach: f64) -> u64 {
     let (through, direction) = (line.start - frame.origin, line.delta());
     let margin = 2.0 * (reach + frame.error(reach)) + 1e-36;
     (0..LANES).fold(0, |mask, lane| {

@@ -4,8 +4,8 @@ use std::ops::{Add, Mul};
 
 use fearless_simd::{Level, dispatch, f32x16, prelude::*};
 
-use super::boxes::{Frame, within_reach};
-use super::run::Run;
+use super::boxes::{OffsetFrame, within_reach};
+use super::run::EdgeRun;
 use crate::index::LANES;
 
 /// X and Y of the start of sixteen edges, then of their end.
@@ -21,7 +21,7 @@ pub struct EdgeLanes {
 impl EdgeLanes {
     /// The run must be of a line or ring.
     #[inline(always)]
-    pub fn new(run: &Run, frame: &Frame) -> Self {
+    pub fn new(run: &EdgeRun, frame: &OffsetFrame) -> Self {
         let mut lanes = Self { xs: [0.0; LANES + 1], ys: [0.0; LANES + 1], edges: run.edges };
         if let Some(vertices) = run.path.packed::<{ LANES + 1 }>() {
             // A fixed count and stride let the compiler use vectors.
@@ -64,8 +64,8 @@ impl EdgeLanes {
 pub fn near_edges(
     level: Level,
     a: &EdgeLanes,
-    b: &Run,
-    frame: &Frame,
+    b: &EdgeRun,
+    frame: &OffsetFrame,
     reach: f64,
     lead: isize,
 ) -> EdgePairs {
@@ -104,7 +104,7 @@ pub enum Meeting {
 
 /// Whether an edge of `a` meets one of `b`, as far as single precision tells. `frame` is that of `a`.
 #[inline]
-pub fn meeting_edges(level: Level, a: &EdgeLanes, b: &Run, frame: &Frame) -> Meeting {
+pub fn meeting_edges(level: Level, a: &EdgeLanes, b: &EdgeRun, frame: &OffsetFrame) -> Meeting {
     dispatch!(level, simd => meeting_edges_with(simd, a, &EdgeLanes::new(b, frame), frame.size as f32))
 }
 

@@ -10,10 +10,10 @@ mod lanes;
 mod quads;
 mod run;
 
-pub use boxes::Frame;
+pub use boxes::OffsetFrame;
 pub use contact::{Contact, contact, diverge, edges_meet};
 pub use lanes::{
     EdgeLanes, EdgeVectors, Meeting, area_error, crossing_depth, meeting_edges, near_edges,
 };
 pub use quads::{Extremes, QUAD, bounds_of, quad_at};
-pub use run::{Edge, Run, RunId};
+pub use run::{Edge, EdgeRun, RunId};

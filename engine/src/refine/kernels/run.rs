@@ -15,7 +15,7 @@ pub struct RunId {
 }
 
 /// Up to `LANES` consecutive edges of one chain.
-pub struct Run<'a> {
+pub struct EdgeRun<'a> {
     pub id: RunId,
     pub path: Path<'a>,
     pub edges: usize,
@@ -23,7 +23,7 @@ pub struct Run<'a> {
     step: usize,
 }
 
-impl<'a> Run<'a> {
+impl<'a> EdgeRun<'a> {
     #[inline(always)]
     pub fn new(bytes: &'a [u8], stride: usize, chain: &Chain, id: RunId) -> Self {
         let first = id.first as usize;

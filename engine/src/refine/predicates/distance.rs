@@ -10,10 +10,11 @@ use crate::geometry::orientation::{cross, dot, is_plainly_parallel, point_distan
 use crate::geometry::{Bounds, Kind};
 use crate::index::LANES;
 use crate::refine::Location;
-use crate::refine::kernels::{Contact, Edge, Run, contact, edges_meet};
-use crate::refine::prepare::{Figure, LARGEST, Outline, Prepared};
+use crate::refine::kernels::{Contact, Edge, EdgeRun, contact, edges_meet};
+use crate::refine::prepare::{LARGEST, Outline, PlanarShape, Prepared};
 
-/// Four directions, and the share of the limit at which a raster is asked in each.
+/// `by_raster` looks at the cells in these four directions from a point, at `NEARLY` times the
+/// limit.
 const COMPASS: [(f64, f64); 4] = [(1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0)];
 const NEARLY: f64 = 0.999;
 
@@ -82,28 +83,28 @@ pub fn by_raster(point: Coord, polygon: &Prepared, limit: f64) -> Option<bool> {
     (reach > 0.0 && !has_holes && !has_short_edges && COMPASS.iter().any(is_inside)).then_some(true)
 }
 
-pub fn point_within(point: Coord, figure: &Figure, limit: f64) -> Option<bool> {
-    if figure.prepared.raster.is_built()
-        && let Some(answer) = by_raster(point, figure.prepared, limit)
+pub fn point_within(point: Coord, shape: &PlanarShape, limit: f64) -> Option<bool> {
+    if shape.prepared.raster.is_built()
+        && let Some(answer) = by_raster(point, shape.prepared, limit)
     {
         return Some(answer);
     }
-    let (window, limit) = (Bounds::at(point), Limit::of_point(point, figure.outline(), limit)?);
+    let (window, limit) = (Bounds::at(point), Limit::of_point(point, shape.outline(), limit)?);
     let is_near = WitnessSearch::run(|search| {
-        figure.runs_near(&window, limit.outer, |run| {
-            let level = figure.context.level;
+        shape.runs_near(&window, limit.outer, |run| {
+            let level = shape.context.level;
             search.consider(dispatch!(level, _ => run_within(point, run, &limit)))
         })
     });
-    if is_near == Some(true) && every_ring_counts(figure, &limit) {
+    if is_near == Some(true) && every_ring_counts(shape, &limit) {
         return Some(true);
     }
-    let is_inside = figure.kind() == Kind::Polygons && figure.locate(point)? == Location::Inside;
+    let is_inside = shape.kind() == Kind::Polygons && shape.locate(point)? == Location::Inside;
     (is_inside || is_near == Some(false)).then_some(is_inside)
 }
 
 #[inline(always)]
-fn run_within(point: Coord, run: &Run, limit: &Limit) -> Option<bool> {
+fn run_within(point: Coord, run: &EdgeRun, limit: &Limit) -> Option<bool> {
     let (mut is_any_within, mut are_all_beyond) = (false, true);
     for squared in squared_distances(point, run) {
         is_any_within |= limit.is_within(squared);
@@ -114,7 +115,7 @@ fn run_within(point: Coord, run: &Run, limit: &Limit) -> Option<bool> {
 
 /// From a point to each edge of a run, up to rounding. A spare lane has infinity.
 #[inline(always)]
-pub fn squared_distances(point: Coord, run: &Run) -> [f64; LANES] {
+pub fn squared_distances(point: Coord, run: &EdgeRun) -> [f64; LANES] {
     let mut squares = [f64::INFINITY; LANES];
     if let Some(vertices) = run.path.packed::<{ LANES + 1 }>() {
         // A fixed count and stride let the compiler use vectors.
@@ -130,7 +131,7 @@ pub fn squared_distances(point: Coord, run: &Run) -> [f64; LANES] {
     squares
 }
 
-pub fn within(a: &Figure, b: &Figure, limit: f64) -> Option<bool> {
+pub fn within(a: &PlanarShape, b: &PlanarShape, limit: f64) -> Option<bool> {
     if a.kind() == Kind::Points || b.kind() == Kind::Points {
         let (points, other) = if a.kind() == Kind::Points { (a, b) } else { (b, a) };
         let window = other.bounds().expanded(Limit::new(limit, a.slack_with(b))?.outer);
@@ -147,7 +148,7 @@ pub fn within(a: &Figure, b: &Figure, limit: f64) -> Option<bool> {
             return Break(());
         }
         a.edge_pairs(b, limit.outer, |e, f| search.consider(edges_within(e, f, &limit, slack)))?;
-        // A start on an edge is certain only if the search above has said so.
+        // After a doubtful pair of edges, a first vertex might lie on an edge, and proves nothing.
         if search.has_doubt() {
             return Continue(());
         }
@@ -164,8 +165,8 @@ pub fn within(a: &Figure, b: &Figure, limit: f64) -> Option<bool> {
 
 /// PostGIS measures to only the ring that it takes to be nearest. That is right for a valid
 /// polygon, though only up to rounding.
-fn every_ring_counts(figure: &Figure, limit: &Limit) -> bool {
-    !figure.outline().has_holes || (limit.inner > 0.0 && figure.validity().is_some())
+fn every_ring_counts(shape: &PlanarShape, limit: &Limit) -> bool {
+    !shape.outline().has_holes || (limit.inner > 0.0 && shape.validity().is_some())
 }
 
 #[inline(always)]
@@ -194,7 +195,7 @@ fn edges_within(e: &Edge, f: &Edge, limit: &Limit, slack: f64) -> Option<bool> {
 /// Where two boxes meet, PostGIS intersects the lines through every two edges. If each edge comes
 /// within rounding of the other's line, it divides rounding errors, and may find that the edges
 /// cross however far apart they are. With a level or upright edge, its quotients are accurate.
-fn have_edges_in_line(a: &Figure, b: &Figure) -> bool {
+fn have_edges_in_line(a: &PlanarShape, b: &PlanarShape) -> bool {
     let (small, large) = if a.outline().edges < b.outline().edges { (a, b) } else { (b, a) };
     let slack = a.slack_with(b);
     let is_slanted = |e: &Edge| e.from.x != e.to.x && e.from.y != e.to.y;

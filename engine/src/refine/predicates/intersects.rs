@@ -5,9 +5,10 @@ use std::ops::ControlFlow::{self, Break, Continue};
 use crate::geometry::Kind;
 use crate::refine::Location;
 use crate::refine::kernels::{Meeting, edges_meet, meeting_edges};
-use crate::refine::prepare::Figure;
+use crate::refine::prepare::PlanarShape;
 
-/// A search for one witness, which goes on past candidates that are not certain.
+/// A search for one certain yes. It goes on past doubtful tests, which make it unsure only if it
+/// finds none.
 #[derive(Default)]
 pub struct WitnessSearch {
     has_doubt: bool,
@@ -32,7 +33,7 @@ impl WitnessSearch {
     }
 }
 
-pub fn intersects(a: &Figure, b: &Figure) -> Option<bool> {
+pub fn intersects(a: &PlanarShape, b: &PlanarShape) -> Option<bool> {
     let slack = a.slack_with(b);
     if a.kind() == Kind::Points || b.kind() == Kind::Points {
         let (points, other) = if a.kind() == Kind::Points { (a, b) } else { (b, a) };
@@ -65,7 +66,11 @@ pub fn intersects(a: &Figure, b: &Figure) -> Option<bool> {
 
 /// Where no edges meet, a chain is inside polygons if its first vertex is.
 #[inline]
-pub fn chain_inside(inner: &Figure, outer: &Figure, search: &mut WitnessSearch) -> ControlFlow<()> {
+pub fn chain_inside(
+    inner: &PlanarShape,
+    outer: &PlanarShape,
+    search: &mut WitnessSearch,
+) -> ControlFlow<()> {
     let may_fit = inner.outline().chains.len() > 1 || outer.bounds().covers(inner.bounds());
     if outer.kind() != Kind::Polygons || !may_fit {
         return Continue(());

@@ -1,7 +1,7 @@
 //! The predicates that depend on interiors and boundaries.
 //!
-//! Two figures are cut into pieces by the points where their edges meet. Each piece either starts
-//! at such a point, where the corners of both figures tell its place, or is a whole chain, whose
+//! Two shapes are cut into pieces by the points where their edges meet. Each piece either starts
+//! at such a point, where the corners of both shapes tell its place, or is a whole chain, whose
 //! first vertex does. No new point is ever computed, so nothing is rounded.
 
 use std::cell::{LazyCell, Ref};
@@ -13,18 +13,19 @@ use geo_types::Coord;
 use super::relation::Relation;
 use crate::geometry::Kind;
 use crate::refine::kernels::{Contact, Edge, contact};
-use crate::refine::prepare::{Corner, Figure, Heading, Validity, stop_if_unsure};
+use crate::refine::prepare::{Corner, Heading, PlanarShape, Validity, stop_if_unsure};
 use crate::refine::{Location, Predicate};
 
-pub fn test(predicate: Predicate, a: &Figure, b: &Figure) -> Option<bool> {
+pub fn test(predicate: Predicate, a: &PlanarShape, b: &PlanarShape) -> Option<bool> {
     if predicate == Predicate::Equals && a.bytes == b.bytes {
         return Some(true);
     }
     if a.kind() == Kind::Points || b.kind() == Kind::Points {
         return relate_points([a, b])?.satisfies(predicate);
     }
-    // Only PostGIS's own test of boxes is sure to come before GEOS meets an invalid shape.
-    let may_cover = |a: &Figure, b: &Figure| a.stored_bounds().covers(b.bounds());
+    // We rule out only what PostGIS's own boxes do. Any other pair reaches GEOS, whose answer on an
+    // invalid shape need not follow from exact bounds.
+    let may_cover = |a: &PlanarShape, b: &PlanarShape| a.stored_bounds().covers(b.bounds());
     let is_ruled_out = match predicate {
         Predicate::Within | Predicate::CoveredBy => !may_cover(b, a),
         Predicate::Contains | Predicate::ContainsProperly | Predicate::Covers => !may_cover(a, b),
@@ -47,23 +48,23 @@ pub fn test(predicate: Predicate, a: &Figure, b: &Figure) -> Option<bool> {
     relation.satisfies(predicate)
 }
 
-pub fn point_and_points(point: Coord, points: &Figure) -> Relation {
+pub fn point_and_points(point: Coord, points: &PlanarShape) -> Relation {
     let mut relation = Relation::of_point(points.locate_in_points(point), Kind::Points);
     relation.sticks_out[1] = points.bounds().min != point || points.bounds().max != point;
     relation
 }
 
-fn relate_points(figures: [&Figure; 2]) -> Option<Relation> {
-    let mut relation = Relation::between(figures[0].kind(), figures[1].kind());
-    for owner in (0..2).filter(|&owner| figures[owner].kind() == Kind::Points) {
-        add_starts(figures, owner, &mut relation)?;
+fn relate_points(shapes: [&PlanarShape; 2]) -> Option<Relation> {
+    let mut relation = Relation::between(shapes[0].kind(), shapes[1].kind());
+    for owner in (0..2).filter(|&owner| shapes[owner].kind() == Kind::Points) {
+        add_starts(shapes, owner, &mut relation)?;
     }
     Some(relation)
 }
 
-/// Notes where the first vertex of each chain of the figure `owner` lies in the other.
-fn add_starts(figures: [&Figure; 2], owner: usize, relation: &mut Relation) -> Option<()> {
-    let (ours, theirs) = (figures[owner], figures[1 - owner]);
+/// Notes where the first vertex of each chain of the shape `owner` lies in the other.
+fn add_starts(shapes: [&PlanarShape; 2], owner: usize, relation: &mut Relation) -> Option<()> {
+    let (ours, theirs) = (shapes[owner], shapes[1 - owner]);
     let window = theirs.window();
     relation.sticks_out[owner] |= !window.covers(ours.bounds());
     ours.starts_in(&window, |start| {
@@ -78,8 +79,8 @@ fn add_starts(figures: [&Figure; 2], owner: usize, relation: &mut Relation) -> O
     .continue_value()
 }
 
-fn relate_edges(figures: [&Figure; 2], relation: &mut Relation) -> Option<()> {
-    let [a, b] = figures;
+fn relate_edges(shapes: [&PlanarShape; 2], relation: &mut Relation) -> Option<()> {
+    let [a, b] = shapes;
     let slack = a.slack_with(b);
     let are_polygons = a.kind().min(b.kind()) == Kind::Polygons;
     let validity = LazyCell::new(|| Some([a.validity()?, b.validity()?]));
@@ -102,7 +103,7 @@ fn relate_edges(figures: [&Figure; 2], relation: &mut Relation) -> Option<()> {
                 for point in once(first).chain(second) {
                     if is_sure && a.reports(e, point) && b.reports(f, point) {
                         is_sure = validity.as_ref().is_some_and(|validity| {
-                            add_corners(figures, validity, [e, f], point, relation).is_some()
+                            add_corners(shapes, validity, [e, f], point, relation).is_some()
                         });
                     }
                 }
@@ -116,13 +117,13 @@ fn relate_edges(figures: [&Figure; 2], relation: &mut Relation) -> Option<()> {
     if !is_sure {
         return None;
     }
-    add_starts(figures, 0, relation)?;
-    add_starts(figures, 1, relation)
+    add_starts(shapes, 0, relation)?;
+    add_starts(shapes, 1, relation)
 }
 
 /// Notes where the pieces that leave a common point lie.
 fn add_corners(
-    figures: [&Figure; 2],
+    shapes: [&PlanarShape; 2],
     validity: &[Ref<Validity>; 2],
     edges: [&Edge; 2],
     point: Coord,
@@ -131,14 +132,14 @@ fn add_corners(
     if validity.iter().any(|validity| validity.is_junction(point)) {
         return None;
     }
-    let is_polygon = figures.map(|figure| figure.kind() == Kind::Polygons);
+    let is_polygon = shapes.map(|shape| shape.kind() == Kind::Polygons);
     // Turned so that a polygon's interior is on the left.
     let corners: [Corner; 2] = std::array::from_fn(|i| {
-        let corner = figures[i].corner(edges[i], point);
+        let corner = shapes[i].corner(edges[i], point);
         let reverse = is_polygon[i] && !validity[i].interior_on_left[edges[i].chain];
         if reverse { corner.reversed() } else { corner }
     });
-    let slack = figures[0].slack_with(figures[1]);
+    let slack = shapes[0].slack_with(shapes[1]);
     let on_boundary = [0, 1].map(|i| is_polygon[i] || corners[i].is_end());
     relation.meets = true;
     relation.interiors_meet |= on_boundary == [false; 2];

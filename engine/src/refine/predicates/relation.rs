@@ -3,7 +3,7 @@
 use crate::geometry::Kind;
 use crate::refine::{Location, Predicate};
 
-/// Facts about two figures. Each array has the first figure's entry first.
+/// Facts about two shapes. Each array has the first shape's entry first.
 #[derive(Clone, Copy, Default)]
 pub struct Relation {
     kinds: [Kind; 2],
@@ -11,9 +11,9 @@ pub struct Relation {
     pub interiors_meet: bool,
     /// Two lines run together for some length.
     pub share_a_stretch: bool,
-    /// Some of the figure is outside the other.
+    /// Some of the shape is outside the other.
     pub sticks_out: [bool; 2],
-    /// The other figure meets this one's boundary. Kept only while the other does not stick out.
+    /// The other shape meets this one's boundary. Kept only while the other does not stick out.
     pub boundary_is_met: [bool; 2],
 }
 
@@ -24,7 +24,7 @@ impl Relation {
         Self { kinds: [a, b], sticks_out: [a > b, b > a], ..Self::default() }
     }
 
-    /// The relation of a point to a figure of the given kind.
+    /// The relation of a point to a shape of the given kind.
     #[inline]
     pub fn of_point(location: Location, kind: Kind) -> Self {
         let mut relation = Self::between(Kind::Points, kind);
@@ -45,7 +45,7 @@ impl Relation {
         }
     }
 
-    /// Notes where a point, or a piece of line or ring, of the figure `owner` lies in the other.
+    /// Notes where a point, or a piece of line or ring, of the shape `owner` lies in the other.
     #[inline]
     pub fn add_part(&mut self, owner: usize, location: Location) {
         let is_inside = location == Location::Inside;

@@ -1,6 +1,6 @@
 //! Vector kernels for the commonest polygon, a building or a parcel: one ring that fits in a vector.
 //!
-//! They read the stored vertices with no survey before, and take no branch on a coordinate.
+//! They read the stored vertices with nothing prepared, and take no branch on a coordinate.
 //! Whatever single precision does not show beyond doubt is left to the general tests.
 
 use fearless_simd::{f32x16, f64x8, prelude::*};
@@ -55,7 +55,7 @@ impl<'a> SmallRing<'a> {
         [x0, y0, x1, y1]
     }
 
-    /// Its bounds, if `Outline::survey` would find nothing odd in it.
+    /// Its bounds, if `Outline::read` would find nothing odd in it.
     #[inline(always)]
     pub fn bounds<S: Simd>(self, simd: S) -> Option<Bounds> {
         let bounds @ Bounds { min, max } = bounds_of(simd, &self.0[1..], LANES / QUAD);

@@ -2,7 +2,7 @@
 
 use geo_types::Coord;
 
-use super::shape::Figure;
+use super::shape::PlanarShape;
 use crate::geometry::Kind;
 use crate::geometry::orientation::{dot, orientation};
 use crate::refine::kernels::Edge;
@@ -64,8 +64,9 @@ impl Corner {
     }
 }
 
-impl Figure<'_> {
-    /// Whether a point of an edge is that edge's to report. The next edge reports its far end.
+impl PlanarShape<'_> {
+    /// Whether this edge is the one to report a contact at one of its points. A vertex lies on two
+    /// edges, and counts for the one that starts there, or for the last edge of an open line.
     #[inline(always)]
     pub fn reports(&self, edge: &Edge, point: Coord) -> bool {
         point != edge.to

@@ -1,4 +1,4 @@
-//! Where a point lies in a figure.
+//! Where a point lies in a shape.
 //!
 //! PostGIS counts windings ring by ring; GEOS counts crossings, ring by ring or all at once. They
 //! agree at every point of a valid polygon, and at most points of an invalid one. We keep enough
@@ -10,16 +10,16 @@ use fearless_simd::Level;
 use geo_types::Coord;
 
 use super::outline::{LARGEST, is_short};
-use super::shape::{Figure, stop_if_unsure};
+use super::shape::{PlanarShape, stop_if_unsure};
 use crate::geometry::orientation::{is_plainly_parallel, orientation};
 use crate::geometry::{Bounds, Kind, Role};
 use crate::refine::Location;
-use crate::refine::kernels::{Edge, Run};
+use crate::refine::kernels::{Edge, EdgeRun};
 
 /// About the nanoseconds that a search takes, mostly in cache misses, besides its edges.
 const SEARCH_WORK: usize = 200;
 
-impl Figure<'_> {
+impl PlanarShape<'_> {
     /// PostGIS finds every point beyond these bounds to be outside.
     #[inline]
     pub fn window(&self) -> Bounds {
@@ -52,7 +52,7 @@ impl Figure<'_> {
         let Bounds { min, max } = *self.bounds();
         let level = Bounds::between(Coord { y, ..min }, Coord { y, ..max });
         let is_one = |edge: Edge| is_short(edge.to - edge.from) && edge.bounds().meets(&level);
-        let visit = |run: &Run| if run.edges().any(is_one) { Break(()) } else { Continue(()) };
+        let visit = |run: &EdgeRun| if run.edges().any(is_one) { Break(()) } else { Continue(()) };
         self.runs_near(&level, self.outline().slack, visit).is_break()
     }
 
@@ -135,7 +135,7 @@ struct Ring {
 
 impl Ring {
     #[inline]
-    fn wind(&mut self, run: &Run, ray: &Ray, slack: f64, level: Level) -> Option<()> {
+    fn wind(&mut self, run: &EdgeRun, ray: &Ray, slack: f64, level: Level) -> Option<()> {
         let point = ray.from;
         let [above, below] = run.sides_of(point.y, level);
         let mut level_with_point =
@@ -178,21 +178,21 @@ impl Tally {
         self.found.map_or(Location::Outside, |(_, location)| location)
     }
 
-    fn add(&mut self, ring: &Ring, figure: &Figure) -> Option<()> {
+    fn add(&mut self, ring: &Ring, shape: &PlanarShape) -> Option<()> {
         let location = match (ring.passes_through, ring.winding) {
             (true, _) => Location::Boundary,
             (false, 0) => return Some(()),
             (false, -1 | 1) => Location::Inside,
             _ => return None,
         };
-        let chain = &figure.outline().chains[ring.chain];
+        let chain = &shape.outline().chains[ring.chain];
         if chain.role == Role::Shell {
             self.close_member()?;
             self.open = Some((ring.chain, location));
             return Some(());
         }
         let (shell, so_far) = self.open?;
-        if figure.outline().chains[shell].member != chain.member {
+        if shape.outline().chains[shell].member != chain.member {
             return None;
         }
         self.open = match (so_far, location) {

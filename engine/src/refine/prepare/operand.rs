@@ -1,12 +1,12 @@
 //! One shape of a pair, and the rules for when each part of its preparation is worth building.
 
-use super::prepared::{Prepared, Stage};
+use super::prepared::{Prepared, Readiness};
 use super::raster::Raster;
-use super::shape::Figure;
+use super::shape::PlanarShape;
 use super::validity::Validity;
 use crate::geometry::Kind;
 use crate::refine::Context;
-use crate::refine::globe::{self, Survey};
+use crate::refine::globe::{self, PreparedGeography};
 
 /// Up to this many edges, a scan is as quick as a search.
 const MOST_EDGES_SCANNED: usize = 32;
@@ -14,10 +14,11 @@ const MOST_EDGES_SCANNED: usize = 32;
 const FEWEST_CELLS: usize = 1 << 10;
 const MOST_CELLS: usize = 1 << 26;
 
-/// So often a participant reports its work, until that would pay for the coarsest raster.
+/// A participant adds its work on a polygon to the group's total each time that it has done this
+/// fraction (one in so many) of the cost of the coarsest raster.
 const REVIEWS_PER_RASTER: usize = 4;
 
-/// How often one pair searches a figure.
+/// How often one pair searches a shape.
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reuse {
     OneProbe,
@@ -35,25 +36,26 @@ pub struct Operand<'a> {
 impl<'a> Operand<'a> {
     /// Prepares the operand as far as pays: in its own `Prepared`, or else in `scratch`.
     #[inline(always)]
-    pub(crate) fn figure(
+    pub(crate) fn in_plane(
         self,
         scratch: &'a mut Prepared,
         reuse: Reuse,
         context: &'a Context,
-    ) -> Option<Figure<'a>> {
+    ) -> Option<PlanarShape<'a>> {
         let bytes = self.bytes;
         let mut kept = self.prepared;
         kept.iter_mut().for_each(|kept| kept.may_have_grown = true);
-        let is_used_again = kept.as_ref().is_some_and(|kept| kept.stage == Stage::Surveyed);
+        let is_used_again = kept.as_ref().is_some_and(|kept| kept.stage == Readiness::Ready);
         if !is_used_again && let Some(kept) = &mut kept {
             kept.admit(bytes, context);
         }
         let prepared = match kept {
-            Some(kept) if kept.stage == Stage::Surveyed => kept,
-            Some(kept) if kept.stage == Stage::Unsupported => return None,
+            Some(kept) if kept.stage == Readiness::Ready => kept,
+            Some(kept) if kept.stage == Readiness::Unsupported => return None,
             _ => scratch.reuse_for(bytes, context).map(|()| scratch)?,
         };
-        // A tree costs about as much as one scan. Holes may call for a check of validity.
+        // A tree costs about as much as one scan, so it pays from the second search on. A polygon
+        // with holes may need a check of validity, which is many searches.
         let outline = &mut prepared.outline;
         if outline.edges > MOST_EDGES_SCANNED
             && !prepared.tree.is_built()
@@ -64,46 +66,47 @@ impl<'a> Operand<'a> {
         if is_used_again && prepared.work.get() >= prepared.next_review {
             prepared.review(bytes, context);
         }
-        Some(Figure { bytes, prepared, context })
+        Some(PlanarShape { bytes, prepared, context })
     }
 
     /// Prepares a geography: once in its own `Prepared`, or else each time in `scratch`.
     #[inline]
     pub(crate) fn on_globe(
         self,
-        scratch: &'a mut Survey,
+        scratch: &'a mut PreparedGeography,
         context: &'a Context,
-    ) -> Option<globe::Figure<'a>> {
+    ) -> Option<globe::GlobeShape<'a>> {
         let bytes = self.bytes;
         let Some(kept) = self.prepared else {
-            scratch.take(bytes, context)?;
-            return Some(globe::Figure { bytes, survey: scratch, context });
+            scratch.read(bytes, context)?;
+            return Some(globe::GlobeShape { bytes, prepared: scratch, context });
         };
-        if kept.stage == Stage::Unread {
-            let mut survey = Box::<Survey>::default();
-            kept.globe = survey.take(bytes, context).map(|()| survey);
-            (kept.stage, kept.may_have_grown) = (Stage::Surveyed, true);
+        if kept.stage == Readiness::Unread {
+            let mut globe = Box::<PreparedGeography>::default();
+            kept.globe = globe.read(bytes, context).map(|()| globe);
+            (kept.stage, kept.may_have_grown) = (Readiness::Ready, true);
         }
-        Some(globe::Figure { bytes, survey: kept.globe.as_ref()?, context })
+        Some(globe::GlobeShape { bytes, prepared: kept.globe.as_ref()?, context })
     }
 }
 
 impl Prepared {
-    /// Takes a finer raster from the shelf, or builds one if the work of all has paid for it.
+    /// Takes a finer raster from the shared cache, or builds one if the work of all has paid for it.
     #[cold]
     fn review(&mut self, bytes: &[u8], context: &Context) {
-        let Some((shelf, id)) = self.shelf.clone().filter(|_| self.outline.kind == Kind::Polygons)
+        let Some((cache, id)) =
+            self.shared_cache.clone().filter(|_| self.outline.kind == Kind::Polygons)
         else {
             self.build_raster(bytes, context);
             return;
         };
-        let shelved = shelf.get(id).map(Raster::from_shelf);
-        if let Some(finer) = shelved.filter(|it| it.cells() > self.raster.cells()) {
+        let shared = cache.get(id).map(Raster::from_shared);
+        if let Some(finer) = shared.filter(|it| it.cells() > self.raster.cells()) {
             self.raster = finer;
         } else {
-            self.work.set(shelf.add_work(id, self.work.get()));
+            self.work.set(cache.add_work(id, self.work.get()));
             if self.build_raster(bytes, context) {
-                self.raster = std::mem::take(&mut self.raster).shelved(&shelf, id);
+                self.raster = std::mem::take(&mut self.raster).into_shared(&cache, id);
             }
         }
         self.work.set(0);
@@ -124,8 +127,8 @@ impl Prepared {
             self.next_review = work.saturating_add(least_cost);
             return false;
         }
-        let figure = Figure { bytes, prepared: self, context };
-        let crossings = self.crossings.unwrap_or_else(|| mean_crossings(&figure));
+        let shape = PlanarShape { bytes, prepared: self, context };
+        let crossings = self.crossings.unwrap_or_else(|| mean_crossings(&shape));
         let cost = |cells: usize| {
             least_cost + cells / 32 + (40.0 * crossings * (cells as f64).sqrt()) as usize
         };
@@ -145,7 +148,7 @@ impl Prepared {
             while cells < most && cost(2 * cells) <= work {
                 cells = most.min(2 * cells);
             }
-            Raster::build(&figure, cells).map_or(usize::MAX, |raster| {
+            Raster::build(&shape, cells).map_or(usize::MAX, |raster| {
                 self.raster = raster;
                 self.work.set(0);
                 least_cost
@@ -156,10 +159,10 @@ impl Prepared {
     }
 }
 
-fn mean_crossings(figure: &Figure) -> f64 {
+fn mean_crossings(shape: &PlanarShape) -> f64 {
     let mut climb = 0.0;
-    figure.for_each_run(|run| {
+    shape.for_each_run(|run| {
         climb += run.edges().map(|edge| (edge.to.y - edge.from.y).abs()).sum::<f64>();
     });
-    climb / (figure.bounds().max.y - figure.bounds().min.y)
+    climb / (shape.bounds().max.y - shape.bounds().min.y)
 }

@@ -10,8 +10,8 @@ use crate::index::LANES;
 use crate::refine::Context;
 use crate::refine::kernels::{Extremes, QUAD, quad_at};
 
-/// Between these, no product of differences overflows or underflows, here or in GEOS, and no
-/// square of a difference overflows `f32`.
+/// For coordinates between these two, no product of differences overflows or underflows, here or in
+/// GEOS, and no square of a difference overflows `f32`.
 const SMALLEST: f64 = 1e-60;
 pub const LARGEST: f64 = 1e18;
 
@@ -39,7 +39,7 @@ pub struct Outline {
 impl Outline {
     /// Describes another value. `None` for one that is left to PostGIS whatever it is paired with.
     #[inline]
-    pub fn survey(&mut self, bytes: &[u8], context: &Context) -> Option<()> {
+    pub fn read(&mut self, bytes: &[u8], context: &Context) -> Option<()> {
         let shape = Shape::read(bytes)?;
         self.chains.clear();
         let (mut all, mut shell) = (Bounds::EMPTY, Bounds::EMPTY);

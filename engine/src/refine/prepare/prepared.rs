@@ -5,25 +5,25 @@ use std::rc::Rc;
 
 use super::outline::{Outline, run_count};
 use super::raster::Raster;
-use super::tree::Tree;
+use super::tree::EdgeTree;
 use super::validity::Validity;
 use crate::alloc;
 use crate::geometry::{Chain, Shape};
 use crate::refine::Context;
-use crate::refine::globe::Survey;
-use crate::storage::Shelf;
+use crate::refine::globe::PreparedGeography;
+use crate::storage::SharedCache;
 
 /// Shorter values are tested with no `Prepared`.
 pub const PREPARE_FROM_BYTES: usize = 512;
 
 #[derive(Clone, Copy, Default, PartialEq)]
-pub(crate) enum Stage {
+pub(crate) enum Readiness {
     #[default]
     Unread,
     /// Its outline and tree take so many bytes, which may be more than it is allowed.
     Needs(usize),
     Unsupported,
-    Surveyed,
+    Ready,
 }
 
 /// What earlier pairs have found out about one value. It holds offsets, never coordinates in bulk.
@@ -33,11 +33,11 @@ pub(crate) enum Stage {
 pub struct Prepared {
     pub(crate) raster: Raster,
     pub(crate) outline: Outline,
-    pub(crate) tree: Tree,
+    pub(crate) tree: EdgeTree,
     pub(crate) validity: RefCell<Validity>,
     /// A geography has this instead of the parts above.
-    pub(crate) globe: Option<Box<Survey>>,
-    pub(crate) stage: Stage,
+    pub(crate) globe: Option<Box<PreparedGeography>>,
+    pub(crate) stage: Readiness,
     pub(crate) may_have_grown: bool,
     allowance: usize,
     /// About the nanoseconds spent on searches that a raster, or a finer one, might have spared.
@@ -45,7 +45,7 @@ pub struct Prepared {
     /// The work at which to think about a raster again.
     pub(crate) next_review: usize,
     /// Where a parallel group pools that work and its rasters, and the id of the value's row.
-    pub shelf: Option<(Rc<Shelf>, u64)>,
+    pub shared_cache: Option<(Rc<SharedCache>, u64)>,
     /// How many edges a level line meets on average, once known.
     pub(crate) crossings: Option<f64>,
     /// A lower bound on the area of polygons or the length of lines, once known.
@@ -60,7 +60,7 @@ impl Prepared {
             + self.tree.heap_bytes()
             + self.raster.heap_bytes()
             + self.validity.borrow().heap_bytes()
-            + self.globe.as_ref().map_or(0, |it| size_of::<Survey>() + it.heap_bytes())
+            + self.globe.as_ref().map_or(0, |it| size_of::<PreparedGeography>() + it.heap_bytes())
     }
 
     /// Starts to load what a `RasterFilter` reads first.
@@ -69,7 +69,8 @@ impl Prepared {
         self.raster.prefetch();
     }
 
-    /// Whether `heap_bytes` may have changed since the last call. Asking it touches far more memory.
+    /// Whether `heap_bytes` may have changed since the last call. That spares most calls of
+    /// `heap_bytes`, which miss the cache.
     #[inline]
     pub fn take_growth(&mut self) -> bool {
         std::mem::take(&mut self.may_have_grown)
@@ -91,10 +92,11 @@ impl Prepared {
         self.allowance.max(bytes.len() / 2 + 2048)
     }
 
-    /// Surveys the value, unless it is unsupported or its parts are too many for the budget.
+    /// Reads the outline of the value, unless it is unsupported or its parts are too many for the
+    /// budget.
     pub(crate) fn admit(&mut self, bytes: &[u8], context: &Context) {
         let mut chains = 0;
-        if self.stage == Stage::Unread {
+        if self.stage == Readiness::Unread {
             let mut runs = 0;
             let counted = Shape::read(bytes).and_then(|shape| {
                 shape.visit_chains(|chain| {
@@ -104,18 +106,18 @@ impl Prepared {
                 })
             });
             let needed = chains * size_of::<Chain>()
-                + Tree::bytes_for(runs)
+                + EdgeTree::bytes_for(runs)
                 + Validity::most_bytes(chains, bytes.len());
-            self.stage = counted.map_or(Stage::Unsupported, |()| Stage::Needs(needed));
+            self.stage = counted.map_or(Readiness::Unsupported, |()| Readiness::Needs(needed));
         }
-        if matches!(self.stage, Stage::Needs(needed) if needed <= self.budget(bytes)) {
+        if matches!(self.stage, Readiness::Needs(needed) if needed <= self.budget(bytes)) {
             let mut outline =
                 Outline { chains: alloc::with_capacity(chains), ..Outline::default() };
-            if outline.survey(bytes, context).is_some() {
+            if outline.read(bytes, context).is_some() {
                 outline.chains.shrink_to_fit();
-                (self.outline, self.stage) = (outline, Stage::Surveyed);
+                (self.outline, self.stage) = (outline, Readiness::Ready);
             } else {
-                self.stage = Stage::Unsupported;
+                self.stage = Readiness::Unsupported;
             }
         }
     }
@@ -130,6 +132,6 @@ impl Prepared {
         self.validity.get_mut().is_valid = None;
         self.least_size.set(None);
         self.may_retrace.set(None);
-        self.outline.survey(bytes, context)
+        self.outline.read(bytes, context)
     }
 }

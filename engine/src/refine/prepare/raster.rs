@@ -9,7 +9,7 @@ use geo_types::Coord;
 
 use crate::geometry::{Bounds, greater, lesser};
 use crate::refine::Location;
-use crate::storage::{Shelf, prefetch, take};
+use crate::storage::{SharedCache, prefetch, take};
 
 /// A taller box is cheaper to search for in the tree.
 const MOST_ROWS_SCANNED: usize = 48;
@@ -22,12 +22,12 @@ pub const BLOCKS: usize = 32;
 /// A bit for each of 64 cells in a row.
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub struct Cells {
+pub struct CellBits {
     pub mixed: u64,
     pub inside: u64,
 }
 
-impl Cells {
+impl CellBits {
     pub const MIXED: Self = Self { mixed: u64::MAX, inside: 0 };
 
     /// 0 outside, 1 inside, and more in a mixed cell.
@@ -51,16 +51,16 @@ pub struct Raster {
     pub scale: Coord,
     pub columns: u32,
     pub rows: u32,
-    pub words: Cow<'static, [Cells]>,
+    pub words: Cow<'static, [CellBits]>,
     /// Blocks per cell, in units of 2^-32.
     pub block_scale: [u64; 2],
     /// The same grid in blocks of cells. With thousands of polygons in use their cells are out of
     /// the cache, but this lies next to the fields above and answers most questions.
-    pub summary: [Cells; BLOCKS * BLOCKS / WORD],
+    pub summary: [CellBits; BLOCKS * BLOCKS / WORD],
 }
 
 impl Raster {
-    pub const CELLS_PER_BYTE: usize = WORD / size_of::<Cells>();
+    pub const CELLS_PER_BYTE: usize = WORD / size_of::<CellBits>();
 
     pub fn cells(&self) -> usize {
         self.words.len() * WORD
@@ -70,17 +70,17 @@ impl Raster {
         if let Cow::Owned(words) = &self.words { size_of_val(&words[..]) } else { 0 }
     }
 
-    /// Moves the cells to the shelf, if that has room.
-    pub fn shelved(self, shelf: &Shelf, id: u64) -> Self {
+    /// Moves the cells to the shared cache, if that has room.
+    pub fn into_shared(self, cache: &SharedCache, id: u64) -> Self {
         let Self { origin, scale, columns, rows, block_scale, .. } = self;
         let grid = [origin.x, origin.y, scale.x, scale.y].map(f64::to_bits);
         let size = [columns, rows].map(u64::from);
         let parts =
             [&grid, &size[..], &block_scale, cast_slice(&self.summary), cast_slice(&self.words)];
-        shelf.put(id, &parts).map_or(self, Self::from_shelf)
+        cache.put(id, &parts).map_or(self, Self::from_shared)
     }
 
-    pub fn from_shelf(mut item: &'static [u64]) -> Self {
+    pub fn from_shared(mut item: &'static [u64]) -> Self {
         let [origin, scale] = take::<[[f64; 2]; 2]>(&mut item).map(Coord::from);
         let [columns, rows] = take::<[u64; 2]>(&mut item).map(|it| it as u32);
         let (block_scale, summary) = (take(&mut item), take(&mut item));
@@ -101,7 +101,7 @@ impl Raster {
 
     /// Where the code for a point is, in the summary or among the cells. The raster must be built.
     #[inline(always)]
-    pub fn cell_at(&self, point: Coord) -> (&Cells, usize) {
+    pub fn cell_at(&self, point: Coord) -> (&CellBits, usize) {
         let (column, row) = self.cell(self.to_grid(point));
         let block = self.block((column, row));
         let coarse = (&self.summary[block / WORD], block % WORD);
@@ -155,7 +155,8 @@ impl Raster {
         (step_at(on_grid.x, self.columns), step_at(on_grid.y, self.rows))
     }
 
-    /// The place of a cell's block in the summary. The division is exact for up to 2^16 cells.
+    /// The place of a cell's block in the summary. Multiplying by `block_scale` divides exactly for
+    /// up to 2^16 cells.
     #[inline]
     fn block(&self, (column, row): (usize, usize)) -> usize {
         let divide = |cell: usize, scale: u64| ((cell as u64 * scale) >> 32) as usize;

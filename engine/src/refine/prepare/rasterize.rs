@@ -5,11 +5,11 @@ use std::ops::RangeInclusive;
 use geo_types::Coord;
 
 use super::outline::is_short;
-use super::raster::{BLOCKS, Cells, Raster, WORD, masks};
-use super::shape::Figure;
+use super::raster::{BLOCKS, CellBits, Raster, WORD, masks};
+use super::shape::PlanarShape;
 use crate::alloc;
 use crate::geometry::Bounds;
-use crate::refine::kernels::Run;
+use crate::refine::kernels::EdgeRun;
 
 /// An edge marks every cell that it comes this near, in cells. It is far more than the slack.
 const MARGIN: f64 = 1.0 / 256.0;
@@ -18,36 +18,36 @@ const LONGEST_SIDE: usize = 1 << 16;
 
 impl Raster {
     /// Builds a raster of at most `cells` cells. `None` if rounding would blur cells so small.
-    pub fn build(figure: &Figure, cells: usize) -> Option<Self> {
-        let size = figure.bounds().max - figure.bounds().min;
+    pub fn build(shape: &PlanarShape, cells: usize) -> Option<Self> {
+        let size = shape.bounds().max - shape.bounds().min;
         let square_columns = (cells as f64 * size.x / size.y).sqrt();
         let ideal_words = (square_columns / WORD as f64).round() as usize;
         let fewest_words = cells.div_ceil(LONGEST_SIDE * WORD);
         let columns = ideal_words.clamp(fewest_words, LONGEST_SIDE.min(cells / 8) / WORD) * WORD;
         let rows = cells / columns;
         let cell = Coord { x: size.x / (columns as f64 - 3.0), y: size.y / (rows as f64 - 3.0) };
-        if cell.x.min(cell.y) * MARGIN <= 4.0 * figure.outline().slack {
+        if cell.x.min(cell.y) * MARGIN <= 4.0 * shape.outline().slack {
             return None;
         }
         let mut raster = Self {
-            origin: figure.bounds().min - cell * 1.5,
+            origin: shape.bounds().min - cell * 1.5,
             scale: Coord { x: 1.0 / cell.x, y: 1.0 / cell.y },
             columns: columns as u32,
             rows: rows as u32,
-            words: alloc::filled(Cells::default(), rows * columns / WORD).into(),
+            words: alloc::filled(CellBits::default(), rows * columns / WORD).into(),
             block_scale: block_size(columns, rows).map(|size| (1_u64 << 32).div_ceil(size as u64)),
             summary: Default::default(),
         };
-        figure.for_each_run(|run| {
-            raster.mark_run(run, figure);
-            if figure.outline().has_short_edges {
+        shape.for_each_run(|run| {
+            raster.mark_run(run, shape);
+            if shape.outline().has_short_edges {
                 for edge in run.edges().filter(|edge| is_short(edge.to - edge.from)) {
                     let [a, b] = [edge.from, edge.to].map(|end| raster.cell(raster.to_grid(end)).1);
                     (a.min(b)..=a.max(b)).for_each(|row| raster.mark(0..=columns - 1, row));
                 }
             }
         });
-        (1..rows - 1).for_each(|row| raster.fill_row(row, figure));
+        (1..rows - 1).for_each(|row| raster.fill_row(row, shape));
         raster.summarize();
         Some(raster)
     }
@@ -72,7 +72,7 @@ impl Raster {
     }
 
     #[inline]
-    fn mark_run(&mut self, run: &Run, figure: &Figure) {
+    fn mark_run(&mut self, run: &EdgeRun, shape: &PlanarShape) {
         let Bounds { min, max } = run.bounds();
         if self.mark_if_small(Bounds { min: self.to_grid(min), max: self.to_grid(max) }) {
             return;
@@ -81,7 +81,7 @@ impl Raster {
         for vertex in run.path.vertices().skip(1) {
             let to = self.to_grid(vertex);
             if !self.mark_if_small(Bounds::between(from, to)) {
-                self.mark_long_edge(from, to, figure);
+                self.mark_long_edge(from, to, shape);
             }
             from = to;
         }
@@ -99,14 +99,14 @@ impl Raster {
         is_small
     }
 
-    fn mark_long_edge(&mut self, from: Coord, to: Coord, figure: &Figure) {
+    fn mark_long_edge(&mut self, from: Coord, to: Coord, shape: &PlanarShape) {
         let (low, high) = if from.y < to.y { (from, to) } else { (to, from) };
         let [bottom, top] = [low.y - MARGIN, high.y + MARGIN].map(|y| y as u32 as usize);
         // An edge that is nearly level has all its length in each row that it comes near.
         let slope = (high.y - low.y > MARGIN).then(|| (high.x - low.x) / (high.y - low.y));
         let x_at = |y: f64, slope: f64| low.x + slope * (y.clamp(low.y, high.y) - low.y);
         for row in bottom..top + 1 {
-            figure.context.tick();
+            shape.context.tick();
             let y = f64::from(row as u32);
             let (a, b) = slope
                 .map_or((low.x, high.x), |it| (x_at(y - MARGIN, it), x_at(y + 1.0 + MARGIN, it)));
@@ -126,17 +126,17 @@ impl Raster {
     }
 
     #[inline]
-    fn cells_at(&mut self, column: usize, row: usize) -> &mut Cells {
+    fn cells_at(&mut self, column: usize, row: usize) -> &mut CellBits {
         let word = self.word(column, row);
         &mut self.words.to_mut()[word]
     }
 
     /// No edge parts the cells of a stretch between mixed cells from each other, or from unmixed
     /// cells below them. So few stretches need a search of their own.
-    fn fill_row(&mut self, row: usize, figure: &Figure) {
+    fn fill_row(&mut self, row: usize, shape: &PlanarShape) {
         let mut end = 0;
         while let Some(start) = self.next(end, row, |cells| !cells.mixed) {
-            figure.context.tick();
+            shape.context.tick();
             end = self.next(start, row, |cells| cells.mixed).unwrap_or(self.columns as usize);
             let inherited = masks(start..=end - 1).find_map(|(at, mask)| {
                 let below = self.words[self.word(at, row - 1)];
@@ -145,7 +145,7 @@ impl Raster {
             let is_inside = inherited.or_else(|| {
                 let (x, y) =
                     ((start as f64 + 0.5) / self.scale.x, (row as f64 + 0.5) / self.scale.y);
-                Some(figure.tally(self.origin + Coord { x, y }, None)?.found.is_some())
+                Some(shape.tally(self.origin + Coord { x, y }, None)?.found.is_some())
             });
             for (at, mask) in masks(start..=end - 1) {
                 let cells = self.cells_at(at, row);
@@ -159,7 +159,7 @@ impl Raster {
     }
 
     /// The first column from `start` on whose bit is set.
-    fn next(&self, start: usize, row: usize, bits: impl Fn(Cells) -> u64) -> Option<usize> {
+    fn next(&self, start: usize, row: usize, bits: impl Fn(CellBits) -> u64) -> Option<usize> {
         masks(start..=self.columns as usize - 1).find_map(|(at, mask)| {
             let found = bits(self.words[self.word(at, row)]) & mask;
             (found != 0).then(|| at + found.trailing_zeros() as usize)

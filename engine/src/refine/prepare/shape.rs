@@ -9,16 +9,16 @@ use super::prepared::Prepared;
 use crate::geometry::{Bounds, Chain, Kind, Path};
 use crate::index::{LANES, Lanes};
 use crate::refine::Context;
-use crate::refine::kernels::{Edge, EdgeLanes, Frame, Run, RunId, boxes, near_edges};
+use crate::refine::kernels::{Edge, EdgeLanes, EdgeRun, OffsetFrame, RunId, boxes, near_edges};
 
 /// A stored shape with its preparation. Its searches may also find what is out of reach.
-pub struct Figure<'a> {
+pub struct PlanarShape<'a> {
     pub bytes: &'a [u8],
     pub prepared: &'a Prepared,
     pub context: &'a Context,
 }
 
-impl<'a> Figure<'a> {
+impl<'a> PlanarShape<'a> {
     #[inline]
     pub fn outline(&self) -> &'a Outline {
         &self.prepared.outline
@@ -34,7 +34,7 @@ impl<'a> Figure<'a> {
         &self.outline().bounds
     }
 
-    /// Covers the single-precision box that PostGIS has for the figure.
+    /// Covers the single-precision box that PostGIS has for the shape.
     #[inline]
     pub fn stored_bounds(&self) -> Bounds {
         let rounding = self.bounds().magnitude() * f64::from(f32::EPSILON);
@@ -46,20 +46,25 @@ impl<'a> Figure<'a> {
         chain.path(self.bytes, self.outline().stride)
     }
 
-    /// The slack for arithmetic on the coordinates of both figures.
+    /// The slack for arithmetic on the coordinates of both shapes.
     #[inline]
     pub fn slack_with(&self, other: &Self) -> f64 {
         self.outline().slack.max(other.outline().slack)
     }
 
     #[inline(always)]
-    pub fn run(&self, id: RunId) -> Run<'a> {
+    pub fn run(&self, id: RunId) -> EdgeRun<'a> {
         self.context.tick();
-        Run::new(self.bytes, self.outline().stride, &self.outline().chains[id.chain as usize], id)
+        EdgeRun::new(
+            self.bytes,
+            self.outline().stride,
+            &self.outline().chains[id.chain as usize],
+            id,
+        )
     }
 
     #[inline]
-    pub fn all_runs<B>(&self, mut visit: impl FnMut(&Run) -> ControlFlow<B>) -> ControlFlow<B> {
+    pub fn all_runs<B>(&self, mut visit: impl FnMut(&EdgeRun) -> ControlFlow<B>) -> ControlFlow<B> {
         for (number, chain) in self.outline().chains.iter().enumerate() {
             for first in (0..chain.edges()).step_by(LANES) {
                 visit(&self.run(RunId { chain: number as u32, first: first as u32 }))?;
@@ -70,7 +75,7 @@ impl<'a> Figure<'a> {
 
     /// Visits every run, for a pass that never stops early.
     #[inline]
-    pub fn for_each_run(&self, mut visit: impl FnMut(&Run)) {
+    pub fn for_each_run(&self, mut visit: impl FnMut(&EdgeRun)) {
         let _ = self.all_runs::<()>(|run| {
             visit(run);
             Continue(())
@@ -83,7 +88,7 @@ impl<'a> Figure<'a> {
         &self,
         window: &Bounds,
         reach: f64,
-        mut visit: impl FnMut(&Run) -> ControlFlow<B>,
+        mut visit: impl FnMut(&EdgeRun) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
         let tree = &self.prepared.tree;
         if !tree.is_built() {
@@ -100,7 +105,7 @@ impl<'a> Figure<'a> {
         &self,
         line: Line,
         reach: f64,
-        mut visit: impl FnMut(&Run) -> ControlFlow<B>,
+        mut visit: impl FnMut(&EdgeRun) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
         let tree = &self.prepared.tree;
         if !tree.is_built() {
@@ -127,25 +132,25 @@ impl<'a> Figure<'a> {
         })
     }
 
-    /// Visits pairs of a run of this figure, with its lanes and frame, and a run of the other.
-    /// It is quicker when this figure is the smaller.
+    /// Visits pairs of a run of this shape, with its lanes and frame, and a run of the other.
+    /// It is quicker when this shape is the smaller.
     #[inline(always)]
     pub fn run_pairs<B>(
         &self,
         other: &Self,
         reach: f64,
-        mut visit: impl FnMut(&Run, &EdgeLanes, &Frame, &Run) -> ControlFlow<B>,
+        mut visit: impl FnMut(&EdgeRun, &EdgeLanes, &OffsetFrame, &EdgeRun) -> ControlFlow<B>,
     ) -> ControlFlow<B> {
         self.runs_near(other.bounds(), reach, |run| {
             let is_whole = run.edges == self.outline().edges;
             let bounds = if is_whole { *self.bounds() } else { run.bounds() };
-            let frame = Frame::of(&bounds);
+            let frame = OffsetFrame::of(&bounds);
             let lanes = EdgeLanes::new(run, &frame);
             other.runs_near(&bounds, reach, |near| visit(run, &lanes, &frame, near))
         })
     }
 
-    /// Visits pairs of an edge of this figure and one of the other.
+    /// Visits pairs of an edge of this shape and one of the other.
     #[inline]
     pub fn edge_pairs<B>(
         &self,
@@ -165,7 +170,7 @@ impl<'a> Figure<'a> {
         })
     }
 
-    /// Visits pairs of this figure's own edges once each, except those of an edge and the next.
+    /// Visits pairs of this shape's own edges once each, except those of an edge and the next.
     pub fn own_edge_pairs<B>(
         &self,
         reach: f64,

@@ -13,15 +13,15 @@ use crate::geometry::{BBox, Bounds, Chain, Role};
 use crate::index::frontier::{Frontier, Gaps, planar_gaps};
 use crate::index::{LANES, Lanes, z_code};
 use crate::refine::Context;
-use crate::refine::kernels::{Frame, Run, RunId};
+use crate::refine::kernels::{EdgeRun, OffsetFrame, RunId};
 use crate::{Grow, alloc};
 
 /// This height is enough for as many runs as a `u32` can count.
 const MAX_HEIGHT: usize = 8;
 
 #[derive(Default)]
-pub struct Tree {
-    pub frame: Frame,
+pub struct EdgeTree {
+    pub frame: OffsetFrame,
     /// The height stays zero until the tree is complete.
     height: usize,
     /// Where each level starts in `nodes`, from the leaves up.
@@ -30,7 +30,7 @@ pub struct Tree {
     runs: Vec<RunId>,
 }
 
-impl Tree {
+impl EdgeTree {
     #[inline]
     pub fn is_built(&self) -> bool {
         self.height > 0
@@ -51,7 +51,7 @@ impl Tree {
 
     /// Builds the tree, and may reorder the outline's chains for it.
     pub fn build(&mut self, bytes: &[u8], outline: &mut Outline, context: &Context) {
-        self.frame = Frame::of(&outline.bounds);
+        self.frame = OffsetFrame::of(&outline.bounds);
         if outline.chains.len() > LANES * LANES {
             outline.chains = in_z_order(bytes, outline, context);
         }
@@ -66,7 +66,7 @@ impl Tree {
                 context.tick();
                 let id = RunId { chain: number as u32, first: first as u32 };
                 let offsets =
-                    self.frame.offsets(&Run::new(bytes, outline.stride, chain, id).bounds());
+                    self.frame.offsets(&EdgeRun::new(bytes, outline.stride, chain, id).bounds());
                 self.append(self.runs.len(), bytemuck::cast(offsets));
                 self.runs.push(id);
             }

@@ -1,4 +1,4 @@
-//! What the check of a figure's validity has found out, which is kept for later pairs.
+//! What the check of a shape's validity has found out, which is kept for later pairs.
 
 use std::cmp::Ordering;
 
@@ -7,7 +7,7 @@ use geo_types::Coord;
 #[derive(Default)]
 pub struct Validity {
     pub is_valid: Option<bool>,
-    /// The points that the figure passes more than once, sorted.
+    /// The points that the shape passes more than once, sorted.
     pub junctions: Vec<Coord>,
     /// For each ring, whether the interior of its polygon is on its left.
     pub interior_on_left: Vec<bool>,

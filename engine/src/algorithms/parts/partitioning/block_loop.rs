@@ -53,8 +53,8 @@ pub fn extents(tapes: &Both<Tape>) -> Both<BBox> {
 
 /// The side to hold: one that is in memory already, or else the lighter.
 pub fn side_to_hold(tapes: &Both<Tape>) -> Side {
-    let burden = |side: Side| (!tapes[side].is_in_memory(), tapes[side].weight());
-    if burden(Side::Probe) < burden(Side::Build) { Side::Probe } else { Side::Build }
+    let cost_to_hold = |side: Side| (!tapes[side].is_in_memory(), tapes[side].weight());
+    if cost_to_hold(Side::Probe) < cost_to_hold(Side::Build) { Side::Probe } else { Side::Build }
 }
 
 pub fn held_weight(tapes: &Both<Tape>) -> usize {
@@ -67,8 +67,8 @@ pub fn is_cheap_to_loop(env: &Env, tapes: &Both<Tape>) -> bool {
     held.is_in_memory() || held.weight() <= 2 * env.budget.percent(share::SIDE)
 }
 
-/// A participant's part of a join that is not cut: all of the side to hold, which is named too, and
-/// what the participant read of the other.
+/// Divides a join among participants without partitioning it. Each gets all rows of the side to
+/// hold, and its own rows of the other. Also returns which side is held.
 pub fn shares(spools: Both<Spool>) -> (Both<Tape>, Side) {
     let held = side_to_hold(&Both::from_fn(|side| spools[side].all.clone()));
     let Both([build, probe]) = spools;

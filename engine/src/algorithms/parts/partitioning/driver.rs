@@ -63,7 +63,7 @@ impl Pass<'_> {
         self.spools.as_ref().map_or(&self.tapes[side], |spools| &spools[side].own).clone()
     }
 
-    /// As `rows`, but they are freed as they are read, so the scheme can no longer decline.
+    /// Like `rows`, but they are freed as they are read. After this, `split` must not return None.
     pub fn take_rows(&mut self, side: Side) -> Tape {
         let rows = self.rows(side);
         self.tapes[side] = Tape::default();

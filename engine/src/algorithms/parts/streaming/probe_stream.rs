@@ -9,24 +9,25 @@ use crate::storage::{Block, share};
 /// A block of this size has neighbours among its rows, and still stays in the cache.
 const BLOCK_BYTES: usize = 4 << 20;
 
-/// Blocks grow from this size, so that little is read in vain under a LIMIT, or if build rows retire.
+/// Blocks grow from this size, so that few rows are read needlessly if a LIMIT or a semi join ends
+/// early.
 pub const FIRST_BLOCK_BYTES: usize = 2 << 10;
 
 /// Against a large build side, a block has so many percent of its weight. Each leaf is then
 /// searched several times while it is in the cache.
 const BLOCK_PERCENT: usize = 6;
 
-/// Fewer rows than this neither pay for the cells of a sieve, nor show what those are worth.
-const FEWEST_SIFTED_ROWS: usize = 1 << 14;
+/// The prefilter gets its bitmap after at least so many rows, and is judged on as many more.
+const FEWEST_FILTERED_ROWS: usize = 1 << 14;
 
-/// The cells are tried if there is less than one candidate for so many rows.
+/// The bitmap is tried if there is less than one candidate for so many rows.
 const RARE: usize = 4;
 
-/// How far the sieve on the probe side has come.
+/// How far the prefilter on the probe side has come.
 #[derive(Clone, Copy)]
-enum Sifting {
+enum PrefilterStage {
     ByExtent,
-    /// It has just got cells, when so many rows had been stopped, and so many passed.
+    /// It got its bitmap when so many rows had been stopped, and so many had passed.
     OnTrial {
         stopped: usize,
         rows: usize,
@@ -41,7 +42,7 @@ pub struct ProbeStream {
     bins: Option<Bins>,
     /// Bins pay only where rows have candidates, so they are used once the first blocks show that.
     is_binning: bool,
-    sifting: Sifting,
+    stage: PrefilterStage,
     /// The rows in the blocks so far, and their weight.
     rows: usize,
     weight: usize,
@@ -63,7 +64,7 @@ impl ProbeStream {
             first_active: 0,
             bins,
             is_binning: false,
-            sifting: Sifting::ByExtent,
+            stage: PrefilterStage::ByExtent,
             rows: 0,
             weight: 0,
             read: 0,
@@ -90,31 +91,34 @@ impl ProbeStream {
             Some(bins) if self.is_binning => inputs.stream_through(Side::Probe, bins),
             _ => inputs.stream(Side::Probe, wanted),
         }?;
-        self.review_sieve(inputs, &block);
+        self.review_prefilter(inputs, &block);
         self.rows += block.entries().len();
         self.weight += block.weight();
         self.read += wanted.max(block.weight());
         Some(block)
     }
 
-    /// Gives the sieve cells once many rows have come in vain, and takes them away if most rows pass.
-    fn review_sieve(&mut self, inputs: &mut Inputs, block: &Block) {
-        let Some(sieve) = &mut inputs.sides[Side::Probe].sieve else { return };
-        let due = FEWEST_SIFTED_ROWS.max(self.build.entries().len() / 4);
+    /// Gives the prefilter a bitmap once many rows have had no candidate, and drops that again if
+    /// it stops fewer than half of the rows.
+    fn review_prefilter(&mut self, inputs: &mut Inputs, block: &Block) {
+        let Some(prefilter) = &mut inputs.sides[Side::Probe].prefilter else { return };
+        let due = FEWEST_FILTERED_ROWS.max(self.build.entries().len() / 4);
         let rows = self.rows + block.entries().len();
-        match self.sifting {
-            Sifting::ByExtent if self.rows >= due && self.pairs * RARE < self.rows => {
+        match self.stage {
+            PrefilterStage::ByExtent if self.rows >= due && self.pairs * RARE < self.rows => {
                 let mut sizes = block.sample(&inputs.env, |row| row.bbox().longer_side());
                 sizes.sort_unstable_by(f32::total_cmp);
                 let Some(&largest) = sizes.get(sizes.len() * 19 / 20) else { return };
-                sieve.refine(&inputs.env, self.build.entries(), largest);
-                self.sifting = Sifting::OnTrial { stopped: sieve.stopped(), rows };
+                prefilter.refine(&inputs.env, self.build.entries(), largest);
+                self.stage = PrefilterStage::OnTrial { stopped: prefilter.stopped(), rows };
             }
-            Sifting::OnTrial { stopped, rows: before } if rows - before >= FEWEST_SIFTED_ROWS => {
-                if sieve.stopped() - stopped < rows - before {
-                    sieve.coarsen();
+            PrefilterStage::OnTrial { stopped, rows: before }
+                if rows - before >= FEWEST_FILTERED_ROWS =>
+            {
+                if prefilter.stopped() - stopped < rows - before {
+                    prefilter.coarsen();
                 }
-                self.sifting = Sifting::Decided;
+                self.stage = PrefilterStage::Decided;
             }
             _ => (),
         }

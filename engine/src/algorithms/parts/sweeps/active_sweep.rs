@@ -83,7 +83,8 @@ impl<R: Route> ActiveSweep<R> {
             let ahead = BBox { xmin: stop.line, ..BBox::EVERYWHERE };
             while let Some(&number) = self.lists.searched.last() {
                 let list = &mut self.lists.active[other][number];
-                // From the end, so that whatever takes the place of a removed box has been seen.
+                // A removed box is replaced by the list's last. Going backwards, we have tested
+                // that already.
                 for at in (0..groups.min(list.groups())).rev() {
                     if pairs.len() >= enough {
                         self.paused = Some((stop, at + 1));

@@ -14,7 +14,8 @@ use crate::index::{Keyed, radix};
 use crate::storage::{Block, BlockBuilder, Blocks, Env, Record, Sample, Tape, TapeReader, share};
 use crate::{Both, Grow, Side};
 
-/// The stretches of two boxes that meet must overlap.
+/// Maps each box to a stretch of positions, from `first` to `last`. If two boxes meet, their
+/// stretches must overlap.
 pub trait Curve: 'static {
     type Route: Route;
 
@@ -125,7 +126,8 @@ impl<C: Curve> SortedScan<C> {
             env.interrupts.during(ends.iter().rev()).take_while(fits).count()
         };
         let room = self.chunk_weight / 3;
-        // A pass for a few rows costs as much as one for many.
+        // A further pass costs the same for few rows as for many, so once one is needed, it takes
+        // enough rows to leave half the room free.
         let staying = if fitting(room) == ends.len() { ends.len() } else { fitting(room / 2) };
         let (leaving, staying) = ends.split_at(ends.len() - staying);
         self.active[side] = copy(staying);

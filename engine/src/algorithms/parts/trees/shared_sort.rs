@@ -1,9 +1,10 @@
 //! Sorting a side in shared memory along the Hilbert curve, and packing its tree, with all
 //! participants at work.
 //!
-//! This is a sample sort. Each participant divides the entries of the rows that it has read among as
-//! many tiles as there are participants. It then sorts one tile and packs its leaves, which all put
-//! together in shared memory. What is left for each to do is the sixteenth of the tree above them.
+//! This is a sample sort. Each participant divides the entries of the rows that it has read among
+//! as many tiles as there are participants. It then sorts one tile and packs its leaves, which all
+//! put together in shared memory. Each builds the inner nodes for itself, which are a sixteenth of
+//! the tree.
 
 use std::rc::Rc;
 
@@ -62,8 +63,8 @@ fn sorting_group<'a>(env: &'a Env, spool: &Spool) -> Option<&'a dyn ParallelGrou
     env.parallel.as_deref().filter(|_| is_worthwhile)
 }
 
-/// Shows `pool` the sorted entries of this participant's tiles. It must wait at the barrier, because
-/// the others may still be reading what this one has divided.
+/// Calls `pool` with the sorted entries of this participant's tiles. `pool` must wait at the
+/// barrier, because our unsorted entries are freed after it, and others may still be reading them.
 fn with_own_tiles<T>(
     env: &Env,
     group: &dyn ParallelGroup,

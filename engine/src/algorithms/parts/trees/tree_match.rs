@@ -10,12 +10,12 @@ use crate::index::table::{Child, Node};
 use crate::storage::Env;
 use crate::{Both, Side};
 
-pub enum Tree {
+pub enum MatchedTree {
     Index(OpenIndex),
     Bulk { nodes: BulkTree, root: Child },
 }
 
-impl Tree {
+impl MatchedTree {
     fn root(&self) -> Child {
         match self {
             Self::Index(index) => index.root(),
@@ -35,7 +35,7 @@ impl Tree {
 }
 
 pub struct TreeMatch {
-    trees: Both<Tree>,
+    trees: Both<MatchedTree>,
     /// Subtrees of the probe side that a parallel group shares out.
     shared: WorkQueue<Child>,
     /// The pairs of inner nodes from the roots down to the current pair of leaves.
@@ -45,13 +45,13 @@ pub struct TreeMatch {
 
 impl TreeMatch {
     /// Joins the two trees whole.
-    pub fn new(env: &Env, trees: Both<Tree>) -> Self {
+    pub fn new(env: &Env, trees: Both<MatchedTree>) -> Self {
         let roots = Both::from_fn(|side| vec![trees[side].root()]);
         Self { path: vec![NodeSweep::new(env, roots)], ..Self::sharing(env, trees, Vec::new()) }
     }
 
     /// Joins the build side's tree with the probe side's `subtrees` that this participant claims.
-    pub fn sharing(env: &Env, trees: Both<Tree>, subtrees: Vec<Child>) -> Self {
+    pub fn sharing(env: &Env, trees: Both<MatchedTree>, subtrees: Vec<Child>) -> Self {
         let (shared, sweep) = (WorkQueue::new(subtrees), PlaneSweep::new(env));
         env.count_partition();
         Self { trees, shared, path: Vec::new(), sweep }

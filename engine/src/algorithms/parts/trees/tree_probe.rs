@@ -7,7 +7,8 @@ use crate::index::{Descent, Groups, Keyed, LANES, PackedTree, hilbert};
 use crate::storage::{Blocks, Entry, Env, Reservation};
 use crate::{Both, Side, alloc};
 
-/// Against a larger tree, a group of rows would find too many slots between its queries.
+/// Rows search in groups only if the tree has at most so many slots for each. In a denser tree, a
+/// group's box would meet many slots that none of its rows meets.
 const SLOTS_PER_GROUPED_ROW: usize = 16;
 
 pub struct TreeProbe {

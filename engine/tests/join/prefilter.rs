@@ -1,10 +1,10 @@
-//! The sieve on a streamed side.
+//! The prefilter on a streamed side.
 
 use proptest::collection::vec;
 use proptest::prelude::*;
 use spatial_join_engine::algorithms::Algorithm;
 use spatial_join_engine::geometry::BBox;
-use spatial_join_engine::index::Sieve;
+use spatial_join_engine::index::Prefilter;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::storage::{Entry, RowRef};
 use spatial_join_engine::{Both, Side};
@@ -12,11 +12,11 @@ use spatial_join_engine::{Both, Side};
 use crate::harness::{Row, Setup, check};
 use crate::nearest::env;
 
-fn refined(boxes: &[BBox], largest: f32, limit: usize) -> Sieve {
+fn refined(boxes: &[BBox], largest: f32, limit: usize) -> Prefilter {
     let entries = Vec::from_iter(boxes.iter().map(|&bbox| Entry { bbox, row: RowRef::default() }));
-    let mut sieve = Sieve::around(boxes.iter().fold(BBox::EMPTY, |all, it| all.union(it)));
-    sieve.refine(&env(limit), &entries, largest);
-    sieve
+    let mut prefilter = Prefilter::around(boxes.iter().fold(BBox::EMPTY, |all, it| all.union(it)));
+    prefilter.refine(&env(limit), &entries, largest);
+    prefilter
 }
 
 /// Small squares that are spread evenly over a square of side 1,000.
@@ -29,12 +29,12 @@ fn scattered(count: u32, steps: [f64; 2], side: f64) -> impl Iterator<Item = BBo
 
 #[test]
 fn most_boxes_between_the_entries_are_stopped() {
-    let sieve =
+    let prefilter =
         refined(&Vec::from_iter(scattered(2000, [0.754_877, 0.569_840], 1.0)), 0.5, 1 << 24);
     let passed =
-        scattered(10_000, [0.414_214, 0.732_051], 0.4).filter(|it| sieve.passes(it)).count();
+        scattered(10_000, [0.414_214, 0.732_051], 0.4).filter(|it| prefilter.passes(it)).count();
     assert!(passed < 2000, "{passed} passed");
-    assert_eq!(sieve.stopped(), 10_000 - passed);
+    assert_eq!(prefilter.stopped(), 10_000 - passed);
 }
 
 #[test]
@@ -70,9 +70,9 @@ proptest! {
     #[test]
     fn a_box_that_meets_an_entry_passes((boxes, largest) in lattice_boxes(), bits in 12..22) {
         let (entries, others) = boxes.split_at(boxes.len() / 2);
-        let sieve = refined(entries, largest, 1_usize << bits);
+        let prefilter = refined(entries, largest, 1_usize << bits);
         for other in others.iter().filter(|other| entries.iter().any(|it| it.meets(other))) {
-            prop_assert!(sieve.passes(other), "{other:?}");
+            prop_assert!(prefilter.passes(other), "{other:?}");
         }
     }
 }

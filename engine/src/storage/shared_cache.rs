@@ -1,7 +1,8 @@
 //! What one participant has prepared of a build row, left in shared memory for the others.
 //!
-//! Nobody waits here. Each row has one slot, which another row may take from it, and two
-//! participants may prepare the same row at once. Either only costs time.
+//! It holds rasters, which are costly enough to be built only once. It has no locks: each row
+//! hashes to one slot, where another row may replace it, and two participants may prepare the same
+//! row at once. Either only costs time.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -18,7 +19,7 @@ const MOST_SLOTS: usize = 1 << 16;
 /// An item starts with its row's id and its length.
 const HEADER_WORDS: u64 = 2;
 
-pub struct Shelf {
+pub struct SharedCache {
     group: Rc<dyn ParallelGroup>,
     /// The address of an item or 0, and the work that all have done on the row since it was left.
     slots: &'static [[AtomicU64; 2]],
@@ -26,7 +27,7 @@ pub struct Shelf {
     memory: RefCell<Reservation>,
 }
 
-impl Shelf {
+impl SharedCache {
     /// In a parallel join, this takes a phase.
     pub fn new(env: &Env, rows: usize) -> Option<Rc<Self>> {
         let group = env.parallel.clone()?;

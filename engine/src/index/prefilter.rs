@@ -19,13 +19,13 @@ const SPARE_CELLS: usize = 1 << 16;
 /// Boxes without any size get so many cells along their extent.
 const MOST_CELLS_ACROSS: f64 = 1e6;
 
-pub struct Sieve {
+pub struct Prefilter {
     extent: BBox,
-    cells: Option<Cells>,
+    cells: Option<Bitmap>,
     stopped: Cell<usize>,
 }
 
-struct Cells {
+struct Bitmap {
     /// A box that is wider or higher than this always passes.
     largest: f32,
     per_unit: f64,
@@ -34,7 +34,7 @@ struct Cells {
     _memory: Reservation,
 }
 
-impl Sieve {
+impl Prefilter {
     /// Stops only what lies outside the extent.
     pub fn around(extent: BBox) -> Self {
         Self { extent, cells: None, stopped: Cell::new(0) }
@@ -56,7 +56,7 @@ impl Sieve {
         let words = 1 << wanted.min(most_words).ilog2();
         let side = cell_side(grown(), (words * 64 / BITS_PER_CELL) as f64);
         let least_side = self.extent.width().max(self.extent.height()) / MOST_CELLS_ACROSS;
-        let mut cells = Cells {
+        let mut cells = Bitmap {
             largest,
             per_unit: 1.0 / side.max(least_side).max(f32::MIN_POSITIVE.into()),
             _memory: env.budget.reserve(words * size_of::<u64>()),
@@ -85,7 +85,8 @@ impl Sieve {
     }
 }
 
-/// The side of the cells of which the boxes reach into about `cells`, beside one each.
+/// The side of the cells at which the boxes together reach into about `cells` of them, not counting
+/// the one that each box takes in any case.
 fn cell_side(boxes: impl Iterator<Item = BBox>, cells: f64) -> f64 {
     let (area, length) = boxes.fold((0.0, 0.0), |(area, length), bbox| {
         (area + bbox.area(), length + bbox.width() + bbox.height())
@@ -94,7 +95,7 @@ fn cell_side(boxes: impl Iterator<Item = BBox>, cells: f64) -> f64 {
     (length + (length * length + 4.0 * area * cells).sqrt()) / (2.0 * cells)
 }
 
-impl Cells {
+impl Bitmap {
     /// A greater coordinate never gets a lesser number, which is all that must hold.
     #[inline(always)]
     fn number(&self, coordinate: f32) -> i64 {

@@ -9,15 +9,16 @@ use spatial_join_engine::geometry::Kind;
 use spatial_join_engine::geometry::shape::build;
 use spatial_join_engine::refine::Predicate::Intersects;
 use spatial_join_engine::refine::{Operand, Prepared, RasterFilter, Refiner, Verdict};
-use spatial_join_engine::storage::{Budget, Env, Shelf};
+use spatial_join_engine::storage::{Budget, Env, SharedCache};
 
 use crate::host::{MemoryDisk, Participant, Shared};
 
 /// A participant that comes when the earlier ones have passed the barrier.
-fn shelf(shared: &Arc<Shared>, number: usize, limit: usize, rows: usize) -> Rc<Shelf> {
+fn cache(shared: &Arc<Shared>, number: usize, limit: usize, rows: usize) -> Rc<SharedCache> {
     let group = Rc::new(Participant::arrive(Arc::clone(shared), number));
     let disk = Rc::new(MemoryDisk(Arc::default()));
-    Shelf::new(&Env::new(Budget::new(limit), disk, Some(group), Interrupts::NONE), rows).unwrap()
+    SharedCache::new(&Env::new(Budget::new(limit), disk, Some(group), Interrupts::NONE), rows)
+        .unwrap()
 }
 
 struct Disc {
@@ -27,11 +28,11 @@ struct Disc {
 }
 
 impl Disc {
-    fn new(shelf: &Rc<Shelf>, id: u64, radius: f64) -> Self {
+    fn new(cache: &Rc<SharedCache>, id: u64, radius: f64) -> Self {
         let angles = (0..=400).map(|step| f64::from(step % 400) * std::f64::consts::TAU / 400.0);
         let ring = Vec::from_iter(angles.map(|it| Coord { x: it.cos(), y: it.sin() } * radius));
         let mut prepared = Prepared::default();
-        prepared.shelf = Some((Rc::clone(shelf), id));
+        prepared.shared_cache = Some((Rc::clone(cache), id));
         Self { radius, bytes: build::stored(Kind::Polygons, &ring), prepared }
     }
 
@@ -58,7 +59,7 @@ impl Disc {
 fn a_raster_serves_all_participants_and_only_its_own_row() {
     let shared = Arc::default();
     // With no rows there is one slot, which all ids share.
-    let [first, second] = [0, 1].map(|number| shelf(&shared, number, 1 << 20, 0));
+    let [first, second] = [0, 1].map(|number| cache(&shared, number, 1 << 20, 0));
     Disc::new(&first, 7, 1.0).probe(3000);
     let (mut same, mut other) = (Disc::new(&second, 7, 1.0), Disc::new(&second, 8, 3.0));
     same.probe(2);
@@ -70,14 +71,14 @@ fn a_raster_serves_all_participants_and_only_its_own_row() {
 
 #[test]
 fn the_work_of_all_pays_for_a_raster() {
-    let mut alone = Disc::new(&shelf(&Arc::default(), 0, 1 << 20, 9), 1, 1.0);
+    let mut alone = Disc::new(&cache(&Arc::default(), 0, 1 << 20, 9), 1, 1.0);
     let needed = (1..).find(|_| {
         alone.probe(4);
         alone.has_raster()
     });
     let shared = Arc::default();
     let earned = [0, 1, 2].map(|number| {
-        let mut disc = Disc::new(&shelf(&shared, number, 1 << 20, 9), 1, 1.0);
+        let mut disc = Disc::new(&cache(&shared, number, 1 << 20, 9), 1, 1.0);
         (0..needed.unwrap() * 2 / 3).for_each(|_| disc.probe(4));
         disc.has_raster()
     });
@@ -85,9 +86,9 @@ fn the_work_of_all_pays_for_a_raster() {
 }
 
 #[test]
-fn a_full_shelf_leaves_the_raster_with_its_builder() {
-    let shelf = shelf(&Arc::default(), 0, 4 << 10, 9);
-    let mut disc = Disc::new(&shelf, 1, 1.0);
+fn a_full_cache_leaves_the_raster_with_its_builder() {
+    let cache = cache(&Arc::default(), 0, 4 << 10, 9);
+    let mut disc = Disc::new(&cache, 1, 1.0);
     disc.probe(3000);
-    assert!(disc.has_raster() && shelf.get(1).is_none());
+    assert!(disc.has_raster() && cache.get(1).is_none());
 }
