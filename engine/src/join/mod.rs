@@ -69,7 +69,7 @@ impl Join {
     ) -> Self {
         let demands =
             |side| Demands { preserves: kind.preserves(side), retires: kind.retires(side) };
-        let mut inputs = Inputs::new(env, Both::from_fn(demands), sources);
+        let mut inputs = Inputs::new(env, Both::from_fn(demands), sources.map(Some));
         let filter = fetch::behind(start(&mut inputs), &inputs);
         Self {
             inputs,

@@ -93,26 +93,18 @@ impl TapeWriter {
         self.tape
     }
 
-    /// As `finish`, but the last page stays in memory.
-    pub fn finish_keeping_page(self, env: &Env) -> Tape {
-        self.finish_in(env, Target::Memory)
-    }
-
-    /// As `finish_keeping_page`, for a tape that is sent to the parallel group.
-    pub fn finish_sharing_page(self, env: &Env) -> Tape {
-        self.finish_in(env, Target::SharedMemory)
+    /// As `finish`, but the last page stays in memory, which must be shared if the tape will be sent.
+    pub fn finish_keeping_page(mut self, env: &Env, is_shared: bool) -> Tape {
+        let memory = if is_shared { Target::SharedMemory } else { Target::Memory };
+        if let Target::Disk(chain) = std::mem::replace(&mut self.target, memory) {
+            self.tape.add_written(chain);
+        }
+        self.finish(env)
     }
 
     /// The size of the records that have not been written yet.
     pub fn open_bytes(&self) -> usize {
         size_of_val(&self.open[..])
-    }
-
-    fn finish_in(mut self, env: &Env, memory: Target) -> Tape {
-        if let Target::Disk(chain) = std::mem::replace(&mut self.target, memory) {
-            self.tape.add_written(chain);
-        }
-        self.finish(env)
     }
 
     #[cold]

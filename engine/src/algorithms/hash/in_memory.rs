@@ -4,7 +4,7 @@ use fearless_simd::dispatch;
 
 use super::seeds::Seeds;
 use crate::algorithms::parts::{PlaneSweep, overlapping, spread};
-use crate::algorithms::{Batch, Inputs, batch_of};
+use crate::algorithms::{Batch, Filter, Inputs, batch_of};
 use crate::geometry::BBox;
 use crate::index::{LANES, Lanes};
 use crate::storage::{Blocks, Env, Reservation};
@@ -100,8 +100,10 @@ impl BlockHash {
             self.sweep.load_blocks(env, &self.rows, Both::from_fn(|side| &selected[side][..]));
         }
     }
+}
 
-    pub fn next_batch(&mut self, inputs: &Inputs) -> Option<Batch> {
+impl Filter for BlockHash {
+    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
         batch_of(&self.rows.clone(), |pairs| {
             while self.sweep.resume(inputs, &self.rows, pairs)
                 && let Some(level) = self.levels.last_mut()

@@ -12,7 +12,7 @@ use self::seeds::Seeds;
 use super::parts::{
     Parts, Pass, Scheme, driver, extents, first_rows, held_weight, is_cheap_to_loop, partition,
 };
-use super::{Batch, Filter, Inputs};
+use super::{Filter, Inputs};
 use crate::geometry::BBox;
 use crate::storage::{Blocks, Env, share};
 use crate::{Both, Side};
@@ -28,7 +28,6 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
 
 impl Scheme for Hash {
     type Cell = ();
-    type Join = BlockHash;
 
     fn split(&self, pass: Pass<'_>, (): &()) -> Option<Parts<()>> {
         let (env, window) = (pass.env, extents(pass.tapes)[Side::Probe]);
@@ -60,11 +59,7 @@ impl Scheme for Hash {
         }
     }
 
-    fn join(&self, env: &Env, (): &(), rows: Blocks) -> BlockHash {
-        BlockHash::new(env, rows)
-    }
-
-    fn next_batch(join: &mut BlockHash, inputs: &Inputs, (): &()) -> Option<Batch> {
-        join.next_batch(inputs)
+    fn join(&self, env: &Env, (): &(), rows: Blocks) -> Box<dyn Filter> {
+        Box::new(BlockHash::new(env, rows))
     }
 }

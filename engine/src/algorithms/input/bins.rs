@@ -6,7 +6,6 @@
 
 use std::rc::Rc;
 
-use super::flags::MatchFlags;
 use super::inputs::Inputs;
 use super::reader::SideReader;
 use crate::Side;
@@ -65,11 +64,8 @@ impl Inputs {
     /// Like `stream`, but each block is one bin. Rows wait in the bins, so the caller cannot go
     /// back to `stream` on this side.
     pub fn stream_through(&mut self, side: Side, bins: &mut Bins) -> Option<Rc<Block>> {
-        let (is_tracked, input) = (self.tracks(side), &mut self.sides[side]);
-        let Bin { rows, first_id } = bins.fill_one(&self.env, input)?;
-        if is_tracked {
-            input.flags = MatchFlags::private(&self.env, first_id, rows.rows() as u64);
-        }
+        let Bin { rows, first_id } = bins.fill_one(&self.env, &mut self.sides[side])?;
+        self.sides[side].track(&self.env, first_id..first_id + rows.rows() as u64);
         Some(rows.finish())
     }
 }

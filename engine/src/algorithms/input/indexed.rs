@@ -18,7 +18,8 @@ pub fn has_room_for_flags(address_limit: u64, memory_limit: usize) -> bool {
 impl Inputs {
     /// Commits to reading the side through its index, if that is usable. Takes a parallel phase.
     pub fn open_index(&mut self, side: Side) -> Option<OpenIndex> {
-        let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
+        let (is_tracked, env, input) =
+            (self.sides[side].is_tracked(), &*self.env, &mut self.sides[side]);
         let index = input.source.as_ref()?.index()?;
         let mut address_limit = index.address_limit();
         let fits = |addresses| !is_tracked || has_room_for_flags(addresses, env.budget.limit());
@@ -41,8 +42,8 @@ impl Inputs {
                 let memory = env.budget.reserve(size_of_val(bits));
                 input.flags = MatchFlags::Shared { bits: vec![bits], _memory: memory };
             }
-        } else if is_tracked && fits(address_limit) {
-            input.flags = MatchFlags::private(env, 0, address_limit);
+        } else if fits(address_limit) {
+            input.track(env, 0..address_limit);
         }
         input.index = fits(address_limit).then_some(OpenIndex { index, address_limit });
         input.index.clone()

@@ -8,8 +8,8 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use super::flags::{self, MatchFlags};
-use super::reader::SideReader;
+use super::flags::row_id;
+use super::reader::{Demands, SideReader};
 use super::source::{Source, Sources};
 use super::spool::{Spool, SpoolWriter};
 use crate::geometry::BBox;
@@ -17,18 +17,11 @@ use crate::index::Prefilter;
 use crate::storage::{Block, Env, Record, RowRef, SharedCache, share};
 use crate::{Both, Side};
 
-/// What the join type asks of one side.
-#[derive(Clone, Copy, Default)]
-pub struct Demands {
-    /// The rows without a match are in the result.
-    pub preserves: bool,
-    /// A row needs no candidates after its first match.
-    pub retires: bool,
-}
+/// A side without a source has no rows.
+type MaybeSources = Both<Option<Box<dyn Source>>>;
 
 pub struct Inputs {
     pub env: Rc<Env>,
-    demands: Both<Demands>,
     pub(crate) sides: Both<SideReader>,
     /// The name of the algorithm that has taken over from the one that was started.
     pub(crate) fallback: Rc<Cell<Option<&'static str>>>,
@@ -39,18 +32,15 @@ pub struct Inputs {
 }
 
 impl Inputs {
-    pub(crate) fn new(env: Rc<Env>, demands: Both<Demands>, sources: Sources) -> Self {
-        let mut sources = sources.map(Some);
-        let first_id = flags::row_id(env.participant(), 0);
-        let sides = Both::from_fn(|side| {
-            SideReader::new(sources[side].take(), first_id, demands[side].preserves)
-        });
-        Self { env, demands, sides, fallback: Rc::default(), shared_cache: None, held_weight: 0 }
+    pub(crate) fn new(env: Rc<Env>, demands: Both<Demands>, mut sources: MaybeSources) -> Self {
+        let first_id = row_id(env.participant(), 0);
+        let sides = Both::from_fn(|it| SideReader::new(sources[it].take(), first_id, demands[it]));
+        Self { env, sides, fallback: Rc::default(), shared_cache: None, held_weight: 0 }
     }
 
     /// For an algorithm that wants the rows without a box too, and makes its own result.
     pub(crate) fn keeping_all(env: Rc<Env>, sources: Sources) -> Self {
-        let mut inputs = Self::new(env, Both::default(), sources);
+        let mut inputs = Self::new(env, Both::default(), sources.map(Some));
         inputs.sides.0.iter_mut().for_each(|input| input.keeps_empty = true);
         inputs
     }
@@ -84,15 +74,14 @@ impl Inputs {
     /// As `spool`, with `Spool::entries` filled in if the caller asks for that.
     pub fn spool_listing(&mut self, side: Side, allowance: usize, lists_entries: bool) -> Spool {
         self.lend_all_but(side, allowance);
-        let (is_tracked, writer) =
-            (self.tracks(side), SpoolWriter::new(&self.env, allowance, lists_entries));
-        let spool = Spool::read(&self.env, &mut self.sides[side], writer, is_tracked);
+        let writer = SpoolWriter::new(&self.env, allowance, lists_entries);
+        let spool = Spool::read(&self.env, &mut self.sides[side], writer);
         self.note_spooled(side, spool)
     }
 
     /// Says that the side has been read to its end, into `spool`.
     pub fn note_spooled(&mut self, side: Side, spool: Spool) -> Spool {
-        self.sides[side].kept = self.demands[side].preserves.then(|| spool.all.clone());
+        self.sides[side].kept = self.preserves(side).then(|| spool.all.clone());
         self.held_weight += if spool.all.is_in_memory() { spool.all.weight() } else { 0 };
         self.env.producers[side].iter().for_each(|it| it.inherit(&self.env.budget));
         spool
@@ -108,19 +97,16 @@ impl Inputs {
 
     /// The next rows of the side, until they weigh `weight`.
     pub fn stream(&mut self, side: Side, weight: usize) -> Option<Rc<Block>> {
-        let (is_tracked, input) = (self.tracks(side), &mut self.sides[side]);
-        let first_id = input.next_id;
-        let block = input.next_block(&self.env, weight);
-        if is_tracked {
-            input.flags = MatchFlags::private(&self.env, first_id, input.next_id - first_id);
-        }
+        let input = &mut self.sides[side];
+        let (first_id, block) = (input.next_id, input.next_block(&self.env, weight));
+        input.track(&self.env, first_id..input.next_id);
         block
     }
 
     /// Says that no row of the side can have a match. It is then read only if the join returns rows
     /// without one.
     pub fn skip_unless_needed(&mut self, side: Side) {
-        if !self.demands[side].preserves {
+        if !self.preserves(side) {
             self.sides[side].source = None;
         }
     }
@@ -128,24 +114,18 @@ impl Inputs {
     /// Says that a streamed row which misses `window` has no match, so that it can be dropped
     /// unless the join returns such rows.
     pub fn skip_outside(&mut self, side: Side, window: BBox) {
-        self.sides[side].prefilter =
-            (!self.demands[side].preserves).then(|| Prefilter::around(window));
+        self.sides[side].prefilter = (!self.preserves(side)).then(|| Prefilter::around(window));
     }
 
     /// Whether the side's rows without a match are in the result.
     pub fn preserves(&self, side: Side) -> bool {
-        self.demands[side].preserves
-    }
-
-    /// Whether the side needs match flags.
-    pub(super) fn tracks(&self, side: Side) -> bool {
-        self.demands[side].preserves || self.demands[side].retires
+        self.sides[side].demands.preserves
     }
 
     /// Whether any row of the side can become retired.
     #[inline]
     pub fn retires(&self, side: Side) -> bool {
-        self.demands[side].retires
+        self.sides[side].demands.retires
     }
 
     /// Whether the row needs no more candidates.

@@ -2,7 +2,6 @@
 
 use std::rc::Rc;
 
-use super::flags::MatchFlags;
 use super::inputs::Inputs;
 use super::spool::{Spool, SpoolWriter};
 use crate::Side;
@@ -18,7 +17,7 @@ impl Inputs {
         lists_entries: bool,
     ) -> Result<Spool, Tape> {
         self.lend_all_but(side, allowance);
-        let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
+        let (env, input) = (&*self.env, &mut self.sides[side]);
         let mut writer = SpoolWriter::new(env, allowance, lists_entries);
         while let Some(record) = input.next() {
             if writer.overflows_with(record) {
@@ -27,25 +26,21 @@ impl Inputs {
             }
             writer.push(env, record);
         }
-        if is_tracked {
-            input.flags = MatchFlags::private(env, 0, input.next_id);
-        }
+        input.track(env, 0..input.next_id);
         let spool = writer.finish(env);
         if input.source.is_some() { Err(spool.all) } else { Ok(self.note_spooled(side, spool)) }
     }
 
     /// Stores the whole side on disk, given the rows that `spool_if_fits` has `held`.
     pub fn spool_rest(&mut self, side: Side, held: Tape) -> Spool {
-        let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
+        let (env, input) = (&*self.env, &mut self.sides[side]);
         let mut writer = SpoolWriter::new(env, 0, false);
         held.for_each(env, |record| writer.push(env, record));
         drop(held);
         while let Some(record) = input.next() {
             writer.push(env, record);
         }
-        if is_tracked {
-            input.flags.extend(env, input.next_id);
-        }
+        input.track_all(env);
         let spool = writer.finish(env);
         self.note_spooled(side, spool)
     }
@@ -57,12 +52,10 @@ impl Inputs {
         weight: usize,
         writer: &mut SpoolWriter,
     ) -> Option<Rc<Block>> {
-        let (is_tracked, env, input) = (self.tracks(side), &*self.env, &mut self.sides[side]);
+        let (env, input) = (&*self.env, &mut self.sides[side]);
         let block = input.next_block(env, weight)?;
         block.records().for_each(|row| writer.push(env, row));
-        if is_tracked {
-            input.flags.extend(env, input.next_id);
-        }
+        input.track_all(env);
         Some(block)
     }
 }

@@ -12,8 +12,18 @@ use crate::storage::{Block, BlockBuilder, Env, Record, RecordBuf, Tape};
 /// A row that the prefilter has stopped counts as this heavy, which is about the least for a row.
 const STOPPED_ROW_WEIGHT: usize = 128;
 
+/// What the join type asks of one side.
+#[derive(Clone, Copy, Default)]
+pub struct Demands {
+    /// The rows without a match are in the result.
+    pub preserves: bool,
+    /// A row needs no candidates after its first match.
+    pub retires: bool,
+}
+
 #[derive(Default)]
 pub struct SideReader {
+    pub(super) demands: Demands,
     /// The source is dropped after its last row.
     pub source: Option<Box<dyn Source>>,
     /// Set if the algorithm reads the side through its index.
@@ -32,8 +42,27 @@ pub struct SideReader {
 }
 
 impl SideReader {
-    pub(super) fn new(source: Option<Box<dyn Source>>, first_id: u64, keeps_empty: bool) -> Self {
-        Self { source, next_id: first_id, keeps_empty, ..Self::default() }
+    pub(super) fn new(source: Option<Box<dyn Source>>, next_id: u64, demands: Demands) -> Self {
+        Self { demands, source, next_id, keeps_empty: demands.preserves, ..Self::default() }
+    }
+
+    /// Whether the side needs match flags.
+    pub(super) fn is_tracked(&self) -> bool {
+        self.demands.preserves || self.demands.retires
+    }
+
+    /// Replaces the match flags, if the side needs any, by cleared ones for these ids.
+    pub(super) fn track(&mut self, env: &Env, ids: Range<u64>) {
+        if self.is_tracked() {
+            self.flags = MatchFlags::private(env, ids.start, ids.end - ids.start);
+        }
+    }
+
+    /// Like `track` for all rows so far, but the flags that are set stay so.
+    pub(super) fn track_all(&mut self, env: &Env) {
+        if self.is_tracked() {
+            self.flags.extend(env, self.next_id);
+        }
     }
 
     /// Skips the rows that can be in no result.

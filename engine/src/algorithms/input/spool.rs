@@ -27,12 +27,7 @@ impl Spool {
         (if is_whole { self.all } else { self.own }, self.sample)
     }
 
-    pub fn read(
-        env: &Env,
-        input: &mut SideReader,
-        mut writer: SpoolWriter,
-        is_tracked: bool,
-    ) -> Self {
+    pub fn read(env: &Env, input: &mut SideReader, mut writer: SpoolWriter) -> Self {
         let (first_id, allowance) = (input.next_id, writer.allowance);
         if env.parallel.as_ref().is_none_or(|group| group.is_phase_open()) {
             while let Some(record) = input.next() {
@@ -41,11 +36,9 @@ impl Spool {
         }
         let spool = writer.finish(env);
         if let Some(group) = &env.parallel {
-            return spool.pool(env, &**group, input, allowance, is_tracked);
+            return spool.pool(env, &**group, input, allowance);
         }
-        if is_tracked {
-            input.flags = MatchFlags::private(env, first_id, input.next_id - first_id);
-        }
+        input.track(env, first_id..input.next_id);
         spool
     }
 
@@ -56,7 +49,6 @@ impl Spool {
         group: &dyn ParallelGroup,
         input: &mut SideReader,
         allowance: usize,
-        is_tracked: bool,
     ) -> Self {
         let Self { mut own, all, sample: own_sample, mut entries, .. } = self;
         drop(all);
@@ -69,7 +61,7 @@ impl Spool {
             own = moved_to_disk(env, own).finish(env);
         }
 
-        let flag_words = if is_tracked { flags::words_for(own.summary().rows) } else { 0 };
+        let flag_words = if input.is_tracked() { flags::words_for(own.summary().rows) } else { 0 };
         let mut message = Message::default();
         message.put(group.participant() as u64);
         message.put(group.share(&alloc::filled(0, flag_words)));
@@ -86,7 +78,7 @@ impl Spool {
             all.append(if participant == group.participant() { own.clone() } else { tape });
             sample.receive(&mut message);
         }
-        if is_tracked {
+        if input.is_tracked() {
             input.flags = MatchFlags::Shared { bits, _memory: env.budget.reserve(flag_words * 8) };
         }
         Self { own, all, sample, participants: parts.len(), entries }

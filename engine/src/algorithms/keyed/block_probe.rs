@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use fearless_simd::{Simd, dispatch};
 
-use super::cuts::{LowerCorner, extent};
+use super::cuts::{Origin, extent};
 use crate::algorithms::{Batch, Inputs, Pairs, RETIRING_QUOTA, batch_pairs};
 use crate::index::{Cursor, KeyTree, Keyed};
 use crate::storage::{Block, Env, Reservation};
@@ -43,12 +43,7 @@ impl BlockProbe {
     }
 
     /// Also takes retired rows out of the tree as it meets them.
-    pub fn next_batch(
-        &mut self,
-        inputs: &Inputs,
-        tree: &mut KeyTree,
-        corner: &LowerCorner,
-    ) -> Batch {
+    pub fn next_batch(&mut self, inputs: &Inputs, tree: &mut KeyTree, corner: &Origin) -> Batch {
         let pairs = dispatch!(inputs.env.simd, simd => self.find(simd, inputs, tree, corner));
         let rows = Both::with(self.indexed, Rc::clone(&tree.rows), Rc::clone(&self.block));
         Batch { rows, pairs, completes: None }
@@ -60,7 +55,7 @@ impl BlockProbe {
         simd: impl Simd,
         inputs: &Inputs,
         tree: &mut KeyTree,
-        corner: &LowerCorner,
+        corner: &Origin,
     ) -> Pairs {
         let (env, block, indexed) = (&*inputs.env, &*self.block, self.indexed);
         let (entries, full) = (block.entries(), batch_pairs(env));

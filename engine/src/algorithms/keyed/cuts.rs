@@ -1,5 +1,6 @@
 //! Cutting the space of hash, interval, x and y into parts, along whichever axes divide the rows.
 
+use crate::algorithms::parts::MOST_COPIES;
 use crate::geometry::{BBox, Keys};
 use crate::storage::Env;
 use crate::{Both, Grow, Side, alloc};
@@ -21,9 +22,9 @@ pub fn extent(bbox: BBox, keys: Keys) -> KeyExtent {
 
 /// The lower corner of a part.
 #[derive(Clone, Copy)]
-pub struct LowerCorner([f64; AXES]);
+pub struct Origin([f64; AXES]);
 
-impl LowerCorner {
+impl Origin {
     pub const LOWEST: Self = Self([f64::NEG_INFINITY; AXES]);
 
     /// The reference-point method: of the parts that two rows share, only one holds the lower
@@ -58,7 +59,7 @@ enum KeyNode {
 /// A k-d tree whose leaves are the parts.
 pub struct KeyCuts {
     nodes: Vec<KeyNode>,
-    pub corners: Vec<LowerCorner>,
+    pub corners: Vec<Origin>,
 }
 
 /// A part that may be cut further, with the sampled rows that reach it.
@@ -70,21 +71,20 @@ struct OpenPart<'a> {
 
 impl KeyCuts {
     /// At most `count` parts that are even in their rows of the side `held`, and for which no
-    /// side's sample is copied much more than `most_copies` times.
+    /// side's sample is copied much more than `MOST_COPIES` times.
     pub fn choose(
         env: &Env,
-        corner: LowerCorner,
+        corner: Origin,
         samples: &Both<Vec<KeyExtent>>,
         held: Side,
         count: usize,
-        most_copies: usize,
     ) -> Self {
         let mut cuts = Self { nodes: vec![KeyNode::Part(0)], corners: vec![corner] };
         let rows = Both::from_fn(|side| alloc::collect(samples[side].iter()));
         let mut copies = Both::from_fn(|side| samples[side].len());
         let mut open = vec![OpenPart { node: 0, part: 0, rows }];
         while cuts.corners.len() < count
-            && Side::BOTH.iter().all(|&side| copies[side] <= most_copies * samples[side].len())
+            && Side::BOTH.iter().all(|&side| copies[side] <= MOST_COPIES * samples[side].len())
             && let Some(fullest) = (0..open.len()).max_by_key(|&at| open[at].rows[held].len())
         {
             env.interrupts.check();

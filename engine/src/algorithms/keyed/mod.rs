@@ -11,10 +11,10 @@ mod cuts;
 use std::rc::Rc;
 
 use self::block_probe::BlockProbe;
-use self::cuts::{KeyCuts, LowerCorner, extent};
+use self::cuts::{KeyCuts, Origin, extent};
 use super::parts::{
-    MOST_COPIES, Parts, Pass, ProbeStream, Scheme, driver, held_weight, is_cheap_to_loop,
-    partition, side_to_hold,
+    Parts, Pass, ProbeStream, Scheme, driver, held_weight, is_cheap_to_loop, partition,
+    side_to_hold,
 };
 use super::{Batch, Filter, Inputs, WithKeys};
 use crate::index::KeyTree;
@@ -29,7 +29,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     let build = inputs.spool(Side::Build, inputs.env.budget.percent(share::BUILD));
     if !build.all.is_in_memory() {
         let spools = inputs.spool_after(build, inputs.env.budget.percent(share::SIDE));
-        return driver::start(&inputs.env, Partitioned, LowerCorner::LOWEST, spools);
+        return driver::start(&inputs.env, Partitioned, Origin::LOWEST, spools);
     }
     let build = build.all.into_block(&inputs.env);
     // With several searches for each leaf in a block, most of them find it in the cache.
@@ -55,8 +55,7 @@ impl Filter for Streamed {
             let tree = self.tree.get_or_insert_with(|| tree_for(env, &self.stream.build, &block));
             self.current = Some(BlockProbe::new(env, tree, Side::Build, block));
         }
-        let batch =
-            self.current.as_mut()?.next_batch(inputs, self.tree.as_mut()?, &LowerCorner::LOWEST);
+        let batch = self.current.as_mut()?.next_batch(inputs, self.tree.as_mut()?, &Origin::LOWEST);
         let completes = self.current.take_if(|probe| probe.is_done()).map(|_| Side::Probe);
         Some(Batch { completes, ..batch })
     }
@@ -65,10 +64,9 @@ impl Filter for Streamed {
 struct Partitioned;
 
 impl Scheme for Partitioned {
-    type Cell = LowerCorner;
-    type Join = (KeyTree, BlockProbe);
+    type Cell = Origin;
 
-    fn split(&self, mut pass: Pass<'_>, corner: &LowerCorner) -> Option<Parts<LowerCorner>> {
+    fn split(&self, mut pass: Pass<'_>, corner: &Origin) -> Option<Parts<Origin>> {
         let env = pass.env;
         if is_cheap_to_loop(env, pass.tapes) {
             return None;
@@ -79,8 +77,7 @@ impl Scheme for Partitioned {
         let count = count.min(partition::max_partitions(env));
         let extent_of = |row: Record<'_>| extent(row.bbox(), row.keys());
         let samples = Both::from_fn(|side| pass.tapes[side].sample(env, extent_of));
-        let cuts =
-            KeyCuts::choose(env, *corner, &samples, side_to_hold(pass.tapes), count, MOST_COPIES);
+        let cuts = KeyCuts::choose(env, *corner, &samples, side_to_hold(pass.tapes), count);
         drop(samples);
         if cuts.corners.len() < 2 {
             return None;
@@ -89,19 +86,18 @@ impl Scheme for Partitioned {
         Some((cuts.corners, parts))
     }
 
-    fn join(&self, env: &Env, _: &LowerCorner, rows: Blocks) -> Self::Join {
+    fn join(&self, env: &Env, corner: &Origin, rows: Blocks) -> Box<dyn Filter> {
         let count = |side: Side| rows[side].entries().len();
         let fewer = if count(Side::Probe) < count(Side::Build) { Side::Probe } else { Side::Build };
         let tree = tree_for(env, &rows[fewer], &rows[fewer.other()]);
         let probe = BlockProbe::new(env, &tree, fewer, Rc::clone(&rows[fewer.other()]));
-        (tree, probe)
+        Box::new((tree, probe, *corner))
     }
+}
 
-    fn next_batch(
-        (tree, probe): &mut Self::Join,
-        inputs: &Inputs,
-        at: &LowerCorner,
-    ) -> Option<Batch> {
-        (!probe.is_done()).then(|| probe.next_batch(inputs, tree, at))
+impl Filter for (KeyTree, BlockProbe, Origin) {
+    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
+        let (tree, probe, corner) = self;
+        (!probe.is_done()).then(|| probe.next_batch(inputs, tree, corner))
     }
 }

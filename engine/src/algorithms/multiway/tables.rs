@@ -5,9 +5,9 @@ use std::rc::Rc;
 use super::graph::End;
 use super::views::{self, Packing, TABLE_SHIFT, TableSource};
 use crate::algorithms::parts::{ProbeStream, Resident};
-use crate::algorithms::{Bins, Inputs, Source, row_id};
+use crate::algorithms::{Bins, Inputs, row_id};
 use crate::index::PackedTree;
-use crate::storage::{Block, Env, Record, RecordBuf, RowRef, Tape, TapeReader, TapeWriter, share};
+use crate::storage::{Block, Env, Record, RowRef, Tape, TapeReader, TapeWriter, share};
 use crate::{Both, Side};
 
 /// A table that is held a block at a time.
@@ -163,14 +163,8 @@ impl FirstTable {
 
 /// Each table is read as the probe side of a join of its own.
 fn inputs_of(env: &Rc<Env>, (table, source): (u64, Box<dyn TableSource>)) -> Inputs {
-    struct NoRows;
-    impl Source for NoRows {
-        fn next(&mut self, _: &mut RecordBuf) -> bool {
-            false
-        }
-    }
     let rows = Packing::new(source, row_id(env.participant(), table << TABLE_SHIFT));
-    let sources = Both::<Box<dyn Source>>::new(Box::new(NoRows), Box::new(rows));
+    let sources = Both::new(None, Some(Box::new(rows) as _));
     let mut inputs = Inputs::new(Rc::clone(env), Both::default(), sources);
     inputs.sides[Side::Probe].reserve_ids(table << TABLE_SHIFT);
     inputs

@@ -1,7 +1,7 @@
 //! The order in which both sides lie on disk, so that a search needs few cells and the next search
 //! needs the same.
 
-use crate::algorithms::parts::sort;
+use crate::algorithms::parts::Sorter;
 use crate::geometry::{BBox, Keys};
 use crate::index::{Slabs, hilbert};
 use crate::storage::{Env, Record, Tape, TapeWriter, share};
@@ -57,8 +57,8 @@ impl CellOrder {
             (((slab << 32) + u64::from(position)) / (borders.len() as u64 + 1)) as u32
         };
         if self.slabs.is_some() {
-            boxless = sort::sorted(env, boxless, room, |_| true, position);
+            boxless = Sorter::new(env, boxless, room, |_| true, position).into_tape();
         }
-        (sort::sorted(env, rows, room, |bbox| !bbox.is_empty(), position), boxless)
+        (Sorter::new(env, rows, room, |bbox| !bbox.is_empty(), position).into_tape(), boxless)
     }
 }

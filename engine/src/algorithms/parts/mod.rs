@@ -17,7 +17,7 @@ pub use partitioning::block_loop::{
 pub use partitioning::driver::{self, Parts, Pass, Scheme};
 pub use partitioning::partition::{self, MOST_COPIES, WorkQueue};
 pub use sorting::merge::Merge;
-pub use sorting::sort::{self, spare_memory};
+pub use sorting::sort::{Sorter, spare_memory};
 pub use streaming::first_rows::{self, BuildSide};
 pub use streaming::probe_stream::ProbeStream;
 pub use sweeps::active_sweep::{ActiveSweep, LeftToRight, Lists, Route, Stop};

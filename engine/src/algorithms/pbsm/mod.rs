@@ -17,7 +17,7 @@ use self::tile_join::TileJoin;
 use super::parts::{
     MOST_COPIES, Parts, Pass, Scheme, driver, first_rows, is_cheap_to_loop, partition, side_to_hold,
 };
-use super::{Batch, Filter, Inputs, Spool};
+use super::{Filter, Inputs, Spool};
 use crate::Both;
 use crate::index::{Region, Tiling};
 use crate::storage::{Blocks, Env, Sample, share};
@@ -53,7 +53,6 @@ fn tiling(pass: &Pass<'_>, region: Region) -> Option<Tiling> {
 
 impl Scheme for Pbsm {
     type Cell = Region;
-    type Join = TileJoin;
 
     fn split(&self, mut pass: Pass<'_>, region: &Region) -> Option<Parts<Region>> {
         let tiling = tiling(&pass, *region)?;
@@ -63,11 +62,7 @@ impl Scheme for Pbsm {
         Some((tiling.regions().to_vec(), parts))
     }
 
-    fn join(&self, env: &Env, region: &Region, rows: Blocks) -> TileJoin {
-        TileJoin::new(env, *region, rows)
-    }
-
-    fn next_batch(join: &mut TileJoin, inputs: &Inputs, _: &Region) -> Option<Batch> {
-        join.next_batch(inputs)
+    fn join(&self, env: &Env, region: &Region, rows: Blocks) -> Box<dyn Filter> {
+        Box::new(TileJoin::new(env, *region, rows))
     }
 }

@@ -4,7 +4,7 @@
 
 use super::interval_trie::IntervalTrie;
 use crate::algorithms::parts::{ActiveSweep, PlaneSweep, meeting};
-use crate::algorithms::{Batch, Inputs, Pair, batch_of};
+use crate::algorithms::{Batch, Filter, Inputs, Pair, batch_of};
 use crate::geometry::BBox;
 use crate::index::{Region, Tiling};
 use crate::storage::{Blocks, Env, Reservation};
@@ -69,14 +69,6 @@ impl TileJoin {
         Self { rows, tiling, selected, next_tile: 0, list, trie: None, _memory: memory }
     }
 
-    pub fn next_batch(&mut self, inputs: &Inputs) -> Option<Batch> {
-        batch_of(&self.rows.clone(), |pairs| {
-            while self.resume(inputs, pairs) && self.next_tile < self.tiling.regions().len() {
-                self.load_next_tile(&inputs.env);
-            }
-        })
-    }
-
     fn resume(&mut self, inputs: &Inputs, pairs: &mut Vec<Pair>) -> bool {
         match &mut self.trie {
             Some(trie) => trie.resume(inputs, &self.rows, pairs),
@@ -99,6 +91,16 @@ impl TileJoin {
             self.list.load_blocks(env, &self.rows, selected);
             self.list.start(region);
         }
+    }
+}
+
+impl Filter for TileJoin {
+    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
+        batch_of(&self.rows.clone(), |pairs| {
+            while self.resume(inputs, pairs) && self.next_tile < self.tiling.regions().len() {
+                self.load_next_tile(&inputs.env);
+            }
+        })
     }
 }
 

@@ -21,13 +21,13 @@ pub struct Task {
     pub bucket: Bucket,
 }
 
-/// Closes the buckets, the smallest by `keep` while their last pages fit in `room`. Also returns
-/// the size of those pages.
+/// Closes the buckets. The smallest keep their last pages in memory, as far as those fit in `room`.
+/// Also returns the size of those pages.
 pub fn finish(
     env: &Env,
     writers: Vec<TapeWriter>,
     room: usize,
-    keep: fn(TapeWriter, &Env) -> Tape,
+    is_shared: bool,
 ) -> (Vec<Tape>, usize) {
     let (mut tapes, mut kept) = (vec![Tape::default(); writers.len()], 0);
     let mut by_size: Vec<_> = writers.into_iter().enumerate().collect();
@@ -35,7 +35,7 @@ pub fn finish(
     for (at, writer) in by_size {
         tapes[at] = if kept + writer.open_bytes() <= room {
             kept += writer.open_bytes();
-            keep(writer, env)
+            writer.finish_keeping_page(env, is_shared)
         } else {
             writer.finish(env)
         };

@@ -19,7 +19,7 @@ use super::parts::{ByLeaf, IndexedSide, Resident, WorkQueue, partition, subtrees
 use super::{Batch, Filter, Inputs, Spool};
 use crate::geometry::BBox;
 use crate::index::table::Child;
-use crate::storage::{Env, Reservation, Sample, Tape, TapeWriter, share};
+use crate::storage::{Env, Reservation, Sample, Tape, share};
 
 /// The slots are few, because every row is compared with every one of them.
 const MOST_SLOTS: usize = 64;
@@ -123,7 +123,7 @@ impl Sisj {
         let writers =
             partition::write_buckets(env, spool.own.clone(), &env.files.create_shared(), &extents);
         let room = env.budget.percent(share::BUCKET_PAGES);
-        let (own, kept) = buckets::finish(env, writers, room, TapeWriter::finish_sharing_page);
+        let (own, kept) = buckets::finish(env, writers, room, true);
         let pooled = partition::pooled(env, own);
         self.shared_pages.resize(kept);
         Some(buckets::tasks(slots, pooled, all))
@@ -141,7 +141,7 @@ impl Sisj {
         let share =
             if self.pending.is_empty() { env.budget.percent(share::BUCKET_PAGES) } else { 0 };
         let room = share.saturating_sub(self.shared_pages.bytes());
-        let (tapes, _) = buckets::finish(env, writers, room, TapeWriter::finish_keeping_page);
+        let (tapes, _) = buckets::finish(env, writers, room, false);
         Some(buckets::tasks(slots, tapes, bucket))
     }
 

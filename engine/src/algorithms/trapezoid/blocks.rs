@@ -4,7 +4,7 @@ use super::cuts::CutPath;
 use super::repeats::{self, SeenPairs};
 use super::rows::Cover;
 use super::sweeper::{PiecePairs, Sweeper};
-use crate::algorithms::{Batch, Inputs, RETIRING_QUOTA, batch_pairs};
+use crate::algorithms::{Batch, Filter, Inputs, RETIRING_QUOTA, batch_pairs};
 use crate::geometry::trapezoid::Piece;
 use crate::storage::{Blocks, Env, Reservation};
 use crate::{Both, Side};
@@ -16,11 +16,12 @@ pub struct BlockSweep {
     rows: Blocks,
     sweep: Box<dyn PiecePairs>,
     seen: SeenPairs,
+    cell: CutPath,
     _memory: Reservation,
 }
 
 impl BlockSweep {
-    pub fn new<S: Sweeper>(env: &Env, rows: Blocks, sweeper: &S) -> Self {
+    pub fn new<S: Sweeper>(env: &Env, rows: Blocks, sweeper: &S, cell: CutPath) -> Self {
         let (mut count, mut seen_bytes) = (0, 0);
         for record in rows.0.iter().flat_map(|block| block.records()) {
             let pieces = Cover::of(record).pieces.len();
@@ -28,10 +29,12 @@ impl BlockSweep {
         }
         let memory = env.budget.reserve(count * S::BYTES_PER_PIECE + seen_bytes);
         let sweep = sweeper.sweep(env, &rows, count);
-        Self { rows, sweep, seen: SeenPairs::new(seen_bytes), _memory: memory }
+        Self { rows, sweep, seen: SeenPairs::new(seen_bytes), cell, _memory: memory }
     }
+}
 
-    pub fn next_batch(&mut self, inputs: &Inputs, cell: &CutPath) -> Option<Batch> {
+impl Filter for BlockSweep {
+    fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
         let retiring = Side::BOTH.into_iter().find(|&side| inputs.retires(side));
         let most = if retiring.is_some() { RETIRING_QUOTA } else { batch_pairs(&inputs.env) };
         let mut pairs = Vec::new();
@@ -57,7 +60,7 @@ impl BlockSweep {
             // A cover may stick out of its box, and a candidate's boxes always meet.
             if records[Side::Build].bbox().meets(&records[Side::Probe].bbox())
                 && is_first()
-                && cell.owns(covers)
+                && self.cell.owns(covers)
             {
                 pairs.push(pair);
             }

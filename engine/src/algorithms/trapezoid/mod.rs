@@ -17,7 +17,7 @@ use self::rows::WithPieces;
 pub(super) use self::rows::{RowPiece, Tag, pieces_of};
 pub(super) use self::sweeper::{General, PiecePairs, Sweeper};
 use super::parts::{Parts, Pass, Scheme, driver, partition, side_to_hold};
-use super::{Batch, Filter, Inputs};
+use super::{Filter, Inputs};
 use crate::Both;
 use crate::storage::{Blocks, Env, RecordBuf, Tape, TapeReader, share};
 
@@ -45,7 +45,6 @@ fn side_share(env: &Env) -> usize {
 
 impl<S: Sweeper> Scheme for SlantedCuts<S> {
     type Cell = CutPath;
-    type Join = BlockSweep;
     const MOST_TENTHS: usize = 9;
 
     fn load(tapes: &Both<Tape>) -> usize {
@@ -76,11 +75,7 @@ impl<S: Sweeper> Scheme for SlantedCuts<S> {
         Some((cuts.cells(cell), parts))
     }
 
-    fn join(&self, env: &Env, _: &CutPath, rows: Blocks) -> BlockSweep {
-        BlockSweep::new(env, rows, &self.0)
-    }
-
-    fn next_batch(join: &mut BlockSweep, inputs: &Inputs, cell: &CutPath) -> Option<Batch> {
-        join.next_batch(inputs, cell)
+    fn join(&self, env: &Env, cell: &CutPath, rows: Blocks) -> Box<dyn Filter> {
+        Box::new(BlockSweep::new(env, rows, &self.0, cell.clone()))
     }
 }

@@ -56,6 +56,12 @@ impl<'a> Path<'a> {
         })
     }
 
+    /// Whether a ring of five vertices runs along an L and back. GEOS takes that for a whole rectangle.
+    #[inline]
+    pub fn is_folded(&self) -> bool {
+        self.bytes.len() == 5 * self.stride && (0..2).any(|i| self.vertex(i) == self.vertex(i + 2))
+    }
+
     #[inline]
     pub fn edges(&self) -> impl Iterator<Item = Line> + use<'a> {
         self.vertices().zip(self.vertices().skip(1)).map(|(start, end)| Line { start, end })

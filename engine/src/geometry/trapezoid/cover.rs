@@ -85,10 +85,8 @@ impl<'a> Paths<'a> {
                 (last, bounds) = (vertex, bounds.union(&Bounds::at(vertex)));
             }
             paths.checked_push(path);
-            // GEOS takes some rings of five vertices that only run along their box for all of it.
-            let is_folded =
-                chain.vertices == 5 && (0..2).any(|i| path.vertex(i) == path.vertex(i + 2));
-            (shape.kind != Kind::Polygons || (last == path.vertex(0) && !is_folded)).then_some(())
+            (shape.kind != Kind::Polygons || (last == path.vertex(0) && !path.is_folded()))
+                .then_some(())
         })?;
         Some(Self { kind: shape.kind, paths, vertices, bounds })
     }

@@ -169,9 +169,7 @@ fn is_proper(chain: &Chain, path: &Path, bounds: &Bounds, context: &Context) -> 
             let has_three_edges = last >= 3
                 && ([0, 1, 2].iter().all(moves)
                     || (0..last).inspect(|_| context.tick()).filter(moves).nth(2).is_some());
-            // GEOS takes an L that is walked there and back for a whole rectangle.
-            let is_folded = last == 4 && (0..2).any(|i| path.vertex(i) == path.vertex(i + 2));
-            path.vertex(0) == path.vertex(last) && has_three_edges && !is_folded
+            path.vertex(0) == path.vertex(last) && has_three_edges && !path.is_folded()
         }
     }
 }

@@ -20,15 +20,12 @@ pub type Parts<C> = (Vec<C>, Both<Vec<Tape>>);
 pub trait Scheme: 'static {
     /// What a partition must know of its place, so that only one partition reports each pair.
     type Cell;
-    /// The state of the join of two blocks in memory.
-    type Join;
 
     /// Writes the rows of `pass` to the parts of `cell`. None if a block loop is cheaper.
     fn split(&self, pass: Pass<'_>, cell: &Self::Cell) -> Option<Parts<Self::Cell>>;
 
-    fn join(&self, env: &Env, cell: &Self::Cell, rows: Blocks) -> Self::Join;
-
-    fn next_batch(join: &mut Self::Join, inputs: &Inputs, cell: &Self::Cell) -> Option<Batch>;
+    /// Joins two blocks in memory, and gives the pairs that `cell` reports.
+    fn join(&self, env: &Env, cell: &Self::Cell, rows: Blocks) -> Box<dyn Filter>;
 
     /// A part is cut again only if its load is at most this many tenths of its parent's.
     const MOST_TENTHS: usize = 8;
@@ -115,7 +112,7 @@ struct Driver<S: Scheme> {
     shared: WorkQueue<Partition<S>>,
     pending: Vec<Partition<S>>,
     blocks: Option<(S::Cell, BlockLoop)>,
-    join: Option<S::Join>,
+    join: Option<Box<dyn Filter>>,
 }
 
 /// Makes the first cut of both inputs, which lie in `cell`.
@@ -162,12 +159,11 @@ impl<S: Scheme> Driver<S> {
 
 impl<S: Scheme> Filter for Driver<S> {
     fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch> {
-        let env = &*inputs.env;
+        let env = &Rc::clone(&inputs.env);
         loop {
             while let Some((cell, blocks)) = &mut self.blocks {
-                let batch = self.join.as_mut().and_then(|join| S::next_batch(join, inputs, cell));
-                if batch.is_some() {
-                    return batch;
+                if let Some(batch) = self.join.as_mut().and_then(|join| join.next_batch(inputs)) {
+                    return Some(batch);
                 }
                 // The old blocks must be freed before the next are read.
                 self.join = None;

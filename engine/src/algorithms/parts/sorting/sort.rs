@@ -24,7 +24,7 @@ struct Tier {
     runs: Vec<Tape>,
 }
 
-struct Sorter<'a, K> {
+pub struct Sorter<'a, K> {
     env: &'a Env,
     key: K,
     page_bytes: usize,
@@ -34,33 +34,10 @@ struct Sorter<'a, K> {
     tiers: Vec<Tier>,
 }
 
-/// The wanted rows on disk, in the order of `key`, which must be the same for a row and for its
-/// stub. It takes `room` bytes of memory.
-pub fn sorted(
-    env: &Env,
-    tape: Tape,
-    room: usize,
-    is_wanted: impl Fn(&BBox) -> bool,
-    key: impl Fn(Record<'_>) -> u32,
-) -> Tape {
-    Sorter::with_runs(env, tape, room, is_wanted, key).merge_down_to(1).pop().unwrap_or_default()
-}
-
-/// As `sorted`, but the last merge is not written. It runs within `room` as its rows are read.
-pub fn merging<K: Fn(Record<'_>) -> u32>(
-    env: &Env,
-    tape: Tape,
-    room: usize,
-    is_wanted: impl Fn(&BBox) -> bool,
-    key: K,
-) -> Merge<K> {
-    let mut sorter = Sorter::with_runs(env, tape, spare_memory(env), is_wanted, key);
-    let runs = sorter.merge_down_to((room / sorter.run_bytes).max(1));
-    Merge::new(env, runs, sorter.key)
-}
-
 impl<'a, K: Fn(Record<'_>) -> u32> Sorter<'a, K> {
-    fn with_runs(
+    /// Writes the wanted rows as sorted runs, within `room` bytes of memory. `key` must be the same
+    /// for a row and for its stub.
+    pub fn new(
         env: &'a Env,
         tape: Tape,
         room: usize,
@@ -83,6 +60,16 @@ impl<'a, K: Fn(Record<'_>) -> u32> Sorter<'a, K> {
             }
         }
         sorter
+    }
+
+    pub fn into_tape(mut self) -> Tape {
+        self.merge_down_to(1).pop().unwrap_or_default()
+    }
+
+    /// Saves writing the last merge, which runs within `room` bytes as its rows are read.
+    pub fn into_merge(mut self, room: usize) -> Merge<K> {
+        let runs = self.merge_down_to((room / self.run_bytes).max(1));
+        Merge::new(self.env, runs, self.key)
     }
 
     fn writer(&mut self, tier: usize) -> TapeWriter {

@@ -7,7 +7,7 @@
 use std::rc::Rc;
 
 use super::active_sweep::{ActiveSweep, Route};
-use crate::algorithms::parts::{extents, shares, sort, spare_memory};
+use crate::algorithms::parts::{Sorter, extents, shares, spare_memory};
 use crate::algorithms::{Batch, Filter, Inputs, batch_of};
 use crate::geometry::BBox;
 use crate::index::{Keyed, radix};
@@ -80,13 +80,8 @@ pub fn start<C: Curve>(
         scan.readers = Both::from_fn(|side| {
             let is_wanted = |bbox: &BBox| bbox.meets(&windows[side.other()]);
             let key = |row: Record<'_>| scan.curve.first(&row.bbox());
-            TapeReader::new(sort::sorted(
-                env,
-                std::mem::take(&mut tapes[side]),
-                room,
-                is_wanted,
-                key,
-            ))
+            let tape = std::mem::take(&mut tapes[side]);
+            TapeReader::new(Sorter::new(env, tape, room, is_wanted, key).into_tape())
         });
     }
     Box::new(scan)

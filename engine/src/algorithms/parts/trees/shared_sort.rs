@@ -13,9 +13,7 @@ use bytemuck::cast_slice;
 use super::by_leaf::Resident;
 use crate::algorithms::Spool;
 use crate::index::{Leaves, PackedTree, Region, Tiling, hilbert};
-use crate::storage::{
-    Block, Entry, Env, Message, ParallelGroup, Phase, SharedRange, prefetch, take,
-};
+use crate::storage::{Block, Entry, Env, Message, ParallelGroup, Phase, prefetch, take};
 use crate::{Grow, alloc};
 
 /// Sorting fewer rows takes less time than the waits at the barrier.
@@ -76,9 +74,10 @@ fn with_own_tiles<T>(
     let tiling = Tiling::new(Region::PLANE, spool.sample.boxes(), spool.participants);
     spool.all.renumber(&spool.own, &mut own);
     let (own, starts) = divided(env, own, &tiling);
-    let (own, mut message) = (share(group, own), Message::default());
+    let (range, mut message) = (group.share_bytes(cast_slice(&own)), Message::default());
+    drop(own);
     message.put(group.participant() as u64);
-    message.put(own);
+    message.put(range);
     starts.iter().for_each(|&start| message.put(start as u64));
     let divisions = group.end_phase(Phase::SortTiles, &message.0);
 
@@ -88,14 +87,16 @@ fn with_own_tiles<T>(
     for tile in tile.into_iter().flat_map(|it| (it..starts.len() - 1).step_by(divisions.len())) {
         let parts = divisions.iter().map(|division| {
             let mut rest = &division[1..];
-            &view(group, take(&mut rest))[rest[tile] as usize..rest[tile + 1] as usize]
+            let bytes: &[u8] = cast_slice(group.view(take(&mut rest)));
+            let [start, end] = [tile, tile + 1].map(|at| rest[at] as usize * size_of::<Entry>());
+            cast_slice(&bytes[start..end])
         });
         let unsorted = concatenated(env, parts);
         memory.resize(memory.bytes() + size_of_val(&unsorted[..]));
         append_sorted(env, &unsorted, &mut entries);
     }
     let pooled = pool(&entries);
-    group.free(own.words);
+    group.free(range);
     pooled
 }
 
@@ -137,21 +138,4 @@ fn concatenated<'a>(env: &Env, parts: impl Iterator<Item = &'a [Entry]>) -> Vec<
         all.extend_from_slice(chunk);
     }
     all
-}
-
-#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
-#[repr(C)]
-struct SharedEntries {
-    words: SharedRange,
-    count: u64,
-}
-
-fn share(group: &dyn ParallelGroup, entries: Vec<Entry>) -> SharedEntries {
-    let words = group.share_bytes(cast_slice(&entries));
-    SharedEntries { words, count: entries.len() as u64 }
-}
-
-fn view(group: &dyn ParallelGroup, entries: SharedEntries) -> &'static [Entry] {
-    let bytes: &[u8] = cast_slice(group.view(entries.words));
-    cast_slice(&bytes[..entries.count as usize * size_of::<Entry>()])
 }

@@ -6,7 +6,7 @@
 use std::rc::Rc;
 
 use super::bulk_tree::{Leaf, ROWS_PER_LEAF, leaf_weight};
-use crate::algorithms::parts::{Merge, sort};
+use crate::algorithms::parts::{Merge, Sorter, spare_memory};
 use crate::alloc;
 use crate::index::{Keyed, radix};
 use crate::storage::{Block, Env, Record, Reservation, Tape, share};
@@ -38,8 +38,8 @@ impl SortTile {
         }
         let rows_per_strip = rows_per_strip(env, tape.summary().rows as usize, tape.weight());
         let by_x: ByX = |record| Keyed::by_float(record.bbox().center().0, 0).key();
-        let room = env.budget.percent(share::TILE_MERGE);
-        let stored = Some(sort::merging(env, tape, room, |bbox| !bbox.is_empty(), by_x));
+        let sorter = Sorter::new(env, tape, spare_memory(env), |bbox| !bbox.is_empty(), by_x);
+        let stored = Some(sorter.into_merge(env.budget.percent(share::TILE_MERGE)));
         Self { stored, rows_per_strip, ..Self::of_entries(env, Rc::new(Block::empty(env)), &[]) }
     }
 

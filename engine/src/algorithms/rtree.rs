@@ -5,12 +5,16 @@
 //! index is sorted and bulk-loaded first (build and match, Mamoulis and Papadias, section 4.4). In
 //! a parallel join each participant loads its own rows of one side, or claims subtrees of an index.
 
-mod bulk;
+use std::rc::Rc;
 
-use super::parts::{MatchedTree, TreeMatch, subtrees};
+use super::parts::{
+    BulkTree, Leaf, MatchedTree, ROWS_PER_LEAF, Sorter, TreeMatch, leaf_weight, spare_memory,
+    subtrees,
+};
 use super::{Filter, Inputs};
 use crate::geometry::BBox;
-use crate::storage::share;
+use crate::index::{Grid, Keyed, hilbert};
+use crate::storage::{Block, Env, Record, Sample, Tape, share};
 use crate::{Both, Side};
 
 /// Descending two indexes keeps a node of every level of both in memory, which needs this much.
@@ -39,7 +43,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     let trees = Both::from_fn(|side| match spools[side].take() {
         Some(spool) => {
             let (tape, sample) = spool.into_share(divided != Some(side));
-            bulk::load(env, tape, &sample, &windows[side])
+            load(env, tape, &sample, &windows[side])
         }
         None => MatchedTree::Index(indexes[side].take().expect("a side is spooled or indexed")),
     });
@@ -51,4 +55,33 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
         }
         _ => TreeMatch::new(env, trees),
     })
+}
+
+/// Packs a side without an index in Hilbert order. It may leave out the rows that miss `window`.
+fn load(env: &Env, tape: Tape, sample: &Sample, window: &BBox) -> MatchedTree {
+    if tape.is_in_memory() {
+        return in_memory(env, &tape.into_block(env));
+    }
+    let grid = Grid::new(sample.boxes().iter());
+    let position = |record: Record<'_>| {
+        let [x, y] = grid.cell(record.bbox().center());
+        hilbert::position(x, y)
+    };
+    let room = spare_memory(env);
+    let mut sorted =
+        Sorter::new(env, tape, room, |bbox| bbox.meets(window), position).into_merge(room);
+    let blocks = std::iter::from_fn(|| sorted.next_block(env, ROWS_PER_LEAF, leaf_weight(env)));
+    let mut nodes = BulkTree::on_disk(env);
+    MatchedTree::Bulk { root: nodes.pack(env, blocks.map(Leaf::whole)), nodes }
+}
+
+fn in_memory(env: &Env, rows: &Rc<Block>) -> MatchedTree {
+    let _sorting = env.budget.reserve(rows.entries().len() * 2 * size_of::<Keyed>());
+    let order = hilbert::order(rows.entries(), env.interrupts);
+    let leaves = order.chunks(ROWS_PER_LEAF).map(|items| Leaf {
+        rows: Rc::clone(rows),
+        selected: items.iter().map(|item| item.index() as u32).collect(),
+    });
+    let mut nodes = BulkTree::in_memory(env, Rc::clone(rows));
+    MatchedTree::Bulk { root: nodes.pack(env, leaves), nodes }
 }
