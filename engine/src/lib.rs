@@ -1,12 +1,4 @@
-//! The join engine: shapes, algorithms and refinement, with no PostgreSQL in it.
-//!
-//! Rows come from two [`algorithms::Source`]s as records with a box. An [`algorithms::Algorithm`]
-//! finds candidate pairs, a [`join::Matcher`] tests them, and [`join::Join`] makes the result.
-//! Files, other processes and cancellation come from the host, in a [`storage::Env`].
-//!
-//! Each folder uses only those before it: `geometry`, `storage`, `index`, `refine`, `algorithms`,
-//! `join`. The three files beside this one come before them all.
-
+#![doc = include_str!("../README.md")]
 #![deny(unsafe_code)]
 
 pub mod algorithms;

@@ -1,9 +1,8 @@
 //! The join algorithms, one module each, and the table that lists them.
 //!
-//! An algorithm is the *filter* step of a spatial join: it finds the *candidates*, which are the
-//! pairs of rows whose boxes meet. It knows neither the predicate nor the join type, so each works
-//! for all of those. `probe` is the usual choice, and hands over to `pbsm` or `sisj` where they
-//! suit better.
+//! An algorithm is the *filter* step of a spatial join: it finds the *candidates*, which are the pairs
+//! of rows whose boxes meet. It knows neither the predicate nor the join type, so each works for all
+//! of those. `probe` is the usual choice, and hands over to `pbsm` or `sisj` where they suit better.
 //!
 //! A new algorithm is one module in this folder and one row of the table.
 

@@ -11,8 +11,7 @@ use super::packed::PackedTree;
 use crate::alloc;
 use crate::storage::Entry;
 
-/// A *visit* is one word: the number of a query in so many low bits, and a node or slot in the
-/// rest.
+/// A *visit* is one word: the number of a query in so many low bits, and a node or slot in the rest.
 const QUERY_BITS: u32 = 6;
 const MOST_QUERIES: usize = 1 << QUERY_BITS;
 

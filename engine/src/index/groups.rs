@@ -5,13 +5,11 @@
 
 use fearless_simd::Simd;
 
-use super::lanes::{LANES, Lanes};
-use super::radix::Keyed;
+use super::{Keyed, LANES, Lanes};
 use crate::geometry::BBox;
 use crate::storage::{Entry, RowRef};
 
-/// A query's own search costs as much as about this many slots that its group finds and no query
-/// meets.
+/// A query's own search costs as much as about this many slots that its group finds and no query meets.
 const MISSES_PER_QUERY: usize = 2;
 
 #[derive(Default)]

@@ -1,7 +1,6 @@
 //! Ordering boxes along a Hilbert curve, so that neighbours in the order are neighbours in space.
 
-use super::lanes::LANES;
-use super::radix::{self, Keyed};
+use super::{Keyed, LANES, radix};
 use crate::geometry::BBox;
 use crate::storage::Entry;
 use crate::{Interrupts, alloc};

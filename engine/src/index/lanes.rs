@@ -65,12 +65,7 @@ impl Lanes {
 
 /// Which of sixteen boxes, given as xmin, ymin, xmax and ymax, meet `query`.
 #[inline(always)]
-pub fn meeting<S: Simd>(simd: S, bounds: [&[f32; LANES]; 4], query: &BBox) -> Hits {
-    Hits(mask(simd, bounds, query).to_bitmask() as u32)
-}
-
-#[inline(always)]
-fn mask<S: Simd>(simd: S, bounds: [&[f32; LANES]; 4], query: &BBox) -> mask32x16<S> {
+pub fn mask<S: Simd>(simd: S, bounds: [&[f32; LANES]; 4], query: &BBox) -> mask32x16<S> {
     let [xmin, ymin, xmax, ymax] = bounds;
     f32x16::from_slice(simd, xmin).simd_le(query.xmax)
         & f32x16::from_slice(simd, xmax).simd_ge(query.xmin)

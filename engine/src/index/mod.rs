@@ -6,8 +6,7 @@
 //! comparison tests (`lanes`). Searches mostly wait for cache misses, and so run many at a time.
 //!
 //! Spatial data is skewed, and one stray point can make the extent a million times too large. So
-//! every grid and tiling here follows a sample or refines itself, and none divides the extent
-//! evenly.
+//! every grid and tiling here follows a sample or refines itself, and none divides the extent evenly.
 
 mod box_list;
 mod descent;
@@ -34,7 +33,7 @@ pub use groups::Groups;
 pub use key_tree::{Cursor, KeyTree, Slabs};
 pub use lanes::{Hits, LANES, Lanes};
 pub use packed::{Leaves, PackedTree};
-pub use piece_sweep::PieceSweep;
+pub use piece_sweep::{PiecePairs, PieceSweep};
 pub use prefilter::Prefilter;
 pub use radix::Keyed;
 pub use tiling::{Region, Tiling};

@@ -4,9 +4,7 @@ use std::borrow::Cow;
 
 use fearless_simd::dispatch;
 
-use super::hilbert;
-use super::lanes::{LANES, Lanes};
-use super::radix::Keyed;
+use super::{Keyed, LANES, Lanes, hilbert};
 use crate::geometry::BBox;
 use crate::storage::{Block, Entry, Env, Reservation, RowRef, prefetch};
 use crate::{Grow, alloc};

@@ -8,8 +8,7 @@
 use geo_types::Coord;
 
 use crate::geometry::Bounds;
-use crate::interrupt::Interrupts;
-use crate::{Grow, alloc};
+use crate::{Grow, Interrupts, alloc};
 
 /// With more, a region would have fewer than 65 places of the sample.
 pub const MOST_REGIONS: usize = 1000;

@@ -1,9 +1,8 @@
 //! Sorting a batch's candidates into matches, failures, and pairs for the user's clause.
 
-use super::kind::JoinKind;
-use super::matcher::Matcher;
+use super::{JoinKind, Matcher};
 use crate::algorithms::{Batch, Inputs, Pair};
-use crate::index::radix::{self, Keyed};
+use crate::index::{Keyed, radix};
 use crate::refine::{RUN, Verdict};
 use crate::storage::{Record, RowRef};
 use crate::{Both, Side};

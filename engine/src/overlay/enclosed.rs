@@ -9,8 +9,7 @@ use geo_types::Coord;
 use crate::geometry::shape::build;
 use crate::geometry::{Chain, Kind};
 use crate::refine::predicates::relate;
-use crate::refine::prepare::Operand;
-use crate::refine::{Predicate, Refiner};
+use crate::refine::{Operand, Predicate, Refiner};
 use crate::{Interrupts, alloc};
 
 /// GEOS snaps vertices that are near each other if its first attempt fails. An edge that is longer

@@ -1,12 +1,10 @@
 //! The area and length of an intersection without the intersection, and ways to spare GEOS work.
 //!
-//! GEOS builds a graph of both shapes for each call, however little of a large one is near the
-//! other. These methods work on the prepared shapes of `refine`, and read only the edges near the
-//! overlap.
+//! GEOS builds a graph of both shapes for each call, however little of a large one is near the other.
+//! These methods work on the prepared shapes of `refine`, and read only the edges near the overlap.
 //!
-//! `enclosed` gives PostGIS's very bytes. The other answers may differ from its by rounding, so the
-//! host uses them only if the user asks. `None` leaves a pair to PostGIS. docs/overlay.md has the
-//! limits.
+//! `enclosed` gives PostGIS's very bytes. The other answers may differ from its by rounding, so the host
+//! uses them only if the user asks. `None` leaves a pair to PostGIS. docs/overlay.md has the limits.
 
 mod area;
 mod arithmetic;

@@ -1,9 +1,8 @@
 //! `ST_Distance` from a point, to the bit.
 //!
-//! PostGIS takes the least of one rounded distance for each edge. We compute that distance by the
-//! same steps, but only for the edges that can be the nearest. The steps differ between versions,
-//! and a compiler may fuse them, so the host must find out which `Formula` its PostGIS agrees with,
-//! if any.
+//! PostGIS takes the least of one rounded distance for each edge. We compute that distance by the same
+//! steps, but only for the edges that can be the nearest. The steps differ between versions, and a
+//! compiler may fuse them, so the host must find out which `Formula` its PostGIS agrees with, if any.
 
 use std::cell::Cell;
 
@@ -12,9 +11,8 @@ use geo_types::Coord;
 
 use super::kernels::{Edge, EdgeRun};
 use super::predicates::squared_distances;
-use super::prepare::{Operand, PlanarShape, Reuse, is_moderate};
-use super::question::{Location, Predicate, Verdict};
-use super::refiner::Refiner;
+use super::prepare::{PlanarShape, Reuse, is_moderate};
+use super::{Location, Operand, Predicate, Refiner, Verdict};
 use crate::Interrupts;
 use crate::geometry::orientation::{cross, dot, point_distance, slack};
 use crate::geometry::{Bounds, Kind, Role, lesser, shape};
@@ -101,13 +99,7 @@ impl Formula {
 impl Refiner {
     /// Answers `ST_Distance(a, b)` for two values of the same SRID.
     #[inline]
-    pub fn measure(
-        &mut self,
-        a: Operand<'_>,
-        b: Operand<'_>,
-        reach: f64,
-        formula: Formula,
-    ) -> Measure {
+    pub fn measure(&mut self, a: Operand, b: Operand, reach: f64, formula: Formula) -> Measure {
         let (point, other) = match (shape::point(a.bytes), shape::point(b.bytes)) {
             (Some(a), Some(b)) => {
                 // PostGIS makes NULL of what is not below this.

@@ -1,8 +1,7 @@
 //! Exact predicates on candidate pairs: the *refinement* step of a spatial join.
 //!
-//! Calling PostGIS for each candidate would take most of a join's time, since it caches only the
-//! shape of its latest call. Here a shape is read in place, and what is prepared of it serves all
-//! its pairs.
+//! Calling PostGIS for each candidate would take most of a join's time, since it caches only the shape
+//! of its latest call. Here a shape is read in place, and what is prepared of it serves all its pairs.
 //!
 //! The result must be PostGIS's, even where that is decided by rounding. So a pair is settled only
 //! where PostGIS is certain to give the same answer. Throughout this module, `None` stands for "not

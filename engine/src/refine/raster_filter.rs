@@ -3,10 +3,9 @@
 use fearless_simd::dispatch;
 use geo_types::Coord;
 
-use super::predicates::{Relation, SmallRing, distance};
-use super::prepare::{CellBits, LARGEST, PREPARE_FROM_BYTES, Prepared, is_moderate};
-use super::question::{Location, Predicate, Verdict};
-use super::refiner::Refiner;
+use super::predicates::{Relation, distance};
+use super::prepare::{CellBits, LARGEST, is_moderate};
+use super::{Location, PREPARE_FROM_BYTES, Predicate, Prepared, Refiner, SmallRing, Verdict};
 use crate::geometry::{Kind, shape};
 use crate::storage::prefetch;
 

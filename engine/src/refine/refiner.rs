@@ -3,11 +3,10 @@
 use fearless_simd::{Level, dispatch};
 use geo_types::Coord;
 
-use super::context::Context;
-use super::globe::{self, GlobePredicate, PreparedGeography};
-use super::predicates::{Relation, SmallRing, distance, intersects, relate};
-use super::prepare::{Operand, PlanarShape, Prepared, Reuse, outline};
-use super::question::{Predicate, Verdict};
+use super::globe::{self, PreparedGeography};
+use super::predicates::{Relation, distance, intersects, relate};
+use super::prepare::{PlanarShape, Reuse, outline};
+use super::{Context, GlobePredicate, Operand, Predicate, Prepared, SmallRing, Verdict};
 use crate::Interrupts;
 use crate::geometry::Kind;
 use crate::geometry::globe::{Geocentric, Vector};
@@ -18,7 +17,19 @@ use crate::index::frontier::Frontier;
 /// so many pairs.
 const RING_TRIALS: u32 = 8;
 
-/// Tests pairs, and keeps the buffers for operands that bring no `Prepared`.
+/// Tests and measures pairs, and keeps the buffers for operands that bring no `Prepared`.
+///
+/// ```
+/// # use spatial_join_engine::{Interrupts, geometry::{Kind, shape::build}, refine::*};
+/// let ring = [(0., 0.), (4., 0.), (0., 4.), (0., 0.)].map(Into::into);
+/// let triangle = build::stored(Kind::Polygons, &ring);
+/// let line = build::geometry(&[(-1., 1.).into(), (5., 1.).into()]);
+/// let pair = || [&triangle, &line].map(|bytes| Operand { bytes, prepared: None });
+/// let (mut refiner, [a, b]) = (Refiner::new(Interrupts::NONE), pair());
+/// assert_eq!(refiner.test(Predicate::Crosses, a, b), Verdict::Yes);
+/// let [a, b] = pair();
+/// assert!(refiner.intersection_length(a, b).is_some_and(|it| (it - 3.0).abs() < 1e-9));
+/// ```
 pub struct Refiner {
     pub(super) context: Context,
     pub(super) scratch: [Prepared; 2],
@@ -46,7 +57,7 @@ impl Refiner {
 
     /// Answers `ST_Predicate(a, b)` for two values of the same SRID.
     #[inline(always)]
-    pub fn test(&mut self, predicate: Predicate, a: Operand<'_>, b: Operand<'_>) -> Verdict {
+    pub fn test(&mut self, predicate: Predicate, a: Operand, b: Operand) -> Verdict {
         Verdict::from(match (predicate, shape::point(a.bytes), shape::point(b.bytes)) {
             (Predicate::DWithin(limit), Some(a), Some(b)) => distance::points_within(a, b, limit),
             (_, Some(point), None) => self.test_point(predicate, point, b, true),
@@ -89,7 +100,7 @@ impl Refiner {
         &mut self,
         predicate: Predicate,
         point: Coord,
-        other: Operand<'_>,
+        other: Operand,
         point_is_first: bool,
     ) -> Option<bool> {
         if !outline::is_moderate(point) {

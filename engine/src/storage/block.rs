@@ -5,12 +5,9 @@ use std::rc::Rc;
 use bytemuck::{Pod, Zeroable};
 use yoke::Yoke;
 
-use super::env::Env;
-use super::memory::Reservation;
-use super::page::{MAX_PAGE_BYTES, Page};
+use super::page::Page;
 use super::prefetch::prefetch;
-use super::record::Record;
-use super::tape::Tape;
+use super::{Env, MAX_PAGE_BYTES, Record, Reservation, Tape};
 use crate::geometry::BBox;
 use crate::{Both, Grow};
 

@@ -3,12 +3,9 @@
 use std::ops::Deref;
 use std::rc::Rc;
 
-use super::block::{Block, RowRef};
-use super::env::Env;
-use super::memory::Reservation;
 use super::page::Page;
 use super::prefetch::{prefetch, prefetch_end};
-use super::record::Record;
+use super::{Block, Env, Record, Reservation, RowRef};
 use crate::Grow;
 
 pub struct BlockBuilder<E> {

@@ -8,9 +8,8 @@ use std::rc::Rc;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::file::SpillFile;
-use super::record::Record;
 use super::repeats::{with_repeats, without_repeats};
+use super::{Record, SpillFile};
 use crate::Grow;
 
 /// Many chains grow in one file, so each takes several pages at a time, which a reader can ask the

@@ -5,11 +5,7 @@ use std::rc::Rc;
 
 use fearless_simd::Level;
 
-use super::file::{Disk, Files};
-use super::memory::Budget;
-use super::page::MAX_PAGE_BYTES;
-use super::parallel::ParallelGroup;
-use super::producer::Producer;
+use super::{Budget, Disk, Files, MAX_PAGE_BYTES, ParallelGroup, Producer};
 use crate::{Both, Interrupts};
 
 pub struct Env {

@@ -3,9 +3,7 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use super::memory::{Budget, Reservation};
-use super::parallel::{ParallelGroup, SharedRange};
-use super::record::Record;
+use super::{Budget, ParallelGroup, Record, Reservation, SharedRange};
 
 pub const MAX_PAGE_BYTES: usize = 64 << 10;
 

@@ -2,9 +2,7 @@
 
 use std::rc::Rc;
 
-use super::env::Env;
-use super::file::SpillFile;
-use super::memory::Reservation;
+use super::{Env, Reservation, SpillFile};
 use crate::{Grow, alloc};
 
 /// How many pages of one set are in memory at once.

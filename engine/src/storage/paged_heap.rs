@@ -7,9 +7,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::rc::Rc;
 
-use super::env::Env;
-use super::memory::Reservation;
-use super::paged::PagedArray;
+use super::{Env, PagedArray, Reservation};
 use crate::alloc;
 
 /// Gives the least word first.

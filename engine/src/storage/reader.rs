@@ -3,14 +3,11 @@
 use std::rc::Rc;
 use std::vec;
 
-use super::block::Block;
 use super::chain::PageChain;
-use super::env::Env;
-use super::file::SpillFile;
 use super::page::Page;
 use super::prefetch::prefetch;
-use super::record::Record;
-use super::tape::{Segment, Tape};
+use super::tape::Segment;
+use super::{Block, Env, Record, SpillFile, Tape};
 
 /// A clone reads on from the same place.
 #[derive(Clone)]

@@ -1,11 +1,6 @@
 //! Bounded samples of an input.
 
-use super::block::Block;
-use super::env::Env;
-use super::parallel::{Message, take};
-use super::record::Record;
-use super::share;
-use super::tape::Tape;
+use super::{Block, Env, Message, Record, Tape, share, take};
 use crate::geometry::BBox;
 use crate::{Grow, alloc};
 

@@ -6,7 +6,6 @@
 //! leaves over holds samples, batches of pairs and the cache of prepared shapes.
 
 // Joining rows in memory.
-
 /// Each side's rows, when both are loaded.
 pub const SIDE: usize = 40;
 /// The build side of `probe` and `keyed`, and the block of probe rows that is streamed past it.
@@ -21,7 +20,6 @@ pub const SHARED_ITEMS: usize = 10;
 pub const SHARED_CEILING: usize = 70;
 
 // Reading and partitioning.
-
 /// What a join keeps for pages and samples while it lends the rest to the join below it.
 pub const READING: usize = 15;
 /// The open pages of all partitions that one pass writes.
@@ -32,7 +30,6 @@ pub const CUT_SAMPLE: usize = 40;
 pub const STAIRCASE: usize = 30;
 
 // Sorting.
-
 /// Each side of `sweep` and `s3j` when nothing spills. Their lists of active boxes take the rest.
 pub const SWEPT_SIDE: usize = 30;
 /// A sort takes what is free below the first of these, but no less than the second.
@@ -43,7 +40,6 @@ pub const TILE_MERGE: usize = 25;
 pub const TILE_STRIP: usize = SIDE - TILE_MERGE;
 
 // Trees and indexes.
-
 /// A side whose `BulkTree` is built in memory, and a leaf of one that is read from disk.
 pub const BULK_SIDE: usize = 30;
 pub const BULK_LEAF: usize = 8;
@@ -56,7 +52,6 @@ pub const FETCHED: usize = 10;
 pub const BUCKET_PAGES: usize = 10;
 
 // Nearest neighbours.
-
 /// The build side if it fits, and otherwise the room for sorting it.
 pub const NEAREST_BUILD: usize = 70;
 pub const NEAREST_SORT: usize = 50;
@@ -69,7 +64,6 @@ pub const CELL: [usize; 2] = [3, 16];
 pub const NEIGHBOURS: usize = 4;
 
 // Other operators.
-
 /// All tables of a multiway join but the first, which is streamed.
 pub const MULTIWAY_TABLES: usize = 75;
 /// The queue of a search in a lookup's table on disk. This is a share of that table's allowance.

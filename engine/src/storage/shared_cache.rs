@@ -8,10 +8,7 @@ use std::cell::RefCell;
 use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use super::env::Env;
-use super::memory::{Budget, Reservation};
-use super::parallel::{Message, ParallelGroup, Phase, SharedRange, take};
-use super::share;
+use super::{Budget, Env, Message, ParallelGroup, Phase, Reservation, SharedRange, share, take};
 use crate::alloc;
 
 const MOST_SLOTS: usize = 1 << 16;

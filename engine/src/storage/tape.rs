@@ -5,11 +5,8 @@ use std::rc::Rc;
 use bytemuck::{Pod, Zeroable};
 
 use super::chain::PageChain;
-use super::env::Env;
-use super::file::SpillFile;
 use super::page::Page;
-use super::parallel::{Message, SharedRange, take};
-use super::record::{INDEX_BYTES_PER_ROW, Record};
+use super::{Env, INDEX_BYTES_PER_ROW, Message, Record, SharedRange, SpillFile, take};
 use crate::geometry::BBox;
 use crate::{Grow, alloc};
 

@@ -2,15 +2,11 @@
 
 use std::rc::Rc;
 
-use super::block::RowRef;
 use super::chain::{ChainWriter, TRAILER_WORDS};
-use super::env::Env;
-use super::file::SpillFile;
-use super::memory::Reservation;
-use super::page::{MAX_PAGE_BYTES, Page};
+use super::page::Page;
 use super::prefetch::prefetch_end;
-use super::record::Record;
-use super::tape::{Segment, Summary, Tape};
+use super::tape::Segment;
+use super::{Env, MAX_PAGE_BYTES, Record, Reservation, RowRef, SpillFile, Summary, Tape};
 use crate::{Grow, alloc};
 
 enum Target {

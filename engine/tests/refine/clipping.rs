@@ -1,9 +1,8 @@
 //! The part of a large shape that takes its place in an intersection.
 
 use geo::{BoundingRect, Contains, CoordsIter, Intersects, LinesIter, Translate, Validation};
-use geo_types::{Geometry, LineString, MultiLineString, MultiPolygon, Point, Polygon, Rect};
+use geo_types::{Geometry, LineString, MultiPolygon, Point, Polygon, Rect};
 use spatial_join_engine::geometry::shape::header;
-use spatial_join_engine::geometry::{Kind, Role, Shape};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::overlay::Shortcut;
 use spatial_join_engine::refine::Refiner;
@@ -13,23 +12,7 @@ use crate::lattice::shape;
 use crate::overlay::sample;
 use crate::pair::{Kept, bare, stored};
 use crate::preparation::large_shapes;
-
-fn read(bytes: &[u8]) -> Geometry {
-    let shape = Shape::read(bytes).unwrap();
-    let (mut lines, mut polygons) = (Vec::new(), Vec::<Polygon>::new());
-    let visited = shape.visit_chains(|chain| {
-        let line: LineString = chain.path(bytes, shape.stride).vertices().collect();
-        assert!(shape.kind == Kind::Lines || line.is_closed());
-        match chain.role {
-            Role::Shell => polygons.push(Polygon::new(line, vec![])),
-            Role::Hole => polygons.last_mut()?.interiors_push(line),
-            _ => lines.push(line),
-        }
-        Some(())
-    });
-    visited.unwrap();
-    if lines.is_empty() { MultiPolygon(polygons).into() } else { MultiLineString(lines).into() }
-}
+use crate::stored::read;
 
 fn edges(shape: &Geometry) -> Vec<[(f64, f64); 2]> {
     let lines: Vec<_> = match shape {

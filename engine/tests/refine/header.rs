@@ -4,15 +4,15 @@ use geo::wkt;
 use geo_types::{Geometry, LineString, MultiLineString, Point};
 use proptest::prelude::*;
 use proptest::sample::Index;
+use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::geometry::shape::{
     Extent, HEADER_BYTES, Header, header, header_from_prefix,
 };
-use spatial_join_engine::geometry::{BBox, Shape};
 use spatial_join_engine::refine::{Predicate, Verdict};
 
 use crate::lattice::{runner, shape};
 use crate::pair::{TOPOLOGICAL, cold, stored};
-use crate::stored::Format;
+use crate::stored::{Format, read};
 
 fn extent(bytes: &[u8]) -> Extent {
     header(bytes).unwrap().extent
@@ -44,7 +44,7 @@ fn a_stored_shape_converts_to_what_was_stored() {
     ];
     for (geometry, format) in geometries.iter().flat_map(|it| (0..16).map(move |bits| (it, bits))) {
         let bytes = Format::from_bits(format).write(geometry);
-        assert_eq!(Option::from(Shape::read(&bytes).unwrap()), Some(geometry.clone()));
+        assert_eq!(read(&bytes), *geometry);
     }
 }
 

@@ -1,6 +1,7 @@
-//! Writes geometries as PostGIS stores them, without the varlena header.
+//! Writes geometries as PostGIS stores them, without the varlena header, and reads them back.
 
-use geo_types::{Coord, Geometry, LineString, Polygon};
+use geo_types::{Coord, Geometry, LineString, MultiLineString, MultiPoint, MultiPolygon, Polygon};
+use spatial_join_engine::geometry::{Kind, Role, Shape};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Format {
@@ -81,4 +82,26 @@ impl Format {
 
 fn words(values: &[usize], out: &mut Vec<u8>) {
     out.extend(values.iter().flat_map(|&value| (value as u32).to_ne_bytes()));
+}
+
+/// What the engine reads in a stored geometry, as a multi form.
+pub fn read(bytes: &[u8]) -> Geometry {
+    let shape = Shape::read(bytes).unwrap();
+    let (mut lines, mut polygons) = (Vec::new(), Vec::<Polygon>::new());
+    let visited = shape.visit_chains(|chain| {
+        let line: LineString = chain.path(bytes, shape.stride).vertices().collect();
+        assert!(shape.kind == Kind::Lines || line.is_closed());
+        match chain.role {
+            Role::Shell => polygons.push(Polygon::new(line, vec![])),
+            Role::Hole => polygons.last_mut()?.interiors_push(line),
+            Role::Point | Role::Line => lines.push(line),
+        }
+        Some(())
+    });
+    visited.unwrap();
+    match shape.kind {
+        Kind::Points => MultiPoint::from_iter(lines.iter().map(|line| line[0])).into(),
+        Kind::Lines => MultiLineString(lines).into(),
+        Kind::Polygons => MultiPolygon(polygons).into(),
+    }
 }

@@ -11,7 +11,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 use spatial_join_engine::geometry::trapezoid::{Flaw, Line, Trapezoid};
-use spatial_join_engine::index::PieceSweep;
+use spatial_join_engine::index::{PiecePairs, PieceSweep};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::side::{Both, Side};
 

@@ -199,8 +199,7 @@ struct Events<T> {
     all: Vec<T>,
     /// The next one comes last, here and in `near`.
     order: Vec<Keyed>,
-    /// Copies of the next few events. One loop fetches them all, so that their cache misses
-    /// overlap.
+    /// Copies of the next few events. One loop fetches them all, so that their cache misses overlap.
     near: Vec<T>,
 }
 

@@ -5,8 +5,7 @@
 //! `Source` is read at the very end for the rows without a match.
 
 use super::flags::{self, MatchFlags};
-use super::inputs::Inputs;
-use super::open_index::OpenIndex;
+use super::{Inputs, OpenIndex};
 use crate::storage::{Message, Phase, SharedRange, share, take};
 use crate::{Side, alloc};
 

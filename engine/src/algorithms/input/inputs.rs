@@ -8,10 +8,8 @@
 use std::cell::Cell;
 use std::rc::Rc;
 
-use super::flags::row_id;
-use super::reader::{Demands, SideReader};
-use super::source::{Source, Sources};
-use super::spool::{Spool, SpoolWriter};
+use super::reader::SideReader;
+use super::{Demands, Source, Sources, Spool, SpoolWriter, row_id};
 use crate::geometry::BBox;
 use crate::index::Prefilter;
 use crate::storage::{Block, Env, Record, RowRef, SharedCache, share};

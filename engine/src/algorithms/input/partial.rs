@@ -2,8 +2,7 @@
 
 use std::rc::Rc;
 
-use super::inputs::Inputs;
-use super::spool::{Spool, SpoolWriter};
+use super::{Inputs, Spool, SpoolWriter};
 use crate::Side;
 use crate::storage::{Block, Tape};
 

@@ -4,8 +4,7 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use super::flags::MatchFlags;
-use super::open_index::OpenIndex;
-use super::source::Source;
+use super::{OpenIndex, Source};
 use crate::index::Prefilter;
 use crate::storage::{Block, BlockBuilder, Env, Record, RecordBuf, Tape};
 

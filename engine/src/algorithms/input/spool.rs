@@ -73,8 +73,7 @@ impl Spool {
             bits.resize(participant, &[][..]);
             bits.push(group.view_atomic(take::<SharedRange>(&mut message)));
             let tape = Tape::receive(env, &mut message);
-            // Our own tape is kept in place of its received copy, because it holds the
-            // reservations.
+            // Our own tape is kept in place of its received copy, because it holds the reservations.
             all.append(if participant == group.participant() { own.clone() } else { tape });
             sample.receive(&mut message);
         }

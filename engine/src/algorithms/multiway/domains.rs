@@ -1,7 +1,6 @@
 //! Forward checking: the rows that are left to each table by those that are bound.
 
-use super::graph::{self, Edge};
-use super::tables::Tables;
+use super::{Edge, Tables, graph};
 use crate::geometry::BBox;
 use crate::storage::{Reservation, RowRef};
 use crate::{Grow, Side};
@@ -22,8 +21,7 @@ pub(super) enum Outlook {
 pub(super) struct Domains {
     pub edges: Vec<Edge>,
     pub first_edges: Vec<usize>,
-    /// For each table, its edges to later ones. Edge 0 is left out, since `FirstPairs` finds its
-    /// pairs.
+    /// For each table, its edges to later ones. Edge 0 is left out, since `FirstPairs` finds its pairs.
     onward: Vec<Vec<usize>>,
     /// For each edge, the box of the row that is bound at its earlier end.
     windows: Vec<BBox>,

@@ -2,8 +2,7 @@
 
 use super::domains::{Domains, Outlook};
 use super::first_pairs::FirstPairs;
-use super::graph::{Edge, MOST_TABLES, Tuple};
-use super::tables::Tables;
+use super::{Edge, MOST_TABLES, Tables, Tuple};
 use crate::storage::RowRef;
 
 /// The caller may test a tuple at each step, so interrupts are checked this often.

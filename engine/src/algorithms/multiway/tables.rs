@@ -2,8 +2,8 @@
 
 use std::rc::Rc;
 
-use super::graph::End;
-use super::views::{self, Packing, TABLE_SHIFT, TableSource};
+use super::views::{self, Packing, TABLE_SHIFT};
+use super::{End, TableSource};
 use crate::algorithms::parts::{ProbeStream, Resident};
 use crate::algorithms::{Bins, Inputs, row_id};
 use crate::index::PackedTree;

@@ -88,8 +88,7 @@ impl Cells {
         }
     }
 
-    /// Installs the block of a side that is in memory as its only cell, so that `get` need not make
-    /// one.
+    /// Installs the block of a side that is in memory as its only cell, so that `get` need not make one.
     pub fn preload(&mut self, env: &Env, rows: Rc<Block>) {
         self.loaded = vec![(0, Rc::new(Cell::new(env, rows, self.searches.as_deref())))];
     }
@@ -145,12 +144,7 @@ impl Cells {
 }
 
 /// Each cell's tape, and the union of its rows' keys.
-fn cut(
-    env: &Env,
-    rows: Tape,
-    weight: usize,
-    keys: impl Fn(Record<'_>) -> Keys,
-) -> Vec<(Tape, Keys)> {
+fn cut(env: &Env, rows: Tape, weight: usize, keys: impl Fn(Record) -> Keys) -> Vec<(Tape, Keys)> {
     let file = env.files.create();
     let (mut reader, mut cells) = (TapeReader::new(rows), Vec::new());
     while reader.peek(env).is_some() {

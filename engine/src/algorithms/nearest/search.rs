@@ -6,8 +6,7 @@ use std::rc::Rc;
 use fearless_simd::dispatch;
 
 use super::cells::{Cell, Cells};
-use super::metric::{Distance, Metric};
-use super::outward::Outward;
+use super::{Distance, Metric, Outward};
 use crate::Both;
 use crate::geometry::{BBox, Keys};
 use crate::index::frontier::Frontier;

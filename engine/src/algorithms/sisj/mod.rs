@@ -40,8 +40,7 @@ struct Sisj {
     shared_pages: Reservation,
     /// The task to do first comes last.
     pending: Vec<Task>,
-    /// The sample that was drawn while spooling, so that the first cut need not read the rows for
-    /// one.
+    /// The sample that was drawn while spooling, so that the first cut need not read the rows for one.
     root_sample: Option<Sample>,
     matching: Option<Matching>,
 }

@@ -18,8 +18,9 @@ use std::cell::Cell;
 use std::rc::Rc;
 
 use self::sweep::RedBlueSweep;
-use super::trapezoid::{self, General, PiecePairs, Sweeper};
+use super::trapezoid::{self, General, Sweeper, Tag};
 use super::{Filter, Inputs};
+use crate::index::PiecePairs;
 use crate::storage::{Blocks, Env};
 
 struct RedBlue {
@@ -37,7 +38,7 @@ impl Sweeper for RedBlue {
     };
     const KEEPS_BORDERS: bool = true;
 
-    fn sweep(&self, env: &Env, rows: &Blocks, count: usize) -> Box<dyn PiecePairs> {
+    fn sweep(&self, env: &Env, rows: &Blocks, count: usize) -> Box<dyn PiecePairs<Tag>> {
         if let Some(sweep) = RedBlueSweep::new(count, trapezoid::pieces_of(rows), env.interrupts) {
             return Box::new(sweep);
         }

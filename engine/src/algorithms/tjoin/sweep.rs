@@ -11,8 +11,9 @@ use super::events::{self, Event, Step};
 use super::lintersect::{Lintersect, Scene};
 use super::mapping::{Hand, Rectangles};
 use super::rjoin::{RectangleSearch, SearchTree};
-use crate::algorithms::trapezoid::{PiecePairs, RowPiece, Tag};
+use crate::algorithms::trapezoid::{RowPiece, Tag};
 use crate::geometry::trapezoid::compare;
+use crate::index::PiecePairs;
 use crate::index::order::NONE;
 use crate::{Both, Grow, Interrupts, Side, alloc};
 
@@ -137,7 +138,7 @@ impl RedBlueSweep {
     }
 }
 
-impl PiecePairs for RedBlueSweep {
+impl PiecePairs<Tag> for RedBlueSweep {
     fn next_pair(&mut self) -> Option<Both<Tag>> {
         loop {
             self.interrupts.step(&mut self.steps);

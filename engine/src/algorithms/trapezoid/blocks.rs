@@ -1,11 +1,12 @@
 //! One sweep over a block of each side.
 
+use super::Sweeper;
 use super::cuts::CutPath;
 use super::repeats::{self, SeenPairs};
-use super::rows::Cover;
-use super::sweeper::{PiecePairs, Sweeper};
+use super::rows::{Cover, Tag};
 use crate::algorithms::{Batch, Filter, Inputs, RETIRING_QUOTA, batch_pairs};
 use crate::geometry::trapezoid::Piece;
+use crate::index::PiecePairs;
 use crate::storage::{Blocks, Env, Reservation};
 use crate::{Both, Side};
 
@@ -14,7 +15,7 @@ const QUICK_PIECES: usize = 64;
 
 pub struct BlockSweep {
     rows: Blocks,
-    sweep: Box<dyn PiecePairs>,
+    sweep: Box<dyn PiecePairs<Tag>>,
     seen: SeenPairs,
     cell: CutPath,
     _memory: Reservation,

@@ -15,10 +15,11 @@ use self::blocks::BlockSweep;
 use self::cuts::{CutPath, Cuts};
 use self::rows::WithPieces;
 pub(super) use self::rows::{RowPiece, Tag, pieces_of};
-pub(super) use self::sweeper::{General, PiecePairs, Sweeper};
+pub(super) use self::sweeper::{General, Sweeper};
 use super::parts::{Parts, Pass, Scheme, driver, partition, side_to_hold};
 use super::{Filter, Inputs};
 use crate::Both;
+use crate::geometry::trapezoid::{Detail, Piece};
 use crate::storage::{Blocks, Env, RecordBuf, Tape, TapeReader, share};
 
 struct SlantedCuts<S>(S);
@@ -30,9 +31,10 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
 pub(super) fn start_with<S: Sweeper>(inputs: &mut Inputs, sweeper: S) -> Box<dyn Filter> {
     // One row must fit in a block, together with its shape.
     let row_bytes = inputs.env.budget.percent(share::SIDE / 2);
-    inputs.wrap_sources(|source| {
-        WithPieces::new(source, S::BYTES_PER_PIECE, row_bytes, S::KEEPS_BORDERS)
-    });
+    let piece_bytes = size_of::<Piece>() + S::BYTES_PER_PIECE + repeats::BYTES_PER_PIECE;
+    let most_pieces = (row_bytes / piece_bytes).min(u16::MAX.into());
+    let detail = Detail { most_pieces, keeps_borders: S::KEEPS_BORDERS };
+    inputs.wrap_sources(|source| WithPieces::new(source, S::BYTES_PER_PIECE, detail));
     let spools = inputs.spool_both(side_share(&inputs.env));
     driver::start(&inputs.env, SlantedCuts(sweeper), CutPath::default(), spools)
 }

@@ -17,21 +17,9 @@ pub struct WithPieces {
 }
 
 impl WithPieces {
-    /// The sweep takes `sweep_bytes` for a piece, and a large polygon may take `row_bytes` in all.
-    pub fn new(
-        source: Box<dyn Source>,
-        sweep_bytes: usize,
-        row_bytes: usize,
-        keeps_borders: bool,
-    ) -> Self {
-        let piece_bytes = size_of::<Piece>() + sweep_bytes + repeats::BYTES_PER_PIECE;
-        let most_pieces = (row_bytes / piece_bytes).min(u16::MAX.into());
-        Self {
-            source,
-            pieces: Vec::new(),
-            sweep_bytes,
-            detail: Detail { most_pieces, keeps_borders },
-        }
+    /// The sweep takes `sweep_bytes` for each piece.
+    pub fn new(source: Box<dyn Source>, sweep_bytes: usize, detail: Detail) -> Self {
+        Self { source, pieces: Vec::new(), sweep_bytes, detail }
     }
 }
 

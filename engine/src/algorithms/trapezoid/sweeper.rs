@@ -1,9 +1,8 @@
 //! What the partitions ask of a sweep, and the general sweep's answer.
 
 use super::rows::{Tag, pieces_of};
-use crate::index::PieceSweep;
+use crate::index::{PiecePairs, PieceSweep};
 use crate::storage::{Blocks, Env};
-use crate::{Both, Side};
 
 pub trait Sweeper: 'static {
     /// The most memory that a sweep takes for each piece.
@@ -11,16 +10,8 @@ pub trait Sweeper: 'static {
     /// See `Detail::keeps_borders`.
     const KEEPS_BORDERS: bool;
 
-    /// Starts a sweep over two blocks that have `count` pieces between them.
-    fn sweep(&self, env: &Env, rows: &Blocks, count: usize) -> Box<dyn PiecePairs>;
-}
-
-pub trait PiecePairs {
-    /// The next two pieces that meet once they are widened. Each such pair comes once.
-    fn next_pair(&mut self) -> Option<Both<Tag>>;
-
-    /// Wants no more pairs with one of the latest pair's pieces.
-    fn retire(&mut self, side: Side);
+    /// Starts a sweep over the widened pieces of two blocks, which have `count` of them.
+    fn sweep(&self, env: &Env, rows: &Blocks, count: usize) -> Box<dyn PiecePairs<Tag>>;
 }
 
 /// The sweep for any pieces.
@@ -30,18 +21,8 @@ impl Sweeper for General {
     const BYTES_PER_PIECE: usize = PieceSweep::<Tag>::BYTES_PER_PIECE;
     const KEEPS_BORDERS: bool = false;
 
-    fn sweep(&self, env: &Env, rows: &Blocks, count: usize) -> Box<dyn PiecePairs> {
+    fn sweep(&self, env: &Env, rows: &Blocks, count: usize) -> Box<dyn PiecePairs<Tag>> {
         let pieces = pieces_of(rows).map(|it| (it.piece.widened(it.slack), it.side, it.tag));
         Box::new(PieceSweep::new(count, pieces, env.interrupts))
-    }
-}
-
-impl PiecePairs for PieceSweep<Tag> {
-    fn next_pair(&mut self) -> Option<Both<Tag>> {
-        PieceSweep::next_pair(self)
-    }
-
-    fn retire(&mut self, side: Side) {
-        PieceSweep::retire(self, side);
     }
 }

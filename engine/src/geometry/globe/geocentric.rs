@@ -1,8 +1,7 @@
 //! Boxes in space.
 
-use super::arc::{Arc, Ball};
-use super::vector::Vector;
-use crate::geometry::bbox::{greater, lesser};
+use super::{Arc, Ball, Vector};
+use crate::geometry::{greater, lesser};
 
 /// A box in space around a part of the unit sphere, which is what PostGIS stores.
 #[derive(Clone, Copy, Debug)]

@@ -2,9 +2,9 @@
 
 use geo_types::Coord;
 
-use super::header::{Extent, Header, srid};
-use super::layout::{self, Flags, Kind, Shape};
-use crate::geometry::bbox::BBox;
+use super::layout::{self, Flags};
+use super::{Extent, Header, Kind, Shape, srid};
+use crate::geometry::BBox;
 use crate::geometry::globe::Geocentric;
 
 /// The size of a point in four dimensions.

@@ -1,8 +1,8 @@
 //! The SRID and box of a stored geometry.
 
-use super::layout::{self, Flags, LAST_TYPE, Role, Shape};
-use crate::geometry::bbox::BBox;
-use crate::geometry::bounds::Bounds;
+use super::layout::{self, Flags, LAST_TYPE};
+use super::{Role, Shape};
+use crate::geometry::{BBox, Bounds};
 
 /// A prefix this long holds any header: SRID, flags, extended flags and a box in four dimensions.
 pub const HEADER_BYTES: usize = 4 + 8 + 32;

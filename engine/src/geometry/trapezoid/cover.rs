@@ -5,13 +5,8 @@
 
 use geo_types::Coord;
 
-use super::decompose::{FillRule, decompose};
-use super::line::compare;
-use super::piece::Piece;
-use crate::geometry::bbox::BBox;
-use crate::geometry::bounds::Bounds;
-use crate::geometry::orientation;
-use crate::geometry::shape::{Kind, Path, Shape};
+use super::{FillRule, Piece, compare, decompose};
+use crate::geometry::{BBox, Bounds, Kind, Path, Shape, orientation};
 use crate::{Grow, Interrupts, alloc};
 
 /// Polygons up to this size are always decomposed.

@@ -4,8 +4,7 @@
 //! is one piece for as long as they stay neighbours, so a vertex cuts only the gaps beside it, and
 //! n vertices make O(n) pieces.
 
-use super::line::{Line, compare};
-use super::piece::Piece;
+use super::{Line, Piece, compare};
 use crate::{Grow, Interrupts, alloc};
 
 /// Which winding numbers are inside.

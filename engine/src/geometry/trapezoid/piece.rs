@@ -3,9 +3,8 @@
 use bytemuck::{Pod, Zeroable};
 use geo_types::Coord;
 
-use super::line::Line;
-use crate::geometry::bbox::BBox;
-use crate::geometry::bounds::Bounds;
+use super::Line;
+use crate::geometry::{BBox, Bounds};
 
 /// The closed set between two heights and two lines, which do not cross between those heights.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]

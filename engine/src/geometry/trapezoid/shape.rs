@@ -5,9 +5,8 @@ use std::cmp::Ordering;
 use bytemuck::{Pod, Zeroable};
 use geo_types::Coord;
 
-use super::line::{Line, compare};
-use super::piece::Piece;
-use crate::geometry::bounds::Bounds;
+use super::{Line, Piece, compare};
+use crate::geometry::Bounds;
 
 /// A closed trapezoid with a horizontal top and bottom. This layout is the stored form.
 ///

@@ -16,8 +16,7 @@ pub use slabs::Slabs;
 
 use self::lanes::KeyLanes;
 use super::frontier::{Boxes, Gaps};
-use super::lanes::{Hits, LANES};
-use super::packed::PackedTree;
+use super::{Hits, LANES, PackedTree};
 use crate::alloc;
 use crate::geometry::{BBox, Keys};
 use crate::storage::{Block, Entry, Env, Record, Reservation};

@@ -7,8 +7,7 @@
 
 use crate::alloc;
 use crate::geometry::Keys;
-use crate::index::lanes::LANES;
-use crate::index::{Keyed, hilbert};
+use crate::index::{Keyed, LANES, hilbert};
 use crate::storage::{Block, Entry, Env, prefetch};
 
 /// A rank has, from the top: a hash, a magnitude, most of a start, and 32 bits for the caller.

@@ -19,6 +19,15 @@ use super::order::{Intervals, NONE, Order};
 use crate::geometry::trapezoid::{Line, Piece, compare};
 use crate::{Both, Interrupts, Side, alloc};
 
+/// A sweep in progress. The caller knows each piece by a tag.
+pub trait PiecePairs<T> {
+    /// The next two pieces that meet, one of each side. Each such pair comes once.
+    fn next_pair(&mut self) -> Option<Both<T>>;
+
+    /// Wants no more pairs with one of the latest pair's pieces.
+    fn retire(&mut self, side: Side);
+}
+
 struct SweptPiece<T> {
     piece: Piece,
     side: Side,
@@ -87,47 +96,6 @@ impl<T: Copy> PieceSweep<T> {
             steps: 0,
             interrupts,
         }
-    }
-
-    /// The tags of the next two pieces that meet, one of each side.
-    pub fn next_pair(&mut self) -> Option<Both<T>> {
-        loop {
-            self.interrupts.step(&mut self.steps);
-            self.state.y = *self.levels.get(self.level)?;
-            let SweepLine { items, y } = &self.state;
-            let mut found = None;
-            if let Some(place) = self.swaps.due(self.level as u32) {
-                found = self.swap(place);
-            } else if items.get(self.started as usize).is_some_and(|item| item.piece.bottom == *y) {
-                found = self.next_overlap().map(|partner| [self.started, partner]);
-                if found.is_none() {
-                    self.start();
-                }
-            } else if let Some(piece) =
-                self.ends.pop_if(|piece| items[*piece as usize].piece.top == *y)
-            {
-                self.end(piece);
-            } else {
-                self.level += 1;
-            }
-            if let Some([a, b]) = found {
-                self.latest = Both::with(self.state.item(a).side, a, b);
-                return Some(self.latest.map(|piece| self.state.item(piece).tag));
-            }
-        }
-    }
-
-    /// Wants no more pairs with one of the latest pair's pieces.
-    pub fn retire(&mut self, side: Side) {
-        let piece = self.latest[side];
-        if piece == self.started {
-            (self.started, self.cursor) = (piece + 1, NONE);
-            return;
-        }
-        if self.cursor != NONE {
-            self.cursor = self.order[self.cursor].previous;
-        }
-        self.end(piece);
     }
 
     /// The next piece of the other side that meets the bottom of the piece about to start.
@@ -202,6 +170,47 @@ impl<T: Copy> PieceSweep<T> {
             }
         }
         self.swaps.set(place, due);
+    }
+}
+
+impl<T: Copy> PiecePairs<T> for PieceSweep<T> {
+    fn next_pair(&mut self) -> Option<Both<T>> {
+        loop {
+            self.interrupts.step(&mut self.steps);
+            self.state.y = *self.levels.get(self.level)?;
+            let SweepLine { items, y } = &self.state;
+            let mut found = None;
+            if let Some(place) = self.swaps.due(self.level as u32) {
+                found = self.swap(place);
+            } else if items.get(self.started as usize).is_some_and(|item| item.piece.bottom == *y) {
+                found = self.next_overlap().map(|partner| [self.started, partner]);
+                if found.is_none() {
+                    self.start();
+                }
+            } else if let Some(piece) =
+                self.ends.pop_if(|piece| items[*piece as usize].piece.top == *y)
+            {
+                self.end(piece);
+            } else {
+                self.level += 1;
+            }
+            if let Some([a, b]) = found {
+                self.latest = Both::with(self.state.item(a).side, a, b);
+                return Some(self.latest.map(|piece| self.state.item(piece).tag));
+            }
+        }
+    }
+
+    fn retire(&mut self, side: Side) {
+        let piece = self.latest[side];
+        if piece == self.started {
+            (self.started, self.cursor) = (piece + 1, NONE);
+            return;
+        }
+        if self.cursor != NONE {
+            self.cursor = self.order[self.cursor].previous;
+        }
+        self.end(piece);
     }
 }
 

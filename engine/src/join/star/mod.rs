@@ -2,11 +2,10 @@
 //! with Direction Predicates", section 4). An arm may be the center of a further star.
 //!
 //! Input 0 is the center, and every other input hangs on an earlier one. Each row has a list of its
-//! matches in each arm that hangs on it, and a row of the result takes one entry from each list
-//! that it reaches. The arms come last to first, so a row that lacks a match in some arm is known
-//! in time to be left off its parent's lists. Every entry then leads to a result. In memory that
-//! takes O(n + K + mk) time, for n rows of m inputs, K pairs and k results. No result of a single
-//! star is ever stored.
+//! matches in each arm that hangs on it, and a row of the result takes one entry from each list that it
+//! reaches. The arms come last to first, so a row that lacks a match in some arm is known in time to be
+//! left off its parent's lists. Every entry then leads to a result. In memory that takes O(n + K + mk)
+//! time, for n rows of m inputs, K pairs and k results. No result of a single star is ever stored.
 
 mod lists;
 

@@ -96,11 +96,3 @@ pub fn any<T>(
     }
     answer
 }
-
-#[inline]
-pub fn all<T>(
-    items: impl IntoIterator<Item = T>,
-    mut test: impl FnMut(T) -> Option<bool>,
-) -> Option<bool> {
-    any(items, |item| test(item).map(|it| !it)).map(|it| !it)
-}

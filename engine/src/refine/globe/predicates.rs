@@ -1,12 +1,11 @@
 //! The predicates on geographies, in terms of how edges approach and where vertices lie.
 
-use super::approach;
 use super::contact::ArcContact::{Crossing, Joined};
-use super::locate::{all, any};
+use super::locate::any;
 use super::margins::{FAR, WIDEST};
 use super::prepared::ArcRun;
 use super::region::PolygonBox;
-use super::shape::GlobeShape;
+use super::{GlobeShape, approach};
 use crate::geometry::globe::{Geocentric, Spheroid, Vector};
 use crate::geometry::{Kind, Role};
 
@@ -33,8 +32,7 @@ impl GlobePredicate {
     }
 }
 
-/// A short cut for the commonest pair, for which the point need not be prepared. `test` may know
-/// more.
+/// A short cut for the commonest pair, for which the point need not be prepared. `test` may know more.
 #[inline]
 pub fn test_point(predicate: GlobePredicate, a: &GlobeShape, b: Vector) -> Option<bool> {
     let holds = || Some(a.prepared.bounds.holds(b, FAR) && a.holds(b)?);
@@ -63,8 +61,7 @@ pub fn test(predicate: GlobePredicate, a: &GlobeShape, b: &GlobeShape) -> Option
     match edges {
         Some(true) => edges,
         Some(false) => any([(a, b), (b, a)], |(outer, inner)| encloses_any(outer, inner)),
-        // Some edges are in doubt, but one point that is surely inside a polygon still settles the
-        // pair.
+        // Some edges are in doubt, but one point that is surely inside a polygon still settles the pair.
         None => [(a, b), (b, a)]
             .into_iter()
             .filter(|(_, inner)| inner.prepared.kind == Kind::Points)
@@ -107,9 +104,9 @@ fn covers(a: &GlobeShape, b: &GlobeShape) -> Option<bool> {
         // PostGIS skips the vertices of some holes, so only a vertex of another chain proves `b` to
         // be outside.
         let runs = b.prepared.runs.iter().filter(|run| run.role != Role::Hole);
-        let holds_vertices = all(runs.flat_map(|run| b.vertices(run)), |vertex| {
-            Some(polygon.bounds.holds(vertex, FAR) && a.polygon_holds(polygon, vertex)?)
-        });
+        let is_outside =
+            |it| Some(!(polygon.bounds.holds(it, FAR) && a.polygon_holds(polygon, it)?));
+        let holds_vertices = any(runs.flat_map(|run| b.vertices(run)), is_outside).map(|it| !it);
         if holds_vertices == Some(false) || b.prepared.kind == Kind::Points {
             return holds_vertices;
         }

@@ -13,8 +13,7 @@ use crate::refine::Location;
 use crate::refine::kernels::{Contact, Edge, EdgeRun, contact, edges_meet};
 use crate::refine::prepare::{LARGEST, Outline, PlanarShape, Prepared};
 
-/// `by_raster` looks at the cells in these four directions from a point, at `NEARLY` times the
-/// limit.
+/// `by_raster` looks at the cells in these four directions from a point, at `NEARLY` times the limit.
 const COMPASS: [(f64, f64); 4] = [(1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0)];
 const NEARLY: f64 = 0.999;
 

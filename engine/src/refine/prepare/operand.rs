@@ -1,9 +1,8 @@
 //! One shape of a pair, and the rules for when each part of its preparation is worth building.
 
-use super::prepared::{Prepared, Readiness};
+use super::prepared::Readiness;
 use super::raster::Raster;
-use super::shape::PlanarShape;
-use super::validity::Validity;
+use super::{PlanarShape, Prepared, Validity};
 use crate::geometry::Kind;
 use crate::refine::Context;
 use crate::refine::globe::{self, PreparedGeography};

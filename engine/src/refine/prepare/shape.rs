@@ -4,8 +4,7 @@ use std::ops::ControlFlow::{self, Continue};
 
 use geo_types::{Coord, Line};
 
-use super::outline::Outline;
-use super::prepared::Prepared;
+use super::{Outline, Prepared};
 use crate::geometry::{Bounds, Chain, Kind, Path};
 use crate::index::{LANES, Lanes};
 use crate::refine::Context;

@@ -8,9 +8,8 @@ use std::cell::Ref;
 
 use geo_types::{Coord, Line};
 
-use super::corner::Heading;
-use super::shape::{PlanarShape, stop_if_unsure};
-use super::validity::{Validity, by_x_then_y, most_junctions};
+use super::validity::{by_x_then_y, most_junctions};
+use super::{Heading, PlanarShape, Validity, stop_if_unsure};
 use crate::Grow;
 use crate::geometry::orientation::orientation;
 use crate::geometry::{Kind, Role};

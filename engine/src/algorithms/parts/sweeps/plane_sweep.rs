@@ -3,7 +3,7 @@
 //! Both sides are sorted by their left edges. The leftmost box of all is the pivot: it is tested
 //! against the other side's boxes that start before it ends, and is then done with.
 
-use fearless_simd::{Simd, dispatch};
+use fearless_simd::{dispatch, prelude::*};
 
 use crate::algorithms::{Batch, Inputs, Pairs, RETIRING_QUOTA, batch_of, batch_pairs};
 use crate::geometry::BBox;
@@ -57,7 +57,8 @@ impl SortedBoxes {
         let window = |bound: usize| {
             self.bounds[bound][from..].first_chunk().expect("padded to a whole vector")
         };
-        lanes::meeting(simd, [window(0), window(1), window(2), window(3)], query)
+        let meeting = lanes::mask(simd, [window(0), window(1), window(2), window(3)], query);
+        Hits(meeting.to_bitmask() as u32)
     }
 }
 

@@ -1,10 +1,9 @@
 //! Sorting a side in shared memory along the Hilbert curve, and packing its tree, with all
 //! participants at work.
 //!
-//! This is a sample sort. Each participant divides the entries of the rows that it has read among
-//! as many tiles as there are participants. It then sorts one tile and packs its leaves, which all
-//! put together in shared memory. Each builds the inner nodes for itself, which are a sixteenth of
-//! the tree.
+//! This is a sample sort. Each participant divides the entries of the rows that it has read among as
+//! many tiles as there are participants. It then sorts one tile and packs its leaves, which all put
+//! together in shared memory. Each builds the inner nodes for itself, which are a sixteenth of the tree.
 
 use std::rc::Rc;
 
