@@ -15,7 +15,7 @@ use spatial_join_engine::storage::{Budget, Env, Record, RecordBuf};
 use spatial_join_engine::{Both, Interrupts, Side};
 
 #[allow(dead_code)]
-#[path = "../tests/join/host.rs"]
+#[path = "../tests/support/host.rs"]
 mod host;
 
 #[derive(Clone, Copy)]

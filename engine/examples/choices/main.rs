@@ -4,7 +4,7 @@
 //!     cargo run --release -p spatial_join_engine --example choices -- trie|slots|s3j|pages|all
 
 #[expect(dead_code, reason = "no parallel join runs here")]
-#[path = "../../tests/join/host.rs"]
+#[path = "../../tests/support/host.rs"]
 mod host;
 mod input;
 mod pages;

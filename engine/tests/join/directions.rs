@@ -1,26 +1,19 @@
 //! The twenty directions and their join, on lattices full of ties, points and lines.
 
-use std::rc::Rc;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-
 use proptest::prelude::*;
 use proptest::sample::select;
-use spatial_join_engine::algorithms::{Algorithm, Source};
+use spatial_join_engine::algorithms::Algorithm;
 use spatial_join_engine::geometry::direction::{Direction, Directions};
 use spatial_join_engine::geometry::{BBox, Bounds};
-use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::join::{Join, JoinKind, Matcher};
-use spatial_join_engine::refine::Verdict;
+use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::{Budget, Env, ParallelGroup, Record, RecordBuf};
 
-use crate::data::Random;
-use crate::host::{Folder, MemoryDisk, Participant, Shared};
+use crate::support::data::Random;
+use crate::support::harness::{self, Matching, Outcome, Setup, brute_force_by, checked};
+use crate::support::table::{Content, Row};
 use crate::{KINDS, seeded};
 
 type Rows = Vec<Option<Bounds>>;
-type Output = Both<Option<u64>>;
 
 fn bounds(xmin: f64, ymin: f64, xmax: f64, ymax: f64) -> Bounds {
     geo_types::Rect::new((xmin, ymin), (xmax, ymax)).into()
@@ -59,152 +52,40 @@ fn every_box(values: &[f64]) -> Vec<Bounds> {
     intervals().flat_map(|x| intervals().map(move |y| bounds(x.0, y.0, x.1, y.1))).collect()
 }
 
-#[derive(Clone, Copy, Debug)]
-struct Setup {
-    directions: Directions,
-    first: Side,
-    kind: JoinKind,
-    limit: usize,
-    participants: usize,
-    /// Whether another join condition rejects some of the pairs.
-    is_picky: bool,
-}
-
-impl Setup {
-    fn serial(names: &str, kind: JoinKind, limit: usize) -> Self {
-        Self {
-            directions: named(names),
-            first: Side::Build,
-            kind,
-            limit,
-            participants: 0,
-            is_picky: false,
-        }
+impl Content for Option<Bounds> {
+    fn row(&self, _: usize) -> Row {
+        Row { words: 1, ..BBox::EVERYWHERE.into() }
     }
 
-    fn accepts(&self, Both([build, probe]): Both<u64>) -> bool {
-        !self.is_picky || (build * 7 + probe * 13 + build / 3) % 8 == 0
+    fn exact_bounds(&self) -> Option<Bounds> {
+        *self
     }
 }
 
-struct Table(Arc<(Rows, AtomicUsize)>);
-
-impl Source for Table {
-    fn next(&mut self, record: &mut RecordBuf) -> bool {
-        let number = self.0.1.fetch_add(1, SeqCst);
-        if number >= self.0.0.len() {
-            return false;
-        }
-        record.start(BBox::EVERYWHERE, 0, 1)[0] = number as u64;
-        true
-    }
-
-    fn exact_bounds(&mut self, record: Record<'_>) -> Option<Bounds> {
-        self.0.0[record.payload()[0] as usize]
-    }
+fn serial(names: &str, kind: JoinKind, limit: usize) -> Setup {
+    let matching = Matching::Plain(|_| true);
+    Setup { directions: named(names), matching, ..Setup::serial(Algorithm::Direction, kind, limit) }
 }
 
-struct Outcome {
-    setup: Setup,
-    rows: Vec<Output>,
-    tested: usize,
-    peak_memory: usize,
-    peak_disk: u64,
-    partitions: u64,
-}
-
-/// It never looks at the boxes, so a false candidate is a wrong row.
-impl Matcher for Outcome {
-    fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
-        self.tested += 1;
-        if self.recheck(pair) { Verdict::Yes } else { Verdict::No }
-    }
-
-    fn recheck(&mut self, pair: Both<Record<'_>>) -> bool {
-        self.setup.accepts(pair.map(|record| record.payload()[0]))
-    }
-
-    fn forget(&mut self, _: Side) {}
-
-    fn finish(&mut self) {}
+/// Stands for another join condition, which rejects most of the pairs.
+fn picky(Both([build, probe]): Both<u64>) -> bool {
+    (build * 7 + probe * 13 + build / 3) % 8 == 0
 }
 
 fn run(setup: Setup, tables: &Both<Rows>) -> Outcome {
-    let tables = tables.clone().map(|rows| Arc::new((rows, AtomicUsize::new(0))));
-    let (folder, shared) = (Arc::<Folder>::default(), Arc::<Shared>::default());
-    let run_participant = |number: usize| {
-        let group = (setup.participants > 0).then(|| {
-            Rc::new(Participant::arrive(Arc::clone(&shared), number)) as Rc<dyn ParallelGroup>
-        });
-        let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
-        let env = Rc::new(Env::new(Budget::new(setup.limit), disk, group, Interrupts::NONE));
-        let sources = tables.clone().map(|table| Box::new(Table(table)) as Box<dyn Source>);
-        let mut method = Algorithm::Direction.method().unwrap();
-        (method.directions, method.first) = (setup.directions, setup.first);
-        let mut join = Join::start(Rc::clone(&env), method, setup.kind, sources);
-        let mut outcome =
-            Outcome { setup, rows: vec![], tested: 0, peak_memory: 0, peak_disk: 0, partitions: 0 };
-        while let Some(row) = join.next(&mut outcome) {
-            let mut row = row.map(|record| record.map(|record| record.payload()[0]));
-            if let JoinKind::Semi(side) = setup.kind {
-                row[side.other()] = None;
-            }
-            outcome.rows.push(row);
-        }
-        let (peak_memory, peak_disk) = (env.budget.peak(), env.files.peak_bytes());
-        assert!(peak_memory <= setup.limit, "{setup:?} took {peak_memory} bytes");
-        Outcome { peak_memory, peak_disk, partitions: env.partitions(), ..outcome }
-    };
-    let mut outcomes: Vec<_> = std::thread::scope(|scope| {
-        let spawn = |number| scope.spawn(move || run_participant(number));
-        let threads: Vec<_> = (0..setup.participants.max(1)).map(spawn).collect();
-        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
-    });
-    let mut all = outcomes.pop().unwrap();
-    all.rows.extend(outcomes.into_iter().flat_map(|outcome| outcome.rows));
-    all.rows.sort_unstable();
-    all
-}
-
-fn brute_force(setup: Setup, tables: &Both<Rows>) -> Vec<Output> {
-    let mut matched = tables.clone().map(|rows| vec![false; rows.len()]);
-    let mut rows = Vec::new();
-    for (i, a) in tables[setup.first].iter().enumerate() {
-        for (j, b) in tables[setup.first.other()].iter().enumerate() {
-            let pair = Both::with(setup.first, i as u64, j as u64);
-            let direction = a.zip(*b).and_then(|(a, b)| Direction::of(&a, &b));
-            if direction.is_some_and(|d| setup.directions.contains(d)) && setup.accepts(pair) {
-                Side::BOTH.into_iter().for_each(|side| matched[side][pair[side] as usize] = true);
-                if !Side::BOTH.into_iter().any(|side| setup.kind.retires(side)) {
-                    rows.push(pair.map(Some));
-                }
-            }
-        }
-    }
-    for side in Side::BOTH {
-        for (number, &has_match) in matched[side].iter().enumerate() {
-            if if has_match {
-                setup.kind == JoinKind::Semi(side)
-            } else {
-                setup.kind.preserves(side)
-            } {
-                rows.push(Both::with(side, Some(number as u64), None));
-            }
-        }
-    }
-    rows.sort_unstable();
-    rows
+    let outcome = harness::run(setup, tables);
+    assert!(outcome.peak_memory <= setup.limit, "{setup:?} took {} bytes", outcome.peak_memory);
+    outcome
 }
 
 fn check(setup: Setup, tables: &Both<Rows>) -> Outcome {
-    let (outcome, expected) = (run(setup, tables), brute_force(setup, tables));
-    assert!(
-        outcome.rows == expected,
-        "{setup:?} gave {} rows for {}",
-        outcome.rows.len(),
-        expected.len()
-    );
-    outcome
+    let expected = brute_force_by(setup.kind, tables, |numbers, &build, &probe| {
+        let Both([a, b]) = Both::with(setup.first, build, probe);
+        let direction = || a.zip(b).and_then(|(a, b)| Direction::of(&a, &b));
+        setup.matching.accepts(numbers)
+            && direction().is_some_and(|it| setup.directions.contains(it))
+    });
+    checked(setup, run(setup, tables), &expected)
 }
 
 /// Far from the origin, neighbours differ only in their last bits.
@@ -235,7 +116,7 @@ fn each_direction_joins_exactly_at_the_ends_of_the_doubles() {
     let values = [f64::NEG_INFINITY, -5e-324, -0.0, 0.0, 5e-324, f64::MAX, f64::INFINITY];
     let rows: Rows = every_box(&values).into_iter().step_by(3).map(Some).collect();
     for (direction, first) in Direction::all().flat_map(|d| Side::BOTH.map(|side| (d, side))) {
-        let setup = Setup { first, ..Setup::serial(direction.name(), JoinKind::Inner, 1 << 20) };
+        let setup = Setup { first, ..serial(direction.name(), JoinKind::Inner, 1 << 20) };
         assert!(!check(setup, &Both::new(rows.clone(), rows.clone())).rows.is_empty());
     }
 }
@@ -255,7 +136,9 @@ proptest! {
         let mut random = Random(seed);
         let tables = Both([0, 1].map(|side| lattice(&mut random, counts[side], span, sizes[side], origin)));
         let directions = directions.into_iter().collect();
-        check(Setup { directions, first, kind, limit, participants, is_picky }, &tables);
+        let matching = Matching::Plain(if is_picky { picky } else { |_| true });
+        let serial = Setup::serial(Algorithm::Direction, kind, limit);
+        check(Setup { directions, first, participants, matching, ..serial }, &tables);
     }
 }
 
@@ -263,8 +146,8 @@ proptest! {
 fn cuts_within_cuts_give_the_rows_of_one_sweep() {
     let mut random = Random(1);
     let tables = Both::from_fn(|_| lattice(&mut random, 30_000, 100_000, 8, 0.0));
-    let whole = run(Setup::serial("N weak-E SW-S", JoinKind::Full, 1 << 30), &tables);
-    let cut = run(Setup::serial("N weak-E SW-S", JoinKind::Full, 64 << 10), &tables);
+    let whole = run(serial("N weak-E SW-S", JoinKind::Full, 1 << 30), &tables);
+    let cut = run(serial("N weak-E SW-S", JoinKind::Full, 64 << 10), &tables);
     assert!(whole.rows == cut.rows && whole.peak_disk == 0 && cut.partitions > 3 * 32);
     assert!(cut.peak_memory < whole.peak_memory / 100);
 }
@@ -278,7 +161,7 @@ fn semi_and_anti_joins_take_few_candidates_and_little_disk() {
         Side::BOTH.into_iter().flat_map(|side| [(side, 128 << 10), (side, 1 << 30)])
     {
         let [semi, anti] = [JoinKind::Semi(side), JoinKind::Anti(side)]
-            .map(|kind| run(Setup::serial("NE", kind, limit), &tables));
+            .map(|kind| run(serial("NE", kind, limit), &tables));
         assert_eq!(semi.rows.len() + anti.rows.len(), ROWS);
         assert!(semi.tested.max(anti.tested) <= ROWS, "{} candidates", semi.tested);
         assert!(semi.peak_disk < 8 * 2 * 72 * ROWS as u64, "{} bytes", semi.peak_disk);
@@ -294,6 +177,6 @@ fn a_wide_query_is_not_copied_to_slabs_that_have_nothing_for_it() {
     };
     let tables =
         Both::new((0..20_000).map(item).collect(), vec![Some(bounds(-1.0, 4.0, 1e6, 5.0)); 20_000]);
-    let outcome = run(Setup::serial("N", JoinKind::Inner, 128 << 10), &tables);
+    let outcome = run(serial("N", JoinKind::Inner, 128 << 10), &tables);
     assert_eq!((outcome.rows.len(), outcome.partitions), (0, 0));
 }

@@ -6,8 +6,9 @@ use spatial_join_engine::index::table::Costs;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
-use crate::harness::{INDEX_READERS, Row, Setup, check, run};
-use crate::limits::scattered;
+use crate::support::data::scattered;
+use crate::support::harness::{INDEX_READERS, Setup, check, run};
+use crate::support::table::Row;
 
 pub fn indexed(algorithm: Algorithm, kind: JoinKind, limit: usize, side: Side) -> Setup {
     Setup { fan_outs: Both::with(side, 100, 0), ..Setup::serial(algorithm, kind, limit) }

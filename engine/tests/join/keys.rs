@@ -7,9 +7,9 @@ use spatial_join_engine::geometry::{BBox, Keys};
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
-use crate::data::{Keying, Random};
-use crate::harness::{Row, Setup, check, run};
-use crate::limits::scattered;
+use crate::support::data::{Keying, Random, scattered};
+use crate::support::harness::{Setup, check, run};
+use crate::support::table::Row;
 use crate::{seeded, setups, tables};
 
 proptest! {

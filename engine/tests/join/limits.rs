@@ -5,15 +5,11 @@ use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
-use crate::data::Random;
-use crate::harness::{Row, Setup, brute_force, check, run};
+use crate::support::data::scattered;
+use crate::support::harness::{Setup, brute_force, check, run};
+use crate::support::table::Row;
 
 const LIMIT: usize = 256 << 10;
-
-pub fn scattered(seed: u64, count: usize) -> Vec<Row> {
-    let mut random = Random(seed);
-    (0..count).map(|_| random.lattice_box(2000, 10).into()).collect()
-}
 
 #[test]
 fn probe_turns_into_pbsm_only_when_the_build_side_overflows() {

@@ -11,14 +11,14 @@ use spatial_join_engine::algorithms::nearest::{Distance, Metric};
 use spatial_join_engine::geometry::{BBox, Keys};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::join::LookupTable;
-use spatial_join_engine::storage::{Budget, Env};
+use spatial_join_engine::storage::Env;
 
-use crate::data::{Keying, Layout, Random};
-use crate::harness::{Row, number};
-use crate::host::{Folder, MemoryDisk};
-use crate::limits::scattered;
-use crate::nearest::{angle, env, place, source, unit_sphere};
+use crate::nearest::{angle, place, unit_sphere};
 use crate::seeded;
+use crate::support::data::{Keying, Layout, Random, scattered};
+use crate::support::harness::number;
+use crate::support::host::{Folder, env, env_in};
+use crate::support::table::{Row, source};
 
 /// The least limit on memory that a lookup is given.
 const TINY: usize = 64 << 10;
@@ -42,8 +42,7 @@ impl Spilled {
         let mut folder = Folder::default();
         folder.limit = disk;
         let folder = Arc::new(folder);
-        let files = Rc::new(MemoryDisk(Arc::clone(&folder)));
-        let env = Rc::new(Env::new(Budget::new(limit), files, None, Interrupts::NONE));
+        let env = Rc::new(env_in(&folder, limit, None));
         let (allowance, disk) = (env.budget.percent(85), disk.map_or(u64::MAX, |it| it as u64));
         let table =
             LookupTable::load(Rc::clone(&env), &mut *source(rows), allowance, typical, disk);

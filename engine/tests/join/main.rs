@@ -1,9 +1,6 @@
 //! Every algorithm and join type against brute force: in memory and spilled, alone and in parallel.
 
-mod data;
 mod directions;
-mod harness;
-mod host;
 mod indexes;
 mod kernels;
 mod keys;
@@ -15,41 +12,22 @@ mod prefilter;
 mod refused;
 mod shared_rasters;
 mod star;
-mod table;
+#[path = "../support/mod.rs"]
+mod support;
 mod tapes;
 mod variants;
 
 use proptest::prelude::*;
 use proptest::sample::select;
-use proptest::test_runner::RngSeed;
 use spatial_join_engine::algorithms::Algorithm;
 use spatial_join_engine::index::table::Costs;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
-use data::{Layout, Random};
-use harness::{Row, Setup, check};
-
-const KINDS: [JoinKind; 8] = [
-    JoinKind::Inner,
-    JoinKind::Full,
-    JoinKind::Outer(Side::Build),
-    JoinKind::Outer(Side::Probe),
-    JoinKind::Semi(Side::Build),
-    JoinKind::Semi(Side::Probe),
-    JoinKind::Anti(Side::Build),
-    JoinKind::Anti(Side::Probe),
-];
-
-fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig {
-        cases,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        max_shrink_iters: 64,
-        ..ProptestConfig::default()
-    }
-}
+use support::data::{Layout, Random};
+use support::harness::{Setup, check};
+use support::table::Row;
+use support::{KINDS, seeded};
 
 fn setups() -> impl Strategy<Value = Setup> {
     let limits = select(vec![64 << 10, 200 << 10, 1 << 20, 64 << 20]);
@@ -64,13 +42,11 @@ fn setups() -> impl Strategy<Value = Setup> {
     )
         .prop_map(|(algorithm, kind, limit, participants, has_latecomer, fan_outs, scan)| {
             Setup {
-                algorithm,
-                kind,
-                limit,
                 participants,
                 has_latecomer,
                 fan_outs: Both(fan_outs),
                 costs: Some(Costs { node: 1.0, fetch: 1.0, scan }),
+                ..Setup::serial(algorithm, kind, limit)
             }
         })
 }

@@ -8,15 +8,14 @@ use proptest::prelude::*;
 use proptest::sample::select;
 use spatial_join_engine::algorithms::multiway::{Edge, End, TableSource};
 use spatial_join_engine::geometry::BBox;
-use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::join::{self, MultiwayJoin, TupleMatcher};
 use spatial_join_engine::refine::Verdict;
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::{Budget, Env, ParallelGroup, Record, RecordBuf};
+use spatial_join_engine::storage::{Env, Record, RecordBuf};
 
-use crate::data::{Layout, Random};
-use crate::harness::Row;
-use crate::host::{Folder, MemoryDisk, Participant, Shared};
+use crate::support::data::{Layout, Random};
+use crate::support::host::run_group;
+use crate::support::table::Row;
 
 /// Each edge as its earlier and its later table.
 const GRAPHS: [&[(usize, usize)]; 7] = [
@@ -159,36 +158,22 @@ fn brute_force(edges: &[Edge], tables: &Tables) -> Option<Vec<Vec<usize>>> {
 
 /// With participants, one more comes when the others have left.
 fn run(edges: &[Edge], tables: &Tables, limit: usize, participants: usize) -> Outcome {
-    let (folder, shared) = (Arc::<Folder>::default(), Arc::<Shared>::default());
     let positions: Vec<Arc<AtomicUsize>> = tables.iter().map(|_| Arc::default()).collect();
-    let run_participant = |number: usize| {
-        let group = (participants > 0).then(|| {
-            Rc::new(Participant::arrive(Arc::clone(&shared), number)) as Rc<dyn ParallelGroup>
-        });
-        let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
-        let env = Rc::new(Env::new(Budget::new(limit), disk, group, Interrupts::NONE));
+    let run_participant = |env: &Rc<Env>| {
         let scan = |table: usize| {
             let (rows, next) = (tables[table].clone(), Arc::clone(&positions[table]));
             Box::new(Scan { rows, views: views_of(edges, table), next }) as Box<dyn TableSource>
         };
         let sources = (0..tables.len()).map(scan).collect();
-        let mut join = MultiwayJoin::start(Rc::clone(&env), edges.to_vec(), sources);
+        let mut join = MultiwayJoin::start(Rc::clone(env), edges.to_vec(), sources);
         let mut outcome = Outcome { tables: tables.len(), ..Outcome::default() };
         while join.advance(&mut outcome).is_some() {
             outcome.rows.push(outcome.numbers(join.row()));
         }
-        drop(join);
-        assert_eq!(env.budget.used(), 0, "a reservation outlived the join");
         Outcome { peak_memory: env.budget.peak(), passes: env.partitions(), ..outcome }
     };
-    let mut outcomes: Vec<Outcome> = std::thread::scope(|scope| {
-        let spawn = |number| scope.spawn(move || run_participant(number));
-        let threads: Vec<_> = (0..participants.max(1)).map(spawn).collect();
-        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
-    });
-    outcomes.extend((participants > 0).then(|| run_participant(participants)));
     let mut all = Outcome::default();
-    for outcome in outcomes {
+    for outcome in run_group(&Arc::default(), limit, participants, true, run_participant) {
         all.rows.extend(outcome.rows);
         (all.tested, all.finishes) = (all.tested + outcome.tested, all.finishes + outcome.finishes);
         all.peak_memory = all.peak_memory.max(outcome.peak_memory);

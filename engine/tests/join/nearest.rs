@@ -2,24 +2,19 @@
 
 use std::cmp::Ordering;
 use std::rc::Rc;
-use std::sync::Arc;
 
 use proptest::prelude::*;
 use proptest::sample::select;
-use spatial_join_engine::algorithms::Source;
 use spatial_join_engine::algorithms::nearest::{Distance, Goal, Measurer, Metric, Nearest};
 use spatial_join_engine::geometry::globe::{self, Spheroid};
 use spatial_join_engine::geometry::{BBox, Keys};
-use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::{Budget, Env, Record, RecordBuf};
+use spatial_join_engine::storage::Record;
 
-use crate::data::{Keying, Layout, Random};
-use crate::harness::Row;
-use crate::host::MemoryDisk;
-use crate::limits::scattered;
 use crate::seeded;
-use crate::table::{Scan, Table};
+use crate::support::data::{Keying, Layout, Random, scattered};
+use crate::support::host::env;
+use crate::support::table::{Row, source, source_from};
 
 /// Measures between the boxes' lower left corners, drops some pairs, and prefers high ids.
 #[derive(Clone, Copy, Debug)]
@@ -75,15 +70,6 @@ impl Measurer for Corners {
     }
 
     fn forget(&mut self) {}
-}
-
-pub fn env(limit: usize) -> Rc<Env> {
-    let disk = Rc::new(MemoryDisk(Arc::default()));
-    Rc::new(Env::new(Budget::new(limit), disk, None, Interrupts::NONE))
-}
-
-pub fn source(rows: &[Row]) -> Box<dyn Source> {
-    Box::new(Scan(Arc::new(Table::new(rows, 0, None))))
 }
 
 /// Returns the peak of memory, and how many pairs were measured and cells loaded.
@@ -212,13 +198,8 @@ fn a_radius_that_is_told_late_still_prunes() {
 
 #[test]
 fn no_probe_row_leaves_the_build_side_unread() {
-    struct Forbidden;
-    impl Source for Forbidden {
-        fn next(&mut self, _: &mut RecordBuf) -> bool {
-            panic!("the build side was read");
-        }
-    }
-    let sources = Both::<Box<dyn Source>>::new(Box::new(Forbidden), source(&[]));
+    let forbidden = source_from(|_| panic!("the build side was read"));
+    let sources = Both::new(forbidden, source::<Row>(&[]));
     let goal = Goal { rows: 1, metric: Metric::Plane, has_tie_breaker: false };
     assert!(
         Nearest::start(env(1 << 20), sources).next_probe(&mut Corners::new(goal, None)).is_none()

@@ -9,8 +9,9 @@ use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::storage::{Entry, RowRef};
 use spatial_join_engine::{Both, Side};
 
-use crate::harness::{Row, Setup, check};
-use crate::nearest::env;
+use crate::support::harness::{Setup, check};
+use crate::support::host::env;
+use crate::support::table::Row;
 
 fn refined(boxes: &[BBox], largest: f32, limit: usize) -> Prefilter {
     let entries = Vec::from_iter(boxes.iter().map(|&bbox| Entry { bbox, row: RowRef::default() }));

@@ -7,12 +7,11 @@ use std::rc::Rc;
 use spatial_join_engine::algorithms::{Algorithm, Source};
 use spatial_join_engine::alloc::{self, Grow, OutOfMemory};
 use spatial_join_engine::geometry::BBox;
-use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::join::{Join, JoinKind};
 use spatial_join_engine::side::Both;
-use spatial_join_engine::storage::{Budget, Env, RecordBuf};
 
-use crate::host::MemoryDisk;
+use crate::support::host::env;
+use crate::support::table::source_from;
 
 fn refused_bytes<T>(work: impl FnOnce() -> T) -> usize {
     let payload = catch_unwind(AssertUnwindSafe(work)).err().expect("nothing was refused");
@@ -27,13 +26,11 @@ fn a_refusal_tells_the_size() {
 }
 
 /// Endless rows of so many words.
-struct Endless(usize);
-
-impl Source for Endless {
-    fn next(&mut self, row: &mut RecordBuf) -> bool {
-        row.start(BBox::EVERYWHERE, 0, self.0);
+fn endless(words: usize) -> Box<dyn Source> {
+    source_from(move |row| {
+        row.start(BBox::EVERYWHERE, 0, words);
         true
-    }
+    })
 }
 
 /// The test runs itself again, in a process whose address space is far below the join's limit.
@@ -49,9 +46,8 @@ fn a_join_unwinds_when_the_address_space_ends() {
     for (algorithm, words) in
         Algorithm::on_boxes().zip([1 << 20, 1 << 17, 1 << 30].into_iter().cycle())
     {
-        let disk = Rc::new(MemoryDisk(Default::default()));
-        let env = Rc::new(Env::new(Budget::new(usize::MAX), disk, None, Interrupts::NONE));
-        let sources = Both::from_fn(|_| Box::new(Endless(words)) as Box<dyn Source>);
+        let env = env(usize::MAX);
+        let sources = Both::from_fn(|_| endless(words));
         let start =
             || Join::start(Rc::clone(&env), algorithm.method().unwrap(), JoinKind::Inner, sources);
         assert!(refused_bytes(start) >= 8 * words);

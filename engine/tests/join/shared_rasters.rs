@@ -9,16 +9,14 @@ use spatial_join_engine::geometry::Kind;
 use spatial_join_engine::geometry::shape::build;
 use spatial_join_engine::refine::Predicate::Intersects;
 use spatial_join_engine::refine::{Operand, Prepared, RasterFilter, Refiner, Verdict};
-use spatial_join_engine::storage::{Budget, Env, SharedCache};
+use spatial_join_engine::storage::SharedCache;
 
-use crate::host::{MemoryDisk, Participant, Shared};
+use crate::support::host::{Participant, Shared, env_in};
 
 /// A participant that comes when the earlier ones have passed the barrier.
 fn cache(shared: &Arc<Shared>, number: usize, limit: usize, rows: usize) -> Rc<SharedCache> {
-    let group = Rc::new(Participant::arrive(Arc::clone(shared), number));
-    let disk = Rc::new(MemoryDisk(Arc::default()));
-    SharedCache::new(&Env::new(Budget::new(limit), disk, Some(group), Interrupts::NONE), rows)
-        .unwrap()
+    let participant = Participant::arrive(Arc::clone(shared), number);
+    SharedCache::new(&env_in(&Arc::default(), limit, Some(participant)), rows).unwrap()
 }
 
 struct Disc {

@@ -3,18 +3,16 @@
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
-use std::sync::Arc;
 
 use proptest::prelude::*;
 use proptest::sample::select;
 use spatial_join_engine::Interrupts;
 use spatial_join_engine::join::star::{Id, Match, Stars};
-use spatial_join_engine::storage::{Budget, Env, PagedArray};
+use spatial_join_engine::storage::{Env, PagedArray};
 
-use crate::data::Random;
-use crate::host::MemoryDisk;
-use crate::nearest::env;
 use crate::seeded;
+use crate::support::data::Random;
+use crate::support::host::env;
 
 const TINY: usize = 16 << 10;
 
@@ -160,8 +158,8 @@ fn a_cancel_at_any_check_frees_everything() {
     let pairs = [centers(900), scattered.clone(), scattered];
     for checks in (0..).step_by(23) {
         CHECKS_LEFT.set(checks);
-        let disk = Rc::new(MemoryDisk(Arc::default()));
-        let env = Rc::new(Env::new(Budget::new(TINY), disk, None, Interrupts(check)));
+        let mut env = env(TINY);
+        Rc::get_mut(&mut env).unwrap().interrupts = Interrupts(check);
         let outcome = catch_unwind(AssertUnwindSafe(|| merge(&env, &[0, 1], &pairs).count()));
         assert_eq!(env.budget.used(), 0);
         match outcome {

@@ -1,17 +1,15 @@
 //! Tapes that grow side by side in one file.
 
-use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
 use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
-use spatial_join_engine::Interrupts;
 use spatial_join_engine::geometry::BBox;
-use spatial_join_engine::storage::{Budget, Env, RecordBuf, TapeWriter};
+use spatial_join_engine::storage::{RecordBuf, TapeWriter};
 
-use crate::host::{Folder, MemoryDisk};
+use crate::support::host::{Folder, env_in};
 
 /// Records of one length, in whose payload the first `changing` words differ from one to the next.
 #[derive(Clone, Copy, Debug)]
@@ -23,8 +21,7 @@ struct Stretch {
 
 /// Deals out the records to the tapes, and checks that each gives its own back. Returns their size.
 fn round_trip(folder: &Arc<Folder>, runs: &[Stretch], tapes: usize, page_bytes: usize) -> usize {
-    let disk = Rc::new(MemoryDisk(Arc::clone(folder)));
-    let env = Env::new(Budget::new(64 << 20), disk, None, Interrupts::NONE);
+    let env = env_in(folder, 64 << 20, None);
     let file = env.files.create();
     let mut writers =
         Vec::from_iter((0..tapes).map(|_| TapeWriter::on_disk(&env, &file, page_bytes)));

@@ -6,10 +6,10 @@ use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
-use crate::data::Random;
-use crate::harness::{INDEX_READERS, Outcome, Row, Setup, check, run, run_unsorted};
 use crate::indexes::indexed;
-use crate::limits::scattered;
+use crate::support::data::{Random, scattered};
+use crate::support::harness::{INDEX_READERS, Outcome, Setup, check, run, run_unsorted};
+use crate::support::table::Row;
 
 const LIMIT: usize = 256 << 10;
 

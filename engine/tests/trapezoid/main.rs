@@ -1,28 +1,24 @@
 //! Trapezoids against brute force in integers, on lattices so small that most cases are degenerate.
 
 mod decompose;
-#[path = "../join/host.rs"]
-mod host;
 mod join;
 mod polygons;
+#[path = "../support/mod.rs"]
+mod support;
 mod tjoin;
 
 use proptest::collection::vec;
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 use spatial_join_engine::geometry::trapezoid::{Flaw, Line, Trapezoid};
 use spatial_join_engine::index::{PiecePairs, PieceSweep};
 use spatial_join_engine::interrupt::Interrupts;
+use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
+use crate::support::harness::brute_force_by;
+
 fn seeded(cases: u32) -> ProptestConfig {
-    ProptestConfig {
-        cases,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        max_shrink_iters: 500,
-        ..ProptestConfig::default()
-    }
+    ProptestConfig { max_shrink_iters: 500, ..support::seeded(cases) }
 }
 
 /// One within `size` of a point within `span` of the origin.
@@ -70,9 +66,9 @@ fn sweep(sets: &Both<Vec<Trapezoid>>) -> PieceSweep<usize> {
     PieceSweep::new(sets.0.iter().map(Vec::len).sum(), pieces, Interrupts::NONE)
 }
 
-fn brute_force(Both([build, probe]): &Both<Vec<Trapezoid>>) -> Vec<Both<usize>> {
-    let pairs = (0..build.len()).flat_map(|i| (0..probe.len()).map(move |j| Both::new(i, j)));
-    pairs.filter(|Both([i, j])| oracle(&build[*i], &probe[*j])).collect()
+fn brute_force(sets: &Both<Vec<Trapezoid>>) -> Vec<Both<usize>> {
+    let rows = brute_force_by(JoinKind::Inner, sets, |_, a, b| oracle(a, b));
+    rows.into_iter().map(|row| row.map(|number| number.unwrap() as usize)).collect()
 }
 
 fn sets() -> impl Strategy<Value = Both<Vec<Trapezoid>>> {

@@ -1,35 +1,27 @@
 //! Joins of stored polygons, whose covers are widened, against all pairs of those covers.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
-
 use geo_types::Coord;
 use proptest::prelude::*;
-use spatial_join_engine::algorithms::{Algorithm, Source};
 use spatial_join_engine::geometry::trapezoid::{Detail, Piece, cover};
 use spatial_join_engine::geometry::{BBox, Bounds};
 use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::Both;
-use spatial_join_engine::storage::{Record, RecordBuf};
 
 use crate::decompose::{stored_polygon, widened_cover};
-use crate::join::{ON_PIECES, Outcome, Setup, brute_force_by, run_on, setups};
+use crate::join::{ON_PIECES, serial, setups};
+use crate::support::harness::{Setup, brute_force_by, run};
+use crate::support::table::{Content, Row};
 
 type Polygon = (BBox, Vec<u8>);
 
-#[derive(Clone)]
-struct Table(Arc<[Polygon]>, Arc<AtomicUsize>);
-
-impl Source for Table {
-    fn next(&mut self, record: &mut RecordBuf) -> bool {
-        let number = self.1.fetch_add(1, SeqCst);
-        self.0.get(number).map(|row| record.start(row.0, 0, 1).fill(number as u64)).is_some()
+impl Content for Polygon {
+    fn row(&self, _: usize) -> Row {
+        Row { words: 1, ..self.0.into() }
     }
 
-    fn cover(&mut self, record: Record<'_>, detail: Detail, pieces: &mut Vec<Piece>) -> f64 {
-        let (bbox, bytes) = &self.0[record.payload()[0] as usize];
-        cover(bytes, bbox, detail, Interrupts::NONE, pieces)
+    fn cover(&self, detail: Detail, pieces: &mut Vec<Piece>) -> f64 {
+        cover(&self.1, &self.0, detail, Interrupts::NONE, pieces)
     }
 }
 
@@ -37,10 +29,6 @@ fn polygon(ring: impl Iterator<Item = (f64, f64)>) -> Polygon {
     let ring: Vec<_> = ring.collect();
     let corners = ring.iter().map(|&vertex| Bounds::at(Coord::from(vertex)));
     (corners.fold(Bounds::EMPTY, |a, b| a.union(&b)).into(), stored_polygon(&[ring]))
-}
-
-fn run(algorithm: Algorithm, setup: Setup, tables: &Both<Vec<Polygon>>) -> Outcome {
-    run_on(algorithm, setup, Both::from_fn(|side| Table(tables[side][..].into(), Arc::default())))
 }
 
 /// Cells that share wavy borders of `steps` edges, whose vertices are rounded.
@@ -76,12 +64,12 @@ proptest! {
     ) {
         let setup = Setup { limit: 2 * setup.limit, ..setup };
         let tables = Both::new(map(7, steps, turn, 0.0), map(7, steps, turn + twist, shift));
-        let outcome = run(Algorithm::Tjoin, setup, &tables);
+        let outcome = run(setup, &tables);
         let detail = Detail { keeps_borders: true, ..Detail::WHERE_POOR };
         let covers = tables.map(|rows| {
             rows.iter().map(|(bbox, bytes)| (*bbox, widened_cover(bytes, bbox, detail))).collect::<Vec<_>>()
         });
-        let expected = brute_force_by(setup.kind, &covers, |a, b| {
+        let expected = brute_force_by(setup.kind, &covers, |_, a, b| {
             a.0.meets(&b.0) && a.1.iter().any(|a| b.1.iter().any(|b| a.meets(b)))
         });
         prop_assert!(!outcome.has_fallen_back);
@@ -106,10 +94,10 @@ fn winding_corridors_meet_only_their_partners() {
     let tables = Both::new(corridors(0.0), corridors(0.2));
     for algorithm in ON_PIECES {
         for limit in [256 << 10, 16 << 20] {
-            let outcome = run(algorithm, Setup::serial(JoinKind::Inner, limit), &tables);
+            let outcome = run(serial(algorithm, JoinKind::Inner, limit), &tables);
             assert!(!outcome.has_fallen_back);
             assert!(outcome.peak_memory <= limit, "{}", outcome.peak_memory);
-            assert!(outcome.rows.into_iter().eq((0..count).map(|n| Both([Some(n); 2]))));
+            assert!(outcome.rows.into_iter().eq((0..count).map(|n| Both([Some(n as u64); 2]))));
         }
     }
 }

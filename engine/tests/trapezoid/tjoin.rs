@@ -7,7 +7,8 @@ use spatial_join_engine::geometry::trapezoid::Trapezoid;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
-use crate::join::{Row, Setup, brute_force, run, setups};
+use crate::join::{Pieces, brute_force, serial, setups};
+use crate::support::harness::run;
 
 /// Whether two left sides cross, or two right sides. Small integers round nowhere in this.
 fn cross(a: &Trapezoid, b: &Trapezoid) -> bool {
@@ -22,7 +23,7 @@ fn cross(a: &Trapezoid, b: &Trapezoid) -> bool {
 }
 
 /// Pieces that touch, nest, repeat and share sides, but do not cross. Each input has its own slant.
-fn uncrossed(span: i32, size: i32, most: usize) -> impl Strategy<Value = Vec<Row>> {
+fn uncrossed(span: i32, size: i32, most: usize) -> impl Strategy<Value = Vec<Pieces>> {
     (vec(crate::lattice(span, size), 0..most), -2..=2).prop_map(|(offers, slant)| {
         let mut kept: Vec<Trapezoid> = Vec::new();
         for offer in offers {
@@ -38,7 +39,7 @@ fn uncrossed(span: i32, size: i32, most: usize) -> impl Strategy<Value = Vec<Row
     })
 }
 
-fn maps(spans: std::ops::Range<i32>, most: usize) -> impl Strategy<Value = Both<Vec<Row>>> {
+fn maps(spans: std::ops::Range<i32>, most: usize) -> impl Strategy<Value = Both<Vec<Pieces>>> {
     (spans, 1..12, 1..30)
         .prop_flat_map(move |(span, a, b)| [uncrossed(span, a, most), uncrossed(span, b, most)])
         .prop_map(Both)
@@ -49,7 +50,7 @@ proptest! {
 
     #[test]
     fn each_pair_comes_once(tables in maps(1..10, 80)) {
-        let outcome = run(Tjoin, Setup::serial(JoinKind::Inner, 16 << 20), &tables);
+        let outcome = run(serial(Tjoin, JoinKind::Inner, 16 << 20), &tables);
         prop_assert!(!outcome.has_fallen_back);
         prop_assert_eq!(outcome.rows, brute_force(JoinKind::Inner, &tables));
     }
@@ -59,7 +60,7 @@ proptest! {
         let everywhere = Trapezoid::new([-9.0, 9.0, -20.0, 20.0, -20.0, 20.0]).unwrap();
         let rows = pieces.iter().map(|&piece| vec![piece]).collect();
         let tables = Both::with(Side::BOTH[usize::from(on_build)], rows, vec![vec![everywhere]]);
-        let outcome = run(Tjoin, Setup::serial(JoinKind::Inner, 16 << 20), &tables);
+        let outcome = run(serial(Tjoin, JoinKind::Inner, 16 << 20), &tables);
         prop_assert_eq!(outcome.has_fallen_back, pieces.iter().any(|a| pieces.iter().any(|b| cross(a, b))));
         prop_assert_eq!(outcome.rows.len(), pieces.len());
     }
@@ -70,7 +71,7 @@ proptest! {
 
     #[test]
     fn joins_agree_with_brute_force(setup in setups(), tables in maps(4..40, 600)) {
-        let outcome = run(Tjoin, setup, &tables);
+        let outcome = run(setup, &tables);
         prop_assert!(!outcome.has_fallen_back);
         prop_assert_eq!(outcome.rows, brute_force(setup.kind, &tables));
     }
@@ -86,7 +87,7 @@ fn stripes_that_all_cross_come_in_batches_and_retire() {
     };
     let tables = Both::new(stripes(0, 500), stripes(500, 0));
     for kind in [JoinKind::Inner, JoinKind::Semi(Side::Build), JoinKind::Semi(Side::Probe)] {
-        let outcome = run(Tjoin, Setup::serial(kind, limit), &tables);
+        let outcome = run(serial(Tjoin, kind, limit), &tables);
         assert!(!outcome.has_fallen_back && outcome.peak_memory <= limit);
         assert_eq!(outcome.rows, brute_force(kind, &tables));
     }

@@ -4,37 +4,49 @@ use std::rc::Rc;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::SeqCst;
 
-use spatial_join_engine::algorithms::{Algorithm, Source};
-use spatial_join_engine::geometry::{BBox, Keys};
+use spatial_join_engine::algorithms::Algorithm;
+use spatial_join_engine::geometry::direction::Directions;
 use spatial_join_engine::index::table::Costs;
-use spatial_join_engine::interrupt::Interrupts;
 use spatial_join_engine::join::{Join, JoinKind, Matcher};
 use spatial_join_engine::refine::Verdict;
 use spatial_join_engine::side::{Both, Side};
-use spatial_join_engine::storage::{Budget, Env, ParallelGroup, Record};
+use spatial_join_engine::storage::{Env, Record};
 
-use crate::host::{Folder, MemoryDisk, Participant, Shared};
-use crate::table::{Scan, Table};
+use super::host::{Folder, run_group};
+use super::table::{Content, Row, Scan, Table};
 
 pub const INDEX_READERS: [Algorithm; 4] =
     [Algorithm::Sisj, Algorithm::Rtree, Algorithm::Stj, Algorithm::Sam];
 
-#[derive(Clone, Copy, Debug)]
-pub struct Row {
-    pub bbox: BBox,
-    pub keys: Keys,
-    pub words: usize,
-    pub shape_bytes: usize,
-}
-
-impl From<BBox> for Row {
-    fn from(bbox: BBox) -> Self {
-        Self { bbox, keys: Keys::ANY, words: 2, shape_bytes: 0 }
-    }
-}
-
 /// The numbers of the two rows.
 pub type Output = Both<Option<u64>>;
+
+/// How the host decides candidates.
+#[derive(Clone, Copy, Debug, Default)]
+pub enum Matching {
+    /// By `is_match`, through every method of a `Matcher` in turn. It checks that their boxes meet.
+    #[default]
+    Varied,
+    /// By this condition on the rows' numbers alone, so that a false candidate is a wrong row.
+    Plain(fn(Both<u64>) -> bool),
+}
+
+impl Matching {
+    pub fn accepts(self, numbers: Both<u64>) -> bool {
+        match self {
+            Self::Varied => is_match(numbers),
+            Self::Plain(condition) => condition(numbers),
+        }
+    }
+
+    fn is_varied(self) -> bool {
+        matches!(self, Self::Varied)
+    }
+
+    fn number(self, record: Record<'_>) -> u64 {
+        if self.is_varied() { number(record) } else { record.payload()[0] }
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub struct Setup {
@@ -48,6 +60,10 @@ pub struct Setup {
     /// The most entries in a node of each side's index; 0 for no index.
     pub fan_outs: Both<usize>,
     pub costs: Option<Costs>,
+    pub matching: Matching,
+    /// The arguments of `Algorithm::Direction`.
+    pub directions: Directions,
+    pub first: Side,
 }
 
 impl Setup {
@@ -60,6 +76,9 @@ impl Setup {
             has_latecomer: false,
             fan_outs: Both::default(),
             costs: None,
+            matching: Matching::Varied,
+            directions: Directions::default(),
+            first: Side::Build,
         }
     }
 
@@ -82,7 +101,8 @@ pub struct Outcome {
     pub rows: Vec<Output>,
     pub tested: usize,
     /// Testing runs would reorder the pairs of a batch.
-    keeps_order: bool,
+    pub keeps_order: bool,
+    pub matching: Matching,
     /// How many rows had come from the sources when the first row of the result did.
     pub scanned_for_first_row: usize,
     pub finishes: usize,
@@ -95,6 +115,8 @@ pub struct Outcome {
     pub bytes_written: usize,
     pub partitions: u64,
     pub algorithm: Option<Algorithm>,
+    /// Whether any participant has ended with another algorithm than it was asked for.
+    pub has_fallen_back: bool,
 }
 
 pub fn number(record: Record<'_>) -> u64 {
@@ -112,11 +134,11 @@ fn is_match(Both([build, probe]): Both<u64>) -> bool {
 
 impl Matcher for Outcome {
     fn may_test_runs(&self) -> bool {
-        !self.keeps_order && self.tested.is_multiple_of(2)
+        self.matching.is_varied() && !self.keeps_order && self.tested.is_multiple_of(2)
     }
 
     fn has_cheap_quals(&self) -> bool {
-        self.tested.is_multiple_of(3)
+        self.matching.is_varied() && self.tested.is_multiple_of(3)
     }
 
     fn passes_cheap_quals(&mut self, pair: Both<Record<'_>>) -> bool {
@@ -136,8 +158,11 @@ impl Matcher for Outcome {
     }
 
     fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
-        assert!(pair[Side::Build].bbox().meets(&pair[Side::Probe].bbox()));
         self.tested += 1;
+        if let Matching::Plain(condition) = self.matching {
+            return Some(condition(pair.map(|record| record.payload()[0]))).into();
+        }
+        assert!(pair[Side::Build].bbox().meets(&pair[Side::Probe].bbox()));
         match pair.map(number) {
             Both([build, probe]) if (build + probe) % 5 == 0 => Verdict::Unsure,
             numbers if is_match(numbers) => Verdict::Yes,
@@ -146,6 +171,7 @@ impl Matcher for Outcome {
     }
 
     fn recheck(&mut self, pair: Both<Record<'_>>) -> bool {
+        assert!(self.matching.is_varied(), "no pair is unsure");
         is_match(pair.map(number))
     }
 
@@ -156,59 +182,46 @@ impl Matcher for Outcome {
     }
 }
 
-pub fn run(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
+pub fn run<R: Content>(setup: Setup, tables: &Both<Vec<R>>) -> Outcome {
     let mut outcome = run_all(setup, tables, false);
     outcome.rows.sort_unstable();
     outcome
 }
 
 /// Leaves each participant's rows in the order in which they came.
-pub fn run_unsorted(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
+pub fn run_unsorted<R: Content>(setup: Setup, tables: &Both<Vec<R>>) -> Outcome {
     run_all(setup, tables, true)
 }
 
-fn run_all(setup: Setup, tables: &Both<Vec<Row>>, keeps_order: bool) -> Outcome {
+fn run_all<R: Content>(setup: Setup, tables: &Both<Vec<R>>, keeps_order: bool) -> Outcome {
     let tables = Both::from_fn(|side| {
         Arc::new(Table::new(&tables[side], setup.fan_outs[side], setup.costs))
     });
-    let (folder, shared) = (Arc::<Folder>::default(), Arc::<Shared>::default());
-    let run_participant = |number: usize| {
-        let group = (setup.participants > 0).then(|| {
-            Rc::new(Participant::arrive(Arc::clone(&shared), number)) as Rc<dyn ParallelGroup>
-        });
-        let disk = Rc::new(MemoryDisk(Arc::clone(&folder)));
-        let env = Rc::new(Env::new(Budget::new(setup.limit), disk, group, Interrupts::NONE));
-        let sources = tables.clone().map(|table| Box::new(Scan(table)) as Box<dyn Source>);
-        let mut join =
-            Join::start(Rc::clone(&env), setup.algorithm.method().unwrap(), setup.kind, sources);
-        let mut outcome = Outcome { keeps_order, ..Outcome::default() };
+    let Setup { algorithm, kind, limit, participants, has_latecomer, matching, .. } = setup;
+    let mut method = algorithm.method().unwrap();
+    (method.directions, method.first) = (setup.directions, setup.first);
+    let run_participant = |env: &Rc<Env>| {
+        let sources = tables.clone().map(|table| Box::new(Scan(table)) as _);
+        let mut join = Join::start(Rc::clone(env), method, kind, sources);
+        let mut outcome = Outcome { keeps_order, matching, ..Outcome::default() };
         while let Some(row) = join.next(&mut outcome) {
             if outcome.rows.is_empty() {
                 outcome.scanned_for_first_row =
                     tables.0.iter().map(|it| it.next.load(SeqCst)).sum();
             }
-            let mut row = row.map(|record| record.map(self::number));
-            if let JoinKind::Semi(side) = setup.kind {
-                assert!(is_match(row.map(Option::unwrap)));
+            let mut row = row.map(|record| record.map(|it| matching.number(it)));
+            // A semi join may show any of a row's partners.
+            if let JoinKind::Semi(side) = kind {
+                assert!(matching.accepts(row.map(Option::unwrap)));
                 row[side.other()] = None;
             }
             outcome.rows.push(row);
         }
-        outcome.algorithm = Some(join.algorithm());
-        outcome.partitions = env.partitions();
-        drop(join);
-        assert_eq!(env.budget.used(), 0, "a reservation outlived the join");
+        (outcome.algorithm, outcome.partitions) = (Some(join.algorithm()), env.partitions());
         Outcome { peak_memory: env.budget.peak(), peak_disk: env.files.peak_bytes(), ..outcome }
     };
-    let mut outcomes: Vec<Outcome> = std::thread::scope(|scope| {
-        let threads: Vec<_> = (0..setup.participants.max(1))
-            .map(|number| scope.spawn(move || run_participant(number)))
-            .collect();
-        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
-    });
-    if setup.participants > 0 && setup.has_latecomer {
-        outcomes.push(run_participant(setup.participants));
-    }
+    let folder = Arc::<Folder>::default();
+    let outcomes = run_group(&folder, limit, participants, has_latecomer, run_participant);
     let mut all = Outcome::default();
     for table in &tables.0 {
         all.fetched += table.fetched.load(SeqCst);
@@ -224,18 +237,30 @@ fn run_all(setup: Setup, tables: &Both<Vec<Row>>, keeps_order: bool) -> Outcome 
         all.partitions += outcome.partitions;
         all.peak_disk += outcome.peak_disk;
         all.algorithm = outcome.algorithm;
+        all.has_fallen_back |= outcome.algorithm != Some(algorithm);
     }
     all.bytes_written = folder.bytes_written.load(SeqCst);
     all
 }
 
 pub fn brute_force(kind: JoinKind, tables: &Both<Vec<Row>>) -> Vec<Output> {
+    brute_force_by(kind, tables, |numbers, a, b| {
+        a.bbox.meets(&b.bbox) && a.keys.meets(&b.keys) && is_match(numbers)
+    })
+}
+
+/// The sorted rows of a join. `matches` gets the numbers of a build and a probe row, and those rows.
+pub fn brute_force_by<R>(
+    kind: JoinKind,
+    tables: &Both<Vec<R>>,
+    matches: impl Fn(Both<u64>, &R, &R) -> bool,
+) -> Vec<Output> {
     let mut matched = Both::from_fn(|side| vec![false; tables[side].len()]);
     let mut rows = Vec::new();
     for (build, a) in tables[Side::Build].iter().enumerate() {
         for (probe, b) in tables[Side::Probe].iter().enumerate() {
             let numbers = Both::new(build as u64, probe as u64);
-            if a.bbox.meets(&b.bbox) && a.keys.meets(&b.keys) && is_match(numbers) {
+            if matches(numbers, a, b) {
                 (matched[Side::Build][build], matched[Side::Probe][probe]) = (true, true);
                 if !matches!(kind, JoinKind::Semi(_) | JoinKind::Anti(_)) {
                     rows.push(numbers.map(Some));
@@ -262,8 +287,10 @@ pub fn brute_force(kind: JoinKind, tables: &Both<Vec<Row>>) -> Vec<Output> {
 
 /// Runs the join, and checks it against brute force.
 pub fn check(setup: Setup, tables: &Both<Vec<Row>>) -> Outcome {
-    let outcome = run(setup, tables);
-    let expected = brute_force(setup.kind, tables);
+    checked(setup, run(setup, tables), &brute_force(setup.kind, tables))
+}
+
+pub fn checked(setup: Setup, outcome: Outcome, expected: &[Output]) -> Outcome {
     assert!(
         outcome.rows == expected,
         "{setup:?} gave {} rows for {}",

@@ -1,25 +1,76 @@
 //! A made-up table, with an index that changes shape between reads as a live one may.
 
+use std::collections::HashMap;
 use std::rc::Rc;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, Mutex};
 
 use spatial_join_engine::algorithms::Source;
-use spatial_join_engine::geometry::{BBox, Keys};
+use spatial_join_engine::geometry::trapezoid::{Detail, Piece};
+use spatial_join_engine::geometry::{BBox, Bounds, Keys};
 use spatial_join_engine::index::table::{Child, Costs, Key, Node, NodeRef, TableIndex};
 use spatial_join_engine::storage::{Record, RecordBuf};
 
-use crate::harness::Row;
+#[derive(Clone, Copy, Debug)]
+pub struct Row {
+    pub bbox: BBox,
+    pub keys: Keys,
+    pub words: usize,
+    pub shape_bytes: usize,
+}
+
+impl From<BBox> for Row {
+    fn from(bbox: BBox) -> Self {
+        Self { bbox, keys: Keys::ANY, words: 2, shape_bytes: 0 }
+    }
+}
+
+/// What a table can hold. Only the algorithms on pieces and on directions ask for more than a `Row`.
+pub trait Content: Clone + Send + Sync + 'static {
+    fn row(&self, number: usize) -> Row;
+
+    fn cover(&self, _: Detail, _: &mut Vec<Piece>) -> f64 {
+        unimplemented!("this kind of row has no pieces")
+    }
+
+    fn exact_bounds(&self) -> Option<Bounds> {
+        unimplemented!("this kind of row has no exact bounds")
+    }
+}
+
+impl Content for Row {
+    fn row(&self, _: usize) -> Row {
+        *self
+    }
+}
+
+pub fn source<R: Content>(rows: &[R]) -> Box<dyn Source> {
+    Box::new(Scan(Arc::new(Table::new(rows, 0, None))))
+}
+
+/// A source that has only `next`, for rows that no table can hold and for the trait's defaults.
+pub fn source_from(next: impl FnMut(&mut RecordBuf) -> bool + 'static) -> Box<dyn Source> {
+    struct FromFn<F>(F);
+    impl<F: FnMut(&mut RecordBuf) -> bool> Source for FromFn<F> {
+        fn next(&mut self, record: &mut RecordBuf) -> bool {
+            self.0(record)
+        }
+    }
+    Box::new(FromFn(next))
+}
 
 /// Row `n` is at address `2 n`, or if it was updated at `2 n + 1`, with its key still at `2 n`.
 /// The odd addresses of some other rows hold dead ones.
-pub struct Table {
+pub struct Table<R> {
+    contents: Vec<R>,
     pub rows: Vec<Row>,
     pub next: AtomicUsize,
     pub fetched: AtomicUsize,
     fan_out: usize,
     /// In the order of a k-d tree. A node is a range of them.
     keys: Vec<Key>,
+    /// The box of each node that has been listed. Working it out takes a pass over all its keys.
+    extents: Mutex<HashMap<[u64; 2], BBox>>,
     costs: Option<Costs>,
     pub reads: AtomicUsize,
 }
@@ -38,8 +89,9 @@ fn arrange(keys: &mut [Key], axis: usize) {
     }
 }
 
-impl Table {
-    pub fn new(rows: &[Row], fan_out: usize, costs: Option<Costs>) -> Self {
+impl<R: Content> Table<R> {
+    pub fn new(contents: &[R], fan_out: usize, costs: Option<Costs>) -> Self {
+        let rows = Vec::from_iter(contents.iter().enumerate().map(|(number, it)| it.row(number)));
         let mut keys = Vec::new();
         for (number, row) in
             rows.iter().enumerate().filter(|(_, row)| fan_out > 0 && !row.bbox.is_empty())
@@ -56,7 +108,17 @@ impl Table {
         }
         arrange(&mut keys, 0);
         let [next, fetched, reads] = Default::default();
-        Self { rows: rows.to_vec(), next, fetched, fan_out, keys, costs, reads }
+        let (contents, extents) = (contents.to_vec(), Mutex::default());
+        Self { contents, rows, next, fetched, fan_out, keys, extents, costs, reads }
+    }
+
+    fn child(&self, start: u64, keys: &[Key]) -> Child {
+        let node = NodeRef([start, keys.len() as u64]);
+        let extent = || BBox::union_of(keys.iter().map(|key| key.bbox));
+        if keys.len() < 64 {
+            return Child { bbox: extent(), node };
+        }
+        Child { bbox: *self.extents.lock().unwrap().entry(node.0).or_insert_with(extent), node }
     }
 
     fn write(&self, number: usize, record: &mut RecordBuf) {
@@ -67,9 +129,9 @@ impl Table {
 }
 
 #[derive(Clone)]
-pub struct Scan(pub Arc<Table>);
+pub struct Scan<R>(pub Arc<Table<R>>);
 
-impl Source for Scan {
+impl<R: Content> Source for Scan<R> {
     fn next(&mut self, record: &mut RecordBuf) -> bool {
         let number = self.0.next.fetch_add(1, SeqCst);
         (number < self.0.rows.len()).then(|| self.0.write(number, record)).is_some()
@@ -79,12 +141,20 @@ impl Source for Scan {
         self.0.rows[record.payload()[0] as usize].keys
     }
 
+    fn cover(&mut self, record: Record<'_>, detail: Detail, pieces: &mut Vec<Piece>) -> f64 {
+        self.0.contents[record.payload()[0] as usize].cover(detail, pieces)
+    }
+
+    fn exact_bounds(&mut self, record: Record<'_>) -> Option<Bounds> {
+        self.0.contents[record.payload()[0] as usize].exact_bounds()
+    }
+
     fn index(&self) -> Option<Rc<dyn TableIndex>> {
         (self.0.fan_out > 0).then(|| Rc::new(self.clone()) as _)
     }
 }
 
-impl TableIndex for Scan {
+impl<R: Content> TableIndex for Scan<R> {
     fn costs(&self) -> Option<Costs> {
         self.0.costs
     }
@@ -106,10 +176,7 @@ impl TableIndex for Scan {
         if has_split {
             per_child = if per_child == 1 { keys.len() / 2 } else { per_child * 3 / 4 };
         }
-        let child = |(at, keys): (usize, &[Key])| Child {
-            bbox: keys.iter().fold(BBox::EMPTY, |all, key| all.union(&key.bbox)),
-            node: NodeRef([start + (at * per_child) as u64, keys.len() as u64]),
-        };
+        let child = |(at, keys)| table.child(start + (at * per_child) as u64, keys);
         let children = keys.chunks(per_child).enumerate().map(child);
         Node::Inner(children.filter(|child| child.bbox.meets(window)).collect())
     }

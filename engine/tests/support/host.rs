@@ -5,8 +5,9 @@ use std::rc::Rc;
 use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, Condvar, Mutex, Weak};
 
+use spatial_join_engine::Interrupts;
 use spatial_join_engine::index::Lanes;
-use spatial_join_engine::storage::{Disk, File, ParallelGroup, SharedRange};
+use spatial_join_engine::storage::{Budget, Disk, Env, File, ParallelGroup, SharedRange};
 
 type Bytes = Mutex<Vec<u8>>;
 
@@ -197,4 +198,41 @@ impl ParallelGroup for Participant {
         phases.present -= 1;
         phases.present == 0 && !std::mem::replace(&mut phases.is_finished, true)
     }
+}
+
+/// For a serial join with a folder of its own.
+pub fn env(limit: usize) -> Rc<Env> {
+    Rc::new(env_in(&Arc::default(), limit, None))
+}
+
+pub fn env_in(folder: &Arc<Folder>, limit: usize, participant: Option<Participant>) -> Env {
+    let (disk, group) = (MemoryDisk(Arc::clone(folder)), participant.map(|it| Rc::new(it) as _));
+    Env::new(Budget::new(limit), Rc::new(disk), group, Interrupts::NONE)
+}
+
+/// Calls `run` for each participant in a thread of its own, or once without a group if there are 0.
+/// A latecomer comes when the others have left.
+pub fn run_group<T: Send>(
+    folder: &Arc<Folder>,
+    limit: usize,
+    participants: usize,
+    has_latecomer: bool,
+    run: impl Fn(&Rc<Env>) -> T + Sync,
+) -> Vec<T> {
+    let shared = Arc::<Shared>::default();
+    let run = &|number: usize| {
+        let participant =
+            (participants > 0).then(|| Participant::arrive(Arc::clone(&shared), number));
+        let env = Rc::new(env_in(folder, limit, participant));
+        let result = run(&env);
+        assert_eq!(env.budget.used(), 0, "a reservation outlived the join");
+        result
+    };
+    let mut results: Vec<T> = std::thread::scope(|scope| {
+        let threads =
+            Vec::from_iter((0..participants.max(1)).map(|it| scope.spawn(move || run(it))));
+        threads.into_iter().map(|thread| thread.join().unwrap()).collect()
+    });
+    results.extend((participants > 0 && has_latecomer).then(|| run(participants)));
+    results
 }

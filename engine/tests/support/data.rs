@@ -2,7 +2,7 @@
 
 use spatial_join_engine::geometry::{BBox, Keys};
 
-use crate::harness::Row;
+use super::table::Row;
 
 /// SplitMix64.
 pub struct Random(pub u64);
@@ -114,4 +114,9 @@ impl Keying {
             (Self::AllAlike, _) => Keys::new(0, 8e14, 8e14),
         }
     }
+}
+
+pub fn scattered(seed: u64, count: usize) -> Vec<Row> {
+    let mut random = Random(seed);
+    (0..count).map(|_| random.lattice_box(2000, 10).into()).collect()
 }
