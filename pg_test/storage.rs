@@ -19,7 +19,7 @@ fn a_temporary_file_gives_back_what_was_written_anywhere_in_it() {
 fn a_barrier_opens_for_a_lone_participant_and_knows_the_last_to_leave() {
     // SAFETY: the memory is new, and larger than a barrier.
     let barrier = unsafe {
-        let barrier = &*pg_sys::palloc0(128).cast::<crate::pg::exec::Barrier>();
+        let barrier = &*pg_sys::palloc0(128).cast::<crate::pg::Barrier>();
         barrier.init();
         barrier
     };

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Check that each crate's folders depend in one direction, and that little code is unsafe.
+"""Check that each crate's folders depend in one direction, and that only the wrappers are unsafe.
 
 Usage: scripts/check_layers.py [ROOT]
 
@@ -19,9 +19,8 @@ ORDERS: dict[str, list[str]] = {
     "src": ["pg", "shapes", ".", "planner", "executor", "functions"],
 }
 
-UNSAFE_ROOT = "src"
-UNSAFE_HOME = "src/pg"
-MOST_UNSAFE = 10
+# The wrappers of the server, and the engine's one vector instruction that has no safe form.
+UNSAFE_HOMES = ["src/pg", "engine/src/storage/prefetch.rs"]
 
 Name = tuple[str, ...]
 Uses = dict[Path, set[Path]]
@@ -141,15 +140,11 @@ def check_circles(root: str, uses: Uses) -> Iterator[str]:
 
 
 def check_unsafe(project: Path) -> Iterator[str]:
-    """Few unsafe blocks, functions, traits and impls lie outside the wrappers."""
-    counts = {
-        file.relative_to(project): len(re.findall(r"\bunsafe\s*(?:\{|(?:fn|impl|trait|extern)\b)", code_of(file)))
-        for file in sorted((project / UNSAFE_ROOT).rglob("*.rs"))
-        if not file.is_relative_to(project / UNSAFE_HOME)
-    }
-    if (total := sum(counts.values())) > MOST_UNSAFE:
-        places = "".join(f"\n    {count:3} in {file}" for file, count in counts.items() if count)
-        yield f"{total} uses of unsafe lie outside {UNSAFE_HOME}, and at most {MOST_UNSAFE} may:{places}"
+    for root in ORDERS:
+        for file in sorted((project / root).rglob("*.rs")):
+            is_allowed = any(file.is_relative_to(project / home) for home in UNSAFE_HOMES)
+            if not is_allowed and re.search(r"\bunsafe\b", code_of(file)):
+                yield f"{file.relative_to(project)} has unsafe code, which belongs in {' or '.join(UNSAFE_HOMES)}"
 
 
 def main() -> int:

@@ -14,9 +14,11 @@ const MARK: i64 = 0x534a_6f69_6e00;
 
 /// Rows and candidates are published in steps of this many.
 pub const STEP: u64 = 256;
+/// A call of PostGIS counts as so many tests.
+pub const RECHECK: u64 = 16;
 
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
-pub enum Phase {
+pub enum Activity {
     Reading,
     /// Indexing, sorting or partitioning what was read, or waiting for others to.
     Organizing,
@@ -29,7 +31,7 @@ const PHASE_NAMES: [&str; 4] =
 
 /// One scan's progress. It is withdrawn when dropped.
 pub struct Progress {
-    phase: Cell<Phase>,
+    phase: Cell<Activity>,
     algorithm: Cell<Algorithm>,
     rows_expected: u64,
     rows_read: Cell<u64>,
@@ -39,7 +41,7 @@ pub struct Progress {
 
 impl Progress {
     pub fn start(algorithm: Algorithm, rows_expected: f64) -> Self {
-        let (phase, algorithm) = (Cell::new(Phase::Reading), Cell::new(algorithm));
+        let (phase, algorithm) = (Cell::new(Activity::Reading), Cell::new(algorithm));
         let (rows_expected, (rows_read, work)) = (rows_expected as u64, Default::default());
         let progress = Self { phase, algorithm, rows_expected, rows_read, work };
         progress.publish();
@@ -49,13 +51,13 @@ impl Progress {
     /// Reading that goes on beside the joining is not a phase of its own.
     pub fn add_rows(&self, rows: u64, is_last: bool) {
         self.rows_read.update(|read| read + rows);
-        if self.phase.get() < Phase::Joining {
-            self.phase.set(if is_last { Phase::Organizing } else { Phase::Reading });
+        if self.phase.get() < Activity::Joining {
+            self.phase.set(if is_last { Activity::Organizing } else { Activity::Reading });
         }
         self.publish();
     }
 
-    pub fn enter(&self, phase: Phase, algorithm: Option<Algorithm>) {
+    pub fn enter(&self, phase: Activity, algorithm: Option<Algorithm>) {
         self.phase.set(phase);
         self.algorithm.update(|planned| algorithm.unwrap_or(planned));
         self.publish();

@@ -6,7 +6,7 @@ use std::ffi::c_void;
 use engine::algorithms::Algorithm;
 use pgrx::guc::{GucContext, GucFlags, GucRegistry, GucSetting};
 
-use crate::pg::guc::{self, Choice};
+use crate::pg::guc::{self, EnumSetting};
 use crate::shapes::Overlay;
 
 static ENABLED: GucSetting<bool> = GucSetting::<bool>::new(true);
@@ -15,32 +15,32 @@ static REPORT_DECLINED: GucSetting<bool> = GucSetting::<bool>::new(false);
 static SWITCH_AFTER: GucSetting<i32> = GucSetting::<i32>::new(-1);
 
 /// 0 for `auto`, or one more than a place in `Algorithm::ALL`.
-static ALGORITHM: Choice = Choice::new();
+static ALGORITHM: EnumSetting = EnumSetting::new();
 
-/// A place in `Overlay`.
-static OVERLAY: Choice = Choice::new();
+/// 0 for `exact`, and 1 for `fast`.
+static OVERLAY: EnumSetting = EnumSetting::new();
 
 /// What one of our functions wants while its query is planned, whatever the settings say.
-struct Demand {
+struct Override {
     algorithm: Option<Algorithm>,
     applicable: Vec<Algorithm>,
 }
 
 thread_local! {
-    static DEMAND: RefCell<Option<Demand>> = const { RefCell::new(None) };
+    static OVERRIDE: RefCell<Option<Override>> = const { RefCell::new(None) };
 }
 
 pub fn is_enabled() -> bool {
-    ENABLED.get() || DEMAND.with_borrow(Option::is_some)
+    ENABLED.get() || OVERRIDE.with_borrow(Option::is_some)
 }
 
 pub fn is_forced() -> bool {
-    FORCE.get() || DEMAND.with_borrow(Option::is_some)
+    FORCE.get() || OVERRIDE.with_borrow(Option::is_some)
 }
 
 /// The algorithm that the user asks for.
 pub fn named() -> Option<Algorithm> {
-    DEMAND.with_borrow(|demand| match demand {
+    OVERRIDE.with_borrow(|demand| match demand {
         Some(demand) => demand.algorithm,
         None => ALGORITHM.get().checked_sub(1).map(|index| Algorithm::ALL[index]),
     })
@@ -56,7 +56,7 @@ pub fn reports_declined() -> bool {
 
 /// The named algorithm, if it is among those that can run a join.
 pub fn named_among(applicable: &[Algorithm]) -> Option<Algorithm> {
-    DEMAND.with_borrow_mut(|demand| {
+    OVERRIDE.with_borrow_mut(|demand| {
         demand.iter_mut().for_each(|demand| demand.applicable.extend(applicable));
     });
     named().filter(|named| applicable.contains(named))
@@ -78,14 +78,14 @@ pub fn switch_variant() -> usize {
 /// Runs `plan` with every spatial join forced, and tells which algorithms could have run one.
 /// The settings themselves stay as they are, so there is nothing for an error to leave behind.
 pub fn demanding<T>(algorithm: Option<Algorithm>, plan: impl FnOnce() -> T) -> (T, Vec<Algorithm>) {
-    struct Restore(Option<Demand>);
+    struct Restore(Option<Override>);
     impl Drop for Restore {
         fn drop(&mut self) {
-            DEMAND.set(self.0.take());
+            OVERRIDE.set(self.0.take());
         }
     }
-    let _restore = Restore(DEMAND.replace(Some(Demand { algorithm, applicable: Vec::new() })));
-    (plan(), DEMAND.take().map(|demand| demand.applicable).unwrap_or_default())
+    let _restore = Restore(OVERRIDE.replace(Some(Override { algorithm, applicable: Vec::new() })));
+    (plan(), OVERRIDE.take().map(|demand| demand.applicable).unwrap_or_default())
 }
 
 extern "C-unwind" fn assign_enabled(value: bool, _: *mut c_void) {
@@ -121,6 +121,12 @@ pub fn define() {
         c"spatial_join.report_declined",
         c"Raises a notice with the reason for each spatial join that is left to PostgreSQL.",
         &REPORT_DECLINED,
+        None,
+    );
+    guc::define_switch(
+        c"spatial_join.read_pages_in_place",
+        c"Reads the rows of a sequential scan straight from its pages, and not through the executor.",
+        &crate::pg::exec::READ_PAGES_IN_PLACE,
         None,
     );
     ALGORITHM.define(

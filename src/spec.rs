@@ -12,8 +12,8 @@ use crate::pg::catalog;
 use crate::pg::expr::Expr;
 use crate::pg::operators::HashedOperand;
 use crate::pg::sort::SortKey;
-use crate::pg::wiring::Origin;
-use crate::shapes::{Measure, OverflowCheck, Scale, SpatialClause};
+use crate::pg::wiring::InputOrigin;
+use crate::shapes::{DistanceCall, OverflowCheck, Scale, SpatialClause};
 
 pub const JOIN_NODE: &CStr = c"SpatialJoin";
 pub const LOOKUP_NODE: &CStr = c"SpatialLookup";
@@ -29,7 +29,7 @@ pub struct NodeSpec<'p> {
     pub sizes: Vec<InputSize>,
     /// What all the participants of a parallel node read together. Each input may be partial, and
     /// if it is not, one participant reads it for all.
-    pub shared_inputs: Vec<(Origin, bool)>,
+    pub shared_inputs: Vec<(InputOrigin, bool)>,
     /// The ways in which we could run the join, the likeliest first. Each is a single join, or one for
     /// each arm of an OR.
     pub alternatives: Vec<Vec<JoinSpec<'p>>>,
@@ -71,7 +71,7 @@ pub struct StockSpec {
     pub pairs_per_row: f64,
 }
 
-/// The planner's figures for an input. The executor scales them by the pages that it finds.
+/// The planner's estimates for an input. The executor scales them by the pages that it finds.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 pub struct InputSize {
     pub rows: f64,
@@ -96,7 +96,7 @@ pub struct JoinSpec<'p> {
     pub algorithm: Algorithm,
     pub kind: JoinKind,
     /// What it reads when it runs in one process.
-    pub inputs: Vec<Origin>,
+    pub inputs: Vec<InputOrigin>,
     /// The side of the first input.
     pub outer: Side,
     /// The OID of the index through which a side may be read. Its input is a sequential scan.
@@ -122,7 +122,7 @@ impl<'p> JoinSpec<'p> {
     pub fn new(
         algorithm: Algorithm,
         kind: JoinKind,
-        (inputs, outer): (Vec<Origin>, Side),
+        (inputs, outer): (Vec<InputOrigin>, Side),
         method: MethodSpec<'p>,
     ) -> Self {
         let (indexes, follows_stock, semi_join) = Default::default();
@@ -272,13 +272,13 @@ pub struct GuardSpec<'p> {
     /// Conditions on this side alone. A row that fails them can match nothing, and needs no shape.
     pub conditions: Vec<Expr<'p>>,
     /// It is there if the other rows' shapes could still fail where stock's do not.
-    pub deferral: Option<Deferral<'p>>,
+    pub deferral: Option<DeferralSpec<'p>>,
 }
 
 /// The ways to show that a row's shape may be computed. Without one, the row is deferred.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]
-pub struct Deferral<'p> {
+pub struct DeferralSpec<'p> {
     /// The conditions that must hold between the row and a witness. None if a witness proves nothing.
     pub proof: Option<Vec<Expr<'p>>>,
     /// Whether only a cast to geography could fail, which a look at the geometry can rule out.
@@ -324,14 +324,14 @@ impl<'p> MultiwaySpec<'p> {
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]
 pub struct NearestSpec<'p> {
-    pub measure: Measure<'p>,
+    pub measure: DistanceCall<'p>,
     /// The side of the measure's first argument.
     pub first: Side,
     pub limit: Option<Expr<'p>>,
     pub offset: Option<Expr<'p>>,
     pub bound: Option<Bound<'p>>,
     /// The other correlated conditions: those on the outer row alone, and the rest.
-    pub gates: Vec<Expr<'p>>,
+    pub outer_filters: Vec<Expr<'p>>,
     pub filters: Vec<Expr<'p>>,
     /// In a lookup, those that must see the rows one by one in the order of their distance.
     pub late_filters: Vec<Expr<'p>>,
@@ -365,12 +365,12 @@ pub struct KeySpec<'p> {
     pub checks: Vec<OverflowCheck<'p>>,
     pub hashes: Vec<HashedOperand<'p>>,
     /// The low and the high end of the row's interval.
-    pub interval: Option<[End<'p>; 2]>,
+    pub interval: Option<[IntervalEnd<'p>; 2]>,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]
-pub struct End<'p> {
+pub struct IntervalEnd<'p> {
     pub expr: Expr<'p>,
     pub scale: Scale,
     /// How far the interval reaches beyond the expression's value.

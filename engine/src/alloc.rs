@@ -58,7 +58,6 @@ impl<T> Grow<T> for Vec<T> {
         }
     }
 
-    #[inline]
     fn checked_push(&mut self, item: T) {
         if self.len() == self.capacity() {
             self.checked_reserve(self.len().max(4));

@@ -10,13 +10,11 @@ impl Interrupts {
     /// For callers that nobody can cancel.
     pub const NONE: Self = Self(|| ());
 
-    #[inline]
     pub fn check(self) {
         (self.0)();
     }
 
     /// Checks on every 4096th step of a loop whose body is too short for a call.
-    #[inline]
     pub fn check_at(self, step: usize) {
         if step.is_multiple_of(4096) {
             self.check();
@@ -40,7 +38,6 @@ impl Interrupts {
     }
 
     /// Yields the items, and checks on every 4096th.
-    #[inline]
     pub fn during<I: IntoIterator>(self, items: I) -> impl Iterator<Item = I::Item> {
         items.into_iter().enumerate().map(move |(step, item)| {
             self.check_at(step);

@@ -56,7 +56,9 @@ unset PGRX_PG_CONFIG_PATH
 # other. The default version keeps the folder that plain cargo uses.
 export CARGO_TARGET_DIR=$ROOT/target
 grep -q "^default = .*\"pg$PG_MAJOR\"" Cargo.toml || CARGO_TARGET_DIR+=/pg$PG_MAJOR
-export C_INCLUDE_PATH=${C_INCLUDE_PATH:+$C_INCLUDE_PATH:}$ROOT/scripts/lib/include
+# One script calls another, and cargo builds the bindings again whenever this value changes.
+[[ ${C_INCLUDE_PATH:-} == *"$ROOT/scripts/lib/include" ]] ||
+    export C_INCLUDE_PATH=${C_INCLUDE_PATH:+$C_INCLUDE_PATH:}$ROOT/scripts/lib/include
 # cargo-pgrx adds a linker flag to some of its builds, which compiles every dependency twice.
 # The linker that Rust uses on x86-64 keeps the schema section without it.
 [[ $HOSTTYPE != x86_64 ]] || export CARGO_PGRX_DISABLE_GC_SECTIONS_WORKAROUND=1

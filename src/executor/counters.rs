@@ -1,4 +1,4 @@
-//! The figures of `EXPLAIN ANALYZE`.
+//! The counts that are shown by `EXPLAIN ANALYZE`.
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 

@@ -16,7 +16,6 @@ impl Deadline {
     }
 
     /// Reads the clock, and tells whether the work must be given up.
-    #[inline]
     pub fn check(&self) -> bool {
         self.0.as_deref().is_some_and(|(time, is_missed)| {
             is_missed.update(|earlier| earlier || Instant::now() >= *time);
@@ -25,7 +24,6 @@ impl Deadline {
     }
 
     /// Whether a check has found it missed. Work that was finished without noticing still counts.
-    #[inline]
     pub fn is_missed(&self) -> bool {
         self.0.as_deref().is_some_and(|(_, is_missed)| is_missed.get())
     }

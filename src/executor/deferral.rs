@@ -10,14 +10,14 @@ use engine::storage::{Phase, Record, RecordBuf};
 use engine::{Both, Side};
 
 use super::method::Resources;
-use crate::pg::exec::{Child, Columns, Layout, Program, Scan, Setup};
+use crate::pg::exec::{Child, Columns, ExprState, Layout, Scan, Setup};
 use crate::pg::value::Value;
 use crate::spec;
 
-/// A `spec::Deferral`, compiled.
+/// A `spec::DeferralSpec`, compiled.
 pub struct Deferral {
-    /// It is None if no witness can prove anything. No conditions at all hold with any witness.
-    proof: Option<Option<Program>>,
+    /// What must hold with a witness. None if no witness can prove anything, and Some(None) if any does.
+    proof: Option<Option<ExprState>>,
     pub is_only_cast: bool,
     /// Rows of the other side, one from each participant that has any, and their layout.
     witnesses: RefCell<Vec<Vec<u64>>>,
@@ -25,7 +25,11 @@ pub struct Deferral {
 }
 
 impl Deferral {
-    pub fn compile<'p>(setup: &Setup<'p>, spec: &spec::Deferral<'p>, other_layout: Layout) -> Self {
+    pub fn compile<'p>(
+        setup: &Setup<'p>,
+        spec: &spec::DeferralSpec<'p>,
+        other_layout: Layout,
+    ) -> Self {
         Self {
             proof: spec.proof.as_ref().map(|conditions| setup.compile_all(conditions, &[])),
             is_only_cast: spec.is_only_cast,
@@ -42,8 +46,9 @@ impl Deferral {
     pub fn is_proved(&self, scan: &Scan, layout: &Layout, row: Option<Columns<'_>>) -> bool {
         let Some(proof) = self.proof else { return false };
         self.witnesses.borrow().iter().flat_map(|words| Record::all(words)).any(|witness| {
-            let mut frame = scan.frame_on(layout, row, Some((&self.other_layout, Some(witness))));
-            frame.holds(proof, &[])
+            let mut context =
+                scan.context_on(layout, row, Some((&self.other_layout, Some(witness))));
+            context.holds(proof, &[])
         })
     }
 
@@ -79,9 +84,7 @@ pub fn find_witnesses(
             reads_other.then(|| children[side.other()].peek(|row| deferral.words_of(Some(row))));
         let own = first.flatten().unwrap_or_default();
         let mut all = match group {
-            Some(group) => {
-                group.end_phase(Phase::Witnesses, &own).into_iter().map(<[u64]>::to_vec).collect()
-            }
+            Some(group) => group.end_phase(Phase::Witnesses, &own),
             None => vec![own],
         };
         all.retain(|words| !words.is_empty());

@@ -152,7 +152,7 @@ fn describe_nearest<'p>(spec: &NearestSpec<'p>, output: &Explain<'p>) -> Vec<Exp
     let bound = spec.bound.map(|bound| bound.clause);
     output.conditions(
         c"Search Filter",
-        &[&spec.gates, &spec.filters, bound.as_slice(), &spec.late_filters].concat(),
+        &[&spec.outer_filters, &spec.filters, bound.as_slice(), &spec.late_filters].concat(),
     );
     output.expressions(c"Tie Key", &spec.tie_keys.iter().map(|key| key.expr).collect::<Vec<_>>());
     output.expressions(c"Limit", spec.limit.as_slice());

@@ -28,13 +28,8 @@ pub struct IndexScan {
 impl IndexScan {
     pub fn start(table: Rc<IndexedTable>, source: ChildSource, costs: Option<Costs>) -> Rc<Self> {
         table.lock_predicates();
-        Rc::new(Self {
-            table,
-            source: source.into(),
-            is_read: false.into(),
-            costs,
-            fetches: 0.into(),
-        })
+        let (is_read, fetches) = Default::default();
+        Rc::new(Self { table, source: source.into(), is_read, costs, fetches })
     }
 
     /// Fetches one row after another for as long as `is_wanted` says so.

@@ -10,8 +10,8 @@ use engine::storage::{Record, RecordBuf};
 use engine::{Both, Side};
 
 use super::deferral::{self, Deferral};
-use super::keys::KeyPrograms;
-use crate::pg::exec::{Columns, Frame, Layout, Program, Scan, Setup};
+use super::keys::KeyExprs;
+use crate::pg::exec::{Columns, ExprContext, ExprState, Layout, Scan, Setup};
 use crate::pg::expr::Expr;
 use crate::pg::value::Value;
 use crate::shapes::geography::{PointCast, Spheroids};
@@ -19,7 +19,7 @@ use crate::shapes::{self, BoundsReader, Condition, ShapeType};
 use crate::spec::{GuardSpec, KeySpec};
 
 /// What a spatial clause or a distance needs from one side.
-pub struct Operand<'a, 'p> {
+pub struct InputSpec<'a, 'p> {
     pub shape: Expr<'p>,
     pub shape_type: ShapeType,
     /// A distance has none, and takes each box as it is.
@@ -32,15 +32,15 @@ pub struct Operand<'a, 'p> {
 }
 
 #[derive(Clone, Copy)]
-pub enum Distance {
+pub enum DistanceSource {
     Constant(f64),
     PerRow { column: usize, is_float4: bool },
 }
 
-/// The geometry under a shape that is cast to geography: a child's column, or else a program.
+/// The geometry under a shape that is cast to geography: a child's column, or else an expression.
 pub(super) struct Uncast {
     pub(super) column: Option<usize>,
-    program: Program,
+    compiled: ExprState,
     pub(super) cast: RefCell<PointCast>,
 }
 
@@ -48,15 +48,15 @@ pub struct Input {
     pub layout: Layout,
     pub scan: Rc<Scan>,
     pub shape_type: ShapeType,
-    pub distance: Option<Distance>,
+    pub distance: Option<DistanceSource>,
     pub bounds: BoundsReader,
     pub(super) shape_column: usize,
     pub(super) condition: Option<Condition>,
     /// The columns that the child does not have, and how to compute them.
-    pub(super) computed: Vec<(usize, Program)>,
-    pub(super) guards: Option<Program>,
+    pub(super) computed: Vec<(usize, ExprState)>,
+    pub(super) guards: Option<ExprState>,
     pub deferral: Option<Deferral>,
-    keys: Option<KeyPrograms>,
+    keys: Option<KeyExprs>,
     pub(super) uncast: Option<Uncast>,
     spheroids: Spheroids,
 }
@@ -65,7 +65,7 @@ impl Input {
     pub fn both<'a, 'p: 'a>(
         setup: &Setup<'p>,
         layouts: Both<Layout>,
-        operand: impl Fn(Side) -> Operand<'a, 'p>,
+        operand: impl Fn(Side) -> InputSpec<'a, 'p>,
     ) -> Both<Rc<Self>> {
         Both::from_fn(|side| {
             Rc::new(Self::new(setup, layouts[side].clone(), &layouts[side.other()], operand(side)))
@@ -76,43 +76,38 @@ impl Input {
         setup: &Setup<'p>,
         mut layout: Layout,
         other: &Layout,
-        operand: Operand<'_, 'p>,
+        operand: InputSpec<'_, 'p>,
     ) -> Self {
-        let Operand { shape, shape_type, condition, .. } = operand;
+        let InputSpec { shape, shape_type, condition, .. } = operand;
         let uncast = shapes::uncast(shape).filter(|it| !it.has_subplans()).map(|geometry| Uncast {
             column: layout.column_for(geometry),
-            program: setup.compile(geometry, &[]),
+            compiled: setup.compile(geometry, &[]),
             cast: PointCast::new().into(),
         });
         let mut computed = Vec::new();
         let mut column_for = |expr| {
             layout.column_for(expr).unwrap_or_else(|| {
-                let program = setup.compile(expr, &[]);
-                computed.push((layout.add_column(program.result()), program));
+                let compiled = setup.compile(expr, &[]);
+                computed.push((layout.add_column(expr.type_oid()), compiled));
                 computed[computed.len() - 1].0
             })
         };
         let shape_column = column_for(shape);
         let distance = match operand.distance.filter(|_| operand.grows) {
             Some(expr) => Some(expr.as_f64().map_or_else(
-                || Distance::PerRow { column: column_for(expr), is_float4: expr.is_float4() },
-                Distance::Constant,
+                || DistanceSource::PerRow { column: column_for(expr), is_float4: expr.is_float4() },
+                DistanceSource::Constant,
             )),
             // Geographies that meet may still be a rounding error apart.
             None => (operand.grows && shape_type == ShapeType::Geography)
-                .then_some(Distance::Constant(0.0)),
+                .then_some(DistanceSource::Constant(0.0)),
         };
+        let (GuardSpec { conditions, deferral }, has_computed) =
+            (operand.guards, !computed.is_empty());
         Self {
-            guards: setup.compile_all(
-                if computed.is_empty() { &[] } else { &operand.guards.conditions },
-                &[],
-            ),
-            deferral: operand
-                .guards
-                .deferral
-                .as_ref()
-                .map(|it| Deferral::compile(setup, it, other.clone())),
-            keys: operand.keys.map(|spec| KeyPrograms::compile(setup, spec)),
+            guards: setup.compile_all(if has_computed { conditions } else { &[] }, &[]),
+            deferral: deferral.as_ref().map(|it| Deferral::compile(setup, it, other.clone())),
+            keys: operand.keys.map(|spec| KeyExprs::compile(setup, spec)),
             scan: Rc::clone(&setup.scan),
             bounds: BoundsReader::new(shape_type, shape.type_oid()),
             spheroids: Spheroids::new(shape.type_oid()),
@@ -147,8 +142,8 @@ impl Input {
     pub fn distance_of(&self, record: Record<'_>) -> Option<f64> {
         match self.distance {
             None => Some(0.0),
-            Some(Distance::Constant(distance)) => Some(distance),
-            Some(Distance::PerRow { column, is_float4 }) => {
+            Some(DistanceSource::Constant(distance)) => Some(distance),
+            Some(DistanceSource::PerRow { column, is_float4 }) => {
                 let value = self.layout.get(record, column)?;
                 Some(if is_float4 { value.float4().into() } else { value.float8() })
             }
@@ -156,13 +151,11 @@ impl Input {
     }
 
     /// Gives None if the join has no keys.
-    #[inline]
     pub fn keys_of(&self, record: Record<'_>) -> Option<Keys> {
         Some(self.keys.as_ref()?.of(&self.scan, &self.layout, record).unwrap_or(Keys::NONE))
     }
 
     /// The shapes must lie on the globe.
-    #[inline]
     pub fn spheroid(&self, srid: i32) -> Option<Spheroid> {
         match self.shape_type {
             ShapeType::Geography => self.spheroids.get(srid),
@@ -171,22 +164,20 @@ impl Input {
     }
 
     /// Covers the boxes of the rows under a GiST key.
-    #[inline]
     pub fn box_of_key(&self, key: &[u8]) -> BBox {
         let bbox = self.shape_type.box_of_key(key);
         match self.condition.zip(self.distance) {
             None => bbox,
-            Some((condition, Distance::Constant(distance))) => {
+            Some((condition, DistanceSource::Constant(distance))) => {
                 condition.reach(bbox, distance, || None)
             }
-            Some((_, Distance::PerRow { .. })) => {
+            Some((_, DistanceSource::PerRow { .. })) => {
                 unreachable!("such a side is not read through an index")
             }
         }
     }
 
     /// Writes a row, and gives its SRID if it has a place. A shape weighs at most `most_bytes`.
-    #[inline]
     pub fn write(
         &self,
         row: Option<Columns<'_>>,
@@ -206,12 +197,12 @@ impl Input {
     /// Gives None if the row's shape may be computed. Otherwise the row matches nothing, or is deferred.
     #[inline(never)]
     fn box_without_shape(&self, deferral: &Deferral, row: Option<Columns<'_>>) -> Option<BBox> {
-        let frame = || self.scan.frame_on(&self.layout, row, None);
-        if deferral.is_other_side_empty() || !frame().holds(self.guards, &[]) {
+        let context = || self.scan.context_on(&self.layout, row, None);
+        if deferral.is_other_side_empty() || !context().holds(self.guards, &[]) {
             return Some(BBox::EMPTY);
         }
         let is_castable = |it: &Uncast| {
-            frame().evaluate(it.program, &[]).is_none_or(deferral::is_surely_castable)
+            context().evaluate(it.compiled, &[]).is_none_or(deferral::is_surely_castable)
         };
         let is_safe = deferral.is_proved(&self.scan, &self.layout, row)
             || (deferral.is_only_cast && self.uncast.as_ref().is_some_and(is_castable));
@@ -219,7 +210,6 @@ impl Input {
     }
 
     /// As `write`, for a row whose shape stock is known to compute.
-    #[inline]
     pub fn write_reached(
         &self,
         row: Option<Columns<'_>>,
@@ -251,27 +241,26 @@ impl Input {
         (header.extent != Extent::Empty).then_some(header.srid)
     }
 
-    #[inline]
     fn compute(&self, row: Option<Columns<'_>>, record: &mut RecordBuf) {
-        let mut frame: LazyCell<Frame<'_>, _> =
-            LazyCell::new(|| self.scan.frame_on(&self.layout, row, None));
+        let mut context: LazyCell<ExprContext<'_>, _> =
+            LazyCell::new(|| self.scan.context_on(&self.layout, row, None));
         // With a deferral, the guards have been tested already.
         let is_wanted =
-            self.guards.is_none() || self.deferral.is_some() || frame.holds(self.guards, &[]);
-        for &(column, program) in &self.computed {
+            self.guards.is_none() || self.deferral.is_some() || context.holds(self.guards, &[]);
+        for &(column, compiled) in &self.computed {
             let mut store = |value: Option<Value<'_>>| self.layout.store(record, column, value);
             match self.uncast.as_ref().filter(|_| column == self.shape_column) {
                 _ if !is_wanted => store(None),
-                None => store(frame.evaluate(program, &[])),
+                None => store(context.evaluate(compiled, &[])),
                 Some(uncast) => {
                     let mut cast = uncast.cast.borrow_mut();
                     let geometry = match row.zip(uncast.column) {
                         Some((row, column)) => row.get(column),
-                        None => frame.evaluate(uncast.program, &[]),
+                        None => context.evaluate(uncast.compiled, &[]),
                     };
                     match geometry.map(|it| cast.apply(it)) {
                         Some(None) => {
-                            store(frame.evaluate(program, &[]).inspect(|&it| cast.learn(it)))
+                            store(context.evaluate(compiled, &[]).inspect(|&it| cast.learn(it)))
                         }
                         known => store(known.flatten()),
                     }

@@ -3,24 +3,24 @@
 use engine::geometry::Keys;
 use engine::storage::Record;
 
-use crate::pg::exec::{Frame, HashProgram, Layout, Program, Scan, Setup};
+use crate::pg::exec::{ExprContext, ExprState, Layout, Scan, Setup};
 use crate::shapes::{OverflowCheck, Quantity, SafeRange, Scale};
 use crate::spec::KeySpec;
 
 /// A `KeySpec`, compiled.
-pub struct KeyPrograms {
+pub struct KeyExprs {
     checks: Vec<(Vec<Size>, SafeRange)>,
-    hashes: Vec<HashProgram>,
-    interval: Option<[(Program, Scale, f64); 2]>,
+    hashes: Vec<ExprState>,
+    interval: Option<[(ExprState, Scale, f64); 2]>,
 }
 
 /// The size of an operand in an `OverflowCheck`.
 enum Size {
     Constant(f64),
-    Computed(Program, Quantity),
+    Computed(ExprState, Quantity),
 }
 
-impl KeyPrograms {
+impl KeyExprs {
     pub fn compile<'p>(setup: &Setup<'p>, spec: &KeySpec<'p>) -> Self {
         let check = |check: &OverflowCheck<'p>| {
             let sizes =
@@ -42,18 +42,18 @@ impl KeyPrograms {
     /// Gives None if a key is null, since no comparison holds then. A row on which a key might
     /// overflow meets all others, and fails only if the key's own condition comes to it.
     pub fn of(&self, scan: &Scan, layout: &Layout, record: Record<'_>) -> Option<Keys> {
-        let (mut frame, mut hash) = (scan.frame([(layout, Some(record))]), 0_u32);
-        if self.may_overflow(&mut frame)? {
+        let (mut context, mut hash) = (scan.context([(layout, Some(record))]), 0_u32);
+        if self.may_overflow(&mut context)? {
             return Some(Keys::ANY);
         }
-        for &program in &self.hashes {
-            hash = hash.rotate_left(5) ^ frame.hash(program)?;
+        for &compiled in &self.hashes {
+            hash = hash.rotate_left(5) ^ context.hash(compiled)?;
         }
         let Some([low, high]) = self.interval else {
             return Some(Keys::new(hash, f64::NAN, f64::NAN));
         };
-        let mut place = |(program, scale, slack): (Program, Scale, f64), outward: f64| {
-            let place = scale.place(frame.evaluate(program, &[])?);
+        let mut place = |(compiled, scale, slack): (ExprState, Scale, f64), outward: f64| {
+            let place = scale.place(context.evaluate(compiled, &[])?);
             // The user's own subtraction may round the other way, in as little as single precision.
             let is_float = matches!(scale, Scale::Float4 | Scale::Float8);
             let padding = if slack == 0.0 && !is_float {
@@ -67,15 +67,14 @@ impl KeyPrograms {
     }
 
     /// Gives None if an operand is null, which makes its key null.
-    #[inline]
-    fn may_overflow(&self, frame: &mut Frame<'_>) -> Option<bool> {
+    fn may_overflow(&self, context: &mut ExprContext<'_>) -> Option<bool> {
         for (operands, range) in &self.checks {
             let mut sizes = [0.0; 2];
             for (size, operand) in sizes.iter_mut().zip(operands) {
                 *size = match *operand {
                     Size::Constant(size) => size,
-                    Size::Computed(program, quantity) => {
-                        quantity.size(frame.evaluate(program, &[])?)
+                    Size::Computed(compiled, quantity) => {
+                        quantity.size(context.evaluate(compiled, &[])?)
                     }
                 };
             }

@@ -32,17 +32,14 @@ pub struct Meter {
 
 impl Meter {
     /// Begins a row that is to be timed, with the clock running.
-    #[inline]
     pub fn start_row(&mut self) {
         (self.current, self.running_since) = (Some(0.0), Some(Instant::now()));
     }
 
-    #[inline]
     pub fn resume(&mut self) {
         self.running_since = self.current.map(|_| Instant::now());
     }
 
-    #[inline]
     pub fn pause(&mut self) {
         if let Some((current, since)) = self.current.as_mut().zip(self.running_since.take()) {
             *current += nanos_since(since);
@@ -50,7 +47,6 @@ impl Meter {
     }
 
     /// Ends the row that was being timed, if any, and gives how many should now be passed over.
-    #[inline]
     pub fn finish_row(&mut self) -> u64 {
         self.pause();
         let Some(time) = self.current.take() else { return 0 };
@@ -122,7 +118,6 @@ impl Meter {
     }
 }
 
-#[inline]
 pub fn nanos_since(start: Instant) -> f64 {
     start.elapsed().as_nanos() as f64
 }

@@ -1,12 +1,15 @@
 //! The plan nodes at run time.
 //!
-//! `join` is the join node. It runs stock's join under a `meter` until `prices` say that ours pays,
-//! and then starts a `method`: `pairs`, `nearest` or `multiway`. A method has an `input` make records of each child's rows, and tests the engine's
-//! candidates. `lookup` is the scan under rescans, and answers the first two for one outer row at a time.
-//! `calls` answers the further calls on their pairs, wherever in the plan those are. What none of
-//! them can settle goes to PostGIS, in the way that `asking` chooses.
+//! `join` is the join node. It runs stock's join under a `meter` until `prices` say that ours pays, and
+//! then starts a `method`: `pairs`, `nearest` or `multiway`. A method has an `input` make records of each
+//! child's rows for the engine, and has a `tester` decide the candidates that come back.
+//!
+//! `lookup` is the scan under rescans, which answers the same questions for one outer row at a time.
+//! `calls` answers single calls of PostGIS, wherever in the plan those are. All three take their shapes
+//! from the `shape_store`. What they cannot settle goes to PostGIS, in the way that `asking` chooses.
 
 mod asking;
+mod calibration;
 mod calls;
 mod counters;
 mod deadline;
@@ -26,7 +29,7 @@ mod plain_rows;
 mod prices;
 mod recheck;
 mod semi_join;
-mod shape_cache;
+mod shape_store;
 mod shared;
 mod source;
 mod srid;

@@ -11,13 +11,13 @@ use engine::{Both, Side};
 use super::counters::Counters;
 use super::deferral;
 use super::indexed::{self, IndexScan, IndexedSource};
-use super::method::{Method, Resources, Run};
+use super::method::{CompiledJoin, Resources, Run};
 use super::semi_join::{SemiJoin, SemiJoinScan};
-use super::shape_cache::ShapeCache;
+use super::shape_store::ShapeStore;
 use super::source::ChildSource;
 use super::tester::{PairConditions, PairTester};
-use crate::pg::exec::{Child, GATHERED_ROWS, IndexedTable, Pairs, Program, Setup, Tuple};
-use crate::progress::{self, Phase};
+use crate::pg::exec::{Child, ExprState, GATHERED_ROWS, IndexedTable, PairBatch, ScanTuple, Setup};
+use crate::progress::{self, Activity};
 use crate::shapes::WantedDirections;
 use crate::spec::{JoinSpec, PairSpec};
 
@@ -25,7 +25,7 @@ pub struct PairMethod {
     algorithm: algorithms::Method,
     kind: JoinKind,
     conditions: Rc<PairConditions>,
-    directions: Option<Program>,
+    directions: Option<ExprState>,
     children: Both<Rc<Child>>,
     tables: Both<Option<Rc<IndexedTable>>>,
     semi_join: Option<Rc<SemiJoin>>,
@@ -48,14 +48,11 @@ impl PairMethod {
     }
 }
 
-impl Method for PairMethod {
+impl CompiledJoin for PairMethod {
     fn start(&self, resources: &Resources) -> Box<dyn Run> {
         let (inputs, env) = (&self.conditions.inputs, &resources.env);
-        deferral::find_witnesses(
-            Both::from_fn(|side| inputs[side].deferral.as_ref()),
-            &self.children,
-            resources,
-        );
+        let deferrals = Both::from_fn(|side| inputs[side].deferral.as_ref());
+        deferral::find_witnesses(deferrals, &self.children, resources);
         let source = |side| ChildSource::new(&inputs[side], &self.children[side], side, resources);
         let index_scans = Both::from_fn(|side| {
             Some(IndexScan::start(self.tables[side].clone()?, source(side), resources.index_costs))
@@ -72,14 +69,14 @@ impl Method for PairMethod {
         algorithm.first = self.conditions.first;
         if let Some(wanted) = self.directions {
             algorithm.directions =
-                WantedDirections::read(inputs[Side::Build].scan.frame([]).evaluate(wanted, &[]));
+                WantedDirections::read(inputs[Side::Build].scan.context([]).evaluate(wanted, &[]));
         }
+        let shapes = ShapeStore::for_join(&env.budget);
         let join = Join::start(Rc::clone(env), algorithm, self.kind, sources);
-        let shapes = ShapeCache::with_shelf(&env.budget, join.shared_cache());
+        join.shared_cache().map(|it| shapes.shared_rasters.set(it));
         let tester = PairTester::sharing(&self.conditions, shapes);
-        resources.progress.enter(Phase::Joining, Some(join.algorithm()));
-        let matcher =
-            JoinMatcher { tester, index_scans, resources: resources.clone(), next_report: 0 };
+        resources.progress.enter(Activity::Joining, Some(join.algorithm()));
+        let matcher = JoinMatcher { tester, index_scans, resources: resources.clone() };
         Box::new(PairRun { join, matcher, semi_join })
     }
 }
@@ -91,27 +88,24 @@ struct PairRun {
 }
 
 impl Run for PairRun {
-    fn next(&mut self) -> Option<Tuple<'_>> {
+    fn next(&mut self) -> Option<ScanTuple<'_>> {
         let row = self.join.next(&mut self.matcher)?;
         let inputs = &self.matcher.tester.conditions.inputs;
-        Some(Tuple::Pair(Both::from_fn(|side| (&inputs[side].layout, row[side])).0))
+        Some(ScanTuple::Pair(Both::from_fn(|side| (&inputs[side].layout, row[side])).0))
     }
 
-    fn next_pairs(&mut self) -> Option<Pairs<'_>> {
+    fn next_pairs(&mut self) -> Option<PairBatch<'_>> {
         let (blocks, rows) = self.join.next_pairs(GATHERED_ROWS)?;
         let inputs = &self.matcher.tester.conditions.inputs;
-        Some(Pairs { layouts: Both::from_fn(|side| &inputs[side].layout), blocks, rows })
+        Some(PairBatch { layouts: Both::from_fn(|side| &inputs[side].layout), blocks, rows })
     }
 
     fn counters(&self) -> Counters {
         let heap_fetches =
             self.matcher.index_scans.0.iter().flatten().map(|it| it.fetches.get()).sum();
         let transfer = self.semi_join.as_ref().map(|it| it.transfer()).unwrap_or_default();
-        Counters {
-            heap_fetches,
-            transfer,
-            ..self.matcher.tester.counters.run_by(self.join.algorithm())
-        }
+        let counters = self.matcher.tester.counters.run_by(self.join.algorithm());
+        Counters { heap_fetches, transfer, ..counters }
     }
 }
 
@@ -120,46 +114,25 @@ struct JoinMatcher {
     tester: PairTester,
     index_scans: Both<Option<Rc<IndexScan>>>,
     resources: Resources,
-    /// It is a count of candidates.
-    next_report: u64,
-}
-
-impl JoinMatcher {
-    #[inline(always)]
-    fn report_if_due(&mut self) {
-        if self.tester.counters.candidates >= self.next_report {
-            self.report();
-        }
-    }
-
-    #[cold]
-    fn report(&mut self) {
-        let Counters { candidates, rechecked, .. } = self.tester.counters;
-        self.resources.progress.set_work(candidates, rechecked, self.resources.env.partitions());
-        self.next_report = candidates + progress::STEP;
-    }
 }
 
 impl Matcher for JoinMatcher {
     fn has_cheap_quals(&self) -> bool {
-        self.tester.may_screen()
+        self.tester.has_integer_quals()
     }
 
-    #[inline]
     fn passes_cheap_quals(&mut self, pair: Both<Record<'_>>) -> bool {
-        self.tester.screen(pair)
+        self.tester.passes_integer_quals(pair)
     }
 
     fn may_test_runs(&self) -> bool {
         self.tester.may_test_runs()
     }
 
-    #[inline]
     fn expect_run(&mut self, build: Record<'_>) {
         self.tester.expect_run(build);
     }
 
-    #[inline]
     fn test_run<'a>(
         &mut self,
         build: Record<'_>,
@@ -167,19 +140,17 @@ impl Matcher for JoinMatcher {
         verdicts: &mut [Verdict],
     ) {
         self.tester.test_run(build, probes, verdicts);
-        self.report_if_due();
+        self.resources.note_tests(verdicts.len() as u64, || self.tester.counters);
     }
 
     #[inline(always)]
     fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
-        self.report_if_due();
+        self.resources.note_tests(1, || self.tester.counters);
         self.tester.test(pair)
     }
 
     fn recheck(&mut self, pair: Both<Record<'_>>) -> bool {
-        if self.tester.counters.rechecked.is_multiple_of(progress::STEP / 16) {
-            self.report();
-        }
+        self.resources.note_tests(progress::RECHECK, || self.tester.counters);
         // One call of PostGIS can take longer than a whole batch of our own tests.
         !self.resources.deadline.check() && self.tester.recheck(pair)
     }
@@ -197,12 +168,11 @@ impl Matcher for JoinMatcher {
     }
 
     fn finish(&mut self) {
-        let Resources { checks_srids, deadline, .. } = &self.resources;
-        if *checks_srids && self.tester.conditions.needs_common_srid && !deadline.is_missed() {
+        if self.resources.must_check_srids() && self.tester.conditions.needs_common_srid {
             indexed::look_for_srids(&self.index_scans, &self.resources.srids);
             self.resources.srids.verify(self.tester.conditions.first);
         }
-        self.report();
-        self.resources.progress.enter(Phase::Unmatched, None);
+        self.resources.note_tests(progress::STEP, || self.tester.counters);
+        self.resources.progress.enter(Activity::Unmatched, None);
     }
 }

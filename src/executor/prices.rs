@@ -83,7 +83,7 @@ impl Reading {
             + f64::from(spills) * self.bytes() * SPILLED_BYTE
     }
 
-    /// The figures by which `probe` chooses between this input's index and its scan.
+    /// The prices by which `probe` chooses between this input's index and its scan.
     pub fn index_costs(&self, may_scan: bool) -> Costs {
         let scan =
             if may_scan { self.joined(Algorithm::Probe, Side::Probe, 0) } else { f64::INFINITY };

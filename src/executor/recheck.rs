@@ -6,21 +6,21 @@ use engine::geometry::shape;
 use engine::storage::Record;
 use engine::{Both, Side};
 
-use super::asking::{Asker, Plan, Site};
+use super::asking::{Asker, CallPlan, Site};
 use super::input::Input;
-use super::shape_cache::ShapeCache;
-use crate::pg::exec::{Frame, Layout, Program, Setup};
+use super::shape_store::ShapeStore;
+use crate::pg::exec::{ExprContext, ExprState, Layout, Setup};
 use crate::pg::expr::Expr;
 use crate::pg::value::{OwnedValue, Value};
 use crate::shapes::SpatialClause;
 
 /// A clause that is passed its two shapes, and perhaps its distance.
 pub struct Recheck {
-    program: Program,
+    compiled: ExprState,
     /// It is there if PostGIS caches an argument.
     asker: Option<Asker>,
     /// The pattern or distance in the call on two geometries, if the asker may need one.
-    last_argument: Option<Program>,
+    last_argument: Option<ExprState>,
     first: Side,
 }
 
@@ -42,7 +42,7 @@ impl Recheck {
             .filter(|_| asker.as_ref().is_some_and(|it| !it.is_geodetic()))
             .and_then(|call| Some(setup.compile(*call.args.get(2)?, &passed)));
         Self {
-            program: setup.compile(clause, &passed),
+            compiled: setup.compile(clause, &passed),
             asker,
             last_argument,
             first: if is_build_first { Side::Build } else { Side::Probe },
@@ -71,20 +71,20 @@ impl Recheck {
     /// Finds PostGIS's cache as the last call left it, as stock's calls do.
     pub fn holds_plainly(
         &self,
-        frame: &mut Frame<'_>,
+        context: &mut ExprContext<'_>,
         Both([build, probe]): Both<Value<'_>>,
         distance: Option<Value<'_>>,
     ) -> bool {
         self.forget();
-        frame.holds(Some(self.program), &[Some(build), Some(probe), distance])
+        context.holds(Some(self.compiled), &[Some(build), Some(probe), distance])
     }
 
-    /// The pair must be in the frame, and have boxes.
+    /// The pair must be in the scan tuple, and have boxes.
     pub fn holds(
         &self,
-        frame: &mut Frame<'_>,
+        context: &mut ExprContext<'_>,
         inputs: &Both<Rc<Input>>,
-        shapes: &ShapeCache,
+        shapes: &ShapeStore,
         pair: Both<Record<'_>>,
         distance: Option<Value<'_>>,
     ) -> bool {
@@ -92,7 +92,7 @@ impl Recheck {
             (Both::from_fn(|side| inputs[side].shape(pair[side])), pair.map(Layout::srid));
         let sides = [self.first, self.first.other()];
         let arguments = sides.map(|side| values[side]);
-        let mut site = Clause { recheck: self, frame, values, distance };
+        let mut site = ClauseSite { recheck: self, context, values, distance };
         let Some(asker) = self.asker.as_ref().filter(|_| srids.0[0] == srids.0[1]) else {
             return site.holds_here(arguments);
         };
@@ -100,11 +100,13 @@ impl Recheck {
         if asker.is_geodetic() && on_globe.is_none() {
             return site.holds_here(arguments);
         }
-        let rows = Both::from_fn(|side| (pair[side].id(), values[side].varlena()));
+        let rows = Both::from_fn(|side| (pair[side].id(), values[side]));
         let plan = shapes.with_operands(rows, |operands| {
             let bytes = sides.map(|side| operands[side].bytes);
             match on_globe {
-                Some(side) => Plan::on_globe(bytes, usize::from(side != self.first), srids[side]),
+                Some(side) => {
+                    CallPlan::on_globe(bytes, usize::from(side != self.first), srids[side])
+                }
                 None => asker.plan(bytes),
             }
         });
@@ -112,23 +114,23 @@ impl Recheck {
     }
 }
 
-/// The clause, while one pair is in its frame.
-struct Clause<'a, 'f> {
+/// The clause, while one pair is in the scan tuple.
+struct ClauseSite<'a, 'f> {
     recheck: &'a Recheck,
-    frame: &'a mut Frame<'f>,
+    context: &'a mut ExprContext<'f>,
     values: Both<Value<'a>>,
     distance: Option<Value<'a>>,
 }
 
-impl Site for Clause<'_, '_> {
+impl Site for ClauseSite<'_, '_> {
     fn holds_here(&mut self, [first, second]: [Value<'_>; 2]) -> bool {
         let Both([build, probe]) = Both::with(self.recheck.first, first, second);
-        self.frame.holds(Some(self.recheck.program), &[Some(build), Some(probe), self.distance])
+        self.context.holds(Some(self.recheck.compiled), &[Some(build), Some(probe), self.distance])
     }
 
     fn last_argument(&mut self) -> Option<OwnedValue> {
         let passed =
             [Some(self.values[Side::Build]), Some(self.values[Side::Probe]), self.distance];
-        self.frame.evaluate(self.recheck.last_argument?, &passed).map(OwnedValue::copy_of)
+        self.context.evaluate(self.recheck.last_argument?, &passed).map(OwnedValue::copy_of)
     }
 }

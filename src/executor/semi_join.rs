@@ -58,7 +58,7 @@ impl SemiJoin {
     fn overlaps(&self, shape: Value<'_>, window: &BBox) -> bool {
         let find = || Function::beside_type(c"geometry_overlaps", &[self.parameter.type_oid; 2]);
         let (overlaps, window) =
-            (self.overlaps.get_or_init(find), OwnedValue::varlena(&build::diagonals(&[*window])));
+            (self.overlaps.get_or_init(find), OwnedValue::shape(&build::diagonals(&[*window])));
         overlaps.call(&[shape, window.value()], |it| it.is_true()) == Some(true)
     }
 }
@@ -109,12 +109,8 @@ impl SemiJoinScan {
 
     fn send(&self, batch: &[BBox]) {
         self.join.parameter.set(&build::diagonals(batch));
-        let windows = batch.len() as u64;
-        self.transfer.update(|it| Transfer {
-            batches: it.batches + 1,
-            windows: it.windows + windows,
-            ..it
-        });
+        self.transfer.update(|it| Transfer { batches: it.batches + 1, ..it });
+        self.transfer.update(|it| Transfer { windows: it.windows + batch.len() as u64, ..it });
     }
 
     fn fetch(&self, source: &mut dyn Source, row: &mut RecordBuf) -> bool {
@@ -126,11 +122,11 @@ impl SemiJoinScan {
 }
 
 /// The way in which one side's rows are read.
-trait Reading {
+trait SideReading {
     fn next(&mut self, source: &mut dyn Source, row: &mut RecordBuf) -> bool;
 }
 
-impl Reading for Rc<SemiJoinScan> {
+impl SideReading for Rc<SemiJoinScan> {
     fn next(&mut self, source: &mut dyn Source, row: &mut RecordBuf) -> bool {
         let has_row = source.next(row);
         self.is_build_read.set(!has_row);
@@ -156,7 +152,7 @@ struct Fetcher {
     repeats: u64,
 }
 
-impl Reading for Fetcher {
+impl SideReading for Fetcher {
     fn next(&mut self, source: &mut dyn Source, row: &mut RecordBuf) -> bool {
         let (scan, input) = (&*self.scan, &self.conditions.inputs[Side::Probe]);
         let windows = self.windows.get_or_insert_with(|| scan.take_windows());
@@ -204,7 +200,7 @@ impl Fetcher {
 
 struct Wrapped<R>(Box<dyn Source>, R);
 
-impl<R: Reading> Source for Wrapped<R> {
+impl<R: SideReading> Source for Wrapped<R> {
     fn next(&mut self, row: &mut RecordBuf) -> bool {
         self.1.next(&mut *self.0, row)
     }

@@ -16,7 +16,7 @@ pub type SridSlots = [[AtomicI32; MOST_SRIDS]; 2];
 
 #[derive(Zeroable)]
 #[repr(C)]
-pub struct Shared {
+pub struct JoinShared {
     /// For each spatial clause that drives the join.
     pub srids: [SridSlots; MOST_EDGES],
     pub counters: SharedCounters,
@@ -29,4 +29,4 @@ pub struct Shared {
 }
 
 /// It is None in a join that runs in one process.
-pub type Group = Option<Rc<Participant<Shared>>>;
+pub type SharedGroup = Option<Rc<Participant<JoinShared>>>;

@@ -13,9 +13,8 @@ use super::input::Input;
 use super::method::Resources;
 use super::plain_rows::PlainShape;
 use crate::pg::exec::{Child, Columns, Footprint, Layout};
-use crate::progress;
 
-/// This lies beyond every box.
+/// A coordinate that is greater than any `f32`, and so lies beyond every box.
 const FAR: f64 = 1e39;
 
 pub struct ChildSource {
@@ -26,7 +25,7 @@ pub struct ChildSource {
     /// A shape that fills its side's share of memory weighs no more than that: it is joined alone.
     most_shape_bytes: usize,
     latest_srid: Option<i32>,
-    unreported_rows: u64,
+
     plain_shape: Option<PlainShape>,
     /// A row of a run that is not plain is written here first.
     unusual: RecordBuf,
@@ -41,14 +40,13 @@ impl ChildSource {
             resources: resources.clone(),
             most_shape_bytes: resources.env.budget.percent(share::SIDE),
             latest_srid: None,
-            unreported_rows: 0,
+
             plain_shape: input.plain_shape(),
             unusual: RecordBuf::default(),
         }
     }
 
     /// Writes a row that has the child's columns.
-    #[inline]
     pub fn write(&self, row: Columns<'_>, record: &mut RecordBuf) -> Option<i32> {
         let srid = self.input.write(Some(row), record, self.most_shape_bytes)?;
         if self.latest_srid != Some(srid) {
@@ -76,27 +74,19 @@ impl ChildSource {
                 rows += 1;
             },
         );
-        (self.unreported_rows, self.unusual) = (self.unreported_rows + rows, unusual);
+        (self.resources.unreported, self.unusual) = (self.resources.unreported + rows, unusual);
         end
     }
 }
 
 impl Source for ChildSource {
-    #[inline]
     fn next(&mut self, record: &mut RecordBuf) -> bool {
         if self.resources.deadline.is_missed() {
             return false;
         }
         let written = self.child.with_next(|row| self.write(row, record));
         self.latest_srid = written.flatten();
-        self.unreported_rows += u64::from(written.is_some());
-        if self.unreported_rows >= progress::STEP || written.is_none() {
-            self.resources.deadline.check();
-            self.resources
-                .progress
-                .add_rows(std::mem::take(&mut self.unreported_rows), written.is_none());
-        }
-        written.is_some()
+        self.resources.note_row(written.is_some())
     }
 
     fn next_run(&mut self, run: &mut RecordBuf, prefilter: Option<&Prefilter>) -> Option<usize> {
@@ -107,17 +97,20 @@ impl Source for ChildSource {
             (Some(shape.srid) == latest_srid && shape.bytes as usize <= most_bytes)
                 .then(|| prefilter.is_none_or(|it| it.passes(&shape.bbox)))
         };
+        // Each arm is compiled into a loop of its own.
         Some(match self.plain_shape {
             None => end,
             Some(PlainShape::Column) => self.append_page(
                 (run, end),
                 #[inline(always)]
-                |input, row, place| input.write_plain(row, place, is_wanted),
+                |input, row, place| input.write_plain((row, PlainShape::Column), place, is_wanted),
             ),
             Some(PlainShape::Cast(column)) => self.append_page(
                 (run, end),
                 #[inline(always)]
-                |input, row, place| input.write_cast((row, column), place, is_wanted),
+                |input, row, place| {
+                    input.write_plain((row, PlainShape::Cast(column)), place, is_wanted)
+                },
             ),
         })
     }

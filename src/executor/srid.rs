@@ -8,22 +8,22 @@ use std::sync::atomic::{AtomicI32, Ordering::SeqCst};
 
 use engine::Side;
 
-use super::shared::{Group, MOST_SRIDS, SridSlots};
+use super::shared::{MOST_SRIDS, SharedGroup, SridSlots};
 use crate::pg::error;
 
-/// No SRID is this, so a slot of zero is free.
+/// A slot holds its SRID XORed with this number, which is no SRID. So 0 means that the slot is free.
 const BIAS: i32 = i32::MIN;
 
 /// The SRIDs that all participants have seen on each side.
 #[derive(Clone)]
 pub struct SridCheck {
     own: Rc<SridSlots>,
-    group: Group,
+    group: SharedGroup,
     edge: usize,
 }
 
 impl SridCheck {
-    pub fn new(group: Group) -> Self {
+    pub fn new(group: SharedGroup) -> Self {
         Self { own: Rc::default(), group, edge: 0 }
     }
 
@@ -70,12 +70,9 @@ impl SridCheck {
     pub fn verify(&self, first: Side) {
         if self.has_none_in_common() {
             let least = |side| self.seen(side).into_iter().min().unwrap_or_default();
+            let [a, b] = [first, first.other()].map(least);
             error::invalid_parameter(
-                format!(
-                    "operation on mixed SRID geometries ({} != {})",
-                    least(first),
-                    least(first.other())
-                ),
+                format!("operation on mixed SRID geometries ({a} != {b})"),
                 "The join's inputs have no SRID in common. Convert one with ST_Transform, or correct it with ST_SetSRID.",
             );
         }

@@ -3,7 +3,7 @@
 use engine::algorithms::Algorithm;
 use pgrx::PgSqlErrorCode;
 
-use crate::pg::cursor::{Cursor, Parameter};
+use crate::pg::cursor::{QueryCursor, QueryParameter};
 use crate::pg::error;
 use crate::pg::set::Set;
 use crate::settings;
@@ -65,9 +65,9 @@ pub fn algorithm(name: &str) -> Option<Algorithm> {
 pub fn open_forced(
     set: &Set,
     sql: &str,
-    parameters: &[Parameter],
+    parameters: &[QueryParameter],
     algorithm: Option<Algorithm>,
-) -> Cursor {
+) -> QueryCursor {
     let (cursor, applicable) = settings::demanding(algorithm, || set.open(sql, parameters));
     // None is applicable when the planner needs no join at all, as for an input of one constant row.
     if let Some(algorithm) =

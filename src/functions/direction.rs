@@ -11,8 +11,8 @@ use pgrx::PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH;
 use pgrx::pg_sys::{self, Oid};
 
 use super::arguments;
-use crate::pg::function::{Call, Returned, sql_function};
-use crate::pg::value::Value;
+use crate::pg::function::{FunctionCall, Returned, sql_function};
+use crate::pg::value::{OwnedValue, Value};
 use crate::pg::{catalog, error};
 use crate::shapes::{BoundsReader, Located, ShapeType};
 
@@ -26,13 +26,13 @@ struct Argument {
     parse_as: Option<Oid>,
 }
 
-struct CallSite {
+struct DirectionCall {
     arguments: [Argument; 2],
-    labels: [OnceCell<u64>; Direction::COUNT],
+    labels: [OnceCell<OwnedValue>; Direction::COUNT],
 }
 
-impl CallSite {
-    fn new(call: Call<'_>) -> Self {
+impl DirectionCall {
+    fn new(call: FunctionCall<'_>) -> Self {
         let argument = |index: usize| {
             let parse_as = (call.argument_type(index) == pg_sys::UNKNOWNOID)
                 .then(|| catalog::base_type(call.argument_type(1 - index)));
@@ -51,14 +51,14 @@ impl CallSite {
         Self { arguments: [0, 1].map(argument), labels: Default::default() }
     }
 
-    fn locate(&self, call: Call<'_>, index: usize) -> Option<Located> {
+    fn locate(&self, call: FunctionCall<'_>, index: usize) -> Option<Located> {
         let (Argument { reader, parse_as }, datum) =
             (&self.arguments[index], call.argument(index)?);
         let value = parse_as.map_or(datum, |type_oid| call.parse(type_oid, datum.c_string()));
         reader.read(value)
     }
 
-    fn direction(&self, call: Call<'_>) -> Option<Value<'static>> {
+    fn direction(&self, call: FunctionCall<'_>) -> Option<Value<'_>> {
         let (a, b) = (self.locate(call, 0)?, self.locate(call, 1)?);
         if let Some((a, b)) = a.srid.zip(b.srid).filter(|(a, b)| a != b) {
             error::invalid_parameter(
@@ -67,8 +67,8 @@ impl CallSite {
             );
         }
         let direction = Direction::of(&a.bounds, &b.bounds)?;
-        let parse = || call.parse(call.result_type(), &label(direction)).bits();
-        Some(Value::from_bits(*self.labels[direction.index()].get_or_init(parse)))
+        let parse = || OwnedValue::copy_of(call.parse(call.result_type(), &label(direction)));
+        Some(self.labels[direction.index()].get_or_init(parse).value())
     }
 }
 
@@ -76,12 +76,12 @@ fn label(direction: Direction) -> CString {
     CString::new(direction.name()).expect("a name has no NUL")
 }
 
-fn sj_direction(call: Call<'_>) -> Returned {
-    call.state(|| CallSite::new(call)).direction(call).into()
+fn sj_direction(call: FunctionCall<'_>) -> Returned {
+    call.state(|| DirectionCall::new(call)).direction(call).into()
 }
 
 /// Reads a label as people type it. Anything else gets PostgreSQL's own error.
-fn compass_direction_in(call: Call<'_>) -> Returned {
+fn compass_direction_in(call: FunctionCall<'_>) -> Returned {
     let typed = call.argument(0).expect("the function is strict").c_string();
     let is_meant = |it: &Direction| arguments::spells(&typed.to_string_lossy(), it.name());
     call.enum_in(Direction::all().find(is_meant).map(label).as_deref().unwrap_or(typed))

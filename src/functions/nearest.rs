@@ -4,9 +4,9 @@ use pgrx::PgSqlErrorCode::ERRCODE_DATATYPE_MISMATCH;
 
 use super::arguments;
 use super::input::{InputQuery, whole_id};
-use crate::pg::cursor::{Field, Parameter};
-use crate::pg::function::{Call, Returned, sql_function};
-use crate::pg::set::{Columns, Set, SetMember};
+use crate::pg::cursor::{Field, QueryParameter};
+use crate::pg::function::{FunctionCall, Returned, sql_function};
+use crate::pg::set::Set;
 use crate::pg::{catalog, error};
 use crate::shapes::ShapeType;
 
@@ -42,11 +42,11 @@ fn distance(left: &InputQuery, right: &InputQuery) -> String {
     }
 }
 
-fn sj_nearest(call: Call<'_>) -> Returned {
+fn sj_nearest(call: FunctionCall<'_>) -> Returned {
     call.return_set(|set| neighbours(call, set))
 }
 
-fn neighbours(call: Call<'_>, set: &Set) -> impl Iterator<Item: SetMember> + use<> {
+fn neighbours(call: FunctionCall<'_>, set: &Set) -> impl Iterator<Item = [Returned; 4]> + use<> {
     let left = InputQuery::check("left_sql", "l", call.text(0));
     let right = InputQuery::check("right_sql", "r", call.text(1));
     let k = arguments::count("k", call.integer(2)).min(i32::MAX.into());
@@ -73,14 +73,15 @@ fn neighbours(call: Call<'_>, set: &Set) -> impl Iterator<Item: SetMember> + use
         right_id = right.id(),
         filter = filter.unwrap_or_default(),
     );
-    let parameters = [Parameter::Int8(k), Parameter::Float8(max_distance)];
+    let parameters = [QueryParameter::Int8(k), QueryParameter::Float8(max_distance)];
     // The neighbours of a row come together, and in order.
-    let (mut latest, mut rank) = (Field::Null, 0);
+    let (mut latest, mut rank) = (Field::Null, 0_i32);
     let rows = arguments::open_forced(set, &sql, &parameters, None).rows();
     rows.map(move |[number, left_id, right_id, distance]| {
         rank = if number == latest { rank + 1 } else { 1 };
         latest = number;
         let distance = if let Field::Float8(distance) = distance { Some(distance) } else { None };
-        Columns((whole_id(left_id), whole_id(right_id), rank, distance))
+        let [left_id, right_id] = [left_id, right_id].map(|it| Returned::of(whole_id(it)));
+        [left_id, right_id, Returned::of(rank), Returned::of(distance)]
     })
 }

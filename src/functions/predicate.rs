@@ -19,9 +19,9 @@ fn names() -> impl Iterator<Item = &'static str> {
 }
 
 #[derive(Clone, Copy)]
-pub struct Predicate(&'static str);
+pub struct NamedPredicate(&'static str);
 
-impl Predicate {
+impl NamedPredicate {
     /// `argument` is the name of the argument that `name` came in.
     pub fn parse(argument: &str, name: &str) -> Self {
         let is_meant = |known: &&str| {

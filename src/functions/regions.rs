@@ -8,8 +8,7 @@ use pgrx::pg_sys::{self, Oid};
 
 use super::{arguments, input};
 use crate::pg::cursor::Field;
-use crate::pg::function::{Call, Returned, sql_function};
-use crate::pg::set::Columns;
+use crate::pg::function::{FunctionCall, Returned, sql_function};
 use crate::pg::value::Value;
 use crate::pg::{catalog, error, guard};
 use crate::shapes::{BoundsReader, ShapeType};
@@ -34,7 +33,7 @@ fn reader(name: &str, type_oid: Oid) -> BoundsReader {
     BoundsReader::new(shape, type_oid)
 }
 
-fn sj_center(call: Call<'_>) -> Returned {
+fn sj_center(call: FunctionCall<'_>) -> Returned {
     let reader = call.state(|| reader("shape", call.argument_type(0)));
     let bounds =
         call.argument(0).and_then(|it| reader.covering(it)).filter(|&it| it != Bounds::FINITE);
@@ -44,7 +43,7 @@ fn sj_center(call: Call<'_>) -> Returned {
     }))
 }
 
-fn sj_regions(call: Call<'_>) -> Returned {
+fn sj_regions(call: FunctionCall<'_>) -> Returned {
     call.return_set(|set| {
         let sql = centers_in_order(call);
         let count = usize::try_from(arguments::required("n", call.integer(1))).unwrap_or(0);
@@ -64,13 +63,13 @@ fn sj_regions(call: Call<'_>) -> Returned {
         });
         (1_i32..).zip(all).map(|(number, Bounds { min, max })| {
             let [low, high] = [min, max].map(|it| pg_sys::Point { x: it.x, y: it.y });
-            Columns((number, pg_sys::BOX { high, low }))
+            [Returned::of(number), Returned::of(pg_sys::BOX { high, low })]
         })
     })
 }
 
 /// The query for the centres. Their order does not depend on the plan, and so neither does the sample.
-fn centers_in_order(call: Call<'_>) -> String {
+fn centers_in_order(call: FunctionCall<'_>) -> String {
     let text = arguments::required("shape_sql", call.text(0));
     let select = input::parse("shape_sql", arguments::trimmed(&text), QUERY_HINT);
     let &[type_oid] = &select.column_types[..] else {
@@ -103,7 +102,7 @@ fn reaches(shape: &Bounds, region: &[u8; 32]) -> bool {
     regions::reaches(shape, &Bounds { min: [xmin, ymin].into(), max: [xmax, ymax].into() })
 }
 
-fn sj_reached_regions(call: Call<'_>) -> Returned {
+fn sj_reached_regions(call: FunctionCall<'_>) -> Returned {
     let reader = call.state(|| reader("shape", call.argument_type(1)));
     let distance = arguments::distance("distance", arguments::required("distance", call.float8(2)));
     let bounds = call.argument(1).and_then(|it| reader.covering(it)).map(|it| grown(it, distance));
@@ -123,7 +122,7 @@ fn grown(bounds: Bounds, distance: f64) -> Bounds {
     bounds.expanded(distance + rounding)
 }
 
-fn sj_region_owns(call: Call<'_>) -> Returned {
+fn sj_region_owns(call: FunctionCall<'_>) -> Returned {
     let [of_a, of_b] =
         call.state(|| [("a", 2), ("b", 3)].map(|(name, at)| reader(name, call.argument_type(at))));
     // An outer join leaves the region null.

@@ -42,7 +42,6 @@ pub(super) fn take_refusal() -> Option<usize> {
     Some(REFUSED_BYTES.swap(0, Relaxed)).filter(|&bytes| bytes > 0)
 }
 
-#[inline]
 fn with_reserve(bytes: usize, allocate: impl Fn() -> *mut u8) -> *mut u8 {
     let memory = allocate();
     if bytes >= 2 * HUGE_PAGE && !memory.is_null() {

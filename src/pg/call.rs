@@ -1,18 +1,19 @@
-//! Calling an SQL function from Rust.
+//! Calling an SQL function from Rust, with arguments that are checked against its signature.
 
 use std::ffi::CStr;
 
 use pgrx::PgSqlErrorCode::ERRCODE_UNDEFINED_FUNCTION;
 use pgrx::pg_sys::{self, Oid};
 
-use super::context::Context;
-use super::value::{Passing, Value};
-use super::{catalog, error, guard};
+use super::context::MemoryContext;
+use super::value::{ExpectedType, Value, ValueType};
+use super::{catalog, error, guard, port};
 
+/// The user's right to call it is not checked here.
 pub struct Function {
-    oid: Oid,
-    pub(super) arguments: Vec<Passing>,
-    pub(super) result: Passing,
+    pub(super) oid: Oid,
+    pub(super) arguments: Vec<ExpectedType>,
+    pub(super) result: ValueType,
 }
 
 impl Function {
@@ -20,10 +21,9 @@ impl Function {
         let (mut types, mut count) = (std::ptr::null_mut(), 0);
         // SAFETY: the signature has `count` types, or the lookup raises an error.
         unsafe {
-            let result =
-                Passing::of(pg_sys::get_func_signature(oid, &raw mut types, &raw mut count));
-            let arguments = (0..count as usize).map(|at| Passing::of(*types.add(at))).collect();
-            Self { oid, arguments, result }
+            let result = pg_sys::get_func_signature(oid, &raw mut types, &raw mut count);
+            let arguments = (0..count as usize).map(|at| ExpectedType::new(*types.add(at)));
+            Self { oid, arguments: arguments.collect(), result: ValueType::of(result) }
         }
     }
 
@@ -46,27 +46,46 @@ impl Function {
         self.arguments.len()
     }
 
+    pub(super) fn check(&self, types: impl ExactSizeIterator<Item = Oid>) {
+        assert!(types.len() == self.arity());
+        self.arguments.iter().zip(types).for_each(|(expected, actual)| expected.check(actual));
+    }
+
     /// Calls it with no memory of earlier calls, and shows `read` the result unless that is null.
     pub fn call<T>(&self, arguments: &[Value<'_>], read: impl FnOnce(Value<'_>) -> T) -> Option<T> {
-        assert!(arguments.iter().map(|it| it.passing).eq(self.arguments.iter().copied()));
-        let size = size_of::<pg_sys::FunctionCallInfoBaseData>()
-            + arguments.len() * size_of::<pg_sys::NullableDatum>();
-        // SAFETY: this is `InitFunctionCallInfoData`, with a place for each argument.
-        Context::temporarily(|| unsafe {
-            let mut function = pg_sys::FmgrInfo::default();
-            pg_sys::fmgr_info(self.oid, &raw mut function);
-            let (address, call) = (
-                function.fn_addr?,
-                pg_sys::palloc0(size).cast::<pg_sys::FunctionCallInfoBaseData>(),
-            );
-            ((*call).flinfo, (*call).nargs) = (&raw mut function, arguments.len() as i16);
-            for (place, argument) in
-                (*call).args.as_mut_slice(arguments.len()).iter_mut().zip(arguments)
-            {
-                place.value = argument.datum;
-            }
-            let result = guard::call(|| address(call));
-            (!(*call).isnull).then(|| read(Value::new(result, self.result)))
+        // SAFETY: the call's state and its result are not used once the context is gone.
+        MemoryContext::temporarily(|| unsafe {
+            self.invoke(port::InitFunctionCallInfoData(self.oid, self.arity()), arguments).map(read)
         })
+    }
+
+    /// The function keeps what it has cached in `info`. The call counts for `track_functions`.
+    ///
+    /// # Safety
+    /// `info` must have been made for this function, and the current memory context must last for `'r`.
+    pub(super) unsafe fn invoke<'r>(
+        &self,
+        info: pg_sys::FunctionCallInfo,
+        arguments: &[Value<'r>],
+    ) -> Option<Value<'r>> {
+        self.check(arguments.iter().map(|it| it.kind.oid));
+        let mut usage = pg_sys::PgStat_FunctionCallUsage::default();
+        // SAFETY: the arguments are of the right types. The result is one of them, or lies in the
+        // current context.
+        unsafe {
+            let places = (*info).args.as_mut_slice(arguments.len());
+            places.iter_mut().zip(arguments).for_each(|(place, it)| place.value = it.datum);
+            (*info).isnull = false;
+            let address = (*(*info).flinfo).fn_addr?;
+            let is_tracked = pg_sys::pgstat_track_functions > (*(*info).flinfo).fn_stats.into();
+            if is_tracked {
+                pg_sys::pgstat_init_function_usage(info, &raw mut usage);
+            }
+            let result = guard::call(|| address(info));
+            if is_tracked {
+                pg_sys::pgstat_end_function_usage(&raw mut usage, true);
+            }
+            (!(*info).isnull).then(|| Value::new(result, self.result))
+        }
     }
 }

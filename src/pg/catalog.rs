@@ -129,9 +129,11 @@ pub fn own_function(name: &CStr) -> Option<Oid> {
         pg_sys::ReleaseCatCacheList(list);
         named
     };
-    named
-        .into_iter()
-        .find(|&it| function_identity(it).is_some_and(|it| it.extension == "spatial_join"))
+    named.into_iter().find(|&it| is_own(it))
+}
+
+pub fn is_own(function: Oid) -> bool {
+    function_identity(function).is_some_and(|it| it.extension == "spatial_join")
 }
 
 /// Whether the function is declared immutable, and to raise no error that depends on its arguments.
@@ -177,11 +179,6 @@ pub fn check_execute(function: Oid) {
             server!(RunFunctionExecuteHook(function));
         }
     }
-}
-
-pub fn result_type(function: Oid) -> Oid {
-    // SAFETY: a lookup by value.
-    unsafe { pg_sys::get_func_rettype(function) }
 }
 
 pub(super) fn namespace_of_type(type_oid: Oid) -> Oid {

@@ -7,9 +7,9 @@ use pgrx::pg_sys;
 use super::guard;
 
 #[derive(Clone, Copy)]
-pub struct Context(pg_sys::MemoryContext);
+pub struct MemoryContext(pg_sys::MemoryContext);
 
-impl Context {
+impl MemoryContext {
     /// # Safety
     /// The context must outlive the handle.
     pub unsafe fn new(context: pg_sys::MemoryContext) -> Self {
@@ -31,7 +31,6 @@ impl Context {
     }
 
     /// Runs `body` with this as the current context. After an error, the server picks its own.
-    #[inline]
     pub fn run<T>(self, body: impl FnOnce() -> T) -> T {
         let switch = |to: Self| {
             // SAFETY: a backend has one thread, and both contexts are live.
@@ -46,7 +45,6 @@ impl Context {
 
     /// # Safety
     /// Nothing in the context may be used again.
-    #[inline]
     pub unsafe fn reset(self) {
         // SAFETY: the context is live.
         unsafe {
@@ -100,6 +98,13 @@ impl Context {
             value
         }
     }
+}
+
+/// Drops `value` when the transaction ends, however it does.
+pub fn keep_for_transaction<T: 'static>(value: T) {
+    // SAFETY: the context is null, or lasts until then.
+    let memory = unsafe { pg_sys::TopTransactionContext.as_mut() };
+    MemoryContext(memory.expect("a transaction is in progress")).adopt(value);
 }
 
 /// A table of callbacks in a `static`.

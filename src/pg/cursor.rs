@@ -17,7 +17,7 @@ use super::{catalog, exec, list, version};
 const ROWS_PER_FETCH: u64 = 1024;
 
 #[derive(Clone, Copy)]
-pub enum Parameter {
+pub enum QueryParameter {
     Int8(i64),
     Float8(Option<f64>),
 }
@@ -39,7 +39,7 @@ pub(super) struct RunningQuery(Cell<*mut QueryDesc>);
 
 impl RunningQuery {
     /// The query lives in the current memory context.
-    pub fn start(sql: &str, parameters: &[Parameter]) -> Self {
+    pub fn start(sql: &str, parameters: &[QueryParameter]) -> Self {
         // SAFETY: this is how an SQL function starts a query. The list has a place for each parameter.
         unsafe {
             let text = pg_sys::pstrdup(to_server(sql).as_ptr()).cast_const();
@@ -47,8 +47,8 @@ impl RunningQuery {
             let places = (*values).params.as_mut_slice(parameters.len());
             for (place, parameter) in places.iter_mut().zip(parameters) {
                 let (ptype, bits) = match *parameter {
-                    Parameter::Int8(value) => (pg_sys::INT8OID, Some(value.cast_unsigned())),
-                    Parameter::Float8(value) => (pg_sys::FLOAT8OID, value.map(f64::to_bits)),
+                    QueryParameter::Int8(value) => (pg_sys::INT8OID, Some(value.cast_unsigned())),
+                    QueryParameter::Float8(value) => (pg_sys::FLOAT8OID, value.map(f64::to_bits)),
                 };
                 let (value, isnull) = (Datum::from(bits.unwrap_or(0)), bits.is_none());
                 let pflags = pg_sys::PARAM_FLAG_CONST as u16;
@@ -61,16 +61,8 @@ impl RunningQuery {
                 server!(pg_analyze_and_rewrite_fixedparams(raw, text, types, count, null_mut()));
             let plan = server!(pg_plan_query(list::only(queries), text, 0, values));
             let (snapshot, nowhere) = (pg_sys::GetActiveSnapshot(), pg_sys::None_Receiver);
-            let query = pg_sys::CreateQueryDesc(
-                plan,
-                text,
-                snapshot,
-                null_mut(),
-                nowhere,
-                values,
-                null_mut(),
-                0,
-            );
+            let create = pg_sys::CreateQueryDesc;
+            let query = create(plan, text, snapshot, null_mut(), nowhere, values, null_mut(), 0);
             server!(ExecutorStart(query, 0));
             Self(Cell::new(query))
         }
@@ -160,9 +152,9 @@ unsafe extern "C-unwind" fn receive(
     }
 }
 
-pub struct Cursor(pub(super) Rc<RunningQuery>);
+pub struct QueryCursor(pub(super) Rc<RunningQuery>);
 
-impl Cursor {
+impl QueryCursor {
     /// The query must have `N` columns.
     pub fn rows<const N: usize>(self) -> impl Iterator<Item = [Field; N]> {
         self.rows_until(|_| false)

@@ -2,8 +2,8 @@
 
 use pgrx::pg_sys::{self, NodeTag, Oid};
 
-use super::node::{Handle, new_node};
-use super::value::{Passing, Value};
+use super::node::Handle;
+use super::value::{Passing, Value, ValueType};
 
 pub type Expr<'p> = Handle<'p, pg_sys::Node>;
 
@@ -32,28 +32,6 @@ impl<'p> Expr<'p> {
         Some((self.constant_of(pg_sys::REGPROCEDUREOID)?.bits() as u32).into())
     }
 
-    pub fn function_constant(function: Oid) -> Self {
-        let (type_oid, none) = (pg_sys::REGPROCEDUREOID, Oid::INVALID);
-        // SAFETY: the type has four bytes and is passed by value.
-        unsafe { Self::new(pg_sys::makeConst(type_oid, -1, none, 4, function.into(), false, true)) }
-    }
-
-    /// A call without collations. The function must take such arguments, and return that type.
-    pub fn call(function: Oid, result: Oid, args: &[Self]) -> Self {
-        let (none, form) = (Oid::INVALID, pg_sys::CoercionForm::COERCE_EXPLICIT_CALL);
-        // SAFETY: the node is in the same memory as the list.
-        unsafe {
-            Self::new(pg_sys::makeFuncExpr(function, result, Self::list(args), none, none, form))
-        }
-    }
-
-    /// A copy of a function call, for another function with the same arguments and result.
-    pub fn calling(self, function: Oid) -> Option<Self> {
-        let copy = self.copied();
-        copy.cast::<pg_sys::FuncExpr>(NodeTag::T_FuncExpr)?.update(|it| it.funcid = function);
-        Some(copy)
-    }
-
     fn constant_of(self, type_oid: Oid) -> Option<Value<'p>> {
         self.as_constant()?.filter(|_| self.type_oid() == type_oid)
     }
@@ -61,9 +39,10 @@ impl<'p> Expr<'p> {
     /// The value of a constant, which is itself None for a null.
     pub fn as_constant(self) -> Option<Option<Value<'p>>> {
         let constant = self.cast::<pg_sys::Const>(NodeTag::T_Const)?;
-        let passing = Passing::new(constant.constbyval, constant.constlen as i16);
+        let kind =
+            ValueType::new(constant.consttype, constant.constbyval, constant.constlen as i16);
         // SAFETY: a constant's value lives as long as the node.
-        Some((!constant.constisnull).then(|| unsafe { Value::new(constant.constvalue, passing) }))
+        Some((!constant.constisnull).then(|| unsafe { Value::new(constant.constvalue, kind) }))
     }
 
     /// Looks through casts that change no bits.
@@ -133,15 +112,6 @@ impl<'p> Expr<'p> {
         or.map_or(vec![self], |or| unsafe { Self::all_in(or.args) })
     }
 
-    /// `self IS NOT TRUE`.
-    pub fn is_not_true(self) -> Self {
-        let test = new_node::<pg_sys::BooleanTest>(NodeTag::T_BooleanTest);
-        (test.arg, test.booltesttype, test.location) =
-            (self.as_ptr().cast(), pg_sys::BoolTestType::IS_NOT_TRUE, -1);
-        // SAFETY: the node is in the planner's memory.
-        unsafe { Self::new(test) }
-    }
-
     /// The operator and the two operands of `x op ANY (array)`.
     pub fn as_call_on_any(self) -> Option<Call<'p>> {
         let call = self.cast::<pg_sys::ScalarArrayOpExpr>(NodeTag::T_ScalarArrayOpExpr)?;
@@ -175,7 +145,7 @@ impl<'p> Expr<'p> {
     }
 
     pub fn is_varlena(self) -> bool {
-        Passing::of(self.type_oid()) == Passing::Varlena
+        ValueType::of(self.type_oid()).passing == Passing::Varlena
     }
 
     pub fn is_float4(self) -> bool {

@@ -42,7 +42,7 @@ pub(super) fn palloc_copy(bytes: &[u8]) -> Datum {
     }
 }
 
-/// Takes every spelling that `float8` does, and raises its errors.
+/// Takes all the text that `float8` does, and raises its errors.
 pub fn parse_float8(text: &CStr) -> f64 {
     // SAFETY: `float8in` takes a C string and returns a float8.
     unsafe { direct_function_call(pg_sys::float8in, &[text.into_datum()]) }.unwrap_or_default()

@@ -7,13 +7,14 @@ use std::ffi::CStr;
 use pgrx::FromDatum;
 use pgrx::pg_sys::{self, Datum, Oid};
 
-use super::callee::Callee;
-use super::context::Context;
+use super::call::Function;
+use super::context::MemoryContext;
+use super::expr::Expr;
 use super::guard::server;
-use super::value::{Passing, Value};
-use super::{catalog, fixed, select};
+use super::value::{ExpectedType, Passing, Value, ValueType};
+use super::{catalog, fixed, port, select};
 
-/// Exports `$body`, a `fn(Call) -> Returned`, as the C function `$symbol`.
+/// Exports `$body`, a `fn(FunctionCall) -> Returned`, as the C function `$symbol`.
 macro_rules! sql_function {
     ($symbol:literal, $body:expr) => {
         const _: () = {
@@ -34,53 +35,70 @@ macro_rules! sql_function {
 }
 pub(crate) use sql_function;
 
-/// A function's result. None is NULL.
-pub struct Returned(pub(super) Option<Datum>);
+/// A function's result and its type, which is checked against the declared one. None is NULL.
+pub struct Returned(Option<(Datum, Oid)>);
 
 impl Returned {
-    /// The value must be of the function's declared type.
-    pub fn of(value: impl pgrx::IntoDatum) -> Self {
-        Self(value.into_datum())
+    pub fn of<T: pgrx::IntoDatum>(value: T) -> Self {
+        Self(value.into_datum().map(|datum| (datum, T::type_oid())))
+    }
+
+    /// For a type of fixed length that pgrx does not know.
+    pub fn fixed<T: bytemuck::Pod>(value: &T, type_oid: Oid) -> Self {
+        assert!(ValueType::of(type_oid).passing == Passing::Fixed(size_of::<T>() as u16));
+        Self(Some((fixed::palloc_copy(bytemuck::bytes_of(value)), type_oid)))
+    }
+
+    pub(super) fn checked(self, expected: &ExpectedType) -> Option<Datum> {
+        self.0.inspect(|&(_, actual)| expected.check(actual)).map(|(datum, _)| datum)
+    }
+
+    /// # Safety
+    /// The datum must be of that type.
+    pub(super) unsafe fn new(datum: Datum, type_oid: Oid) -> Self {
+        Self(Some((datum, type_oid)))
     }
 }
 
 impl From<Option<Value<'_>>> for Returned {
     fn from(value: Option<Value<'_>>) -> Self {
-        Self(value.map(|value| match value.passing {
-            Passing::ByValue => value.datum,
-            _ => value.with_stored_bytes(fixed::palloc_copy),
+        Self(value.map(|value| match value.kind.passing {
+            Passing::ByValue => (value.datum, value.kind.oid),
+            _ => (value.with_stored_bytes(fixed::palloc_copy), value.kind.oid),
         }))
     }
 }
 
 /// What lasts for all the calls from one place in a query.
 pub(super) struct CallSite {
-    arguments: Vec<(Oid, Passing)>,
+    arguments: Vec<ValueType>,
+    result: ExpectedType,
     state: OnceCell<Box<dyn Any>>,
-    /// The functions that it has called in turn.
-    pub callees: RefCell<Vec<Callee>>,
+    /// The functions that it has called in turn, each with the state in which it keeps its cache.
+    callees: RefCell<Vec<(Function, pg_sys::FunctionCallInfo)>>,
     /// The set that is being returned.
     pub set: RefCell<Option<Box<dyn Any>>>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Call<'a> {
+pub struct FunctionCall<'a> {
     pub(super) info: pg_sys::FunctionCallInfo,
     pub(super) site: &'a CallSite,
 }
 
 /// # Safety
 /// `info` must be the call in progress, which C code made through the function manager.
-pub unsafe fn run(info: pg_sys::FunctionCallInfo, body: fn(Call<'_>) -> Returned) -> Datum {
+pub unsafe fn run(info: pg_sys::FunctionCallInfo, body: fn(FunctionCall<'_>) -> Returned) -> Datum {
     // SAFETY: `fn_extra` is the callee's, and `fn_mcxt` lives as long as it does.
     unsafe {
         super::guard::callback(|| {
             let function = (*info).flinfo;
             if (*function).fn_extra.is_null() {
                 let site = CallSite::new(function);
-                (*function).fn_extra = Context::new((*function).fn_mcxt).adopt(site).cast();
+                (*function).fn_extra = MemoryContext::new((*function).fn_mcxt).adopt(site).cast();
             }
-            let Returned(result) = body(Call { info, site: &*(*function).fn_extra.cast() });
+            let site = &*(*function).fn_extra.cast::<CallSite>();
+            let result = body(FunctionCall { info, site }).checked(&site.result);
             (*info).isnull = result.is_none();
             result.unwrap_or(Datum::null())
         })
@@ -91,36 +109,34 @@ impl CallSite {
     /// # Safety
     /// `function` must be that of a call in progress.
     unsafe fn new(function: *mut pg_sys::FmgrInfo) -> Self {
-        let (mut declared, mut count) = (std::ptr::null_mut(), 0);
-        // SAFETY: the signature has `count` types. Only a call from SQL has actual ones.
-        let arguments = unsafe {
-            pg_sys::get_func_signature((*function).fn_oid, &raw mut declared, &raw mut count);
-            (0..).map_while(|at| match pg_sys::get_fn_expr_argtype(function, at) {
-                Oid::INVALID => (at < count).then(|| *declared.add(at as usize)),
-                actual => Some(actual),
-            })
-        };
-        let arguments = arguments.map(|type_oid| (type_oid, Passing::of(type_oid))).collect();
-        Self {
-            arguments,
-            state: OnceCell::new(),
-            callees: RefCell::default(),
-            set: RefCell::default(),
+        // SAFETY: as the caller promised. Only a call from SQL has actual types.
+        unsafe {
+            let declared = Function::new((*function).fn_oid);
+            let actual = |type_oid| Some(type_oid).filter(|&it| it != Oid::INVALID);
+            let argument = |at: usize| {
+                actual(pg_sys::get_fn_expr_argtype(function, at as i32))
+                    .or(declared.arguments.get(at).map(|it| it.declared))
+            };
+            let result =
+                actual(pg_sys::get_fn_expr_rettype(function)).unwrap_or(declared.result.oid);
+            let arguments = (0..).map_while(argument).map(ValueType::of).collect();
+            let (state, callees, set) = Default::default();
+            Self { arguments, result: ExpectedType::new(result), state, callees, set }
         }
     }
 }
 
-impl<'a> Call<'a> {
+impl<'a> FunctionCall<'a> {
     pub fn argument(self, index: usize) -> Option<Value<'a>> {
         // SAFETY: the call has `nargs` arguments, of the types that the site has found.
         unsafe {
             let argument = (*self.info).args.as_slice((*self.info).nargs as usize)[index];
-            (!argument.isnull).then(|| Value::new(argument.value, self.site.arguments[index].1))
+            (!argument.isnull).then(|| Value::new(argument.value, self.site.arguments[index]))
         }
     }
 
     pub fn argument_type(self, index: usize) -> Oid {
-        self.site.arguments[index].0
+        self.site.arguments[index].oid
     }
 
     pub fn integer(self, index: usize) -> Option<i64> {
@@ -155,19 +171,43 @@ impl<'a> Call<'a> {
         unsafe { Vec::from_datum(self.argument(index)?.datum, false) }
     }
 
-    fn function(self) -> Oid {
+    fn description(self) -> &'a pg_sys::FmgrInfo {
         // SAFETY: a call through the function manager has its function's description.
-        unsafe { (*(*self.info).flinfo).fn_oid }
+        unsafe { &*(*self.info).flinfo }
     }
 
     pub fn result_type(self) -> Oid {
-        // SAFETY: a lookup by value.
-        unsafe { pg_sys::get_func_rettype(self.function()) }
+        self.site.result.declared
     }
 
     /// The quoted name of the function's schema, which is the extension's.
     pub fn schema(self) -> String {
-        catalog::schema_of_function(self.function())
+        catalog::schema_of_function(self.description().fn_oid)
+    }
+
+    /// The call in the plan, if it is from one.
+    pub fn expr(self) -> Option<Expr<'a>> {
+        // SAFETY: the expression lives as long as the function's description.
+        unsafe { Expr::maybe(self.description().fn_expr) }
+    }
+
+    /// Calls `function` as if it stood in this place of the query, where it can keep its cache.
+    pub fn forward<'r>(self, function: Oid, arguments: &[Value<'r>]) -> Option<Value<'r>>
+    where
+        'a: 'r,
+    {
+        let mut callees = self.site.callees.borrow_mut();
+        // SAFETY: the state lies in the call site's memory. The current context is that of our own call.
+        unsafe {
+            let at = callees.iter().position(|it| it.0.oid == function).unwrap_or_else(|| {
+                let (callee, memory) =
+                    (Function::new(function), MemoryContext::new(self.description().fn_mcxt));
+                let info = memory.run(|| port::InitFunctionCallInfoData(function, callee.arity()));
+                callees.push((callee, info));
+                callees.len() - 1
+            });
+            callees[at].0.invoke(callees[at].1, arguments)
+        }
     }
 
     /// State that lasts for all the calls from one place in a query.
@@ -185,7 +225,7 @@ impl<'a> Call<'a> {
             let text = text.as_ptr().cast_mut();
             Value::new(
                 server!(OidInputFunctionCall(input, text, parameter, -1)),
-                Passing::of(type_oid),
+                ValueType::of(type_oid),
             )
         }
     }
@@ -199,7 +239,7 @@ impl<'a> Call<'a> {
             let typed = text.replace(label.as_ptr().into());
             let result = server!(enum_in(self.info));
             text.write(typed);
-            Returned(Some(result))
+            Returned::new(result, self.result_type())
         }
     }
 }

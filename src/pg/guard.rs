@@ -53,7 +53,6 @@ pub(super) use server;
 /// # Safety
 /// An error jumps out of `body`, so it must own nothing that needs dropping. It must not unwind,
 /// so it must not call through `pg_sys`.
-#[inline]
 pub(super) unsafe fn call<T>(body: impl FnOnce() -> T) -> T {
     // SAFETY: this is PG_TRY, and the result is read only if `body` returned.
     unsafe {
@@ -73,7 +72,6 @@ pub(super) unsafe fn call<T>(body: impl FnOnce() -> T) -> T {
 }
 
 /// The whole body of a callback from PostgreSQL: `#[pg_guard]`, and the other end of `call`.
-#[inline]
 pub(super) fn callback<T>(body: impl FnOnce() -> T) -> T {
     let caught = || match catch_unwind(AssertUnwindSafe(body)) {
         Ok(result) => Some(result),
@@ -121,7 +119,6 @@ pub fn keep_backtraces_for_bugs() {
 }
 
 /// `CHECK_FOR_INTERRUPTS`, under `callback`.
-#[inline]
 pub fn check_for_interrupts() {
     #[cfg(debug_assertions)]
     super::injection::count_check();

@@ -27,26 +27,15 @@ pub fn define_switch(
 ) {
     let (context, flags, assign) =
         (GucContext::Userset, GucFlags::EXPLAIN, assign.map(|it| it as _));
+    let define = GucRegistry::define_bool_guc_with_hooks;
     // SAFETY: the hook is a safe function.
-    unsafe {
-        GucRegistry::define_bool_guc_with_hooks(
-            name,
-            description,
-            c"",
-            setting,
-            context,
-            flags,
-            None,
-            assign,
-            None,
-        );
-    }
+    unsafe { define(name, description, c"", setting, context, flags, None, assign, None) };
 }
 
 /// An enum setting whose names are listed at run time. The first is the default.
-pub struct Choice(AtomicI32);
+pub struct EnumSetting(AtomicI32);
 
-impl Choice {
+impl EnumSetting {
     pub const fn new() -> Self {
         Self(AtomicI32::new(0))
     }
@@ -102,7 +91,7 @@ pub fn memory_limit() -> usize {
 pub struct PlannerSettings {
     pub cpu_operator_cost: f64,
     pub cpu_tuple_cost: f64,
-    pub leader_participates: bool,
+
     pub parallel_setup_cost: f64,
     pub max_workers: i32,
 }
@@ -114,17 +103,11 @@ impl PlannerSettings {
             Self {
                 cpu_operator_cost: pg_sys::cpu_operator_cost,
                 cpu_tuple_cost: pg_sys::cpu_tuple_cost,
-                leader_participates: pg_sys::parallel_leader_participation,
+
                 parallel_setup_cost: pg_sys::parallel_setup_cost,
                 max_workers: pg_sys::max_parallel_workers_per_gather,
             }
         }
-    }
-
-    /// `get_parallel_divisor`: how many processes' worth of work a partial path gets.
-    pub fn parallel_divisor(&self, workers: i32) -> f64 {
-        let (workers, has_leader) = (f64::from(workers), workers == 0 || self.leader_participates);
-        workers + if has_leader { (1.0 - 0.3 * workers).max(0.0) } else { 0.0 }
     }
 }
 

@@ -20,12 +20,12 @@ thread_local! {
 
 pub struct Packed<'p> {
     pub(super) bytes: Expr<'p>,
-    pub exprs: Vec<Expr<'p>>,
+    pub(super) exprs: Vec<Expr<'p>>,
 }
 
 impl<'p> Packed<'p> {
     /// `value` can hold only what lives for `'p`, because it is the type that `unpack` would give.
-    pub fn new<T: Serialize + Deserialize<'p>>(value: &T) -> Self {
+    pub(super) fn new<T: Serialize + Deserialize<'p>>(value: &T) -> Self {
         EXPRS.take();
         let bytes = bincode::serde::encode_to_vec(value, bincode::config::standard());
         let datum = pgrx::IntoDatum::into_datum(bytes.expect("a plan is plain data"));
@@ -72,6 +72,11 @@ impl<'p> Packed<'p> {
         EXPRS.take();
         value.expect("this library wrote the plan").0
     }
+}
+
+/// All the expressions in a value that could be packed.
+pub fn exprs_in<'p, T: Serialize + Deserialize<'p>>(value: &T) -> Vec<Expr<'p>> {
+    Packed::new(value).exprs
 }
 
 /// # Safety

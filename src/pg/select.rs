@@ -59,13 +59,9 @@ impl Select {
                 return Err(NotASelect::OtherCommand);
             }
             let text = part_of(&source, (*raw).stmt_location as usize, (*raw).stmt_len as usize);
-            let query = server!(parse_analyze_fixedparams(
-                raw,
-                source.as_ptr(),
-                std::ptr::null(),
-                0,
-                std::ptr::null_mut(),
-            ));
+            let (source, no_types) = (source.as_ptr(), std::ptr::null());
+            let query =
+                server!(parse_analyze_fixedparams(raw, source, no_types, 0, std::ptr::null_mut()));
             if (*query).commandType != pg_sys::CmdType::CMD_SELECT
                 || (*query).hasModifyingCTE
                 || locks_rows(Expr::new(query))

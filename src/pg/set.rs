@@ -6,54 +6,48 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
-use bytemuck::Pod;
 use pgrx::PgSqlErrorCode::ERRCODE_FEATURE_NOT_SUPPORTED;
 use pgrx::pg_sys::{self, Datum, ExprDoneCond};
-use pgrx::{IntoHeapTuple, is_a};
 
-use super::context::Context;
-use super::cursor::{Cursor, Parameter, RunningQuery};
+use super::context::MemoryContext;
+use super::cursor::{QueryCursor, QueryParameter, RunningQuery};
 use super::exec::{Liveness, TempDisk};
-use super::fixed::{self, Fixed};
-use super::function::{Call, CallSite, Returned};
+
+use super::function::{CallSite, FunctionCall, Returned};
+use super::value::ExpectedType;
 use super::{error, guard};
 
-/// A row of several columns.
-pub struct Columns<T>(pub T);
-
-pub trait SetMember {
-    /// # Safety
-    /// `columns` must describe the function's result, if that has columns.
-    unsafe fn into_datum(self, columns: pg_sys::TupleDesc) -> Datum;
-}
-
-impl<T: IntoHeapTuple> SetMember for Columns<T> {
-    unsafe fn into_datum(self, columns: pg_sys::TupleDesc) -> Datum {
-        assert!(!columns.is_null());
-        // SAFETY: as the caller promised.
-        unsafe { pg_sys::HeapTupleHeaderGetDatum((*self.0.into_heap_tuple(columns)).t_data) }
-    }
-}
-
-impl<T: Pod> SetMember for Fixed<T> {
-    unsafe fn into_datum(self, _: pg_sys::TupleDesc) -> Datum {
-        fixed::palloc_copy(bytemuck::bytes_of(&self.0))
+/// Makes a row of several columns into one value.
+///
+/// # Safety
+/// `columns` must describe the result of a function, and be blessed.
+unsafe fn form_row<const N: usize>(row: [Returned; N], columns: pg_sys::TupleDesc) -> Returned {
+    // SAFETY: as the caller promised. Each value is checked against its column.
+    unsafe {
+        let described = pgrx::PgTupleDesc::from_pg_unchecked(columns);
+        assert!(described.len() == N);
+        let mut expected = described.iter().map(|it| ExpectedType::new(it.atttypid));
+        let row = row.map(|it| it.checked(&expected.next()?));
+        let (mut values, mut nulls) =
+            (row.map(|it| it.unwrap_or(Datum::null())), row.map(|it| it.is_none()));
+        let tuple = pg_sys::heap_form_tuple(columns, values.as_mut_ptr(), nulls.as_mut_ptr());
+        Returned::new(pg_sys::HeapTupleHeaderGetDatum((*tuple).t_data), (*columns).tdtypeid)
     }
 }
 
 /// What a set may hold until it ends.
 pub struct Set {
-    memory: Context,
+    memory: MemoryContext,
     queries: RefCell<Vec<Rc<RunningQuery>>>,
     liveness: Liveness,
 }
 
 impl Set {
     /// Plans the query now. It sees what the calling query sees, with the caller's rights.
-    pub fn open(&self, sql: &str, parameters: &[Parameter]) -> Cursor {
+    pub fn open(&self, sql: &str, parameters: &[QueryParameter]) -> QueryCursor {
         let query = Rc::new(self.memory.run(|| RunningQuery::start(sql, parameters)));
         self.queries.borrow_mut().push(Rc::clone(&query));
-        Cursor(query)
+        QueryCursor(query)
     }
 
     /// For files that last as long as the set's rows.
@@ -72,26 +66,27 @@ impl Drop for Set {
 struct OpenSet {
     /// After an error this is dropped first, so that the rows leave their files to the resource owner.
     set: Set,
-    rows: Box<dyn Iterator<Item = Datum>>,
+    rows: Box<dyn Iterator<Item = Returned>>,
 }
 
-impl Call<'_> {
+impl FunctionCall<'_> {
     /// Returns the next row of the set, which `start` makes at the first call.
-    pub fn return_set<Rows>(self, start: impl FnOnce(&Set) -> Rows) -> Returned
+    pub fn return_set<Rows, const N: usize>(self, start: impl FnOnce(&Set) -> Rows) -> Returned
     where
-        Rows: Iterator<Item: SetMember> + 'static,
+        Rows: Iterator<Item = [Returned; N]> + 'static,
     {
         let site = Datum::from(std::ptr::from_ref(self.site));
         // SAFETY: the tag says what `resultinfo` is. The expression context is shut down before
         // the site is freed, unless an error frees both.
         unsafe {
             let result = (*self.info).resultinfo.cast::<pg_sys::ReturnSetInfo>();
-            if !is_a(result.cast(), pg_sys::NodeTag::T_ReturnSetInfo) {
+            if !pgrx::is_a(result.cast(), pg_sys::NodeTag::T_ReturnSetInfo) {
                 let message = "set-valued function called in context that cannot accept a set";
                 error::raise(ERRCODE_FEATURE_NOT_SUPPORTED, message, "Call it in FROM.");
             }
             let mut open = take_set(self.site).unwrap_or_else(|| {
-                let memory = Context::new((*(*self.info).flinfo).fn_mcxt).child(c"SpatialJoin set");
+                let memory =
+                    MemoryContext::new((*(*self.info).flinfo).fn_mcxt).child(c"SpatialJoin set");
                 let (queries, liveness) = Default::default();
                 let (set, mut columns) = (Set { memory, queries, liveness }, std::ptr::null_mut());
                 memory.run(|| {
@@ -100,7 +95,10 @@ impl Call<'_> {
                         pg_sys::BlessTupleDesc(columns);
                     }
                 });
-                let rows = Box::new(start(&set).map(move |row| row.into_datum(columns)));
+                let rows: Box<dyn Iterator<Item = _>> = match start(&set) {
+                    rows if columns.is_null() => Box::new(rows.flatten()),
+                    rows => Box::new(rows.map(move |row| form_row(row, columns))),
+                };
                 pg_sys::RegisterExprContextCallback((*result).econtext, Some(shut_down), site);
                 Box::new(OpenSet { rows, set })
             });
@@ -113,7 +111,7 @@ impl Call<'_> {
                 end(self.site);
                 (*result).isDone = ExprDoneCond::ExprEndResult;
             }
-            Returned(row)
+            row.unwrap_or(None.into())
         }
     }
 }

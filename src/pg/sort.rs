@@ -5,10 +5,10 @@ use std::cmp::Ordering;
 use pgrx::pg_sys::{self, Oid};
 use serde::{Deserialize, Serialize};
 
-use super::context::Context;
+use super::context::MemoryContext;
 use super::expr::Expr;
 use super::guard;
-use super::value::{Passing, Value};
+use super::value::{ExpectedType, Value};
 
 /// One item of ORDER BY.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -47,17 +47,12 @@ impl<'p> SortKey<'p> {
         unsafe {
             let (mut family, mut input, mut strategy) = (Oid::INVALID, Oid::INVALID, 0);
             let operator = self.operator.into();
-            pg_sys::get_ordering_op_properties(
-                operator,
-                &raw mut family,
-                &raw mut input,
-                &raw mut strategy,
-            );
+            pg_sys::get_ordering_op_properties(operator, &mut family, &mut input, &mut strategy);
             const BTORDER_PROC: i16 = 1;
             SortOrder {
                 compare: pg_sys::get_opfamily_proc(family, input, input, BTORDER_PROC),
                 collation: pg_sys::exprCollation(self.expr.as_ptr()),
-                passing: Passing::of(self.expr.type_oid()),
+                operand: ExpectedType::new(self.expr.type_oid()),
                 is_descending: strategy as u32 == pg_sys::BTGreaterStrategyNumber,
                 nulls_first: self.nulls_first,
             }
@@ -68,7 +63,7 @@ impl<'p> SortKey<'p> {
 pub struct SortOrder {
     compare: Oid,
     collation: Oid,
-    passing: Passing,
+    operand: ExpectedType,
     is_descending: bool,
     nulls_first: bool,
 }
@@ -88,9 +83,9 @@ impl SortOrder {
         let (Some(a), Some(b)) = (a, b) else {
             return reversed_if(self.nulls_first, a.is_none().cmp(&b.is_none()));
         };
-        assert!(a.passing == self.passing && b.passing == self.passing);
+        [a, b].iter().for_each(|it| self.operand.check(it.kind.oid));
         // SAFETY: the function compares two such values, and returns an int4.
-        let sign = Context::temporarily(|| unsafe {
+        let sign = MemoryContext::temporarily(|| unsafe {
             guard::call(|| OidFunctionCall2Coll(self.compare, self.collation, a.datum, b.datum))
         });
         reversed_if(self.is_descending, (sign.value() as i32).cmp(&0))

@@ -2,11 +2,11 @@
 
 use std::marker::PhantomData;
 
-use engine::alloc;
 use engine::storage::pglz;
 use pgrx::pg_sys::{self, Datum, varlena};
 use pgrx::varlena::{
-    varatt_is_1b_e, varatt_is_4b_c, varlena_to_byte_slice, varsize_any, vartag_external,
+    varatt_is_1b, varatt_is_1b_e, varatt_is_4b_c, varlena_to_byte_slice, varsize_any,
+    vartag_external,
 };
 
 use super::guard;
@@ -25,13 +25,36 @@ pub struct Varlena<'a>(*mut varlena, PhantomData<&'a varlena>);
 impl<'a> Varlena<'a> {
     /// # Safety
     /// `datum` must be a varlena that lives for `'a`.
-    #[inline]
     pub(super) unsafe fn new(datum: Datum) -> Self {
         Self(datum.cast_mut_ptr(), PhantomData)
     }
 
+    /// Whether `words` start with a whole varlena, in a form that points to no other memory.
+    #[inline(always)]
+    pub(super) fn starts(words: &[u64]) -> bool {
+        let value = std::ptr::from_ref(&words[0]).cast::<varlena>();
+        // SAFETY: every form of header lies within the first word.
+        unsafe {
+            if varatt_is_1b_e(value) {
+                return Self::new(value.into()).is_on_disk()
+                    && varsize_any(value) <= size_of_val(words);
+            }
+            let header = pg_sys::VARHDRSZ << u8::from(varatt_is_4b_c(value));
+            (if varatt_is_1b(value) { 1 } else { header }..=size_of_val(words))
+                .contains(&varsize_any(value))
+        }
+    }
+
+    #[inline(always)]
+    fn is_on_disk(self) -> bool {
+        // SAFETY: the header gives the form.
+        unsafe {
+            varatt_is_1b_e(self.0)
+                && u32::from(vartag_external(self.0)) == pg_sys::vartag_external::VARTAG_ONDISK
+        }
+    }
+
     /// The contents, if they can be read in place.
-    #[inline]
     pub fn plain(self) -> Option<&'a [u8]> {
         // SAFETY: the header says whether the contents follow it.
         unsafe {
@@ -41,18 +64,9 @@ impl<'a> Varlena<'a> {
     }
 
     /// A number that only the copies of this pointer into a TOAST table have, if it is such a pointer.
-    #[inline]
     pub fn toast_id(self) -> Option<u64> {
-        // SAFETY: the header gives the form. After its two bytes and two sizes come two OIDs.
-        unsafe {
-            let is_on_disk = varatt_is_1b_e(self.0)
-                && u32::from(vartag_external(self.0)) == pg_sys::vartag_external::VARTAG_ONDISK;
-            is_on_disk.then(|| self.0.byte_add(10).cast::<u64>().read_unaligned())
-        }
-    }
-
-    pub(super) fn datum(self) -> Datum {
-        self.0.into()
+        // SAFETY: after the header's two bytes and two sizes come two OIDs.
+        self.is_on_disk().then(|| unsafe { self.0.byte_add(10).cast::<u64>().read_unaligned() })
     }
 
     /// The value with its header, unless that only says where it is.
@@ -70,8 +84,7 @@ impl<'a> Varlena<'a> {
     pub fn with_stored_bytes<T>(self, read: impl FnOnce(&[u8]) -> T) -> T {
         // SAFETY: the header gives the form and the size, and the fetched value is a new one.
         unsafe {
-            let is_in_memory = varatt_is_1b_e(self.0)
-                && u32::from(vartag_external(self.0)) != pg_sys::vartag_external::VARTAG_ONDISK;
+            let is_in_memory = varatt_is_1b_e(self.0) && !self.is_on_disk();
             let flat =
                 if is_in_memory { guard::call(|| detoast_external_attr(self.0)) } else { self.0 };
             let result = read(std::slice::from_raw_parts(flat.cast(), varsize_any(flat)));
@@ -88,7 +101,6 @@ impl<'a> Varlena<'a> {
         unsafe { toast_raw_datum_size(self.0.into()) - pg_sys::VARHDRSZ }
     }
 
-    #[inline]
     pub fn with_contents<T>(self, read: impl FnOnce(&[u8]) -> T) -> T {
         match self.plain() {
             Some(bytes) => read(bytes),
@@ -97,25 +109,19 @@ impl<'a> Varlena<'a> {
         }
     }
 
-    /// A copy of the contents.
-    pub fn to_vec(self) -> Vec<u8> {
-        let copy = |value: Varlena<'_>| {
-            let decompressed =
-                value.pglz().and_then(|it| pglz::decompress(it, value.len(), guard::INTERRUPTS));
-            // PostgreSQL knows the other forms, and has the error for a corrupt value.
-            decompressed
-                .unwrap_or_else(|| value.with_contents(|it| alloc::collect(it.iter().copied())))
-        };
-        if self.inline_bytes().is_some() {
-            return copy(self);
+    /// Writes the contents to the start of `place`, which must have room for `pglz::STEP` more bytes.
+    pub(super) fn detoast_into(self, place: &mut [u8]) {
+        if self.inline_bytes().is_none() {
+            // SAFETY: the value is stored elsewhere, so the fetched one is new. It is still compressed.
+            return unsafe {
+                let fetched = guard::call(|| detoast_external_attr(self.0));
+                Varlena::new(fetched.into()).detoast_into(place);
+                pfree(fetched.cast());
+            };
         }
-        // SAFETY: the value is stored elsewhere, so the fetched one is new. It is still compressed.
-        unsafe {
-            let fetched = guard::call(|| detoast_external_attr(self.0));
-            let contents = copy(Varlena::new(fetched.into()));
-            pfree(fetched.cast());
-            contents
-        }
+        // PostgreSQL knows the other forms, and has the error for a corrupt value.
+        (self.pglz().and_then(|it| pglz::decompress(it, place, self.len(), guard::INTERRUPTS)))
+            .unwrap_or_else(|| self.with_contents(|it| place[..it.len()].copy_from_slice(it)));
     }
 
     /// The compressed data, if the value lies here and has been compressed by pglz.
@@ -128,7 +134,6 @@ impl<'a> Varlena<'a> {
     }
 
     /// Shows `read` at least the first `length` bytes of the contents, if there are so many.
-    #[inline]
     pub fn with_prefix<T>(self, length: usize, read: impl FnOnce(&[u8]) -> T) -> T {
         match self.plain() {
             Some(bytes) => read(bytes),

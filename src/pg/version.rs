@@ -1,4 +1,6 @@
 //! Everything that differs between the major versions of PostgreSQL.
+//!
+//! Each test names the older versions, so that a version that we add later gets the newest code.
 
 use std::ffi::c_void;
 use std::ptr::null_mut;
@@ -20,7 +22,7 @@ pub fn mirrored(join_type: JoinType::Type) -> Option<JoinType::Type> {
         JoinType::JOIN_RIGHT => Some(JoinType::JOIN_LEFT),
         #[cfg(not(feature = "pg15"))]
         JoinType::JOIN_RIGHT_ANTI => Some(JoinType::JOIN_ANTI),
-        #[cfg(feature = "pg18")]
+        #[cfg(not(any(feature = "pg15", feature = "pg16", feature = "pg17")))]
         JoinType::JOIN_RIGHT_SEMI => Some(JoinType::JOIN_SEMI),
         _ => None,
     }
@@ -45,8 +47,8 @@ pub fn copy_placeholder_nulling(from: &pg_sys::PlaceHolderVar, to: &mut pg_sys::
 /// From 18 on, a path counts the disabled nodes beneath it. Before, they are part of its cost.
 pub fn inherit_disabled_nodes(path: &mut pg_sys::Path, child: &pg_sys::Path) {
     cfg_select! {
-        feature = "pg18" => { path.disabled_nodes += child.disabled_nodes; }
-        _ => { let _ = (path, child); }
+        any(feature = "pg15", feature = "pg16", feature = "pg17") => { let _ = (path, child); }
+        _ => { path.disabled_nodes += child.disabled_nodes; }
     }
 }
 
@@ -145,8 +147,8 @@ pub unsafe fn run_executor(query: *mut pg_sys::QueryDesc, rows: u64) {
     // SAFETY: as the caller promised.
     unsafe {
         cfg_select! {
-            feature = "pg18" => { server!(ExecutorRun(query, forward, rows)) }
-            _ => { server!(ExecutorRun(query, forward, rows, false)) }
+            any(feature = "pg15", feature = "pg16", feature = "pg17") => { server!(ExecutorRun(query, forward, rows, false)) }
+            _ => { server!(ExecutorRun(query, forward, rows)) }
         }
     }
 }
@@ -269,16 +271,16 @@ pub unsafe fn aggregate_of(info: *mut pg_sys::AggInfo) -> *mut pg_sys::Aggref {
 
 /// From 17 on, the planner puts a join's conditions without columns above a custom scan too.
 /// Before, it shows no hook such a join, except in the first minor versions.
-pub const CAN_GATE_JOINS: bool = cfg!(not(any(feature = "pg15", feature = "pg16")));
+pub const ALLOWS_PSEUDOCONSTANTS: bool = cfg!(not(any(feature = "pg15", feature = "pg16")));
 
-pub fn set_gates(path: &mut pg_sys::CustomPath, gates: *mut pg_sys::List) {
+pub fn set_pseudoconstants(path: &mut pg_sys::CustomPath, pseudoconstants: *mut pg_sys::List) {
     cfg_select! {
-        any(feature = "pg15", feature = "pg16") => { let _ = (path, gates); }
-        _ => { path.custom_restrictinfo = gates; }
+        any(feature = "pg15", feature = "pg16") => { let _ = (path, pseudoconstants); }
+        _ => { path.custom_restrictinfo = pseudoconstants; }
     }
 }
 
-pub fn has_gates(path: &pg_sys::CustomPath) -> bool {
+pub fn has_pseudoconstants(path: &pg_sys::CustomPath) -> bool {
     cfg_select! {
         any(feature = "pg15", feature = "pg16") => {{ let _ = path; false }}
         _ => { !path.custom_restrictinfo.is_null() }

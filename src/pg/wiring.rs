@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 /// Where the rows of one input come from.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
-pub enum Origin {
+pub enum InputOrigin {
     /// One of the node's own children.
     Child(usize),
     /// The outer side of the lowest of stock's joins.
@@ -20,7 +20,7 @@ pub enum Origin {
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Wiring {
     /// The scan tuple has the columns of these, one after another, and then any that the node computes.
-    pub inputs: Vec<Origin>,
+    pub inputs: Vec<InputOrigin>,
     /// How many of stock's joins the first child has, each the outer side of the next. It may be 0.
     pub stock_joins: usize,
     /// Whether the node is parallel although stock's join is not. Only the leader then has that join.
@@ -34,12 +34,12 @@ pub struct Wiring {
 }
 
 impl Wiring {
-    pub fn new(inputs: Vec<Origin>, stock_joins: usize) -> Self {
+    pub fn new(inputs: Vec<InputOrigin>, stock_joins: usize) -> Self {
         Self { inputs, stock_joins, ..Self::default() }
     }
 
     /// For a node that reads its first so many children, and has no join of stock's.
     pub fn of_children(count: usize) -> Self {
-        Self::new((0..count).map(Origin::Child).collect(), 0)
+        Self::new((0..count).map(InputOrigin::Child).collect(), 0)
     }
 }

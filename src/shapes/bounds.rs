@@ -7,7 +7,7 @@ use engine::geometry::shape::{self, Extent};
 use engine::geometry::trapezoid::Trapezoid;
 use pgrx::pg_sys::Oid;
 
-use super::builtin::{self, Corners};
+use super::builtin::{self, BoxCorners};
 use super::types::ShapeType;
 use crate::pg::call::Function;
 use crate::pg::value::Value;
@@ -33,7 +33,6 @@ impl BoundsReader {
     }
 
     /// Gives None for an EMPTY value, and for one with a bound that is NaN.
-    #[inline]
     pub fn read(&self, value: Value<'_>) -> Option<Located> {
         let plain = |bounds| Located { bounds, srid: None };
         let located = match self.shape {
@@ -67,7 +66,6 @@ impl BoundsReader {
         Some(bounds.filter(|it| Bounds::FINITE.covers(it)).unwrap_or(Bounds::FINITE))
     }
 
-    #[inline]
     fn of_geometry(&self, value: Value<'_>, bytes: &[u8]) -> Option<Located> {
         let header = shape::header(bytes);
         if header.is_some_and(|header| header.extent == Extent::Empty) {
@@ -85,6 +83,6 @@ impl BoundsReader {
     }
 }
 
-fn between([xmax, ymax, xmin, ymin]: Corners) -> Bounds {
+fn between([xmax, ymax, xmin, ymin]: BoxCorners) -> Bounds {
     Bounds { min: [xmin, ymin].into(), max: [xmax, ymax].into() }
 }

@@ -9,7 +9,7 @@ use engine::refine::Verdict;
 use serde::{Deserialize, Serialize};
 
 use super::predicates::{
-    BoxRule, Form, GlobeTest, PREDICATES, Predicate, Settles, Surface, Test, UNSETTLED,
+    BoxRule, Form, GlobeTest, PREDICATES, PredicateRow, Settles, Surface, Test, UNSETTLED,
 };
 use crate::pg::value::Value;
 
@@ -38,10 +38,10 @@ pub fn planar_reach(bbox: BBox, distance: f64) -> BBox {
 }
 
 impl Deref for Condition {
-    type Target = Predicate;
+    type Target = PredicateRow;
 
     #[inline(always)]
-    fn deref(&self) -> &Predicate {
+    fn deref(&self) -> &PredicateRow {
         if self.is_known { &PREDICATES[self.row] } else { &UNSETTLED[self.row] }
     }
 }
@@ -60,19 +60,16 @@ impl Condition {
         !self.is_direction() && !self.is_negated
     }
 
-    #[inline]
     pub fn is_geodetic(self) -> bool {
         self.surface != Surface::Plane
     }
 
     /// Whether it is written as a comparison of a distance.
-    #[inline]
     pub fn is_comparison(self) -> bool {
         matches!(self.form, Form::Below(_) | Form::UpTo(_))
     }
 
     /// Whether stock can only test every pair. Elsewhere, its index would go by the boxes too.
-    #[inline]
     pub fn ignores_boxes(self) -> bool {
         matches!(self.form, Form::Below(_) | Form::UpTo(_) | Form::Relate(_)) && !self.is_geodetic()
     }
@@ -129,13 +126,11 @@ impl Condition {
     }
 
     /// The engine's test on coordinates, if there is one.
-    #[inline]
     pub fn planar_test(self, distance: f64) -> Option<engine::refine::Predicate> {
         if let Test::Planar(test) = self.test { test(distance) } else { None }
     }
 
     /// The box of a shape on the side that has the distance.
-    #[inline]
     pub fn reach(
         self,
         bbox: BBox,
@@ -161,7 +156,6 @@ impl Condition {
     }
 
     /// What the filter's boxes say about a candidate, given in the order of the arguments.
-    #[inline]
     pub fn by_boxes(self, a: &BBox, b: &BBox) -> Option<Verdict> {
         if self.is_negated {
             return None;

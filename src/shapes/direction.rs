@@ -14,7 +14,7 @@ impl WantedDirections<'_> {
     /// Reads a value of such an expression. An enum's value is the OID of its label.
     pub fn read(value: Option<Value<'_>>) -> Directions {
         let named =
-            |oid| Direction::named(&pgrx::enum_helper::lookup_enum_by_oid((oid as u32).into()).0);
-        value.into_iter().flat_map(Value::words).filter_map(named).collect()
+            |oid: u32| Direction::named(&pgrx::enum_helper::lookup_enum_by_oid(oid.into()).0);
+        value.into_iter().flat_map(Value::enum_oids).filter_map(named).collect()
     }
 }

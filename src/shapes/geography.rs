@@ -11,7 +11,6 @@ use crate::pg::call::Function;
 use crate::pg::value::{OwnedValue, Value};
 use crate::pg::varlena::Varlena;
 
-#[inline]
 pub(super) fn footprint(value: Varlena<'_>) -> (Option<Header>, usize) {
     if let Some(bytes) = value.plain() {
         return (geography::header(bytes), 0);
@@ -23,7 +22,7 @@ pub(super) fn footprint(value: Varlena<'_>) -> (Option<Header>, usize) {
 pub fn point(srid: i32, longitude: f64, latitude: f64) -> OwnedValue {
     let mut point = build::geometry(&[(longitude, latitude).into()]);
     geography::cast_in_place(&mut point, srid);
-    OwnedValue::varlena(&point)
+    OwnedValue::shape(&point)
 }
 
 /// The cast of a point to geography, without the cost of PostGIS's parsing and checks.
@@ -37,11 +36,10 @@ pub struct PointCast {
 
 impl PointCast {
     pub fn new() -> Self {
-        Self { accepted: None, asked: None, result: OwnedValue::varlena(&[]) }
+        Self { accepted: None, asked: None, result: OwnedValue::shape(&[]) }
     }
 
     /// Gives None unless the result is certain. The caller then shows PostGIS's to `learn`.
-    #[inline]
     pub fn apply(&mut self, geometry: Value<'_>) -> Option<Value<'_>> {
         let bytes = geometry.varlena().plain();
         self.asked = bytes.and_then(geography::srid_if_castable);
@@ -71,7 +69,6 @@ impl Spheroids {
         Self { type_oid, st_distance, latest, all }
     }
 
-    #[inline]
     pub fn get(&self, srid: i32) -> Option<Spheroid> {
         match self.latest.get() {
             Some((latest, spheroid)) if latest == srid => spheroid,
@@ -93,7 +90,7 @@ impl Spheroids {
             self.st_distance.get_or_init(|| Function::beside_type(c"st_distance", &types));
         let [from, to] = [0.0, 90.0].map(|longitude| point(srid, longitude, 0.0));
         let radius = |use_spheroid: bool| {
-            let arguments = [from.value(), to.value(), Value::from_bits(use_spheroid.into())];
+            let arguments = [from.value(), to.value(), use_spheroid.into()];
             function.call(&arguments, |quarter| quarter.float8() / std::f64::consts::FRAC_PI_2)
         };
         Spheroid::from_radii(radius(true)?, radius(false)?)

@@ -16,7 +16,6 @@ pub fn footprint(geometry: Varlena<'_>) -> (Option<Header>, usize) {
 
 /// The box of the `box2df` that `key` starts with. PostGIS stores NaN for EMPTY, and the end of the
 /// range for a bound that is not finite.
-#[inline]
 pub fn box_of_key(key: &[u8]) -> BBox {
     let bounds @ [xmin, xmax, ymin, ymax]: [f32; 4] = bytemuck::pod_read_unaligned(&key[..16]);
     if bounds.iter().all(|bound| bound.abs() < f32::MAX) {
@@ -35,7 +34,6 @@ fn toasted_header(geometry: Varlena<'_>) -> Option<Header> {
 }
 
 /// About the most that a prepared shape takes when memory is short.
-#[inline]
 pub fn prepared_bytes(length: usize) -> usize {
     if length < PREPARE_FROM_BYTES { 0 } else { length / 2 + 1024 }
 }

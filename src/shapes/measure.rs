@@ -12,13 +12,13 @@ use crate::pg::expr::Expr;
 /// A call that is never less than the distance between the boxes of its arguments.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]
-pub struct Measure<'p> {
+pub struct DistanceCall<'p> {
     pub expr: Expr<'p>,
     pub args: [Expr<'p>; 2],
     pub shapes: [ShapeType; 2],
 }
 
-impl<'p> Measure<'p> {
+impl<'p> DistanceCall<'p> {
     pub fn recognize(expr: Expr<'p>) -> Option<Self> {
         use pg_sys::*;
         const BUILT_IN: [u32; 7] = [

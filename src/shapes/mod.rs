@@ -1,4 +1,7 @@
 //! The SQL types and predicates that we join on, and their meaning to the engine.
+//!
+//! We do not link to PostGIS, which may be missing or of any version. Its functions are known by their
+//! names in its extension, and all that we assume of each stands in the one table of `predicates`.
 
 mod bounds;
 pub mod buffer;
@@ -21,7 +24,7 @@ pub use clause::{SpatialClause, uncast};
 pub use condition::{Condition, planar_reach};
 pub use direction::WantedDirections;
 pub use geometry::prepared_bytes;
-pub use measure::Measure;
+pub use measure::DistanceCall;
 pub use overflow::{OverflowCheck, Quantity, SafeRange};
 pub use pair_call::{Overlay, PairCall, Question};
 pub use predicates::{Cache, Form, GlobeTest, PREDICATES, Settles, Test};

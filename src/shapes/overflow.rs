@@ -21,7 +21,6 @@ pub enum Quantity {
 
 impl Quantity {
     /// The absolute value, which for a time is in microseconds.
-    #[inline]
     pub fn size(self, value: Value<'_>) -> f64 {
         match self {
             Self::On(scale) => scale.place(value).abs(),
@@ -79,7 +78,6 @@ impl<'p> OverflowCheck<'p> {
 
 impl SafeRange {
     /// A conversion has 0 for its second size. An operand that is NaN or infinite is never safe.
-    #[inline]
     pub fn admits(self, [a, b]: [f64; 2]) -> bool {
         if self.is_product {
             a * b <= self.most && (a * b >= self.least || a.min(b) == 0.0)

@@ -4,7 +4,7 @@ use pgrx::pg_sys::{self, Oid};
 
 use super::clause::SpatialClause;
 use super::condition::Condition;
-use super::measure::Measure;
+use super::measure::DistanceCall;
 use super::predicates::Test;
 use super::release::Release;
 use super::types::ShapeType::{self, Geometry};
@@ -120,7 +120,10 @@ impl<'p> PairCall<'p> {
 
     /// The arguments of the call that stands in for it: the functions as constants, and `args`.
     pub fn flattened(&self) -> Vec<Expr<'p>> {
-        self.functions().map(Expr::function_constant).chain(self.args.iter().copied()).collect()
+        self.functions()
+            .map(|it| self.args[0].constant(it))
+            .chain(self.args.iter().copied())
+            .collect()
     }
 
     /// The reverse of `flattened`.
@@ -129,10 +132,8 @@ impl<'p> PairCall<'p> {
         let (&inner, outer) = functions.split_last()?;
         let (args, rest) =
             flattened[functions.len()..].split_at_checked(Function::new(inner).arity())?;
-        let call =
-            |function, args: &[_]| Expr::call(function, catalog::result_type(function), args);
-        let wrap = |inner, &outer| call(outer, &[&[inner], rest].concat());
-        Self::recognize(outer.iter().fold(call(inner, args), wrap), overlay)
+        let wrap = |inner, &outer| Expr::call(outer, &[&[inner], rest].concat());
+        Self::recognize(outer.iter().fold(Expr::call(inner, args), wrap), overlay)
     }
 }
 
@@ -142,7 +143,7 @@ fn name_in_postgis(call: &Call<'_>) -> Option<String> {
 }
 
 fn is_distance(expr: Expr<'_>) -> bool {
-    Measure::recognize(expr).is_some_and(|it| it.shapes == [Geometry; 2])
+    DistanceCall::recognize(expr).is_some_and(|it| it.shapes == [Geometry; 2])
 }
 
 /// Whether it is `ST_Intersection` of two geometries, without a grid.

@@ -12,7 +12,7 @@ use super::types::ShapeType::{self, Box, Geography, Geometry, Point, Polygon, Tr
 
 /// All that is known about one predicate.
 #[derive(Clone, Copy)]
-pub struct Predicate {
+pub struct PredicateRow {
     /// What `sj_join` calls it, if it is offered there.
     pub name: Option<&'static str>,
     pub form: Form,
@@ -156,7 +156,7 @@ fn is_contact(entry: u8) -> bool {
 use {BoxRule::*, Cache::*, Form::*, Test::Planar};
 
 /// Most predicates on geometries differ from this one in little.
-const RELATION: Predicate = Predicate {
+const RELATION: PredicateRow = PredicateRow {
     name: Some("intersects"),
     form: Call("st_intersects"),
     since: [0, 0],
@@ -171,20 +171,22 @@ const RELATION: Predicate = Predicate {
     cached: Some(|_| Some(Either)),
     locates_points: false,
 };
-const CONTAINS: Predicate = Predicate {
+const CONTAINS: PredicateRow = PredicateRow {
     boxes: FirstCovers,
     cached: Some(|_| Some(First)),
     locates_points: true,
     ..RELATION
 };
-const WITHIN: Predicate =
-    Predicate { boxes: SecondCovers, cached: Some(|_| Some(Second)), ..CONTAINS };
-const CONTACT: Predicate =
-    Predicate { cached: Some(|release| release.has_postgis([3, 5]).then_some(Either)), ..RELATION };
-const RELATE: Predicate = Predicate { name: None, cached: Some(cache_of_relate), ..RELATION };
-const DISTANCE: Predicate = Predicate { name: None, cached: None, ..RELATION };
-const OPERATOR: Predicate = Predicate { checks_srid: false, test: Test::Boxes, ..DISTANCE };
-const GEODETIC: Predicate = Predicate {
+const WITHIN: PredicateRow =
+    PredicateRow { boxes: SecondCovers, cached: Some(|_| Some(Second)), ..CONTAINS };
+const CONTACT: PredicateRow = PredicateRow {
+    cached: Some(|release| release.has_postgis([3, 5]).then_some(Either)),
+    ..RELATION
+};
+const RELATE: PredicateRow = PredicateRow { name: None, cached: Some(cache_of_relate), ..RELATION };
+const DISTANCE: PredicateRow = PredicateRow { name: None, cached: None, ..RELATION };
+const OPERATOR: PredicateRow = PredicateRow { checks_srid: false, test: Test::Boxes, ..DISTANCE };
+const GEODETIC: PredicateRow = PredicateRow {
     name: None,
     operands: &[Geography],
     surface: Surface::OfSrid,
@@ -192,74 +194,74 @@ const GEODETIC: Predicate = Predicate {
     ..RELATION
 };
 /// These measure without PostGIS's trees, and then a repeated vertex can make a distance 0.
-const UNCACHED: Predicate =
-    Predicate { test: geodetic(GlobeTest::Clause), cached: None, ..GEODETIC };
+const UNCACHED: PredicateRow =
+    PredicateRow { test: geodetic(GlobeTest::Clause), cached: None, ..GEODETIC };
 
 #[rustfmt::skip]
-const ROWS: &[Predicate] = &[
-    Predicate { locates_points: true, ..RELATION },
-    Predicate { name: Some("contains"), form: Call("st_contains"), test: Planar(|_| Some(Native::Contains)), ..CONTAINS },
-    Predicate { name: Some("containsproperly"), form: Call("st_containsproperly"), test: Planar(|_| Some(Native::ContainsProperly)), locates_points: false, ..CONTAINS },
-    Predicate { name: Some("within"), form: Call("st_within"), test: Planar(|_| Some(Native::Within)), ..WITHIN },
-    Predicate { name: Some("covers"), form: Call("st_covers"), test: Planar(|_| Some(Native::Covers)), ..CONTAINS },
-    Predicate { name: Some("coveredby"), form: Call("st_coveredby"), test: Planar(|_| Some(Native::CoveredBy)), cached: Some(|_| Some(SecondForPoints)), ..WITHIN },
-    Predicate { name: Some("touches"), form: Call("st_touches"), test: Planar(|_| Some(Native::Touches)), ..CONTACT },
-    Predicate { name: Some("crosses"), form: Call("st_crosses"), test: Planar(|_| Some(Native::Crosses)), ..CONTACT },
-    Predicate { name: Some("overlaps"), form: Call("st_overlaps"), test: Planar(|_| Some(Native::Overlaps)), ..CONTACT },
-    Predicate { name: Some("equals"), form: Call("st_equals"), test: Planar(|_| Some(Native::Equals)), boxes: Same, box_of_empty: PLACE_OF_EMPTY, cached: None, ..RELATION },
+const ROWS: &[PredicateRow] = &[
+    PredicateRow { locates_points: true, ..RELATION },
+    PredicateRow { name: Some("contains"), form: Call("st_contains"), test: Planar(|_| Some(Native::Contains)), ..CONTAINS },
+    PredicateRow { name: Some("containsproperly"), form: Call("st_containsproperly"), test: Planar(|_| Some(Native::ContainsProperly)), locates_points: false, ..CONTAINS },
+    PredicateRow { name: Some("within"), form: Call("st_within"), test: Planar(|_| Some(Native::Within)), ..WITHIN },
+    PredicateRow { name: Some("covers"), form: Call("st_covers"), test: Planar(|_| Some(Native::Covers)), ..CONTAINS },
+    PredicateRow { name: Some("coveredby"), form: Call("st_coveredby"), test: Planar(|_| Some(Native::CoveredBy)), cached: Some(|_| Some(SecondForPoints)), ..WITHIN },
+    PredicateRow { name: Some("touches"), form: Call("st_touches"), test: Planar(|_| Some(Native::Touches)), ..CONTACT },
+    PredicateRow { name: Some("crosses"), form: Call("st_crosses"), test: Planar(|_| Some(Native::Crosses)), ..CONTACT },
+    PredicateRow { name: Some("overlaps"), form: Call("st_overlaps"), test: Planar(|_| Some(Native::Overlaps)), ..CONTACT },
+    PredicateRow { name: Some("equals"), form: Call("st_equals"), test: Planar(|_| Some(Native::Equals)), boxes: Same, box_of_empty: PLACE_OF_EMPTY, cached: None, ..RELATION },
 
-    Predicate { form: Call("st_disjoint"), is_negation: true, cached: CONTACT.cached, ..DISTANCE },
-    Predicate { form: Relate(|it| it == b"T********"), test: Planar(|_| Some(Native::InteriorsMeet)), ..RELATE },
-    Predicate { form: Relate(|it| it == b"2********"), test: Planar(|_| Some(Native::AreasMeet)), ..RELATE },
-    Predicate { form: Relate(|it| is_contact(it[0])), test: Planar(|_| Some(Native::InteriorsMeet)), settles: Settles::Misses, ..RELATE },
-    Predicate { form: Relate(|it| [it[1], it[3], it[4]].into_iter().any(is_contact)), settles: Settles::Misses, ..RELATE },
+    PredicateRow { form: Call("st_disjoint"), is_negation: true, cached: CONTACT.cached, ..DISTANCE },
+    PredicateRow { form: Relate(|it| it == b"T********"), test: Planar(|_| Some(Native::InteriorsMeet)), ..RELATE },
+    PredicateRow { form: Relate(|it| it == b"2********"), test: Planar(|_| Some(Native::AreasMeet)), ..RELATE },
+    PredicateRow { form: Relate(|it| is_contact(it[0])), test: Planar(|_| Some(Native::InteriorsMeet)), settles: Settles::Misses, ..RELATE },
+    PredicateRow { form: Relate(|it| [it[1], it[3], it[4]].into_iter().any(is_contact)), settles: Settles::Misses, ..RELATE },
 
-    Predicate { name: Some("dwithin"), form: Within("st_dwithin"), test: UP_TO, cached: Some(|release| release.has_postgis([3, 7]).then_some(EitherIfLarge)), ..DISTANCE },
-    Predicate { form: Below("st_distance"), test: BELOW, ..DISTANCE },
-    Predicate { form: UpTo("st_distance"), test: UP_TO, ..DISTANCE },
-    Predicate { form: Below("geometry_distance_centroid"), test: BELOW, ..DISTANCE },
-    Predicate { form: UpTo("geometry_distance_centroid"), test: UP_TO, ..DISTANCE },
+    PredicateRow { name: Some("dwithin"), form: Within("st_dwithin"), test: UP_TO, cached: Some(|release| release.has_postgis([3, 7]).then_some(EitherIfLarge)), ..DISTANCE },
+    PredicateRow { form: Below("st_distance"), test: BELOW, ..DISTANCE },
+    PredicateRow { form: UpTo("st_distance"), test: UP_TO, ..DISTANCE },
+    PredicateRow { form: Below("geometry_distance_centroid"), test: BELOW, ..DISTANCE },
+    PredicateRow { form: UpTo("geometry_distance_centroid"), test: UP_TO, ..DISTANCE },
     // It asks whether a buffer around the first shape covers the second. Before 3.5, it took their greatest distance.
-    Predicate { form: Within("st_dfullywithin"), since: [3, 5], test: Test::InBuffer, settles: Settles::MissesAndPoints, ..DISTANCE },
-    Predicate { form: Within("st_dfullywithin"), test: UP_TO, settles: Settles::MissesAndPoints, ..DISTANCE },
+    PredicateRow { form: Within("st_dfullywithin"), since: [3, 5], test: Test::InBuffer, settles: Settles::MissesAndPoints, ..DISTANCE },
+    PredicateRow { form: Within("st_dfullywithin"), test: UP_TO, settles: Settles::MissesAndPoints, ..DISTANCE },
     // Shapes are no nearer in space than their boxes are in the plane.
-    Predicate { form: Call("st_3dintersects"), test: Test::Clause, ..DISTANCE },
-    Predicate { form: Within("st_3ddwithin"), test: Test::Clause, ..DISTANCE },
+    PredicateRow { form: Call("st_3dintersects"), test: Test::Clause, ..DISTANCE },
+    PredicateRow { form: Within("st_3ddwithin"), test: Test::Clause, ..DISTANCE },
 
-    Predicate { name: Some("bbox"), form: Call("geometry_overlaps"), ..OPERATOR },
+    PredicateRow { name: Some("bbox"), form: Call("geometry_overlaps"), ..OPERATOR },
     // In PostGIS 3.5 these two hold between EMPTY and any shape, and in 3.3.2 for none.
-    Predicate { form: Call("geometry_contains"), boxes: FirstCovers, box_of_empty: BBox::EVERYWHERE, ..OPERATOR },
-    Predicate { form: Call("geometry_within"), boxes: SecondCovers, box_of_empty: BBox::EVERYWHERE, ..OPERATOR },
-    Predicate { form: Call("geometry_same"), boxes: Same, box_of_empty: PLACE_OF_EMPTY, ..OPERATOR },
+    PredicateRow { form: Call("geometry_contains"), boxes: FirstCovers, box_of_empty: BBox::EVERYWHERE, ..OPERATOR },
+    PredicateRow { form: Call("geometry_within"), boxes: SecondCovers, box_of_empty: BBox::EVERYWHERE, ..OPERATOR },
+    PredicateRow { form: Call("geometry_same"), boxes: Same, box_of_empty: PLACE_OF_EMPTY, ..OPERATOR },
 
-    Predicate { name: Some("intersects"), test: geodetic(GlobeTest::Relation(OnGlobe::Intersects)), ..GEODETIC },
-    Predicate { name: Some("covers"), form: Call("st_covers"), test: geodetic(GlobeTest::Relation(OnGlobe::Covers)), cached: None, ..GEODETIC },
-    Predicate { name: Some("coveredby"), form: Call("st_coveredby"), test: geodetic(GlobeTest::Relation(OnGlobe::CoveredBy)), cached: None, ..GEODETIC },
-    Predicate { name: Some("dwithin"), form: Within("st_dwithin"), ..GEODETIC },
-    Predicate { form: Below("st_distance"), test: geodetic(GlobeTest::Distance(|d, on| OnGlobe::DWithin(d.next_down(), on))), ..GEODETIC },
-    Predicate { form: UpTo("st_distance"), ..GEODETIC },
-    Predicate { form: Below("geography_distance_knn"), surface: Surface::SphereOfSrid, ..UNCACHED },
-    Predicate { form: UpTo("geography_distance_knn"), surface: Surface::SphereOfSrid, ..UNCACHED },
-    Predicate { form: Below("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, ..UNCACHED },
-    Predicate { form: UpTo("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, ..UNCACHED },
-    Predicate { form: Call("geography_overlaps"), test: Test::Clause, checks_srid: false, cached: None, ..GEODETIC },
+    PredicateRow { name: Some("intersects"), test: geodetic(GlobeTest::Relation(OnGlobe::Intersects)), ..GEODETIC },
+    PredicateRow { name: Some("covers"), form: Call("st_covers"), test: geodetic(GlobeTest::Relation(OnGlobe::Covers)), cached: None, ..GEODETIC },
+    PredicateRow { name: Some("coveredby"), form: Call("st_coveredby"), test: geodetic(GlobeTest::Relation(OnGlobe::CoveredBy)), cached: None, ..GEODETIC },
+    PredicateRow { name: Some("dwithin"), form: Within("st_dwithin"), ..GEODETIC },
+    PredicateRow { form: Below("st_distance"), test: geodetic(GlobeTest::Distance(|d, on| OnGlobe::DWithin(d.next_down(), on))), ..GEODETIC },
+    PredicateRow { form: UpTo("st_distance"), ..GEODETIC },
+    PredicateRow { form: Below("geography_distance_knn"), surface: Surface::SphereOfSrid, ..UNCACHED },
+    PredicateRow { form: UpTo("geography_distance_knn"), surface: Surface::SphereOfSrid, ..UNCACHED },
+    PredicateRow { form: Below("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, ..UNCACHED },
+    PredicateRow { form: UpTo("st_distancespheroid"), operands: &[Geometry], surface: Surface::Given, ..UNCACHED },
+    PredicateRow { form: Call("geography_overlaps"), test: Test::Clause, checks_srid: false, cached: None, ..GEODETIC },
 
-    Predicate { form: BuiltIn(GEOMETRIC_OPERATORS), operands: &[Box, Point, Polygon], test: Test::Clause, ..OPERATOR },
-    Predicate { form: Own("sj_intersects"), operands: &[Trapezoid], test: Test::Trapezoids, ..OPERATOR },
+    PredicateRow { form: BuiltIn(GEOMETRIC_OPERATORS), operands: &[Box, Point, Polygon], test: Test::Clause, ..OPERATOR },
+    PredicateRow { form: Own("sj_intersects"), operands: &[Trapezoid], test: Test::Trapezoids, ..OPERATOR },
     // The direction algorithm's candidates are exact.
-    Predicate { form: Direction, operands: &[Geometry, Box, Point, Polygon, Trapezoid], checks_srid: true, ..OPERATOR },
+    PredicateRow { form: Direction, operands: &[Geometry, Box, Point, Polygon, Trapezoid], checks_srid: true, ..OPERATOR },
 ];
 
-pub static PREDICATES: &[Predicate] = ROWS;
+pub static PREDICATES: &[PredicateRow] = ROWS;
 
 /// The same rows for a PostGIS that we do not know, which may have changed any function's meaning.
 /// Boxes still find the candidates, as they do in its indexes, but it decides each of them.
-pub(super) static UNSETTLED: [Predicate; ROWS.len()] = {
+pub(super) static UNSETTLED: [PredicateRow; ROWS.len()] = {
     let mut rows = *ROWS.first_chunk().expect("the lengths are equal");
     let mut at = 0;
     while at < rows.len() {
         if let Planar(_) | Test::Geodetic { .. } | Test::InBuffer = ROWS[at].test {
-            rows[at] = Predicate { test: Test::Clause, ..ROWS[at] };
+            rows[at] = PredicateRow { test: Test::Clause, ..ROWS[at] };
         }
         at += 1;
     }

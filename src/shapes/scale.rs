@@ -45,7 +45,6 @@ impl Scale {
     }
 
     /// A greater value never has a lesser place. A time is in microseconds.
-    #[inline]
     pub fn place(self, value: Value<'_>) -> f64 {
         let (int4, int8) = (value.bits() as i32, value.bits() as i64);
         match self {

@@ -38,7 +38,6 @@ impl ShapeType {
     }
 
     /// The box of a key in the type's standard GiST operator class.
-    #[inline]
     pub fn box_of_key(self, key: &[u8]) -> BBox {
         match self {
             Self::Geometry => geometry::box_of_key(key),

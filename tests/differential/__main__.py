@@ -32,6 +32,8 @@ def generate(seed: int, family: str, number: int, algorithms: list[str]) -> Case
     """Each case has its own random stream, so that it can be run alone."""
     rng = Random(f"{seed} {family} {number}")
     case = FAMILIES[family].draw(rng)
+    if number % 3 == 2:
+        case = replace(case, settings=case.settings | {"spatial_join.read_pages_in_place": "off"})
     if case.has_own_plan:
         return replace(case, switches=case.switches or [draw_switch(rng)])
     settings = draw_settings(rng, algorithms) | case.settings

@@ -1,7 +1,8 @@
 """Run the SQL examples of the README and docs/, each page in a copy of the demo's database.
 
 A block is skipped if the line before it is `<!-- not run -->`. Where a `text` block follows directly,
-it must agree: a result table line by line, a plan in showing our node.
+it must agree: each line of a result table is printed, and each of a plan is printed in the same order.
+In a plan, numbers may differ, and what follows `<-` is a remark.
 """
 
 import re
@@ -11,7 +12,7 @@ from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
 EXAMPLE = re.compile(r"(<!-- not run -->\n)?^```sql\n(.*?)^```\n(?:\n```text\n(.*?)^```)?", re.S | re.M)
-OUR_NODE = "Custom Scan (SpatialJoin)"
+OUR_NODE = "Custom Scan (Spatial"
 SEPARATOR = "-- next example --"
 
 
@@ -24,9 +25,16 @@ def lines(text: str) -> set[str]:
     return {re.sub(r"\s+", "", line) for line in text.splitlines() if line.strip("-+ .")}
 
 
+def plan_lines(text: str) -> list[str]:
+    bare = (re.sub(r"\s<- .*|->|[\d.]+|\s", "", line) for line in text.splitlines())
+    return [line for line in bare if line]
+
+
 def disagreement(shown: str, output: str) -> set[str]:
     if OUR_NODE in shown:
-        return set() if OUR_NODE in output else {OUR_NODE}
+        # Each search consumes the printed lines up to the one that it finds.
+        printed = iter(plan_lines(output))
+        return {line for line in plan_lines(shown) if line not in printed}
     return lines(shown) - lines(output) if re.search(r"^-+(\+-+)*$", shown, re.M) else set()
 
 

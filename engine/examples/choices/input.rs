@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use spatial_join_engine::algorithms::Source;
 use spatial_join_engine::geometry::BBox;
-use spatial_join_engine::index::table::{Child, Key, Node, NodeRef, TableIndex};
+use spatial_join_engine::index::table::{Downlink, Key, Node, NodeRef, TableIndex};
 use spatial_join_engine::join::Matcher;
 use spatial_join_engine::refine::Verdict;
 use spatial_join_engine::side::{Both, Side};
@@ -51,7 +51,7 @@ pub struct Table {
     boxes: Vec<BBox>,
     keys: Vec<Key>,
     /// The inner nodes. Any other node is a range of `keys`.
-    nodes: Vec<Vec<Child>>,
+    nodes: Vec<Vec<Downlink>>,
     root: Option<NodeRef>,
 }
 
@@ -69,7 +69,7 @@ impl Table {
         let mut nodes = Vec::new();
         let mut level = Vec::new();
         split(&mut keys, 0, &|key| key.bbox, &mut |start, keys, bbox| {
-            level.push(Child { bbox, node: NodeRef([start as u64, keys.len() as u64]) });
+            level.push(Downlink { bbox, node: NodeRef([start as u64, keys.len() as u64]) });
         });
         while level.len() > 1 {
             split(
@@ -77,7 +77,7 @@ impl Table {
                 0,
                 &|child| child.bbox,
                 &mut |_, children, bbox| {
-                    level.push(Child { bbox, node: NodeRef([nodes.len() as u64, INNER]) });
+                    level.push(Downlink { bbox, node: NodeRef([nodes.len() as u64, INNER]) });
                     nodes.push(children.to_vec());
                 },
             );

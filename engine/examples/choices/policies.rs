@@ -3,7 +3,7 @@
 use spatial_join_engine::algorithms::sisj::slots::{self, Policy, extent};
 use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::index::hilbert;
-use spatial_join_engine::index::table::Child;
+use spatial_join_engine::index::table::Downlink;
 
 pub const ALL: [(&str, Policy); 4] = [
     ("SplitXL", by_left_edge),
@@ -12,16 +12,16 @@ pub const ALL: [(&str, Policy); 4] = [
     ("IRS", by_insertion),
 ];
 
-fn cut(entries: &[Child], count: usize) -> Vec<Vec<Child>> {
-    entries.chunks(entries.len().div_ceil(count)).map(<[Child]>::to_vec).collect()
+fn cut(entries: &[Downlink], count: usize) -> Vec<Vec<Downlink>> {
+    entries.chunks(entries.len().div_ceil(count)).map(<[Downlink]>::to_vec).collect()
 }
 
-fn by_left_edge(mut entries: Vec<Child>, count: usize) -> Vec<Vec<Child>> {
+fn by_left_edge(mut entries: Vec<Downlink>, count: usize) -> Vec<Vec<Downlink>> {
     entries.sort_by(|a, b| a.bbox.xmin.total_cmp(&b.bbox.xmin));
     cut(&entries, count)
 }
 
-fn by_hilbert_curve(mut entries: Vec<Child>, count: usize) -> Vec<Vec<Child>> {
+fn by_hilbert_curve(mut entries: Vec<Downlink>, count: usize) -> Vec<Vec<Downlink>> {
     let all = extent(&entries);
     let scale = f64::from(u16::MAX) / all.width().max(all.height());
     let cell = |offset: f32| (f64::from(offset) * scale) as u16;
@@ -34,7 +34,7 @@ fn by_hilbert_curve(mut entries: Vec<Child>, count: usize) -> Vec<Vec<Child>> {
 
 /// The R*-tree's insertion into one level. A full slot first gives up its outer 30% for
 /// reinsertion, and is split if one of those overflows a slot again.
-fn by_insertion(entries: Vec<Child>, count: usize) -> Vec<Vec<Child>> {
+fn by_insertion(entries: Vec<Downlink>, count: usize) -> Vec<Vec<Downlink>> {
     let capacity = (entries.len() * 10).div_ceil(count * 7);
     let (mut slots, mut extents) = (vec![Vec::new()], vec![BBox::EMPTY]);
     for entry in entries {
@@ -45,7 +45,7 @@ fn by_insertion(entries: Vec<Child>, count: usize) -> Vec<Vec<Child>> {
             if slots[at].len() > capacity && std::mem::take(&mut may_reinsert) {
                 let (x, y) = extent(&slots[at]).center();
                 let distance =
-                    |entry: &Child| (entry.bbox.center().0 - x).hypot(entry.bbox.center().1 - y);
+                    |entry: &Downlink| (entry.bbox.center().0 - x).hypot(entry.bbox.center().1 - y);
                 slots[at].sort_by(|a, b| distance(a).total_cmp(&distance(b)));
                 waiting.extend(slots[at].drain((capacity * 7).div_ceil(10)..).rev());
             } else if slots[at].len() > capacity {
@@ -73,16 +73,17 @@ fn choose(extents: &[BBox], bbox: &BBox) -> usize {
 }
 
 /// Along the axis with the least margins, at the place with the least overlap, then area.
-fn split(slot: &mut Vec<Child>) -> Vec<Child> {
+fn split(slot: &mut Vec<Downlink>) -> Vec<Downlink> {
     let least = (slot.len() * 2 / 5).max(1);
     let places = least..=slot.len() - least;
-    let halves = |entries: &[Child], at: usize| [extent(&entries[..at]), extent(&entries[at..])];
-    let sorted = [|entry: &Child| entry.bbox.xmin, |entry: &Child| entry.bbox.ymin].map(|key| {
-        let mut entries = slot.clone();
-        entries.sort_by(|a, b| key(a).total_cmp(&key(b)));
-        let parts = places.clone().flat_map(|at| halves(&entries, at));
-        (parts.map(|half| half.width() + half.height()).sum::<f64>(), entries)
-    });
+    let halves = |entries: &[Downlink], at: usize| [extent(&entries[..at]), extent(&entries[at..])];
+    let sorted =
+        [|entry: &Downlink| entry.bbox.xmin, |entry: &Downlink| entry.bbox.ymin].map(|key| {
+            let mut entries = slot.clone();
+            entries.sort_by(|a, b| key(a).total_cmp(&key(b)));
+            let parts = places.clone().flat_map(|at| halves(&entries, at));
+            (parts.map(|half| half.width() + half.height()).sum::<f64>(), entries)
+        });
     let [by_x, by_y] = sorted;
     *slot = if by_x.0 <= by_y.0 { by_x.1 } else { by_y.1 };
     let costs = places.map(|at| {

@@ -7,7 +7,7 @@ use super::input::Inputs;
 use crate::storage::{Blocks, Env, Record, RowRef};
 use crate::{Both, Side};
 
-/// A row that one match will retire gets this many candidates before they are tested.
+/// A semi or anti join pauses to test a row's candidates after this many, as one match is enough.
 pub const RETIRING_QUOTA: usize = 32;
 
 pub trait Filter {
@@ -28,7 +28,6 @@ pub struct Batch {
 }
 
 impl Batch {
-    #[inline]
     pub fn records(&self, pair: Pair) -> Both<Record<'_>> {
         Both::from_fn(|side| self.rows[side].record(pair[side]))
     }
@@ -40,7 +39,6 @@ pub fn batch_pairs(env: &Env) -> usize {
 }
 
 /// The batch of the pairs that `find` adds, if there are any.
-#[inline]
 pub fn batch_of<T>(rows: &Blocks, find: impl FnOnce(&mut Pairs) -> T) -> Option<Batch> {
     let mut pairs = Vec::new();
     find(&mut pairs);

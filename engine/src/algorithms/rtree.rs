@@ -1,5 +1,5 @@
-//! `rtree`: the synchronized traversal of Brinkhoff, Kriegel and Seeger (Jacox and Samet's survey,
-//! section 4.1.1). Its cost follows the number of pairs of nodes that meet.
+//! `rtree`: the synchronized traversal of Brinkhoff, Kriegel and Seeger (Jacox and Samet, section
+//! 4.1.1). Its cost follows the number of pairs of nodes that meet.
 //!
 //! Two nodes are joined by sweeping their entries within the space that they share. A side with no
 //! index is sorted and bulk-loaded first (build and match, Mamoulis and Papadias, section 4.4). In

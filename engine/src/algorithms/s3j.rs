@@ -35,7 +35,6 @@ pub fn start(inputs: &mut Inputs, placement: Placement) -> Box<dyn Filter> {
 }
 
 /// The bits of a code that vary within one cell of the level.
-#[inline]
 fn within(level: usize) -> u32 {
     (u64::from(u32::MAX) >> (2 * level)) as u32
 }
@@ -45,7 +44,6 @@ fn within(level: usize) -> u32 {
 struct Corners([u16; 2], [u16; 2]);
 
 impl Corners {
-    #[inline]
     fn level(self, placement: Placement) -> usize {
         let Self([left, bottom], [right, top]) = self;
         let excess = match placement {
@@ -56,7 +54,6 @@ impl Corners {
     }
 
     /// The first codes of the cells that the box reaches into: those of its corners.
-    #[inline]
     fn for_each_cell(self, level: usize, mut visit: impl FnMut(u32)) {
         const X: u32 = 0x5555_5555;
         let [low, high] = [self.0, self.1].map(|corner| z_code(corner) & !within(level));
@@ -78,13 +75,11 @@ struct ZOrder {
 }
 
 impl ZOrder {
-    #[inline]
     fn corners(&self, bbox: &BBox) -> Corners {
         Corners(self.grid.cell((bbox.xmin, bbox.ymin)), self.grid.cell((bbox.xmax, bbox.ymax)))
     }
 
     /// A contained box stays active throughout its cell.
-    #[inline]
     fn slack(&self, bbox: &BBox) -> u32 {
         match self.placement {
             Placement::Replicated => 0,
@@ -96,12 +91,10 @@ impl ZOrder {
 impl Curve for ZOrder {
     type Route = Levels;
 
-    #[inline]
     fn first(&self, bbox: &BBox) -> u32 {
         z_code(self.grid.cell((bbox.xmin, bbox.ymin))) & !self.slack(bbox)
     }
 
-    #[inline]
     fn last(&self, bbox: &BBox) -> u32 {
         z_code(self.grid.cell((bbox.xmax, bbox.ymax))) | self.slack(bbox)
     }
@@ -157,14 +150,12 @@ impl LevelFiles {
     }
 
     /// Orders the levels' next copies so that a cell comes before the cells within it.
-    #[inline]
     fn front(&self, side: Side, level: usize) -> Option<Reverse<Keyed>> {
         let copy = self.copies[level].get(self.passed[level])?;
         Some(Reverse(Keyed::new(copy.key(), 2 * level + side as usize)))
     }
 
     /// Empties the lists of the cells that do not contain `code`.
-    #[inline]
     fn close_cells(&mut self, code: u32, lists: &mut [BoxList]) {
         for level in Hits(self.open_levels) {
             if self.open_cells[level] ^ code > within(level) {
@@ -187,7 +178,6 @@ impl Route for Levels {
         LEVELS
     }
 
-    #[inline]
     fn next_stop(&mut self, rows: &Blocks, lists: &mut Lists) -> Option<Stop> {
         let mut least = self.fronts.peek_mut()?;
         let (code, level, side) =
@@ -217,7 +207,6 @@ impl Route for Levels {
     }
 
     /// The smaller of the two cells must hold the lower left corner of the intersection.
-    #[inline]
     fn reports(&self, _: usize, indexes: Both<usize>, _: Both<BBox>) -> bool {
         let Both([a, b]) = Both::from_fn(|side| self.sides[side].corners[indexes[side]].0);
         let (code, level) = self.cell;

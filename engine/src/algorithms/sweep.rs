@@ -1,5 +1,5 @@
 //! `sweep`: the scalable sweeping-based join of Arge and others, with further passes when the
-//! active set overflows (Jacox and Samet's survey, appendices B.3 and B.1).
+//! active set overflows (Jacox and Samet, appendices B.3 and B.1).
 //!
 //! Both inputs are sorted by their left edges. The sweep line is cut into strips, each with a list
 //! of active boxes. It costs one sort and one scan of each input while the active boxes fit in
@@ -22,7 +22,6 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
 struct XAxis;
 
 impl XAxis {
-    #[inline]
     fn position(x: f32) -> u32 {
         // The sum makes -0 the same as 0.
         Keyed::by_float(x + 0.0, 0).key()
@@ -32,12 +31,10 @@ impl XAxis {
 impl Curve for XAxis {
     type Route = Strips;
 
-    #[inline]
     fn first(&self, bbox: &BBox) -> u32 {
         Self::position(bbox.xmin)
     }
 
-    #[inline]
     fn last(&self, bbox: &BBox) -> u32 {
         Self::position(bbox.xmax)
     }
@@ -83,7 +80,6 @@ impl Strips {
         Self { order, spans, shift: height.next_power_of_two().ilog2(), _memory: memory }
     }
 
-    #[inline]
     fn strips(&self, side: Side, index: usize) -> [usize; 2] {
         self.spans[side][index].map(|cell| usize::from(cell) >> self.shift)
     }
@@ -94,7 +90,6 @@ impl Route for Strips {
         1 << (16 - self.shift)
     }
 
-    #[inline]
     fn next_stop(&mut self, rows: &Blocks, lists: &mut Lists) -> Option<Stop> {
         let (side, index) = self.order.next(rows)?;
         let [low, high] = self.strips(side, index);
@@ -104,7 +99,6 @@ impl Route for Strips {
     }
 
     /// The lowest strip that both boxes are in.
-    #[inline]
     fn reports(&self, strip: usize, indexes: Both<usize>, _: Both<BBox>) -> bool {
         Side::BOTH.into_iter().any(|side| self.strips(side, indexes[side])[0] == strip)
     }

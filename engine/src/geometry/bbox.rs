@@ -29,7 +29,6 @@ impl BBox {
     ///
     /// Bounds past the range of `f32` stop at its end, where they still meet each other,
     /// and a NaN gives `EVERYWHERE`.
-    #[inline]
     pub fn covering(xmin: f64, ymin: f64, xmax: f64, ymax: f64) -> Self {
         if xmin <= xmax && ymin <= ymax {
             Self::new(round_down(xmin), round_down(ymin), -round_down(-xmax), -round_down(-ymax))
@@ -47,12 +46,10 @@ impl BBox {
         })
     }
 
-    #[inline]
     pub fn is_empty(&self) -> bool {
         self.xmin > self.xmax || self.ymin > self.ymax
     }
 
-    #[inline]
     pub fn meets(&self, other: &Self) -> bool {
         (self.xmin <= other.xmax)
             & (other.xmin <= self.xmax)
@@ -60,7 +57,6 @@ impl BBox {
             & (other.ymin <= self.ymax)
     }
 
-    #[inline]
     pub fn covers(&self, other: &Self) -> bool {
         (self.xmin <= other.xmin)
             & (other.xmax <= self.xmax)
@@ -68,7 +64,6 @@ impl BBox {
             & (other.ymax <= self.ymax)
     }
 
-    #[inline]
     #[must_use]
     pub fn union(&self, other: &Self) -> Self {
         Self::new(
@@ -79,13 +74,11 @@ impl BBox {
         )
     }
 
-    #[inline]
     pub fn union_of(boxes: impl IntoIterator<Item = Self>) -> Self {
         boxes.into_iter().fold(Self::EMPTY, |all, bbox| all.union(&bbox))
     }
 
     /// The common part, or `EMPTY`.
-    #[inline]
     #[must_use]
     pub fn intersection(&self, other: &Self) -> Self {
         if !self.meets(other) {
@@ -100,14 +93,12 @@ impl BBox {
     }
 
     /// Grows a non-empty box by a non-negative distance on every side.
-    #[inline]
     #[must_use]
     pub fn expanded(&self, distance: f64) -> Self {
         let [xmin, ymin, xmax, ymax] = [self.xmin, self.ymin, self.xmax, self.ymax].map(f64::from);
         Self::covering(xmin - distance, ymin - distance, xmax + distance, ymax + distance)
     }
 
-    #[inline]
     pub fn center(&self) -> (f32, f32) {
         (self.xmin / 2.0 + self.xmax / 2.0, self.ymin / 2.0 + self.ymax / 2.0)
     }
@@ -121,7 +112,6 @@ impl BBox {
     }
 
     /// It is rounded, and may be infinite.
-    #[inline]
     pub fn longer_side(&self) -> f32 {
         greater(self.xmax - self.xmin, self.ymax - self.ymin)
     }
@@ -132,18 +122,15 @@ impl BBox {
 }
 
 /// Unlike `f64::min`, it is one instruction, and chooses between 0 and -0 as PostGIS does.
-#[inline]
 pub fn lesser<T: PartialOrd>(a: T, b: T) -> T {
     if a < b { a } else { b }
 }
 
-#[inline]
 pub fn greater<T: PartialOrd>(a: T, b: T) -> T {
     if a > b { a } else { b }
 }
 
 /// The greatest finite `f32` at or below `value`, or `f32::MIN` if there is none.
-#[inline]
 fn round_down(value: f64) -> f32 {
     round_down_in_range(value.clamp(f64::from(f32::MIN), f64::from(f32::MAX)))
 }

@@ -27,17 +27,14 @@ impl Bounds {
     pub const FINITE: Self =
         Self { min: Coord { x: f64::MIN, y: f64::MIN }, max: Coord { x: f64::MAX, y: f64::MAX } };
 
-    #[inline]
     pub fn at(point: Coord) -> Self {
         Self { min: point, max: point }
     }
 
-    #[inline]
     pub fn between(a: Coord, b: Coord) -> Self {
         Self::at(a).union(&Self::at(b))
     }
 
-    #[inline]
     #[must_use]
     pub fn union(&self, other: &Self) -> Self {
         Self {
@@ -46,14 +43,12 @@ impl Bounds {
         }
     }
 
-    #[inline]
     #[must_use]
     pub fn expanded(&self, distance: f64) -> Self {
         let step = Coord { x: distance, y: distance };
         Self { min: self.min - step, max: self.max + step }
     }
 
-    #[inline]
     pub fn meets(&self, other: &Self) -> bool {
         (self.min.x <= other.max.x)
             & (other.min.x <= self.max.x)
@@ -61,7 +56,6 @@ impl Bounds {
             & (other.min.y <= self.max.y)
     }
 
-    #[inline]
     pub fn covers(&self, other: &Self) -> bool {
         (self.min.x <= other.min.x)
             & (other.max.x <= self.max.x)
@@ -69,13 +63,11 @@ impl Bounds {
             & (other.max.y <= self.max.y)
     }
 
-    #[inline]
     pub fn holds(&self, point: Coord) -> bool {
         self.covers(&Self::at(point))
     }
 
     /// The greatest absolute value of a coordinate.
-    #[inline]
     pub fn magnitude(&self) -> f64 {
         let far = Self::between(-self.min, self.max).max;
         far.x.max(far.y)

@@ -20,7 +20,6 @@ impl From<Rect> for Bounds {
 }
 
 impl From<Bounds> for BBox {
-    #[inline]
     fn from(Bounds { min, max }: Bounds) -> Self {
         Self::covering(min.x, min.y, max.x, max.y)
     }

@@ -91,7 +91,6 @@ impl Direction {
 }
 
 /// The two ends of a box along x (0) or y (1).
-#[inline]
 pub(crate) fn along(bounds: &Bounds, axis: usize) -> [f64; 2] {
     [bounds.min, bounds.max].map(|corner| if axis == 0 { corner.x } else { corner.y })
 }

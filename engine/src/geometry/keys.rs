@@ -25,14 +25,12 @@ impl Keys {
 
     /// A bound that is NaN is no bound. Bounds in the wrong order are swapped, which keeps every
     /// pair with `a.low <= b.high && b.low <= a.high`.
-    #[inline]
     pub fn new(hash: u32, low: f64, high: f64) -> Self {
         let finite = |it: f64, end| if it.is_nan() { end } else { it.clamp(-Self::END, Self::END) };
         let (low, high) = (finite(low, -Self::END), finite(high, Self::END));
         Self { hashes: [hash; 2], low: low.min(high), high: low.max(high) }
     }
 
-    #[inline]
     pub fn meets(&self, other: &Self) -> bool {
         (self.hashes[0] <= other.hashes[1])
             & (other.hashes[0] <= self.hashes[1])
@@ -40,7 +38,6 @@ impl Keys {
             & (other.low <= self.high)
     }
 
-    #[inline]
     pub(crate) fn union(&self, other: &Self) -> Self {
         Self {
             hashes: [self.hashes[0].min(other.hashes[0]), self.hashes[1].max(other.hashes[1])],
@@ -49,7 +46,6 @@ impl Keys {
         }
     }
 
-    #[inline]
     pub(crate) fn width(&self) -> f64 {
         (self.high - self.low).max(0.0)
     }

@@ -19,4 +19,4 @@ pub mod trapezoid;
 pub use bbox::{BBox, greater, lesser};
 pub use bounds::Bounds;
 pub use keys::Keys;
-pub use shape::{Chain, Kind, Path, Role, Shape};
+pub use shape::{Chain, Kind, Polyline, Role, Shape};

@@ -4,22 +4,18 @@ use geo_types::Coord;
 
 /// The distance within which rounding may decide an answer of PostGIS or GEOS, for coordinates
 /// up to `magnitude`: some hundred units in the last place.
-#[inline]
 pub fn slack(magnitude: f64) -> f64 {
     magnitude * (256.0 * f64::EPSILON)
 }
 
-#[inline]
 pub fn cross(u: Coord, v: Coord) -> f64 {
     u.x * v.y - u.y * v.x
 }
 
-#[inline]
 pub fn dot(u: Coord, v: Coord) -> f64 {
     u.x * v.x + u.y * v.y
 }
 
-#[inline]
 pub fn point_distance(a: Coord, b: Coord) -> f64 {
     dot(b - a, b - a).sqrt()
 }
@@ -33,7 +29,6 @@ pub struct Orientation {
 }
 
 /// The side of `point` from the line through `from` and `to`, if GEOS is sure to agree.
-#[inline]
 pub fn orientation(from: Coord, to: Coord, point: Coord, slack: f64) -> Option<Orientation> {
     let direction = to - from;
     let area = cross(direction, point - from);
@@ -59,7 +54,6 @@ fn exact_sign(from: Coord, to: Coord, point: Coord) -> Option<i8> {
 }
 
 /// About twice the area of a triangle. Its sign is exact, and positive if `c` is on the left.
-#[inline]
 pub fn signed_area(a: Coord, b: Coord, c: Coord) -> f64 {
     let [a, b, c] = [a, b, c].map(|Coord { x, y }| robust::Coord { x, y });
     robust::orient2d(a, b, c)
@@ -76,7 +70,6 @@ fn subtracts_exactly(a: Coord, b: Coord) -> bool {
     a - difference == b && difference + b == a
 }
 
-#[inline]
 pub fn sign(value: f64) -> i8 {
     i8::from(value > 0.0) - i8::from(value < 0.0)
 }

@@ -18,29 +18,24 @@ pub struct BoxList {
 }
 
 impl BoxList {
-    #[inline]
     pub fn is_empty(&self) -> bool {
         self.len == 0
     }
 
-    #[inline]
     pub fn groups(&self) -> usize {
         self.len.div_ceil(LANES)
     }
 
     /// A group, and the lanes of it that are in use.
-    #[inline]
     pub fn group(&self, at: usize) -> (&Group, Hits) {
         (&self.groups[at], Hits((1 << (self.len - at * LANES).min(LANES)) - 1))
     }
 
-    #[inline]
     pub fn clear(&mut self) {
         self.len = 0;
     }
 
     /// Returns how many bytes it allocated.
-    #[inline]
     pub fn push(&mut self, bbox: BBox, index: usize) -> usize {
         let allocated = if self.len == self.groups.len() * LANES { self.grow() } else { 0 };
         self.set(self.len, bbox, index as u32);
@@ -49,7 +44,6 @@ impl BoxList {
     }
 
     /// Fills the lanes of a group with boxes from the end of the list.
-    #[inline]
     pub fn remove(&mut self, group: usize, Hits(mut lanes): Hits) {
         while lanes != 0 {
             let highest = lanes.ilog2();
@@ -60,7 +54,6 @@ impl BoxList {
         }
     }
 
-    #[inline]
     fn set(&mut self, at: usize, bbox: BBox, index: u32) {
         let group = &mut self.groups[at / LANES];
         group.boxes.set(at % LANES, bbox);

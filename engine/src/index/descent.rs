@@ -29,7 +29,6 @@ pub struct Descent {
 
 impl Descent {
     /// How many searches may start together, if a step tests `width` nodes.
-    #[inline]
     pub fn most_queries(width: usize) -> usize {
         width.min(MOST_QUERIES)
     }
@@ -51,7 +50,6 @@ impl Descent {
     }
 
     /// Starts at most `most_queries` searches. The earlier ones must be done.
-    #[inline]
     pub fn start(&mut self, queries: impl Iterator<Item = Entry>) {
         let root = self.queues.last_mut().expect("a tree has a root");
         root.pending = 0..0;
@@ -76,7 +74,6 @@ impl Descent {
 
     /// Drops those of the next `width` visits whose queries are no longer `wanted`. True if that
     /// was all of them, so that the visits that are next now have not been looked at.
-    #[inline]
     pub fn abandon(&mut self, width: usize, wanted: impl Fn(&Entry) -> bool) -> bool {
         let Some(queue) = self.queues.iter_mut().find(|it| !it.pending.is_empty()) else {
             return false;

@@ -26,7 +26,6 @@ impl Axis {
     }
 
     /// A greater value never gets a lesser cell.
-    #[inline]
     pub fn cell(&self, value: f32) -> u16 {
         let segment = self.starts[1..].partition_point(|&start| start <= value);
         let within = ((value - self.starts[segment]) * self.scales[segment]) as u32;
@@ -48,14 +47,12 @@ impl Grid {
         }
     }
 
-    #[inline]
     pub fn cell(&self, (x, y): (f32, f32)) -> [u16; 2] {
         [self.x.cell(x), self.y.cell(y)]
     }
 }
 
 /// The position along the Z curve of a cell.
-#[inline]
 pub fn z_code([x, y]: [u16; 2]) -> u32 {
     let mut bits = u64::from(y) << 32 | u64::from(x);
     bits = (bits | bits << 8) & 0x00ff_00ff_00ff_00ff;

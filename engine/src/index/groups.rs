@@ -9,7 +9,7 @@ use super::{Keyed, LANES, Lanes};
 use crate::geometry::BBox;
 use crate::storage::{Entry, RowRef};
 
-/// A query's own search costs as much as about this many slots that its group finds and no query meets.
+/// Grouping pays while each query costs at most this many slots that the group finds in vain.
 const MISSES_PER_QUERY: usize = 2;
 
 #[derive(Default)]
@@ -42,7 +42,6 @@ impl Groups {
         self.queries += order.len();
     }
 
-    #[inline]
     pub fn unions(&self) -> &[Entry] {
         &self.unions
     }
@@ -59,7 +58,6 @@ impl Groups {
     }
 
     /// Notes whether a slot that was found was of use to any query.
-    #[inline]
     pub fn note(&mut self, was_of_use: bool) {
         self.misses += usize::from(!was_of_use);
     }

@@ -39,7 +39,6 @@ const ANCHORS: [Anchor; 3] =
     [BBox::center, |bbox| (bbox.xmin, bbox.ymin), |bbox| (bbox.xmax, bbox.ymax)];
 
 /// The position of a cell along the curve through a square of 65,536 cells a side.
-#[inline]
 pub fn position(x: u16, y: u16) -> u32 {
     let (mut step, mut position) = (0, 0);
     for shift in [12, 8, 4, 0] {
@@ -50,7 +49,6 @@ pub fn position(x: u16, y: u16) -> u32 {
 }
 
 /// Maps a point to its position along the curve through `extent`.
-#[inline]
 pub fn positions_in(extent: &BBox) -> impl Fn((f32, f32)) -> u32 {
     // Square cells make square nodes. An extent of one point makes every product NaN, which casts to 0.
     let scale = f64::from(u16::MAX) / extent.width().max(extent.height());

@@ -20,19 +20,16 @@ impl Lanes {
         Self([[xmin; LANES], [ymin; LANES], [xmax; LANES], [ymax; LANES]])
     };
 
-    #[inline]
     pub fn get(&self, lane: usize) -> BBox {
         BBox::new(self.0[0][lane], self.0[1][lane], self.0[2][lane], self.0[3][lane])
     }
 
-    #[inline]
     pub fn set(&mut self, lane: usize, bbox: BBox) {
         for (bound, value) in self.0.iter_mut().zip(bytemuck::cast::<BBox, [f32; 4]>(bbox)) {
             bound[lane] = value;
         }
     }
 
-    #[inline]
     pub fn bounds(&self) -> [&[f32; LANES]; 4] {
         self.0.each_ref()
     }

@@ -1,12 +1,10 @@
 //! A static R-tree with sixteen boxes to a node, packed in Hilbert order.
 
-use std::borrow::Cow;
-
 use fearless_simd::dispatch;
 
 use super::{Keyed, LANES, Lanes, hilbert};
 use crate::geometry::BBox;
-use crate::storage::{Block, Entry, Env, Reservation, RowRef, prefetch};
+use crate::storage::{Array, Block, Entry, Env, Reservation, RowRef, prefetch};
 use crate::{Grow, alloc};
 
 const CACHED_LEVEL_BYTES: usize = 512 << 10;
@@ -14,8 +12,8 @@ const CACHED_LEVEL_BYTES: usize = 512 << 10;
 /// Lane `i` of node `n` stands for node `16 n + i` of the level below, or for that slot of `rows`.
 pub struct PackedTree {
     /// The leaves come first, and the last level is the root alone.
-    levels: Vec<Cow<'static, [Lanes]>>,
-    rows: Cow<'static, [RowRef]>,
+    levels: Vec<Array<Lanes>>,
+    rows: Array<RowRef>,
     _memory: Reservation,
 }
 
@@ -74,26 +72,20 @@ impl PackedTree {
     fn packed<'a>(env: &Env, most: usize, entries: impl Iterator<Item = &'a Entry>) -> Self {
         let memory = env.budget.reserve(most * (size_of::<Entry>() + 1));
         let Leaves { nodes, rows } = Leaves::packed(env, most, entries);
-        Self::above(nodes.into(), rows.into(), memory)
+        Self::above(Array::Private(nodes), Array::Private(rows), memory)
     }
 
     /// A tree on `Leaves` in shared memory, which are counted elsewhere.
-    pub fn shared(env: &Env, nodes: &'static [Lanes], rows: &'static [RowRef]) -> Self {
-        let memory = env.budget.reserve(size_of_val(nodes) / (LANES - 1));
-        Self::above(
-            if nodes.is_empty() { &[Lanes::EMPTY] } else { nodes }.into(),
-            rows.into(),
-            memory,
-        )
+    pub fn shared(env: &Env, nodes: Array<Lanes>, rows: Array<RowRef>) -> Self {
+        let memory = env.budget.reserve(size_of_val(&*nodes) / (LANES - 1));
+        let nodes = if nodes.is_empty() { Array::Private(vec![Lanes::EMPTY]) } else { nodes };
+        Self::above(nodes, rows, memory)
     }
 
-    fn above(
-        leaves: Cow<'static, [Lanes]>,
-        rows: Cow<'static, [RowRef]>,
-        memory: Reservation,
-    ) -> Self {
-        let above = |level: &Cow<'_, [Lanes]>| {
-            (level.len() > 1).then(|| pack(level.len(), level.iter().map(Lanes::union)).into())
+    fn above(leaves: Array<Lanes>, rows: Array<RowRef>, memory: Reservation) -> Self {
+        let above = |level: &Array<Lanes>| {
+            (level.len() > 1)
+                .then(|| Array::Private(pack(level.len(), level.iter().map(Lanes::union))))
         };
         Self { levels: std::iter::successors(Some(leaves), above).collect(), rows, _memory: memory }
     }
@@ -107,7 +99,6 @@ impl PackedTree {
     }
 
     /// The nodes of a level, counted from the leaves.
-    #[inline]
     pub fn level(&self, level: usize) -> &[Lanes] {
         &self.levels[level]
     }
@@ -130,12 +121,10 @@ impl PackedTree {
         self.levels[self.levels.len() - 1][0].union()
     }
 
-    #[inline]
     pub fn row(&self, slot: usize) -> RowRef {
         self.rows[slot]
     }
 
-    #[inline]
     pub fn entry(&self, slot: usize) -> Entry {
         Entry { bbox: self.levels[0][slot / LANES].get(slot % LANES), row: self.rows[slot] }
     }
@@ -173,10 +162,10 @@ impl PackedTree {
     }
 
     /// Hides a slot from later searches, and with it every node that this leaves empty.
-    /// A shared tree would have to be copied for that.
+    /// The tree must not be shared.
     pub fn remove(&mut self, mut slot: usize) {
         for level in &mut self.levels {
-            let node = &mut level.to_mut()[slot / LANES];
+            let node = &mut level.private_mut()[slot / LANES];
             node.set(slot % LANES, BBox::EMPTY);
             if !node.union().is_empty() {
                 return;

@@ -12,11 +12,11 @@ use crate::storage::{Entry, Env, Reservation, share};
 
 const BITS_PER_CELL: usize = 8;
 
-/// The boxes may reach into so many cells each, and so many more together.
+/// The bitmap is sized for this many cells for each box, plus a fixed number of spare ones.
 const CELLS_PER_BOX: usize = 4;
 const SPARE_CELLS: usize = 1 << 16;
 
-/// Boxes without any size get so many cells along their extent.
+/// Bounds the cells along the extent, since points alone would call for cells of size zero.
 const MOST_CELLS_ACROSS: f64 = 1e6;
 
 pub struct Prefilter {
@@ -79,7 +79,6 @@ impl Prefilter {
     }
 
     /// How many boxes have not passed.
-    #[inline]
     pub fn stopped(&self) -> usize {
         self.stopped.get()
     }
@@ -96,7 +95,7 @@ fn cell_side(boxes: impl Iterator<Item = BBox>, cells: f64) -> f64 {
 }
 
 impl Bitmap {
-    /// A greater coordinate never gets a lesser number, which is all that must hold.
+    /// The cell of a coordinate. Rounding is harmless, since it never reverses the order of two.
     #[inline(always)]
     fn number(&self, coordinate: f32) -> i64 {
         (f64::from(coordinate) * self.per_unit) as i64

@@ -7,24 +7,20 @@ use crate::{Interrupts, alloc};
 pub struct Keyed(u64);
 
 impl Keyed {
-    #[inline]
     pub fn new(key: u32, index: usize) -> Self {
         Self(u64::from(key) << 32 | index as u64)
     }
 
     /// Keyed so that the order is that of `f32::total_cmp`.
-    #[inline]
     pub fn by_float(key: f32, index: usize) -> Self {
         let bits = key.to_bits();
         Self::new(bits ^ ((bits.cast_signed() >> 31).cast_unsigned() | 1 << 31), index)
     }
 
-    #[inline]
     pub fn key(self) -> u32 {
         (self.0 >> 32) as u32
     }
 
-    #[inline]
     pub fn index(self) -> usize {
         self.0 as u32 as usize
     }

@@ -10,7 +10,7 @@ use geo_types::Coord;
 use crate::geometry::Bounds;
 use crate::{Grow, Interrupts, alloc};
 
-/// With more, a region would have fewer than 65 places of the sample.
+/// The limit leaves at least 65 points of a full sample for each region.
 pub const MOST_REGIONS: usize = 1000;
 const MOST_PLACES: usize = 1 << 17;
 
@@ -23,7 +23,6 @@ const PLANE: Bounds = Bounds { min: Bounds::EMPTY.max, max: Bounds::EMPTY.min };
 pub type Center = [f64; 2];
 
 /// Whether a shape's box, whose bounds are finite, has a point in the region.
-#[inline]
 pub fn reaches(shape: &Bounds, region: &Bounds) -> bool {
     (region.min.x <= shape.max.x && shape.min.x < region.max.x)
         && (region.min.y <= shape.max.y && shape.min.y < region.max.y)
@@ -31,7 +30,6 @@ pub fn reaches(shape: &Bounds, region: &Bounds) -> bool {
 
 /// The point of `a` that is nearest to the south-west corner of `b`. If the two are within some
 /// distance of each other, it also lies in `b` once that has grown by the distance.
-#[inline]
 pub fn reference_point(a: &Bounds, b: &Bounds) -> Coord {
     Coord { x: b.min.x.clamp(a.min.x, a.max.x), y: b.min.y.clamp(a.min.y, a.max.y) }
 }

@@ -16,7 +16,7 @@ pub struct NodeRef(pub [u64; 2]);
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Child {
+pub struct Downlink {
     pub bbox: BBox,
     pub node: NodeRef,
 }
@@ -29,7 +29,7 @@ pub struct Key {
 }
 
 pub enum Node {
-    Inner(Vec<Child>),
+    Inner(Vec<Downlink>),
     Leaf(Vec<Key>),
 }
 

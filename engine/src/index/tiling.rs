@@ -19,7 +19,6 @@ impl Region {
 
     /// The reference-point method. Two boxes that meet each other may both reach into many
     /// regions, but only one of those holds the lower left corner of their intersection.
-    #[inline]
     pub fn reports(&self, a: &BBox, b: &BBox) -> bool {
         // Both boxes start below the upper edges, or they would not be in this region.
         ((a.xmin >= self.0.xmin) | (b.xmin >= self.0.xmin))
@@ -91,7 +90,6 @@ impl Tiling {
     }
 
     /// Visits the tiles that a non-empty box reaches into.
-    #[inline]
     pub fn for_each_tile(&self, bbox: &BBox, mut visit: impl FnMut(usize)) {
         for column in &self.columns[self.cuts.span(bbox.xmin, bbox.xmax)] {
             column.cuts.span(bbox.ymin, bbox.ymax).for_each(|tile| visit(column.first_tile + tile));

@@ -1,5 +1,5 @@
-//! The windows of a distributed semi-join (Jacox and Samet's survey, section 5.3): a bounded number
-//! of boxes that cover one side's rows, and by which another server filters its own.
+//! The windows of a distributed semi-join (Jacox and Samet, section 5.3): a bounded number of boxes
+//! that cover one side's rows, and by which another server filters its own.
 //!
 //! The boxes are put in the order of the Hilbert curve. While there are too many, those neighbours
 //! are merged that take in the least empty area. Each box costs O(log n), for n windows.
@@ -38,7 +38,6 @@ impl WindowsBuilder {
         LEAST_CAPACITY.max(2 * self.most)
     }
 
-    #[inline]
     pub fn add(&mut self, bbox: BBox) {
         if bbox.is_empty() || self.boxes.last().is_some_and(|last| last.1.covers(&bbox)) {
             return;
@@ -131,7 +130,6 @@ impl Windows {
     }
 
     /// The first batch with a window that a row meets. The row counts there, and in no later one.
-    #[inline]
     pub fn first_batch(&self, meets: impl Fn(&BBox) -> bool) -> Option<usize> {
         let mut batches = self.extents.iter().zip(self.boxes.chunks(WINDOWS_PER_BATCH));
         batches.position(|(extent, batch)| meets(extent) && batch.iter().any(&meets))

@@ -25,7 +25,6 @@ impl JoinKind {
     }
 
     /// Whether a row of the side needs no candidates after its first match.
-    #[inline]
     pub fn retires(self, side: Side) -> bool {
         self == Self::Semi(side) || self == Self::Anti(side)
     }
@@ -36,7 +35,6 @@ impl JoinKind {
     }
 
     /// Whether a match of this pair could still change the result.
-    #[inline]
     pub(super) fn wants(self, inputs: &Inputs, pair: Both<Record<'_>>) -> bool {
         match self {
             JoinKind::Semi(side) | JoinKind::Anti(side) => {
@@ -47,7 +45,6 @@ impl JoinKind {
     }
 
     /// Whether this match makes a row of the result.
-    #[inline]
     pub(super) fn note_match(self, inputs: &Inputs, pair: Both<Record<'_>>) -> bool {
         let is_first = Both::from_fn(|side| inputs.sides[side].flags.set(pair[side].id()));
         match self {

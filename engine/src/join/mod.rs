@@ -28,7 +28,7 @@ use crate::algorithms::{Algorithm, Batch, Demands, Filter, Inputs, Method, Pair,
 use crate::storage::{Block, Blocks, Env, Record, RowRef, SharedCache, TapeReader};
 use crate::{Both, Side};
 
-/// So many rows before it is returned, a row is loaded into the cache.
+/// How many rows ahead of the one being returned a row is prefetched.
 const ROWS_AHEAD: usize = 6;
 
 /// A row of the result, in the blocks of the current batch.
@@ -94,7 +94,6 @@ impl Join {
     }
 
     /// The next row of the result. A side is `None` where it is null-extended.
-    #[inline]
     pub fn next(&mut self, matcher: &mut impl Matcher) -> Option<Both<Option<Record<'_>>>> {
         let output = loop {
             if let Some(output) = self.next_in_batch(matcher) {
@@ -107,7 +106,6 @@ impl Join {
     }
 
     /// Up to `most` of the next rows, if they are pairs that are known already.
-    #[inline]
     pub fn next_pairs(&mut self, most: usize) -> Option<(&Blocks, &[Pair])> {
         let (Stage::Settled { next }, Some(batch)) = (&mut self.stage, &self.batch) else {
             return None;
@@ -117,7 +115,6 @@ impl Join {
         Some((&batch.rows, pairs))
     }
 
-    #[inline]
     fn next_in_batch(&mut self, matcher: &mut impl Matcher) -> Option<Output> {
         let (batch, inputs, kind) = (self.batch.as_ref()?, &self.inputs, self.pending.kind);
         loop {

@@ -7,7 +7,7 @@ use std::rc::Rc;
 
 use super::settle::recheck_group;
 use super::verdicts::Verdicts;
-use crate::algorithms::multiway::{Edge, End, Search, TableSource, Tables, Tuple};
+use crate::algorithms::multiway::{End, GraphEdge, Search, TableSource, Tables, Tuple};
 use crate::algorithms::{Pair, batch_pairs};
 use crate::refine::Verdict;
 use crate::storage::{Env, Record, Reservation};
@@ -37,13 +37,11 @@ pub struct Row<'a>(&'a Tables, &'a Tuple);
 
 impl<'a> Row<'a> {
     /// View 0 of a table's row.
-    #[inline]
     pub fn record(self, table: usize) -> Record<'a> {
         self.0.block(table).record(self.1[table])
     }
 
-    #[inline]
-    fn pair(self, edge: Edge) -> (Pair, Both<Record<'a>>) {
+    fn pair(self, edge: GraphEdge) -> (Pair, Both<Record<'a>>) {
         let row = |end: End| self.1[end.table];
         (edge.map(row), edge.map(|end| self.0.record(end, row(end))))
     }
@@ -73,7 +71,7 @@ pub struct MultiwayJoin {
 
 impl MultiwayJoin {
     /// Reads all tables but the first.
-    pub fn start(env: Rc<Env>, edges: Vec<Edge>, sources: Vec<Box<dyn TableSource>>) -> Self {
+    pub fn start(env: Rc<Env>, edges: Vec<GraphEdge>, sources: Vec<Box<dyn TableSource>>) -> Self {
         let (tables, most) = (Tables::read(Rc::clone(&env), sources), batch_pairs(&env));
         let waiting: Vec<(Tuple, u32)> = alloc::with_capacity(most.div_ceil(4));
         Self {
@@ -89,13 +87,11 @@ impl MultiwayJoin {
     }
 
     /// The row that `advance` has found.
-    #[inline]
     pub fn row(&self) -> Row<'_> {
         Row(&self.search.tables, &self.latest)
     }
 
     /// Finds the next row. It must not be called again once it has returned None.
-    #[inline]
     pub fn advance(&mut self, matcher: &mut impl TupleMatcher) -> Option<()> {
         self.latest = loop {
             match self.stage {
@@ -120,7 +116,6 @@ impl MultiwayJoin {
         Some(())
     }
 
-    #[inline]
     fn test(&mut self, matcher: &mut impl TupleMatcher, unchanged: usize) -> Verdict {
         self.tested = self.tested.min(unchanged);
         self.unsure &= (1 << self.tested) - 1;
@@ -164,7 +159,7 @@ impl MultiwayJoin {
                 !is_due(*unsure) || settled.unwrap_or_else(recheck) == Verdict::Yes
             });
         }
-        // The pairs of the search's tuple may have their answers now.
+        // The rechecks may have settled pairs of the current tuple, so all its edges are retested.
         (self.tested, self.stage) = (0, TupleStage::Rechecked { is_last });
     }
 

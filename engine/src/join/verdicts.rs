@@ -22,12 +22,10 @@ impl Verdicts {
     }
 
     /// The verdict on a pair, which is None if it is new, or has been pushed out.
-    #[inline]
     pub fn get(&self, pair: Pair) -> Option<Verdict> {
         self.places[self.place(pair)].filter(|known| known.0 == pair).map(|known| known.1)
     }
 
-    #[inline]
     pub fn note(&mut self, pair: Pair, verdict: Verdict) -> Verdict {
         let place = self.place(pair);
         self.places[place] = Some((pair, verdict));
@@ -35,7 +33,6 @@ impl Verdicts {
     }
 
     /// Fibonacci hashing.
-    #[inline]
     fn place(&self, pair: Pair) -> usize {
         let mixed = |hash: u64, side: Side| {
             (hash ^ u64::from(pair[side].bits())).wrapping_mul(0x9e37_79b9_7f4a_7c15)

@@ -6,14 +6,12 @@
 use geo_types::Coord;
 
 /// The rounded sum, and what the rounding lost.
-#[inline]
 pub fn two_sum(a: f64, b: f64) -> (f64, f64) {
     let sum = a + b;
     let from_b = sum - a;
     (sum, (a - (sum - from_b)) + (b - from_b))
 }
 
-#[inline]
 fn two_product(a: f64, b: f64) -> (f64, f64) {
     let product = a * b;
     (product, a.mul_add(b, -product))
@@ -27,7 +25,6 @@ pub struct Sum {
 }
 
 impl Sum {
-    #[inline]
     pub fn add(&mut self, term: f64) {
         let (rounded, lost) = two_sum(self.rounded, term);
         *self = Self { rounded, lost: self.lost + lost };

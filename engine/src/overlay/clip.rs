@@ -19,7 +19,7 @@ use crate::{Grow, alloc};
 /// GEOS reads a smaller shape in about the time that it takes to clip it.
 const FEWEST_EDGES: usize = 64;
 
-/// A part pays if the whole has so many times its edges.
+/// Clipping is worthwhile only if the whole shape has this many times the edges of the part.
 const LEAST_GAIN: usize = 4;
 
 /// The frame's margin, as a share of its size. An irrational one keeps the frame off the vertices

@@ -12,7 +12,7 @@ use geo_types::{Coord, Line};
 use super::arithmetic::twice_area;
 use crate::geometry::orientation::{dot, sign, signed_area};
 
-/// One truth for each of the two nudges.
+/// A yes or no for each of the two nudges.
 #[derive(Clone, Copy, PartialEq)]
 pub struct Nudged([bool; 2]);
 
@@ -20,8 +20,7 @@ impl Nudged {
     pub const NEITHER: Self = Self([false; 2]);
     pub const BOTH: Self = Self([true; 2]);
 
-    /// The truths for the left and for the right of an edge.
-    #[inline]
+    /// The same two answers, ordered as the left and then the right of an edge.
     pub fn beside(self, edge: Line) -> [bool; 2] {
         let [forth, back] = self.0;
         if nudge_side(edge) > 0 { [forth, back] } else { [back, forth] }
@@ -29,7 +28,6 @@ impl Nudged {
 }
 
 impl BitXorAssign for Nudged {
-    #[inline]
     fn bitxor_assign(&mut self, other: Self) {
         self.0 = [self.0[0] ^ other.0[0], self.0[1] ^ other.0[1]];
     }
@@ -46,7 +44,6 @@ pub enum CrossingAt {
 }
 
 /// After which nudges `edge` crosses `other`, and where. `None` if after neither.
-#[inline]
 pub fn crossing(edge: Line, other: Line) -> Option<(Nudged, CrossingAt)> {
     let theirs = [side(edge, other.start), side(edge, other.end)];
     if theirs[0] == theirs[1] {
@@ -84,9 +81,8 @@ pub fn crossing_point(e: Line, f: Line, origin: Coord) -> (Coord, f64) {
 }
 
 /// Exactly 1 on the left of the edge's line, -1 on its right and 0 on it.
-#[inline]
 fn side(edge: Line, point: Coord) -> i8 {
-    // This is the rule on a shared border, and would take the slow path of the exact test.
+    // Equal vertices are usual on a shared border, and would take the exact test's slow path.
     if point == edge.start || point == edge.end {
         return 0;
     }
@@ -94,7 +90,6 @@ fn side(edge: Line, point: Coord) -> i8 {
 }
 
 /// The side of an edge to which the first nudge moves a point of it.
-#[inline]
 fn nudge_side(Line { start, end }: Line) -> i8 {
     if end.y < start.y || (end.y == start.y && end.x > start.x) { 1 } else { -1 }
 }

@@ -125,7 +125,6 @@ impl Cutter {
         Some(is_crossed)
     }
 
-    #[inline]
     fn note(&mut self, index: usize, edge: Line, other: Line) -> bool {
         let Some((crosses, place)) = crossing(edge, other) else { return false };
         match place {
@@ -146,7 +145,6 @@ impl Cutter {
     }
 
     /// Visits the pieces of a run, and uses up its crossings.
-    #[inline]
     fn follow(&mut self, run: &EdgeRun, inside: &mut Nudged, visit: &mut impl FnMut(EdgePiece)) {
         let mut cuts = self.cuts.drain(..).peekable();
         for (index, edge) in run.edges().enumerate().filter(|(_, edge)| edge.has_length()) {
@@ -193,13 +191,11 @@ fn holds(polygons: &PlanarShape, point: Coord) -> Nudged {
 }
 
 /// The coordinate of a point that changes most along the edge, signed so that it grows.
-#[inline]
 fn along(edge: Line, point: Coord) -> f64 {
     let Coord { x, y } = edge.delta();
     if x.abs() >= y.abs() { point.x * x.signum() } else { point.y * y.signum() }
 }
 
-#[inline]
 fn line_of(edge: &Edge) -> Line {
     Line { start: edge.from, end: edge.to }
 }

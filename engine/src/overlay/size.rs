@@ -19,7 +19,6 @@ pub struct Shoelace {
 }
 
 impl Shoelace {
-    #[inline]
     pub fn add(&mut self, edge: Line, interior_on_left: bool) {
         let step = edge.delta();
         let term = cross(edge.start, step);

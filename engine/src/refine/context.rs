@@ -18,7 +18,6 @@ impl Context {
     }
 
     /// Counts a step of at most some microseconds, and now and then checks for an interrupt.
-    #[inline]
     pub fn tick(&self) {
         self.ticks.update(|ticks| ticks.wrapping_add(1));
         if self.ticks.get().is_multiple_of(256) {

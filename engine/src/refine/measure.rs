@@ -75,7 +75,6 @@ impl Formula {
         })
     }
 
-    #[inline]
     fn distance(self, point: Coord, edge: &Edge) -> f64 {
         let (direction, offset) = (edge.to - edge.from, point - edge.from);
         let squared_length = dot(direction, direction);
@@ -98,7 +97,6 @@ impl Formula {
 
 impl Refiner {
     /// Answers `ST_Distance(a, b)` for two values of the same SRID.
-    #[inline]
     pub fn measure(&mut self, a: Operand, b: Operand, reach: f64, formula: Formula) -> Measure {
         let (point, other) = match (shape::point(a.bytes), shape::point(b.bytes)) {
             (Some(a), Some(b)) => {

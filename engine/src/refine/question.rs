@@ -27,7 +27,6 @@ pub enum Verdict {
 }
 
 impl From<Option<bool>> for Verdict {
-    #[inline]
     fn from(answer: Option<bool>) -> Self {
         answer.map_or(Self::Unsure, |holds| if holds { Self::Yes } else { Self::No })
     }

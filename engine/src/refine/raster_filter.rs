@@ -21,7 +21,6 @@ pub struct RasterFilter<'a> {
 
 impl<'a> RasterFilter<'a> {
     /// Returns None until the polygon has a raster.
-    #[inline]
     pub fn new(polygon: &'a Prepared, predicate: Predicate, shape_is_first: bool) -> Option<Self> {
         polygon.raster.is_built().then_some(Self { polygon, predicate, shape_is_first })
     }
@@ -72,7 +71,6 @@ impl<'a> RasterFilter<'a> {
         }
     }
 
-    #[inline]
     fn of_point(&self, location: Location) -> Option<bool> {
         match self.predicate {
             Predicate::DWithin(limit) => {
@@ -83,7 +81,6 @@ impl<'a> RasterFilter<'a> {
     }
 
     /// The answer for a shape that lies wholly inside or outside.
-    #[inline]
     fn of_kind(&self, kind: Kind, location: Location) -> Option<bool> {
         let mut relation = Relation::between(kind, Kind::Polygons);
         relation.add_part(0, location);

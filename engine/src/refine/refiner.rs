@@ -127,7 +127,7 @@ impl Refiner {
         Relation::of_point(location, kind).flipped_if(!point_is_first).satisfies(predicate)
     }
 
-    /// Parcels that tile the plane touch their neighbours, and a shortcut would fail on every pair.
+    /// The short cut for small rings. It backs off if it keeps failing, as on parcels that touch.
     #[inline(always)]
     fn test_rings(&mut self, predicate: Predicate, a: &[u8], b: &[u8]) -> Option<bool> {
         let (a, b) = (SmallRing::of(a)?, SmallRing::of(b)?);

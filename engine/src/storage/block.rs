@@ -7,7 +7,7 @@ use yoke::Yoke;
 
 use super::page::Page;
 use super::prefetch::prefetch;
-use super::{Env, MAX_PAGE_BYTES, Record, Reservation, Tape};
+use super::{Array, Env, MAX_PAGE_BYTES, Record, Reservation, Tape};
 use crate::geometry::BBox;
 use crate::{Both, Grow};
 
@@ -19,17 +19,14 @@ const OFFSET_BITS: u32 = (MAX_PAGE_BYTES / 8).ilog2();
 pub struct RowRef(u32);
 
 impl RowRef {
-    #[inline]
     pub(super) fn new(page: usize, offset: usize) -> Self {
         Self(u32::try_from(page << OFFSET_BITS | offset).expect("a block has under 2^19 pages"))
     }
 
-    #[inline]
     pub(crate) fn bits(self) -> u32 {
         self.0
     }
 
-    #[inline]
     fn split(self) -> (usize, usize) {
         ((self.0 >> OFFSET_BITS) as usize, (self.0 & ((1 << OFFSET_BITS) - 1)) as usize)
     }
@@ -51,7 +48,7 @@ pub struct Block {
     pages: Vec<Yoke<&'static [u64], Rc<Page>>>,
     entries: Vec<Entry>,
     /// It replaces `entries` in a block that a parallel group has sorted.
-    sorted: Option<&'static [Entry]>,
+    sorted: Option<Array<Entry>>,
     weight: usize,
     /// The cache lines that a typical record touches, up to a few.
     lines_per_record: usize,
@@ -74,7 +71,7 @@ impl Block {
     pub fn in_spatial_order(
         env: &Env,
         tape: &Tape,
-        entries: &'static [Entry],
+        entries: Array<Entry>,
         part: Reservation,
     ) -> Rc<Self> {
         Self { sorted: Some(entries), memory: part, ..Self::empty(env) }.on(tape)
@@ -91,12 +88,10 @@ impl Block {
     }
 
     /// Lists every row, also those with an empty box.
-    #[inline]
     pub fn entries(&self) -> &[Entry] {
-        self.sorted.unwrap_or(&self.entries)
+        self.sorted.as_deref().unwrap_or(&self.entries)
     }
 
-    #[inline]
     pub fn weight(&self) -> usize {
         self.weight
     }
@@ -105,19 +100,16 @@ impl Block {
         BBox::union_of(env.interrupts.during(self.entries()).map(|entry| entry.bbox))
     }
 
-    #[inline]
     pub fn record(&self, row: RowRef) -> Record<'_> {
         let (page, offset) = row.split();
         Record::at(&self.pages[page].get()[offset..])
     }
 
-    #[inline]
     pub fn records(&self) -> impl Iterator<Item = Record<'_>> {
         self.entries().iter().map(|entry| self.record(entry.row))
     }
 
     /// Starts to load the first cache lines of a record that is needed soon.
-    #[inline]
     pub fn prefetch(&self, row: RowRef) {
         let start = self.start_of(row);
         // A loop would take several times the instructions. Repeating the last line is harmless.
@@ -131,7 +123,6 @@ impl Block {
     }
 
     /// The same for just its header and the first words of its payload.
-    #[inline]
     pub fn prefetch_start(&self, row: RowRef) {
         let start = self.start_of(row);
         [0, 7].into_iter().for_each(|word| prefetch(start.wrapping_add(word)));

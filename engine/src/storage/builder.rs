@@ -21,12 +21,10 @@ impl<E: Deref<Target = Env>> BlockBuilder<E> {
         Self { block: Block::empty(&env), open: Vec::new(), memory: env.budget.reserve(0), env }
     }
 
-    #[inline]
     pub fn weight(&self) -> usize {
         self.block.weight()
     }
 
-    #[inline]
     pub fn rows(&self) -> usize {
         self.block.entries().len()
     }

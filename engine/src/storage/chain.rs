@@ -84,7 +84,7 @@ pub struct ChainWriter {
     /// None until a page has been written.
     pub written: Option<PageChain>,
     written_words: usize,
-    /// The start of the open page, as its predecessor has it.
+    /// Where the open page starts, and the length that the previous page's trailer gives for it.
     place: FileRange,
     /// The most words that the open page may take.
     page_words: usize,

@@ -14,7 +14,7 @@ pub struct Env {
     pub parallel: Option<Rc<dyn ParallelGroup>>,
     pub interrupts: Interrupts,
     pub simd: Level,
-    /// For each side, the join whose result it is.
+    /// For each side, the join that produces its rows, if there is one. The two share memory.
     pub producers: Both<Option<Producer>>,
     partitions: Cell<u64>,
 }

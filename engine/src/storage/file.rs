@@ -61,7 +61,6 @@ impl Files {
     }
 
     /// The bytes that this process has on disk, with those that its tapes are about to write.
-    #[inline]
     pub fn bytes(&self) -> u64 {
         self.usage.now.get()
     }

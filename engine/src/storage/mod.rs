@@ -11,6 +11,7 @@
 //! its bytes. Whatever is loaded together can then also be refined together. Files and shared
 //! memory come from the host, through traits, which lets the tests run without a server.
 
+mod array;
 mod block;
 mod builder;
 mod chain;
@@ -22,7 +23,7 @@ mod paged;
 mod paged_heap;
 mod parallel;
 pub mod pglz;
-#[allow(unsafe_code, reason = "the vector instruction has no safe wrapper")]
+#[allow(unsafe_code, reason = "the prefetch instruction has no safe wrapper")]
 mod prefetch;
 mod producer;
 mod reader;
@@ -34,6 +35,7 @@ mod shared_cache;
 mod tape;
 mod writer;
 
+pub use array::{Array, SharedMemory};
 pub use block::{Block, Blocks, Entry, RowRef};
 pub use builder::BlockBuilder;
 pub use env::Env;

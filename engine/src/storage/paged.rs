@@ -55,20 +55,17 @@ impl PagedArray {
         start
     }
 
-    #[inline]
     pub fn get(&mut self, at: u64) -> u64 {
         let (frame, offset) = self.find(at);
         frame.words[offset]
     }
 
-    #[inline]
     pub fn get_mut(&mut self, at: u64) -> &mut u64 {
         let (frame, offset) = self.find(at);
         frame.is_dirty = true;
         &mut frame.words[offset]
     }
 
-    #[inline]
     fn find(&mut self, at: u64) -> (&mut ResidentPage, usize) {
         assert!(at < self.len);
         let page = at >> self.page_shift;

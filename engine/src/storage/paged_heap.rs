@@ -32,7 +32,6 @@ impl PagedHeap {
         self.overflow.len = 0;
     }
 
-    #[inline]
     pub fn push(&mut self, word: u64) {
         if self.resident.len() < self.resident.capacity() {
             self.resident.push(Reverse(word));
@@ -41,12 +40,10 @@ impl PagedHeap {
         }
     }
 
-    #[inline]
     pub fn peek(&mut self) -> Option<u64> {
         self.resident.peek().map(|least| least.0).into_iter().chain(self.overflow.peek()).min()
     }
 
-    #[inline]
     pub fn pop(&mut self) -> Option<u64> {
         let least = self.peek()?;
         if self.resident.peek() == Some(&Reverse(least)) {
@@ -66,7 +63,6 @@ struct Overflow {
 }
 
 impl Overflow {
-    #[inline]
     fn peek(&mut self) -> Option<u64> {
         (self.len > 0).then(|| self.words.get(0))
     }

@@ -4,17 +4,15 @@
 //! comes before the first row, because a later wait could be for a participant whose consumer has
 //! stopped reading. A participant that attaches late only reads the results of the past phases.
 
-use std::sync::atomic::AtomicU64;
+use std::rc::Rc;
 
+use super::SharedMemory;
 use crate::Grow;
 
-/// A range of words in memory that the whole parallel group sees. Its address is never 0.
-#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+/// The number by which all participants know a range of their shared memory. It is never 0.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
-pub struct SharedRange {
-    pub address: u64,
-    pub words: u64,
-}
+pub struct SharedRange(pub u64);
 
 /// What the participants tell each other at the barrier. Which phases a join has, and in what order,
 /// depends on its algorithm and on what the earlier phases have shown.
@@ -44,7 +42,6 @@ pub enum Phase {
     CacheSlots,
 }
 
-/// Views of shared memory are `'static` to the engine: the host keeps them until the join is gone.
 pub trait ParallelGroup {
     /// A small number that no other participant has.
     fn participant(&self) -> usize;
@@ -53,31 +50,29 @@ pub trait ParallelGroup {
     fn is_phase_open(&self) -> bool;
 
     /// The host's barrier, which is used only through `end_phase`.
-    fn exchange(&self, message: &[u64]) -> Vec<&'static [u64]>;
+    fn exchange(&self, message: &[u64]) -> Vec<Vec<u64>>;
 
     /// Waits at the barrier, and returns all messages in the order of the participants.
-    fn end_phase(&self, phase: Phase, message: &[u64]) -> Vec<&'static [u64]> {
+    fn end_phase(&self, phase: Phase, message: &[u64]) -> Vec<Vec<u64>> {
         let all = self.exchange(&[&[phase as u64], message].concat());
         debug_assert!(all.iter().all(|it| it[0] == phase as u64), "another is not at {phase:?}");
-        all.into_iter().map(|message| &message[1..]).collect()
+        all.into_iter().map(|message| message[1..].to_vec()).collect()
     }
 
     /// Makes arrays in shared memory, each from the start of a cache line, and each of all
     /// participants' parts in their order. It takes three phases, and a latecomer's parts are empty.
-    fn concatenate(&self, parts: &[&[u8]]) -> Vec<&'static [u8]>;
+    fn concatenate(&self, parts: &[&[u8]]) -> Vec<Rc<dyn SharedMemory>>;
 
-    /// Copies bytes into shared memory, padded to whole words.
-    fn share_bytes(&self, bytes: &[u8]) -> SharedRange;
+    /// Copies bytes into shared memory, where they never change.
+    fn share(&self, bytes: &[u8]) -> SharedRange;
 
-    fn share(&self, words: &[u64]) -> SharedRange {
-        self.share_bytes(bytemuck::cast_slice(words))
-    }
+    /// Makes so many words of 0, which all participants may change.
+    fn share_atomics(&self, words: usize) -> SharedRange;
 
-    fn view(&self, range: SharedRange) -> &'static [u64];
+    /// Panics unless the range exists.
+    fn open(&self, range: SharedRange) -> Rc<dyn SharedMemory>;
 
-    fn view_atomic(&self, range: SharedRange) -> &'static [AtomicU64];
-
-    /// Frees a range that has no view left.
+    /// Panics if any participant has the range open.
     fn free(&self, range: SharedRange);
 
     /// Takes the next number from a counter that all participants share. It starts at 0.

@@ -4,17 +4,21 @@
 //! it. Here a run of literals is one copy. A control byte says, from its lowest bit up, which of the
 //! next eight items are matches and which are literal bytes.
 
-use crate::{Interrupts, alloc};
+use crate::Interrupts;
 
 /// A run of literals, or a short match, is copied as so many bytes, which may pass its end.
-const STEP: usize = 16;
+pub const STEP: usize = 16;
 
 /// A match of this length is followed by a byte that adds to it.
 const EXTENDED: usize = 18;
 
-/// Gives None unless `compressed` makes exactly `length` bytes.
-pub fn decompress(compressed: &[u8], length: usize, interrupts: Interrupts) -> Option<Vec<u8>> {
-    let mut out = alloc::filled(0, length + STEP);
+/// Gives None unless `compressed` makes exactly `length` bytes. `out` must have room for `STEP` more.
+pub fn decompress(
+    compressed: &[u8],
+    out: &mut [u8],
+    length: usize,
+    interrupts: Interrupts,
+) -> Option<()> {
     let (mut rest, mut end, mut groups) = (compressed, 0, 0);
     while let Some(&control) = rest.split_off_first() {
         interrupts.step(&mut groups);
@@ -35,12 +39,11 @@ pub fn decompress(compressed: &[u8], length: usize, interrupts: Interrupts) -> O
                 break;
             }
             let (distance, count) = take_match(&mut rest)?;
-            repeat(&mut out, end, distance, count)?;
+            repeat(out, end, distance, count)?;
             end += count;
         }
     }
-    out.truncate(length);
-    (end == length).then_some(out)
+    (end == length).then_some(())
 }
 
 /// How far back a match starts, and its length.

@@ -35,8 +35,7 @@ impl TapeReader {
         }
     }
 
-    /// The current record. It may be a stub, which is good for its box and for other tapes only.
-    #[inline]
+    /// The current record. It may be a stub (see `Files::replicable`), which lacks the payload.
     pub fn peek(&mut self, env: &Env) -> Option<Record<'_>> {
         if self.page.as_ref().is_none_or(|page| self.offset == page.words().len()) {
             self.turn_page(env);
@@ -45,11 +44,10 @@ impl TapeReader {
     }
 
     /// Steps over the record that `peek` gave.
-    #[inline]
     pub fn advance(&mut self) {
         let words = self.page.as_ref().expect("peek comes first").record(self.offset).words();
         self.offset += words.len();
-        // Each header says where the next one is, so without a guess they would load one by one.
+        // A record's place depends on the one before, so prefetch as if all were equally long.
         prefetch(words.as_ptr().wrapping_add(8 * words.len()));
     }
 

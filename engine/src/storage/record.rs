@@ -32,7 +32,6 @@ pub struct Record<'a>(&'a [u64]);
 
 impl<'a> Record<'a> {
     /// The record that `words` starts with.
-    #[inline]
     pub(super) fn at(words: &'a [u64]) -> Self {
         Self(&words[..(Self(words).header().words_and_stub & !STUB) as usize])
     }
@@ -46,57 +45,47 @@ impl<'a> Record<'a> {
         })
     }
 
-    #[inline]
     fn header(self) -> &'a RecordHeader {
         bytemuck::from_bytes(bytemuck::cast_slice(&self.0[..HEADER_WORDS]))
     }
 
     /// `BBox::EMPTY` for a row that can match nothing.
-    #[inline]
     pub fn bbox(self) -> BBox {
         self.header().bbox
     }
 
     /// Unique within its side, and the same in every copy.
-    #[inline]
     pub fn id(self) -> u64 {
         self.header().id
     }
 
-    #[inline]
     pub fn payload(self) -> &'a [u64] {
         &self.0[HEADER_WORDS..]
     }
 
     /// The keys of a record that has had them appended to its payload.
-    #[inline]
     pub(crate) fn keys(self) -> Keys {
         bytemuck::cast(self.last_words())
     }
 
-    #[inline]
     fn last_words(self) -> [u64; KEY_WORDS] {
         *self.0.last_chunk().expect("the header alone is longer")
     }
 
-    #[inline]
     pub fn words(self) -> &'a [u64] {
         self.0
     }
 
     /// The memory that its shape takes elsewhere once it is fetched and prepared.
-    #[inline]
     pub fn shape_bytes(self) -> usize {
         self.header().shape_bytes as usize
     }
 
     /// All the memory that the row needs while it is being joined.
-    #[inline]
     pub fn weight(self) -> usize {
         size_of_val(self.0) + self.shape_bytes() + INDEX_BYTES_PER_ROW
     }
 
-    #[inline]
     pub(super) fn is_stub(self) -> bool {
         self.header().words_and_stub & STUB != 0
     }
@@ -108,7 +97,6 @@ pub struct RecordBuf(Vec<u64>);
 
 impl RecordBuf {
     /// Starts a new record. The payload holds whatever an earlier one left there.
-    #[inline]
     pub fn start(&mut self, bbox: BBox, shape_bytes: usize, payload_words: usize) -> &mut [u64] {
         let words = HEADER_WORDS + payload_words;
         self.set_words(words);
@@ -117,7 +105,6 @@ impl RecordBuf {
     }
 
     /// Appends to the payload, padded to whole words, and tells where in it that is.
-    #[inline]
     pub fn append(&mut self, bytes: &[u8]) -> usize {
         let start = self.header_mut().words_and_stub as usize;
         let end = start + bytes.len().div_ceil(8);
@@ -126,13 +113,11 @@ impl RecordBuf {
         start - HEADER_WORDS
     }
 
-    #[inline]
     pub fn payload_mut(&mut self) -> &mut [u64] {
         &mut self.0[HEADER_WORDS..]
     }
 
     /// Sets the box and the shape's size, for a caller that did not know them at the start.
-    #[inline]
     pub fn describe(&mut self, bbox: BBox, shape_bytes: usize) {
         let header = self.header_mut();
         (header.bbox, header.shape_bytes) = (bbox, u32::try_from(shape_bytes).unwrap_or(u32::MAX));
@@ -160,23 +145,19 @@ impl RecordBuf {
         self.0.resize(words, 0);
     }
 
-    #[inline]
     pub fn set_id(&mut self, id: u64) {
         self.header_mut().id = id;
     }
 
-    #[inline]
     pub fn record(&self) -> Record<'_> {
         Record::at(&self.0)
     }
 
     /// The records of a run that ends at the word `end`.
-    #[inline]
     pub fn records(&self, end: usize) -> impl Iterator<Item = Record<'_>> {
         Record::all(&self.0[..end])
     }
 
-    #[inline]
     pub(crate) fn words(&self, range: std::ops::Range<usize>) -> &[u64] {
         &self.0[range]
     }
@@ -235,7 +216,6 @@ impl RecordBuf {
         self.header_mut().words_and_stub |= STUB;
     }
 
-    #[inline]
     fn header_mut(&mut self) -> &mut RecordHeader {
         bytemuck::from_bytes_mut(bytemuck::cast_slice_mut(&mut self.0[..HEADER_WORDS]))
     }

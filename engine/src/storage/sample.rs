@@ -42,14 +42,12 @@ impl Sample {
         self.boxes.len() * self.step
     }
 
-    #[inline]
     pub fn add(&mut self, record: Record<'_>) {
         if !record.bbox().is_empty() {
             self.add_box(record.bbox(), record.weight().min(self.heaviest));
         }
     }
 
-    #[inline]
     fn add_box(&mut self, bbox: BBox, weight: usize) {
         self.carried += weight;
         while self.carried >= self.step {
@@ -84,7 +82,7 @@ impl Sample {
     }
 }
 
-/// At most `most` ascending places below `count`: one from each of as many equal stretches.
+/// Picks at most `most` ascending indexes below `count`, one from each of that many equal ranges.
 pub fn sampled(count: usize, most: usize) -> impl Iterator<Item = usize> {
     let most = most.min(count);
     (0..most).map(move |stretch| {

@@ -18,6 +18,10 @@ pub const SHARED_SLOTS: usize = 1;
 pub const SHARED_ITEMS: usize = 10;
 /// Those items are never evicted, so none is added once this much of the limit is in use.
 pub const SHARED_CEILING: usize = 70;
+/// Prepared shapes grow in use, so their store stops this far short of the limit, and evicts as much more.
+pub const SHAPE_HEADROOM: usize = 4;
+/// While less than this is in use, a shape may take several times its size for a finer raster.
+pub const ROOMY_BELOW: usize = 50;
 
 // Reading and partitioning.
 /// What a join keeps for pages and samples while it lends the rest to the join below it.
@@ -66,6 +70,10 @@ pub const NEIGHBOURS: usize = 4;
 // Other operators.
 /// All tables of a multiway join but the first, which is streamed.
 pub const MULTIWAY_TABLES: usize = 75;
+/// The windows that a semi-join sends to a foreign table.
+pub const WINDOWS: usize = 10;
+/// The rows of a lookup's table. The rest is for prepared shapes.
+pub const LOOKUP_ROWS: usize = 85;
 /// The queue of a search in a lookup's table on disk. This is a share of that table's allowance.
 pub const LOOKUP_QUEUE: usize = 15;
 /// A star's lists, the matches that wait to enter them, and the open pages of their batches.

@@ -26,12 +26,10 @@ impl Default for Summary {
 }
 
 impl Summary {
-    #[inline]
     pub fn weight(&self) -> usize {
         (self.record_bytes + self.shape_bytes) as usize + self.rows as usize * INDEX_BYTES_PER_ROW
     }
 
-    #[inline]
     pub(crate) fn add(&mut self, record: Record<'_>) {
         self.merge(&Self {
             rows: 1,
@@ -41,7 +39,6 @@ impl Summary {
         });
     }
 
-    #[inline]
     pub fn merge(&mut self, other: &Self) {
         self.rows += other.rows;
         self.record_bytes += other.record_bytes;
@@ -97,8 +94,11 @@ impl Tape {
     /// Drops a tape that has no clone and was never sent, and frees its shared memory.
     pub fn discard(self, env: &Env) {
         for segment in self.segments {
-            if let (Segment::Page(page), Some(group)) = (segment, &env.parallel) {
-                page.shared.inspect(|&range| group.free(range));
+            if let Segment::Page(page) = segment
+                && let Some((group, range)) = env.parallel.as_ref().zip(page.shared)
+            {
+                drop(page);
+                group.free(range);
             }
         }
     }

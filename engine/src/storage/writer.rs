@@ -53,7 +53,6 @@ impl TapeWriter {
         Self { tape, target, page_words, open: Vec::new(), room: 0, memory }
     }
 
-    #[inline]
     pub fn summary(&self) -> &Summary {
         &self.tape.summary
     }
@@ -120,16 +119,18 @@ impl TapeWriter {
     }
 
     fn keep_page(&mut self, env: &Env) {
-        let page =
-            if let (Target::SharedMemory, Some(group)) = (&self.target, env.parallel.as_deref()) {
-                let memory = env.budget.reserve(size_of_val(&self.open[..]));
-                let page = Page::shared(group, group.share(&self.open), Some(memory));
-                self.open.clear();
-                page
-            } else {
-                self.memory.resize(0);
-                Page::private(std::mem::take(&mut self.open), &env.budget)
-            };
+        let page = if let (Target::SharedMemory, Some(group)) =
+            (&self.target, env.parallel.as_deref())
+        {
+            let memory = env.budget.reserve(size_of_val(&self.open[..]));
+            let page =
+                Page::shared(group, group.share(bytemuck::cast_slice(&self.open)), Some(memory));
+            self.open.clear();
+            page
+        } else {
+            self.memory.resize(0);
+            Page::private(std::mem::take(&mut self.open), &env.budget)
+        };
         self.tape.segments.checked_push(Segment::Page(page));
     }
 }

@@ -1,4 +1,7 @@
 //! Every algorithm and join type against brute force: in memory and spilled, alone and in parallel.
+//!
+//! The parts under the joins are tested here too, since each further test program would compile
+//! the harness and the generic code of the engine again.
 
 mod directions;
 mod indexes;
@@ -8,13 +11,16 @@ mod limits;
 mod lookup;
 mod multiway;
 mod nearest;
+mod pglz;
 mod prefilter;
 mod refused;
+mod shards;
 mod shared_rasters;
 mod star;
 #[path = "../support/mod.rs"]
 mod support;
 mod tapes;
+mod trapezoid;
 mod variants;
 
 use proptest::prelude::*;

@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
 use proptest::prelude::*;
 use proptest::sample::select;
-use spatial_join_engine::algorithms::multiway::{Edge, End, TableSource};
+use spatial_join_engine::algorithms::multiway::{End, GraphEdge, TableSource};
 use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::join::{self, MultiwayJoin, TupleMatcher};
 use spatial_join_engine::refine::Verdict;
@@ -117,7 +117,7 @@ impl TupleMatcher for Outcome {
 }
 
 /// Gives an end a view of its own if `is_new` says so.
-fn edges_of(graph: &[(usize, usize)], mut is_new: impl FnMut() -> bool) -> Vec<Edge> {
+fn edges_of(graph: &[(usize, usize)], mut is_new: impl FnMut() -> bool) -> Vec<GraphEdge> {
     let mut views = [0; 8];
     let mut end = |table: usize| {
         let view = if views[table] == 0 || is_new() { views[table] } else { 0 };
@@ -127,18 +127,18 @@ fn edges_of(graph: &[(usize, usize)], mut is_new: impl FnMut() -> bool) -> Vec<E
     graph.iter().map(|&(earlier, later)| Both::new(end(later), end(earlier))).collect()
 }
 
-fn views_of(edges: &[Edge], table: usize) -> usize {
+fn views_of(edges: &[GraphEdge], table: usize) -> usize {
     let ends = edges.iter().flat_map(|edge| edge.0).filter(|end| end.table == table);
     ends.map(|end| end.view + 1).max().unwrap()
 }
 
 /// Gives None if there are too many rows to compare.
-fn brute_force(edges: &[Edge], tables: &Tables) -> Option<Vec<Vec<usize>>> {
+fn brute_force(edges: &[GraphEdge], tables: &Tables) -> Option<Vec<Vec<usize>>> {
     let mut tuples = vec![Vec::new()];
     for (table, rows) in tables.iter().enumerate() {
         let mut longer = Vec::new();
         for (tuple, row) in tuples.iter().flat_map(|it| (0..rows.len()).map(move |row| (it, row))) {
-            let passes = |(at, edge): (usize, &Edge)| {
+            let passes = |(at, edge): (usize, &GraphEdge)| {
                 let number = |end: End| if end.table == table { row } else { tuple[end.table] };
                 let Both([a, b]) = edge.map(|end| tables[end.table][number(end)][end.view].bbox);
                 a.meets(&b) && is_match(at, edge.map(number))
@@ -157,7 +157,7 @@ fn brute_force(edges: &[Edge], tables: &Tables) -> Option<Vec<Vec<usize>>> {
 }
 
 /// With participants, one more comes when the others have left.
-fn run(edges: &[Edge], tables: &Tables, limit: usize, participants: usize) -> Outcome {
+fn run(edges: &[GraphEdge], tables: &Tables, limit: usize, participants: usize) -> Outcome {
     let positions: Vec<Arc<AtomicUsize>> = tables.iter().map(|_| Arc::default()).collect();
     let run_participant = |env: &Rc<Env>| {
         let scan = |table: usize| {

@@ -7,7 +7,9 @@ use std::sync::{Arc, Condvar, Mutex, Weak};
 
 use spatial_join_engine::Interrupts;
 use spatial_join_engine::index::Lanes;
-use spatial_join_engine::storage::{Budget, Disk, Env, File, ParallelGroup, SharedRange};
+use spatial_join_engine::storage::{
+    Budget, Disk, Env, File, ParallelGroup, SharedMemory, SharedRange,
+};
 
 type Bytes = Mutex<Vec<u8>>;
 
@@ -87,19 +89,18 @@ impl File for MemoryFile {
 
 #[derive(Default)]
 struct Phases {
-    messages: Vec<BTreeMap<usize, &'static [u64]>>,
+    messages: Vec<BTreeMap<usize, Vec<u64>>>,
     closed: usize,
     present: usize,
     is_finished: bool,
 }
 
-/// What a parallel group shares. Its memory is leaked, which is what makes the views `'static`.
+/// What a parallel group shares.
 #[derive(Default)]
 pub struct Shared {
     phases: Mutex<Phases>,
     phase_closed: Condvar,
-    ranges: Mutex<Vec<Option<&'static [u64]>>>,
-    atomics: Mutex<BTreeMap<u64, &'static [AtomicU64]>>,
+    ranges: Mutex<Vec<Option<Arc<Range>>>>,
     tasks: AtomicUsize,
 }
 
@@ -114,6 +115,32 @@ impl Participant {
         shared.phases.lock().unwrap().present += 1;
         Self { shared, number, phase: AtomicUsize::new(0) }
     }
+
+    fn add(&self, range: Range) -> SharedRange {
+        let mut ranges = self.shared.ranges.lock().unwrap();
+        ranges.push(Some(Arc::new(range)));
+        SharedRange(ranges.len() as u64)
+    }
+}
+
+enum Range {
+    /// The first so many bytes, aligned as the engine's nodes need.
+    Bytes(Vec<Lanes>, usize),
+    Atomics(Vec<AtomicU64>),
+}
+
+struct OpenRange(Arc<Range>);
+
+impl SharedMemory for OpenRange {
+    fn bytes(&self) -> &[u8] {
+        let Range::Bytes(lines, length) = &*self.0 else { panic!("the range has atomics") };
+        &bytemuck::cast_slice(lines)[..*length]
+    }
+
+    fn atomics(&self) -> &[AtomicU64] {
+        let Range::Atomics(words) = &*self.0 else { panic!("the range has bytes") };
+        words
+    }
 }
 
 impl ParallelGroup for Participant {
@@ -125,12 +152,12 @@ impl ParallelGroup for Participant {
         self.shared.phases.lock().unwrap().closed <= self.phase.load(SeqCst)
     }
 
-    fn exchange(&self, message: &[u64]) -> Vec<&'static [u64]> {
+    fn exchange(&self, message: &[u64]) -> Vec<Vec<u64>> {
         let phase = self.phase.fetch_add(1, SeqCst);
         let mut phases = self.shared.phases.lock().unwrap();
         if phases.closed <= phase {
             phases.messages.resize_with(phase + 1, BTreeMap::new);
-            phases.messages[phase].insert(self.number, message.to_vec().leak());
+            phases.messages[phase].insert(self.number, message.to_vec());
             if phases.messages[phase].len() == phases.present {
                 phases.closed += 1;
                 self.shared.phase_closed.notify_all();
@@ -143,50 +170,37 @@ impl ParallelGroup for Participant {
             .wait_timeout_while(phases, patience, |r| r.closed <= phase)
             .unwrap();
         assert!(!wait.timed_out(), "a participant never came to phase {phase}");
-        phases.messages[phase].values().copied().collect()
+        phases.messages[phase].values().cloned().collect()
     }
 
-    fn concatenate(&self, parts: &[&[u8]]) -> Vec<&'static [u8]> {
+    fn concatenate(&self, parts: &[&[u8]]) -> Vec<Rc<dyn SharedMemory>> {
         assert!(self.is_phase_open() || parts.concat().is_empty());
-        let shared = parts.iter().map(|part| [self.share_bytes(part).address, part.len() as u64]);
-        let messages = self.exchange(&shared.flatten().collect::<Vec<_>>());
+        let messages = self.exchange(&Vec::from_iter(parts.iter().map(|it| self.share(it).0)));
         let array = |at: usize| {
-            let part = |message: &&[u64]| {
-                let words = self.view(SharedRange { address: message[2 * at], words: 0 });
-                &bytemuck::cast_slice::<u64, u8>(words)[..message[2 * at + 1] as usize]
-            };
-            let bytes = messages.iter().map(part).collect::<Vec<_>>().concat();
-            let lines = vec![Lanes::EMPTY; bytes.len() / size_of::<Lanes>() + 1].leak();
-            let aligned = &mut bytemuck::cast_slice_mut(lines)[..bytes.len()];
-            aligned.copy_from_slice(&bytes);
-            &*aligned
+            let part = |message: &Vec<u64>| self.open(SharedRange(message[at])).bytes().to_vec();
+            self.open(self.share(&messages.iter().flat_map(part).collect::<Vec<_>>()))
         };
         (0..parts.len()).map(array).collect()
     }
 
-    fn share_bytes(&self, bytes: &[u8]) -> SharedRange {
-        let mut words = vec![0; bytes.len().div_ceil(8)];
-        bytemuck::cast_slice_mut(&mut words)[..bytes.len()].copy_from_slice(bytes);
-        let mut ranges = self.shared.ranges.lock().unwrap();
-        let words = &*words.leak();
-        ranges.push(Some(words));
-        SharedRange { address: ranges.len() as u64, words: words.len() as u64 }
+    fn share(&self, bytes: &[u8]) -> SharedRange {
+        let mut lines = vec![Lanes::EMPTY; bytes.len() / size_of::<Lanes>() + 1];
+        bytemuck::cast_slice_mut(&mut lines)[..bytes.len()].copy_from_slice(bytes);
+        self.add(Range::Bytes(lines, bytes.len()))
     }
 
-    fn view(&self, range: SharedRange) -> &'static [u64] {
-        self.shared.ranges.lock().unwrap()[range.address as usize - 1].expect("the range was freed")
+    fn share_atomics(&self, words: usize) -> SharedRange {
+        self.add(Range::Atomics((0..words).map(|_| AtomicU64::default()).collect()))
     }
 
-    fn view_atomic(&self, range: SharedRange) -> &'static [AtomicU64] {
-        let copy =
-            || &*self.view(range).iter().copied().map(AtomicU64::new).collect::<Vec<_>>().leak();
-        self.shared.atomics.lock().unwrap().entry(range.address).or_insert_with(copy)
+    fn open(&self, range: SharedRange) -> Rc<dyn SharedMemory> {
+        let range = self.shared.ranges.lock().unwrap()[range.0 as usize - 1].clone();
+        Rc::new(OpenRange(range.expect("the range was freed")))
     }
 
     fn free(&self, range: SharedRange) {
-        self.shared.ranges.lock().unwrap()[range.address as usize - 1]
-            .take()
-            .expect("the range was freed twice");
+        let range = self.shared.ranges.lock().unwrap()[range.0 as usize - 1].take();
+        assert!(Arc::into_inner(range.expect("the range was freed twice")).is_some(), "it is open");
     }
 
     fn next_task(&self) -> usize {

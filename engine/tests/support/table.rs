@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex};
 use spatial_join_engine::algorithms::Source;
 use spatial_join_engine::geometry::trapezoid::{Detail, Piece};
 use spatial_join_engine::geometry::{BBox, Bounds, Keys};
-use spatial_join_engine::index::table::{Child, Costs, Key, Node, NodeRef, TableIndex};
+use spatial_join_engine::index::table::{Costs, Downlink, Key, Node, NodeRef, TableIndex};
 use spatial_join_engine::storage::{Record, RecordBuf};
 
 #[derive(Clone, Copy, Debug)]
@@ -112,13 +112,13 @@ impl<R: Content> Table<R> {
         Self { contents, rows, next, fetched, fan_out, keys, extents, costs, reads }
     }
 
-    fn child(&self, start: u64, keys: &[Key]) -> Child {
+    fn child(&self, start: u64, keys: &[Key]) -> Downlink {
         let node = NodeRef([start, keys.len() as u64]);
         let extent = || BBox::union_of(keys.iter().map(|key| key.bbox));
         if keys.len() < 64 {
-            return Child { bbox: extent(), node };
+            return Downlink { bbox: extent(), node };
         }
-        Child { bbox: *self.extents.lock().unwrap().entry(node.0).or_insert_with(extent), node }
+        Downlink { bbox: *self.extents.lock().unwrap().entry(node.0).or_insert_with(extent), node }
     }
 
     fn write(&self, number: usize, record: &mut RecordBuf) {

@@ -15,7 +15,7 @@ pub enum Decoy {
     Geometry {
         srid: [u8; 3],
         bbox: BBox,
-        place: Place,
+        place: DecoyPlace,
     },
     Geography {
         srid: i32,
@@ -24,7 +24,7 @@ pub enum Decoy {
 
 /// Where a decoy really lies. Far away, it keeps GEOS from comparing any edges.
 #[derive(Clone, Copy)]
-pub enum Place {
+pub enum DecoyPlace {
     /// A point, for which PostGIS keeps another index of a polygon than for a line.
     FarPoint,
     FarLine,
@@ -35,7 +35,7 @@ pub enum Place {
 
 impl Decoy {
     /// There is none if `cached` has no sound box.
-    pub fn for_geometry(cached: &[u8], place: Place) -> Option<Self> {
+    pub fn for_geometry(cached: &[u8], place: DecoyPlace) -> Option<Self> {
         let Extent::Box(bbox) = shape::header(cached)?.extent else { return None };
         Some(Self::Geometry { srid: *cached.first_chunk()?, bbox, place })
     }
@@ -50,10 +50,10 @@ impl Decoy {
         };
         let far = [1e39, 2e39].map(|x| Coord { x, y: number.into() });
         let mut bytes = match place {
-            Place::FarPoint => shape::build::geometry(&far[1..]),
-            Place::FarLine => shape::build::geometry(&far),
-            Place::At(place) => shape::build::geometry(&[place]),
-            Place::CollectedAt(place) => shape::build::collected_point(place),
+            DecoyPlace::FarPoint => shape::build::geometry(&far[1..]),
+            DecoyPlace::FarLine => shape::build::geometry(&far),
+            DecoyPlace::At(place) => shape::build::geometry(&[place]),
+            DecoyPlace::CollectedAt(place) => shape::build::collected_point(place),
         };
         bytes[..3].copy_from_slice(&srid);
         bytes[3] |= BOX_FLAG;
@@ -61,6 +61,6 @@ impl Decoy {
             4..4,
             [bbox.xmin, bbox.xmax, bbox.ymin, bbox.ymax].map(f32::to_ne_bytes).concat(),
         );
-        OwnedValue::varlena(&bytes)
+        OwnedValue::shape(&bytes)
     }
 }

@@ -6,7 +6,8 @@
 //! brings about, but our order changes with the algorithm, the memory and the workers.
 //!
 //! So `plan` chooses the kind of call from the two shapes, and an `Asker` brings it about. For a
-//! cached call, it first makes a call with a `decoy`, which puts the chosen shape into the cache. For
+//! cached call, it first pairs the chosen shape with a `decoy`: a made-up partner whose answer is
+//! ignored, and which is only there to put that shape into the cache. For
 //! a first call, it calls the function away from the query's own call site, which holds that cache.
 
 mod decoy;
@@ -16,8 +17,8 @@ use std::cell::Cell;
 
 use pgrx::pg_sys::Oid;
 
-pub use self::plan::Plan;
-use self::plan::{Confirmation, Route, Rules};
+pub use self::plan::CallPlan;
+use self::plan::{CallRoute, Confirmation, Rules};
 use crate::pg::call::Function;
 use crate::pg::value::{OwnedValue, Value};
 use crate::shapes::{Condition, Release};
@@ -65,7 +66,7 @@ impl Asker {
     }
 
     /// How to ask about two geometries of one SRID, given in the order of the arguments.
-    pub fn plan(&self, bytes: [&[u8]; 2]) -> Plan {
+    pub fn plan(&self, bytes: [&[u8]; 2]) -> CallPlan {
         self.rules.plan(bytes)
     }
 
@@ -73,7 +74,7 @@ impl Asker {
     pub fn holds(
         &self,
         site: &mut impl Site,
-        plan: &Plan,
+        plan: &CallPlan,
         shapes: [Value<'_>; 2],
         id: impl Fn(usize) -> u64,
     ) -> bool {
@@ -86,10 +87,10 @@ impl Asker {
             matches = self.matches(site, doubt.route, with_points, &id)
                 && match doubt.confirmation {
                     Confirmation::None => true,
-                    Confirmation::FirstCall => self.matches(site, Route::First, shapes, &id),
+                    Confirmation::FirstCall => self.matches(site, CallRoute::First, shapes, &id),
                     Confirmation::FirstCallIfValid => {
                         self.is_valid(shapes[1 - doubt.at])
-                            && self.matches(site, Route::First, shapes, &id)
+                            && self.matches(site, CallRoute::First, shapes, &id)
                     }
                 };
         }
@@ -100,14 +101,14 @@ impl Asker {
     fn matches(
         &self,
         site: &mut impl Site,
-        route: Route,
+        route: CallRoute,
         shapes: [Value<'_>; 2],
         id: impl Fn(usize) -> u64,
     ) -> bool {
         let condition = self.rules.condition;
         match route {
-            Route::Any => self.forget(),
-            Route::First => {
+            CallRoute::Any => self.forget(),
+            CallRoute::First => {
                 let last = site.last_argument();
                 let arguments: Vec<_> =
                     shapes.into_iter().chain(last.as_ref().map(OwnedValue::value)).collect();
@@ -116,7 +117,7 @@ impl Asker {
                     && self.function.call(&arguments, |it| it.is_true())
                         == Some(!condition.is_negation);
             }
-            Route::Cached { at, is_for_points, decoy, warm_up } => {
+            CallRoute::Cached { at, is_for_points, decoy, warm_up } => {
                 let wanted = Some((at, id(at), is_for_points));
                 if self.cached.replace(wanted) != wanted {
                     let number = self.decoys.replace(self.decoys.get().wrapping_add(1));

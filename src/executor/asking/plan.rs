@@ -7,7 +7,7 @@
 
 use engine::geometry::shape::{self, Kind, Shape, defects};
 
-use super::decoy::{Decoy, Place};
+use super::decoy::{Decoy, DecoyPlace};
 use crate::pg::value::OwnedValue;
 use crate::shapes::{Cache, Condition, Form, Release};
 
@@ -17,15 +17,15 @@ const MOST_UNCACHED_BYTES: usize = 1020;
 /// No rectangle is longer than this, even with Z and M.
 const MOST_RECTANGLE_BYTES: usize = 256;
 
-pub struct Plan {
-    pub(super) route: Route,
+pub struct CallPlan {
+    pub(super) route: CallRoute,
     pub(super) doubt: Option<Doubt>,
     /// For each argument, an equal shape to be passed in its place.
     pub(super) stand_ins: [Option<OwnedValue>; 2],
 }
 
 #[derive(Clone, Copy)]
-pub(super) enum Route {
+pub(super) enum CallRoute {
     /// PostGIS has only one way to answer for this pair.
     Any,
     First,
@@ -44,7 +44,7 @@ pub(super) enum Route {
 pub(super) struct Doubt {
     pub at: usize,
     pub points: OwnedValue,
-    pub route: Route,
+    pub route: CallRoute,
     pub confirmation: Confirmation,
 }
 
@@ -58,14 +58,14 @@ pub(super) enum Confirmation {
     FirstCallIfValid,
 }
 
-impl Plan {
+impl CallPlan {
     /// For two geographies, of which the argument `at` is to be cached.
     pub fn on_globe(bytes: [&[u8]; 2], at: usize, srid: i32) -> Self {
         // With an EMPTY member, a first call fails unless it finds a match before it gets to that
         // member, and a cached call is often wrong. Without it, both are right.
         let stand_ins =
-            bytes.map(|it| Some(OwnedValue::varlena(&defects::without_empty_members(it)?)));
-        let route = Route::Cached {
+            bytes.map(|it| Some(OwnedValue::shape(&defects::without_empty_members(it)?)));
+        let route = CallRoute::Cached {
             at,
             is_for_points: false,
             decoy: Decoy::Geography { srid },
@@ -83,16 +83,16 @@ pub(super) struct Rules {
 }
 
 impl Rules {
-    pub fn plan(&self, bytes: [&[u8]; 2]) -> Plan {
+    pub fn plan(&self, bytes: [&[u8]; 2]) -> CallPlan {
         let route = self.route(bytes);
         let doubt = match route {
-            Route::Cached { at, .. } if !self.release.has_relate_ng() => self.doubt(bytes, at),
+            CallRoute::Cached { at, .. } if !self.release.has_relate_ng() => self.doubt(bytes, at),
             _ => None,
         };
-        Plan { route, doubt, stand_ins: [None, None] }
+        CallPlan { route, doubt, stand_ins: [None, None] }
     }
 
-    fn route(&self, bytes: [&[u8]; 2]) -> Route {
+    fn route(&self, bytes: [&[u8]; 2]) -> CallRoute {
         let kinds = bytes.map(|it| Shape::read(it).map(|it| it.kind));
         let is_points = kinds.map(|it| it == Some(Kind::Points));
         // The old GEOS has no index for a collection. It relates one in full, and fails if polygons
@@ -105,10 +105,10 @@ impl Rules {
         let rank = |at: usize| (is_indexable(at), !is_points[at], bytes[at].len());
         let at = match self.cache {
             Cache::SecondForPoints if kinds != [Some(Kind::Points), Some(Kind::Polygons)] => {
-                return Route::Any;
+                return CallRoute::Any;
             }
             Cache::EitherIfLarge if bytes.iter().all(|it| it.len() <= MOST_UNCACHED_BYTES) => {
-                return Route::Any;
+                return CallRoute::Any;
             }
             Cache::First => 0,
             Cache::Second | Cache::SecondForPoints => 1,
@@ -117,13 +117,13 @@ impl Rules {
         let (cached, other, is_for_points) = (bytes[at], bytes[1 - at], is_points[1 - at]);
         let decoy = Decoy::for_geometry(cached, self.place_of_decoy(cached, is_for_points));
         match decoy.filter(|_| !self.needs_first_call(cached, other)) {
-            Some(decoy) => Route::Cached {
+            Some(decoy) => CallRoute::Cached {
                 at,
                 is_for_points,
                 decoy,
                 warm_up: self.warm_up(cached, is_for_points),
             },
-            None => Route::First,
+            None => CallRoute::First,
         }
     }
 
@@ -146,7 +146,7 @@ impl Rules {
         }
     }
 
-    fn place_of_decoy(&self, cached: &[u8], is_for_points: bool) -> Place {
+    fn place_of_decoy(&self, cached: &[u8], is_for_points: bool) -> DecoyPlace {
         // The decoy's own call is a first call, in which these two relate the shapes even if they
         // are far apart. The old GEOS then fails on a collection of lines, for want of its boundary.
         let relates_in_full =
@@ -156,11 +156,11 @@ impl Rules {
             && defects::is_collection(cached)
             && let Some(vertex) = defects::vertex_without_area(cached)
         {
-            Place::At(vertex)
+            DecoyPlace::At(vertex)
         } else if is_for_points {
-            Place::FarPoint
+            DecoyPlace::FarPoint
         } else {
-            Place::FarLine
+            DecoyPlace::FarLine
         }
     }
 
@@ -173,7 +173,10 @@ impl Rules {
         if !(goes_to_geos && (is_containment || self.is_intersection())) {
             return None;
         }
-        Decoy::for_geometry(cached, Place::CollectedAt(defects::vertex_of_second_ring(cached)?))
+        Decoy::for_geometry(
+            cached,
+            DecoyPlace::CollectedAt(defects::vertex_of_second_ring(cached)?),
+        )
     }
 
     /// What a cached call of the old GEOS may overlook, with the argument `cached_at` in the cache.
@@ -203,7 +206,7 @@ impl Rules {
         let mut with_points = bytes;
         with_points[at] = &points;
         let route = self.route(with_points);
-        Some(Doubt { at, points: OwnedValue::varlena(&points), route, confirmation })
+        Some(Doubt { at, points: OwnedValue::shape(&points), route, confirmation })
     }
 
     fn is_intersection(&self) -> bool {

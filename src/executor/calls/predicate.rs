@@ -1,18 +1,17 @@
 //! A further predicate on a pair.
 
 use engine::geometry::shape::{self, Extent};
-use engine::refine::Verdict;
+use engine::refine::{Refiner, Verdict};
 
-use super::store::{Shape, ShapeStore};
+use crate::executor::shape_store::FoundShape;
 use crate::pg::value::Value;
 use crate::shapes::{Condition, Form, Settles};
 
 /// The predicate's answer for two shapes of one SRID, if it is certain.
-#[inline]
 pub fn settle(
-    store: &mut ShapeStore,
+    refiner: &mut Refiner,
     condition: Condition,
-    shapes: [Shape<'_>; 2],
+    shapes: [FoundShape<'_>; 2],
     last: Option<Value<'_>>,
 ) -> Option<bool> {
     let distance = last.filter(|_| matches!(condition.form, Form::Within(_))).map(Value::float8);
@@ -28,7 +27,7 @@ pub fn settle(
         }
     }
     let predicate = condition.planar_test(distance.unwrap_or(0.0))?;
-    match store.ask(shapes, |refiner, a, b| refiner.test(predicate, a, b)) {
+    match FoundShape::with_operands(shapes, |a, b| refiner.test(predicate, a, b)) {
         Verdict::No => Some(condition.is_negated),
         Verdict::Yes if condition.settles == Settles::All => Some(!condition.is_negated),
         _ => None,

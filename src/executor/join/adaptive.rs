@@ -5,17 +5,17 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use super::bulk::{Bulk, Tactic};
-use super::chooser::{Batch, Choice};
+use super::chooser::{OuterBatch, Switch};
 use super::watch::{Watch, looking};
 use crate::executor::deadline::Deadline;
 use crate::executor::meter::nanos_since;
-use crate::pg::exec::{ScanNode, Sorter, StockJoin, Tuple};
+use crate::pg::exec::{ResultSorter, ScanNode, ScanTuple, StockJoin};
 use crate::pg::guard;
 use crate::spec::{Demand, Opening};
 
 /// Where the next row comes from.
 #[derive(Clone, Copy, PartialEq)]
-enum State {
+enum Way {
     NotStarted,
     /// From stock's join, or from the rows that it has given during a trial.
     Stock,
@@ -28,16 +28,13 @@ enum State {
 }
 
 pub struct Adaptive {
-    node: Rc<ScanNode>,
-    opening: Opening,
-    demand: Demand,
     stock: StockJoin,
-    sorter: Option<Sorter>,
-    state: State,
+    sorter: Option<ResultSorter>,
+    way: Way,
     watch: Watch,
     /// Whether stock's join has ever been given an outer row, and so may have read its inner side.
     has_stock_run: bool,
-    latest_batch: Option<Batch>,
+    latest_batch: Option<OuterBatch>,
     /// How the workers are to join, from when they have been asked for until they are launched.
     for_workers: Option<Tactic>,
     has_switched: bool,
@@ -46,12 +43,9 @@ pub struct Adaptive {
 impl Adaptive {
     pub fn new(node: &Rc<ScanNode>, opening: Opening, demand: Demand) -> Self {
         Self {
-            node: Rc::clone(node),
-            opening,
-            demand,
             stock: StockJoin::new(node),
             sorter: None,
-            state: State::NotStarted,
+            way: Way::NotStarted,
             watch: Watch::new(node, opening, demand),
             has_stock_run: false,
             latest_batch: None,
@@ -60,38 +54,36 @@ impl Adaptive {
         }
     }
 
-    #[inline]
-    pub fn next<'a>(&'a mut self, bulk: &'a mut Bulk) -> Option<Tuple<'a>> {
+    pub fn next<'a>(&'a mut self, bulk: &'a mut Bulk) -> Option<ScanTuple<'a>> {
         loop {
-            self.state = match self.state {
-                State::Whole => return bulk.next(),
-                State::Stock | State::Switching if self.stock.has_held_rows() => {
+            self.way = match self.way {
+                Way::Whole => return bulk.next(),
+                Way::Stock | Way::Switching if self.stock.has_held_rows() => {
                     self.stock.release();
                     self.watch.has_returned = true;
                     return Some(self.stock.tuple());
                 }
-                State::Stock => {
+                Way::Stock => {
                     if self.advance_stock(bulk) {
                         self.watch.has_returned = true;
                         return Some(self.stock.tuple());
                     }
-                    State::Switching
+                    Way::Switching
                 }
-                State::Batch => {
+                Way::Batch => {
                     if self.sorter.as_mut()?.advance() {
                         self.watch.has_returned = true;
                         return Some(self.sorter.as_ref()?.tuple());
                     }
                     self.after_batch(bulk)
                 }
-                State::NotStarted => self.start(bulk),
-                State::Switching => self.switch(bulk),
-                State::Done => return None,
+                Way::NotStarted => self.start(bulk),
+                Way::Switching => self.switch(bulk),
+                Way::Done => return None,
             };
         }
     }
 
-    #[inline]
     fn advance_stock(&mut self, bulk: &Bulk) -> bool {
         let watch = &mut self.watch;
         watch.meter.resume();
@@ -101,8 +93,8 @@ impl Adaptive {
         has_row
     }
 
-    fn start(&mut self, bulk: &mut Bulk) -> State {
-        if self.node.wiring.adds_workers && bulk.group.is_some() {
+    fn start(&mut self, bulk: &mut Bulk) -> Way {
+        if self.watch.node.wiring.adds_workers && bulk.group.is_some() {
             // The workers are on their way, and never run stock's join.
             let tactic = bulk.agreed_tactic().unwrap_or(Tactic::FIRST);
             return self.start_whole(bulk, tactic, false);
@@ -110,19 +102,19 @@ impl Adaptive {
         self.stock.start();
         self.watch.meter.start_row();
         if !self.watch.wants_trial() {
-            return State::Stock;
+            return Way::Stock;
         }
         looking(bulk, || self.run_trial(bulk))
     }
 
     /// Runs stock's join without returning a row, until it is known whether that should go on.
-    fn run_trial(&mut self, bulk: &Bulk) -> State {
+    fn run_trial(&mut self, bulk: &Bulk) -> Way {
         self.watch.is_trial = true;
         self.stock.inputs.outer.keep_rows();
-        let mut state = State::Stock;
-        while self.watch.is_trial && state == State::Stock {
+        let mut way = Way::Stock;
+        while self.watch.is_trial && way == Way::Stock {
             if !self.advance_stock(bulk) {
-                state = State::Switching;
+                way = Way::Switching;
                 break;
             }
             self.stock.hold();
@@ -130,12 +122,12 @@ impl Adaptive {
                 let choice =
                     self.watch.consider_mid_row(&self.stock.inputs, bulk, self.stock.is_full());
                 if choice.is_some() {
-                    (self.watch.choice, state) = (choice, State::Switching);
+                    (self.watch.choice, way) = (choice, Way::Switching);
                     self.start_again();
                 }
             } else if self.must_start_again() {
                 // What else stock's join has to give would only be dropped.
-                state = State::Switching;
+                way = Way::Switching;
             } else {
                 self.watch.is_trial = false;
             }
@@ -143,19 +135,19 @@ impl Adaptive {
         if self.must_start_again() {
             self.start_again();
         }
-        if let Some(Choice::Whole { tactic, wants_workers: false, .. }) = self.watch.choice {
+        if let Some(Switch::Whole { tactic, wants_workers: false, .. }) = self.watch.choice {
             bulk.propose(tactic);
         }
         self.watch.is_trial = false;
         self.stock.inputs.outer.stop_keeping();
-        state
+        way
     }
 
     fn must_start_again(&self) -> bool {
         // A right join that is told of the end of the outer rows returns all the inner rows without a match.
         let tracks_inner =
             self.watch.chooser.as_ref().is_some_and(|it| it.tactics.stock.tracks_inner);
-        matches!(self.watch.choice, Some(Choice::Whole { starts_afresh, .. }) if starts_afresh || tracks_inner)
+        matches!(self.watch.choice, Some(Switch::Whole { starts_afresh, .. }) if starts_afresh || tracks_inner)
     }
 
     fn start_again(&mut self) {
@@ -166,24 +158,24 @@ impl Adaptive {
 
     /// Is called when stock's join has no more rows to give.
     #[cold]
-    fn switch(&mut self, bulk: &mut Bulk) -> State {
+    fn switch(&mut self, bulk: &mut Bulk) -> Way {
         self.has_stock_run |= self.watch.meter.rows() > 0;
         let has_outer_rows = self.watch.choice.is_some() && self.stock.inputs.outer.has_begun();
         let Some(choice) = self.watch.choice.take().or_else(|| self.offer_to_help(bulk)) else {
-            return State::Done;
+            return Way::Done;
         };
         if !std::mem::replace(&mut self.has_switched, true) {
             bulk.counters.switches += 1;
             bulk.counters.rows_before_switch += self.watch.meter.rows();
         }
         match choice {
-            Choice::Whole { tactic, .. } => self.start_whole(bulk, tactic, has_outer_rows),
-            Choice::Batch(batch) => self.run_batch(bulk, batch),
+            Switch::Whole { tactic, .. } => self.start_whole(bulk, tactic, has_outer_rows),
+            Switch::Batch(batch) => self.run_batch(bulk, batch),
         }
     }
 
     /// A participant without outer rows can still read a part of the inner table for the others.
-    fn offer_to_help(&self, bulk: &Bulk) -> Option<Choice> {
+    fn offer_to_help(&self, bulk: &Bulk) -> Option<Switch> {
         let group = bulk.group.as_ref()?;
         // A hash or merge join may have ended early, and a Result above it may never have called it.
         self.stock.inputs.outer.has_ended().then_some(())?;
@@ -191,27 +183,23 @@ impl Adaptive {
             guard::check_for_interrupts();
             std::thread::sleep(Duration::from_micros(100));
         }
-        Some(Choice::Whole {
-            tactic: bulk.agreed_tactic()?,
-            starts_afresh: false,
-            wants_workers: false,
-        })
+        bulk.agreed_tactic().map(Switch::following)
     }
 
-    fn start_whole(&mut self, bulk: &mut Bulk, tactic: Tactic, has_outer_rows: bool) -> State {
+    fn start_whole(&mut self, bulk: &mut Bulk, tactic: Tactic, has_outer_rows: bool) -> Way {
         // A Materialize that has not run yet would only copy rows that we read once.
         let input = |origin| self.stock.inputs.get(origin, !self.has_stock_run);
         if !bulk.start_whole(bulk.propose(tactic), input, has_outer_rows) {
             if !has_outer_rows {
-                return State::Done;
+                return Way::Done;
             }
-            bulk.start_alone(tactic, input);
+            bulk.start_alone((tactic, 0), input, None);
         }
-        State::Whole
+        Way::Whole
     }
 
     /// Joins a batch of outer rows, and sorts its results. If it is dropped, stock's loop gets those rows.
-    fn run_batch(&mut self, bulk: &mut Bulk, batch: Batch) -> State {
+    fn run_batch(&mut self, bulk: &mut Bulk, batch: OuterBatch) -> Way {
         let (start, deadline) = (Instant::now(), Deadline::after(batch.nanos));
         let (inputs, mut results) = (&self.stock.inputs, 0);
         let sorter = self.sorter.get_or_insert_with(|| self.stock.sorter());
@@ -221,7 +209,8 @@ impl Adaptive {
         for arm in (0..batch.arms).take_while(|_| !deadline.is_missed()) {
             outer.rewind();
             outer.end_after(Some(batch.rows));
-            bulk.start_batch((batch.tactic, arm), |origin| inputs.get(origin, false), &deadline);
+            let input = |origin| inputs.get(origin, false);
+            bulk.start_alone((batch.tactic, arm), input, Some(deadline.clone()));
             while results <= batch.results
                 && let Some(tuple) = bulk.next()
             {
@@ -248,29 +237,30 @@ impl Adaptive {
         bulk.counters.batches += 1;
         bulk.counters.dropped_batches += u64::from(is_dropped);
         self.watch.note_batch(&batch, (rows, results), nanos_since(start));
-        if is_dropped { State::Stock } else { State::Batch }
+        if is_dropped { Way::Stock } else { Way::Batch }
     }
 
-    fn after_batch(&mut self, bulk: &Bulk) -> State {
+    fn after_batch(&mut self, bulk: &Bulk) -> Way {
         let outer = &self.stock.inputs.outer;
         outer.skip_allowed_rows();
         outer.end_after(None);
         if outer.has_ended() && outer.read_ahead(0, || true) == 0 {
-            return State::Switching;
+            return Way::Switching;
         }
-        let doubled = |it: Batch| Choice::Batch(Batch { rows: it.rows.saturating_mul(2), ..it });
+        let doubled =
+            |it: OuterBatch| Switch::Batch(OuterBatch { rows: it.rows.saturating_mul(2), ..it });
         let going_on = self.latest_batch.filter(|_| !self.stock.is_loop()).map(doubled);
         self.watch.choice = self.watch.consider(&self.stock.inputs, bulk, false).or(going_on);
-        if self.watch.choice.is_some() { State::Switching } else { State::Stock }
+        if self.watch.choice.is_some() { Way::Switching } else { Way::Stock }
     }
 
     /// Runs the trial before a Gather launches its workers, and tells whether it should.
     pub fn wants_workers(&mut self, bulk: &mut Bulk) -> bool {
-        if self.state == State::NotStarted && bulk.group.is_none() {
+        if self.way == Way::NotStarted && bulk.group.is_none() {
             self.watch.may_add_workers = true;
-            self.state = self.start(bulk);
+            self.way = self.start(bulk);
         }
-        if let Some(Choice::Whole { tactic, wants_workers: true, .. }) = self.watch.choice {
+        if let Some(Switch::Whole { tactic, wants_workers: true, .. }) = self.watch.choice {
             bulk.counters.switches += 1;
             bulk.counters.rows_before_switch += self.watch.meter.rows();
             self.for_workers = Some(tactic);
@@ -286,12 +276,12 @@ impl Adaptive {
     }
 
     pub fn stop(&mut self) {
-        if self.state != State::NotStarted {
+        if self.way != Way::NotStarted {
             self.has_stock_run |= self.watch.meter.rows() + self.watch.results > 0;
             self.stock.stop();
-            self.sorter.iter_mut().for_each(Sorter::clear);
-            self.watch = Watch::new(&self.node, self.opening, self.demand);
-            (self.state, self.has_switched) = (State::NotStarted, false);
+            self.sorter.iter_mut().for_each(ResultSorter::clear);
+            self.watch.restart();
+            (self.way, self.has_switched) = (Way::NotStarted, false);
         }
     }
 }

@@ -8,15 +8,15 @@ use engine::{Both, Side};
 
 use crate::executor::counters::Counters;
 use crate::executor::deadline::Deadline;
-use crate::executor::method::{Method, Resources, Run};
+use crate::executor::method::{CompiledJoin, Resources, Run};
 use crate::executor::multiway::MultiwayMethod;
 use crate::executor::nearest::NearestMethod;
 use crate::executor::pairs::PairMethod;
 use crate::executor::prices::Reading;
-use crate::executor::shared::Group;
+use crate::executor::shared::SharedGroup;
 use crate::executor::srid::SridCheck;
-use crate::pg::exec::{Child, Pairs, ScanNode, TempDisk, Tuple};
-use crate::pg::wiring::Origin;
+use crate::pg::exec::{Child, PairBatch, ScanNode, ScanTuple, TempDisk};
+use crate::pg::wiring::InputOrigin;
 use crate::pg::{allocator, guard, guc};
 use crate::progress::Progress;
 use crate::spec::{JoinSpec, MethodSpec, NodeSpec};
@@ -43,7 +43,7 @@ impl Tactic {
 }
 
 /// One run of one join.
-struct Task {
+struct JoinTask {
     tactic: Tactic,
     /// Which arm of an OR it is.
     arm: usize,
@@ -55,17 +55,17 @@ struct Task {
 pub struct Bulk {
     node: Rc<ScanNode>,
     /// A method is compiled for certain children, and is kept for later batches and scans.
-    methods: Vec<(Task, Rc<dyn Method>)>,
+    methods: Vec<(JoinTask, Rc<dyn CompiledJoin>)>,
     /// What a join above has lent to this one, and what this one lends to each of its inputs.
     pub borrowed: Loan,
-    lent: Vec<Option<Loan>>,
-    pub group: Group,
+    pub lent: Vec<Option<Loan>>,
+    pub group: SharedGroup,
     run: Option<Box<dyn Run>>,
     /// The node holds these too, so that an unwind does not drop them.
     resources: Option<Resources>,
     /// The inputs that another participant reads, and that must seem empty to this one.
     fenced: Vec<Rc<Child>>,
-    /// The figures of this process's finished runs, and of the workers of past groups.
+    /// The counts of this process's finished runs, and of the workers of past groups.
     pub counters: Counters,
     worker_counters: Counters,
 }
@@ -89,12 +89,7 @@ impl Bulk {
         }
     }
 
-    pub fn lend_to(&mut self, inputs: Vec<Option<Loan>>) {
-        self.lent = inputs;
-    }
-
     /// How the participants join together, once one of them has proposed that they do.
-    #[inline]
     pub fn agreed_tactic(&self) -> Option<Tactic> {
         Tactic::from_bits(self.group.as_ref()?.payload().tactic.load(SeqCst))
     }
@@ -112,11 +107,11 @@ impl Bulk {
     pub fn start_whole(
         &mut self,
         tactic: Tactic,
-        input: impl Fn(Origin) -> Rc<Child>,
+        input: impl Fn(InputOrigin) -> Rc<Child>,
         has_outer_rows: bool,
     ) -> bool {
         let Some(group) = self.group.clone() else {
-            self.start_alone(tactic, input);
+            self.start_alone((tactic, 0), input, None);
             return true;
         };
         if !group.attach(has_outer_rows) {
@@ -135,34 +130,16 @@ impl Bulk {
                 self.fenced.push(Rc::clone(child));
             }
         }
-        self.start(
-            &spec,
-            Task { tactic, arm: 0, inputs, is_numbered: false },
-            Some(group),
-            Deadline::default(),
-        );
+        let task = JoinTask { tactic, arm: 0, inputs, is_numbered: false };
+        self.start(&spec, task, Some(group), Deadline::default());
         true
     }
 
-    /// The same in this process alone, for the outer rows that it reads.
-    pub fn start_alone(&mut self, tactic: Tactic, input: impl Fn(Origin) -> Rc<Child>) {
-        self.start_private((tactic, 0), input, None);
-    }
-
-    /// Starts one arm's join with a batch of outer rows, which must be numbered.
-    pub fn start_batch(
-        &mut self,
-        arm: (Tactic, usize),
-        input: impl Fn(Origin) -> Rc<Child>,
-        deadline: &Deadline,
-    ) {
-        self.start_private(arm, input, Some(deadline.clone()));
-    }
-
-    fn start_private(
+    /// Starts one arm's join in this process alone. With a deadline, it is for a `batch` of numbered rows.
+    pub fn start_alone(
         &mut self,
         (tactic, arm): (Tactic, usize),
-        input: impl Fn(Origin) -> Rc<Child>,
+        input: impl Fn(InputOrigin) -> Rc<Child>,
         batch: Option<Deadline>,
     ) {
         let node = Rc::clone(&self.node);
@@ -170,11 +147,17 @@ impl Bulk {
         let origins = &spec.alternatives[tactic.alternative][arm].inputs;
         let inputs: Vec<_> = origins.iter().map(|&origin| input(origin)).collect();
         inputs.iter().zip(origins).for_each(|(child, &origin)| rewind(child, origin, &spec));
-        let task = Task { tactic, arm, inputs, is_numbered: batch.is_some() };
+        let task = JoinTask { tactic, arm, inputs, is_numbered: batch.is_some() };
         self.start(&spec, task, None, batch.unwrap_or_default());
     }
 
-    fn start(&mut self, spec: &NodeSpec<'_>, task: Task, group: Group, deadline: Deadline) {
+    fn start(
+        &mut self,
+        spec: &NodeSpec<'_>,
+        task: JoinTask,
+        group: SharedGroup,
+        deadline: Deadline,
+    ) {
         let (Tactic { alternative, may_scan }, scan) = (task.tactic, &self.node.scan);
         let join = &spec.alternatives[alternative][task.arm];
         allocator::keep_reserve();
@@ -196,25 +179,22 @@ impl Bulk {
             // Stock's plan raises an error for such rows only if it brings them together.
             checks_srids: spec.opening.is_none() || spec.stock.tests_all_pairs,
             deadline,
+            unreported: 0,
         };
         let method = self.method_for(join, task);
         self.counters.runs[alternative] += 1;
         self.run = Some(method.start(self.resources.insert(resources)));
     }
 
-    fn method_for(&mut self, join: &JoinSpec<'_>, task: Task) -> Rc<dyn Method> {
-        let key = |it: &Task| {
-            (
-                it.tactic.alternative,
-                it.arm,
-                it.is_numbered,
-                Vec::from_iter(it.inputs.iter().map(Rc::as_ptr)),
-            )
+    fn method_for(&mut self, join: &JoinSpec<'_>, task: JoinTask) -> Rc<dyn CompiledJoin> {
+        let key = |it: &JoinTask| {
+            let inputs = Vec::from_iter(it.inputs.iter().map(Rc::as_ptr));
+            (it.tactic.alternative, it.arm, it.is_numbered, inputs)
         };
         if let Some((_, method)) = self.methods.iter().find(|(known, _)| key(known) == key(&task)) {
             return Rc::clone(method);
         }
-        let method = self.node.set_up(task.inputs.clone(), |setup| -> Rc<dyn Method> {
+        let method = self.node.set_up(task.inputs.clone(), |setup| -> Rc<dyn CompiledJoin> {
             match &join.method {
                 MethodSpec::Pairs(it) => Rc::new(PairMethod::compile(setup, join, it)),
                 MethodSpec::Nearest(it) => Rc::new(NearestMethod::compile(setup, join, it)),
@@ -225,13 +205,11 @@ impl Bulk {
         method
     }
 
-    #[inline]
-    pub fn next(&mut self) -> Option<Tuple<'_>> {
+    pub fn next(&mut self) -> Option<ScanTuple<'_>> {
         self.run.as_mut()?.next()
     }
 
-    #[inline]
-    pub fn next_pairs(&mut self) -> Option<Pairs<'_>> {
+    pub fn next_pairs(&mut self) -> Option<PairBatch<'_>> {
         self.run.as_mut()?.next_pairs()
     }
 
@@ -244,14 +222,14 @@ impl Bulk {
         }
     }
 
-    pub fn change_group(&mut self, group: Group) {
+    pub fn change_group(&mut self, group: SharedGroup) {
         if let Some(old) = std::mem::replace(&mut self.group, group) {
             old.payload().counters.post(&self.counters, old.participant());
             self.worker_counters.add_scan(&old.payload().counters.of_workers());
         }
     }
 
-    /// The figures of all processes.
+    /// The counts of all processes.
     pub fn all_counters(&self) -> Counters {
         let (mut all, mut workers) = (self.with_current_run(), self.worker_counters);
         self.group.iter().for_each(|it| workers.add_scan(&it.payload().counters.of_workers()));
@@ -274,8 +252,8 @@ impl Bulk {
 }
 
 /// Stock's join or an earlier batch may have read an inner input. The outer side goes on where it is.
-fn rewind(child: &Child, origin: Origin, spec: &NodeSpec<'_>) {
-    if origin != Origin::StockOuter && spec.opening.is_some() {
+fn rewind(child: &Child, origin: InputOrigin, spec: &NodeSpec<'_>) {
+    if origin != InputOrigin::StockOuter && spec.opening.is_some() {
         child.restart();
         child.note_use();
     }

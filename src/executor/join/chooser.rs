@@ -28,18 +28,25 @@ const OUR_SHARE: f64 = 0.07;
 const GLANCE: f64 = 2000.0;
 
 #[derive(Clone, Copy)]
-pub enum Choice {
+pub enum Switch {
     /// All the outer rows that are left are joined in one go, and their results come in no order.
     Whole {
         tactic: Tactic,
         starts_afresh: bool,
         wants_workers: bool,
     },
-    Batch(Batch),
+    Batch(OuterBatch),
+}
+
+impl Switch {
+    /// For a participant that goes along with the others.
+    pub fn following(tactic: Tactic) -> Self {
+        Self::Whole { tactic, starts_afresh: false, wants_workers: false }
+    }
 }
 
 #[derive(Clone, Copy)]
-pub struct Batch {
+pub struct OuterBatch {
     pub tactic: Tactic,
     pub arms: usize,
     pub rows: u64,
@@ -48,15 +55,15 @@ pub struct Batch {
     pub results: u64,
 }
 
-pub enum Verdict {
-    Switch(Choice),
+pub enum Decision {
+    Switch(Switch),
     Stay,
     /// The sample is too small yet.
     Wait,
 }
 
-impl From<Option<Choice>> for Verdict {
-    fn from(choice: Option<Choice>) -> Self {
+impl From<Option<Switch>> for Decision {
+    fn from(choice: Option<Switch>) -> Self {
         choice.map_or(Self::Stay, Self::Switch)
     }
 }
@@ -95,7 +102,7 @@ impl Chooser {
         results: u64,
         inputs: &JoinInputs,
         moment: Moment,
-    ) -> Verdict {
+    ) -> Decision {
         let stock = self.tactics.stock;
         if stock.reads_inner_first && meter.rows() > 0 {
             self.tactics.note_reading(meter.longest());
@@ -114,7 +121,7 @@ impl Chooser {
         let doubt = if stock.can_go_back { 1.0 } else { MARGIN };
         let timed = meter.per_further_row().filter(|_| is_sampled).map(|it| it / doubt);
         let Some(per_row) = timed.into_iter().chain(counted).reduce(f64::max) else {
-            return Verdict::Wait;
+            return Decision::Wait;
         };
         if self.batched_rows == 0.0 {
             self.fan_out = self.fan_out.max(results as f64 / meter.rows().max(1) as f64);
@@ -129,14 +136,14 @@ impl Chooser {
 
     /// Is asked in the middle of an outer row that has many results, while those can be taken back.
     /// Nothing is known of the other rows then, but a search of stock's own index cannot lose.
-    pub fn weigh_long_row(&self, meter: &Meter, outer: &Child, moment: Moment) -> Option<Choice> {
+    pub fn weigh_long_row(&self, meter: &Meter, outer: &Child, moment: Moment) -> Option<Switch> {
         let (offer, inner_rows) =
             (self.tactics.searching(meter.current())?, self.tactics.inner_rows());
         let waiting = outer.read_ahead(inner_rows as u64, || true) as f64;
         let is_smaller = outer.has_ended() || waiting.max(self.tactics.outer.rows) < inner_rows;
         let wants_workers =
             moment.may_add_workers && waiting * meter.current() * OUR_SHARE > WORTH_WORKERS;
-        let whole = Choice::Whole { tactic: offer.tactic, starts_afresh: true, wants_workers };
+        let whole = Switch::Whole { tactic: offer.tactic, starts_afresh: true, wants_workers };
         (is_smaller && self.may_go_whole(&offer)).then_some(whole)
     }
 
@@ -147,7 +154,7 @@ impl Chooser {
         (per_row, sampled): (f64, f64),
         credit: f64,
         moment: Moment,
-    ) -> Verdict {
+    ) -> Decision {
         let (tactics, expected) = (&self.tactics, self.tactics.outer.rows);
         // With so many rows, we would stay within our stake even if the scan took far more than its price.
         let affordable_from = |offer: &Offer| {
@@ -162,7 +169,7 @@ impl Chooser {
         let (likely, searching) =
             (tactics.scanning(expected, moment.is_fresh), tactics.searching(per_row));
         if needed(&likely).is_infinite() {
-            return Verdict::Stay;
+            return Decision::Stay;
         }
         let our_per_row =
             likely.price.per_row.max(if moment.is_at_once { 0.0 } else { OUR_SHARE * per_row });
@@ -183,11 +190,11 @@ impl Chooser {
         // The slimmer the gain, the more of our price we first spend on the sample.
         let gain = rows * per_row / scanning.price.fixed;
         if is_paid && !moment.is_at_once && sampled < STAKE * scanning.price.fixed / gain {
-            return Verdict::Wait;
+            return Decision::Wait;
         }
         let searching = searching.filter(|_| waiting * per_row > FLOOR);
         let Some(offer) = Some(scanning).filter(|_| is_paid).or(searching) else {
-            return Verdict::Stay;
+            return Decision::Stay;
         };
         let known_work = if is_paid && !offer.is_guess { offer.price.fixed } else { 0.0 };
         let offer = Offer { is_guess: offer.is_guess && !moment.is_at_once, ..offer };
@@ -197,11 +204,8 @@ impl Chooser {
         if self.may_go_whole(&offer) {
             let is_long = known_work + waiting * our_per_row >= WORTH_WORKERS;
             let wants_workers = moment.may_add_workers && (is_long || outer.is_queue_full());
-            return Verdict::Switch(Choice::Whole {
-                tactic: offer.tactic,
-                starts_afresh: offer.starts_afresh || wants_workers,
-                wants_workers,
-            });
+            let (tactic, starts_afresh) = (offer.tactic, offer.starts_afresh || wants_workers);
+            return Decision::Switch(Switch::Whole { tactic, starts_afresh, wants_workers });
         }
 
         let waiting = outer.read_ahead(self.most_rows() as u64, || true) as f64;
@@ -214,7 +218,7 @@ impl Chooser {
         if self.is_sure(&offer) {
             // Each batch reads the inner side anew, which should be the lesser part of its work.
             let rows = waiting.max(offer.price.fixed / offer.price.per_row * f64::from(is_paid));
-            return Verdict::Switch(self.batch(&offer, rows, f64::INFINITY));
+            return Decision::Switch(self.batch(&offer, rows, f64::INFINITY));
         }
         let stake = credit + STAKE * waiting * per_row;
         let pays = offer.price.of(waiting) <= stake.min(waiting * per_row / MARGIN);
@@ -222,7 +226,7 @@ impl Chooser {
     }
 
     /// The caller may stop at any row, so all that we do for later rows is at stake.
-    fn earn(&self, outer: &Child, per_row: f64, credit: f64, rows_so_far: f64) -> Option<Choice> {
+    fn earn(&self, outer: &Child, per_row: f64, credit: f64, rows_so_far: f64) -> Option<Switch> {
         let size = |offer: &Offer| {
             let least = (MARGIN * offer.price.break_even(per_row)).max(FLOOR / per_row);
             let most =
@@ -262,28 +266,20 @@ impl Chooser {
         (self.most_results() / MARGIN / self.fan_out).max(1.0)
     }
 
-    pub fn batch(&self, offer: &Offer, rows: f64, nanos: f64) -> Choice {
+    pub fn batch(&self, offer: &Offer, rows: f64, nanos: f64) -> Switch {
         let rows = rows.min(self.most_rows()).ceil().max(1.0) as u64;
-        let limits = if self.tactics.stock.can_go_back {
-            [nanos, self.most_results()]
-        } else {
-            [f64::INFINITY; 2]
-        };
-        Choice::Batch(Batch {
-            tactic: offer.tactic,
-            arms: offer.arms,
-            rows,
-            nanos: limits[0],
-            results: limits[1] as u64,
-        })
+        let (Offer { tactic, arms, .. }, can_drop) = (*offer, self.tactics.stock.can_go_back);
+        let (nanos, results) =
+            if can_drop { (nanos, self.most_results() as u64) } else { (f64::INFINITY, u64::MAX) };
+        Switch::Batch(OuterBatch { tactic, arms, rows, nanos, results })
     }
 
-    /// Books a batch. It has joined no `rows` if it was dropped. One that did not beat stock's way is
+    /// Records what a batch has taken. If it was dropped, `rows` is 0. One that did not beat stock's way is
     /// followed by a long stretch of that, so that such losses stay a small part of the whole.
     pub fn note_batch(
         &mut self,
         meter: &Meter,
-        batch: &Batch,
+        batch: &OuterBatch,
         (rows, results): (u64, u64),
         nanos: f64,
     ) {

@@ -39,10 +39,10 @@ use engine::storage::Loan;
 use self::adaptive::Adaptive;
 use self::bulk::{Bulk, Tactic};
 use super::explain;
-use super::shared::{Group, Shared};
-use crate::pg::exec::{CustomNode, Explain, Pairs, ScanNode, Tuple};
+use super::shared::{JoinShared, SharedGroup};
+use crate::pg::exec::{CustomNode, Explain, PairBatch, ScanNode, ScanTuple};
 use crate::pg::packed::Packed;
-use crate::pg::wiring::Origin;
+use crate::pg::wiring::InputOrigin;
 use crate::spec::{JOIN_NODE, Note, Opening};
 
 pub struct JoinNode {
@@ -55,7 +55,7 @@ pub struct JoinNode {
 
 impl CustomNode for JoinNode {
     const NAME: &'static CStr = JOIN_NODE;
-    type Shared = Shared;
+    type Shared = JoinShared;
 
     fn begin(node: &Rc<ScanNode>) -> Self {
         let Note { demand, calls } = node.note().unwrap_or_default();
@@ -66,21 +66,20 @@ impl CustomNode for JoinNode {
             // A forced join lends memory to the forced joins beneath it. Others switch at different
             // times in each process, which then could not agree on the amounts.
             let of_child = |at| node.child(at).as_node(Self::loan).flatten();
-            bulk.lend_to((0..node.wiring.inputs.len()).map(of_child).collect());
+            bulk.lent = (0..node.wiring.inputs.len()).map(of_child).collect();
         }
         let adaptive =
             opening.filter(|_| !node.is_added_worker()).map(|it| Adaptive::new(node, it, demand));
         Self { node: Rc::clone(node), bulk, adaptive, is_started: false }
     }
 
-    #[inline]
-    fn next(&mut self) -> Option<Tuple<'_>> {
+    fn next(&mut self) -> Option<ScanTuple<'_>> {
         if let Some(adaptive) = &mut self.adaptive {
             return adaptive.next(&mut self.bulk);
         }
         if !std::mem::replace(&mut self.is_started, true) {
             let input = |origin| match origin {
-                Origin::Child(at) => self.node.child(at),
+                InputOrigin::Child(at) => self.node.child(at),
                 _ => unreachable!("there is no join of stock's to borrow from"),
             };
             let tactic = self.bulk.agreed_tactic().unwrap_or(Tactic::FIRST);
@@ -89,8 +88,7 @@ impl CustomNode for JoinNode {
         self.bulk.next()
     }
 
-    #[inline]
-    fn next_pairs(&mut self) -> Option<Pairs<'_>> {
+    fn next_pairs(&mut self) -> Option<PairBatch<'_>> {
         self.bulk.next_pairs()
     }
 
@@ -100,7 +98,7 @@ impl CustomNode for JoinNode {
         self.is_started = false;
     }
 
-    fn change_group(&mut self, group: Group) {
+    fn change_group(&mut self, group: SharedGroup) {
         self.bulk.change_group(group);
         self.adaptive.iter_mut().for_each(|it| it.change_group(&self.bulk));
     }

@@ -3,7 +3,7 @@
 //! `spatial_join.switch_after` names the outer row. The node then takes the first way that is correct,
 //! whatever that costs. A debug build can also be told to take each of the others.
 
-use super::chooser::{Batch, Choice, Chooser, Moment};
+use super::chooser::{Chooser, Moment, OuterBatch, Switch};
 use crate::settings;
 
 #[derive(Clone, Copy)]
@@ -24,7 +24,6 @@ const MID_ROW: usize = 8;
 const FLAGS: usize = 16;
 
 impl Script {
-    #[inline]
     pub fn current() -> Option<Self> {
         Some(Self { after: settings::switch_after()?, variant: settings::switch_variant() })
     }
@@ -38,7 +37,7 @@ impl Script {
     }
 
     /// `batches` have been begun before this choice.
-    pub fn choose(self, chooser: &Chooser, moment: Moment, batches: u64) -> Choice {
+    pub fn choose(self, chooser: &Chooser, moment: Moment, batches: u64) -> Switch {
         let (tactics, stock) = (&chooser.tactics, chooser.tactics.stock);
         let pick = |is_fresh| match self.variant / FLAGS {
             0 => tactics.scanning(tactics.outer.rows, is_fresh),
@@ -50,12 +49,12 @@ impl Script {
             let wants_workers = moment.may_add_workers;
             let starts_afresh =
                 offer.starts_afresh || wants_workers || (moment.is_fresh && self.holds_rows());
-            return Choice::Whole { tactic: offer.tactic, starts_afresh, wants_workers };
+            return Switch::Whole { tactic: offer.tactic, starts_afresh, wants_workers };
         }
         let is_dropped = self.variant & DROPS != 0 && batches % 2 == 1 && stock.can_go_back;
         let (tactic, arms) = (pick(false).tactic, offer.arms);
         let (rows, nanos) =
             (self.after.max(1) << batches.min(20), if is_dropped { 0.0 } else { f64::INFINITY });
-        Choice::Batch(Batch { tactic, arms, rows, nanos, results: u64::MAX })
+        Switch::Batch(OuterBatch { tactic, arms, rows, nanos, results: u64::MAX })
     }
 }

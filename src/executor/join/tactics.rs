@@ -6,7 +6,7 @@ use engine::algorithms::Algorithm;
 use super::bulk::Tactic;
 use crate::executor::prices::{Price, Reading};
 use crate::pg::exec::{JoinInputs, ScanNode};
-use crate::pg::wiring::Origin;
+use crate::pg::wiring::InputOrigin;
 use crate::spec::{InputSize, JoinSpec, NodeSpec, StockSpec};
 
 /// What the choice needs to know of one of the planner's alternatives.
@@ -47,7 +47,7 @@ impl Tactics {
             arms: arms.len(),
             follows_stock: arms[0].follows_stock,
             retires: arms[0].kind.retires(arms[0].outer),
-            starts_afresh: arms[0].inputs[0] != Origin::StockOuter,
+            starts_afresh: arms[0].inputs[0] != InputOrigin::StockOuter,
         };
         let inner = node.wiring.inputs.iter().zip(&sizes).skip(1);
         let inner =

@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::bulk::Bulk;
-use super::chooser::{Batch, Choice, Chooser, Moment, Verdict};
+use super::chooser::{Chooser, Decision, Moment, OuterBatch, Switch};
 use super::script::Script;
 use super::tactics::Tactics;
 use crate::executor::meter::Meter;
@@ -21,7 +21,7 @@ const MANY_RESULTS: u64 = 200;
 
 /// It lasts for one scan.
 pub struct Watch {
-    node: Rc<ScanNode>,
+    pub node: Rc<ScanNode>,
     opening: Opening,
     demand: Demand,
     pub script: Option<Script>,
@@ -40,7 +40,7 @@ pub struct Watch {
     pub is_trial: bool,
     pub may_add_workers: bool,
     /// Once there is one, stock's join gets no further outer row.
-    pub choice: Option<Choice>,
+    pub choice: Option<Switch>,
 }
 
 impl Watch {
@@ -65,6 +65,10 @@ impl Watch {
         }
     }
 
+    pub fn restart(&mut self) {
+        *self = Self::new(&self.node, self.opening, self.demand);
+    }
+
     pub fn fetches_all(&self) -> bool {
         let Demand { is_whole, is_up_to_caller, may_end_after_first } = self.demand;
         is_whole
@@ -83,8 +87,7 @@ impl Watch {
         (is_wanted || self.may_add_workers) && self.fetches_all() && self.next_look.is_finite()
     }
 
-    /// Gives how many outer rows stock's join may have before it asks again.
-    #[inline]
+    /// Is called when stock's join wants an outer row. Gives how many it may have before it must ask again.
     pub fn ration(&mut self, inputs: &JoinInputs, bulk: &Bulk) -> u64 {
         let is_first = !std::mem::replace(&mut self.is_fed, true);
         if is_first {
@@ -110,7 +113,6 @@ impl Watch {
         1
     }
 
-    #[inline]
     fn is_due(&self) -> bool {
         match self.script {
             Some(script) => self.next_look.is_finite() && self.meter.rows() >= script.after,
@@ -120,12 +122,8 @@ impl Watch {
 
     fn moment(&self, is_at_once: bool) -> Moment {
         let Self { is_trial: is_fresh, may_add_workers, .. } = *self;
-        Moment {
-            fetches_all: self.fetches_all(),
-            is_fresh,
-            may_add_workers: may_add_workers && is_fresh,
-            is_at_once,
-        }
+        let (fetches_all, may_add_workers) = (self.fetches_all(), may_add_workers && is_fresh);
+        Moment { fetches_all, is_fresh, may_add_workers, is_at_once }
     }
 
     /// Is called between two outer rows, or after a batch.
@@ -135,9 +133,9 @@ impl Watch {
         inputs: &JoinInputs,
         bulk: &Bulk,
         is_at_once: bool,
-    ) -> Option<Choice> {
+    ) -> Option<Switch> {
         if let Some(tactic) = bulk.agreed_tactic() {
-            return Some(Choice::Whole { tactic, starts_afresh: false, wants_workers: false });
+            return Some(Switch::following(tactic));
         }
         let (moment, has_batches) = (self.moment(is_at_once), self.batches > 0);
         if !(is_at_once || has_batches || self.is_due()) || self.next_look.is_infinite() {
@@ -149,34 +147,34 @@ impl Watch {
         let is_allowed =
             (moment.fetches_all || stock.is_harmless) && (moment.is_fresh || !stock.tracks_inner);
         let verdict = match self.script {
-            _ if !is_allowed => Verdict::Stay,
-            Some(script) if !has_batches && self.meter.rows() < script.after => Verdict::Wait,
-            Some(_) if self.meter.rows() < self.scripted_rest => Verdict::Wait,
-            Some(_) if inputs.outer.read_ahead(1, || true) == 0 => Verdict::Stay,
-            Some(script) => Verdict::Switch(script.choose(chooser, moment, self.batches)),
-            None if self.meter.spent() < chooser.resting_until => Verdict::Stay,
+            _ if !is_allowed => Decision::Stay,
+            Some(script) if !has_batches && self.meter.rows() < script.after => Decision::Wait,
+            Some(_) if self.meter.rows() < self.scripted_rest => Decision::Wait,
+            Some(_) if inputs.outer.read_ahead(1, || true) == 0 => Decision::Stay,
+            Some(script) => Decision::Switch(script.choose(chooser, moment, self.batches)),
+            None if self.meter.spent() < chooser.resting_until => Decision::Stay,
             None => looking(bulk, || {
                 let verdict = chooser.weigh(&self.meter, self.results, inputs, moment);
                 // The others may be about to find that no outer rows are left for them.
-                if let Verdict::Switch(Choice::Whole { tactic, .. }) = verdict {
+                if let Decision::Switch(Switch::Whole { tactic, .. }) = verdict {
                     bulk.propose(tactic);
                 }
                 verdict
             }),
         };
         // Each look waits for a larger sample, or for more credit.
-        let growth = if let Verdict::Wait = verdict { 1.0 } else { GROWTH };
+        let growth = if let Decision::Wait = verdict { 1.0 } else { GROWTH };
         self.next_look = self.next_look.max(growth * self.meter.spent() + FLOOR / 4.0);
         match verdict {
-            Verdict::Switch(choice) => return Some(choice),
-            Verdict::Stay => self.is_trial = false,
-            Verdict::Wait => (),
+            Decision::Switch(choice) => return Some(choice),
+            Decision::Stay => self.is_trial = false,
+            Decision::Wait => (),
         }
         None
     }
 
     /// A batch has joined so many rows and given so many results, or none if it was dropped.
-    pub fn note_batch(&mut self, batch: &Batch, (rows, results): (u64, u64), nanos: f64) {
+    pub fn note_batch(&mut self, batch: &OuterBatch, (rows, results): (u64, u64), nanos: f64) {
         self.batches += 1;
         let chooser = self.chooser.as_mut().expect("it has chosen the batch");
         chooser.note_batch(&self.meter, batch, (rows, results), nanos);
@@ -189,7 +187,7 @@ impl Watch {
         inputs: &JoinInputs,
         bulk: &Bulk,
         is_full: bool,
-    ) -> Option<Choice> {
+    ) -> Option<Switch> {
         // The first row may be slow just because it loads a library, which is no reason for workers.
         let is_telling =
             !self.may_add_workers || self.meter.rows() > 0 || self.results > MANY_RESULTS;
@@ -202,14 +200,14 @@ impl Watch {
             self.chooser.get_or_insert_with(|| Chooser::new(Tactics::of(&self.node, inputs)));
         let choice = match (bulk.agreed_tactic(), self.script) {
             (Some(tactic), _) => {
-                Some(Choice::Whole { tactic, starts_afresh: true, wants_workers: false })
+                Some(Switch::Whole { tactic, starts_afresh: true, wants_workers: false })
             }
             (None, Some(script)) => Some(script.choose(chooser, moment, 0)),
             (None, None) => chooser.weigh_long_row(&self.meter, &inputs.outer, moment),
         };
         // Only a loop can be called again after it has been stopped in the middle of a row.
         let can_stop =
-            |it: &Choice| chooser.tactics.stock.can_go_back || matches!(it, Choice::Whole { .. });
+            |it: &Switch| chooser.tactics.stock.can_go_back || matches!(it, Switch::Whole { .. });
         let choice = choice.filter(can_stop);
         self.is_trial =
             choice.is_some() || (!is_full && self.script.is_none() && self.meter.rows() < 3);

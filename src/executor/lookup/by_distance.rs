@@ -16,8 +16,8 @@ use engine::{Both, Side};
 use super::searcher::Searcher;
 use crate::executor::counters::Counters;
 use crate::executor::input::Input;
-use crate::executor::nearest::{Programs, RowMeasurer};
-use crate::pg::exec::{Layout, Part, Program, Setup};
+use crate::executor::nearest::{NearestExprs, RowMeasurer};
+use crate::pg::exec::{ExprState, Layout, Setup, TuplePart};
 use crate::pg::expr::Expr;
 use crate::pg::guard;
 use crate::pg::value::Value;
@@ -42,7 +42,10 @@ impl ByDistance {
         rows_wanted: Option<u64>,
     ) -> Self {
         Self {
-            measurer: RowMeasurer::new(&Rc::new(Programs::compile(setup, spec, layouts)), budget),
+            measurer: RowMeasurer::new(
+                &Rc::new(NearestExprs::compile(setup, spec, layouts)),
+                budget,
+            ),
             rows_wanted: rows_wanted.unwrap_or(u64::MAX),
             waiting: BinaryHeap::new(),
             upcoming: None,
@@ -86,7 +89,7 @@ impl ByDistance {
 
 impl Searcher for ByDistance {
     fn inputs(&self) -> &Both<Rc<Input>> {
-        &self.measurer.programs.inputs
+        &self.measurer.exprs.inputs
     }
 
     fn tests_child_rows(&self) -> bool {
@@ -110,10 +113,10 @@ impl Searcher for ByDistance {
             if self.given >= self.rows_wanted && distance != self.latest {
                 return None;
             }
-            let programs = &self.measurer.programs;
-            let passes = programs.late_filters.is_none() || {
-                let (mut frame, shapes) = programs.load(Both::new(table.record(place), outer));
-                frame.holds(programs.late_filters, &shapes)
+            let exprs = &self.measurer.exprs;
+            let passes = exprs.late_filters.is_none() || {
+                let (mut context, shapes) = exprs.load(Both::new(table.record(place), outer));
+                context.holds(exprs.late_filters, &shapes)
             };
             if passes {
                 (self.given, self.latest) = (self.given + 1, distance);
@@ -137,30 +140,35 @@ impl Searcher for ByDistance {
 
 /// The last column of the scan tuple.
 pub struct DistanceColumn {
-    program: Program,
+    compiled: ExprState,
     layout: Layout,
     record: RecordBuf,
 }
 
 impl DistanceColumn {
     pub fn new<'p>(setup: &Setup<'p>, distance: Expr<'p>) -> Self {
-        let program = setup.compile(distance, &[]);
-        Self { program, layout: setup.computed_layout(1, &[program]), record: RecordBuf::default() }
+        let compiled = setup.compile(distance, &[]);
+        Self {
+            compiled,
+            layout: setup.computed_layout(1, &[distance]),
+            record: RecordBuf::default(),
+        }
     }
 
     /// Has PostGIS measure the row, unless its distance is known.
-    #[inline]
-    pub fn fill(&mut self, input: &Input, row: Record<'_>, known: Option<Option<f64>>) -> Part<'_> {
+    pub fn fill(
+        &mut self,
+        input: &Input,
+        row: Record<'_>,
+        known: Option<Option<f64>>,
+    ) -> TuplePart<'_> {
         let measure = || {
-            input
-                .scan
-                .frame([(&input.layout, Some(row))])
-                .evaluate(self.program, &[])
-                .map(Value::float8)
+            let mut context = input.scan.context([(&input.layout, Some(row))]);
+            context.evaluate(self.compiled, &[]).map(Value::float8)
         };
         let distance = known.unwrap_or_else(measure);
         self.layout.start(&mut self.record, None);
-        self.layout.store(&mut self.record, 0, distance.map(Value::from_float8));
+        self.layout.store(&mut self.record, 0, distance.map(Value::from));
         (&self.layout, Some(self.record.record()))
     }
 }

@@ -16,9 +16,9 @@ use crate::pg::exec::{Layout, Setup};
 use crate::pg::guard;
 use crate::spec::PairSpec;
 
-pub struct Matching(PairTester);
+pub struct ByClause(PairTester);
 
-impl Matching {
+impl ByClause {
     pub fn new<'p>(
         setup: &Setup<'p>,
         spec: &PairSpec<'p>,
@@ -28,7 +28,6 @@ impl Matching {
         Self(PairTester::new(&Rc::new(PairConditions::compile(setup, spec, layouts)), budget))
     }
 
-    #[inline]
     fn matches(&mut self, pair: Both<Record<'_>>) -> bool {
         match self.0.test(pair) {
             Verdict::Unsure => self.0.recheck_alone(pair),
@@ -37,7 +36,7 @@ impl Matching {
     }
 }
 
-impl Searcher for Matching {
+impl Searcher for ByClause {
     fn inputs(&self) -> &Both<Rc<Input>> {
         &self.0.conditions.inputs
     }

@@ -28,7 +28,7 @@ use self::server::Server;
 use super::explain;
 use super::meter::Meter;
 use super::prices::{FLOOR, MARGIN, Reading, STAKE};
-use crate::pg::exec::{CustomNode, Explain, PlainScan, ScanNode, Tuple};
+use crate::pg::exec::{CustomNode, Explain, PlainScan, ScanNode, ScanTuple};
 use crate::pg::packed::Packed;
 use crate::settings;
 use crate::spec::{LOOKUP_NODE, LookupSpec, Note, PlainSpec};
@@ -36,7 +36,7 @@ use crate::spec::{LOOKUP_NODE, LookupSpec, Note, PlainSpec};
 pub struct LookupNode {
     node: Rc<ScanNode>,
     plain: PlainScan,
-    /// It serves the second and the third stage.
+    /// What the second and the third stage need. It is made when the first has taken long enough.
     server: Option<Box<Server>>,
     /// The lookups in stock's scan, and those in the table.
     scan_meter: Meter,
@@ -45,7 +45,7 @@ pub struct LookupNode {
     untimed: u64,
     is_in_table: bool,
     is_started: bool,
-    /// It is what `price_of_table` gives, once that has been needed.
+    /// The result of `price_of_table`, which is computed on first use.
     load: Option<(f64, f64)>,
     lookups: u64,
 }
@@ -71,8 +71,7 @@ impl CustomNode for LookupNode {
         }
     }
 
-    #[inline]
-    fn next(&mut self) -> Option<Tuple<'_>> {
+    fn next(&mut self) -> Option<ScanTuple<'_>> {
         if !std::mem::replace(&mut self.is_started, true) {
             self.start();
         } else if self.server.is_none() && self.scan_meter.current() > FLOOR {
@@ -105,7 +104,6 @@ impl CustomNode for LookupNode {
 }
 
 impl LookupNode {
-    #[inline]
     fn start(&mut self) {
         self.lookups += 1;
         let meter = if self.is_in_table { &mut self.table_meter } else { &mut self.scan_meter };

@@ -6,12 +6,12 @@ use engine::storage::{Budget, Env, RecordBuf};
 use engine::{Both, Side};
 
 use super::by_distance::{ByDistance, DistanceColumn};
-use super::matching::Matching;
+use super::matching::ByClause;
 use super::searcher::Searcher;
-use super::table::{RowIds, Table};
+use super::table::{LoadedTable, RowIds};
 use crate::executor::counters::Counters;
 use crate::executor::input::Input;
-use crate::pg::exec::{Child, Columns, Program, ScanNode, Setup, TempDisk, Tuple};
+use crate::pg::exec::{Child, Columns, ExprState, ScanNode, ScanTuple, Setup, TempDisk};
 use crate::pg::{allocator, guard, guc};
 use crate::spec::{Loading, LookupSpec, MethodSpec};
 
@@ -20,7 +20,7 @@ const LEAST_MEMORY: usize = 64 << 10;
 
 /// Where the rows of the current lookup come from.
 #[derive(Clone, Copy, PartialEq)]
-enum Source {
+enum RowSource {
     /// The parameters are not read until the child has returned a row.
     Child {
         has_outer: bool,
@@ -42,7 +42,7 @@ pub struct Server {
     /// Stock's scan, and the scan of the whole table.
     children: [Rc<Child>; 2],
     env: Rc<Env>,
-    source: Source,
+    source: RowSource,
     /// The parameters as a row of the probe side, and the first child's latest row.
     outer: RecordBuf,
     row: RecordBuf,
@@ -50,13 +50,13 @@ pub struct Server {
     prepared_outer: Vec<u64>,
     ids: RowIds,
     distance: Option<DistanceColumn>,
-    table: Option<Table>,
-    /// The table's rows change with the second child's parameters, and the next two start again.
+    table: Option<LoadedTable>,
+    /// How often the second child's parameters had changed at the last lookup. A change empties the table.
     table_changes: u64,
     wish: Wish,
     has_passed_whole: bool,
     loading: Loading,
-    preceding: Option<Program>,
+    preceding: Option<ExprState>,
     /// The number of the current lookup, from 1.
     lookups: u64,
     pub loaded_after: Option<u64>,
@@ -71,9 +71,9 @@ impl Server {
     fn compile<'p>(setup: &Setup<'p>, spec: &LookupSpec<'p>) -> Self {
         let memory = (guc::memory_limit() as f64 * spec.memory_share) as usize;
         let budget = Budget::new(memory.max(LEAST_MEMORY));
-        let layouts = Both::new(setup.layout(0), setup.empty_layout());
+        let layouts = Both::new(setup.layout(0), setup.computed_layout(0, &[]));
         let searcher: Box<dyn Searcher> = match &spec.method {
-            MethodSpec::Pairs(it) => Box::new(Matching::new(setup, it, layouts, &budget)),
+            MethodSpec::Pairs(it) => Box::new(ByClause::new(setup, it, layouts, &budget)),
             MethodSpec::Nearest(it) => {
                 Box::new(ByDistance::new(setup, it, layouts, &budget, spec.rows_wanted))
             }
@@ -87,7 +87,7 @@ impl Server {
             searcher,
             children: [0, 1].map(|at| Rc::clone(&setup.children[at])),
             env: Rc::new(Env::new(budget, disk, None, guard::INTERRUPTS)),
-            source: Source::Child { has_outer: false },
+            source: RowSource::Child { has_outer: false },
             outer,
             row,
             prepared_outer,
@@ -125,7 +125,6 @@ impl Server {
     }
 
     /// Tells whether the table's rows have changed, so that all is to be decided anew.
-    #[inline]
     pub fn forget_stale_table(&mut self) -> bool {
         let changes = self.children[1].changes();
         let is_stale = std::mem::replace(&mut self.table_changes, changes) != changes;
@@ -136,7 +135,6 @@ impl Server {
     }
 
     /// Begins the lookup of that number, and tells whether it is answered from the table.
-    #[inline]
     pub fn start(&mut self, number: u64) -> bool {
         guard::check_for_interrupts();
         self.lookups = number;
@@ -154,16 +152,15 @@ impl Server {
         has_outer = has_outer && !self.inputs[Side::Probe].is_deferred(self.outer.record());
         // Stock's scan raises PostGIS's error for mixed SRIDs just where stock does.
         let table = self.table.as_mut().filter(|it| has_outer && it.has_only(srid));
-        self.source = table.map_or(Source::Child { has_outer }, |table| {
+        self.source = table.map_or(RowSource::Child { has_outer }, |table| {
             self.searcher.search(&mut table.rows, self.outer.record());
-            Source::Table
+            RowSource::Table
         });
-        self.source == Source::Table
+        self.source == RowSource::Table
     }
 
-    #[inline]
-    pub fn next(&mut self) -> Option<Tuple<'_>> {
-        let record = if self.source == Source::Table {
+    pub fn next(&mut self) -> Option<ScanTuple<'_>> {
+        let record = if self.source == RowSource::Table {
             let rows = &mut self.table.as_mut()?.rows;
             let place = self.searcher.next_in(rows, self.outer.record())?;
             rows.record(place)
@@ -172,18 +169,18 @@ impl Server {
             self.row.record()
         };
         let input = &self.inputs[Side::Build];
-        let known = (self.source == Source::Table).then(|| self.searcher.latest_distance());
+        let known = (self.source == RowSource::Table).then(|| self.searcher.latest_distance());
         let distance = self.distance.as_mut().map(|column| column.fill(input, record, known));
-        Some(Tuple::Pair([
+        Some(ScanTuple::Pair([
             (&input.layout, Some(record)),
             distance.unwrap_or((&self.inputs[Side::Probe].layout, None)),
         ]))
     }
 
-    #[inline]
     fn load_if_wanted(&mut self, finished_lookups: u64) {
         if self.table.is_none() && self.wish == Wish::Load {
-            self.table = Table::load(&self.env, &self.children[1], &self.inputs, &mut self.ids);
+            self.table =
+                LoadedTable::load(&self.env, &self.children[1], &self.inputs, &mut self.ids);
             match self.table {
                 Some(_) => self.loaded_after = self.loaded_after.or(Some(finished_lookups)),
                 None => self.wish = Wish::Never,
@@ -192,7 +189,6 @@ impl Server {
     }
 
     /// Gives the outer shape's SRID. `write` is one of the two ways of an `Input` to make a record.
-    #[inline]
     fn read_outer(
         &mut self,
         write: impl FnOnce(&Input, Option<Columns<'_>>, &mut RecordBuf, usize) -> Option<i32>,
@@ -213,14 +209,13 @@ impl Server {
     }
 
     /// Leaves the next row that passes in `row`.
-    #[inline]
     fn next_from_child(&mut self) -> Option<()> {
         loop {
             let input = &self.inputs[Side::Build];
             let is_tested = self.searcher.tests_child_rows();
             let written = self.children[0].with_next(|row| {
-                let frame = || input.scan.frame_on(&input.layout, Some(row), None);
-                let is_reached = self.preceding.is_none() || frame().holds(self.preceding, &[]);
+                let context = || input.scan.context_on(&input.layout, Some(row), None);
+                let is_reached = self.preceding.is_none() || context().holds(self.preceding, &[]);
                 if !is_tested {
                     input.layout.start(&mut self.row, Some(row));
                 } else if is_reached {
@@ -240,9 +235,9 @@ impl Server {
                 Some(false) => continue,
                 Some(true) => (),
             }
-            if self.source == (Source::Child { has_outer: false }) {
+            if self.source == (RowSource::Child { has_outer: false }) {
                 self.read_outer(Input::write_reached);
-                self.source = Source::Child { has_outer: true };
+                self.source = RowSource::Child { has_outer: true };
             }
             self.row.set_id(self.ids.of_latest(&self.children[0]));
             if self.searcher.accepts(Both::new(self.row.record(), self.outer.record())) {

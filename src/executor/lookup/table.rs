@@ -12,9 +12,6 @@ use crate::executor::input::Input;
 use crate::pg::exec::Child;
 use crate::pg::guc;
 
-/// The share of memory for the rows, in percent. The rest is for prepared shapes.
-const ROWS_SHARE: usize = 85;
-
 /// Gives a row of a table the same id in every lookup, so that its shape stays prepared.
 #[derive(Default)]
 pub struct RowIds {
@@ -22,7 +19,6 @@ pub struct RowIds {
 }
 
 impl RowIds {
-    #[inline]
     pub fn of_latest(&mut self, child: &Child) -> u64 {
         child.row_address().unwrap_or_else(|| {
             self.rows_without_address += 1;
@@ -31,13 +27,13 @@ impl RowIds {
     }
 }
 
-pub struct Table {
+pub struct LoadedTable {
     pub rows: LookupTable,
     /// The least and the greatest of its SRIDs.
     srids: Option<[i32; 2]>,
 }
 
-impl Table {
+impl LoadedTable {
     /// Gives None if the rows fit neither in memory nor on disk. The current outer row stands for a typical one.
     #[cold]
     pub fn load(
@@ -51,27 +47,16 @@ impl Table {
         let keys = outer.keys_of(parameters.record());
         input.deferral.iter().for_each(|it| it.set_witness(None));
         outer.deferral.iter().for_each(|it| _ = child.peek(|first| it.set_witness(Some(first))));
-        let mut source = Loader {
-            child,
-            input,
-            ids,
-            srids: None,
-            most_shape_bytes: env.budget.percent(share::SIDE),
-        };
+        let most_shape_bytes = env.budget.percent(share::SIDE);
+        let mut source = Loader { child, input, ids, srids: None, most_shape_bytes };
         // Stock needs no file, so ours must leave most of any limit to the rest of the statement.
         let disk = guc::temp_file_limit().map_or(u64::MAX, |limit| limit / 4);
-        let rows = LookupTable::load(
-            Rc::clone(env),
-            &mut source,
-            env.budget.percent(ROWS_SHARE),
-            keys,
-            disk,
-        )?;
+        let memory = env.budget.percent(share::LOOKUP_ROWS);
+        let rows = LookupTable::load(Rc::clone(env), &mut source, memory, keys, disk)?;
         Some(Self { rows, srids: source.srids })
     }
 
     /// Whether no row has another SRID than this one, if there is one.
-    #[inline]
     pub fn has_only(&self, srid: Option<i32>) -> bool {
         srid.zip(self.srids).is_none_or(|(srid, all)| all == [srid; 2])
     }

@@ -10,11 +10,10 @@ use crate::executor::input::Input;
 use crate::executor::method::Resources;
 use crate::executor::srid::SridCheck;
 use crate::pg::exec::Child;
-use crate::progress;
 
 /// One way to make a record of a child's row, and the ends of the edges that read it.
 #[derive(Clone)]
-pub struct View {
+pub struct TableView {
     pub input: Rc<Input>,
     pub ends: Vec<(usize, Side)>,
 }
@@ -22,28 +21,21 @@ pub struct View {
 pub struct ChildTable {
     child: Rc<Child>,
     /// Each with the SRID of its latest row.
-    views: Vec<(View, Option<i32>)>,
+    views: Vec<(TableView, Option<i32>)>,
     /// One for each edge.
     srids: Rc<[SridCheck]>,
     resources: Resources,
-    unreported_rows: u64,
 }
 
 impl ChildTable {
     pub fn new(
         child: Rc<Child>,
-        views: &[View],
+        views: &[TableView],
         srids: &Rc<[SridCheck]>,
         resources: &Resources,
     ) -> Self {
         let views = views.iter().map(|view| (view.clone(), None)).collect();
-        Self {
-            child,
-            views,
-            srids: Rc::clone(srids),
-            resources: resources.clone(),
-            unreported_rows: 0,
-        }
+        Self { child, views, srids: Rc::clone(srids), resources: resources.clone() }
     }
 }
 
@@ -52,7 +44,6 @@ impl TableSource for ChildTable {
         self.views.len()
     }
 
-    #[inline]
     fn next(&mut self, first: &mut RecordBuf, others: &mut [RecordBuf]) -> bool {
         if self.resources.deadline.is_missed() {
             return false;
@@ -67,12 +58,6 @@ impl TableSource for ChildTable {
                 }
             }
         });
-        self.unreported_rows += u64::from(written.is_some());
-        if self.unreported_rows == progress::STEP || written.is_none() {
-            self.resources.deadline.check();
-            let rows = std::mem::take(&mut self.unreported_rows);
-            self.resources.progress.add_rows(rows, written.is_none());
-        }
-        written.is_some()
+        self.resources.note_row(written.is_some())
     }
 }

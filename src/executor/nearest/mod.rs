@@ -1,10 +1,14 @@
 //! A nearest-neighbour join.
 //!
+//! Stock searches its index once for each outer row. The engine holds the inner rows in one tree, and
+//! takes the outer rows in spatial order, so that each search starts where the last one ended. It knows
+//! only boxes, and has the `measurer` find the true distances.
+//!
 //! The scan tuple has the outer row, a row of the subquery's FROM clause, and then the subquery's
 //! select list, which is computed here for just the rows that are within its limit.
 
+mod exprs;
 mod measurer;
-mod programs;
 
 use std::rc::Rc;
 
@@ -13,19 +17,19 @@ use engine::algorithms::{Algorithm, Source};
 use engine::storage::RecordBuf;
 use engine::{Both, Side};
 
+pub use self::exprs::NearestExprs;
 pub use self::measurer::RowMeasurer;
-pub use self::programs::Programs;
 use super::counters::Counters;
 use super::deferral;
-use super::method::{Method, Resources, Run};
+use super::method::{CompiledJoin, Resources, Run};
 use super::source::ChildSource;
-use crate::pg::exec::{Child, Setup, Tuple};
+use crate::pg::exec::{Child, ScanTuple, Setup};
 use crate::pg::guard;
-use crate::progress::{self, Phase};
+use crate::progress::{self, Activity};
 use crate::spec::{JoinSpec, NearestSpec};
 
 pub struct NearestMethod {
-    programs: Rc<Programs>,
+    exprs: Rc<NearestExprs>,
     children: Both<Rc<Child>>,
     is_left_join: bool,
     has_keys: bool,
@@ -33,12 +37,9 @@ pub struct NearestMethod {
 
 impl NearestMethod {
     pub fn compile<'p>(setup: &Setup<'p>, join: &JoinSpec<'p>, spec: &NearestSpec<'p>) -> Self {
+        let layouts = Both::from_fn(|side| setup.layout(join.child_of(side)));
         Self {
-            programs: Rc::new(Programs::compile(
-                setup,
-                spec,
-                Both::from_fn(|side| setup.layout(join.child_of(side))),
-            )),
+            exprs: Rc::new(NearestExprs::compile(setup, spec, layouts)),
             children: Both::from_fn(|side| Rc::clone(&setup.children[join.child_of(side)])),
             has_keys: spec.keys.is_some(),
             is_left_join: join.kind.preserves(Side::Probe),
@@ -46,22 +47,18 @@ impl NearestMethod {
     }
 }
 
-impl Method for NearestMethod {
+impl CompiledJoin for NearestMethod {
     fn start(&self, resources: &Resources) -> Box<dyn Run> {
-        let deferrals = Both::from_fn(|side| self.programs.inputs[side].deferral.as_ref());
+        let deferrals = Both::from_fn(|side| self.exprs.inputs[side].deferral.as_ref());
         deferral::find_witnesses(deferrals, &self.children, resources);
         let sources = Both::from_fn(|side| -> Box<dyn Source> {
-            Box::new(ChildSource::new(
-                &self.programs.inputs[side],
-                &self.children[side],
-                side,
-                resources,
-            ))
+            let (input, child) = (&self.exprs.inputs[side], &self.children[side]);
+            Box::new(ChildSource::new(input, child, side, resources))
         });
-        let measurer = RowMeasurer::new(&self.programs, &resources.env.budget);
+        let measurer = RowMeasurer::new(&self.exprs, &resources.env.budget);
         let start = if self.has_keys { Nearest::start_keyed } else { Nearest::start };
         let nearest = start(Rc::clone(&resources.env), sources);
-        resources.progress.enter(Phase::Joining, None);
+        resources.progress.enter(Activity::Joining, None);
         Box::new(NearestRun {
             nearest,
             measurer,
@@ -69,7 +66,6 @@ impl Method for NearestMethod {
             outputs: RecordBuf::default(),
             is_left_join: self.is_left_join,
             resources: resources.clone(),
-            next_report: 0,
         })
     }
 }
@@ -88,13 +84,10 @@ struct NearestRun {
     outputs: RecordBuf,
     is_left_join: bool,
     resources: Resources,
-    /// It is a count of candidates.
-    next_report: u64,
 }
 
 impl NearestRun {
     /// Moves to the next row of the result, and tells whether its outer row has a neighbour.
-    #[inline]
     fn advance(&mut self) -> Option<bool> {
         let measurer = &mut self.measurer;
         loop {
@@ -103,15 +96,7 @@ impl NearestRun {
                     .nearest
                     .next_probe(measurer)
                     .filter(|_| !self.resources.deadline.check())?;
-                let Counters { candidates, rechecked, .. } = measurer.counters;
-                if candidates >= self.next_report {
-                    self.resources.progress.set_work(
-                        candidates,
-                        rechecked,
-                        self.resources.env.partitions(),
-                    );
-                    self.next_report = candidates + progress::STEP;
-                }
+                self.resources.note_tests(progress::RECHECK, || measurer.counters);
                 let (goal, to_skip) = measurer.aim(outer);
                 self.current = Some(Current { goal, to_skip, has_match: false });
                 continue;
@@ -121,8 +106,7 @@ impl NearestRun {
                 guard::check_for_interrupts();
                 if current.to_skip > 0 {
                     current.to_skip -= 1;
-                } else if measurer.programs.write_outputs(pair, distance.value(), &mut self.outputs)
-                {
+                } else if measurer.exprs.write_outputs(pair, distance.value(), &mut self.outputs) {
                     current.has_match = true;
                     return Some(true);
                 } else {
@@ -137,25 +121,21 @@ impl NearestRun {
 }
 
 impl Run for NearestRun {
-    fn next(&mut self) -> Option<Tuple<'_>> {
-        let (has_neighbour, programs) = (self.advance(), &*self.measurer.programs);
+    fn next(&mut self) -> Option<ScanTuple<'_>> {
+        let (has_neighbour, exprs) = (self.advance(), &*self.measurer.exprs);
         let Some(has_neighbour) = has_neighbour else {
             // Without a bound, every search reaches a row, and PostGIS itself objects to its SRID.
             let is_last = self.resources.env.parallel.as_ref().is_none_or(|group| group.detach());
-            let Resources { checks_srids, deadline, .. } = &self.resources;
-            if is_last
-                && *checks_srids
-                && !deadline.is_missed()
-                && programs.bound.is_some()
-                && programs.gates.or(programs.filters).is_none()
-            {
-                self.resources.srids.verify(programs.first);
+            let is_only_bounded =
+                exprs.bound.is_some() && exprs.outer_filters.or(exprs.filters).is_none();
+            if is_last && is_only_bounded && self.resources.must_check_srids() {
+                self.resources.srids.verify(exprs.first);
             }
             return None;
         };
-        let outer = (&programs.inputs[Side::Probe].layout, Some(self.nearest.probe()));
-        let outputs = (&programs.output_layout, has_neighbour.then(|| self.outputs.record()));
-        Some(Tuple::Pair([outer, outputs]))
+        let outer = (&exprs.inputs[Side::Probe].layout, Some(self.nearest.probe()));
+        let outputs = (&exprs.output_layout, has_neighbour.then(|| self.outputs.record()));
+        Some(ScanTuple::Pair([outer, outputs]))
     }
 
     fn counters(&self) -> Counters {

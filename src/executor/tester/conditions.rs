@@ -8,10 +8,10 @@ use engine::refine::Verdict;
 use engine::storage::Record;
 use engine::{Both, Side};
 
-use super::screen::Screen;
-use crate::executor::input::{Input, Operand};
+use super::integer_quals::IntegerQuals;
+use crate::executor::input::{Input, InputSpec};
 use crate::executor::recheck::Recheck;
-use crate::pg::exec::{Frame, Layout, Program, Setup};
+use crate::pg::exec::{ExprContext, ExprState, Layout, Setup};
 use crate::pg::value::Value;
 use crate::shapes::{Condition, Settles};
 use crate::spec::{GuardSpec, PairSpec};
@@ -27,20 +27,20 @@ pub struct PairConditions {
     pub(super) distance_side: Side,
     /// Whether the test on coordinates is the condition itself.
     pub(super) is_test_exact: bool,
-    pub(super) screen: Screen,
-    pub(super) early: Option<Program>,
-    pub(super) before: Option<Program>,
+    pub(super) integer_quals: IntegerQuals,
+    pub(super) early: Option<ExprState>,
+    pub(super) before: Option<ExprState>,
     pub(super) clause: Recheck,
     /// The clause with its own arguments, if a row may be deferred.
-    as_written: Option<Program>,
-    pub(super) after: Option<Program>,
+    as_written: Option<ExprState>,
+    pub(super) after: Option<ExprState>,
 }
 
 impl PairConditions {
     pub fn compile<'p>(setup: &Setup<'p>, spec: &PairSpec<'p>, layouts: Both<Layout>) -> Self {
         let PairSpec { clause, first, distance_side, .. } = *spec;
         let shapes = Both::with(first, clause.args[0], clause.args[1]);
-        let inputs = Input::both(setup, layouts, |side| Operand {
+        let inputs = Input::both(setup, layouts, |side| InputSpec {
             shape: shapes[side],
             shape_type: clause.shapes[usize::from(side != first)],
             condition: Some(clause.condition),
@@ -52,7 +52,8 @@ impl PairConditions {
         let may_defer = spec.guards.0.iter().any(GuardSpec::may_defer);
         let as_written = setup.compile_all(may_defer.then_some(clause.expr).as_slice(), &[]);
         let distance = clause.distance.filter(|distance| distance.as_f64().is_none());
-        let (screen, early) = Screen::of(&spec.early, Both::from_fn(|side| &inputs[side].layout));
+        let (integer_quals, early) =
+            IntegerQuals::of(&spec.early, Both::from_fn(|side| &inputs[side].layout));
         let [early, before, after] =
             [early, &spec.before, &spec.after].map(|it| setup.compile_all(it, &[]));
         let (condition, clause) =
@@ -66,7 +67,7 @@ impl PairConditions {
                 && spec.other_conditions().is_empty(),
             distance_side,
             is_test_exact,
-            screen,
+            integer_quals,
             early,
             before,
             clause,
@@ -75,37 +76,40 @@ impl PairConditions {
         }
     }
 
-    #[inline]
-    pub fn frame<'a>(&'a self, pair: Both<Record<'a>>) -> Frame<'a> {
+    pub fn context<'a>(&'a self, pair: Both<Record<'a>>) -> ExprContext<'a> {
         let parts = Both::from_fn(|side| (&self.inputs[side].layout, Some(pair[side])));
-        self.inputs[Side::Build].scan.frame(parts.0)
+        self.inputs[Side::Build].scan.context(parts.0)
     }
 
     /// The clause as it is written, if the pair has a deferred row.
-    #[inline]
-    pub(super) fn deferred_clause(&self, pair: Both<Record<'_>>) -> Option<Program> {
+    pub(super) fn deferred_clause(&self, pair: Both<Record<'_>>) -> Option<ExprState> {
         self.as_written.filter(|_| {
             Side::BOTH.into_iter().any(|side| self.inputs[side].is_deferred(pair[side]))
         })
     }
 
     #[inline(always)]
-    pub(super) fn passes_screen(&self, pair: Both<Record<'_>>) -> bool {
-        self.screen.passes(Both::from_fn(|side| &self.inputs[side].layout), pair)
+    pub(super) fn passes_integer_quals(&self, pair: Both<Record<'_>>) -> bool {
+        self.integer_quals.passes(Both::from_fn(|side| &self.inputs[side].layout), pair)
     }
 
     #[inline(always)]
     pub(super) fn passes(
         &self,
-        conditions: Option<Program>,
+        conditions: Option<ExprState>,
         Both([build, probe]): Both<Record<'_>>,
     ) -> bool {
         conditions.is_none() || self.evaluate(conditions, build, probe)
     }
 
     #[inline(never)]
-    fn evaluate(&self, conditions: Option<Program>, build: Record<'_>, probe: Record<'_>) -> bool {
-        self.frame(Both::new(build, probe)).holds(conditions, &[])
+    fn evaluate(
+        &self,
+        conditions: Option<ExprState>,
+        build: Record<'_>,
+        probe: Record<'_>,
+    ) -> bool {
+        self.context(Both::new(build, probe)).holds(conditions, &[])
     }
 
     /// The condition's verdict, given that of its test on coordinates.
@@ -132,7 +136,6 @@ impl PairConditions {
     }
 
     /// What a distance on the globe is measured on.
-    #[inline]
     pub(super) fn surface(&self, pair: Both<Record<'_>>) -> Option<Spheroid> {
         let spheroid = self.inputs[Side::Build].spheroid(Layout::srid(pair[Side::Build]))?;
         Some(if self.condition.use_spheroid? { spheroid } else { spheroid.sphere() })

@@ -1,7 +1,10 @@
 //! Testing a candidate pair against a spatial clause and the conditions beside it.
+//!
+//! The engine's refinement answers only where it is sure that PostGIS would agree. Any other pair is
+//! *rechecked* with the user's own clause. So a limit of our geometry costs time, and never a wrong row.
 
 mod conditions;
-mod screen;
+mod integer_quals;
 
 use std::rc::Rc;
 
@@ -13,15 +16,14 @@ use engine::{Both, Side};
 
 pub use self::conditions::PairConditions;
 use super::counters::Counters;
-use super::input::Distance;
-use super::shape_cache::ShapeCache;
+use super::input::DistanceSource;
+use super::shape_store::ShapeStore;
 use crate::pg::exec::Layout;
 use crate::pg::guard;
 use crate::pg::value::Value;
 use crate::shapes::{GlobeTest, Test, buffer};
 
 /// The longitude and latitude of a point, be it a geography or a geometry.
-#[inline]
 fn place(bytes: &[u8]) -> Option<geo_types::Coord> {
     geography::point(bytes).or_else(|| geography::srid_if_castable(bytes).and(shape::point(bytes)))
 }
@@ -29,7 +31,7 @@ fn place(bytes: &[u8]) -> Option<geo_types::Coord> {
 pub struct PairTester {
     pub counters: Counters,
     pub conditions: Rc<PairConditions>,
-    shapes: Rc<ShapeCache>,
+    shapes: Rc<ShapeStore>,
     refiner: Refiner,
     /// The test on coordinates, if there is one and it is the same for every pair.
     fixed: Option<Predicate>,
@@ -37,16 +39,16 @@ pub struct PairTester {
 
 impl PairTester {
     pub fn new(conditions: &Rc<PairConditions>, budget: &Rc<Budget>) -> Self {
-        Self::sharing(conditions, ShapeCache::new(budget))
+        Self::sharing(conditions, ShapeStore::for_join(budget))
     }
 
     /// The rows of all the testers that share a cache must differ in their ids.
-    pub fn sharing(conditions: &Rc<PairConditions>, shapes: Rc<ShapeCache>) -> Self {
+    pub fn sharing(conditions: &Rc<PairConditions>, shapes: Rc<ShapeStore>) -> Self {
         conditions.clause.forget();
         let distance = match conditions.inputs[conditions.distance_side].distance {
             None => Some(0.0),
-            Some(Distance::Constant(distance)) => Some(distance),
-            Some(Distance::PerRow { .. }) => None,
+            Some(DistanceSource::Constant(distance)) => Some(distance),
+            Some(DistanceSource::PerRow { .. }) => None,
         };
         Self {
             counters: Counters::default(),
@@ -61,7 +63,7 @@ impl PairTester {
     #[inline(always)]
     pub fn test(&mut self, pair: Both<Record<'_>>) -> Verdict {
         self.counters.candidates += 1;
-        if self.conditions.passes_screen(pair)
+        if self.conditions.passes_integer_quals(pair)
             && self.conditions.passes(self.conditions.early, pair)
         {
             let (verdict, it) = (self.refine(pair), &*self.conditions);
@@ -91,12 +93,12 @@ impl PairTester {
             return self.recheck(pair);
         }
         let inputs = &self.conditions.inputs;
-        let rows =
-            Both::from_fn(|side| (pair[side].id(), inputs[side].shape(pair[side]).varlena()));
-        let is_declined = rows[Side::Probe].1.plain().and_then(geography::point).is_some()
-            && self
-                .shapes
-                .with_operands(rows, |Both([row, _])| self.refiner.declines_on_globe(row));
+        let rows = Both::from_fn(|side| (pair[side].id(), inputs[side].shape(pair[side])));
+        let is_declined =
+            rows[Side::Probe].1.varlena().plain().and_then(geography::point).is_some()
+                && self
+                    .shapes
+                    .with_operands(rows, |Both([row, _])| self.refiner.declines_on_globe(row));
         self.ask_postgis(pair, is_declined)
     }
 
@@ -104,20 +106,22 @@ impl PairTester {
         self.counters.rechecked += 1;
         let (it, side) = (&*self.conditions, self.conditions.distance_side);
         let distance = match it.inputs[side].distance {
-            Some(Distance::PerRow { column, .. }) => it.inputs[side].layout.get(pair[side], column),
+            Some(DistanceSource::PerRow { column, .. }) => {
+                it.inputs[side].layout.get(pair[side], column)
+            }
             _ => None,
         };
-        let mut frame = it.frame(pair);
-        frame.holds(it.before, &[])
+        let mut context = it.context(pair);
+        context.holds(it.before, &[])
             && if let Some(clause) = it.deferred_clause(pair) {
-                frame.holds(Some(clause), &[])
+                context.holds(Some(clause), &[])
             } else if is_plain {
                 let shapes = Both::from_fn(|side| it.inputs[side].shape(pair[side]));
-                it.clause.holds_plainly(&mut frame, shapes, distance)
+                it.clause.holds_plainly(&mut context, shapes, distance)
             } else {
-                it.clause.holds(&mut frame, &it.inputs, &self.shapes, pair, distance)
+                it.clause.holds(&mut context, &it.inputs, &self.shapes, pair, distance)
             }
-            && frame.holds(it.after, &[])
+            && context.holds(it.after, &[])
     }
 
     /// The side whose shape PostGIS will have in its cache, where that is known without a look inside.
@@ -132,14 +136,14 @@ impl PairTester {
         self.shapes.forget(side);
     }
 
-    pub fn may_screen(&self) -> bool {
-        !self.conditions.screen.is_empty()
+    pub fn has_integer_quals(&self) -> bool {
+        !self.conditions.integer_quals.is_empty()
     }
 
     /// A candidate that passes is counted when it is tested.
     #[inline(always)]
-    pub fn screen(&mut self, pair: Both<Record<'_>>) -> bool {
-        let passes = self.conditions.passes_screen(pair);
+    pub fn passes_integer_quals(&mut self, pair: Both<Record<'_>>) -> bool {
+        let passes = self.conditions.passes_integer_quals(pair);
         self.counters.candidates += u64::from(!passes);
         self.counters.filtered += u64::from(!passes);
         passes
@@ -150,17 +154,15 @@ impl PairTester {
         self.fixed.is_some()
             && is_test_exact
             && early.or(before).or(after).is_none()
-            && !self.shapes.is_empty(Side::Build)
+            && self.shapes.has_build_shapes()
     }
 
-    #[inline]
     pub fn expect_run(&self, build: Record<'_>) {
         let Some(shape) = self.conditions.inputs[Side::Build].shape_or_null(build) else { return };
-        self.shapes.peek(Side::Build, (build.id(), shape.varlena()), Prepared::prefetch_raster);
+        self.shapes.peek((build.id(), shape), Prepared::prefetch_raster);
     }
 
     /// Tests small shapes against the raster of one prepared polygon.
-    #[inline]
     pub fn test_run<'a>(
         &mut self,
         build: Record<'_>,
@@ -169,7 +171,7 @@ impl PairTester {
     ) {
         let (input, srid) = (&*self.conditions.inputs[Side::Probe], Layout::srid(build));
         let Some(shape) = self.conditions.inputs[Side::Build].shape_or_null(build) else { return };
-        let row = (build.id(), shape.varlena());
+
         // No bytes are no shape, and stay unsure.
         let shapes = probes.map(
             #[inline(always)]
@@ -178,11 +180,14 @@ impl PairTester {
                 bytes.filter(|_| Layout::srid(probe) == srid).unwrap_or_default()
             },
         );
-        self.shapes.peek(Side::Build, row, |polygon| {
-            let test =
-                RasterFilter::new(polygon, self.fixed?, self.conditions.first == Side::Probe)?;
-            test.test(&mut self.refiner, shapes, verdicts);
-            Some(())
+        self.shapes.peek((build.id(), shape), |polygon| {
+            let (polygon, is_probe_first) =
+                (polygon.borrow(), self.conditions.first == Side::Probe);
+            if let Some(filter) =
+                self.fixed.and_then(|it| RasterFilter::new(&polygon, it, is_probe_first))
+            {
+                filter.test(&mut self.refiner, shapes, verdicts);
+            }
         });
         let settled = verdicts.iter().filter(|&&it| it != Verdict::Unsure).count() as u64;
         self.counters.settled += settled;
@@ -203,7 +208,7 @@ impl PairTester {
         if let Some(predicate) = self.fixed.or_else(|| it.condition.planar_test(it.distance(pair)))
         {
             let verdict = self.shapes.with_operands(
-                Both::from_fn(|side| (pair[side].id(), shapes[side].varlena())),
+                Both::from_fn(|side| (pair[side].id(), shapes[side])),
                 #[inline(always)]
                 |Both([build, probe])| {
                     let (a, b) =
@@ -249,7 +254,7 @@ impl PairTester {
             GlobeTest::Clause => None,
         };
         let Some(predicate) = predicate else { return Verdict::Unsure };
-        let rows = Both::from_fn(|side| (pair[side].id(), shapes[side].varlena()));
+        let rows = Both::from_fn(|side| (pair[side].id(), shapes[side]));
         self.shapes.with_operands(rows, |Both([build, probe])| {
             let (a, b) = if it.first == Side::Build { (build, probe) } else { (probe, build) };
             self.refiner.test_on_globe(predicate, a, b)

@@ -17,13 +17,13 @@ const PAIRS_PER_ROW: usize = 8;
 const END: i64 = -1;
 const START_OVER: i64 = -2;
 
-pub enum Row {
+pub enum QueryRow {
     Match(Match<Field>),
     StartOver,
     End,
 }
 
-impl Row {
+impl QueryRow {
     pub fn new([input, parent_row, row, id]: [Field; 4]) -> Self {
         let [input, parent_row, row] = [input, parent_row, row].map(|field| match field {
             Field::Integer(number) => number,
@@ -45,7 +45,7 @@ pub fn is_end(row: &[Field]) -> bool {
 
 /// The rows of an input that a WITH query has.
 #[derive(Clone, Copy, Debug)]
-enum Stage {
+enum Reduction {
     All,
     /// Those that have matches all the way down to the leaves.
     Complete,
@@ -56,7 +56,7 @@ enum Stage {
 pub fn sql(tree: &Tree) -> String {
     let inputs = 0..tree.inputs.len();
     let mut tables: Vec<_> = inputs.clone().map(|input| all_rows(tree, input)).collect();
-    let direct = matches(tree, Stage::All, Stage::All);
+    let direct = matches(tree, Reduction::All, Reduction::All);
     // Each pair of a lone arm is a row of the result.
     if tree.arms.len() == 1 {
         return format!("WITH {} {direct}", tables.join(", "));
@@ -66,7 +66,7 @@ pub fn sql(tree: &Tree) -> String {
     tables.extend(centers.skip(1).map(|input| used_rows(tree, input)));
     let allowance = inputs.map(|input| {
         let pairs = PAIRS_PER_ROW * (tree.children(input).count() + usize::from(input > 0));
-        let rows = name(tree, input, Stage::All);
+        let rows = name(tree, input, Reduction::All);
         format!("(SELECT pg_catalog.count(*) OPERATOR(pg_catalog.*) {pairs} FROM {rows})")
     });
     format!(
@@ -74,7 +74,7 @@ pub fn sql(tree: &Tree) -> String {
          UNION ALL SELECT {START_OVER}, 0, 0, 0 UNION ALL {}",
         tables.join(", "),
         allowance.collect::<Vec<_>>().join(" OPERATOR(pg_catalog.+) "),
-        matches(tree, Stage::Used, Stage::Complete),
+        matches(tree, Reduction::Used, Reduction::Complete),
     )
 }
 
@@ -83,36 +83,37 @@ fn is_center(tree: &Tree, input: usize) -> bool {
 }
 
 /// The later inputs can see the names of the earlier ones, so no table is likely to have these.
-fn name(tree: &Tree, input: usize, stage: Stage) -> String {
+fn name(tree: &Tree, input: usize, stage: Reduction) -> String {
     let stage = match stage {
-        _ if !is_center(tree, input) => Stage::All,
-        Stage::Used if input == 0 => Stage::Complete,
+        _ if !is_center(tree, input) => Reduction::All,
+        Reduction::Used if input == 0 => Reduction::Complete,
         _ => stage,
     };
     format!("\"sj_star_join {input} {stage:?}\"")
 }
 
-fn item(tree: &Tree, input: usize, stage: Stage) -> String {
+fn item(tree: &Tree, input: usize, stage: Reduction) -> String {
     format!("{} {}", name(tree, input, stage), tree.inputs[input].alias)
 }
 
 /// A center's rows are numbered, because ids need not be unique.
 fn all_rows(tree: &Tree, input: usize) -> String {
     let number = if is_center(tree, input) { "pg_catalog.row_number() OVER ()" } else { "0" };
-    let (name, from) = (name(tree, input, Stage::All), tree.inputs[input].item());
+    let (name, from) = (name(tree, input, Reduction::All), tree.inputs[input].item());
     format!("{name} AS MATERIALIZED (SELECT {number} AS number, * FROM {from})")
 }
 
 fn complete_rows(tree: &Tree, input: usize) -> String {
-    let tests = tree.children(input).map(|arm| exists(tree, arm, item(tree, arm, Stage::Complete)));
-    let (name, from) = (name(tree, input, Stage::Complete), item(tree, input, Stage::All));
+    let tests =
+        tree.children(input).map(|arm| exists(tree, arm, item(tree, arm, Reduction::Complete)));
+    let (name, from) = (name(tree, input, Reduction::Complete), item(tree, input, Reduction::All));
     let tests = tests.collect::<Vec<_>>().join(" AND ");
     format!("{name} AS MATERIALIZED (SELECT * FROM {from} WHERE {tests})")
 }
 
 fn used_rows(tree: &Tree, arm: usize) -> String {
-    let test = exists(tree, arm, item(tree, tree.arms[arm - 1].parent, Stage::Used));
-    let (name, from) = (name(tree, arm, Stage::Used), item(tree, arm, Stage::Complete));
+    let test = exists(tree, arm, item(tree, tree.arms[arm - 1].parent, Reduction::Used));
+    let (name, from) = (name(tree, arm, Reduction::Used), item(tree, arm, Reduction::Complete));
     format!("{name} AS MATERIALIZED (SELECT * FROM {from} WHERE {test})")
 }
 
@@ -121,7 +122,7 @@ fn exists(tree: &Tree, arm: usize, from: String) -> String {
 }
 
 /// The fields of each `Match`, for the arms from last to first and then for the center.
-fn matches(tree: &Tree, of_parents: Stage, of_arms: Stage) -> String {
+fn matches(tree: &Tree, of_parents: Reduction, of_arms: Reduction) -> String {
     let select = |input: usize| {
         let (own, from) = (&tree.inputs[input], item(tree, input, of_arms));
         let row = format!("{}.number, {}", own.alias, own.id());

@@ -2,11 +2,11 @@
 
 use crate::functions::arguments;
 use crate::functions::input::InputQuery;
-use crate::functions::predicate::Predicate;
+use crate::functions::predicate::NamedPredicate;
 use crate::pg::error;
-use crate::pg::function::Call;
+use crate::pg::function::FunctionCall;
 
-pub struct Arm {
+pub struct StarArm {
     /// 0 for the center, or the number of an earlier arm.
     pub parent: usize,
     /// Its join clause with the parent. In that of arm n, the parameter `$n` is the distance.
@@ -17,13 +17,13 @@ pub struct Arm {
 pub struct Tree {
     /// The center, and then the arms: input n is that of `arms[n - 1]`.
     pub inputs: Vec<InputQuery>,
-    pub arms: Vec<Arm>,
+    pub arms: Vec<StarArm>,
 }
 
 impl Tree {
     /// The center, the arms and the predicates are the call's first three arguments.
     pub fn check(
-        call: Call<'_>,
+        call: FunctionCall<'_>,
         parents: Option<Vec<Option<i32>>>,
         distances: Option<Vec<Option<f64>>>,
     ) -> Self {
@@ -76,7 +76,7 @@ impl Tree {
             Some((word, name)) if word.eq_ignore_ascii_case("center") => (name, center, &input),
             _ => (text.as_str(), &input, center),
         };
-        let predicate = Predicate::parse(&argument, name);
+        let predicate = NamedPredicate::parse(&argument, name);
         let distance = check_distance(number, predicate, distance);
         let clause = |distance: &str| predicate.clause(left, right, distance, schema);
         let plain_join = format!(
@@ -88,7 +88,7 @@ impl Tree {
             clause(&format!("'{}'", distance.unwrap_or_default()))
         );
         InputQuery::check_ids([center, &input], &plain_join);
-        self.arms.push(Arm { parent, clause: clause(&format!("${number}")), distance });
+        self.arms.push(StarArm { parent, clause: clause(&format!("${number}")), distance });
         self.inputs.push(input);
     }
 }
@@ -104,7 +104,7 @@ fn check_parent(number: usize, parent: Option<i32>) -> usize {
     })
 }
 
-fn check_distance(number: usize, predicate: Predicate, distance: Option<f64>) -> Option<f64> {
+fn check_distance(number: usize, predicate: NamedPredicate, distance: Option<f64>) -> Option<f64> {
     let argument = format!("distances[{number}]");
     match (predicate.needs_distance(), distance) {
         (true, None) => error::invalid_parameter(

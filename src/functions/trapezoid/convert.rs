@@ -1,14 +1,14 @@
 //! Trapezoids to and from other shapes.
 
 use engine::geometry::Bounds;
-use engine::geometry::shape::{self, Extent, Kind, Path, Shape};
+use engine::geometry::shape::{self, Extent, Kind, Polyline, Shape};
 use engine::geometry::trapezoid::{BadRings, FillRule, Trapezoid, decompose};
 use pgrx::PgSqlErrorCode::{ERRCODE_DATATYPE_MISMATCH, ERRCODE_INVALID_PARAMETER_VALUE};
 use pgrx::prelude::*;
 
 use super::value::{Stored, checked};
-use crate::pg::fixed::Fixed;
-use crate::pg::function::{Call, Returned, sql_function};
+
+use crate::pg::function::{FunctionCall, Returned, sql_function};
 use crate::pg::{catalog, error, guard};
 use crate::shapes::ShapeType;
 
@@ -59,11 +59,12 @@ fn sj_wkb(value: Stored) -> Vec<u8> {
 
 sql_function!("sj_trapezoids_wrapper", sj_trapezoids);
 
-fn sj_trapezoids(call: Call<'_>) -> Returned {
-    call.return_set(|_| pieces(call).into_iter().map(Fixed))
+fn sj_trapezoids(call: FunctionCall<'_>) -> Returned {
+    let result = call.result_type();
+    call.return_set(|_| pieces(call).into_iter().map(move |it| [Returned::fixed(&it, result)]))
 }
 
-fn pieces(call: Call<'_>) -> Vec<Trapezoid> {
+fn pieces(call: FunctionCall<'_>) -> Vec<Trapezoid> {
     let shape = call.argument(0).expect("the function is strict");
     let rectangle = |[xmax, ymax, xmin, ymin]: [f64; 4]| {
         vec![checked([ymin, ymax, xmin, xmax, xmin, xmax], ERRCODE_INVALID_PARAMETER_VALUE).0]
@@ -71,7 +72,7 @@ fn pieces(call: Call<'_>) -> Vec<Trapezoid> {
     match ShapeType::of(call.argument_type(0)) {
         Some(ShapeType::Geometry) => shape.varlena().with_contents(of_geometry),
         Some(ShapeType::Polygon) => shape.varlena().with_contents(|bytes| {
-            of_rings(&[Path::new(&bytes[4 + size_of::<pg_sys::BOX>()..], 16)])
+            of_rings(&[Polyline::new(&bytes[4 + size_of::<pg_sys::BOX>()..], 16)])
         }),
         Some(ShapeType::Box) => rectangle(shape.fixed()),
         Some(ShapeType::Point) => rectangle(bytemuck::cast([shape.fixed::<[f64; 2]>(); 2])),
@@ -108,7 +109,7 @@ fn of_geometry(bytes: &[u8]) -> Vec<Trapezoid> {
     of_rings(&rings)
 }
 
-fn of_rings(rings: &[Path<'_>]) -> Vec<Trapezoid> {
+fn of_rings(rings: &[Polyline<'_>]) -> Vec<Trapezoid> {
     let edges = rings.iter().flat_map(|ring| {
         ring.vertices()
             .zip(ring.vertices().skip(1).chain(ring.vertices().take(1)))

@@ -47,13 +47,11 @@ impl SharedPage {
         bytemuck::pod_read_unaligned(self.bytes(at..at + 2))
     }
 
-    #[inline]
     fn bytes(&self, range: std::ops::Range<usize>) -> &[u8] {
         // SAFETY: `place` checks the range, and the lock keeps all but hints from changing.
         unsafe { std::slice::from_raw_parts(self.place(range.clone()), range.len()) }
     }
 
-    #[inline]
     fn place(&self, range: std::ops::Range<usize>) -> *const u8 {
         let is_within = range.start <= range.end && range.end <= pg_sys::BLCKSZ as usize;
         assert!(is_within, "a page points outside itself");

@@ -14,7 +14,7 @@ use pgrx::{PgSqlErrorCode, ereport};
 use rustc_hash::FxHashMap;
 
 use super::liveness::Liveness;
-use super::scan::Scan;
+use super::tuple::scan::Scan;
 use crate::pg::guard;
 use crate::pg::version::{FileAmount, FileResult};
 

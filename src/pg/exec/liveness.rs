@@ -11,13 +11,18 @@ pub struct Liveness {
 
 impl Liveness {
     #[inline(always)]
-    pub(super) fn check(&self) {
+    pub(in crate::pg) fn check(&self) {
         assert!(!self.has_ended(), "a plan node is used after its end");
     }
 
     #[inline(always)]
-    pub(super) fn has_ended(&self) -> bool {
+    pub(in crate::pg) fn has_ended(&self) -> bool {
         self.has_ended.get()
+    }
+
+    #[inline(always)]
+    pub(in crate::pg) fn check_same_node(&self, other: &Self) {
+        assert!(Rc::ptr_eq(&self.has_ended, &other.has_ended), "a row is of another plan node");
     }
 
     pub(in crate::pg) fn end(&self) {

@@ -1,54 +1,36 @@
-//! A custom scan node as the executor runs it: its children, tuples, expressions, files and workers.
+//! A custom scan node as the executor runs it.
 //!
-//! Much of this is C's inline functions, ported, because a call through pgrx for each row would cost
-//! more than the work.
+//! The node lives as long as its query, which no Rust borrow can express. So all that points into its
+//! state shares a `Liveness`, and checks that before each use. The folders build on each other in
+//! this order: `tuple`, `input`, `index`, `parallel`, `node` and `stock`.
 
 mod buffer;
-mod child;
-mod custom;
-mod deform;
 mod disk;
-mod executor_run;
-mod explain;
-mod gist;
-mod heap;
-mod integer_filter;
-mod layout;
+mod index;
+mod input;
 mod liveness;
-mod page_scan;
-mod pages;
+mod node;
 mod parallel;
-mod parameter;
-mod picked;
-mod plain_scan;
-mod queue;
-mod read_ahead;
-mod scan;
-mod scan_node;
-mod setup;
-mod shared;
-mod slot;
-mod sorter;
-mod stock_join;
+mod stock;
+mod tuple;
 
-pub use child::Child;
-pub use custom::{CustomNode, register};
 pub use disk::TempDisk;
-pub use executor_run::install_run_hook;
-pub use explain::Explain;
-pub use heap::{IndexedTable, ROWS_PER_PAGE};
-pub use layout::{Footprint, Layout, Part, Parts, Tuple};
+pub use index::heap::IndexedTable;
+pub use input::child::Child;
+pub use input::page_scan::READ_PAGES_IN_PLACE;
 pub(super) use liveness::Liveness;
+pub use node::custom::{CustomNode, register};
+pub use node::executor_run::install_run_hook;
+pub use node::explain::Explain;
+pub use node::parameter::Parameter;
+pub use node::plain_scan::PlainScan;
+pub use node::scan_node::ScanNode;
+pub use node::setup::Setup;
 pub use parallel::Participant;
-pub use parameter::Parameter;
-pub use picked::{GATHERED_ROWS, Pairs};
-pub use plain_scan::PlainScan;
-pub use scan::{Frame, HashProgram, Program, Scan};
-pub use scan_node::ScanNode;
-pub use setup::Setup;
-#[cfg(any(test, feature = "pg_test"))]
-pub use shared::Barrier;
-pub use slot::Columns;
-pub(super) use slot::all_columns;
-pub use sorter::Sorter;
-pub use stock_join::{JoinInputs, StockJoin};
+pub use stock::sorter::ResultSorter;
+pub use stock::stock_join::{JoinInputs, StockJoin};
+pub use tuple::layout::{Footprint, Layout, ScanTuple, TuplePart, TupleParts};
+pub use tuple::projection::{GATHERED_ROWS, PairBatch};
+pub use tuple::scan::{ExprContext, ExprState, Scan};
+pub use tuple::slot::Columns;
+pub(super) use tuple::slot::all_columns;

@@ -51,7 +51,7 @@ pub struct Contents<'p> {
     pub is_parallel_aware: bool,
 }
 
-/// The planner's figures for a join that stands in the place of none of stock's.
+/// The planner's estimates for a join that stands in the place of none of stock's.
 pub struct JoinEstimate {
     /// It is 0 unless the path is partial.
     pub workers: i32,
@@ -92,10 +92,10 @@ impl PathKind {
         unsafe { Path::new(custom) }
     }
 
-    /// A new path for a join. `gates` are its conditions without columns.
+    /// A new path for a join. `pseudoconstants` are its conditions without columns.
     pub fn for_join<'p>(
         &'static self,
-        (rel, gates): (Rel<'p>, &[Clause<'p>]),
+        (rel, pseudoconstants): (Rel<'p>, &[Clause<'p>]),
         estimate: JoinEstimate,
         contents: Contents<'p>,
         spec: &(impl Serialize + Deserialize<'p>),
@@ -114,7 +114,7 @@ impl PathKind {
             ..custom.path
         };
         children.iter().for_each(|it| version::inherit_disabled_nodes(&mut custom.path, it));
-        version::set_gates(custom, Clause::list(gates));
+        version::set_pseudoconstants(custom, Clause::list(pseudoconstants));
         // SAFETY: the node is in the planner's memory.
         unsafe { Path::new(custom) }
     }
@@ -145,10 +145,11 @@ impl PathKind {
         custom.is_some_and(|custom| ptr::eq(custom.methods, &self.methods.0))
     }
 
-    /// What the node of such a path will be told. There is none if a gate stands above the node.
+    /// What the node of such a path will be told. None if it has pseudoconstant quals to be tested.
     pub fn spec_of<'p>(&self, path: Path<'p>) -> Option<Packed<'p>> {
         let custom = path.cast::<pg_sys::CustomPath>(NodeTag::T_CustomPath);
-        let custom = custom.filter(|it| self.includes(path) && !version::has_gates(it))?;
+        let custom =
+            custom.filter(|it| self.includes(path) && !version::has_pseudoconstants(it))?;
         // SAFETY: `build` made the path, whose first two lists these are.
         unsafe {
             let mut private = list::items::<List>(custom.custom_private);
@@ -235,12 +236,8 @@ unsafe extern "C-unwind" fn plan(
         let below = (Path::all_in((*path).custom_paths), Handle::all_in(children));
         let columns = wiring.connect(&below.0, &below.1, Expr::all_in(computed)).into_iter();
         let columns = list::of(columns.zip(1..).map(|(column, number)| {
-            pg_sys::makeTargetEntry(
-                scan_column(planner, column).as_ptr().cast(),
-                number,
-                ptr::null_mut(),
-                false,
-            )
+            let column = scan_column(planner, column).as_ptr();
+            pg_sys::makeTargetEntry(column.cast(), number, ptr::null_mut(), false)
         }));
         let models = Reference::all_in(&[Expr::all_in(outputs), Expr::all_in(columns)].concat());
         let marked = |exprs| nulling::marked_like(exprs, &models);

@@ -9,20 +9,20 @@ use super::handles::Path;
 use super::nulling::Reference;
 use crate::pg::expr::Expr;
 use crate::pg::list;
-use crate::pg::wiring::{Origin, Wiring};
+use crate::pg::wiring::{InputOrigin, Wiring};
 
 impl Wiring {
-    pub(super) fn path_of<'p>(&self, origin: Origin, children: &[Path<'p>]) -> Path<'p> {
+    pub(super) fn path_of<'p>(&self, origin: InputOrigin, children: &[Path<'p>]) -> Path<'p> {
         self.find(origin, children, Path::children)
     }
 
     /// `sides` gives the outer and the inner side of a join.
-    fn find<T: Copy>(&self, origin: Origin, children: &[T], sides: impl Fn(T) -> Vec<T>) -> T {
+    fn find<T: Copy>(&self, origin: InputOrigin, children: &[T], sides: impl Fn(T) -> Vec<T>) -> T {
         let join = |level| (level + 1..self.stock_joins).fold(children[0], |it, _| sides(it)[0]);
         match origin {
-            Origin::Child(at) => children[at],
-            Origin::StockOuter => sides(join(0))[0],
-            Origin::StockInner(level) => sides(join(level))[1],
+            InputOrigin::Child(at) => children[at],
+            InputOrigin::StockOuter => sides(join(0))[0],
+            InputOrigin::StockInner(level) => sides(join(level))[1],
         }
     }
 
@@ -42,7 +42,7 @@ impl Wiring {
         let mut columns = Vec::new();
         for origin in self.inputs.clone() {
             let plan = self.find(origin, plans, sides);
-            if !matches!(origin, Origin::Child(_)) {
+            if !matches!(origin, InputOrigin::Child(_)) {
                 plan.return_only(&self.path_of(origin, paths).columns());
             }
             self.offsets.push(columns.len());

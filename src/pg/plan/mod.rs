@@ -1,6 +1,7 @@
 //! The planner's hooks, relations, paths and clauses.
 //!
-//! The lifetime `'p` is that of one call from the planner. No path is ever freed during one.
+//! The lifetime `'p` is that of one call from the planner. No path is ever freed during one. The planner
+//! shares a path among all that are built on it, so we change only copies.
 
 mod clause;
 mod custom;

@@ -3,7 +3,7 @@
 use pgrx::pg_sys;
 
 use crate::pg::expr::Expr;
-use crate::pg::wiring::Origin;
+use crate::pg::wiring::InputOrigin;
 use crate::pg::{list, packed};
 
 /// # Safety
@@ -22,7 +22,7 @@ pub(super) unsafe fn name_columns(plan: &pg_sys::CustomScan) {
         var.update(|var| (var.varno, var.varattno) = (var.varnosyn as i32, var.varattnosyn));
     }
     // The planner drops the scan of a subquery where it can, and its name goes with it.
-    let (true, Some(&Origin::Child(at))) = (wiring.has_subquery, wiring.inputs.get(1)) else {
+    let (true, Some(&InputOrigin::Child(at))) = (wiring.has_subquery, wiring.inputs.get(1)) else {
         return;
     };
     // SAFETY: the list holds plans.

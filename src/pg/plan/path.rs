@@ -1,4 +1,4 @@
-//! One way to produce a relation.
+//! Reading paths, and making copies of them with some part changed.
 
 use std::mem::offset_of;
 use std::{ptr, slice};

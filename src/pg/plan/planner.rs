@@ -152,30 +152,19 @@ impl<'p> Planner<'p> {
     /// The share of a base relation's rows that pass some of its own conditions.
     pub fn share_passing(self, rel: Rel<'p>, conditions: &[Clause<'p>]) -> f64 {
         let (clauses, inner) = (Clause::list(conditions), pg_sys::JoinType::JOIN_INNER);
+        let (root, relid) = (self.as_ptr(), rel.relid as i32);
         // SAFETY: this is how the planner sizes a base relation.
         unsafe {
-            server!(clauselist_selectivity(
-                self.as_ptr(),
-                clauses,
-                rel.relid as i32,
-                inner,
-                std::ptr::null_mut()
-            ))
+            server!(clauselist_selectivity(root, clauses, relid, inner, std::ptr::null_mut()))
         }
     }
 
     /// An expression of the query as it reads in a partition.
     pub fn translated(self, expr: Expr<'p>, rel: Rel<'p>) -> Expr<'p> {
         let Some(parent) = self.top_parent(rel).filter(|_| rel.is_partition()) else { return expr };
+        let (root, child, parent) = (self.as_ptr(), rel.as_ptr(), parent.as_ptr());
         // SAFETY: the relation is a descendant of that parent.
-        unsafe {
-            Expr::new(version::translate_to_child(
-                self.as_ptr(),
-                expr.as_ptr(),
-                rel.as_ptr(),
-                parent.as_ptr(),
-            ))
-        }
+        unsafe { Expr::new(version::translate_to_child(root, expr.as_ptr(), child, parent)) }
     }
 
     /// The first key of ORDER BY.
@@ -216,21 +205,6 @@ impl<'p> Planner<'p> {
         let mut all =
             [self.processed_tlist.cast(), self.query().havingQual].into_iter().flat_map(read);
         all.any(|it| it.type_ != NodeTag::T_Aggref && self.relids_of(it).overlaps(rel.relids()))
-    }
-
-    pub fn int8(self, number: i64) -> Expr<'p> {
-        // SAFETY: an int8 is passed by value, and the node is in the planner's memory.
-        unsafe {
-            Expr::new(pg_sys::makeConst(
-                pg_sys::INT8OID,
-                -1,
-                pg_sys::Oid::INVALID,
-                8,
-                number.into(),
-                false,
-                true,
-            ))
-        }
     }
 
     pub fn has_volatile_outputs(self) -> bool {

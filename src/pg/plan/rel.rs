@@ -143,21 +143,11 @@ impl<'p> Rel<'p> {
         let workers = parts.iter().map(|part| part.parallel_workers).max().unwrap_or(0);
         let (all, none) = (Path::list(parts), ptr::null_mut());
         let (plain, partial) = if workers > 0 { (none, all) } else { (all, none) };
-        let (root, rows) = (planner.as_ptr(), parts.first().map_or(0.0, |part| part.rows));
+        let (root, rel, rows) =
+            (planner.as_ptr(), self.as_ptr(), parts.first().map_or(0.0, |it| it.rows));
+        let (create, no_rels) = (pg_sys::create_append_path, ptr::null_mut());
         // SAFETY: the parts have this relation's columns, and need no parameters.
-        unsafe {
-            Path::new(pg_sys::create_append_path(
-                root,
-                self.as_ptr(),
-                plain,
-                partial,
-                none,
-                ptr::null_mut(),
-                workers,
-                false,
-                rows,
-            ))
-        }
+        unsafe { Path::new(create(root, rel, plain, partial, none, no_rels, workers, false, rows)) }
     }
 
     /// A copy that has only these of its paths. Unless it `may_scan`, it looks like a table that has no
@@ -251,18 +241,10 @@ impl<'p> Rel<'p> {
 
     /// Whether a unique index and the relation's own conditions prove that it has at most one row.
     pub fn has_at_most_one_row(self, planner: Planner<'p>) -> bool {
-        let none = ptr::null_mut();
+        let (root, rel, none) = (planner.as_ptr(), self.as_ptr(), ptr::null_mut());
         // SAFETY: with no further conditions, the function takes the relation's own.
         self.is_plain_table(planner)
-            && unsafe {
-                pg_sys::relation_has_unique_index_for(
-                    planner.as_ptr(),
-                    self.as_ptr(),
-                    none,
-                    none,
-                    none,
-                )
-            }
+            && unsafe { pg_sys::relation_has_unique_index_for(root, rel, none, none, none) }
     }
 
     /// The caller must leave the relation a path, or the planner raises an error.

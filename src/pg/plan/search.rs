@@ -19,7 +19,7 @@ pub struct JoinSite<'j> {
     pub join_type: JoinType::Type,
     pub clauses: Vec<Clause<'j>>,
     /// The conditions without columns, which are tested once before the join runs.
-    pub gates: &'j [Clause<'j>],
+    pub pseudoconstants: &'j [Clause<'j>],
     /// Whether the planner is about to consider the same two relations the other way round.
     pub comes_again: bool,
 }
@@ -117,8 +117,9 @@ unsafe extern "C-unwind" fn on_join(
     guard::callback(|| unsafe {
         let [joined, left, right] = [joined, left, right].map(|rel| Rel::new(rel));
         let (planner, all) = (Planner::new(root), Clause::all_in((*extra).restrictlist));
-        let (gates, clauses): (Vec<_>, _) = all.into_iter().partition(|it| it.pseudoconstant);
-        if gates.is_empty() || version::CAN_GATE_JOINS {
+        let (pseudoconstants, clauses): (Vec<_>, _) =
+            all.into_iter().partition(|it| it.pseudoconstant);
+        if pseudoconstants.is_empty() || version::ALLOWS_PSEUDOCONSTANTS {
             let site = JoinSite {
                 planner,
                 joined,
@@ -126,7 +127,7 @@ unsafe extern "C-unwind" fn on_join(
                 right,
                 join_type,
                 clauses,
-                gates: &gates,
+                pseudoconstants: &pseudoconstants,
                 comes_again,
             };
             hook.as_ref().add_joins(&site);

@@ -4,7 +4,7 @@ use pgrx::pg_sys;
 
 use super::handles::Planner;
 use crate::pg::expr::Expr;
-use crate::pg::value::{Passing, Value};
+use crate::pg::value::{Value, ValueType};
 
 /// A row of `pg_statistic`, for as long as it is being read.
 pub struct Statistics(pg_sys::VariableStatData);
@@ -39,9 +39,9 @@ impl Statistics {
     /// What `read` makes of at most `most` of the values that ANALYZE has kept, evenly spread.
     pub fn examples<T>(&self, most: usize, read: impl Fn(Value<'_>) -> Option<T>) -> Vec<T> {
         let spread = |slot: &pg_sys::AttStatsSlot| {
-            let (count, passing) = (slot.nvalues as usize, Passing::of(slot.valuetype));
+            let (count, kind) = (slot.nvalues as usize, ValueType::of(slot.valuetype));
             // SAFETY: the slot was asked for its values, which have that type.
-            let value = |at| unsafe { Value::new(*slot.values.add(at), passing) };
+            let value = |at| unsafe { Value::new(*slot.values.add(at), kind) };
             (0..count).step_by(count / most + 1).filter_map(|at| read(value(at))).collect()
         };
         [pg_sys::STATISTIC_KIND_HISTOGRAM, pg_sys::STATISTIC_KIND_MCV]
@@ -60,15 +60,8 @@ impl Statistics {
         // SAFETY: the tuple is a row of pg_statistic, and the slot is freed after its last use.
         unsafe {
             // Without `acl_ok`, an estimate would tell of rows or columns that the user may not read.
-            if !self.0.acl_ok
-                || !pg_sys::get_attstatsslot(
-                    &raw mut slot,
-                    self.0.statsTuple,
-                    kind as i32,
-                    any,
-                    parts as i32,
-                )
-            {
+            let (row, kind, parts) = (self.0.statsTuple, kind as i32, parts as i32);
+            if !self.0.acl_ok || !pg_sys::get_attstatsslot(&raw mut slot, row, kind, any, parts) {
                 return None;
             }
             let result = read(&slot);

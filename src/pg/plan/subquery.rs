@@ -226,19 +226,19 @@ unsafe fn is_correlated(node: *mut Node) -> bool {
     unsafe { pg_sys::contain_vars_of_level(node, 1) }
 }
 
-/// The terms of nested ANDs.
+/// The operands of nested ANDs.
 ///
 /// # Safety
 /// `condition` must be null or an expression.
 unsafe fn conjuncts<'p>(condition: *mut Node) -> Vec<Expr<'p>> {
-    let (mut terms, mut pending) = (Vec::new(), vec![condition]);
+    let (mut operands, mut pending) = (Vec::new(), vec![condition]);
     while let Some(node) = pending.pop() {
         // SAFETY: these are the condition and its parts.
         let parts = unsafe { Expr::all_in(pg_sys::make_ands_implicit(node.cast())) };
         match parts[..] {
-            [term] if term.as_ptr() == node => terms.push(term),
+            [operand] if operand.as_ptr() == node => operands.push(operand),
             _ => pending.extend(parts.iter().rev().map(|part| part.as_ptr())),
         }
     }
-    terms
+    operands
 }

@@ -20,7 +20,7 @@ const STAND_INS: [&std::ffi::CStr; 2] = [c"sj_prepared", c"sj_fast_overlay"];
 /// Gives what has been replaced for each node that has any such calls.
 pub fn replace_in(statement: Statement<'_>) -> Vec<(OurPlan<'_>, ReplacedCalls)> {
     let mut pass =
-        Pass { stand_ins: LazyCell::new(stand_ins), sources: Vec::new(), notes: Vec::new() };
+        CallPass { stand_ins: LazyCell::new(stand_ins), sources: Vec::new(), notes: Vec::new() };
     for plan in statement.plans() {
         let source = plan.and_then(|plan| pass.visit(plan, None));
         pass.sources.push(source);
@@ -36,14 +36,14 @@ fn stand_ins() -> [Option<Oid>; 2] {
     STAND_INS.map(|name| catalog::own_function(name).filter(|&it| catalog::may_execute(it)))
 }
 
-struct Pass<'p> {
+struct CallPass<'p> {
     stand_ins: LazyCell<[Option<Oid>; 2]>,
     /// What `visit` has found for each of the statement's plans so far.
     sources: Vec<Option<OurPlan<'p>>>,
     notes: Vec<(OurPlan<'p>, ReplacedCalls)>,
 }
 
-impl<'p> Pass<'p> {
+impl<'p> CallPass<'p> {
     /// Gives the nearest node of ours whose rows `plan` reads, which reports the calls in it.
     /// `around` is such a node on the outer side of a loop that `plan` runs in.
     fn visit(&mut self, plan: Plan<'p>, around: Option<OurPlan<'p>>) -> Option<OurPlan<'p>> {
@@ -77,7 +77,7 @@ impl<'p> Pass<'p> {
             return None;
         }
         self.note(node, &call, &replaced);
-        Some(Expr::call(stand_in, expr.type_oid(), &call.flattened()))
+        Some(expr.replaced_by_call(stand_in, &call.flattened()))
     }
 
     fn note(&mut self, node: OurPlan<'p>, call: &PairCall<'p>, replaced: &[Oid]) {

@@ -13,7 +13,8 @@ const WHOLE: Demand = Demand { is_whole: true, is_up_to_caller: false, may_end_a
 const MAY_STOP: Demand = Demand { is_whole: false, ..WHOLE };
 
 pub fn of_nodes(statement: Statement<'_>) -> Vec<(OurPlan<'_>, Demand)> {
-    let mut pass = Pass { nodes: Vec::new(), subqueries: vec![None; statement.plans().len()] };
+    let mut pass =
+        DemandPass { nodes: Vec::new(), subqueries: vec![None; statement.plans().len()] };
     pass.subqueries
         .last_mut()
         .into_iter()
@@ -25,13 +26,13 @@ pub fn of_nodes(statement: Statement<'_>) -> Vec<(OurPlan<'_>, Demand)> {
     pass.nodes
 }
 
-struct Pass<'p> {
+struct DemandPass<'p> {
     nodes: Vec<(OurPlan<'p>, Demand)>,
     /// For each of the statement's plans, the least demand of the readers so far.
     subqueries: Vec<Option<Demand>>,
 }
 
-impl<'p> Pass<'p> {
+impl<'p> DemandPass<'p> {
     fn visit(&mut self, plan: Plan<'p>, demand: Demand) {
         let ours = plan.as_ours(JOIN_NODE).or(plan.as_ours(LOOKUP_NODE));
         self.nodes.extend(ours.map(|node| (node, demand)));

@@ -23,7 +23,7 @@ use crate::shapes::{ShapeType, SpatialClause};
 #[derive(PartialEq)]
 struct Subject(String);
 
-struct Entry {
+struct Report {
     subject: Subject,
     /// None once it is in a node of ours.
     reason: Option<Reason>,
@@ -31,13 +31,13 @@ struct Entry {
 
 thread_local! {
     /// Some while a query is being planned with the setting on.
-    static ENTRIES: RefCell<Option<Vec<Entry>>> = const { RefCell::new(None) };
+    static ENTRIES: RefCell<Option<Vec<Report>>> = const { RefCell::new(None) };
 }
 
 /// Runs the planner, and then raises a notice for each declined join.
 pub fn reporting<T>(plan: impl FnOnce() -> T) -> T {
     /// A function that is evaluated during planning may plan a query of its own.
-    struct Outer(Option<Vec<Entry>>);
+    struct Outer(Option<Vec<Report>>);
     impl Drop for Outer {
         fn drop(&mut self) {
             ENTRIES.set(self.0.take());
@@ -45,7 +45,7 @@ pub fn reporting<T>(plan: impl FnOnce() -> T) -> T {
     }
     let _outer = Outer(ENTRIES.replace(Some(Vec::new())));
     let planned = plan();
-    for Entry { subject: Subject(subject), reason } in ENTRIES.take().unwrap_or_default() {
+    for Report { subject: Subject(subject), reason } in ENTRIES.take().unwrap_or_default() {
         if let Some(reason) = reason {
             let message = format!("spatial join not used for {subject}");
             let code = PgSqlErrorCode::ERRCODE_SUCCESSFUL_COMPLETION;
@@ -134,7 +134,7 @@ fn update(subject: impl FnOnce() -> Option<Subject>, reason: Option<Reason>) {
         let entries = entries.get_or_insert_default();
         match entries.iter_mut().find(|entry| entry.subject == subject) {
             Some(entry) => entry.reason = entry.reason.zip(reason).map(|(old, new)| old.max(new)),
-            None => entries.push(Entry { subject, reason }),
+            None => entries.push(Report { subject, reason }),
         }
     });
 }

@@ -9,17 +9,17 @@ use engine::{Both, Side};
 use pgrx::pg_sys::NodeTag;
 
 use super::node::ADAPTIVE_PATHS;
-use super::semi_join::SemiJoin;
+use super::semi_join::SemiJoinPath;
 use super::{algorithms, indexes, sizes};
 use crate::pg::expr::Expr;
-use crate::pg::packed::Packed;
+use crate::pg::packed;
 use crate::pg::plan::{Clause, Contents, JoinSite, Path, Planner, Rel};
-use crate::pg::wiring::{Origin, Wiring};
+use crate::pg::wiring::{InputOrigin, Wiring};
 use crate::planner::notices::{self, Reason};
-use crate::planner::recognize::early::{self, Inputs, Searches};
+use crate::planner::recognize::early::{self, EarlyInputs, Searches};
 use crate::planner::recognize::lateral::Lateral;
 use crate::planner::recognize::pairs::{self, SpatialJoin};
-use crate::planner::recognize::stock::StockJoin;
+use crate::planner::recognize::stock::StockPath;
 use crate::planner::recognize::{arms, keys, minimum};
 use crate::spec::{JoinSpec, NodeSpec, Opening, StockSpec};
 
@@ -28,18 +28,18 @@ pub const FEW_ROWS: f64 = 100.0;
 /// Stock tests about so many pairs in the time that it takes to set our join up.
 const FEW_PAIRS: f64 = 5000.0;
 
-pub struct Node<'p> {
+pub struct NodeParts<'p> {
     pub planner: Planner<'p>,
-    pub stock: StockJoin<'p>,
+    pub stock: StockPath<'p>,
     pub contents: Contents<'p>,
     pub spec: NodeSpec<'p>,
     /// The path of each of the wiring's inputs.
     pub inputs: Vec<Path<'p>>,
 }
 
-impl<'p> Node<'p> {
+impl<'p> NodeParts<'p> {
     /// Gives None if the join must be left to stock.
-    pub fn for_join(planner: Planner<'p>, stock: StockJoin<'p>) -> Option<Self> {
+    pub fn for_join(planner: Planner<'p>, stock: StockPath<'p>) -> Option<Self> {
         let is_lateral = stock.inner.rel().is_lateral();
         let is_spatial = is_lateral || stock.clauses(planner).into_iter().any(arms::is_spatial);
         // Each process of a parallel right join would have to know of the others' matches.
@@ -50,11 +50,8 @@ impl<'p> Node<'p> {
         }
         let site = stock.site(planner)?;
         let node = if is_lateral {
-            Self::for_nearest(
-                &site,
-                stock,
-                &Lateral::recognize(planner, site.right, Some(stock.inner))?,
-            )
+            let lateral = Lateral::recognize(planner, site.right, Some(stock.inner))?;
+            Self::for_nearest(&site, stock, &lateral)
         } else {
             let by_minimum = minimum::minimum(&site, Some(&stock));
             by_minimum
@@ -70,7 +67,7 @@ impl<'p> Node<'p> {
     }
 
     /// A node that has no inputs and no alternatives yet.
-    fn new(site: &JoinSite<'p>, stock: StockJoin<'p>) -> Self {
+    fn new(site: &JoinSite<'p>, stock: StockPath<'p>) -> Self {
         let (planner, [outer, inner]) = (site.planner, [stock.outer.rel(), stock.inner.rel()]);
         let keys = stock.path.join_keys().into_iter();
         let pairs =
@@ -100,11 +97,11 @@ impl<'p> Node<'p> {
 
     pub fn holding(
         planner: Planner<'p>,
-        stock: StockJoin<'p>,
+        stock: StockPath<'p>,
         opening: Option<Opening>,
         known: StockSpec,
     ) -> Self {
-        let wiring = Wiring::new(vec![Origin::StockOuter], 1);
+        let wiring = Wiring::new(vec![InputOrigin::StockOuter], 1);
         let (sizes, shared_inputs, alternatives) = Default::default();
         Self {
             planner,
@@ -116,14 +113,14 @@ impl<'p> Node<'p> {
     }
 
     /// Makes a path a further child.
-    pub fn adopt(&mut self, path: Path<'p>) -> Origin {
+    pub fn adopt(&mut self, path: Path<'p>) -> InputOrigin {
         self.contents.children.push(path);
-        Origin::Child(self.contents.children.len() - 1)
+        InputOrigin::Child(self.contents.children.len() - 1)
     }
 
     /// Adds the second input, which is stock's inner side unless we have our `own`, and gives both.
-    fn add_inner(&mut self, own: Option<Path<'p>>) -> Vec<Origin> {
-        let origin = own.map_or(Origin::StockInner(0), |path| self.adopt(path));
+    fn add_inner(&mut self, own: Option<Path<'p>>) -> Vec<InputOrigin> {
+        let origin = own.map_or(InputOrigin::StockInner(0), |path| self.adopt(path));
         self.inputs.push(own.unwrap_or(self.stock.inner));
         self.contents.wiring.inputs.push(origin);
         self.contents.wiring.inputs.clone()
@@ -131,7 +128,7 @@ impl<'p> Node<'p> {
 
     fn for_nearest(
         site: &JoinSite<'p>,
-        stock: StockJoin<'p>,
+        stock: StockPath<'p>,
         lateral: &Lateral<'p>,
     ) -> Option<Self> {
         let (mut node, search) = (Self::new(site, stock), &lateral.spec);
@@ -156,11 +153,11 @@ impl<'p> Node<'p> {
         Some(node)
     }
 
-    fn for_pairs(site: &JoinSite<'p>, stock: StockJoin<'p>) -> Option<Self> {
+    fn for_pairs(site: &JoinSite<'p>, stock: StockPath<'p>) -> Option<Self> {
         let planner = site.planner;
         let decline =
             |reason| site.clauses.iter().for_each(|it| notices::note(planner, it.expr(), reason));
-        let Some(inputs) = Inputs::of(site, &stock) else {
+        let Some(inputs) = EarlyInputs::of(site, &stock) else {
             decline(Reason::Guarded);
             return None;
         };
@@ -180,11 +177,8 @@ impl<'p> Node<'p> {
         };
         let index_of = |join: &SpatialJoin<'p>| {
             let side = join.side_of(stock.inner.rel());
-            Both::with(
-                side,
-                stock.is_parameterized().then(|| indexes::usable(join, side)).flatten(),
-                None,
-            )
+            let index = stock.is_parameterized().then(|| indexes::usable(join, side));
+            Both::with(side, index.flatten(), None)
         };
         let is_indexed = arms.iter().flatten().any(|it| index_of(it) != Both::default());
         let own = match inputs.rels[1] {
@@ -218,15 +212,10 @@ impl<'p> Node<'p> {
             let may_probe = joins.iter().all(|it| algorithms::applies(Algorithm::Probe, it));
             let is_probing = usual.iter().all(|it| it.algorithm == Algorithm::Probe);
             // Keys and pieces need a scan, so `probe` remains for outer rows that are too few to repay one.
-            let mut probing = (!is_probing && may_probe && crate::settings::named().is_none())
-                .then(|| by(&|_| Algorithm::Probe))
-                .unwrap_or_default();
-            mark_if_following(
-                planner,
-                if is_probing { &mut usual } else { &mut probing },
-                searches,
-                &drivers,
-            );
+            let adds_probe = !is_probing && may_probe && crate::settings::named().is_none();
+            let mut probing = if adds_probe { by(&|_| Algorithm::Probe) } else { Vec::new() };
+            let by_probe = if is_probing { &mut usual } else { &mut probing };
+            mark_if_following(planner, by_probe, searches, &drivers);
             node.spec.alternatives.push(usual);
             node.spec
                 .alternatives
@@ -237,7 +226,11 @@ impl<'p> Node<'p> {
     }
 
     /// Adds an alternative that fetches a foreign probe side through a child of its own, by windows.
-    fn add_semi_join(&mut self, join: &SpatialJoin<'p>, (mut origins, outer): (Vec<Origin>, Side)) {
+    fn add_semi_join(
+        &mut self,
+        join: &SpatialJoin<'p>,
+        (mut origins, outer): (Vec<InputOrigin>, Side),
+    ) {
         let at = usize::from(outer != Side::Probe);
         let (mut scan, is_searched) = (self.inputs[at], at == 1 && self.stock.is_parameterized());
         while scan.pathtype == NodeTag::T_Material {
@@ -245,7 +238,7 @@ impl<'p> Node<'p> {
         }
         let is_plain =
             scan.foreign_scans().is_some() && self.stock.path.pathtype != NodeTag::T_MergeJoin;
-        let Some(semi_join) = is_plain.then(|| SemiJoin::of(join)).flatten() else { return };
+        let Some(semi_join) = is_plain.then(|| SemiJoinPath::of(join)).flatten() else { return };
         let windows = semi_join.apply(join, &mut scan);
         origins[at] = self.adopt(scan);
         let algorithm = algorithms::choose(join, Both::default());
@@ -260,7 +253,7 @@ impl<'p> Node<'p> {
 
     /// All that our own join evaluates.
     pub fn expressions(&self) -> Vec<Expr<'p>> {
-        [Packed::new(&self.spec).exprs, self.contents.filters.clone()].concat()
+        [packed::exprs_in(&self.spec), self.contents.filters.clone()].concat()
     }
 
     /// Whether a lookup beneath stock's loop could gain where the node itself cannot.

@@ -10,7 +10,7 @@ use engine::{Both, Side};
 use super::slivers;
 use crate::pg::guc;
 use crate::pg::plan::Index;
-use crate::pg::wiring::Origin;
+use crate::pg::wiring::InputOrigin;
 use crate::planner::recognize::early::Searches;
 use crate::planner::recognize::pairs::SpatialJoin;
 use crate::settings;
@@ -53,7 +53,7 @@ pub fn choose<'p>(join: &SpatialJoin<'p>, usable: Indexes<'p>) -> Algorithm {
 pub fn spec<'p>(
     join: &SpatialJoin<'p>,
     algorithm: Algorithm,
-    reading: (Vec<Origin>, Side),
+    reading: (Vec<InputOrigin>, Side),
     usable: Indexes<'p>,
 ) -> JoinSpec<'p> {
     let indexes = indexes_for(algorithm, join, usable).unwrap_or_default();

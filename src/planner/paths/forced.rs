@@ -9,15 +9,15 @@ use engine::{Both, Side};
 use pgrx::pg_sys::{JoinType, NodeTag};
 
 use super::node::FORCED_PATHS;
-use super::semi_join::SemiJoin;
+use super::semi_join::SemiJoinPath;
 use super::{algorithms, indexes, multiway, sizes};
 use crate::pg::expr::Expr;
 use crate::pg::guc::PlannerSettings;
-use crate::pg::packed::Packed;
+use crate::pg::packed;
 use crate::pg::plan::{Contents, JoinEstimate, JoinHook, JoinSite, Path, Rel};
-use crate::pg::wiring::{Origin, Wiring};
+use crate::pg::wiring::{InputOrigin, Wiring};
 use crate::planner::notices::{self, Reason};
-use crate::planner::recognize::early::{self, Inputs, Searches};
+use crate::planner::recognize::early::{self, EarlyInputs, Searches};
 use crate::planner::recognize::lateral::Lateral;
 use crate::planner::recognize::minimum::minimum;
 use crate::planner::recognize::pairs::{self, SpatialJoin};
@@ -50,7 +50,7 @@ impl JoinHook for Forcing<'_> {
 /// Notes why each spatial clause of a join might be left alone, if the user is to be told.
 fn note_reasons(site: &JoinSite<'_>) {
     if notices::is_reporting() {
-        pairs::spatial_joins(site, &Inputs::as_they_are(site));
+        pairs::spatial_joins(site, &EarlyInputs::as_they_are(site));
         if site.joined.paths().iter().any(|it| it.type_ == NodeTag::T_ForeignPath) {
             site.clauses
                 .iter()
@@ -60,7 +60,7 @@ fn note_reasons(site: &JoinSite<'_>) {
 }
 
 /// One node, before it is known whether it is for one process or several.
-struct Draft<'p> {
+struct ForcedNode<'p> {
     join: JoinSpec<'p>,
     /// For each input, its relation and the path by which one process reads it.
     inputs: Vec<(Rel<'p>, Path<'p>)>,
@@ -68,7 +68,7 @@ struct Draft<'p> {
     filters: Vec<Expr<'p>>,
 }
 
-fn children(count: usize) -> Vec<Origin> {
+fn children(count: usize) -> Vec<InputOrigin> {
     Wiring::of_children(count).inputs
 }
 
@@ -83,12 +83,12 @@ fn take_nearest<'p>(site: &JoinSite<'p>, lateral: &Lateral<'p>) -> Option<()> {
     if !lateral.spec.is_subquery {
         site.joined.set_rows(outer.rows);
     }
-    take(site, &[Draft { join, inputs, computed: lateral.columns.clone(), filters }]);
+    take(site, &[ForcedNode { join, inputs, computed: lateral.columns.clone(), filters }]);
     Some(())
 }
 
 fn take_pairs(site: &JoinSite<'_>) -> Option<()> {
-    let arms = pairs::spatial_joins(site, &Inputs::as_they_are(site))?;
+    let arms = pairs::spatial_joins(site, &EarlyInputs::as_they_are(site))?;
     // Each arm of an OR is a node of its own, and so must get the same rows from a scan of its own.
     let can_scan_again = |rel: Rel<'_>| {
         let mut exprs = rel.restrictions().into_iter().map(|it| it.expr()).chain(rel.columns());
@@ -103,7 +103,7 @@ fn take_pairs(site: &JoinSite<'_>) -> Option<()> {
     if arms.len() > 1 && !can_repeat() {
         return None;
     }
-    take(site, &arms.into_iter().map(draft_of_pairs).collect::<Option<Vec<_>>>()?);
+    take(site, &arms.into_iter().map(node_of_pairs).collect::<Option<Vec<_>>>()?);
     if settings::named() == Some(Algorithm::Multiway) {
         merge(site);
     }
@@ -111,10 +111,10 @@ fn take_pairs(site: &JoinSite<'_>) -> Option<()> {
 }
 
 /// The smaller side is built on.
-fn draft_of_pairs(mut joins: Vec<SpatialJoin<'_>>) -> Option<Draft<'_>> {
+fn node_of_pairs(mut joins: Vec<SpatialJoin<'_>>) -> Option<ForcedNode<'_>> {
     algorithms::keep_best_driver(&mut joins, &Searches::default());
     let rank =
-        |it: &&SpatialJoin<'_>| (SemiJoin::of(it).is_none(), it.rels[Side::Build].rows as u64);
+        |it: &&SpatialJoin<'_>| (SemiJoinPath::of(it).is_none(), it.rels[Side::Build].rows as u64);
     let join = joins.iter().min_by_key(rank)?;
     // As in the SQL, a left, semi or anti join keeps its first side.
     let outer = if join.kind.tracks(Side::Build) && !join.kind.tracks(Side::Probe) {
@@ -131,10 +131,10 @@ fn draft_of_pairs(mut joins: Vec<SpatialJoin<'_>>) -> Option<Draft<'_>> {
         inputs[spec.child_of(side)].1 = join.rels[side].seq_scan(join.planner, 0);
     }
     let probe = &mut inputs[spec.child_of(Side::Probe)].1;
-    let semi_join = SemiJoin::of(join).filter(|_| spec.indexes == Both::default());
+    let semi_join = SemiJoinPath::of(join).filter(|_| spec.indexes == Both::default());
     spec.semi_join = semi_join.map(|it| it.apply(join, probe));
     let filters = join.filters.iter().map(|it| it.expr()).collect();
-    Some(Draft { join: spec, inputs, computed: Vec::new(), filters })
+    Some(ForcedNode { join: spec, inputs, computed: Vec::new(), filters })
 }
 
 /// Is called when a join has been taken as a pair.
@@ -144,7 +144,7 @@ fn merge(site: &JoinSite<'_>) {
         && let Some(inputs) = cheapest(&graph.tables)
     {
         let join = multiway::spec(graph, children(inputs.len()));
-        take(site, &[Draft { join, inputs, computed: Vec::new(), filters: Vec::new() }]);
+        take(site, &[ForcedNode { join, inputs, computed: Vec::new(), filters: Vec::new() }]);
     }
     // The paths that join the most tables at once stay, whichever order of joins they came from.
     let widest = site.joined.paths().into_iter().map(|it| it.children().len()).max();
@@ -153,11 +153,11 @@ fn merge(site: &JoinSite<'_>) {
     }
 }
 
-/// Makes our paths the only ones of their relation. The drafts return its rows between them.
-fn take<'p>(site: &JoinSite<'p>, drafts: &[Draft<'p>]) {
+/// Makes our paths the only ones of their relation. There is a node for each arm of an OR.
+fn take<'p>(site: &JoinSite<'p>, nodes: &[ForcedNode<'p>]) {
     let plain =
-        drafts.iter().map(|it| Some(it.path(site, it.inputs.iter().map(|it| it.1).collect())));
-    let partial = drafts.iter().map(|it| Some(it.path(site, it.partial_inputs(site)?)));
+        nodes.iter().map(|it| Some(it.path(site, it.inputs.iter().map(|it| it.1).collect())));
+    let partial = nodes.iter().map(|it| Some(it.path(site, it.partial_inputs(site)?)));
     let both: [Option<Vec<_>>; 2] = [plain.collect(), partial.collect()];
     site.joined.retain_paths(|path| FORCED_PATHS.includes(path));
     for parts in both.into_iter().flatten() {
@@ -167,13 +167,13 @@ fn take<'p>(site: &JoinSite<'p>, drafts: &[Draft<'p>]) {
     }
 }
 
-impl<'p> Draft<'p> {
+impl<'p> ForcedNode<'p> {
     /// The streamed input is partial. Any other that is not is read by one process for all.
     fn partial_inputs(&self, site: &JoinSite<'p>) -> Option<Vec<Path<'p>>> {
         let (planner, join) = (site.planner, &self.join);
         // The planner keeps a LIMIT from workers, which might break ties differently. But in a
         // nearest join, one process has all the neighbours of a row.
-        let evaluated = [Packed::new(join).exprs, self.filters.clone(), site.joined.columns()];
+        let evaluated = [packed::exprs_in(join), self.filters.clone(), site.joined.columns()];
         let is_safe = self.inputs.iter().all(|(rel, _)| rel.consider_parallel)
             && planner.is_parallel_safe(&evaluated.concat());
         let streamed = join.child_of(Side::Probe);
@@ -204,7 +204,7 @@ impl<'p> Draft<'p> {
         };
         let is_nearest = |subquery: bool| matches!(&self.join.method, MethodSpec::Nearest(it) if !subquery || it.is_subquery);
         let (rows, per_row) =
-            (joined.rows / settings.parallel_divisor(workers), settings.cpu_tuple_cost);
+            (joined.rows / crate::pg::get_parallel_divisor(workers), settings.cpu_tuple_cost);
         let startup_cost: f64 = children.iter().map(|it| it.total_cost + it.rows * per_row).sum();
         let estimate = JoinEstimate {
             workers,
@@ -219,6 +219,6 @@ impl<'p> Draft<'p> {
         let (computed, filters) = (self.computed.clone(), self.filters.clone());
         let contents =
             Contents { children, wiring, computed, filters, is_parallel_aware: workers > 0 };
-        FORCED_PATHS.for_join((joined, site.gates), estimate, contents, &spec)
+        FORCED_PATHS.for_join((joined, site.pseudoconstants), estimate, contents, &spec)
     }
 }

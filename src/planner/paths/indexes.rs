@@ -3,10 +3,9 @@
 use engine::Side;
 use engine::algorithms::has_room_for_flags;
 
-use crate::pg::exec::ROWS_PER_PAGE;
 use crate::pg::expr::Expr;
 use crate::pg::plan::Index;
-use crate::pg::{catalog, guc};
+use crate::pg::{MaxHeapTuplesPerPage, catalog, guc};
 use crate::planner::recognize::pairs::SpatialJoin;
 use crate::shapes::ShapeType;
 
@@ -25,7 +24,7 @@ pub fn usable<'p>(join: &SpatialJoin<'p>, side: Side) -> Option<Index<'p>> {
 fn can_fetch(join: &SpatialJoin<'_>, side: Side) -> bool {
     let rel = join.rels[side];
     let filters = rel.restrictions();
-    let addresses = u64::from(rel.pages) * ROWS_PER_PAGE;
+    let addresses = u64::from(rel.pages) * MaxHeapTuplesPerPage;
     let distance = join.spatial.distance.filter(|_| side == join.pairs.distance_side);
     rel.is_plain_table(join.planner)
         && !rel.is_lateral()

@@ -8,13 +8,13 @@ use pgrx::pg_sys::{NodeTag, RelOptKind};
 
 use super::sizes;
 use crate::pg::expr::Expr;
-use crate::pg::packed::Packed;
+use crate::pg::packed::{self, Packed};
 use crate::pg::plan::{Clause, Contents, Path, PathKind, Planner, Statistics};
 use crate::pg::wiring::Wiring;
 use crate::planner::notices::{self, Reason};
 use crate::planner::recognize::arms::is_spatial;
 use crate::planner::recognize::scan_conditions::Conditions;
-use crate::planner::recognize::scan_order::Order;
+use crate::planner::recognize::scan_order::ScanOrder;
 use crate::shapes::uncast;
 use crate::spec::{InputSize, LOOKUP_NODE, LookupSpec, MethodSpec, PairSpec, PlainSpec};
 
@@ -26,7 +26,7 @@ const MOST_POINT_BYTES: f64 = 96.0;
 /// For a scan in a subquery that runs again for each row of an outer query. Any other keeps its scans,
 /// which can also go backwards and serve `WHERE CURRENT OF`.
 pub fn in_subquery<'p>(planner: Planner<'p>, scan: Path<'p>) -> Option<Path<'p>> {
-    let (order, clauses) = (Order::of(planner, scan.rel()), scan.rel().restrictions());
+    let (order, clauses) = (ScanOrder::of(planner, scan.rel()), scan.rel().restrictions());
     let is_correlated = |&it: &Clause<'p>| is_spatial(it) && it.expr().has_executor_parameters();
     (order.is_some() || clauses.iter().any(is_correlated)).then(|| lookup(planner, scan, order))?
 }
@@ -60,7 +60,11 @@ pub fn serve_all_pairs<'p>(planner: Planner<'p>, path: Path<'p>) -> Option<Path<
     Some(path.moving_into_inner(&joining, lookup))
 }
 
-fn lookup<'p>(planner: Planner<'p>, scan: Path<'p>, order: Option<Order<'p>>) -> Option<Path<'p>> {
+fn lookup<'p>(
+    planner: Planner<'p>,
+    scan: Path<'p>,
+    order: Option<ScanOrder<'p>>,
+) -> Option<Path<'p>> {
     let joining = scan.parameters().map_or(Vec::new(), |(_, clauses)| clauses);
     let order = order.filter(|it| it.can_serve(scan));
     if order.is_none()
@@ -87,7 +91,7 @@ fn lookup<'p>(planner: Planner<'p>, scan: Path<'p>, order: Option<Order<'p>>) ->
 fn single<'p>(
     planner: Planner<'p>,
     conditions: &Conditions<'p>,
-    order: Option<Order<'p>>,
+    order: Option<ScanOrder<'p>>,
     arms: usize,
     loop_inner: Option<Path<'p>>,
 ) -> Option<Path<'p>> {
@@ -110,16 +114,12 @@ fn single<'p>(
             } else {
                 Vec::new()
             };
-            (
-                kept,
-                preceding,
-                conditions.loading(&pairs.guards[Side::Build]),
-                MethodSpec::Pairs(pairs),
-            )
+            let loading = conditions.loading(&pairs.guards[Side::Build]);
+            (kept, preceding, loading, MethodSpec::Pairs(pairs))
         }
     };
     let mut columns = scan.columns();
-    for var in Packed::new(&method).exprs.into_iter().flat_map(Expr::vars) {
+    for var in packed::exprs_in(&method).into_iter().flat_map(Expr::vars) {
         if conditions.reads_table(var) && !columns.iter().any(|it| it.is_same_as(var)) {
             columns.push(var);
         }
@@ -161,12 +161,9 @@ fn single<'p>(
     let contents =
         Contents { children, wiring, computed: Vec::from_iter(distance), ..Contents::default() };
     // The node may use a parameter that the scan does not, and that no worker would be sent.
-    let is_safe = planner.is_parallel_safe(&Packed::new(&spec).exprs);
-    Some(
-        LOOKUP_PATHS
-            .in_place_of(loop_inner.unwrap_or(scan), contents, &spec)
-            .parallel_safe_if(is_safe),
-    )
+    let is_safe = planner.is_parallel_safe(&packed::exprs_in(&spec));
+    let path = LOOKUP_PATHS.in_place_of(loop_inner.unwrap_or(scan), contents, &spec);
+    Some(path.parallel_safe_if(is_safe))
 }
 
 /// Whether each pair would go to PostGIS with another of the table's geographies, for it to index.

@@ -6,13 +6,13 @@ use engine::Side;
 use engine::algorithms::Algorithm;
 use engine::join::JoinKind;
 
-use super::adaptive::Node;
+use super::adaptive::NodeParts;
 use super::node::FORCED_PATHS;
 use super::sizes;
 use crate::pg::expr::Expr;
 use crate::pg::guc;
 use crate::pg::plan::{Path, Planner, Rel};
-use crate::pg::wiring::{Origin, Wiring};
+use crate::pg::wiring::{InputOrigin, Wiring};
 use crate::planner::recognize::early::Searches;
 use crate::planner::recognize::graph::Graph;
 use crate::planner::recognize::merge::Merged;
@@ -24,7 +24,7 @@ use crate::spec::{JoinSpec, MethodSpec, NodeSpec, StockSpec};
 /// through its index, as a join of pairs can do.
 const MOST_HELD_PER_ROW: f64 = 2.0;
 
-pub fn spec(graph: Graph<'_>, inputs: Vec<Origin>) -> JoinSpec<'_> {
+pub fn spec(graph: Graph<'_>, inputs: Vec<InputOrigin>) -> JoinSpec<'_> {
     let method = MethodSpec::Multiway(graph.spec);
     JoinSpec::new(Algorithm::Multiway, JoinKind::Inner, (inputs, Side::Probe), method)
 }
@@ -35,22 +35,22 @@ pub fn bytes_of(rel: Rel<'_>) -> f64 {
 
 /// One node for two of stock's loops, of which `lower` is the outer side of `upper`. It streams the
 /// outer side of the lower one, and holds both inner tables.
-pub fn of_loops<'p>(upper: &Node<'p>, lower: &Node<'p>) -> Option<Node<'p>> {
+pub fn of_loops<'p>(upper: &NodeParts<'p>, lower: &NodeParts<'p>) -> Option<NodeParts<'p>> {
     let (planner, paths) = (upper.planner, [lower.inputs[0], lower.inputs[1], upper.inputs[1]]);
     let rels @ [streamed, held @ ..] = paths.map(Path::rel);
     // The node reads its tables and orders its conditions in its own way, so none may be able to fail.
-    let is_plain = |node: &Node<'p>| {
+    let is_plain = |node: &NodeParts<'p>| {
         let StockSpec { is_harmless, can_go_back, .. } = node.spec.stock;
         // Every spatial clause of the graph prunes.
         let mut spatial = node.stock.clauses(planner);
         spatial.retain(|it| SpatialClause::recognize(it.expr()).is_some());
         let is_pruned_alike = Searches::of_scan(node.stock.inner).go_only_by(planner, &spatial);
         let is_on_boxes = |it: &[JoinSpec<'p>]| matches!(it, [only] if only.algorithm == Algorithm::Probe && Merged::can_take(only) && only.semi_join.is_none());
-        let has_gates = node.stock.path.join_clauses().iter().any(|it| it.pseudoconstant);
+        let has_pseudoconstants = node.stock.path.join_clauses().iter().any(|it| it.pseudoconstant);
         is_harmless
             && can_go_back
             && is_pruned_alike
-            && !has_gates
+            && !has_pseudoconstants
             && node.spec.alternatives.iter().all(|it| is_on_boxes(it))
     };
     // With half of the memory to spare, they still fit if the estimates are somewhat low.
@@ -75,13 +75,14 @@ pub fn of_loops<'p>(upper: &Node<'p>, lower: &Node<'p>) -> Option<Node<'p>> {
         keeps_order: upper.spec.stock.keeps_order,
         ..lower.spec.stock
     };
-    let mut node = Node::holding(planner, upper.stock, lower.spec.opening, known);
+    let mut node = NodeParts::holding(planner, upper.stock, lower.spec.opening, known);
     (node.contents.wiring, node.inputs) =
-        (Wiring::new(vec![Origin::StockOuter], 2), vec![paths[0]]);
+        (Wiring::new(vec![InputOrigin::StockOuter], 2), vec![paths[0]]);
     for table in &graph.tables[1..] {
         let level = usize::from(*table == held[1]);
         let is_own = [lower, upper][level].stock.is_parameterized();
-        let origin = if is_own { node.adopt(paths[1 + level]) } else { Origin::StockInner(level) };
+        let origin =
+            if is_own { node.adopt(paths[1 + level]) } else { InputOrigin::StockInner(level) };
         node.contents.wiring.inputs.push(origin);
         node.inputs.push(paths[1 + level]);
     }

@@ -5,7 +5,7 @@
 
 use pgrx::pg_sys::NodeTag;
 
-use super::adaptive::{FEW_ROWS, Node};
+use super::adaptive::{FEW_ROWS, NodeParts};
 use super::lookup::{self, LOOKUP_PATHS};
 use super::node::ADAPTIVE_PATHS;
 use super::{multiway, shared_inputs};
@@ -13,13 +13,13 @@ use crate::pg::plan::{Path, Planner, Rel};
 use crate::planner::notices::{self, Reason};
 use crate::planner::recognize::arms;
 use crate::planner::recognize::early::is_harmless_path;
-use crate::planner::recognize::stock::StockJoin;
+use crate::planner::recognize::stock::StockPath;
 use crate::settings;
 
 pub fn place_nodes<'p>(planner: Planner<'p>, result: Rel<'p>) {
     // Only a Gather of the same query can ask a node whether it wants workers.
     result.retain_paths(|path| path.parallel_workers == 0 || !adds_workers(path));
-    let top = Place::top_of(planner);
+    let top = Position::top_of(planner);
     result.replace_paths(|path| top.visit(path));
 }
 
@@ -32,7 +32,7 @@ fn adds_workers(path: Path<'_>) -> bool {
 
 /// What the paths above a place in the plan do with the one that stands there.
 #[derive(Clone)]
-pub struct Place<'p> {
+pub struct Position<'p> {
     planner: Planner<'p>,
     /// Whether a LIMIT or the like of the same query may end it early.
     may_stop: bool,
@@ -44,7 +44,7 @@ pub struct Place<'p> {
     is_loop_inner: bool,
 }
 
-impl<'p> Place<'p> {
+impl<'p> Position<'p> {
     pub fn top_of(planner: Planner<'p>) -> Self {
         Self {
             planner,
@@ -100,7 +100,7 @@ impl<'p> Place<'p> {
             return served.flatten().unwrap_or(path);
         }
         path.replace_min_max_paths(|planner, it| Self { planner, ..self.clone() }.visit(it));
-        match StockJoin::of(path, self.may_stop) {
+        match StockPath::of(path, self.may_stop) {
             Some(stock) if self.is_one_lookup(stock) => path,
             Some(stock) if let Some(mut node) = self.node_for(stock) => {
                 shared_inputs::add_if_parallel(&mut node);
@@ -117,7 +117,7 @@ impl<'p> Place<'p> {
     }
 
     /// A loop that provably has one outer row cannot gain much, and should pay for no node at all.
-    fn is_one_lookup(&self, stock: StockJoin<'p>) -> bool {
+    fn is_one_lookup(&self, stock: StockPath<'p>) -> bool {
         let is_one = stock.is_parameterized()
             && stock.path.rows < FEW_ROWS
             && !self.is_correlated
@@ -130,23 +130,23 @@ impl<'p> Place<'p> {
     }
 
     /// The node may stand for two of stock's joins.
-    pub fn node_for(&self, stock: StockJoin<'p>) -> Option<Node<'p>> {
+    pub fn node_for(&self, stock: StockPath<'p>) -> Option<NodeParts<'p>> {
         if settings::is_forced() {
             return None;
         }
-        let upper = Node::for_join(self.planner, self.rotated(stock).unwrap_or(stock))?;
-        let is_loop = |it: &StockJoin<'p>| it.is_inner_join() && !it.inner.rel().is_lateral();
-        let lower = StockJoin::of(upper.stock.outer, self.may_stop).filter(is_loop);
-        let lower = lower.and_then(|it| Node::for_join(self.planner, it));
+        let upper = NodeParts::for_join(self.planner, self.rotated(stock).unwrap_or(stock))?;
+        let is_loop = |it: &StockPath<'p>| it.is_inner_join() && !it.inner.rel().is_lateral();
+        let lower = StockPath::of(upper.stock.outer, self.may_stop).filter(is_loop);
+        let lower = lower.and_then(|it| NodeParts::for_join(self.planner, it));
         Some(lower.and_then(|lower| multiway::of_loops(&upper, &lower)).unwrap_or(upper))
     }
 
     /// A loop inside a loop does the same work as a loop above a loop, in which form each is a whole join.
-    pub fn rotated(&self, stock: StockJoin<'p>) -> Option<StockJoin<'p>> {
+    pub fn rotated(&self, stock: StockPath<'p>) -> Option<StockPath<'p>> {
         let (planner, nested) = (self.planner, stock.inner);
         let is_nested = nested.pathtype == NodeTag::T_NestLoop && stock.is_parameterized();
         let &[b, c] = is_nested.then(|| nested.children())?.as_array()?;
-        let nested = StockJoin { path: nested, outer: b, inner: c, ..stock };
+        let nested = StockPath { path: nested, outer: b, inner: c, ..stock };
         let handed = [b, c].map(|it| it.clauses_from(planner, stock.outer.rel())).concat();
         let clauses = [stock.path.join_clauses(), nested.path.join_clauses(), handed].concat();
         let can_rotate = stock.is_inner_join()
@@ -161,11 +161,11 @@ impl<'p> Place<'p> {
         relids.sort_unstable();
         let is_lower = |rel: &Rel<'p>| rel.relids().members().eq(relids.iter().copied());
         let lower = can_rotate.then(|| planner.join_rels().into_iter().find(is_lower))??;
-        StockJoin::of(stock.path.rotated(lower), stock.may_stop)
+        StockPath::of(stock.path.rotated(lower), stock.may_stop)
     }
 
     /// Puts our nodes into the paths beneath a node, and gives the path that stands for `model`.
-    pub fn finish(&self, mut node: Node<'p>, model: Path<'p>) -> Path<'p> {
+    pub fn finish(&self, mut node: NodeParts<'p>, model: Path<'p>) -> Path<'p> {
         let (joins, needs_lookups) = (node.contents.wiring.stock_joins, node.needs_lookups());
         let own = self.clone().read_whole();
         for (at, child) in node.contents.children.iter_mut().enumerate() {

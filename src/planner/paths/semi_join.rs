@@ -7,12 +7,13 @@
 
 use engine::Side;
 use engine::index::{WINDOWS_PER_BATCH, WindowsBuilder};
+use engine::storage::share;
 use pgrx::pg_sys::{INT4OID, Oid};
 
 use crate::pg::catalog;
 use crate::pg::expr::Expr;
 use crate::pg::guc::{self, PlannerSettings};
-use crate::pg::operation::Operator;
+use crate::pg::make::Operator;
 use crate::pg::plan::{Path, Planner, Rel};
 use crate::planner::recognize::pairs::SpatialJoin;
 use crate::shapes::{ShapeType, SpatialClause};
@@ -20,13 +21,11 @@ use crate::spec::SemiJoinSpec;
 
 /// A window costs the other server as much as sending this many rows does.
 const ROWS_PER_WINDOW: f64 = 10.0;
-/// The share of memory for the windows, in percent.
-const WINDOWS_SHARE: usize = 10;
 /// Each fetched row is tested against the extents of the batches so far.
 const MOST_BATCHES: usize = 1000;
 
 #[derive(Clone, Copy)]
-pub struct SemiJoin {
+pub struct SemiJoinPath {
     geometry: Oid,
     overlaps: Operator,
     nth_part: Oid,
@@ -35,7 +34,7 @@ pub struct SemiJoin {
     most_windows: usize,
 }
 
-impl SemiJoin {
+impl SemiJoinPath {
     /// Gives None unless the foreign side is the larger, and its rows that meet no window can be left
     /// on the other server.
     pub fn of(join: &SpatialJoin<'_>) -> Option<Self> {
@@ -62,7 +61,8 @@ impl SemiJoin {
         let is_indexed = has_index(planner, &tables);
         // Without an index each batch is a scan, and a later batch would see the statement's own writes.
         let most_windows = if is_indexed && !planner.may_write_remotely() {
-            let room = guc::memory_limit() / 100 * WINDOWS_SHARE / WindowsBuilder::BYTES_PER_WINDOW;
+            let room =
+                guc::memory_limit() / 100 * share::WINDOWS / WindowsBuilder::BYTES_PER_WINDOW;
             room.min((rel.rows / ROWS_PER_WINDOW) as usize).min(MOST_BATCHES * WINDOWS_PER_BATCH)
         } else {
             0
@@ -82,10 +82,9 @@ impl SemiJoin {
         let filter = |table| {
             let shape =
                 join.planner.translated(join.by_side(join.spatial.args)[Side::Probe], table);
-            let meets_window = |number| {
-                let arguments = [windows, Expr::integer_constant(number)];
-                self.overlaps
-                    .applied_to(shape, Expr::call(self.nth_part, self.geometry, &arguments))
+            let meets_window = |number: i32| {
+                let arguments = [windows, windows.constant(number)];
+                self.overlaps.applied_to(shape, Expr::call(self.nth_part, &arguments))
             };
             let each: Vec<_> = (1..=WINDOWS_PER_BATCH as i32).map(meets_window).collect();
             // In a scan, one test against the batch's extent spares most rows those of its windows.

@@ -5,21 +5,21 @@
 
 use pgrx::pg_sys::NodeTag;
 
-use super::adaptive::Node;
+use super::adaptive::NodeParts;
 use crate::pg::plan::{Path, Planner};
-use crate::pg::wiring::Origin;
+use crate::pg::wiring::InputOrigin;
 use crate::planner::recognize::early;
 
 /// Without shared inputs, each process joins its own outer rows with the whole inner side.
-pub fn add_if_parallel(node: &mut Node<'_>) {
+pub fn add_if_parallel(node: &mut NodeParts<'_>) {
     let workers = node.stock.path.parallel_workers;
     if workers > 0 && !node.spec.stock.keeps_order {
-        add(node, (Origin::StockOuter, true), workers);
+        add(node, (InputOrigin::StockOuter, true), workers);
     }
 }
 
 /// `outer` is the first input, and whether that is partial. The arms of an OR cannot be run together.
-pub fn add(node: &mut Node<'_>, outer: (Origin, bool), workers: i32) -> Option<()> {
+pub fn add(node: &mut NodeParts<'_>, outer: (InputOrigin, bool), workers: i32) -> Option<()> {
     node.spec.alternatives.iter().all(|arms| arms.len() == 1).then_some(())?;
     let is_merged = node.stock.path.pathtype == NodeTag::T_MergeJoin;
     node.spec.shared_inputs = vec![outer];
@@ -27,7 +27,7 @@ pub fn add(node: &mut Node<'_>, outer: (Origin, bool), workers: i32) -> Option<(
         let (origin, whole) = (node.contents.wiring.inputs[at], node.inputs[at]);
         let input = match (origin, partial_like(node.planner, whole, workers)) {
             // Where no workers were added after all, the leader gets all the rows from a partial scan.
-            (Origin::Child(child), Some(partial)) if node.contents.wiring.adds_workers => {
+            (InputOrigin::Child(child), Some(partial)) if node.contents.wiring.adds_workers => {
                 node.contents.children[child] = partial;
                 (origin, true)
             }
@@ -36,7 +36,7 @@ pub fn add(node: &mut Node<'_>, outer: (Origin, bool), workers: i32) -> Option<(
                 (node.adopt(partial), true)
             }
             // An added worker cannot borrow an input from stock's join.
-            (Origin::StockInner(_), _) if node.contents.wiring.adds_workers => {
+            (InputOrigin::StockInner(_), _) if node.contents.wiring.adds_workers => {
                 (whole.can_be_planned_twice().then(|| node.adopt(whole))?, false)
             }
             _ => (origin, false),

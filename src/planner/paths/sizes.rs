@@ -1,4 +1,4 @@
-//! The planner's figures for an input, from which the executor prices reading it.
+//! The planner's estimates for an input, from which the executor prices reading it.
 
 use pgrx::pg_sys::{BLCKSZ, NodeTag};
 
@@ -18,7 +18,7 @@ pub fn record_bytes(rel: Rel<'_>) -> f64 {
 /// `method` says what is computed of its rows.
 pub fn of_input<'p>(planner: Planner<'p>, path: Path<'p>, method: &MethodSpec<'p>) -> InputSize {
     let (rel, scans) = (path.rel(), path.leaves());
-    let sum = |figure: fn(Rel<'p>) -> f64| scans.iter().map(|it| figure(it.rel())).sum::<f64>();
+    let sum = |estimate: fn(Rel<'p>) -> f64| scans.iter().map(|it| estimate(it.rel())).sum::<f64>();
     let (pages, stored) = (sum(|it| it.pages.into()), sum(|it| it.tuples.max(0.0)));
     let if_full = f64::from(BLCKSZ) / (HEAP_ROW_HEADER + f64::from(rel.target().width));
     let is_own = |it: &Expr<'p>| planner.relids_of(*it).overlaps(rel.relids());

@@ -11,13 +11,13 @@
 
 use pgrx::pg_sys::NodeTag;
 
-use super::adaptive::Node;
-use super::place::Place;
+use super::adaptive::NodeParts;
+use super::place::Position;
 use super::shared_inputs;
 use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Path, Planner, Rel};
 use crate::planner::recognize::early;
-use crate::planner::recognize::stock::StockJoin;
+use crate::planner::recognize::stock::StockPath;
 
 /// Workers are offered for a join that costs so many times as much as starting them. Planning for
 /// them would otherwise be wasted on most statements.
@@ -62,7 +62,7 @@ fn may_be_wanted_in_part<'p>(planner: Planner<'p>, rel: Rel<'p>, path: Path<'p>)
 /// A partial version of a chain of loops. The lowest that we can run adds the workers, and those above
 /// it become ordinary parallel loops.
 fn divided<'p>(planner: Planner<'p>, path: Path<'p>, workers: i32) -> Option<Path<'p>> {
-    let (place, stock) = (Place::top_of(planner).read_whole(), StockJoin::of(path, false)?);
+    let (place, stock) = (Position::top_of(planner).read_whole(), StockPath::of(path, false)?);
     let stock = place.rotated(stock).unwrap_or(stock);
     let clauses: Vec<_> = stock.clauses(planner);
     let evaluated = [clauses.iter().map(|it| it.expr()).collect(), path.columns()].concat();
@@ -74,7 +74,7 @@ fn divided<'p>(planner: Planner<'p>, path: Path<'p>, workers: i32) -> Option<Pat
         return None;
     }
     let partial = |path: Path<'p>, workers| {
-        path.divided_among(workers, PlannerSettings::current().parallel_divisor(workers))
+        path.divided_among(workers, crate::pg::get_parallel_divisor(workers))
     };
     let node = place.node_for(stock);
     let is_merged = node.as_ref().is_some_and(|it| it.contents.wiring.stock_joins > 1);
@@ -106,7 +106,7 @@ fn divided<'p>(planner: Planner<'p>, path: Path<'p>, workers: i32) -> Option<Pat
 
 /// The planner keeps a subquery with a LIMIT from workers, which might break its ties differently. We
 /// need not, since one process finds all the neighbours of a row.
-fn is_safe_for_workers<'p>(node: &Node<'p>, stock: StockJoin<'p>) -> bool {
+fn is_safe_for_workers<'p>(node: &NodeParts<'p>, stock: StockPath<'p>) -> bool {
     let is_gather =
         |it: Path<'p>| matches!(it.pathtype, NodeTag::T_Gather | NodeTag::T_GatherMerge);
     node.spec.stock.can_go_back

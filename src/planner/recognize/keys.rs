@@ -9,14 +9,14 @@ use crate::pg::expr::Expr;
 use crate::pg::operators::HashedOperand;
 use crate::pg::plan::Planner;
 use crate::shapes::Scale;
-use crate::spec::{End, KeySpec};
+use crate::spec::{IntervalEnd, KeySpec};
 
 /// `lesser - slack <= greater`, with the lesser operand on `side`.
 #[derive(Clone, Copy)]
 struct Inequality<'p> {
     side: Side,
-    lesser: End<'p>,
-    greater: End<'p>,
+    lesser: IntervalEnd<'p>,
+    greater: IntervalEnd<'p>,
 }
 
 /// `side_of` gives the side that an expression reads, if it reads just one. A key is computed for
@@ -51,7 +51,7 @@ pub fn find<'p>(
         }
         for (operands, slack) in differences(condition).unwrap_or_default() {
             let end = |expr: Expr<'p>, slack| {
-                Some(End { expr, scale: Scale::of(expr.type_oid())?, slack })
+                Some(IntervalEnd { expr, scale: Scale::of(expr.type_oid())?, slack })
             };
             let ends = end(operands[0], slack).zip(end(operands[1], 0.0));
             if let Some((side, (lesser, greater))) = first_side(operands).zip(ends)

@@ -10,15 +10,15 @@ use engine::{Both, Side};
 use pgrx::pg_sys::{self, JoinType, Query};
 
 use super::early::{
-    Reach, Searches, by_cost, cannot_fail, is_harmless_condition, is_harmless_path,
+    RowsReached, Searches, by_cost, cannot_fail, is_harmless_condition, is_harmless_path,
     may_notice_settings,
 };
-use super::neighbours::Search;
+use super::neighbours::NeighbourSearch;
 use crate::pg::expr::Expr;
 use crate::pg::node::Handle;
 use crate::pg::plan::{Clause, JoinSite, Path, Planner, Rel, Subquery};
-use crate::pg::wiring::Origin;
-use crate::shapes::{Measure, ShapeType};
+use crate::pg::wiring::InputOrigin;
+use crate::shapes::{DistanceCall, ShapeType};
 use crate::spec::{JoinSpec, MethodSpec, NearestSpec};
 
 /// The subquery's FROM clause is the build side, and the rows that it refers to are the probe side.
@@ -53,7 +53,7 @@ impl<'p> Lateral<'p> {
             sort_keys.split_first().filter(|it| it.0.is_ascending_float8())?;
         // Lifting plans subqueries, so an order that has nothing to do with shapes stops before it.
         distance.expr.as_call()?.args.into_iter().find_map(|arg| ShapeType::of(arg.type_oid()))?;
-        let measure = Measure::recognize(subquery.lift(distance.expr)?)?;
+        let measure = DistanceCall::recognize(subquery.lift(distance.expr)?)?;
         if !matches!(
             measure.args.map(|arg| reads(arg).0),
             [[true, false], [false, true]] | [[false, true], [true, false]]
@@ -73,7 +73,7 @@ impl<'p> Lateral<'p> {
         // Those of row security stay below, in the table.
         let rank = |it| (!cannot_fail(planner, it), planner.cost_of(it).per_tuple);
         conditions.sort_by(|&a, &b| rank(a).partial_cmp(&rank(b)).expect("a cost is a number"));
-        let (filters, gates): (Vec<_>, Vec<_>) =
+        let (filters, outer_filters): (Vec<_>, Vec<_>) =
             conditions.into_iter().partition(|&condition| reads(condition)[Side::Build]);
         let tie_keys = lift(&tie_breakers.iter().map(|key| key.expr).collect::<Vec<_>>())?;
         let (limit, offset) = (lift(limit.as_slice())?.pop(), lift(offset.as_slice())?.pop());
@@ -97,18 +97,18 @@ impl<'p> Lateral<'p> {
                 && (!reads(it)[Side::Build] || searches.indexes_all_that_pass(&[]))
         };
         let reach = match stock {
-            None => Reach::Unknown,
+            None => RowsReached::Unknown,
             // Under a limit of 0, stock does not run the subquery at all.
             Some(_)
                 if searches.is_empty() && limit.and_then(Expr::as_i64).is_some_and(|it| it > 0) =>
             {
-                Reach::EveryPair
+                RowsReached::EveryPair
             }
-            Some(_) => Reach::SomePairs,
+            Some(_) => RowsReached::SomePairs,
         };
-        let search = Search {
+        let search = NeighbourSearch {
             measure,
-            gates,
+            outer_filters,
             filters,
             reads: &reads,
             reach,
@@ -132,7 +132,7 @@ impl<'p> Lateral<'p> {
     pub fn join(
         &self,
         site: &JoinSite<'p>,
-        (inputs, outer): (Vec<Origin>, Side),
+        (inputs, outer): (Vec<InputOrigin>, Side),
     ) -> Option<(JoinSpec<'p>, Vec<Expr<'p>>)> {
         let JoinSite { planner, joined, .. } = *site;
         let kind = match site.join_type {
@@ -155,7 +155,7 @@ impl<'p> Lateral<'p> {
     /// Whether the join runs no condition that could fail on a row that stock's `searches` pass over.
     /// Where it would, a lookup may still serve the subquery.
     fn keeps_guards(&self, planner: Planner<'p>, searches: &Searches<'p>) -> bool {
-        let NearestSpec { gates, filters, late_filters, tie_keys, limit, .. } = &self.spec;
+        let NearestSpec { outer_filters, filters, late_filters, tie_keys, limit, .. } = &self.spec;
         let fallible = filters.iter().filter(|&&it| !is_harmless_condition(planner, it)).count();
         // We keep neither the order that an index gives to several of them, nor its predicate as a guard.
         let has_same_order = fallible == 0
@@ -165,8 +165,10 @@ impl<'p> Lateral<'p> {
             !searches.is_by_distance() || tie_keys.iter().all(|it| cannot_fail(planner, it.expr));
         let is_harmless = self.table.cheapest_path(|it| is_harmless_path(planner, *it)).is_some();
         let has_rows_wanted = limit.and_then(Expr::as_i64).is_some_and(|it| it > 0);
-        let is_read_whole =
-            searches.is_empty() && has_rows_wanted && gates.is_empty() && filters.is_empty();
+        let is_read_whole = searches.is_empty()
+            && has_rows_wanted
+            && outer_filters.is_empty()
+            && filters.is_empty();
         late_filters.is_empty()
             && has_same_order
             && may_break_ties

@@ -3,32 +3,32 @@
 use engine::Both;
 use pgrx::pg_sys::JoinType;
 
-use super::early::{self, Inputs, Reach};
+use super::early::{self, EarlyInputs, RowsReached};
 use super::lateral::Lateral;
-use super::neighbours::Search;
-use super::stock::StockJoin;
+use super::neighbours::NeighbourSearch;
+use super::stock::StockPath;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, JoinSite, Planner};
-use crate::shapes::{Measure, SpatialClause};
+use crate::shapes::{DistanceCall, SpatialClause};
 use crate::spec::NearestSpec;
 
 /// The distance whose minimum is the query's only aggregate.
-pub fn least_distance(planner: Planner<'_>) -> Option<Measure<'_>> {
+pub fn least_distance(planner: Planner<'_>) -> Option<DistanceCall<'_>> {
     let distance = planner
         .only_minimum()
         .filter(|it| !it.has_subplans() && !planner.has_volatile_outputs())?;
-    Measure::recognize(distance)
+    DistanceCall::recognize(distance)
 }
 
 /// The join as a search among the rows of either side, if the query reads nothing else of those.
-pub fn minimum<'p>(site: &JoinSite<'p>, stock: Option<&StockJoin<'p>>) -> Option<Lateral<'p>> {
+pub fn minimum<'p>(site: &JoinSite<'p>, stock: Option<&StockPath<'p>>) -> Option<Lateral<'p>> {
     least_distance(site.planner)?;
     let reversed =
         JoinSite { left: site.right, right: site.left, clauses: site.clauses.clone(), ..*site };
     among_right(site, stock).or_else(|| among_right(&reversed, stock))
 }
 
-fn among_right<'p>(site: &JoinSite<'p>, stock: Option<&StockJoin<'p>>) -> Option<Lateral<'p>> {
+fn among_right<'p>(site: &JoinSite<'p>, stock: Option<&StockPath<'p>>) -> Option<Lateral<'p>> {
     let JoinSite { planner, joined, left, right, .. } = *site;
     let measure =
         least_distance(planner).filter(|_| planner.is_only(joined) && !joined.is_partition())?;
@@ -43,24 +43,25 @@ fn among_right<'p>(site: &JoinSite<'p>, stock: Option<&StockJoin<'p>>) -> Option
     {
         return None;
     }
-    let inputs = stock.map_or(Some(Inputs::as_they_are(site)), |it| Inputs::of(site, it))?;
-    let search = Search {
+    let inputs =
+        stock.map_or(Some(EarlyInputs::as_they_are(site)), |it| EarlyInputs::of(site, it))?;
+    let search = NeighbourSearch {
         measure,
-        gates: Vec::new(),
+        outer_filters: Vec::new(),
         filters,
         reads: &|it| Both::new(right, left).map(|rel| planner.relids_of(it).overlaps(rel.relids())),
         reach: inputs
             .rels
             .map(|it| inputs.reach(it))
             .into_iter()
-            .find(|&it| it != Reach::EveryPair)
-            .unwrap_or(Reach::EveryPair),
+            .find(|&it| it != RowsReached::EveryPair)
+            .unwrap_or(RowsReached::EveryPair),
         is_ordered: false,
         is_computed: &inputs.computed(planner, &[]),
         keeps_table: false,
     };
     let spec = NearestSpec {
-        limit: Some(planner.int8(1)),
+        limit: Some(planner.constant(1_i64)),
         outputs: right.columns(),
         is_subquery: false,
         ..search.spec(planner)?

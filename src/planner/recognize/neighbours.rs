@@ -2,22 +2,22 @@
 
 use engine::{Both, Side};
 
-use super::early::{Operands, Reach, cannot_fail, is_harmless_condition};
+use super::early::{Operands, RowsReached, cannot_fail, is_harmless_condition};
 use super::keys;
 use crate::pg::expr::Expr;
 use crate::pg::plan::Planner;
-use crate::shapes::Measure;
+use crate::shapes::DistanceCall;
 use crate::spec::{Bound, NearestSpec};
 
 /// What stock's plan does for each outer row. The table is the build side.
-pub struct Search<'a, 'p> {
-    pub measure: Measure<'p>,
+pub struct NeighbourSearch<'a, 'p> {
+    pub measure: DistanceCall<'p>,
     /// The conditions on the outer row alone, and then the others, each in stock's order.
-    pub gates: Vec<Expr<'p>>,
+    pub outer_filters: Vec<Expr<'p>>,
     pub filters: Vec<Expr<'p>>,
     /// Whether an expression reads each side.
     pub reads: &'a dyn Fn(Expr<'p>) -> Both<bool>,
-    pub reach: Reach,
+    pub reach: RowsReached,
     /// Whether an index gives the rows by distance, so that the filters see only the nearest.
     pub is_ordered: bool,
     /// Whether stock computes an expression for every row of its side.
@@ -26,11 +26,19 @@ pub struct Search<'a, 'p> {
     pub keeps_table: bool,
 }
 
-impl<'p> Search<'_, 'p> {
+impl<'p> NeighbourSearch<'_, 'p> {
     /// A search for all rows, with no outputs. Gives None if a shape cannot be computed safely.
     pub fn spec(self, planner: Planner<'p>) -> Option<NearestSpec<'p>> {
-        let Self { measure, gates, filters, reads, reach, is_ordered, is_computed, keeps_table } =
-            self;
+        let Self {
+            measure,
+            outer_filters,
+            filters,
+            reads,
+            reach,
+            is_ordered,
+            is_computed,
+            keeps_table,
+        } = self;
         let side_of =
             |expr| Side::BOTH.into_iter().find(|&it| reads(expr)[it] && !reads(expr)[it.other()]);
         let first =
@@ -48,7 +56,7 @@ impl<'p> Search<'_, 'p> {
         };
         let (late_filters, mut filters): (Vec<_>, Vec<_>) = filters.into_iter().partition(is_late);
         let at = filters.iter().position(|&it| radius_in(it).is_some()).unwrap_or(filters.len());
-        let preceding = [&gates[..], &filters[..at]].concat();
+        let preceding = [&outer_filters[..], &filters[..at]].concat();
         let bound = filters.get(at).and_then(|&clause| {
             radius_in(clause).map(|radius| Bound { clause, radius, is_lazy: !is_safe(radius) })
         });
@@ -60,13 +68,13 @@ impl<'p> Search<'_, 'p> {
                 distance: None,
                 reach,
                 preceding: &preceding,
-                is_own: &|it| !reads(it)[side.other()] && !(keeps_table && it.is_mutable()),
+                is_own: &|it| !(reads(it)[side.other()] || keeps_table && it.is_mutable()),
                 is_computed,
             };
             // A deferred row is a candidate in every search that its keys do not keep it from.
             operands
                 .guard(planner)
-                .filter(|it| !it.may_defer() || reach == Reach::EveryPair || keys.is_some())
+                .filter(|it| !it.may_defer() || reach == RowsReached::EveryPair || keys.is_some())
         };
         let guards = Both::new(guard(Side::Build)?, guard(Side::Probe)?);
         let (limit, offset, tie_keys, outputs, after) = Default::default();
@@ -76,7 +84,7 @@ impl<'p> Search<'_, 'p> {
             limit,
             offset,
             bound,
-            gates,
+            outer_filters,
             filters,
             late_filters,
             guards,

@@ -4,7 +4,7 @@ use engine::join::JoinKind;
 use engine::{Both, Side};
 use pgrx::pg_sys::JoinType;
 
-use super::early::{self, Inputs, Operands};
+use super::early::{self, EarlyInputs, Operands};
 use super::{arms, keys};
 use crate::pg::expr::Expr;
 use crate::pg::guc;
@@ -39,7 +39,7 @@ struct Tests<'p> {
 }
 
 impl<'p> Tests<'p> {
-    fn of(site: &JoinSite<'p>, inputs: &Inputs<'p>) -> Self {
+    fn of(site: &JoinSite<'p>, inputs: &EarlyInputs<'p>) -> Self {
         let is_outer_join = !matches!(site.join_type, JoinType::JOIN_INNER | JoinType::JOIN_SEMI);
         let (filters, on): (Vec<_>, Vec<_>) =
             site.clauses.iter().partition(|it| is_outer_join && it.is_pushed_down_to(site.joined));
@@ -54,7 +54,7 @@ impl<'p> Tests<'p> {
 /// unless the join is on an OR, which has one for each arm. No list is empty.
 pub fn spatial_joins<'p>(
     site: &JoinSite<'p>,
-    inputs: &Inputs<'p>,
+    inputs: &EarlyInputs<'p>,
 ) -> Option<Vec<Vec<SpatialJoin<'p>>>> {
     let tests = Tests::of(site, inputs);
     for (filter, _) in arms::drivers(&tests.filters, |_| false) {
@@ -77,7 +77,7 @@ pub fn spatial_joins<'p>(
 
 fn joins_on<'p>(
     site: &JoinSite<'p>,
-    inputs: &Inputs<'p>,
+    inputs: &EarlyInputs<'p>,
     tests: &Tests<'p>,
 ) -> Vec<SpatialJoin<'p>> {
     let (planner, [left_rel, right_rel], mut joins) = (site.planner, inputs.rels, Vec::new());
@@ -132,7 +132,7 @@ fn first_side<'p>(
 
 fn drive_by<'p>(
     site: &JoinSite<'p>,
-    inputs: &Inputs<'p>,
+    inputs: &EarlyInputs<'p>,
     tests: &Tests<'p>,
     (driver, spatial): (Clause<'p>, SpatialClause<'p>),
     kind: JoinKind,
@@ -182,7 +182,7 @@ fn drive_by<'p>(
     if rels[Side::Build].has_rows_of(planner, rels[Side::Probe])
         && spatial.args[0].is_same_but_for_relation(spatial.args[1])
         && spatial.distance.is_none_or(|it| planner.relids_of(it).is_empty())
-        && rels.0.iter().all(|&rel| inputs.reach(rel) == early::Reach::EveryPair)
+        && rels.0.iter().all(|&rel| inputs.reach(rel) == early::RowsReached::EveryPair)
     {
         guards.0.iter_mut().for_each(GuardSpec::prove_both_ways);
     }

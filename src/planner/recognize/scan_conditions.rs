@@ -3,7 +3,7 @@
 use engine::{Both, Side};
 use pgrx::pg_sys::NodeTag;
 
-use super::early::{self, Operands, Reach, Searches, cannot_fail};
+use super::early::{self, Operands, RowsReached, Searches, cannot_fail};
 use super::{arms, keys};
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, Path, Planner};
@@ -114,8 +114,8 @@ impl<'p> Conditions<'p> {
         self.tested.iter().any(|it| it.security_level < self.planner.qual_security_level)
     }
 
-    pub fn reach(&self) -> Reach {
-        if self.scan.is_sequential() { Reach::EveryPair } else { Reach::SomePairs }
+    pub fn reach(&self) -> RowsReached {
+        if self.scan.is_sequential() { RowsReached::EveryPair } else { RowsReached::SomePairs }
     }
 
     /// Tells whether stock has computed an expression for every row of its side. `ordering` are the

@@ -6,21 +6,21 @@
 
 use engine::Both;
 
-use super::neighbours::Search;
+use super::neighbours::NeighbourSearch;
 use super::scan_conditions::Conditions;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Path, Planner, Rel};
-use crate::shapes::Measure;
+use crate::shapes::DistanceCall;
 use crate::spec::NearestSpec;
 
 #[derive(Clone, Copy)]
-pub struct Order<'p> {
-    pub measure: Measure<'p>,
+pub struct ScanOrder<'p> {
+    pub measure: DistanceCall<'p>,
     /// It is None unless the query certainly keeps no more than so many of the nearest rows.
     pub rows_wanted: Option<u64>,
 }
 
-impl<'p> Order<'p> {
+impl<'p> ScanOrder<'p> {
     pub fn of(planner: Planner<'p>, rel: Rel<'p>) -> Option<Self> {
         let query = planner.query();
         let absent = [query.groupClause, query.groupingSets, query.distinctClause, query.rowMarks];
@@ -41,7 +41,7 @@ impl<'p> Order<'p> {
                 .map(|(limit, offset)| limit + offset);
             (planner.first_sort_key().filter(|it| it.is_ascending_float8())?.expr, rows)
         };
-        let measure = Measure::recognize(planner.translated(distance, rel))?;
+        let measure = DistanceCall::recognize(planner.translated(distance, rel))?;
         let is_repeatable = !distance.has_subplans() && !planner.has_volatile_outputs();
         is_repeatable.then_some(Self { measure, rows_wanted })
     }
@@ -69,9 +69,9 @@ impl<'p> Order<'p> {
         {
             return None;
         }
-        let search = Search {
+        let search = NeighbourSearch {
             measure,
-            gates: Vec::new(),
+            outer_filters: Vec::new(),
             filters: conditions.conditions.clone(),
             reads: &|it| Both::new(conditions.reads_table(it), conditions.is_varying(it)),
             reach: conditions.reach(),

@@ -5,7 +5,7 @@ use pgrx::pg_sys::{JoinType, NodeTag};
 use crate::pg::plan::{Clause, JoinSite, Path, Planner};
 
 #[derive(Clone, Copy)]
-pub struct StockJoin<'p> {
+pub struct StockPath<'p> {
     pub path: Path<'p>,
     pub outer: Path<'p>,
     pub inner: Path<'p>,
@@ -14,7 +14,7 @@ pub struct StockJoin<'p> {
     pub may_stop: bool,
 }
 
-impl<'p> StockJoin<'p> {
+impl<'p> StockPath<'p> {
     /// Gives None unless the path is a join that needs no values from a loop above it.
     pub fn of(path: Path<'p>, may_stop: bool) -> Option<Self> {
         let is_whole = path.is_join() && path.param_info.is_null();
@@ -42,7 +42,7 @@ impl<'p> StockJoin<'p> {
             right,
             join_type,
             clauses,
-            gates: &[],
+            pseudoconstants: &[],
             comes_again: false,
         };
         (!self.is_parameterized() || inner.relid > 0).then_some(site)

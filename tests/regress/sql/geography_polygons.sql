@@ -66,10 +66,8 @@ FROM concat('SELECT v.id, i.id FROM vast v JOIN item i ON ST_Covers(v.geog, i.ge
 
 -- A lookup keeps its polygons prepared.
 \set lookup 'SELECT i.id, (SELECT sum(l.id) FROM land l WHERE ST_Intersects(l.geog, i.geog)) FROM item i'
-CREATE FUNCTION plan_of(query text, OUT plan jsonb) LANGUAGE plpgsql AS $$
-BEGIN EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan; END $$;
 SELECT (node->>'Rechecked')::int * 100 < (node->>'Settled Natively')::int AS is_native
-FROM jsonb_path_query(plan_of(:'lookup'), 'strict $.** ? (@."Custom Plan Provider" == "SpatialLookup")') node;
+FROM our_nodes(:'lookup', 'ANALYZE', 'SpatialLookup') node;
 CREATE TABLE ours AS :lookup;
 \set vast_lookup 'SELECT i.id, (SELECT sum(v.id) FROM vast v WHERE ST_Intersects(v.geog, i.geog)) FROM item i'
 CREATE TABLE vast_ours AS :vast_lookup;
@@ -77,5 +75,5 @@ SET spatial_join.enabled = off;
 SELECT count(sum) AS rows, rows_of('TABLE ours') = rows_of(:'lookup') AS same FROM ours;
 SELECT count(sum) AS rows, rows_of('TABLE vast_ours') = rows_of(:'vast_lookup') AS same FROM vast_ours;
 
-DROP FUNCTION ring, is_native, plan_of;
+DROP FUNCTION ring, is_native;
 DROP TABLE hub, land, item, trip, tile, vast, ours, vast_ours;

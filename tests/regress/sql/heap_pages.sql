@@ -47,7 +47,7 @@ DECLARE
     plan jsonb;
 BEGIN
     counted := pg_stat_get_xact_tuples_returned('mixed'::regclass);
-    EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan;
+    plan := plan_of(query, 'ANALYZE');
     counted := pg_stat_get_xact_tuples_returned('mixed'::regclass) - counted;
     SELECT (scan->'Actual Rows')::int, scan->'Rows Removed by Filter' INTO returned, removed
     FROM jsonb_path_query(plan, 'strict $.** ? (@."Relation Name" == "mixed")') scan;

@@ -22,13 +22,10 @@ ANALYZE site, plot, spot, city, town;
 -- Tells of each lookup in the plan whether it loaded its table, and compares the rows with stock's.
 CREATE FUNCTION looked_up(query text, OUT lookups text, OUT rows int, OUT same boolean)
 LANGUAGE plpgsql SET spatial_join.enabled = on AS $$
-DECLARE
-    plan jsonb;
 BEGIN
     SELECT * INTO rows, same FROM against_stock(query);
-    EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan;
     SELECT coalesce(string_agg(CASE WHEN node ? 'Loaded After' THEN 'loaded' ELSE 'not loaded' END, ', '), 'none') INTO lookups
-    FROM jsonb_path_query(plan, 'strict $.** ? (@."Custom Plan Provider" == "SpatialLookup")') node;
+    FROM our_nodes(query, 'ANALYZE', 'SpatialLookup') node;
 END
 $$;
 
@@ -143,12 +140,9 @@ ROLLBACK;
 SET jit = on;
 CREATE FUNCTION pg_temp.is_compiled(enabled boolean, threshold float8) RETURNS boolean
 LANGUAGE plpgsql AS $$
-DECLARE
-    plan jsonb;
 BEGIN
     PERFORM set_config('spatial_join.enabled', enabled::text, true), set_config('jit_above_cost', threshold::text, true);
-    EXECUTE 'EXPLAIN (FORMAT JSON) SELECT (SELECT count(*) FROM square p WHERE ST_Intersects(p.geom, t.geom)) FROM thing t' INTO plan;
-    RETURN plan->0 ? 'JIT';
+    RETURN plan_of('SELECT (SELECT count(*) FROM square p WHERE ST_Intersects(p.geom, t.geom)) FROM thing t', 'COSTS')->0 ? 'JIT';
 END
 $$;
 SELECT pg_temp.is_compiled(false, 1e5) = pg_jit_available() AS stock, pg_temp.is_compiled(true, 1e5) AS ours,

@@ -45,14 +45,8 @@ FROM our_nodes('SELECT FROM odd_a a JOIN odd_b b ON a.g && b.g AND ST_Covers(a.g
 RESET spatial_join.force;
 
 -- In a lookup, before and after it has loaded its table. Until then it is stock's scan, with first calls.
-CREATE FUNCTION pg_temp.lookups(query text) RETURNS SETOF jsonb LANGUAGE plpgsql SET spatial_join.switch_after = 10 AS $$
-DECLARE
-    plan jsonb;
-BEGIN
-    EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan;
-    RETURN QUERY SELECT jsonb_path_query(plan, 'strict $.** ? (@."Custom Plan Provider" == "SpatialLookup")');
-END
-$$;
+CREATE FUNCTION pg_temp.lookups(query text) RETURNS SETOF jsonb LANGUAGE sql SET spatial_join.switch_after = 10
+AS $$ SELECT our_nodes(query, 'ANALYZE', 'SpatialLookup') $$;
 SET jit = off;
 SELECT count(*), bool_and(node ? 'Loaded After') AS loaded, bool_and(rows = 20 * holds::int) AS is_right, bool_and(same) AS same
 FROM odd_pair, format('SELECT a.n FROM odd_a a WHERE a.id = %1$s AND (SELECT count(*) FROM odd_b b WHERE b.id = %1$s AND %2$s) > 0', id, call) query,

@@ -2,13 +2,8 @@
 SET spatial_join.force = on;
 SET max_parallel_workers_per_gather = 0;
 SET jit = off;
-CREATE FUNCTION pg_temp.replaced(query text) RETURNS text LANGUAGE plpgsql AS $$
-DECLARE
-    plan jsonb;
-BEGIN
-    EXECUTE 'EXPLAIN (FORMAT JSON, VERBOSE) ' || query INTO plan;
-    RETURN (SELECT string_agg(names #>> '{}', '; ') FROM jsonb_path_query(plan, 'strict $.**."Prepared Calls"', silent => true) names);
-END
+CREATE FUNCTION pg_temp.replaced(query text) RETURNS text LANGUAGE sql AS $$
+    SELECT string_agg(names #>> '{}', '; ') FROM jsonb_path_query(plan_of(query, 'VERBOSE'), 'strict $.**."Prepared Calls"', silent => true) names
 $$;
 CREATE VIEW pair AS SELECT s.id AS s, t.id AS t, t.kind, t.reach, s.geom AS a, t.geom AS b FROM square s JOIN thing t ON ST_DWithin(s.geom, t.geom, 1.01);
 

@@ -27,9 +27,9 @@ DECLARE
     ours jsonb;
     stock jsonb;
 BEGIN
-    EXECUTE 'EXPLAIN (FORMAT JSON) ' || query INTO ours;
+    ours := plan_of(query, 'COSTS');
     SET LOCAL spatial_join.enabled = off;
-    EXECUTE 'EXPLAIN (FORMAT JSON) ' || query INTO stock;
+    stock := plan_of(query, 'COSTS');
     RETURN stock_nodes(ours->0->'Plan') = stock_nodes(stock->0->'Plan') AND ours->0->'Plan'->'Total Cost' = stock->0->'Plan'->'Total Cost';
 END
 $$;
@@ -81,9 +81,8 @@ FROM our_nodes(:'crowded', 'ANALYZE') node, against_stock(:'crowded') c;
 SET max_parallel_workers_per_gather = 2;
 CREATE FUNCTION workers_of(query text, OUT planned int, OUT launched boolean) LANGUAGE plpgsql AS $$
 DECLARE
-    plan jsonb;
+    plan jsonb := plan_of(query, 'ANALYZE');
 BEGIN
-    EXECUTE 'EXPLAIN (ANALYZE, FORMAT JSON) ' || query INTO plan;
     planned := jsonb_path_query_first(plan, 'strict $.**."Workers Planned"');
     launched := jsonb_path_query_first(plan, 'strict $.**."Workers Launched"')::int > 0;
 END
@@ -97,14 +96,7 @@ SET max_parallel_workers_per_gather = 0;
 -- PostGIS's own cost for its predicates would turn JIT on. A plan that is dear anyway is compiled.
 SET jit = on;
 CREATE FUNCTION dear(int) RETURNS int LANGUAGE plpgsql IMMUTABLE COST 1e9 AS 'BEGIN RETURN $1; END';
-CREATE FUNCTION is_compiled(query text) RETURNS boolean LANGUAGE plpgsql AS $$
-DECLARE
-    plan jsonb;
-BEGIN
-    EXECUTE 'EXPLAIN (FORMAT JSON) ' || query INTO plan;
-    RETURN plan->0 ? 'JIT';
-END
-$$;
+CREATE FUNCTION is_compiled(query text) RETURNS boolean RETURN plan_of(query, 'COSTS')->0 ? 'JIT';
 SELECT is_compiled('SELECT d.id' || rest) AS plain, is_compiled('SELECT dear(d.id + e.id)' || rest) = pg_jit_available() AS dear
 FROM (VALUES (' FROM dot d JOIN dot e ON ST_DWithin(d.geom, e.geom, 500)')) each(rest);
 

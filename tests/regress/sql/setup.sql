@@ -1,14 +1,17 @@
 CREATE EXTENSION postgis;
 CREATE EXTENSION spatial_join;
 
+CREATE FUNCTION plan_of(query text, options text DEFAULT 'COSTS OFF', OUT plan jsonb) LANGUAGE plpgsql AS $$
+BEGIN
+    EXECUTE format('EXPLAIN (FORMAT JSON, %s) %s', options, query) INTO plan;
+END
+$$;
+
 -- Our nodes in a plan, from the top down.
 CREATE FUNCTION our_nodes(query text, options text DEFAULT 'COSTS OFF', name text DEFAULT 'SpatialJoin') RETURNS SETOF jsonb
 LANGUAGE plpgsql AS $$
-DECLARE
-    plan jsonb;
 BEGIN
-    EXECUTE format('EXPLAIN (FORMAT JSON, %s) %s', options, query) INTO plan;
-    RETURN QUERY SELECT jsonb_path_query(plan, 'strict $.** ? (@."Custom Plan Provider" == $name)', jsonb_build_object('name', name)) - 'Plans';
+    RETURN QUERY SELECT jsonb_path_query(plan_of(query, options), 'strict $.** ? (@."Custom Plan Provider" == $name)', jsonb_build_object('name', name)) - 'Plans';
 END
 $$;
 

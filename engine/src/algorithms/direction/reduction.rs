@@ -54,7 +54,6 @@ impl Reduction {
         Self { apart, across, items_are_a }
     }
 
-    #[inline]
     pub fn item(&self, bounds: &Bounds) -> Item {
         let (apart, across) = (self.apart.interval(bounds), self.across.interval(bounds));
         let Interval { lo, hi } = across;
@@ -69,7 +68,6 @@ impl Reduction {
         Item { sweep: key(apart), place, priority }
     }
 
-    #[inline]
     pub fn query(&self, bounds: &Bounds) -> Query {
         let (apart, across) = (self.apart.interval(bounds), self.across.interval(bounds));
         let Interval { lo, hi } = across;
@@ -89,7 +87,6 @@ impl Reduction {
 }
 
 impl SpanAxis {
-    #[inline]
     fn interval(self, bounds: &Bounds) -> Interval {
         let [lo, hi] = along(bounds, self.index).map(ordinal);
         match self.span {
@@ -101,14 +98,12 @@ impl SpanAxis {
 
 impl Interval {
     /// `a` is after `b` just when this is above `b.hi`: it may touch `b`, unless it has no length.
-    #[inline]
     fn start(self) -> i64 {
         self.hi.min(self.lo + 1)
     }
 }
 
 /// The signed count of doubles between zero and `value`, which is not NaN.
-#[inline]
 fn ordinal(value: f64) -> i64 {
     let steps = value.abs().to_bits().cast_signed();
     if value < 0.0 { -steps } else { steps }

@@ -10,7 +10,7 @@ use crate::storage::{Entry, INDEX_BYTES_PER_ROW, Record, RecordBuf};
 /// The most that a sweep's arrays take for one row, which is while they are sorted.
 pub const ROW_BYTES: usize = 56;
 
-/// What a row must add to its weight, because the usual allowance for an index is less than that.
+/// Added to each row's weight, since a sweep needs more than the usual `INDEX_BYTES_PER_ROW`.
 const EXTRA_ROW_BYTES: usize = size_of::<Entry>() + ROW_BYTES - INDEX_BYTES_PER_ROW;
 
 pub struct WithBounds {
@@ -50,7 +50,6 @@ impl Source for WithBounds {
     }
 }
 
-#[inline]
 pub(super) fn bounds_of(record: Record<'_>) -> Bounds {
     let words = record.payload().last_chunk().expect("the row has its bounds attached");
     let [xmin, ymin, xmax, ymax] = words.map(f64::from_bits);

@@ -107,7 +107,7 @@ impl Slab {
     }
 }
 
-/// Leaves out the rows without bounds.
+/// Visits the rows of the tape that have bounds. The others lie in no direction.
 fn for_each_placed(env: &Env, tape: &Tape, mut visit: impl FnMut(Record<'_>)) {
     tape.for_each(env, |record| {
         if !record.bbox().is_empty() {

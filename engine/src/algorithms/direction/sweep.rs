@@ -14,10 +14,10 @@ use crate::index::{Keyed, radix};
 use crate::storage::{Block, Blocks, Reservation, RowRef, prefetch};
 use crate::{Both, Interrupts, Side, alloc};
 
-/// So many steps before it is read, a record is loaded into the cache.
+/// How many rows ahead of the current one a record is prefetched.
 const STEPS_AHEAD: usize = 32;
 
-/// So many events are gathered at once.
+/// How many events are copied to `Events::near` at once.
 const NEAR_EVENTS: usize = 64;
 
 #[derive(Clone, Copy)]
@@ -194,7 +194,7 @@ fn searches_of(
     }
 }
 
-/// What lies ahead of the line.
+/// The insertions or searches that the sweep line has yet to reach.
 struct Events<T> {
     all: Vec<T>,
     /// The next one comes last, here and in `near`.
@@ -208,7 +208,7 @@ impl<T: Copy> Events<T> {
         Self { order: ascending(&all, sweep, interrupts), all, near: Vec::new() }
     }
 
-    /// Each event is shown to `expect` some steps before it comes.
+    /// The next event. `expect` sees each event some steps earlier, to prefetch what it will need.
     #[inline(always)]
     fn next(&mut self, interrupts: Interrupts, expect: impl Fn(&T)) -> Option<T> {
         if self.near.is_empty() && !self.order.is_empty() {

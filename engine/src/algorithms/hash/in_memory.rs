@@ -18,7 +18,7 @@ const LEAST_BOXES_PER_SIDE: usize = 32;
 const MOST_LEVELS: usize = 5;
 
 /// Entries that are hashed into at most sixteen buckets.
-struct Level {
+struct HashLevel {
     selected: Both<Vec<u32>>,
     /// For each entry, the set of its buckets.
     marks: Both<Vec<u16>>,
@@ -26,7 +26,7 @@ struct Level {
     _memory: Reservation,
 }
 
-impl Level {
+impl HashLevel {
     fn new(env: &Env, rows: &Blocks, selected: Both<Vec<u32>>) -> Self {
         let boxes = |side: Side| {
             let entries = rows[side].entries();
@@ -74,7 +74,7 @@ impl Level {
 
 pub struct BlockHash {
     rows: Blocks,
-    levels: Vec<Level>,
+    levels: Vec<HashLevel>,
     sweep: PlaneSweep,
 }
 
@@ -95,7 +95,7 @@ impl BlockHash {
             && has_shrunk
             && self.levels.len() < MOST_LEVELS
         {
-            self.levels.push(Level::new(env, &self.rows, selected));
+            self.levels.push(HashLevel::new(env, &self.rows, selected));
         } else if build.min(probe) > 0 {
             self.sweep.load_blocks(env, &self.rows, Both::from_fn(|side| &selected[side][..]));
         }

@@ -35,7 +35,7 @@ impl Scheme for Hash {
             return None;
         }
         let samples = Both::from_fn(|side| pass.sample(side));
-        // Seeds make uneven buckets, so aim at half the share.
+        // Buckets come out uneven, so each is planned to fill only half of a side's memory.
         let mut count = (2 * held_weight(pass.tapes))
             .div_ceil(env.budget.percent(share::SIDE))
             .max(pass.least_parts())

@@ -34,7 +34,6 @@ impl Seeds {
         self.0.len()
     }
 
-    #[inline]
     pub fn nearest(&self, bbox: &BBox) -> usize {
         let [x, y] = centre(bbox);
         // Non-negative doubles sort like their bit patterns. With the seed's number in the lowest

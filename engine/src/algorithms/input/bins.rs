@@ -15,7 +15,7 @@ use crate::storage::{Block, BlockBuilder, Env, Sample};
 /// The weight of a full bin, and of the other side's rows in one tile: about a second-level cache.
 const BIN_BYTES: usize = 512 << 10;
 
-/// With fewer bins there is little to gain, and more would each lose their place in the cache.
+/// Fewer bins gain little, and with more, the pages being filled no longer stay in the cache.
 const BINS: std::ops::RangeInclusive<usize> = 8..=128;
 
 struct Bin {

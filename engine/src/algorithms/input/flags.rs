@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use crate::storage::{Env, Reservation};
+use crate::storage::{Array, Env, Reservation};
 use crate::{Grow, alloc};
 
 /// A row's id is the number of the participant that read it, above a count of rows.
@@ -24,7 +24,7 @@ pub enum MatchFlags {
     /// For consecutive ids, which only this process sees.
     Private { first_id: u64, bits: Vec<AtomicU64>, memory: Reservation },
     /// One array for each participant, with the flags of the rows that it read.
-    Shared { bits: Vec<&'static [AtomicU64]>, _memory: Reservation },
+    Shared { bits: Vec<Array<AtomicU64>>, _memory: Reservation },
 }
 
 impl MatchFlags {
@@ -45,25 +45,22 @@ impl MatchFlags {
         memory.resize(bits.capacity() * 8);
     }
 
-    #[inline]
     fn locate(&self, id: u64) -> Option<(&AtomicU64, u64)> {
         let (bits, at) = match self {
             Self::Untracked => return None,
             Self::Private { first_id, bits, .. } => (&bits[..], id - first_id),
             Self::Shared { bits, .. } => {
-                (bits[(id >> COUNT_BITS) as usize], id % (1 << COUNT_BITS))
+                (&*bits[(id >> COUNT_BITS) as usize], id % (1 << COUNT_BITS))
             }
         };
         Some((&bits[at as usize / 64], 1 << (at % 64)))
     }
 
-    #[inline]
     pub fn is_set(&self, id: u64) -> bool {
         self.locate(id).is_some_and(|(word, bit)| word.load(Relaxed) & bit != 0)
     }
 
     /// True for the one call, in the whole parallel group, that sets the flag first.
-    #[inline]
     pub fn set(&self, id: u64) -> bool {
         let Some((word, bit)) = self.locate(id) else { return false };
         let before = word.load(Relaxed);

@@ -6,8 +6,8 @@
 
 use super::flags::{self, MatchFlags};
 use super::{Inputs, OpenIndex};
-use crate::storage::{Message, Phase, SharedRange, share, take};
-use crate::{Side, alloc};
+use crate::Side;
+use crate::storage::{Array, Phase, SharedRange, share};
 
 /// Whether the flags for so many addresses fit beside a join with this memory limit.
 pub fn has_room_for_flags(address_limit: u64, memory_limit: usize) -> bool {
@@ -27,18 +27,18 @@ impl Inputs {
             // that the query can see, so everyone takes the first participant's.
             let offers = is_tracked && fits(address_limit) && group.is_phase_open();
             let words = if offers { flags::words_for(address_limit) } else { 0 };
-            let (own, mut message) = (group.share(&alloc::filled(0, words)), Message::default());
-            message.put([group.participant() as u64, address_limit]);
-            message.put(own);
-            let mut first = group.end_phase(Phase::OpenIndex, &message.0)[0];
-            let [participant, limit]: [u64; 2] = take(&mut first);
+            let (participant, own) = (group.participant() as u64, group.share_atomics(words));
+            let offers = group.end_phase(Phase::OpenIndex, &[participant, address_limit, own.0]);
+            let [first, limit, flags] = offers[0][..] else {
+                unreachable!("an offer has three words")
+            };
             address_limit = limit;
-            if participant != group.participant() as u64 {
+            if first != participant {
                 group.free(own);
             }
             if is_tracked && fits(address_limit) {
-                let bits = group.view_atomic(take::<SharedRange>(&mut first));
-                let memory = env.budget.reserve(size_of_val(bits));
+                let bits = Array::of_atomics(group.open(SharedRange(flags)));
+                let memory = env.budget.reserve(size_of_val(&*bits));
                 input.flags = MatchFlags::Shared { bits: vec![bits], _memory: memory };
             }
         } else if fits(address_limit) {
@@ -51,7 +51,7 @@ impl Inputs {
     /// Goes back to the source of a side that has no match flags.
     pub fn close_index(&mut self, side: Side) {
         let input = &mut self.sides[side];
-        // The rows that were fetched have addresses as ids, and the host may still know them.
+        // Fetched rows had their addresses as ids, which the host may have cached, so skip those.
         input.next_id += input.index.take().map_or(0, |index| index.address_limit);
     }
 }

@@ -121,7 +121,6 @@ impl Inputs {
     }
 
     /// Whether any row of the side can become retired.
-    #[inline]
     pub fn retires(&self, side: Side) -> bool {
         self.sides[side].demands.retires
     }
@@ -133,7 +132,6 @@ impl Inputs {
     }
 
     /// Whether a row on a tape needs no more candidates.
-    #[inline]
     pub fn has_retired(&self, side: Side, record: Record<'_>) -> bool {
         self.retires(side) && self.sides[side].flags.is_set(record.id())
     }

@@ -3,7 +3,7 @@
 use std::rc::Rc;
 
 use crate::geometry::BBox;
-use crate::index::table::{Child, Key, Node, NodeRef, TableIndex};
+use crate::index::table::{Downlink, Key, Node, NodeRef, TableIndex};
 use crate::storage::{BlockBuilder, Env, RecordBuf};
 
 #[derive(Clone)]
@@ -14,8 +14,8 @@ pub struct OpenIndex {
 }
 
 impl OpenIndex {
-    pub fn root(&self) -> Child {
-        Child { bbox: BBox::EVERYWHERE, node: self.index.root() }
+    pub fn root(&self) -> Downlink {
+        Downlink { bbox: BBox::EVERYWHERE, node: self.index.root() }
     }
 
     /// The entries of the node that meet `window`.

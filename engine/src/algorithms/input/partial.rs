@@ -7,8 +7,8 @@ use crate::Side;
 use crate::storage::{Block, Tape};
 
 impl Inputs {
-    /// As `spool`, if the side fits in `allowance`. Otherwise the error has the rows that do, as a
-    /// streamed block would, and the others are yet to be read.
+    /// As `spool`, if the side fits in `allowance`. Otherwise `Err` holds the rows that did fit,
+    /// and the rest are still in the source.
     pub fn spool_if_fits(
         &mut self,
         side: Side,

@@ -96,7 +96,6 @@ impl SideReader {
     }
 
     /// A row of an indexed side has its address for an id, which a source gives only row by row.
-    #[inline]
     fn read_run(&mut self) -> Option<()> {
         let (source, run, prefilter) =
             (self.source.as_mut()?, &mut self.run, self.prefilter.as_ref());
@@ -127,14 +126,12 @@ impl SideReader {
     }
 
     /// The latest row, with another id.
-    #[inline]
     pub fn renumber(&mut self, id: u64) -> Record<'_> {
         self.run.set_id_at(self.latest, id);
         self.run.record_at(self.latest)
     }
 
     /// How many rows the prefilter has stopped.
-    #[inline]
     fn stopped(&self) -> usize {
         self.prefilter.as_ref().map_or(0, Prefilter::stopped)
     }

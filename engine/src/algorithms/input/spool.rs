@@ -2,11 +2,11 @@
 
 use super::flags::{self, MatchFlags};
 use super::reader::SideReader;
+use crate::Grow;
 use crate::storage::{
-    Entry, Env, Message, ParallelGroup, Phase, Record, Sample, SharedRange, Summary, Tape,
-    TapeWriter, take,
+    Array, Entry, Env, Message, ParallelGroup, Phase, Record, Sample, Summary, Tape, TapeWriter,
+    take,
 };
-use crate::{Grow, alloc};
 
 pub struct Spool {
     /// The rows that this participant read.
@@ -15,7 +15,7 @@ pub struct Spool {
     pub all: Tape,
     /// A sample of all rows, which is the same for every participant.
     pub sample: Sample,
-    /// How many participants read rows or might have; the same for every participant.
+    /// How many participants attached in time to read rows. All participants get the same number.
     pub participants: usize,
     /// The entries of a block of `own`, if they were asked for and it is in memory.
     pub entries: Vec<Entry>,
@@ -54,8 +54,11 @@ impl Spool {
         drop(all);
         let mut message = Message::default();
         message.put(*own.summary());
-        let parts: Vec<Summary> =
-            group.end_phase(Phase::SpoolSizes, &message.0).iter_mut().map(take).collect();
+        let parts: Vec<Summary> = group
+            .end_phase(Phase::SpoolSizes, &message.0)
+            .iter()
+            .map(|it| take(&mut &it[..]))
+            .collect();
         if !fits(&parts, allowance) && own.is_in_memory() && own.summary().rows > 0 {
             entries = Vec::new();
             own = moved_to_disk(env, own).finish(env);
@@ -64,14 +67,15 @@ impl Spool {
         let flag_words = if input.is_tracked() { flags::words_for(own.summary().rows) } else { 0 };
         let mut message = Message::default();
         message.put(group.participant() as u64);
-        message.put(group.share(&alloc::filled(0, flag_words)));
+        message.put(group.share_atomics(flag_words));
         own.send(&mut message);
         own_sample.send(&mut message);
         let (mut all, mut sample, mut bits) = (Tape::default(), Sample::new(env), Vec::new());
-        for mut message in group.end_phase(Phase::SpoolTapes, &message.0) {
+        for mut message in group.end_phase(Phase::SpoolTapes, &message.0).iter().map(Vec::as_slice)
+        {
             let participant = take::<u64>(&mut message) as usize;
-            bits.resize(participant, &[][..]);
-            bits.push(group.view_atomic(take::<SharedRange>(&mut message)));
+            bits.resize_with(participant, Array::default);
+            bits.push(Array::of_atomics(group.open(take(&mut message))));
             let tape = Tape::receive(env, &mut message);
             // Our own tape is kept in place of its received copy, because it holds the reservations.
             all.append(if participant == group.participant() { own.clone() } else { tape });
@@ -95,21 +99,19 @@ pub struct SpoolWriter {
 }
 
 impl SpoolWriter {
-    /// If it `lists_entries`, a block can be made without a walk over records that have left the cache.
+    /// With `lists_entries` it notes each row's box and place, which saves a later pass over them.
     pub fn new(env: &Env, allowance: usize, lists_entries: bool) -> Self {
         let (writer, sample) = (TapeWriter::in_shared_memory(env), Sample::new(env));
         Self { writer, sample, allowance, is_on_disk: false, lists_entries, entries: Vec::new() }
     }
 
     /// Whether the record would be the first not to fit.
-    #[inline]
     pub fn overflows_with(&self, record: Record<'_>) -> bool {
-        // A single row is in memory whenever it is joined, so it may as well stay.
+        // A lone row is never moved to disk, since joining it would load it again anyway.
         let summary = self.writer.summary();
         !self.is_on_disk && summary.rows > 0 && summary.weight() + record.weight() > self.allowance
     }
 
-    #[inline]
     pub fn push(&mut self, env: &Env, record: Record<'_>) {
         if self.overflows_with(record) {
             let rows = std::mem::replace(&mut self.writer, TapeWriter::in_memory(env)).finish(env);

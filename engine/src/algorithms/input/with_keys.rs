@@ -14,7 +14,6 @@ impl Source for WithKeys {
 }
 
 /// Adds its keys to the latest row of the source. A row whose keys meet none loses its box.
-#[inline]
 pub fn attach_keys(source: &mut dyn Source, row: &mut RecordBuf) {
     let record = row.record();
     let keys = source.keys(record);

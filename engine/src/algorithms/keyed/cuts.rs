@@ -14,7 +14,6 @@ const MOST_COST: f64 = 0.72;
 /// The least and the greatest value of a row on each axis.
 pub type KeyExtent = [[f64; 2]; AXES];
 
-#[inline]
 pub fn extent(bbox: BBox, keys: Keys) -> KeyExtent {
     let (x, y) = ([bbox.xmin, bbox.xmax].map(f64::from), [bbox.ymin, bbox.ymax].map(f64::from));
     [keys.hashes.map(f64::from), [keys.low, keys.high], x, y]
@@ -29,7 +28,6 @@ impl Origin {
 
     /// The reference-point method: of the parts that two rows share, only one holds the lower
     /// corner of their intersection. Both start below its upper edges, or they would not be in it.
-    #[inline]
     pub fn reports(&self, a: &KeyExtent, b: &KeyExtent) -> bool {
         (0..AXES).all(|axis| (a[axis][0] >= self.0[axis]) | (b[axis][0] >= self.0[axis]))
     }
@@ -43,7 +41,6 @@ struct KeyCut {
 
 impl KeyCut {
     /// Whether the row reaches below the cut, and whether it reaches the rest.
-    #[inline]
     fn halves(self, row: &KeyExtent) -> [bool; 2] {
         [row[self.axis][0] < self.at, row[self.axis][1] >= self.at]
     }
@@ -108,7 +105,6 @@ impl KeyCuts {
     }
 
     /// Lists the parts that the row reaches.
-    #[inline]
     pub fn assign(&self, row: &KeyExtent, parts: &mut Vec<usize>) {
         self.assign_under(0, row, parts);
     }

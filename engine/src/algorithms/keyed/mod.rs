@@ -43,7 +43,7 @@ fn tree_for(env: &Env, rows: &Rc<Block>, searching: &Block) -> KeyTree {
 
 struct Streamed {
     stream: ProbeStream,
-    /// It is packed once the first probe rows have shown their intervals.
+    /// Built after the first probe block, since its best order depends on the probe intervals.
     tree: Option<KeyTree>,
     current: Option<BlockProbe>,
 }
@@ -71,7 +71,7 @@ impl Scheme for Partitioned {
         if is_cheap_to_loop(env, pass.tapes) {
             return None;
         }
-        // Aim well below the share, because cuts from a sample are uneven.
+        // Cuts from a sample are uneven, so a part is planned to fill half of a side's memory.
         let weight = (env.budget.percent(share::SIDE) / 2).min(CACHED_BYTES);
         let count = held_weight(pass.tapes).div_ceil(weight).max(pass.least_parts());
         let count = count.min(partition::max_partitions(env));

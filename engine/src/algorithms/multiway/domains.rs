@@ -1,6 +1,6 @@
-//! Forward checking: the rows that are left to each table by those that are bound.
+//! Forward checking. A table's *domain* is those of its rows that meet the rows bound so far.
 
-use super::{Edge, Tables, graph};
+use super::{GraphEdge, Tables, graph};
 use crate::geometry::BBox;
 use crate::storage::{Reservation, RowRef};
 use crate::{Grow, Side};
@@ -8,18 +8,18 @@ use crate::{Grow, Side};
 /// Up to this many rows, going through a domain is quicker than searching the tree.
 const SHORT_DOMAIN: usize = 64;
 
-/// What a row leaves to the later tables.
+/// Whether every later table still has a candidate once a row is bound.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Outlook {
     Viable,
-    /// Together with the rows that are bound before it, it leaves some table no row.
+    /// Some table has no candidate for this row combined with the rows bound before it.
     DeadEnd,
-    /// It leaves some table no row, whatever is bound before it.
+    /// Some table has no candidate for this row, whichever rows are bound before it.
     Hopeless,
 }
 
 pub(super) struct Domains {
-    pub edges: Vec<Edge>,
+    pub edges: Vec<GraphEdge>,
     pub first_edges: Vec<usize>,
     /// For each table, its edges to later ones. Edge 0 is left out, since `FirstPairs` finds its pairs.
     onward: Vec<Vec<usize>>,
@@ -32,7 +32,7 @@ pub(super) struct Domains {
 }
 
 impl Domains {
-    pub fn new(tables: &Tables, edges: Vec<Edge>) -> Self {
+    pub fn new(tables: &Tables, edges: Vec<GraphEdge>) -> Self {
         let onward =
             |table| (1..edges.len()).filter(|&at| edges[at][Side::Probe].table == table).collect();
         Self {
@@ -47,13 +47,11 @@ impl Domains {
     }
 
     /// The rows that pass all the table's edges from earlier ones, which must be bound.
-    #[inline]
     pub fn of(&self, table: usize) -> &[u32] {
         &self.slots[self.first_edges[table + 1] - 1]
     }
 
     /// Binds a row. A domain that it starts may be cut short after `most` rows.
-    #[inline]
     pub fn bind(&mut self, tables: &Tables, table: usize, row: RowRef, most: usize) -> Outlook {
         for next in 0..self.onward[table].len() {
             let at = self.onward[table][next];
@@ -76,7 +74,6 @@ impl Domains {
         Outlook::Viable
     }
 
-    #[inline]
     fn search(&mut self, tables: &Tables, at: usize, most: usize) {
         let tree = tables.tree(self.edges[at][Side::Build].table);
         tree.search_into(

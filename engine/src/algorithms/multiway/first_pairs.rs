@@ -19,7 +19,7 @@ pub(super) struct FirstPairs {
     next: usize,
     descent: Descent,
     width: usize,
-    /// Each is a streamed row and a slot of the tree. The last comes first.
+    /// Pairs of a streamed row and a slot of the tree, reversed so that `pop` gives the next.
     burst: Vec<(RowRef, usize)>,
     pub found: usize,
     /// Set once the rows have several pairs each. It then pays to check a row's other edges first.
@@ -41,7 +41,6 @@ impl FirstPairs {
 
     /// The next pair. Streamed rows that fail `is_viable` may be skipped. That is called only
     /// between two rows, since it overwrites the current row's domains.
-    #[inline]
     pub fn next(
         &mut self,
         tables: &Tables,

@@ -3,7 +3,7 @@
 use crate::storage::RowRef;
 use crate::{Both, Side};
 
-/// Each held table takes two phases of a parallel join.
+/// The limit bounds the barrier phases of a parallel join, which takes two for each held table.
 pub const MOST_TABLES: usize = 8;
 pub const MOST_EDGES: usize = 16;
 
@@ -19,13 +19,13 @@ pub struct End {
 ///
 /// A graph lists its edges by their later table, and then by their earlier one. Every table but the
 /// first has an edge from an earlier one, and the first edge at any table has its view 0.
-pub type Edge = Both<End>;
+pub type GraphEdge = Both<End>;
 
 /// A row of each table's current block.
 pub type Tuple = [RowRef; MOST_TABLES];
 
 /// For each table, and for one past the last, the place of its first edge from an earlier table.
-pub(super) fn first_edges(edges: &[Edge], tables: usize) -> Vec<usize> {
+pub(super) fn first_edges(edges: &[GraphEdge], tables: usize) -> Vec<usize> {
     assert!(tables <= MOST_TABLES && edges.len() <= MOST_EDGES);
     assert!(edges.is_sorted_by_key(|edge| edge.map(|end| end.table)));
     assert!(edges.iter().all(|edge| edge[Side::Probe].table < edge[Side::Build].table));

@@ -1,5 +1,4 @@
-//! `multiway`: an index nested-loop join of several tables, with forward checking (Jacox and Samet's
-//! survey, §5.1.1).
+//! `multiway`: an index nested-loop join with forward checking (Jacox and Samet, section 5.1.1).
 //!
 //! The tables are the nodes of a graph, and the spatial clauses its edges. The first table is
 //! streamed, and each other one is held under a packed R-tree. The search binds a row of each table
@@ -18,7 +17,7 @@ mod search;
 mod tables;
 mod views;
 
-pub use graph::{Edge, End, MOST_EDGES, MOST_TABLES, Tuple};
+pub use graph::{GraphEdge, End, MOST_EDGES, MOST_TABLES, Tuple};
 pub use search::Search;
 pub use tables::Tables;
 pub use views::TableSource;

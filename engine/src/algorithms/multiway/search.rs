@@ -2,7 +2,7 @@
 
 use super::domains::{Domains, Outlook};
 use super::first_pairs::FirstPairs;
-use super::{Edge, MOST_TABLES, Tables, Tuple};
+use super::{GraphEdge, MOST_TABLES, Tables, Tuple};
 use crate::storage::RowRef;
 
 /// The caller may test a tuple at each step, so interrupts are checked this often.
@@ -23,14 +23,13 @@ pub struct Search {
 }
 
 impl Search {
-    pub fn new(tables: Tables, edges: Vec<Edge>) -> Self {
+    pub fn new(tables: Tables, edges: Vec<GraphEdge>) -> Self {
         let (tuple, pairs, streamed, cursors, steps) = Default::default();
         let domains = Domains::new(&tables, edges);
         Self { tables, tuple, domains, pairs, streamed, table: 1, cursors, steps }
     }
 
-    #[inline]
-    pub fn edges(&self) -> &[Edge] {
+    pub fn edges(&self) -> &[GraphEdge] {
         &self.domains.edges
     }
 
@@ -43,7 +42,6 @@ impl Search {
 
     /// Finds the next tuple in these blocks. Returns how many of the first edges join the same rows
     /// as in the previous tuple, and so need no new test.
-    #[inline]
     pub fn next_tuple(&mut self) -> Option<usize> {
         let mut changed = self.table;
         loop {
@@ -68,13 +66,11 @@ impl Search {
     }
 
     /// Skips the tuples that have the latest one's rows up to this table.
-    #[inline]
     pub fn back_up_to(&mut self, table: usize) {
         self.table = table;
     }
 
     /// Binds the streamed row of the next pair, and gives the pair's slot if that row is viable.
-    #[inline]
     fn next_first_pair(&mut self) -> Option<Option<usize>> {
         let mut is_viable =
             |row, most| self.domains.bind(&self.tables, 0, row, most) == Outlook::Viable;
@@ -87,7 +83,6 @@ impl Search {
     }
 
     /// Steps back to the table before at the end of the domain.
-    #[inline]
     fn next_in_domain(&mut self) -> Option<usize> {
         let slot = self.domains.of(self.table).get(self.cursors[self.table]);
         match slot {

@@ -81,17 +81,14 @@ impl Tables {
         self.blocks.len()
     }
 
-    #[inline]
     pub fn block(&self, table: usize) -> &Block {
         &self.blocks[table].rows
     }
 
-    #[inline]
     pub(super) fn tree(&self, table: usize) -> &PackedTree {
         &self.blocks[table].tree
     }
 
-    #[inline]
     pub fn record(&self, end: End, row: RowRef) -> Record<'_> {
         views::view(self.block(end.table).record(row), end.view)
     }

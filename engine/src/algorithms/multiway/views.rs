@@ -37,7 +37,6 @@ impl Packing {
 }
 
 impl Source for Packing {
-    #[inline]
     fn next(&mut self, row: &mut RecordBuf) -> bool {
         if !self.source.next(row, &mut self.others) {
             return false;
@@ -56,7 +55,6 @@ impl Source for Packing {
     }
 }
 
-#[inline]
 pub(super) fn view(record: Record<'_>, number: usize) -> Record<'_> {
     let (mut rest, mut view) = (record.words(), record);
     for _ in 0..number {

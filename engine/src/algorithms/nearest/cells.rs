@@ -19,14 +19,14 @@ use crate::{Grow, Side, alloc};
 const LISTED_BYTES: usize = Tape::HANDLE_BYTES + 32 + INDEX_BYTES_PER_ROW;
 const LISTED_KEY_BYTES: usize = size_of::<Keys>() + KeyTree::EXTRA_ROW_BYTES;
 
-pub struct Cell {
+pub struct LoadedCell {
     pub rows: Rc<Block>,
     pub tree: KeyTree,
     pub boxless: KeyTree,
     _search: Reservation,
 }
 
-impl Cell {
+impl LoadedCell {
     fn new(env: &Env, rows: Rc<Block>, searches: Option<&[Keys]>) -> Self {
         let tree = KeyTree::new(env, &rows, searches);
         let boxless = KeyTree::of_boxless(env, &rows, searches);
@@ -37,14 +37,14 @@ impl Cell {
 
 pub struct Cells {
     /// A row for each cell, whose box is the cell's extent and whose id is its number.
-    pub directory: Rc<Cell>,
+    pub directory: Rc<LoadedCell>,
     /// The first cell that may have rows without a box.
     pub first_boxless: usize,
     /// A sample of the probe rows' keys, if rows have keys.
     pub searches: Option<Vec<Keys>>,
     tapes: Vec<Tape>,
     /// The cells in memory, with the most recently used first.
-    loaded: Vec<(usize, Rc<Cell>)>,
+    loaded: Vec<(usize, Rc<LoadedCell>)>,
     _memory: Reservation,
 }
 
@@ -79,7 +79,7 @@ impl Cells {
             directory.push(row.record());
         }
         Self {
-            directory: Rc::new(Cell::new(env, directory.finish(), searches.as_deref())),
+            directory: Rc::new(LoadedCell::new(env, directory.finish(), searches.as_deref())),
             first_boxless,
             _memory: env.budget.reserve(tapes.len() * Tape::HANDLE_BYTES),
             tapes: alloc::collect(tapes.into_iter().map(|(tape, _)| tape)),
@@ -90,10 +90,9 @@ impl Cells {
 
     /// Installs the block of a side that is in memory as its only cell, so that `get` need not make one.
     pub fn preload(&mut self, env: &Env, rows: Rc<Block>) {
-        self.loaded = vec![(0, Rc::new(Cell::new(env, rows, self.searches.as_deref())))];
+        self.loaded = vec![(0, Rc::new(LoadedCell::new(env, rows, self.searches.as_deref())))];
     }
 
-    #[inline]
     pub fn is_one_and_loaded(&self) -> bool {
         matches!((&self.tapes[..], &self.loaded[..]), ([_], [_]))
     }
@@ -103,13 +102,11 @@ impl Cells {
     }
 
     /// The keys of a row of either side or of the directory.
-    #[inline]
     pub fn keys_of(&self, row: Record<'_>) -> Keys {
         if self.searches.is_some() { row.keys() } else { Keys::ANY }
     }
 
-    /// Announces a search, so that a side in memory can adapt its tree.
-    #[inline]
+    /// Shows a search's keys to the tree of a side in memory, which may repack itself to suit them.
     pub fn expect(&mut self, env: &Env, keys: &Keys) {
         if let ([_], [(_, cell)]) = (&self.tapes[..], &mut self.loaded[..]) {
             Rc::get_mut(cell).expect("no search is running").tree.expect(env, keys);
@@ -117,8 +114,7 @@ impl Cells {
     }
 
     /// A row has the same place in its cell whenever that is loaded.
-    #[inline]
-    pub fn get(&mut self, env: &Env, number: usize) -> &Rc<Cell> {
+    pub fn get(&mut self, env: &Env, number: usize) -> &Rc<LoadedCell> {
         if self.loaded.first().is_none_or(|&(latest, _)| latest != number) {
             self.bring_to_front(env, number);
         }
@@ -139,7 +135,8 @@ impl Cells {
             env.count_partition();
         }
         let rows = tape.reader().next_block(env, usize::MAX).expect("a cell has a row");
-        self.loaded.insert(0, (number, Rc::new(Cell::new(env, rows, self.searches.as_deref()))));
+        let cell = Rc::new(LoadedCell::new(env, rows, self.searches.as_deref()));
+        self.loaded.insert(0, (number, cell));
     }
 }
 

@@ -21,18 +21,15 @@ impl Distance {
     pub const NULL: Self = Self(u64::MAX);
 
     /// Drops the sign, since no distance is negative.
-    #[inline]
     pub fn new(value: Option<f64>) -> Self {
         value.map_or(Self::NULL, |it| Self(if it.is_nan() { f64::NAN } else { it }.abs().to_bits()))
     }
 
-    #[inline]
     pub fn value(self) -> Option<f64> {
         (self != Self::NULL).then(|| f64::from_bits(self.0))
     }
 
     /// How far to search for rows that sort no later: the distance, or infinity for NaN and NULL.
-    #[inline]
     pub fn reach(self) -> f64 {
         f64::from_bits(self.0.min(f64::INFINITY.to_bits()))
     }
@@ -57,7 +54,6 @@ impl Metric {
     }
 
     /// The greatest gap of a shape within `distance`, with room for every rounding error.
-    #[inline]
     pub(super) fn limit(&self, distance: f64) -> f32 {
         let gap = match self {
             Self::Plane => distance * distance,
@@ -68,7 +64,6 @@ impl Metric {
     }
 
     /// No shape with this gap is nearer: the inverse of `limit`.
-    #[inline]
     pub(crate) fn least_distance(&self, gap: f32) -> Distance {
         let root = if gap > LEAST_GAP { (f64::from(gap) / SLACK).sqrt() } else { 0.0 };
         Distance::new(Some(match self {

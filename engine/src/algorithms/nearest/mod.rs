@@ -31,7 +31,7 @@ use crate::storage::{
 };
 use crate::{Both, Grow, Side, alloc};
 
-/// A search for more rows than this runs again for each such batch.
+/// A probe row that wants more neighbours than this gets them from several searches.
 pub const MOST_PER_SEARCH: usize = 8192;
 
 pub struct Nearest {
@@ -106,7 +106,6 @@ impl Nearest {
         }
     }
 
-    #[inline]
     pub fn next_probe(&mut self, measurer: &mut impl Measurer) -> Option<Record<'_>> {
         self.inputs.env.interrupts.check();
         if self.waiting.is_empty() {
@@ -119,13 +118,11 @@ impl Nearest {
         Some(self.probe())
     }
 
-    #[inline]
     pub fn probe(&self) -> Record<'_> {
         self.block.record(self.current)
     }
 
     /// The next nearest build row for the probe row. `goal` must be the same in each call for it.
-    #[inline]
     pub fn next_neighbour(
         &mut self,
         measurer: &mut impl Measurer,

@@ -20,12 +20,11 @@ pub(crate) struct Outward {
 
 impl Outward {
     /// A row without a box is no farther from one slot than from another.
-    #[inline]
     pub fn new(metric: Metric, bbox: BBox, keys: Keys) -> Self {
         Self { metric, bbox: if bbox.is_empty() { BBox::EVERYWHERE } else { bbox }, keys }
     }
 
-    /// Any slot will do for `near`, but one that is near saves the descent to it.
+    /// The search begins at the slot `near`. Any is correct, but a close one saves a descent.
     #[inline(never)]
     pub fn start(&self, env: &Env, tree: &KeyTree, frontier: &mut Frontier, near: Option<usize>) {
         let (height, near) = (tree.boxes.height(), near.filter(|&it| it < tree.boxes.slots()));

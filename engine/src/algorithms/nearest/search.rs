@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use fearless_simd::dispatch;
 
-use super::cells::{Cell, Cells};
+use super::cells::{Cells, LoadedCell};
 use super::{Distance, Metric, Outward};
 use crate::Both;
 use crate::geometry::{BBox, Keys};
@@ -51,7 +51,7 @@ pub struct Neighbour {
     pub row: RowRef,
 }
 
-/// What one search leaves to the next.
+/// The buffers and the starting point that each search takes over from the one before.
 #[derive(Default)]
 pub struct Trail {
     among_cells: Frontier,
@@ -116,7 +116,7 @@ impl<R: Measurer> NeighbourSearch<'_, R> {
     }
 
     /// Considers the rows without a box, whose distance is NULL.
-    fn consider_boxless(&mut self, directory: &Cell, keys: Keys) {
+    fn consider_boxless(&mut self, directory: &LoadedCell, keys: Keys) {
         let is_over = |it: &Self| it.measurer.bound().is_some() || !it.could_take(Distance::NULL);
         for number in self.cells.first_boxless..self.cells.count() {
             if is_over(self) {
@@ -139,17 +139,14 @@ impl<R: Measurer> NeighbourSearch<'_, R> {
     }
 
     /// The distance to beat, once there are enough rows.
-    #[inline]
     fn worst(&self) -> Option<Distance> {
         self.found.get(self.wanted - 1).map(|worst| worst.distance)
     }
 
-    #[inline]
     fn could_take(&self, distance: Distance) -> bool {
         self.worst().is_none_or(|worst| distance < worst || distance == worst && self.is_exhaustive)
     }
 
-    #[inline]
     fn reach(&self) -> f64 {
         self.worst()
             .map_or(f64::INFINITY, Distance::reach)
@@ -164,8 +161,7 @@ impl<R: Measurer> NeighbourSearch<'_, R> {
     }
 
     /// Measures a row, and returns true if it is among the nearest so far.
-    #[inline]
-    fn consider(&mut self, number: usize, cell: &Cell, row: RowRef) -> bool {
+    fn consider(&mut self, number: usize, cell: &LoadedCell, row: RowRef) -> bool {
         let record = cell.rows.record(row);
         let distance = self.measurer.measure(Both::new(record, self.outer), self.reach());
         let Some(distance) = distance.filter(|&it| self.could_take(it)) else { return false };
@@ -191,7 +187,6 @@ impl<R: Measurer> NeighbourSearch<'_, R> {
         low < self.wanted
     }
 
-    #[inline]
     fn precedes(&mut self, new: Neighbour, record: Record<'_>, old: Neighbour) -> bool {
         let order = new.distance.cmp(&old.distance);
         if order != Ordering::Equal || !self.is_exhaustive {

@@ -53,7 +53,6 @@ impl IntervalTrie {
         }
     }
 
-    #[inline]
     fn leaf(&self, y: f32) -> usize {
         (1 << 16 | usize::from(self.axis.cell(y))) >> (16 - self.depth)
     }
@@ -64,7 +63,6 @@ impl Route for IntervalTrie {
         2 << self.depth
     }
 
-    #[inline]
     fn next_stop(&mut self, rows: &Blocks, lists: &mut Lists) -> Option<Stop> {
         let (side, index) = self.order.next(rows)?;
         let bbox = rows[side].entries()[index].bbox;
@@ -79,7 +77,6 @@ impl Route for IntervalTrie {
         Some(Stop { side, index, line: bbox.xmin, homes: home..home + 1 })
     }
 
-    #[inline]
     fn reports(&self, _: usize, _: Both<usize>, Both([build, probe]): Both<BBox>) -> bool {
         self.region.reports(&build, &probe)
     }

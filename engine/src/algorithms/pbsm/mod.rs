@@ -39,7 +39,7 @@ fn tiling(pass: &Pass<'_>, region: Region) -> Option<Tiling> {
         return None;
     }
     let samples = Both::from_fn(|side| pass.sample(side));
-    // Aim below the share, because the sample is not exact and rows on a cut are copied.
+    // Tiles are planned to be 3/4 full, as the sample is not exact and rows on a cut are copied.
     let tiles = (samples[held].weight() * 4 / 3).div_ceil(env.budget.percent(share::SIDE));
     let tiles = tiles.max(pass.least_parts()).min(partition::max_partitions(env));
     let most = samples.0.iter().map(|sample| sample.weight()).sum::<usize>() * MOST_COPIES;

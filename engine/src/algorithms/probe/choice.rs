@@ -13,7 +13,7 @@ use crate::index::table::{Costs, Key, Node, TableIndex};
 use crate::storage::{Env, Phase, Tape, sampled};
 use crate::{Grow, Side, alloc};
 
-/// What the estimate may spend on each level of the index, and what a trial may, if the scan costs 1.
+/// As shares of the scan's cost: the limits for estimating one index level, and for a `Trial`.
 const LEVEL_COST: f64 = 0.01;
 const TRIAL_COST: f64 = 0.5;
 

@@ -1,4 +1,4 @@
-//! `probe`: an index nested-loop join in memory (Jacox and Samet's survey, appendix A.3).
+//! `probe`: an index nested-loop join in memory (Jacox and Samet, appendix A.3).
 //!
 //! It packs an R-tree on the n build rows and streams the m probe rows past it, in about O((n + m)
 //! log n + k) time for k pairs and without a file. If the build side does not fit, `pbsm` takes
@@ -17,7 +17,7 @@ use super::parts::{
 };
 use super::{Batch, Bins, Filter, Inputs, pbsm, sisj};
 use crate::index::PackedTree;
-use crate::index::table::{Child, Costs};
+use crate::index::table::{Downlink, Costs};
 use crate::storage::{SharedCache, Summary, share};
 use crate::{Both, Side};
 
@@ -29,8 +29,8 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
         Ok(spool) => spool,
         Err(build) => return spill(inputs, build),
     };
-    // `lend_all_but` keeps the build rows' weight anyway. Keeping it twice leaves room for prepared
-    // shapes.
+    // `lend_all_but` already keeps back the build rows' weight. Asking for it a second time leaves
+    // room for their prepared shapes.
     inputs.lend_all_but(Side::Probe, spool.all.weight() + inputs.env.budget.percent(share::STREAM));
     let build = if inputs.retires(Side::Build) {
         Resident::on(&inputs.env, shared_sort::block_of(&inputs.env, &mut spool))
@@ -112,7 +112,7 @@ impl Filter for ProbeScan {
 struct IndexSearch {
     build: Rc<Resident>,
     indexed: IndexedSide,
-    roots: WorkQueue<Child>,
+    roots: WorkQueue<Downlink>,
     current: Option<ByLeaf>,
     /// Set if the descent must give way to `scan` once it has cost too much.
     trial: Option<Costs>,
@@ -121,7 +121,7 @@ struct IndexSearch {
 }
 
 impl IndexSearch {
-    /// The scan finds the same pairs again, but those that matched have retired their build rows.
+    /// Switches to the scan. No match is returned twice, since each has retired its build row.
     fn give_way(&mut self, inputs: &mut Inputs) {
         (self.current, self.trial) = (None, None);
         let empty = Rc::new(Resident::new(&inputs.env, Default::default()));

@@ -4,7 +4,7 @@
 use std::rc::Rc;
 
 use crate::algorithms::parts::Resident;
-use crate::index::table::Child;
+use crate::index::table::Downlink;
 use crate::storage::{Env, Tape, TapeWriter};
 
 pub enum Bucket {
@@ -17,7 +17,7 @@ pub enum Bucket {
 }
 
 pub struct Task {
-    pub slot: Vec<Child>,
+    pub slot: Vec<Downlink>,
     pub bucket: Bucket,
 }
 
@@ -44,7 +44,7 @@ pub fn finish(
 }
 
 /// A task for each bucket of `whole` that has rows, the smallest first.
-pub fn tasks(slots: Vec<Vec<Child>>, buckets: Vec<Tape>, whole: &Tape) -> Vec<Task> {
+pub fn tasks(slots: Vec<Vec<Downlink>>, buckets: Vec<Tape>, whole: &Tape) -> Vec<Task> {
     let mut filled: Vec<_> =
         slots.into_iter().zip(buckets).filter(|(_, tape)| tape.summary().rows > 0).collect();
     filled.sort_by_key(|(_, tape)| tape.summary().record_bytes);

@@ -6,7 +6,7 @@ use crate::Both;
 use crate::algorithms::parts::{IndexedSide, TreeProbe, Walk};
 use crate::algorithms::{Batch, Inputs, push_keys};
 use crate::index::PackedTree;
-use crate::index::table::Child;
+use crate::index::table::Downlink;
 use crate::storage::{Block, BlockBuilder, Env, Tape, TapeReader, share};
 
 /// An indexed nested loop: the slot's keys are in memory, and the bucket is read past them.
@@ -19,7 +19,7 @@ pub struct ByRow {
 }
 
 impl ByRow {
-    pub fn new(env: &Env, indexed: &IndexedSide, slot: Vec<Child>, bucket: Tape) -> Self {
+    pub fn new(env: &Env, indexed: &IndexedSide, slot: Vec<Downlink>, bucket: Tape) -> Self {
         let mut join = Self { bucket, walk: Walk::new(env, slot), pass: None, probe: None };
         join.start_pass(env, indexed);
         join

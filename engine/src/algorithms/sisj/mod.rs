@@ -18,13 +18,13 @@ use self::slots::Policy;
 use super::parts::{ByLeaf, IndexedSide, Resident, WorkQueue, partition, subtrees};
 use super::{Batch, Filter, Inputs, Spool};
 use crate::geometry::BBox;
-use crate::index::table::Child;
+use crate::index::table::Downlink;
 use crate::storage::{Env, Reservation, Sample, Tape, share};
 
 /// The slots are few, because every row is compared with every one of them.
 const MOST_SLOTS: usize = 64;
 
-/// Slots of several entries can be made more even than the entries are.
+/// Aim for this many index entries in a slot, since grouping several evens out the slots' sizes.
 const ENTRIES_PER_SLOT: usize = 4;
 
 enum Matching {
@@ -86,10 +86,10 @@ impl Sisj {
     fn slot_index(
         &self,
         env: &Env,
-        entries: &[Child],
+        entries: &[Downlink],
         mut count: usize,
         sample: &Sample,
-    ) -> Option<(Vec<Vec<Child>>, Vec<BBox>)> {
+    ) -> Option<(Vec<Vec<Downlink>>, Vec<BBox>)> {
         while count.min(entries.len()) >= 2 {
             let slots = (self.policy)(entries.to_vec(), count.min(entries.len()));
             let extents: Vec<BBox> = slots.iter().map(|slot| slots::extent(slot)).collect();
@@ -101,7 +101,7 @@ impl Sisj {
         None
     }
 
-    /// None if the index does not divide, so that each participant had better join its own rows.
+    /// None if the index is too small to share out. Each participant then joins its own rows.
     fn shared_tasks(&mut self, env: &Env, spool: &Spool) -> Option<Vec<Task>> {
         let (index, all) = (&self.indexed.index, &spool.all);
         let count = slot_count(env, all, 8 * spool.participants);
@@ -129,7 +129,7 @@ impl Sisj {
     }
 
     /// Hashes the bucket by the slots within `slot`.
-    fn split(&mut self, env: &Env, slot: Vec<Child>, bucket: &Tape) -> Option<Vec<Task>> {
+    fn split(&mut self, env: &Env, slot: Vec<Downlink>, bucket: &Tape) -> Option<Vec<Task>> {
         let (count, window) = (slot_count(env, bucket, 2), bucket.summary().extent);
         let entries =
             subtrees::descend(env, &self.indexed.index, slot, &window, ENTRIES_PER_SLOT * count);

@@ -14,7 +14,7 @@ use std::rc::Rc;
 use self::seeds::SeedLevels;
 use super::parts::{BulkTree, IndexedSide, MatchedTree, SortTile, TreeMatch, partition};
 use super::{Filter, Inputs};
-use crate::index::table::Child;
+use crate::index::table::Downlink;
 use crate::index::{Keyed, radix};
 use crate::storage::{Block, Env, Tape, share};
 use crate::{Both, alloc};
@@ -36,7 +36,7 @@ pub fn start(inputs: &mut Inputs) -> Option<Box<dyn Filter>> {
 }
 
 /// The nodes of all subtrees, and the root of each slot's.
-type Grown = (BulkTree, Vec<Child>);
+type Grown = (BulkTree, Vec<Downlink>);
 
 fn grow_in_memory(env: &Env, seeds: &SeedLevels, rows: &Rc<Block>) -> Grown {
     let _sorting = env.budget.reserve(rows.entries().len() * 2 * size_of::<Keyed>());
@@ -67,6 +67,6 @@ fn grow_on_disk(env: &Env, seeds: &SeedLevels, tape: Tape) -> Grown {
     (nodes, subtrees)
 }
 
-fn pack(env: &Env, nodes: &mut BulkTree, mut sorted: SortTile) -> Child {
+fn pack(env: &Env, nodes: &mut BulkTree, mut sorted: SortTile) -> Downlink {
     nodes.pack(env, std::iter::from_fn(|| sorted.next_leaf(env)))
 }

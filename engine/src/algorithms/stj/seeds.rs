@@ -6,7 +6,7 @@ use crate::algorithms::OpenIndex;
 use crate::algorithms::parts::{BulkTree, ROWS_PER_LEAF, partition};
 use crate::algorithms::sisj::slots;
 use crate::geometry::BBox;
-use crate::index::table::{Child, Node};
+use crate::index::table::{Downlink, Node};
 use crate::storage::{Env, Reservation, Summary};
 use crate::{Grow, alloc};
 
@@ -52,7 +52,7 @@ impl SeedLevels {
         };
         let bytes: usize = upper.iter().map(|level| size_of_val(&level[..])).sum();
         // Each slot has a box now, and the root of a subtree later.
-        let per_slot = size_of::<BBox>() + size_of::<Child>();
+        let per_slot = size_of::<BBox>() + size_of::<Downlink>();
         Self { _memory: env.budget.reserve(bytes + slots.len() * per_slot), upper, slots }
     }
 
@@ -85,7 +85,7 @@ impl SeedLevels {
 
     /// Stores the seed levels above each slot's subtree, with the boxes of what has grown under
     /// them. Returns the root.
-    pub fn attach(self, nodes: &mut BulkTree, subtrees: Vec<Child>) -> Child {
+    pub fn attach(self, nodes: &mut BulkTree, subtrees: Vec<Downlink>) -> Downlink {
         let top = self.upper.iter().rev().fold(subtrees, |below, level| {
             alloc::collect(level.iter().map(|seed| nodes.add_inner(&below[seed.below.clone()])))
         });
@@ -98,10 +98,10 @@ impl SeedLevels {
 fn copy_level(
     env: &Env,
     index: &OpenIndex,
-    entries: &[Child],
+    entries: &[Downlink],
     window: &BBox,
     most: usize,
-) -> Option<(Vec<Seed>, Vec<Child>)> {
+) -> Option<(Vec<Seed>, Vec<Downlink>)> {
     let (mut level, mut below) = (Vec::new(), Vec::new());
     for entry in entries {
         env.interrupts.check();

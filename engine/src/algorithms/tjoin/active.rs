@@ -30,7 +30,6 @@ impl ActiveSet {
     }
 
     /// The last piece for which `is_before` holds, and the first for which it does not.
-    #[inline]
     pub fn neighbours(&self, is_before: impl Fn(u32) -> bool) -> Neighbours {
         if self.0[1] == NONE || !is_before(self.0[1]) {
             return Neighbours { before: NONE, after: self.0[1] };

@@ -25,7 +25,6 @@ impl Cone {
     }
 
     /// The pieces of the next right and left side that cross, without those that are `retired`.
-    #[inline]
     pub fn next_pair(&mut self, retired: &[bool]) -> Option<[u32; 2]> {
         loop {
             let &(piece, is_right) = self.run.get(self.at)?;

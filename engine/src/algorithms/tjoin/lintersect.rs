@@ -107,11 +107,11 @@ impl Lintersect {
             run.checked_push((piece, is_right(piece)));
             place = self.merged[place].next;
         }
-        // All of the last one's color have passed all of the first one's.
+        // In the run, each side of the last one's color has crossed each side of the other color.
         let colored = |color| run.iter().filter(move |it| it.1 == color).map(|it| it.0);
         self.merged.rearrange(start, colored(is_right(last)).chain(colored(is_right(first))));
         if !is_right(first) {
-            // Here pieces part, and they were reported where they began to meet.
+            // These crossings are where pieces stop overlapping. Their pairs came out earlier.
             self.cone.clear();
         }
     }

@@ -22,7 +22,6 @@ pub enum Hand {
 }
 
 impl Hand {
-    #[inline]
     pub fn of(self, piece: &Piece) -> &Line {
         if self == Self::Left { &piece.left } else { &piece.right }
     }
@@ -56,7 +55,6 @@ impl Rectangles {
         Some(Self(ranks))
     }
 
-    #[inline]
     pub fn rank(&self, piece: u32, hand: Hand) -> u32 {
         self.0[piece as usize][hand as usize]
     }

@@ -78,7 +78,6 @@ impl RectangleSearch {
     }
 
     /// The tree must not change during a search.
-    #[inline]
     pub fn next_piece(&mut self, tree: &SearchTree, rectangles: &Rectangles) -> Option<u32> {
         loop {
             let node = self.pending.pop()?;

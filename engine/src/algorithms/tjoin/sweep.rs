@@ -35,7 +35,7 @@ pub struct RedBlueSweep {
 }
 
 impl RedBlueSweep {
-    /// Sorting the events and ranking the sides take less, and come before the larger parts exist.
+    /// The peak. Sorting and ranking need less, and free it before the sweep's arrays are made.
     pub const BYTES_PER_PIECE: usize = size_of::<RowPiece>()
         + events::MOST_PER_PIECE * size_of::<Event>()
         + Rectangles::BYTES_PER_PIECE
@@ -57,7 +57,7 @@ impl RedBlueSweep {
             slack[it.side] = it.slack.max(slack[it.side]);
             pieces.push(it);
         }
-        // From left to right, each search finds its path in the cache.
+        // In this order, consecutive searches take nearly the same path, which stays in the cache.
         interrupts.sort_by(&mut pieces, |RowPiece { piece: a, .. }, RowPiece { piece: b, .. }| {
             compare(a.bottom, b.bottom).then_with(|| compare(a.left.x0, b.left.x0))
         });
@@ -129,7 +129,7 @@ impl RedBlueSweep {
         let own = pieces.get(piece as usize)?;
         let tree = &self.trees[own.side.other()];
         let mut others = std::iter::from_fn(|| self.search.next_piece(tree, rectangles));
-        // What goes on above a piece's bottom is found when the piece starts.
+        // `Touch` reports only pieces that end at this height. `Start` will find the others.
         let other = others.find(|&other| {
             self.interrupts.step(&mut self.steps);
             step != Step::Touch || pieces[other as usize].piece.top == own.piece.bottom

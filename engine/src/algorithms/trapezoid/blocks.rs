@@ -70,7 +70,7 @@ impl Filter for BlockSweep {
     }
 }
 
-/// Two rows may meet in several pairs of pieces. The first of those stands for them.
+/// Whether the rows meet in no earlier two pieces, so that their pair is reported only once.
 fn is_first_meeting(
     env: &Env,
     Both([build, probe]): Both<Cover<'_>>,

@@ -12,7 +12,7 @@ use crate::{Both, Grow, alloc};
 /// A sampled row is sketched in this many pieces.
 const SAMPLED_PIECES: usize = 4;
 const SAMPLES_PER_CELL: usize = 32;
-/// How many sampled rows judge a cut, and how many offer a side for one.
+/// How many sampled rows a cut is scored on, and how many supply an edge to try as a cut.
 const JUDGES: usize = 64;
 const OFFERS: usize = 12;
 

@@ -55,11 +55,11 @@ impl<S: Sweeper> Scheme for SlantedCuts<S> {
 
     fn split(&self, mut pass: Pass<'_>, cell: &CutPath) -> Option<Parts<CutPath>> {
         let (env, held) = (pass.env, &pass.tapes[side_to_hold(pass.tapes)]);
-        // If one side fits, the other passes it in linear time.
+        // If one side fits in memory, one pass over the other is enough, and cutting cannot pay.
         if held.is_in_memory() || held.weight() <= side_share(env) {
             return None;
         }
-        // Aim well below the share, because cuts from a sample are uneven.
+        // Cuts from a sample are uneven, so each part is planned to be only half full.
         let wanted = (2 * held.weight()).div_ceil(side_share(env)).max(pass.least_parts());
         let cuts = Cuts::choose(env, pass.tapes, wanted.min(partition::max_partitions(env)))?;
         let file = pass.create_file();

@@ -31,7 +31,6 @@ impl SeenPairs {
 
     /// Whether this is the first meeting of two rows, which have so many pieces. None if the table
     /// does not keep the pair, so that the caller must work it out.
-    #[inline]
     pub fn note(&mut self, Both([build, probe]): Both<u32>, pieces: Both<usize>) -> Option<bool> {
         if pieces.0.iter().all(|&count| count <= FEW_PIECES) {
             return None;

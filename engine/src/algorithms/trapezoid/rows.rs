@@ -49,7 +49,6 @@ pub struct Cover<'a> {
 }
 
 impl<'a> Cover<'a> {
-    #[inline]
     pub fn of(record: Record<'a>) -> Self {
         let (rest, &[slack, count]) =
             record.payload().split_last_chunk().expect("the record is from `WithPieces`");
@@ -57,7 +56,6 @@ impl<'a> Cover<'a> {
         Self { pieces, slack: f64::from_bits(slack) }
     }
 
-    #[inline]
     pub fn widened(self) -> impl DoubleEndedIterator<Item = Piece> + ExactSizeIterator {
         self.pieces.iter().map(move |piece| piece.widened(self.slack))
     }

@@ -11,12 +11,10 @@ pub struct Ball {
 
 impl Ball {
     /// The least ball around an arc.
-    #[inline]
     pub fn around(from: Vector, to: Vector) -> Self {
         Self { centre: (from + to) * 0.5, radius: (to - from).length() / 2.0 }
     }
 
-    #[inline]
     pub fn is_within(&self, chord: f64, other: &Self) -> bool {
         self.centre.is_within(self.radius + other.radius + chord, other.centre)
     }
@@ -33,31 +31,26 @@ pub struct Arc {
 }
 
 impl Arc {
-    #[inline]
     pub fn new(from: Vector, to: Vector) -> Self {
         // The difference is exact for a short arc, where the product of its ends would cancel.
         Self { from, to, normal: from.cross(to - from).unit(), ball: Ball::around(from, to) }
     }
 
-    #[inline]
     pub fn chord(&self) -> f64 {
         2.0 * self.ball.radius
     }
 
     /// The sine of a place's angle from the arc's circle, which is positive on the left.
-    #[inline]
     pub fn side(&self, place: Vector) -> f64 {
         self.normal.dot(place)
     }
 
     /// The sine of the angle between two arcs' circles.
-    #[inline]
     pub fn slant(&self, other: &Self) -> f64 {
         self.normal.cross(other.normal).length()
     }
 
     /// The place on the arc that is nearest to `place`.
-    #[inline]
     pub fn nearest(&self, place: Vector) -> Vector {
         if let Some(foot) = self.foot(place) {
             return foot;
@@ -70,7 +63,6 @@ impl Arc {
     }
 
     /// The place on the arc's circle that is nearest to `place`, if it lies between the ends.
-    #[inline]
     pub fn foot(&self, place: Vector) -> Option<Vector> {
         let ahead = place.cross(self.normal);
         (ahead.dot(self.from) > 0.0 && ahead.dot(self.to) < 0.0)

@@ -11,25 +11,22 @@ pub struct Geocentric {
 }
 
 impl Default for Geocentric {
-    /// It holds nothing.
+    /// The empty box, which is the identity of `union`.
     fn default() -> Self {
         Self { min: [f64::INFINITY; 3], max: [f64::NEG_INFINITY; 3] }
     }
 }
 
 impl Geocentric {
-    #[inline]
     pub fn at(Vector(place): Vector) -> Self {
         Self { min: place, max: place }
     }
 
-    #[inline]
     pub fn add(&mut self, place: Vector) {
         *self = self.union(&Self::at(place));
     }
 
     /// Adds the places where an arc bulges beyond its ends.
-    #[inline]
     pub fn add_bulges(&mut self, from: Vector, to: Vector) {
         let chord = to - from;
         let [leaving, arriving] = [from, to].map(|end| chord - end * end.dot(chord));
@@ -40,7 +37,6 @@ impl Geocentric {
         }
     }
 
-    #[inline]
     #[must_use]
     pub fn union(&self, other: &Self) -> Self {
         Self {
@@ -50,13 +46,11 @@ impl Geocentric {
     }
 
     /// Whether a place is in the box once that has grown by `margin`, which may be negative.
-    #[inline]
     pub fn holds(&self, place: Vector, margin: f64) -> bool {
         self.meets(&Self::at(place), margin)
     }
 
-    /// A bound that is not a number keeps nothing apart.
-    #[inline]
+    /// Whether two boxes come within `margin` of each other. A NaN bound counts as meeting.
     pub fn meets(&self, other: &Self, margin: f64) -> bool {
         !(0..3).fold(false, |is_apart, axis| {
             is_apart
@@ -65,17 +59,14 @@ impl Geocentric {
         })
     }
 
-    #[inline]
     pub fn centre(&self) -> Vector {
         (Vector(self.min) + Vector(self.max)) * 0.5
     }
 
-    #[inline]
     pub fn diagonal(&self) -> f64 {
         (Vector(self.max) - Vector(self.min)).length()
     }
 
-    #[inline]
     pub fn ball(&self) -> Ball {
         Ball { centre: self.centre(), radius: self.diagonal() / 2.0 }
     }

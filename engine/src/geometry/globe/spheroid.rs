@@ -56,7 +56,6 @@ impl Spheroid {
         self.is_round().then(|| distance / self.curvature().1 * (1.0 - 1e-9) - ROUNDING)
     }
 
-    #[inline]
     fn is_round(&self) -> bool {
         (1.0 - self.ratio).abs() <= MOST_FLATTENING
     }
@@ -67,7 +66,6 @@ impl Spheroid {
     }
 
     /// Whether two places are within `limit` of each other. None unless that is certain.
-    #[inline]
     pub fn within(&self, a: Coord, b: Coord, limit: f64) -> Option<bool> {
         let slack = self.equatorial * ROUNDING;
         let decide = |(least, most): (f64, f64)| {
@@ -81,7 +79,6 @@ impl Spheroid {
     }
 
     /// By the lengths of a degree at the middle latitude, whose error is of the second order.
-    #[inline]
     fn nearby_bounds(&self, a: Coord, b: Coord) -> Option<(f64, f64)> {
         let across = (a.x - b.x).abs();
         let (across, along) = (across.min(360.0 - across).to_radians(), (a.y - b.y).to_radians());

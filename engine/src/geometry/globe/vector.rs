@@ -37,38 +37,32 @@ impl Vector {
         Coord { x: y.atan2(x).to_degrees(), y: z.atan2(x.hypot(y)).to_degrees() }
     }
 
-    #[inline]
     pub fn dot(self, Self(b): Self) -> f64 {
         let Self(a) = self;
         a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
     }
 
-    #[inline]
     #[must_use]
     pub fn cross(self, Self(b): Self) -> Self {
         let Self(a) = self;
         Self([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
     }
 
-    #[inline]
     pub fn squared(self) -> f64 {
         self.dot(self)
     }
 
-    #[inline]
     pub fn length(self) -> f64 {
         self.squared().sqrt()
     }
 
     /// A vector of no length stays as it is.
-    #[inline]
     #[must_use]
     pub fn unit(self) -> Self {
         self * self.length().max(f64::MIN_POSITIVE).recip()
     }
 
     /// Whether the straight line to `other` is no longer than `chord`.
-    #[inline]
     pub fn is_within(self, chord: f64, other: Self) -> bool {
         (self - other).squared() <= chord * chord
     }
@@ -77,7 +71,6 @@ impl Vector {
 impl Add for Vector {
     type Output = Self;
 
-    #[inline]
     fn add(self, other: Self) -> Self {
         Self(std::array::from_fn(|axis| self.0[axis] + other.0[axis]))
     }
@@ -86,7 +79,6 @@ impl Add for Vector {
 impl Sub for Vector {
     type Output = Self;
 
-    #[inline]
     fn sub(self, other: Self) -> Self {
         Self(std::array::from_fn(|axis| self.0[axis] - other.0[axis]))
     }
@@ -95,7 +87,6 @@ impl Sub for Vector {
 impl Mul<f64> for Vector {
     type Output = Self;
 
-    #[inline]
     fn mul(self, factor: f64) -> Self {
         Self(self.0.map(|it| it * factor))
     }

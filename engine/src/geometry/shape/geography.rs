@@ -11,12 +11,10 @@ use crate::geometry::globe::Geocentric;
 pub const MOST_POINT_BYTES: usize = 44;
 
 /// The longitude and latitude of a POINT in its usual form, if they are in range.
-#[inline]
 pub fn point(bytes: &[u8]) -> Option<Coord> {
     layout::point_with(bytes, Flags::GEODETIC).filter(is_in_range)
 }
 
-#[inline]
 pub fn is_in_range(place: &Coord) -> bool {
     (place.x.abs() <= 180.0) & (place.y.abs() <= 90.0)
 }
@@ -37,7 +35,6 @@ pub fn header_from_prefix(prefix: &[u8]) -> Option<Header> {
     Some(Header { srid: srid(prefix)?, extent: bbox.map_or(Extent::Unknown, Extent::Box) })
 }
 
-#[inline]
 pub fn stored_box(prefix: &[u8]) -> Option<Geocentric> {
     let flags = Flags::read(prefix).filter(|flags| flags.has_box() && flags.is_geodetic())?;
     let (words, _) = prefix.get(flags.box_offset()..)?.first_chunk::<24>()?.as_chunks();
@@ -46,7 +43,6 @@ pub fn stored_box(prefix: &[u8]) -> Option<Geocentric> {
 }
 
 /// Reads a geography, as `Shape::read` does a geometry.
-#[inline]
 pub fn shape(bytes: &[u8]) -> Option<Shape<'_>> {
     Shape::with_flags(bytes, Flags::read(bytes).filter(|flags| flags.is_geodetic())?)
 }
@@ -74,7 +70,6 @@ fn only_edge(bytes: &[u8], flags: Flags) -> Option<Geocentric> {
 }
 
 /// The SRID of a geometry that the cast to geography changes in nothing but its header.
-#[inline]
 pub fn srid_if_castable(geometry: &[u8]) -> Option<i32> {
     layout::point(geometry).filter(|it| is_in_range(it) && geometry.len() <= MOST_POINT_BYTES)?;
     srid(geometry)
@@ -96,7 +91,6 @@ pub fn is_surely_castable(geometry: &[u8]) -> bool {
 }
 
 /// Turns a geometry that `srid_if_castable` accepts into a geography.
-#[inline]
 pub fn cast_in_place(geometry: &mut [u8], srid: i32) {
     geometry[..3].copy_from_slice(&(srid & 0x1f_ffff).to_be_bytes()[1..]);
     geometry[3] |= Flags::GEODETIC;

@@ -24,7 +24,6 @@ pub enum Extent {
 
 impl Extent {
     /// A box that covers the value, given the one that stands for EMPTY.
-    #[inline]
     pub fn bbox(self, of_empty: BBox) -> BBox {
         match self {
             Self::Box(bbox) => bbox,
@@ -50,14 +49,12 @@ pub fn header(bytes: &[u8]) -> Option<Header> {
 }
 
 /// Reads the first `HEADER_BYTES` of a value. `None` also when it has no stored box.
-#[inline]
 pub fn header_from_prefix(prefix: &[u8]) -> Option<Header> {
     let flags = Flags::read(prefix).filter(|flags| flags.has_box())?;
     Some(Header { srid: srid(prefix)?, extent: stored(prefix, flags)? })
 }
 
 /// A signed number of 21 bits, high byte first.
-#[inline]
 pub fn srid(bytes: &[u8]) -> Option<i32> {
     Some(i32::from_be_bytes(*bytes.first_chunk()?) << 3 >> 11)
 }
@@ -105,8 +102,7 @@ pub fn vertex_bounds(bytes: &[u8]) -> Option<Bounds> {
     (!has_nan).then_some(bounds)
 }
 
-/// Bounds beyond the range of `f32` stop at its end, in PostGIS as in `BBox::covering`.
-#[inline]
+/// `Unknown` if a bound is NaN or at the end of the range of `f32`, where it may have been clamped.
 fn trusted(bbox: BBox) -> Extent {
     let sound = |min: f32, max: f32| (f32::MIN < min) & (min <= max) & (max < f32::MAX);
     if sound(bbox.xmin, bbox.xmax) & sound(bbox.ymin, bbox.ymax) {

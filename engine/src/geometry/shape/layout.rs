@@ -2,7 +2,7 @@
 
 use geo_types::Coord;
 
-use super::path::{Path, coord};
+use super::path::{Polyline, coord};
 
 pub(super) const POINT: u32 = 1;
 pub(super) const LINE: u32 = 2;
@@ -31,38 +31,31 @@ impl Flags {
     const LATER_VERSION: u8 = 0x80;
 
     /// `None` for a version that we do not know.
-    #[inline]
     pub fn read(bytes: &[u8]) -> Option<Self> {
         bytes.get(3).filter(|&flags| flags & Self::LATER_VERSION == 0).map(|&flags| Self(flags))
     }
 
-    #[inline]
     fn has(self, bits: u8) -> bool {
         self.0 & bits == bits
     }
 
-    #[inline]
     pub fn has_box(self) -> bool {
         self.has(Self::BOX)
     }
 
-    #[inline]
     pub fn is_geodetic(self) -> bool {
         self.has(Self::GEODETIC)
     }
 
     /// The size of a vertex, which is also that of a planar box.
-    #[inline]
     pub fn stride(self) -> usize {
         8 * (2 + usize::from(self.has(Self::Z)) + usize::from(self.has(Self::M)))
     }
 
-    #[inline]
     pub fn box_offset(self) -> usize {
         if self.has(Self::VERSION_2 | Self::EXTENDED) { 12 } else { 4 }
     }
 
-    #[inline]
     pub fn body_offset(self) -> usize {
         match (self.has_box(), self.is_geodetic()) {
             (false, _) => self.box_offset(),
@@ -101,15 +94,13 @@ pub struct Chain {
 
 impl Chain {
     /// A point counts as one edge of no length.
-    #[inline]
     pub fn edges(&self) -> usize {
         (self.vertices as usize - 1).max(1)
     }
 
     /// `bytes` and `stride` are those of the shape that the chain came from.
-    #[inline]
-    pub fn path<'a>(&self, bytes: &'a [u8], stride: usize) -> Path<'a> {
-        Path::new(&bytes[self.offset as usize..][..self.vertices as usize * stride], stride)
+    pub fn path<'a>(&self, bytes: &'a [u8], stride: usize) -> Polyline<'a> {
+        Polyline::new(&bytes[self.offset as usize..][..self.vertices as usize * stride], stride)
     }
 }
 
@@ -128,12 +119,10 @@ pub struct Shape<'a> {
 
 impl<'a> Shape<'a> {
     /// `None` for every other kind of value, and for a geography. The members are checked as they are visited.
-    #[inline]
     pub fn read(bytes: &'a [u8]) -> Option<Self> {
         Self::with_flags(bytes, Flags::read(bytes).filter(|flags| !flags.is_geodetic())?)
     }
 
-    #[inline]
     pub(super) fn with_flags(bytes: &'a [u8], flags: Flags) -> Option<Self> {
         u32::try_from(bytes.len()).ok()?;
         let body = flags.body_offset();
@@ -181,13 +170,11 @@ impl<'a> Shape<'a> {
 }
 
 /// The coordinates of a planar POINT in its usual form, with no box or extended flags.
-#[inline]
 pub fn point(bytes: &[u8]) -> Option<Coord> {
     point_with(bytes, 0)
 }
 
 /// The same for a POINT whose only unusual flags are those given.
-#[inline]
 pub(super) fn point_with(bytes: &[u8], flags: u8) -> Option<Coord> {
     const UNUSUAL: u8 = Flags::BOX | Flags::GEODETIC | Flags::EXTENDED | Flags::LATER_VERSION;
     let head: &[u8; 28] = bytes.first_chunk()?;
@@ -196,7 +183,6 @@ pub(super) fn point_with(bytes: &[u8], flags: u8) -> Option<Coord> {
 }
 
 /// The ends of a line of two vertices in the plane, which PostGIS stores without a box.
-#[inline]
 pub(super) fn segment(bytes: &[u8]) -> Option<[Coord; 2]> {
     let (head, rest) = bytes.split_first_chunk::<12>()?;
     let usual = head[3] & !Flags::VERSION_2 == 0 && type_and_count(head, 4) == Some((LINE, 2));
@@ -231,7 +217,6 @@ pub(super) fn is_empty(bytes: &[u8], mut at: usize) -> Option<bool> {
     Some(true)
 }
 
-#[inline]
 pub(super) fn type_and_count(bytes: &[u8], at: usize) -> Option<(u32, u32)> {
     let (words, _) = bytes.get(at..)?.first_chunk::<8>()?.as_chunks();
     Some((u32::from_ne_bytes(words[0]), u32::from_ne_bytes(words[1])))

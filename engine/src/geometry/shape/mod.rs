@@ -16,5 +16,5 @@ mod path;
 
 pub use header::{Extent, HEADER_BYTES, Header, header, header_from_prefix, srid, vertex_bounds};
 pub use layout::{Chain, Kind, Role, Shape, lone_ring, point};
-pub use path::Path;
+pub use path::Polyline;
 pub(crate) use path::coord;

@@ -6,7 +6,7 @@
 use super::layout::{
     CIRCULAR_STRING, Flags, LAST_TYPE, LINE, POINT, POLYGON, TRIANGLE, type_and_count,
 };
-use super::path::Path;
+use super::path::Polyline;
 
 /// A point, line, arc or triangle, one ring of a polygon, or the start of a group of members.
 #[derive(Clone, Copy)]
@@ -16,7 +16,7 @@ pub(super) struct Part<'a> {
     /// The number of its vertices, or of a group's members. It is 0 for EMPTY.
     pub count: usize,
     /// A group has no vertices of its own.
-    pub path: Path<'a>,
+    pub path: Polyline<'a>,
     /// All the bytes of the member that ends with this part, unless that is a group or EMPTY.
     pub stored: Option<&'a [u8]>,
 }
@@ -36,7 +36,12 @@ pub(super) fn visit_parts<'a>(
         let (start, (code, count)) = (at, type_and_count(bytes, at)?);
         (at, pending) = (at + 8, pending - 1);
         let mut show = |count: u32, vertices, stored| {
-            visit(Part { code, count: count as usize, path: Path::new(vertices, stride), stored })
+            visit(Part {
+                code,
+                count: count as usize,
+                path: Polyline::new(vertices, stride),
+                stored,
+            })
         };
         match code {
             POINT | LINE | CIRCULAR_STRING | TRIANGLE => {

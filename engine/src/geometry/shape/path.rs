@@ -4,28 +4,25 @@ use geo_types::{Coord, Line};
 
 /// Consecutive vertices, of which only X and Y are read.
 #[derive(Clone, Copy, Debug)]
-pub struct Path<'a> {
+pub struct Polyline<'a> {
     bytes: &'a [u8],
     stride: usize,
 }
 
-impl<'a> Path<'a> {
+impl<'a> Polyline<'a> {
     /// `bytes` holds whole vertices of `stride` bytes each.
-    #[inline]
     pub fn new(bytes: &'a [u8], stride: usize) -> Self {
         Self { bytes, stride }
     }
 
     /// # Panics
     /// If there is no such vertex.
-    #[inline]
     pub fn vertex(&self, index: usize) -> Coord {
         coord(self.bytes[index * self.stride..].first_chunk().expect("a vertex of the path"))
     }
 
     /// # Panics
     /// If the path ends before `count` vertices from `first` on.
-    #[inline]
     #[must_use]
     pub fn part(&self, first: usize, count: usize) -> Self {
         Self::new(&self.bytes[first * self.stride..][..count * self.stride], self.stride)
@@ -46,7 +43,6 @@ impl<'a> Path<'a> {
         Some(self.bytes.as_chunks().0).filter(|it| self.stride == 16 && it.len() >= fewest)
     }
 
-    #[inline]
     pub fn vertices(&self) -> impl Iterator<Item = Coord> + Clone + use<'a> {
         let Self { mut bytes, stride } = *self;
         std::iter::from_fn(move || {
@@ -57,18 +53,15 @@ impl<'a> Path<'a> {
     }
 
     /// Whether a ring of five vertices runs along an L and back. GEOS takes that for a whole rectangle.
-    #[inline]
     pub fn is_folded(&self) -> bool {
         self.bytes.len() == 5 * self.stride && (0..2).any(|i| self.vertex(i) == self.vertex(i + 2))
     }
 
-    #[inline]
     pub fn edges(&self) -> impl Iterator<Item = Line> + use<'a> {
         self.vertices().zip(self.vertices().skip(1)).map(|(start, end)| Line { start, end })
     }
 }
 
-#[inline]
 pub(crate) fn coord(bytes: &[u8; 16]) -> Coord {
     let (words, _) = bytes.as_chunks();
     Coord { x: f64::from_ne_bytes(words[0]), y: f64::from_ne_bytes(words[1]) }

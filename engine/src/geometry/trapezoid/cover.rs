@@ -6,7 +6,7 @@
 use geo_types::Coord;
 
 use super::{FillRule, Piece, compare, decompose};
-use crate::geometry::{BBox, Bounds, Kind, Path, Shape, orientation};
+use crate::geometry::{BBox, Bounds, Kind, Polyline, Shape, orientation};
 use crate::{Grow, Interrupts, alloc};
 
 /// Polygons up to this size are always decomposed.
@@ -29,7 +29,7 @@ pub struct Detail {
 }
 
 impl Detail {
-    /// Those that one parallelogram covers poorly, however many pieces they make.
+    /// Decomposes the polygons that one parallelogram covers poorly, with no limit on the pieces.
     pub const WHERE_POOR: Self = Self { most_pieces: usize::MAX, keeps_borders: false };
 }
 
@@ -56,7 +56,7 @@ pub fn cover(
 
 struct Paths<'a> {
     kind: Kind,
-    paths: Vec<Path<'a>>,
+    paths: Vec<Polyline<'a>>,
     vertices: usize,
     bounds: Bounds,
 }
@@ -111,12 +111,12 @@ impl<'a> Paths<'a> {
     }
 
     fn parallelogram(&self) -> Piece {
-        Piece::around(self.paths.iter().flat_map(Path::vertices))
+        Piece::around(self.paths.iter().flat_map(Polyline::vertices))
     }
 
     fn fills_little(&self) -> bool {
         let corner = self.bounds.min;
-        let ring_area = |path: &Path<'_>| {
+        let ring_area = |path: &Polyline<'_>| {
             let turns =
                 path.edges().map(|it| orientation::cross(it.start - corner, it.end - corner));
             turns.sum::<f64>().abs() / 2.0
@@ -129,7 +129,7 @@ impl<'a> Paths<'a> {
 
 /// Adds a flat piece for each horizontal edge that the ring's pieces, from `first` on, may not
 /// cover. Such an edge is mostly the top or bottom of a piece, but not in a spike of no width.
-fn add_level_edges(ring: &Path<'_>, first: usize, pieces: &mut Vec<Piece>) {
+fn add_level_edges(ring: &Polyline<'_>, first: usize, pieces: &mut Vec<Piece>) {
     let mut edges = ring.edges().filter(|edge| edge.dy() == 0.0).peekable();
     if edges.peek().is_none() {
         return;
@@ -143,7 +143,7 @@ fn add_level_edges(ring: &Path<'_>, first: usize, pieces: &mut Vec<Piece>) {
     for geo_types::Line { start: from, end: to } in edges {
         let (left, right, y) = (from.x.min(to.x), from.x.max(to.x), to.y);
         let next = left_corners.partition_point(|it| order(it.0, Coord { x: left, y }).is_le());
-        // The corners are rough, so the piece may be on either hand.
+        // The corners are rounded, so the piece may be the one before this point or the one after.
         let mut nearest = left_corners[next.saturating_sub(1)..].iter().take(2);
         let ends = [left, right].map(|x| Piece::rectangle(x, y, x, y));
         if !nearest.any(|&(_, at)| ends.iter().all(|end| pieces[at].meets(end))) {

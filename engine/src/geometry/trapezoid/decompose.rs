@@ -57,7 +57,7 @@ pub fn decompose(
         }
     }
     let mut ends = alloc::collect(starts.iter().map(|slot| slot.line));
-    // Both are taken from the back. A level's edges come and go at the right end of `slots`.
+    // Sorted for `pop`, so that edges end from the right and start from the left: few slots move.
     interrupts.sort_by(&mut starts, |a, b| {
         compare(b.line.y0, a.line.y0).then(compare(b.line.x0, a.line.x0))
     });
@@ -109,7 +109,7 @@ impl Decomposer<'_> {
         Ok(())
     }
 
-    /// Ends the gap on the right of a slot. Edges that cross are neighbours first, so this sees it.
+    /// Ends the gap on the right of a slot. Crossings show here, since such edges are neighbours.
     fn close(&mut self, at: usize) -> Result<(), BadRings> {
         let since = self.slots[at].since.take();
         if let (Some(bottom), [left, right, ..]) = (since, &self.slots[at..]) {

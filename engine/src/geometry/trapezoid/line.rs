@@ -28,13 +28,11 @@ impl Line {
     }
 
     /// Which of two lines is on the left at height `y`. Exact for all finite numbers.
-    #[inline]
     pub fn compare_at(&self, other: &Self, y: f64) -> Ordering {
         self.compare_roughly(other, y, None).unwrap_or_else(|| self.compare_exactly(other, y, 0.0))
     }
 
     /// As `compare_at`, with this line moved right by `lead`. Unlike `shifted`, that rounds nothing.
-    #[inline]
     pub fn compare_ahead(&self, other: &Self, y: f64, lead: f64) -> Ordering {
         self.compare_roughly(other, y, Some(lead))
             .unwrap_or_else(|| self.compare_exactly(other, y, lead))
@@ -130,7 +128,6 @@ impl Exact {
 }
 
 /// Compares finite numbers, of which the two zeros are one.
-#[inline]
 pub(crate) fn compare(a: f64, b: f64) -> Ordering {
     (a + 0.0).total_cmp(&(b + 0.0))
 }

@@ -54,7 +54,6 @@ impl Piece {
         }
     }
 
-    #[inline]
     #[must_use]
     pub fn widened(&self, by: f64) -> Self {
         Self { left: self.left.shifted(-by), right: self.right.shifted(by), ..*self }
@@ -67,7 +66,6 @@ impl Piece {
             .map(|(line, y)| Coord { x: line.rough_x_at(y), y })
     }
 
-    #[inline]
     pub fn meets(&self, other: &Self) -> bool {
         let (low, high) = (self.bottom.max(other.bottom), self.top.min(other.top));
         // Sides are straight, so what is apart at both ends in the same way is apart throughout.

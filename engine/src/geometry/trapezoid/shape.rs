@@ -62,7 +62,6 @@ impl Trapezoid {
         halves.map(|width| width * half(self.bottom, self.top) * 2.0).iter().sum()
     }
 
-    #[inline]
     pub fn bounds(&self) -> Bounds {
         Bounds {
             min: Coord { x: self.bottom_left.min(self.top_left), y: self.bottom },
@@ -70,7 +69,6 @@ impl Trapezoid {
         }
     }
 
-    #[inline]
     pub fn piece(&self) -> Piece {
         let (bottom, top) = (self.bottom, self.top);
         if bottom == top {
@@ -83,7 +81,6 @@ impl Trapezoid {
     }
 
     /// The answer is exact for the stored numbers.
-    #[inline]
     pub fn intersects(&self, other: &Self) -> bool {
         self.piece().meets(&other.piece())
     }

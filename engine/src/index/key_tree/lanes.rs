@@ -15,7 +15,6 @@ pub struct KeyLanes {
 
 impl KeyLanes {
     /// The lanes that are left over meet nothing.
-    #[inline]
     pub fn new(mut keys: impl Iterator<Item = Keys>) -> Self {
         let mut lanes = Self { hashes: [[0; LANES]; 2], low: [0.0; LANES], high: [0.0; LANES] };
         for lane in 0..LANES {
@@ -26,7 +25,6 @@ impl KeyLanes {
         lanes
     }
 
-    #[inline]
     pub fn get(&self, lane: usize) -> Keys {
         let hashes = [self.hashes[0][lane], self.hashes[1][lane]];
         Keys { hashes, low: self.low[lane], high: self.high[lane] }

@@ -104,8 +104,7 @@ impl KeyTree {
         self.slabs
     }
 
-    /// Announces a search in a tree from `new`. No earlier one may go on, since slots can move.
-    #[inline]
+    /// Notes a search's keys, and may repack a tree from `new`, which invalidates open cursors.
     pub fn expect(&mut self, env: &Env, keys: &Keys) {
         let Some(slabs) = &self.slabs else { return };
         (self.searches, self.widths) = (self.searches + 1, self.widths + slabs.width_of(keys));
@@ -118,19 +117,16 @@ impl KeyTree {
         }
     }
 
-    #[inline]
     pub fn record(&self, slot: usize) -> Record<'_> {
         self.rows.record(self.boxes.row(slot))
     }
 
     /// The keys of a slot, which must have some.
-    #[inline]
     pub fn keys(&self, slot: usize) -> Keys {
         self.keys[0][slot / LANES].get(slot % LANES)
     }
 
     /// Starts a search for the rows that meet both.
-    #[inline]
     pub fn search(&self, bbox: BBox, keys: Keys) -> Cursor {
         // The root is the only child of a node above it.
         let level = self.boxes.height();

@@ -15,7 +15,7 @@ const HASH_SHIFT: u32 = 96;
 const MAGNITUDE_SHIFT: u32 = 86;
 const START_SHIFT: u32 = 32;
 
-/// So many scattered entries fit in the cache, where sorting a slab needs them.
+/// How many of a slab's entries are prefetched for its sort. More would not fit in the cache.
 const CACHED_ENTRIES: usize = 1 << 14;
 
 #[derive(Clone, Copy)]
@@ -42,7 +42,6 @@ impl Slabs {
     }
 
     /// The width of a search's interval, limited so that a few endless ones do not rule the mean.
-    #[inline]
     pub(crate) fn width_of(&self, search: &Keys) -> f64 {
         search.width().min(self.spread)
     }
@@ -56,7 +55,6 @@ impl Slabs {
         self.length.max(other.length) <= 4.0 * self.length.min(other.length)
     }
 
-    #[inline]
     pub fn rank(&self, keys: &Keys) -> u128 {
         self.rank_at(keys, keys.low)
     }
@@ -66,7 +64,6 @@ impl Slabs {
         self.rank_at(first, first.low + first.width().max(self.length)) + (1 << START_SHIFT)
     }
 
-    #[inline]
     fn rank_at(&self, keys: &Keys, start: f64) -> u128 {
         // One wide interval among narrow ones would make their whole node wide.
         let exponent = keys.width().to_bits() >> 52 & 0x7ff;

@@ -25,7 +25,6 @@ pub struct Order {
 impl std::ops::Index<u32> for Order {
     type Output = Seat;
 
-    #[inline]
     fn index(&self, place: u32) -> &Seat {
         &self.places[place as usize]
     }
@@ -34,7 +33,7 @@ impl std::ops::Index<u32> for Order {
 impl Order {
     pub const BYTES_PER_EDGE: usize = size_of::<Seat>() + size_of::<u32>();
 
-    /// Each edge may be inserted once, and brings the place of its own number.
+    /// Each edge may be inserted once. It starts in the place that has the same number as itself.
     pub fn new(edges: usize) -> Self {
         let ([edge, previous, next, parent], children) = ([NONE; 4], [NONE; 2]);
         let places =
@@ -43,7 +42,6 @@ impl Order {
     }
 
     /// `NONE` unless the edge is in the order.
-    #[inline]
     pub fn place_of(&self, edge: u32) -> u32 {
         self.place_of[edge as usize]
     }
@@ -144,7 +142,6 @@ impl Order {
         self.at(place).farthest = None;
     }
 
-    #[inline]
     pub(super) fn at(&mut self, place: u32) -> &mut Seat {
         &mut self.places[place as usize]
     }

@@ -12,7 +12,6 @@ impl EventQueue {
         Self(alloc::filled(NEVER, 2 * items.max(1)))
     }
 
-    #[inline]
     pub fn set(&mut self, item: u32, mut time: u32) {
         let mut at = self.0.len() / 2 + item as usize;
         while at > 0 && std::mem::replace(&mut self.0[at], time) != time {
@@ -22,7 +21,6 @@ impl EventQueue {
     }
 
     /// An item that is due at `now` or before.
-    #[inline]
     pub fn due(&self, now: u32) -> Option<u32> {
         let (leaves, mut at) = (self.0.len() / 2, 1);
         (self.0[at] <= now).then(|| {

@@ -69,7 +69,7 @@ impl<T: Copy> PieceSweep<T> {
     ) -> Self {
         let mut items = alloc::with_capacity(count);
         items.extend(pieces.map(|(piece, side, tag)| SweptPiece { piece, side, tag }));
-        // From left to right, each search in the order finds its path in the cache.
+        // In this order, consecutive searches take nearly the same path, which stays in the cache.
         interrupts.sort_by(
             &mut items,
             |SweptPiece { piece: a, .. }, SweptPiece { piece: b, .. }| {
@@ -215,39 +215,33 @@ impl<T: Copy> PiecePairs<T> for PieceSweep<T> {
 }
 
 impl<T> SweepLine<T> {
-    #[inline]
     fn item(&self, piece: u32) -> &SweptPiece<T> {
         &self.items[piece as usize]
     }
 
-    #[inline]
     fn line(&self, edge: u32) -> &Line {
         let piece = &self.item(edge / 2).piece;
         if edge % 2 == 1 { &piece.right } else { &piece.left }
     }
 
     /// At one point, left edges come before right ones, so that pieces which touch overlap.
-    #[inline]
     fn compare(&self, a: u32, b: u32, y: f64) -> Ordering {
         self.line(a).compare_at(self.line(b), y).then((a % 2).cmp(&(b % 2)))
     }
 
-    #[inline]
     fn lower_top(&self, a: u32, b: u32) -> f64 {
         self.item(a).piece.top.min(self.item(b).piece.top)
     }
 }
 
 impl<T> Intervals for SweepLine<T> {
-    #[inline]
     fn opened_by(&self, edge: u32) -> Option<(u32, Side)> {
         edge.is_multiple_of(2).then(|| (edge / 2, self.item(edge / 2).side))
     }
 
-    #[inline]
     fn farther(&self, a: u32, b: u32) -> u32 {
         let at = |y| self.item(a).piece.right.compare_at(&self.item(b).piece.right, y);
-        // Edges that part from one point do so without a swap, so a tie looks ahead.
+        // Two edges that leave one point never swap, so a tie is decided by their order higher up.
         if at(self.y).then_with(|| at(self.lower_top(a, b))).is_ge() { a } else { b }
     }
 }

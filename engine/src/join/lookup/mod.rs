@@ -111,13 +111,11 @@ impl LookupTable {
 
     /// The next row of the search, and a distance that neither it nor any later row is below. That
     /// is zero after `search`, and NULL where the row or the search has no box.
-    #[inline]
     pub fn next_place(&mut self) -> Option<(Place, Distance)> {
         on_either!(&mut self.0, next_place())
     }
 
-    /// A row on disk may be read over an earlier one, so only its id lasts, and not its address.
-    #[inline]
+    /// A row on disk may reuse an earlier row's buffer, so identify rows by id and not by address.
     pub fn record(&mut self, place: Place) -> Record<'_> {
         on_either!(&mut self.0, record(place))
     }

@@ -39,7 +39,6 @@ impl NodeCache {
     }
 
     /// The words of the records in the node at this position.
-    #[inline]
     pub fn node(&mut self, node: u64) -> &[u64] {
         let slot = (node / NODE_WORDS as u64 % self.slots.len() as u64) as usize;
         if self.slots[slot].node != Some(node) {
@@ -53,14 +52,12 @@ impl NodeCache {
     }
 
     /// The records of a node, each with its position.
-    #[inline]
     pub fn records(&mut self, node: u64) -> impl Iterator<Item = (Record<'_>, u64)> {
         Record::all(self.node(node)).scan(node + 1, |next, record| {
             Some((record, std::mem::replace(next, *next + record.words().len() as u64)))
         })
     }
 
-    #[inline]
     pub fn record(&mut self, position: u64) -> Record<'_> {
         let offset = position % NODE_WORDS as u64;
         let words = &self.node(position - offset)[offset as usize - 1..];

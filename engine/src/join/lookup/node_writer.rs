@@ -61,14 +61,12 @@ impl<'a> NodeWriter<'a> {
         self.end
     }
 
-    /// A tape counts a page when it opens it, so a check after each record comes before the write.
-    #[inline]
+    /// Tapes count a page when they open it, so a check after each record fails before the write.
     pub fn check_room(&self, further_bytes: u64) -> Option<()> {
         (self.env.files.bytes() + further_bytes <= self.disk_allowance).then_some(())
     }
 
     /// Adds a record to the open node, or to a new one if that is full.
-    #[inline]
     pub fn push(&mut self, record: Record<'_>) -> Option<()> {
         if self.open.len() + record.words().len() >= NODE_WORDS {
             self.close_node()?;

@@ -73,7 +73,6 @@ impl<'a> Packer<'a> {
         }
     }
 
-    #[inline]
     pub fn push(&mut self, row: Record<'_>) -> Option<()> {
         let LevelWriter { env, nodes, .. } = &mut self.levels;
         // A row that fills most of a leaf need not find neighbours. Writing it now also keeps it
@@ -84,7 +83,7 @@ impl<'a> Packer<'a> {
             return nodes.write_node(row.words());
         }
         self.short_rows.push(env, row);
-        // Their leaves will be written while the rows are still on a tape.
+        // The rows need disk space twice, as their leaves are written while the tape still exists.
         nodes.check_room(self.short_rows.summary().record_bytes)
     }
 
@@ -139,7 +138,7 @@ impl LevelWriter<'_> {
         let parts = self.split(records, slabs)?;
         let _waiting = self.env.budget.reserve(parts.len() * Tape::HANDLE_BYTES);
         parts.into_iter().try_for_each(|part| {
-            // What a split has left together is so much alike that any of it may share a node.
+            // If the split separated nothing, the records are alike, and any order will do.
             if part.summary().rows == count {
                 self.write_blocks(part)
             } else {

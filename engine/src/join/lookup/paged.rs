@@ -29,7 +29,6 @@ impl Pending {
     /// the nodes of a crowd at one place before it gave the first row.
     const DROPPED_BITS: u32 = LANES.ilog2();
 
-    #[inline]
     fn new(gap: f32, position: u64) -> Self {
         Self(u64::from(gap.to_bits() >> Self::DROPPED_BITS) << POSITION_BITS | position)
     }
@@ -72,7 +71,7 @@ impl Buffers {
         let (memory, rows) = (tree.limits.memory, &tree.rows);
         let queue_room = memory / 100 * share::LOOKUP_QUEUE;
         let spare = memory.saturating_sub(tree.top.weight() + queue_room + tree.longest_row_bytes);
-        // The rows' prepared shapes live on what is left free, so they get their part of it.
+        // Prepared shapes use what the node cache leaves, so divide the rest by their sizes.
         let share = rows.record_bytes as f64 / (rows.record_bytes + rows.shape_bytes) as f64;
         let cache_room = (spare as f64 * share) as usize;
         let links = tree.top.clone().into_block(env);
@@ -214,7 +213,7 @@ impl PagedTable {
         }
     }
 
-    /// Announces a search. No earlier one may go on, since rows can move.
+    /// Notes a search's keys, and may repack the tree, which invalidates every earlier `Place`.
     fn expect(&mut self, keys: &Keys) {
         let Some(slabs) = self.tree.slabs else { return };
         self.history.searches += 1;

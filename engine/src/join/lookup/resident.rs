@@ -96,7 +96,6 @@ impl ResidentTable {
         self.search = RunningSearch::Nearest { outward, least };
     }
 
-    #[inline]
     pub fn record(&self, place: Place) -> Record<'_> {
         let tree = if place.0 & BOXLESS == 0 { &self.tree } else { &self.boxless };
         tree.record((place.0 & !BOXLESS) as usize)
@@ -112,7 +111,6 @@ impl ResidentTable {
         }
     }
 
-    #[inline]
     pub fn next_place(&mut self) -> Option<(Place, Distance)> {
         let env = &*self.env;
         let next = |tree: &KeyTree, cursor: &mut Cursor| dispatch!(env.simd, simd => tree.next(env, simd, cursor));

@@ -42,7 +42,6 @@ impl Split {
         }
     }
 
-    #[inline]
     pub fn part_of(&self, record: Record<'_>) -> usize {
         match self {
             Self::ByKeys(slabs, borders) => {

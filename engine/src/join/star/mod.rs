@@ -53,9 +53,9 @@ impl Stars {
         let mut words = PagedArray::new(env, env.budget.percent(share::STAR_LISTS));
         let mut matches = env.interrupts.during(matches).peekable();
         let mut lists = vec![ArmLists::default(); inputs];
-        // For each input, the lists of the arm on it that was merged last. An arm lists only rows
-        // that have a match in the arms merged before it, so a row with entries there has a match
-        // in them all.
+        // For each input, the lists of its most recently merged arm. Each arm drops the rows that
+        // an earlier arm found no match for, so a row with entries in these lists matches in every
+        // arm merged so far.
         let mut latest: Vec<Option<ArmLists>> = vec![None; inputs];
         for input in (0..inputs).rev() {
             let parent = input.checked_sub(1).map(|arm| parents[arm]);

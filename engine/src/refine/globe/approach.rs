@@ -116,7 +116,6 @@ fn descend(
 }
 
 /// The edges of a run that may be within `chord` of a ball.
-#[inline]
 fn edges_near<'b>(
     shape: &GlobeShape,
     run: usize,

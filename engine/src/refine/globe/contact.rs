@@ -11,7 +11,6 @@ pub enum ArcContact {
     Crossing,
 }
 
-#[inline]
 pub fn contact(a: &Arc, b: &Arc) -> Option<ArcContact> {
     if a.ball.is_within(FAR, &b.ball) { close_contact(a, b) } else { Some(ArcContact::Apart) }
 }
@@ -40,7 +39,6 @@ fn close_contact(a: &Arc, b: &Arc) -> Option<ArcContact> {
 }
 
 /// Each end with the nearest place on the other edge. Edges that do not cross are nearest at one of these.
-#[inline]
 pub fn nearest_places(a: &Arc, b: &Arc) -> [(Vector, Vector); 4] {
     [(a.from, b), (a.to, b), (b.from, a), (b.to, a)].map(|(end, edge)| (end, edge.nearest(end)))
 }

@@ -20,7 +20,7 @@ impl GlobeShape<'_> {
         if any(polygons.iter().filter(is_around), |it| self.polygon_holds(it, place))? {
             return Some(true);
         }
-        // Cached calls count edges without a look at a member's box, and may miscount there too.
+        // PostGIS's cached test ignores the members' boxes, so the other members must agree too.
         let whole = self.prepared.multipolygon.iter().filter(is_around);
         let mut others = polygons.iter().filter(|it| !is_around(it)).chain(whole);
         others.all(|it| self.crossings(it, place).is_some_and(|[a, b]| a == b)).then_some(false)
@@ -29,7 +29,7 @@ impl GlobeShape<'_> {
     pub fn polygon_holds(&self, polygon: &PolygonBox, place: Vector) -> Option<bool> {
         match self.crossings(polygon, place)? {
             [true, false] => polygon.bounds.holds(place, -BOX_ROUNDING).then_some(true),
-            // A hole beyond its shell is an island to cached calls, and nothing to others.
+            // In a hole but outside its shell, PostGIS says inside if cached, and otherwise not.
             [false, true] => None,
             _ => Some(false),
         }
@@ -60,7 +60,6 @@ impl GlobeShape<'_> {
     }
 }
 
-#[inline]
 fn crosses_oddly(way: &Arc, vertices: impl Iterator<Item = Vector>) -> Option<bool> {
     let (mut is_odd, mut last) = (false, None::<(Vector, f64)>);
     for to in vertices {
@@ -81,7 +80,6 @@ fn crosses_oddly(way: &Arc, vertices: impl Iterator<Item = Vector>) -> Option<bo
 }
 
 /// Like SQL's `OR`, with None for unknown: one certain yes outweighs all doubts.
-#[inline]
 pub fn any<T>(
     items: impl IntoIterator<Item = T>,
     mut test: impl FnMut(T) -> Option<bool>,

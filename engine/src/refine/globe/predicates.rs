@@ -1,4 +1,4 @@
-//! The predicates on geographies, in terms of how edges approach and where vertices lie.
+//! The predicates on geographies, decided by how near edges come and where vertices lie.
 
 use super::contact::ArcContact::{Crossing, Joined};
 use super::locate::any;
@@ -23,7 +23,6 @@ pub enum GlobePredicate {
 
 impl GlobePredicate {
     /// Whether two boxes rule a pair out, as they do in PostGIS's index, whatever the shapes.
-    #[inline]
     pub(crate) fn is_ruled_out(self, a: &Geocentric, b: &Geocentric) -> bool {
         match self {
             Self::DWithin(limit, surface) => !a.meets(b, FAR + surface.angle(limit.abs())),
@@ -33,7 +32,6 @@ impl GlobePredicate {
 }
 
 /// A short cut for the commonest pair, for which the point need not be prepared. `test` may know more.
-#[inline]
 pub fn test_point(predicate: GlobePredicate, a: &GlobeShape, b: Vector) -> Option<bool> {
     let holds = || Some(a.prepared.bounds.holds(b, FAR) && a.holds(b)?);
     match predicate {

@@ -6,7 +6,7 @@ use super::tree::BallTree;
 use crate::Grow;
 use crate::geometry::globe::{Ball, Geocentric, Vector};
 use crate::geometry::shape::geography;
-use crate::geometry::{Chain, Kind, Path, Role, Shape, greater};
+use crate::geometry::{Chain, Kind, Polyline, Role, Shape, greater};
 use crate::refine::Context;
 
 pub const RUN_EDGES: usize = 8;
@@ -25,9 +25,8 @@ pub struct ArcRun {
 }
 
 impl ArcRun {
-    #[inline]
-    pub fn path<'a>(&self, bytes: &'a [u8], stride: usize) -> Path<'a> {
-        Path::new(&bytes[self.offset as usize..][..usize::from(self.vertices) * stride], stride)
+    pub fn path<'a>(&self, bytes: &'a [u8], stride: usize) -> Polyline<'a> {
+        Polyline::new(&bytes[self.offset as usize..][..usize::from(self.vertices) * stride], stride)
     }
 }
 
@@ -115,7 +114,6 @@ impl PreparedGeography {
     }
 
     /// Adds its vertices to `bounds`, and its whole edges if the box must be exact.
-    #[inline]
     fn add_chain(
         &mut self,
         shape: &Shape,

@@ -13,25 +13,21 @@ pub struct GlobeShape<'a> {
 }
 
 impl GlobeShape<'_> {
-    #[inline]
     pub fn all_runs(&self) -> Range<usize> {
         0..self.prepared.runs.len()
     }
 
-    #[inline]
     pub fn vertices(&self, run: &ArcRun) -> impl Iterator<Item = Vector> {
         self.context.tick();
         run.path(self.bytes, self.prepared.stride).vertices().map(Vector::at)
     }
 
     /// The first vertex of each chain that starts in `runs`.
-    #[inline]
     pub fn chain_starts(&self, runs: &[ArcRun]) -> impl Iterator<Item = Vector> {
         runs.iter().filter(|run| run.starts_chain).flat_map(|run| self.vertices(run).take(1))
     }
 
     /// The runs of each point, line or polygon.
-    #[inline]
     pub fn members(&self) -> impl Iterator<Item = &[ArcRun]> {
         self.prepared.runs.chunk_by(|_, next| !next.starts_member)
     }

@@ -21,7 +21,6 @@ pub struct BallNode {
 
 impl BallNode {
     /// The lowest node above all of some runs.
-    #[inline]
     pub fn above(runs: &Range<usize>) -> Self {
         let differing = usize::BITS - (runs.start ^ (runs.end - 1)).leading_zeros();
         let level = (differing as usize).div_ceil(SHIFT);
@@ -29,7 +28,6 @@ impl BallNode {
     }
 
     /// Its children that are above any of `runs`.
-    #[inline]
     pub fn children(self, runs: &Range<usize>) -> impl Iterator<Item = Self> + use<> {
         let level = self.level - 1;
         let first = (self.at << SHIFT).max(runs.start >> (SHIFT * level));
@@ -56,7 +54,6 @@ impl BallTree {
         self.balls.checked_reserve(std::iter::successors(Some(runs), above).sum());
     }
 
-    #[inline]
     pub fn add_leaf(&mut self, ball: Ball) {
         self.balls.push(ball);
     }
@@ -75,7 +72,6 @@ impl BallTree {
         }
     }
 
-    #[inline]
     pub fn ball(&self, node: BallNode) -> &Ball {
         &self.balls[self.levels[node.level] as usize + node.at]
     }

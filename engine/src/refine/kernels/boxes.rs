@@ -18,38 +18,32 @@ pub struct OffsetFrame {
 }
 
 impl OffsetFrame {
-    #[inline]
     pub fn of(bounds: &Bounds) -> Self {
         let size = bounds.max - bounds.min;
         Self { origin: bounds.min, size: size.x + size.y }
     }
 
-    #[inline]
     pub fn offset(&self, point: Coord) -> [f32; 2] {
         [(point.x - self.origin.x) as f32, (point.y - self.origin.y) as f32]
     }
 
-    #[inline]
     pub fn offsets(&self, bounds: &Bounds) -> [f32; 4] {
         let ([xmin, ymin], [xmax, ymax]) = (self.offset(bounds.min), self.offset(bounds.max));
         [xmin, ymin, xmax, ymax]
     }
 
     /// The square of a reach, grown by all that offsets and the kernel can lose to rounding.
-    #[inline]
     pub fn squared_reach(&self, reach: f64) -> f32 {
         let padded = (reach + self.error(reach)) as f32;
         (padded * padded).clamp(1e-36, f32::MAX)
     }
 
-    #[inline]
     fn error(&self, reach: f64) -> f64 {
         4.0 * f64::from(f32::EPSILON) * (self.size + reach)
     }
 }
 
 /// A bit for each box within reach of the given one.
-#[inline]
 pub fn near(boxes: &Lanes, level: Level, offsets: [f32; 4], squared_reach: f32) -> u64 {
     dispatch!(level, simd => within_reach(simd, boxes.load(simd), offsets, squared_reach))
 }

@@ -16,7 +16,6 @@ pub enum Contact {
 }
 
 /// Classifies two edges of non-zero length.
-#[inline]
 pub fn contact(e: &Edge, f: &Edge, slack: f64) -> Contact {
     // On a shared border, two edges are the same, or plainly leave a common vertex.
     let (at, ours) =
@@ -34,7 +33,6 @@ pub fn contact(e: &Edge, f: &Edge, slack: f64) -> Contact {
 }
 
 /// Whether, of two edges from one point, each ends well clear of the other.
-#[inline]
 pub fn diverge(u: Coord, v: Coord, slack: f64) -> bool {
     let lengths = u.x.abs() + u.y.abs() + v.x.abs() + v.y.abs();
     (-dot(u, v)).max(cross(u, v).abs()) > 2.0 * slack * lengths

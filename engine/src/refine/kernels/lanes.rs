@@ -60,7 +60,6 @@ impl EdgeLanes {
 /// The pairs of an edge of `a` and one of `b` whose boxes are within reach. `frame` is that of `a`.
 ///
 /// Each pair's column exceeds its row by at least `lead`, which may be negative.
-#[inline]
 pub fn near_edges(
     level: Level,
     a: &EdgeLanes,
@@ -103,7 +102,6 @@ pub enum Meeting {
 }
 
 /// Whether an edge of `a` meets one of `b`, as far as single precision tells. `frame` is that of `a`.
-#[inline]
 pub fn meeting_edges(level: Level, a: &EdgeLanes, b: &EdgeRun, frame: &OffsetFrame) -> Meeting {
     dispatch!(level, simd => meeting_edges_with(simd, a, &EdgeLanes::new(b, frame), frame.size as f32))
 }
@@ -170,7 +168,6 @@ impl EdgePairs {
 impl Iterator for EdgePairs {
     type Item = (usize, usize);
 
-    #[inline]
     fn next(&mut self) -> Option<(usize, usize)> {
         let row = self.rows.trailing_zeros() as usize;
         let columns = self.columns.get_mut(row)?;

@@ -4,7 +4,7 @@ use fearless_simd::{Level, dispatch, prelude::*};
 use geo_types::Coord;
 
 use super::quads::{QUAD, bounds_of, quad_at};
-use crate::geometry::{Bounds, Chain, Path};
+use crate::geometry::{Bounds, Chain, Polyline};
 use crate::index::LANES;
 
 /// The chain and the first edge of a run.
@@ -17,7 +17,7 @@ pub struct RunId {
 /// Up to `LANES` consecutive edges of one chain.
 pub struct EdgeRun<'a> {
     pub id: RunId,
-    pub path: Path<'a>,
+    pub path: Polyline<'a>,
     pub edges: usize,
     /// 1, or 0 for a point, whose only edge ends where it starts.
     step: usize,
@@ -37,7 +37,6 @@ impl<'a> EdgeRun<'a> {
         Edge { from, to, chain: self.id.chain as usize, index: self.id.first as usize + index }
     }
 
-    #[inline]
     pub fn edges(&self) -> impl Iterator<Item = Edge> {
         (0..self.edges).map(|index| self.edge(index))
     }
@@ -61,7 +60,6 @@ impl<'a> EdgeRun<'a> {
         [above, below]
     }
 
-    #[inline]
     pub fn bounds(&self) -> Bounds {
         match self.path.flat(QUAD) {
             Some(all) => {
@@ -81,12 +79,10 @@ pub struct Edge {
 }
 
 impl Edge {
-    #[inline]
     pub fn bounds(&self) -> Bounds {
         Bounds::between(self.from, self.to)
     }
 
-    #[inline]
     pub fn has_length(&self) -> bool {
         self.from != self.to
     }

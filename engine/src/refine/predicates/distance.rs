@@ -17,7 +17,6 @@ use crate::refine::prepare::{LARGEST, Outline, PlanarShape, Prepared};
 const COMPASS: [(f64, f64); 4] = [(1.0, 0.0), (-1.0, 0.0), (0.0, 1.0), (0.0, -1.0)];
 const NEARLY: f64 = 0.999;
 
-#[inline]
 pub fn points_within(a: Coord, b: Coord, limit: f64) -> Option<bool> {
     let distance = point_distance(a, b);
     // PostGIS does the same sum, but a compiler may fuse it. NaN fails both tests.
@@ -34,7 +33,6 @@ struct Limit {
 }
 
 impl Limit {
-    #[inline]
     fn new(limit: f64, coordinate_slack: f64) -> Option<Self> {
         let slack = coordinate_slack + slack(limit);
         (0.0..=LARGEST)
@@ -42,7 +40,6 @@ impl Limit {
             .then_some(Self { inner: limit - slack, outer: limit + slack })
     }
 
-    #[inline]
     fn of_point(point: Coord, other: &Outline, limit: f64) -> Option<Self> {
         Self::new(limit, other.slack.max(slack(Bounds::at(point).magnitude())))
     }
@@ -57,7 +54,6 @@ impl Limit {
         squared_distance > self.outer * self.outer
     }
 
-    #[inline]
     fn admits(&self, squared_distance: f64) -> Option<bool> {
         let is_within = self.is_within(squared_distance);
         (is_within | self.is_beyond(squared_distance)).then_some(is_within)
@@ -74,7 +70,7 @@ pub fn by_raster(point: Coord, polygon: &Prepared, limit: f64) -> Option<bool> {
         }
         _ => {}
     }
-    // If a place within the limit is inside, so is the point, or else an edge lies between the two.
+    // If a place within the limit is inside the polygon, the point is too or an edge is nearer.
     let reach = NEARLY * limit.inner;
     let is_inside =
         |&(x, y): &(f64, f64)| raster.at(point + Coord { x, y } * reach) == Some(Location::Inside);

@@ -15,7 +15,6 @@ pub struct WitnessSearch {
 }
 
 impl WitnessSearch {
-    #[inline]
     pub fn consider(&mut self, is_witness: Option<bool>) -> ControlFlow<()> {
         self.has_doubt |= is_witness.is_none();
         if is_witness == Some(true) { Break(()) } else { Continue(()) }
@@ -25,7 +24,6 @@ impl WitnessSearch {
         self.has_doubt
     }
 
-    #[inline]
     pub fn run(search: impl FnOnce(&mut Self) -> ControlFlow<()>) -> Option<bool> {
         let mut state = Self::default();
         let found = search(&mut state).is_break();
@@ -65,7 +63,6 @@ pub fn intersects(a: &PlanarShape, b: &PlanarShape) -> Option<bool> {
 }
 
 /// Where no edges meet, a chain is inside polygons if its first vertex is.
-#[inline]
 pub fn chain_inside(
     inner: &PlanarShape,
     outer: &PlanarShape,

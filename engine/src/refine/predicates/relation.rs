@@ -19,13 +19,11 @@ pub struct Relation {
 
 impl Relation {
     /// What follows from the dimensions alone.
-    #[inline]
     pub fn between(a: Kind, b: Kind) -> Self {
         Self { kinds: [a, b], sticks_out: [a > b, b > a], ..Self::default() }
     }
 
     /// The relation of a point to a shape of the given kind.
-    #[inline]
     pub fn of_point(location: Location, kind: Kind) -> Self {
         let mut relation = Self::between(Kind::Points, kind);
         relation.add_part(0, location);
@@ -46,7 +44,6 @@ impl Relation {
     }
 
     /// Notes where a point, or a piece of line or ring, of the shape `owner` lies in the other.
-    #[inline]
     pub fn add_part(&mut self, owner: usize, location: Location) {
         let is_inside = location == Location::Inside;
         self.meets |= location != Location::Outside;
@@ -61,7 +58,6 @@ impl Relation {
         (self.meets, self.interiors_meet, self.sticks_out) = (true, true, [true; 2]);
     }
 
-    #[inline]
     #[must_use]
     pub fn flipped_if(mut self, flip: bool) -> Self {
         if flip {
@@ -73,7 +69,6 @@ impl Relation {
     }
 
     /// `None` for DWithin, which is no matter of topology.
-    #[inline]
     pub fn satisfies(&self, predicate: Predicate) -> Option<bool> {
         let [a_sticks_out, b_sticks_out] = self.sticks_out;
         let both_stick_out = self.interiors_meet & a_sticks_out & b_sticks_out;

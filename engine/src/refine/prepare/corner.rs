@@ -36,7 +36,6 @@ impl Corner {
     }
 
     /// The heading of the ray towards `target`. The corner must not fold back on itself.
-    #[inline]
     pub fn heading(&self, target: Coord, slack: f64) -> Option<Heading> {
         // On a shared border, the target is one of the corner's own neighbours.
         if Some(target) == self.before {
@@ -78,7 +77,6 @@ impl PlanarShape<'_> {
     }
 
     /// The corner at a point that the edge reports.
-    #[inline]
     pub fn corner(&self, edge: &Edge, at: Coord) -> Corner {
         let before = if at == edge.from { self.vertex_before(edge) } else { Some(edge.from) };
         Corner { at, before, after: (at != edge.to).then_some(edge.to) }

@@ -21,7 +21,6 @@ const SEARCH_WORK: usize = 200;
 
 impl PlanarShape<'_> {
     /// PostGIS finds every point beyond these bounds to be outside.
-    #[inline]
     pub fn window(&self) -> Bounds {
         let mut window = self.bounds().expanded(self.outline().slack);
         if self.outline().has_short_edges {
@@ -30,7 +29,6 @@ impl PlanarShape<'_> {
         window
     }
 
-    #[inline]
     pub fn locate(&self, point: Coord) -> Option<Location> {
         if !self.window().holds(point) {
             return Some(Location::Outside);
@@ -134,7 +132,6 @@ struct Ring {
 }
 
 impl Ring {
-    #[inline]
     fn wind(&mut self, run: &EdgeRun, ray: &Ray, slack: f64, level: Level) -> Option<()> {
         let point = ray.from;
         let [above, below] = run.sides_of(point.y, level);

@@ -28,7 +28,7 @@ pub enum Reuse {
 pub struct Operand<'a> {
     /// A stored geometry or geography without its varlena header.
     pub bytes: &'a [u8],
-    /// Always comes with the same value, though the bytes may move between calls.
+    /// Must always be passed with the same value, though its bytes may move between calls.
     pub prepared: Option<&'a mut Prepared>,
 }
 
@@ -69,7 +69,6 @@ impl<'a> Operand<'a> {
     }
 
     /// Prepares a geography: once in its own `Prepared`, or else each time in `scratch`.
-    #[inline]
     pub(crate) fn on_globe(
         self,
         scratch: &'a mut PreparedGeography,
@@ -137,7 +136,7 @@ impl Prepared {
         let room = self.budget(bytes).saturating_sub(reserved);
         let most = room.saturating_mul(Raster::CELLS_PER_BYTE).min(MOST_CELLS);
         let present = self.raster.cells();
-        // A coarser raster than one cell an edge would be mixed all over.
+        // With fewer cells than edges, nearly every cell would be mixed and so answer nothing.
         let mut cells = (16 * present).max(4 * edges).max(4 * FEWEST_CELLS).min(most);
         let next_review = if cells < FEWEST_CELLS.max(2 * present) {
             usize::MAX

@@ -5,7 +5,7 @@ use geo_types::Coord;
 
 use crate::Grow;
 use crate::geometry::orientation::{self, dot};
-use crate::geometry::{Bounds, Chain, Kind, Path, Role, Shape};
+use crate::geometry::{Bounds, Chain, Kind, Polyline, Role, Shape};
 use crate::index::LANES;
 use crate::refine::Context;
 use crate::refine::kernels::{Extremes, QUAD, quad_at};
@@ -38,7 +38,6 @@ pub struct Outline {
 
 impl Outline {
     /// Describes another value. `None` for one that is left to PostGIS whatever it is paired with.
-    #[inline]
     pub fn read(&mut self, bytes: &[u8], context: &Context) -> Option<()> {
         let shape = Shape::read(bytes)?;
         self.chains.clear();
@@ -49,7 +48,7 @@ impl Outline {
             let (bounds, has_short) = measure(&path, chain.vertices as usize, context)?;
             has_short_edges |= has_short;
             if chain.role == Role::Hole {
-                // PostGIS and GEOS see no more of a polygon than its shell's box, but not always.
+                // PostGIS and GEOS disagree with themselves on a hole that leaves its shell's box.
                 if !shell.covers(&bounds) {
                     return None;
                 }
@@ -79,27 +78,23 @@ pub fn run_count(chain: &Chain) -> usize {
     chain.edges().div_ceil(LANES)
 }
 
-#[inline]
 pub fn is_moderate(point: Coord) -> bool {
     is_not_tiny(point) & (point.x.abs() <= LARGEST) & (point.y.abs() <= LARGEST)
 }
 
 /// PostGIS's cached point-in-polygon skips edges that are shorter than 1e-12, and so miscounts the
 /// windings around every point that is level with one, however far away.
-#[inline]
 pub fn is_short(edge: Coord) -> bool {
     (dot(edge, edge) < 2e-24) & (dot(edge, edge) > 0.0)
 }
 
 /// Whether both coordinates are zero or safe from underflow. NaN is neither.
-#[inline]
 fn is_not_tiny(Coord { x, y }: Coord) -> bool {
     ((x.abs() >= SMALLEST) | (x == 0.0)) & ((y.abs() >= SMALLEST) | (y == 0.0))
 }
 
 /// The bounds of a chain, and whether it has a short edge.
-#[inline]
-fn measure(path: &Path, vertices: usize, context: &Context) -> Option<(Bounds, bool)> {
+fn measure(path: &Polyline, vertices: usize, context: &Context) -> Option<(Bounds, bool)> {
     let (mut bounds, mut is_plain) = (Bounds::EMPTY, true);
     for first in (0..vertices).step_by(BLOCK) {
         context.tick();
@@ -115,7 +110,7 @@ fn measure(path: &Path, vertices: usize, context: &Context) -> Option<(Bounds, b
 
 /// The bounds, and whether each coordinate and each step along an axis is zero or far from it.
 #[inline(always)]
-fn skim<S: Simd>(simd: S, path: &Path) -> (Bounds, bool) {
+fn skim<S: Simd>(simd: S, path: &Polyline) -> (Bounds, bool) {
     let load = |vertex: Coord| f64x2::from_slice(simd, &[vertex.x, vertex.y]);
     let mut last = load(path.vertex(0));
     let (mut min, mut max, mut is_plain) = (last, last, are_plain(last));
@@ -147,7 +142,7 @@ fn are_plain<S: Simd, V: SimdFloat<S, Element = f64>>(values: V) -> V::Mask {
 }
 
 #[cold]
-fn measure_closely(path: &Path, context: &Context) -> Option<(Bounds, bool)> {
+fn measure_closely(path: &Polyline, context: &Context) -> Option<(Bounds, bool)> {
     let (mut bounds, mut has_short, mut last) = (Bounds::EMPTY, false, path.vertex(0));
     for vertex in path.vertices() {
         context.tick();
@@ -158,8 +153,7 @@ fn measure_closely(path: &Path, context: &Context) -> Option<(Bounds, bool)> {
 }
 
 /// GEOS rejects a collapsed chain, or drops it in one predicate and keeps it in the next.
-#[inline]
-fn is_proper(chain: &Chain, path: &Path, bounds: &Bounds, context: &Context) -> bool {
+fn is_proper(chain: &Chain, path: &Polyline, bounds: &Bounds, context: &Context) -> bool {
     let last = chain.vertices as usize - 1;
     match chain.role {
         Role::Point => true,

@@ -11,7 +11,7 @@ use crate::alloc;
 use crate::geometry::{Chain, Shape};
 use crate::refine::Context;
 use crate::refine::globe::PreparedGeography;
-use crate::storage::SharedCache;
+use crate::storage::{SharedCache, prefetch};
 
 /// Shorter values are tested with no `Prepared`.
 pub const PREPARE_FROM_BYTES: usize = 512;
@@ -63,15 +63,16 @@ impl Prepared {
             + self.globe.as_ref().map_or(0, |it| size_of::<PreparedGeography>() + it.heap_bytes())
     }
 
-    /// Starts to load what a `RasterFilter` reads first.
-    #[inline]
-    pub fn prefetch_raster(&self) {
-        self.raster.prefetch();
+    /// Starts to load what a `RasterFilter` reads first, which is all of the raster but its cells.
+    /// Borrowing the cell would have to wait for memory.
+    pub fn prefetch_raster(cell: &RefCell<Self>) {
+        let raster = cell.as_ptr().wrapping_byte_add(std::mem::offset_of!(Self, raster));
+        prefetch(cell);
+        (0..size_of::<Raster>()).step_by(64).for_each(|at| prefetch(raster.wrapping_byte_add(at)));
     }
 
     /// Whether `heap_bytes` may have changed since the last call. That spares most calls of
     /// `heap_bytes`, which miss the cache.
-    #[inline]
     pub fn take_growth(&mut self) -> bool {
         std::mem::take(&mut self.may_have_grown)
     }
@@ -83,7 +84,6 @@ impl Prepared {
         }
     }
 
-    #[inline]
     pub(crate) fn charge(&self, work: usize) {
         self.work.update(|so_far| so_far.saturating_add(work));
     }
@@ -123,7 +123,6 @@ impl Prepared {
     }
 
     /// Makes this scratch space describe another value.
-    #[inline]
     pub(crate) fn reuse_for(&mut self, bytes: &[u8], context: &Context) -> Option<()> {
         if self.outline.edges > bytes.len() + 4096 {
             *self = Self::default();

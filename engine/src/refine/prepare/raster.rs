@@ -1,15 +1,15 @@
 //! A grid over polygons, whose cells are wholly inside, wholly outside, or mixed.
 
-use std::borrow::Cow;
 use std::hint::select_unpredictable;
 use std::ops::RangeInclusive;
+use std::rc::Rc;
 
 use bytemuck::cast_slice;
 use geo_types::Coord;
 
 use crate::geometry::{Bounds, greater, lesser};
 use crate::refine::Location;
-use crate::storage::{SharedCache, prefetch, take};
+use crate::storage::{Array, SharedCache, SharedMemory, take};
 
 /// A taller box is cheaper to search for in the tree.
 const MOST_ROWS_SCANNED: usize = 48;
@@ -51,7 +51,7 @@ pub struct Raster {
     pub scale: Coord,
     pub columns: u32,
     pub rows: u32,
-    pub words: Cow<'static, [CellBits]>,
+    pub words: Array<CellBits>,
     /// Blocks per cell, in units of 2^-32.
     pub block_scale: [u64; 2],
     /// The same grid in blocks of cells. With thousands of polygons in use their cells are out of
@@ -67,7 +67,7 @@ impl Raster {
     }
 
     pub fn heap_bytes(&self) -> usize {
-        if let Cow::Owned(words) = &self.words { size_of_val(&words[..]) } else { 0 }
+        if let Array::Private(words) = &self.words { size_of_val(&words[..]) } else { 0 }
     }
 
     /// Moves the cells to the shared cache, if that has room.
@@ -80,23 +80,18 @@ impl Raster {
         cache.put(id, &parts).map_or(self, Self::from_shared)
     }
 
-    pub fn from_shared(mut item: &'static [u64]) -> Self {
+    pub fn from_shared(memory: Rc<dyn SharedMemory>) -> Self {
+        let mut item = &cast_slice(memory.bytes())[1..];
         let [origin, scale] = take::<[[f64; 2]; 2]>(&mut item).map(Coord::from);
         let [columns, rows] = take::<[u64; 2]>(&mut item).map(|it| it as u32);
         let (block_scale, summary) = (take(&mut item), take(&mut item));
-        Self { origin, scale, columns, rows, block_scale, summary, words: cast_slice(item).into() }
+        let header_bytes = memory.bytes().len() - size_of_val(item);
+        let words = Array::within(memory, header_bytes);
+        Self { origin, scale, columns, rows, block_scale, summary, words }
     }
 
-    #[inline]
     pub fn is_built(&self) -> bool {
         !self.words.is_empty()
-    }
-
-    /// Starts to load all but the cells into the cache.
-    #[inline]
-    pub fn prefetch(&self) {
-        let start = std::ptr::from_ref(self);
-        (0..size_of::<Self>()).step_by(64).for_each(|at| prefetch(start.wrapping_byte_add(at)));
     }
 
     /// Where the code for a point is, in the summary or among the cells. The raster must be built.
@@ -110,7 +105,6 @@ impl Raster {
     }
 
     /// The location of a point, unless its cell is mixed or the raster is not built.
-    #[inline]
     pub fn at(&self, point: Coord) -> Option<Location> {
         let (cells, index) = self.is_built().then(|| self.cell_at(point))?;
         location(cells.code(index))
@@ -133,7 +127,6 @@ impl Raster {
         (high.1 - low.1 < MOST_ROWS_SCANNED).then(|| self.in_cells(low, high))?
     }
 
-    #[inline]
     fn in_cells(&self, low: (usize, usize), high: (usize, usize)) -> Option<Location> {
         let ((left, bottom), (right, top)) = (low, high);
         let is_mixed = |(at, mask)| {
@@ -144,26 +137,22 @@ impl Raster {
         if masks(left..=right).any(is_mixed) { None } else { corner() }
     }
 
-    #[inline]
     pub fn to_grid(&self, point: Coord) -> Coord {
         let offset = point - self.origin;
         Coord { x: offset.x * self.scale.x, y: offset.y * self.scale.y }
     }
 
-    #[inline]
     pub fn cell(&self, on_grid: Coord) -> (usize, usize) {
         (step_at(on_grid.x, self.columns), step_at(on_grid.y, self.rows))
     }
 
     /// The place of a cell's block in the summary. Multiplying by `block_scale` divides exactly for
     /// up to 2^16 cells.
-    #[inline]
     fn block(&self, (column, row): (usize, usize)) -> usize {
         let divide = |cell: usize, scale: u64| ((cell as u64 * scale) >> 32) as usize;
         divide(row, self.block_scale[1]) * BLOCKS + divide(column, self.block_scale[0])
     }
 
-    #[inline]
     pub fn word(&self, column: usize, row: usize) -> usize {
         (row * self.columns as usize + column) / WORD
     }
@@ -178,7 +167,6 @@ fn step_at(value: f64, count: u32) -> usize {
 }
 
 /// The first column of each word that the columns fall in, and their bits in it.
-#[inline]
 pub fn masks(columns: RangeInclusive<usize>) -> impl Iterator<Item = (usize, u64)> {
     let (first, last) = columns.into_inner();
     (first / WORD..last / WORD + 1).map(move |word| {

@@ -10,6 +10,7 @@ use super::shape::PlanarShape;
 use crate::alloc;
 use crate::geometry::Bounds;
 use crate::refine::kernels::EdgeRun;
+use crate::storage::Array;
 
 /// An edge marks every cell that it comes this near, in cells. It is far more than the slack.
 const MARGIN: f64 = 1.0 / 256.0;
@@ -34,7 +35,7 @@ impl Raster {
             scale: Coord { x: 1.0 / cell.x, y: 1.0 / cell.y },
             columns: columns as u32,
             rows: rows as u32,
-            words: alloc::filled(CellBits::default(), rows * columns / WORD).into(),
+            words: Array::Private(alloc::filled(CellBits::default(), rows * columns / WORD)),
             block_scale: block_size(columns, rows).map(|size| (1_u64 << 32).div_ceil(size as u64)),
             summary: Default::default(),
         };
@@ -71,7 +72,6 @@ impl Raster {
         }
     }
 
-    #[inline]
     fn mark_run(&mut self, run: &EdgeRun, shape: &PlanarShape) {
         let Bounds { min, max } = run.bounds();
         if self.mark_if_small(Bounds { min: self.to_grid(min), max: self.to_grid(max) }) {
@@ -125,10 +125,9 @@ impl Raster {
         masks(columns).for_each(|(at, mask)| self.cells_at(at, row).mixed |= mask);
     }
 
-    #[inline]
     fn cells_at(&mut self, column: usize, row: usize) -> &mut CellBits {
         let word = self.word(column, row);
-        &mut self.words.to_mut()[word]
+        &mut self.words.private_mut()[word]
     }
 
     /// No edge parts the cells of a stretch between mixed cells from each other, or from unmixed

@@ -5,12 +5,12 @@ use std::ops::ControlFlow::{self, Continue};
 use geo_types::{Coord, Line};
 
 use super::{Outline, Prepared};
-use crate::geometry::{Bounds, Chain, Kind, Path};
+use crate::geometry::{Bounds, Chain, Kind, Polyline};
 use crate::index::{LANES, Lanes};
 use crate::refine::Context;
 use crate::refine::kernels::{Edge, EdgeLanes, EdgeRun, OffsetFrame, RunId, boxes, near_edges};
 
-/// A stored shape with its preparation. Its searches may also find what is out of reach.
+/// A stored shape with its preparation. Its searches may also visit edges beyond the given reach.
 pub struct PlanarShape<'a> {
     pub bytes: &'a [u8],
     pub prepared: &'a Prepared,
@@ -18,35 +18,29 @@ pub struct PlanarShape<'a> {
 }
 
 impl<'a> PlanarShape<'a> {
-    #[inline]
     pub fn outline(&self) -> &'a Outline {
         &self.prepared.outline
     }
 
-    #[inline]
     pub fn kind(&self) -> Kind {
         self.outline().kind
     }
 
-    #[inline]
     pub fn bounds(&self) -> &'a Bounds {
         &self.outline().bounds
     }
 
     /// Covers the single-precision box that PostGIS has for the shape.
-    #[inline]
     pub fn stored_bounds(&self) -> Bounds {
         let rounding = self.bounds().magnitude() * f64::from(f32::EPSILON);
         self.bounds().expanded(rounding + f64::from(f32::MIN_POSITIVE))
     }
 
-    #[inline]
-    pub fn path(&self, chain: &Chain) -> Path<'a> {
+    pub fn path(&self, chain: &Chain) -> Polyline<'a> {
         chain.path(self.bytes, self.outline().stride)
     }
 
     /// The slack for arithmetic on the coordinates of both shapes.
-    #[inline]
     pub fn slack_with(&self, other: &Self) -> f64 {
         self.outline().slack.max(other.outline().slack)
     }
@@ -62,7 +56,6 @@ impl<'a> PlanarShape<'a> {
         )
     }
 
-    #[inline]
     pub fn all_runs<B>(&self, mut visit: impl FnMut(&EdgeRun) -> ControlFlow<B>) -> ControlFlow<B> {
         for (number, chain) in self.outline().chains.iter().enumerate() {
             for first in (0..chain.edges()).step_by(LANES) {
@@ -73,7 +66,6 @@ impl<'a> PlanarShape<'a> {
     }
 
     /// Visits every run, for a pass that never stops early.
-    #[inline]
     pub fn for_each_run(&self, mut visit: impl FnMut(&EdgeRun)) {
         let _ = self.all_runs::<()>(|run| {
             visit(run);
@@ -82,7 +74,6 @@ impl<'a> PlanarShape<'a> {
     }
 
     /// Visits runs in the order of the chains.
-    #[inline]
     pub fn runs_near<B>(
         &self,
         window: &Bounds,
@@ -115,7 +106,6 @@ impl<'a> PlanarShape<'a> {
     }
 
     /// Visits the first vertex of each chain that starts in the window.
-    #[inline]
     pub fn starts_in<B>(
         &self,
         window: &Bounds,
@@ -150,7 +140,6 @@ impl<'a> PlanarShape<'a> {
     }
 
     /// Visits pairs of an edge of this shape and one of the other.
-    #[inline]
     pub fn edge_pairs<B>(
         &self,
         other: &Self,
@@ -191,7 +180,6 @@ impl<'a> PlanarShape<'a> {
 }
 
 /// Ends a search at a step that is not certain.
-#[inline]
 pub fn stop_if_unsure(step: Option<()>) -> ControlFlow<()> {
     step.map_or(ControlFlow::Break(()), Continue)
 }

@@ -31,12 +31,10 @@ pub struct EdgeTree {
 }
 
 impl EdgeTree {
-    #[inline]
     pub fn is_built(&self) -> bool {
         self.height > 0
     }
 
-    #[inline]
     pub fn clear(&mut self) {
         self.height = 0;
     }
@@ -119,7 +117,6 @@ impl EdgeTree {
     }
 
     /// Visits, in order, the runs under the boxes that `select` sets a bit for.
-    #[inline]
     pub fn visit<B>(
         &self,
         context: &Context,

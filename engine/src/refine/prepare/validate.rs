@@ -66,7 +66,6 @@ impl Validity {
         Some(())
     }
 
-    #[inline]
     fn check_pair(&mut self, shape: &PlanarShape, e: &Edge, f: &Edge, slack: f64) -> Option<()> {
         if !e.has_length() || !f.has_length() {
             return Some(());

@@ -22,7 +22,6 @@ impl Validity {
         most_junctions(value_bytes) * size_of::<Coord>() + chains
     }
 
-    #[inline]
     pub fn is_junction(&self, point: Coord) -> bool {
         self.junctions.binary_search_by(|junction| by_x_then_y(junction, &point)).is_ok()
     }
@@ -32,7 +31,6 @@ pub fn most_junctions(value_bytes: usize) -> usize {
     16 + value_bytes / 256
 }
 
-#[inline]
 pub fn by_x_then_y(a: &Coord, b: &Coord) -> Ordering {
     (a.x, a.y).partial_cmp(&(b.x, b.y)).unwrap_or(Ordering::Equal)
 }

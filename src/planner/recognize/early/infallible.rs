@@ -5,7 +5,7 @@ use pgrx::pg_sys::{self, NodeTag, Oid};
 use crate::pg::catalog;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Path, Planner};
-use crate::shapes::{Measure, ShapeType, SpatialClause};
+use crate::shapes::{DistanceCall, ShapeType, SpatialClause};
 
 /// PostgreSQL's own functions that cannot fail, beside those that it declares leakproof.
 #[rustfmt::skip]
@@ -50,12 +50,14 @@ pub fn cannot_fail<'p>(planner: Planner<'p>, expr: Expr<'p>) -> bool {
 pub fn is_harmless_condition<'p>(planner: Planner<'p>, condition: Expr<'p>) -> bool {
     use NodeTag::{T_BoolExpr, T_BooleanTest};
     let is_connective = |it: &Expr<'p>| matches!(it.type_, T_BoolExpr | T_BooleanTest);
-    let mut terms =
+    let mut operands =
         condition.parts_outside(|it| !is_connective(&it)).filter(|it| !is_connective(it));
-    terms.all(|term| match (SpatialClause::recognize(term), Measure::recognize(term)) {
-        (Some(clause), _) => clause.operands().all(|it| cannot_fail(planner, it)),
-        (_, Some(measure)) => measure.args.into_iter().all(|it| cannot_fail(planner, it)),
-        _ => cannot_fail(planner, term),
+    operands.all(|operand| {
+        match (SpatialClause::recognize(operand), DistanceCall::recognize(operand)) {
+            (Some(clause), _) => clause.operands().all(|it| cannot_fail(planner, it)),
+            (_, Some(measure)) => measure.args.into_iter().all(|it| cannot_fail(planner, it)),
+            _ => cannot_fail(planner, operand),
+        }
     })
 }
 

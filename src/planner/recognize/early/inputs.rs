@@ -3,24 +3,24 @@
 use pgrx::pg_sys::NodeTag;
 
 use super::infallible::{cannot_fail, is_harmless_condition, is_harmless_path};
-use super::operands::Reach;
+use super::operands::RowsReached;
 use super::order::Searches;
 use crate::pg::catalog;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, JoinSite, Path, Planner, Rel};
-use crate::planner::recognize::stock::StockJoin;
+use crate::planner::recognize::stock::StockPath;
 
 /// The two relations of a join as we may read them, and what stock's plan does with their rows.
-pub struct Inputs<'p> {
+pub struct EarlyInputs<'p> {
     /// The left one and the right one. Each is safe to read to its end.
     pub rels: [Rel<'p>; 2],
     /// The filters that were taken from the inner relation, and must now be tested on candidates.
     pub lifted: Vec<Clause<'p>>,
     pub searches: Searches<'p>,
-    stock: Option<StockJoin<'p>>,
+    stock: Option<StockPath<'p>>,
 }
 
-impl<'p> Inputs<'p> {
+impl<'p> EarlyInputs<'p> {
     /// Is for a join that has none of stock's to go by.
     pub fn as_they_are(site: &JoinSite<'p>) -> Self {
         Self {
@@ -32,7 +32,7 @@ impl<'p> Inputs<'p> {
     }
 
     /// Gives None if there is no safe way.
-    pub fn of(site: &JoinSite<'p>, stock: &StockJoin<'p>) -> Option<Self> {
+    pub fn of(site: &JoinSite<'p>, stock: &StockPath<'p>) -> Option<Self> {
         let (planner, mut inputs) =
             (site.planner, Self { stock: Some(*stock), ..Self::as_they_are(site) });
         // A merge join ends with the first of its sides to do so, unless it has to sort the other.
@@ -62,14 +62,14 @@ impl<'p> Inputs<'p> {
     }
 
     /// How far stock's plan comes among the pairs, as it concerns the rows of one of the relations.
-    pub fn reach(&self, rel: Rel<'p>) -> Reach {
+    pub fn reach(&self, rel: Rel<'p>) -> RowsReached {
         match self.stock {
-            None => Reach::Unknown,
-            Some(stock) if !stock.is_quadratic() => Reach::SomePairs,
+            None => RowsReached::Unknown,
+            Some(stock) if !stock.is_quadratic() => RowsReached::SomePairs,
             Some(stock) if self.is_inner(rel) && stock.path.stops_at_first_match() => {
-                Reach::SomePairs
+                RowsReached::SomePairs
             }
-            Some(_) => Reach::EveryPair,
+            Some(_) => RowsReached::EveryPair,
         }
     }
 
@@ -104,7 +104,7 @@ impl<'p> Inputs<'p> {
 /// Whether nothing in stock's join could fail, were it run to its end.
 pub fn is_harmless_join<'p>(
     planner: Planner<'p>,
-    stock: &StockJoin<'p>,
+    stock: &StockPath<'p>,
     clauses: &[Clause<'p>],
 ) -> bool {
     clauses.iter().all(|it| is_harmless_condition(planner, it.expr()))

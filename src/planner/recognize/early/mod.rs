@@ -28,7 +28,9 @@ mod order;
 mod overflow;
 
 pub use infallible::{cannot_fail, is_harmless_condition, is_harmless_path};
-pub use inputs::{Inputs, first_like, is_harmless_join, is_repeatable_path, may_notice_settings};
-pub use operands::{Operands, Reach, is_repeatable};
+pub use inputs::{
+    EarlyInputs, first_like, is_harmless_join, is_repeatable_path, may_notice_settings,
+};
+pub use operands::{Operands, RowsReached, is_repeatable};
 pub use order::{Searches, around, by_cost};
 pub use overflow::{depends_on_settings, overflow_checks};

@@ -11,11 +11,11 @@ use super::infallible::cannot_fail;
 use crate::pg::expr::Expr;
 use crate::pg::plan::Planner;
 use crate::shapes::{SpatialClause, uncast};
-use crate::spec::{Deferral, GuardSpec};
+use crate::spec::{DeferralSpec, GuardSpec};
 
 /// The pairs on which stock's plan runs its conditions.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Reach {
+pub enum RowsReached {
     /// It loops over all of them.
     EveryPair,
     /// It finds them by a key or an index, or stops at a row's first match.
@@ -28,7 +28,7 @@ pub enum Reach {
 pub struct Operands<'a, 'p> {
     pub shape: Expr<'p>,
     pub distance: Option<Expr<'p>>,
-    pub reach: Reach,
+    pub reach: RowsReached,
     /// The conditions that come before the clause, in order.
     pub preceding: &'a [Expr<'p>],
     /// Whether an expression reads nothing but this side.
@@ -71,12 +71,12 @@ impl<'p> Operands<'_, 'p> {
         let can_defer = fallible.iter().copied().all(is_repeatable);
         let can_prove = proof.is_empty() || (can_defer && proof.iter().copied().all(is_repeatable));
         let (conditions, proof) = match self.reach {
-            Reach::Unknown => return Some(GuardSpec { conditions, deferral: None }),
-            Reach::EveryPair if can_prove => (conditions, Some(proof)),
+            RowsReached::Unknown => return Some(GuardSpec { conditions, deferral: None }),
+            RowsReached::EveryPair if can_prove => (conditions, Some(proof)),
             _ if is_only_cast && can_defer => (free_guards, None),
             _ => return None,
         };
-        Some(GuardSpec { conditions, deferral: Some(Deferral { proof, is_only_cast }) })
+        Some(GuardSpec { conditions, deferral: Some(DeferralSpec { proof, is_only_cast }) })
     }
 }
 

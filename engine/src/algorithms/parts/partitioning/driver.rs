@@ -18,7 +18,7 @@ use crate::{Both, Side, alloc};
 pub type Parts<C> = (Vec<C>, Both<Vec<Tape>>);
 
 pub trait Scheme: 'static {
-    /// What a partition must know of its place, so that only one partition reports each pair.
+    /// Where a partition lies. A pair may be in several, and this decides which one reports it.
     type Cell;
 
     /// Writes the rows of `pass` to the parts of `cell`. None if a block loop is cheaper.

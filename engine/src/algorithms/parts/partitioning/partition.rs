@@ -80,7 +80,7 @@ pub fn pooled(env: &Env, own: Vec<Tape>) -> Vec<Tape> {
     let mut message = Message::default();
     own.iter().for_each(|tape| tape.send(&mut message));
     let mut all = alloc::filled(Tape::default(), own.len());
-    for mut message in group.end_phase(Phase::Partitions, &message.0) {
+    for mut message in group.end_phase(Phase::Partitions, &message.0).iter().map(Vec::as_slice) {
         all.iter_mut().for_each(|tape| tape.append(Tape::receive(env, &mut message)));
     }
     all

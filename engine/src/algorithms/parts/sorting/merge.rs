@@ -27,13 +27,11 @@ impl<K: Fn(Record<'_>) -> u32> Merge<K> {
     }
 
     /// The least record. It may be a stub.
-    #[inline]
     pub fn peek(&mut self, env: &Env) -> Option<Record<'_>> {
         self.readers[self.fronts.peek()?.0.index()].peek(env)
     }
 
     /// Steps over the record that `peek` gave.
-    #[inline]
     pub fn advance(&mut self, env: &Env) {
         let mut least = self.fronts.peek_mut().expect("peek comes first");
         let run = least.0.index();

@@ -1,4 +1,4 @@
-//! Returning rows before a join that must spill has partitioned its inputs (survey, appendix C.3).
+//! Early rows from a join that must spill to disk (Jacox and Samet, appendix C.3).
 //!
 //! The build rows that fit stay in memory, in a tree, as the first batch of a hybrid hash join
 //! does. Each probe row meets them on its way to disk. They then have all their pairs, and the
@@ -16,7 +16,7 @@ use crate::{Both, Side};
 /// Starts an algorithm on two stored sides.
 pub type JoinSpools = fn(&Env, Both<Spool>) -> Box<dyn Filter>;
 
-/// A block of probe rows is written out again from the processor's cache.
+/// Probe blocks are this small so that they are still in the cache when they are written to disk.
 const BLOCK_BYTES: usize = 1 << 20;
 
 /// What has been read of the build side.

@@ -17,17 +17,17 @@ pub const FIRST_BLOCK_BYTES: usize = 2 << 10;
 /// searched several times while it is in the cache.
 const BLOCK_PERCENT: usize = 6;
 
-/// The prefilter gets its bitmap after at least so many rows, and is judged on as many more.
+/// The prefilter gets its bitmap only after this many rows, and is then on trial for as many.
 const FEWEST_FILTERED_ROWS: usize = 1 << 14;
 
-/// The bitmap is tried if there is less than one candidate for so many rows.
+/// The bitmap is tried only if fewer than one probe row in this many has a candidate.
 const RARE: usize = 4;
 
 /// How far the prefilter on the probe side has come.
 #[derive(Clone, Copy)]
 enum PrefilterStage {
     ByExtent,
-    /// It got its bitmap when so many rows had been stopped, and so many had passed.
+    /// The bitmap is being tried. The fields count the rows stopped and passed before it was built.
     OnTrial {
         stopped: usize,
         rows: usize,

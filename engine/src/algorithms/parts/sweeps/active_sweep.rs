@@ -138,7 +138,6 @@ impl LeftToRight {
         Self { order, next: Both::default(), _memory: memory }
     }
 
-    #[inline]
     pub fn next(&mut self, rows: &Blocks) -> Option<(Side, usize)> {
         let front = |side: Side| self.order[side].get(self.next[side]);
         let key = |side: Side| front(side).map_or(u32::MAX, |item| item.key());

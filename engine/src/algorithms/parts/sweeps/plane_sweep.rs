@@ -35,19 +35,16 @@ impl SortedBoxes {
         (0..LANES).for_each(|_| self.push(BBox::EMPTY));
     }
 
-    #[inline]
     fn push(&mut self, bbox: BBox) {
         for (bound, value) in self.bounds.iter_mut().zip(bytemuck::cast::<BBox, [f32; 4]>(bbox)) {
             bound.push(value);
         }
     }
 
-    #[inline]
     fn left_edge(&self, at: usize) -> f32 {
         self.bounds[0][at]
     }
 
-    #[inline]
     fn get(&self, at: usize) -> BBox {
         bytemuck::cast(self.bounds.each_ref().map(|bound| bound[at]))
     }

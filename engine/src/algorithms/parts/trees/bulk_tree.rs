@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use crate::algorithms::push_keys;
 use crate::geometry::BBox;
-use crate::index::table::{Child, Key, NodeRef};
+use crate::index::table::{Downlink, Key, NodeRef};
 use crate::storage::{Block, BlockBuilder, Env, Record, Reservation, SpillFile, share};
 use crate::{Grow, alloc};
 
@@ -12,7 +12,7 @@ const FAN_OUT: usize = 32;
 pub const ROWS_PER_LEAF: usize = 128;
 
 /// Stands for a subtree without rows. It meets nothing, so it is never read.
-const NO_ROWS: Child = Child { bbox: BBox::EMPTY, node: NodeRef([0, 0]) };
+const NO_ROWS: Downlink = Downlink { bbox: BBox::EMPTY, node: NodeRef([0, 0]) };
 
 /// The most that a leaf of several rows may weigh.
 pub fn leaf_weight(env: &Env) -> usize {
@@ -47,7 +47,7 @@ impl Leaf {
 
 /// The entries of a node that meet a window.
 pub enum View {
-    Inner(Vec<Child>),
+    Inner(Vec<Downlink>),
     Leaf(Leaf),
 }
 
@@ -63,7 +63,7 @@ impl View {
 /// The nodes of a tree. Whoever builds it keeps the root.
 pub enum BulkTree {
     /// A leaf is a range of `order`, and an inner node one of `children`.
-    Memory { rows: Rc<Block>, order: Vec<u32>, children: Vec<Child>, memory: Reservation },
+    Memory { rows: Rc<Block>, order: Vec<u32>, children: Vec<Downlink>, memory: Reservation },
     /// A node is a range of words in the file.
     Disk(Rc<SpillFile>),
 }
@@ -85,7 +85,7 @@ impl BulkTree {
     }
 
     /// Stores the leaves, and full nodes above each run of them. Returns the root of those nodes.
-    pub fn pack(&mut self, env: &Env, leaves: impl Iterator<Item = Leaf>) -> Child {
+    pub fn pack(&mut self, env: &Env, leaves: impl Iterator<Item = Leaf>) -> Downlink {
         // Each level has one unfinished node.
         let mut levels = vec![Vec::new()];
         for leaf in leaves {
@@ -101,7 +101,7 @@ impl BulkTree {
         levels[level].first().copied().unwrap_or(NO_ROWS)
     }
 
-    fn add_to_level(&mut self, levels: &mut Vec<Vec<Child>>, level: usize, child: Child) {
+    fn add_to_level(&mut self, levels: &mut Vec<Vec<Downlink>>, level: usize, child: Downlink) {
         if level == levels.len() {
             levels.push(Vec::new());
         }
@@ -111,12 +111,12 @@ impl BulkTree {
         levels[level].push(child);
     }
 
-    fn close_level(&mut self, levels: &mut Vec<Vec<Child>>, level: usize) {
+    fn close_level(&mut self, levels: &mut Vec<Vec<Downlink>>, level: usize) {
         let parent = self.add_inner(&std::mem::take(&mut levels[level]));
         self.add_to_level(levels, level + 1, parent);
     }
 
-    fn add_leaf(&mut self, leaf: &Leaf) -> Child {
+    fn add_leaf(&mut self, leaf: &Leaf) -> Downlink {
         let (start, len) = match self {
             Self::Memory { order, .. } => {
                 order.extend_from_slice(&leaf.selected);
@@ -132,11 +132,11 @@ impl BulkTree {
                 (file.append(&words), words.len())
             }
         };
-        Child { bbox: leaf.extent(), node: node_ref(start, len, true) }
+        Downlink { bbox: leaf.extent(), node: node_ref(start, len, true) }
     }
 
     /// Stores a node with these children, which may be of any height.
-    pub fn add_inner(&mut self, node: &[Child]) -> Child {
+    pub fn add_inner(&mut self, node: &[Downlink]) -> Downlink {
         let bbox = BBox::union_of(node.iter().map(|child| child.bbox));
         let (start, len) = match self {
             _ if bbox.is_empty() => return NO_ROWS,
@@ -147,14 +147,14 @@ impl BulkTree {
             }
             Self::Disk(file) => (file.append(bytemuck::cast_slice(node)), size_of_val(node) / 8),
         };
-        Child { bbox, node: node_ref(start, len, false) }
+        Downlink { bbox, node: node_ref(start, len, false) }
     }
 
     /// The entries of the node that meet `window`.
     pub fn read(&self, env: &Env, NodeRef([start, size]): NodeRef, window: &BBox) -> View {
         let (len, is_leaf) = (size >> 1, size & 1 == 1);
         let range = start as usize..(start + len) as usize;
-        let inner = |children: &[Child]| {
+        let inner = |children: &[Downlink]| {
             View::Inner(children.iter().filter(|child| child.bbox.meets(window)).copied().collect())
         };
         match self {

@@ -7,7 +7,7 @@ use crate::algorithms::parts::PlaneSweep;
 use crate::algorithms::{Batch, Inputs, OpenIndex};
 use crate::geometry::BBox;
 use crate::index::PackedTree;
-use crate::index::table::{Child, Key, Node};
+use crate::index::table::{Downlink, Key, Node};
 use crate::storage::{Block, Env, Reservation, Tape};
 use crate::{Both, Side};
 
@@ -26,13 +26,13 @@ impl IndexedSide {
 
 /// A depth-first walk to the leaves under a slot.
 pub struct Walk {
-    unread: Vec<Child>,
+    unread: Vec<Downlink>,
     nodes_read: usize,
     memory: Reservation,
 }
 
 impl Walk {
-    pub fn new(env: &Env, slot: Vec<Child>) -> Self {
+    pub fn new(env: &Env, slot: Vec<Downlink>) -> Self {
         Self { memory: env.budget.reserve(size_of_val(&slot[..])), unread: slot, nodes_read: 0 }
     }
 
@@ -95,7 +95,7 @@ pub struct ByLeaf {
 }
 
 impl ByLeaf {
-    pub fn new(env: &Env, slot: Vec<Child>, bucket: Rc<Resident>) -> Self {
+    pub fn new(env: &Env, slot: Vec<Downlink>, bucket: Rc<Resident>) -> Self {
         Self { bucket, walk: Walk::new(env, slot), sweep: PlaneSweep::new(env) }
     }
 

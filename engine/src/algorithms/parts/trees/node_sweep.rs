@@ -1,19 +1,19 @@
 //! The pairs of children of two inner nodes that meet, by a plane sweep.
 
-use crate::index::table::Child;
+use crate::index::table::Downlink;
 use crate::storage::{Env, Reservation};
 use crate::{Both, Side};
 
 pub struct NodeSweep {
     /// The children that have not been the pivot, the leftmost last.
-    children: Both<Vec<Child>>,
+    children: Both<Vec<Downlink>>,
     /// The pivot, and how many of the other side's children it has not seen.
-    pivot: Option<(Side, Child, usize)>,
+    pivot: Option<(Side, Downlink, usize)>,
     _memory: Reservation,
 }
 
 impl NodeSweep {
-    pub fn new(env: &Env, mut children: Both<Vec<Child>>) -> Self {
+    pub fn new(env: &Env, mut children: Both<Vec<Downlink>>) -> Self {
         for children in &mut children.0 {
             children.shrink_to_fit();
             children.sort_unstable_by(|a, b| b.bbox.xmin.total_cmp(&a.bbox.xmin));
@@ -24,9 +24,9 @@ impl NodeSweep {
 }
 
 impl Iterator for NodeSweep {
-    type Item = Both<Child>;
+    type Item = Both<Downlink>;
 
-    fn next(&mut self) -> Option<Both<Child>> {
+    fn next(&mut self) -> Option<Both<Downlink>> {
         loop {
             if let Some((side, pivot, unseen)) = &mut self.pivot {
                 while let Some(other) = self.children[side.other()][..*unseen].last()

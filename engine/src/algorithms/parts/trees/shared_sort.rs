@@ -12,14 +12,16 @@ use bytemuck::cast_slice;
 use super::by_leaf::Resident;
 use crate::algorithms::Spool;
 use crate::index::{Leaves, PackedTree, Region, Tiling, hilbert};
-use crate::storage::{Block, Entry, Env, Message, ParallelGroup, Phase, prefetch, take};
+use crate::storage::{
+    Array, Block, Entry, Env, Message, ParallelGroup, Phase, SharedMemory, SharedRange, prefetch,
+};
 use crate::{Grow, alloc};
 
 /// Sorting fewer rows takes less time than the waits at the barrier.
 const FEWEST_ROWS: u64 = 2048;
 
-/// The block of a side that is in memory, for which it takes the spool's `entries`. If that is worth
-/// sorting together, it takes four phases.
+/// Makes one block of a side in memory, and uses up the spool's `entries`. A side that is large
+/// enough is sorted by all participants together, which takes four phases.
 pub fn block_of(env: &Env, spool: &mut Spool) -> Rc<Block> {
     let (own, spool) = (std::mem::take(&mut spool.entries), &*spool);
     let Some(group) = sorting_group(env, spool) else {
@@ -33,7 +35,7 @@ pub fn block_of(env: &Env, spool: &mut Spool) -> Rc<Block> {
     with_own_tiles(env, group, (spool, own), |entries| {
         let memory = env.budget.reserve(size_of_val(entries));
         let all = group.concatenate(&[cast_slice(entries)]);
-        Block::in_spatial_order(env, &spool.all, cast_slice(all[0]), memory)
+        Block::in_spatial_order(env, &spool.all, array_at(&all, 0), memory)
     })
 }
 
@@ -49,10 +51,14 @@ pub fn resident(env: &Env, spool: &mut Spool) -> Resident {
         let memory = env.budget.reserve(parts.iter().map(|part| part.len()).sum());
         let all = group.concatenate(&parts);
         Resident {
-            rows: Block::in_spatial_order(env, &spool.all, cast_slice(all[0]), memory),
-            tree: PackedTree::shared(env, cast_slice(all[1]), cast_slice(all[2])),
+            rows: Block::in_spatial_order(env, &spool.all, array_at(&all, 0), memory),
+            tree: PackedTree::shared(env, array_at(&all, 1), array_at(&all, 2)),
         }
     })
+}
+
+fn array_at<T: bytemuck::Pod>(all: &[Rc<dyn SharedMemory>], at: usize) -> Array<T> {
+    Array::within(Rc::clone(&all[at]), 0)
 }
 
 fn sorting_group<'a>(env: &'a Env, spool: &Spool) -> Option<&'a dyn ParallelGroup> {
@@ -73,7 +79,7 @@ fn with_own_tiles<T>(
     let tiling = Tiling::new(Region::PLANE, spool.sample.boxes(), spool.participants);
     spool.all.renumber(&spool.own, &mut own);
     let (own, starts) = divided(env, own, &tiling);
-    let (range, mut message) = (group.share_bytes(cast_slice(&own)), Message::default());
+    let (range, mut message) = (group.share(cast_slice(&own)), Message::default());
     drop(own);
     message.put(group.participant() as u64);
     message.put(range);
@@ -84,12 +90,11 @@ fn with_own_tiles<T>(
     let tile = divisions.iter().position(|it| it[0] == group.participant() as u64);
     let mut entries = Vec::new();
     for tile in tile.into_iter().flat_map(|it| (it..starts.len() - 1).step_by(divisions.len())) {
-        let parts = divisions.iter().map(|division| {
-            let mut rest = &division[1..];
-            let bytes: &[u8] = cast_slice(group.view(take(&mut rest)));
-            let [start, end] = [tile, tile + 1].map(|at| rest[at] as usize * size_of::<Entry>());
-            cast_slice(&bytes[start..end])
-        });
+        let open = |it: &Vec<u64>| Array::<Entry>::within(group.open(SharedRange(it[1])), 0);
+        let opened = Vec::from_iter(divisions.iter().map(open));
+        let parts = opened.iter().zip(&divisions);
+        let parts =
+            parts.map(|(entries, it)| &entries[it[2 + tile] as usize..it[3 + tile] as usize]);
         let unsorted = concatenated(env, parts);
         memory.resize(memory.bytes() + size_of_val(&unsorted[..]));
         append_sorted(env, &unsorted, &mut entries);

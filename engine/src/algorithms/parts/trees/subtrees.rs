@@ -3,7 +3,7 @@
 use crate::Grow;
 use crate::algorithms::OpenIndex;
 use crate::geometry::BBox;
-use crate::index::table::{Child, Node};
+use crate::index::table::{Downlink, Node};
 use crate::storage::{Env, Phase, share};
 
 /// Descends from `level` to the first level with `wanted` entries that meet `window`. Stops short
@@ -11,11 +11,11 @@ use crate::storage::{Env, Phase, share};
 pub fn descend(
     env: &Env,
     index: &OpenIndex,
-    mut level: Vec<Child>,
+    mut level: Vec<Downlink>,
     window: &BBox,
     wanted: usize,
-) -> Vec<Child> {
-    let most = (env.budget.percent(share::INDEX_LEVEL) / size_of::<Child>()).min(16_384);
+) -> Vec<Downlink> {
+    let most = (env.budget.percent(share::INDEX_LEVEL) / size_of::<Downlink>()).min(16_384);
     while (1..wanted).contains(&level.len()) {
         let mut below = Vec::new();
         for child in &level {
@@ -36,10 +36,10 @@ pub fn descend(
 
 /// Gives all participants the subtrees that the first of them found, in one phase, because the
 /// index may change between their reads.
-pub fn agreed(env: &Env, own: Vec<Child>) -> Vec<Child> {
+pub fn agreed(env: &Env, own: Vec<Downlink>) -> Vec<Downlink> {
     match &env.parallel {
         Some(group) => {
-            bytemuck::cast_slice(group.end_phase(Phase::Subtrees, bytemuck::cast_slice(&own))[0])
+            bytemuck::cast_slice(&group.end_phase(Phase::Subtrees, bytemuck::cast_slice(&own))[0])
                 .to_vec()
         }
         None => own,

@@ -6,24 +6,24 @@ use super::node_sweep::NodeSweep;
 use crate::algorithms::parts::{PlaneSweep, WorkQueue};
 use crate::algorithms::{Batch, Filter, Inputs, OpenIndex};
 use crate::geometry::BBox;
-use crate::index::table::{Child, Node};
+use crate::index::table::{Downlink, Node};
 use crate::storage::Env;
 use crate::{Both, Side};
 
 pub enum MatchedTree {
     Index(OpenIndex),
-    Bulk { nodes: BulkTree, root: Child },
+    Bulk { nodes: BulkTree, root: Downlink },
 }
 
 impl MatchedTree {
-    fn root(&self) -> Child {
+    fn root(&self) -> Downlink {
         match self {
             Self::Index(index) => index.root(),
             Self::Bulk { root, .. } => *root,
         }
     }
 
-    fn read(&self, env: &Env, child: &Child, window: &BBox) -> View {
+    fn read(&self, env: &Env, child: &Downlink, window: &BBox) -> View {
         match self {
             Self::Bulk { nodes, .. } => nodes.read(env, child.node, window),
             Self::Index(index) => match index.read(child.node, window) {
@@ -37,7 +37,7 @@ impl MatchedTree {
 pub struct TreeMatch {
     trees: Both<MatchedTree>,
     /// Subtrees of the probe side that a parallel group shares out.
-    shared: WorkQueue<Child>,
+    shared: WorkQueue<Downlink>,
     /// The pairs of inner nodes from the roots down to the current pair of leaves.
     path: Vec<NodeSweep>,
     sweep: PlaneSweep,
@@ -51,13 +51,13 @@ impl TreeMatch {
     }
 
     /// Joins the build side's tree with the probe side's `subtrees` that this participant claims.
-    pub fn sharing(env: &Env, trees: Both<MatchedTree>, subtrees: Vec<Child>) -> Self {
+    pub fn sharing(env: &Env, trees: Both<MatchedTree>, subtrees: Vec<Downlink>) -> Self {
         let (shared, sweep) = (WorkQueue::new(subtrees), PlaneSweep::new(env));
         env.count_partition();
         Self { trees, shared, path: Vec::new(), sweep }
     }
 
-    fn next_nodes(&mut self, env: &Env) -> Option<Both<Child>> {
+    fn next_nodes(&mut self, env: &Env) -> Option<Both<Downlink>> {
         while let Some(nodes) = self.path.last_mut() {
             if let Some(pair) = nodes.next() {
                 return Some(pair);
@@ -67,7 +67,7 @@ impl TreeMatch {
         Some(Both::new(self.trees[Side::Build].root(), self.shared.claim(env)?))
     }
 
-    fn visit(&mut self, env: &Env, nodes: Both<Child>) {
+    fn visit(&mut self, env: &Env, nodes: Both<Downlink>) {
         let window = nodes[Side::Build].bbox.intersection(&nodes[Side::Probe].bbox);
         let build = self.trees[Side::Build].read(env, &nodes[Side::Build], &window);
         if build.is_empty() {
@@ -93,7 +93,7 @@ impl TreeMatch {
 }
 
 /// The children that some entry of a leaf meets.
-fn reached(mut children: Vec<Child>, leaf: &Leaf) -> Vec<Child> {
+fn reached(mut children: Vec<Downlink>, leaf: &Leaf) -> Vec<Downlink> {
     let boxes: Vec<BBox> = leaf.boxes().collect();
     children.retain(|child| boxes.iter().any(|bbox| bbox.meets(&child.bbox)));
     children

@@ -1,0 +1,12 @@
+//! Our node as the executor sees it.
+//!
+//! `custom` turns the executor's callbacks into calls of a `CustomNode`, which is safe code. That gets a
+//! `scan_node`, through which it starts its children and does its `setup`, each only on first use.
+
+pub mod custom;
+pub mod executor_run;
+pub mod explain;
+pub mod parameter;
+pub mod plain_scan;
+pub mod scan_node;
+pub mod setup;
