@@ -6,7 +6,7 @@
 use std::cell::Cell;
 use std::thread::LocalKey;
 
-use engine::overlay::RingOrder;
+use engine::overlay::{Operation, RingOrder};
 use engine::refine::Formula;
 use pgrx::pg_sys::Oid;
 
@@ -18,7 +18,8 @@ type Finding<T> = Cell<Option<Option<T>>>;
 
 thread_local! {
     static FORMULA: Finding<Formula> = const { Cell::new(None) };
-    static RING_ORDER: Finding<RingOrder> = const { Cell::new(None) };
+    static OF_INTERSECTION: Finding<RingOrder> = const { Cell::new(None) };
+    static OF_DIFFERENCE: Finding<RingOrder> = const { Cell::new(None) };
 }
 
 /// `distance` is `ST_Distance` or the function of `<->`, which are the same code.
@@ -29,12 +30,19 @@ pub fn formula(distance: Oid) -> Option<Formula> {
     })
 }
 
-pub fn ring_order(intersection: Oid, grid: Option<Value<'_>>) -> Option<RingOrder> {
-    once(&RING_ORDER, || {
-        let intersection = Function::new(intersection);
-        let contents = |it: Value<'_>| it.varlena().with_contents(<[u8]>::to_vec);
-        RingOrder::agreeing_with(|shapes| try_on(&intersection, shapes, grid, contents))
-    })
+pub fn ring_order(
+    operation: Operation,
+    overlay: Oid,
+    grid: Option<Value<'_>>,
+) -> Option<RingOrder> {
+    once(
+        if operation == Operation::Intersection { &OF_INTERSECTION } else { &OF_DIFFERENCE },
+        || {
+            let overlay = Function::new(overlay);
+            let contents = |it: Value<'_>| it.varlena().with_contents(<[u8]>::to_vec);
+            RingOrder::agreeing_with(operation, |shapes| try_on(&overlay, shapes, grid, contents))
+        },
+    )
 }
 
 fn once<T: Copy>(

@@ -34,7 +34,7 @@ impl Recheck {
         let spatial = SpatialClause::recognize(clause);
         let is_build_first = spatial.is_some_and(|it| it.args[0].is_same_as(shapes[Side::Build]));
         let passed = [&shapes.0, distance.as_slice()].concat();
-        let call = clause.as_negation().unwrap_or(clause).as_call();
+        let call = SpatialClause::outermost_call(clause).0.as_call();
         let asker = spatial
             .zip(call.as_ref())
             .and_then(|(it, call)| Asker::new(it.condition, call.function, it.args[0].type_oid()));
@@ -107,7 +107,7 @@ impl Recheck {
                 Some(side) => {
                     CallPlan::on_globe(bytes, usize::from(side != self.first), srids[side])
                 }
-                None => asker.plan(bytes),
+                None => asker.plan(bytes, [true; 2]),
             }
         });
         asker.holds(&mut site, &plan, arguments, |at| pair[sides[at]].id())

@@ -9,6 +9,8 @@
 //! its rows by the ids of those, which is quicker than hashing them, and keeps them in a store of its
 //! own. While the join runs, it is the *host* of the transaction's store: the two share the memory
 //! that its algorithm leaves free, so that a query does not pay the limit twice.
+//!
+//! The results of memoized calls are kept here too, within the same limit.
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::hash::BuildHasher;
@@ -23,10 +25,14 @@ use crate::pg::value::{OwnedValue, Value};
 use crate::pg::{self, allocator, guc};
 
 /// How many of the shapes that have come only once are remembered.
-const SEEN: usize = 1024;
+const SEEN: usize = 1 << 14;
 
 thread_local! {
     static OF_TRANSACTION: RefCell<Weak<ShapeStore>> = const { RefCell::new(Weak::new()) };
+    /// Hashes, each in the place that its last bits name. It outlasts a transaction, which may be too
+    /// short to pay for clearing it, so each transaction mixes a number of its own into the hashes.
+    static SEEN_HASHES: Vec<Cell<u32>> = vec![Cell::new(0); SEEN];
+    static TRANSACTIONS: Cell<u32> = const { Cell::new(0) };
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -35,13 +41,16 @@ enum ShapeId {
     Toasted(u64),
     /// A hash of the stored bytes.
     Contents(u64),
+    /// A hash of the key under which the result of a call is kept.
+    Result(u64),
 }
 
 struct StoredShape {
     id: ShapeId,
     /// For a shape that is known by a hash: the bytes that were hashed.
     hashed: Option<OwnedValue>,
-    detoasted: Option<OwnedValue>,
+    /// The shape if it had to be detoasted, or the result of a call.
+    value: Option<OwnedValue>,
     prepared: RefCell<Prepared>,
     last_used: Cell<u64>,
     /// The size of all but the preparation.
@@ -58,6 +67,14 @@ pub struct Pins {
     latest: Option<Rc<StoredShape>>,
     /// So does the last that was larger than a side's share of memory, since it is so slow to load.
     oversize: Option<Rc<StoredShape>>,
+    /// Whether the argument never changes, so that even a huge one is found at once.
+    is_fixed: bool,
+}
+
+impl Pins {
+    pub fn new(is_fixed: bool) -> Self {
+        Self { is_fixed, ..Self::default() }
+    }
 }
 
 /// A shape that has been looked up, and that has a preparation if it is worth one.
@@ -75,8 +92,7 @@ pub struct ShapeStore {
     /// The transaction's store, if this one is its host.
     guest: Option<Rc<Self>>,
     pins: RefCell<Both<Pins>>,
-    /// Hashes, each in the place that its last bits name.
-    seen: OnceCell<Vec<Cell<u64>>>,
+
     clock: Rc<Cell<u64>>,
     budget: Rc<Budget>,
     /// By how much the pinned shapes pass a side's share of memory. That pushes no others out.
@@ -90,6 +106,7 @@ impl ShapeStore {
         allocator::keep_reserve();
         let store = OF_TRANSACTION.with_borrow(Weak::upgrade).unwrap_or_else(|| {
             let store = Self::new(&Budget::new(0), None);
+            TRANSACTIONS.set(TRANSACTIONS.get().wrapping_add(1));
             OF_TRANSACTION.set(Rc::downgrade(&store));
             pg::keep_for_transaction(Rc::clone(&store));
             store
@@ -108,11 +125,10 @@ impl ShapeStore {
     }
 
     fn new(budget: &Rc<Budget>, guest: Option<Rc<Self>>) -> Rc<Self> {
-        let (shapes, pins, seen, excess, shared_rasters) = Default::default();
+        let (shapes, pins, excess, shared_rasters) = Default::default();
         let (clock, budget) =
             (guest.as_ref().map(|it| Rc::clone(&it.clock)).unwrap_or_default(), Rc::clone(budget));
-        let store =
-            Rc::new(Self { shapes, guest, pins, seen, clock, budget, excess, shared_rasters });
+        let store = Rc::new(Self { shapes, guest, pins, clock, budget, excess, shared_rasters });
         store.budget.lend_to(Rc::downgrade(&store) as Weak<dyn Reclaim>);
         store
     }
@@ -122,7 +138,7 @@ impl ShapeStore {
         if let Some(small) = FoundShape::small(given) {
             return small;
         }
-        if !pins.latest.as_ref().is_some_and(|it| it.is(given)) {
+        if !pins.latest.as_ref().is_some_and(|it| pins.is_fixed || it.is(given)) {
             let by_contents = || ShapeId::Contents(fingerprint(given));
             let id = given.varlena().toast_id().map_or_else(by_contents, ShapeId::Toasted);
             self.pin(Side::Build, id, given, pins);
@@ -185,8 +201,9 @@ impl ShapeStore {
         guest.unwrap_or(self)
     }
 
+    /// Gives a number that it has not given before.
     #[inline(always)]
-    fn tick(&self) -> u64 {
+    pub fn tick(&self) -> u64 {
         self.clock.replace(self.clock.get() + 1)
     }
 
@@ -211,11 +228,7 @@ impl ShapeStore {
     ) -> Option<Rc<StoredShape>> {
         let (length, is_plain) = (value.varlena().len(), value.varlena().plain().is_some());
         // A shape that can be read in place is not worth a copy until it comes again.
-        if let (ShapeId::Contents(hash), true) = (id, is_plain)
-            && self.seen.get_or_init(|| vec![Cell::new(0); SEEN])[hash as usize % SEEN]
-                .replace(hash)
-                != hash
-        {
+        if matches!(id, ShapeId::Contents(hash) if is_plain && !has_come_before(hash)) {
             return None;
         }
         let is_oversize = length > self.budget.percent(share::SIDE);
@@ -229,31 +242,58 @@ impl ShapeStore {
             prepared.allow(generous);
         }
         // All participants know a toasted shape by its pointer, and any other by its row.
-        let (ShapeId::Row(number) | ShapeId::Toasted(number) | ShapeId::Contents(number)) = id;
-        prepared.shared_cache =
-            self.shared_rasters.get().filter(|_| side == Side::Build).cloned().zip(Some(number));
+
+        prepared.shared_cache = self
+            .shared_rasters
+            .get()
+            .filter(|_| side == Side::Build)
+            .cloned()
+            .zip(Some(id.number()));
         let hashed = matches!(id, ShapeId::Contents(_)).then(|| OwnedValue::copy_of(value));
-        let (detoasted, home) =
-            ((!is_plain).then(|| OwnedValue::detoasted(value)), self.home_of(side, id));
-        let copies: usize = hashed.iter().chain(&detoasted).map(OwnedValue::heap_bytes).sum();
-        let fixed_bytes = size_of::<StoredShape>() + 64 + copies;
-        let (prepared, last_used, memory) =
-            (prepared.into(), self.tick().into(), home.budget.reserve(0).into());
-        let shape = Rc::new(StoredShape {
-            id,
-            hashed,
-            detoasted,
-            prepared,
-            last_used,
-            fixed_bytes,
-            memory,
-        });
-        home.shapes[side].borrow_mut().insert(id, Rc::clone(&shape));
-        shape.charge();
+        let detoasted = (!is_plain).then(|| OwnedValue::detoasted(value));
+        let shape = self.home_of(side, id).insert((side, id), [hashed, detoasted], prepared);
         if is_oversize {
             *oversize = Some(Rc::clone(&shape));
         }
         Some(shape)
+    }
+
+    fn insert(
+        &self,
+        (side, id): (Side, ShapeId),
+        [hashed, value]: [Option<OwnedValue>; 2],
+        prepared: Prepared,
+    ) -> Rc<StoredShape> {
+        let copies: usize = hashed.iter().chain(&value).map(OwnedValue::heap_bytes).sum();
+        let fixed_bytes = size_of::<StoredShape>() + 64 + copies;
+        let (prepared, last_used, memory) =
+            (prepared.into(), self.tick().into(), self.budget.reserve(0).into());
+        let shape =
+            Rc::new(StoredShape { id, hashed, value, prepared, last_used, fixed_bytes, memory });
+        self.shapes[side].borrow_mut().insert(id, Rc::clone(&shape));
+        shape.charge();
+        shape
+    }
+
+    /// Shows `read` the result that has been kept under a key, if any has.
+    pub fn with_result<T>(&self, key: &[u8], read: impl FnOnce(Value<'_>) -> T) -> Option<T> {
+        let shapes = self.shapes[Side::Build].borrow();
+        let kept = shapes.get(&ShapeId::Result(FxBuildHasher.hash_one(key)))?;
+        kept.last_used.set(self.tick());
+        let is_same = kept.hashed.as_ref()?.value().varlena().plain() == Some(key);
+        kept.value.as_ref().filter(|_| is_same).map(|it| read(it.value()))
+    }
+
+    /// Unless it `is_trusted` to be needed again, a result is kept only if its key has come before.
+    pub fn keep_result(&self, key: &[u8], result: Value<'_>, is_trusted: bool) {
+        let hash = FxBuildHasher.hash_one(key);
+        let fits = || {
+            key.len() + result.with_stored_bytes(<[u8]>::len) <= self.budget.percent(share::SIDE)
+        };
+        if (is_trusted || has_come_before(hash)) && fits() {
+            let copies = [OwnedValue::shape(key), OwnedValue::copy_of(result)].map(Some);
+            self.insert((Side::Build, ShapeId::Result(hash)), copies, Prepared::default());
+        }
     }
 
     /// Evicts the shapes that were used longest ago until `wanted` more bytes fit, and then some.
@@ -297,6 +337,12 @@ impl Drop for ShapeStore {
 }
 
 impl ShapeId {
+    #[inline(always)]
+    fn number(self) -> u64 {
+        let (Self::Row(it) | Self::Toasted(it) | Self::Contents(it) | Self::Result(it)) = self;
+        it
+    }
+
     /// A toasted shape is prepared once, however many rows an earlier join has made of its row.
     #[inline(always)]
     fn of_row((row, value): (u64, Value<'_>)) -> Self {
@@ -339,10 +385,14 @@ impl<'a> FoundShape<'a> {
     #[inline(always)]
     fn new(given: Value<'a>, pins: &'a Pins) -> Self {
         let stored = pins.latest.as_deref();
-        let detoasted =
-            stored.and_then(|it| it.detoasted.as_ref()).map_or(given, OwnedValue::value);
+        let detoasted = stored.and_then(|it| it.value.as_ref()).map_or(given, OwnedValue::value);
         let bytes = detoasted.varlena().plain().expect("a toasted shape is stored");
         Self { given, detoasted, bytes, stored }
+    }
+
+    /// A number that is the same for the same value, and almost surely differs for another.
+    pub fn identity(self) -> u64 {
+        self.stored.map_or_else(|| fingerprint(self.given), |it| it.id.number())
     }
 
     /// Puts a question about two shapes to the engine.
@@ -365,6 +415,11 @@ impl<'a> FoundShape<'a> {
     }
 }
 
-pub fn fingerprint(value: Value<'_>) -> u64 {
+fn has_come_before(hash: u64) -> bool {
+    let mark = (hash >> 32) as u32 ^ TRANSACTIONS.get();
+    SEEN_HASHES.with(|seen| seen[hash as usize % SEEN].replace(mark) == mark)
+}
+
+fn fingerprint(value: Value<'_>) -> u64 {
     value.varlena().with_stored_bytes(|bytes| FxBuildHasher.hash_one(bytes))
 }

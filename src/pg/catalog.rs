@@ -4,6 +4,7 @@ use std::cell::RefCell;
 use std::ffi::{CStr, c_char};
 use std::rc::Rc;
 
+use pgrx::pg_sys::AclResult::ACLCHECK_OK;
 use pgrx::pg_sys::{self, Oid, SysCacheIdentifier};
 use rustc_hash::FxHashMap;
 
@@ -163,18 +164,46 @@ pub fn may_change_settings(function: Oid) -> bool {
 }
 
 pub fn may_execute(function: Oid) -> bool {
-    super::version::check_execute(function) == pg_sys::AclResult::ACLCHECK_OK
+    // SAFETY: it only reads a variable.
+    super::version::check_execute(function, unsafe { pg_sys::GetUserId() }) == ACLCHECK_OK
 }
 
-/// Makes the checks of `ExecInitFunc`, which raise an error unless the user may call the function.
-pub fn check_execute(function: Oid) {
-    let verdict = super::version::check_execute(function);
-    // SAFETY: lookups by value.
+pub fn may_everyone_execute(function: Oid) -> bool {
+    super::version::check_execute(function, pg_sys::ACL_ID_PUBLIC.into()) == ACLCHECK_OK
+}
+
+/// Its declared cost, if it is immutable and strict and returns one value of a real type.
+pub fn cost_if_pure(function: Oid) -> Option<f32> {
+    // SAFETY: the tuple is a row of pg_proc, read before it is released.
     unsafe {
-        if verdict != pg_sys::AclResult::ACLCHECK_OK {
-            let name = pg_sys::get_func_name(function);
-            server!(aclcheck_error(verdict, pg_sys::ObjectType::OBJECT_FUNCTION, name));
-        }
+        let tuple = pg_sys::SearchSysCache1(SysCacheIdentifier::PROCOID as i32, function.into());
+        let row = &*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_proc>(tuple.as_mut()?);
+        let is_pure = row.provolatile as u8 == pg_sys::PROVOLATILE_IMMUTABLE
+            && row.proisstrict
+            && !row.proretset;
+        let mut types =
+            row.proargtypes.values.as_slice(row.pronargs as usize).iter().chain([&row.prorettype]);
+        let is_real = |&it: &Oid| pg_sys::get_typtype(it) as u8 != pg_sys::TYPTYPE_PSEUDO;
+        let cost = (is_pure && types.all(is_real)).then_some(row.procost);
+        pg_sys::ReleaseSysCache(tuple);
+        cost
+    }
+}
+
+/// Raises the error of `ExecInitFunc` unless the user may call the function.
+pub fn check_execute(function: Oid) {
+    if !may_execute(function) {
+        let (verdict, kind) =
+            (pg_sys::AclResult::ACLCHECK_NO_PRIV, pg_sys::ObjectType::OBJECT_FUNCTION);
+        // SAFETY: lookups by value.
+        unsafe { server!(aclcheck_error(verdict, kind, pg_sys::get_func_name(function))) };
+    }
+}
+
+/// Tells any extension that audits or restricts calls of a function that we are about to stand in for it.
+pub fn announce_call(function: Oid) {
+    // SAFETY: a backend has one thread.
+    unsafe {
         if (&raw const pg_sys::object_access_hook).read().is_some() {
             server!(RunFunctionExecuteHook(function));
         }

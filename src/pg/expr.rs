@@ -27,11 +27,6 @@ impl<'p> Expr<'p> {
         self.constant_of(pg_sys::FLOAT8OID).map(Value::float8).or_else(narrow)
     }
 
-    /// The function that a constant of type `regprocedure` names.
-    pub fn as_function(self) -> Option<Oid> {
-        Some((self.constant_of(pg_sys::REGPROCEDUREOID)?.bits() as u32).into())
-    }
-
     fn constant_of(self, type_oid: Oid) -> Option<Value<'p>> {
         self.as_constant()?.filter(|_| self.type_oid() == type_oid)
     }
@@ -101,6 +96,21 @@ impl<'p> Expr<'p> {
             .filter(|it| it.boolop == pg_sys::BoolExprType::NOT_EXPR)?;
         // SAFETY: a node's arguments live as long as the node.
         unsafe { Self::all_in(not.args) }.pop()
+    }
+
+    /// The operand of `IS TRUE` or `IS FALSE`, and the value that it must have.
+    pub fn as_truth_test(self) -> Option<(Self, bool)> {
+        use pg_sys::BoolTestType::{IS_FALSE, IS_TRUE};
+        let test = self.cast::<pg_sys::BooleanTest>(NodeTag::T_BooleanTest)?;
+        // SAFETY: a node's argument lives as long as the node.
+        matches!(test.booltesttype, IS_TRUE | IS_FALSE)
+            .then(|| (unsafe { Self::new(test.arg) }, test.booltesttype == IS_TRUE))
+    }
+
+    /// Whether it is a parameter of the statement, such as `$1` or a variable of PL/pgSQL.
+    pub fn is_external_parameter(self) -> bool {
+        self.cast::<pg_sys::Param>(NodeTag::T_Param)
+            .is_some_and(|it| it.paramkind == pg_sys::ParamKind::PARAM_EXTERN)
     }
 
     /// The operands of an OR.

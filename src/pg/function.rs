@@ -135,6 +135,16 @@ impl<'a> FunctionCall<'a> {
         }
     }
 
+    pub fn arity(self) -> usize {
+        self.site.arguments.len()
+    }
+
+    /// What the planner has passed to `Expr::replaced_by_call`.
+    pub fn note(self) -> u32 {
+        // SAFETY: the call is in progress.
+        unsafe { (*self.info).fncollation }.to_u32()
+    }
+
     pub fn argument_type(self, index: usize) -> Oid {
         self.site.arguments[index].oid
     }
@@ -186,7 +196,7 @@ impl<'a> FunctionCall<'a> {
     }
 
     /// The call in the plan, if it is from one.
-    pub fn expr(self) -> Option<Expr<'a>> {
+    fn expr(self) -> Option<Expr<'a>> {
         // SAFETY: the expression lives as long as the function's description.
         unsafe { Expr::maybe(self.description().fn_expr) }
     }
@@ -197,17 +207,45 @@ impl<'a> FunctionCall<'a> {
         'a: 'r,
     {
         let mut callees = self.site.callees.borrow_mut();
+        let at = callees.iter().position(|it| it.0.oid == function).unwrap_or_else(|| {
+            callees.push(self.callee(function, false));
+            callees.len() - 1
+        });
         // SAFETY: the state lies in the call site's memory. The current context is that of our own call.
-        unsafe {
-            let at = callees.iter().position(|it| it.0.oid == function).unwrap_or_else(|| {
-                let (callee, memory) =
-                    (Function::new(function), MemoryContext::new(self.description().fn_mcxt));
-                let info = memory.run(|| port::InitFunctionCallInfoData(function, callee.arity()));
-                callees.push((callee, info));
-                callees.len() - 1
-            });
-            callees[at].0.invoke(callees[at].1, arguments)
+        unsafe { callees[at].0.invoke(callees[at].1, arguments) }
+    }
+
+    /// The same with all our arguments but the first. The callee sees our collation and their
+    /// expressions, and its result becomes ours without a copy.
+    pub fn forward_rest(
+        self,
+        function: Oid,
+        rest: &[Value<'a>],
+        look: impl FnOnce(Value<'_>),
+    ) -> Returned {
+        if self.site.callees.borrow().is_empty() {
+            self.site.callees.borrow_mut().push(self.callee(function, true));
         }
+        Returned(
+            self.forward(function, rest).inspect(|&it| look(it)).map(|it| (it.datum, it.kind.oid)),
+        )
+    }
+
+    #[cold]
+    fn callee(self, function: Oid, is_same_call: bool) -> (Function, pg_sys::FunctionCallInfo) {
+        let callee = Function::new(function);
+        // SAFETY: the memory lasts as long as the call site, and the expression is a new call.
+        let info = unsafe {
+            MemoryContext::new(self.description().fn_mcxt).run(|| {
+                let info = port::InitFunctionCallInfoData(function, callee.arity());
+                if is_same_call && let Some(ours) = self.expr().and_then(Expr::as_call) {
+                    (*(*info).flinfo).fn_expr = Expr::call(function, &ours.args[1..]).as_ptr();
+                    (*info).fncollation = (*self.info).fncollation;
+                }
+                info
+            })
+        };
+        (callee, info)
     }
 
     /// State that lasts for all the calls from one place in a query.

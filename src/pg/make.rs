@@ -93,9 +93,18 @@ impl Expr<'_> {
 
     /// A call of one of our functions that take any arguments, with the type of this expression. Such a
     /// function is declared `void`, and `function::run` checks its result against the call's type.
-    pub fn replaced_by_call(self, function: Oid, args: &[Self]) -> Self {
+    ///
+    /// A call on shapes has no use for an input collation. Its place may carry a `note` to the function.
+    pub fn replaced_by_call(self, function: Oid, args: &[Self], note: Option<u32>) -> Self {
         assert!(catalog::is_own(function) && Function::new(function).result.oid == pg_sys::VOIDOID);
-        Self::call_returning(function, self.type_oid(), args)
+        let (call, old) = (Self::call_returning(function, self.type_oid(), args), self.as_ptr());
+        // SAFETY: both are calls, and the new one is ours to change.
+        unsafe {
+            pg_sys::exprSetCollation(call.as_ptr(), pg_sys::exprCollation(old));
+            let input = note.map_or_else(|| pg_sys::exprInputCollation(old), Oid::from);
+            pg_sys::exprSetInputCollation(call.as_ptr(), input);
+        }
+        call
     }
 
     /// A copy of a function call, for another function with the same arguments and result.

@@ -224,7 +224,7 @@ impl<'a> Value<'a> {
 
     /// Shows `read` the bytes that the datum points to, in a form that any process can read.
     #[inline(always)]
-    pub(super) fn with_stored_bytes<T>(self, read: impl FnOnce(&[u8]) -> T) -> T {
+    pub fn with_stored_bytes<T>(self, read: impl FnOnce(&[u8]) -> T) -> T {
         match self.kind.passing {
             Passing::Varlena => self.varlena().with_stored_bytes(read),
             Passing::Fixed(_) | Passing::CString => {

@@ -287,11 +287,11 @@ pub fn has_pseudoconstants(path: &pg_sys::CustomPath) -> bool {
     }
 }
 
-/// Whether the current user may call the function. From 16 on, one routine checks most objects.
-pub fn check_execute(function: pg_sys::Oid) -> pg_sys::AclResult::Type {
+/// Whether the user may call the function. From 16 on, one routine checks most objects.
+pub fn check_execute(function: pg_sys::Oid, user: pg_sys::Oid) -> pg_sys::AclResult::Type {
     // SAFETY: lookups by value.
     unsafe {
-        let (user, mode) = (pg_sys::GetUserId(), pg_sys::ACL_EXECUTE as pg_sys::AclMode);
+        let mode = pg_sys::ACL_EXECUTE as pg_sys::AclMode;
         cfg_select! {
             feature = "pg15" => { pg_sys::pg_proc_aclcheck(function, user, mode) }
             _ => { pg_sys::object_aclcheck(pg_sys::ProcedureRelationId, function, user, mode) }

@@ -78,7 +78,11 @@ impl<'p> Expr<'p> {
             let replacement = replace(part);
             let (node, mut old) = (replacement.unwrap_or(part), Vec::new());
             // EXPLAIN reads a subplan's arguments from our expression, and must find them in the plan.
-            if node.type_ != NodeTag::T_SubPlan && (replacement.is_none() || enters_replacements) {
+            let is_leaf = matches!(
+                node.type_,
+                NodeTag::T_Var | NodeTag::T_Const | NodeTag::T_Param | NodeTag::T_SubPlan
+            );
+            if !is_leaf && (replacement.is_none() || enters_replacements) {
                 node.with_children(&mut |child| Some(child).inspect(|&it| old.push(it)));
             }
             (node, old, Vec::new())

@@ -13,7 +13,7 @@ use super::predicates::{
 };
 use crate::pg::value::Value;
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 pub struct Condition {
     /// Its place in `PREDICATES`.
     pub(super) row: usize,
@@ -55,6 +55,12 @@ impl Condition {
         matches!(self.form, Form::Direction)
     }
 
+    /// Whether it drives a join only if no other clause can. Under a negation every pair is a candidate,
+    /// and the size of an intersection is dear to find.
+    pub fn is_last_resort(self) -> bool {
+        self.is_negated || matches!(self.form, Form::HasSize(_))
+    }
+
     /// Whether the boxes of its shapes select its pairs.
     pub fn goes_by_boxes(self) -> bool {
         !self.is_direction() && !self.is_negated
@@ -71,7 +77,8 @@ impl Condition {
 
     /// Whether stock can only test every pair. Elsewhere, its index would go by the boxes too.
     pub fn ignores_boxes(self) -> bool {
-        matches!(self.form, Form::Below(_) | Form::UpTo(_) | Form::Relate(_)) && !self.is_geodetic()
+        matches!(self.form, Form::Below(_) | Form::UpTo(_) | Form::Relate(_) | Form::HasSize(_))
+            && !self.is_geodetic()
     }
 
     /// Whether `&&` holds in the plane for every pair that passes, once a box has grown by the distance.

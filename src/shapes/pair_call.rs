@@ -1,14 +1,14 @@
-//! Recognising a call on two geometries that prepared shapes may answer.
+//! Recognising a call on two shapes that prepared shapes may answer.
 
 use pgrx::pg_sys::{self, Oid};
 
 use super::clause::SpatialClause;
 use super::condition::Condition;
 use super::measure::DistanceCall;
-use super::predicates::Test;
+use super::predicates::{Form, PREDICATES, PredicateRow, Test};
 use super::release::Release;
 use super::types::ShapeType::{self, Geometry};
-use crate::pg::call::Function;
+
 use crate::pg::catalog;
 use crate::pg::expr::{Call, Expr};
 
@@ -19,13 +19,14 @@ pub enum Overlay {
     Fast,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Question {
     Holds(Condition),
     Distance,
     /// A distance that is compared with the last argument.
     Comparison,
     Intersection(Overlay),
+    Difference,
     /// Of the intersection.
     Area,
     Length,
@@ -53,10 +54,19 @@ impl<'p> PairCall<'p> {
         }
         let question = if is_distance(expr) {
             Question::Distance
-        } else if is_intersection(&call) {
+        } else if is_overlay(&call, "st_intersection") {
             Question::Intersection(overlay)
+        } else if is_overlay(&call, "st_difference") {
+            Question::Difference
         } else if let Some(clause) = SpatialClause::recognize(expr) {
-            Question::Holds(Some(clause.condition).filter(|it| matches!(it.test, Test::Planar(_)))?)
+            let condition = clause.condition;
+            let is_on_globe = matches!(
+                (condition.form, condition.test),
+                (Form::Call(_) | Form::Within(_), Test::Geodetic { .. })
+            );
+            let is_native = matches!(condition.test, Test::Planar(_))
+                || (is_on_globe && condition.refines_shapes());
+            Question::Holds(Some(condition).filter(|_| is_native)?)
         } else {
             return Self::size_of_intersection(&call).filter(|_| overlay == Overlay::Fast);
         };
@@ -92,7 +102,7 @@ impl<'p> PairCall<'p> {
             _ => return None,
         };
         let mut inner = call.args[0].as_call()?;
-        while !is_intersection(&inner) {
+        while !is_overlay(&inner, "st_intersection") {
             let keeps_size = match (name_in_postgis(&inner)?.as_str(), &inner.args[..]) {
                 ("st_multi" | "st_force2d" | "st_forcecollection", [_]) => true,
                 ("st_collectionhomogenize", [_]) => true,
@@ -109,7 +119,7 @@ impl<'p> PairCall<'p> {
         match self.question {
             Question::Intersection(overlay) => overlay,
             Question::Area | Question::Length => Overlay::Fast,
-            Question::Holds(_) | Question::Distance | Question::Comparison => Overlay::Exact,
+            _ => Overlay::Exact,
         }
     }
 
@@ -125,15 +135,66 @@ impl<'p> PairCall<'p> {
             .chain(self.args.iter().copied())
             .collect()
     }
+}
 
-    /// The reverse of `flattened`.
-    pub fn restore(flattened: &[Expr<'p>], overlay: Overlay) -> Option<Self> {
-        let functions: Vec<_> = flattened.iter().map_while(|it| it.as_function()).collect();
-        let (&inner, outer) = functions.split_last()?;
-        let (args, rest) =
-            flattened[functions.len()..].split_at_checked(Function::new(inner).arity())?;
-        let wrap = |inner, &outer| Expr::call(outer, &[&[inner], rest].concat());
-        Self::recognize(outer.iter().fold(Expr::call(inner, args), wrap), overlay)
+/// What the planner tells the call that stands in for a `PairCall`. It is packed into one word, since
+/// recognising the call again would add to each execution of a short statement.
+#[derive(Clone, Copy)]
+pub struct CallNote {
+    pub question: Question,
+    /// Whether each shape has the same value in all the calls of one execution.
+    pub is_fixed: [bool; 2],
+    /// Whether the calls come in the order in which stock would make them. Above our join, they do not.
+    pub is_in_stock_order: bool,
+}
+
+const QUESTIONS: [Question; 7] = [
+    Question::Distance,
+    Question::Comparison,
+    Question::Intersection(Overlay::Exact),
+    Question::Intersection(Overlay::Fast),
+    Question::Difference,
+    Question::Area,
+    Question::Length,
+];
+
+impl CallNote {
+    /// The first byte is a row of `PREDICATES`, or counts on from there in `QUESTIONS`.
+    pub fn to_bits(self) -> u32 {
+        let code = match self.question {
+            Question::Holds(condition) => condition.row,
+            other => PREDICATES.len() + QUESTIONS.iter().take_while(|&&it| it != other).count(),
+        };
+        let [first, second] = self.is_fixed.map(u8::from);
+        u32::from_le_bytes([code as u8, first, second, self.is_in_stock_order.into()])
+    }
+
+    pub fn from_bits(bits: u32) -> Self {
+        let [row, first, second, is_in_stock_order] = bits.to_le_bytes().map(usize::from);
+        let holds = |it: &PredicateRow| {
+            let (is_negated, use_spheroid) = (it.is_negation, Some(true));
+            Question::Holds(Condition {
+                row,
+                is_known: true,
+                has_srids: true,
+                is_negated,
+                use_spheroid,
+                axes: None,
+            })
+        };
+        let question = PREDICATES.get(row).map_or_else(|| QUESTIONS[row - PREDICATES.len()], holds);
+        Self {
+            question,
+            is_fixed: [first != 0, second != 0],
+            is_in_stock_order: is_in_stock_order != 0,
+        }
+    }
+}
+
+impl Question {
+    /// Whether its call has an outer function.
+    pub fn is_nested(self) -> bool {
+        matches!(self, Self::Comparison | Self::Area | Self::Length)
     }
 }
 
@@ -146,10 +207,10 @@ fn is_distance(expr: Expr<'_>) -> bool {
     DistanceCall::recognize(expr).is_some_and(|it| it.shapes == [Geometry; 2])
 }
 
-/// Whether it is `ST_Intersection` of two geometries, without a grid.
-fn is_intersection(call: &Call<'_>) -> bool {
+/// Whether it is that overlay of two geometries, without a grid.
+fn is_overlay(call: &Call<'_>, name: &str) -> bool {
     let Some((shapes, grid)) = call.args.split_first_chunk::<2>() else { return false };
-    name_in_postgis(call).is_some_and(|name| name == "st_intersection")
+    name_in_postgis(call).is_some_and(|it| it == name)
         && shapes.iter().all(|shape| ShapeType::of(shape.type_oid()) == Some(Geometry))
         && grid.iter().all(|size| size.as_f64() == Some(-1.0))
 }

@@ -49,6 +49,8 @@ pub enum Form {
     UpTo(&'static str),
     /// `ST_Relate(a, b, pattern)`, with a constant pattern that passes this test.
     Relate(fn(&[u8; 9]) -> bool),
+    /// `ST_Area(f(a, b)) > c` or the same of `ST_Length`, for a constant that 0 does not pass.
+    HasSize(&'static str),
     /// `f(a, b)`, from this extension.
     Own(&'static str),
     /// One of these functions of PostgreSQL's.
@@ -224,6 +226,7 @@ const ROWS: &[PredicateRow] = &[
     // It asks whether a buffer around the first shape covers the second. Before 3.5, it took their greatest distance.
     PredicateRow { form: Within("st_dfullywithin"), since: [3, 5], test: Test::InBuffer, settles: Settles::MissesAndPoints, ..DISTANCE },
     PredicateRow { form: Within("st_dfullywithin"), test: UP_TO, settles: Settles::MissesAndPoints, ..DISTANCE },
+    PredicateRow { form: HasSize("st_intersection"), test: Test::Clause, ..DISTANCE },
     // Shapes are no nearer in space than their boxes are in the plane.
     PredicateRow { form: Call("st_3dintersects"), test: Test::Clause, ..DISTANCE },
     PredicateRow { form: Within("st_3ddwithin"), test: Test::Clause, ..DISTANCE },

@@ -7,6 +7,7 @@ from .session import Plan
 PROPERTIES = ("Algorithm", "Join Type", "Build Side", "Spatial Cond")
 SIDED_JOINS = ("Left", "Semi", "Anti")  # a right join shows as Left
 STOCK_JOINS = ("Nested Loop", "Hash Join", "Merge Join")
+STAND_INS = ("sj_prepared", "sj_memoized", "sj_fast_overlay")
 # They need an index, or ST_Intersects in the plane.
 CONDITIONAL_ALGORITHMS = ("sisj", "stj", "sam", "trapezoid", "tjoin")
 
@@ -77,6 +78,7 @@ def switch_situations(plans: list[Plan]) -> set[str]:
 
 def situations(plans: list[Plan]) -> set[str]:
     reached = lookup_situations(plans) | switch_situations(plans)
+    reached |= {name for name in STAND_INS if name in str(plans)}
     for node in our_nodes(plans):
         kind = node["Join Type"]
         reached.add("join")

@@ -1,8 +1,8 @@
 //! The geometry reader and the native predicates.
 
 mod cases;
+mod certain;
 mod clipping;
-mod enclosed;
 mod exact;
 mod globe;
 mod header;

@@ -66,8 +66,8 @@ impl Asker {
     }
 
     /// How to ask about two geometries of one SRID, given in the order of the arguments.
-    pub fn plan(&self, bytes: [&[u8]; 2]) -> CallPlan {
-        self.rules.plan(bytes)
+    pub fn plan(&self, bytes: [&[u8]; 2], may_cache: [bool; 2]) -> CallPlan {
+        self.rules.plan(bytes, may_cache)
     }
 
     /// Whether the condition holds. `id` tells the shapes that come in one argument apart.

@@ -59,6 +59,10 @@ pub(super) enum Confirmation {
 }
 
 impl CallPlan {
+    pub fn is_first_call(&self) -> bool {
+        matches!(self.route, CallRoute::First)
+    }
+
     /// For two geographies, of which the argument `at` is to be cached.
     pub fn on_globe(bytes: [&[u8]; 2], at: usize, srid: i32) -> Self {
         // With an EMPTY member, a first call fails unless it finds a match before it gets to that
@@ -83,8 +87,9 @@ pub(super) struct Rules {
 }
 
 impl Rules {
-    pub fn plan(&self, bytes: [&[u8]; 2]) -> CallPlan {
-        let route = self.route(bytes);
+    /// Only an argument that `may_cache` is put into the cache.
+    pub fn plan(&self, bytes: [&[u8]; 2], may_cache: [bool; 2]) -> CallPlan {
+        let route = self.route(bytes, may_cache);
         let doubt = match route {
             CallRoute::Cached { at, .. } if !self.release.has_relate_ng() => self.doubt(bytes, at),
             _ => None,
@@ -92,7 +97,7 @@ impl Rules {
         CallPlan { route, doubt, stand_ins: [None, None] }
     }
 
-    fn route(&self, bytes: [&[u8]; 2]) -> CallRoute {
+    fn route(&self, bytes: [&[u8]; 2], may_cache: [bool; 2]) -> CallRoute {
         let kinds = bytes.map(|it| Shape::read(it).map(|it| it.kind));
         let is_points = kinds.map(|it| it == Some(Kind::Points));
         // The old GEOS has no index for a collection. It relates one in full, and fails if polygons
@@ -102,7 +107,7 @@ impl Rules {
                 || !self.is_intersection()
                 || !defects::is_collection(bytes[at])
         };
-        let rank = |at: usize| (is_indexable(at), !is_points[at], bytes[at].len());
+        let rank = |at: usize| (may_cache[at], is_indexable(at), !is_points[at], bytes[at].len());
         let at = match self.cache {
             Cache::SecondForPoints if kinds != [Some(Kind::Points), Some(Kind::Polygons)] => {
                 return CallRoute::Any;
@@ -116,7 +121,7 @@ impl Rules {
         };
         let (cached, other, is_for_points) = (bytes[at], bytes[1 - at], is_points[1 - at]);
         let decoy = Decoy::for_geometry(cached, self.place_of_decoy(cached, is_for_points));
-        match decoy.filter(|_| !self.needs_first_call(cached, other)) {
+        match decoy.filter(|_| may_cache[at] && !self.needs_first_call(cached, other)) {
             Some(decoy) => CallRoute::Cached {
                 at,
                 is_for_points,
@@ -205,7 +210,7 @@ impl Rules {
         points[..3].copy_from_slice(&other[..3]);
         let mut with_points = bytes;
         with_points[at] = &points;
-        let route = self.route(with_points);
+        let route = self.route(with_points, [true; 2]);
         Some(Doubt { at, points: OwnedValue::shape(&points), route, confirmation })
     }
 

@@ -24,7 +24,33 @@ impl<'p> Statement<'p> {
         Vec::from_iter(plans).into_iter()
     }
 
-    /// Has a cached copy planned again when the function changes, or another role runs it.
+    /// Whether it calls any function that is not PostgreSQL's own. The planner lists those.
+    pub fn may_call_extensions(self) -> bool {
+        !self.invalItems.is_null()
+    }
+
+    /// Has a cached copy planned again when another role runs it.
+    pub fn depend_on_role(self) {
+        self.update(|it| it.dependsOnRole = true);
+    }
+
+    /// The parameters that a node's InitPlans set just once, since they depend on no others.
+    pub fn parameters_set_once(self, node: Plan<'p>) -> Vec<i32> {
+        // SAFETY: the list holds subplans, each with the number of a plan and a list of numbers.
+        unsafe {
+            let plan_of = |it: *mut pg_sys::SubPlan| {
+                pg_sys::list_nth(self.subplans, (*it).plan_id - 1).cast::<pg_sys::Plan>()
+            };
+            let once = list::items(node.initPlan)
+                .filter(|&it| plan_of(it).as_ref().is_some_and(|it| it.extParam.is_null()));
+            let numbers = |it: *mut pg_sys::List| {
+                (0..list::items::<()>(it).len()).map(move |at| (*(*it).elements.add(at)).int_value)
+            };
+            once.flat_map(|it| numbers((*it).setParam)).collect()
+        }
+    }
+
+    /// Has a cached copy planned again when the function changes.
     pub fn depend_on_function(self, function: Oid) {
         let item = new_node::<pg_sys::PlanInvalItem>(NodeTag::T_PlanInvalItem);
         let none = pg_sys::Datum::null();
@@ -35,7 +61,7 @@ impl<'p> Statement<'p> {
                 pg_sys::GetSysCacheHashValue(item.cacheId, function.into(), none, none, none);
             pg_sys::lappend(self.invalItems, std::ptr::from_mut(item).cast())
         };
-        self.update(|it| (it.invalItems, it.dependsOnRole) = (items, true));
+        self.update(|it| it.invalItems = items);
     }
 }
 
@@ -148,6 +174,9 @@ impl<'p> Plan<'p> {
                     let node = node.cast::<pg_sys::ModifyTable>();
                     fields.push(&raw mut (*node).returningLists);
                     fields.push(&raw mut (*node).mergeActionLists);
+                }
+                NodeTag::T_IndexScan => {
+                    fields.push(&raw mut (*node.cast::<pg_sys::IndexScan>()).indexorderbyorig)
                 }
                 NodeTag::T_FunctionScan => {
                     let functions = (*node.cast::<pg_sys::FunctionScan>()).functions;

@@ -167,12 +167,36 @@ impl<'p> Planner<'p> {
         unsafe { Expr::new(version::translate_to_child(root, expr.as_ptr(), child, parent)) }
     }
 
-    /// The first key of ORDER BY.
-    pub fn first_sort_key(self) -> Option<SortKey<'p>> {
+    pub fn sort_keys(self) -> Vec<SortKey<'p>> {
+        let query = self.query();
         // SAFETY: the list holds such clauses, which refer to the target list.
         unsafe {
-            Some(SortKey::of(list::items(self.query().sortClause).next()?, self.query().targetList))
+            list::items(query.sortClause).map(|it| SortKey::of(it, query.targetList)).collect()
         }
+    }
+
+    /// The number of keys of `DISTINCT ON`, if the query has that and does nothing else across rows.
+    /// They are the first of the `sort_keys`.
+    pub fn distinct_on_keys(self) -> Option<usize> {
+        let query = self.query();
+        let is_plain = query.hasDistinctOn
+            && !(query.hasAggs || query.hasWindowFuncs || query.hasTargetSRFs)
+            && [query.groupClause, query.groupingSets, query.rowMarks]
+                .iter()
+                .all(|it| it.is_null());
+        // SAFETY: both lists hold such clauses.
+        let numbers = |list| unsafe {
+            list::items::<pg_sys::SortGroupClause>(list).map(|it| (*it).tleSortGroupRef)
+        };
+        let distinct: Vec<_> = is_plain.then(|| numbers(query.distinctClause).collect())?;
+        let leading: Vec<_> =
+            numbers(query.sortClause).take_while(|it| distinct.contains(it)).collect();
+        distinct.iter().all(|it| leading.contains(it)).then_some(leading.len())
+    }
+
+    /// The first key of ORDER BY.
+    pub fn first_sort_key(self) -> Option<SortKey<'p>> {
+        self.sort_keys().first().copied()
     }
 
     /// LIMIT and OFFSET.

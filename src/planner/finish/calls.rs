@@ -1,100 +1,162 @@
-//! Handing further calls on a joined pair to prepared shapes.
+//! Handing calls on shapes to the store of prepared shapes, wherever they stand.
 //!
-//! This is done to the finished plan, in our nodes and in all that read their rows. So it changes no
-//! estimate and no choice, and each call stays in its place, where it runs just when PostGIS's would.
+//! This is done to the finished plan. So it changes no estimate and no choice, indexes are searched as
+//! ever, and each call stays in its place, where it runs just when PostGIS's would.
+//!
+//! A call on a pair of shapes becomes one of `sj_prepared`. A costly call on one shape becomes one of
+//! `sj_memoized` where its arguments are likely to repeat, which is above a join and on parameters.
 
-use std::cell::LazyCell;
+use std::cell::OnceCell;
+use std::ffi::CStr;
 
-use pgrx::pg_sys::Oid;
+use pgrx::pg_sys::{NodeTag, Oid};
 
 use crate::pg::catalog;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{OurPlan, Plan, Statement};
 use crate::settings;
-use crate::shapes::{Overlay, PairCall};
+use crate::shapes::{CallNote, OneSideCall, Overlay, PairCall};
 use crate::spec::{JOIN_NODE, LOOKUP_NODE, LookupSpec, MethodSpec, NodeSpec, ReplacedCalls};
 
-/// Our SQL functions that stand in for a call, by `Overlay`.
-const STAND_INS: [&std::ffi::CStr; 2] = [c"sj_prepared", c"sj_fast_overlay"];
+/// Our SQL functions that stand in for a call: one for each `Overlay`, and one that remembers results.
+const STAND_INS: [&CStr; 3] = [c"sj_prepared", c"sj_fast_overlay", c"sj_memoized"];
+const MEMOIZED: usize = 2;
 
-/// Gives what has been replaced for each node that has any such calls.
+/// PostGIS's declared costs for a function that reads all vertices, and for one that does more. Looking a
+/// result up would show beside the first on small shapes, unless our join has just saved far more.
+const LOW_COST: f32 = 50.0;
+const MEDIUM_COST: f32 = 250.0;
+
+/// Gives what has been replaced for each of our nodes that has any such calls in it or above it.
 pub fn replace_in(statement: Statement<'_>) -> Vec<(OurPlan<'_>, ReplacedCalls)> {
-    let mut pass =
-        CallPass { stand_ins: LazyCell::new(stand_ins), sources: Vec::new(), notes: Vec::new() };
+    let (stand_ins, fixed_parameters, of_plans, notes) = Default::default();
+    let mut pass = CallPass { statement, stand_ins, fixed_parameters, of_plans, notes };
     for plan in statement.plans() {
-        let source = plan.and_then(|plan| pass.visit(plan, None));
-        pass.sources.push(source);
-    }
-    if !pass.notes.is_empty() {
-        pass.stand_ins.iter().flatten().for_each(|&it| statement.depend_on_function(it));
+        let rows = plan.map(|plan| pass.visit(plan, RowOrigin::default()));
+        pass.of_plans.push(rows.unwrap_or_default());
     }
     pass.notes
 }
 
-/// There are none unless the extension is installed in this database, and is up to date.
-fn stand_ins() -> [Option<Oid>; 2] {
-    STAND_INS.map(|name| catalog::own_function(name).filter(|&it| catalog::may_execute(it)))
+/// Where the rows come from on which a call is made.
+#[derive(Clone, Copy, Default)]
+struct RowOrigin<'p> {
+    /// The nearest node of ours, which reports the call in `EXPLAIN`.
+    node: Option<OurPlan<'p>>,
+    /// Whether a join may have repeated their values.
+    is_joined: bool,
+}
+
+impl RowOrigin<'_> {
+    fn or(self, other: Self) -> Self {
+        Self { node: self.node.or(other.node), is_joined: self.is_joined || other.is_joined }
+    }
 }
 
 struct CallPass<'p> {
-    stand_ins: LazyCell<[Option<Oid>; 2]>,
+    statement: Statement<'p>,
+    /// They are missing unless the extension is installed in this database, and is up to date.
+    stand_ins: [OnceCell<Option<Oid>>; 3],
+    /// The results of subqueries that run only once.
+    fixed_parameters: Vec<i32>,
     /// What `visit` has found for each of the statement's plans so far.
-    sources: Vec<Option<OurPlan<'p>>>,
+    of_plans: Vec<RowOrigin<'p>>,
     notes: Vec<(OurPlan<'p>, ReplacedCalls)>,
 }
 
 impl<'p> CallPass<'p> {
-    /// Gives the nearest node of ours whose rows `plan` reads, which reports the calls in it.
-    /// `around` is such a node on the outer side of a loop that `plan` runs in.
-    fn visit(&mut self, plan: Plan<'p>, around: Option<OurPlan<'p>>) -> Option<OurPlan<'p>> {
-        let mut source = plan.cte().and_then(|at| *self.sources.get(at)?);
-        for child in plan.children() {
-            let around = source.filter(|_| plan.is_loop()).or(around);
-            source = source.or(self.visit(child, around));
+    /// `around` is for the outer side of a loop that `plan` runs in.
+    fn visit(&mut self, plan: Plan<'p>, around: RowOrigin<'p>) -> RowOrigin<'p> {
+        let ours = our_node(plan);
+        // Another extension's node may have its own use for the expressions in it and beneath it.
+        if ours.is_none() && plan.is_extension() {
+            return RowOrigin::default();
         }
-        if let Some((node, methods)) = our_node(plan) {
+        self.fixed_parameters.extend(self.statement.parameters_set_once(plan));
+        let mut rows = plan.cte().and_then(|at| self.of_plans.get(at).copied()).unwrap_or_default();
+        let children = plan.children();
+        for &child in &children {
+            rows =
+                rows.or(self.visit(child, if plan.is_loop() { rows.or(around) } else { around }));
+        }
+        rows.is_joined |= plan.join_type().is_some();
+        // PL/pgSQL keeps the state of a lone expression, and evaluates it again for other parameters.
+        let has_many_rows = !children.is_empty() || plan.type_ != NodeTag::T_Result;
+        if let Some((node, methods)) = ours {
+            rows = RowOrigin { node: Some(node), is_joined: true };
             let further: Vec<_> = methods.into_iter().flat_map(further_expressions).collect();
-            node.substitute_in(&further, &mut |part| self.replace(part, node));
-            source = Some(node);
-        } else if plan.is_extension() {
-            return source;
+            node.substitute_in(&further, &mut |part| self.replace(part, rows, true));
         }
-        if let Some(node) = source.or(around.filter(|_| plan.reads_no_table())) {
-            plan.substitute(&mut |part| self.replace(part, node));
-        }
-        source
+        let seen = if plan.reads_no_table() { rows.or(around) } else { rows };
+        plan.substitute(&mut |part| self.replace(part, seen, has_many_rows));
+        RowOrigin { is_joined: rows.is_joined && plan.type_ != NodeTag::T_Agg, ..rows }
     }
 
-    fn replace(&mut self, expr: Expr<'p>, node: OurPlan<'p>) -> Option<Expr<'p>> {
-        let call = PairCall::recognize(expr, settings::overlay())?;
-        let stand_in = self.stand_ins[call.overlay() as usize]?;
+    fn replace(
+        &mut self,
+        expr: Expr<'p>,
+        rows: RowOrigin<'p>,
+        has_many_rows: bool,
+    ) -> Option<Expr<'p>> {
+        let Some(call) = PairCall::recognize(expr, settings::overlay()) else {
+            let call = OneSideCall::recognize(expr)?;
+            let least_cost = if rows.node.is_some() { LOW_COST } else { MEDIUM_COST };
+            let may_repeat = rows.is_joined || (call.is_free_of_rows && has_many_rows);
+            let stand_in = (may_repeat && call.cost >= least_cost)
+                .then(|| self.stand_in(MEMOIZED, &[call.function], rows))??;
+            let args = [vec![expr.constant(call.function)], call.args].concat();
+            return Some(expr.replaced_by_call(stand_in, &args, None));
+        };
         let parts =
             expr.parts_outside(|it| call.args.contains(&it)).filter(|it| !call.args.contains(it));
         let replaced: Vec<_> = parts.filter_map(Expr::function).collect();
-        let is_pair = call.args[..2].iter().all(|shape| shape.as_constant().is_none());
-        // A call that the user may not make must stay, for the executor to refuse it.
-        if !is_pair || !replaced.iter().copied().all(catalog::may_execute) {
-            return None;
-        }
-        self.note(node, &call, &replaced);
-        Some(expr.replaced_by_call(stand_in, &call.flattened()))
+        let stand_in = self.stand_in(call.overlay() as usize, &replaced, rows)?;
+        rows.node.inspect(|&node| self.note_name(node, &call));
+        let is_fixed = [call.args[0], call.args[1]].map(|it| {
+            it.as_constant().is_some()
+                || (it.is_external_parameter() && has_many_rows)
+                || it.as_executor_parameter().is_some_and(|it| self.fixed_parameters.contains(&it))
+        });
+        let note =
+            CallNote { question: call.question, is_fixed, is_in_stock_order: rows.node.is_none() };
+        Some(expr.replaced_by_call(stand_in, &call.flattened(), Some(note.to_bits())))
     }
 
-    fn note(&mut self, node: OurPlan<'p>, call: &PairCall<'p>, replaced: &[Oid]) {
+    /// The executor no longer checks the right to call the `replaced` functions. So either everyone must
+    /// have that, or a node of ours must check it. Any other call stays, for the executor to refuse it.
+    fn stand_in(&mut self, at: usize, replaced: &[Oid], rows: RowOrigin<'p>) -> Option<Oid> {
+        let find = || {
+            catalog::own_function(STAND_INS[at])
+                .inspect(|&it| self.statement.depend_on_function(it))
+        };
+        let stand_in = (*self.stand_ins[at].get_or_init(find))?;
+        let all = || replaced.iter().copied().chain([stand_in]);
+        if !all().all(catalog::may_everyone_execute) {
+            let node = rows.node.filter(|_| all().all(catalog::may_execute))?;
+            self.statement.depend_on_role();
+            self.note_of(node).functions.extend(replaced.iter().map(|it| it.to_u32()));
+        }
+        Some(stand_in)
+    }
+
+    fn note_of(&mut self, node: OurPlan<'p>) -> &mut ReplacedCalls {
         let at = self.notes.iter().position(|it| it.0 == node).unwrap_or_else(|| {
             self.notes.push((node, ReplacedCalls::default()));
             self.notes.len() - 1
         });
-        self.notes[at].1.functions.extend(replaced.iter().map(|it| it.to_u32()));
-        let name = |function| catalog::function_name(function).unwrap_or_default();
-        let (names, name) = match (call.overlay(), call.outer) {
-            (Overlay::Exact, _) => (&mut self.notes[at].1.prepared, name(call.inner)),
-            (Overlay::Fast, None) => (&mut self.notes[at].1.fast, name(call.inner)),
+        &mut self.notes[at].1
+    }
+
+    fn note_name(&mut self, node: OurPlan<'p>, call: &PairCall<'p>) {
+        let (note, name) =
+            (self.note_of(node), |it| catalog::function_name(it).unwrap_or_default());
+        match (call.overlay(), call.outer) {
+            (Overlay::Exact, _) => note.prepared.insert(name(call.inner)),
+            (Overlay::Fast, None) => note.fast.insert(name(call.inner)),
             (Overlay::Fast, Some(outer)) => {
-                (&mut self.notes[at].1.fast, format!("{}({})", name(outer), name(call.inner)))
+                note.fast.insert(format!("{}({})", name(outer), name(call.inner)))
             }
         };
-        names.insert(name);
     }
 }
 

@@ -8,6 +8,7 @@ mod demand;
 mod wrappers;
 
 use crate::pg::plan::{Plan, Statement};
+use crate::settings;
 use crate::spec::{JOIN_NODE, LOOKUP_NODE, Note};
 
 /// PostGIS declares its functions about so many times dearer than they are.
@@ -15,10 +16,11 @@ const OVERSTATEMENT: f64 = 100.0;
 
 pub fn run(statement: Statement<'_>) {
     wrappers::bypass_in(statement);
+    let is_wanted = settings::is_enabled() && statement.may_call_extensions();
+    let mut calls = if is_wanted { calls::replace_in(statement) } else { Vec::new() };
     if !statement.plans().flatten().any(has_node) {
         return;
     }
-    let mut calls = calls::replace_in(statement);
     for (node, demand) in demand::of_nodes(statement) {
         let own = calls.iter().position(|it| it.0 == node).map(|at| calls.swap_remove(at).1);
         node.finish(&Note { demand, calls: own.unwrap_or_default() });

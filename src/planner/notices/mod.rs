@@ -75,7 +75,18 @@ pub fn list_clauses<'p>(planner: Planner<'p>, rel: Rel<'p>, is_enabled: bool) {
         };
         note_nearest(planner, rel, Some(unless_disabled(reason)));
     }
-    let is_spatial = |expr| SpatialClause::recognize(expr).is_some();
+    let is_unpaired = rel.join_clauses().is_empty() && !rel.has_eclass_joins;
+    for key in planner.sort_keys().into_iter().map(|it| it.expr).chain(planner.only_minimum()) {
+        let relids = planner.relids_of(key);
+        if is_unpaired
+            && rel.relids().overlaps(relids)
+            && !planner.base_rels(relids).any(Rel::is_lateral)
+            && relids.members().count() > 1
+        {
+            note(planner, key, unless_disabled(Reason::AllPairs));
+        }
+    }
+    let is_spatial = |expr| SpatialClause::recognize_driver(expr).is_some();
     // A subquery that is ordered by distance is reported as a whole, by the query above.
     let is_subquery =
         planner.query_level > 1 && !planner.first_sort_key().is_some_and(|it| has_shapes(it.expr));

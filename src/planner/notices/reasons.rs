@@ -7,6 +7,7 @@ pub enum Reason {
     Disabled,
     Unsupported,
     OtherForm,
+    AllPairs,
     Nested,
     NotRepeatable,
     MixedArguments,
@@ -43,6 +44,12 @@ impl Reason {
                 "The subquery or its join is not of a form that the nearest-neighbour join supports.",
                 Some(
                     "Write LATERAL (SELECT ... ORDER BY a <-> b LIMIT k), and do the rest outside it.",
+                ),
+            ),
+            Self::AllPairs => (
+                "The query measures every pair of rows, and needs more than the nearest of each row.",
+                Some(
+                    "Add a bound such as ST_DWithin(a, b, d), or write LATERAL (SELECT ... ORDER BY a <-> b LIMIT k).",
                 ),
             ),
             Self::Nested => (

@@ -25,7 +25,7 @@ fn on_planned<'p>(planner: Planner<'p>, path: Path<'p>, spec: &Packed<'p>) {
                 let outer = if ADAPTIVE_PATHS.includes(path) { outer.children()[0] } else { outer };
                 let own = subqueries.filter(|rel| !rel.relids().is_within(outer.rel().relids()));
                 own.for_each(|subquery| notices::note_nearest(planner, subquery, None));
-                it.after
+                [it.after, Vec::from_iter((!it.is_subquery).then_some(it.measure.expr))].concat()
             }
         };
         conditions.into_iter().for_each(|clause| notices::note_taken(planner, clause));

@@ -25,7 +25,8 @@ pub struct Arm<'p> {
 /// The clause if it is spatial, or one spatial condition from each arm if it is an OR of such.
 pub fn spatial_parts(clause: Clause<'_>) -> Vec<(Clause<'_>, SpatialClause<'_>)> {
     let spatial = |arm: Vec<_>| {
-        arm.into_iter().find_map(|it: Clause<'_>| Some((it, SpatialClause::recognize(it.expr())?)))
+        arm.into_iter()
+            .find_map(|it: Clause<'_>| Some((it, SpatialClause::recognize_driver(it.expr())?)))
     };
     let arms = Some(clause.arms()).filter(|it| it.len() <= MOST_ARMS);
     arms.and_then(|arms| arms.into_iter().map(spatial).collect()).unwrap_or_default()
@@ -36,19 +37,20 @@ pub fn is_spatial(clause: Clause<'_>) -> bool {
 }
 
 /// The spatial clauses whose boxes may find the candidates. `is_join` tells whether a clause has a
-/// shape from each side. Under a negation every pair is a candidate, so it drives only where no
-/// condition prunes.
+/// shape from each side.
 pub fn drivers<'p>(
     clauses: &[Clause<'p>],
     is_join: impl Fn(&SpatialClause<'p>) -> bool,
 ) -> Vec<(Clause<'p>, SpatialClause<'p>)> {
     let prunes = |&clause: &Clause<'p>| {
         let parts = spatial_parts(clause);
-        !parts.is_empty() && parts.iter().all(|(_, it)| !it.condition.is_negated && is_join(it))
+        !parts.is_empty()
+            && parts.iter().all(|(_, it)| !it.condition.is_last_resort() && is_join(it))
     };
     let has_pruning = clauses.iter().any(prunes);
-    let spatial = clauses.iter().filter_map(|&it| Some((it, SpatialClause::recognize(it.expr())?)));
-    spatial.filter(|(_, it)| !(has_pruning && it.condition.is_negated)).collect()
+    let spatial =
+        clauses.iter().filter_map(|&it| Some((it, SpatialClause::recognize_driver(it.expr())?)));
+    spatial.filter(|(_, it)| !(has_pruning && it.condition.is_last_resort())).collect()
 }
 
 /// Splits the first OR whose arms each have a spatial condition. The clauses must be in stock's order.

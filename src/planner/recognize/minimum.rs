@@ -1,4 +1,7 @@
-//! Recognising `min(ST_Distance(a, b))` over a join, for which each row needs only its nearest partner.
+//! Recognising a query that needs only the nearest partner of each row, although it joins all pairs.
+//!
+//! That is so for `min(ST_Distance(a, b))`, and for `DISTINCT ON (a.id) ... ORDER BY a.id, a <-> b`. The
+//! aggregate or the `Unique` above stays, and gives the same result from fewer rows.
 
 use engine::Both;
 use pgrx::pg_sys::JoinType;
@@ -9,18 +12,32 @@ use super::neighbours::NeighbourSearch;
 use super::stock::StockPath;
 use crate::pg::expr::Expr;
 use crate::pg::plan::{Clause, JoinSite, Planner};
+use crate::pg::sort::SortKey;
 use crate::shapes::{DistanceCall, SpatialClause};
 use crate::spec::NearestSpec;
 
-/// The distance whose minimum is the query's only aggregate.
-pub fn least_distance(planner: Planner<'_>) -> Option<DistanceCall<'_>> {
-    let distance = planner
-        .only_minimum()
-        .filter(|it| !it.has_subplans() && !planner.has_volatile_outputs())?;
-    DistanceCall::recognize(distance)
+/// What the query does with the distances of its pairs.
+pub struct LeastDistance<'p> {
+    measure: DistanceCall<'p>,
+    /// The keys of `DISTINCT ON`, and those of ORDER BY after the distance. An aggregate has neither.
+    distinct_on: Option<(Vec<SortKey<'p>>, Vec<SortKey<'p>>)>,
 }
 
-/// The join as a search among the rows of either side, if the query reads nothing else of those.
+pub fn least_distance(planner: Planner<'_>) -> Option<LeastDistance<'_>> {
+    let by_order = || {
+        let (count, keys) = (planner.distinct_on_keys()?, planner.sort_keys());
+        let (distance, ties) =
+            keys[count..].split_first().filter(|it| it.0.is_ascending_float8())?;
+        let are_plain = ties.iter().all(|it| !it.expr.has_subplans());
+        are_plain.then(|| (distance.expr, Some((keys[..count].into(), ties.into()))))
+    };
+    let (distance, distinct_on) = planner.only_minimum().map(|it| (it, None)).or_else(by_order)?;
+    let measure = DistanceCall::recognize(distance)?;
+    (!distance.has_subplans() && !planner.has_volatile_outputs())
+        .then_some(LeastDistance { measure, distinct_on })
+}
+
+/// The join as a search among the rows of either side, if the query does not group by those.
 pub fn minimum<'p>(site: &JoinSite<'p>, stock: Option<&StockPath<'p>>) -> Option<Lateral<'p>> {
     least_distance(site.planner)?;
     let reversed =
@@ -30,14 +47,18 @@ pub fn minimum<'p>(site: &JoinSite<'p>, stock: Option<&StockPath<'p>>) -> Option
 
 fn among_right<'p>(site: &JoinSite<'p>, stock: Option<&StockPath<'p>>) -> Option<Lateral<'p>> {
     let JoinSite { planner, joined, left, right, .. } = *site;
-    let measure =
+    let LeastDistance { measure, distinct_on } =
         least_distance(planner).filter(|_| planner.is_only(joined) && !joined.is_partition())?;
+    let is_of_right = |it: &SortKey<'p>| planner.relids_of(it.expr).overlaps(right.relids());
+    let groups_by_right = distinct_on
+        .as_ref()
+        .map_or_else(|| planner.groups_by(right), |(keys, _)| keys.iter().any(is_of_right));
     let filters: Vec<_> =
         early::by_cost(planner, &site.clauses).into_iter().map(Clause::expr).collect();
     // A join on a spatial clause is cheap as it is.
     let is_plain = |&it: &Expr<'p>| !it.is_volatile() && SpatialClause::recognize(it).is_none();
     if site.join_type != JoinType::JOIN_INNER
-        || planner.groups_by(right)
+        || groups_by_right
         || !filters.iter().all(is_plain)
         || stock.is_some_and(|it| !it.is_quadratic())
     {
@@ -62,6 +83,7 @@ fn among_right<'p>(site: &JoinSite<'p>, stock: Option<&StockPath<'p>>) -> Option
     };
     let spec = NearestSpec {
         limit: Some(planner.constant(1_i64)),
+        tie_keys: distinct_on.unwrap_or_default().1,
         outputs: right.columns(),
         is_subquery: false,
         ..search.spec(planner)?

@@ -26,6 +26,7 @@ from . import (
     nearest,
     nearest_lookups,
     pair_calls,
+    plain_calls,
     recursion,
     sort_keys,
     statements,
@@ -47,6 +48,7 @@ class Family:
 BOTH_STAGES = ("lookup loaded", "lookup not loaded")
 # Where stock fails, or where we leave the statement to it, a case shows little.
 MOSTLY_COMPARED = {"stock succeeded": 0.5, "switch or loaded lookup": 0.1}
+MOSTLY_SERVED = {"stock succeeded": 0.5, "sj_prepared": 0.3}
 EVERY_SWITCH = (
     *(f"{way} for {kind}" for way in ("bulk", "batches") for kind in ("Inner", "Left", "Semi", "Anti")),
     *(f"{way} after {join}" for way in ("bulk", "batches") for join in ("Nested Loop", "Hash Join", "Merge Join")),
@@ -115,6 +117,12 @@ FAMILIES = {
     "forms": Family(forms.in_the_plane, 80),
     "forms_globe": Family(forms.on_the_globe, 40),
     "least_distance": Family(forms.least_distance, 40),
+    "rewordings": Family(forms.rewordings, 60),
+    "distinct_nearest": Family(forms.distinct_nearest, 30),
+    "plain_calls": Family(plain_calls.in_the_plane, 60, shares=MOSTLY_SERVED),
+    "plain_calls_odd": Family(plain_calls.on_odd_shapes, 80, shares=MOSTLY_SERVED),
+    "plain_calls_globe": Family(plain_calls.on_the_globe, 40, shares=MOSTLY_SERVED),
+    "computed_shapes": Family(plain_calls.computed_shapes, 40, ("sj_memoized",)),
     "calls": Family(pair_calls.on_the_lattice, 80, ("prepared calls",), ("parallel workers", "lookup")),
     "calls_borders": Family(pair_calls.shared_borders, 30, ("prepared calls",)),
     "calls_enclosed": Family(pair_calls.enclosed, 20, ("prepared calls",)),

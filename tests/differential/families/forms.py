@@ -117,3 +117,40 @@ def least_distance(rng: Random) -> Case:
         tables, [f"{select} GROUP BY {group}{having}"], joins=int(not others and not is_guarded), is_explained=True
     )
     return forced_or_not(rng, case)
+
+
+def rewordings(rng: Random) -> Case:
+    """Conditions that mean a spatial clause. A NULL or a negative factor must not pass for its opposite."""
+    if rng.random() < 0.25:
+        patch = draw_patch(rng)
+        tables = [replace(patch.table(name, 45, True), shape_type="geometry") for name in "ab"]
+        return join_or_subquery(
+            rng, tables, f"ST_DistanceSphere(a.g, b.g) / 1000 < {rng.choice(patch.distances()) / 1000}"
+        )
+    scene = draw_scene(rng, 40, 60)
+    pair, reach = ", ".join(rng.sample(["a.g", "b.g"], 2)), rng.choice(lattice_distances(scene.lattice.frame.unit))
+    factor, comparison = rng.choice([0.1, 3, 1000]), rng.choice(["<", "<="])
+    clause, is_taken = rng.choice(
+        [
+            (f"ST_Distance({pair}) / {factor} {comparison} {float8(reach / factor)}", True),
+            (f"{factor} * ST_Distance({pair}) {comparison} {float8(reach * factor)}", True),
+            (f"ST_Distance({pair}) * -{factor} {comparison} {float8(-reach * factor)}", False),
+            (f"({scene.clause()}) IS TRUE", True),
+            (f"{rng.choice([*FUNCTIONS])}({pair}) IS FALSE", True),
+            (f"{rng.choice([*FUNCTIONS])}({pair}) IS NOT FALSE", False),
+            (f"ST_{rng.choice(['Area', 'Length'])}(ST_Intersection({pair})) > 0", True),
+            (f"ST_Area(ST_Intersection({pair})) >= 0", False),
+        ]
+    )
+    return join_or_subquery(rng, scene.tables, clause, is_taken)
+
+
+def distinct_nearest(rng: Random) -> Case:
+    """A key may have several rows, and a row without a distance comes last but is still returned."""
+    tables = draw_scene(rng, *rng.choice([(30, 0), (40, 3), *[(60, 80)] * 3, (30, 400)])).tables
+    first, second = rng.sample(["a.g", "b.g"], 2)
+    distance = rng.choice([f"{first} <-> {second}", f"ST_Distance({first}, {second})"])
+    key, where = rng.choice(["a.id", "a.id", "a.k"]), rng.choice(["true", "b.k > 0", "a.id <> b.id"])
+    order = f"{key}, {distance}, {rng.choice(['b.id', 'b.id DESC'])}, a.id"
+    sql = f"SELECT DISTINCT ON ({key}) a.id, b.id FROM a, b WHERE {where} ORDER BY {order}"
+    return forced_or_not(rng, Case(tables, [sql], is_explained=True))

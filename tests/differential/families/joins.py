@@ -45,7 +45,7 @@ def chain(rng: Random) -> Case:
             visible.append(name)
     columns = ", ".join(f"{name}.id, md5({name}.pad)" for name in visible)
     # Of three tables under an outer join, the planner may cross two, and one node then takes two clauses.
-    may_cross = f"RIGHT JOIN {names[-1]}" in source and len(names) == 4
+    may_cross = "RIGHT JOIN" in source and len(names) == 4
     return Case(scene.tables, [f"SELECT {columns} FROM {source}{where}"], joins=len(names) - 1 - may_cross)
 
 

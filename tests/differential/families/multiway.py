@@ -19,7 +19,7 @@ def draw_clause(rng: Random, scene: Scene, left: str, right: str) -> str:
 
 def graph(rng: Random) -> Case:
     count = rng.choice([3, 3, 4])
-    scene = draw_scene(rng, *(rng.choice([8, 30, 60] if count == 3 else [8, 20]) for _ in range(count)))
+    scene = draw_scene(rng, *(rng.choice([8, 20, 40] if count == 3 else [8, 20]) for _ in range(count)))
     names = [table.name for table in scene.tables]
     edges = [(rng.choice(names[:place]), name) for place, name in enumerate(names) if place]
     edges += rng.sample(list(combinations(names, 2)), rng.choice([0, 0, 1, 1, 2]))

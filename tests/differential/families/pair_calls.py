@@ -13,9 +13,6 @@ from .scene import draw_lattice, lattice_table
 
 # GEOS fails on some close pairs, in stock as here.
 GEOS_FAILURE = ("XX000",)
-# The planner cannot look into PL/pgSQL, so this is always PostGIS's own result.
-HIDDEN = """CREATE FUNCTION hidden(a geometry, b geometry) RETURNS geometry LANGUAGE plpgsql STRICT PARALLEL SAFE
-AS $$ BEGIN RETURN ST_Intersection(a, b); END $$"""
 
 
 def draw_pair(rng: Random) -> str:
@@ -45,6 +42,7 @@ def draw_value(rng: Random, unit: float) -> str:
             f"ST_Distance({pair})",
             f"({pair.replace(',', ' <->')})",
             f"ST_Intersection({pair})",
+            f"ST_Difference({pair})",
             f"ST_Area(CASE WHEN ST_CoveredBy({pair}) THEN a.g ELSE ST_Multi(ST_Intersection({pair})) END)",
         ]
     )
@@ -170,14 +168,16 @@ def scattered(rng: Random) -> list[Table]:
 
 def enclosed(rng: Random) -> Case:
     values = ["ST_Intersection(a.g, b.g)", "ST_Intersection(b.g, a.g)", f"ST_Distance({draw_pair(rng)})"]
-    return placed(rng, scattered(rng), values, "ST_Intersects(a.g, b.g)")
+    values.append("ST_Difference(b.g, a.g)")
+    return placed(rng, scattered(rng), values, rng.choice(["ST_Intersects(a.g, b.g)", "a.g && b.g"]))
 
 
 def fast_overlays(rng: Random) -> Case:
     """Each value says whether ours is near enough to PostGIS's, which it always is in stock."""
     tables = rng.choice([lattice_tables(rng)[0], map_editions(rng, True)[0], scattered(rng)])
     pair = draw_pair(rng)
-    ours, theirs = f"ST_Intersection({pair})", f"hidden({pair})"
+    # To PostGIS any negative size means no grid, but we take over only calls with its default of -1.
+    ours, theirs = f"ST_Intersection({pair})", f"ST_Intersection({pair}, -2)"
     # GEOS itself rounds each node to the nearest float8, and snaps further where that fails.
     ulp = "1e-12 * greatest(abs(ST_XMin(a.g)), abs(ST_XMax(a.g)), abs(ST_YMin(a.g)), abs(ST_YMax(a.g)))"
     area = f"1e-9 * least(ST_Area(a.g), ST_Area(b.g)) + {ulp} * least(ST_Perimeter(a.g), ST_Perimeter(b.g))"
@@ -192,4 +192,4 @@ def fast_overlays(rng: Random) -> Case:
     ]
     case = placed(rng, tables, checks, "a.g && b.g")
     settings = case.settings | {"spatial_join.overlay": "fast"}
-    return replace(case, routines=[HIDDEN], settings=settings, sqlstates=GEOS_FAILURE)
+    return replace(case, settings=settings, sqlstates=GEOS_FAILURE)

@@ -97,3 +97,12 @@ pub fn stored(kind: Kind, vertices: &[Coord]) -> Vec<u8> {
         Kind::Polygons => out.polygon(&[vertices]).0,
     }
 }
+
+pub fn empty(kind: Kind) -> Vec<u8> {
+    let code = match kind {
+        Kind::Points => POINT,
+        Kind::Lines => LINE,
+        Kind::Polygons => POLYGON,
+    };
+    Writer::new(0, 0).chain(code, &[]).0
+}

@@ -1,0 +1,232 @@
+//! One place in a plan where a function of two shapes is called.
+
+use std::cell::OnceCell;
+use std::rc::Rc;
+
+use engine::geometry::shape;
+use engine::overlay::{Operation, Shortcut};
+use engine::refine::Refiner;
+use pgrx::pg_sys::Oid;
+
+use super::sequence::Sequence;
+use super::{distance, predicate};
+use crate::executor::asking::{Asker, CallPlan, Site};
+use crate::executor::calibration;
+use crate::executor::shape_store::{FoundShape, Pins, ShapeStore};
+use crate::pg::function::{FunctionCall, Returned};
+use crate::pg::value::{OwnedValue, Value};
+use crate::pg::{catalog, guard};
+use crate::shapes::geography::Spheroids;
+use crate::shapes::{CallNote, Condition, Overlay, Question};
+
+pub struct PreparedCall {
+    store: Rc<ShapeStore>,
+    pins: [Pins; 2],
+    state: CallState,
+}
+
+struct CallState {
+    note: CallNote,
+    outer: Oid,
+    inner: Oid,
+    /// The place of the first shape among the arguments. The functions come before it.
+    first: usize,
+    refiner: Refiner,
+    sequence: Sequence,
+    /// These are made when first needed. There is no asker if PostGIS caches no argument.
+    asker: OnceCell<Option<Rc<Asker>>>,
+    spheroids: OnceCell<Spheroids>,
+}
+
+impl PreparedCall {
+    pub fn new(call: FunctionCall<'_>) -> Self {
+        let note = CallNote::from_bits(call.note());
+        let first = 1 + usize::from(note.question.is_nested());
+        let [outer, inner] =
+            [0, first - 1].map(|at| Oid::from(call.integer(at).unwrap_or_default() as u32));
+        [inner, outer][..first].iter().copied().for_each(catalog::announce_call);
+        let (refiner, (sequence, asker, spheroids)) =
+            (Refiner::new(guard::INTERRUPTS), Default::default());
+        Self {
+            store: ShapeStore::of_transaction(),
+            pins: note.is_fixed.map(Pins::new),
+            state: CallState { note, outer, inner, first, refiner, sequence, asker, spheroids },
+        }
+    }
+
+    pub fn answer(&mut self, call: FunctionCall<'_>) -> Returned {
+        let Self { store, pins: [first, second], state } = self;
+        let argument = |at| call.argument(state.first + at).expect("the function is strict");
+        let (given, question) = ([argument(0), argument(1)], state.note.question);
+        // Finding a large shape in the store takes longer than a look at its box.
+        if let Question::Holds(condition) = question
+            && let [Some(a), Some(b)] = given.map(|it| it.varlena().plain())
+            && predicate::is_ruled_out_by_boxes(condition, [a, b])
+        {
+            return Some(Value::from(condition.is_negated)).into();
+        }
+        let rest = [2, 3].map(|at| (state.first + at < call.arity()).then(|| argument(at)));
+        let shapes = [store.find(given[0], first), store.find(given[1], second)];
+        let outer = state.outer;
+        let outer = |arguments: &[Value<'_>]| -> Returned { call.forward(outer, arguments).into() };
+        let mut pair = CallArguments { call, state, shapes, rest };
+        match question {
+            Question::Holds(condition) => pair.holds(condition).map(Value::from).into(),
+            Question::Distance => pair.distance().map(Value::from).into(),
+            Question::Comparison => {
+                let limit = pair.rest[0].take().expect("a comparison has a limit");
+                let beside = pair.natively(|it| distance::beside(it, shapes, limit.float8()));
+                let distance = beside.or_else(|| pair.distance());
+                distance.map_or(None.into(), |it| outer(&[it.into(), limit]))
+            }
+            Question::Intersection(Overlay::Exact) => pair.exact_overlay(Operation::Intersection),
+            Question::Difference => pair.exact_overlay(Operation::Difference),
+            Question::Intersection(Overlay::Fast) => pair.fast_intersection(|it| Some(it).into()),
+            Question::Area | Question::Length => {
+                let measure = if question == Question::Area {
+                    Refiner::intersection_area
+                } else {
+                    Refiner::intersection_length
+                };
+                match pair
+                    .natively(|it| FoundShape::with_operands(shapes, |a, b| measure(it, a, b)))
+                {
+                    Some(size) => Some(Value::from(size)).into(),
+                    None => pair.fast_intersection(|it| outer(&[it])),
+                }
+            }
+        }
+    }
+}
+
+/// The arguments of one call of the inner function.
+struct CallArguments<'a> {
+    call: FunctionCall<'a>,
+    state: &'a mut CallState,
+    shapes: [FoundShape<'a>; 2],
+    /// Those that follow the shapes.
+    rest: [Option<Value<'a>>; 2],
+}
+
+impl<'a> CallArguments<'a> {
+    fn has_one_srid(&self) -> bool {
+        shape::srid(self.shapes[0].bytes) == shape::srid(self.shapes[1].bytes)
+    }
+
+    /// Two SRIDs are left to PostGIS, which has its own errors for them.
+    fn natively<T>(&mut self, settle: impl FnOnce(&mut Refiner) -> Option<T>) -> Option<T> {
+        self.has_one_srid().then(|| settle(&mut self.state.refiner))?
+    }
+
+    fn postgis<'r>(&self, [a, b]: [Value<'r>; 2]) -> Option<Value<'r>>
+    where
+        'a: 'r,
+    {
+        let arguments = [a, b, self.rest[0].unwrap_or(a), self.rest[1].unwrap_or(a)];
+        self.call.forward(self.state.inner, &arguments[..2 + self.rest.iter().flatten().count()])
+    }
+
+    fn detoasted(&self) -> [Value<'a>; 2] {
+        self.shapes.map(|it| it.detoasted)
+    }
+
+    fn holds(&mut self, condition: Condition) -> Option<bool> {
+        let Self { shapes, rest, .. } = *self;
+        if !self.has_one_srid() {
+            return self.postgis(self.detoasted()).map(Value::is_true);
+        }
+        if predicate::is_ruled_out_by_boxes(condition, shapes.map(|it| it.bytes)) {
+            return Some(condition.is_negated);
+        }
+        let CallState { refiner, spheroids, sequence, first, .. } = &mut *self.state;
+        let repeats = condition.cached.map(|_| sequence.advance(shapes.map(FoundShape::identity)));
+        let settled = if condition.is_geodetic() {
+            let spheroids =
+                spheroids.get_or_init(|| Spheroids::new(self.call.argument_type(*first)));
+            predicate::settle_on_globe(refiner, condition, shapes, rest, spheroids)
+        } else {
+            predicate::settle(refiner, condition, shapes, rest[0])
+        };
+        settled.or_else(|| self.ask_postgis(condition, repeats.unwrap_or_default()))
+    }
+
+    /// `repeats` tells which arguments are those of the call before.
+    fn ask_postgis(&mut self, condition: Condition, repeats: [bool; 2]) -> Option<bool> {
+        let (shape_type, state) = (self.call.argument_type(self.state.first), &mut *self.state);
+        let asker =
+            state.asker.get_or_init(|| Asker::new(condition, state.inner, shape_type).map(Rc::new));
+        // Above our join the order is arbitrary, and the answer must depend on the pair alone.
+        let goes_by_order = state.note.is_in_stock_order || condition.is_geodetic();
+        let Some(asker) = asker.clone() else {
+            return self.postgis(self.detoasted()).map(Value::is_true);
+        };
+        let (shapes, bytes) = (self.shapes, self.shapes.map(|it| it.bytes));
+        let plan = match repeats.iter().position(|&it| it) {
+            _ if !goes_by_order => Some(asker.plan(bytes, [true; 2])),
+            _ if state.sequence.is_cache_in_step(repeats) => None,
+            at if condition.is_geodetic() => {
+                at.map(|at| CallPlan::on_globe(bytes, at, shape::srid(bytes[0]).unwrap_or(0)))
+            }
+            _ => Some(asker.plan(bytes, repeats)),
+        };
+        if goes_by_order {
+            asker.forget();
+            state.sequence.note_forwarded(plan.as_ref().is_some_and(CallPlan::is_first_call));
+        }
+        match plan {
+            Some(plan) => Some(
+                asker.holds(self, &plan, shapes.map(|it| it.given), |at| shapes[at].identity()),
+            ),
+            None => self.postgis(self.detoasted()).map(Value::is_true),
+        }
+    }
+
+    fn distance(&mut self) -> Option<f64> {
+        let (inner, shapes) = (self.state.inner, self.shapes);
+        self.natively(|refiner| distance::exactly(refiner, shapes, || calibration::formula(inner)))
+            .or_else(|| self.postgis(self.detoasted()).map(Value::float8))
+    }
+
+    fn exact_overlay(&mut self, operation: Operation) -> Returned {
+        let (inner, shapes, grid) = (self.state.inner, self.shapes, self.rest[0]);
+        let certain = self.natively(|refiner| {
+            let result =
+                FoundShape::with_operands(shapes, |a, b| refiner.certain(operation, a, b))?;
+            Some(result.stored(
+                shapes.map(|it| it.bytes),
+                &calibration::ring_order(operation, inner, grid)?,
+            ))
+        });
+        match certain {
+            Some(bytes) => Some(OwnedValue::shape(&bytes).value()).into(),
+            None => self.postgis(self.detoasted()).into(),
+        }
+    }
+
+    /// Shows `finish` the intersection, unless that is null.
+    fn fast_intersection(&mut self, finish: impl FnOnce(Value<'_>) -> Returned) -> Returned {
+        let (shapes, mut arguments) = (self.shapes, self.detoasted());
+        let shortcut = |it: &mut Refiner| {
+            FoundShape::with_operands(shapes, |a, b| it.intersection_shortcut(a, b))
+        };
+        let part = match self.natively(shortcut) {
+            Some(Shortcut::First) => return finish(arguments[0]),
+            Some(Shortcut::Second) => return finish(arguments[1]),
+            Some(Shortcut::ClipFirst(bytes)) => Some((0, OwnedValue::shape(&bytes))),
+            Some(Shortcut::ClipSecond(bytes)) => Some((1, OwnedValue::shape(&bytes))),
+            None => None,
+        };
+        part.iter().for_each(|(at, part)| arguments[*at] = part.value());
+        self.postgis(arguments).map_or(None.into(), finish)
+    }
+}
+
+impl Site for CallArguments<'_> {
+    fn holds_here(&mut self, shapes: [Value<'_>; 2]) -> bool {
+        self.postgis(shapes).is_some_and(Value::is_true)
+    }
+
+    fn last_argument(&mut self) -> Option<OwnedValue> {
+        self.rest[0].map(OwnedValue::copy_of)
+    }
+}
