@@ -1,10 +1,10 @@
 # PG_CONFIG chooses the PostgreSQL, SJ_SCRATCH the folder for private servers, and ARGS is passed on.
 export PG_CONFIG SJ_SCRATCH
 
-SUITES := test-engine test-pg test-regress test-isolation test-differential test-deployment test-docs test-bench
+# The longest come first, since several run at once.
+SUITES := test-differential test-deployment test-regress test-engine test-docs test-isolation test-bench test-pg
 
 .PHONY: help demo install package freeze installcheck test $(SUITES) test-asserts test-package test-debian test-conda lint bench fuzz
-.NOTPARALLEL:
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-18s %s\n", $$1, $$2 }' Makefile
@@ -28,7 +28,8 @@ freeze: ## Keep this version's install script as a base for the upgrade test
 installcheck: ## Run the regress and isolation suites on the running server that PG* names
 	@scripts/test installcheck
 
-test: $(SUITES) ## Run the suites below, on private servers
+test: ## Run the suites below, two at a time, on private servers
+	@$(MAKE) --no-print-directory --jobs 2 --output-sync $(SUITES)
 
 test-engine: ## The engine's tests, which need no server
 test-pg: ## The pg_test suites, inside a backend

@@ -13,6 +13,8 @@ VENV=$SJ_SCRATCH/venv
 VERSION=$(sed -n 's/^version = "\(.*\)"/\1/p' Cargo.toml)
 PATH=${CARGO_HOME:-$HOME/.cargo}/bin:$PATH
 export SJ_SCRATCH PATH
+# Or cargo would look for the job server of a parallel make, which shares it only with other makes.
+unset MAKEFLAGS
 
 say() { printf '==> %s\n' "$*" >&2; }
 
@@ -64,6 +66,12 @@ open_scratch() {
         die "$SJ_SCRATCH is not a folder that only you can write" "Remove it, or set SJ_SCRATCH to another path."
     fi
     ((EUID != 0)) || chmod go+x "$SJ_SCRATCH"
+}
+
+# Suites run side by side, so a script that installs something waits until no other does.
+take_turn() {
+    exec 9>"$SJ_SCRATCH/installing.lock"
+    flock 9
 }
 
 supported_majors() { sed -n 's/^pg\([0-9]\+\) = .*/\1/p' Cargo.toml | sort -rn; }

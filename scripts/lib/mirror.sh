@@ -49,7 +49,9 @@ END
 mirror_installation() (
     local tree=$1 stamp program
     stamp=$(stat -c '%n %Y' "$BINDIR/postgres" "$PKGLIBDIR" "$SHAREDIR/extension")
-    [[ $(cat "$tree/stamp" 2>/dev/null) != "$stamp" ]] || return 0
+    is_fresh() { [[ $(cat "$tree/stamp" 2>/dev/null) == "$stamp" ]]; }
+    is_fresh || take_turn
+    ! is_fresh || return 0
 
     umask 022
     mkdir -p "$tree$BINDIR"
