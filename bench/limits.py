@@ -157,7 +157,7 @@ def cancel_delays(db: psycopg.Connection, sql: str, trials: int) -> Iterator[tup
 
 
 def cancel() -> None:
-    """The longest delay of a time-out, over the phases of each algorithm and of PostgreSQL's hash join."""
+    """The longest delay of a time-out, over the phases of each algorithm, of a hash join and of fast overlays."""
 
     def report(label: str, sql: str, settings: dict[str, object]) -> None:
         with engines.connect(settings) as db:
@@ -171,6 +171,11 @@ def cancel() -> None:
             report(f"{name}, {work_mem}, {algorithm}", WORKLOADS[name]["sql"], common | forced)
         if name == "building_parcel":
             report(f"{name}, {work_mem}, hash join", HASH_JOIN, common)
+    for name, workload in run.read_workloads("overlays.toml").items():
+        report(name, workload["sql"], {"spatial_join.overlay": "fast"})
+    for table in ("county", "lot"):
+        sql = f"SELECT ST_NPoints(ST_Union(geom)) FROM {table}"
+        report(f"one union of {table}", sql, {"spatial_join.overlay": "fast"})
 
 
 def leaks() -> None:

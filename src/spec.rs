@@ -180,6 +180,15 @@ pub struct PlainSpec<'p> {
     pub filter: Vec<Expr<'p>>,
     /// The scan tuple ends with the distance, if the query sorts by that.
     pub distance: Option<Expr<'p>>,
+    /// It is set if the lookups are the calls of a function, each of which starts the plan anew.
+    pub in_function: Option<FunctionLookup>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+pub struct FunctionLookup {
+    /// No other plan node that any process has made has the same.
+    pub id: u64,
+    pub table: u32,
 }
 
 /// When a lookup may load its table, if that has paid.
@@ -200,6 +209,8 @@ pub struct ReplacedCalls {
     pub fast: BTreeSet<String>,
     /// The OIDs of all the functions that the plan no longer names.
     pub functions: BTreeSet<u32>,
+    /// Whether any of them is an overlay, which takes far longer than the join does for a pair.
+    pub has_overlay: bool,
 }
 
 impl ReplacedCalls {

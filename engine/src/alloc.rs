@@ -3,6 +3,10 @@
 //! Every buffer that grows with the input or with the memory limit is allocated here.
 
 use std::cell::Cell;
+use std::collections::TryReserveError;
+use std::hash::Hash;
+
+use rustc_hash::FxHashMap;
 
 /// The payload with which the engine unwinds when the allocator refuses `bytes`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,13 +53,8 @@ pub trait Grow<T> {
 
 impl<T> Grow<T> for Vec<T> {
     fn checked_reserve(&mut self, more: usize) {
-        MAY_REFUSE.set(true);
-        let is_refused = self.try_reserve_exact(more).is_err();
-        MAY_REFUSE.set(false);
-        if is_refused {
-            let bytes = self.len().saturating_add(more).saturating_mul(size_of::<T>());
-            std::panic::resume_unwind(Box::new(OutOfMemory { bytes }));
-        }
+        let bytes = self.len().saturating_add(more).saturating_mul(size_of::<T>());
+        or_unwind(bytes, || self.try_reserve_exact(more));
     }
 
     fn checked_push(&mut self, item: T) {
@@ -63,5 +62,19 @@ impl<T> Grow<T> for Vec<T> {
             self.checked_reserve(self.len().max(4));
         }
         self.push(item);
+    }
+}
+
+/// Makes room for `more` further entries.
+pub fn reserve_in_map<K: Eq + Hash, V>(map: &mut FxHashMap<K, V>, more: usize) {
+    or_unwind((map.len() + more) * size_of::<(K, V)>(), || map.try_reserve(more));
+}
+
+fn or_unwind(bytes: usize, reserve: impl FnOnce() -> Result<(), TryReserveError>) {
+    MAY_REFUSE.set(true);
+    let is_refused = reserve().is_err();
+    MAY_REFUSE.set(false);
+    if is_refused {
+        std::panic::resume_unwind(Box::new(OutOfMemory { bytes }));
     }
 }

@@ -5,6 +5,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use bytemuck::{Pod, Zeroable};
 use engine::algorithms::Algorithm;
 
+use super::calls::tally::Tally;
+
 /// With either side as the build side: a semi-join, the usual algorithm, and `probe` beside that.
 const MOST_ALTERNATIVES: usize = 6;
 
@@ -19,6 +21,7 @@ pub struct Counters {
     pub partitions: u64,
     pub heap_fetches: u64,
     pub transfer: Transfer,
+    pub overlays: Tally,
     /// How many scans each of `Algorithm::ALL` ran.
     pub scans: [u64; Algorithm::ALL.len()],
     /// How often each of the node's alternatives ran.

@@ -52,7 +52,7 @@ pub fn describe_join<'p>(node: &NodeSpec<'p>, counters: &Counters, output: &Expl
     let join_filter = describe_method(&spec.method, output);
     output.expressions(c"Further Arms", &Vec::from_iter(arms[1..].iter().map(driver)));
     output.conditions(c"Join Filter", &join_filter);
-    describe_calls(output);
+    describe_calls(counters, output);
     if !output.is_analyze() {
         return;
     }
@@ -103,7 +103,7 @@ pub fn describe_lookup<'p>(
 ) {
     let filter = describe_method(&spec.method, output);
     output.conditions(c"Lookup Filter", &filter);
-    describe_calls(output);
+    describe_calls(counters, output);
     if output.is_analyze() {
         output.count(c"Lookups", lookups.0);
         lookups.1.inspect(|&before| output.count(c"Loaded After", before));
@@ -115,12 +115,17 @@ pub fn describe_lookup<'p>(
     }
 }
 
-fn describe_calls(output: &Explain<'_>) {
+fn describe_calls(counters: &Counters, output: &Explain<'_>) {
     let ReplacedCalls { prepared, fast, .. } = output.note::<Note>().unwrap_or_default().calls;
+    let has_counts = output.is_analyze() && !fast.is_empty();
     for (label, names) in [(c"Prepared Calls", prepared), (c"Fast Overlays", fast)] {
         if !names.is_empty() {
             output.text(label, &Vec::from_iter(names).join(", "));
         }
+    }
+    if has_counts {
+        output.count(c"Overlays Done Natively", counters.overlays.native);
+        output.count(c"Overlays Left to PostGIS", counters.overlays.in_postgis);
     }
 }
 

@@ -35,7 +35,7 @@ mod source;
 mod srid;
 mod tester;
 
-pub use calls::{MemoizedCall, PreparedCall};
+pub use calls::{MemoizedCall, PreparedCall, union};
 
 pub fn register() {
     crate::pg::exec::register::<join::JoinNode>();

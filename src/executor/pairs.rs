@@ -74,7 +74,7 @@ impl CompiledJoin for PairMethod {
         let shapes = ShapeStore::for_join(&env.budget);
         let join = Join::start(Rc::clone(env), algorithm, self.kind, sources);
         join.shared_cache().map(|it| shapes.shared_rasters.set(it));
-        let tester = PairTester::sharing(&self.conditions, shapes);
+        let tester = PairTester::new(&self.conditions, shapes);
         resources.progress.enter(Activity::Joining, Some(join.algorithm()));
         let matcher = JoinMatcher { tester, index_scans, resources: resources.clone() };
         Box::new(PairRun { join, matcher, semi_join })

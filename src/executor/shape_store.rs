@@ -133,6 +133,11 @@ impl ShapeStore {
         store
     }
 
+    /// Has memory that is kept beside the shapes count against their limit.
+    pub fn reserve(&self, bytes: usize) -> Reservation {
+        self.budget.reserve(bytes)
+    }
+
     /// Finds the argument of a call, in the transaction's store.
     pub fn find<'a>(&self, given: Value<'a>, pins: &'a mut Pins) -> FoundShape<'a> {
         if let Some(small) = FoundShape::small(given) {

@@ -30,16 +30,19 @@ impl Function {
     /// The function of that name from the extension that defines its first argument's type.
     pub fn beside_type(name: &CStr, arguments: &[Oid]) -> Self {
         let arguments: Vec<_> = arguments.iter().map(|&it| catalog::base_type(it)).collect();
-        Self::new(catalog::function_beside_type(name, arguments[0], &arguments).unwrap_or_else(
-            || {
-                let (name, type_name) = (name.to_string_lossy(), catalog::type_name(arguments[0]));
-                error::raise(
-                    ERRCODE_UNDEFINED_FUNCTION,
-                    format!("function {name}({type_name}) does not exist"),
-                    "Reinstall the extension that defines the type.",
-                )
-            },
-        ))
+        Self::beside(arguments[0], name, &arguments)
+    }
+
+    /// The same from the extension that defines any type.
+    pub fn beside(type_oid: Oid, name: &CStr, arguments: &[Oid]) -> Self {
+        Self::new(catalog::function_beside_type(name, type_oid, arguments).unwrap_or_else(|| {
+            let (name, type_name) = (name.to_string_lossy(), catalog::type_name(arguments[0]));
+            error::raise(
+                ERRCODE_UNDEFINED_FUNCTION,
+                format!("function {name}({type_name}) does not exist"),
+                "Reinstall the extension that defines the type.",
+            )
+        }))
     }
 
     pub fn arity(&self) -> usize {

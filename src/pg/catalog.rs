@@ -172,7 +172,8 @@ pub fn may_everyone_execute(function: Oid) -> bool {
     super::version::check_execute(function, pg_sys::ACL_ID_PUBLIC.into()) == ACLCHECK_OK
 }
 
-/// Its declared cost, if it is immutable and strict and returns one value of a real type.
+/// Its declared cost, if it is immutable and strict and returns one value of a real type. That must be
+/// no row, whose fields the server would look up by the declared type of any function that stands in.
 pub fn cost_if_pure(function: Oid) -> Option<f32> {
     // SAFETY: the tuple is a row of pg_proc, read before it is released.
     unsafe {
@@ -180,7 +181,8 @@ pub fn cost_if_pure(function: Oid) -> Option<f32> {
         let row = &*pg_sys::heap_tuple_get_struct::<pg_sys::FormData_pg_proc>(tuple.as_mut()?);
         let is_pure = row.provolatile as u8 == pg_sys::PROVOLATILE_IMMUTABLE
             && row.proisstrict
-            && !row.proretset;
+            && !row.proretset
+            && !pg_sys::type_is_rowtype(row.prorettype);
         let mut types =
             row.proargtypes.values.as_slice(row.pronargs as usize).iter().chain([&row.prorettype]);
         let is_real = |&it: &Oid| pg_sys::get_typtype(it) as u8 != pg_sys::TYPTYPE_PSEUDO;

@@ -65,6 +65,21 @@ impl<'p> Expr<'p> {
         Some(Call { function, args: unsafe { Self::all_in(args) } })
     }
 
+    /// An aggregate of one argument: its function, the argument's type, and whether it is only one of the
+    /// two halves of a parallel one.
+    pub fn as_unary_aggregate(self) -> Option<(Oid, Oid, bool)> {
+        let aggregate = self.cast::<pg_sys::Aggref>(NodeTag::T_Aggref)?;
+        // SAFETY: it is NIL or a list of OIDs, whose length is checked.
+        let argument = unsafe {
+            (*aggregate.aggargtypes.as_ref().filter(|it| it.length == 1)?.elements).oid_value
+        };
+        Some((
+            aggregate.aggfnoid,
+            argument,
+            aggregate.aggsplit != pg_sys::AggSplit::AGGSPLIT_SIMPLE,
+        ))
+    }
+
     /// The function that the node itself runs: that of a call, or of `= ANY`, `NULLIF` and the like.
     pub fn function(self) -> Option<Oid> {
         let operator = |tag| Some(self.cast::<pg_sys::OpExpr>(tag)?.opno);
@@ -111,6 +126,10 @@ impl<'p> Expr<'p> {
     pub fn is_external_parameter(self) -> bool {
         self.cast::<pg_sys::Param>(NodeTag::T_Param)
             .is_some_and(|it| it.paramkind == pg_sys::ParamKind::PARAM_EXTERN)
+    }
+
+    pub fn has_external_parameters(self) -> bool {
+        self.parts().any(Self::is_external_parameter)
     }
 
     /// The operands of an OR.

@@ -181,7 +181,7 @@ impl<'a> FunctionCall<'a> {
         unsafe { Vec::from_datum(self.argument(index)?.datum, false) }
     }
 
-    fn description(self) -> &'a pg_sys::FmgrInfo {
+    pub(super) fn description(self) -> &'a pg_sys::FmgrInfo {
         // SAFETY: a call through the function manager has its function's description.
         unsafe { &*(*self.info).flinfo }
     }

@@ -8,10 +8,10 @@ use std::ffi::CStr;
 use pgrx::pg_sys::{self, NodeTag, Oid, SysCacheIdentifier};
 
 use super::call::Function;
-use super::catalog;
 use super::expr::Expr;
 use super::node::{Handle, new_node};
 use super::value::{Passing, Value};
+use super::{catalog, list};
 
 /// An operator that tests two values of one type.
 #[derive(Clone, Copy)]
@@ -113,6 +113,41 @@ impl Expr<'_> {
         other.check(self.as_call()?.args.into_iter().map(Self::type_oid));
         assert!(other.result.oid == self.type_oid());
         copy.cast::<pg_sys::FuncExpr>(NodeTag::T_FuncExpr)?.update(|it| it.funcid = function);
+        Some(copy)
+    }
+
+    /// A copy of an aggregate whose state is `internal`, for one of ours that takes and returns any type.
+    /// The other half of a parallel aggregate must be replaced too.
+    pub fn aggregating_by(self, function: Oid) -> Option<Self> {
+        let copy = self.copied();
+        let aggregate = copy.cast::<pg_sys::Aggref>(NodeTag::T_Aggref)?;
+        assert!(catalog::is_own(function) && aggregate.aggtranstype == pg_sys::INTERNALOID);
+        aggregate.update(|it| it.aggfnoid = function);
+        Some(copy)
+    }
+
+    /// For a `CASE` or `coalesce`, a copy that calls the function on each of its results. That is the same
+    /// as a call on the whole if the function returns null just for null.
+    pub fn with_call_in_branches(self, function: Oid) -> Option<Self> {
+        matches!(self.type_, NodeTag::T_CaseExpr | NodeTag::T_CoalesceExpr).then_some(())?;
+        let (copy, result) = (self.copied(), Function::new(function).result.oid);
+        // SAFETY: the copy is ours to change. Its lists hold expressions, or the arms of a CASE, which in
+        // a plan always has an ELSE.
+        unsafe {
+            let called = |branch: *mut pg_sys::Expr| Self::call(function, &[Self::new(branch)]);
+            if let Some(case) = copy.cast::<pg_sys::CaseExpr>(NodeTag::T_CaseExpr) {
+                list::items::<pg_sys::CaseWhen>(case.args)
+                    .for_each(|arm| (*arm).result = called((*arm).result).as_ptr().cast());
+                case.update(|it| {
+                    (it.defresult, it.casetype) = (called(it.defresult).as_ptr().cast(), result)
+                });
+            } else {
+                copy.cast::<pg_sys::CoalesceExpr>(NodeTag::T_CoalesceExpr)?.update(|it| {
+                    (it.args, it.coalescetype) =
+                        (Self::list(&Vec::from_iter(list::items(it.args).map(called))), result);
+                });
+            }
+        }
         Some(copy)
     }
 

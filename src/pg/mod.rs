@@ -10,6 +10,7 @@
 //! error passes through Rust.
 
 pub mod activity;
+pub mod aggregate;
 pub mod allocator;
 pub mod call;
 

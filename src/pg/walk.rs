@@ -22,9 +22,9 @@ impl<'p> Expr<'p> {
 
     /// The same for a query or an expression, without looking inside the parts that are `opaque`.
     pub fn parts_outside(self, opaque: impl Fn(Self) -> bool) -> impl Iterator<Item = Self> {
-        let mut pending = vec![self];
+        let (mut pending, mut steps) = (vec![self], 0);
         std::iter::from_fn(move || {
-            guard::check_for_interrupts();
+            guard::INTERRUPTS.step(&mut steps);
             let part = pending.pop()?;
             if !opaque(part) {
                 pending.extend(part.children().into_iter().rev());
@@ -73,8 +73,9 @@ impl<'p> Expr<'p> {
     }
 
     fn rewrite(self, replace: Replace<'_, 'p>, enters_replacements: bool) -> Self {
+        let mut steps = 0;
         let mut enter = |part: Self| {
-            guard::check_for_interrupts();
+            guard::INTERRUPTS.step(&mut steps);
             let replacement = replace(part);
             let (node, mut old) = (replacement.unwrap_or(part), Vec::new());
             // EXPLAIN reads a subplan's arguments from our expression, and must find them in the plan.

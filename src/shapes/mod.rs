@@ -19,6 +19,7 @@ mod predicates;
 mod release;
 mod scale;
 mod types;
+mod union_call;
 
 pub use bounds::{BoundsReader, Located};
 pub use clause::{SpatialClause, uncast};
@@ -33,3 +34,4 @@ pub use predicates::{Cache, Form, GlobeTest, PREDICATES, Settles, Test};
 pub use release::Release;
 pub use scale::Scale;
 pub use types::ShapeType;
+pub use union_call::UnionCall;

@@ -1,5 +1,6 @@
 //! Recognising a call on two shapes that prepared shapes may answer.
 
+use engine::overlay::{Operation, Size};
 use pgrx::pg_sys::{self, Oid};
 
 use super::clause::SpatialClause;
@@ -25,12 +26,12 @@ pub enum Question {
     Distance,
     /// A distance that is compared with the last argument.
     Comparison,
-    Intersection(Overlay),
-    Difference,
-    /// Of the intersection.
-    Area,
-    Length,
+    Result(Operation, Overlay),
+    Size(Operation, Size),
 }
+
+/// The functions of PostGIS for `Operation::ALL`.
+const OVERLAYS: [&str; 4] = ["st_intersection", "st_difference", "st_symdifference", "st_union"];
 
 /// `inner(a, b, ...)`, or `outer(inner(a, b, ...), ...)`.
 pub struct PairCall<'p> {
@@ -54,10 +55,10 @@ impl<'p> PairCall<'p> {
         }
         let question = if is_distance(expr) {
             Question::Distance
-        } else if is_overlay(&call, "st_intersection") {
-            Question::Intersection(overlay)
-        } else if is_overlay(&call, "st_difference") {
-            Question::Difference
+        } else if let Some(operation) = operation_of(&call) {
+            // No union has certain bits, since GEOS nodes even shapes that are apart.
+            let may_serve = overlay == Overlay::Fast || !operation.keeps_rest_of(1);
+            may_serve.then_some(Question::Result(operation, overlay))?
         } else if let Some(clause) = SpatialClause::recognize(expr) {
             let condition = clause.condition;
             let is_on_globe = matches!(
@@ -68,7 +69,7 @@ impl<'p> PairCall<'p> {
                 || (is_on_globe && condition.refines_shapes());
             Question::Holds(Some(condition).filter(|_| is_native)?)
         } else {
-            return Self::size_of_intersection(&call).filter(|_| overlay == Overlay::Fast);
+            return (overlay == Overlay::Fast).then(|| Self::size_of_overlay(&call))?;
         };
         Some(Self { question, outer: None, inner: call.function, args: call.args })
     }
@@ -94,31 +95,41 @@ impl<'p> PairCall<'p> {
         Some(Self { question: Question::Comparison, outer: Some(outer), inner, args })
     }
 
-    fn size_of_intersection(call: &Call<'p>) -> Option<Self> {
-        // The number is what ST_CollectionExtract calls the parts that have such a size.
-        let (question, parts) = match (name_in_postgis(call)?.as_str(), call.args.len()) {
-            ("st_area" | "st_area2d", 1) => (Question::Area, 3),
-            ("st_length" | "st_length2d", 1) => (Question::Length, 2),
-            _ => return None,
-        };
+    fn size_of_overlay(call: &Call<'p>) -> Option<Self> {
+        let size = size_of(call)?;
         let mut inner = call.args[0].as_call()?;
-        while !is_overlay(&inner, "st_intersection") {
+        while operation_of(&inner).is_none() {
             let keeps_size = match (name_in_postgis(&inner)?.as_str(), &inner.args[..]) {
                 ("st_multi" | "st_force2d" | "st_forcecollection", [_]) => true,
                 ("st_collectionhomogenize", [_]) => true,
-                ("st_collectionextract", [_]) => matches!(question, Question::Area),
-                ("st_collectionextract", [_, kept]) => kept.as_constant()??.bits() == parts,
+                ("st_collectionextract", [_]) => size == Size::Area,
+                // It calls polygons 3 and lines 2.
+                ("st_collectionextract", [_, kept]) => {
+                    kept.as_constant()??.bits() == if size == Size::Area { 3 } else { 2 }
+                }
                 _ => false,
             };
             inner = inner.args.first().filter(|_| keeps_size)?.as_call()?;
         }
+        let question = Question::Size(operation_of(&inner)?, size);
         Some(Self { question, outer: Some(call.function), inner: inner.function, args: inner.args })
+    }
+
+    /// Turns the size of a `CASE` or `coalesce` that has an overlay in it into a choice among sizes.
+    pub fn with_size_in_branches(expr: Expr<'p>) -> Option<Expr<'p>> {
+        // The walk must not grow with the square of a deep expression.
+        const MOST_CALLS: usize = 32;
+        let call = expr.as_call().filter(|it| size_of(it).is_some())?;
+        let mut calls = call.args[0].calls().take(MOST_CALLS).filter_map(Expr::as_call);
+        calls
+            .any(|it| operation_of(&it).is_some())
+            .then(|| call.args[0].with_call_in_branches(call.function))?
     }
 
     pub fn overlay(&self) -> Overlay {
         match self.question {
-            Question::Intersection(overlay) => overlay,
-            Question::Area | Question::Length => Overlay::Fast,
+            Question::Result(_, overlay) => overlay,
+            Question::Size(..) => Overlay::Fast,
             _ => Overlay::Exact,
         }
     }
@@ -148,22 +159,27 @@ pub struct CallNote {
     pub is_in_stock_order: bool,
 }
 
-const QUESTIONS: [Question; 7] = [
-    Question::Distance,
-    Question::Comparison,
-    Question::Intersection(Overlay::Exact),
-    Question::Intersection(Overlay::Fast),
-    Question::Difference,
-    Question::Area,
-    Question::Length,
-];
+/// All but `Question::Holds`.
+fn questions() -> impl Iterator<Item = Question> {
+    let of_overlay = |it| {
+        [
+            Question::Result(it, Overlay::Exact),
+            Question::Result(it, Overlay::Fast),
+            Question::Size(it, Size::Area),
+            Question::Size(it, Size::Length),
+        ]
+    };
+    [Question::Distance, Question::Comparison]
+        .into_iter()
+        .chain(Operation::ALL.into_iter().flat_map(of_overlay))
+}
 
 impl CallNote {
-    /// The first byte is a row of `PREDICATES`, or counts on from there in `QUESTIONS`.
+    /// The first byte is a row of `PREDICATES`, or counts on from there in `questions`.
     pub fn to_bits(self) -> u32 {
         let code = match self.question {
             Question::Holds(condition) => condition.row,
-            other => PREDICATES.len() + QUESTIONS.iter().take_while(|&&it| it != other).count(),
+            other => PREDICATES.len() + questions().take_while(|&it| it != other).count(),
         };
         let [first, second] = self.is_fixed.map(u8::from);
         u32::from_le_bytes([code as u8, first, second, self.is_in_stock_order.into()])
@@ -182,7 +198,11 @@ impl CallNote {
                 axes: None,
             })
         };
-        let question = PREDICATES.get(row).map_or_else(|| QUESTIONS[row - PREDICATES.len()], holds);
+        let question = PREDICATES
+            .get(row)
+            .map(holds)
+            .or_else(|| questions().nth(row - PREDICATES.len()))
+            .expect("the planner has written the note");
         Self {
             question,
             is_fixed: [first != 0, second != 0],
@@ -194,7 +214,7 @@ impl CallNote {
 impl Question {
     /// Whether its call has an outer function.
     pub fn is_nested(self) -> bool {
-        matches!(self, Self::Comparison | Self::Area | Self::Length)
+        matches!(self, Self::Comparison | Self::Size(..))
     }
 }
 
@@ -207,10 +227,22 @@ fn is_distance(expr: Expr<'_>) -> bool {
     DistanceCall::recognize(expr).is_some_and(|it| it.shapes == [Geometry; 2])
 }
 
-/// Whether it is that overlay of two geometries, without a grid.
-fn is_overlay(call: &Call<'_>, name: &str) -> bool {
-    let Some((shapes, grid)) = call.args.split_first_chunk::<2>() else { return false };
-    name_in_postgis(call).is_some_and(|it| it == name)
+fn size_of(call: &Call<'_>) -> Option<Size> {
+    match (name_in_postgis(call)?.as_str(), call.args.len()) {
+        ("st_area" | "st_area2d", 1) => Some(Size::Area),
+        ("st_length" | "st_length2d", 1) => Some(Size::Length),
+        _ => None,
+    }
+}
+
+fn operation_of(call: &Call<'_>) -> Option<Operation> {
+    Some(Operation::ALL[OVERLAYS.iter().position(|name| is_without_grid(call, name, 2))?])
+}
+
+/// Whether it calls that function of PostGIS on so many geometries, with no size of a grid after them.
+pub fn is_without_grid(call: &Call<'_>, name: &str, shapes: usize) -> bool {
+    let Some((shapes, grid)) = call.args.split_at_checked(shapes) else { return false };
+    catalog::function_identity(call.function).is_some_and(|it| it.is("postgis", name))
         && shapes.iter().all(|shape| ShapeType::of(shape.type_oid()) == Some(Geometry))
         && grid.iter().all(|size| size.as_f64() == Some(-1.0))
 }

@@ -311,6 +311,24 @@ def test_decomposition(db, observer, scope):
     cancel_everywhere(db, observer, query, expected, scope)
 
 
+OVERLAYS = {
+    "pairs": "SELECT ST_SymDifference(ST_Buffer(a.geom, 1, 900), b.geom) AS geom FROM a, b WHERE a.id = 9 AND b.id < 4",
+    "dissolve": "SELECT ST_Union(ST_Buffer(geom, 3, 30)) AS geom FROM b GROUP BY id % 2",
+    "in PostGIS": "SELECT ST_Union(ST_Force3D(ST_Buffer(geom, 1, 30))) AS geom FROM b",
+}
+
+
+@pytest.mark.parametrize("scope", SCOPES)
+@pytest.mark.parametrize("name", OVERLAYS)
+def test_fast_overlay(db, observer, name, scope):
+    """The values of a union are in a file when the cancel strikes."""
+    query = f"SELECT round(sum(ST_Area(geom))::numeric, 6) || ' in area' FROM ({OVERLAYS[name]}) q"
+    expected = db.as_stock(db.value, query)
+    db.execute(f"SET spatial_join.overlay = fast; {MEMORY['spilled']}")
+    assert "sj_fast" in str(db.value(f"EXPLAIN (VERBOSE, FORMAT JSON) {query}"))
+    cancel_everywhere(db, observer, query, expected, scope, "spilled")
+
+
 def test_each_kind_of_leak_is_noticed(db, observer):
     watch = leaks.Watch(db, observer)
     query, _ = join("INNER", "a.geom && b.geom")

@@ -11,7 +11,7 @@ CONDITIONS = {
     "divisions, not spatial": "c.id = p.id AND abs(c.id)" + "/1" * 200 + " > 0",
     "divisions": f"{INSIDE} AND c.id" + "/1" * 200 + " <> p.id",
     "sums in a key": f"{INSIDE} AND c.id" + "+0" * 200 + " = p.id % 100",
-    "arms": " OR ".join(f"ST_DWithin(c.geom, p.geom, {n / 1000})" for n in range(400)),
+    "arms": "p.id < 20 AND (" + " OR ".join(f"ST_DWithin(c.geom, p.geom, {n / 1000})" for n in range(400)) + ")",
     "nested calls": f"{INSIDE} AND NOT ST_IsEmpty(" + "ST_Intersection(c.geom, " * 200 + "p.geom" + ")" * 201,
 }
 

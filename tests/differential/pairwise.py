@@ -111,7 +111,8 @@ def calls_in(statements: list[str]) -> list[tuple[str, bool]]:
 
 def shapes_in(statements: list[str]) -> set[str]:
     """The first two arguments of each predicate in the statements."""
-    text, found = " ".join(statements), set()
+    text = " ".join(statements)
+    found: set[str] = set()
     for call in re.finditer(rf"({'|'.join(SYMMETRIC + ASYMMETRIC)}|ST_Relate)\(", text):
         arguments, depth = [""], 0
         for character in text[call.end() :]:

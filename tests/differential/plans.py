@@ -7,7 +7,7 @@ from .session import Plan
 PROPERTIES = ("Algorithm", "Join Type", "Build Side", "Spatial Cond")
 SIDED_JOINS = ("Left", "Semi", "Anti")  # a right join shows as Left
 STOCK_JOINS = ("Nested Loop", "Hash Join", "Merge Join")
-STAND_INS = ("sj_prepared", "sj_memoized", "sj_fast_overlay")
+STAND_INS = ("sj_prepared", "sj_memoized", "sj_fast_union", "sj_fast_unary_union")
 # They need an index, or ST_Intersects in the plane.
 CONDITIONAL_ALGORITHMS = ("sisj", "stj", "sam", "trapezoid", "tjoin")
 

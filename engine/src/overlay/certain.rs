@@ -9,6 +9,7 @@
 
 use geo_types::Coord;
 
+use super::operation::Operation;
 use crate::geometry::shape::build;
 use crate::geometry::{Chain, Kind};
 use crate::refine::predicates::{intersects, relate};
@@ -22,12 +23,6 @@ const SHORTEST_EDGE: f64 = 1e-9;
 
 /// The size of a vertex without Z or M.
 const FLAT: usize = 16;
-
-#[derive(Clone, Copy, PartialEq)]
-pub enum Operation {
-    Intersection,
-    Difference,
-}
 
 pub enum CertainResult {
     Empty(Kind),
@@ -91,6 +86,7 @@ impl Refiner {
                 (is_simple && !intersects::intersects(inner, outer)?)
                     .then_some(do_boxes_meet.into())?
             }
+            Operation::SymDifference | Operation::Union => return None,
         };
         outer.validity()?;
         let (kind, chain) = (inner.kind(), inner.outline().chains[0]);
@@ -184,7 +180,7 @@ fn trials(operation: Operation) -> impl Iterator<Item = [Vec<u8>; 2]> {
         }
         let (other, argument) = match operation {
             Operation::Intersection => (variant / 2, variant % 2),
-            Operation::Difference => (variant, 0),
+            _ => (variant, 0),
         };
         // GEOS returns the only member of a multipolygon as a polygon.
         let own = if count == 8 {

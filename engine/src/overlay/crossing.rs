@@ -5,12 +5,15 @@
 //! This is Edelsbrunner and Mücke's simulation of simplicity. One nudge takes an edge to its left
 //! and the other to its right, so together they see both sides of a shared border.
 
+use std::cmp::Ordering;
 use std::ops::BitXorAssign;
 
 use geo_types::{Coord, Line};
 
-use super::arithmetic::twice_area;
+use super::arithmetic::{twice_area, two_sum};
+use crate::geometry::Bounds;
 use crate::geometry::orientation::{dot, sign, signed_area};
+use crate::refine::prepare::by_x_then_y;
 
 /// A yes or no for each of the two nudges.
 #[derive(Clone, Copy, PartialEq)]
@@ -80,8 +83,38 @@ pub fn crossing_point(e: Line, f: Line, origin: Coord) -> (Coord, f64) {
     (point, f64::EPSILON * (8.0 * size(short.delta()) + 2.0 * size(point)))
 }
 
+/// The same crossing as a vertex, and how far that may lie from the true one.
+pub fn rounded_crossing(e: Line, f: Line) -> (Coord, f64) {
+    let origin =
+        if dot(e.delta(), e.delta()) < dot(f.delta(), f.delta()) { e.start } else { f.start };
+    let (offset, error) = crossing_point(e, f, origin);
+    // A crossing of a level or upright edge must stay on it.
+    let [of_e, of_f] = [e, f].map(|it| Bounds::between(it.start, it.end));
+    let round = |axis: fn(Coord) -> f64| {
+        let (value, lost) = two_sum(axis(origin), axis(offset));
+        (
+            value.max(axis(of_e.min).max(axis(of_f.min))).min(axis(of_e.max).min(axis(of_f.max))),
+            lost,
+        )
+    };
+    let ((x, lost_x), (y, lost_y)) = (round(|it| it.x), round(|it| it.y));
+    (Coord { x, y }, error + (lost_x * lost_x + lost_y * lost_y).sqrt())
+}
+
+/// The coordinate of a point that changes most along the edge, signed so that it grows.
+pub fn along(edge: Line, point: Coord) -> f64 {
+    let Coord { x, y } = edge.delta();
+    if x.abs() >= y.abs() { point.x * x.signum() } else { point.y * y.signum() }
+}
+
+/// Orders the directions from a centre to two points counterclockwise. Straight down comes last.
+pub fn by_angle(centre: Coord, a: Coord, b: Coord) -> Ordering {
+    let goes_left = |to: Coord| by_x_then_y(&to, &centre).is_lt();
+    goes_left(a).cmp(&goes_left(b)).then_with(|| 0.cmp(&side(Line::new(centre, a), b)))
+}
+
 /// Exactly 1 on the left of the edge's line, -1 on its right and 0 on it.
-fn side(edge: Line, point: Coord) -> i8 {
+pub fn side(edge: Line, point: Coord) -> i8 {
     // Equal vertices are usual on a shared border, and would take the exact test's slow path.
     if point == edge.start || point == edge.end {
         return 0;

@@ -1,23 +1,28 @@
-//! The area and length of an intersection without the intersection, and ways to spare GEOS work.
+//! Intersections, differences and unions of shapes, and their areas and lengths.
 //!
 //! GEOS builds a graph of both shapes for each call, however little of a large one is near the other.
 //! These methods work on the prepared shapes of `refine`, and read only the edges near the overlap.
 //!
 //! `certain` gives PostGIS's very bytes. The other answers may differ from its by rounding, so the host
-//! uses them only if the user asks. `None` leaves a pair to PostGIS. docs/overlay.md has the limits.
+//! uses them only if the user asks: `measure` finds a size without building the shape, `construct`
+//! builds it, and `dissolve` unites any number of polygons. `None` leaves a call to PostGIS, for which
+//! `clip` can still cut a large operand down. docs/overlay.md has the limits.
 
-mod area;
 mod arithmetic;
+mod box_tree;
 mod certain;
 mod clip;
+mod construct;
 mod crossing;
+mod dissolve;
 mod entry;
-mod length;
-mod pieces;
+mod measure;
+mod operation;
 mod retrace;
-mod shortcut;
+mod rings;
 mod size;
-mod stitch;
 
-pub use certain::{CertainResult, Operation, RingOrder};
-pub use shortcut::Shortcut;
+pub use certain::{CertainResult, RingOrder};
+pub use dissolve::{Dissolver, Spool};
+pub use measure::Size;
+pub use operation::Operation;

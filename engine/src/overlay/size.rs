@@ -4,11 +4,11 @@ use geo_types::{Coord, Line};
 
 use super::arithmetic::Sum;
 use crate::geometry::orientation::{cross, point_distance};
-use crate::geometry::{Chain, Kind, Role};
+use crate::geometry::{Kind, Role};
 use crate::refine::prepare::PlanarShape;
 
 /// The share of a shape's size by which an answer may be off.
-const TOLERANCE: f64 = 1e-9;
+pub const TOLERANCE: f64 = 1e-9;
 
 /// Adds up the triangles that edges span with the origin.
 #[derive(Default)]
@@ -43,27 +43,38 @@ pub fn is_tolerable(error: f64, part: f64, shape: &PlanarShape) -> bool {
 }
 
 fn least_size(shape: &PlanarShape) -> f64 {
-    let known = &shape.prepared.least_size;
-    known.get().unwrap_or_else(|| {
-        let size = shape.outline().chains.iter().map(|chain| least_of_chain(shape, chain)).sum();
-        known.set(Some(size));
-        size
+    let (size, error) = whole_size(shape);
+    size - error
+}
+
+/// The area of polygons or the length of lines, and a bound on its error.
+pub fn whole_size(shape: &PlanarShape) -> (f64, f64) {
+    *shape.prepared.size.get_or_init(|| {
+        let (mut size, mut error) = (Sum::default(), 0.0);
+        for chain in &shape.outline().chains {
+            let vertices = shape.path(chain).vertices().inspect(|_| shape.context.tick());
+            if shape.kind() == Kind::Lines {
+                vertices
+                    .clone()
+                    .zip(vertices.skip(1))
+                    .for_each(|(a, b)| size.add(point_distance(a, b)));
+            } else {
+                let (area, own_error) = ring_area(vertices);
+                size.add(if chain.role == Role::Hole { -area.abs() } else { area.abs() });
+                error += own_error;
+            }
+        }
+        (size.value(), error)
     })
 }
 
-/// A hole's size is negative.
-fn least_of_chain(shape: &PlanarShape, chain: &Chain) -> f64 {
-    let path = shape.path(chain);
-    let edges = path.edges().inspect(|_| shape.context.tick());
-    if shape.kind() == Kind::Lines {
-        return edges.map(|edge| point_distance(edge.start, edge.end)).sum();
+/// The area of a closed ring, positive if that is counterclockwise, and a bound on its error.
+pub fn ring_area(mut vertices: impl Iterator<Item = Coord>) -> (f64, f64) {
+    let (origin, mut ring) = (vertices.next().unwrap_or_default(), Shoelace::default());
+    let (mut start, mut radius) = (Coord::zero(), 0.0_f64);
+    for end in vertices.map(|it| it - origin) {
+        ring.add(Line { start, end }, true);
+        (start, radius) = (end, radius.max(end.x.abs()).max(end.y.abs()));
     }
-    let (origin, mut ring, mut radius) = (path.vertex(0), Shoelace::default(), 0.0_f64);
-    for edge in edges {
-        let start @ Coord { x, y } = edge.start - origin;
-        ring.add(Line { start, end: edge.end - origin }, true);
-        radius = radius.max(x.abs()).max(y.abs());
-    }
-    let sign = if chain.role == Role::Hole { -1.0 } else { 1.0 };
-    sign * ring.area().abs() - ring.error(radius)
+    (ring.area(), ring.error(radius))
 }

@@ -8,7 +8,7 @@ use crate::Interrupts;
 
 pub struct Context {
     pub level: Level,
-    interrupts: Interrupts,
+    pub interrupts: Interrupts,
     ticks: Cell<u32>,
 }
 

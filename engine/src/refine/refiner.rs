@@ -20,7 +20,7 @@ const RING_TRIALS: u32 = 8;
 /// Tests and measures pairs, and keeps the buffers for operands that bring no `Prepared`.
 ///
 /// ```
-/// # use spatial_join_engine::{Interrupts, geometry::{Kind, shape::build}, refine::*};
+/// # use spatial_join_engine::{Interrupts, geometry::{Kind, shape::build}, overlay::*, refine::*};
 /// let ring = [(0., 0.), (4., 0.), (0., 4.), (0., 0.)].map(Into::into);
 /// let triangle = build::stored(Kind::Polygons, &ring);
 /// let line = build::geometry(&[(-1., 1.).into(), (5., 1.).into()]);
@@ -28,11 +28,12 @@ const RING_TRIALS: u32 = 8;
 /// let (mut refiner, [a, b]) = (Refiner::new(Interrupts::NONE), pair());
 /// assert_eq!(refiner.test(Predicate::Crosses, a, b), Verdict::Yes);
 /// let [a, b] = pair();
-/// assert!(refiner.intersection_length(a, b).is_some_and(|it| (it - 3.0).abs() < 1e-9));
+/// let length = refiner.overlay_size(Operation::Intersection, Size::Length, a, b);
+/// assert!(length.is_some_and(|it| (it - 3.0).abs() < 1e-9));
 /// ```
 pub struct Refiner {
-    pub(super) context: Context,
-    pub(super) scratch: [Prepared; 2],
+    pub(crate) context: Context,
+    pub(crate) scratch: [Prepared; 2],
     pub(super) frontier: Frontier,
     globe_scratch: [PreparedGeography; 2],
     /// How many pairs of small rings in a row have needed the general tests.

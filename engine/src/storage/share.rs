@@ -80,3 +80,8 @@ pub const LOOKUP_QUEUE: usize = 15;
 pub const STAR_LISTS: usize = 45;
 pub const STAR_MATCHES: usize = 25;
 pub const STAR_PAGES: usize = 20;
+/// The values that wait to be dissolved, and the edges of one merge of them.
+pub const DISSOLVED_VALUES: usize = 50;
+pub const MERGE: usize = 40;
+/// The tables that all the lookups in functions keep from call to call, with their prepared shapes.
+pub const KEPT_TABLES: usize = 50;

@@ -4,7 +4,10 @@ use geo::{BoundingRect, Contains, CoordsIter, Intersects, LinesIter, Translate, 
 use geo_types::{Geometry, LineString, MultiPolygon, Point, Polygon, Rect};
 use spatial_join_engine::geometry::shape::header;
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::overlay::Shortcut;
+use spatial_join_engine::overlay::{
+    Operation::{Difference, Intersection},
+    Size,
+};
 use spatial_join_engine::refine::Refiner;
 
 use crate::exact::is_areal;
@@ -26,7 +29,7 @@ fn edges(shape: &Geometry) -> Vec<[(f64, f64); 2]> {
 }
 
 /// A comb with short edges, whose teeth have holes, with an island in every other hole.
-fn comb_with_lakes() -> Geometry {
+pub fn comb_with_lakes() -> Geometry {
     let square = |x: f64, y: f64, radius: f64| {
         Rect::new((x - radius, y - radius), (x + radius, y + radius)).to_polygon()
     };
@@ -51,11 +54,15 @@ fn a_part_is_valid_and_the_same_near_the_small_shape() {
         for (small, x, y) in sample((shape(8), -5..45_i8, -5..85_i8), 60) {
             let small = small.translate(x.into(), y.into());
             let bytes = stored(small.clone());
-            let shortcut = refiner.intersection_shortcut(kept.operand(), bare(&bytes));
-            let Some(Shortcut::ClipFirst(part_bytes)) = shortcut else { continue };
+            let Some((0, part_bytes)) =
+                refiner.overlay_part(Intersection, kept.operand(), bare(&bytes))
+            else {
+                continue;
+            };
             clipped += 1;
-            let swapped = refiner.intersection_shortcut(bare(&bytes), kept.operand());
-            assert_eq!(swapped, Some(Shortcut::ClipSecond(part_bytes.clone())));
+            let swapped = refiner.overlay_part(Difference, bare(&bytes), kept.operand());
+            assert_eq!(swapped, Some((1, part_bytes.clone())));
+            assert_eq!(refiner.overlay_part(Difference, kept.operand(), bare(&bytes)), None);
             assert_eq!(header(&part_bytes).unwrap().srid, 4326);
 
             let part = read(&part_bytes);
@@ -74,8 +81,9 @@ fn a_part_is_valid_and_the_same_near_the_small_shape() {
             for probe in small.coords_iter().map(Point).filter(|_| is_areal(&large)) {
                 assert_eq!(part.contains(&probe), large.contains(&probe), "{small:?}");
             }
-            let [of_part, of_whole] = [&part_bytes, &kept.bytes]
-                .map(|it| refiner.intersection_area(bare(it), bare(&bytes)).unwrap());
+            let [of_part, of_whole] = [&part_bytes, &kept.bytes].map(|it| {
+                refiner.overlay_size(Intersection, Size::Area, bare(it), bare(&bytes)).unwrap()
+            });
             assert!((of_part - of_whole).abs() < 1e-11, "{small:?}");
         }
         assert!(clipped >= 4, "{clipped}");
@@ -87,7 +95,7 @@ fn a_part_that_is_most_of_the_whole_does_not_pay() {
     let large = stored(comb_with_lakes());
     let shortcut = |max| {
         let small = stored(Rect::new((10.0, 10.0), (max, max)).to_polygon());
-        Refiner::new(Interrupts::NONE).intersection_shortcut(bare(&large), bare(&small))
+        Refiner::new(Interrupts::NONE).overlay_part(Intersection, bare(&large), bare(&small))
     };
-    assert!(matches!((shortcut(20.0), shortcut(70.0)), (Some(Shortcut::ClipFirst(_)), None)));
+    assert!(matches!((shortcut(20.0), shortcut(70.0)), (Some((0, _)), None)));
 }

@@ -128,7 +128,7 @@ pub fn length(a: &Geometry, b: &Geometry) -> f64 {
     let (a, b) = if is_areal(a) && !is_areal(b) { (b, a) } else { (a, b) };
     let (ours, theirs) = (edges(a), edges(b));
     let mut length = 0.0;
-    for edge in &ours {
+    for (number, edge) in ours.iter().enumerate() {
         let nearby: Vec<_> = near(edge, &theirs).copied().collect();
         let mut stops = meetings(edge, &nearby);
         let ends = nearby
@@ -144,7 +144,11 @@ pub fn length(a: &Geometry, b: &Geometry) -> f64 {
                     Point { x: middle.x - step * edge.dy(), y: middle.y + step * edge.dx() };
                 is_on(&nearby, middle) && is_inside(&ours, beside) != is_inside(&theirs, beside)
             } else {
-                is_on(&nearby, middle) || (is_areal(b) && is_inside(&theirs, middle))
+                let is_retraced = ours[..number]
+                    .iter()
+                    .any(|it| cross(it.delta(), edge.delta()) == 0 && is_on(&[*it], middle));
+                !is_retraced
+                    && (is_on(&nearby, middle) || (is_areal(b) && is_inside(&theirs, middle)))
             };
             let share = if counts { to - from } else { Fraction::zero() };
             length += share.to_f64().unwrap() * (edge.dx() as f64).hypot(edge.dy() as f64);

@@ -1,4 +1,4 @@
-//! Areas and lengths of intersections against exact arithmetic, and covered operands against `geo`.
+//! Areas and lengths of intersections against exact arithmetic.
 
 use std::cell::Cell;
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
@@ -9,7 +9,7 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use proptest::strategy::ValueTree;
 use spatial_join_engine::interrupt::Interrupts;
-use spatial_join_engine::overlay::Shortcut;
+use spatial_join_engine::overlay::{Operation, Size};
 use spatial_join_engine::refine::Refiner;
 
 use crate::exact::{self, is_areal};
@@ -22,24 +22,34 @@ pub fn sample<S: Strategy>(strategy: S, count: usize) -> Vec<S::Value> {
     vec(strategy, count).new_tree(&mut runner(1)).unwrap().current()
 }
 
-fn pairs(shapes: &[Geometry]) -> impl Iterator<Item = (&Geometry, &Geometry)> {
+pub fn pairs(shapes: &[Geometry]) -> impl Iterator<Item = (&Geometry, &Geometry)> {
     (0..shapes.len()).flat_map(move |i| shapes[i..].iter().map(move |b| (&shapes[i], b)))
 }
 
-fn polygons(size: i8, count: usize) -> Vec<Geometry> {
+pub fn polygons(size: i8, count: usize) -> Vec<Geometry> {
     sample(shape(size).prop_filter("polygons", is_areal), count)
 }
 
 fn area(a: &[u8], b: &[u8]) -> Option<f64> {
-    Refiner::new(Interrupts::NONE).intersection_area(bare(a), bare(b))
+    Refiner::new(Interrupts::NONE).overlay_size(
+        Operation::Intersection,
+        Size::Area,
+        bare(a),
+        bare(b),
+    )
 }
 
 fn length(a: &[u8], b: &[u8]) -> Option<f64> {
-    Refiner::new(Interrupts::NONE).intersection_length(bare(a), bare(b))
+    Refiner::new(Interrupts::NONE).overlay_size(
+        Operation::Intersection,
+        Size::Length,
+        bare(a),
+        bare(b),
+    )
 }
 
-fn shortcut(a: &[u8], b: &[u8]) -> Option<Shortcut> {
-    Refiner::new(Interrupts::NONE).intersection_shortcut(bare(a), bare(b))
+pub fn overlay(operation: Operation, a: &[u8], b: &[u8]) -> Option<Vec<u8>> {
+    Refiner::new(Interrupts::NONE).overlay(operation, bare(a), bare(b))
 }
 
 /// Whether an answer was given. It must be close, and 0 just where the exact one is.
@@ -144,8 +154,18 @@ fn small_shapes_against_prepared_large_ones() {
         for (small, x, y) in sample((shape(7), -5..45_i8, -5..85_i8), 25) {
             let small = small.translate(x.into(), y.into());
             let (bytes, pair) = (stored(small.clone()), (&small, large));
-            let area = refiner.intersection_area(kept.operand(), bare(&bytes));
-            let length = refiner.intersection_length(bare(&bytes), kept.operand());
+            let area = refiner.overlay_size(
+                Operation::Intersection,
+                Size::Area,
+                kept.operand(),
+                bare(&bytes),
+            );
+            let length = refiner.overlay_size(
+                Operation::Intersection,
+                Size::Length,
+                bare(&bytes),
+                kept.operand(),
+            );
             answered += u32::from(agrees(area, exact::area(&small, large), pair));
             answered += u32::from(agrees(length, exact::length(&small, large), pair));
         }
@@ -178,39 +198,36 @@ fn a_long_shared_border_has_a_length_and_no_area() {
 }
 
 #[test]
-fn lines_may_cross_themselves_but_not_run_over_themselves() {
-    let vertex = (0..=6, 0..=6).prop_map(|(x, y)| (f64::from(x), f64::from(y)));
-    let mut answered = 0;
-    for (vertices, other) in sample((vec(vertex, 4..9), shape(6)), 600) {
+fn a_retraced_stretch_counts_once() {
+    let vertex = (0..=4, 0..=4).prop_map(|(x, y)| (f64::from(x), f64::from(y)));
+    let (mut answered, mut retraced) = (0, 0);
+    for (vertices, other) in sample((vec(vertex, 4..12), shape(4)), 600) {
         let line = LineString::from(vertices);
         let (bytes, whole) = (stored(line.clone()), Geometry::from(line.clone()));
-        let edges: Vec<_> = line.lines().map(|edge| LineString::from(edge).into()).collect();
-        let retraces = (0..edges.len())
-            .any(|i| edges[..i].iter().any(|edge| exact::length(edge, &edges[i]) > 0.0));
-        let around = stored(Rect::new((-1.0, -1.0), (7.0, 7.0)).to_polygon());
-        assert_eq!(length(&bytes, &around).is_none(), retraces, "{line:?}");
-        assert_eq!(shortcut(&bytes, &around), (!retraces).then_some(Shortcut::First), "{line:?}");
+        let travelled: f64 = line.lines().map(|edge| edge.dx().hypot(edge.dy())).sum();
+        retraced += u32::from(exact::length(&whole, &whole) < travelled - 1e-9);
         let found = length(&bytes, &stored(other.clone()));
         answered += u32::from(agrees(found, exact::length(&whole, &other), (&whole, &other)));
     }
-    assert!(answered > 300, "{answered}");
+    assert!(answered > 550 && retraced > 150, "{answered} {retraced}");
 }
 
+/// As doubles, positions with five decimals lie only nearly in line.
 #[test]
-fn a_covered_operand_is_the_result() {
-    let (mut covered, mut found) = (0, 0);
-    for (a, b) in pairs(&sample(shape(3), 80)) {
-        let matrix = a.relate(b);
-        let shortcut = shortcut(&stored(a.clone()), &stored(b.clone()));
-        match shortcut {
-            Some(Shortcut::First) => assert!(matrix.is_coveredby(), "{a:?} {b:?}"),
-            Some(Shortcut::Second) => assert!(matrix.is_covers(), "{a:?} {b:?}"),
-            _ => assert_eq!(shortcut, None),
+fn a_track_has_the_length_that_its_decimals_give() {
+    let (vertex, mut answered) =
+        ((0..=9, 0..=9).prop_map(|(x, y)| (f64::from(x), f64::from(y))), 0);
+    let at_berth = |at: Coord| (at + coord! { x: -7_401_234.0, y: 4_065_432.0 }) / 1e5;
+    let around = stored(Rect::new((-75.0, 40.0), (-74.0, 41.0)).to_polygon());
+    for track in
+        sample(vec(vertex, 3..200), 30).into_iter().map(|it| Geometry::from(LineString::from(it)))
+    {
+        if let Some(found) = length(&stored(track.map_coords(at_berth)), &around) {
+            assert!((found * 1e5 / exact::length(&track, &track) - 1.0).abs() < 1e-9, "{track:?}");
+            answered += 1;
         }
-        covered += u32::from(matrix.is_coveredby() || matrix.is_covers());
-        found += u32::from(shortcut.is_some());
     }
-    assert!(found > 100 && 100 * found > 60 * covered, "{found} of {covered}");
+    assert!(answered > 15, "{answered}");
 }
 
 #[test]
@@ -231,20 +248,21 @@ fn what_is_left_to_postgis() {
         Format { m: true, ..Format::default() }.write(&square(2.0)),
     ] {
         for (a, b) in [(&large, &odd), (&odd, &large)] {
-            assert_eq!((area(a, b), length(a, b), shortcut(a, b)), (None, None, None));
+            assert_eq!(
+                (area(a, b), length(a, b), overlay(Operation::Union, a, b)),
+                (None, None, None)
+            );
         }
     }
-    for back_to in [3.0, 1.0] {
-        let line = stored(LineString::from(vec![(1.0, 1.0), (5.0, 1.0), (back_to, 1.0)]));
-        assert_eq!(area(&line, &large), Some(0.0));
-        assert_eq!((length(&line, &large), shortcut(&line, &large)), (None, None));
-    }
     let nearly_along = stored(wkt!(LINESTRING(1. 1e-15, 5. 1e-15)));
-    assert_eq!(length(&nearly_along, &large), None);
+    assert_eq!(
+        (length(&nearly_along, &large), overlay(Operation::Difference, &nearly_along, &large)),
+        (None, None)
+    );
 }
 
 /// Every tooth of one comb crosses every tooth of the other.
-fn combs(teeth: u32, other_teeth: u32) -> [Vec<u8>; 2] {
+pub fn combs(teeth: u32, other_teeth: u32) -> [Vec<u8>; 2] {
     let comb = |teeth: u32, height: u32| {
         let tips = (0..=2 * teeth).map(|x| (x.into(), f64::from(x % 2 * (2 * height + 2)) - 1.0));
         Polygon::new(tips.chain([(1.0, -2.0)]).collect(), vec![])
@@ -268,7 +286,9 @@ fn a_long_overlay_can_be_cancelled() {
         }
     }));
     let [mut a, mut b] = combs(100, 100).map(Kept::new);
-    let mut measure = || refiner.intersection_area(a.operand(), b.operand()).unwrap();
+    let mut measure = || {
+        refiner.overlay_size(Operation::Intersection, Size::Area, a.operand(), b.operand()).unwrap()
+    };
     let before = measure();
     IS_CANCELLED.set(true);
     assert!(catch_unwind(AssertUnwindSafe(&mut measure)).is_err());

@@ -84,6 +84,44 @@ fn words(values: &[usize], out: &mut Vec<u8>) {
     out.extend(values.iter().flat_map(|&value| (value as u32).to_ne_bytes()));
 }
 
+/// The members of a stored geometry without Z or M.
+#[derive(Debug)]
+pub struct Members {
+    pub polygons: MultiPolygon,
+    pub lines: MultiLineString,
+    pub points: Vec<Coord>,
+}
+
+pub fn members(bytes: &[u8]) -> Members {
+    let (words, _) = bytes[if bytes[3] & 4 == 0 { 4 } else { 20 }..].as_chunks::<4>();
+    let mut words = words.iter().map(|&it| u32::from_ne_bytes(it));
+    let mut found =
+        Members { polygons: MultiPolygon(vec![]), lines: MultiLineString(vec![]), points: vec![] };
+    while let (Some(code), Some(count)) = (words.next(), words.next()) {
+        let sizes: Vec<_> = if code == 3 {
+            words.by_ref().take(count.next_multiple_of(2) as usize).collect()
+        } else {
+            vec![count]
+        };
+        let mut number = || bytemuck::cast([(); 2].map(|()| words.next().unwrap()));
+        let mut chain =
+            |size| LineString((0..size).map(|_| Coord { x: number(), y: number() }).collect());
+        match code {
+            _ if count == 0 => {}
+            1 => found.points.extend(chain(1)),
+            2 => found.lines.0.push(chain(count)),
+            3 => {
+                let mut rings: Vec<_> =
+                    sizes[..count as usize].iter().map(|&it| chain(it)).collect();
+                assert!(rings.iter().all(LineString::is_closed));
+                found.polygons.0.push(Polygon::new(rings.remove(0), rings));
+            }
+            _ => {}
+        }
+    }
+    found
+}
+
 /// What the engine reads in a stored geometry, as a multi form.
 pub fn read(bytes: &[u8]) -> Geometry {
     let shape = Shape::read(bytes).unwrap();

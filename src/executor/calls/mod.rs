@@ -6,12 +6,15 @@
 //!
 //! A call on a `pair` is answered where the answer is certain, or close enough for a fast overlay.
 //! Otherwise it goes to the function that the user wrote. A `memoized` call goes there once for each row.
+//! A `union` of many shapes is ours if they are all valid polygons.
 
 mod distance;
 mod memoized;
 mod pair;
 mod predicate;
 mod sequence;
+pub mod tally;
+pub mod union;
 
 pub use memoized::MemoizedCall;
 pub use pair::PreparedCall;

@@ -4,11 +4,12 @@ use std::cell::OnceCell;
 use std::rc::Rc;
 
 use engine::geometry::shape;
-use engine::overlay::{Operation, Shortcut};
-use engine::refine::Refiner;
+use engine::overlay::Operation;
+use engine::refine::{Operand, Refiner};
 use pgrx::pg_sys::Oid;
 
 use super::sequence::Sequence;
+use super::tally::counted;
 use super::{distance, predicate};
 use crate::executor::asking::{Asker, CallPlan, Site};
 use crate::executor::calibration;
@@ -79,20 +80,18 @@ impl PreparedCall {
                 let distance = beside.or_else(|| pair.distance());
                 distance.map_or(None.into(), |it| outer(&[it.into(), limit]))
             }
-            Question::Intersection(Overlay::Exact) => pair.exact_overlay(Operation::Intersection),
-            Question::Difference => pair.exact_overlay(Operation::Difference),
-            Question::Intersection(Overlay::Fast) => pair.fast_intersection(|it| Some(it).into()),
-            Question::Area | Question::Length => {
-                let measure = if question == Question::Area {
-                    Refiner::intersection_area
-                } else {
-                    Refiner::intersection_length
-                };
-                match pair
-                    .natively(|it| FoundShape::with_operands(shapes, |a, b| measure(it, a, b)))
+            Question::Result(operation, Overlay::Exact) => match pair.certain_overlay(operation) {
+                Some(bytes) => Some(OwnedValue::shape(&bytes).value()).into(),
+                None => pair.postgis(pair.detoasted()).into(),
+            },
+            Question::Result(operation, Overlay::Fast) => {
+                pair.fast_overlay(operation, |it| Some(it).into())
+            }
+            Question::Size(operation, size) => {
+                match pair.on_operands(|refiner, a, b| refiner.overlay_size(operation, size, a, b))
                 {
-                    Some(size) => Some(Value::from(size)).into(),
-                    None => pair.fast_intersection(|it| outer(&[it])),
+                    None => pair.fast_overlay(operation, |it| outer(&[it])),
+                    found => counted(found).map(Value::from).into(),
                 }
             }
         }
@@ -187,35 +186,33 @@ impl<'a> CallArguments<'a> {
             .or_else(|| self.postgis(self.detoasted()).map(Value::float8))
     }
 
-    fn exact_overlay(&mut self, operation: Operation) -> Returned {
-        let (inner, shapes, grid) = (self.state.inner, self.shapes, self.rest[0]);
-        let certain = self.natively(|refiner| {
-            let result =
-                FoundShape::with_operands(shapes, |a, b| refiner.certain(operation, a, b))?;
-            Some(result.stored(
-                shapes.map(|it| it.bytes),
-                &calibration::ring_order(operation, inner, grid)?,
-            ))
-        });
-        match certain {
-            Some(bytes) => Some(OwnedValue::shape(&bytes).value()).into(),
-            None => self.postgis(self.detoasted()).into(),
-        }
+    fn on_operands<T>(
+        &mut self,
+        ask: impl FnOnce(&mut Refiner, Operand<'_>, Operand<'_>) -> Option<T>,
+    ) -> Option<T> {
+        let shapes = self.shapes;
+        self.natively(|refiner| FoundShape::with_operands(shapes, |a, b| ask(refiner, a, b)))
     }
 
-    /// Shows `finish` the intersection, unless that is null.
-    fn fast_intersection(&mut self, finish: impl FnOnce(Value<'_>) -> Returned) -> Returned {
-        let (shapes, mut arguments) = (self.shapes, self.detoasted());
-        let shortcut = |it: &mut Refiner| {
-            FoundShape::with_operands(shapes, |a, b| it.intersection_shortcut(a, b))
-        };
-        let part = match self.natively(shortcut) {
-            Some(Shortcut::First) => return finish(arguments[0]),
-            Some(Shortcut::Second) => return finish(arguments[1]),
-            Some(Shortcut::ClipFirst(bytes)) => Some((0, OwnedValue::shape(&bytes))),
-            Some(Shortcut::ClipSecond(bytes)) => Some((1, OwnedValue::shape(&bytes))),
-            None => None,
-        };
+    fn certain_overlay(&mut self, operation: Operation) -> Option<Vec<u8>> {
+        let result = self.on_operands(|refiner, a, b| refiner.certain(operation, a, b))?;
+        let order = calibration::ring_order(operation, self.state.inner, self.rest[0])?;
+        Some(result.stored(self.shapes.map(|it| it.bytes), &order))
+    }
+
+    /// Shows `finish` the result, unless that is null.
+    fn fast_overlay(
+        &mut self,
+        operation: Operation,
+        finish: impl FnOnce(Value<'_>) -> Returned,
+    ) -> Returned {
+        let built = self.on_operands(|refiner, a, b| refiner.overlay(operation, a, b));
+        if let Some(bytes) = counted(built.or_else(|| self.certain_overlay(operation))) {
+            return finish(OwnedValue::shape(&bytes).value());
+        }
+        let part = self.on_operands(|refiner, a, b| refiner.overlay_part(operation, a, b));
+        let (part, mut arguments) =
+            (part.map(|(at, bytes)| (at, OwnedValue::shape(&bytes))), self.detoasted());
         part.iter().for_each(|(at, part)| arguments[*at] = part.value());
         self.postgis(arguments).map_or(None.into(), finish)
     }

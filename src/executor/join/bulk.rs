@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use engine::storage::{Budget, Env, Loan, ParallelGroup, Producer};
 use engine::{Both, Side};
 
+use crate::executor::calls::tally::Tally;
 use crate::executor::counters::Counters;
 use crate::executor::deadline::Deadline;
 use crate::executor::method::{CompiledJoin, Resources, Run};
@@ -68,6 +69,7 @@ pub struct Bulk {
     /// The counts of this process's finished runs, and of the workers of past groups.
     pub counters: Counters,
     worker_counters: Counters,
+    tally_at_start: Tally,
 }
 
 impl Bulk {
@@ -76,6 +78,7 @@ impl Bulk {
             Default::default();
         let node = Rc::clone(node);
         Self {
+            tally_at_start: Tally::now(),
             node,
             methods,
             borrowed,
@@ -224,7 +227,10 @@ impl Bulk {
 
     pub fn change_group(&mut self, group: SharedGroup) {
         if let Some(old) = std::mem::replace(&mut self.group, group) {
-            old.payload().counters.post(&self.counters, old.participant());
+            old.payload().counters.post(
+                &Counters { overlays: self.tally_at_start.since(), ..self.counters },
+                old.participant(),
+            );
             self.worker_counters.add_scan(&old.payload().counters.of_workers());
         }
     }
@@ -233,6 +239,7 @@ impl Bulk {
     pub fn all_counters(&self) -> Counters {
         let (mut all, mut workers) = (self.with_current_run(), self.worker_counters);
         self.group.iter().for_each(|it| workers.add_scan(&it.payload().counters.of_workers()));
+        all.overlays = self.tally_at_start.since();
         all.add_process(&workers);
         all
     }

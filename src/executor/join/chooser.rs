@@ -3,14 +3,16 @@
 //! All times are in nanoseconds. The node's *credit* is what it may stake: a share of the time that
 //! stock's way takes for the rows that have been joined so far, and whatever we have saved on those.
 
+use std::rc::Rc;
 use std::time::Instant;
 
 use super::bulk::Tactic;
 use super::tactics::{Offer, Tactics};
 use crate::executor::meter::{Meter, nanos_since};
 use crate::executor::prices::{FETCH, FLOOR, MARGIN, STAKE};
-use crate::pg::exec::{Child, JoinInputs};
+use crate::pg::exec::{Child, JoinInputs, ScanNode};
 use crate::pg::guc;
+use crate::spec::Note;
 
 /// The mean time of a row counts once it comes from so many rows, or from rows that have taken so long.
 /// The first rows open indexes and fill caches.
@@ -88,11 +90,24 @@ pub struct Chooser {
     fan_out: f64,
     /// No choice is made until stock's way has taken this long.
     pub resting_until: f64,
+    /// The share of stock's time for a row that workers could take off our hands. An overlay of a pair
+    /// takes at least as long as stock's test of it, and they would compute those too.
+    divisible_share: f64,
 }
 
 impl Chooser {
-    pub fn new(tactics: Tactics) -> Self {
-        Self { tactics, batched_rows: 0.0, batched_nanos: 0.0, fan_out: 0.0, resting_until: 0.0 }
+    pub fn new(node: &Rc<ScanNode>, inputs: &JoinInputs) -> Self {
+        let (tactics, has_overlay) =
+            (Tactics::of(node, inputs), node.note::<Note>().is_some_and(|it| it.calls.has_overlay));
+        let divisible_share = if has_overlay { 1.0 } else { OUR_SHARE };
+        Self {
+            tactics,
+            divisible_share,
+            batched_rows: 0.0,
+            batched_nanos: 0.0,
+            fan_out: 0.0,
+            resting_until: 0.0,
+        }
     }
 
     /// Is asked between two outer rows. `results` are those that stock's join has given so far.
@@ -141,8 +156,8 @@ impl Chooser {
             (self.tactics.searching(meter.current())?, self.tactics.inner_rows());
         let waiting = outer.read_ahead(inner_rows as u64, || true) as f64;
         let is_smaller = outer.has_ended() || waiting.max(self.tactics.outer.rows) < inner_rows;
-        let wants_workers =
-            moment.may_add_workers && waiting * meter.current() * OUR_SHARE > WORTH_WORKERS;
+        let wants_workers = moment.may_add_workers
+            && waiting * meter.current() * self.divisible_share > WORTH_WORKERS;
         let whole = Switch::Whole { tactic: offer.tactic, starts_afresh: true, wants_workers };
         (is_smaller && self.may_go_whole(&offer)).then_some(whole)
     }
@@ -171,8 +186,11 @@ impl Chooser {
         if needed(&likely).is_infinite() {
             return Decision::Stay;
         }
-        let our_per_row =
-            likely.price.per_row.max(if moment.is_at_once { 0.0 } else { OUR_SHARE * per_row });
+        let our_per_row = likely.price.per_row.max(if moment.is_at_once {
+            0.0
+        } else {
+            self.divisible_share * per_row
+        });
         let for_workers =
             (WORTH_WORKERS - if likely.is_guess { 0.0 } else { likely.price.fixed }) / our_per_row;
         let wanted = needed(&likely).max(GLANCE.min(expected + 1.0));

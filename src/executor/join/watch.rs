@@ -6,7 +6,6 @@ use std::sync::atomic::Ordering::SeqCst;
 use super::bulk::Bulk;
 use super::chooser::{Chooser, Decision, Moment, OuterBatch, Switch};
 use super::script::Script;
-use super::tactics::Tactics;
 use crate::executor::meter::Meter;
 use crate::executor::prices::FLOOR;
 use crate::pg::exec::{JoinInputs, ScanNode};
@@ -141,8 +140,7 @@ impl Watch {
         if !(is_at_once || has_batches || self.is_due()) || self.next_look.is_infinite() {
             return None;
         }
-        let chooser =
-            self.chooser.get_or_insert_with(|| Chooser::new(Tactics::of(&self.node, inputs)));
+        let chooser = self.chooser.get_or_insert_with(|| Chooser::new(&self.node, inputs));
         let stock = chooser.tactics.stock;
         let is_allowed =
             (moment.fetches_all || stock.is_harmless) && (moment.is_fresh || !stock.tracks_inner);
@@ -196,8 +194,7 @@ impl Watch {
             None => is_full || (self.meter.current() > LONG_ROW && is_telling),
         };
         let moment = (is_due || bulk.agreed_tactic().is_some()).then(|| self.moment(false))?;
-        let chooser =
-            self.chooser.get_or_insert_with(|| Chooser::new(Tactics::of(&self.node, inputs)));
+        let chooser = self.chooser.get_or_insert_with(|| Chooser::new(&self.node, inputs));
         let choice = match (bulk.agreed_tactic(), self.script) {
             (Some(tactic), _) => {
                 Some(Switch::Whole { tactic, starts_afresh: true, wants_workers: false })

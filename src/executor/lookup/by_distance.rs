@@ -10,13 +10,14 @@ use std::rc::Rc;
 use engine::algorithms::nearest::{Distance, Measurer};
 use engine::geometry::Keys;
 use engine::join::{LookupTable, Place};
-use engine::storage::{Budget, Record, RecordBuf};
+use engine::storage::{Record, RecordBuf};
 use engine::{Both, Side};
 
 use super::searcher::Searcher;
 use crate::executor::counters::Counters;
 use crate::executor::input::Input;
 use crate::executor::nearest::{NearestExprs, RowMeasurer};
+use crate::executor::shape_store::ShapeStore;
 use crate::pg::exec::{ExprState, Layout, Setup, TuplePart};
 use crate::pg::expr::Expr;
 use crate::pg::guard;
@@ -38,13 +39,13 @@ impl ByDistance {
         setup: &Setup<'p>,
         spec: &NearestSpec<'p>,
         layouts: Both<Layout>,
-        budget: &Rc<Budget>,
+        shapes: Rc<ShapeStore>,
         rows_wanted: Option<u64>,
     ) -> Self {
         Self {
             measurer: RowMeasurer::new(
                 &Rc::new(NearestExprs::compile(setup, spec, layouts)),
-                budget,
+                shapes,
             ),
             rows_wanted: rows_wanted.unwrap_or(u64::MAX),
             waiting: BinaryHeap::new(),

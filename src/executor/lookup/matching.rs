@@ -5,12 +5,13 @@ use std::rc::Rc;
 use engine::geometry::Keys;
 use engine::join::{LookupTable, Place};
 use engine::refine::Verdict;
-use engine::storage::{Budget, Record};
+use engine::storage::Record;
 use engine::{Both, Side};
 
 use super::searcher::Searcher;
 use crate::executor::counters::Counters;
 use crate::executor::input::Input;
+use crate::executor::shape_store::ShapeStore;
 use crate::executor::tester::{PairConditions, PairTester};
 use crate::pg::exec::{Layout, Setup};
 use crate::pg::guard;
@@ -23,9 +24,9 @@ impl ByClause {
         setup: &Setup<'p>,
         spec: &PairSpec<'p>,
         layouts: Both<Layout>,
-        budget: &Rc<Budget>,
+        shapes: Rc<ShapeStore>,
     ) -> Self {
-        Self(PairTester::new(&Rc::new(PairConditions::compile(setup, spec, layouts)), budget))
+        Self(PairTester::new(&Rc::new(PairConditions::compile(setup, spec, layouts)), shapes))
     }
 
     fn matches(&mut self, pair: Both<Record<'_>>) -> bool {

@@ -41,18 +41,28 @@ impl LoadedTable {
         child: &Child,
         inputs: &Both<Rc<Input>>,
         ids: &mut RowIds,
+        is_lasting: bool,
     ) -> Option<Self> {
         let (Both([input, outer]), mut parameters) = (inputs, RecordBuf::default());
         outer.layout.start(&mut parameters, None);
         let keys = outer.keys_of(parameters.record());
-        input.deferral.iter().for_each(|it| it.set_witness(None));
-        outer.deferral.iter().for_each(|it| _ = child.peek(|first| it.set_witness(Some(first))));
+        set_witnesses(child, inputs);
         let most_shape_bytes = env.budget.percent(share::SIDE);
-        let mut source = Loader { child, input, ids, srids: None, most_shape_bytes };
+        let mut source = Loader { child, input, ids, srids: None, most_shape_bytes, weight: 0 };
         // Stock needs no file, so ours must leave most of any limit to the rest of the statement.
         let disk = guc::temp_file_limit().map_or(u64::MAX, |limit| limit / 4);
         let memory = env.budget.percent(share::LOOKUP_ROWS);
-        let rows = LookupTable::load(Rc::clone(env), &mut source, memory, keys, disk)?;
+        let rows = LookupTable::load(
+            Rc::clone(env),
+            &mut source,
+            memory,
+            keys,
+            if is_lasting { 0 } else { disk },
+        )?;
+        if is_lasting {
+            // The weight allows for prepared shapes, and as much again leaves room for their rasters.
+            env.budget.set_limit(env.budget.limit().min(env.budget.used() + 2 * source.weight));
+        }
         Some(Self { rows, srids: source.srids })
     }
 
@@ -62,12 +72,21 @@ impl LoadedTable {
     }
 }
 
+/// A shape behind other conditions is computed once its row has passed them with a row of the other side.
+/// `child` must be at the start of the table.
+pub fn set_witnesses(child: &Child, Both([table, outer]): &Both<Rc<Input>>) {
+    table.deferral.iter().for_each(|it| it.set_witness(None));
+    outer.deferral.iter().for_each(|it| _ = child.peek(|first| it.set_witness(Some(first))));
+}
+
 struct Loader<'a> {
     child: &'a Child,
     input: &'a Input,
     ids: &'a mut RowIds,
     srids: Option<[i32; 2]>,
     most_shape_bytes: usize,
+    /// Of the shapes so far.
+    weight: usize,
 }
 
 impl Source for Loader<'_> {
@@ -78,7 +97,11 @@ impl Source for Loader<'_> {
             self.srids =
                 Some(self.srids.map_or([srid; 2], |[low, high]| [low.min(srid), high.max(srid)]));
         }
-        written.inspect(|_| record.set_id(self.ids.of_latest(self.child))).is_some()
+        if written.is_some() {
+            record.set_id(self.ids.of_latest(self.child));
+            self.weight += record.record().shape_bytes();
+        }
+        written.is_some()
     }
 
     fn keys(&mut self, record: Record<'_>) -> Keys {

@@ -28,7 +28,7 @@ pub struct GraphMatcher {
 impl GraphMatcher {
     pub fn new(exprs: &Rc<MultiwayExprs>, srids: Rc<[SridCheck]>, resources: &Resources) -> Self {
         let shapes = ShapeStore::for_join(&resources.env.budget);
-        let tester = |conditions| PairTester::sharing(conditions, Rc::clone(&shapes));
+        let tester = |conditions| PairTester::new(conditions, Rc::clone(&shapes));
         let testers = exprs.conditions.iter().map(tester).collect();
         let (exprs, resources) = (Rc::clone(exprs), resources.clone());
         Self { exprs, testers, srids, resources, filtered: 0 }

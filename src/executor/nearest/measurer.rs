@@ -6,7 +6,7 @@ use std::rc::Rc;
 use engine::algorithms::nearest::{Distance, Goal, Measurer, Metric};
 use engine::geometry::BBox;
 use engine::refine::{Measure, Refiner};
-use engine::storage::{Budget, Record};
+use engine::storage::Record;
 use engine::{Both, Side};
 use pgrx::PgSqlErrorCode::{
     ERRCODE_INVALID_ROW_COUNT_IN_LIMIT_CLAUSE, ERRCODE_INVALID_ROW_COUNT_IN_RESULT_OFFSET_CLAUSE,
@@ -47,7 +47,7 @@ impl Radius {
 }
 
 impl RowMeasurer {
-    pub fn new(exprs: &Rc<NearestExprs>, budget: &Rc<Budget>) -> Self {
+    pub fn new(exprs: &Rc<NearestExprs>, shapes: Rc<ShapeStore>) -> Self {
         exprs.bound.iter().for_each(|bound| bound.clause.forget());
         let shape_type = exprs.inputs[Side::Probe].shape_type;
         Self {
@@ -57,7 +57,7 @@ impl RowMeasurer {
             shape_type,
             radius: None,
             fixed_counts: None,
-            shapes: ShapeStore::for_join(budget),
+            shapes,
             refiner: Refiner::new(guard::INTERRUPTS),
         }
     }

@@ -22,6 +22,7 @@ pub use self::measurer::RowMeasurer;
 use super::counters::Counters;
 use super::deferral;
 use super::method::{CompiledJoin, Resources, Run};
+use super::shape_store::ShapeStore;
 use super::source::ChildSource;
 use crate::pg::exec::{Child, ScanTuple, Setup};
 use crate::pg::guard;
@@ -55,7 +56,7 @@ impl CompiledJoin for NearestMethod {
             let (input, child) = (&self.exprs.inputs[side], &self.children[side]);
             Box::new(ChildSource::new(input, child, side, resources))
         });
-        let measurer = RowMeasurer::new(&self.exprs, &resources.env.budget);
+        let measurer = RowMeasurer::new(&self.exprs, ShapeStore::for_join(&resources.env.budget));
         let start = if self.has_keys { Nearest::start_keyed } else { Nearest::start };
         let nearest = start(Rc::clone(&resources.env), sources);
         resources.progress.enter(Activity::Joining, None);

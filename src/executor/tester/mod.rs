@@ -11,7 +11,7 @@ use std::rc::Rc;
 use engine::geometry::shape::{self, geography};
 use engine::geometry::trapezoid::Trapezoid;
 use engine::refine::{Predicate, Prepared, RasterFilter, Refiner, Verdict};
-use engine::storage::{Budget, Record};
+use engine::storage::Record;
 use engine::{Both, Side};
 
 pub use self::conditions::PairConditions;
@@ -38,12 +38,8 @@ pub struct PairTester {
 }
 
 impl PairTester {
-    pub fn new(conditions: &Rc<PairConditions>, budget: &Rc<Budget>) -> Self {
-        Self::sharing(conditions, ShapeStore::for_join(budget))
-    }
-
     /// The rows of all the testers that share a cache must differ in their ids.
-    pub fn sharing(conditions: &Rc<PairConditions>, shapes: Rc<ShapeStore>) -> Self {
+    pub fn new(conditions: &Rc<PairConditions>, shapes: Rc<ShapeStore>) -> Self {
         conditions.clause.forget();
         let distance = match conditions.inputs[conditions.distance_side].distance {
             None => Some(0.0),

@@ -42,6 +42,11 @@ impl TempDisk {
         Self::new(0, None, Liveness::default())
     }
 
+    /// For an aggregate, whose `liveness` must end if its query fails.
+    pub(in crate::pg) fn until(liveness: Liveness) -> Self {
+        Self::new(0, None, liveness)
+    }
+
     /// The file set must stay attached until `liveness` ends.
     pub(in crate::pg) fn new(
         participant: usize,

@@ -26,6 +26,7 @@ pub use node::parameter::Parameter;
 pub use node::plain_scan::PlainScan;
 pub use node::scan_node::ScanNode;
 pub use node::setup::Setup;
+pub use node::visibility::Visibility;
 pub use parallel::Participant;
 pub use stock::sorter::ResultSorter;
 pub use stock::stock_join::{JoinInputs, StockJoin};

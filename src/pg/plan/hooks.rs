@@ -1,5 +1,6 @@
 //! The planner's hooks. Each calls the one that was installed before it.
 
+use std::cell::Cell;
 use std::ffi::{c_char, c_int, c_void};
 use std::sync::OnceLock;
 
@@ -25,6 +26,26 @@ pub trait Hooks {
 
     /// Must run the search, and return the relation that it made.
     fn search_joins(search: JoinSearch<'_>) -> Rel<'_>;
+}
+
+thread_local! {
+    static IS_FOR_FUNCTION: Cell<bool> = const { Cell::new(false) };
+}
+
+impl Planner<'_> {
+    /// Whether the statement is a plain `SELECT` in a function's body, and not that of a cursor.
+    pub fn is_for_function(self) -> bool {
+        IS_FOR_FUNCTION.get()
+    }
+}
+
+/// A function that is evaluated during planning may plan a statement of its own, and fail.
+struct OuterStatement(bool);
+
+impl Drop for OuterStatement {
+    fn drop(&mut self) {
+        IS_FOR_FUNCTION.set(self.0);
+    }
 }
 
 static PREVIOUS_PLANNER: OnceLock<pg_sys::planner_hook_type> = OnceLock::new();
@@ -68,6 +89,18 @@ unsafe extern "C-unwind" fn on_statement<H: Hooks>(
     // SAFETY: it gets our own arguments, and its errors pass through `guard::call`.
     let plan = || unsafe { guard::call(|| planner(query, text, options, params)) };
     guard::callback(|| {
+        let of_cursors =
+            pg_sys::CURSOR_OPT_SCROLL | pg_sys::CURSOR_OPT_NO_SCROLL | pg_sys::CURSOR_OPT_FAST_PLAN;
+        // SAFETY: a backend has one thread. Every language adds its function to the context of errors,
+        // and plans another text than the client's.
+        let is_for_function = unsafe {
+            text != pg_sys::debug_query_string
+                && !pg_sys::error_context_stack.is_null()
+                && options as u32 & of_cursors == 0
+                && (*query).commandType == pg_sys::CmdType::CMD_SELECT
+                && !((*query).hasForUpdate || (*query).hasModifyingCTE)
+        };
+        let _outer = OuterStatement(IS_FOR_FUNCTION.replace(is_for_function));
         let statement = H::plan_statement(plan);
         // SAFETY: the planner has returned its own node.
         H::finish_statement(unsafe { Statement::new(statement) });

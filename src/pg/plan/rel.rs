@@ -97,6 +97,11 @@ impl<'p> Rel<'p> {
         is_stored && !entry.inh && entry.tablesample.is_null()
     }
 
+    /// It must be a plain table.
+    pub fn table(self, planner: Planner<'p>) -> pg_sys::Oid {
+        self.entry(planner).relid
+    }
+
     /// Whether it is a plain table, or is partitioned into nothing else.
     pub fn is_stored_table(self, planner: Planner<'p>) -> bool {
         let is_partitioned = self.relid > 0 && self.nparts > 0;

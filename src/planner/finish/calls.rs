@@ -5,6 +5,7 @@
 //!
 //! A call on a pair of shapes becomes one of `sj_prepared`. A costly call on one shape becomes one of
 //! `sj_memoized` where its arguments are likely to repeat, which is above a join and on parameters.
+//! Fast overlays and unions have stand-ins of their own, so that a plan shows where rounding may differ.
 
 use std::cell::OnceCell;
 use std::ffi::CStr;
@@ -12,15 +13,24 @@ use std::ffi::CStr;
 use pgrx::pg_sys::{NodeTag, Oid};
 
 use crate::pg::catalog;
-use crate::pg::expr::Expr;
+use crate::pg::expr::{Call, Expr};
 use crate::pg::plan::{OurPlan, Plan, Statement};
 use crate::settings;
-use crate::shapes::{CallNote, OneSideCall, Overlay, PairCall};
+use crate::shapes::{CallNote, OneSideCall, Overlay, PairCall, Question, UnionCall};
 use crate::spec::{JOIN_NODE, LOOKUP_NODE, LookupSpec, MethodSpec, NodeSpec, ReplacedCalls};
 
-/// Our SQL functions that stand in for a call: one for each `Overlay`, and one that remembers results.
-const STAND_INS: [&CStr; 3] = [c"sj_prepared", c"sj_fast_overlay", c"sj_memoized"];
-const MEMOIZED: usize = 2;
+/// Our SQL functions that stand in for a call.
+#[derive(Clone, Copy)]
+enum StandIn {
+    Prepared,
+    FastOverlay,
+    Memoized,
+    FastUnaryUnion,
+    FastUnion,
+}
+
+const STAND_IN_NAMES: [&CStr; 5] =
+    [c"sj_prepared", c"sj_fast_overlay", c"sj_memoized", c"sj_fast_unary_union", c"sj_fast_union"];
 
 /// PostGIS's declared costs for a function that reads all vertices, and for one that does more. Looking a
 /// result up would show beside the first on small shapes, unless our join has just saved far more.
@@ -56,7 +66,7 @@ impl RowOrigin<'_> {
 struct CallPass<'p> {
     statement: Statement<'p>,
     /// They are missing unless the extension is installed in this database, and is up to date.
-    stand_ins: [OnceCell<Option<Oid>>; 3],
+    stand_ins: [OnceCell<Option<Oid>>; STAND_IN_NAMES.len()],
     /// The results of subqueries that run only once.
     fixed_parameters: Vec<i32>,
     /// What `visit` has found for each of the statement's plans so far.
@@ -82,10 +92,9 @@ impl<'p> CallPass<'p> {
         rows.is_joined |= plan.join_type().is_some();
         // PL/pgSQL keeps the state of a lone expression, and evaluates it again for other parameters.
         let has_many_rows = !children.is_empty() || plan.type_ != NodeTag::T_Result;
-        if let Some((node, methods)) = ours {
+        if let Some((node, evaluated)) = ours {
             rows = RowOrigin { node: Some(node), is_joined: true };
-            let further: Vec<_> = methods.into_iter().flat_map(further_expressions).collect();
-            node.substitute_in(&further, &mut |part| self.replace(part, rows, true));
+            node.substitute_in(&evaluated, &mut |part| self.replace(part, rows, true));
         }
         let seen = if plan.reads_no_table() { rows.or(around) } else { rows };
         plan.substitute(&mut |part| self.replace(part, seen, has_many_rows));
@@ -98,20 +107,80 @@ impl<'p> CallPass<'p> {
         rows: RowOrigin<'p>,
         has_many_rows: bool,
     ) -> Option<Expr<'p>> {
-        let Some(call) = PairCall::recognize(expr, settings::overlay()) else {
-            let call = OneSideCall::recognize(expr)?;
-            let least_cost = if rows.node.is_some() { LOW_COST } else { MEDIUM_COST };
-            let may_repeat = rows.is_joined || (call.is_free_of_rows && has_many_rows);
-            let stand_in = (may_repeat && call.cost >= least_cost)
-                .then(|| self.stand_in(MEMOIZED, &[call.function], rows))??;
-            let args = [vec![expr.constant(call.function)], call.args].concat();
-            return Some(expr.replaced_by_call(stand_in, &args, None));
+        if let Some(call) = PairCall::recognize(expr, settings::overlay()) {
+            return self.prepared(expr, &call, rows, has_many_rows);
+        }
+        let is_fast = settings::overlay() == Overlay::Fast;
+        let fast = is_fast
+            .then(|| PairCall::with_size_in_branches(expr).or_else(|| self.fast_union(expr, rows)));
+        fast.flatten().or_else(|| self.memoized(expr, rows, has_many_rows))
+    }
+
+    fn memoized(
+        &mut self,
+        expr: Expr<'p>,
+        rows: RowOrigin<'p>,
+        has_many_rows: bool,
+    ) -> Option<Expr<'p>> {
+        let call = OneSideCall::recognize(expr)?;
+        let least_cost = if rows.node.is_some() { LOW_COST } else { MEDIUM_COST };
+        let may_repeat = rows.is_joined || (call.is_free_of_rows && has_many_rows);
+        let stand_in = (may_repeat && call.cost >= least_cost)
+            .then(|| self.stand_in(StandIn::Memoized, &[call.function], rows))??;
+        Some(expr.replaced_by_call(
+            stand_in,
+            &[vec![expr.constant(call.function)], call.args].concat(),
+            None,
+        ))
+    }
+
+    fn fast_union(&mut self, expr: Expr<'p>, rows: RowOrigin<'p>) -> Option<Expr<'p>> {
+        let (function, replacement) = match UnionCall::recognize(expr)? {
+            UnionCall::OfMembers(Call { function, args }) => {
+                let stand_in = self.stand_in(StandIn::FastUnaryUnion, &[function], rows)?;
+                (
+                    function,
+                    expr.replaced_by_call(
+                        stand_in,
+                        &[vec![expr.constant(function)], args].concat(),
+                        None,
+                    ),
+                )
+            }
+            // Both halves must be replaced or neither. So the choice cannot depend on where one stands,
+            // and none may be out of our reach.
+            UnionCall::Aggregate { is_split: true, .. }
+                if self.statement.plans().flatten().any(has_other_extension) =>
+            {
+                return None;
+            }
+            UnionCall::Aggregate { function, .. } => (
+                function,
+                expr.aggregating_by(self.stand_in(
+                    StandIn::FastUnion,
+                    &[function],
+                    RowOrigin::default(),
+                )?)?,
+            ),
         };
+        rows.node.inspect(|&node| self.note_of(node).fast.extend(catalog::function_name(function)));
+        Some(replacement)
+    }
+
+    fn prepared(
+        &mut self,
+        expr: Expr<'p>,
+        call: &PairCall<'p>,
+        rows: RowOrigin<'p>,
+        has_many_rows: bool,
+    ) -> Option<Expr<'p>> {
         let parts =
             expr.parts_outside(|it| call.args.contains(&it)).filter(|it| !call.args.contains(it));
         let replaced: Vec<_> = parts.filter_map(Expr::function).collect();
-        let stand_in = self.stand_in(call.overlay() as usize, &replaced, rows)?;
-        rows.node.inspect(|&node| self.note_name(node, &call));
+        let which =
+            if call.overlay() == Overlay::Fast { StandIn::FastOverlay } else { StandIn::Prepared };
+        let stand_in = self.stand_in(which, &replaced, rows)?;
+        rows.node.inspect(|&node| self.note_name(node, call));
         let is_fixed = [call.args[0], call.args[1]].map(|it| {
             it.as_constant().is_some()
                 || (it.is_external_parameter() && has_many_rows)
@@ -124,12 +193,12 @@ impl<'p> CallPass<'p> {
 
     /// The executor no longer checks the right to call the `replaced` functions. So either everyone must
     /// have that, or a node of ours must check it. Any other call stays, for the executor to refuse it.
-    fn stand_in(&mut self, at: usize, replaced: &[Oid], rows: RowOrigin<'p>) -> Option<Oid> {
+    fn stand_in(&mut self, which: StandIn, replaced: &[Oid], rows: RowOrigin<'p>) -> Option<Oid> {
         let find = || {
-            catalog::own_function(STAND_INS[at])
+            catalog::own_function(STAND_IN_NAMES[which as usize])
                 .inspect(|&it| self.statement.depend_on_function(it))
         };
-        let stand_in = (*self.stand_ins[at].get_or_init(find))?;
+        let stand_in = (*self.stand_ins[which as usize].get_or_init(find))?;
         let all = || replaced.iter().copied().chain([stand_in]);
         if !all().all(catalog::may_everyone_execute) {
             let node = rows.node.filter(|_| all().all(catalog::may_execute))?;
@@ -150,6 +219,7 @@ impl<'p> CallPass<'p> {
     fn note_name(&mut self, node: OurPlan<'p>, call: &PairCall<'p>) {
         let (note, name) =
             (self.note_of(node), |it| catalog::function_name(it).unwrap_or_default());
+        note.has_overlay |= matches!(call.question, Question::Result(..) | Question::Size(..));
         match (call.overlay(), call.outer) {
             (Overlay::Exact, _) => note.prepared.insert(name(call.inner)),
             (Overlay::Fast, None) => note.fast.insert(name(call.inner)),
@@ -160,13 +230,22 @@ impl<'p> CallPass<'p> {
     }
 }
 
-fn our_node(plan: Plan<'_>) -> Option<(OurPlan<'_>, Vec<MethodSpec<'_>>)> {
+fn has_other_extension(plan: Plan<'_>) -> bool {
+    (plan.is_extension() && our_node(plan).is_none())
+        || plan.children().into_iter().any(has_other_extension)
+}
+
+/// The node with its `further_expressions`.
+fn our_node(plan: Plan<'_>) -> Option<(OurPlan<'_>, Vec<Expr<'_>>)> {
     if let Some(node) = plan.as_ours(JOIN_NODE) {
         let joins = node.spec().unpack::<NodeSpec<'_>>().alternatives.into_iter().flatten();
-        return Some((node, joins.map(|it| it.method).collect()));
+        return Some((node, joins.flat_map(|it| further_expressions(it.method)).collect()));
     }
     let node = plan.as_ours(LOOKUP_NODE)?;
-    Some((node, vec![node.spec().unpack::<LookupSpec<'_>>().method]))
+    let LookupSpec { method, plain, .. } = node.spec().unpack();
+    // Until a function's lookup has its table, only these calls can keep shapes prepared for it.
+    let filter = if plain.in_function.is_some() { plain.filter } else { Vec::new() };
+    Some((node, [further_expressions(method), filter].concat()))
 }
 
 /// The expressions that a node only evaluates. It recognises its other ones, or parts of them.

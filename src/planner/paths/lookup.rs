@@ -3,6 +3,8 @@
 //! It takes the place of stock's scan at stock's cost, and so changes no other choice of the
 //! planner's. Its first child is that scan, and its second reads the whole table.
 
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
 use engine::Side;
 use pgrx::pg_sys::{NodeTag, RelOptKind};
 
@@ -16,7 +18,9 @@ use crate::planner::recognize::arms::is_spatial;
 use crate::planner::recognize::scan_conditions::Conditions;
 use crate::planner::recognize::scan_order::ScanOrder;
 use crate::shapes::uncast;
-use crate::spec::{InputSize, LOOKUP_NODE, LookupSpec, MethodSpec, PairSpec, PlainSpec};
+use crate::spec::{
+    FunctionLookup, InputSize, LOOKUP_NODE, Loading, LookupSpec, MethodSpec, PairSpec, PlainSpec,
+};
 
 pub static LOOKUP_PATHS: PathKind = PathKind::new(LOOKUP_NODE, note_taken);
 
@@ -28,12 +32,23 @@ const MOST_POINT_BYTES: f64 = 96.0;
 pub fn in_subquery<'p>(planner: Planner<'p>, scan: Path<'p>) -> Option<Path<'p>> {
     let (order, clauses) = (ScanOrder::of(planner, scan.rel()), scan.rel().restrictions());
     let is_correlated = |&it: &Clause<'p>| is_spatial(it) && it.expr().has_executor_parameters();
-    (order.is_some() || clauses.iter().any(is_correlated)).then(|| lookup(planner, scan, order))?
+    (order.is_some() || clauses.iter().any(is_correlated))
+        .then(|| lookup(planner, scan, order, false))?
+}
+
+/// For a scan in a function's statement that searches for the function's arguments. Each call of the
+/// function is then one lookup.
+pub fn in_function<'p>(planner: Planner<'p>, scan: Path<'p>) -> Option<Path<'p>> {
+    let (order, clauses) = (ScanOrder::of(planner, scan.rel()), scan.rel().restrictions());
+    let order = order.filter(|it| it.measure.expr.has_external_parameters());
+    let has_argument = |&it: &Clause<'p>| is_spatial(it) && it.expr().has_external_parameters();
+    (order.is_some() || clauses.iter().any(has_argument))
+        .then(|| lookup(planner, scan, order, true))?
 }
 
 /// For a scan that gets values from the outer side of a loop.
 pub fn under_loop<'p>(planner: Planner<'p>, scan: Path<'p>) -> Option<Path<'p>> {
-    lookup(planner, scan, None)
+    lookup(planner, scan, None, false)
 }
 
 /// A loop over all pairs is left to stock if it may stop before it comes to a row that would fail, as
@@ -55,7 +70,7 @@ pub fn serve_all_pairs<'p>(planner: Planner<'p>, path: Path<'p>) -> Option<Path<
         return None;
     }
     // The scan runs its own filters before any condition of the join.
-    let conditions = Conditions::of(planner, scan, &[])?.with_join_filter(&joining)?;
+    let conditions = Conditions::of(planner, scan, &[], false)?.with_join_filter(&joining)?;
     let lookup = single(planner, &conditions, None, 1, Some(inner))?;
     Some(path.moving_into_inner(&joining, lookup))
 }
@@ -64,6 +79,7 @@ fn lookup<'p>(
     planner: Planner<'p>,
     scan: Path<'p>,
     order: Option<ScanOrder<'p>>,
+    spans_runs: bool,
 ) -> Option<Path<'p>> {
     let joining = scan.parameters().map_or(Vec::new(), |(_, clauses)| clauses);
     let order = order.filter(|it| it.can_serve(scan));
@@ -72,7 +88,7 @@ fn lookup<'p>(
     {
         return None;
     }
-    let conditions = Conditions::of(planner, scan, &joining)?;
+    let conditions = Conditions::of(planner, scan, &joining, spans_runs)?;
     let by_arm = || {
         let is_alone = scan.rel().reloptkind == RelOptKind::RELOPT_BASEREL && !scan.is_ordered();
         let arms = conditions.by_arm().filter(|_| is_alone)?;
@@ -130,6 +146,13 @@ fn single<'p>(
         conditions.whole_scan().rescoped(&columns, &conditions.below),
     ];
     let keeps_order = order.is_none() && scan.is_ordered() && scan.param_info.is_null();
+    // All that a function's lookup gains comes from its table, which one call must be able to load.
+    if conditions.spans_runs && (keeps_order || loading != Loading::AnyTime) {
+        return None;
+    }
+    let in_function = conditions
+        .spans_runs
+        .then(|| FunctionLookup { id: new_id(), table: scan.rel().table(planner).to_u32() });
     let memory_share = 1.0 / (arms * planner.partitions_beside(scan.rel())) as f64;
     // The relation's own estimate is for one outer row.
     let stored = scan.rel().tuples.max(scan.rel().rows);
@@ -148,7 +171,7 @@ fn single<'p>(
     let distance = order.filter(|_| !planner.query().hasAggs).map(|it| it.measure.expr);
     let filter = if order.is_some() { Vec::new() } else { conditions.conditions[kept..].to_vec() };
     let spec = LookupSpec {
-        plain: PlainSpec { filter, distance },
+        plain: PlainSpec { filter, distance, in_function },
         method,
         rows_wanted,
         size: Some(size).filter(|_| !keeps_order),
@@ -164,6 +187,12 @@ fn single<'p>(
     let is_safe = planner.is_parallel_safe(&packed::exprs_in(&spec));
     let path = LOOKUP_PATHS.in_place_of(loop_inner.unwrap_or(scan), contents, &spec);
     Some(path.parallel_safe_if(is_safe))
+}
+
+/// A worker runs its leader's plans beside its own, so the process is part of the number.
+fn new_id() -> u64 {
+    static MADE: AtomicU64 = AtomicU64::new(0);
+    MADE.fetch_add(1, Relaxed) << 24 ^ u64::from(std::process::id())
 }
 
 /// Whether each pair would go to PostGIS with another of the table's geographies, for it to index.

@@ -97,6 +97,11 @@ impl<'p> Position<'p> {
             let served = is_under_loop.then(|| lookup::under_loop(planner, path));
             let served =
                 served.or_else(|| is_correlated.then(|| lookup::in_subquery(planner, path)));
+            let is_in_function = planner.is_for_function()
+                && path.param_info.is_null()
+                && path.parallel_workers == 0;
+            let served =
+                served.or_else(|| is_in_function.then(|| lookup::in_function(planner, path)));
             return served.flatten().unwrap_or(path);
         }
         path.replace_min_max_paths(|planner, it| Self { planner, ..self.clone() }.visit(it));

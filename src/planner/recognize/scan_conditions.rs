@@ -21,12 +21,19 @@ pub struct Conditions<'p> {
     pub tested: Vec<Clause<'p>>,
     /// The same, with any that an arm of an OR adds.
     pub conditions: Vec<Expr<'p>>,
+    /// Whether the rescans are whole runs of the statement, so that its own parameters change too.
+    pub spans_runs: bool,
 }
 
 impl<'p> Conditions<'p> {
     /// `joining` are the clauses that the scan gets from a loop. Gives None if its rows could not be
     /// kept from one rescan to the next.
-    pub fn of(planner: Planner<'p>, scan: Path<'p>, joining: &[Clause<'p>]) -> Option<Self> {
+    pub fn of(
+        planner: Planner<'p>,
+        scan: Path<'p>,
+        joining: &[Clause<'p>],
+        spans_runs: bool,
+    ) -> Option<Self> {
         let (rel, searches) = (scan.rel(), Searches::of_scan(scan));
         let mut all = [&rel.restrictions()[..], joining].concat();
         // The planner puts the conditions without columns into a node above the scan.
@@ -41,7 +48,7 @@ impl<'p> Conditions<'p> {
         }
         let ordered = searches.in_order(planner, &all);
         let (below, tested, conditions) = Default::default();
-        let mut it = Self { planner, scan, searches, below, tested, conditions };
+        let mut it = Self { planner, scan, searches, below, tested, conditions, spans_runs };
         for clause in ordered {
             let expr = clause.expr();
             let is_fixed = !it.is_varying(expr) && !expr.is_mutable();
@@ -93,6 +100,7 @@ impl<'p> Conditions<'p> {
     pub fn is_varying(&self, expr: Expr<'p>) -> bool {
         !self.planner.relids_of(expr).is_within(self.scan.rel().relids())
             || expr.has_executor_parameters()
+            || (self.spans_runs && expr.has_external_parameters())
     }
 
     /// The table is the build side, and the parameters are the probe side.

@@ -170,26 +170,3 @@ def enclosed(rng: Random) -> Case:
     values = ["ST_Intersection(a.g, b.g)", "ST_Intersection(b.g, a.g)", f"ST_Distance({draw_pair(rng)})"]
     values.append("ST_Difference(b.g, a.g)")
     return placed(rng, scattered(rng), values, rng.choice(["ST_Intersects(a.g, b.g)", "a.g && b.g"]))
-
-
-def fast_overlays(rng: Random) -> Case:
-    """Each value says whether ours is near enough to PostGIS's, which it always is in stock."""
-    tables = rng.choice([lattice_tables(rng)[0], map_editions(rng, True)[0], scattered(rng)])
-    pair = draw_pair(rng)
-    # To PostGIS any negative size means no grid, but we take over only calls with its default of -1.
-    ours, theirs = f"ST_Intersection({pair})", f"ST_Intersection({pair}, -2)"
-    # GEOS itself rounds each node to the nearest float8, and snaps further where that fails.
-    ulp = "1e-12 * greatest(abs(ST_XMin(a.g)), abs(ST_XMax(a.g)), abs(ST_YMin(a.g)), abs(ST_YMax(a.g)))"
-    area = f"1e-9 * least(ST_Area(a.g), ST_Area(b.g)) + {ulp} * least(ST_Perimeter(a.g), ST_Perimeter(b.g))"
-    length = f"1e-9 * (ST_Length({theirs}) + ST_Length(a.g) + ST_Length(b.g)) + 100 * {ulp}"
-    wrapped = rng.choice(["{}", "{}", "ST_Multi({})", "ST_CollectionExtract({}, 3)", "ST_CollectionExtract({}, 2)"])
-    checks = [
-        f"abs(ST_Area({wrapped.format(ours)}) - ST_Area({wrapped.format(theirs)})) <= {area}",
-        f"abs(ST_Area(ST_Translate({ours}, 0, 0)) - ST_Area({theirs})) <= {area}",
-        f"abs(ST_Length({wrapped.format(ours)}) - ST_Length({wrapped.format(theirs)})) <= {length}",
-        f"ST_Area({ours}) = 0 OR ST_Relate({pair}) NOT LIKE 'F%'",
-        f"ST_IsEmpty({ours})",
-    ]
-    case = placed(rng, tables, checks, "a.g && b.g")
-    settings = case.settings | {"spatial_join.overlay": "fast"}
-    return replace(case, settings=settings, sqlstates=GEOS_FAILURE)

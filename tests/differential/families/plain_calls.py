@@ -38,13 +38,10 @@ def without_our_join(rng: Random, tables: list[Table], value: Callable[[], str])
     parts = f"{literal(one.d)}::float8 AS d, 1 AS k, {{}} AS g"
     arguments = "(SELECT $1 AS g, $2 AS d, 1 AS k) a, (SELECT $3 AS g, $4 AS d, 1 AS k) b"
     signature = f"served({tables[0].shape_type}, float8, {tables[1].shape_type}, float8) RETURNS text STABLE"
+    query = f"SELECT {row} FROM {arguments}"
+    body = rng.choice([f"sql AS $$ {query} $$", f"plpgsql AS $$ BEGIN RETURN ({query}); END $$"])
     routines = [
-        rng.choice(
-            [
-                f"CREATE FUNCTION {signature} LANGUAGE sql AS $$ SELECT {row} FROM {arguments} $$",
-                f"CREATE FUNCTION {signature} LANGUAGE plpgsql AS $$ BEGIN RETURN (SELECT {row} FROM {arguments}); END $$",
-            ]
-        ),
+        f"CREATE FUNCTION {signature} LANGUAGE {body}",
         "CREATE TABLE pair AS SELECT a.id AS a, b.id AS b FROM a, b ORDER BY md5(a.id || ' ' || b.id) LIMIT 600",
     ]
     pairs = "pair JOIN a ON a.id = pair.a JOIN b ON b.id = pair.b"
@@ -99,7 +96,8 @@ def computed_shapes(rng: Random) -> Case:
     staged, shown = (rng.choice(COMPUTED).format(f"{name}.g", k=rng.choice(["1", f"{name}.k"])) for name in "sa")
     view = f"CREATE VIEW staged AS SELECT id, k, d, {staged} AS g FROM a s"
     on = rng.choice(["a.g && b.g", "ST_Intersects(a.g, b.g)", "a.k = b.k"])
-    sql = f"SELECT a.id, b.id, a.g, {shown}, {draw_test(rng, unit)} FROM staged a {rng.choice(['', 'RIGHT'])} JOIN b ON {on}"
+    join = f"staged a {rng.choice(['', 'RIGHT'])} JOIN b ON {on}"
+    sql = f"SELECT a.id, b.id, a.g, {shown}, {draw_test(rng, unit)} FROM {join}"
     # An index departs from the clause for EMPTY values.
     settings = {"work_mem": rng.choice(["64kB", "4MB"]), "enable_indexscan": "off", "enable_bitmapscan": "off"}
     return replace(own_plan_case([view], [sql], settings, REFUSALS), tables=tables)

@@ -46,7 +46,8 @@ def with_any_ending(rng: Random, sql: str) -> list[str]:
             [f"{first} LIMIT {rows}"],
             [f"SELECT * FROM ({sql} LIMIT 100000) q"],
             [
-                f"SELECT n, (SELECT sum(hashtext(q::text)) FROM ({sql}) q WHERE q.a % 3 <> n) FROM generate_series(0, 3) n"
+                f"SELECT n, (SELECT sum(hashtext(q::text)) FROM ({sql}) q WHERE q.a % 3 <> n)"
+                " FROM generate_series(0, 3) n"
             ],
             [f"SELECT n, (SELECT sum(hashtext(q::text)) FROM ({changing}) q) FROM generate_series(0, 3) n"],
             [f"SELECT q.* FROM ({sql} OFFSET 0) q JOIN generate_series(1, 5) n ON n = q.a"],

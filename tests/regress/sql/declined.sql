@@ -16,6 +16,12 @@ SELECT pg_temp.taken('JOIN thing t ON ST_Intersects(s.geom, ST_Translate(t.geom,
 SELECT pg_temp.taken('LEFT JOIN thing t ON s.id = t.id WHERE ST_Intersects(s.geom, coalesce(t.geom, ''POINT(1 1)''))');
 SELECT pg_temp.taken('JOIN LATERAL (SELECT geom FROM thing WHERE id = s.id OFFSET 0) t ON ST_Intersects(s.geom, t.geom)');
 
+-- Other words for a condition that we know, and one that only looks so.
+SELECT pg_temp.taken('JOIN thing t ON ST_Distance(s.geom, t.geom) / 1000 < 0.002');
+SELECT pg_temp.taken('JOIN thing t ON ST_Intersects(s.geom, t.geom) IS TRUE');
+SELECT pg_temp.taken('JOIN thing t ON ST_Area(ST_Intersection(s.geom, t.geom)) > 0');
+SELECT pg_temp.taken('JOIN thing t ON ST_Area(ST_Intersection(s.geom, t.geom)) >= 0');
+
 -- Only the join that is declined, of two.
 SELECT pg_temp.taken('JOIN thing t ON ST_Intersects(s.geom, t.geom) JOIN thing u ON ST_OrderingEquals(t.geom, u.geom)');
 

@@ -1,4 +1,4 @@
--- With spatial_join.overlay = fast, overlays of a joined pair may differ from PostGIS's by rounding.
+-- With spatial_join.overlay = fast, overlays may differ from PostGIS's by rounding.
 SET spatial_join.force = on;
 SET max_parallel_workers_per_gather = 0;
 SET jit = off;
@@ -26,11 +26,27 @@ FROM unnest(ARRAY['ST_Area(%s)', 'ST_Area(ST_Multi(ST_CollectionExtract(%s, 3)))
 -- A grid is PostGIS's.
 SELECT node->>'Fast Overlays' AS fast FROM our_nodes('SELECT ST_Area(ST_Intersection(a, b, 0.5)) FROM pair') node;
 
--- Shapes that only touch have no area at all, and a covered shape comes back as it is.
-SELECT count(*) AS touching, max(ST_Area(ST_Intersection(a, b))) FROM pair WHERE ST_Relate(a, b) LIKE 'F%';
-SELECT count(*) AS covered, bool_and(ST_Intersection(a, b)::text = b::text) AS unchanged FROM pair WHERE ST_Relate(a, b) LIKE '2_____FF_';
+-- The other overlays, also of a line and a polygon, have PostGIS's type and size.
+SELECT name, node->>'Fast Overlays' AS fast, node->'Overlays Done Natively' AS native, node->'Overlays Left to PostGIS' AS postgis, same
+FROM unnest('{ST_Intersection,ST_Difference,ST_SymDifference,ST_Union}'::text[]) name,
+     format('SELECT s, t, GeometryType(%1$s(b, a)), round(ST_Area(%1$s(b, a))::numeric, 7), round(ST_Length(%1$s(b, a))::numeric, 7)
+             FROM pair WHERE t %% 5 < 2', name) query, our_nodes(query, 'ANALYZE') node, compare(query);
 
--- GEOS gets only the near part of a large shape, and builds nothing for an area.
+-- A size reaches into CASE and coalesce.
+SELECT node->>'Fast Overlays' AS fast, same
+FROM unnest(ARRAY['CASE WHEN ST_CoveredBy(b, a) THEN b WHEN s > 9 THEN ST_Multi(ST_Intersection(a, b)) END',
+                  'coalesce(ST_Difference(CASE WHEN s > 50 THEN a END, b), a)']) shape,
+     format('SELECT s, t, round(ST_Area(%s)::numeric, 7) FROM pair', shape) query, our_nodes(query) node, compare(query);
+
+-- A stretch that a track runs over twice counts once.
+SELECT ST_Length(ST_Intersection(geom, track)), ST_AsText(ST_Intersection(geom, track))
+FROM square, CAST('LINESTRING(5 1, 7 1, 6 1, 6 9)' AS geometry) track WHERE id = 10;
+
+-- Shapes that only touch have no area at all, and a covered shape keeps its vertices.
+SELECT count(*) AS touching, max(ST_Area(ST_Intersection(a, b))) FROM pair WHERE ST_Relate(a, b) LIKE 'F%';
+SELECT count(*) AS covered, bool_and(ST_Normalize(ST_Intersection(a, b))::text = ST_Normalize(b)::text) AS unchanged FROM pair WHERE ST_Relate(a, b) LIKE '2_____FF_';
+
+-- GEOS is not called for an area.
 CREATE TABLE land AS SELECT ST_Difference(ST_Buffer(ST_Point(20, 20), 19, 2000), ST_Buffer(ST_Point(21, 20), 5, 500)) AS geom;
 \set cut 'FROM land l JOIN square s ON ST_Intersects(l.geom, s.geom)'
 SELECT rows, same FROM compare('SELECT s.id, ST_Normalize(ST_SnapToGrid(ST_Intersection(l.geom, s.geom), 1e-6)) ' || :'cut');

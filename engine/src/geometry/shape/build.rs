@@ -1,5 +1,5 @@
 //! Writing geometries as PostGIS stores them, in two dimensions. Only those that take an SRID have
-//! one, and only `stored` writes a box.
+//! one, and only the functions named `stored` write a box.
 
 use geo_types::Coord;
 
@@ -11,6 +11,48 @@ use crate::geometry::{BBox, Bounds};
 
 /// The vertices of a line, or of a closed ring.
 pub type Vertices = Vec<Coord>;
+
+/// A polygon's shell, followed by its holes.
+pub type Rings = Vec<Vertices>;
+
+/// The result of an overlay, which is stored in the simplest type that can hold it.
+#[derive(Default)]
+pub struct Members {
+    pub polygons: Vec<Rings>,
+    pub lines: Vec<Vertices>,
+    pub points: Vertices,
+    /// Whether even one member is to be stored in a multi form.
+    pub is_multi: bool,
+    pub kind_if_empty: Kind,
+}
+
+impl Members {
+    pub fn stored(&self, srid: i32) -> Vec<u8> {
+        let Self { polygons, lines, points, .. } = self;
+        let chains =
+            || polygons.iter().flatten().chain(lines).map(Vec::as_slice).chain(points.chunks(1));
+        let members = polygons.len() + lines.len() + points.len();
+        let mut out = Writer::new(srid, 1 + chains().map(|it| 1 + it.len()).sum::<usize>());
+        if members == 0 {
+            return out.chain(simple_type(self.kind_if_empty), &[]).0;
+        }
+        if members > 1 || chains().any(|it| it.len() > 2) {
+            out = out.boxed(chains().flatten());
+        }
+        if members > 1 || self.is_multi {
+            let kinds = [
+                (polygons.len(), MULTIPOLYGON),
+                (lines.len(), MULTILINE),
+                (points.len(), MULTIPOINT),
+            ];
+            let code = kinds.into_iter().find(|it| it.0 == members).map_or(COLLECTION, |it| it.1);
+            out = out.words([code, members as u32]);
+        }
+        out = polygons.iter().fold(out, |out, rings| out.polygon(rings));
+        out = lines.iter().fold(out, |out, line| out.chain(LINE, line));
+        points.chunks(1).fold(out, |out, point| out.chain(POINT, point)).0
+    }
+}
 
 struct Writer(Vec<u8>);
 
@@ -29,8 +71,18 @@ impl Writer {
     }
 
     fn vertices(mut self, vertices: &[Coord]) -> Self {
-        self.0.extend(vertices.iter().flat_map(|it| [it.x, it.y]).flat_map(f64::to_ne_bytes));
+        for vertex in vertices {
+            self.0.extend_from_slice(bytemuck::bytes_of(&[vertex.x, vertex.y]));
+        }
         self
+    }
+
+    /// It must come right after the header.
+    fn boxed<'a>(mut self, vertices: impl Iterator<Item = &'a Coord>) -> Self {
+        let BBox { xmin, ymin, xmax, ymax } =
+            vertices.fold(Bounds::EMPTY, |all, &it| all.union(&Bounds::at(it))).into();
+        self.0[3] |= Flags::BOX;
+        self.words([xmin, xmax, ymin, ymax].map(f32::to_bits))
     }
 
     fn chain(self, code: u32, vertices: &[Coord]) -> Self {
@@ -75,8 +127,7 @@ pub fn multiline(srid: i32, lines: &[Vertices]) -> Vec<u8> {
     lines.iter().fold(out.words([MULTILINE, lines.len() as u32]), |out, it| out.chain(LINE, it)).0
 }
 
-/// Each polygon is its shell, followed by its holes.
-pub fn multipolygon(srid: i32, polygons: &[Vec<Vertices>]) -> Vec<u8> {
+pub fn multipolygon(srid: i32, polygons: &[Rings]) -> Vec<u8> {
     let out = Writer::new(srid, polygons.iter().flatten().map(|ring| 1 + ring.len()).sum());
     let out = out.words([MULTIPOLYGON, polygons.len() as u32]);
     polygons.iter().fold(out, |out, rings| out.polygon(rings)).0
@@ -86,10 +137,7 @@ pub fn multipolygon(srid: i32, polygons: &[Vec<Vertices>]) -> Vec<u8> {
 pub fn stored(kind: Kind, vertices: &[Coord]) -> Vec<u8> {
     let mut out = Writer::new(0, 1 + vertices.len());
     if vertices.len() > 2 {
-        let bounds = vertices.iter().fold(Bounds::EMPTY, |all, &it| all.union(&Bounds::at(it)));
-        let BBox { xmin, ymin, xmax, ymax } = bounds.into();
-        out.0[3] |= Flags::BOX;
-        out = out.words([xmin, xmax, ymin, ymax].map(f32::to_bits));
+        out = out.boxed(vertices.iter());
     }
     match kind {
         Kind::Points => out.chain(POINT, vertices).0,
@@ -99,10 +147,13 @@ pub fn stored(kind: Kind, vertices: &[Coord]) -> Vec<u8> {
 }
 
 pub fn empty(kind: Kind) -> Vec<u8> {
-    let code = match kind {
+    Members { kind_if_empty: kind, ..Members::default() }.stored(0)
+}
+
+fn simple_type(kind: Kind) -> u32 {
+    match kind {
         Kind::Points => POINT,
         Kind::Lines => LINE,
         Kind::Polygons => POLYGON,
-    };
-    Writer::new(0, 0).chain(code, &[]).0
+    }
 }

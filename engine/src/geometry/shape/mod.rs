@@ -16,5 +16,6 @@ mod path;
 
 pub use header::{Extent, HEADER_BYTES, Header, header, header_from_prefix, srid, vertex_bounds};
 pub use layout::{Chain, Kind, Role, Shape, lone_ring, point};
+pub(crate) use parts::{POLYGON_HEADER, visit_polygons};
 pub use path::Polyline;
 pub(crate) use path::coord;

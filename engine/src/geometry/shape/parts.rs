@@ -4,9 +4,11 @@
 //! that go to PostGIS, where the kind of member decides how PostGIS is best asked.
 
 use super::layout::{
-    CIRCULAR_STRING, Flags, LAST_TYPE, LINE, POINT, POLYGON, TRIANGLE, type_and_count,
+    CIRCULAR_STRING, COLLECTION, Flags, LAST_TYPE, LINE, MULTIPOLYGON, POINT, POLYGON, TRIANGLE,
+    type_and_count,
 };
 use super::path::Polyline;
+use crate::geometry::Bounds;
 
 /// A point, line, arc or triangle, one ring of a polygon, or the start of a group of members.
 #[derive(Clone, Copy)]
@@ -68,3 +70,18 @@ pub(super) fn visit_parts<'a>(
     }
     Some(())
 }
+
+/// Visits the box of each polygon in a value, and the bytes that make it a value of its own after a
+/// `POLYGON_HEADER`. Stops with `None` at any other member that is not EMPTY, and at Z or M.
+pub fn visit_polygons<'a>(bytes: &'a [u8], mut visit: impl FnMut(Bounds, &'a [u8])) -> Option<()> {
+    Flags::read(bytes).filter(|it| it.stride() == size_of::<[f64; 2]>() && !it.is_geodetic())?;
+    let mut bounds = Bounds::EMPTY;
+    visit_parts(bytes, |part| {
+        bounds = part.path.vertices().fold(bounds, |all, it| all.union(&Bounds::at(it)));
+        part.stored.inspect(|polygon| visit(std::mem::take(&mut bounds), polygon));
+        (part.count == 0 || matches!(part.code, POLYGON | MULTIPOLYGON | COLLECTION)).then_some(())
+    })
+}
+
+/// The header of a value with no SRID and no box.
+pub const POLYGON_HEADER: [u8; 4] = [0, 0, 0, Flags::VERSION_2];

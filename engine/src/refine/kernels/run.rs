@@ -1,7 +1,7 @@
 //! Edges, and the runs of sixteen in which they are searched.
 
 use fearless_simd::{Level, dispatch, prelude::*};
-use geo_types::Coord;
+use geo_types::{Coord, Line};
 
 use super::quads::{QUAD, bounds_of, quad_at};
 use crate::geometry::{Bounds, Chain, Polyline};
@@ -81,6 +81,10 @@ pub struct Edge {
 impl Edge {
     pub fn bounds(&self) -> Bounds {
         Bounds::between(self.from, self.to)
+    }
+
+    pub fn line(&self) -> Line {
+        Line { start: self.from, end: self.to }
     }
 
     pub fn has_length(&self) -> bool {

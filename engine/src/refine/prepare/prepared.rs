@@ -1,6 +1,6 @@
 //! The outline, tree, raster and validity that are kept of a value between pairs.
 
-use std::cell::{Cell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
 use super::outline::{Outline, run_count};
@@ -8,7 +8,7 @@ use super::raster::Raster;
 use super::tree::EdgeTree;
 use super::validity::Validity;
 use crate::alloc;
-use crate::geometry::{Chain, Shape};
+use crate::geometry::{Bounds, Chain, Shape};
 use crate::refine::Context;
 use crate::refine::globe::PreparedGeography;
 use crate::storage::{SharedCache, prefetch};
@@ -48,10 +48,36 @@ pub struct Prepared {
     pub shared_cache: Option<(Rc<SharedCache>, u64)>,
     /// How many edges a level line meets on average, once known.
     pub(crate) crossings: Option<f64>,
-    /// A lower bound on the area of polygons or the length of lines, once known.
-    pub(crate) least_size: Cell<Option<f64>>,
-    /// Whether lines may run over themselves, once known.
-    pub(crate) may_retrace: Cell<Option<bool>>,
+    /// The area of polygons or the length of lines, and a bound on its error.
+    pub(crate) size: OnceCell<(f64, f64)>,
+    pub(crate) retraces: OnceCell<Option<Box<Retraces>>>,
+}
+
+/// What is kept of lines that run over themselves.
+pub(crate) struct Retraces {
+    /// The same lines with each stretch once.
+    pub copy: Option<BuiltShape>,
+    /// The few stretches that GEOS may count once or twice.
+    pub unsure: Vec<Bounds>,
+}
+
+/// A shape that the engine has written, with its outline and tree.
+pub(crate) struct BuiltShape {
+    pub bytes: Vec<u8>,
+    pub prepared: Prepared,
+}
+
+impl BuiltShape {
+    pub fn new(bytes: Vec<u8>, context: &Context) -> Option<Self> {
+        let mut prepared = Prepared::default();
+        prepared.outline.read(&bytes, context)?;
+        prepared.tree.build(&bytes, &mut prepared.outline, context);
+        Some(Self { bytes, prepared })
+    }
+
+    fn heap_bytes(&self) -> usize {
+        size_of::<Self>() + self.bytes.capacity() + self.prepared.heap_bytes()
+    }
 }
 
 impl Prepared {
@@ -60,6 +86,11 @@ impl Prepared {
             + self.tree.heap_bytes()
             + self.raster.heap_bytes()
             + self.validity.borrow().heap_bytes()
+            + self
+                .retraces
+                .get()
+                .and_then(|it| it.as_ref()?.copy.as_ref())
+                .map_or(0, BuiltShape::heap_bytes)
             + self.globe.as_ref().map_or(0, |it| size_of::<PreparedGeography>() + it.heap_bytes())
     }
 
@@ -129,8 +160,7 @@ impl Prepared {
         }
         self.tree.clear();
         self.validity.get_mut().is_valid = None;
-        self.least_size.set(None);
-        self.may_retrace.set(None);
+        (self.size, self.retraces) = Default::default();
         self.outline.read(bytes, context)
     }
 }

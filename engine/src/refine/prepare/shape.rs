@@ -4,13 +4,14 @@ use std::ops::ControlFlow::{self, Continue};
 
 use geo_types::{Coord, Line};
 
-use super::{Outline, Prepared};
+use super::{BuiltShape, Outline, Prepared};
 use crate::geometry::{Bounds, Chain, Kind, Polyline};
 use crate::index::{LANES, Lanes};
 use crate::refine::Context;
 use crate::refine::kernels::{Edge, EdgeLanes, EdgeRun, OffsetFrame, RunId, boxes, near_edges};
 
 /// A stored shape with its preparation. Its searches may also visit edges beyond the given reach.
+#[derive(Clone, Copy)]
 pub struct PlanarShape<'a> {
     pub bytes: &'a [u8],
     pub prepared: &'a Prepared,
@@ -18,6 +19,10 @@ pub struct PlanarShape<'a> {
 }
 
 impl<'a> PlanarShape<'a> {
+    pub(crate) fn of_built(built: &'a BuiltShape, context: &'a Context) -> Self {
+        Self { bytes: &built.bytes, prepared: &built.prepared, context }
+    }
+
     pub fn outline(&self) -> &'a Outline {
         &self.prepared.outline
     }

@@ -10,3 +10,4 @@ pub mod parameter;
 pub mod plain_scan;
 pub mod scan_node;
 pub mod setup;
+pub mod visibility;

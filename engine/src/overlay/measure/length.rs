@@ -8,21 +8,18 @@
 
 use std::ops::ControlFlow::{Break, Continue};
 
-use super::arithmetic::Sum;
 use super::pieces::Cutter;
-use super::retrace::may_retrace;
-use super::size::is_tolerable;
 use crate::geometry::Kind;
 use crate::geometry::orientation::{dot, point_distance};
+use crate::overlay::arithmetic::Sum;
+use crate::overlay::size::is_tolerable;
 use crate::refine::kernels::{Contact, Edge, contact};
 use crate::refine::prepare::PlanarShape;
 
+/// Neither may be a line that runs over itself.
 pub fn of_intersection(a: &PlanarShape, b: &PlanarShape) -> Option<f64> {
     if a.kind().min(b.kind()) == Kind::Points {
         return Some(0.0);
-    }
-    if [a, b].iter().any(|shape| shape.kind() == Kind::Lines && may_retrace(shape)) {
-        return None;
     }
     match (a.kind(), b.kind()) {
         (Kind::Lines, Kind::Polygons) => within_polygons(a, b),
@@ -81,8 +78,5 @@ fn shared(
         edges_meet = true;
         Continue(())
     });
-    let length = length.value();
-    // Where a line crosses itself, GEOS may bend it off a common stretch.
-    let is_steady = length == 0.0 || (a.validity().is_some() && b.validity().is_some());
-    (search.is_continue() && is_steady).then_some(Shared { edges_meet, length })
+    search.is_continue().then_some(Shared { edges_meet, length: length.value() })
 }

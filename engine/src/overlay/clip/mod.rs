@@ -4,11 +4,13 @@
 //! Lines keep just those edges. Polygons are cut along a frame around all of them, where rounding
 //! cannot change the intersection. The cost is a search of the tree, and the edges in the frame.
 
+mod stitch;
+
 use std::ops::ControlFlow::{Break, Continue};
 
 use geo_types::{Coord, Line};
 
-use super::stitch::{Stretch, corners, stitch};
+use self::stitch::{Stretch, corners, stitch};
 use crate::geometry::orientation::orientation;
 use crate::geometry::shape::{self, build};
 use crate::geometry::{Bounds, Kind};

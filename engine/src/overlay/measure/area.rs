@@ -6,8 +6,8 @@
 //! where they have one for each of its ends. The cost is that of cutting both shapes into pieces.
 
 use super::pieces::Cutter;
-use super::size::{Shoelace, is_tolerable};
 use crate::geometry::Kind;
+use crate::overlay::size::{Shoelace, is_tolerable};
 use crate::refine::prepare::PlanarShape;
 
 pub fn of_intersection(a: &PlanarShape, b: &PlanarShape) -> Option<f64> {

@@ -8,13 +8,13 @@ use std::ops::ControlFlow::{Break, Continue};
 
 use geo_types::{Coord, Line};
 
-use super::arithmetic::two_sum;
-use super::crossing::{CrossingAt, Nudged, crossing, crossing_point};
 use crate::Grow;
 use crate::geometry::Bounds;
 use crate::index::LANES;
+use crate::overlay::arithmetic::two_sum;
+use crate::overlay::crossing::{CrossingAt, Nudged, along, crossing, crossing_point};
 use crate::refine::Location;
-use crate::refine::kernels::{Edge, EdgeLanes, EdgeRun, OffsetFrame, RunId, near_edges};
+use crate::refine::kernels::{EdgeLanes, EdgeRun, OffsetFrame, RunId, near_edges};
 use crate::refine::prepare::{PlanarShape, stop_if_unsure};
 
 /// A run with more cuts than this is given up, which keeps their buffer under 1 MB.
@@ -114,7 +114,7 @@ impl Cutter {
         let search = polygons.runs_near(&bounds, 0.0, |near| {
             for (i, j) in near_edges(polygons.context.level, &lanes, near, &frame, 0.0, isize::MIN)
             {
-                is_crossed |= self.note(i, line_of(&run.edge(i)), line_of(&near.edge(j)));
+                is_crossed |= self.note(i, run.edge(i).line(), near.edge(j).line());
             }
             if self.cuts.len() + LANES * LANES > MOST_CUTS { Break(()) } else { Continue(()) }
         });
@@ -152,7 +152,7 @@ impl Cutter {
                 std::mem::replace(&mut self.at_ends[index], [Nudged::NEITHER; 2]);
             let mut offer = |start, end, inside: Nudged| {
                 if inside != Nudged::NEITHER {
-                    let inside = inside.beside(line_of(&edge));
+                    let inside = inside.beside(edge.line());
                     visit(EdgePiece { line: Line { start, end }, chain: edge.chain, inside });
                 }
             };
@@ -181,21 +181,11 @@ fn holds(polygons: &PlanarShape, point: Coord) -> Nudged {
             let ray = Line::new(point, Coord { x: beyond, ..point });
             let mut inside = Nudged::NEITHER;
             let _ = polygons.runs_near::<()>(&Bounds::between(ray.start, ray.end), 0.0, |run| {
-                let crossings = run.edges().filter_map(|edge| crossing(ray, line_of(&edge)));
+                let crossings = run.edges().filter_map(|edge| crossing(ray, edge.line()));
                 crossings.for_each(|(crosses, _)| inside ^= crosses);
                 Continue(())
             });
             inside
         }
     }
-}
-
-/// The coordinate of a point that changes most along the edge, signed so that it grows.
-fn along(edge: Line, point: Coord) -> f64 {
-    let Coord { x, y } = edge.delta();
-    if x.abs() >= y.abs() { point.x * x.signum() } else { point.y * y.signum() }
-}
-
-fn line_of(edge: &Edge) -> Line {
-    Line { start: edge.from, end: edge.to }
 }

@@ -1,0 +1,76 @@
+-- Calls on shapes that repeat are served from the store wherever they stand, with no join of ours.
+SET max_parallel_workers_per_gather = 0;
+SET jit = off;
+CREATE TABLE zone AS SELECT n AS id, ST_Buffer(ST_Point(n * 10, 20), 6, 200) AS geom FROM generate_series(1, 4) n;
+CREATE TABLE spot AS SELECT id, ST_Expand(geom, 0.1) AS geom FROM thing WHERE id % 5 > 2;
+CREATE TABLE pair AS SELECT z.id AS zone, s.id AS spot FROM zone z, spot s ORDER BY md5(z.id || ' ' || s.id);
+CREATE INDEX ON spot USING gist (geom);
+ANALYZE zone, spot, pair;
+CREATE FUNCTION zone_of(shape geometry) RETURNS int LANGUAGE plpgsql STABLE AS $$
+BEGIN
+    RETURN (SELECT min(id) FROM zone WHERE ST_Covers(geom, shape));
+END $$;
+
+-- Whether a query has stock's rows, and how often PostGIS's function still ran for it, and for stock.
+CREATE FUNCTION calls(name text, query text, OUT same boolean, OUT ours bigint, OUT stock bigint)
+LANGUAGE plpgsql SET track_functions = 'all' SET spatial_join.enabled = on AS $$
+DECLARE
+    counting text := format('SELECT coalesce(sum(calls), 0) FROM pg_stat_xact_user_functions WHERE funcname = %L', name);
+    before bigint;
+    found text[];
+BEGIN
+    EXECUTE counting INTO before;
+    found := rows_of(query);
+    EXECUTE counting INTO ours;
+    SET LOCAL spatial_join.enabled = off;
+    same := found = rows_of(query);
+    EXECUTE counting INTO stock;
+    SELECT ours - before, stock - ours INTO ours, stock;
+END $$;
+
+\set pairs 'FROM pair p JOIN zone z ON z.id = p.zone JOIN spot s ON s.id = p.spot'
+SELECT label, same, ours * 10 < stock AS spared FROM (VALUES
+    ('subquery', 'st_dwithin', 'SELECT id FROM spot WHERE ST_DWithin(geom, (SELECT ST_Union(geom) FROM zone), 1)'),
+    ('stored pairs', 'st_touches', 'SELECT p, ST_Touches(z.geom, s.geom) ' || :'pairs'),
+    ('geography', 'st_covers', 'SELECT p, ST_Covers(ST_SetSRID(z.geom, 4326)::geography, ST_SetSRID(ST_Centroid(s.geom), 4326)::geography) ' || :'pairs'),
+    ('difference', 'st_difference', 'SELECT p, ST_Difference(s.geom, z.geom) ' || :'pairs'),
+    ('function', 'st_covers', 'SELECT id, zone_of(geom) FROM spot'),
+    ('computed shape', 'st_convexhull', 'SELECT p, ST_ConvexHull(z.geom) ' || :'pairs')
+) v(label, name, query), calls(name, query);
+
+-- The plan is made first, so an index is searched as ever.
+BEGIN;
+SET LOCAL enable_seqscan = off;
+SET LOCAL enable_bitmapscan = off;
+SELECT scan->>'Index Name' AS index, scan->>'Filter' LIKE 'sj_prepared(%' AS replaced
+FROM jsonb_extract_path(plan_of('SELECT id FROM spot WHERE ST_Intersects(geom, (SELECT geom FROM zone LIMIT 1))'), '0', 'Plan') scan;
+COMMIT;
+
+-- A function keeps its table from call to call, and still sees its transaction's updates and rollbacks.
+BEGIN;
+SET LOCAL spatial_join.switch_after = 2;
+SET LOCAL plan_cache_mode = force_generic_plan;
+SELECT pg_stat_get_xact_numscans('zone'::regclass) AS before \gset
+SELECT count(zone_of(geom)) FROM spot;
+SELECT pg_stat_get_xact_numscans('zone'::regclass) - :before AS scans;
+SAVEPOINT moved;
+UPDATE zone SET geom = ST_Translate(geom, 0, 500) WHERE id < 4;
+SELECT count(zone_of(geom)) FROM spot;
+ROLLBACK TO moved;
+SELECT count(zone_of(geom)) FROM spot;
+TRUNCATE zone;
+INSERT INTO zone VALUES (1, ST_Buffer(ST_Point(20, 20), 90, 200));
+SELECT count(zone_of(geom)) FROM spot;
+ROLLBACK;
+
+-- A function that returns a row is left alone, or EXPLAIN could not name its fields.
+SELECT plan_of('SELECT (ST_IsValidDetail(z.geom)).valid ' || :'pairs', 'VERBOSE') #> '{0, Plan, Output}' AS output;
+
+-- A remembered function fails on the row on which it would fail in stock, and on no other.
+\set hull 'ST_ConvexHull(ST_Translate(z.geom, 1 / (z.id - 3), 0))'
+SELECT count(CASE WHEN z.id <> 3 THEN :hull END) :pairs;
+SELECT count(:hull) :pairs;
+SELECT sj_memoized('st_centroid(geometry)'::regprocedure, geom) FROM zone;
+
+DROP FUNCTION zone_of, calls;
+DROP TABLE zone, spot, pair;
