@@ -289,16 +289,19 @@ impl ShapeStore {
         kept.value.as_ref().filter(|_| is_same).map(|it| read(it.value()))
     }
 
-    /// Unless it `is_trusted` to be needed again, a result is kept only if its key has come before.
-    pub fn keep_result(&self, key: &[u8], result: Value<'_>, is_trusted: bool) {
+    /// Unless it `is_trusted` to be needed again, a result is kept only if its key has come before. Tells
+    /// whether that is so.
+    pub fn keep_result(&self, key: &[u8], result: Value<'_>, is_trusted: bool) -> bool {
         let hash = FxBuildHasher.hash_one(key);
         let fits = || {
             key.len() + result.with_stored_bytes(<[u8]>::len) <= self.budget.percent(share::SIDE)
         };
-        if (is_trusted || has_come_before(hash)) && fits() {
+        let is_repeated = has_come_before(hash);
+        if (is_trusted || is_repeated) && fits() {
             let copies = [OwnedValue::shape(key), OwnedValue::copy_of(result)].map(Some);
             self.insert((Side::Build, ShapeId::Result(hash)), copies, Prepared::default());
         }
+        is_repeated
     }
 
     /// Evicts the shapes that were used longest ago until `wanted` more bytes fit, and then some.
@@ -381,10 +384,15 @@ impl StoredShape {
 }
 
 impl<'a> FoundShape<'a> {
+    /// A shape without a preparation, if it needs no detoasting.
+    #[inline(always)]
+    pub fn in_place(given: Value<'a>) -> Option<Self> {
+        Some(Self { given, detoasted: given, bytes: given.varlena().plain()?, stored: None })
+    }
+
     #[inline(always)]
     fn small(given: Value<'a>) -> Option<Self> {
-        let bytes = given.varlena().plain().filter(|it| it.len() < PREPARE_FROM_BYTES)?;
-        Some(Self { given, detoasted: given, bytes, stored: None })
+        Self::in_place(given).filter(|it| it.bytes.len() < PREPARE_FROM_BYTES)
     }
 
     #[inline(always)]
@@ -393,6 +401,10 @@ impl<'a> FoundShape<'a> {
         let detoasted = stored.and_then(|it| it.value.as_ref()).map_or(given, OwnedValue::value);
         let bytes = detoasted.varlena().plain().expect("a toasted shape is stored");
         Self { given, detoasted, bytes, stored }
+    }
+
+    pub fn is_stored(self) -> bool {
+        self.stored.is_some()
     }
 
     /// A number that is the same for the same value, and almost surely differs for another.

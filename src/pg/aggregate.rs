@@ -161,9 +161,11 @@ impl<'a> AggregateCall<'a> {
                 guard::check_for_interrupts();
                 (*adding).args.as_mut_slice(1)[0].isnull = state.is_none();
                 let before = Value::new(state.unwrap_or(Datum::null()), internal);
-                state = transition.invoke(adding, &[before, value.value()]).map(|it| it.datum);
+                state = transition
+                    .invoke(adding, [before, value.value()].into_iter())
+                    .map(|it| it.datum);
             }
-            state.and_then(|it| last.invoke(ending, &[Value::new(it, internal)])).into()
+            state.and_then(|it| last.invoke(ending, [Value::new(it, internal)].into_iter())).into()
         }
     }
 }

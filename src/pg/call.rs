@@ -58,7 +58,11 @@ impl Function {
     pub fn call<T>(&self, arguments: &[Value<'_>], read: impl FnOnce(Value<'_>) -> T) -> Option<T> {
         // SAFETY: the call's state and its result are not used once the context is gone.
         MemoryContext::temporarily(|| unsafe {
-            self.invoke(port::InitFunctionCallInfoData(self.oid, self.arity()), arguments).map(read)
+            self.invoke(
+                port::InitFunctionCallInfoData(self.oid, self.arity()),
+                arguments.iter().copied(),
+            )
+            .map(read)
         })
     }
 
@@ -69,9 +73,9 @@ impl Function {
     pub(super) unsafe fn invoke<'r>(
         &self,
         info: pg_sys::FunctionCallInfo,
-        arguments: &[Value<'r>],
+        arguments: impl ExactSizeIterator<Item = Value<'r>> + Clone,
     ) -> Option<Value<'r>> {
-        self.check(arguments.iter().map(|it| it.kind.oid));
+        self.check(arguments.clone().map(|it| it.kind.oid));
         let mut usage = pg_sys::PgStat_FunctionCallUsage::default();
         // SAFETY: the arguments are of the right types. The result is one of them, or lies in the
         // current context.

@@ -212,23 +212,20 @@ impl<'a> FunctionCall<'a> {
             callees.len() - 1
         });
         // SAFETY: the state lies in the call site's memory. The current context is that of our own call.
-        unsafe { callees[at].0.invoke(callees[at].1, arguments) }
+        unsafe { callees[at].0.invoke(callees[at].1, arguments.iter().copied()) }
     }
 
     /// The same with all our arguments but the first. The callee sees our collation and their
     /// expressions, and its result becomes ours without a copy.
-    pub fn forward_rest(
-        self,
-        function: Oid,
-        rest: &[Value<'a>],
-        look: impl FnOnce(Value<'_>),
-    ) -> Returned {
-        if self.site.callees.borrow().is_empty() {
-            self.site.callees.borrow_mut().push(self.callee(function, true));
+    pub fn forward_rest(self, function: Oid, look: impl FnOnce(Value<'_>)) -> Returned {
+        let mut callees = self.site.callees.borrow_mut();
+        if callees.is_empty() {
+            callees.push(self.callee(function, true));
         }
-        Returned(
-            self.forward(function, rest).inspect(|&it| look(it)).map(|it| (it.datum, it.kind.oid)),
-        )
+        let rest = (1..self.arity()).map(|at| self.argument(at).expect("the function is strict"));
+        // SAFETY: as for `forward`.
+        let result = unsafe { callees[0].0.invoke(callees[0].1, rest) };
+        Returned(result.inspect(|&it| look(it)).map(|it| (it.datum, it.kind.oid)))
     }
 
     #[cold]

@@ -11,7 +11,12 @@ pub fn exactly(
     shapes: [FoundShape<'_>; 2],
     formula: impl FnOnce() -> Option<Formula>,
 ) -> Option<f64> {
-    if shapes.iter().any(|it| shape::point(it.bytes).is_some()) {
+    let points = shapes.iter().filter(|it| shape::point(it.bytes).is_some()).count();
+    // On shapes that have not been prepared, PostGIS's one pass is quicker than our two.
+    if points < 2 && !shapes.iter().any(|it| it.is_stored()) {
+        return None;
+    }
+    if points > 0 {
         let formula = formula()?;
         let measure =
             FoundShape::with_operands(shapes, |a, b| refiner.measure(a, b, f64::INFINITY, formula));

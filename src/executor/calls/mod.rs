@@ -12,6 +12,7 @@ mod distance;
 mod memoized;
 mod pair;
 mod predicate;
+mod repeats;
 mod sequence;
 pub mod tally;
 pub mod union;

@@ -8,6 +8,7 @@ use engine::overlay::Operation;
 use engine::refine::{Operand, Refiner};
 use pgrx::pg_sys::Oid;
 
+use super::repeats::Repeats;
 use super::sequence::Sequence;
 use super::tally::counted;
 use super::{distance, predicate};
@@ -23,6 +24,7 @@ use crate::shapes::{CallNote, Condition, Overlay, Question};
 pub struct PreparedCall {
     store: Rc<ShapeStore>,
     pins: [Pins; 2],
+    repeats: [Repeats; 2],
     state: CallState,
 }
 
@@ -51,12 +53,13 @@ impl PreparedCall {
         Self {
             store: ShapeStore::of_transaction(),
             pins: note.is_fixed.map(Pins::new),
+            repeats: Default::default(),
             state: CallState { note, outer, inner, first, refiner, sequence, asker, spheroids },
         }
     }
 
     pub fn answer(&mut self, call: FunctionCall<'_>) -> Returned {
-        let Self { store, pins: [first, second], state } = self;
+        let Self { store, pins: [first, second], repeats, state } = self;
         let argument = |at| call.argument(state.first + at).expect("the function is strict");
         let (given, question) = ([argument(0), argument(1)], state.note.question);
         // Finding a large shape in the store takes longer than a look at its box.
@@ -67,7 +70,13 @@ impl PreparedCall {
             return Some(Value::from(condition.is_negated)).into();
         }
         let rest = [2, 3].map(|at| (state.first + at < call.arity()).then(|| argument(at)));
-        let shapes = [store.find(given[0], first), store.find(given[1], second)];
+        let shapes = [(0, first), (1, second)].map(|(at, pins)| {
+            let unstored =
+                FoundShape::in_place(given[at]).filter(|_| !repeats[at].is_worth_a_look());
+            let shape = unstored.unwrap_or_else(|| store.find(given[at], pins));
+            repeats[at].note(shape.is_stored());
+            shape
+        });
         let outer = state.outer;
         let outer = |arguments: &[Value<'_>]| -> Returned { call.forward(outer, arguments).into() };
         let mut pair = CallArguments { call, state, shapes, rest };

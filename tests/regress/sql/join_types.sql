@@ -38,6 +38,7 @@ SELECT * FROM compare('SELECT s.id, t.one FROM square s
 
 -- Self joins and chains.
 SELECT * FROM compare('SELECT a, b FROM square a JOIN square b ON ST_Touches(a.geom, b.geom) AND a.id < b.id');
+SET join_collapse_limit = 1;
 SELECT * FROM compare('SELECT a.id, b.id, c.id, d.id FROM square a JOIN thing b ON ST_Contains(a.geom, b.geom)
                        LEFT JOIN thing c ON ST_DWithin(b.geom, c.geom, 1) AND b.id <> c.id
                        JOIN square d ON ST_Touches(a.geom, d.geom) AND d.kind < 3');

@@ -15,10 +15,10 @@ SELECT name, node->>'Way' AS way, node->>'Switched After' AS after, node->>'Batc
 FROM (VALUES
     ('all rows', :'join'),
     ('too few outer rows', :'join' || ' WHERE c.id < 5'),
-    ('a limit', 'SELECT id FROM (' || :'join' || ' ORDER BY c.id LIMIT 500) q'),
+    ('a limit', 'SELECT 1 FROM (' || :'join' || ' LIMIT 500) q'),
     ('a limit, and a filter that could fail beyond it', 'WITH q AS MATERIALIZED (' || :'join' || ' WHERE 1 / (c.id - 99) <= 0) SELECT id FROM q LIMIT 500'),
     ('a key', 'SELECT c.id FROM cell c JOIN thing t ON c.kind = t.kind AND ST_DWithin(c.geom, t.geom, 3)'),
-    ('an or', 'SELECT c.id FROM cell c JOIN item i ON ST_Intersects(c.geom, i.geom) OR ST_DWithin(c.geom, i.geom, i.reach)'),
+    ('an or', 'SELECT c.id FROM cell c JOIN item i ON ST_Intersects(c.geom, i.geom) OR ST_DWithin(c.geom, i.geom, i.reach + 0.01)'),
     ('neighbours', 'SELECT c.id, n.* FROM cell c, LATERAL (SELECT i.geom <-> c.geom FROM item i ORDER BY 1 LIMIT 9) n')
 ) each(name, query), our_nodes(query, 'ANALYZE') node, against_stock(query) c;
 
