@@ -211,6 +211,9 @@ pub struct ReplacedCalls {
     pub functions: BTreeSet<u32>,
     /// Whether any of them is an overlay, which takes far longer than the join does for a pair.
     pub has_overlay: bool,
+    /// Whether a distance between geographies is left to PostGIS, which indexes a large shape anew
+    /// unless it was in the call before.
+    pub has_cached_distance: bool,
 }
 
 impl ReplacedCalls {

@@ -16,6 +16,9 @@ pub struct Env {
     pub simd: Level,
     /// For each side, the join that produces its rows, if there is one. The two share memory.
     pub producers: Both<Option<Producer>>,
+    /// Whether the host takes far longer for a result than the join does. Participants then take few
+    /// rows at a time, or one might be left with most of that work.
+    pub has_costly_results: bool,
     partitions: Cell<u64>,
 }
 
@@ -28,7 +31,16 @@ impl Env {
     ) -> Self {
         let files = Files::new(disk, parallel.is_some());
         let (simd, producers, partitions) = (Level::new(), Both::default(), Cell::new(0));
-        Self { budget, files, parallel, interrupts, simd, producers, partitions }
+        Self {
+            budget,
+            files,
+            parallel,
+            interrupts,
+            simd,
+            producers,
+            has_costly_results: false,
+            partitions,
+        }
     }
 
     /// The size of a page when few are open at once.

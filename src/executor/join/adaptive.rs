@@ -22,6 +22,8 @@ enum Way {
     /// Stock's join has been told that there are no more outer rows, and has given its last.
     Switching,
     Whole,
+    /// From a join of this process alone, which came too late to bring its outer rows into the group's.
+    Late(Tactic),
     /// From the sorted results of a batch.
     Batch,
     Done,
@@ -57,7 +59,7 @@ impl Adaptive {
     pub fn next<'a>(&'a mut self, bulk: &'a mut Bulk) -> Option<ScanTuple<'a>> {
         loop {
             self.way = match self.way {
-                Way::Whole => return bulk.next(),
+                Way::Whole | Way::Late(_) => return bulk.next(),
                 Way::Stock | Way::Switching if self.stock.has_held_rows() => {
                     self.stock.release();
                     self.watch.has_returned = true;
@@ -194,8 +196,17 @@ impl Adaptive {
                 return Way::Done;
             }
             bulk.start_alone((tactic, 0), input, None);
+            return Way::Late(tactic);
         }
         Way::Whole
+    }
+
+    /// Is called after the last row. The others may have taken most outer rows, and still be at work.
+    pub fn help_after_own_rows(&mut self, bulk: &mut Bulk) -> bool {
+        let Way::Late(tactic) = self.way else { return false };
+        bulk.stop();
+        self.way = self.start_whole(bulk, tactic, false);
+        self.way == Way::Whole
     }
 
     /// Joins a batch of outer rows, and sorts its results. If it is dropped, stock's loop gets those rows.

@@ -20,7 +20,7 @@ use crate::pg::exec::{Child, PairBatch, ScanNode, ScanTuple, TempDisk};
 use crate::pg::wiring::InputOrigin;
 use crate::pg::{allocator, guard, guc};
 use crate::progress::Progress;
-use crate::spec::{JoinSpec, MethodSpec, NodeSpec};
+use crate::spec::{JoinSpec, MethodSpec, NodeSpec, Note};
 
 #[derive(Clone, Copy, PartialEq)]
 pub struct Tactic {
@@ -169,6 +169,7 @@ impl Bulk {
         let budget = Budget::new(limit + self.borrowed.get());
         let parallel = group.clone().map(|group| group as Rc<dyn ParallelGroup>);
         let mut env = Env::new(budget, Rc::new(disk), parallel, guard::INTERRUPTS);
+        env.has_costly_results = self.node.note::<Note>().is_some_and(|it| it.calls.has_overlay);
         let loan = |side| self.lent.get(join.child_of(side))?.clone();
         env.producers = Both::from_fn(|side| Some(Producer::new(limit, loan(side)?)));
         let probe = join.child_of(Side::Probe);

@@ -88,6 +88,10 @@ impl CustomNode for JoinNode {
         self.bulk.next()
     }
 
+    fn takes_more_work(&mut self) -> bool {
+        self.adaptive.as_mut().is_some_and(|it| it.help_after_own_rows(&mut self.bulk))
+    }
+
     fn next_pairs(&mut self) -> Option<PairBatch<'_>> {
         self.bulk.next_pairs()
     }

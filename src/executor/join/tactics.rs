@@ -2,12 +2,13 @@
 
 use engine::Side;
 use engine::algorithms::Algorithm;
+use engine::refine::PREPARE_FROM_BYTES;
 
 use super::bulk::Tactic;
 use crate::executor::prices::{Price, Reading};
 use crate::pg::exec::{JoinInputs, ScanNode};
 use crate::pg::wiring::InputOrigin;
-use crate::spec::{InputSize, JoinSpec, NodeSpec, StockSpec};
+use crate::spec::{InputSize, JoinSpec, NodeSpec, Note, StockSpec};
 
 /// What the choice needs to know of one of the planner's alternatives.
 struct Alternative {
@@ -40,7 +41,11 @@ pub struct Tactics {
 
 impl Tactics {
     pub fn of(node: &ScanNode, inputs: &JoinInputs) -> Self {
-        let NodeSpec { stock, sizes, alternatives, .. } = node.spec().unpack();
+        let NodeSpec { mut stock, sizes, alternatives, .. } = node.spec().unpack();
+        // In the outer order, PostGIS's cache goes on serving the calls on a large outer shape.
+        let relies_on_cache = node.note::<Note>().is_some_and(|it| it.calls.has_cached_distance);
+        stock.keeps_order |=
+            relies_on_cache && stock.can_go_back && sizes[0].row_bytes >= PREPARE_FROM_BYTES as f64;
         let alternative = |arms: &Vec<JoinSpec<'_>>| Alternative {
             algorithm: arms[0].algorithm,
             outer: arms[0].outer,

@@ -16,7 +16,9 @@ use crate::pg::catalog;
 use crate::pg::expr::{Call, Expr};
 use crate::pg::plan::{OurPlan, Plan, Statement};
 use crate::settings;
-use crate::shapes::{CallNote, OneSideCall, Overlay, PairCall, Question, UnionCall};
+use crate::shapes::{
+    CallNote, DistanceCall, OneSideCall, Overlay, PairCall, Question, ShapeType, UnionCall,
+};
 use crate::spec::{JOIN_NODE, LOOKUP_NODE, LookupSpec, MethodSpec, NodeSpec, ReplacedCalls};
 
 /// Our SQL functions that stand in for a call.
@@ -109,6 +111,11 @@ impl<'p> CallPass<'p> {
     ) -> Option<Expr<'p>> {
         if let Some(call) = PairCall::recognize(expr, settings::overlay()) {
             return self.prepared(expr, &call, rows, has_many_rows);
+        }
+        if let Some(node) = rows.node
+            && DistanceCall::recognize(expr).is_some_and(|it| it.shapes[0] == ShapeType::Geography)
+        {
+            self.note_of(node).has_cached_distance = true;
         }
         let is_fast = settings::overlay() == Overlay::Fast;
         let fast = is_fast

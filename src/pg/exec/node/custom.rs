@@ -31,8 +31,12 @@ pub trait CustomNode: Sized + 'static {
 
     fn begin(node: &Rc<ScanNode>) -> Self;
 
-    /// The next scan tuple. After the last, the node is stopped.
+    /// The next scan tuple. After the last, the node is stopped, unless it `takes_more_work`.
     fn next(&mut self) -> Option<ScanTuple<'_>>;
+
+    fn takes_more_work(&mut self) -> bool {
+        false
+    }
 
     /// The next few scan tuples, if they are at hand. They last as long as one from `next` would.
     fn next_pairs(&mut self) -> Option<PairBatch<'_>> {
@@ -112,6 +116,9 @@ impl<N: CustomNode> Running<N> {
     fn next_from_node(&mut self) -> Option<*mut TupleTableSlot> {
         while !self.is_exhausted {
             let Some(parts) = self.node.next() else {
+                if self.node.takes_more_work() {
+                    continue;
+                }
                 self.stop();
                 self.is_exhausted = true;
                 break;

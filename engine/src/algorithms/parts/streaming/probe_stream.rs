@@ -9,6 +9,9 @@ use crate::storage::{Block, share};
 /// A block of this size has neighbours among its rows, and still stays in the cache.
 const BLOCK_BYTES: usize = 4 << 20;
 
+/// The size of a block where an even share of the results matters more.
+const SMALL_BLOCK_BYTES: usize = 32 << 10;
+
 /// Blocks grow from this size, so that few rows are read needlessly if a LIMIT or a semi join ends
 /// early.
 pub const FIRST_BLOCK_BYTES: usize = 2 << 10;
@@ -83,6 +86,9 @@ impl ProbeStream {
             .count();
         if self.first_active == self.build.entries().len() {
             inputs.skip_unless_needed(Side::Probe);
+        }
+        if inputs.env.has_costly_results && inputs.env.parallel.is_some() {
+            (self.block_bytes, self.bins) = (SMALL_BLOCK_BYTES, None);
         }
         let full = inputs.env.budget.percent(share::STREAM).min(self.block_bytes);
         self.is_binning |= self.weight >= full.max(self.read / 2) && 2 * self.pairs > self.rows;
