@@ -193,7 +193,9 @@ impl Chooser {
         });
         let for_workers =
             (WORTH_WORKERS - if likely.is_guess { 0.0 } else { likely.price.fixed }) / our_per_row;
-        let wanted = needed(&likely).max(GLANCE.min(expected + 1.0));
+        // No other participant can take over the rows that we have read ahead, so they must not be much work.
+        let glance = GLANCE.min(expected + 1.0).min(LONG_SAMPLE / our_per_row);
+        let wanted = needed(&likely).max(glance);
         let wanted = if moment.may_add_workers { wanted.max(for_workers) } else { wanted };
         let mut waiting = outer.read_ahead(wanted.ceil() as u64, || true) as f64;
         if waiting > expected {
