@@ -30,7 +30,7 @@ class Join:
 
     def rows(self, order: str) -> str:
         """Columns `id` and `v`, which show no more of the first rows than their order settles."""
-        computed = f"({self.checksum} IS NOT NULL)::int AS v"
+        computed = f"(({self.checksum})::text IS DISTINCT FROM '')::int AS v"
         match order:
             case "none":
                 return f"SELECT 0 AS id, {computed}\n{self.body}"

@@ -6,6 +6,7 @@
 
 use engine::algorithms::Algorithm;
 use engine::index::table::Costs;
+use engine::storage::share;
 use engine::{Both, Side};
 
 use crate::pg::exec::Child;
@@ -75,9 +76,11 @@ impl Reading {
         self.rows * self.row_bytes
     }
 
-    /// The time to read it, and to join it as one side. `memory` is what may hold a build side.
+    /// The time to read it, and to join it as one side. `memory` is the whole limit.
     pub fn joined(&self, algorithm: Algorithm, side: Side, memory: usize) -> f64 {
-        let spills = side == Side::Build && self.bytes() > memory as f64;
+        let share =
+            if algorithm == Algorithm::Nearest { share::NEAREST_BUILD } else { share::BUILD };
+        let spills = side == Side::Build && self.bytes() > (memory / 100 * share) as f64;
         self.nanos
             + self.rows * per_row(algorithm)[side]
             + f64::from(spills) * self.bytes() * SPILLED_BYTE
