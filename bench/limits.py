@@ -156,13 +156,14 @@ def cancel_delays(db: psycopg.Connection, sql: str, trials: int) -> Iterator[tup
             db.execute("SELECT")
 
 
-def cancel() -> None:
-    """The longest delay of a time-out, over the phases of each algorithm, of a hash join and of fast overlays."""
+def report(label: str, sql: str, settings: dict[str, object]) -> None:
+    with engines.connect(settings) as db:
+        errors, ready = zip(*cancel_delays(db, sql, trials=8), strict=True)
+    print(f"  {label:38} error after {max(errors):3.0f} ms, ready after {max(ready):3.0f} ms", flush=True)
 
-    def report(label: str, sql: str, settings: dict[str, object]) -> None:
-        with engines.connect(settings) as db:
-            errors, ready = zip(*cancel_delays(db, sql, trials=8), strict=True)
-        print(f"  {label:38} error after {max(errors):3.0f} ms, ready after {max(ready):3.0f} ms", flush=True)
+
+def cancel() -> None:
+    """The longest delay of a time-out, over the phases of each algorithm and of PostgreSQL's hash join."""
 
     for name, work_mem in [("building_parcel", "4MB"), ("building_parcel", "256MB"), ("point_in_continent", "4MB")]:
         common: dict[str, object] = {"work_mem": work_mem, "max_parallel_workers_per_gather": engines.WORKERS}
@@ -171,6 +172,10 @@ def cancel() -> None:
             report(f"{name}, {work_mem}, {algorithm}", WORKLOADS[name]["sql"], common | forced)
         if name == "building_parcel":
             report(f"{name}, {work_mem}, hash join", HASH_JOIN, common)
+
+
+def cancel_overlays() -> None:
+    """The same for fast overlays."""
     for name, workload in run.read_workloads("overlays.toml").items():
         report(name, workload["sql"], {"spatial_join.overlay": "fast"})
     for table in ("county", "lot"):
@@ -205,7 +210,7 @@ def planning() -> None:
 
 
 CHECKS: dict[str, Callable[[], None]] = {
-    it.__name__: it for it in (spill, first_row, growth, huge, cancel, leaks, planning)
+    it.__name__: it for it in (spill, first_row, growth, huge, cancel, cancel_overlays, leaks, planning)
 }
 
 

@@ -27,21 +27,20 @@ SELECT count(*), sum((NOT ST_IsValid(ours, 0))::int), sum((GeometryType(ours) <>
             OR abs(ST_Perimeter(ours) - ST_Perimeter(geos)) > 1e-6 * ST_Perimeter(geos))::int)
 FROM (SELECT a.geom AS a, b.geom AS b, {overlay}(a.geom, b.geom) AS ours, {overlay}(a.geom, b.geom, -2) AS geos,
              1e-15 * (abs(ST_XMin(a.geom)) + abs(ST_YMin(a.geom))) AS ulp
-      FROM {pairs} WHERE a.id % {every} = {turn} OFFSET 0) q
+      FROM {pairs} OFFSET 0) q
 """
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=PAIRS, nargs="+", default=list(PAIRS))
-    parser.add_argument("--all", action="store_true", help="all four overlays of each pair, instead of one in turns")
     args = parser.parse_args()
-    every, results, faults = 1 if args.all else len(OVERLAYS), 0, 0
+    results = faults = 0
     report.line("", ["results", "invalid", "other type", "too far"])
     with engines.connect({"spatial_join.overlay": "fast", "work_mem": "256MB"}) as db:
         for name in args.only:
-            for turn, overlay in enumerate(OVERLAYS):
-                sql = CHECK.format(overlay=overlay, pairs=PAIRS[name], every=every, turn=turn % every)
+            for overlay in OVERLAYS:
+                sql = CHECK.format(overlay=overlay, pairs=PAIRS[name])
                 count, *wrong = db.execute(sql).fetchall()[0]
                 report.line(f"{name} {overlay[3:]}", [str(it) for it in (count, *wrong)])
                 results, faults = results + count, faults + sum(wrong)
