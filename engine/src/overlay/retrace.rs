@@ -5,8 +5,8 @@
 //! itself very often, but its crossings are never looked at.
 //!
 //! Positions that lie in line as decimals do so only within rounding as doubles. GEOS takes such edges
-//! for two, unless its noding fails and it starts again with snapping. With several of them it nearly
-//! always does, so we count them once. A line that has only one or two could go either way, and is left
+//! for two, unless its noding fails and it starts again with snapping. With many of them it nearly
+//! always does, so we count them once. A line that has only a few could go either way, and is left
 //! to GEOS where those count.
 
 use geo_types::{Coord, Line};
@@ -19,7 +19,7 @@ use crate::refine::prepare::{BuiltShape, PlanarShape, Retraces, by_x_then_y};
 use crate::{Grow, Interrupts, alloc};
 
 /// With fewer stretches than this that are retraced only within rounding, a line goes to PostGIS.
-const FEWEST_SNAPPED: usize = 3;
+const FEWEST_SNAPPED: usize = 8;
 
 /// The same set of points, with each stretch once. All its vertices are among those of the shape. Only
 /// what lies in the window is going to be used.
