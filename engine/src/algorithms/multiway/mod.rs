@@ -17,7 +17,7 @@ mod search;
 mod tables;
 mod views;
 
-pub use graph::{GraphEdge, End, MOST_EDGES, MOST_TABLES, Tuple};
+pub use graph::{End, GraphEdge, MOST_EDGES, MOST_TABLES, Tuple};
 pub use search::Search;
 pub use tables::Tables;
 pub use views::TableSource;

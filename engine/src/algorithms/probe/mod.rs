@@ -17,7 +17,7 @@ use super::parts::{
 };
 use super::{Batch, Bins, Filter, Inputs, pbsm, sisj};
 use crate::index::PackedTree;
-use crate::index::table::{Downlink, Costs};
+use crate::index::table::{Costs, Downlink};
 use crate::storage::{SharedCache, Summary, share};
 use crate::{Both, Side};
 
