@@ -88,9 +88,12 @@ FROM (VALUES ('SELECT a.id, b.id FROM spread a JOIN spread b ON %s', NULL),
 SELECT * FROM join_types;
 SET work_mem = '64kB';
 SELECT * FROM join_types;
+-- EXPLAIN adds up the memory of all processes, and the limit is for each.
+SET max_parallel_workers_per_gather = 0;
 SELECT (node->>'Disk Usage')::int > 0 AS spills, (node->>'Partitions')::int > 1 AS is_cut,
        (node->>'Peak Memory Usage')::int <= 128 AS is_within_limit
 FROM our_nodes($$SELECT FROM spread a JOIN spread b ON sj_direction(a.geom, b.geom) = 'N'$$, 'ANALYZE') node;
+RESET max_parallel_workers_per_gather;
 SET parallel_setup_cost = 0;
 SET parallel_tuple_cost = 0;
 SET min_parallel_table_scan_size = 0;

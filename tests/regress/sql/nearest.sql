@@ -87,9 +87,12 @@ SET work_mem = '64kB';
 SET hash_mem_multiplier = 1;
 SELECT * FROM compare('TABLE all_kinds');
 SET spatial_join.force = on;
+-- EXPLAIN adds up the memory of all processes, and the limit is for each.
+SET max_parallel_workers_per_gather = 0;
 SELECT (node->>'Disk Usage')::int > 0 AS spilled, (node->>'Peak Memory Usage')::int <= 64 AS within_limit
 FROM our_nodes('TABLE all_kinds', 'ANALYZE') node;
 RESET spatial_join.force;
+RESET max_parallel_workers_per_gather;
 SET parallel_setup_cost = 0;
 SET parallel_tuple_cost = 0;
 SET min_parallel_table_scan_size = 0;
