@@ -18,6 +18,8 @@ pub struct Counters {
     pub rechecked: u64,
     /// Pairs that the other join conditions removed.
     pub filtered: u64,
+    /// Results that went straight into an aggregate above the node.
+    pub aggregated: u64,
     pub partitions: u64,
     pub heap_fetches: u64,
     pub transfer: Transfer,

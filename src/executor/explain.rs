@@ -73,6 +73,9 @@ pub fn describe_join<'p>(node: &NodeSpec<'p>, counters: &Counters, output: &Expl
         output.count(c"Remote Windows", counters.transfer.windows);
         output.count(c"Remote Rows", counters.transfer.rows);
     }
+    if counters.aggregated > 0 {
+        output.count(c"Rows Aggregated in Join", counters.aggregated);
+    }
     describe_refinement(counters, output);
     output.count(c"Partitions", counters.partitions);
     output.kilobytes(c"Peak Memory Usage", counters.peak_memory);

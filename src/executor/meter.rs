@@ -26,6 +26,7 @@ pub struct Meter {
     spent: f64,
     /// The two longest times. A first row opens indexes and fills caches, and says little of the others.
     longest: [f64; 2],
+    shortest: Option<f64>,
     /// The rows and their time at two earlier moments, which are taken whenever the rows have grown by half.
     marks: [(u64, f64); 2],
 }
@@ -55,6 +56,7 @@ impl Meter {
             time + untimed as f64 * time.min(MOST_ABOVE_MEAN * self.per_row().unwrap_or(0.0));
         self.rows += 1 + untimed;
         self.longest = [time.max(self.longest[0]), time.min(self.longest[0]).max(self.longest[1])];
+        self.shortest = Some(self.shortest.map_or(time, |it| it.min(time)));
         if 2 * self.rows >= 3 * self.marks[1].0 {
             self.marks = [self.marks[1], (self.rows, self.spent)];
         }
@@ -74,7 +76,7 @@ impl Meter {
     /// Counts the time so far as spent on no row, as when a hash table was built before the first.
     pub fn finish_startup(&mut self) {
         self.finish_row();
-        (self.rows, self.marks) = Default::default();
+        (self.rows, self.marks, self.shortest) = Default::default();
     }
 
     /// The current row is not going to be finished.
@@ -97,6 +99,10 @@ impl Meter {
 
     pub fn longest(&self) -> f64 {
         self.longest[0]
+    }
+
+    pub fn shortest(&self) -> f64 {
+        self.shortest.unwrap_or(0.0)
     }
 
     /// The time from which the mean is taken.

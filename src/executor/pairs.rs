@@ -5,7 +5,7 @@ use std::rc::Rc;
 use engine::algorithms::{self, Source};
 use engine::join::{Join, JoinKind, Matcher};
 use engine::refine::Verdict;
-use engine::storage::Record;
+use engine::storage::{Record, RecordBuf};
 use engine::{Both, Side};
 
 use super::counters::Counters;
@@ -16,7 +16,9 @@ use super::semi_join::{SemiJoin, SemiJoinScan};
 use super::shape_store::ShapeStore;
 use super::source::ChildSource;
 use super::tester::{PairConditions, PairTester};
-use crate::pg::exec::{Child, ExprState, GATHERED_ROWS, IndexedTable, PairBatch, ScanTuple, Setup};
+use crate::pg::exec::{
+    Child, ExprState, GATHERED_ROWS, IndexedTable, Layout, PairBatch, ScanTuple, Setup, WideColumns,
+};
 use crate::progress::{self, Activity};
 use crate::shapes::WantedDirections;
 use crate::spec::{JoinSpec, PairSpec};
@@ -28,6 +30,7 @@ pub struct PairMethod {
     directions: Option<ExprState>,
     children: Both<Rc<Child>>,
     tables: Both<Option<Rc<IndexedTable>>>,
+    wide: Both<Option<Rc<WideColumns>>>,
     semi_join: Option<Rc<SemiJoin>>,
 }
 
@@ -43,6 +46,10 @@ impl PairMethod {
             tables: Both::from_fn(|side| {
                 setup.open_index(join.child_of(side), join.indexes[side]?.into())
             }),
+            // All the rows of a preserved side would have to be fetched again.
+            wide: Both::from_fn(|side| {
+                (!join.kind.preserves(side)).then(|| setup.wide_columns(join.child_of(side)))?
+            }),
             semi_join: SemiJoin::compile(setup, join),
         }
     }
@@ -53,7 +60,10 @@ impl CompiledJoin for PairMethod {
         let (inputs, env) = (&self.conditions.inputs, &resources.env);
         let deferrals = Both::from_fn(|side| inputs[side].deferral.as_ref());
         deferral::find_witnesses(deferrals, &self.children, resources);
-        let source = |side| ChildSource::new(&inputs[side], &self.children[side], side, resources);
+        let source = |side| {
+            ChildSource::new(&inputs[side], &self.children[side], side, resources)
+                .leaving(self.wide[side].clone())
+        };
         let index_scans = Both::from_fn(|side| {
             Some(IndexScan::start(self.tables[side].clone()?, source(side), resources.index_costs))
         });
@@ -77,7 +87,11 @@ impl CompiledJoin for PairMethod {
         let tester = PairTester::new(&self.conditions, shapes);
         resources.progress.enter(Activity::Joining, Some(join.algorithm()));
         let matcher = JoinMatcher { tester, index_scans, resources: resources.clone() };
-        Box::new(PairRun { join, matcher, semi_join })
+        let wide = self
+            .wide
+            .clone()
+            .map(|it| Some(WideSide { columns: it?, latest: None, whole: RecordBuf::default() }));
+        Box::new(PairRun { join, matcher, semi_join, wide })
     }
 }
 
@@ -85,16 +99,45 @@ struct PairRun {
     join: Join,
     matcher: JoinMatcher,
     semi_join: Option<Rc<SemiJoinScan>>,
+    wide: Both<Option<WideSide>>,
+}
+
+/// A side whose records may lack their wide values.
+struct WideSide {
+    columns: Rc<WideColumns>,
+    /// The id of the row that was made whole last. A row's pairs often come together.
+    latest: Option<u64>,
+    whole: RecordBuf,
+}
+
+impl WideSide {
+    fn completed<'a>(&'a mut self, layout: &Layout, record: Record<'a>) -> Record<'a> {
+        if self.latest != Some(record.id())
+            && !self.columns.complete(layout, record, &mut self.whole)
+        {
+            return record;
+        }
+        self.latest = Some(record.id());
+        self.whole.record()
+    }
 }
 
 impl Run for PairRun {
     fn next(&mut self) -> Option<ScanTuple<'_>> {
-        let row = self.join.next(&mut self.matcher)?;
+        let mut row = self.join.next(&mut self.matcher)?;
         let inputs = &self.matcher.tester.conditions.inputs;
+        for (side, wide) in Side::BOTH.into_iter().zip(&mut self.wide.0) {
+            if let Some((wide, record)) = wide.as_mut().zip(row[side]) {
+                row[side] = Some(wide.completed(&inputs[side].layout, record));
+            }
+        }
         Some(ScanTuple::Pair(Both::from_fn(|side| (&inputs[side].layout, row[side])).0))
     }
 
     fn next_pairs(&mut self) -> Option<PairBatch<'_>> {
+        if self.wide.0.iter().any(Option::is_some) {
+            return None;
+        }
         let (blocks, rows) = self.join.next_pairs(GATHERED_ROWS)?;
         let inputs = &self.matcher.tester.conditions.inputs;
         Some(PairBatch { layouts: Both::from_fn(|side| &inputs[side].layout), blocks, rows })

@@ -26,6 +26,8 @@ const OPERATOR: f64 = 10.0;
 /// Reading a page of a table, and one of its rows.
 const PAGE: f64 = 1000.0;
 const STORED_ROW: f64 = 30.0;
+/// Putting an outer row aside, and reading it again.
+pub const KEPT_ROW: f64 = 130.0;
 /// Reading a page of a GiST index, and fetching a row that it has found.
 const INDEX_PAGE: f64 = 10_000.0;
 pub const FETCH: f64 = 1000.0;

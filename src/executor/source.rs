@@ -12,7 +12,8 @@ use engine::storage::{Record, RecordBuf, share};
 use super::input::Input;
 use super::method::Resources;
 use super::plain_rows::PlainShape;
-use crate::pg::exec::{Child, Columns, Footprint, Layout};
+use crate::pg::exec::{Child, Columns, Footprint, Layout, WideColumns};
+use crate::shapes::Test;
 
 /// A coordinate that is greater than any `f32`, and so lies beyond every box.
 const FAR: f64 = 1e39;
@@ -23,9 +24,11 @@ pub struct ChildSource {
     side: Side,
     resources: Resources,
     /// A shape that fills its side's share of memory weighs no more than that: it is joined alone.
+    /// One of which only the box is tested weighs nothing.
     most_shape_bytes: usize,
     latest_srid: Option<i32>,
-
+    /// The columns that stay in the table, once so many more bytes have been written and the side may spill.
+    wide: Option<(Rc<WideColumns>, usize)>,
     plain_shape: Option<PlainShape>,
     /// A row of a run that is not plain is written here first.
     unusual: RecordBuf,
@@ -33,16 +36,28 @@ pub struct ChildSource {
 
 impl ChildSource {
     pub fn new(input: &Rc<Input>, child: &Rc<Child>, side: Side, resources: &Resources) -> Self {
+        let is_refined = input.condition.is_none_or(|it| !matches!(it.test, Test::Boxes));
         Self {
             input: Rc::clone(input),
             child: Rc::clone(child),
             side,
             resources: resources.clone(),
-            most_shape_bytes: resources.env.budget.percent(share::SIDE),
+            most_shape_bytes: if is_refined {
+                resources.env.budget.percent(share::SIDE)
+            } else {
+                0
+            },
             latest_srid: None,
-
+            wide: None,
             plain_shape: input.plain_shape(),
             unusual: RecordBuf::default(),
+        }
+    }
+
+    pub fn leaving(self, columns: Option<Rc<WideColumns>>) -> Self {
+        Self {
+            wide: columns.map(|it| (it, self.resources.env.budget.percent(share::SIDE))),
+            ..self
         }
     }
 
@@ -84,7 +99,15 @@ impl Source for ChildSource {
         if self.resources.deadline.is_missed() {
             return false;
         }
-        let written = self.child.with_next(|row| self.write(row, record));
+        let written = match &self.wide {
+            Some((wide, 0)) => {
+                wide.write_next(&self.input.layout, record, |row, record| self.write(row, record))
+            }
+            _ => self.child.with_next(|row| self.write(row, record)),
+        };
+        if let Some((_, bytes)) = self.wide.as_mut().filter(|_| written.is_some()) {
+            *bytes = bytes.saturating_sub(size_of_val(record.record().words()));
+        }
         self.latest_srid = written.flatten();
         self.resources.note_row(written.is_some())
     }
@@ -98,7 +121,7 @@ impl Source for ChildSource {
                 .then(|| prefilter.is_none_or(|it| it.passes(&shape.bbox)))
         };
         // Each arm is compiled into a loop of its own.
-        Some(match self.plain_shape {
+        Some(match self.plain_shape.filter(|_| self.wide.is_none()) {
             None => end,
             Some(PlainShape::Column) => self.append_page(
                 (run, end),

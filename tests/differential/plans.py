@@ -96,6 +96,8 @@ def situations(plans: list[Plan]) -> set[str]:
     for node in nodes(plans):
         reached |= {name.lower() for name in ("Prepared Calls", "Fast Overlays") if name in node}
         below = our_nodes(node.get("Plans", []))
+        if any(join.get("Rows Aggregated in Join") for join in node.get("Plans", [])):
+            reached.add(f"aggregated for a {'hash' if node['Strategy'] == 'Hashed' else 'sorted group'}")
         if node["Node Type"] == "Append" and len(below) > 1:
             reached.add("partition-wise join")
         if below and node.get("Workers Launched"):

@@ -96,6 +96,15 @@ impl Tiling {
         }
     }
 
+    /// The tile that a box lies in, unless it is empty or reaches into several.
+    #[inline(always)]
+    pub fn only_tile(&self, bbox: &BBox) -> Option<usize> {
+        let only = |span: std::ops::Range<usize>| (span.len() == 1).then_some(span.start);
+        let bbox = Some(bbox).filter(|it| !it.is_empty())?;
+        let column = &self.columns[only(self.cuts.span(bbox.xmin, bbox.xmax))?];
+        Some(column.first_tile + only(column.cuts.span(bbox.ymin, bbox.ymax))?)
+    }
+
     /// How many copies the non-empty `boxes` would make.
     pub fn copies<'a>(&self, boxes: impl IntoIterator<Item = &'a BBox>) -> usize {
         let in_box = |bbox: &BBox| -> usize {

@@ -18,6 +18,9 @@ use crate::Grow;
 const EXTENT_DIVISOR: usize = 8;
 const MAX_EXTENT_WORDS: usize = (1 << 20) / 8;
 
+/// A chain lists its first extents, so that they can be prefetched before it is read.
+const LISTED_EXTENTS: usize = 64;
+
 /// The kernel is slower to write parts of its own pages.
 const SECTOR_WORDS: usize = 4096 / 8;
 
@@ -27,9 +30,9 @@ const LEAST_TO_PACK: usize = 4;
 /// A range of words in a file.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
-struct FileRange {
-    at: u64,
-    words: u64,
+pub struct FileRange {
+    pub at: u64,
+    pub words: u64,
 }
 
 #[derive(Clone, Copy, Default, Pod, Zeroable)]
@@ -83,6 +86,7 @@ pub struct ChainWriter {
     pub file: Rc<SpillFile>,
     /// None until a page has been written.
     pub written: Option<PageChain>,
+    pub extents: Vec<FileRange>,
     written_words: usize,
     /// Where the open page starts, and the length that the previous page's trailer gives for it.
     place: FileRange,
@@ -93,8 +97,8 @@ pub struct ChainWriter {
 
 impl ChainWriter {
     pub fn new(file: Rc<SpillFile>) -> Self {
-        let (written, written_words, place, page_words, extent_end) = Default::default();
-        Self { file, written, written_words, place, page_words, extent_end }
+        let (written, extents, written_words, place, page_words, extent_end) = Default::default();
+        Self { file, written, extents, written_words, place, page_words, extent_end }
     }
 
     /// Writes and empties the open page, if there is one, and opens one of up to `next_words`.
@@ -135,6 +139,9 @@ impl ChainWriter {
         let start = self.file.allocate(words);
         // A chain that has the file to itself leaves no gap.
         let at = if start == self.extent_end { at } else { start };
+        if pages > 1 && self.extents.len() < LISTED_EXTENTS && start != self.extent_end {
+            self.extents.push(FileRange { at: start, words: words as u64 });
+        }
         self.extent_end = start + words as u64;
         (at, if pages > 1 { (self.extent_end - at) as u32 } else { 0 })
     }

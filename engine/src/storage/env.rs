@@ -19,6 +19,8 @@ pub struct Env {
     /// Whether the host takes far longer for a result than the join does. Participants then take few
     /// rows at a time, or one might be left with most of that work.
     pub has_costly_results: bool,
+    /// An estimate, or 0 if there is none or the first results should come early.
+    pub expected_build_rows: Cell<f64>,
     partitions: Cell<u64>,
 }
 
@@ -39,6 +41,7 @@ impl Env {
             simd,
             producers,
             has_costly_results: false,
+            expected_build_rows: Cell::new(0.0),
             partitions,
         }
     }

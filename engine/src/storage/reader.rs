@@ -79,7 +79,7 @@ impl TapeReader {
         let (file, chain) = match self.chain.take() {
             Some(rest) => rest,
             None => match self.segments.next() {
-                Some(Segment::PageChain(file, chain)) => (file, chain),
+                Some(Segment::PageChain(file, chain, _)) => (file, chain),
                 Some(Segment::Page(page)) => return self.page = Some(page),
                 None => return,
             },

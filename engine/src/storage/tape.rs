@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use bytemuck::{Pod, Zeroable};
 
-use super::chain::PageChain;
+use super::chain::{FileRange, PageChain};
 use super::page::Page;
 use super::{Env, INDEX_BYTES_PER_ROW, Message, Record, SharedRange, SpillFile, take};
 use crate::geometry::BBox;
@@ -50,7 +50,8 @@ impl Summary {
 #[derive(Clone)]
 pub(super) enum Segment {
     Page(Rc<Page>),
-    PageChain(Rc<SpillFile>, PageChain),
+    /// With some of its extents, if this process wrote it.
+    PageChain(Rc<SpillFile>, PageChain, Box<[FileRange]>),
 }
 
 /// Cloning a tape copies no records.
@@ -86,6 +87,15 @@ impl Tape {
         })
     }
 
+    /// Asks the disk for rows that will be read soon.
+    pub fn prefetch(&self) {
+        for segment in &self.segments {
+            if let Segment::PageChain(file, _, extents) = segment {
+                extents.iter().for_each(|it| file.prefetch(it.at, it.words));
+            }
+        }
+    }
+
     pub fn append(&mut self, other: Self) {
         other.segments.into_iter().for_each(|segment| self.segments.checked_push(segment));
         self.summary.merge(&other.summary);
@@ -113,7 +123,7 @@ impl Tape {
                     message.put(NO_FILE);
                     message.put(page.shared.expect("only shared pages are sent"));
                 }
-                Segment::PageChain(file, chain) => {
+                Segment::PageChain(file, chain, _) => {
                     message.put(file.name());
                     message.put(*chain);
                 }
@@ -126,7 +136,7 @@ impl Tape {
         let summary = take(message);
         let segments = (0..take::<u64>(message)).map(|_| match take(message) {
             NO_FILE => Segment::Page(Page::shared(group, take::<SharedRange>(message), None)),
-            name => Segment::PageChain(env.files.open(name), take(message)),
+            name => Segment::PageChain(env.files.open(name), take(message), Box::default()),
         });
         Self { segments: alloc::collect(segments), summary }
     }

@@ -6,7 +6,7 @@ use super::chain::{ChainWriter, TRAILER_WORDS};
 use super::page::Page;
 use super::prefetch::prefetch_end;
 use super::tape::Segment;
-use super::{Env, MAX_PAGE_BYTES, Record, Reservation, RowRef, SpillFile, Summary, Tape};
+use super::{Env, MAX_PAGE_BYTES, Record, Reservation, RowRef, SpillFile, Summary, Tape, share};
 use crate::{Grow, alloc};
 
 enum Target {
@@ -39,6 +39,13 @@ impl TapeWriter {
     /// Holds one page of `page_bytes` in memory, from the first record on.
     pub fn on_disk(env: &Env, file: &Rc<SpillFile>, page_bytes: usize) -> Self {
         Self::new(env, Target::Disk(ChainWriter::new(Rc::clone(file))), page_bytes)
+    }
+
+    /// A writer for each partition of one pass.
+    pub fn for_partitions(env: &Env, file: &Rc<SpillFile>, partitions: usize) -> Vec<Self> {
+        let page_bytes =
+            (env.budget.percent(share::PARTITION_PAGES) / partitions).clamp(512, env.page_bytes());
+        alloc::collect((0..partitions).map(|_| Self::on_disk(env, file, page_bytes)))
     }
 
     /// A tape on disk whose file goes away with it.
@@ -136,7 +143,7 @@ impl TapeWriter {
 }
 
 impl Tape {
-    fn add_written(&mut self, ChainWriter { file, written, .. }: ChainWriter) {
-        self.segments.extend(written.map(|chain| Segment::PageChain(file, chain)));
+    fn add_written(&mut self, ChainWriter { file, written, extents, .. }: ChainWriter) {
+        self.segments.extend(written.map(|chain| Segment::PageChain(file, chain, extents.into())));
     }
 }

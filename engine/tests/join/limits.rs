@@ -5,7 +5,7 @@ use spatial_join_engine::geometry::BBox;
 use spatial_join_engine::join::JoinKind;
 use spatial_join_engine::side::{Both, Side};
 
-use crate::support::data::scattered;
+use crate::support::data::{Layout, Random, scattered};
 use crate::support::harness::{Setup, brute_force, check, run};
 use crate::support::table::Row;
 
@@ -29,6 +29,39 @@ fn a_join_that_spills_returns_a_row_before_it_has_read_a_tenth_of_its_inputs() {
             let outcome = run(Setup::serial(algorithm, kind, LIMIT), &tables);
             assert!(outcome.peak_disk > 0);
             assert!((1..4000).contains(&outcome.scanned_for_first_row), "{algorithm:?} {kind:?}");
+        }
+    }
+}
+
+#[test]
+fn rows_that_are_expected_to_spill_are_written_once() {
+    let mut tables = Both::new(scattered(1, 20_000), scattered(2, 20_000));
+    let setup = Setup::serial(Algorithm::Probe, JoinKind::Full, LIMIT);
+    let unexpected = run(setup, &tables);
+    let setup = Setup { expected_build_rows: 20_000.0, ..setup };
+    let expected = run(setup, &tables);
+    assert!(expected.rows == unexpected.rows && expected.peak_memory <= LIMIT);
+    assert!(10 * expected.bytes_written < 7 * unexpected.bytes_written);
+
+    // The first rows of a sorted table say nothing of the others, which must not cost a further pass.
+    tables[Side::Build].sort_by(|a, b| a.bbox.center().partial_cmp(&b.bbox.center()).unwrap());
+    let sorted = run(setup, &tables);
+    assert_eq!(sorted.rows.len(), expected.rows.len());
+    assert!(10 * sorted.bytes_written < 12 * unexpected.bytes_written);
+}
+
+#[test]
+fn a_wrong_estimate_of_the_build_rows_changes_no_row() {
+    for (seed, layout) in Layout::ALL.into_iter().enumerate() {
+        let mut random = Random(seed as u64);
+        let tables = Both::new(layout.rows(&mut random, 3000), layout.rows(&mut random, 600));
+        for kind in [JoinKind::Full, JoinKind::Anti(Side::Build)] {
+            for expected_build_rows in [3000.0, 1e9] {
+                check(
+                    Setup { expected_build_rows, ..Setup::serial(Algorithm::Pbsm, kind, 64 << 10) },
+                    &tables,
+                );
+            }
         }
     }
 }

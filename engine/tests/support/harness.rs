@@ -64,6 +64,7 @@ pub struct Setup {
     /// The arguments of `Algorithm::Direction`.
     pub directions: Directions,
     pub first: Side,
+    pub expected_build_rows: f64,
 }
 
 impl Setup {
@@ -79,6 +80,7 @@ impl Setup {
             matching: Matching::Varied,
             directions: Directions::default(),
             first: Side::Build,
+            expected_build_rows: 0.0,
         }
     }
 
@@ -201,6 +203,7 @@ fn run_all<R: Content>(setup: Setup, tables: &Both<Vec<R>>, keeps_order: bool) -
     let mut method = algorithm.method().unwrap();
     (method.directions, method.first) = (setup.directions, setup.first);
     let run_participant = |env: &Rc<Env>| {
+        env.expected_build_rows.set(setup.expected_build_rows);
         let sources = tables.clone().map(|table| Box::new(Scan(table)) as _);
         let mut join = Join::start(Rc::clone(env), method, kind, sources);
         let mut outcome = Outcome { keeps_order, matching, ..Outcome::default() };

@@ -5,7 +5,7 @@ use std::sync::atomic::Ordering::SeqCst;
 use std::time::{Duration, Instant};
 
 use super::bulk::{Bulk, Tactic};
-use super::chooser::{OuterBatch, Switch};
+use super::chooser::{BatchOutcome, OuterBatch, Switch};
 use super::watch::{Watch, looking};
 use crate::executor::deadline::Deadline;
 use crate::executor::meter::nanos_since;
@@ -217,12 +217,15 @@ impl Adaptive {
         let (outer, first) = (&inputs.outer, inputs.outer.rows_read());
         outer.keep_rows();
         outer.set_numbered(true);
+        if self.watch.may_aggregate_batch() {
+            sorter.aggregate_next(batch.rows);
+        }
         for arm in (0..batch.arms).take_while(|_| !deadline.is_missed()) {
             outer.rewind();
             outer.end_after(Some(batch.rows));
             let input = |origin| inputs.get(origin, false);
             bulk.start_alone((batch.tactic, arm), input, Some(deadline.clone()));
-            while results <= batch.results
+            while sorter.has_room(batch.results)
                 && let Some(tuple) = bulk.next()
             {
                 sorter.push(tuple);
@@ -230,7 +233,8 @@ impl Adaptive {
             }
             bulk.stop();
         }
-        let is_dropped = deadline.is_missed() || results > batch.results;
+        let (is_dropped, sorted) =
+            (deadline.is_missed() || !sorter.has_room(batch.results), sorter.rows());
         if is_dropped {
             sorter.clear();
         } else {
@@ -247,7 +251,8 @@ impl Adaptive {
         (self.has_stock_run, self.latest_batch) = (true, Some(batch));
         bulk.counters.batches += 1;
         bulk.counters.dropped_batches += u64::from(is_dropped);
-        self.watch.note_batch(&batch, (rows, results), nanos_since(start));
+        self.watch
+            .note_batch(&batch, BatchOutcome { rows, results, sorted, nanos: nanos_since(start) });
         if is_dropped { Way::Stock } else { Way::Batch }
     }
 

@@ -169,7 +169,11 @@ impl Bulk {
         let budget = Budget::new(limit + self.borrowed.get());
         let parallel = group.clone().map(|group| group as Rc<dyn ParallelGroup>);
         let mut env = Env::new(budget, Rc::new(disk), parallel, guard::INTERRUPTS);
-        env.has_costly_results = self.node.note::<Note>().is_some_and(|it| it.calls.has_overlay);
+        let Note { demand, calls } = self.node.note().unwrap_or_default();
+        env.has_costly_results = calls.has_overlay;
+        if demand.is_whole && (!demand.is_up_to_caller || self.node.does_caller_fetch_all()) {
+            env.expected_build_rows.set(task.inputs[join.child_of(Side::Build)].rows_expected());
+        }
         let loan = |side| self.lent.get(join.child_of(side))?.clone();
         env.producers = Both::from_fn(|side| Some(Producer::new(limit, loan(side)?)));
         let probe = join.child_of(Side::Probe);
@@ -228,21 +232,23 @@ impl Bulk {
 
     pub fn change_group(&mut self, group: SharedGroup) {
         if let Some(old) = std::mem::replace(&mut self.group, group) {
-            old.payload().counters.post(
-                &Counters { overlays: self.tally_at_start.since(), ..self.counters },
-                old.participant(),
-            );
+            old.payload().counters.post(&self.own_counters(), old.participant());
             self.worker_counters.add_scan(&old.payload().counters.of_workers());
         }
     }
 
     /// The counts of all processes.
     pub fn all_counters(&self) -> Counters {
-        let (mut all, mut workers) = (self.with_current_run(), self.worker_counters);
+        let (mut all, mut workers) = (self.own_counters(), self.worker_counters);
         self.group.iter().for_each(|it| workers.add_scan(&it.payload().counters.of_workers()));
-        all.overlays = self.tally_at_start.since();
         all.add_process(&workers);
         all
+    }
+
+    fn own_counters(&self) -> Counters {
+        let (overlays, aggregated) =
+            (self.tally_at_start.since(), self.node.scan.aggregated_rows.get());
+        Counters { overlays, aggregated, ..self.with_current_run() }
     }
 
     fn with_current_run(&self) -> Counters {

@@ -9,7 +9,7 @@ use std::time::Instant;
 use super::bulk::Tactic;
 use super::tactics::{Offer, Tactics};
 use crate::executor::meter::{Meter, nanos_since};
-use crate::executor::prices::{FETCH, FLOOR, MARGIN, STAKE};
+use crate::executor::prices::{FETCH, FLOOR, KEPT_ROW, MARGIN, STAKE};
 use crate::pg::exec::{Child, JoinInputs, ScanNode};
 use crate::pg::guc;
 use crate::spec::Note;
@@ -55,6 +55,16 @@ pub struct OuterBatch {
     /// It is dropped if it takes longer than this, or gives more results.
     pub nanos: f64,
     pub results: u64,
+}
+
+#[derive(Clone, Copy)]
+pub struct BatchOutcome {
+    /// The outer rows that it has joined, which are none if it was dropped.
+    pub rows: u64,
+    /// Its results, and those of them that went to the sort and not straight to an aggregate.
+    pub results: u64,
+    pub sorted: u64,
+    pub nanos: f64,
 }
 
 pub enum Decision {
@@ -127,17 +137,14 @@ impl Chooser {
         let is_slow = has_passed && meter.per_row().is_none() && meter.longest() > LONG_SAMPLE;
         let moment =
             Moment { is_at_once: moment.is_at_once || (is_slow && moment.fetches_all), ..moment };
-        // Where the clock has seen no row, or sees only how rows are written to files, we count pairs.
-        let counted =
-            (moment.is_at_once || inputs.has_hash_batches()).then_some(stock.pairs_per_row * PAIR);
-        let is_sampled = meter.sampled() >= LONG_SAMPLE
-            || (stock.can_go_back && meter.rows() >= SAMPLE_ROWS && meter.sampled() >= FLOOR / 2.0);
-        // Without a way back, we must be surer of the gain.
-        let doubt = if stock.can_go_back { 1.0 } else { MARGIN };
-        let timed = meter.per_further_row().filter(|_| is_sampled).map(|it| it / doubt);
-        let Some(per_row) = timed.into_iter().chain(counted).reduce(f64::max) else {
-            return Decision::Wait;
-        };
+        let per_row = self.per_row(meter, inputs.hash_batches(), moment.is_at_once);
+        // A hash join can be so quick that we would fall behind just by keeping its rows.
+        let typical =
+            per_row.or(meter.per_row()).filter(|_| meter.rows() as f64 * KEPT_ROW > FLOOR);
+        if typical.is_some_and(|it| STAKE * it.max(meter.per_row().unwrap_or(0.0)) < KEPT_ROW) {
+            return Decision::Stay;
+        }
+        let Some(per_row) = per_row else { return Decision::Wait };
         if self.batched_rows == 0.0 {
             self.fan_out = self.fan_out.max(results as f64 / meter.rows().max(1) as f64);
         }
@@ -147,6 +154,26 @@ impl Chooser {
             return self.look_ahead(&inputs.outer, (per_row, meter.sampled()), credit, moment);
         }
         self.earn(&inputs.outer, per_row, credit, meter.rows() as f64 + self.batched_rows).into()
+    }
+
+    /// What stock's way will take for a further outer row. None until that is known well enough.
+    fn per_row(&self, meter: &Meter, hash_batches: f64, is_at_once: bool) -> Option<f64> {
+        let stock = self.tactics.stock;
+        let is_sampled = meter.sampled() >= LONG_SAMPLE
+            || (stock.can_go_back && meter.rows() >= SAMPLE_ROWS && meter.sampled() >= FLOOR / 2.0);
+        // Without a way back, we must be surer of the gain.
+        let doubt = if stock.can_go_back { 1.0 } else { MARGIN };
+        // Where the clock has seen no pair, we count them. With fewer keys than batches, the first batch of
+        // a hash join may have none.
+        let counted = stock.pairs_per_row * PAIR;
+        let has_few_keys = hash_batches > 1.0
+            && self.tactics.inner_rows() < MARGIN * hash_batches * stock.pairs_per_row;
+        let timed = meter.per_further_row().filter(|_| is_sampled).map(|mean| {
+            // The quickest row has met no pair. What the others take beyond it will come again in each batch.
+            let later = (mean - meter.shortest()) * (hash_batches - 1.0);
+            (mean + later.clamp(0.0, counted)) / doubt
+        });
+        timed.into_iter().chain((is_at_once || has_few_keys).then_some(counted)).reduce(f64::max)
     }
 
     /// Is asked in the middle of an outer row that has many results, while those can be taken back.
@@ -221,13 +248,17 @@ impl Chooser {
         if offer.is_guess && !is_paid {
             return self.earn(outer, per_row, credit, waiting).into();
         }
-        if self.may_go_whole(&offer) {
+        let has_room = !self.may_fill_disk(rows);
+        if has_room && self.may_go_whole(&offer) {
             let is_long = known_work + waiting * our_per_row >= WORTH_WORKERS;
             let wants_workers = moment.may_add_workers && (is_long || outer.is_queue_full());
             let (tactic, starts_afresh) = (offer.tactic, offer.starts_afresh || wants_workers);
             return Decision::Switch(Switch::Whole { tactic, starts_afresh, wants_workers });
         }
 
+        if !has_room && (tactics.stock.tracks_inner || !tactics.stock.can_go_back) {
+            return Decision::Stay;
+        }
         let waiting = outer.read_ahead(self.most_rows() as u64, || true) as f64;
         let waiting = waiting.min(self.most_rows());
         let offer = if is_paid {
@@ -283,7 +314,14 @@ impl Chooser {
     }
 
     fn most_rows(&self) -> f64 {
-        (self.most_results() / MARGIN / self.fan_out).max(1.0)
+        let rows = (self.most_results() / MARGIN / self.fan_out).max(1.0);
+        if self.may_fill_disk(rows) { self.tactics.rows_in_memory().max(1.0) } else { rows }
+    }
+
+    /// Whether a join of so many outer rows could pass `temp_file_limit`, where stock's may need no file.
+    fn may_fill_disk(&self, outer_rows: f64) -> bool {
+        let bytes = self.tactics.spilled_bytes(outer_rows);
+        guc::temp_file_limit().is_some_and(|limit| MARGIN * bytes > limit as f64)
     }
 
     pub fn batch(&self, offer: &Offer, rows: f64, nanos: f64) -> Switch {
@@ -294,18 +332,13 @@ impl Chooser {
         Switch::Batch(OuterBatch { tactic, arms, rows, nanos, results })
     }
 
-    /// Records what a batch has taken. If it was dropped, `rows` is 0. One that did not beat stock's way is
-    /// followed by a long stretch of that, so that such losses stay a small part of the whole.
-    pub fn note_batch(
-        &mut self,
-        meter: &Meter,
-        batch: &OuterBatch,
-        (rows, results): (u64, u64),
-        nanos: f64,
-    ) {
+    /// A batch that did not beat stock's way is followed by a long stretch of that, so that such losses stay
+    /// a small part of the whole.
+    pub fn note_batch(&mut self, meter: &Meter, batch: &OuterBatch, outcome: BatchOutcome) {
+        let BatchOutcome { rows, results, sorted, nanos } = outcome;
         self.batched_rows += rows as f64;
         self.batched_nanos += nanos;
-        self.fan_out = results as f64 / if rows > 0 { rows } else { batch.rows } as f64;
+        self.fan_out = sorted as f64 / if rows > 0 { rows } else { batch.rows } as f64;
         if rows > 0 && self.tactics.is_guess() {
             self.tactics.note_reading(nanos);
         }

@@ -55,6 +55,7 @@ pub struct JoinNode {
 
 impl CustomNode for JoinNode {
     const NAME: &'static CStr = JOIN_NODE;
+    const HAS_ROW_IDS: bool = true;
     type Shared = JoinShared;
 
     fn begin(node: &Rc<ScanNode>) -> Self {

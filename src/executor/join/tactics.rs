@@ -5,8 +5,9 @@ use engine::algorithms::Algorithm;
 use engine::refine::PREPARE_FROM_BYTES;
 
 use super::bulk::Tactic;
-use crate::executor::prices::{Price, Reading};
+use crate::executor::prices::{MARGIN, Price, Reading};
 use crate::pg::exec::{JoinInputs, ScanNode};
+use crate::pg::guc;
 use crate::pg::wiring::InputOrigin;
 use crate::spec::{InputSize, JoinSpec, NodeSpec, Note, StockSpec};
 
@@ -81,6 +82,19 @@ impl Tactics {
 
     pub fn inner_row_bytes(&self) -> f64 {
         self.inner.iter().map(|it| it.row_bytes).sum()
+    }
+
+    /// How many outer rows can surely be joined without a file.
+    pub fn rows_in_memory(&self) -> f64 {
+        guc::memory_limit() as f64 / MARGIN / self.outer.row_bytes
+    }
+
+    /// If neither side fits in memory, both may be written twice.
+    pub fn spilled_bytes(&self, outer_rows: f64) -> f64 {
+        let inner: f64 = self.inner.iter().map(Reading::bytes).sum();
+        let fits =
+            outer_rows <= self.rows_in_memory() || MARGIN * inner <= guc::memory_limit() as f64;
+        if fits { 0.0 } else { 2.0 * (inner + outer_rows * self.outer.row_bytes) }
     }
 
     /// The join that reads the whole inner side, and builds on whichever side has fewer rows.

@@ -4,7 +4,7 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering::SeqCst;
 
 use super::bulk::Bulk;
-use super::chooser::{Chooser, Decision, Moment, OuterBatch, Switch};
+use super::chooser::{BatchOutcome, Chooser, Decision, Moment, OuterBatch, Switch};
 use super::script::Script;
 use crate::executor::meter::Meter;
 use crate::executor::prices::FLOOR;
@@ -171,12 +171,18 @@ impl Watch {
         None
     }
 
-    /// A batch has joined so many rows and given so many results, or none if it was dropped.
-    pub fn note_batch(&mut self, batch: &OuterBatch, (rows, results): (u64, u64), nanos: f64) {
+    pub fn note_batch(&mut self, batch: &OuterBatch, outcome: BatchOutcome) {
         self.batches += 1;
         let chooser = self.chooser.as_mut().expect("it has chosen the batch");
-        chooser.note_batch(&self.meter, batch, (rows, results), nanos);
-        self.scripted_rest = self.meter.rows() + u64::from(rows == 0);
+        chooser.note_batch(&self.meter, batch, outcome);
+        self.scripted_rest = self.meter.rows() + u64::from(outcome.rows == 0);
+    }
+
+    /// Whether a batch may hand its results straight to a sorted aggregate. That runs the aggregate's
+    /// arguments early, and may have to be taken back.
+    pub fn may_aggregate_batch(&self) -> bool {
+        let stock = self.chooser.as_ref().map(|it| it.tactics.stock);
+        self.fetches_all() && stock.is_some_and(|it| it.keeps_order && it.can_go_back)
     }
 
     /// Is called during a trial, when stock's join has given another row.

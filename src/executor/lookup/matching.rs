@@ -50,10 +50,12 @@ impl Searcher for ByClause {
         let (Both([a, b]), Both(srids)) = (pair.map(Record::bbox), pair.map(Layout::srid));
         // PostGIS objects to mixed SRIDs wherever the shapes lie.
         let is_mixed = srids[0] != srids[1] && self.0.conditions.condition.refuses_mixed_srids();
+        self.0.set_reached(true);
         (a.meets(&b) || (is_mixed && !a.is_empty() && !b.is_empty())) && self.matches(pair)
     }
 
     fn search(&mut self, table: &mut LookupTable, outer: Record<'_>) {
+        self.0.set_reached(false);
         table.search(outer.bbox(), self.inputs()[Side::Probe].keys_of(outer).unwrap_or(Keys::ANY));
     }
 

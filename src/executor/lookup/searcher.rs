@@ -15,7 +15,7 @@ pub trait Searcher {
     /// Whether the first child leaves conditions to `accepts`. If not, its rows pass as they are.
     fn tests_child_rows(&self) -> bool;
 
-    /// Tests a row of the first child, with the outer row.
+    /// Tests a row of the first child that has passed `LookupSpec::preceding`, with the outer row.
     fn accepts(&mut self, pair: Both<Record<'_>>) -> bool;
 
     /// Starts a lookup in the table.

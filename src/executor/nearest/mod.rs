@@ -65,6 +65,7 @@ impl CompiledJoin for NearestMethod {
             measurer,
             current: None,
             outputs: RecordBuf::default(),
+            results: 0,
             is_left_join: self.is_left_join,
             resources: resources.clone(),
         })
@@ -83,6 +84,7 @@ struct NearestRun {
     measurer: RowMeasurer,
     current: Option<Current>,
     outputs: RecordBuf,
+    results: u64,
     is_left_join: bool,
     resources: Resources,
 }
@@ -108,6 +110,9 @@ impl NearestRun {
                 if current.to_skip > 0 {
                     current.to_skip -= 1;
                 } else if measurer.exprs.write_outputs(pair, distance.value(), &mut self.outputs) {
+                    // The select list is a new row each time, since it may read the outer row.
+                    self.results += 1;
+                    self.outputs.set_id(self.results);
                     current.has_match = true;
                     return Some(true);
                 } else {

@@ -18,7 +18,7 @@ pub use self::conditions::PairConditions;
 use super::counters::Counters;
 use super::input::DistanceSource;
 use super::shape_store::ShapeStore;
-use crate::pg::exec::Layout;
+use crate::pg::exec::{ExprState, Layout};
 use crate::pg::guard;
 use crate::pg::value::Value;
 use crate::shapes::{GlobeTest, Test, buffer};
@@ -35,6 +35,8 @@ pub struct PairTester {
     refiner: Refiner,
     /// The test on coordinates, if there is one and it is the same for every pair.
     fixed: Option<Predicate>,
+    /// The conditions before the clause, unless the caller has tested them.
+    before: Option<ExprState>,
 }
 
 impl PairTester {
@@ -49,10 +51,16 @@ impl PairTester {
         Self {
             counters: Counters::default(),
             fixed: distance.and_then(|it| conditions.condition.planar_test(it)),
+            before: conditions.before,
             conditions: Rc::clone(conditions),
             shapes,
             refiner: Refiner::new(guard::INTERRUPTS),
         }
+    }
+
+    /// Says whether the next candidates have passed the conditions that stock tests before the clause.
+    pub fn set_reached(&mut self, is_reached: bool) {
+        self.before = self.conditions.before.filter(|_| !is_reached);
     }
 
     /// Settles a candidate if that is cheap and certain.
@@ -65,9 +73,9 @@ impl PairTester {
             let (verdict, it) = (self.refine(pair), &*self.conditions);
             self.counters.settled += u64::from(verdict != Verdict::Unsure);
             // The verdict cannot be predicted, so it is looked at only if conditions are left.
-            if it.before.or(it.after).is_none()
+            if self.before.or(it.after).is_none()
                 || verdict != Verdict::Yes
-                || (it.passes(it.before, pair) && it.passes(it.after, pair))
+                || (it.passes(self.before, pair) && it.passes(it.after, pair))
             {
                 return verdict;
             }
@@ -108,7 +116,7 @@ impl PairTester {
             _ => None,
         };
         let mut context = it.context(pair);
-        context.holds(it.before, &[])
+        context.holds(self.before, &[])
             && if let Some(clause) = it.deferred_clause(pair) {
                 context.holds(Some(clause), &[])
             } else if is_plain {

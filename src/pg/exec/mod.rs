@@ -2,10 +2,12 @@
 //!
 //! The node lives as long as its query, which no Rust borrow can express. So all that points into its
 //! state shares a `Liveness`, and checks that before each use. The folders build on each other in
-//! this order: `tuple`, `input`, `index`, `parallel`, `node` and `stock`.
+//! this order: `tuple`, `input`, `index`, `parallel`, `group`, `node` and `stock`.
 
 mod buffer;
+mod current_run;
 mod disk;
+mod group;
 mod index;
 mod input;
 mod liveness;
@@ -18,6 +20,7 @@ pub use disk::TempDisk;
 pub use index::heap::IndexedTable;
 pub use input::child::Child;
 pub use input::page_scan::READ_PAGES_IN_PLACE;
+pub use input::wide::WideColumns;
 pub(super) use liveness::Liveness;
 pub use node::custom::{CustomNode, register};
 pub use node::executor_run::install_run_hook;

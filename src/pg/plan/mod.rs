@@ -7,6 +7,7 @@ mod clause;
 mod custom;
 mod finished;
 mod foreign;
+mod grouping;
 mod handles;
 mod hooks;
 mod index;
@@ -24,6 +25,7 @@ mod subquery;
 
 pub use custom::{Contents, JoinEstimate, PathKind};
 pub use finished::{OurPlan, Plan, Statement};
+pub use grouping::Grouping;
 pub use handles::{Clause, Index, Path, Planner, Rel};
 pub use hooks::{Hooks, install_hooks};
 pub use search::{JoinHook, JoinSearch, JoinSite};

@@ -10,10 +10,12 @@ mod barrier;
 mod exec_tuples;
 mod executor;
 mod heapam;
+mod node_agg;
 mod others;
 
 pub use barrier::Barrier;
 pub use exec_tuples::Deformer;
 pub use executor::*;
 pub use heapam::*;
+pub use node_agg::*;
 pub use others::*;

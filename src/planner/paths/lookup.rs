@@ -125,7 +125,8 @@ fn single<'p>(
             let both = conditions.tested.iter().zip(&pairs.early).filter(|_| loop_inner.is_none());
             let kept = both.take_while(|(tested, early)| tested.expr() == **early).count();
             let is_guarded = pairs.guards.0.iter().any(|it| it.deferral.is_some());
-            let preceding = if is_guarded {
+            // Stock's scan may find many rows that these remove, and those are then not copied.
+            let preceding = if is_guarded || !pairs.before.is_empty() {
                 [&pairs.early[kept..], &pairs.before].concat()
             } else {
                 Vec::new()

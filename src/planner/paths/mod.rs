@@ -3,11 +3,12 @@
 //! `place` goes through a query's final paths and puts a node in the place of each join or scan that
 //! we can serve: `adaptive` describes the node for a join, and `lookup` that for a scan. `workers`
 //! offers a parallel version of a serial plan, and `forced` makes the joins that hold none of stock's.
-//! The other files supply parts of a node's description.
+//! `grouping` moves an aggregate next to a join. The other files supply parts of a node's description.
 
 mod adaptive;
 mod algorithms;
 mod forced;
+mod grouping;
 mod indexes;
 mod lookup;
 mod multiway;

@@ -8,7 +8,7 @@ use pgrx::pg_sys::NodeTag;
 use super::adaptive::{FEW_ROWS, NodeParts};
 use super::lookup::{self, LOOKUP_PATHS};
 use super::node::ADAPTIVE_PATHS;
-use super::{multiway, shared_inputs};
+use super::{grouping, multiway, shared_inputs};
 use crate::pg::plan::{Path, Planner, Rel};
 use crate::planner::notices::{self, Reason};
 use crate::planner::recognize::arms;
@@ -111,7 +111,11 @@ impl<'p> Position<'p> {
                 shared_inputs::add_if_parallel(&mut node);
                 self.finish(node, path)
             }
-            _ => self.visit_children(lookup::serve_all_pairs(planner, path).unwrap_or(path)),
+            _ => {
+                let path =
+                    self.visit_children(lookup::serve_all_pairs(planner, path).unwrap_or(path));
+                grouping::regrouped(planner, path, self.may_stop).unwrap_or(path)
+            }
         }
     }
 

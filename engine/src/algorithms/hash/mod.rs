@@ -23,7 +23,8 @@ const MOST_BUCKETS: usize = 64;
 struct Hash;
 
 pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
-    first_rows::start(inputs, |env, spools| driver::start(env, Hash, (), spools))
+    let build = first_rows::BuildSide::read(inputs);
+    first_rows::go_on(inputs, build, |env, spools| driver::start(env, Hash, (), spools))
 }
 
 impl Scheme for Hash {

@@ -11,7 +11,7 @@ use std::rc::Rc;
 use super::reader::SideReader;
 use super::{Demands, Source, Sources, Spool, SpoolWriter, row_id};
 use crate::geometry::BBox;
-use crate::index::Prefilter;
+use crate::index::{Prefilter, Tiling};
 use crate::storage::{Block, Env, Record, RowRef, SharedCache, share};
 use crate::{Both, Side};
 
@@ -53,15 +53,22 @@ impl Inputs {
     /// Stores both sides, each in memory if that takes at most `allowance`.
     pub fn spool_both(&mut self, allowance: usize) -> Both<Spool> {
         let build = self.spool(Side::Build, allowance);
-        self.spool_after(build, allowance)
+        self.spool_after(build, allowance, None)
     }
 
-    /// As `spool_both`, when the build side is stored already.
-    pub fn spool_after(&mut self, build: Spool, allowance: usize) -> Both<Spool> {
+    /// As `spool_both`, when the build side is stored already. The probe side may be written by tiles.
+    pub fn spool_after(
+        &mut self,
+        build: Spool,
+        allowance: usize,
+        tiling: Option<Rc<Tiling>>,
+    ) -> Both<Spool> {
         if build.all.summary().extent.is_empty() {
             self.skip_unless_needed(Side::Probe);
         }
-        Both::new(build, self.spool(Side::Probe, allowance))
+        let pages = tiling.as_ref().map_or(0, |_| self.env.budget.percent(share::PARTITION_PAGES));
+        let writer = SpoolWriter::new(&self.env, allowance, false).with_tiling(tiling);
+        Both::new(build, self.spool_into(Side::Probe, writer, allowance.max(pages)))
     }
 
     /// Stores the whole side: in memory if that takes at most `allowance`, or else on disk.
@@ -71,8 +78,11 @@ impl Inputs {
 
     /// As `spool`, with `Spool::entries` filled in if the caller asks for that.
     pub fn spool_listing(&mut self, side: Side, allowance: usize, lists_entries: bool) -> Spool {
-        self.lend_all_but(side, allowance);
-        let writer = SpoolWriter::new(&self.env, allowance, lists_entries);
+        self.spool_into(side, SpoolWriter::new(&self.env, allowance, lists_entries), allowance)
+    }
+
+    fn spool_into(&mut self, side: Side, writer: SpoolWriter, needed: usize) -> Spool {
+        self.lend_all_but(side, needed);
         let spool = Spool::read(&self.env, &mut self.sides[side], writer);
         self.note_spooled(side, spool)
     }

@@ -4,6 +4,7 @@ use std::rc::Rc;
 
 use super::{Inputs, Spool, SpoolWriter};
 use crate::Side;
+use crate::index::Tiling;
 use crate::storage::{Block, Tape};
 
 impl Inputs {
@@ -31,11 +32,13 @@ impl Inputs {
     }
 
     /// Stores the whole side on disk, given the rows that `spool_if_fits` has `held`.
-    pub fn spool_rest(&mut self, side: Side, held: Tape) -> Spool {
+    pub fn spool_rest(&mut self, side: Side, held: Tape, tiling: Option<Rc<Tiling>>) -> Spool {
         let (env, input) = (&*self.env, &mut self.sides[side]);
         let mut writer = SpoolWriter::new(env, 0, false);
         held.for_each(env, |record| writer.push(env, record));
+        // The tiles' pages need the memory of these rows.
         drop(held);
+        let mut writer = writer.with_tiling(tiling);
         while let Some(record) = input.next() {
             writer.push(env, record);
         }

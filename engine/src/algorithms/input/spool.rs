@@ -1,12 +1,15 @@
 //! Storing a whole input, alone or in parallel.
 
+use std::rc::Rc;
+
 use super::flags::{self, MatchFlags};
 use super::reader::SideReader;
-use crate::Grow;
+use crate::index::Tiling;
 use crate::storage::{
     Array, Entry, Env, Message, ParallelGroup, Phase, Record, Sample, Summary, Tape, TapeWriter,
     take,
 };
+use crate::{Grow, alloc};
 
 pub struct Spool {
     /// The rows that this participant read.
@@ -19,6 +22,15 @@ pub struct Spool {
     pub participants: usize,
     /// The entries of a block of `own`, if they were asked for and it is in memory.
     pub entries: Vec<Entry>,
+    /// The parts of `own`, if it was written by tiles.
+    pub tiled: Option<Tiled>,
+}
+
+/// Rows that were partitioned as they were read, without a copy.
+pub struct Tiled {
+    /// For each tile, rows that lie in it alone.
+    pub tiles: Vec<Tape>,
+    pub rest: Tape,
 }
 
 impl Spool {
@@ -50,7 +62,7 @@ impl Spool {
         input: &mut SideReader,
         allowance: usize,
     ) -> Self {
-        let Self { mut own, all, sample: own_sample, mut entries, .. } = self;
+        let Self { mut own, all, sample: own_sample, mut entries, tiled, .. } = self;
         drop(all);
         let mut message = Message::default();
         message.put(*own.summary());
@@ -84,7 +96,7 @@ impl Spool {
         if input.is_tracked() {
             input.flags = MatchFlags::Shared { bits, _memory: env.budget.reserve(flag_words * 8) };
         }
-        Self { own, all, sample, participants: parts.len(), entries }
+        Self { own, all, sample, participants: parts.len(), entries, tiled }
     }
 }
 
@@ -96,13 +108,21 @@ pub struct SpoolWriter {
     is_on_disk: bool,
     lists_entries: bool,
     entries: Vec<Entry>,
+    tiling: Option<Rc<Tiling>>,
+    tiles: Vec<TapeWriter>,
 }
 
 impl SpoolWriter {
     /// With `lists_entries` it notes each row's box and place, which saves a later pass over them.
     pub fn new(env: &Env, allowance: usize, lists_entries: bool) -> Self {
         let (writer, sample) = (TapeWriter::in_shared_memory(env), Sample::new(env));
-        Self { writer, sample, allowance, is_on_disk: false, lists_entries, entries: Vec::new() }
+        let (is_on_disk, entries, tiling, tiles) = Default::default();
+        Self { writer, sample, allowance, is_on_disk, lists_entries, entries, tiling, tiles }
+    }
+
+    /// From now on, a row that goes to disk is written to its tile, if it has just one.
+    pub fn with_tiling(self, tiling: Option<Rc<Tiling>>) -> Self {
+        Self { tiling, ..self }
     }
 
     /// Whether the record would be the first not to fit.
@@ -119,6 +139,18 @@ impl SpoolWriter {
             (self.writer, self.is_on_disk) = (moved_to_disk(env, rows), true);
         }
         self.sample.add(record);
+        if let Some(tiling) = self.tiling.as_ref().filter(|_| self.is_on_disk)
+            && let Some(tile) = tiling.only_tile(&record.bbox())
+        {
+            if self.tiles.is_empty() {
+                self.tiles = TapeWriter::for_partitions(
+                    env,
+                    &env.files.create_shared(),
+                    tiling.regions().len(),
+                );
+            }
+            return self.tiles[tile].push(env, record);
+        }
         self.writer.push(env, record);
         if self.lists_entries {
             let row = self.writer.place_of_latest(record);
@@ -127,8 +159,14 @@ impl SpoolWriter {
     }
 
     pub fn finish(self, env: &Env) -> Spool {
-        let own = self.writer.finish(env);
-        Spool { all: own.clone(), own, sample: self.sample, participants: 1, entries: self.entries }
+        let (mut own, tiles) = (
+            self.writer.finish(env),
+            alloc::collect(self.tiles.into_iter().map(|it| it.finish(env))),
+        );
+        let tiled = (!tiles.is_empty()).then(|| Tiled { tiles, rest: own.clone() });
+        tiled.iter().flat_map(|it| &it.tiles).for_each(|tile| own.append(tile.clone()));
+        let Self { sample, entries, .. } = self;
+        Spool { all: own.clone(), own, sample, participants: 1, entries, tiled }
     }
 }
 

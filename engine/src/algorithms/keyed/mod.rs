@@ -28,7 +28,7 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     inputs.wrap_sources(WithKeys);
     let build = inputs.spool(Side::Build, inputs.env.budget.percent(share::BUILD));
     if !build.all.is_in_memory() {
-        let spools = inputs.spool_after(build, inputs.env.budget.percent(share::SIDE));
+        let spools = inputs.spool_after(build, inputs.env.budget.percent(share::SIDE), None);
         return driver::start(&inputs.env, Partitioned, Origin::LOWEST, spools);
     }
     let build = build.all.into_block(&inputs.env);

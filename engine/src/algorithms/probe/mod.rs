@@ -75,9 +75,9 @@ fn spill(inputs: &mut Inputs, build: BuildSide) -> Box<dyn Filter> {
     inputs.fallback.set(Some("pbsm"));
     let spool = match build {
         BuildSide::Part(held) if choice::would_descend(inputs, &held) => {
-            inputs.spool_rest(Side::Build, held)
+            inputs.spool_rest(Side::Build, held, None)
         }
-        BuildSide::Part(_) => return first_rows::go_on(inputs, build, pbsm::join),
+        BuildSide::Part(_) => return pbsm::go_on(inputs, build),
         BuildSide::Whole(spool) => *spool,
     };
     if choice::would_descend(inputs, &spool.own)
@@ -87,7 +87,7 @@ fn spill(inputs: &mut Inputs, build: BuildSide) -> Box<dyn Filter> {
         let indexed = IndexedSide { side: Side::Probe, index };
         return sisj::join(&inputs.env, indexed, spool, sisj::slots::sort_tile);
     }
-    first_rows::go_on(inputs, BuildSide::Whole(spool.into()), pbsm::join)
+    pbsm::go_on(inputs, BuildSide::Whole(spool.into()))
 }
 
 struct ProbeScan {

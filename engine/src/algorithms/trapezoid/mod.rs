@@ -20,7 +20,7 @@ use super::parts::{Parts, Pass, Scheme, driver, partition, side_to_hold};
 use super::{Filter, Inputs};
 use crate::Both;
 use crate::geometry::trapezoid::{Detail, Piece};
-use crate::storage::{Blocks, Env, RecordBuf, Tape, TapeReader, share};
+use crate::storage::{Blocks, Env, RecordBuf, Tape, TapeReader, TapeWriter, share};
 
 struct SlantedCuts<S>(S);
 
@@ -64,7 +64,7 @@ impl<S: Sweeper> Scheme for SlantedCuts<S> {
         let cuts = Cuts::choose(env, pass.tapes, wanted.min(partition::max_partitions(env)))?;
         let file = pass.create_file();
         let parts = Both::from_fn(|side| {
-            let mut writers = partition::writers(env, &file, cuts.count());
+            let mut writers = TapeWriter::for_partitions(env, &file, cuts.count());
             let (mut cells, mut stub) = (Vec::new(), RecordBuf::default());
             rows::for_each_whole(env, TapeReader::new(pass.take_rows(side)), |record| {
                 cuts.assign(record, &mut cells);

@@ -153,7 +153,7 @@ impl LevelWriter<'_> {
         let wanted = 2 * records.weight().div_ceil(self.limits.block_weight());
         let parts = wanted.min(partition::max_partitions(env)).max(4);
         let split = Split::choose(env, &records, slabs, parts);
-        let mut writers = partition::writers(env, &env.files.create(), split.parts());
+        let mut writers = TapeWriter::for_partitions(env, &env.files.create(), split.parts());
         let mut reader = TapeReader::new(records);
         while let Some(record) = reader.peek(env) {
             writers[split.part_of(record)].push(env, record);

@@ -152,7 +152,7 @@ impl Child {
 
     /// Whether the next row is the one that follows on the scan's page.
     #[inline(always)]
-    fn is_in_step(&self) -> bool {
+    pub(super) fn is_in_step(&self) -> bool {
         self.peeked.get().is_none() && !self.needs_rescan() && self.ahead.is_idle()
     }
 

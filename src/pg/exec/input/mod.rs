@@ -10,3 +10,4 @@ mod pages;
 pub mod queue;
 mod read_ahead;
 mod turns;
+pub mod wide;

@@ -12,6 +12,7 @@ use pgrx::pg_sys::{self, CustomScanState, ParallelContext, TupleTableSlot};
 use super::explain::Explain;
 use super::scan_node::ScanNode;
 use crate::pg::context::MemoryContext;
+use crate::pg::exec::group::hashed::HashedGroups;
 use crate::pg::exec::input::child::Child;
 use crate::pg::exec::parallel::{Participant, SharedState};
 use crate::pg::exec::tuple::layout::ScanTuple;
@@ -25,6 +26,9 @@ use crate::pg::{list, port};
 
 pub trait CustomNode: Sized + 'static {
     const NAME: &'static CStr;
+
+    /// Whether the id of a record stands for one row of its input, until the node stops or takes more work.
+    const HAS_ROW_IDS: bool = false;
 
     /// What the processes of a parallel node share.
     type Shared: Zeroable;
@@ -84,6 +88,9 @@ struct Running<N: CustomNode> {
     /// Set if the result is just some of the scan tuple's columns, with no filter.
     projection: Option<Projection>,
     is_projection_known: bool,
+    /// Set if a HashAggregate above groups by one of the inputs. It is looked for anew in each scan.
+    groups: Option<Box<HashedGroups>>,
+    are_groups_known: bool,
     is_exhausted: bool,
 }
 
@@ -96,11 +103,26 @@ impl<N: CustomNode> Drop for Running<N> {
 
 impl<N: CustomNode> Running<N> {
     #[inline(always)]
+    fn next_to_return(&mut self) -> Option<*mut TupleTableSlot> {
+        self.groups.iter_mut().for_each(|it| it.note_states());
+        loop {
+            let row = self.next_row()?;
+            // SAFETY: the row is the one that was announced, in the result slot.
+            if !self.groups.as_mut().is_some_and(|it| unsafe { it.absorb(row) }) {
+                return Some(row);
+            }
+        }
+    }
+
+    #[inline(always)]
     fn next_row(&mut self) -> Option<*mut TupleTableSlot> {
         let Some(projection) = &mut self.projection else { return self.next_from_node() };
         if projection.is_empty() {
             match self.node.next_pairs() {
-                Some(pairs) => projection.gather(&self.base.scan, pairs),
+                Some(pairs) => {
+                    projection.gather(&self.base.scan, &pairs);
+                    self.groups.iter_mut().for_each(|it| it.expect_pairs(&pairs));
+                }
                 None => return self.next_from_node(),
             }
         }
@@ -117,12 +139,18 @@ impl<N: CustomNode> Running<N> {
         while !self.is_exhausted {
             let Some(parts) = self.node.next() else {
                 if self.node.takes_more_work() {
+                    (self.groups, self.are_groups_known) = (None, false);
                     continue;
                 }
                 self.stop();
                 self.is_exhausted = true;
                 break;
             };
+            let has_ids = N::HAS_ROW_IDS && !matches!(parts, ScanTuple::Filled(_));
+            if has_ids && !std::mem::replace(&mut self.are_groups_known, true) {
+                self.groups = HashedGroups::above(&self.base.scan, parts);
+            }
+            self.groups.iter_mut().for_each(|it| it.expect(parts));
             // SAFETY: the slots are virtual and ours, and the parts last until the next call.
             unsafe {
                 if let ScanTuple::Filled(_) = parts {
@@ -149,7 +177,7 @@ impl<N: CustomNode> Running<N> {
     fn stop(&mut self) {
         self.projection.iter_mut().for_each(Projection::clear);
         self.node.stop();
-        self.is_exhausted = false;
+        (self.groups, self.are_groups_known, self.is_exhausted) = (None, false, false);
         self.participant.iter().for_each(|it| it.release());
     }
 
@@ -281,6 +309,8 @@ unsafe extern "C-unwind" fn begin<N: CustomNode>(
             participant: None,
             projection: None,
             is_projection_known: false,
+            groups: None,
+            are_groups_known: false,
             is_exhausted: false,
         });
     });
@@ -290,7 +320,7 @@ unsafe extern "C-unwind" fn exec<N: CustomNode>(
     state: *mut CustomScanState,
 ) -> *mut TupleTableSlot {
     // SAFETY: the executor passes the state that it began.
-    callback(|| unsafe { running::<N>(state) }.next_row().unwrap_or_default())
+    callback(|| unsafe { running::<N>(state) }.next_to_return().unwrap_or_default())
 }
 
 unsafe extern "C-unwind" fn rescan<N: CustomNode>(state: *mut CustomScanState) {

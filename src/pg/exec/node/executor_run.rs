@@ -8,16 +8,15 @@ use std::cell::Cell;
 use std::ffi::c_void;
 use std::ptr::null_mut;
 
-use pgrx::pg_sys::{self, EState, NodeTag, PlanState, QueryDesc, TupleTableSlot};
+use pgrx::pg_sys::{self, NodeTag, PlanState, QueryDesc, TupleTableSlot};
 
 use super::custom::{self, CustomNode};
 use super::scan_node::ScanNode;
+use crate::pg::exec::current_run::CurrentRun;
 use crate::pg::guard;
 use crate::pg::version::{self, ExecutorRun};
 
 thread_local! {
-    /// The query whose `ExecutorRun` is the innermost, if that is to fetch all its rows.
-    static RUN_TO_END: Cell<*mut EState> = const { Cell::new(null_mut()) };
     /// The server's own functions for a Gather and for a Gather Merge.
     static GATHERS: Cell<[pg_sys::ExecProcNodeMtd; 2]> = const { Cell::new([None; 2]) };
 }
@@ -25,7 +24,7 @@ thread_local! {
 impl ScanNode {
     /// False if the executor has been asked for a certain number of rows.
     pub fn does_caller_fetch_all(&self) -> bool {
-        RUN_TO_END.get() == self.query()
+        CurrentRun::of(self.query()).is_some_and(|it| it.fetches_all)
     }
 }
 
@@ -34,16 +33,12 @@ pub fn install_run_hook<N: CustomNode>() {
     struct Hook<N>(N);
     impl<N: CustomNode> ExecutorRun for Hook<N> {
         unsafe fn around(query: *mut QueryDesc, rows: u64, run: impl FnOnce()) {
-            // SAFETY: the query is started. An error skips the last step, which leaves an outer query
-            // believing that its caller may stop. That is the safe belief.
+            // SAFETY: the query is started.
             unsafe {
-                let outer =
-                    RUN_TO_END.replace(if rows == 0 { (*query).estate } else { null_mut() });
                 if rows == 0 && (*(*query).plannedstmt).parallelModeNeeded {
                     guard_gathers::<N>((*query).planstate, null_mut());
                 }
-                run();
-                RUN_TO_END.set(outer);
+                CurrentRun::during(query, rows, run);
             }
         }
     }

@@ -11,7 +11,6 @@ use serde::Deserialize;
 
 use crate::pg::exec::index::heap::IndexedTable;
 use crate::pg::exec::input::child::Child;
-use crate::pg::exec::liveness::Liveness;
 use crate::pg::exec::tuple::scan::Scan;
 
 use crate::pg::context::MemoryContext;
@@ -40,8 +39,8 @@ impl ScanNode {
             let plan = (*base).ps.plan.cast::<pg_sys::CustomScan>();
             (*(*base).ps.ps_ExprContext).ecxt_scantuple = (*base).ss_ScanTupleSlot;
             let children = list::items::<pg_sys::Plan>((*plan).custom_plans);
-            let scan =
-                Scan { node: base, liveness: Liveness::default(), exprs: RefCell::default() };
+            let (liveness, exprs, aggregated_rows) = Default::default();
+            let scan = Scan { node: base, liveness, exprs, aggregated_rows };
             Self {
                 scan: Rc::new(scan),
                 wiring: packed::wiring_in((*plan).custom_private),

@@ -8,6 +8,7 @@ use pgrx::pg_sys::{self};
 use super::scan_node::ScanNode;
 use crate::pg::exec::index::heap::IndexedTable;
 use crate::pg::exec::input::child::Child;
+use crate::pg::exec::input::wide::WideColumns;
 use crate::pg::exec::tuple::layout::Layout;
 use crate::pg::exec::tuple::scan::{CompiledExpr, ExprState, Scan};
 use crate::pg::expr::Expr;
@@ -57,6 +58,14 @@ impl<'p> Setup<'p> {
         child.read_pages_in_place();
         let layout = self.layout_at(child.types.borrow().clone(), self.first_column(at));
         if child.ahead.is_numbered.get() { layout.numbered() } else { layout }
+    }
+
+    /// A child's wide columns that none of the node's conditions reads.
+    pub fn wide_columns(&self, at: usize) -> Option<Rc<WideColumns>> {
+        let read = self.node.spec().exprs.into_iter().flat_map(Expr::vars).filter_map(Expr::as_var);
+        let (read, first) =
+            (Vec::from_iter(read.map(|it| it.varattno as usize - 1)), self.first_column(at));
+        WideColumns::of(&self.children[at], |column| read.contains(&(first + column))).map(Rc::new)
     }
 
     /// For the columns that the node computes, which follow those of so many children.

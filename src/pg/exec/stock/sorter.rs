@@ -10,6 +10,7 @@ use std::rc::Rc;
 use pgrx::pg_sys::{self, Datum, TupleDesc, TupleTableSlot, Tuplesortstate};
 
 use crate::pg::context::MemoryContext;
+use crate::pg::exec::group::sorted::SortedGroups;
 use crate::pg::exec::input::child::Child;
 use crate::pg::exec::node::scan_node::ScanNode;
 use crate::pg::exec::tuple::layout::{Filled, ScanTuple};
@@ -30,6 +31,10 @@ pub struct ResultSorter {
     incoming: *mut TupleTableSlot,
     outgoing: *mut TupleTableSlot,
     is_sorted: bool,
+    rows: u64,
+    /// It is looked for once, and is given up if its states outgrow their memory.
+    groups: Option<SortedGroups>,
+    may_aggregate: bool,
 }
 
 impl ResultSorter {
@@ -57,8 +62,43 @@ impl ResultSorter {
         };
         let (node, outer) = (Rc::clone(node), Rc::clone(outer));
         let places = inner.into_iter().map(|(place, _)| place).collect();
-        let (outer_row, sort, is_sorted) = Default::default();
-        Self { node, outer, outer_row, places, columns, sort, incoming, outgoing, is_sorted }
+        let (outer_row, sort, is_sorted, rows, groups) = Default::default();
+        Self {
+            node,
+            outer,
+            outer_row,
+            places,
+            columns,
+            sort,
+            incoming,
+            outgoing,
+            is_sorted,
+            rows,
+            groups,
+            may_aggregate: true,
+        }
+    }
+
+    /// Has the results of so many outer rows go straight to a GroupAggregate above, as far as they can. The
+    /// outer rows must be kept and numbered, and the plan must rely on their order.
+    pub fn aggregate_next(&mut self, outer_rows: u64) {
+        if self.may_aggregate && self.groups.is_none() {
+            self.groups =
+                self.node.as_at_start(|| SortedGroups::above(&self.node.scan, &self.outer));
+        }
+        match self.groups.as_mut().filter(|_| self.may_aggregate) {
+            Some(groups) => groups.begin_batch(&self.outer, outer_rows),
+            None => self.may_aggregate = false,
+        }
+    }
+
+    /// How many rows have been pushed into the sort.
+    pub fn rows(&self) -> u64 {
+        self.rows
+    }
+
+    pub fn has_room(&self, most_rows: u64) -> bool {
+        self.rows <= most_rows && !self.groups.as_ref().is_some_and(SortedGroups::is_overfull)
     }
 
     /// Adds a scan tuple whose outer row is numbered, if it passes the node's filter.
@@ -71,12 +111,16 @@ impl ResultSorter {
         let _context = scan.context_of(tuple);
         // SAFETY: the scan tuple has been filled, and the incoming slot is virtual and ours.
         unsafe {
-            if !port::ExecScan_filter(scan.node) {
+            let number = tuple.outer_number();
+            if !port::ExecScan_filter(scan.node)
+                || self.groups.as_mut().is_some_and(|it| it.absorb(number))
+            {
                 return;
             }
+            self.rows += 1;
             let (from, from_nulls) = slot::arrays((*scan.node).ss_ScanTupleSlot);
             let (values, nulls) = slot::reclaim(self.incoming);
-            (values[0], nulls[0]) = (Datum::from(tuple.outer_number()), false);
+            (values[0], nulls[0]) = (Datum::from(number), false);
             for (at, &place) in places.iter().enumerate() {
                 (values[at + 1], nulls[at + 1]) = (from[place], from_nulls[place]);
             }
@@ -129,6 +173,7 @@ impl ResultSorter {
                 self.outer_row = self.outer.run(|_| self.outer.next_slot());
                 assert!(!port::TupIsNull(self.outer_row), "an outer row has been kept");
             }
+            self.groups.iter_mut().for_each(|it| it.note_returned(number));
         }
         true
     }
@@ -158,7 +203,11 @@ impl ResultSorter {
     /// Drops all rows, and closes any file.
     pub fn clear(&mut self) {
         let sort = std::mem::replace(&mut self.sort, null_mut());
-        (self.is_sorted, self.outer_row) = (false, null_mut());
+        (self.is_sorted, self.outer_row, self.rows) = Default::default();
+        if let Some(groups) = &mut self.groups {
+            self.may_aggregate &= !groups.is_overfull();
+            groups.end_batch();
+        }
         if !sort.is_null() {
             self.node.scan.liveness.check();
             // SAFETY: the query is running, and the slot lets go of the sort's memory first.

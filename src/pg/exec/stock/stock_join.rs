@@ -50,7 +50,7 @@ pub struct StockJoin {
     held: RowQueue,
 }
 
-/// It looks like a `Result` without children to anyone who walks the plan meanwhile.
+/// To anyone who walks the plan meanwhile, it looks like a `Result` above the outer side.
 #[repr(C)]
 struct Feed<'a> {
     state: pg_sys::ResultState,
@@ -117,6 +117,7 @@ impl StockJoin {
         unsafe {
             let stand_in = &mut feed.state.ps;
             (stand_in.type_, stand_in.plan) = (NodeTag::T_ResultState, (*outer).plan);
+            stand_in.lefttree = outer;
             stand_in.ExecProcNode = Some(feed_row);
             self.latest = self.top.run(|top| {
                 (*join).lefttree = (&raw mut feed).cast();
@@ -273,8 +274,9 @@ impl JoinInputs {
         }
     }
 
-    /// Whether stock's is a hash join that writes most outer rows to files, and joins them only at the end.
-    pub fn has_hash_batches(&self) -> bool {
+    /// The batches of stock's hash join, or 1. Of so many outer rows it joins one at once, and writes the
+    /// others to files.
+    pub fn hash_batches(&self) -> f64 {
         self.outer.liveness.check();
         let join = self.joins[0];
         let mut counts = pg_sys::HashInstrumentation::default();
@@ -287,6 +289,6 @@ impl JoinInputs {
                 }
             }
         }
-        counts.nbatch > 1
+        counts.nbatch.max(1).into()
     }
 }

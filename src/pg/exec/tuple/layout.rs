@@ -2,7 +2,8 @@
 //!
 //! The payload is the shape's SRID in 32 bits, a null bit for each column, a word for each column,
 //! and then the values that are passed by reference, to which those words give the offset. Unlike a
-//! heap tuple, it needs no deforming. A toasted value stays a pointer, however large it is.
+//! heap tuple, it needs no deforming. A toasted value stays a pointer, however large it is. A
+//! null has the word 0, and a value that was left in its table is a null whose word is the row's TID.
 //!
 //! Like a heap tuple, it does not name its descriptor: it must be read by the layout that wrote it.
 //! Safe code could pass any record, so each value is checked to lie within it.
@@ -154,6 +155,11 @@ impl Layout {
             }
         }
         computed.map_or(Some(()), |value| store(count - 1, value))?;
+        let mut nulls = flags >> SRID_BITS;
+        while nulls != 0 {
+            payload[1 + nulls.trailing_zeros() as usize] = 0;
+            nulls &= nulls - 1;
+        }
         payload[0] = flags;
         Some(run.start_at(at, shape.bbox, shape.bytes, words).1)
     }
@@ -177,12 +183,29 @@ impl Layout {
     #[inline(always)]
     pub fn store(&self, record: &mut RecordBuf, column: usize, value: Option<Value<'_>>) {
         let bit = SRID_BITS + column;
-        let Some(value) = value else { return record.payload_mut()[bit / 64] |= 1 << (bit % 64) };
-        let word = match value.kind.passing {
-            Passing::ByValue => value.bits(),
-            _ => value.with_stored_bytes(|bytes| record.append(bytes) as u64),
+        let word = match value {
+            None => {
+                record.payload_mut()[bit / 64] |= 1 << (bit % 64);
+                0
+            }
+            Some(value) if value.kind.passing == Passing::ByValue => value.bits(),
+            Some(value) => value.with_stored_bytes(|bytes| record.append(bytes) as u64),
         };
         record.payload_mut()[self.flag_words + column] = word;
+    }
+
+    /// Says where the value of a column that was stored as null can be found.
+    pub(in crate::pg) fn store_address(&self, record: &mut RecordBuf, column: usize, address: u64) {
+        record.payload_mut()[self.flag_words + column] = address;
+    }
+
+    pub(in crate::pg) fn address_in(&self, record: Record<'_>, column: usize) -> Option<u64> {
+        let word = record.payload()[self.flag_words + column];
+        (self.get(record, column).is_none() && word != 0).then_some(word)
+    }
+
+    pub(in crate::pg) fn column_count(&self) -> usize {
+        self.columns.len()
     }
 
     pub fn set_srid(record: &mut RecordBuf, srid: i32) {

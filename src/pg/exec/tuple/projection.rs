@@ -43,7 +43,7 @@ impl Projection {
     }
 
     #[inline(never)]
-    pub fn gather(&mut self, scan: &Scan, PairBatch { layouts, blocks, rows }: PairBatch<'_>) {
+    pub fn gather(&mut self, scan: &Scan, &PairBatch { layouts, blocks, rows }: &PairBatch<'_>) {
         layouts.0.iter().for_each(|it| scan.liveness.check_same_node(&it.node));
         for (in_scan, values) in &mut self.columns {
             let own = |side| Some((side, layouts[side].column_of(*in_scan)?));

@@ -1,6 +1,6 @@
 //! Our node's scan tuple, and the expressions that read it.
 
-use std::cell::{RefCell, RefMut};
+use std::cell::{Cell, RefCell, RefMut};
 use std::marker::PhantomData;
 
 use pgrx::pg_sys::{self, Datum, TupleTableSlot};
@@ -33,6 +33,8 @@ pub struct Scan {
     pub(in crate::pg) liveness: Liveness,
     /// Whoever has borrowed these may use the scan tuple.
     pub(in crate::pg) exprs: RefCell<Vec<CompiledExpr>>,
+    /// The results that have gone straight into the transition states of an aggregate above.
+    pub aggregated_rows: Cell<u64>,
 }
 
 /// The scan tuple while it holds rows that live for `'a`. All its other columns are null.

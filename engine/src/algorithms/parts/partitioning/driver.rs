@@ -14,6 +14,9 @@ use crate::algorithms::{Batch, Filter, Inputs, Spool};
 use crate::storage::{Blocks, Env, Record, Sample, SpillFile, Tape, TapeWriter};
 use crate::{Both, Side, alloc};
 
+/// So many parts for each participant keep all of them busy.
+pub const PARTS_EACH: usize = 4;
+
 /// The cells of one cut, and each side's tape for each cell.
 pub type Parts<C> = (Vec<C>, Both<Vec<Tape>>);
 
@@ -41,13 +44,38 @@ pub struct Pass<'a> {
     /// The rows of all participants.
     pub tapes: &'a mut Both<Tape>,
     spools: &'a mut Option<Both<Spool>>,
+    /// The rows that each part has already.
+    written: Both<Vec<Tape>>,
 }
 
 impl Pass<'_> {
     /// The fewest parts that keep all participants busy.
     pub fn least_parts(&self) -> usize {
         let shared = self.spools.as_ref().filter(|_| self.env.parallel.is_some());
-        shared.map_or(2, |spools| 4 * spools[Side::Build].participants)
+        shared.map_or(2, |spools| PARTS_EACH * spools[Side::Build].participants)
+    }
+
+    /// Whether it cuts the whole input.
+    pub fn is_first(&self) -> bool {
+        self.spools.is_some()
+    }
+
+    /// Whether parts are wanted even if the rows fit. Without them, each participant joins the rows that it
+    /// has read, and one may have read all.
+    pub fn has_work_to_share(&self) -> bool {
+        self.is_first() && self.env.parallel.is_some() && self.env.has_costly_results
+    }
+
+    /// Says that the parts will be the tiles by which the inputs were written. `distribute` then leaves
+    /// those rows where they are.
+    pub fn keep_tiles(&mut self) {
+        for (spool, written) in
+            self.spools.iter_mut().flat_map(|it| &mut it.0).zip(&mut self.written.0)
+        {
+            if let Some(tiled) = spool.tiled.take() {
+                (*written, spool.own) = (tiled.tiles, tiled.rest);
+            }
+        }
     }
 
     pub fn sample(&self, side: Side) -> Cow<'_, Sample> {
@@ -65,7 +93,7 @@ impl Pass<'_> {
         let rows = self.rows(side);
         self.tapes[side] = Tape::default();
         if let Some(spools) = self.spools {
-            (spools[side].own, spools[side].all) = Default::default();
+            (spools[side].own, spools[side].all, spools[side].tiled) = Default::default();
         }
         rows
     }
@@ -84,18 +112,26 @@ impl Pass<'_> {
         let (windows, file) = (extents(self.tapes), self.create_file());
         Both::from_fn(|side| {
             let rows = self.take_rows(side);
-            self.finish(partition::write(self.env, rows, &file, count, |row, parts| {
+            let writers = partition::write(self.env, rows, &file, count, |row, parts| {
                 if row.bbox().meets(&windows[side.other()]) {
                     assign(row, parts);
                 }
-            }))
+            });
+            let mut own = partition::finish(self.env, writers);
+            own.iter_mut()
+                .zip(self.written[side].drain(..))
+                .for_each(|(part, rows)| part.append(rows));
+            self.pooled(own)
         })
     }
 
     /// Closes one side's parts, and adds to each what the other participants wrote to it.
     pub fn finish(&self, writers: Vec<TapeWriter>) -> Vec<Tape> {
-        let own = partition::finish(self.env, writers);
-        if self.spools.is_some() { partition::pooled(self.env, own) } else { own }
+        self.pooled(partition::finish(self.env, writers))
+    }
+
+    fn pooled(&self, own: Vec<Tape>) -> Vec<Tape> {
+        if self.is_first() { partition::pooled(self.env, own) } else { own }
     }
 }
 
@@ -141,7 +177,7 @@ impl<S: Scheme> Driver<S> {
     fn split_or_loop(&mut self, env: &Env, partition: Partition<S>) -> Vec<Partition<S>> {
         let Partition { cell, mut tapes, mut spools, may_split } = partition;
         let lighter = S::load(&tapes) / 10 * S::MOST_TENTHS;
-        let pass = Pass { env, tapes: &mut tapes, spools: &mut spools };
+        let pass = Pass { env, tapes: &mut tapes, spools: &mut spools, written: Both::default() };
         if may_split && let Some((cells, Both([build, probe]))) = self.scheme.split(pass, &cell) {
             let parts = cells.into_iter().zip(build).zip(probe).map(|((cell, build), probe)| {
                 let tapes = Both::new(build, probe);
@@ -175,6 +211,10 @@ impl<S: Scheme> Filter for Driver<S> {
             let next = self.pending.pop().or_else(|| self.shared.claim(env))?;
             let parts = self.split_or_loop(env, next);
             self.pending.extend(parts);
+            // The disk reads the next partition while this one is joined.
+            if let Some(next) = self.pending.last().or(self.shared.peek()) {
+                next.tapes.0.iter().for_each(Tape::prefetch);
+            }
         }
     }
 }

@@ -16,13 +16,6 @@ pub fn max_partitions(env: &Env) -> usize {
     env.budget.percent(share::PARTITION_PAGES) / env.page_bytes().min(8 << 10)
 }
 
-/// A writer for each partition of one pass.
-pub fn writers(env: &Env, file: &Rc<SpillFile>, partitions: usize) -> Vec<TapeWriter> {
-    let page_bytes =
-        (env.budget.percent(share::PARTITION_PAGES) / partitions).clamp(512, env.page_bytes());
-    alloc::collect((0..partitions).map(|_| TapeWriter::on_disk(env, file, page_bytes)))
-}
-
 /// Copies each record that has a box into the partitions that `assign` lists for it. Each
 /// partition's last page stays in memory until `finish`.
 pub fn write(
@@ -32,7 +25,7 @@ pub fn write(
     partitions: usize,
     mut assign: impl FnMut(Record<'_>, &mut Vec<usize>),
 ) -> Vec<TapeWriter> {
-    let mut writers = writers(env, file, partitions);
+    let mut writers = TapeWriter::for_partitions(env, file, partitions);
     let (mut reader, mut targets, mut stub) =
         (TapeReader::new(tape), Vec::new(), RecordBuf::default());
     while let Some(record) = reader.peek(env) {
@@ -62,6 +55,11 @@ impl<T> WorkQueue<T> {
     /// All participants must list the same items in the same order. A join has one such queue.
     pub fn new(items: impl IntoIterator<Item = T>) -> Self {
         Self { items: alloc::collect(items.into_iter().map(Some)), next: 0 }
+    }
+
+    /// The task after the one that this participant claimed last.
+    pub fn peek(&self) -> Option<&T> {
+        self.items.get(self.next)?.as_ref()
     }
 
     pub fn claim(&mut self, env: &Env) -> Option<T> {

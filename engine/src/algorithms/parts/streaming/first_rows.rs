@@ -26,10 +26,12 @@ pub enum BuildSide {
     Whole(Box<Spool>),
 }
 
-/// Runs an algorithm that stores both its sides.
-pub fn start(inputs: &mut Inputs, join: JoinSpools) -> Box<dyn Filter> {
-    let build = read_build_side(inputs, share::SIDE, false);
-    go_on(inputs, build.map_or_else(|spilled| spilled, |it| BuildSide::Whole(it.into())), join)
+impl BuildSide {
+    /// For an algorithm that stores both its sides.
+    pub fn read(inputs: &mut Inputs) -> Self {
+        read_build_side(inputs, share::SIDE, false)
+            .map_or_else(|spilled| spilled, |it| Self::Whole(it.into()))
+    }
 }
 
 /// The build side, if it fits in `share` percent of memory.
@@ -50,12 +52,12 @@ pub fn read_build_side(
     if build.all.is_in_memory() { Ok(build) } else { Err(BuildSide::Whole(build.into())) }
 }
 
-/// As `start`, after `read_build_side`.
+/// Stores the rest of both sides, and starts `join` on them.
 pub fn go_on(inputs: &mut Inputs, build: BuildSide, join: JoinSpools) -> Box<dyn Filter> {
     match build {
         BuildSide::Part(held) => Box::new(FirstRows::new(inputs, held, join)),
         BuildSide::Whole(build) => {
-            let spools = inputs.spool_after(*build, inputs.env.budget.percent(share::SIDE));
+            let spools = inputs.spool_after(*build, inputs.env.budget.percent(share::SIDE), None);
             join(&inputs.env, spools)
         }
     }
