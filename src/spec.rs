@@ -164,8 +164,8 @@ pub struct LookupSpec<'p> {
     /// It is None if the table must not be loaded, because the plan relies on the scan's order.
     pub size: Option<InputSize>,
     pub loading: Loading,
-    /// The conditions that come before the spatial clause, for a row of the first child. If it has any, they
-    /// include all of `PairSpec::before`.
+    /// The conditions before the spatial clause that a row of the first child has yet to pass. With these,
+    /// it has passed all of `PairSpec::before`.
     pub preceding: Vec<Expr<'p>>,
     /// Whether row security is tested on the candidates, whose number would then tell of hidden rows.
     pub holds_hidden_rows: bool,

@@ -113,7 +113,7 @@ fn single<'p>(
 ) -> Option<Path<'p>> {
     let scan = conditions.scan;
     // A search by distance leaves each row of stock's scan as it is, so that scan keeps its filters.
-    // Otherwise it keeps the cheap ones, and the rows that they remove need not be copied.
+    // Otherwise it keeps those before the spatial clause, and the rows that they remove need not be copied.
     let (kept, preceding, loading, method) = match order {
         Some(order) => {
             let search = order.spec(planner, conditions)?;
@@ -122,15 +122,12 @@ fn single<'p>(
         }
         None => {
             let pairs = conditions.pair_spec().filter(|it| !thrashes_cache(planner, it))?;
-            let both = conditions.tested.iter().zip(&pairs.early).filter(|_| loop_inner.is_none());
-            let kept = both.take_while(|(tested, early)| tested.expr() == **early).count();
+            let leading = [&pairs.early[..], &pairs.before].concat();
+            let both = conditions.tested.iter().zip(&leading).filter(|_| loop_inner.is_none());
+            let kept = both.take_while(|(tested, leading)| tested.expr() == **leading).count();
             let is_guarded = pairs.guards.0.iter().any(|it| it.deferral.is_some());
-            // Stock's scan may find many rows that these remove, and those are then not copied.
-            let preceding = if is_guarded || !pairs.before.is_empty() {
-                [&pairs.early[kept..], &pairs.before].concat()
-            } else {
-                Vec::new()
-            };
+            let preceding =
+                if is_guarded || !pairs.before.is_empty() { leading[kept..].to_vec() } else { Vec::new() };
             let loading = conditions.loading(&pairs.guards[Side::Build]);
             (kept, preceding, loading, MethodSpec::Pairs(pairs))
         }
