@@ -4,6 +4,7 @@
 The part `growth` joins long slanted slivers, whose boxes all overlap and each of which meets one other.
 It shows how our time grows with ten times the input, and compares it with stock's on polygons.
 The part `methods` compares tjoin, trapezoid, the box algorithms and stock on maps and winding corridors.
+The part `counties` runs tjoin on the pieces of two real maps, and shows the share that it keeps.
 The connection comes from the usual PG* variables. The tables red_sliver and blue_sliver are replaced.
 Exits with 1 if an answer is wrong.
 """
@@ -119,6 +120,27 @@ def compare_methods(args: argparse.Namespace) -> None:
         print(f"{name:10}{rows:>8,}{pairs:>10}{times}  (best box: {best})", flush=True)
 
 
+def join_counties(args: argparse.Namespace) -> None:
+    query = f"SELECT count(*), sum(r.id::bigint * b.id) FROM red_sliver r JOIN blue_sliver b ON {CLAUSES['trapezoid']}"
+    settings = {"work_mem": args.work_mem.split(",")[0], "max_parallel_workers_per_gather": 0}
+    with engines.connect(settings | {"spatial_join.force": True}) as db:
+        for table, source in (("red_sliver", "county"), ("blue_sliver", "county2010")):
+            db.execute(f"DROP TABLE IF EXISTS {table}")
+            db.execute(f"CREATE TABLE {table} AS SELECT id, t FROM {source}, sj_trapezoids(geom) t")
+            db.execute(f"VACUUM (FREEZE, ANALYZE) {table}")
+        answers = set()
+        for algorithm in ("probe", "trapezoid", "tjoin"):
+            db.execute(f"SET spatial_join.algorithm = {algorithm}")
+            timing = engines.timed(lambda: db.execute(query).fetchall()[0], args.runs)
+            answers.add(timing.answer)
+            print(f"{algorithm:10}{timing.answer[0]:>12,} pairs{shown(timing):>12}", flush=True)
+        ((output,),) = db.execute(f"EXPLAIN (ANALYZE, TIMING OFF, FORMAT JSON) {query}").fetchall()
+    node = output[0]["Plan"]["Plans"][0]
+    print(f"tjoin keeps {1 - node['Pieces Set Aside'] / node['Pieces']:.2%} of {node['Pieces']:,} pieces")
+    if len(answers) > 1:
+        raise SystemExit(f"the answers on the counties differ: {answers}")
+
+
 def show_growth(args: argparse.Namespace) -> None:
     sizes = args.work_mem.split(",")
     options = {size: engines.Options(args.runs, args.timeout, size, False, (), None) for size in sizes}
@@ -141,7 +163,7 @@ def show_growth(args: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {"growth": show_growth, "methods": compare_methods}
+    parts = {"growth": show_growth, "methods": compare_methods, "counties": join_counties}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", choices=parts, help="only this one")
     parser.add_argument("--rows", type=int, default=200_000, help="slivers a side; a tenth of it is also timed")

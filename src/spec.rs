@@ -89,6 +89,11 @@ pub struct InputSize {
     pub is_searched: bool,
 }
 
+impl InputSize {
+    /// The bytes that a row takes as one of our records, beside its columns.
+    pub const RECORD_HEADER: f64 = 64.0;
+}
+
 /// One way to run a join.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]
@@ -105,7 +110,17 @@ pub struct JoinSpec<'p> {
     /// longer than stock does for the same rows, however large the table is.
     pub follows_stock: bool,
     pub semi_join: Option<SemiJoinSpec<'p>>,
+    pub top_k: Option<TopKSpec<'p>>,
     pub method: MethodSpec<'p>,
+}
+
+/// The query groups the join's rows by columns of one side, and keeps only the largest groups.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct TopKSpec<'p> {
+    pub groups: u64,
+    pub side: Side,
+    pub keys: Vec<HashedOperand<'p>>,
 }
 
 /// The probe side is foreign, and returns only the rows that meet a geometry in an array.
@@ -115,6 +130,17 @@ pub struct SemiJoinSpec<'p> {
     /// The parameter that holds the array.
     pub windows: Expr<'p>,
     pub most_windows: usize,
+    /// It is there if all windows go in one query. They are then merged into few, and a grid has the detail.
+    pub grid: Option<GridSpec<'p>>,
+}
+
+#[derive(Clone, Copy, Serialize, Deserialize)]
+#[serde(bound(deserialize = "'de: 'p"))]
+pub struct GridSpec<'p> {
+    /// The parameters for the three lists of a `WindowGrid`.
+    pub lists: [Expr<'p>; 3],
+    /// Only a shape whose box has a shorter diagonal is tested by it.
+    pub size: f64,
 }
 
 impl<'p> JoinSpec<'p> {
@@ -125,8 +151,8 @@ impl<'p> JoinSpec<'p> {
         (inputs, outer): (Vec<InputOrigin>, Side),
         method: MethodSpec<'p>,
     ) -> Self {
-        let (indexes, follows_stock, semi_join) = Default::default();
-        Self { algorithm, kind, inputs, outer, indexes, follows_stock, semi_join, method }
+        let (indexes, follows_stock, semi_join, top_k) = Default::default();
+        Self { algorithm, kind, inputs, outer, indexes, follows_stock, semi_join, top_k, method }
     }
 
     pub fn child_of(&self, side: Side) -> usize {

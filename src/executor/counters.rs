@@ -22,6 +22,9 @@ pub struct Counters {
     pub aggregated: u64,
     pub partitions: u64,
     pub heap_fetches: u64,
+    /// What `tjoin` has swept, and the part of it that went to the general sweep.
+    pub pieces: u64,
+    pub stray_pieces: u64,
     pub transfer: Transfer,
     pub overlays: Tally,
     /// How many scans each of `Algorithm::ALL` ran.

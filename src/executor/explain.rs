@@ -45,6 +45,7 @@ pub fn describe_join<'p>(node: &NodeSpec<'p>, counters: &Counters, output: &Expl
     if spec.semi_join.is_some() {
         output.text(c"Remote Filter", "Windows");
     }
+    spec.top_k.iter().for_each(|it| output.count(c"Largest Groups", it.groups));
     let driver = |arm: &JoinSpec<'p>| match &arm.method {
         MethodSpec::Pairs(pairs) => pairs.clause.expr,
         _ => unreachable!("only a join of pairs has arms"),
@@ -72,6 +73,10 @@ pub fn describe_join<'p>(node: &NodeSpec<'p>, counters: &Counters, output: &Expl
         output.count(c"Remote Batches", counters.transfer.batches);
         output.count(c"Remote Windows", counters.transfer.windows);
         output.count(c"Remote Rows", counters.transfer.rows);
+    }
+    if spec.algorithm == Algorithm::Tjoin {
+        output.count(c"Pieces", counters.pieces);
+        output.count(c"Pieces Set Aside", counters.stray_pieces);
     }
     if counters.aggregated > 0 {
         output.count(c"Rows Aggregated in Join", counters.aggregated);

@@ -40,6 +40,8 @@ pub struct Resources {
     /// Whether it is an error for the sides to have no SRID in common.
     pub checks_srids: bool,
     pub deadline: Deadline,
+    /// It is there if the join may leave out the smaller groups, and tells whether it has met all the outer rows.
+    pub has_all_rows: Option<Rc<dyn Fn() -> bool>>,
     /// What the holder of this copy has read or tested since it last published its progress.
     pub unreported: u64,
 }

@@ -2,7 +2,8 @@
 
 use std::rc::Rc;
 
-use engine::algorithms::{self, Source};
+use engine::algorithms::top_k::{self, TopK};
+use engine::algorithms::{self, Algorithm, Source};
 use engine::join::{Join, JoinKind, Matcher};
 use engine::refine::Verdict;
 use engine::storage::{Record, RecordBuf};
@@ -31,6 +32,8 @@ pub struct PairMethod {
     children: Both<Rc<Child>>,
     tables: Both<Option<Rc<IndexedTable>>>,
     wide: Both<Option<Rc<WideColumns>>>,
+    /// How many groups are wanted, of which side, and their keys.
+    top_k: Option<(usize, Side, Vec<ExprState>)>,
     semi_join: Option<Rc<SemiJoin>>,
 }
 
@@ -49,6 +52,13 @@ impl PairMethod {
             // All the rows of a preserved side would have to be fetched again.
             wide: Both::from_fn(|side| {
                 (!join.kind.preserves(side)).then(|| setup.wide_columns(join.child_of(side)))?
+            }),
+            top_k: join.top_k.as_ref().map(|it| {
+                (
+                    it.groups as usize,
+                    it.side,
+                    it.keys.iter().map(|&key| setup.compile_hash(key)).collect(),
+                )
             }),
             semi_join: SemiJoin::compile(setup, join),
         }
@@ -82,7 +92,22 @@ impl CompiledJoin for PairMethod {
                 WantedDirections::read(inputs[Side::Build].scan.context([]).evaluate(wanted, &[]));
         }
         let shapes = ShapeStore::for_join(&env.budget);
-        let join = Join::start(Rc::clone(env), algorithm, self.kind, sources);
+        let join = match self.top_k.as_ref().zip(resources.has_all_rows.as_deref()) {
+            Some((&(groups, side, ref keys), has_all_rows)) => {
+                let group_of = |record: Record<'_>| {
+                    let mut context =
+                        inputs[side].scan.context([(&inputs[side].layout, Some(record))]);
+                    keys.iter().fold(0_u32, |all, &key| {
+                        all.rotate_left(5) ^ context.hash(key).unwrap_or(0)
+                    })
+                };
+                let goal = TopK { groups, side, group_of, has_all_rows };
+                Join::with_filter(Rc::clone(env), Algorithm::Probe, self.kind, sources, |it| {
+                    top_k::start(it, goal)
+                })
+            }
+            None => Join::start(Rc::clone(env), algorithm, self.kind, sources),
+        };
         join.shared_cache().map(|it| shapes.shared_rasters.set(it));
         let tester = PairTester::new(&self.conditions, shapes);
         resources.progress.enter(Activity::Joining, Some(join.algorithm()));
@@ -148,7 +173,8 @@ impl Run for PairRun {
             self.matcher.index_scans.0.iter().flatten().map(|it| it.fetches.get()).sum();
         let transfer = self.semi_join.as_ref().map(|it| it.transfer()).unwrap_or_default();
         let counters = self.matcher.tester.counters.run_by(self.join.algorithm());
-        Counters { heap_fetches, transfer, ..counters }
+        let (pieces, stray_pieces) = self.join.pieces();
+        Counters { heap_fetches, transfer, pieces, stray_pieces, ..counters }
     }
 }
 

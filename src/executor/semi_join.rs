@@ -10,7 +10,7 @@ use engine::algorithms::{Source, Sources};
 use engine::geometry::shape::build;
 use engine::geometry::trapezoid::{Detail, Piece};
 use engine::geometry::{BBox, Bounds, Keys};
-use engine::index::{Windows, WindowsBuilder};
+use engine::index::{WindowGrid, Windows, WindowsBuilder};
 use engine::storage::{Record, RecordBuf, Reservation};
 use engine::{Both, Side};
 
@@ -28,6 +28,8 @@ use crate::spec::JoinSpec;
 pub struct SemiJoin {
     parameter: Parameter,
     most_windows: usize,
+    /// The parameters for the lists of a grid, and the size of the shapes that it tests.
+    grid: Option<([Parameter; 3], f64)>,
     /// The planner's estimate for the whole foreign side.
     foreign_rows: f64,
     overlaps: OnceCell<Function>,
@@ -48,6 +50,7 @@ impl SemiJoin {
         Some(Rc::new(Self {
             parameter: setup.parameter(child, spec.windows),
             most_windows: spec.most_windows,
+            grid: spec.grid.map(|it| (it.lists.map(|list| setup.parameter(child, list)), it.size)),
             foreign_rows: setup.children[child].rows_expected(),
             overlaps: OnceCell::new(),
         }))
@@ -102,9 +105,18 @@ impl SemiJoinScan {
     /// An algorithm that turns to the probe side before it has read the other needs all of it.
     fn take_windows(&self) -> Windows {
         let builder = self.builder.take().filter(|_| self.is_build_read.get());
-        let windows = builder.map_or_else(Windows::everywhere, WindowsBuilder::finish);
+        let mut windows = builder.map_or_else(Windows::everywhere, WindowsBuilder::finish);
+        self.join.grid.iter().for_each(|&(_, size)| self.send_grid(&windows.merge_with_grid(size)));
         self.memory.borrow_mut().resize(windows.bytes());
         windows
+    }
+
+    /// It holds for the batches that follow.
+    fn send_grid(&self, WindowGrid { columns, rows, run_ends }: &WindowGrid) {
+        let parameters = self.join.grid.iter().flat_map(|it| &it.0);
+        parameters
+            .zip([columns, rows, run_ends])
+            .for_each(|(parameter, list)| parameter.set_numbers(list));
     }
 
     fn send(&self, batch: &[BBox]) {
@@ -192,6 +204,7 @@ impl Fetcher {
             !has_none[Side::Build] && (has_none[Side::Probe] || self.srids.has_none_in_common())
         };
         if self.checks_srids && self.conditions.needs_common_srid && is_open() {
+            self.scan.send_grid(&WindowGrid::default());
             self.scan.send(&[BBox::EVERYWHERE]);
             while is_open() && self.scan.fetch(source, row) {}
         }

@@ -26,6 +26,8 @@ pub struct JoinShared {
     pub tactic: AtomicU32,
     /// The participants that are reading outer rows ahead.
     pub looking: AtomicI32,
+    /// Those that may have joined some outer rows by themselves.
+    pub apart: AtomicI32,
 }
 
 /// It is None in a join that runs in one process.

@@ -60,8 +60,11 @@ impl InputQuery {
         format!("({}{end_of_comment}) AS {}(id, shape)", self.select, self.alias)
     }
 
-    /// A cast would round a `numeric`, so `whole_id` converts it.
+    /// A cast would round a `numeric`, so `whole_id` converts it. A column without a cast needs no projection.
     pub fn id(&self) -> String {
+        if matches!(self.id_oid, pg_sys::INT4OID | pg_sys::INT8OID) {
+            return format!("{}.id", self.alias);
+        }
         let is_numeric = catalog::base_type(self.id_oid) == pg_sys::NUMERICOID;
         format!("{}.id::pg_catalog.{}", self.alias, if is_numeric { "numeric" } else { "int8" })
     }

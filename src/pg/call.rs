@@ -45,6 +45,10 @@ impl Function {
         }))
     }
 
+    pub fn result_type(&self) -> Oid {
+        self.result.oid
+    }
+
     pub fn arity(&self) -> usize {
         self.arguments.len()
     }

@@ -11,6 +11,7 @@ use std::rc::Rc;
 use pgrx::pg_sys::{self, Datum, QueryDesc};
 
 use super::guard::{self, server};
+use super::plan::Plan;
 use super::select::to_server;
 use super::{catalog, exec, list, version};
 
@@ -155,6 +156,26 @@ unsafe extern "C-unwind" fn receive(
 pub struct QueryCursor(pub(super) Rc<RunningQuery>);
 
 impl QueryCursor {
+    /// The estimated rows and width of each input of the top plan node, if that is a custom scan of this name.
+    pub fn inputs_of(&self, name: &CStr) -> Vec<(f64, f64)> {
+        // SAFETY: a query that has not ended has its plan.
+        let top =
+            unsafe { self.0.0.get().as_ref().map(|it| Plan::new((*it.plannedstmt).planTree)) };
+        let inputs =
+            top.filter(|it| it.as_ours(name).is_some()).into_iter().flat_map(Plan::children);
+        inputs.map(|it| (it.plan_rows, it.plan_width.into())).collect()
+    }
+
+    /// Those of all rows, one row after another.
+    pub fn fields(self) -> impl Iterator<Item = Field> {
+        self.fields_until(|_| false)
+    }
+
+    fn fields_until(self, is_last: IsLast) -> impl Iterator<Item = Field> {
+        let fetch = move || Some(self.0.fetch(is_last)).filter(|fields| !fields.is_empty());
+        std::iter::from_fn(fetch).flatten()
+    }
+
     /// The query must have `N` columns.
     pub fn rows<const N: usize>(self) -> impl Iterator<Item = [Field; N]> {
         self.rows_until(|_| false)
@@ -162,8 +183,7 @@ impl QueryCursor {
 
     /// As `rows`, but the query ends with the first row that `is_last`.
     pub fn rows_until<const N: usize>(self, is_last: IsLast) -> impl Iterator<Item = [Field; N]> {
-        let fetch = move || Some(self.0.fetch(is_last)).filter(|fields| !fields.is_empty());
-        let mut fields = std::iter::from_fn(fetch).flatten().peekable();
+        let mut fields = self.fields_until(is_last).peekable();
         std::iter::from_fn(move || {
             fields.peek()?;
             Some(std::array::from_fn(|_| fields.next().expect("a row is whole")))

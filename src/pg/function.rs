@@ -43,6 +43,30 @@ impl Returned {
         Self(value.into_datum().map(|datum| (datum, T::type_oid())))
     }
 
+    /// A `bigint[]` with at least one element. pgrx would make a memory context for each.
+    pub fn integers(values: &[Option<i64>]) -> Self {
+        let (mut datums, mut nulls): (Vec<Datum>, Vec<bool>) =
+            values.iter().map(|it| (Datum::from(it.unwrap_or(0)), it.is_none())).unzip();
+        let (mut length, mut lower_bound, element) = (values.len() as i32, 1, pg_sys::INT8OID);
+        // SAFETY: both lists have that length, and the rest describes `bigint`.
+        let array = unsafe {
+            let (datums, nulls, align) =
+                (datums.as_mut_ptr(), nulls.as_mut_ptr(), pg_sys::TYPALIGN_DOUBLE as _);
+            server!(construct_md_array(
+                datums,
+                nulls,
+                1,
+                &raw mut length,
+                &raw mut lower_bound,
+                element,
+                8,
+                true,
+                align
+            ))
+        };
+        Self(Some((array.into(), pg_sys::INT8ARRAYOID)))
+    }
+
     /// For a type of fixed length that pgrx does not know.
     pub fn fixed<T: bytemuck::Pod>(value: &T, type_oid: Oid) -> Self {
         assert!(ValueType::of(type_oid).passing == Passing::Fixed(size_of::<T>() as u16));

@@ -84,6 +84,21 @@ impl Expr<'_> {
         unsafe { Self::new(test) }
     }
 
+    /// `width_bucket(self, thresholds)`, for a `float8` and an array of those.
+    pub fn bucket_among(self, thresholds: Self) -> Self {
+        assert!(
+            [self, thresholds].map(Self::type_oid) == [pg_sys::FLOAT8OID, pg_sys::FLOAT8ARRAYOID]
+        );
+        let function = pg_sys::F_WIDTH_BUCKET_ANYCOMPATIBLE_ANYCOMPATIBLEARRAY.into();
+        Self::call_returning(function, pg_sys::INT4OID, &[self, thresholds])
+    }
+
+    /// `NOT self`.
+    pub fn negated(self) -> Self {
+        // SAFETY: the handle is an expression.
+        unsafe { Self::new(pg_sys::make_notclause(self.as_ptr().cast())) }
+    }
+
     /// A call without collations.
     pub fn call(function: Oid, args: &[Self]) -> Self {
         let function = Function::new(function);

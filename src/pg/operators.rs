@@ -16,6 +16,25 @@ pub struct HashedOperand<'p> {
 }
 
 impl<'p> HashedOperand<'p> {
+    /// Gives None unless the key of a grouping can be hashed.
+    ///
+    /// # Safety
+    /// `clause` must be an item of GROUP BY in a query with that target list.
+    pub(super) unsafe fn of_group(
+        clause: *mut pg_sys::SortGroupClause,
+        targets: *mut pg_sys::List,
+    ) -> Option<Self> {
+        let (mut function, mut other) = (Oid::INVALID, Oid::INVALID);
+        // SAFETY: as the caller promised. The rest are lookups by value.
+        unsafe {
+            let expr = Expr::new(pg_sys::get_sortgroupclause_expr(clause, targets));
+            let collation = pg_sys::exprCollation(expr.as_ptr()).to_u32();
+            ((*clause).hashable
+                && pg_sys::get_op_hash_functions((*clause).eqop, &raw mut function, &raw mut other))
+            .then(|| Self { expr, function: function.to_u32(), collation })
+        }
+    }
+
     pub fn expr(self) -> Expr<'p> {
         self.expr
     }

@@ -20,14 +20,17 @@ use super::{error, guard};
 /// Makes a row of several columns into one value.
 ///
 /// # Safety
-/// `columns` must describe the result of a function, and be blessed.
-unsafe fn form_row<const N: usize>(row: [Returned; N], columns: pg_sys::TupleDesc) -> Returned {
+/// `columns` must describe the result of a function, and be blessed. `types` must be its types.
+unsafe fn form_row<const N: usize>(
+    row: [Returned; N],
+    columns: pg_sys::TupleDesc,
+    types: &[ExpectedType],
+) -> Returned {
     // SAFETY: as the caller promised. Each value is checked against its column.
     unsafe {
-        let described = pgrx::PgTupleDesc::from_pg_unchecked(columns);
-        assert!(described.len() == N);
-        let mut expected = described.iter().map(|it| ExpectedType::new(it.atttypid));
-        let row = row.map(|it| it.checked(&expected.next()?));
+        assert!(types.len() == N);
+        let mut expected = types.iter();
+        let row = row.map(|it| it.checked(expected.next()?));
         let (mut values, mut nulls) =
             (row.map(|it| it.unwrap_or(Datum::null())), row.map(|it| it.is_none()));
         let tuple = pg_sys::heap_form_tuple(columns, values.as_mut_ptr(), nulls.as_mut_ptr());
@@ -97,7 +100,13 @@ impl FunctionCall<'_> {
                 });
                 let rows: Box<dyn Iterator<Item = _>> = match start(&set) {
                     rows if columns.is_null() => Box::new(rows.flatten()),
-                    rows => Box::new(rows.map(move |row| form_row(row, columns))),
+                    rows => {
+                        let described = pgrx::PgTupleDesc::from_pg_unchecked(columns);
+                        let types = Vec::from_iter(
+                            described.iter().map(|it| ExpectedType::new(it.atttypid)),
+                        );
+                        Box::new(rows.map(move |row| form_row(row, columns, &types)))
+                    }
                 };
                 pg_sys::RegisterExprContextCallback((*result).econtext, Some(shut_down), site);
                 Box::new(OpenSet { rows, set })

@@ -36,6 +36,15 @@ impl<'p> SortKey<'p> {
         self.operator == pg_sys::Float8LessOperator && !self.nulls_first
     }
 
+    /// Whether it is `count(*) DESC`.
+    pub fn is_descending_count(self) -> bool {
+        let call = self.expr.cast::<pg_sys::Aggref>(pg_sys::NodeTag::T_Aggref);
+        // SAFETY: a lookup by value.
+        let function = unsafe { pg_sys::get_opcode(self.operator.into()) };
+        call.is_some_and(|it| it.aggfnoid.to_u32() == pg_sys::F_COUNT_ && it.aggfilter.is_null())
+            && function.to_u32() == pg_sys::F_INT8GT
+    }
+
     /// The same order on another expression of the same type.
     pub fn on(self, expr: Expr<'p>) -> Self {
         assert!(expr.type_oid() == self.expr.type_oid());

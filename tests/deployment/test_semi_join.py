@@ -105,7 +105,16 @@ def test_a_table_that_is_not_known_to_have_an_index_is_read_once(local: Database
     assert node["Remote Rows"] < ROWS / 100
     node = check(local, JOIN.replace("stop", table))
     assert (node["Remote Batches"], node["Remote Windows"]) == (1, 100)
-    assert node["Remote Rows"] < ROWS * 0.6
+    # The windows cover half of the plane, and the grid does the rest.
+    assert node["Remote Rows"] < ROWS / 20
+
+
+@pytest.mark.parametrize("condition", ["l.geom && f.geom", "ST_DWithin(l.geom, f.geom, 0.05)"])
+def test_the_grid_stops_no_odd_shape(local: Database, condition: str) -> None:
+    without_estimates(local)
+    local.execute("""INSERT INTO site SELECT 1000 + id, ST_StartPoint(ST_Boundary(geom)) FROM stop_here
+                     WHERE id > 0 AND id % 95 = 0 UNION ALL SELECT 1000 + id, geom FROM stop_here WHERE id % 97 = 1""")
+    assert check(local, JOIN.replace("ST_Intersects(l.geom, f.geom)", condition))["Remote Rows"] < ROWS / 4
 
 
 @pytest.mark.parametrize(

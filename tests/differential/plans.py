@@ -87,6 +87,7 @@ def situations(plans: list[Plan]) -> set[str]:
         shown = {
             "change of algorithm": node.get("Original Algorithm"),
             "rows fetched through an index": node.get("Heap Fetches"),
+            "largest groups": node.get("Largest Groups"),
             "spill": node.get("Disk Usage"),
             "pairs settled natively": node.get("Settled Natively"),
             "pairs rechecked": node.get("Rechecked"),

@@ -13,6 +13,9 @@ pub const RETIRING_QUOTA: usize = 32;
 pub trait Filter {
     /// The caller drops each batch before it asks for the next.
     fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch>;
+
+    /// Is told which pairs of the latest batch have matched.
+    fn note_matches(&mut self, _: &[Pair]) {}
 }
 
 /// A candidate: one row of each block of its batch.

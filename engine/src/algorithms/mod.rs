@@ -9,6 +9,7 @@
 mod filter;
 mod input;
 pub mod parts;
+pub mod top_k;
 
 use serde::{Deserialize, Serialize};
 

@@ -24,6 +24,7 @@ pub mod radix;
 pub mod regions;
 pub mod table;
 mod tiling;
+mod window_grid;
 mod windows;
 
 pub use box_list::BoxList;
@@ -37,4 +38,5 @@ pub use piece_sweep::{PiecePairs, PieceSweep};
 pub use prefilter::Prefilter;
 pub use radix::Keyed;
 pub use tiling::{Region, Tiling};
+pub use window_grid::{ROW_STEP, WindowGrid};
 pub use windows::{WINDOWS_PER_BATCH, Windows, WindowsBuilder};

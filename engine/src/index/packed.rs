@@ -161,6 +161,25 @@ impl PackedTree {
         });
     }
 
+    /// No more slots than this meet `query`. It counts whole leaves, and whole nodes within the query.
+    pub fn most_meeting(&self, env: &Env, query: &BBox, stack: &mut Vec<(u32, u32)>) -> u32 {
+        let (mut most, mut steps) = (0_u64, 0);
+        stack.clear();
+        stack.push((self.height() as u32 - 1, 0));
+        dispatch!(env.simd, simd => while let Some((level, node)) = stack.pop() {
+            env.interrupts.step(&mut steps);
+            let lanes = &self.levels[level as usize][node as usize];
+            for lane in lanes.meeting(simd, query) {
+                if level <= 1 || query.covers(&lanes.get(lane)) {
+                    most += (LANES as u64).pow(level);
+                } else {
+                    stack.push((level - 1, node * LANES as u32 + lane as u32));
+                }
+            }
+        });
+        most.min(self.slots() as u64) as u32
+    }
+
     /// Hides a slot from later searches, and with it every node that this leaves empty.
     /// The tree must not be shared.
     pub fn remove(&mut self, mut slot: usize) {

@@ -5,6 +5,7 @@
 //! are merged that take in the least empty area. Each box costs O(log n), for n windows.
 
 use super::hilbert;
+use super::window_grid::WindowGrid;
 use crate::geometry::BBox;
 use crate::{Grow, alloc};
 
@@ -123,6 +124,23 @@ impl Windows {
 
     pub fn bytes(&self) -> usize {
         (self.boxes.capacity() + self.extents.capacity()) * size_of::<BBox>()
+    }
+
+    /// Makes one batch of all, and gives a grid of the windows as they were, for shapes of less than `size`.
+    /// The grid is empty unless it stops many rows that the batch does not, or that would take long to test.
+    pub fn merge_with_grid(&mut self, size: f64) -> WindowGrid {
+        let area = |boxes: &[BBox]| {
+            boxes.iter().map(|it| (it.width() + size) * (it.height() + size)).sum::<f64>()
+        };
+        let fine = self.boxes.clone();
+        self.merge_from(0);
+        // A box that was clamped to single precision hides coordinates that could overflow.
+        let is_moderate =
+            self.extents.iter().all(|it| BBox::new(-1e30, -1e30, 1e30, 1e30).covers(it));
+        let rival =
+            if self.boxes.len() > WINDOWS_PER_BATCH / 2 { &self.extents } else { &self.boxes };
+        let pays = is_moderate && 2.0 * area(&fine) < area(rival);
+        if pays { WindowGrid::new(&fine, size) } else { WindowGrid::default() }
     }
 
     pub fn batch(&self, number: usize) -> Option<&[BBox]> {

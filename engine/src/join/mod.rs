@@ -88,6 +88,11 @@ impl Join {
         Algorithm::ALL.into_iter().find(is_fallback).unwrap_or(self.algorithm)
     }
 
+    /// The pieces that `tjoin` has swept, and those of them that it has left to the general sweep.
+    pub fn pieces(&self) -> (u64, u64) {
+        self.inputs.pieces.get()
+    }
+
     /// Where the matcher may leave what it prepares of the build rows, for the other participants.
     pub fn shared_cache(&self) -> Option<Rc<SharedCache>> {
         self.inputs.shared_cache.clone()
@@ -140,6 +145,7 @@ impl Join {
                             && matcher.recheck(records)
                             && kind.note_match(inputs, records)
                         {
+                            self.filter.iter_mut().for_each(|it| it.note_matches(&[pair]));
                             return Some(pair.map(Some));
                         }
                     }
@@ -174,6 +180,7 @@ impl Join {
         }
         let mut batch = self.next_candidates(matcher).or_else(|| self.next_leftovers())?;
         self.pending.settle(&mut batch, &self.inputs, matcher);
+        self.filter.iter_mut().for_each(|it| it.note_matches(&batch.pairs));
         (self.batch, self.stage) = (Some(batch), Stage::Settled { next: 0 });
         Some(())
     }

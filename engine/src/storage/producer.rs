@@ -1,5 +1,5 @@
 //! Splitting memory between a join and the join that produces one of its sides (Mamoulis and
-//! Papadias, section 5.2).
+//! Papadias, section 4.7).
 //!
 //! While the consumer only stores or streams the producer's rows, it lends what it can spare. When
 //! the producer has ended, the consumer has the memory of both. The sum of their limits stays the same.

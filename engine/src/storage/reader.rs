@@ -101,8 +101,13 @@ impl Tape {
             .unwrap_or_else(|| Rc::new(Block::empty(env)))
     }
 
-    pub fn for_each(&self, env: &Env, mut visit: impl FnMut(Record<'_>)) {
-        let mut reader = self.reader();
+    pub fn for_each(&self, env: &Env, visit: impl FnMut(Record<'_>)) {
+        self.clone().drain(env, visit);
+    }
+
+    /// Frees the pages as it passes them, unless the tape has a clone.
+    pub fn drain(self, env: &Env, mut visit: impl FnMut(Record<'_>)) {
+        let mut reader = TapeReader::new(self);
         while let Some(record) = reader.peek(env) {
             visit(record);
             reader.advance();

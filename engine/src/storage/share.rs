@@ -52,8 +52,9 @@ pub const INDEX_LEVEL: usize = 5;
 /// For each indexed side: its match flags, which take a bit for every address, and its fetched rows.
 pub const INDEX_FLAGS: usize = 15;
 pub const FETCHED: usize = 10;
-/// The last pages of `sisj`'s buckets, which stay in memory.
-pub const BUCKET_PAGES: usize = 10;
+/// The open pages of `sisj`'s buckets. Whole buckets stay in memory until the second of these is in use.
+pub const BUCKET_PAGES: usize = 20;
+pub const KEPT_BUCKETS: usize = 60;
 
 // Nearest neighbours.
 /// The build side if it fits, and otherwise the room for sorting it.
@@ -72,6 +73,8 @@ pub const NEIGHBOURS: usize = 4;
 pub const MULTIWAY_TABLES: usize = 75;
 /// The windows that a semi-join sends to a foreign table.
 pub const WINDOWS: usize = 10;
+/// The same with their grid, most of which is freed before a row is fetched.
+pub const WINDOW_GRID: usize = 30;
 /// The rows of a lookup's table. The rest is for prepared shapes.
 pub const LOOKUP_ROWS: usize = 85;
 /// The queue of a search in a lookup's table on disk. This is a share of that table's allowance.

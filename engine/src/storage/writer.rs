@@ -30,6 +30,11 @@ impl TapeWriter {
         Self::new(env, Target::Memory, env.page_bytes())
     }
 
+    /// A tape in memory that is one of many.
+    pub fn in_small_pages(env: &Env, page_bytes: usize) -> Self {
+        Self::new(env, Target::Memory, page_bytes)
+    }
+
     /// A tape in memory that may be sent to the parallel group, if there is one.
     pub fn in_shared_memory(env: &Env) -> Self {
         let target = if env.parallel.is_some() { Target::SharedMemory } else { Target::Memory };
@@ -93,20 +98,6 @@ impl TapeWriter {
             self.keep_page(env);
         }
         self.tape
-    }
-
-    /// As `finish`, but the last page stays in memory, which must be shared if the tape will be sent.
-    pub fn finish_keeping_page(mut self, env: &Env, is_shared: bool) -> Tape {
-        let memory = if is_shared { Target::SharedMemory } else { Target::Memory };
-        if let Target::Disk(chain) = std::mem::replace(&mut self.target, memory) {
-            self.tape.add_written(chain);
-        }
-        self.finish(env)
-    }
-
-    /// The size of the records that have not been written yet.
-    pub fn open_bytes(&self) -> usize {
-        size_of_val(&self.open[..])
     }
 
     #[cold]

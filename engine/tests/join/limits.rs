@@ -41,13 +41,14 @@ fn rows_that_are_expected_to_spill_are_written_once() {
     let setup = Setup { expected_build_rows: 20_000.0, ..setup };
     let expected = run(setup, &tables);
     assert!(expected.rows == unexpected.rows && expected.peak_memory <= LIMIT);
-    assert!(10 * expected.bytes_written < 7 * unexpected.bytes_written);
+    let written = [&expected, &unexpected].map(|it| it.bytes_written);
+    assert!(10 * written[0] < 7 * written[1], "{written:?}");
 
     // The first rows of a sorted table say nothing of the others, which must not cost a further pass.
     tables[Side::Build].sort_by(|a, b| a.bbox.center().partial_cmp(&b.bbox.center()).unwrap());
     let sorted = run(setup, &tables);
-    assert_eq!(sorted.rows.len(), expected.rows.len());
-    assert!(10 * sorted.bytes_written < 12 * unexpected.bytes_written);
+    assert!(sorted.rows == run(Setup { limit: usize::MAX, ..setup }, &tables).rows);
+    assert!(10 * sorted.bytes_written < 12 * written[1], "{}", sorted.bytes_written);
 }
 
 #[test]

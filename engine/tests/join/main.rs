@@ -20,6 +20,7 @@ mod star;
 #[path = "../support/mod.rs"]
 mod support;
 mod tapes;
+mod top_k;
 mod trapezoid;
 mod variants;
 

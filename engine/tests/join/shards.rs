@@ -4,7 +4,9 @@ use proptest::collection::vec;
 use proptest::prelude::*;
 use spatial_join_engine::geometry::{BBox, Bounds};
 use spatial_join_engine::index::regions::{self, Center};
-use spatial_join_engine::index::{WINDOWS_PER_BATCH, Windows, WindowsBuilder};
+use spatial_join_engine::index::{
+    ROW_STEP, WINDOWS_PER_BATCH, WindowGrid, Windows, WindowsBuilder,
+};
 use spatial_join_engine::interrupt::Interrupts;
 
 fn cut(mut places: Vec<Center>, count: usize) -> Result<Vec<Bounds>, usize> {
@@ -130,4 +132,26 @@ fn windows_stay_close_to_clusters_and_vanish_under_a_large_box() {
     assert!(area < 2.0 * 30.0 * 100.0, "{area}");
     boxes.insert(777, BBox::EVERYWHERE);
     assert_eq!(batches(&windows(&boxes, 5000)), [[BBox::EVERYWHERE]]);
+}
+
+proptest! {
+    #![proptest_config(crate::seeded(64))]
+
+    #[test]
+    fn a_grid_has_the_corner_of_each_small_shape_that_meets_a_window(
+        boxes in vec(small_box(), 1..400),
+        tall in vec(small_box(), 0..40),
+        shapes in vec(small_box(), 2000),
+    ) {
+        let all = Vec::from_iter(tall.iter().map(|it| BBox { ymax: 999.0, ..*it }).chain(boxes));
+        let grid = WindowGrid::new(&all, 20.0);
+        let bucket = |edges: &[f64], value: f64| edges.partition_point(|&it| it <= value) as f64;
+        let has = |it: &BBox| {
+            let cell = bucket(&grid.rows, it.ymin.into()) * ROW_STEP + bucket(&grid.columns, it.xmin.into());
+            bucket(&grid.run_ends, cell) % 2.0 == 1.0
+        };
+        prop_assert!(shapes.iter().all(|it| has(it) || !all.iter().any(|window| window.meets(it))));
+        prop_assert!(shapes.iter().filter(|it| has(it)).count() < shapes.len() * 3 / 4);
+        prop_assert!(size_of_val(&grid.run_ends[..]) <= all.len() * WindowGrid::BYTES_PER_WINDOW);
+    }
 }

@@ -36,8 +36,7 @@ fn round_trip(folder: &Arc<Folder>, runs: &[Stretch], tapes: usize, page_bytes: 
         expected[id % tapes].extend_from_slice(row.record().words());
     }
     for (number, (writer, expected)) in writers.into_iter().zip(&expected).enumerate() {
-        let tape =
-            if number == 1 { writer.finish_keeping_page(&env, false) } else { writer.finish(&env) };
+        let tape = writer.finish(&env);
         let mut words = Vec::new();
         tape.for_each(&env, |record| words.extend_from_slice(record.words()));
         assert!(&words == expected, "tape {number} differs");

@@ -8,7 +8,7 @@ use spatial_join_engine::side::{Both, Side};
 
 use crate::indexes::indexed;
 use crate::support::data::{Random, scattered};
-use crate::support::harness::{INDEX_READERS, Outcome, Setup, check, run, run_unsorted};
+use crate::support::harness::{INDEX_READERS, Setup, check, run, run_unsorted};
 use crate::support::table::Row;
 
 const LIMIT: usize = 256 << 10;
@@ -64,7 +64,7 @@ fn a_sisj_bucket_in_memory_reads_only_the_leaves_that_it_reaches() {
         let tables = Both::new(with_shapes(scattered(1, 20), shape_bytes), scattered(2, 50_000));
         let outcome = check(inner(Algorithm::Sisj, participants), &tables);
         assert!(outcome.nodes_read < 500, "{} nodes were read", outcome.nodes_read);
-        assert_eq!(outcome.bytes_written > 0, shape_bytes > 0);
+        assert_eq!(outcome.bytes_written > 0, shape_bytes > 0 && participants > 0);
     }
 }
 
@@ -76,15 +76,18 @@ fn sisj_deals_out_the_slots_of_a_side_in_shared_memory() {
 }
 
 #[test]
-fn small_sisj_buckets_stay_in_memory() {
-    let tables = Both::new(with_shapes(scattered(1, 200), 480), scattered(2, 50_000));
-    for participants in [0, 1, 2] {
-        let Outcome { bytes_written, partitions, .. } =
-            check(inner(Algorithm::Sisj, participants), &tables);
-        assert!(partitions > 1);
-        // The rows are written as they are read, and not again by bucket.
-        assert_eq!(bytes_written / (200 * RECORD_BYTES), 1, "{participants} participants");
-    }
+fn sisj_writes_only_the_buckets_that_do_not_fit() {
+    let setup = Setup { limit: 4 * LIMIT, ..inner(Algorithm::Sisj, 0) };
+    let written = |rows: usize| {
+        let tables = Both::new(scattered(1, rows), scattered(2, 20_000));
+        let outcome = check(setup, &tables);
+        assert!(outcome.partitions > 1);
+        outcome.bytes_written as f64 / (rows * RECORD_BYTES) as f64
+    };
+    // Rows are copied to several buckets, so writing all buckets would write over twice the rows.
+    let barely_too_many = setup.limit / 4 / RECORD_BYTES;
+    let [few, many] = [barely_too_many, 8 * barely_too_many].map(written);
+    assert!(few < 1.0 && many > 2.0, "{few} and {many} times the rows were written");
 }
 
 #[test]

@@ -40,6 +40,8 @@ pub struct Adaptive {
     /// How the workers are to join, from when they have been asked for until they are launched.
     for_workers: Option<Tactic>,
     has_switched: bool,
+    /// Whether the trial has ended with all its work taken back, for a whole join.
+    is_afresh: bool,
 }
 
 impl Adaptive {
@@ -53,6 +55,7 @@ impl Adaptive {
             latest_batch: None,
             for_workers: None,
             has_switched: false,
+            is_afresh: false,
         }
     }
 
@@ -101,6 +104,8 @@ impl Adaptive {
             let tactic = bulk.agreed_tactic().unwrap_or(Tactic::FIRST);
             return self.start_whole(bulk, tactic, false);
         }
+        self.is_afresh = false;
+        bulk.set_apart(true);
         self.stock.start();
         self.watch.meter.start_row();
         if !self.watch.wants_trial() {
@@ -127,14 +132,15 @@ impl Adaptive {
                     (self.watch.choice, way) = (choice, Way::Switching);
                     self.start_again();
                 }
-            } else if self.must_start_again() {
+            } else if self.must_start_again(bulk) {
                 // What else stock's join has to give would only be dropped.
                 way = Way::Switching;
             } else {
                 self.watch.is_trial = false;
             }
         }
-        if self.must_start_again() {
+        self.is_afresh = self.must_start_again(bulk);
+        if self.is_afresh {
             self.start_again();
         }
         if let Some(Switch::Whole { tactic, wants_workers: false, .. }) = self.watch.choice {
@@ -145,11 +151,11 @@ impl Adaptive {
         way
     }
 
-    fn must_start_again(&self) -> bool {
+    fn must_start_again(&self, bulk: &Bulk) -> bool {
         // A right join that is told of the end of the outer rows returns all the inner rows without a match.
         let tracks_inner =
             self.watch.chooser.as_ref().is_some_and(|it| it.tactics.stock.tracks_inner);
-        matches!(self.watch.choice, Some(Switch::Whole { starts_afresh, .. }) if starts_afresh || tracks_inner)
+        matches!(self.watch.choice, Some(Switch::Whole { starts_afresh, .. }) if starts_afresh || tracks_inner || bulk.has_top_k())
     }
 
     fn start_again(&mut self) {
@@ -191,7 +197,11 @@ impl Adaptive {
     fn start_whole(&mut self, bulk: &mut Bulk, tactic: Tactic, has_outer_rows: bool) -> Way {
         // A Materialize that has not run yet would only copy rows that we read once.
         let input = |origin| self.stock.inputs.get(origin, !self.has_stock_run);
-        if !bulk.start_whole(bulk.propose(tactic), input, has_outer_rows) {
+        if !bulk.start_whole(
+            bulk.propose(tactic),
+            input,
+            (has_outer_rows, std::mem::take(&mut self.is_afresh)),
+        ) {
             if !has_outer_rows {
                 return Way::Done;
             }

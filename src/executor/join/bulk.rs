@@ -51,6 +51,8 @@ struct JoinTask {
     inputs: Vec<Rc<Child>>,
     /// Whether the outer rows carry their places in the outer order.
     is_numbered: bool,
+    /// Whether it is the only join of its scan, but for any that participants run by themselves.
+    is_whole: bool,
 }
 
 pub struct Bulk {
@@ -70,6 +72,8 @@ pub struct Bulk {
     pub counters: Counters,
     worker_counters: Counters,
     tally_at_start: Tally,
+    /// Whether this process may have joined some outer rows outside the whole join.
+    is_apart: bool,
 }
 
 impl Bulk {
@@ -79,6 +83,7 @@ impl Bulk {
         let node = Rc::clone(node);
         Self {
             tally_at_start: Tally::now(),
+            is_apart: false,
             node,
             methods,
             borrowed,
@@ -104,22 +109,37 @@ impl Bulk {
         self.agreed_tactic().unwrap_or(tactic)
     }
 
+    /// Says whether this process may have joined some outer rows in another way than by the whole join.
+    pub fn set_apart(&mut self, is_apart: bool) {
+        let change =
+            i32::from(is_apart) - i32::from(std::mem::replace(&mut self.is_apart, is_apart));
+        self.group.iter().for_each(|it| _ = it.payload().apart.fetch_add(change, SeqCst));
+    }
+
+    /// Whether our join could leave out most of its pairs, if it had all the outer rows.
+    pub fn has_top_k(&self) -> bool {
+        let spec: NodeSpec<'_> = self.node.spec().unpack();
+        spec.alternatives.iter().flatten().any(|it| it.top_k.is_some())
+    }
+
     /// Starts to join all the outer rows that are left, together with any other participants. Gives false
-    /// if those have finished, or if this one `has_outer_rows` that they can no longer take in.
+    /// if those have finished, or if this one `has_outer_rows` that they can no longer take in. It `is_afresh`
+    /// if it has taken back all that it did with them.
     #[cold]
     pub fn start_whole(
         &mut self,
         tactic: Tactic,
         input: impl Fn(InputOrigin) -> Rc<Child>,
-        has_outer_rows: bool,
+        (has_outer_rows, is_afresh): (bool, bool),
     ) -> bool {
+        if self.group.as_ref().is_some_and(|it| !it.attach(has_outer_rows)) {
+            return false;
+        }
+        self.set_apart(self.is_apart && !is_afresh);
         let Some(group) = self.group.clone() else {
             self.start_alone((tactic, 0), input, None);
             return true;
         };
-        if !group.attach(has_outer_rows) {
-            return false;
-        }
         let node = Rc::clone(&self.node);
         let spec: NodeSpec<'_> = node.spec().unpack();
         let reads_for_all = !group.payload().are_inputs_taken.swap(true, SeqCst);
@@ -133,7 +153,7 @@ impl Bulk {
                 self.fenced.push(Rc::clone(child));
             }
         }
-        let task = JoinTask { tactic, arm: 0, inputs, is_numbered: false };
+        let task = JoinTask { tactic, arm: 0, inputs, is_numbered: false, is_whole: true };
         self.start(&spec, task, Some(group), Deadline::default());
         true
     }
@@ -150,7 +170,9 @@ impl Bulk {
         let origins = &spec.alternatives[tactic.alternative][arm].inputs;
         let inputs: Vec<_> = origins.iter().map(|&origin| input(origin)).collect();
         inputs.iter().zip(origins).for_each(|(child, &origin)| rewind(child, origin, &spec));
-        let task = JoinTask { tactic, arm, inputs, is_numbered: batch.is_some() };
+        let (is_numbered, is_whole) =
+            (batch.is_some(), batch.is_none() && self.group.is_none() && !self.is_apart);
+        let task = JoinTask { tactic, arm, inputs, is_numbered, is_whole };
         self.start(&spec, task, None, batch.unwrap_or_default());
     }
 
@@ -179,7 +201,11 @@ impl Bulk {
         let probe = join.child_of(Side::Probe);
         let reading = || Reading::of(&task.inputs[probe], &spec.sizes[probe]);
         let rows_expected = task.inputs.iter().map(|it| it.rows_expected()).sum();
+        let others = group.clone();
+        let has_all_rows =
+            move || others.as_ref().is_none_or(|it| it.payload().apart.load(SeqCst) == 0);
         let resources = Resources {
+            has_all_rows: (task.is_whole && may_scan).then(|| Rc::new(has_all_rows) as _),
             env: Rc::new(env),
             srids: SridCheck::new(group),
             progress: Rc::new(Progress::start(join.algorithm, rows_expected)),
@@ -228,6 +254,12 @@ impl Bulk {
             (self.run, self.resources) = (None, None);
             self.fenced.drain(..).for_each(|child| child.end_after(None));
         }
+    }
+
+    /// What the others were told of this scan stays as it is.
+    pub fn end_scan(&mut self) {
+        self.stop();
+        self.is_apart = false;
     }
 
     pub fn change_group(&mut self, group: SharedGroup) {

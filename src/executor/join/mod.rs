@@ -84,7 +84,7 @@ impl CustomNode for JoinNode {
                 _ => unreachable!("there is no join of stock's to borrow from"),
             };
             let tactic = self.bulk.agreed_tactic().unwrap_or(Tactic::FIRST);
-            self.bulk.start_whole(tactic, input, false);
+            self.bulk.start_whole(tactic, input, (false, true));
         }
         self.bulk.next()
     }
@@ -98,7 +98,7 @@ impl CustomNode for JoinNode {
     }
 
     fn stop(&mut self) {
-        self.bulk.stop();
+        self.bulk.end_scan();
         self.adaptive.iter_mut().for_each(Adaptive::stop);
         self.is_started = false;
     }

@@ -53,14 +53,20 @@ enum Reduction {
     Used,
 }
 
+/// The ids of the center and of each arm, by the join that one would write.
+pub fn plain_join(tree: &Tree) -> String {
+    let ids = Vec::from_iter(tree.inputs.iter().map(|it| it.id()));
+    let joins = tree.inputs[1..].iter().zip(&tree.arms);
+    let joins: String =
+        joins.map(|(input, arm)| format!(" JOIN {} ON {}", input.item(), arm.clause)).collect();
+    format!("SELECT {} FROM {}{joins}", ids.join(", "), tree.inputs[0].item())
+}
+
+/// The pairs for the lists of two or more arms.
 pub fn sql(tree: &Tree) -> String {
     let inputs = 0..tree.inputs.len();
     let mut tables: Vec<_> = inputs.clone().map(|input| all_rows(tree, input)).collect();
     let direct = matches(tree, Reduction::All, Reduction::All);
-    // Each pair of a lone arm is a row of the result.
-    if tree.arms.len() == 1 {
-        return format!("WITH {} {direct}", tables.join(", "));
-    }
     let centers = inputs.clone().filter(|&input| is_center(tree, input));
     tables.extend(centers.clone().rev().map(|input| complete_rows(tree, input)));
     tables.extend(centers.skip(1).map(|input| used_rows(tree, input)));

@@ -19,9 +19,6 @@ unsafe extern "C-unwind" {
     ) -> *mut pg_sys::Node;
 }
 
-/// The number of a parameter that has no place yet. The planner refuses to finish a plan with it.
-const UNPLACED: i32 = -1;
-
 impl Rel<'_> {
     /// Whether it is a table of `postgres_fdw` whose server is sent the extension's functions.
     pub fn ships(self, extension: &CStr) -> bool {
@@ -100,10 +97,11 @@ impl<'p> Planner<'p> {
         query.hasModifyingCTE || !target.is_none_or(is_local)
     }
 
-    /// A parameter for our node to set. It needs `place_parameter` once its path is in the plan.
-    pub fn new_parameter(self, type_oid: Oid) -> Expr<'p> {
+    /// A parameter for our node to set. It needs `place_parameter` once its path is in the plan. Until
+    /// then its id is negative, and `number` keeps it apart from the others of one scan.
+    pub fn new_parameter(self, type_oid: Oid, number: u8) -> Expr<'p> {
         let it = new_node::<pg_sys::Param>(NodeTag::T_Param);
-        (it.paramkind, it.paramid) = (pg_sys::ParamKind::PARAM_EXEC, UNPLACED);
+        (it.paramkind, it.paramid) = (pg_sys::ParamKind::PARAM_EXEC, -1 - i32::from(number));
         (it.paramtype, it.paramtypmod, it.location) = (type_oid, -1, -1);
         // SAFETY: the node is in the planner's memory.
         unsafe { Expr::new(it) }
@@ -113,7 +111,7 @@ impl<'p> Planner<'p> {
     /// scan. So the parameter becomes the result of an InitPlan, `(SELECT NULL)`, which never runs.
     pub fn place_parameter(self, parameter: Expr<'p>) {
         let parameter = parameter.cast::<pg_sys::Param>(NodeTag::T_Param);
-        let Some(parameter) = parameter.filter(|it| it.paramid == UNPLACED) else { return };
+        let Some(parameter) = parameter.filter(|it| it.paramid < 0) else { return };
         let (query, link) = (
             new_node::<pg_sys::Query>(NodeTag::T_Query),
             new_node::<pg_sys::SubLink>(NodeTag::T_SubLink),

@@ -5,6 +5,7 @@ use pgrx::pg_sys::{self, AggPath, AggStrategy, NodeTag};
 use super::handles::{Path, Planner};
 use crate::pg::expr::Expr;
 use crate::pg::node::Handle;
+use crate::pg::operators::HashedOperand;
 use crate::pg::{catalog, list, version};
 
 /// A HashAggregate or a GroupAggregate.
@@ -47,13 +48,6 @@ impl<'p> Grouping<'p> {
         unsafe { pg_sys::enable_hashagg && pg_sys::grouping_is_hashable(self.groupClause) }
     }
 
-    pub fn keys(self, planner: Planner<'p>) -> Vec<Expr<'p>> {
-        // SAFETY: the clauses refer to the query's target list.
-        unsafe {
-            Expr::all_in(pg_sys::get_sortgrouplist_exprs(self.groupClause, planner.processed_tlist))
-        }
-    }
-
     /// A copy that reads `input` by that strategy, and promises no order. A GroupAggregate begins a new
     /// group whenever the keys change, whether its input is sorted or not.
     pub fn reading(
@@ -74,6 +68,31 @@ impl<'p> Grouping<'p> {
 }
 
 impl<'p> Planner<'p> {
+    pub fn group_keys(self) -> Vec<Expr<'p>> {
+        let query = self.query();
+        // SAFETY: the clauses refer to the query's target list.
+        unsafe {
+            Expr::all_in(pg_sys::get_sortgrouplist_exprs(query.groupClause, query.targetList))
+        }
+    }
+
+    /// Those keys of GROUP BY that can be hashed. None if the query does more with its groups than to sort
+    /// them and keep some.
+    pub fn keys_of_plain_grouping(self) -> Option<Vec<HashedOperand<'p>>> {
+        let query = self.query();
+        let is_plain = !(query.hasWindowFuncs || query.hasTargetSRFs)
+            && query.havingQual.is_null()
+            && query.groupingSets.is_null()
+            && query.distinctClause.is_null();
+        // SAFETY: the list holds group clauses, which refer to the target list.
+        let keys = || unsafe {
+            list::items(query.groupClause)
+                .filter_map(|it| HashedOperand::of_group(it, query.targetList))
+                .collect()
+        };
+        is_plain.then(keys)
+    }
+
     /// The arguments and filters of the query's aggregates, if all are PostgreSQL's own, take their rows in
     /// any order, and have a state that does not grow with them.
     pub fn inputs_of_bounded_aggregates(self) -> Option<Vec<Expr<'p>>> {

@@ -209,6 +209,9 @@ impl<'p> NodeParts<'p> {
                 joins.iter().map(spec).collect::<Vec<_>>()
             };
             let mut usual = by(&|it| algorithms::choose(it, index_of(it)));
+            if let ([only], [join]) = (&mut usual[..], &joins[..]) {
+                algorithms::add_top_k(only, join, site.joined);
+            }
             let may_probe = joins.iter().all(|it| algorithms::applies(Algorithm::Probe, it));
             let is_probing = usual.iter().all(|it| it.algorithm == Algorithm::Probe);
             // Keys and pieces need a scan, so `probe` remains for outer rows that are too few to repay one.

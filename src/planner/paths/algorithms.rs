@@ -5,14 +5,16 @@
 
 use engine::algorithms::rtree::MEMORY_FOR_TWO_INDEXES;
 use engine::algorithms::{Algorithm, AppliesTo};
+use engine::storage::{INDEX_BYTES_PER_ROW, share};
 use engine::{Both, Side};
 
-use super::slivers;
+use super::{sizes, slivers};
 use crate::pg::guc;
-use crate::pg::plan::Index;
+use crate::pg::plan::{Index, Rel};
 use crate::pg::wiring::InputOrigin;
 use crate::planner::recognize::early::Searches;
 use crate::planner::recognize::pairs::SpatialJoin;
+use crate::planner::recognize::top_k;
 use crate::settings;
 use crate::spec::{JoinSpec, MethodSpec};
 
@@ -60,6 +62,22 @@ pub fn spec<'p>(
     JoinSpec {
         indexes: indexes.map(|index| Some(index?.indexoid.to_u32())),
         ..JoinSpec::new(algorithm, join.kind, reading, MethodSpec::Pairs(join.pairs.clone()))
+    }
+}
+
+/// Has `probe` join the largest groups first, if the query wants only those and both sides should fit in
+/// memory. `joined` is the relation that this join alone makes.
+pub fn add_top_k<'p>(spec: &mut JoinSpec<'p>, join: &SpatialJoin<'p>, joined: Rel<'p>) {
+    let weight =
+        |rel: &Rel<'p>| rel.rows * (sizes::record_bytes(*rel) + INDEX_BYTES_PER_ROW as f64);
+    let fits = join.rels.0.iter().map(weight).sum::<f64>()
+        < (guc::memory_limit() / 100 * share::BUILD) as f64;
+    if fits
+        && spec.algorithm == Algorithm::Probe
+        && spec.semi_join.is_none()
+        && settings::named().is_none()
+    {
+        spec.top_k = top_k::of(join, joined);
     }
 }
 

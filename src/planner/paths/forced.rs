@@ -103,15 +103,19 @@ fn take_pairs(site: &JoinSite<'_>) -> Option<()> {
     if arms.len() > 1 && !can_repeat() {
         return None;
     }
-    take(site, &arms.into_iter().map(node_of_pairs).collect::<Option<Vec<_>>>()?);
+    let alone = Some(site.joined).filter(|_| arms.len() == 1);
+    take(site, &arms.into_iter().map(|it| node_of_pairs(it, alone)).collect::<Option<Vec<_>>>()?);
     if settings::named() == Some(Algorithm::Multiway) {
         merge(site);
     }
     Some(())
 }
 
-/// The smaller side is built on.
-fn node_of_pairs(mut joins: Vec<SpatialJoin<'_>>) -> Option<ForcedNode<'_>> {
+/// The smaller side is built on. `joined` is the relation that it makes, unless it is one of several arms.
+fn node_of_pairs<'p>(
+    mut joins: Vec<SpatialJoin<'p>>,
+    joined: Option<Rel<'p>>,
+) -> Option<ForcedNode<'p>> {
     algorithms::keep_best_driver(&mut joins, &Searches::default());
     let rank =
         |it: &&SpatialJoin<'_>| (SemiJoinPath::of(it).is_none(), it.rels[Side::Build].rows as u64);
@@ -133,6 +137,7 @@ fn node_of_pairs(mut joins: Vec<SpatialJoin<'_>>) -> Option<ForcedNode<'_>> {
     let probe = &mut inputs[spec.child_of(Side::Probe)].1;
     let semi_join = SemiJoinPath::of(join).filter(|_| spec.indexes == Both::default());
     spec.semi_join = semi_join.map(|it| it.apply(join, probe));
+    joined.inspect(|&joined| algorithms::add_top_k(&mut spec, join, joined));
     let filters = join.filters.iter().map(|it| it.expr()).collect();
     Some(ForcedNode { join: spec, inputs, computed: Vec::new(), filters })
 }

@@ -25,7 +25,7 @@ pub fn regrouped<'p>(planner: Planner<'p>, path: Path<'p>, may_stop: bool) -> Op
     let sides =
         if spec.opening.is_some() { join.children()[0].children() } else { join.children() };
     // DISTINCT is planned as a grouping too, above whatever else the query does.
-    let keys = planner.query().distinctClause.is_null().then(|| grouping.keys(planner))?;
+    let keys = planner.query().distinctClause.is_null().then(|| planner.group_keys())?;
     let has_keys = |side: &Path<'p>| {
         keys.iter()
             .all(|&it| !it.is_volatile() && planner.relids_of(it).is_within(side.rel().relids()))

@@ -126,8 +126,11 @@ fn single<'p>(
             let both = conditions.tested.iter().zip(&leading).filter(|_| loop_inner.is_none());
             let kept = both.take_while(|(tested, leading)| tested.expr() == **leading).count();
             let is_guarded = pairs.guards.0.iter().any(|it| it.deferral.is_some());
-            let preceding =
-                if is_guarded || !pairs.before.is_empty() { leading[kept..].to_vec() } else { Vec::new() };
+            let preceding = if is_guarded || !pairs.before.is_empty() {
+                leading[kept..].to_vec()
+            } else {
+                Vec::new()
+            };
             let loading = conditions.loading(&pairs.guards[Side::Build]);
             (kept, preceding, loading, MethodSpec::Pairs(pairs))
         }

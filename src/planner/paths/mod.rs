@@ -8,6 +8,7 @@
 mod adaptive;
 mod algorithms;
 mod forced;
+mod grid_filter;
 mod grouping;
 mod indexes;
 mod lookup;

@@ -13,7 +13,10 @@ pub static FORCED_PATHS: PathKind = PathKind::new(JOIN_NODE, on_planned);
 fn on_planned<'p>(planner: Planner<'p>, path: Path<'p>, spec: &Packed<'p>) {
     let joins = spec.unpack::<NodeSpec<'p>>().alternatives.into_iter().flatten();
     for JoinSpec { semi_join, method, .. } in joins {
-        semi_join.inspect(|it| planner.place_parameter(it.windows));
+        for it in semi_join.iter() {
+            let lists = it.grid.iter().flat_map(|grid| grid.lists);
+            lists.chain([it.windows]).for_each(|parameter| planner.place_parameter(parameter));
+        }
         let conditions = match method {
             MethodSpec::Pairs(it) => [it.before, vec![it.clause.expr], it.after].concat(),
             MethodSpec::Multiway(it) => [it.spatial_conditions(), it.other_conditions()].concat(),

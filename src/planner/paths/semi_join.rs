@@ -6,10 +6,11 @@
 //! before PostgreSQL 17 the wrapper ships no array of an extension's type.
 
 use engine::Side;
-use engine::index::{WINDOWS_PER_BATCH, WindowsBuilder};
+use engine::index::{WINDOWS_PER_BATCH, WindowGrid, WindowsBuilder};
 use engine::storage::share;
 use pgrx::pg_sys::{INT4OID, Oid};
 
+use super::grid_filter::GridFilter;
 use crate::pg::catalog;
 use crate::pg::expr::Expr;
 use crate::pg::guc::{self, PlannerSettings};
@@ -32,6 +33,8 @@ pub struct SemiJoinPath {
     /// Whether the other server has shown that it finds a window's rows without a scan.
     pub is_indexed: bool,
     most_windows: usize,
+    /// It is there if all windows must go in one query.
+    grid: Option<GridFilter>,
 }
 
 impl SemiJoinPath {
@@ -60,38 +63,48 @@ impl SemiJoinPath {
             catalog::function_beside_type(c"st_geometryn", geometry, &[geometry, INT4OID]);
         let is_indexed = has_index(planner, &tables);
         // Without an index each batch is a scan, and a later batch would see the statement's own writes.
-        let most_windows = if is_indexed && !planner.may_write_remotely() {
-            let room =
-                guc::memory_limit() / 100 * share::WINDOWS / WindowsBuilder::BYTES_PER_WINDOW;
-            room.min((rel.rows / ROWS_PER_WINDOW) as usize).min(MOST_BATCHES * WINDOWS_PER_BATCH)
-        } else {
-            0
-        };
+        let is_batched = is_indexed && !planner.may_write_remotely();
+        let grid = (!is_batched).then(|| GridFilter::new(geometry)).flatten();
+        let bytes =
+            WindowsBuilder::BYTES_PER_WINDOW + grid.map_or(0, |_| WindowGrid::BYTES_PER_WINDOW);
+        let room =
+            guc::memory_limit() / 100 * grid.map_or(share::WINDOWS, |_| share::WINDOW_GRID) / bytes;
+        let room = if is_batched || grid.is_some() { room } else { 0 };
+        let most_windows =
+            room.min((rel.rows / ROWS_PER_WINDOW) as usize).min(MOST_BATCHES * WINDOWS_PER_BATCH);
         Some(Self {
             geometry,
             overlaps: Operator::beside_type(c"&&", geometry)?,
             nth_part: nth_part.filter(|&it| catalog::may_execute(it))?,
             is_indexed,
+            grid,
             most_windows: most_windows.max(WINDOWS_PER_BATCH),
         })
     }
 
     /// Replaces the probe side's path with one that has the condition on the windows.
     pub fn apply<'p>(&self, join: &SpatialJoin<'p>, scan: &mut Path<'p>) -> SemiJoinSpec<'p> {
-        let windows = join.planner.new_parameter(self.geometry);
+        let windows = join.planner.new_parameter(self.geometry, 0);
+        let shape = join.by_side(join.spatial.args)[Side::Probe];
+        let grid = self.grid.map(|_| GridFilter::spec(join.planner, shape));
         let filter = |table| {
-            let shape =
-                join.planner.translated(join.by_side(join.spatial.args)[Side::Probe], table);
+            let shape = join.planner.translated(shape, table);
             let meets_window = |number: i32| {
                 let arguments = [windows, windows.constant(number)];
                 self.overlaps.applied_to(shape, Expr::call(self.nth_part, &arguments))
             };
-            let each: Vec<_> = (1..=WINDOWS_PER_BATCH as i32).map(meets_window).collect();
+            let mut each: Vec<_> = (1..=WINDOWS_PER_BATCH as i32).map(meets_window).collect();
+            let in_grid =
+                self.grid.zip(grid).map(|(filter, grid)| filter.condition(shape, windows, grid));
+            // A scan should try the grid before the windows, but goes by their declared costs. This arm adds
+            // the grid's cost to the windows', and changes neither their rows nor the use of an index.
+            each.extend(in_grid.map(|it| Expr::all_of(&[meets_window(1), it])));
             // In a scan, one test against the batch's extent spares most rows those of its windows.
-            Expr::all_of(&[self.overlaps.applied_to(shape, windows), Expr::any_of(&each)])
+            let tests = [self.overlaps.applied_to(shape, windows), Expr::any_of(&each)];
+            Expr::all_of(&[&tests, in_grid.as_slice()].concat())
         };
         *scan = scan.with_foreign_filter(&filter);
-        SemiJoinSpec { windows, most_windows: self.most_windows }
+        SemiJoinSpec { windows, most_windows: self.most_windows, grid }
     }
 }
 

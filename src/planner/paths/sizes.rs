@@ -7,12 +7,11 @@ use crate::pg::guc::PlannerSettings;
 use crate::pg::plan::{Path, Planner, Rel, Statistics};
 use crate::spec::{InputSize, MethodSpec};
 
-/// The bytes that a row takes beside its columns: in a heap page, and as one of our records.
+/// The bytes that a row takes in a heap page beside its columns.
 const HEAP_ROW_HEADER: f64 = 28.0;
-const RECORD_HEADER: f64 = 64.0;
 
 pub fn record_bytes(rel: Rel<'_>) -> f64 {
-    RECORD_HEADER + f64::from(rel.target().width.min(BLCKSZ as i32))
+    InputSize::RECORD_HEADER + f64::from(rel.target().width.min(BLCKSZ as i32))
 }
 
 /// `method` says what is computed of its rows.

@@ -20,3 +20,4 @@ pub mod pairs;
 pub mod scan_conditions;
 pub mod scan_order;
 pub mod stock;
+pub mod top_k;

@@ -114,6 +114,7 @@ FAMILIES = {
     "switches_multiway": Family(switches.of_three_tables, 60, ("switch",), ("bulk by multiway", "batches by multiway")),
     "groups": Family(groups.of_pairs, 90, ("switch",), ("aggregated for a hash", "aggregated for a sorted group")),
     "groups_nearest": Family(groups.of_neighbours, 40, ("switch",), ("aggregated for a hash",)),
+    "largest_groups": Family(groups.largest, 50, ("switch",), ("largest groups",)),
     "wide_rows": Family(groups.wide_rows, 20),
     "keys": Family(keys.in_joins, 110, required=("algorithm keyed", "parallel workers", "spill")),
     "keys_nearest": Family(keys.in_nearest_joins, 40, required=("parallel workers",)),

@@ -85,3 +85,19 @@ def wide_rows(rng: Random) -> Case:
     setup = [*create_all(rng, tables), "UPDATE b SET body = reverse(body) WHERE id % 5 = 0"]
     case = own_plan_case(setup, [sql], {"work_mem": "64kB"} | rng.choice([{}, CHEAP_WORKERS]))
     return replace(case, switches=[FORCED, *(switching(rng, after) for after in (0, 1, 5))])
+
+
+def largest(rng: Random) -> Case:
+    """The side that is grouped by has shapes of very different sizes."""
+    sized = "ST_Expand(ST_Point(x, y, 4326), 0.1 + (i % 23 = 0)::int * i / 200.0)"
+    tables = [replace(it, shape=sized) for it in draw_tables(rng, sized)]
+    side, on = rng.choice("aab"), draw_contact(rng, "a.g", "b.g") + rng.choice(["", "", " AND a.k <> b.k"])
+    key = rng.choice([*KEYS, "{s}.number::int", "{s}.id::bigint"]).format(s=side, o="b" if side == "a" else "a")
+    order = rng.choice(["count(*) DESC"] * 6 + ["count(*)", "count(nullif(b.k, 1)) DESC"])
+    having = rng.choice([""] * 6 + [" HAVING count(*) < 30"])
+    ending = rng.choice([f", {key} LIMIT 3", f", {key} LIMIT 2 OFFSET 6", " FETCH FIRST 4 ROWS WITH TIES"])
+    sql = f"SELECT {key}, count(*), sum(a.id + b.id) FROM a JOIN b ON {on} GROUP BY {key}{having}"
+    sql += f" ORDER BY {order}{ending}"
+    settings = rng.choice([{}, CHEAP_WORKERS]) | {"work_mem": rng.choice(["64kB", "4MB", "4MB", "4MB"])}
+    case = own_plan_case(create_all(rng, tables), [sql], settings)
+    return replace(case, switches=[FORCED, *(switching(rng, after) for after in (0, 0, 1, 2, 5, 20))])

@@ -55,13 +55,19 @@ SELECT * FROM sj_star_join('SELECT id, spot FROM crowd WHERE link = 0',
                                  'SELECT id, spot FROM crowd WHERE link = 3'], '{N,N,N}', '{0,1,2}');
 RESET temp_file_limit;
 
+-- Arms that are no directions, and that fit in memory, need no lists.
+SET temp_file_limit = 0;
+SET work_mem = '256kB';
+SELECT count(*) FROM sj_star_join(:things, ARRAY[:things, :squares], '{dwithin,dwithin}', distances => '{99,1}');
+RESET temp_file_limit;
+
 -- Lists that exceed memory go to temporary files. The inputs and the joins need none here.
 SET work_mem = '64kB';
 SET hash_mem_multiplier = 1;
 \set line '''SELECT n AS id, ST_Point(n, n) AS geom FROM generate_series(1, 100) n'''
 SELECT * FROM check_tree(:line, ARRAY[:line, :line], '{NE,equals}', '{0,1}', NULL,
                          ARRAY[$$sj_direction(@, ^) = 'NE'$$, 'ST_Equals(@, ^)']);
-\set spilling 'sj_star_join(' :line ', ARRAY[' :line '], ''{dwithin}'', distances => ''{1000}'')'
+\set spilling 'sj_star_join(' :line ', ARRAY[' :line ', ''SELECT 0, ST_Point(200, 200)''], ''{dwithin,NE}'', distances => ''{1000,NULL}'')'
 SET temp_file_limit = 0;
 SELECT count(*) FROM sj_star_join(:line, ARRAY[:line], '{dwithin}', distances => '{2}');
 \set VERBOSITY sqlstate

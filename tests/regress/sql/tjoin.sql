@@ -16,6 +16,8 @@ CREATE TABLE tile AS
 SELECT n AS id, trapezoid(y, y + 1, x + up, x + 1, x, x + up) AS t
 FROM generate_series(0, 599) n, LATERAL (SELECT n / 2 % 20 AS x, n / 40 AS y, n % 2 AS up) p;
 CREATE TABLE crossed AS TABLE tile UNION ALL SELECT -1, trapezoid(0, 15, 0.5, 0.6, 19, 19.1);
+-- Straws that all cross each other.
+CREATE TABLE pile AS SELECT n AS id, trapezoid(0, 15, n / 5.0, n / 5.0 + 0.1, 20 - n / 5.0, 20.1 - n / 5.0) AS t FROM generate_series(1, 99) n;
 -- Corridors that wind side by side, each along one of the other half. Their parallelograms all overlap.
 CREATE TABLE corridor AS
 SELECT n / 2 AS id, n % 2 AS half, ST_MakePolygon(ST_MakeLine(ST_Point(x, 50 * step) ORDER BY k)) AS geom
@@ -23,14 +25,14 @@ FROM generate_series(0, 59) n, generate_series(0, 80) k,
      LATERAL (SELECT least(k % 80, 79 - k % 80) AS step, k / 40 % 2 AS bank) ring,
      LATERAL (SELECT n / 2 + 0.2 * (n % 2) + 0.3 * bank + 100 * sin(step / 3.0) AS x) vertex
 GROUP BY n;
-ANALYZE red, blue, post, tile, crossed, corridor;
+ANALYZE red, blue, post, tile, crossed, pile, corridor;
 
 CREATE VIEW every_join AS
 SELECT a, b, string_agg(DISTINCT concat_ws(' from ', node->>'Algorithm', node->>'Original Algorithm'), ', ') AS ran,
        count(DISTINCT node->>'Join Type') AS join_types, bool_and((node->>'Parallel Aware')::boolean) AS parallel, bool_and(same) AS same
 FROM (VALUES ('red', 'blue', 'ST_Intersects(a.geom, b.geom)'), ('red', 'red', 'ST_Intersects(a.geom, b.geom)'),
              ('blue', 'post', 'ST_Intersects(a.geom, b.geom)'), ('tile', 'tile', 'sj_intersects(a.t, b.t)'),
-             ('tile', 'crossed', 'sj_intersects(a.t, b.t)')) inputs(a, b, clause),
+             ('tile', 'crossed', 'sj_intersects(a.t, b.t)'), ('pile', 'pile', 'sj_intersects(a.t, b.t)')) inputs(a, b, clause),
      (VALUES ('SELECT a.id, b.id FROM %1$s a JOIN %2$s b ON %3$s', NULL),
              ('SELECT a.id, b.id FROM %1$s a LEFT JOIN %2$s b ON %3$s AND a.id < b.id', NULL),
              ('SELECT a.id, b.id FROM %1$s a FULL JOIN %2$s b ON %3$s',
@@ -42,7 +44,7 @@ FROM (VALUES ('red', 'blue', 'ST_Intersects(a.geom, b.geom)'), ('red', 'red', 'S
      compare(ours, stock), our_nodes(ours, 'ANALYZE') node
 GROUP BY a, b ORDER BY a, b;
 
--- Only the input with the straw falls back.
+-- One straw is set aside. Only a pile of them makes the join fall back.
 SET spatial_join.force = on;
 SET spatial_join.algorithm = tjoin;
 SET max_parallel_workers_per_gather = 0;
@@ -93,5 +95,5 @@ EXCEPTION WHEN OTHERS THEN
 END $$;
 
 DROP VIEW every_join, swept;
-DROP TABLE red, blue, post, tile, crossed, corridor;
+DROP TABLE red, blue, post, tile, crossed, pile, corridor;
 DROP FUNCTION wavy_map;

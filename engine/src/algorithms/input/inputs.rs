@@ -23,6 +23,8 @@ pub struct Inputs {
     pub(crate) sides: Both<SideReader>,
     /// The name of the algorithm that has taken over from the one that was started.
     pub(crate) fallback: Rc<Cell<Option<&'static str>>>,
+    /// See `Join::pieces`.
+    pub(crate) pieces: Rc<Cell<(u64, u64)>>,
     /// Set if the participants of a parallel join all meet the same complex build rows.
     pub(crate) shared_cache: Option<Rc<SharedCache>>,
     /// The weight of the sides that are spooled in memory.
@@ -33,7 +35,8 @@ impl Inputs {
     pub(crate) fn new(env: Rc<Env>, demands: Both<Demands>, mut sources: MaybeSources) -> Self {
         let first_id = row_id(env.participant(), 0);
         let sides = Both::from_fn(|it| SideReader::new(sources[it].take(), first_id, demands[it]));
-        Self { env, sides, fallback: Rc::default(), shared_cache: None, held_weight: 0 }
+        let (fallback, pieces, shared_cache, held_weight) = Default::default();
+        Self { env, sides, fallback, pieces, shared_cache, held_weight }
     }
 
     /// For an algorithm that wants the rows without a box too, and makes its own result.

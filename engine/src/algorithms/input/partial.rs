@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::{Inputs, Spool, SpoolWriter};
 use crate::Side;
 use crate::index::Tiling;
-use crate::storage::{Block, Tape};
+use crate::storage::{Block, Record, Tape};
 
 impl Inputs {
     /// As `spool`, if the side fits in `allowance`. Otherwise `Err` holds the rows that did fit,
@@ -45,6 +45,17 @@ impl Inputs {
         input.track_all(env);
         let spool = writer.finish(env);
         self.note_spooled(side, spool)
+    }
+
+    /// Shows `visit` the rows that `spool_if_fits` has `held`, and then the others. The side must not be preserved.
+    pub fn read_rest(&mut self, side: Side, held: Tape, mut visit: impl FnMut(Record<'_>)) {
+        let (env, input) = (&*self.env, &mut self.sides[side]);
+        held.drain(env, &mut visit);
+        while let Some(record) = input.next() {
+            visit(record);
+        }
+        input.track_all(env);
+        env.producers[side].iter().for_each(|it| it.inherit(&env.budget));
     }
 
     /// As `stream`, but the rows also go to `writer`, and keep their match flags.

@@ -26,7 +26,7 @@ use super::parts::{
     BuildSide, MOST_COPIES, Parts, Pass, Scheme, driver, first_rows, is_cheap_to_loop, partition,
     side_to_hold,
 };
-use super::{Filter, Inputs};
+use super::{Filter, Inputs, Spool};
 use crate::index::{Region, Tiling};
 use crate::storage::{Blocks, Env, Sample, share};
 use crate::{Both, Side, alloc};
@@ -44,12 +44,14 @@ pub fn start(inputs: &mut Inputs) -> Box<dyn Filter> {
     go_on(inputs, build)
 }
 
+pub fn join(env: &Env, spools: Both<Spool>) -> Box<dyn Filter> {
+    driver::start(env, Pbsm { first_tiles: None }, Region::PLANE, spools)
+}
+
 /// As `start`, when some of the build side has been read.
 pub fn go_on(inputs: &mut Inputs, build: BuildSide) -> Box<dyn Filter> {
     let Some(tiling) = first_tiles(&inputs.env, &build).map(Rc::new) else {
-        return first_rows::go_on(inputs, build, |env, spools| {
-            driver::start(env, Pbsm { first_tiles: None }, Region::PLANE, spools)
-        });
+        return first_rows::go_on(inputs, build, join);
     };
     let build = match build {
         BuildSide::Part(held) => inputs.spool_rest(Side::Build, held, Some(Rc::clone(&tiling))),

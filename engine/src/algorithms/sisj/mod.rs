@@ -3,7 +3,7 @@
 //! The entries of an upper level of one side's index are grouped into slots, and the other side is
 //! hashed into buckets with the slots' extents. If a bucket fits in memory, each leaf of its slot
 //! is swept with it. If only the slot fits, the bucket probes it. Otherwise the slot is split
-//! again. It reads the index about once, and writes the other side once for each level of slots. In
+//! again. It reads the index about once, and writes the other side at most once for each level of slots. In
 //! a parallel join, the participants claim the first slots one at a time, the smallest first.
 
 mod buckets;
@@ -12,14 +12,14 @@ pub mod slots;
 
 use std::rc::Rc;
 
-use self::buckets::{Bucket, Task};
+use self::buckets::{Bucket, Task, WarmBuckets};
 use self::by_row::ByRow;
 use self::slots::Policy;
 use super::parts::{ByLeaf, IndexedSide, Resident, WorkQueue, partition, subtrees};
 use super::{Batch, Filter, Inputs, Spool};
 use crate::geometry::BBox;
 use crate::index::table::Downlink;
-use crate::storage::{Env, Reservation, Sample, Tape, share};
+use crate::storage::{Env, Sample, Tape, share};
 
 /// The slots are few, because every row is compared with every one of them.
 const MOST_SLOTS: usize = 64;
@@ -36,8 +36,6 @@ struct Sisj {
     indexed: IndexedSide,
     policy: Policy,
     shared: WorkQueue<Task>,
-    /// The pages that this participant has left in shared memory, where they stay to the end.
-    shared_pages: Reservation,
     /// The task to do first comes last.
     pending: Vec<Task>,
     /// The sample that was drawn while spooling, so that the first cut need not read the rows for one.
@@ -48,22 +46,42 @@ struct Sisj {
 /// Gives None if neither side has an index.
 pub fn start(inputs: &mut Inputs, policy: Policy) -> Option<Box<dyn Filter>> {
     let indexed = IndexedSide::open(inputs)?;
-    let spool = inputs.spool(indexed.side.other(), inputs.env.budget.percent(share::SIDE));
-    Some(join(&inputs.env, indexed, spool, policy))
+    let (env, side) = (Rc::clone(&inputs.env), indexed.side.other());
+    let allowance = env.budget.percent(share::SIDE);
+    // A preserved side must be stored in one piece too, and participants must agree on the slots.
+    if env.parallel.is_some() || inputs.preserves(side) {
+        return Some(join(&env, indexed, inputs.spool(side, allowance), policy));
+    }
+    let held = match inputs.spool_if_fits(side, allowance, false) {
+        Ok(spool) => return Some(join(&env, indexed, spool, policy)),
+        Err(held) => held,
+    };
+    // The rows are hashed as they are read. Their number is not known yet, so the slots are many.
+    let (mut sisj, count) = (Sisj::new(indexed, policy), most_slots(&env));
+    let root = vec![sisj.indexed.index.root()];
+    let entries = subtrees::descend(
+        &env,
+        &sisj.indexed.index,
+        root,
+        &BBox::EVERYWHERE,
+        ENTRIES_PER_SLOT * count,
+    );
+    let Some((slots, extents)) = sisj.slot_index(&env, &entries, count, &Sample::of(&env, &held))
+    else {
+        return Some(join(&env, sisj.indexed, inputs.spool_rest(side, held, None), policy));
+    };
+    let (mut hashed, mut weight) = (WarmBuckets::new(&env, extents), 0);
+    inputs.read_rest(side, held, |record| {
+        weight += record.weight();
+        hashed.push(&env, record);
+    });
+    sisj.pending.extend(buckets::tasks(slots, hashed.finish(&env), weight).into_iter().rev());
+    Some(Box::new(sisj))
 }
 
 /// As `start`, when the side without an index is stored already.
 pub fn join(env: &Env, indexed: IndexedSide, spool: Spool, policy: Policy) -> Box<dyn Filter> {
-    let root = vec![indexed.index.root()];
-    let mut sisj = Sisj {
-        indexed,
-        policy,
-        shared: WorkQueue::new([]),
-        shared_pages: env.budget.reserve(0),
-        pending: Vec::new(),
-        root_sample: None,
-        matching: None,
-    };
+    let (root, mut sisj) = (vec![indexed.index.root()], Sisj::new(indexed, policy));
     match env.parallel.as_ref().and_then(|_| sisj.shared_tasks(env, &spool)) {
         Some(tasks) => sisj.shared = WorkQueue::new(tasks),
         None => {
@@ -75,13 +93,22 @@ pub fn join(env: &Env, indexed: IndexedSide, spool: Spool, policy: Policy) -> Bo
     Box::new(sisj)
 }
 
+fn most_slots(env: &Env) -> usize {
+    partition::max_partitions(env).min(MOST_SLOTS)
+}
+
 /// How many slots would leave most buckets within their share.
 fn slot_count(env: &Env, bucket: &Tape, least: usize) -> usize {
     let count = (2 * bucket.weight()).div_ceil(env.budget.percent(share::SIDE));
-    count.max(least).min(partition::max_partitions(env).min(MOST_SLOTS))
+    count.max(least).min(most_slots(env))
 }
 
 impl Sisj {
+    fn new(indexed: IndexedSide, policy: Policy) -> Self {
+        let (pending, root_sample, matching) = Default::default();
+        Self { indexed, policy, shared: WorkQueue::new([]), pending, root_sample, matching }
+    }
+
     /// The slots of `entries` and their extents, unless every grouping would copy too many rows.
     fn slot_index(
         &self,
@@ -121,11 +148,11 @@ impl Sisj {
         let (slots, extents) = self.slot_index(env, &entries, count, &spool.sample)?;
         let writers =
             partition::write_buckets(env, spool.own.clone(), &env.files.create_shared(), &extents);
-        let room = env.budget.percent(share::BUCKET_PAGES);
-        let (own, kept) = buckets::finish(env, writers, room, true);
-        let pooled = partition::pooled(env, own);
-        self.shared_pages.resize(kept);
-        Some(buckets::tasks(slots, pooled, all))
+        Some(buckets::tasks(
+            slots,
+            partition::pooled(env, partition::finish(env, writers)),
+            all.weight(),
+        ))
     }
 
     /// Hashes the bucket by the slots within `slot`.
@@ -135,13 +162,9 @@ impl Sisj {
             subtrees::descend(env, &self.indexed.index, slot, &window, ENTRIES_PER_SLOT * count);
         let sample = self.root_sample.take().unwrap_or_else(|| Sample::of(env, bucket));
         let (slots, extents) = self.slot_index(env, &entries, count, &sample)?;
-        let writers = partition::write_buckets(env, bucket.clone(), &env.files.create(), &extents);
-        // While buckets of an earlier cut are waiting, their pages may still take up this memory.
-        let share =
-            if self.pending.is_empty() { env.budget.percent(share::BUCKET_PAGES) } else { 0 };
-        let room = share.saturating_sub(self.shared_pages.bytes());
-        let (tapes, _) = buckets::finish(env, writers, room, false);
-        Some(buckets::tasks(slots, tapes, bucket))
+        let mut hashed = WarmBuckets::new(env, extents);
+        bucket.for_each(env, |record| hashed.push(env, record));
+        Some(buckets::tasks(slots, hashed.finish(env), bucket.weight()))
     }
 
     fn begin(&mut self, env: &Env, Task { slot, bucket }: Task) {

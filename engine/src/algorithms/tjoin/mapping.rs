@@ -14,6 +14,9 @@ use crate::geometry::trapezoid::{Line, Piece};
 use crate::index::order::{NONE, Order};
 use crate::{Interrupts, Side, alloc};
 
+/// With more strays than one in so many, the general sweep would have most pieces anyway, as their partners.
+const PIECES_PER_STRAY: usize = 4;
+
 /// Which side of a piece is meant. `Side` is an input.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Hand {
@@ -33,18 +36,28 @@ pub struct Rectangles(Vec<[u32; 2]>);
 impl Rectangles {
     pub const BYTES_PER_PIECE: usize = size_of::<[u32; 2]>();
 
-    /// None if two left sides of one input cross, or two right sides.
-    pub fn map(pieces: &[RowPiece], events: &[Event], interrupts: Interrupts) -> Option<Self> {
+    /// Also marks the *strays*: without those, no two left sides of one input cross, and no two right sides.
+    /// None if there are too many.
+    pub fn map(
+        pieces: &[RowPiece],
+        events: &[Event],
+        interrupts: Interrupts,
+    ) -> Option<(Self, Vec<bool>)> {
         let mut ranks = alloc::filled([NONE; 2], pieces.len());
+        let mut list = SideList::new(pieces);
         for hand in [Hand::Left, Hand::Right] {
-            let mut list = SideList::new(pieces, hand);
+            (list.hand, list.active) = (hand, Order::new(pieces.len()));
             for side in Side::BOTH {
                 for &Event { step, piece } in interrupts.during(events) {
                     match step {
                         Step::Touch => {}
-                        _ if pieces[piece as usize].side != side => {}
-                        Step::Start | Step::StartFlat => list.start(piece)?,
-                        Step::End | Step::EndFlat => list.end(piece)?,
+                        _ if pieces[piece as usize].side != side
+                            || list.is_stray[piece as usize] => {}
+                        Step::Start | Step::StartFlat => list.start(piece),
+                        Step::End | Step::EndFlat => list.end(piece),
+                    }
+                    if list.strays * PIECES_PER_STRAY > pieces.len() {
+                        return None;
                     }
                 }
                 for (piece, rank) in list.drain().zip(0..) {
@@ -52,7 +65,7 @@ impl Rectangles {
                 }
             }
         }
-        Some(Self(ranks))
+        Some((Self(ranks), list.is_stray))
     }
 
     pub fn rank(&self, piece: u32, hand: Hand) -> u32 {
@@ -68,15 +81,18 @@ struct SideList<'a> {
     active: Order,
     first: u32,
     following: Vec<u32>,
+    is_stray: Vec<bool>,
+    strays: usize,
 }
 
 impl<'a> SideList<'a> {
-    fn new(pieces: &'a [RowPiece], hand: Hand) -> Self {
+    fn new(pieces: &'a [RowPiece]) -> Self {
         let (active, following) = (Order::new(pieces.len()), alloc::filled(NONE, pieces.len()));
-        Self { pieces, hand, active, first: NONE, following }
+        let is_stray = alloc::filled(false, pieces.len());
+        Self { pieces, hand: Hand::Left, active, first: NONE, following, is_stray, strays: 0 }
     }
 
-    fn start(&mut self, piece: u32) -> Option<()> {
+    fn start(&mut self, piece: u32) {
         let (pieces, hand) = (self.pieces, self.hand);
         let new = &pieces[piece as usize].piece;
         self.active.insert(piece, |other| {
@@ -87,23 +103,34 @@ impl<'a> SideList<'a> {
         let (previous, next) = (self.active[piece].previous, self.active[piece].next);
         let link = self.following.get_mut(previous as usize).unwrap_or(&mut self.first);
         self.following[piece as usize] = std::mem::replace(link, piece);
-        self.stay_in_order(previous, piece).and(self.stay_in_order(piece, next))
+        self.part_if_crossing(previous, piece);
+        if !self.is_stray[piece as usize] {
+            self.part_if_crossing(piece, next);
+        }
     }
 
-    fn end(&mut self, piece: u32) -> Option<()> {
+    fn end(&mut self, piece: u32) {
         let (previous, next) = (self.active[piece].previous, self.active[piece].next);
         self.active.remove(piece);
-        self.stay_in_order(previous, next)
+        self.part_if_crossing(previous, next);
     }
 
-    /// Sides that cross are neighbours first, so it is enough to ask this of all new neighbours.
-    fn stay_in_order(&self, left: u32, right: u32) -> Option<()> {
-        if left == NONE || right == NONE {
-            return Some(());
+    /// Sides that cross are neighbours first, so it is enough to ask this of all new neighbours. Both become
+    /// strays, since either might go on to cross many others.
+    fn part_if_crossing(&mut self, mut left: u32, mut right: u32) {
+        while left != NONE && right != NONE && self.cross(left, right) {
+            let pair = [left, right];
+            (left, right) = (self.active[left].previous, self.active[right].next);
+            for piece in pair {
+                self.active.remove(piece);
+                (self.is_stray[piece as usize], self.strays) = (true, self.strays + 1);
+            }
         }
+    }
+
+    fn cross(&self, left: u32, right: u32) -> bool {
         let [left, right] = [left, right].map(|piece| &self.pieces[piece as usize].piece);
-        let at_top = self.hand.of(left).compare_at(self.hand.of(right), left.top.min(right.top));
-        at_top.is_le().then_some(())
+        self.hand.of(left).compare_at(self.hand.of(right), left.top.min(right.top)).is_gt()
     }
 
     fn drain(&mut self) -> impl Iterator<Item = u32> {

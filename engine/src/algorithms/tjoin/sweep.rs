@@ -44,7 +44,7 @@ impl RedBlueSweep {
         + size_of::<bool>()
         + 2 * size_of::<u32>();
 
-    /// Takes `count` pieces. None if an input crosses itself.
+    /// Takes `count` pieces. It passes over the strays, and gives None if there are too many.
     pub fn new(
         count: usize,
         unsorted: impl Iterator<Item = RowPiece>,
@@ -62,7 +62,7 @@ impl RedBlueSweep {
             compare(a.bottom, b.bottom).then_with(|| compare(a.left.x0, b.left.x0))
         });
         let events = events::in_order(&pieces, interrupts);
-        let rectangles = Rectangles::map(&pieces, &events, interrupts)?;
+        let (rectangles, is_stray) = Rectangles::map(&pieces, &events, interrupts)?;
         // Widening rounds, and so moves a side by up to twice the slack.
         let lead = 2.0 * (slack[Side::Build] + slack[Side::Probe]);
         Some(Self {
@@ -73,11 +73,16 @@ impl RedBlueSweep {
             trees: counts.map(SearchTree::new),
             search: RectangleSearch::default(),
             latest: Both([NONE; 2]),
-            retired: alloc::filled(false, count),
+            retired: is_stray,
             leaving: Vec::new(),
             steps: 0,
             interrupts,
         })
+    }
+
+    /// Must be asked before the first pair.
+    pub fn strays(&self) -> impl Iterator<Item = &RowPiece> {
+        self.scene.pieces.iter().zip(&self.retired).filter(|it| *it.1).map(|it| it.0)
     }
 
     fn next_event(&mut self) -> Option<()> {

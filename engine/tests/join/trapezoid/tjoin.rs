@@ -92,3 +92,22 @@ fn stripes_that_all_cross_come_in_batches_and_retire() {
         assert_eq!(outcome.rows, brute_force(kind, &tables));
     }
 }
+
+proptest! {
+    #![proptest_config(ProptestConfig { max_shrink_iters: 20, ..super::seeded(300) })]
+
+    #[test]
+    fn a_few_crossing_pieces_are_set_aside(
+        setup in setups(),
+        mut tables in maps(10..40, 400),
+        intruders in [vec(super::lattice(20, 6), 0..4), vec(super::lattice(20, 6), 0..4)],
+    ) {
+        for (rows, pieces) in tables.0.iter_mut().zip(intruders) {
+            rows.extend(pieces.into_iter().map(|it| vec![it]));
+        }
+        // Each intruder takes at most one other piece with it.
+        let has_enough = tables.0.iter().map(Vec::len).sum::<usize>() >= 4 * 12;
+        prop_assert!(!has_enough || !run(serial(Tjoin, JoinKind::Inner, 16 << 20), &tables).has_fallen_back);
+        prop_assert_eq!(run(setup, &tables).rows, brute_force(setup.kind, &tables));
+    }
+}
