@@ -28,9 +28,10 @@
 //!   hand further calls on a joined pair to prepared shapes.
 //! - `notices` tells the user why a join was left alone.
 //!
-//! There are two exceptions to leaving the plan as it is. Where stock would join in one process, we may
-//! offer the same plan with workers, which start only if the rows turn out to be many. And a join that is
-//! forced, or a full join that stock refuses, has no join of stock's to hold. It takes part in the
+//! There are three exceptions to leaving the plan as it is. Where stock would join in one process, we may
+//! offer the same plan with workers, which start only if the rows turn out to be many. A sort between our
+//! join and an aggregate may move above the aggregate, so that the join can do the aggregating. And a join
+//! that is forced, or a full join that stock refuses, has no join of stock's to hold. It takes part in the
 //! search for a join order like any other.
 
 mod finish;
