@@ -55,5 +55,16 @@ FROM (VALUES
     ('a state that grows', 'SELECT z.id, cardinality(array_agg(s.id)) ' || :'few' || ' GROUP BY 1 ORDER BY 1')
 ) each(name, query), grouped(query) c;
 
+-- The inner join looks through the plan for an aggregate, while the outer one stands in for its outer side.
+SET spatial_join.switch_after = 5;
+SELECT name, (SELECT string_agg(node->>'Way', ', ') FROM our_nodes(query, 'ANALYZE') node WHERE node ? 'Way') AS ways, c.*
+FROM (VALUES
+    ('a subquery', 'SELECT geom, id FROM (SELECT * FROM zone WHERE id < 5 OFFSET 0) z WHERE id > 1'),
+    ('an append', 'SELECT geom, id FROM zone WHERE id = 1 UNION ALL SELECT geom, id FROM zone WHERE id = 2')
+) each(name, outer_side),
+    format('SELECT a.id, count(p.id) FROM (%s) a LEFT JOIN (SELECT s.* %s OFFSET 0) p ON ST_Distance(a.geom, p.geom) < 9 GROUP BY 1',
+           outer_side, :'pairs') query,
+    against_stock(query) c;
+
 DROP FUNCTION grouped;
 DROP TABLE zone, spot;

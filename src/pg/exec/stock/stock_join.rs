@@ -48,6 +48,8 @@ pub struct StockJoin {
     latest: *mut TupleTableSlot,
     /// Rows that the join has returned and we have not.
     held: RowQueue,
+    /// The `Feed`'s plan, with the outer side's estimates. A walker takes a node's kind from its plan.
+    feed_plan: pg_sys::Result,
 }
 
 /// To anyone who walks the plan meanwhile, it looks like a `Result` above the outer side.
@@ -97,7 +99,9 @@ impl StockJoin {
                 .collect();
             joins.reverse();
             let outer = Rc::new(Child::adopt((*joins[0]).lefttree, top.liveness.clone()));
+            let plan = pg_sys::Plan { type_: NodeTag::T_Result, ..*(*outer.node).plan };
             Self {
+                feed_plan: pg_sys::Result { plan, ..Default::default() },
                 inputs: JoinInputs { outer, node: Rc::clone(node), joins, borrowed: vec![].into() },
                 held: RowQueue::new((*top.node).state, (*top.node).ps_ResultTupleDesc),
                 top,
@@ -116,7 +120,8 @@ impl StockJoin {
         // only these fields of its child. After an error, nothing looks at the plan again.
         unsafe {
             let stand_in = &mut feed.state.ps;
-            (stand_in.type_, stand_in.plan) = (NodeTag::T_ResultState, (*outer).plan);
+            (stand_in.type_, stand_in.plan) =
+                (NodeTag::T_ResultState, &raw mut self.feed_plan.plan);
             stand_in.lefttree = outer;
             stand_in.ExecProcNode = Some(feed_row);
             self.latest = self.top.run(|top| {
