@@ -125,7 +125,9 @@ impl Adaptive {
                 break;
             }
             self.stock.hold();
-            if self.watch.choice.is_none() {
+            if !self.watch.is_trial {
+                break;
+            } else if self.watch.choice.is_none() {
                 let choice =
                     self.watch.consider_mid_row(&self.stock.inputs, bulk, self.stock.is_full());
                 if choice.is_some() {
@@ -139,7 +141,7 @@ impl Adaptive {
                 self.watch.is_trial = false;
             }
         }
-        self.is_afresh = self.must_start_again(bulk);
+        self.is_afresh = self.watch.is_trial && self.must_start_again(bulk);
         if self.is_afresh {
             self.start_again();
         }

@@ -186,7 +186,12 @@ impl Chooser {
         let wants_workers = moment.may_add_workers
             && waiting * meter.current() * self.divisible_share > WORTH_WORKERS;
         let whole = Switch::Whole { tactic: offer.tactic, starts_afresh: true, wants_workers };
-        (is_smaller && self.may_go_whole(&offer)).then_some(whole)
+        // The search would meet every pair of boxes that stock does. If keys or pieces might avoid those, and
+        // such rows would repay their scan, we let a sample of whole rows decide.
+        let scan = self.tactics.scanning(waiting, false);
+        let is_too_soon = self.tactics.prunes_beyond_boxes(&scan)
+            && waiting * offer.price.per_row > scan.price.of(waiting);
+        (is_smaller && !is_too_soon && self.may_go_whole(&offer)).then_some(whole)
     }
 
     /// All rows will be fetched, so each outer row that we can see is certain work.

@@ -1,7 +1,7 @@
 //! The ways in which a node could run our join, with their prices for the inner tables as they are now.
 
 use engine::Side;
-use engine::algorithms::Algorithm;
+use engine::algorithms::{Algorithm, AppliesTo};
 use engine::refine::PREPARE_FROM_BYTES;
 
 use super::bulk::Tactic;
@@ -112,6 +112,11 @@ impl Tactics {
             is_guess: self.is_guess(),
             starts_afresh: it.starts_afresh,
         }
+    }
+
+    pub fn prunes_beyond_boxes(&self, offer: &Offer) -> bool {
+        let algorithm = self.alternatives[offer.tactic.alternative].algorithm;
+        algorithm.applies_to() != AppliesTo::Boxes
     }
 
     /// The join that searches stock's index for all the outer rows at once, if there is one.

@@ -105,11 +105,22 @@ impl Watch {
         if self.choice.is_some() {
             return 0;
         }
+        let outer = &inputs.outer;
+        if self.is_trial && outer.is_queue_full() && outer.read_ahead(0, || true) == 0 {
+            self.end_trial(inputs);
+        }
         // The outer side's own time is the same whichever way we join.
         if inputs.outer.peek(|_| ()).is_some() {
             self.meter.start_row();
         }
         1
+    }
+
+    /// The outer rows must be let go at once, since stock's join may read any number before its next result.
+    fn end_trial(&mut self, inputs: &JoinInputs) {
+        if std::mem::take(&mut self.is_trial) {
+            inputs.outer.stop_keeping();
+        }
     }
 
     fn is_due(&self) -> bool {
@@ -165,7 +176,7 @@ impl Watch {
         self.next_look = self.next_look.max(growth * self.meter.spent() + FLOOR / 4.0);
         match verdict {
             Decision::Switch(choice) => return Some(choice),
-            Decision::Stay => self.is_trial = false,
+            Decision::Stay => self.end_trial(inputs),
             Decision::Wait => (),
         }
         None

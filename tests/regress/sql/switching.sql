@@ -42,5 +42,20 @@ SELECT * FROM left_alone('SELECT c.id, i.id AS i FROM cell c FULL JOIN item i ON
 -- A lookup of boxes asks PostgreSQL's own operator about those that only just meet.
 SELECT * FROM left_alone('WITH b AS MATERIALIZED (SELECT geom::box FROM cell) SELECT (SELECT count(*) FROM b WHERE b.geom && a.geom) FROM b a');
 
+-- The outer rows that a trial keeps never go to a file, even if stock's join returns nothing for a long time.
+RESET ALL;
+CREATE TABLE stray AS SELECT -n AS id, ST_Point(n, n) AS geom FROM generate_series(1, 50000) n;
+ANALYZE stray;
+SET jit = off;
+SET max_parallel_workers_per_gather = 0;
+SET work_mem = '64kB';
+SET temp_file_limit = 0;
+\set strays 'SELECT count(*) FROM stray s JOIN square c ON c.kind = s.id AND ST_Intersects(c.geom, s.geom)'
+SELECT node->'Actual Rows' = '0' AS is_empty FROM our_nodes(:'strays', 'ANALYZE') node;
+SET spatial_join.switch_after = 1000000;
+SELECT node->>'Way' AS way, node->'Actual Rows' = '0' AS is_empty FROM our_nodes(:'strays', 'ANALYZE') node;
+RESET ALL;
+DROP TABLE stray;
+
 DROP SEQUENCE pair_calls, row_calls;
 DROP TABLE item, cell;

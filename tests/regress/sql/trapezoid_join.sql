@@ -72,6 +72,16 @@ SET work_mem = '64kB';
 TABLE swept;
 RESET ALL;
 
+-- An index changes nothing, though stock's first search in it takes long.
+CREATE TABLE many_blue AS SELECT id, geom FROM blue, generate_series(1, 10);
+CREATE INDEX ON many_blue USING gist (geom);
+ANALYZE many_blue;
+SET max_parallel_workers_per_gather = 0;
+SELECT node->>'Algorithm' AS algorithm, node->>'Way' AS way, (node->'Actual Rows')::int AS rows
+FROM our_nodes('SELECT count(*) FROM red a JOIN many_blue b ON ST_Intersects(a.geom, b.geom) WHERE a.id BETWEEN 1000 AND 1199', 'ANALYZE') node;
+RESET ALL;
+DROP TABLE many_blue;
+
 -- It does not for plump shapes, nor for slivers that cross each other.
 CREATE TABLE straw AS
 SELECT n AS id, trapezoid(0, 1e5, a, a + 1, b, b + 1) AS t
