@@ -4,7 +4,7 @@ export PG_CONFIG SJ_SCRATCH
 # The longest come first, since several run at once.
 SUITES := test-differential test-deployment test-regress test-engine test-docs test-isolation test-bench test-pg
 
-.PHONY: help demo install package freeze installcheck test $(SUITES) test-asserts test-package test-debian test-conda lint bench fuzz
+.PHONY: help demo install package dist freeze installcheck test $(SUITES) test-asserts test-package test-debian test-conda lint bench fuzz
 
 help: ## List the targets
 	@awk -F ':.*## ' '/^[a-z-]+:.*## / { printf "make %-18s %s\n", $$1, $$2 }' Makefile
@@ -20,6 +20,10 @@ install: ## Build a release and install it in the PostgreSQL that PG_CONFIG name
 package: ## Write a Debian package and a tarball into dist/
 	@scripts/setup
 	@scripts/package
+
+dist: ## Write a source tarball with all crates into dist/
+	@scripts/setup
+	@scripts/dist
 
 freeze: ## Keep this version's install script as a base for the upgrade test
 	@scripts/setup

@@ -4,7 +4,7 @@
 set -euo pipefail
 
 SCRIPT=$(realpath "$0")
-ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd -P)
+ROOT=$(cd -P "$(dirname "${BASH_SOURCE[0]}")/../.." && pwd -P)
 cd "$ROOT"
 
 # Outside the checkout, because a server started by root runs as a user who may not read it.

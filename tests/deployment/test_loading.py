@@ -1,7 +1,9 @@
 """How the library gets into a session, and what it shares the session with."""
 
+import re
+
 import pytest
-from servers import BOX_JOIN, BOXES, JOIN, SHAPES
+from servers import BOX_JOIN, BOXES, JOIN, ROOT, SHAPES
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +47,15 @@ def test_further_calls_use_the_extension_while_it_is_there(db):
 def test_no_notice_when_preloaded(db):
     db.execute("CREATE EXTENSION spatial_join")
     assert db.notices == []
+
+
+def test_the_documented_check_is_not_misled_by_a_setting_without_the_library(bare_server):
+    [check] = re.findall(r"^SELECT coalesce.*pg_settings.*", (ROOT / "docs/rollout.md").read_text(), re.MULTILINE)
+    with bare_server.create("checked") as db:
+        db.execute("SET spatial_join.enabled = on")
+        assert (db.value("SHOW spatial_join.enabled"), db.value(check)) == ("on", "not loaded")
+        db.execute("LOAD 'spatial_join'")
+        assert db.value(check) == "on"
 
 
 @pytest.mark.parametrize("already", [[], ["auto_explain"]])

@@ -1,12 +1,14 @@
 """A database of every released version keeps its rows, and once updated has what a fresh install gives."""
 
+import json
 import os
 import re
+import tomllib
 from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
-from servers import SHAPES, run
+from servers import ROOT, SHAPES, run
 
 BASES = sorted(Path(__file__).with_name("bases").glob("spatial_join--*.sql"))
 STORED = "SELECT shape::text, way::text FROM stored"
@@ -179,3 +181,10 @@ def test_a_missing_upgrade_step_is_noticed(db, fresh, leftover):
         db.execute("CREATE EXTENSION spatial_join VERSION kept; ALTER EXTENSION spatial_join UPDATE")
     db.execute(leftover)
     assert definitions(db) != fresh
+
+
+def test_the_packaging_files_name_the_current_version():
+    version = tomllib.loads((ROOT / "Cargo.toml").read_text())["workspace"]["package"]["version"]
+    meta = json.loads((ROOT / "META.json").read_text())
+    assert meta["version"] == meta["provides"]["spatial_join"]["version"] == version
+    assert (ROOT / "debian/changelog").read_text().startswith(f"spatial-join ({version}) ")

@@ -54,7 +54,7 @@ def check(examples: list[tuple[str, str]]) -> str | None:
 
 def main() -> int:
     passed = failed = 0
-    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]:
+    for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]:
         if examples := [(sql, shown) for skipped, sql, shown in EXAMPLE.findall(page.read_text()) if not skipped]:
             problem = check(examples)
             print(f"{page.relative_to(ROOT)}: {problem or 'ok'} ({len(examples)} examples)", flush=True)

@@ -10,6 +10,12 @@ use crate::{Both, Side};
 /// A semi or anti join pauses to test a row's candidates after this many, as one match is enough.
 pub const RETIRING_QUOTA: usize = 32;
 
+/// An algorithm that is running. It must:
+///
+/// - read a side with `Inputs::spool`, `stream` or `open_index`, and mark the last batch on a streamed block;
+/// - reserve memory for each buffer, allocate it through `alloc`, and plan by `Record::weight` and `share`;
+/// - go through every parallel `Phase` while it starts, and the same ones in every participant;
+/// - check for interrupts at least every 20 ms.
 pub trait Filter {
     /// The caller drops each batch before it asks for the next.
     fn next_batch(&mut self, inputs: &mut Inputs) -> Option<Batch>;

@@ -4,7 +4,7 @@
 //! of rows whose boxes meet. It knows neither the predicate nor the join type, so each works for all
 //! of those. `probe` is the usual choice, and hands over to `pbsm` or `sisj` where they suit better.
 //!
-//! A new algorithm is a module here and a row of the table. docs/algorithms.md lists the papers.
+//! A new algorithm is a module here and a row of the table. docs/internals/algorithms.md lists the papers.
 
 mod filter;
 mod input;

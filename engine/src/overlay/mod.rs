@@ -7,6 +7,10 @@
 //! uses them only if the user asks: `measure` finds a size without building the shape, `construct`
 //! builds it, and `dissolve` unites any number of polygons. `None` leaves a call to PostGIS, for which
 //! `clip` can still cut a large operand down. docs/overlay.md has the limits.
+//!
+//! The `geo` crate's boolean operations would not do. They snap to an integer grid, so that no vertex keeps
+//! its bits and some areas are off by over 1e-9. They also drop the lines and points of shapes that touch,
+//! read both shapes whole for each call, and cannot be cancelled. So `geo` is only an oracle in tests.
 
 mod arithmetic;
 mod box_tree;

@@ -3,7 +3,7 @@
 //! The rule is the cached call, on the larger shape. Stock's index plan makes that call nearly
 //! always, it is the quick one, and it answers for many invalid polygons on which a first call fails.
 //! The exceptions here are the pairs on which it would crash, fail or be wrong while another call is
-//! right. docs/refinement.md lists them.
+//! right. docs/differences.md tells what users see of them.
 
 use engine::geometry::shape::{self, Kind, Shape, defects};
 
