@@ -4,8 +4,8 @@
 `star` has three arms of a few matches each, and `directions` has three direction arms, as in the paper.
 `chain` is a star of stars: four tables in a row, of which any two neighbours make the square of --crowd in
 pairs, while only 100 rows join all four. `parcels` joins the benchmark's parcels with their buildings and
-counties. Every shape has a GiST index, whose build is not timed. The connection comes from the usual PG* variables, and the
-schema `stars` is replaced. Exits with 1 if two answers differ.
+counties. Every shape has a GiST index, whose build is not timed. The connection comes from the usual PG*
+variables, and the schema `stars` is replaced. Exits with 1 if two answers differ.
 """
 
 import argparse

@@ -13,7 +13,6 @@ configure_pgrx() {
 
 # Build the extension into STAGE, laid out as under /. Arguments go to `cargo pgrx package`.
 stage_extension() {
-    STAGE=$SCRATCH/stage
     rm -rf "$STAGE"
     cargo pgrx package --pg-config "$PG_CONFIG" --out-dir "$STAGE" "${FEATURES[@]}" "$@" >&2
 }
@@ -45,6 +44,7 @@ BINDIR=$("$PG_CONFIG" --bindir)
 PKGLIBDIR=$("$PG_CONFIG" --pkglibdir)
 SHAREDIR=$("$PG_CONFIG" --sharedir)
 SCRATCH=$SJ_SCRATCH/$PG_MAJOR
+STAGE=$SCRATCH/stage
 export PGRX_HOME=$SCRATCH/pgrx-build
 configure_pgrx "$PGRX_HOME" "$BINDIR/pg_config"
 # `cargo pgrx test` overwrites the installed library with a test build, so it gets a copy of its own.

@@ -50,8 +50,7 @@ def grouped_case(rng: Random, tables: list[Scatter], sql: str) -> Case:
         [
             *[sql] * 4,
             f"SELECT c0, c0 >= lag(c0) OVER () FROM ({sql} ORDER BY 1) q",
-            f"SELECT n, (SELECT sum(hashtext(q::text)) FROM ({changing}) q)"
-            " FROM generate_series(1, 3) n",
+            f"SELECT n, (SELECT sum(hashtext(q::text)) FROM ({changing}) q) FROM generate_series(1, 3) n",
         ]
     )
     workers = CHEAP_WORKERS if rng.random() < 0.3 and "<> n" not in sql else {"max_parallel_workers_per_gather": "0"}
