@@ -333,9 +333,10 @@ def test_each_kind_of_leak_is_noticed(db, observer):
     watch = leaks.Watch(db, observer)
     query, _ = join("INNER", "a.geom && b.geom")
     db.execute(f"{PARALLEL}; {MEMORY['spilled']}; SET spatial_join.force = on; SET spatial_join.algorithm = pbsm")
-    db.execute(query)
+    rows = len(db.rows(query))
     db.execute(f"BEGIN; DECLARE joining CURSOR FOR {query}; DECLARE scanning CURSOR FOR TABLE a")
-    db.execute("MOVE 1 IN joining; MOVE 1 IN scanning")
+    # The first rows may come before anything has been written.
+    db.execute(f"MOVE {rows - 1} IN joining; MOVE 1 IN scanning")
     db.execute("SET log_min_messages = error; DO $$ BEGIN RAISE WARNING 'leak'; END $$")
     kinds = {kind for kind, _ in watch.leaks()}
     assert kinds == {"file", "segment", "pin", "snapshot", "progress", "cursor", "warning"}
