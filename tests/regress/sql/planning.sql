@@ -39,7 +39,8 @@ CREATE TABLE queue WITH (autovacuum_enabled = off) AS TABLE dot;
 ANALYZE queue;
 DELETE FROM queue WHERE id > 3;
 
--- The plan is stock's, and the way follows from the rows that there are and that are fetched.
+-- The plan is stock's, and the way follows from the rows that there are and that are fetched. The last
+-- aggregate might fail, which keeps a sort beneath it in its place; groupjoin.sql tests the other case.
 SELECT name, has_stock_plan(query), (SELECT node ? 'Switched After' FROM our_nodes(query, 'ANALYZE') node) AS has_switched, c.*
 FROM (VALUES
     ('whole tables', 'SELECT d.id, t.id AS t FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom)'),
@@ -49,7 +50,7 @@ FROM (VALUES
     ('first rows', 'SELECT FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom) LIMIT 3'),
     ('a page of a view', 'SELECT * FROM (SELECT d.id, count(t.id) FROM dot d LEFT JOIN tile t ON ST_Intersects(t.geom, d.geom) GROUP BY 1) v ORDER BY id LIMIT 2'),
     ('many first rows', 'SELECT d.id FROM dot d LEFT JOIN tile t ON ST_DWithin(t.geom, d.geom, 20) ORDER BY d.id LIMIT 9000 OFFSET 90000'),
-    ('first groups', 'SELECT t.id, count(*) FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom) GROUP BY 1 ORDER BY 2, 1 LIMIT 10')
+    ('first groups', 'SELECT t.id, count(9 / d.id) FROM dot d JOIN tile t ON ST_Intersects(t.geom, d.geom) GROUP BY 1 ORDER BY 2, 1 LIMIT 10')
 ) each(name, query), against_stock(query) c;
 
 -- A caller that takes one row gets it from stock's join, though the planner cannot know of that.
