@@ -49,7 +49,7 @@ def grouped_case(rng: Random, tables: list[Scatter], sql: str) -> Case:
     sql = rng.choice(
         [
             *[sql] * 4,
-            f"SELECT c0, c0 >= lag(c0) OVER () FROM ({sql} ORDER BY 1) q",
+            f"SELECT c0, c0 >= lag(c0) OVER () FROM ({sql} ORDER BY c0) q",
             f"SELECT n, (SELECT sum(hashtext(q::text)) FROM ({changing}) q) FROM generate_series(1, 3) n",
         ]
     )
