@@ -213,6 +213,12 @@ impl<'p> Expr<'p> {
         unsafe { pg_sys::exprTypmod(self.as_ptr()) }
     }
 
+    /// The planner's guess at the size of a value of its type.
+    pub fn typical_width(self) -> f64 {
+        // SAFETY: this only reads the catalog.
+        unsafe { pg_sys::get_typavgwidth(self.type_oid(), self.typmod()) }.into()
+    }
+
     /// A Var of this expression's type, for the column at `index`, from 0, of a relation.
     pub(super) fn as_column(self, relation: i32, index: usize) -> Self {
         let node = self.as_ptr();

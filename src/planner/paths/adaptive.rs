@@ -146,7 +146,8 @@ impl<'p> NodeParts<'p> {
         let is_key =
             |&it: &Expr<'p>| search.keys.as_ref().is_some_and(|keys| keys::prune_by(keys, it));
         let is_unindexed = stock.inner.leaves().iter().all(|it| it.index_clauses().is_empty());
-        node.spec.stock.is_pruned_alike = is_unindexed || search.filters.iter().all(is_key);
+        node.spec.stock.is_pruned_alike =
+            (is_unindexed && !stock.is_memoized()) || search.filters.iter().all(is_key);
         node.spec.alternatives = vec![vec![join]];
         node.contents.wiring.has_subquery = search.is_subquery;
         (node.contents.computed, node.contents.filters) = (lateral.columns.clone(), filters);
@@ -165,7 +166,9 @@ impl<'p> NodeParts<'p> {
         arms.iter_mut().for_each(|joins| algorithms::keep_best_driver(joins, searches));
         let pruning: Vec<_> = arms.iter().flat_map(|joins| joins[0].pruning.clone()).collect();
         let mut node = Self::new(site, stock);
-        node.spec.stock.is_pruned_alike = searches.go_only_by(planner, &pruning);
+        let has_filters = arms.iter().any(|it| !it[0].pairs.other_conditions().is_empty());
+        node.spec.stock.is_pruned_alike =
+            searches.go_only_by(planner, &pruning) && !(has_filters && stock.is_memoized());
         // Without a way back, we must be sure to keep up.
         if !node.spec.stock.can_go_back && !node.spec.stock.is_pruned_alike {
             decline(Reason::OtherKey);
@@ -175,9 +178,14 @@ impl<'p> NodeParts<'p> {
             let is_it = |it: &&SpatialJoin<'p>| it.side_of(stock.outer.rel()) == side;
             arms.iter().map(|joins| joins.iter().find(is_it)).collect::<Option<Vec<_>>>()
         };
+        // Our search of a spatial index tests the table's filters only afterwards. If stock searches by those
+        // too, and they have an index of their own, we had better find the inner rows by that.
+        let has_better_index = searches.are_narrowed()
+            && whole_path(inputs.rels[1]).is_some_and(|it| !it.is_sequential());
         let index_of = |join: &SpatialJoin<'p>| {
             let side = join.side_of(stock.inner.rel());
-            let index = stock.is_parameterized().then(|| indexes::usable(join, side));
+            let is_wanted = stock.is_parameterized() && !has_better_index;
+            let index = is_wanted.then(|| indexes::usable(join, side));
             Both::with(side, index.flatten(), None)
         };
         let is_indexed = arms.iter().flatten().any(|it| index_of(it) != Both::default());
@@ -257,12 +265,6 @@ impl<'p> NodeParts<'p> {
     /// All that our own join evaluates.
     pub fn expressions(&self) -> Vec<Expr<'p>> {
         [packed::exprs_in(&self.spec), self.contents.filters.clone()].concat()
-    }
-
-    /// Whether a lookup beneath stock's loop could gain where the node itself cannot.
-    pub fn needs_lookups(&self) -> bool {
-        let can_follow = self.spec.alternatives.iter().flatten().any(|it| it.follows_stock);
-        !(can_follow && self.spec.stock.is_harmless) || self.planner.may_run_again()
     }
 
     /// The path to stand in the place of `model`, which is stock's join or a partial version of it.

@@ -160,6 +160,7 @@ fn single<'p>(
     let selectivity = planner.share_passing(scan.rel(), &conditions.below);
     let size = InputSize {
         rows: stored * selectivity,
+        row_bytes: sizes::record_bytes_of(planner, &columns),
         selectivity,
         ..sizes::of_input(planner, children[1], &method)
     };

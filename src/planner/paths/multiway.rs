@@ -2,8 +2,11 @@
 //!
 //! The joins are first recognised in pairs, so whatever keeps us from a join keeps us from merging it.
 
+use std::collections::VecDeque;
+
 use engine::Side;
 use engine::algorithms::Algorithm;
+use engine::algorithms::multiway::MOST_TABLES;
 use engine::join::JoinKind;
 
 use super::adaptive::NodeParts;
@@ -12,10 +15,11 @@ use super::sizes;
 use crate::pg::expr::Expr;
 use crate::pg::guc;
 use crate::pg::plan::{Path, Planner, Rel};
-use crate::pg::wiring::{InputOrigin, Wiring};
+use crate::pg::wiring::InputOrigin;
 use crate::planner::recognize::early::Searches;
 use crate::planner::recognize::graph::Graph;
 use crate::planner::recognize::merge::Merged;
+use crate::planner::recognize::stock::StockPath;
 use crate::settings;
 use crate::shapes::SpatialClause;
 use crate::spec::{JoinSpec, MethodSpec, NodeSpec, StockSpec};
@@ -29,62 +33,78 @@ pub fn spec(graph: Graph<'_>, inputs: Vec<InputOrigin>) -> JoinSpec<'_> {
     JoinSpec::new(Algorithm::Multiway, JoinKind::Inner, (inputs, Side::Probe), method)
 }
 
-pub fn bytes_of(rel: Rel<'_>) -> f64 {
+fn bytes_of(rel: Rel<'_>) -> f64 {
     rel.rows * sizes::record_bytes(rel)
 }
 
-/// One node for two of stock's loops, of which `lower` is the outer side of `upper`. It streams the
-/// outer side of the lower one, and holds both inner tables.
-pub fn of_loops<'p>(upper: &NodeParts<'p>, lower: &NodeParts<'p>) -> Option<NodeParts<'p>> {
-    let (planner, paths) = (upper.planner, [lower.inputs[0], lower.inputs[1], upper.inputs[1]]);
-    let rels @ [streamed, held @ ..] = paths.map(Path::rel);
-    // The node reads its tables and orders its conditions in its own way, so none may be able to fail.
-    let is_plain = |node: &NodeParts<'p>| {
-        let StockSpec { is_harmless, can_go_back, .. } = node.spec.stock;
-        // Every spatial clause of the graph prunes.
-        let mut spatial = node.stock.clauses(planner);
-        spatial.retain(|it| SpatialClause::recognize(it.expr()).is_some());
-        let is_pruned_alike = Searches::of_scan(node.stock.inner).go_only_by(planner, &spatial);
-        let is_on_boxes = |it: &[JoinSpec<'p>]| matches!(it, [only] if only.algorithm == Algorithm::Probe && Merged::can_take(only) && only.semi_join.is_none());
-        let has_pseudoconstants = node.stock.path.join_clauses().iter().any(|it| it.pseudoconstant);
-        is_harmless
-            && can_go_back
-            && is_pruned_alike
-            && !has_pseudoconstants
-            && node.spec.alternatives.iter().all(|it| is_on_boxes(it))
+/// A node for as many as possible of the loops that lead up to `top`, or else `top` itself.
+pub fn merged_with_lower(top: NodeParts<'_>) -> NodeParts<'_> {
+    let is_wanted = settings::named().is_none() && !top.stock.may_stop;
+    // The lowest is first, and each is the outer side of the next.
+    let mut loops = VecDeque::from([top]);
+    while is_wanted
+        && loops.len() + 1 < MOST_TABLES
+        && let Some(stock) = StockPath::of(loops[0].stock.outer, false)
+        && (stock.is_inner_join() && !stock.inner.rel().is_lateral())
+        && can_merge(&loops[0])
+        && let Some(lower) = NodeParts::for_join(loops[0].planner, stock)
+        && can_merge(&lower)
+        && only_passes_on(stock.path, &lower.inputs)
+    {
+        loops.push_front(lower);
+    }
+    let longest = (0..loops.len()).find_map(|at| of_loops(&loops.make_contiguous()[at..]));
+    longest.or(loops.pop_back()).expect("the top is there")
+}
+
+/// The node reads its tables and orders its conditions in its own way, so none may be able to fail.
+fn can_merge<'p>(node: &NodeParts<'p>) -> bool {
+    let (StockSpec { is_harmless, can_go_back, .. }, stock) = (node.spec.stock, node.stock);
+    let is_on_boxes = |join: &JoinSpec<'p>| {
+        join.algorithm == Algorithm::Probe && Merged::can_take(join) && join.semi_join.is_none()
     };
+    // Every spatial clause of the graph prunes.
+    let mut spatial = stock.clauses(node.planner);
+    spatial.retain(|it| SpatialClause::recognize(it.expr()).is_some());
+    is_harmless
+        && can_go_back
+        && node.spec.alternatives.iter().all(|it| matches!(&it[..], [only] if is_on_boxes(only)))
+        && !stock.path.join_clauses().iter().any(|it| it.pseudoconstant)
+        && Searches::of_scan(stock.inner).go_only_by(node.planner, &spatial)
+}
+
+/// The node streams the outer side of the lowest loop, and holds all the inner tables.
+fn of_loops<'p>(loops: &[NodeParts<'p>]) -> Option<NodeParts<'p>> {
+    let [lowest, .., top] = loops else { return None };
+    let (planner, streamed) = (top.planner, lowest.inputs[0].rel());
+    let held: Vec<_> = loops.iter().map(|it| it.inputs[1].rel()).collect();
     // With half of the memory to spare, they still fit if the estimates are somewhat low.
-    let may_hold = held.into_iter().map(bytes_of).sum::<f64>() < guc::memory_limit() as f64 / 2.0
-        && held.iter().all(|it| it.rows <= MOST_HELD_PER_ROW * streamed.rows);
-    if settings::named().is_some()
-        || upper.stock.may_stop
-        || !(may_hold && is_plain(upper) && is_plain(lower))
-        || !only_passes_on(lower.stock.path, &paths[..2])
+    if held.iter().copied().map(bytes_of).sum::<f64>() >= guc::memory_limit() as f64 / 2.0
+        || held.iter().any(|it| it.rows > MOST_HELD_PER_ROW * streamed.rows)
     {
         return None;
     }
     let mut merged = Merged::default();
-    merged.tables = rels.into();
-    merged.add(planner, &lower.spec.alternatives[0][0], &rels[..2])?;
-    merged.add(planner, &upper.spec.alternatives[0][0], &[upper.inputs[0].rel(), rels[2]])?;
+    merged.tables = [&[streamed], &held[..]].concat();
+    for (it, &inner) in loops.iter().zip(&held) {
+        merged.add(planner, &it.spec.alternatives[0][0], &[it.inputs[0].rel(), inner])?;
+    }
     let graph = Graph::of(planner, &merged, streamed)?;
 
     let known = StockSpec {
         reads_inner_first: false,
         is_pruned_alike: true,
-        keeps_order: upper.spec.stock.keeps_order,
-        ..lower.spec.stock
+        keeps_order: top.spec.stock.keeps_order,
+        ..lowest.spec.stock
     };
-    let mut node = NodeParts::holding(planner, upper.stock, lower.spec.opening, known);
-    (node.contents.wiring, node.inputs) =
-        (Wiring::new(vec![InputOrigin::StockOuter], 2), vec![paths[0]]);
+    let mut node = NodeParts::holding(planner, top.stock, lowest.spec.opening, known);
+    (node.contents.wiring.stock_joins, node.inputs) = (loops.len(), vec![lowest.inputs[0]]);
     for table in &graph.tables[1..] {
-        let level = usize::from(*table == held[1]);
-        let is_own = [lower, upper][level].stock.is_parameterized();
-        let origin =
-            if is_own { node.adopt(paths[1 + level]) } else { InputOrigin::StockInner(level) };
+        let level = held.iter().position(|it| it == table)?;
+        let (path, is_own) = (loops[level].inputs[1], loops[level].stock.is_parameterized());
+        let origin = if is_own { node.adopt(path) } else { InputOrigin::StockInner(level) };
         node.contents.wiring.inputs.push(origin);
-        node.inputs.push(paths[1 + level]);
+        node.inputs.push(path);
     }
     node.spec.alternatives = vec![vec![spec(graph, node.contents.wiring.inputs.clone())]];
     Some(node)

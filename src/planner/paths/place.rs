@@ -36,6 +36,8 @@ pub struct Position<'p> {
     planner: Planner<'p>,
     /// Whether a LIMIT or the like of the same query may end it early.
     may_stop: bool,
+    /// Whether a node of the same query reads all its rows, however few the caller fetches.
+    is_read_whole: bool,
     /// Whether it may run again with other values from an outer query. A worker is sent none.
     is_correlated: bool,
     /// The relations from which loops pass values to it.
@@ -49,6 +51,7 @@ impl<'p> Position<'p> {
         Self {
             planner,
             may_stop: planner.tuple_fraction > 0.0,
+            is_read_whole: false,
             is_correlated: planner.query_level > 1 && planner.may_run_again(),
             outer_relids: Vec::new(),
             is_loop_inner: false,
@@ -57,7 +60,7 @@ impl<'p> Position<'p> {
 
     /// The same place, beneath a node that reads all its rows.
     pub fn read_whole(self) -> Self {
-        Self { may_stop: false, is_loop_inner: false, ..self }
+        Self { may_stop: false, is_read_whole: true, is_loop_inner: false, ..self }
     }
 
     fn below(&self, path: Path<'p>, at: usize) -> Self {
@@ -71,6 +74,7 @@ impl<'p> Position<'p> {
         Self {
             planner: self.planner,
             may_stop: self.may_stop && !is_read_whole,
+            is_read_whole: self.is_read_whole || is_read_whole,
             is_correlated: self.is_correlated && !has_workers,
             outer_relids,
             is_loop_inner,
@@ -138,16 +142,13 @@ impl<'p> Position<'p> {
         is_one
     }
 
-    /// The node may stand for two of stock's joins.
+    /// The node may stand for several of stock's joins.
     pub fn node_for(&self, stock: StockPath<'p>) -> Option<NodeParts<'p>> {
         if settings::is_forced() {
             return None;
         }
-        let upper = NodeParts::for_join(self.planner, self.rotated(stock).unwrap_or(stock))?;
-        let is_loop = |it: &StockPath<'p>| it.is_inner_join() && !it.inner.rel().is_lateral();
-        let lower = StockPath::of(upper.stock.outer, self.may_stop).filter(is_loop);
-        let lower = lower.and_then(|it| NodeParts::for_join(self.planner, it));
-        Some(lower.and_then(|lower| multiway::of_loops(&upper, &lower)).unwrap_or(upper))
+        let top = NodeParts::for_join(self.planner, self.rotated(stock).unwrap_or(stock))?;
+        Some(multiway::merged_with_lower(top))
     }
 
     /// A loop inside a loop does the same work as a loop above a loop, in which form each is a whole join.
@@ -175,7 +176,11 @@ impl<'p> Position<'p> {
 
     /// Puts our nodes into the paths beneath a node, and gives the path that stands for `model`.
     pub fn finish(&self, mut node: NodeParts<'p>, model: Path<'p>) -> Path<'p> {
-        let (joins, needs_lookups) = (node.contents.wiring.stock_joins, node.needs_lookups());
+        // A lookup beneath stock's loop gains only where the node may not switch, or reads its table anew for
+        // each run. Elsewhere it would just be one more node to plan and start, for each partition.
+        let may_switch = self.is_read_whole || node.spec.stock.is_harmless;
+        let needs_lookups = !may_switch || self.planner.may_run_again();
+        let joins = node.contents.wiring.stock_joins;
         let own = self.clone().read_whole();
         for (at, child) in node.contents.children.iter_mut().enumerate() {
             *child = if at == 0 {

@@ -14,6 +14,15 @@ pub fn record_bytes(rel: Rel<'_>) -> f64 {
     InputSize::RECORD_HEADER + f64::from(rel.target().width.min(BLCKSZ as i32))
 }
 
+/// The same for some of a table's columns. The relation's own width leaves out those that only its conditions
+/// read, and is that of the select list once the query has been planned.
+pub fn record_bytes_of<'p>(planner: Planner<'p>, columns: &[Expr<'p>]) -> f64 {
+    let width = |&column: &Expr<'p>| {
+        Statistics::with(planner, column, |it| Some(it.width())).unwrap_or(column.typical_width())
+    };
+    InputSize::RECORD_HEADER + columns.iter().map(width).sum::<f64>()
+}
+
 /// `method` says what is computed of its rows.
 pub fn of_input<'p>(planner: Planner<'p>, path: Path<'p>, method: &MethodSpec<'p>) -> InputSize {
     let (rel, scans) = (path.rel(), path.leaves());

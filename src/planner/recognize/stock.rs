@@ -57,6 +57,11 @@ impl<'p> StockPath<'p> {
         !self.inner.param_info.is_null()
     }
 
+    /// Whether it tests the inner side's filters only once for outer rows that are alike. We test them for each.
+    pub fn is_memoized(&self) -> bool {
+        self.inner.pathtype == NodeTag::T_Memoize
+    }
+
     /// Whether it is a loop that tests every pair of rows.
     pub fn is_quadratic(&self) -> bool {
         self.is_loop() && !self.is_parameterized()

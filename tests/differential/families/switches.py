@@ -97,14 +97,17 @@ def of_neighbours(rng: Random) -> Case:
     return at_every_row(rng, tables, sql, PLANS[0])
 
 
-def of_three_tables(rng: Random) -> Case:
-    outer, *inner = draw_tables(rng, 10, "bc")
+def of_several_tables(rng: Random) -> Case:
+    outer, *inner = draw_tables(rng, 10, rng.choice(["bc", "bc", "bcd"]))
     # Only small tables are held together in one node.
-    size = rng.choice([15, 15, 60])
+    size = rng.choice([15, 15, 60]) if len(inner) == 2 else 12
     tables = [outer, *(replace(it, size=size, shape=SHAPES["Polygon"]) for it in inner)]
     second = [draw_contact(rng, f"{name}.g", "c.g") for name in rng.choice(["a", "b", "b", "ab"])]
     first, kind = draw_contact(rng, "a.g", "b.g"), rng.choice(["", "", "", "LEFT "])
     sql = f"SELECT a.id AS a, b.id AS b, c.id FROM a JOIN b ON {first} {kind}JOIN c ON {' AND '.join(second)}"
     if rng.random() < 0.3:
         sql = f"SELECT a.id AS a, b.id AS b, c.id FROM a JOIN (b JOIN c ON ST_Intersects(b.g, c.g)) ON {first}"
+    if len(inner) == 3:
+        sql = sql.replace("c.id FROM", "c.id AS c, d.id FROM")
+        sql += f" JOIN d ON {draw_contact(rng, rng.choice('abc') + '.g', 'd.g')}"
     return at_every_row(rng, tables, sql, PLANS[0] | {"join_collapse_limit": rng.choice(["1", "8"])})

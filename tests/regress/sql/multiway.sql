@@ -136,6 +136,15 @@ SET spatial_join.enabled = off;
 SELECT md5(rows_of(:'triangle')::text) = :'ours' AS same;
 RESET spatial_join.enabled;
 
+-- A chain of four is one node too.
+\set four 'SELECT r.id AS r, g.id AS g, b.id AS b, s.id FROM red r JOIN green g ON ST_Intersects(r.geom, g.geom) JOIN blue b ON ST_Intersects(g.geom, b.geom) JOIN red s ON ST_Intersects(b.geom, s.geom)'
+SET work_mem = '64MB';
+SELECT node->>'Algorithm' AS algorithm, node->>'Way' AS way FROM our_nodes(:'four', 'ANALYZE') node;
+SELECT md5(rows_of(:'four')::text) AS ours \gset
+SET spatial_join.enabled = off;
+SELECT md5(rows_of(:'four')::text) = :'ours' AS same;
+RESET spatial_join.enabled;
+
 DROP VIEW some_thing;
 DROP TABLE graph, disc, stray, abroad, layer, red, green, blue;
 DROP FUNCTION three;
