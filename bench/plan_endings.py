@@ -52,7 +52,8 @@ def select(draft: Draft, join: Join, ending: str) -> str:
             inner = f"SELECT {join.key}, sum({join.checksum}) AS v\n{join.body}\nGROUP BY 1"
             return f"SELECT count(*), sum(key * v) FROM (\n{inner}) s"
         case "exists":
-            return f"SELECT EXISTS (SELECT\n{join.body})"
+            # The checksum is never computed, but may hold the only use of a parameter.
+            return f"SELECT EXISTS (SELECT {join.checksum}\n{join.body})"
         case "limit":
             page = f"{join.rows('none')}\nLIMIT {limit()}"
         case "page":

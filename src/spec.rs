@@ -178,6 +178,13 @@ pub struct Demand {
     pub may_end_after_first: bool,
 }
 
+impl Demand {
+    /// Whether a node that has returned a row will be asked for all the others.
+    pub fn is_whole_after_first(self, does_caller_fetch_all: impl FnOnce() -> bool) -> bool {
+        self.is_whole && (!self.is_up_to_caller || does_caller_fetch_all())
+    }
+}
+
 /// A scan under rescans. Its table is the build side, and its parameters are one row of the probe side.
 #[derive(Serialize, Deserialize)]
 #[serde(bound(deserialize = "'de: 'p"))]

@@ -81,3 +81,13 @@ SELECT count(*), sum(d.id # n.id) FROM depot d, LATERAL (SELECT id FROM week w O
 -- name: page_of_nearest_ties_by_id
 -- gain: 2.5
 SELECT count(*), sum(v) FROM (SELECT s.id # n.id v FROM site s, LATERAL (SELECT id FROM site t ORDER BY t.geom <-> s.geom, t.id LIMIT 2) n ORDER BY s.id LIMIT 100) page;
+
+-- Joins on which nothing can be gained, and whose rows take stock less time than watching them would.
+-- name: quick_hash_join
+SELECT count(*), sum(p.id) FROM ping p WHERE NOT EXISTS (SELECT FROM shop s WHERE s.id = p.id AND ST_Intersects(s.geom, p.geom));
+
+-- Stock remembers the answer for each place, and so runs the filter far less often than there are rows.
+-- name: memoized_nearest_with_filter
+SELECT count(*), sum(copy # n.id) FROM depot d CROSS JOIN generate_series(1, 40) copy,
+  LATERAL (SELECT id FROM ping p WHERE sqrt(p.id % 400) < 0.5 ORDER BY p.geom <-> d.geom LIMIT 3) n
+  WHERE copy + d.id > 0 AND n.id + copy > 0;

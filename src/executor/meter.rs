@@ -2,22 +2,33 @@
 //!
 //! We read the clock, because nothing else shows the price of a toasted document, a slow function, a
 //! crowded place or a cold cache. It runs only while stock's plan is at work on a row, and not while
-//! the row is fetched or its results are consumed. Where rows are cheap, only some are timed.
+//! the row is fetched or its results are consumed. Where rows are cheap, only some are timed, and where a
+//! row has many cheap results, only the steps to some of those.
 
 use std::time::Instant;
 
-/// About one row is timed in so many nanoseconds of work, which keeps the clock's own cost invisible.
+/// About one row or step is timed in so many nanoseconds of work, which keeps the clock's own cost invisible.
 const INTERVAL: f64 = 20_000.0;
 
 /// A row that is timed stands for those that were passed over, but with at most this multiple of the
-/// mean. Otherwise a process that was once kept waiting would seem to have worked for all that time.
-const MOST_ABOVE_MEAN: f64 = 4.0;
+/// mean. Otherwise a process that was once kept waiting would seem to have worked for all that time. A
+/// lower cap would also cut the searches in crowded places, which are few and make up most of the time.
+const MOST_ABOVE_MEAN: f64 = 16.0;
+
+/// An outer row that is being timed. A *step* is the work from one of its results to the next.
+#[derive(Default)]
+struct TimedRow {
+    nanos: f64,
+    steps: u64,
+    /// So many of the next steps are taken to last as long as the mean.
+    untimed_steps: u64,
+}
 
 /// All its times are in nanoseconds.
 #[derive(Default)]
 pub struct Meter {
-    /// The time of the current row so far, if that is timed, and since when the clock is running.
-    current: Option<f64>,
+    /// The current row, if that is timed, and since when the clock is running.
+    current: Option<TimedRow>,
     running_since: Option<Instant>,
     /// The rows that have been passed over since the last timed one.
     untimed: u64,
@@ -34,23 +45,33 @@ pub struct Meter {
 impl Meter {
     /// Begins a row that is to be timed, with the clock running.
     pub fn start_row(&mut self) {
-        (self.current, self.running_since) = (Some(0.0), Some(Instant::now()));
+        (self.current, self.running_since) = (Some(TimedRow::default()), Some(Instant::now()));
     }
 
+    #[inline]
     pub fn resume(&mut self) {
-        self.running_since = self.current.map(|_| Instant::now());
+        match &mut self.current {
+            Some(row) if row.untimed_steps > 0 => {
+                row.nanos += row.nanos / row.steps as f64;
+                (row.steps, row.untimed_steps) = (row.steps + 1, row.untimed_steps - 1);
+            }
+            Some(_) => self.running_since = Some(Instant::now()),
+            None => (),
+        }
     }
 
+    #[inline]
     pub fn pause(&mut self) {
-        if let Some((current, since)) = self.current.as_mut().zip(self.running_since.take()) {
-            *current += nanos_since(since);
+        if let Some((row, since)) = self.current.as_mut().zip(self.running_since.take()) {
+            (row.nanos, row.steps) = (row.nanos + nanos_since(since), row.steps + 1);
+            row.untimed_steps = to_pass_over(row.nanos / row.steps as f64, row.steps);
         }
     }
 
     /// Ends the row that was being timed, if any, and gives how many should now be passed over.
     pub fn finish_row(&mut self) -> u64 {
         self.pause();
-        let Some(time) = self.current.take() else { return 0 };
+        let Some(TimedRow { nanos: time, .. }) = self.current.take() else { return 0 };
         let untimed = std::mem::take(&mut self.untimed);
         self.spent +=
             time + untimed as f64 * time.min(MOST_ABOVE_MEAN * self.per_row().unwrap_or(0.0));
@@ -60,9 +81,7 @@ impl Meter {
         if 2 * self.rows >= 3 * self.marks[1].0 {
             self.marks = [self.marks[1], (self.rows, self.spent)];
         }
-        // Trust in the mean grows with the rows that it comes from.
-        self.untimed =
-            self.per_row().map_or(0, |mean| ((INTERVAL / mean) as u64).min(self.rows / 8));
+        self.untimed = self.per_row().map_or(0, |mean| to_pass_over(mean, self.rows));
         self.untimed
     }
 
@@ -94,7 +113,7 @@ impl Meter {
 
     /// The time of the row that is being timed, up to the last pause.
     pub fn current(&self) -> f64 {
-        self.current.unwrap_or(0.0)
+        self.current.as_ref().map_or(0.0, |it| it.nanos)
     }
 
     pub fn longest(&self) -> f64 {
@@ -124,6 +143,11 @@ impl Meter {
     }
 }
 
+/// How many rows or steps need not be timed. Trust in their mean grows with the `count` that it comes from.
+fn to_pass_over(mean: f64, count: u64) -> u64 {
+    ((INTERVAL / mean) as u64).min(count / 8)
+}
+
 pub fn nanos_since(start: Instant) -> f64 {
-    start.elapsed().as_nanos() as f64
+    start.elapsed().as_secs_f64() * 1e9
 }

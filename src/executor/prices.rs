@@ -38,6 +38,11 @@ const EXAMINED_BYTE: f64 = 4.0;
 
 const PAGE_BYTES: f64 = pgrx::pg_sys::BLCKSZ as f64;
 
+/// Whether stock joins a row so quickly, as a hash join can, that we would fall behind just by keeping it.
+pub fn is_too_quick(stock_per_row: f64) -> bool {
+    STAKE * stock_per_row < KEPT_ROW
+}
+
 /// Joining a row of each side.
 fn per_row(algorithm: Algorithm) -> Both<f64> {
     match algorithm {

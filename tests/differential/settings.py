@@ -38,7 +38,7 @@ def draw_settings(rng: Random, algorithms: list[str]) -> Settings:
 
 def switching(rng: Random, after: int) -> Settings:
     """Leave stock's way after so many outer rows, in any of the ways that src/executor/join/script.rs lists."""
-    return {"spatial_join.switch_after": str(after), "spatial_join.debug_switch": str(rng.randrange(13 * 16))}
+    return {"spatial_join.switch_after": str(after), "spatial_join.debug_switch": str(rng.randrange(13 * 32))}
 
 
 def draw_switch(rng: Random) -> Settings:

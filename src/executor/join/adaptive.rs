@@ -71,6 +71,9 @@ impl Adaptive {
                 Way::Stock => {
                     if self.advance_stock(bulk) {
                         self.watch.has_returned = true;
+                        if let Some(rows) = self.watch.results_to_pass(self.stock.rationed()) {
+                            self.stock.step_aside(rows);
+                        }
                         return Some(self.stock.tuple());
                     }
                     Way::Switching
@@ -89,6 +92,7 @@ impl Adaptive {
         }
     }
 
+    #[inline(always)]
     fn advance_stock(&mut self, bulk: &Bulk) -> bool {
         let watch = &mut self.watch;
         watch.meter.resume();

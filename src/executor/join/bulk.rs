@@ -193,7 +193,7 @@ impl Bulk {
         let mut env = Env::new(budget, Rc::new(disk), parallel, guard::INTERRUPTS);
         let Note { demand, calls } = self.node.note().unwrap_or_default();
         env.has_costly_results = calls.has_overlay;
-        if demand.is_whole && (!demand.is_up_to_caller || self.node.does_caller_fetch_all()) {
+        if demand.is_whole_after_first(|| self.node.does_caller_fetch_all()) {
             env.expected_build_rows.set(task.inputs[join.child_of(Side::Build)].rows_expected());
         }
         let loan = |side| self.lent.get(join.child_of(side))?.clone();

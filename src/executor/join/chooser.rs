@@ -9,7 +9,7 @@ use std::time::Instant;
 use super::bulk::Tactic;
 use super::tactics::{Offer, Tactics};
 use crate::executor::meter::{Meter, nanos_since};
-use crate::executor::prices::{FETCH, FLOOR, KEPT_ROW, MARGIN, STAKE};
+use crate::executor::prices::{FETCH, FLOOR, KEPT_ROW, MARGIN, STAKE, is_too_quick};
 use crate::pg::exec::{Child, JoinInputs, ScanNode};
 use crate::pg::guc;
 use crate::spec::Note;
@@ -17,7 +17,7 @@ use crate::spec::Note;
 /// The mean time of a row counts once it comes from so many rows, or from rows that have taken so long.
 /// The first rows open indexes and fill caches.
 const SAMPLE_ROWS: u64 = 16;
-const LONG_SAMPLE: f64 = 10.0 * FLOOR;
+const LONG_SAMPLE: f64 = 3.0 * FLOOR;
 
 /// Stock takes at least this long to test a pair.
 const PAIR: f64 = 150.0;
@@ -138,10 +138,9 @@ impl Chooser {
         let moment =
             Moment { is_at_once: moment.is_at_once || (is_slow && moment.fetches_all), ..moment };
         let per_row = self.per_row(meter, inputs.hash_batches(), moment.is_at_once);
-        // A hash join can be so quick that we would fall behind just by keeping its rows.
         let typical =
             per_row.or(meter.per_row()).filter(|_| meter.rows() as f64 * KEPT_ROW > FLOOR);
-        if typical.is_some_and(|it| STAKE * it.max(meter.per_row().unwrap_or(0.0)) < KEPT_ROW) {
+        if typical.is_some_and(|it| is_too_quick(it.max(meter.per_row().unwrap_or(0.0)))) {
             return Decision::Stay;
         }
         let Some(per_row) = per_row else { return Decision::Wait };
@@ -226,7 +225,7 @@ impl Chooser {
         let for_workers =
             (WORTH_WORKERS - if likely.is_guess { 0.0 } else { likely.price.fixed }) / our_per_row;
         // No other participant can take over the rows that we have read ahead, so they must not be much work.
-        let glance = GLANCE.min(expected + 1.0).min(LONG_SAMPLE / our_per_row);
+        let glance = GLANCE.min(expected + 1.0).min(STAKE * WORTH_WORKERS / our_per_row);
         let wanted = needed(&likely).max(glance);
         let wanted = if moment.may_add_workers { wanted.max(for_workers) } else { wanted };
         let mut waiting = outer.read_ahead(wanted.ceil() as u64, || true) as f64;

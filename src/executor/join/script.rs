@@ -21,7 +21,9 @@ const DROPS: usize = 2;
 const AFRESH: usize = 4;
 /// Do so after as many results, which is often in the middle of an outer row.
 const MID_ROW: usize = 8;
-const FLAGS: usize = 16;
+/// Let some of stock's results go by the node. Their outer rows do not count.
+const BYPASS: usize = 16;
+const FLAGS: usize = 32;
 
 impl Script {
     pub fn current() -> Option<Self> {
@@ -34,6 +36,11 @@ impl Script {
 
     pub fn switches_mid_row(self) -> bool {
         self.variant & MID_ROW != 0
+    }
+
+    /// How many go by the node after so many `results`.
+    pub fn results_to_pass(self, results: u64) -> u64 {
+        if self.variant & BYPASS != 0 { results % 4 } else { 0 }
     }
 
     /// `batches` have been begun before this choice.

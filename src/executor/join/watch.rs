@@ -7,7 +7,7 @@ use super::bulk::Bulk;
 use super::chooser::{BatchOutcome, Chooser, Decision, Moment, OuterBatch, Switch};
 use super::script::Script;
 use crate::executor::meter::Meter;
-use crate::executor::prices::FLOOR;
+use crate::executor::prices::{FLOOR, is_too_quick};
 use crate::pg::exec::{JoinInputs, ScanNode};
 use crate::spec::{Demand, Opening};
 
@@ -69,10 +69,8 @@ impl Watch {
     }
 
     pub fn fetches_all(&self) -> bool {
-        let Demand { is_whole, is_up_to_caller, may_end_after_first } = self.demand;
-        is_whole
-            && (!is_up_to_caller || self.node.does_caller_fetch_all())
-            && (!may_end_after_first || self.has_returned)
+        self.demand.is_whole_after_first(|| self.node.does_caller_fetch_all())
+            && (!self.demand.may_end_after_first || self.has_returned)
     }
 
     pub fn wants_trial(&self) -> bool {
@@ -114,6 +112,23 @@ impl Watch {
             self.meter.start_row();
         }
         1
+    }
+
+    /// How many results may go by the node unseen, in the place of so many `untimed` outer rows. That is for
+    /// a join so quick that we could not gain on it, and that has about a result for each row.
+    #[inline]
+    pub fn results_to_pass(&mut self, untimed: u64) -> Option<u64> {
+        let rows = match self.script {
+            Some(script) => script.results_to_pass(self.results),
+            None if untimed > 0 && self.meter.per_row().is_some_and(is_too_quick) => {
+                untimed * self.results / self.meter.rows()
+            }
+            None => 0,
+        };
+        (rows > 0 && self.choice.is_none()).then(|| {
+            self.results += rows;
+            rows
+        })
     }
 
     /// The outer rows must be let go at once, since stock's join may read any number before its next result.

@@ -150,9 +150,9 @@ impl Child {
         Some(read(Columns { values, nulls, types: &self.types.borrow(), number }))
     }
 
-    /// Whether the next row is the one that follows on the scan's page.
+    /// Whether the next row is the one that follows in the plan, or on the scan's page.
     #[inline(always)]
-    pub(super) fn is_in_step(&self) -> bool {
+    pub(in crate::pg) fn is_in_step(&self) -> bool {
         self.peeked.get().is_none() && !self.needs_rescan() && self.ahead.is_idle()
     }
 

@@ -153,9 +153,6 @@ impl<N: CustomNode> Running<N> {
             self.groups.iter_mut().for_each(|it| it.expect(parts));
             // SAFETY: the slots are virtual and ours, and the parts last until the next call.
             unsafe {
-                if let ScanTuple::Filled(_) = parts {
-                    return port::ExecProject(self.base.scan.node);
-                }
                 if !std::mem::replace(&mut self.is_projection_known, true) {
                     self.projection = plain_projection(self.base.scan.node);
                 }
@@ -163,6 +160,9 @@ impl<N: CustomNode> Running<N> {
                     let result = (*self.base.scan.node).ps.ps_ResultTupleSlot;
                     projection.copy(&self.base.scan, parts, slot::reclaim(result));
                     return Some(result);
+                }
+                if let ScanTuple::Filled(_) = parts {
+                    return port::ExecProject(self.base.scan.node);
                 }
                 let _context = self.base.scan.context_of(parts);
                 if let Some(result) = port::ExecScan_row(self.base.scan.node) {
@@ -320,7 +320,11 @@ unsafe extern "C-unwind" fn exec<N: CustomNode>(
     state: *mut CustomScanState,
 ) -> *mut TupleTableSlot {
     // SAFETY: the executor passes the state that it began.
-    callback(|| unsafe { running::<N>(state) }.next_to_return().unwrap_or_default())
+    unsafe {
+        let running = running::<N>(state);
+        let passed = running.base.bypass().and_then(|it| it.next_row());
+        passed.unwrap_or_else(|| callback(|| running.next_to_return().unwrap_or_default()))
+    }
 }
 
 unsafe extern "C-unwind" fn rescan<N: CustomNode>(state: *mut CustomScanState) {

@@ -9,6 +9,7 @@ use std::rc::Rc;
 use pgrx::pg_sys::{self, CustomScanState, Oid};
 use serde::Deserialize;
 
+use super::bypass::Bypass;
 use crate::pg::exec::index::heap::IndexedTable;
 use crate::pg::exec::input::child::Child;
 use crate::pg::exec::tuple::scan::Scan;
@@ -22,6 +23,8 @@ pub struct ScanNode {
     pub scan: Rc<Scan>,
     pub wiring: Wiring,
     pub(in crate::pg) children: Vec<OnceCell<Rc<Child>>>,
+    /// It is made when stock's rows are first found to be too cheap to look at.
+    pub(in crate::pg) bypass: OnceCell<Option<Bypass>>,
     /// The tables to be closed when the node ends.
     pub(in crate::pg) tables: RefCell<Vec<Rc<IndexedTable>>>,
     /// What held when the executor started: its flags, and the user with the security context.
@@ -45,6 +48,7 @@ impl ScanNode {
                 scan: Rc::new(scan),
                 wiring: packed::wiring_in((*plan).custom_private),
                 children: children.map(|_| OnceCell::new()).collect(),
+                bypass: OnceCell::new(),
                 tables: RefCell::default(),
                 flags,
                 user: current_user(),
@@ -62,6 +66,11 @@ impl ScanNode {
         self.scan.liveness.check();
         // SAFETY: the node is running.
         unsafe { (*self.scan.node).ps.state }
+    }
+
+    #[inline(always)]
+    pub(in crate::pg) fn bypass(&self) -> Option<&Bypass> {
+        self.bypass.get()?.as_ref()
     }
 
     /// What the planner told the node.

@@ -14,6 +14,7 @@ use pgrx::pg_sys::{self, NodeTag, PlanState, TupleTableSlot};
 use super::sorter::ResultSorter;
 use crate::pg::exec::input::child::{Child, ExecReScan};
 use crate::pg::exec::input::queue::RowQueue;
+use crate::pg::exec::node::bypass::Bypass;
 use crate::pg::exec::node::scan_node::ScanNode;
 use crate::pg::exec::tuple::layout::ScanTuple;
 use crate::pg::exec::tuple::slot;
@@ -114,6 +115,9 @@ impl StockJoin {
     /// Moves to the join's next row, if it has one with the outer rows that it is given.
     pub fn advance(&mut self, ration: Ration<'_>) -> bool {
         let (inputs, rationed) = (&self.inputs, &mut self.rationed);
+        if inputs.node.bypass().is_some_and(|it| it.has_ended.get()) {
+            return false;
+        }
         let (join, outer) = (inputs.joins[0], inputs.outer.node);
         let mut feed = Feed { state: Default::default(), inputs, rationed, ration };
         // SAFETY: a rescan is done before the step, and so reaches the real outer side. A join reads
@@ -134,7 +138,31 @@ impl StockJoin {
         }
     }
 
+    /// The outer rows that the join may still read before we are asked again.
+    pub fn rationed(&self) -> u64 {
+        self.rationed
+    }
+
+    /// Lets so many rows after the current one go by the node, in the place of what is left of the ration. It
+    /// does nothing while any rows are held, kept or read ahead.
+    pub fn step_aside(&mut self, rows: u64) {
+        let node = &self.inputs.node;
+        node.scan.liveness.check();
+        // SAFETY: the node is running, and `top` is its first child.
+        let bypass = node.bypass.get_or_init(|| unsafe {
+            Bypass::new(&(*node.scan.node).ps, self.top.node, &node.wiring.places)
+        });
+        if let Some(bypass) = bypass
+            && self.held.is_clear()
+            && self.inputs.outer.is_in_step()
+        {
+            bypass.rows.set(rows);
+            self.rationed = 0;
+        }
+    }
+
     /// The row that `advance` or `release` has moved to.
+    #[inline(always)]
     pub fn tuple(&self) -> ScanTuple<'_> {
         let node = &self.inputs.node;
         // SAFETY: the slot keeps its row until we move on. The planner made the places for its columns.
@@ -244,6 +272,10 @@ impl StockJoin {
 
     fn drop_held(&mut self) {
         (self.latest, self.rationed) = (null_mut(), 0);
+        if let Some(bypass) = self.inputs.node.bypass() {
+            bypass.rows.set(0);
+            bypass.has_ended.set(false);
+        }
         if !self.held.is_clear() {
             self.top.liveness.check();
             // SAFETY: the query is running.

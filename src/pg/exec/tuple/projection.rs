@@ -85,7 +85,7 @@ fn column_among(scan: &Scan, parts: ScanTuple<'_>, column: usize) -> Option<(Dat
     let (layout, record) = match parts {
         ScanTuple::Pair(parts) => parts[usize::from(!parts[0].0.in_scan.contains(&column))],
         ScanTuple::Many(parts) => parts.all().find(|part| part.0.in_scan.contains(&column))?,
-        ScanTuple::Filled(_) => unreachable!("such a tuple is projected"),
+        ScanTuple::Filled(filled) => return Some(scan.column(filled, column)),
     };
     scan.liveness.check_same_node(&layout.node);
     Some(layout.datum(record?, layout.column_of(column)?))

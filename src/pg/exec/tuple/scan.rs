@@ -101,6 +101,13 @@ impl Scan {
     }
 
     #[inline(always)]
+    pub(super) fn column(&self, _: Filled<'_>, at: usize) -> (Datum, bool) {
+        // SAFETY: the token shows that the node is running and has filled the slot, which is virtual.
+        let (values, nulls) = unsafe { slot::arrays((*self.node).ss_ScanTupleSlot) };
+        (values[at], nulls[at])
+    }
+
+    #[inline(always)]
     pub(in crate::pg) fn filled(
         &self,
         fill: impl FnOnce(&mut [Datum], &mut [bool]),
