@@ -22,13 +22,13 @@ use engine::{Both, Side};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::pg::value::{OwnedValue, Value};
-use crate::pg::{self, allocator, guc};
+use crate::pg::{PerTransaction, allocator, guc};
 
 /// How many of the shapes that have come only once are remembered.
 const SEEN: usize = 1 << 14;
 
 thread_local! {
-    static OF_TRANSACTION: RefCell<Weak<ShapeStore>> = const { RefCell::new(Weak::new()) };
+    static OF_TRANSACTION: PerTransaction<ShapeStore> = const { PerTransaction::new() };
     /// Hashes, each in the place that its last bits name. It outlasts a transaction, which may be too
     /// short to pay for clearing it, so each transaction mixes a number of its own into the hashes.
     static SEEN_HASHES: Vec<Cell<u32>> = vec![Cell::new(0); SEEN];
@@ -104,13 +104,11 @@ pub struct ShapeStore {
 impl ShapeStore {
     pub fn of_transaction() -> Rc<Self> {
         allocator::keep_reserve();
-        let store = OF_TRANSACTION.with_borrow(Weak::upgrade).unwrap_or_else(|| {
-            let store = Self::new(&Budget::new(0), None);
+        let make = || {
             TRANSACTIONS.set(TRANSACTIONS.get().wrapping_add(1));
-            OF_TRANSACTION.set(Rc::downgrade(&store));
-            pg::keep_for_transaction(Rc::clone(&store));
-            store
-        });
+            Self::new(&Budget::new(0), None)
+        };
+        let store = OF_TRANSACTION.with(|it| it.get_or_init(make));
         store.budget.set_limit(guc::memory_limit());
         store
     }

@@ -1,6 +1,8 @@
 //! Memory contexts, and Rust values that live as long as one.
 
+use std::cell::RefCell;
 use std::ffi::{CStr, c_void};
+use std::rc::{Rc, Weak};
 
 use pgrx::pg_sys;
 
@@ -100,11 +102,25 @@ impl MemoryContext {
     }
 }
 
-/// Drops `value` when the transaction ends, however it does.
-pub fn keep_for_transaction<T: 'static>(value: T) {
-    // SAFETY: the context is null, or lasts until then.
-    let memory = unsafe { pg_sys::TopTransactionContext.as_mut() };
-    MemoryContext(memory.expect("a transaction is in progress")).adopt(value);
+/// A value that is made on its first use in each transaction, and dropped when that ends, however it does.
+pub struct PerTransaction<T>(RefCell<Weak<T>>);
+
+impl<T: 'static> PerTransaction<T> {
+    pub const fn new() -> Self {
+        Self(RefCell::new(Weak::new()))
+    }
+
+    pub fn get_or_init(&self, make: impl FnOnce() -> Rc<T>) -> Rc<T> {
+        let current = self.0.borrow().upgrade();
+        current.unwrap_or_else(|| {
+            let value = make();
+            // SAFETY: the context is null, or lasts until the transaction ends.
+            let memory = unsafe { pg_sys::TopTransactionContext.as_mut() };
+            MemoryContext(memory.expect("a transaction is in progress")).adopt(Rc::clone(&value));
+            self.0.replace(Rc::downgrade(&value));
+            value
+        })
+    }
 }
 
 /// A table of callbacks in a `static`.

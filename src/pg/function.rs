@@ -177,6 +177,11 @@ impl<'a> FunctionCall<'a> {
         Some(self.argument(index)?.bits() as i64)
     }
 
+    /// A `regprocedure` of a strict function.
+    pub fn procedure(self, index: usize) -> Oid {
+        Oid::from(self.integer(index).expect("the function is strict") as u32)
+    }
+
     pub fn float8(self, index: usize) -> Option<f64> {
         Some(self.argument(index)?.float8())
     }

@@ -44,7 +44,7 @@ mod version;
 mod walk;
 pub mod wiring;
 
-pub use context::keep_for_transaction;
+pub use context::PerTransaction;
 #[cfg(any(test, feature = "pg_test"))]
 pub use port::Barrier;
 pub use port::{MaxHeapTuplesPerPage, get_parallel_divisor};

@@ -48,9 +48,13 @@ impl TapeWriter {
 
     /// A writer for each partition of one pass.
     pub fn for_partitions(env: &Env, file: &Rc<SpillFile>, partitions: usize) -> Vec<Self> {
-        let page_bytes =
-            (env.budget.percent(share::PARTITION_PAGES) / partitions).clamp(512, env.page_bytes());
+        let page_bytes = Self::page_bytes_among(env, partitions, share::PARTITION_PAGES);
         alloc::collect((0..partitions).map(|_| Self::on_disk(env, file, page_bytes)))
+    }
+
+    /// The size of a page, if the open pages of so many `writers` are to take a `share` of the memory.
+    pub fn page_bytes_among(env: &Env, writers: usize, share: usize) -> usize {
+        (env.budget.percent(share) / writers).clamp(512, env.page_bytes())
     }
 
     /// A tape on disk whose file goes away with it.

@@ -28,8 +28,7 @@ pub struct MemoizedCall {
 
 impl MemoizedCall {
     pub fn new(call: FunctionCall<'_>) -> Self {
-        let (function, store) =
-            (Oid::from(call.integer(0).unwrap_or_default() as u32), ShapeStore::of_transaction());
+        let (function, store) = (call.procedure(0), ShapeStore::of_transaction());
         catalog::announce_call(function);
         Self {
             function,

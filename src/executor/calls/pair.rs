@@ -45,8 +45,7 @@ impl PreparedCall {
     pub fn new(call: FunctionCall<'_>) -> Self {
         let note = CallNote::from_bits(call.note());
         let first = 1 + usize::from(note.question.is_nested());
-        let [outer, inner] =
-            [0, first - 1].map(|at| Oid::from(call.integer(at).unwrap_or_default() as u32));
+        let [outer, inner] = [0, first - 1].map(|at| call.procedure(at));
         [inner, outer][..first].iter().copied().for_each(catalog::announce_call);
         let (refiner, (sequence, asker, spheroids)) =
             (Refiner::new(guard::INTERRUPTS), Default::default());

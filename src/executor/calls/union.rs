@@ -10,7 +10,7 @@ use std::rc::Rc;
 use engine::overlay::{Dissolver, Spool};
 use engine::refine::Refiner;
 use engine::{Grow, alloc};
-use pgrx::pg_sys::{INTERNALOID, Oid};
+use pgrx::pg_sys::INTERNALOID;
 
 use super::tally::counted;
 use crate::executor::shape_store::{FoundShape, Pins, ShapeStore};
@@ -145,7 +145,7 @@ pub fn finish(call: AggregateCall<'_>) -> Returned {
 /// `ST_UnaryUnion`, which is given as the first argument.
 pub fn of_members(call: FunctionCall<'_>) -> Returned {
     let arguments = alloc::collect((1..call.arity()).filter_map(|at| call.argument(at)));
-    let function = Oid::from(call.integer(0).unwrap_or_default() as u32);
+    let function = call.procedure(0);
     let refiner = call.state(|| {
         catalog::announce_call(function);
         allocator::keep_reserve();

@@ -5,7 +5,7 @@
 //! provided that it then sees the same rows of its table. All of it goes with the transaction.
 
 use std::cell::RefCell;
-use std::rc::{Rc, Weak};
+use std::rc::Rc;
 
 use engine::storage::{Reservation, share};
 
@@ -13,7 +13,7 @@ use super::server::Holdings;
 use crate::executor::meter::Meter;
 use crate::executor::shape_store::ShapeStore;
 use crate::pg::exec::{ScanNode, Visibility};
-use crate::pg::{self, guc};
+use crate::pg::{PerTransaction, guc};
 use crate::spec::FunctionLookup;
 
 /// Of more plans than this, those that ran longest ago are forgotten.
@@ -62,16 +62,11 @@ struct Register {
 }
 
 thread_local! {
-    static OF_TRANSACTION: RefCell<Weak<RefCell<Register>>> = const { RefCell::new(Weak::new()) };
+    static OF_TRANSACTION: PerTransaction<RefCell<Register>> = const { PerTransaction::new() };
 }
 
 fn register() -> Rc<RefCell<Register>> {
-    OF_TRANSACTION.with_borrow(Weak::upgrade).unwrap_or_else(|| {
-        let new = Rc::default();
-        OF_TRANSACTION.set(Rc::downgrade(&new));
-        pg::keep_for_transaction(Rc::clone(&new));
-        new
-    })
+    OF_TRANSACTION.with(|it| it.get_or_init(Rc::default))
 }
 
 impl Kept {

@@ -60,6 +60,8 @@ SET temp_file_limit = 0;
 SET work_mem = '256kB';
 SELECT count(*) FROM sj_star_join(:things, ARRAY[:things, :squares], '{dwithin,dwithin}', distances => '{99,1}');
 RESET temp_file_limit;
+SELECT * FROM check_tree(:things, ARRAY[:things, :squares], '{dwithin,dwithin}', NULL, '{99,1}',
+                         ARRAY['ST_DWithin(@, ^, 99)', 'ST_DWithin(@, ^, 1)']);
 
 -- Lists that exceed memory go to temporary files. The inputs and the joins need none here.
 SET work_mem = '64kB';

@@ -18,5 +18,6 @@ RESET spatial_join.force;
 
 -- Left alone, the join takes batches that fit in memory.
 SET temp_file_limit = '4MB';
-SELECT * FROM against_stock(:'pairs' || ' AND a.body < b.body');
+\set narrowed :pairs ' AND a.body < b.body'
+SELECT node->>'Way' <> 'Bulk' AS is_not_whole, c.* FROM our_nodes(:'narrowed', 'ANALYZE') node, against_stock(:'narrowed') c;
 DROP TABLE listing;

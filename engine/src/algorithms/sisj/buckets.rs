@@ -37,8 +37,7 @@ pub struct WarmBuckets {
 
 impl WarmBuckets {
     pub fn new(env: &Env, extents: Vec<BBox>) -> Self {
-        let page_bytes =
-            (env.budget.percent(share::BUCKET_PAGES) / extents.len()).clamp(512, env.page_bytes());
+        let page_bytes = TapeWriter::page_bytes_among(env, extents.len(), share::BUCKET_PAGES);
         let writers = extents.iter().map(|_| TapeWriter::in_small_pages(env, page_bytes)).collect();
         let kept = (0..extents.len()).collect();
         Self { extents, writers, kept, file: None, page_bytes, stub: RecordBuf::default() }
