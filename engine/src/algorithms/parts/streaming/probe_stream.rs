@@ -9,7 +9,7 @@ use crate::storage::{Block, share};
 /// A block of this size has neighbours among its rows, and still stays in the cache.
 const BLOCK_BYTES: usize = 4 << 20;
 
-/// The size of a block where an even share of the results matters more.
+/// The size of the first blocks where an even share of the results matters more.
 const SMALL_BLOCK_BYTES: usize = 32 << 10;
 
 /// Blocks grow from this size, so that few rows are read needlessly if a LIMIT or a semi join ends
@@ -87,10 +87,13 @@ impl ProbeStream {
         if self.first_active == self.build.entries().len() {
             inputs.skip_unless_needed(Side::Probe);
         }
+        let mut full = inputs.env.budget.percent(share::STREAM).min(self.block_bytes);
         if inputs.env.has_costly_results && inputs.env.parallel.is_some() {
-            (self.block_bytes, self.bins) = (SMALL_BLOCK_BYTES, None);
+            // The last block is what others may have to wait for. So it holds a small part of the rows with
+            // candidates so far, and still grows until each build row meets several of its rows in a run.
+            let with_candidates = self.weight / self.rows.max(1) * self.pairs.min(self.rows);
+            (full, self.bins) = (full.min(SMALL_BLOCK_BYTES.max(with_candidates / 4)), None);
         }
-        let full = inputs.env.budget.percent(share::STREAM).min(self.block_bytes);
         self.is_binning |= self.weight >= full.max(self.read / 2) && 2 * self.pairs > self.rows;
         let wanted = full.min(FIRST_BLOCK_BYTES.max(self.read / 2));
         let block = match &mut self.bins {
