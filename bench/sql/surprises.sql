@@ -91,3 +91,8 @@ SELECT count(*), sum(p.id) FROM ping p WHERE NOT EXISTS (SELECT FROM shop s WHER
 SELECT count(*), sum(copy # n.id) FROM depot d CROSS JOIN generate_series(1, 40) copy,
   LATERAL (SELECT id FROM ping p WHERE sqrt(p.id % 400) < 0.5 ORDER BY p.geom <-> d.geom LIMIT 3) n
   WHERE copy + d.id > 0 AND n.id + copy > 0;
+
+-- The first rows all miss stock's cache, and say little of the others.
+-- name: memoized_nearest
+SELECT count(*), sum(copy # n.id) FROM depot d CROSS JOIN generate_series(1, 40) copy,
+  LATERAL (SELECT id FROM ping p ORDER BY p.geom <-> d.geom LIMIT 3) n WHERE copy + d.id > 0 AND n.id + copy > 0;

@@ -137,7 +137,7 @@ impl Chooser {
         let is_slow = has_passed && meter.per_row().is_none() && meter.longest() > LONG_SAMPLE;
         let moment =
             Moment { is_at_once: moment.is_at_once || (is_slow && moment.fetches_all), ..moment };
-        let per_row = self.per_row(meter, inputs.hash_batches(), moment.is_at_once);
+        let per_row = self.per_row(meter, inputs, moment.is_at_once);
         let typical =
             per_row.or(meter.per_row()).filter(|_| meter.rows() as f64 * KEPT_ROW > FLOOR);
         if typical.is_some_and(|it| is_too_quick(it.max(meter.per_row().unwrap_or(0.0)))) {
@@ -150,14 +150,18 @@ impl Chooser {
         let stock_time = meter.spent() + self.batched_rows * per_row;
         let credit = STAKE * stock_time + (self.batched_rows * per_row - self.batched_nanos);
         if moment.fetches_all {
-            return self.look_ahead(&inputs.outer, (per_row, meter.sampled()), credit, moment);
+            let share = inputs.share_once_memoized();
+            let decision =
+                self.look_ahead(&inputs.outer, (per_row, meter.sampled()), credit, moment);
+            // If the look has found more rows than were expected, more of them will be in stock's cache.
+            return if inputs.share_once_memoized() < share { Decision::Wait } else { decision };
         }
         self.earn(&inputs.outer, per_row, credit, meter.rows() as f64 + self.batched_rows).into()
     }
 
     /// What stock's way will take for a further outer row. None until that is known well enough.
-    fn per_row(&self, meter: &Meter, hash_batches: f64, is_at_once: bool) -> Option<f64> {
-        let stock = self.tactics.stock;
+    fn per_row(&self, meter: &Meter, inputs: &JoinInputs, is_at_once: bool) -> Option<f64> {
+        let (stock, hash_batches) = (self.tactics.stock, inputs.hash_batches());
         let is_sampled = meter.sampled() >= LONG_SAMPLE
             || (stock.can_go_back && meter.rows() >= SAMPLE_ROWS && meter.sampled() >= FLOOR / 2.0);
         // Without a way back, we must be surer of the gain.
@@ -170,7 +174,7 @@ impl Chooser {
         let timed = meter.per_further_row().filter(|_| is_sampled).map(|mean| {
             // The quickest row has met no pair. What the others take beyond it will come again in each batch.
             let later = (mean - meter.shortest()) * (hash_batches - 1.0);
-            (mean + later.clamp(0.0, counted)) / doubt
+            (mean + later.clamp(0.0, counted)) * inputs.share_once_memoized() / doubt
         });
         timed.into_iter().chain((is_at_once || has_few_keys).then_some(counted)).reduce(f64::max)
     }

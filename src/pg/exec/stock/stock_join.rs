@@ -311,6 +311,26 @@ impl JoinInputs {
         }
     }
 
+    /// The share of their time so far that stock's outer rows should take from now on. It is less than 1 while
+    /// a Memoize has missed more often than it will, going by the keys that the planner expects.
+    pub fn share_once_memoized(&self) -> f64 {
+        self.outer.liveness.check();
+        let waiting = self.outer.ahead.queue.unread() as f64;
+        // SAFETY: a join has two children with plans, and the tag says what structs a state and its plan are.
+        let share = |&join: &*mut PlanState| unsafe {
+            let inner =
+                Some((*join).righttree).filter(|&it| (*it).type_ == NodeTag::T_MemoizeState)?;
+            let counts = (*inner.cast::<pg_sys::MemoizeState>()).stats;
+            let (misses, calls) =
+                (counts.cache_misses as f64, (counts.cache_misses + counts.cache_hits) as f64);
+            let keys =
+                f64::from((*(*inner).plan.cast::<pg_sys::Memoize>()).est_entries).max(misses);
+            let rows = (*(*(*join).lefttree).plan).plan_rows.max(calls + waiting);
+            (misses > 0.0).then(|| (keys / rows) / (misses / calls))
+        };
+        self.joins.iter().filter_map(share).fold(1.0, f64::min)
+    }
+
     /// The batches of stock's hash join, or 1. Of so many outer rows it joins one at once, and writes the
     /// others to files.
     pub fn hash_batches(&self) -> f64 {
