@@ -111,7 +111,7 @@ FAMILIES = {
     "partitionwise": Family(loops.partitionwise, 20, ("join", "lookup"), ("partition-wise join",)),
     "switches": Family(switches.of_pairs, 220, ("switch",), EVERY_SWITCH),
     "switches_nearest": Family(switches.of_neighbours, 50, ("switch",), ("bulk by nearest", "batches by nearest")),
-    "switches_multiway": Family(switches.of_several_tables, 70, ("switch",), ("bulk by multiway", "batches by multiway")),
+    "switches_multiway": Family(switches.of_chains, 70, ("switch",), ("bulk by multiway", "batches by multiway")),
     "groups": Family(groups.of_pairs, 90, ("switch",), ("aggregated for a hash", "aggregated for a sorted group")),
     "groups_nearest": Family(groups.of_neighbours, 40, ("switch",), ("aggregated for a hash",)),
     "largest_groups": Family(groups.largest, 50, ("switch",), ("largest groups",)),

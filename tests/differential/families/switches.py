@@ -97,7 +97,7 @@ def of_neighbours(rng: Random) -> Case:
     return at_every_row(rng, tables, sql, PLANS[0])
 
 
-def of_several_tables(rng: Random) -> Case:
+def of_chains(rng: Random) -> Case:
     outer, *inner = draw_tables(rng, 10, rng.choice(["bc", "bc", "bcd"]))
     # Only small tables are held together in one node.
     size = rng.choice([15, 15, 60]) if len(inner) == 2 else 12
