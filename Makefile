@@ -62,7 +62,7 @@ test-debian: ## Make TARGETS in a root of the Debian release SUITE; needs root; 
 	@scripts/debian $(SUITE) make $(TARGETS)
 
 test-conda: TARGETS ?= test-regress test-differential
-test-conda: ## Make TARGETS with conda-forge's PostgreSQL 18 and PostGIS 3.6; needs micromamba; not in `test`
+test-conda: ## Make TARGETS with conda-forge's POSTGRESQL (18) and POSTGIS (3.6); needs micromamba; not in `test`
 	@scripts/test-conda $(TARGETS)
 
 lint: ## Run rustfmt, clippy, ruff and mypy

@@ -65,4 +65,4 @@ mirror_installation() (
 )
 
 TREE=$SCRATCH/install
-mirror_installation "$TREE"
+[[ -n ${SJ_PREFIX:-} ]] || mirror_installation "$TREE"

@@ -55,8 +55,8 @@ RESET work_mem;
 RESET spatial_join.algorithm;
 
 -- Pairs from a metre to half the globe apart, with limits ever closer to their distance, on the
--- spheroids of WGS 84, Clarke 1866 and Mars.
-INSERT INTO spatial_ref_sys (srid, proj4text) VALUES (949900, '+proj=longlat +a=3396190 +b=3376200 +no_defs');
+-- spheroids of WGS 84 and Clarke 1866, and on one that is twice as flat.
+INSERT INTO spatial_ref_sys (srid, proj4text) VALUES (949900, '+proj=longlat +a=6390000 +b=6352400 +no_defs');
 CREATE TABLE trip AS
 SELECT row_number() OVER () AS id, a, b, spheroid,
        ST_Distance(a, b, spheroid) * (1 + (n % 2 * 2 - 1) * 10 ^ -(n % 29 / 2.0::float8)) AS reach
