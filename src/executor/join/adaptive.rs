@@ -71,8 +71,10 @@ impl Adaptive {
                 Way::Stock => {
                     if self.advance_stock(bulk) {
                         self.watch.has_returned = true;
-                        if let Some(rows) = self.watch.results_to_pass(self.stock.rationed()) {
-                            self.stock.step_aside(rows);
+                        if let Some(rows) = self.watch.results_to_pass(self.stock.rationed())
+                            && self.stock.step_aside(rows)
+                        {
+                            self.watch.results += rows;
                         }
                         return Some(self.stock.tuple());
                     }

@@ -117,7 +117,7 @@ impl Watch {
     /// How many results may go by the node unseen, in the place of so many `untimed` outer rows. That is for
     /// a join so quick that we could not gain on it, and that has about a result for each row.
     #[inline]
-    pub fn results_to_pass(&mut self, untimed: u64) -> Option<u64> {
+    pub fn results_to_pass(&self, untimed: u64) -> Option<u64> {
         let rows = match self.script {
             Some(script) => script.results_to_pass(self.results),
             None if untimed > 0 && self.meter.per_row().is_some_and(is_too_quick) => {
@@ -125,10 +125,7 @@ impl Watch {
             }
             None => 0,
         };
-        (rows > 0 && self.choice.is_none()).then(|| {
-            self.results += rows;
-            rows
-        })
+        (rows > 0 && self.choice.is_none()).then_some(rows)
     }
 
     /// The outer rows must be let go at once, since stock's join may read any number before its next result.

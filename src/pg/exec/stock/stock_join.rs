@@ -144,21 +144,19 @@ impl StockJoin {
     }
 
     /// Lets so many rows after the current one go by the node, in the place of what is left of the ration. It
-    /// does nothing while any rows are held, kept or read ahead.
-    pub fn step_aside(&mut self, rows: u64) {
+    /// gives false, and does nothing, if the select list computes anything or rows are held, kept or read ahead.
+    pub fn step_aside(&mut self, rows: u64) -> bool {
         let node = &self.inputs.node;
         node.scan.liveness.check();
         // SAFETY: the node is running, and `top` is its first child.
         let bypass = node.bypass.get_or_init(|| unsafe {
             Bypass::new(&(*node.scan.node).ps, self.top.node, &node.wiring.places)
         });
-        if let Some(bypass) = bypass
-            && self.held.is_clear()
-            && self.inputs.outer.is_in_step()
-        {
-            bypass.rows.set(rows);
-            self.rationed = 0;
-        }
+        let is_clear = self.held.is_clear() && self.inputs.outer.is_in_step();
+        let Some(bypass) = bypass.as_ref().filter(|_| is_clear) else { return false };
+        bypass.rows.set(rows);
+        self.rationed = 0;
+        true
     }
 
     /// The row that `advance` or `release` has moved to.
