@@ -129,6 +129,13 @@ pub enum Cache {
     EitherIfLarge,
 }
 
+impl Cache {
+    /// Whether `EitherIfLarge` leaves these values alone. They are given without their length word.
+    pub fn are_small(bytes: [&[u8]; 2]) -> bool {
+        bytes.iter().all(|it| it.len() <= 1020)
+    }
+}
+
 /// Where EMPTY values meet each other, for the predicates under which they are equal.
 const PLACE_OF_EMPTY: BBox = BBox::new(f32::MAX, f32::MAX, f32::MAX, f32::MAX);
 

@@ -42,7 +42,9 @@ def generate(seed: int, family: str, number: int, algorithms: list[str]) -> Case
         return replace(case, settings=settings | draw_switch(rng))
     # Stock's join beneath our node must be one that the oracle could have, and so uses no index.
     unforced = {name: value for name, value in STOCK.items() if name.startswith("enable_")} | LEFT_ALONE
-    return case if case.pairwise else replace(case, switches=[unforced | case.stock_settings | draw_switch(rng)])
+    if case.pairwise or case.is_forced_only:
+        return case
+    return replace(case, switches=[unforced | case.stock_settings | draw_switch(rng)])
 
 
 def print_reproduction(case: Case, failure: Failure) -> None:

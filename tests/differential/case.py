@@ -38,6 +38,7 @@ class Case:
     settings: Settings = field(default_factory=dict)
     stock_settings: Settings = field(default_factory=dict)
     has_own_plan: bool = False  # stock runs under `settings` too, and nothing is forced
+    is_forced_only: bool = False  # stock's own way may be wrong here, so there is no unforced run
     switches: list[Settings] = field(default_factory=list)  # unforced runs, which must give stock's rows too
 
     def setup(self) -> list[str]:

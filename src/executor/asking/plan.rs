@@ -11,9 +11,6 @@ use super::decoy::{Decoy, DecoyPlace};
 use crate::pg::value::OwnedValue;
 use crate::shapes::{Cache, Condition, Form, Release};
 
-/// `ST_DWithin` leaves its cache alone unless a value is longer than this, without its length word.
-const MOST_UNCACHED_BYTES: usize = 1020;
-
 /// No rectangle is longer than this, even with Z and M.
 const MOST_RECTANGLE_BYTES: usize = 256;
 
@@ -61,6 +58,10 @@ pub(super) enum Confirmation {
 impl CallPlan {
     pub fn is_first_call(&self) -> bool {
         matches!(self.route, CallRoute::First)
+    }
+
+    pub fn has_stand_in(&self) -> bool {
+        self.stand_ins.iter().any(Option::is_some)
     }
 
     /// For two geographies, of which the argument `at` is to be cached.
@@ -112,7 +113,7 @@ impl Rules {
             Cache::SecondForPoints if kinds != [Some(Kind::Points), Some(Kind::Polygons)] => {
                 return CallRoute::Any;
             }
-            Cache::EitherIfLarge if bytes.iter().all(|it| it.len() <= MOST_UNCACHED_BYTES) => {
+            Cache::EitherIfLarge if Cache::are_small(bytes) => {
                 return CallRoute::Any;
             }
             Cache::First => 0,

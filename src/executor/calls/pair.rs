@@ -9,7 +9,7 @@ use engine::refine::{Operand, Refiner};
 use pgrx::pg_sys::Oid;
 
 use super::repeats::Repeats;
-use super::sequence::Sequence;
+use super::sequence::{Probe, Sequence};
 use super::tally::counted;
 use super::{distance, predicate};
 use crate::executor::asking::{Asker, CallPlan, Site};
@@ -19,7 +19,7 @@ use crate::pg::function::{FunctionCall, Returned};
 use crate::pg::value::{OwnedValue, Value};
 use crate::pg::{catalog, guard};
 use crate::shapes::geography::Spheroids;
-use crate::shapes::{CallNote, Condition, Overlay, Question};
+use crate::shapes::{CallNote, Condition, Overlay, Question, Release};
 
 pub struct PreparedCall {
     store: Rc<ShapeStore>,
@@ -34,6 +34,7 @@ struct CallState {
     inner: Oid,
     /// The place of the first shape among the arguments. The functions come before it.
     first: usize,
+    shape_type: Oid,
     refiner: Refiner,
     sequence: Sequence,
     /// These are made when first needed. There is no asker if PostGIS caches no argument.
@@ -53,7 +54,17 @@ impl PreparedCall {
             store: ShapeStore::of_transaction(),
             pins: note.is_fixed.map(Pins::new),
             repeats: Default::default(),
-            state: CallState { note, outer, inner, first, refiner, sequence, asker, spheroids },
+            state: CallState {
+                note,
+                outer,
+                inner,
+                first,
+                shape_type: call.argument_type(first),
+                refiner,
+                sequence,
+                asker,
+                spheroids,
+            },
         }
     }
 
@@ -140,52 +151,73 @@ impl<'a> CallArguments<'a> {
     fn holds(&mut self, condition: Condition) -> Option<bool> {
         let Self { shapes, rest, .. } = *self;
         if !self.has_one_srid() {
-            return self.postgis(self.detoasted()).map(Value::is_true);
+            return self.ask_plainly();
         }
         if predicate::is_ruled_out_by_boxes(condition, shapes.map(|it| it.bytes)) {
             return Some(condition.is_negated);
         }
-        let CallState { refiner, spheroids, sequence, first, .. } = &mut *self.state;
-        let repeats = condition.cached.map(|_| sequence.advance(shapes.map(FoundShape::identity)));
+        let CallState { note, refiner, spheroids, sequence, shape_type, .. } = &mut *self.state;
+        // Above our join the order is arbitrary, and the answer must depend on the pair alone.
+        let goes_by_order = note.is_in_stock_order || condition.is_geodetic();
+        let stock_call = condition.cached.filter(|_| goes_by_order).and_then(|cache_in| {
+            let (cache, bytes) =
+                (cache_in(Release::beside(*shape_type))?, shapes.map(|it| it.bytes));
+            let probe = Probe::new(condition, cache, bytes, |at| shapes[at].identity())?;
+            Some((probe, sequence.advance(probe)))
+        });
         let settled = if condition.is_geodetic() {
-            let spheroids =
-                spheroids.get_or_init(|| Spheroids::new(self.call.argument_type(*first)));
+            let spheroids = spheroids.get_or_init(|| Spheroids::new(*shape_type));
             predicate::settle_on_globe(refiner, condition, shapes, rest, spheroids)
         } else {
             predicate::settle(refiner, condition, shapes, rest[0])
         };
-        settled.or_else(|| self.ask_postgis(condition, repeats.unwrap_or_default()))
+        settled.or_else(|| match stock_call {
+            Some((probe, indexed)) => self.ask_as_stock(condition, probe, indexed),
+            None if goes_by_order => self.ask_plainly(),
+            None => {
+                let bytes = shapes.map(|it| it.bytes);
+                let Some(asker) = self.asker(condition) else { return self.ask_plainly() };
+                Some(self.ask(&asker, &asker.plan(bytes, [true; 2])))
+            }
+        })
     }
 
-    /// `repeats` tells which arguments are those of the call before.
-    fn ask_postgis(&mut self, condition: Condition, repeats: [bool; 2]) -> Option<bool> {
-        let (shape_type, state) = (self.call.argument_type(self.state.first), &mut *self.state);
-        let asker =
-            state.asker.get_or_init(|| Asker::new(condition, state.inner, shape_type).map(Rc::new));
-        // Above our join the order is arbitrary, and the answer must depend on the pair alone.
-        let goes_by_order = state.note.is_in_stock_order || condition.is_geodetic();
-        let Some(asker) = asker.clone() else {
-            return self.postgis(self.detoasted()).map(Value::is_true);
+    /// Brings about the call that stock would make: with an index of the argument `indexed`, or with none.
+    fn ask_as_stock(
+        &mut self,
+        condition: Condition,
+        probe: Probe,
+        indexed: Option<usize>,
+    ) -> Option<bool> {
+        let asker = self.asker(condition).expect("PostGIS has a cache to probe");
+        let bytes = self.shapes.map(|it| it.bytes);
+        let plan = if self.state.sequence.is_site_in_step(probe, indexed) {
+            None
+        } else if condition.is_geodetic() {
+            indexed.map(|at| CallPlan::on_globe(bytes, at, shape::srid(bytes[0]).unwrap_or(0)))
+        } else {
+            Some(asker.plan(bytes, [0, 1].map(|at| indexed == Some(at))))
         };
-        let (shapes, bytes) = (self.shapes, self.shapes.map(|it| it.bytes));
-        let plan = match repeats.iter().position(|&it| it) {
-            _ if !goes_by_order => Some(asker.plan(bytes, [true; 2])),
-            _ if state.sequence.is_cache_in_step(repeats) => None,
-            at if condition.is_geodetic() => {
-                at.map(|at| CallPlan::on_globe(bytes, at, shape::srid(bytes[0]).unwrap_or(0)))
-            }
-            _ => Some(asker.plan(bytes, repeats)),
-        };
-        if goes_by_order {
-            asker.forget();
-            state.sequence.note_forwarded(plan.as_ref().is_some_and(CallPlan::is_first_call));
-        }
+        asker.forget();
+        self.state.sequence.note_forwarded(probe, plan.as_ref());
         match plan {
-            Some(plan) => Some(
-                asker.holds(self, &plan, shapes.map(|it| it.given), |at| shapes[at].identity()),
-            ),
-            None => self.postgis(self.detoasted()).map(Value::is_true),
+            Some(plan) => Some(self.ask(&asker, &plan)),
+            None => self.ask_plainly(),
         }
+    }
+
+    fn asker(&self, condition: Condition) -> Option<Rc<Asker>> {
+        let CallState { asker, inner, shape_type, .. } = &*self.state;
+        asker.get_or_init(|| Asker::new(condition, *inner, *shape_type).map(Rc::new)).clone()
+    }
+
+    fn ask(&mut self, asker: &Asker, plan: &CallPlan) -> bool {
+        let shapes = self.shapes;
+        asker.holds(self, plan, shapes.map(|it| it.given), |at| shapes[at].identity())
+    }
+
+    fn ask_plainly(&self) -> Option<bool> {
+        self.postgis(self.detoasted()).map(Value::is_true)
     }
 
     fn distance(&mut self) -> Option<f64> {

@@ -46,7 +46,7 @@ pub fn merged_with_lower(top: NodeParts<'_>) -> NodeParts<'_> {
         && loops.len() + 1 < MOST_TABLES
         && let Some(stock) = StockPath::of(loops[0].stock.outer, false)
         && (stock.is_inner_join() && !stock.inner.rel().is_lateral())
-        && can_merge(&loops[0])
+        && (loops.len() > 1 || can_merge(&loops[0]))
         && let Some(lower) = NodeParts::for_join(loops[0].planner, stock)
         && can_merge(&lower)
         && only_passes_on(stock.path, &lower.inputs)

@@ -30,14 +30,22 @@ fn adds_workers(path: Path<'_>) -> bool {
     ADAPTIVE_PATHS.includes(path) || outer.is_some_and(adds_workers)
 }
 
+/// How far the same query reads a path's rows.
+#[derive(Clone, Copy, PartialEq)]
+enum Reading {
+    /// A LIMIT or the like may end it early.
+    MayStop,
+    /// As far as the caller fetches.
+    OnDemand,
+    /// A node reads all of them, however few the caller fetches.
+    Whole,
+}
+
 /// What the paths above a place in the plan do with the one that stands there.
 #[derive(Clone)]
 pub struct Position<'p> {
     planner: Planner<'p>,
-    /// Whether a LIMIT or the like of the same query may end it early.
-    may_stop: bool,
-    /// Whether a node of the same query reads all its rows, however few the caller fetches.
-    is_read_whole: bool,
+    reading: Reading,
     /// Whether it may run again with other values from an outer query. A worker is sent none.
     is_correlated: bool,
     /// The relations from which loops pass values to it.
@@ -50,8 +58,11 @@ impl<'p> Position<'p> {
     pub fn top_of(planner: Planner<'p>) -> Self {
         Self {
             planner,
-            may_stop: planner.tuple_fraction > 0.0,
-            is_read_whole: false,
+            reading: if planner.tuple_fraction > 0.0 {
+                Reading::MayStop
+            } else {
+                Reading::OnDemand
+            },
             is_correlated: planner.query_level > 1 && planner.may_run_again(),
             outer_relids: Vec::new(),
             is_loop_inner: false,
@@ -60,7 +71,7 @@ impl<'p> Position<'p> {
 
     /// The same place, beneath a node that reads all its rows.
     pub fn read_whole(self) -> Self {
-        Self { may_stop: false, is_read_whole: true, is_loop_inner: false, ..self }
+        Self { reading: Reading::Whole, is_loop_inner: false, ..self }
     }
 
     fn below(&self, path: Path<'p>, at: usize) -> Self {
@@ -73,8 +84,7 @@ impl<'p> Position<'p> {
         }
         Self {
             planner: self.planner,
-            may_stop: self.may_stop && !is_read_whole,
-            is_read_whole: self.is_read_whole || is_read_whole,
+            reading: if is_read_whole { Reading::Whole } else { self.reading },
             is_correlated: self.is_correlated && !has_workers,
             outer_relids,
             is_loop_inner,
@@ -109,7 +119,8 @@ impl<'p> Position<'p> {
             return served.flatten().unwrap_or(path);
         }
         path.replace_min_max_paths(|planner, it| Self { planner, ..self.clone() }.visit(it));
-        match StockPath::of(path, self.may_stop) {
+        let may_stop = self.reading == Reading::MayStop;
+        match StockPath::of(path, may_stop) {
             Some(stock) if self.is_one_lookup(stock) => path,
             Some(stock) if let Some(mut node) = self.node_for(stock) => {
                 shared_inputs::add_if_parallel(&mut node);
@@ -118,7 +129,7 @@ impl<'p> Position<'p> {
             _ => {
                 let path =
                     self.visit_children(lookup::serve_all_pairs(planner, path).unwrap_or(path));
-                grouping::regrouped(planner, path, self.may_stop).unwrap_or(path)
+                grouping::regrouped(planner, path, may_stop).unwrap_or(path)
             }
         }
     }
@@ -178,7 +189,7 @@ impl<'p> Position<'p> {
     pub fn finish(&self, mut node: NodeParts<'p>, model: Path<'p>) -> Path<'p> {
         // A lookup beneath stock's loop gains only where the node may not switch, or reads its table anew for
         // each run. Elsewhere it would just be one more node to plan and start, for each partition.
-        let may_switch = self.is_read_whole || node.spec.stock.is_harmless;
+        let may_switch = self.reading == Reading::Whole || node.spec.stock.is_harmless;
         let needs_lookups = !may_switch || self.planner.may_run_again();
         let joins = node.contents.wiring.stock_joins;
         let own = self.clone().read_whole();

@@ -18,9 +18,13 @@ pub fn record_bytes(rel: Rel<'_>) -> f64 {
 /// read, and is that of the select list once the query has been planned.
 pub fn record_bytes_of<'p>(planner: Planner<'p>, columns: &[Expr<'p>]) -> f64 {
     let width = |&column: &Expr<'p>| {
-        Statistics::with(planner, column, |it| Some(it.width())).unwrap_or(column.typical_width())
+        stored_width(planner, column).unwrap_or_else(|| column.typical_width())
     };
     InputSize::RECORD_HEADER + columns.iter().map(width).sum::<f64>()
+}
+
+fn stored_width<'p>(planner: Planner<'p>, column: Expr<'p>) -> Option<f64> {
+    Statistics::with(planner, column, |it| Some(it.width()))
 }
 
 /// `method` says what is computed of its rows.
@@ -41,8 +45,7 @@ pub fn of_input<'p>(planner: Planner<'p>, path: Path<'p>, method: &MethodSpec<'p
     let filtered = filters.iter().flat_map(|it| it.expr().vars()).map(|it| (of_scan, it));
     let computed = shapes.iter().filter(|it| it.as_var().is_none()).flat_map(|it| it.vars());
     let width = |(planner, column)| {
-        Statistics::with(planner, column, |it| Some(it.width()))
-            .unwrap_or(f64::from(BLCKSZ) / rows_per_page)
+        stored_width(planner, column).unwrap_or(f64::from(BLCKSZ) / rows_per_page)
     };
     let examined = filtered.chain(computed.map(|it| (planner, it)));
     let examined = examined.filter(|(_, it)| it.is_varlena());

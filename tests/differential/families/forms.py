@@ -65,7 +65,8 @@ def in_the_plane(rng: Random) -> Case:
         clause = f"ST_Relate({arguments}, {pattern})"
         case = join_case(tables, draw_join(rng, clause))
         by_matrix = f"ST_RelateMatch(ST_Relate({arguments}), {pattern})"
-        return replace(case, stock_statements=[sql.replace(clause, by_matrix) for sql in case.stock()])
+        corrected = [sql.replace(clause, by_matrix) for sql in case.stock()]
+        return replace(case, stock_statements=corrected, is_forced_only=True)
     clauses = [
         *[f"ST_Relate({first}, {second}, '{rng.choice(CONTACTS)}')"] * 2,
         f"{first} <-> {second} {rng.choice(['<', '<='])} {reach}",

@@ -38,6 +38,16 @@ SELECT label, same, ours * 10 < stock AS spared FROM (VALUES
     ('computed shape', 'st_convexhull', 'SELECT p, ST_ConvexHull(z.geom) ' || :'pairs')
 ) v(label, name, query), calls(name, query);
 
+-- PostGIS's first call and its cached one differ on one odd pair or the other, depending on GEOS. Behind a line,
+-- stock's call is a cached one. Behind a point, which has a cache of its own, or EMPTY, it is a first call.
+SELECT before, bool_and(same) AS same
+FROM (VALUES ('POINT(1 2)'), ('LINESTRING EMPTY'), ('LINESTRING(1 2,9 2)')) b(before),
+     (VALUES ('POLYGON((0 0,8 0,4 4,0 4,0 0))', 'LINESTRING(2 0,2 0)'),
+             ('POLYGON((0 0,4 0,4 4,0 4,0 0))', 'POLYGON((6 1,NaN -1,3 1,6 1))')) o(fixed, odd),
+     calls('st_intersects', format(
+         'SELECT ST_Intersects(shape, (SELECT %L::geometry)) FROM unnest(ARRAY[%L, %L]::geometry[]) shape', fixed, before, odd))
+GROUP BY 1 ORDER BY 1;
+
 -- The plan is made first, so an index is searched as ever.
 BEGIN;
 SET LOCAL enable_seqscan = off;

@@ -9,8 +9,8 @@ use std::cell::Cell;
 
 use pgrx::pg_sys::{self, PlanState, TupleTableSlot};
 
-use crate::pg::expr::Expr;
-use crate::pg::{list, port};
+use crate::pg::exec::tuple::projection::selected_places;
+use crate::pg::port;
 
 pub(in crate::pg) struct Bypass {
     join: *mut PlanState,
@@ -29,13 +29,9 @@ impl Bypass {
     /// # Safety
     /// `node` must be running, `join` be its started first child, and `places` be those of its wiring.
     pub unsafe fn new(node: &PlanState, join: *mut PlanState, places: &[usize]) -> Option<Self> {
-        // SAFETY: a running node has its plan, and the list holds target entries.
-        let targets = unsafe { list::items::<pg_sys::TargetEntry>((*node.plan).targetlist) };
-        let columns = targets.map(|target| {
-            // SAFETY: as above.
-            let place = unsafe { Expr::new((*target).expr) }.as_var()?.varattno as usize - 1;
-            places.iter().position(|&it| it == place)
-        });
+        // SAFETY: as the caller promised.
+        let selected = unsafe { selected_places(node) }?;
+        let columns = selected.iter().map(|place| places.iter().position(|it| it == place));
         let (columns, (rows, has_ended)) = (columns.collect::<Option<_>>()?, Default::default());
         Some(Self { join, result: node.ps_ResultTupleSlot, columns, rows, has_ended })
     }

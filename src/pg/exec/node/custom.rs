@@ -16,13 +16,12 @@ use crate::pg::exec::group::hashed::HashedGroups;
 use crate::pg::exec::input::child::Child;
 use crate::pg::exec::parallel::{Participant, SharedState};
 use crate::pg::exec::tuple::layout::ScanTuple;
-use crate::pg::exec::tuple::projection::{PairBatch, Projection};
+use crate::pg::exec::tuple::projection::{PairBatch, Projection, selected_places};
 use crate::pg::exec::tuple::slot;
-use crate::pg::expr::Expr;
 use crate::pg::guard::{self, callback, server};
 use crate::pg::node::new_node;
 use crate::pg::packed::Packed;
-use crate::pg::{list, port};
+use crate::pg::port;
 
 pub trait CustomNode: Sized + 'static {
     const NAME: &'static CStr;
@@ -201,14 +200,10 @@ impl<N: CustomNode> Running<N> {
 /// The scan must be running.
 #[cold]
 unsafe fn plain_projection(scan: *mut pg_sys::ScanState) -> Option<Projection> {
-    // SAFETY: as the caller promised. The list holds target entries.
-    unsafe {
-        let node = &(*scan).ps;
-        let targets = list::items::<pg_sys::TargetEntry>((*node.plan).targetlist);
-        let places = targets.map(|it| Some(Expr::new((*it).expr).as_var()?.varattno as usize - 1));
-        let only_projects = node.qual.is_null() && !node.ps_ProjInfo.is_null();
-        places.collect::<Option<_>>().filter(|_| only_projects).map(Projection::new)
-    }
+    // SAFETY: as the caller promised.
+    let (node, places) = unsafe { (&(*scan).ps, selected_places(&(*scan).ps)) };
+    let only_projects = node.qual.is_null() && !node.ps_ProjInfo.is_null();
+    places.filter(|_| only_projects).map(Projection::new)
 }
 
 /// The node that adds workers, if one lies on the outer sides beneath a Gather.

@@ -6,10 +6,12 @@
 use engine::algorithms::Pair;
 use engine::storage::Blocks;
 use engine::{Both, Side};
-use pgrx::pg_sys::Datum;
+use pgrx::pg_sys::{self, Datum};
 
 use super::layout::{Layout, ScanTuple};
 use super::scan::Scan;
+use crate::pg::expr::Expr;
+use crate::pg::list;
 
 /// The records of so many rows stay in the first-level cache.
 pub const GATHERED_ROWS: usize = 64;
@@ -89,4 +91,16 @@ fn column_among(scan: &Scan, parts: ScanTuple<'_>, column: usize) -> Option<(Dat
     };
     scan.liveness.check_same_node(&layout.node);
     Some(layout.datum(record?, layout.column_of(column)?))
+}
+
+/// For each column of a node's result, its place in the scan tuple. None if one is computed.
+///
+/// # Safety
+/// The node must be running.
+pub(in crate::pg) unsafe fn selected_places(node: &pg_sys::PlanState) -> Option<Vec<usize>> {
+    // SAFETY: a running node has its plan, and the list holds target entries.
+    unsafe {
+        let targets = list::items::<pg_sys::TargetEntry>((*node.plan).targetlist);
+        targets.map(|it| Some(Expr::new((*it).expr).as_var()?.varattno as usize - 1)).collect()
+    }
 }
