@@ -20,6 +20,12 @@ def invalid(lattice: Lattice) -> str:
         [[rectangle(x, y, 5, 5), rectangle(x + 1, y + 1, 2, 2), rectangle(x + 2, y + 2, 2, 2)]],
         [[square], [rectangle(x + 1, y + 1, 3, 3)]],  # overlapping parts
         [[square], [rectangle(x + 3, y, 1, 3)]],  # parts that share an edge
+        [[square], [square]],
+        [[square], [rectangle(x + 1, y + 1, 1, 1)]],  # a part inside another
+        [[square, rectangle(x, y + 1, 1, 1)]],  # a hole along the shell
+        [[rectangle(x, y, 5, 5), rectangle(x + 1, y + 1, 1, 2), rectangle(x + 2, y + 1, 1, 2)]],
+        [[rectangle(x, y, 5, 5), closed((x + 1, y + 2), (x + 2, y + 2), (x + 4, y + 2))]],  # a hole of no area
+        [[closed((x, y), (x + 3, y + 3), (x, y), (x + 5, y), (x + 5, y + 5), (x, y + 5))]],  # spike inwards
     ]
     if lattice.rng.random() < 0.15:
         return wkt(("LINESTRING", [(x, y), (x, y)]), lattice.frame)

@@ -18,6 +18,14 @@ pub enum Predicate {
     DWithin(f64),
 }
 
+impl Predicate {
+    /// Whether the answer depends on a shape having a part outside the other.
+    pub fn asks_what_sticks_out(self) -> bool {
+        use Predicate::*;
+        !matches!(self, Intersects | Touches | InteriorsMeet | AreasMeet | DWithin(_))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
     Yes,

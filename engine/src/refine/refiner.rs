@@ -136,8 +136,7 @@ impl Refiner {
         if self.ring_failures > RING_TRIALS && !self.ring_failures.is_multiple_of(RING_TRIALS) {
             return None;
         }
-        let answer =
-            dispatch!(self.context.level, simd => a.relation(simd, b)?.satisfies(predicate))?;
+        let answer = dispatch!(self.context.level, simd => a.test(simd, predicate, b))?;
         self.ring_failures = 0;
         Some(answer)
     }

@@ -86,6 +86,18 @@ fn invalid_polygons_are_settled_only_where_all_rules_agree() {
 }
 
 #[test]
+fn a_crossing_of_two_edges_in_one_place_leads_nowhere() {
+    let adjacent =
+        || wkt!(MULTIPOLYGON(((0. 0., 4. 0., 4. 4., 0. 0.)), ((0. 0., 4. 4., 0. 4., 0. 0.))));
+    let (across, patch) =
+        (|| wkt!(LINESTRING(1. 3., 3. 1.)), || wkt!(POLYGON((1. 3., 3. 1., 3. 2., 1. 3.))));
+    assert_eq!(verdict(Contains, adjacent(), across()), Unsure);
+    assert_eq!(verdict(Overlaps, adjacent(), patch()), Unsure);
+    assert_eq!(verdict(InteriorsMeet, adjacent(), patch()), Yes);
+    assert_eq!(verdict(Overlaps, adjacent(), wkt!(POLYGON((1. 3., 3. 1., 5. 2., 1. 3.)))), Yes);
+}
+
+#[test]
 fn a_flat_polygon_may_cover_what_its_float_box_covers() {
     let flat = wkt!(POLYGON((1. 1., 3. 1., 2. 1., 1. 1.)));
     let sliver = wkt!(POLYGON((1. 1., 2. 1., 3. 1.0000000000000002, 1. 1.)));

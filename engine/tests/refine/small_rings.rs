@@ -30,7 +30,9 @@ fn boxed(shape: &Geometry) -> Vec<u8> {
 
 fn takes_shortcut(a: &[u8], b: &[u8]) -> bool {
     let rings = SmallRing::of(a).zip(SmallRing::of(b));
-    rings.is_some_and(|(a, b)| dispatch!(Level::new(), simd => a.relation(simd, b).is_some()))
+    rings.is_some_and(
+        |(a, b)| dispatch!(Level::new(), simd => a.test(simd, Intersects, b).is_some()),
+    )
 }
 
 fn polygon(vertices: Vec<Coord>, is_multi: bool) -> Geometry {

@@ -48,6 +48,28 @@ FROM (VALUES ('POINT(1 2)'), ('LINESTRING EMPTY'), ('LINESTRING(1 2,9 2)')) b(be
          'SELECT ST_Intersects(shape, (SELECT %L::geometry)) FROM unnest(ARRAY[%L, %L]::geometry[]) shape', fixed, before, odd))
 GROUP BY 1 ORDER BY 1;
 
+-- Where an invalid polygon has two edges in one place, to cross them is not to leave it. Each pair is a first call.
+CREATE FUNCTION answer(name text, a geometry, b geometry, enabled boolean, OUT holds boolean) LANGUAGE plpgsql AS $$
+BEGIN
+    PERFORM set_config('spatial_join.enabled', enabled::text, true);
+    EXECUTE format('SELECT %s((SELECT $1), shape) FROM unnest(ARRAY[$2]) shape', name) INTO holds USING a, b;
+EXCEPTION WHEN internal_error THEN
+END $$;
+WITH invalid(shape) AS (VALUES
+    ('MULTIPOLYGON(((0 0,3 0,3 5,0 5,0 0)),((3 0,5 0,5 5,3 5,3 0)))'::geometry),
+    ('POLYGON((0 0,4 4,0 0,5 0,5 5,0 5,0 0))'),
+    ('POLYGON((0 0,5 0,5 5,0 5,0 0),(3 1,3 2,3 4,3 1))'),
+    ('POLYGON((0 0,5 5,5 0,0 5,0 0))')
+), other(shape) AS (
+    VALUES ('LINESTRING(2 2.5,4 3)'::geometry), (ST_MakeEnvelope(2, 2.2, 4, 3.3)), (ST_MakeEnvelope(2, 2.2, 6, 3.3))
+    UNION ALL TABLE invalid
+)
+SELECT name, bool_and(answer(name, a, b, true) IS NOT DISTINCT FROM stock) AS same, count(*) > 5 AS is_answered
+FROM invalid, other, LATERAL (VALUES (invalid.shape, other.shape), (other.shape, invalid.shape)) pair(a, b),
+     unnest(ARRAY['ST_Contains', 'ST_CoveredBy', 'ST_Crosses', 'ST_Equals', 'ST_Overlaps']) name, answer(name, a, b, false) stock
+WHERE stock IS NOT NULL
+GROUP BY 1 ORDER BY 1;
+
 -- The plan is made first, so an index is searched as ever.
 BEGIN;
 SET LOCAL enable_seqscan = off;
@@ -82,5 +104,5 @@ SELECT count(CASE WHEN z.id <> 3 THEN :hull END) :pairs;
 SELECT count(:hull) :pairs;
 SELECT sj_memoized('st_centroid(geometry)'::regprocedure, geom) FROM zone;
 
-DROP FUNCTION zone_of, calls;
+DROP FUNCTION zone_of, calls, answer;
 DROP TABLE zone, spot, pair;

@@ -43,7 +43,7 @@ pub fn test(predicate: Predicate, a: &PlanarShape, b: &PlanarShape) -> Option<bo
     } else if let Some(location) = b.prepared.raster.over(a.bounds()) {
         relation.add_part(0, location);
     } else {
-        relate_edges([a, b], &mut relation)?;
+        relate_edges([a, b], predicate, &mut relation)?;
     }
     relation.satisfies(predicate)
 }
@@ -79,12 +79,16 @@ fn add_starts(shapes: [&PlanarShape; 2], owner: usize, relation: &mut Relation) 
     .continue_value()
 }
 
-fn relate_edges(shapes: [&PlanarShape; 2], relation: &mut Relation) -> Option<()> {
+fn relate_edges(
+    shapes: [&PlanarShape; 2],
+    predicate: Predicate,
+    relation: &mut Relation,
+) -> Option<()> {
     let [a, b] = shapes;
     let slack = a.slack_with(b);
     let are_polygons = a.kind().min(b.kind()) == Kind::Polygons;
     let validity = LazyCell::new(|| Some([a.validity()?, b.validity()?]));
-    let mut is_sure = true;
+    let (mut is_sure, mut needs_lone_crossing) = (true, predicate.asks_what_sticks_out());
     let search = a.edge_pairs(b, slack, |e, f| {
         if !e.has_length() || !f.has_length() {
             return Continue(());
@@ -92,9 +96,15 @@ fn relate_edges(shapes: [&PlanarShape; 2], relation: &mut Relation) -> Option<()
         match contact(e, f, slack) {
             Contact::Apart => {}
             Contact::Unsure => is_sure = false,
+            Contact::Crossing
+                if needs_lone_crossing && !is_lone_crossing(shapes, [e, f], slack) =>
+            {
+                is_sure = false;
+            }
             Contact::Crossing => {
                 relation.add_crossing();
-                // For GEOS, one crossing settles two polygons, valid or not.
+                needs_lone_crossing = false;
+                // For GEOS, one such crossing settles two polygons, valid or not.
                 if are_polygons {
                     return Break(true);
                 }
@@ -119,6 +129,30 @@ fn relate_edges(shapes: [&PlanarShape; 2], relation: &mut Relation) -> Option<()
     }
     add_starts(shapes, 0, relation)?;
     add_starts(shapes, 1, relation)
+}
+
+/// Whether no further edge of a polygon passes through the point where these two cross.
+///
+/// Only then does a crossing lead out of the polygon. An invalid one may have two edges in one place, as where
+/// its members share a border. From 3.13 on, GEOS takes both sides of those for the interior.
+fn is_lone_crossing(shapes: [&PlanarShape; 2], edges: [&Edge; 2], slack: f64) -> bool {
+    let windows = edges.map(|it| it.bounds().expanded(slack));
+    let is_alone = |shape: &PlanarShape, edge: &Edge| {
+        let stays_clear = |other: Edge| {
+            (other.chain, other.index) == (edge.chain, edge.index)
+                || !(other.has_length() && windows.iter().all(|it| it.meets(&other.bounds())))
+                || match contact(edge, &other, slack) {
+                    Contact::Apart => true,
+                    Contact::Touch(point, None) => point == edge.from || point == edge.to,
+                    _ => false,
+                }
+        };
+        let search = shape.runs_near(&edge.bounds(), slack, |run| {
+            if run.edges().all(stays_clear) { Continue(()) } else { Break(()) }
+        });
+        search.is_continue()
+    };
+    (0..2).all(|at| shapes[at].kind() != Kind::Polygons || is_alone(shapes[at], edges[at]))
 }
 
 /// Notes where the pieces that leave a common point lie.

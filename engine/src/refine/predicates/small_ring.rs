@@ -10,6 +10,7 @@ use super::relation::Relation;
 use crate::geometry::orientation::slack;
 use crate::geometry::{Bounds, shape};
 use crate::index::{Hits, LANES};
+use crate::refine::Predicate;
 use crate::refine::kernels::{EdgeVectors, QUAD, area_error, bounds_of, crossing_depth, quad_at};
 use crate::refine::prepare::{LARGEST, SHORTEST_STEP};
 
@@ -64,9 +65,9 @@ impl<'a> SmallRing<'a> {
         (is_plain & (bounds.magnitude() <= LARGEST)).then_some(bounds)
     }
 
-    /// How it lies to another ring, if their edges cross clearly or stay clear of each other.
+    /// Answers a predicate, if the edges of the rings cross clearly or stay clear of each other.
     #[inline(always)]
-    pub fn relation<S: Simd>(self, simd: S, other: Self) -> Option<Relation> {
+    pub fn test<S: Simd>(self, simd: S, predicate: Predicate, other: Self) -> Option<bool> {
         let origin = self.vertex(0);
         let [a, b] = [self.offsets(simd, origin), other.offsets(simd, origin)];
         let size = a[0].abs().max(a[1].abs()).max(b[0].abs().max(b[1].abs())).reduce_max();
@@ -85,8 +86,15 @@ impl<'a> SmallRing<'a> {
         let (a_in_b, is_a_sure) = is_inside([a[0][0], a[1][0]], &b, other.lanes(), error);
         let (b_in_a, is_b_sure) = is_inside([b[0][0], b[1][0]], &a, self.lanes(), error);
         let (cross, are_clear) = (depth > error, (depth < -error) & is_a_sure & is_b_sure);
-        let relation = Relation::of_areas(cross, [a_in_b, b_in_a]);
-        (cross | are_clear).then_some(relation)
+        if predicate.asks_what_sticks_out()
+            && cross
+            && !has_lone_crossing([&a, &b], [self.lanes(), other.lanes()], error)
+        {
+            return None;
+        }
+        Relation::of_areas(cross, [a_in_b, b_in_a])
+            .satisfies(predicate)
+            .filter(|_| cross | are_clear)
     }
 }
 
@@ -117,6 +125,25 @@ fn deepest_crossing<S: Simd>(a: &EdgeVectors<S>, lanes: u32, b: &EdgeVectors<S>)
         deepest = deepest.max(crossing_depth(edge, b));
     }
     deepest.reduce_max()
+}
+
+/// Whether two edges cross that both stay clear of the other ring's further edges. Only such a crossing
+/// is sure to lead out of a ring that may be invalid, as `relate` explains.
+#[inline(always)]
+fn has_lone_crossing<S: Simd>([a, b]: [&EdgeVectors<S>; 2], lanes: [u32; 2], error: f32) -> bool {
+    let rows: [[f32; LANES]; 4] = [a[0].into(), a[1].into(), a[2].into(), a[3].into()];
+    // Each has a bit for an edge of `b`.
+    let (mut crossed, mut met, mut met_twice) = (0, 0, 0);
+    for lane in Hits(lanes[0]).map(|lane| lane % LANES) {
+        let depths =
+            crossing_depth([rows[0][lane], rows[1][lane], rows[2][lane], rows[3][lane]], b);
+        let near = !depths.simd_lt(-error).to_bitmask() & u64::from(lanes[1]);
+        crossed |=
+            depths.simd_gt(error).to_bitmask() & if near.is_power_of_two() { near } else { 0 };
+        met_twice |= met & near;
+        met |= near;
+    }
+    crossed & !met_twice != 0
 }
 
 /// Whether a ring holds a point, and whether that is sure: the point is clear of the edges that are
