@@ -107,7 +107,8 @@ impl Condition {
         let is_point = || shape.varlena().plain().and_then(geography::srid_if_castable).is_some();
         let is_anywhere = self.is_negated
             || (self.surface == Surface::Given && !is_point())
-            || (self.ignores_boxes() && shape.varlena().with_contents(defects::may_be_non_finite));
+            || (self.ignores_boxes()
+                && shape.varlena().with_contents(defects::may_upset_distances));
         if is_anywhere { BBox::EVERYWHERE } else { extent.bbox(self.box_of_empty) }
     }
 

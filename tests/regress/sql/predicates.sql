@@ -50,6 +50,11 @@ SELECT plan, same
 FROM compare($$SELECT y FROM generate_series(3.5, 9) y JOIN (SELECT 'POLYGON((4 3,2 NaN,2 3,4 3))'::geometry OFFSET 0) t(geom)
                ON ST_Distance(ST_Point(2.5, y), t.geom) <= 0$$);
 
+-- Nor does a box show an edge that is so short that ST_Distance finds far points on it.
+SELECT plan, same
+FROM compare($$SELECT y FROM generate_series(-0.5, 9) y JOIN (SELECT 'LINESTRING(-0.33 5e-324,-0.33 0,0.33 0.66)'::geometry OFFSET 0) t(geom)
+               ON ST_Distance(ST_Point(0, y), t.geom) <= 0$$);
+
 -- PostGIS 3.3 crashes on these pairs once it has cached the polygon. The oracle leaves the EMPTY member out.
 SELECT c.*
 FROM concat('SELECT t.id FROM thing t JOIN (SELECT %L::geometry OFFSET 0) s(geom) ON ST_Intersects(s.geom, t.geom) WHERE t.kind = 3') query,

@@ -9,19 +9,17 @@ use super::layout::{
 use super::parts::{Part, visit_parts};
 use crate::alloc;
 
-/// Whether some x or y may be NaN or infinite. A stored box leaves a NaN vertex out, and yet
-/// PostGIS can find such a shape at distance 0 from anything.
-pub fn may_be_non_finite(bytes: &[u8]) -> bool {
-    let is_finite = |shape: Shape<'_>| {
-        shape.visit_chains(|chain| {
-            let mut vertices = chain.path(bytes, shape.stride).vertices();
-            vertices.all(|vertex| vertex.x.is_finite() && vertex.y.is_finite()).then_some(())
-        })
-    };
-    // In any other type, the doubles are among the words after the SRID and flags.
-    let words = bytes.get(4..).unwrap_or_default().as_chunks().0;
-    Shape::read(bytes).and_then(is_finite).is_none()
-        && words.iter().any(|&word| !f64::from_ne_bytes(word).is_finite())
+/// Between coordinates this near to 0, an edge can be so short that its square is 0.
+const UNDERFLOWING: f64 = 1e-130;
+
+/// Whether PostGIS may find the shape at distance 0 from one that is far from its box. That happens
+/// with a NaN vertex, which a stored box leaves out, and with an edge whose products underflow.
+pub fn may_upset_distances(bytes: &[u8]) -> bool {
+    let is_ordinary = |it: f64| it == 0.0 || (UNDERFLOWING..f64::INFINITY).contains(&it.abs());
+    visit_parts(bytes, |part| {
+        part.path.vertices().all(|it| is_ordinary(it.x) && is_ordinary(it.y)).then_some(())
+    })
+    .is_none()
 }
 
 /// Whether the pair is points and a multipolygon with an EMPTY member. PostGIS 3.3 reads past the
