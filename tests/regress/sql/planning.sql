@@ -91,7 +91,8 @@ $$;
 SELECT outer_table, w.*, c.*
 FROM unnest(ARRAY['queue', 'dot']) outer_table,
      format('SELECT sum(n.d::numeric) FROM %s a, LATERAL (SELECT a.geom <-> d.geom AS d FROM dot d ORDER BY 1 LIMIT 9) n WHERE a.id > 0', outer_table) query,
-     set_config('parallel_setup_cost', '10', true), workers_of(query) w, against_stock(query) c;
+     set_config('parallel_setup_cost', '10', true) cost, set_config('spatial_join.switch_after', '100', true) unclocked,
+     workers_of(query) w, against_stock(query) c;
 SET max_parallel_workers_per_gather = 0;
 
 -- PostGIS's own cost for its predicates would turn JIT on. A plan that is dear anyway is compiled.
