@@ -137,10 +137,11 @@ fn relate_edges(
 /// its members share a border. From 3.13 on, GEOS takes both sides of those for the interior.
 fn is_lone_crossing(shapes: [&PlanarShape; 2], edges: [&Edge; 2], slack: f64) -> bool {
     let windows = edges.map(|it| it.bounds().expanded(slack));
-    let is_alone = |shape: &PlanarShape, edge: &Edge| {
+    let is_alone = |shape: &PlanarShape, edge: &Edge, crossed: &Edge| {
         let stays_clear = |other: Edge| {
             (other.chain, other.index) == (edge.chain, edge.index)
                 || !(other.has_length() && windows.iter().all(|it| it.meets(&other.bounds())))
+                || matches!(contact(crossed, &other, slack), Contact::Apart)
                 || match contact(edge, &other, slack) {
                     Contact::Apart => true,
                     Contact::Touch(point, None) => point == edge.from || point == edge.to,
@@ -152,7 +153,9 @@ fn is_lone_crossing(shapes: [&PlanarShape; 2], edges: [&Edge; 2], slack: f64) ->
         });
         search.is_continue()
     };
-    (0..2).all(|at| shapes[at].kind() != Kind::Polygons || is_alone(shapes[at], edges[at]))
+    (0..2).all(|at| {
+        shapes[at].kind() != Kind::Polygons || is_alone(shapes[at], edges[at], edges[1 - at])
+    })
 }
 
 /// Notes where the pieces that leave a common point lie.
