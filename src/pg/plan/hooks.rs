@@ -48,6 +48,14 @@ impl Drop for OuterStatement {
     }
 }
 
+/// `PERFORM`, and from PostgreSQL 18 an SQL function, ask for `NO SCROLL` as a cursor may. But they allow
+/// a parallel plan, which a cursor never does.
+fn is_for_cursor(options: u32) -> bool {
+    let of_cursors =
+        pg_sys::CURSOR_OPT_SCROLL | pg_sys::CURSOR_OPT_NO_SCROLL | pg_sys::CURSOR_OPT_FAST_PLAN;
+    options & of_cursors != 0 && options & pg_sys::CURSOR_OPT_PARALLEL_OK == 0
+}
+
 static PREVIOUS_PLANNER: OnceLock<pg_sys::planner_hook_type> = OnceLock::new();
 static PREVIOUS_REL_HOOK: OnceLock<pg_sys::set_rel_pathlist_hook_type> = OnceLock::new();
 static PREVIOUS_UPPER_HOOK: OnceLock<pg_sys::create_upper_paths_hook_type> = OnceLock::new();
@@ -89,14 +97,12 @@ unsafe extern "C-unwind" fn on_statement<H: Hooks>(
     // SAFETY: it gets our own arguments, and its errors pass through `guard::call`.
     let plan = || unsafe { guard::call(|| planner(query, text, options, params)) };
     guard::callback(|| {
-        let of_cursors =
-            pg_sys::CURSOR_OPT_SCROLL | pg_sys::CURSOR_OPT_NO_SCROLL | pg_sys::CURSOR_OPT_FAST_PLAN;
         // SAFETY: a backend has one thread. Every language adds its function to the context of errors,
         // and plans another text than the client's.
         let is_for_function = unsafe {
             text != pg_sys::debug_query_string
                 && !pg_sys::error_context_stack.is_null()
-                && options as u32 & of_cursors == 0
+                && !is_for_cursor(options as u32)
                 && (*query).commandType == pg_sys::CmdType::CMD_SELECT
                 && !((*query).hasForUpdate || (*query).hasModifyingCTE)
         };

@@ -19,6 +19,12 @@ CHANGES = [
     ["CREATE TABLE elsewhere ()"],
 ]
 
+BODIES = [
+    "sql AS $$ {search} $$",
+    "plpgsql AS $$ BEGIN RETURN ({search}); END $$",
+    "plpgsql AS $$ BEGIN PERFORM FROM ({search}) AS s (value) WHERE value::int % 2 = 1; RETURN FOUND::int; END $$",
+]
+
 
 def draw_search(rng: Random) -> str:
     """A query of one value, for the shape $1 and the key $2."""
@@ -41,7 +47,7 @@ def calls(rng: Random) -> Case:
     shapes = [*SHAPES.values(), "ST_Buffer(ST_Point(x, y, 4326), 0.4)"]
     outer, inner = draw_pair(rng, (SHAPES["Point"], rng.choice(shapes)))
     search, volatility = draw_search(rng), rng.choice(["STABLE", "VOLATILE"])
-    body = rng.choice([f"sql AS $$ {search} $$", f"plpgsql AS $$ BEGIN RETURN ({search}); END $$"])
+    body = rng.choice(BODIES).format(search=search)
     setup = [
         *create_all(rng, [replace(outer, size=40), inner]),
         f"CREATE FUNCTION looked_up(geometry, int) RETURNS float8 {volatility} LANGUAGE {body}",

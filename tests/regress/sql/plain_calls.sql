@@ -95,6 +95,26 @@ INSERT INTO zone VALUES (1, ST_Buffer(ST_Point(20, 20), 90, 200));
 SELECT count(zone_of(geom)) FROM spot;
 ROLLBACK;
 
+-- So do an SQL function and PERFORM. Like a cursor, they may be planned with NO SCROLL. A loop's cursor searches in each call.
+BEGIN;
+SET LOCAL spatial_join.switch_after = 2;
+SET LOCAL plan_cache_mode = force_generic_plan;
+CREATE FUNCTION by_sql(geometry) RETURNS boolean STABLE LANGUAGE sql
+AS $$ SELECT count(*) > 0 FROM zone WHERE ST_Intersects(geom, $1) $$;
+CREATE FUNCTION by_perform(geometry) RETURNS boolean STABLE LANGUAGE plpgsql
+AS $$ BEGIN PERFORM FROM zone WHERE ST_Intersects(geom, $1); RETURN FOUND; END $$;
+CREATE FUNCTION by_cursor(geometry) RETURNS boolean STABLE LANGUAGE plpgsql
+AS $$ DECLARE hit record; BEGIN FOR hit IN SELECT id FROM zone WHERE ST_Intersects(geom, $1) LOOP END LOOP; RETURN FOUND; END $$;
+CREATE FUNCTION cost_of(search regproc, OUT hits bigint, OUT scans bigint) LANGUAGE plpgsql AS $$
+DECLARE
+    before bigint := pg_stat_get_xact_numscans('zone'::regclass);
+BEGIN
+    EXECUTE format('SELECT count(*) FROM spot WHERE %s(geom)', search) INTO hits;
+    scans := pg_stat_get_xact_numscans('zone'::regclass) - before;
+END $$;
+SELECT search, hits, scans FROM unnest('{by_sql, by_perform, by_cursor}'::regproc[]) search, cost_of(search);
+ROLLBACK;
+
 -- A function that returns a row is left alone, or EXPLAIN could not name its fields.
 SELECT plan_of('SELECT (ST_IsValidDetail(z.geom)).valid ' || :'pairs', 'VERBOSE') #> '{0, Plan, Output}' AS output;
 
